@@ -1,0 +1,18 @@
+//! `estep health`, since a small image has no curl.
+
+use std::time::Duration;
+
+use super::Outcome;
+use super::flags::Address;
+
+pub async fn check(Address { host, port }: Address) -> Outcome {
+    let host = match host.as_str() {
+        "0.0.0.0" => "127.0.0.1".to_owned(),
+        "::" => "[::1]".to_owned(),
+        _ if host.contains(':') => format!("[{host}]"),
+        _ => host,
+    };
+    let client = reqwest::Client::builder().no_proxy().timeout(Duration::from_secs(3)).build()?;
+    client.get(format!("http://{host}:{port}/readyz")).send().await?.error_for_status()?;
+    Ok(())
+}

@@ -1,0 +1,61 @@
+//! The command line.
+
+mod flags;
+mod health;
+mod logging;
+mod serve;
+
+use std::io::Write;
+use std::process::ExitCode;
+use std::time::Duration;
+
+use clap::{Parser, Subcommand};
+
+use flags::{Address, ServeFlags};
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+#[derive(Parser)]
+#[command(version, about, args_conflicts_with_subcommands = true)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    serve: ServeFlags,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the service (the default)
+    Serve(ServeFlags),
+    /// Exit with 0 if the service at this address is ready; for container health checks
+    Health(Address),
+    /// Print the OpenAPI description
+    Openapi,
+}
+
+pub fn run() -> ExitCode {
+    let arguments = Arguments::parse();
+    let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
+        Command::Serve(flags) => block_on(serve::serve(flags)),
+        Command::Health(address) => block_on(health::check(address)),
+        Command::Openapi => {
+            writeln!(std::io::stdout(), "{:#}", crate::http::description()).map_err(Into::into)
+        }
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn block_on(task: impl Future<Output = Outcome>) -> Outcome {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let outcome = runtime.block_on(task);
+    // A large body may still be being parsed for a client that is gone.
+    runtime.shutdown_timeout(Duration::from_millis(200));
+    outcome
+}

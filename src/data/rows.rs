@@ -1,0 +1,269 @@
+//! Numeric rows in blocks, column by column, grouped by their pattern of gaps.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use rand::RngExt;
+
+use super::{ColumnSummary, UNLABELLED};
+use crate::numeric::{Aligned, Panel, ROW_GROUP, Random};
+
+/// Small enough that a block and its centred copy stay in the first-level cache at 16 columns.
+pub const BLOCK_ROWS: usize = 128;
+
+/// Neighbouring rows of a block that lack the same columns.
+#[derive(Clone, Debug)]
+pub struct GapRun {
+    pub rows: Range<usize>,
+    /// Ascending.
+    pub missing: Vec<usize>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Block<'a> {
+    /// Gaps are NaN, and padding is 0.
+    pub panel: Panel<'a>,
+    /// `[stride]`; padding has weight 0.
+    pub weights: &'a [f64],
+    /// `[rows]`, or empty where no row has a label.
+    pub labels: &'a [u32],
+    /// `[rows]`: each row's number in the input.
+    pub origins: &'a [u32],
+    /// Empty where all rows are complete.
+    pub gaps: &'a [GapRun],
+}
+
+impl Block<'_> {
+    pub fn len(&self) -> usize {
+        self.origins.len()
+    }
+
+    #[inline]
+    pub fn cell(&self, row: usize, column: usize) -> f64 {
+        self.panel.cells[column * self.panel.stride + row]
+    }
+}
+
+/// Complete rows come first. A row's place in this order is its *position*.
+#[derive(Clone)]
+pub struct Rows {
+    width: usize,
+    cells: Aligned,
+    weights: Aligned,
+    labels: Vec<u32>,
+    origins: Vec<u32>,
+    /// By block.
+    gaps: Vec<Vec<GapRun>>,
+    complete: usize,
+    total_weight: f64,
+}
+
+impl Rows {
+    /// `columns` hold NaN for gaps. Rows of weight 0 are left out.
+    pub fn new(columns: &[&[f64]], weights: Option<&[f64]>, labels: Option<&[u32]>) -> Self {
+        let weight = |row: u32| weights.map_or(1.0, |weights| weights[row as usize]);
+        let patterns = Patterns::of(columns);
+        let (mut origins, mut with_gaps): (Vec<u32>, Vec<u32>) = (0..columns[0].len() as u32)
+            .filter(|&row| weight(row) > 0.0)
+            .partition(|&row| patterns.is_complete(row));
+        let complete = origins.len();
+        with_gaps.sort_by_key(|&row| patterns.mask(row));
+        origins.append(&mut with_gaps);
+
+        let (width, padded) = (columns.len(), origins.len().next_multiple_of(ROW_GROUP));
+        let mut cells = Aligned::zeros(padded * width);
+        for (cells, origins) in cells.chunks_mut(BLOCK_ROWS * width).zip(origins.chunks(BLOCK_ROWS))
+        {
+            let stride = cells.len() / width;
+            for (cells, column) in cells.chunks_mut(stride).zip(columns) {
+                cells.iter_mut().zip(origins).for_each(|(cell, &row)| *cell = column[row as usize]);
+            }
+        }
+        let mut row_weights = Aligned::zeros(padded);
+        row_weights.iter_mut().zip(&origins).for_each(|(cell, &row)| *cell = weight(row));
+        let of_rows = |labels: &[u32]| origins.iter().map(|&row| labels[row as usize]).collect();
+        Self {
+            width,
+            cells,
+            total_weight: row_weights.iter().sum(),
+            weights: row_weights,
+            labels: labels.map(of_rows).unwrap_or_default(),
+            gaps: origins.chunks(BLOCK_ROWS).map(|block| patterns.runs(block)).collect(),
+            origins,
+            complete,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.origins.len()
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    pub fn complete_rows(&self) -> usize {
+        self.complete
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.complete < self.len()
+    }
+
+    pub fn total_weight(&self) -> f64 {
+        self.total_weight
+    }
+
+    pub fn weights(&self) -> &[f64] {
+        &self.weights[..self.len()]
+    }
+
+    pub fn label(&self, position: usize) -> Option<usize> {
+        self.labels.get(position).filter(|&&label| label != UNLABELLED).map(|&label| label as usize)
+    }
+
+    pub fn is_labelled(&self) -> bool {
+        !self.labels.is_empty()
+    }
+
+    pub fn is_fully_labelled(&self) -> bool {
+        self.is_labelled() && !self.labels.contains(&UNLABELLED)
+    }
+
+    pub fn block_count(&self) -> usize {
+        self.gaps.len()
+    }
+
+    pub fn block(&self, index: usize) -> Block<'_> {
+        let start = index * BLOCK_ROWS;
+        let rows = start..self.len().min(start + BLOCK_ROWS);
+        let stride = rows.len().next_multiple_of(ROW_GROUP);
+        Block {
+            panel: Panel {
+                cells: &self.cells[start * self.width..][..stride * self.width],
+                stride,
+            },
+            weights: &self.weights[start..][..stride],
+            labels: self.labels.get(rows.clone()).unwrap_or_default(),
+            origins: &self.origins[rows],
+            gaps: &self.gaps[index],
+        }
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = Block<'_>> {
+        (0..self.block_count()).map(|index| self.block(index))
+    }
+
+    pub fn cell(&self, position: usize, column: usize) -> f64 {
+        self.block(position / BLOCK_ROWS).cell(position % BLOCK_ROWS, column)
+    }
+
+    pub fn row(&self, position: usize) -> impl Iterator<Item = f64> + '_ {
+        let block = self.block(position / BLOCK_ROWS);
+        (0..self.width).map(move |column| block.cell(position % BLOCK_ROWS, column))
+    }
+
+    /// Counts the different rows among `positions`, and stops at `enough`.
+    pub fn distinct(&self, positions: impl IntoIterator<Item = usize>, enough: usize) -> usize {
+        let mut seen = HashSet::new();
+        let mut bits = Vec::new();
+        for position in positions {
+            if seen.len() >= enough {
+                break;
+            }
+            bits.clear();
+            // Adding zero makes -0 and 0 one value.
+            bits.extend(self.row(position).map(|cell| (cell + 0.0).to_bits()));
+            let is_empty = || self.row(position).all(f64::is_nan);
+            if !seen.contains(&bits) && !is_empty() {
+                seen.insert(bits.clone());
+            }
+        }
+        seen.len()
+    }
+
+    /// About `count` rows, reweighted to stand for all of them.
+    ///
+    /// Half of the draws follow the weights, and half also the squared distance from the mean,
+    /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
+    /// share, however few they are.
+    pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
+        let mut far = vec![0.0; self.len()];
+        for (far, block) in far.chunks_mut(BLOCK_ROWS).zip(self.blocks()) {
+            for (cells, column) in block.panel.cells.chunks(block.panel.stride).zip(columns) {
+                let (mean, scale) = (column.mean, column.scale().recip());
+                for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
+                    // `max` drops the NaN of a gap.
+                    *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
+                }
+            }
+        }
+        let far_total = far.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let labelled = self.labels.iter().filter(|&&label| label != UNLABELLED).count();
+        let (mut positions, mut weights) = (Vec::new(), Vec::new());
+        for (position, (weight, far)) in self.weights().iter().zip(far).enumerate() {
+            let share = (weight / self.total_weight + far / far_total) / 2.0;
+            let label_share = self.label(position).map_or(0.0, |_| 0.25 / labelled as f64);
+            let chance = (share.max(label_share) * count as f64).min(1.0);
+            if random.random::<f64>() < chance {
+                positions.push(position);
+                weights.push(weight / chance);
+            }
+        }
+        self.gather(&positions, &weights)
+    }
+
+    /// The rows at `positions`, with new weights.
+    pub fn gather(&self, positions: &[usize], weights: &[f64]) -> Self {
+        let mut columns = vec![Vec::with_capacity(positions.len()); self.width];
+        for &position in positions {
+            columns.iter_mut().zip(self.row(position)).for_each(|(column, cell)| column.push(cell));
+        }
+        let labels: Option<Vec<u32>> =
+            positions.iter().map(|&position| self.labels.get(position).copied()).collect();
+        let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
+        Self::new(&columns, Some(weights), labels.as_deref())
+    }
+}
+
+/// A bit for each missing cell, row by row. Empty where there are none.
+struct Patterns {
+    words: usize,
+    masks: Vec<u64>,
+}
+
+impl Patterns {
+    fn of(columns: &[&[f64]]) -> Self {
+        let mut patterns = Self { words: 0, masks: Vec::new() };
+        for (index, column) in columns.iter().enumerate() {
+            for (row, _) in column.iter().enumerate().filter(|(_, cell)| cell.is_nan()) {
+                if patterns.words == 0 {
+                    patterns.words = columns.len().div_ceil(64);
+                    patterns.masks = vec![0; column.len() * patterns.words];
+                }
+                patterns.masks[row * patterns.words + index / 64] |= 1 << (index % 64);
+            }
+        }
+        patterns
+    }
+
+    fn mask(&self, row: u32) -> &[u64] {
+        &self.masks[row as usize * self.words..][..self.words]
+    }
+
+    fn is_complete(&self, row: u32) -> bool {
+        self.mask(row).iter().all(|&word| word == 0)
+    }
+
+    fn runs(&self, block: &[u32]) -> Vec<GapRun> {
+        let mut runs = Vec::new();
+        let mut start = block.partition_point(|&row| self.is_complete(row));
+        for run in block[start..].chunk_by(|&a, &b| self.mask(a) == self.mask(b)) {
+            let mask = self.mask(run[0]);
+            let missing = (0..self.words * 64).filter(|bit| mask[bit / 64] >> (bit % 64) & 1 == 1);
+            runs.push(GapRun { rows: start..start + run.len(), missing: missing.collect() });
+            start += run.len();
+        }
+        runs
+    }
+}

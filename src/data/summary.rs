@@ -1,0 +1,75 @@
+//! The location, spread and resolution of a numeric column.
+
+/// Enough values to tell a column's resolution.
+const SAMPLE: usize = 2048;
+
+#[derive(Clone, Debug)]
+pub struct ColumnSummary {
+    /// The weight of the observed cells. Where it is 0, so are the other fields.
+    pub weight: f64,
+    pub mean: f64,
+    pub variance: f64,
+    pub lowest: f64,
+    pub highest: f64,
+    /// A small distance between neighbouring values (the lowest decile): the step of rounded
+    /// data. Unlike the variance, it does not grow as clusters move apart. 0 for a constant.
+    pub resolution: f64,
+}
+
+impl ColumnSummary {
+    /// `values` hold NaN for gaps.
+    pub fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
+        let observed = || {
+            let weighted = |(row, &value): (usize, &f64)| (value, weights.map_or(1.0, |w| w[row]));
+            values.iter().enumerate().map(weighted).filter(|(value, w)| !value.is_nan() && *w > 0.0)
+        };
+        let origin = observed().next().map_or(0.0, |(value, _)| value);
+        let (mut count, mut weight, mut sum) = (0_usize, 0.0, 0.0);
+        let (mut lowest, mut highest) = (origin, origin);
+        for (value, w) in observed() {
+            count += 1;
+            weight += w;
+            sum += w * (value - origin);
+            (lowest, highest) = (lowest.min(value), highest.max(value));
+        }
+        let divisor = weight.max(f64::MIN_POSITIVE);
+        let mean = origin + sum / divisor;
+        let variance =
+            observed().map(|(value, w)| w * (value - mean).powi(2)).sum::<f64>() / divisor;
+
+        let step = count.div_ceil(SAMPLE).max(1);
+        let mut sample: Vec<f64> = observed().step_by(step).map(|(value, _)| value).collect();
+        sample.extend([lowest, highest]);
+        Self { weight, mean, variance, lowest, highest, resolution: resolution(sample) }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.weight == 0.0
+    }
+
+    /// Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, count as one.
+    pub fn is_constant(&self) -> bool {
+        !self.is_empty() && !differ(self.lowest, self.highest)
+    }
+
+    /// The standard deviation, or a stand-in for a column without one.
+    pub fn scale(&self) -> f64 {
+        match self.mean.abs() {
+            _ if self.resolution > 0.0 => self.variance.sqrt(),
+            size if size > 1e-100 => size,
+            _ => 1.0,
+        }
+    }
+}
+
+fn differ(low: f64, high: f64) -> bool {
+    high - low > 2.0 * f64::EPSILON * low.abs().max(high.abs())
+}
+
+fn resolution(mut values: Vec<f64>) -> f64 {
+    values.sort_unstable_by(f64::total_cmp);
+    values.dedup_by(|next, kept| !differ(*kept, *next));
+    let mut gaps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    gaps.sort_unstable_by(f64::total_cmp);
+    gaps.get(gaps.len() / 10).copied().unwrap_or(0.0)
+}

@@ -1,0 +1,50 @@
+//! The runs that compete in a search.
+
+use super::Run;
+
+pub struct Entrant<P> {
+    pub run: Run<P>,
+    pub flawed: bool,
+}
+
+/// Runs of one estimator, best first. A flawed run is never ahead of a sound one.
+pub struct Field<P> {
+    pub entrants: Vec<Entrant<P>>,
+    /// The best fit of a subsample, in case time runs out before it is tried on all rows.
+    pub reserve: Option<P>,
+}
+
+impl<P> Default for Field<P> {
+    fn default() -> Self {
+        Self { entrants: Vec::new(), reserve: None }
+    }
+}
+
+impl<P> Field<P> {
+    pub fn best(&self) -> Option<&Entrant<P>> {
+        self.entrants.first()
+    }
+
+    pub fn into_best(self) -> Option<Entrant<P>> {
+        self.entrants.into_iter().next()
+    }
+
+    pub fn rank(&mut self) {
+        self.entrants.sort_by(|a, b| {
+            a.flawed.cmp(&b.flawed).then(b.run.sums.objective.total_cmp(&a.run.sums.objective))
+        });
+    }
+
+    /// Keeps the best `count` that are more than `margin` apart, and the best flawed one.
+    pub fn thin(&mut self, count: usize, margin: f64) {
+        self.entrants.dedup_by(|next, kept| {
+            next.flawed == kept.flawed
+                && kept.run.sums.objective - next.run.sums.objective <= margin
+        });
+        let (mut sound, mut flawed) = (0, 0);
+        self.entrants.retain(|entrant| {
+            *(if entrant.flawed { &mut flawed } else { &mut sound }) += 1;
+            if entrant.flawed { flawed == 1 } else { sound <= count }
+        });
+    }
+}

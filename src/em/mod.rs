@@ -1,0 +1,29 @@
+//! The one driver of every model: passes, runs, the search among starts, and selection.
+//!
+//! An E-step turns a block of rows into expected sufficient statistics. Statistics add. An M-step
+//! turns their sum into parameters. A model supplies those steps as an [`Estimator`], and has no
+//! loop, clock or stop rule of its own.
+
+mod control;
+mod criteria;
+mod estimator;
+mod field;
+mod pass;
+mod posterior;
+mod run;
+mod search;
+mod select;
+mod squarem;
+mod stop;
+
+#[cfg(test)]
+mod tests;
+
+pub use control::{Control, Halt, Progress};
+pub use criteria::{Criteria, Criterion};
+pub use estimator::{Estimator, Origin, Step, Variety};
+pub use pass::{Expectation, expect, sum_blocks};
+pub use posterior::{Assignment, Posterior, log_weight};
+pub use run::{Run, Trace};
+pub use search::Settings;
+pub use select::{Outcome, Selection, Standing, StopReason, select};

@@ -1,0 +1,96 @@
+//! One pass over the rows, in parallel, with the same bits at any thread count.
+
+use std::ops::Range;
+
+use super::{Control, Estimator, Halt};
+use crate::numeric::{LOG_ZERO, add_scaled};
+
+/// Nanoseconds of work below which a task is not worth handing to another thread.
+const TASK_COST: f64 = 100_000.0;
+
+/// What an E-step finds. Every field adds across blocks.
+#[derive(Clone, Debug, Default)]
+pub struct Expectation {
+    pub log_likelihood: f64,
+    /// What the algorithm maximises.
+    pub objective: f64,
+    /// The log-likelihood with each row given to its likeliest component.
+    pub classified: f64,
+    pub statistics: Vec<f64>,
+}
+
+impl Expectation {
+    fn add(mut self, other: Self) -> Self {
+        self.log_likelihood += other.log_likelihood;
+        self.objective += other.objective;
+        self.classified += other.classified;
+        add_scaled(&mut self.statistics, 1.0, &other.statistics);
+        self
+    }
+}
+
+/// The E-step over all blocks.
+pub fn expect<E: Estimator>(
+    estimator: &E,
+    parameters: &E::Parameters,
+    control: &Control,
+) -> Result<Expectation, Halt> {
+    let mut sums = sum_blocks(
+        estimator.block_count(),
+        estimator.pass_cost(),
+        estimator.statistics_len(),
+        control,
+        |block, scratch, sums| estimator.expect(parameters, block, scratch, sums, control),
+    )?;
+    estimator.complete(parameters, &mut sums);
+    // A row of zero density leaves its weight times `LOG_ZERO` in the sum.
+    let is_usable = |total: f64| total.is_finite() && total > LOG_ZERO * 1e-31;
+    let usable = is_usable(sums.objective) && is_usable(sums.log_likelihood);
+    if usable && sums.statistics.iter().all(|sum| sum.is_finite()) {
+        Ok(sums)
+    } else {
+        Err(Halt::Breakdown)
+    }
+}
+
+/// Sums `add_block` over `blocks` blocks that together take about `cost` nanoseconds.
+///
+/// The order of additions is a binary tree whose shape follows from those two numbers alone.
+pub fn sum_blocks<S: Default>(
+    blocks: usize,
+    cost: f64,
+    statistics_len: usize,
+    control: &Control,
+    add_block: impl Fn(usize, &mut S, &mut Expectation) -> Result<(), Halt> + Sync,
+) -> Result<Expectation, Halt> {
+    // Each task also pays to clear and add its own statistics.
+    let task_cost = TASK_COST.max(100.0 * statistics_len as f64);
+    let task_blocks = (2.0 * blocks as f64 * task_cost / cost).ceil().max(1.0) as usize;
+    sum_halves(0..blocks, task_blocks, control, &|range| {
+        let mut sums = Expectation { statistics: vec![0.0; statistics_len], ..Default::default() };
+        let mut scratch = S::default();
+        for block in range {
+            control.check()?;
+            add_block(block, &mut scratch, &mut sums)?;
+        }
+        Ok(sums)
+    })
+}
+
+fn sum_halves(
+    range: Range<usize>,
+    task_blocks: usize,
+    control: &Control,
+    task: &(impl Fn(Range<usize>) -> Result<Expectation, Halt> + Sync),
+) -> Result<Expectation, Halt> {
+    if range.len() <= task_blocks {
+        return task(range);
+    }
+    control.check()?;
+    let middle = range.start + range.len() / 2;
+    let (left, right) = rayon::join(
+        || sum_halves(range.start..middle, task_blocks, control, task),
+        || sum_halves(middle..range.end, task_blocks, control, task),
+    );
+    Ok(left?.add(right?))
+}

@@ -1,0 +1,112 @@
+//! The one error type of every layer. `http` turns it into a problem document.
+
+use serde::{Deserialize, Serialize};
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// A stable name for what went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Code {
+    MalformedBody,
+    MalformedRequest,
+    ModelNotFound,
+    JobNotFound,
+    RouteNotFound,
+    MethodNotAllowed,
+    IdempotencyConflict,
+    BodyTooLarge,
+    InvalidField,
+    UnknownField,
+    InvalidData,
+    LimitExceeded,
+    Unsupported,
+    NoEstimate,
+    QueueFull,
+    Internal,
+    Interrupted,
+    Draining,
+    StoreFull,
+}
+
+/// As it is written in a problem document.
+impl std::fmt::Display for Code {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        self.serialize(out)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+#[error("{detail}")]
+pub struct Error {
+    pub code: Code,
+    /// Says what to change. It may quote the user's data, so it is never logged.
+    pub detail: String,
+    /// A JSON pointer into the request body.
+    pub pointer: Option<String>,
+}
+
+impl Error {
+    pub fn new(code: Code, detail: impl Into<String>) -> Self {
+        Self { code, detail: detail.into(), pointer: None }
+    }
+
+    pub fn field(pointer: impl Into<String>, detail: impl Into<String>) -> Self {
+        Self::new(Code::InvalidField, detail).at(pointer)
+    }
+
+    pub fn data(detail: impl Into<String>) -> Self {
+        Self::new(Code::InvalidData, detail).at("/data")
+    }
+
+    pub fn unsupported(detail: impl Into<String>) -> Self {
+        Self::new(Code::Unsupported, detail)
+    }
+
+    pub fn panicked() -> Self {
+        let detail = "estep hit a fault of its own, and nothing else was harmed; \
+                      please report it with the x-request-id of this answer";
+        Self::new(Code::Internal, detail)
+    }
+
+    pub fn at(mut self, pointer: impl Into<String>) -> Self {
+        self.pointer = Some(pointer.into());
+        self
+    }
+}
+
+/// Quotes a user's text for a message, cut short so that a message stays small.
+pub fn quote(text: &str) -> String {
+    const SHOWN: usize = 60;
+    match text.char_indices().nth(SHOWN) {
+        Some((end, _)) => format!("`{}...`", &text[..end]),
+        None => format!("`{text}`"),
+    }
+}
+
+/// Quotes the first few of `names`, and counts the rest.
+pub fn quote_all<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    const SHOWN: usize = 20;
+    let mut names = names.into_iter();
+    let shown: Vec<_> = names.by_ref().take(SHOWN).map(|name| quote(name.as_ref())).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// Says that `name` is no known `kind` of thing, and which known one is nearest.
+pub fn unknown<T: AsRef<str>>(kind: &str, name: &str, known: &[T]) -> String {
+    let typed: String = name.chars().take(100).flat_map(char::to_lowercase).collect();
+    let likeness = |other: &&T| strsim::jaro_winkler(&typed, &other.as_ref().to_lowercase());
+    let nearest = known.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    let name = quote(name);
+    match nearest {
+        Some(nearest) => format!(
+            "unknown {kind} {name}; the nearest is {} (known: {})",
+            quote(nearest.as_ref()),
+            quote_all(known)
+        ),
+        None => format!("unknown {kind} {name}; none is taken here"),
+    }
+}

@@ -1,0 +1,67 @@
+//! The routes, a file for each resource.
+
+mod body;
+mod fit;
+mod jobs;
+mod model_openapi;
+mod models;
+mod observe;
+mod openapi;
+mod params;
+mod predict;
+mod probes;
+mod problem;
+mod reply;
+mod sample;
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::middleware::map_response;
+use tower_http::catch_panic::CatchPanicLayer;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+pub use openapi::description;
+
+use crate::jobs::{Background, FitPool, ScoringPool};
+use crate::limits::Limits;
+use crate::store::Store;
+
+pub struct Service {
+    pub limits: Limits,
+    pub max_body_bytes: usize,
+    pub store: Arc<dyn Store>,
+    pub fits: Arc<FitPool>,
+    pub background: Background,
+    pub scoring: ScoringPool,
+}
+
+type App = Arc<Service>;
+
+/// Each route is registered together with its OpenAPI entry.
+fn api() -> OpenApiRouter<App> {
+    OpenApiRouter::with_openapi(openapi::base())
+        .routes(routes!(fit::fit))
+        .routes(routes!(jobs::create, jobs::list))
+        .routes(routes!(jobs::get, jobs::cancel))
+        .routes(routes!(jobs::events))
+        .routes(routes!(models::list, models::import))
+        .routes(routes!(models::get, models::delete))
+        .routes(routes!(predict::by_query, predict::by_body))
+        .routes(routes!(sample::sample))
+        .routes(routes!(models::trace))
+        .routes(routes!(model_openapi::describe))
+        .routes(routes!(openapi::serve))
+        .routes(routes!(probes::health))
+        .routes(routes!(probes::readiness))
+}
+
+pub fn router(service: Service) -> Router {
+    let router = Router::from(api())
+        .merge(openapi::browser())
+        .fallback(problem::no_route)
+        .layer(CatchPanicLayer::custom(problem::after_panic))
+        .layer(map_response(problem::replace_plain_errors));
+    observe::requests(router).with_state(Arc::new(service))
+}

@@ -1,0 +1,100 @@
+//! OpenAPI for one stored model, with its own columns and outputs.
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+use serde_json::{Map, Value, json};
+
+use super::openapi::{add_problems, description};
+use super::params::ModelPath;
+use super::{App, reply};
+use crate::error::Result;
+use crate::models::{Model, Output};
+
+/// Describe one model
+///
+/// An OpenAPI document for scoring with this model alone: its columns are typed parameters, so a
+/// client generated from it has a field for each.
+#[utoipa::path(
+    get, path = "/models/{id}/openapi.json", operation_id = "describe_model", tag = "models",
+    params(ModelPath),
+    responses((status = 200, description = "An OpenAPI document", body = HashMap<String, Value>)),
+)]
+pub async fn describe(State(app): State<App>, Path(id): Path<String>) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    // Asked for by name, it describes the name, so that its client follows new versions.
+    let reference: String = form_urlencoded::byte_serialize(id.as_bytes()).collect();
+    let path = format!("/models/{}/predict", reference.replace('+', "%20"));
+    reply::json(&document(&model, &path))
+}
+
+fn document(model: &Model, path: &str) -> Value {
+    let summary = model.summary();
+    let example: Map<_, _> = summary
+        .columns
+        .iter()
+        .cloned()
+        .zip(model.typical_row().into_iter().map(Value::from))
+        .collect();
+    let outputs: Vec<_> = model.outputs().into_iter().map(Output::name).collect();
+    let outputs_schema =
+        json!({"type": "array", "minItems": 1, "items": {"type": "string", "enum": outputs}});
+
+    let parameter = |(name, value): (&String, &Value)| json!({"name": name, "in": "query", "schema": {"type": "number"}, "example": value});
+    let mut parameters: Vec<_> = example.iter().map(parameter).collect();
+    if !example.contains_key("outputs") {
+        parameters.push(
+            json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),
+        );
+    }
+    let cells: Map<_, _> =
+        example.keys().map(|name| (name.clone(), json!({"type": ["number", "null"]}))).collect();
+
+    let shared = &description()["components"]["schemas"];
+    let mut prediction = shared["Prediction"].clone();
+    if let Some(properties) = prediction["properties"].as_object_mut() {
+        properties.retain(|name, _| name == "warnings" || outputs.contains(&name.as_str()));
+    }
+    let responses = json!({"200": {
+        "description": "The scores",
+        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Prediction"}}},
+    }});
+    let mut operations = json!({
+        "get": {
+            "operationId": "predict_row",
+            "summary": "Score one row. A column that is left out is a missing cell.",
+            "parameters": parameters,
+            "responses": responses,
+        },
+        "post": {
+            "operationId": "predict",
+            "summary": "Score many rows",
+            "requestBody": {"required": true, "content": {"application/json": {
+                "schema": {"$ref": "#/components/schemas/PredictRequest"},
+                "example": {"data": [example]},
+            }}},
+            "responses": responses,
+        },
+    });
+    for method in ["get", "post"] {
+        add_problems(method, path, &mut operations[method]);
+    }
+    json!({
+        "openapi": description()["openapi"],
+        "info": {
+            "title": summary.name.as_ref().unwrap_or(&summary.id),
+            "description": format!("Scores rows with a stored {} model.", summary.model.type_name()),
+            "version": summary.id,
+        },
+        "paths": {path: operations},
+        "components": {"schemas": {
+            "Row": {"type": "object", "properties": cells},
+            "PredictRequest": {"type": "object", "required": ["data"], "properties": {
+                "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},
+                "outputs": outputs_schema,
+            }},
+            "Prediction": prediction,
+            "Warning": shared["Warning"],
+            "Problem": shared["Problem"],
+        }},
+    })
+}

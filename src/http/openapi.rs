@@ -1,0 +1,97 @@
+//! The service's OpenAPI description, and its browser.
+
+use std::sync::LazyLock;
+
+use axum::Router;
+use axum::response::{Redirect, Response};
+use axum::routing::get;
+use serde_json::{Map, Value, json};
+use utoipa::OpenApi;
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use super::problem::{PROBLEM_JSON, Problem};
+use super::{App, reply};
+use crate::error::Result;
+use crate::models;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "estep", license(name = "MIT", identifier = "MIT")),
+    components(schemas(Problem)),
+    tags(
+        (name = "fitting", description = "Fit a model, waiting or in the background"),
+        (name = "scoring", description = "Use a stored model"),
+        (name = "models", description = "Manage stored models"),
+        (name = "service", description = "Probes and descriptions"),
+    ),
+)]
+struct Base;
+
+pub fn base() -> utoipa::openapi::OpenApi {
+    let mut base = Base::openapi();
+    base.info.contact = None;
+    base
+}
+
+/// What the handlers declare, with each model type's example and the errors of each operation.
+pub fn description() -> &'static Value {
+    static DESCRIPTION: LazyLock<Value> = LazyLock::new(|| {
+        let mut description = json!(super::api().into_openapi());
+        let examples: Map<_, _> = (models::examples().into_iter())
+            .map(|(name, request)| (name.to_owned(), json!({"value": request})))
+            .collect();
+        for path in ["/fit", "/jobs"] {
+            let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
+            content["application/json"]["examples"] = examples.clone().into();
+        }
+        for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
+            for (method, operation) in operations.as_object_mut().into_iter().flatten() {
+                add_problems(method, path, operation);
+            }
+        }
+        description
+    });
+    &DESCRIPTION
+}
+
+pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
+    let has_body = method == "post";
+    let has_input = has_body || operation["parameters"].is_array();
+    let is_fit = has_body && matches!(path, "/fit" | "/jobs");
+    let stores = is_fit || operation["responses"]["201"].is_object();
+    let problems = [
+        ("400", has_input, "The body, path or query cannot be parsed"),
+        (
+            "404",
+            path.starts_with("/models/") || path.starts_with("/jobs/"),
+            "There is no such model or job",
+        ),
+        ("409", is_fit && path == "/jobs", "The idempotency key is in use for another body"),
+        ("413", has_body, "The body is past the limit"),
+        ("422", has_input, "The request is well-formed but wrong, or past a limit"),
+        ("429", is_fit, "The queue is full; see `Retry-After`"),
+        ("503", stores || path == "/readyz", "The server is shutting down"),
+        ("507", stores, "The store is full"),
+        ("default", true, "Any other error"),
+    ];
+    for (status, _, description) in problems.into_iter().filter(|problem| problem.1) {
+        let content = json!({PROBLEM_JSON: {"schema": {"$ref": "#/components/schemas/Problem"}}});
+        operation["responses"][status] = json!({"description": description, "content": content});
+    }
+}
+
+/// Get this description
+#[utoipa::path(
+    get, path = "/openapi.json", operation_id = "describe_service", tag = "service",
+    responses((status = 200, description = "An OpenAPI document", body = HashMap<String, Value>)),
+)]
+pub async fn serve() -> Result<Response> {
+    reply::json(description())
+}
+
+/// Swagger UI from the binary itself. Its validator is off, since that calls a public site.
+pub fn browser() -> Router<App> {
+    let config = Config::new(["../openapi.json"]).validator_url("none");
+    let browser = Router::from(SwaggerUi::new("/docs").config(config));
+    browser.route("/", get(async || Redirect::temporary("/docs/")))
+}

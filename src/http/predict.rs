@@ -1,0 +1,76 @@
+//! `/models/{id}/predict`
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+
+use super::body::Upload;
+use super::params::{ModelPath, Params};
+use super::{App, reply};
+use crate::em::Control;
+use crate::error::Result;
+use crate::models::{Model, PredictRequest, Prediction, Query};
+
+/// A body up to this size is parsed in less time than a change of threads takes.
+const SMALL_BODY_BYTES: usize = 8 << 10;
+
+/// Score rows given in the query
+///
+/// Send `row` once for each row, or send one row by column name, such as
+/// `?eruptions=3.6&waiting=79`. `/models/{id}/openapi.json` lists a model's columns as parameters.
+/// An empty or absent cell is missing.
+#[utoipa::path(
+    get, path = "/models/{id}/predict", operation_id = "predict_query", tag = "scoring",
+    params(
+        ModelPath,
+        ("row" = Option<Vec<String>>, Query, nullable = false, example = json!(["3.6,79", "1.8,54"]),
+            description = "A row's cells in the model's order, with commas between"),
+        ("outputs" = Option<String>, Query, nullable = false,
+            description = "The outputs to return, with commas between; all by default"),
+    ),
+    responses((status = 200, description = "The scores", body = Prediction)),
+)]
+pub async fn by_query(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    params: Params,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let query = Query::from_pairs(&model, &params.0, &app.limits)?;
+    answer(&app, model, query).await
+}
+
+/// Score rows given in the body
+#[utoipa::path(
+    post, path = "/models/{id}/predict", operation_id = "predict", tag = "scoring", params(ModelPath),
+    request_body(content = PredictRequest, example = json!({
+        "data": [{"eruptions": 3.6, "waiting": 79}, {"eruptions": 1.8, "waiting": 54}],
+        "outputs": ["labels", "tail_probability"]
+    })),
+    responses((status = 200, description = "The scores", body = Prediction)),
+)]
+pub async fn by_body(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    upload: Upload,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let (body, limits) = (upload.read().await?, app.limits);
+    if body.len() <= SMALL_BODY_BYTES {
+        let query = Query::from_body(&model, &body, &limits)?;
+        return answer(&app, model, query).await;
+    }
+    let score = move |control: &Control| {
+        let query = Query::from_body(&model, &body, &limits)?;
+        drop(body);
+        reply::json(&model.predict(&query, &limits, control)?)
+    };
+    app.scoring.run(score).await
+}
+
+async fn answer(app: &App, model: Arc<Model>, query: Query) -> Result<Response> {
+    let (is_quick, limits) = (model.is_quick(&query), app.limits);
+    let score = move |control: &Control| reply::json(&model.predict(&query, &limits, control)?);
+    if is_quick { score(&Control::default()) } else { app.scoring.run(score).await }
+}

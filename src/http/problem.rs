@@ -1,0 +1,103 @@
+//! Errors as RFC 9457 problem documents.
+
+use std::any::Any;
+
+use axum::Json;
+use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::{Code, Error};
+
+pub const PROBLEM_JSON: &str = "application/problem+json";
+
+/// An error, after RFC 9457.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Problem {
+    status: u16,
+    title: &'static str,
+    /// A stable name, such as `invalid_field` or `queue_full`. More may be added.
+    #[schema(value_type = String)]
+    code: Code,
+    /// Says what to change.
+    detail: String,
+    /// A JSON pointer to the part of the body that is at fault.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pointer: Option<String>,
+}
+
+fn status_of(code: Code) -> StatusCode {
+    match code {
+        Code::MalformedBody | Code::MalformedRequest => StatusCode::BAD_REQUEST,
+        Code::ModelNotFound | Code::JobNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,
+        Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+        Code::IdempotencyConflict => StatusCode::CONFLICT,
+        Code::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+        Code::InvalidField
+        | Code::UnknownField
+        | Code::InvalidData
+        | Code::LimitExceeded
+        | Code::Unsupported
+        | Code::NoEstimate => StatusCode::UNPROCESSABLE_ENTITY,
+        Code::QueueFull => StatusCode::TOO_MANY_REQUESTS,
+        Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+        Code::Interrupted | Code::Draining => StatusCode::SERVICE_UNAVAILABLE,
+        Code::StoreFull => StatusCode::INSUFFICIENT_STORAGE,
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(Error { code, detail, pointer }: Error) -> Self {
+        let status = status_of(code);
+        let title = status.canonical_reason().unwrap_or_default();
+        Self { status: status.as_u16(), title, code, detail, pointer }
+    }
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let code = self.code;
+        let headers = [(CONTENT_TYPE, PROBLEM_JSON)];
+        let mut response = (status_of(code), headers, Json(Problem::from(self))).into_response();
+        if matches!(code, Code::QueueFull | Code::Draining) {
+            response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+        // For the log, which has the code and never the detail.
+        response.extensions_mut().insert(code);
+        response
+    }
+}
+
+pub async fn no_route() -> Error {
+    Error::new(Code::RouteNotFound, "there is no such route; /docs lists them")
+}
+
+pub fn after_panic(_: Box<dyn Any + Send>) -> Response {
+    Error::panicked().into_response()
+}
+
+/// The router, the extractors and the documentation browser answer errors in plain text.
+pub async fn replace_plain_errors(response: Response) -> Response {
+    let status = response.status();
+    if status.as_u16() < 400 || response.extensions().get::<Code>().is_some() {
+        return response;
+    }
+    let error = match status {
+        StatusCode::NOT_FOUND => no_route().await,
+        StatusCode::METHOD_NOT_ALLOWED => Error::new(
+            Code::MethodNotAllowed,
+            "this route does not take that method; the Allow header lists those that it does",
+        ),
+        _ if status.is_client_error() => Error::new(
+            Code::MalformedRequest,
+            "the path cannot be read; percent-encode it as UTF-8",
+        ),
+        _ => Error::panicked(),
+    };
+    let mut problem = error.into_response();
+    problem.headers_mut().extend(response.headers().get(ALLOW).map(|allow| (ALLOW, allow.clone())));
+    problem
+}

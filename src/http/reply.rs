@@ -1,0 +1,40 @@
+//! JSON answers. Large ones are written off the async threads.
+
+use std::sync::Arc;
+
+use axum::http::StatusCode;
+use axum::http::header::{CONTENT_TYPE, LOCATION};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+
+use super::App;
+use crate::error::{Code, Error, Result};
+use crate::models::Model;
+
+pub fn json(value: &impl Serialize) -> Result<Response> {
+    let body =
+        serde_json::to_vec(value).map_err(|cause| Error::new(Code::Internal, cause.to_string()))?;
+    Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
+}
+
+/// Answers with the part of `model` that `pick` chooses.
+pub async fn part_of<T: Serialize + 'static>(
+    app: &App,
+    model: Arc<Model>,
+    pick: fn(&Model) -> &T,
+) -> Result<Response> {
+    const SMALL_BYTES: usize = 256 << 10;
+    if model.bytes() <= SMALL_BYTES {
+        return json(pick(&model));
+    }
+    app.scoring.run(move |_| json(pick(&model))).await
+}
+
+/// Stores a new model, and answers 201 with it.
+pub async fn created(app: &App, model: Model) -> Result<Response> {
+    let model = Arc::new(model);
+    app.store.insert_model(model.clone()).await?;
+    let location = [(LOCATION, format!("/models/{}", model.id()))];
+    let body = part_of(app, model, |model| &model.document).await?;
+    Ok((StatusCode::CREATED, location, body).into_response())
+}

@@ -1,0 +1,19 @@
+//! estep fits statistical models by Expectation-Maximization and scores data with them, over HTTP.
+//!
+//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `models`, `em`, `data`,
+//! `numeric`. From `models` down, nothing knows of tokio or axum.
+
+mod cli;
+mod data;
+mod em;
+mod error;
+mod http;
+mod jobs;
+mod limits;
+mod models;
+mod numeric;
+mod store;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

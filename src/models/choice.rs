@@ -1,0 +1,163 @@
+//! Which numbers of components to try, and the report of how the choice went.
+
+use super::document::{Candidate, FitSummary};
+use super::warning::{Concern, Warning};
+use crate::data::json::{OneOrMany, Whole};
+use crate::data::{Labels, Rows};
+use crate::em::{Estimator, Outcome, Selection, Settings, Standing, StopReason};
+use crate::error::{Error, Result, quote_all};
+use crate::limits::Limits;
+
+const POINTER: &str = "/model/components";
+const MOST_BY_DEFAULT: usize = 9;
+
+/// Numbers of components, ascending.
+pub struct Counts {
+    pub to_fit: Vec<usize>,
+    /// Asked for, but more than the data have distinct rows.
+    pub too_many: Vec<usize>,
+    asked: bool,
+}
+
+impl Counts {
+    /// `implied` is the number that another field fixes, with that field's name.
+    pub fn new(
+        asked: Option<&OneOrMany<Whole>>,
+        implied: Option<(usize, &str)>,
+        labels: Option<&Labels>,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let mut counts: Vec<usize> = match (asked, implied, labels) {
+            (Some(asked), ..) => asked.as_slice().iter().map(|count| count.get()).collect(),
+            (None, Some((count, _)), _) => vec![count],
+            (None, None, Some(labels)) => vec![labels.distinct],
+            (None, None, None) => (1..=MOST_BY_DEFAULT.min(limits.components)).collect(),
+        };
+        counts.sort_unstable();
+        counts.dedup();
+        let (fewest, most) = (counts[0], counts[counts.len() - 1]);
+        if fewest == 0 {
+            return Err(Error::field(POINTER, "`components` must be at least 1"));
+        }
+        limits.check_components(most).map_err(|error| error.at(POINTER))?;
+        if let Some((count, field)) = implied.filter(|&(count, _)| counts != [count]) {
+            let detail =
+                format!("`{field}` has {count} components, so `components` must be {count}");
+            return Err(Error::field(POINTER, detail));
+        }
+        if let Some(labels) = labels.filter(|labels| labels.least_components > fewest) {
+            let detail = format!(
+                "the labels need {} components, not {fewest}; numbers are indices counted from 0, \
+                 so set `components`, or send the labels as text",
+                labels.least_components
+            );
+            return Err(Error::field("/labels", detail));
+        }
+        let asked = asked.is_some() || implied.is_some() || labels.is_some();
+        Ok(Self { to_fit: counts, too_many: Vec::new(), asked })
+    }
+
+    pub fn most(&self) -> usize {
+        self.to_fit[self.to_fit.len() - 1]
+    }
+
+    /// Sets aside the numbers that are more than `rows` has distinct rows.
+    pub fn limit_to(&mut self, rows: &Rows) -> Result<()> {
+        let distinct = rows.distinct(0..rows.len(), self.most());
+        if self.to_fit[0] > distinct {
+            let detail = format!(
+                "{} components need as many distinct rows, and the data have {distinct}",
+                self.to_fit[0]
+            );
+            return Err(Error::field(POINTER, detail));
+        }
+        self.too_many = self.to_fit.split_off(self.to_fit.partition_point(|&n| n <= distinct));
+        self.too_many.retain(|_| self.asked);
+        Ok(())
+    }
+}
+
+/// Names for `count` components, where the labels or the model in `init` have any.
+pub fn component_names(known: &[String], count: usize) -> Option<Vec<String>> {
+    let spare = (1..).map(|n| format!("unlabelled_{n}")).filter(|name| !known.contains(name));
+    (!known.is_empty()).then(|| known.iter().cloned().chain(spare).take(count).collect())
+}
+
+impl Candidate {
+    pub fn dropped(components: usize, covariance: Option<&str>, status: Standing) -> Self {
+        Self {
+            components,
+            covariance: covariance.map(str::to_owned),
+            status,
+            log_likelihood: None,
+            free_parameters: None,
+            aic: None,
+            bic: None,
+            icl: None,
+        }
+    }
+
+    pub fn tried(
+        components: usize,
+        covariance: Option<&str>,
+        estimator: &impl Estimator,
+        outcome: &Outcome,
+    ) -> Self {
+        Self {
+            log_likelihood: outcome.log_likelihood,
+            free_parameters: Some(estimator.free_parameters()),
+            aic: outcome.criteria.map(|criteria| criteria.aic),
+            bic: outcome.criteria.map(|criteria| criteria.bic),
+            icl: outcome.criteria.map(|criteria| criteria.icl),
+            ..Self::dropped(components, covariance, outcome.standing)
+        }
+    }
+}
+
+impl FitSummary {
+    pub fn of<E: Estimator>(winner: &E, selection: &Selection<E::Parameters>) -> Self {
+        let sums = &selection.run.sums;
+        let criteria = winner.criteria(sums);
+        Self {
+            rows: winner.total_weight(),
+            log_likelihood: Some(sums.log_likelihood),
+            objective: sums.objective,
+            free_parameters: winner.free_parameters(),
+            aic: Some(criteria.aic),
+            bic: Some(criteria.bic),
+            icl: Some(criteria.icl),
+            iterations: selection.run.iterations,
+            stop_reason: selection.stop_reason,
+            elapsed_ms: 0.0,
+        }
+    }
+}
+
+/// Says which limit cut the job short, and which candidates it left untried.
+pub fn limit_warnings(
+    reason: StopReason,
+    settings: &Settings,
+    table: &[Candidate],
+) -> Vec<Warning> {
+    let mut warnings = Vec::from_iter(match reason {
+        StopReason::Converged => None,
+        StopReason::MaxIterations => Some(Concern::NotConverged.warn(format!(
+            "stopped at {} iterations before meeting the tolerance; raise `max_iterations`",
+            settings.max_iterations
+        ))),
+        StopReason::TimeLimit => Some(
+            Concern::NotConverged
+                .warn("the time ran out, and this is the best model so far; raise `time_limit_ms`"),
+        ),
+    });
+    let skipped = table.iter().filter(|candidate| candidate.status == Standing::NotTried);
+    let skipped = quote_all(skipped.map(|candidate| match &candidate.covariance {
+        Some(covariance) => format!("{} {covariance}", candidate.components),
+        None => candidate.components.to_string(),
+    }));
+    if !skipped.is_empty() {
+        let message = format!("the time ran out before these candidates were tried: {skipped}");
+        warnings.push(Concern::CandidatesSkipped.warn(message));
+    }
+    warnings
+}

@@ -1,0 +1,236 @@
+//! The covariances of a given structure that best fit the components' scatters.
+//!
+//! Each structure turns the scatters into the frame of its axes, fits volumes and shapes there,
+//! and turns back. Where shape and orientation are both equal or both varying, the two act as one
+//! matrix and no turn is needed, which also keeps those fits free of the columns' units.
+//! Structures with no closed form improve on the current covariances, which is all that EM needs.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::floor::Floor;
+use super::structure::{Part, Structure};
+use crate::em::{Control, Halt};
+use crate::numeric::eigen::{compose, decompose, to_matrix};
+use crate::numeric::{Factored, Symmetric};
+
+/// Alternations within one M-step, for the structures with no closed form.
+const INNER_STEPS: usize = 3;
+
+/// One component's part in the fit.
+pub struct Spread<'a> {
+    pub scatter: Symmetric,
+    pub count: f64,
+    pub current: &'a Factored,
+}
+
+#[derive(Clone)]
+pub struct Covariance {
+    pub factored: Arc<Factored>,
+    pub floored: bool,
+}
+
+/// Orthonormal columns that all components share.
+pub type Axes = Arc<DMatrix<f64>>;
+
+pub struct CovarianceStep<'a> {
+    pub structure: Structure,
+    pub floor: &'a Floor,
+    pub control: &'a Control,
+}
+
+/// A matrix that is not yet factored, and whether the floor had a part in it.
+type Draft = (Symmetric, bool);
+
+impl CovarianceStep<'_> {
+    /// `axes` carries a shared orientation from one step to the next.
+    pub fn fit(
+        &self,
+        spreads: Vec<Spread>,
+        axes: &mut Option<Axes>,
+    ) -> Result<Vec<Covariance>, Halt> {
+        let Structure { shape, orientation, .. } = self.structure;
+        let components = spreads.len();
+        let mut isotropic = None;
+        let floor = match shape {
+            Part::Identity => isotropic.insert(self.floor.isotropic()),
+            _ => self.floor,
+        };
+        let drafts = match (shape, orientation) {
+            (Part::Equal, Part::Varying) => self.in_own_axes(spreads)?,
+            (Part::Varying, Part::Equal) => self.in_shared_axes(spreads, axes)?,
+            _ => self.volumes_and_shapes(spreads, floor)?,
+        };
+        let finish = |(matrix, was_floored): Draft| {
+            self.control.check()?;
+            let (factored, floored) = floor.apply(matrix)?;
+            Ok(Covariance { factored: Arc::new(factored), floored: floored || was_floored })
+        };
+        let mut covariances = drafts.into_iter().map(finish).collect::<Result<Vec<_>, _>>()?;
+        if covariances.len() < components {
+            covariances = vec![covariances.swap_remove(0); components];
+        }
+        Ok(covariances)
+    }
+
+    /// Returns a single matrix where all components share it.
+    fn volumes_and_shapes(
+        &self,
+        mut spreads: Vec<Spread>,
+        floor: &Floor,
+    ) -> Result<Vec<Draft>, Halt> {
+        let Structure { volume, mut shape, .. } = self.structure;
+        let size = spreads[0].scatter.size() as f64;
+        let total: f64 = spreads.iter().map(|spread| spread.count).sum();
+        let volume_of = |matrix: &Factored| (matrix.log_determinant() / size).exp();
+        if shape == Part::Identity {
+            for Spread { scatter, .. } in &mut spreads {
+                let mean = scatter.trace() / size;
+                scatter.cells_mut().fill(mean);
+            }
+            shape = volume;
+        }
+        let own = |spread: Spread| spread.scatter.scaled(spread.count.recip());
+
+        match (volume, shape) {
+            (Part::Varying, Part::Varying) => {
+                Ok(spreads.into_iter().map(|s| (own(s), false)).collect())
+            }
+            (Part::Varying, _) => {
+                // Relative to the shared form, which so keeps the units that the floor has.
+                let mut volumes: Vec<f64> = spreads.iter().map(|s| volume_of(s.current)).collect();
+                let mut drafts = Vec::new();
+                for _ in 0..INNER_STEPS {
+                    self.control.check()?;
+                    let sum: f64 = volumes.iter().zip(&spreads).map(|(v, s)| v * s.count).sum();
+                    let pooled = pool(&spreads, |k| sum / total / volumes[k] / total);
+                    let (form, floored) = floor.apply(pooled)?;
+                    for (volume, spread) in volumes.iter_mut().zip(&spreads) {
+                        let distance = form.inverse().trace_of_product(&spread.scatter);
+                        *volume = (distance / (size * spread.count)).max(1e-30);
+                    }
+                    let scaled = |&volume: &f64| (form.matrix().clone().scaled(volume), floored);
+                    drafts = volumes.iter().map(scaled).collect();
+                }
+                Ok(drafts)
+            }
+            (_, Part::Varying) => {
+                let mut shared_volume = 0.0;
+                let mut forms = Vec::new();
+                for spread in spreads {
+                    self.control.check()?;
+                    let share = spread.count / total;
+                    let (form, floored) = floor.apply(own(spread))?;
+                    shared_volume += share * volume_of(&form);
+                    forms.push((form, floored));
+                }
+                let rescale = |(form, floored): (Factored, bool)| {
+                    (form.matrix().clone().scaled(shared_volume / volume_of(&form)), floored)
+                };
+                Ok(forms.into_iter().map(rescale).collect())
+            }
+            _ => Ok(vec![(pool(&spreads, |_| total.recip()), false)]),
+        }
+    }
+
+    /// Each component lies along the eigenvectors of its own scatter, longest first.
+    fn in_own_axes(&self, mut spreads: Vec<Spread>) -> Result<Vec<Draft>, Halt> {
+        let mut axes = Vec::new();
+        for spread in &mut spreads {
+            self.control.check()?;
+            let eigen = decompose(to_matrix(&spread.scatter)).ok_or(Halt::Breakdown)?;
+            spread.scatter =
+                Symmetric::from_diagonal(eigen.values.iter().map(|v| v.max(0.0)).collect());
+            axes.push(eigen.vectors);
+        }
+        let drafts = self.volumes_and_shapes(spreads, &self.floor.isotropic())?;
+        let turn_back = |(axes, (lengths, floored)): (_, &Draft)| {
+            self.control.check().map(|()| (compose(axes, lengths.cells()), *floored))
+        };
+        axes.iter().zip(drafts.iter().cycle()).map(turn_back).collect()
+    }
+
+    /// Alternates between the lengths along shared axes, and plane rotations of those axes.
+    fn in_shared_axes(
+        &self,
+        spreads: Vec<Spread>,
+        axes: &mut Option<Axes>,
+    ) -> Result<Vec<Draft>, Halt> {
+        let mut frame = match axes {
+            Some(axes) => DMatrix::clone(axes),
+            // Covariances that share their axes share them with their sum.
+            None => {
+                let sum = spreads.iter().map(|s| to_matrix(s.current.matrix()) * s.count).sum();
+                decompose(sum).ok_or(Halt::Breakdown)?.vectors
+            }
+        };
+        let turn = |spread: &Spread| {
+            self.control.check().map(|()| frame.transpose() * to_matrix(&spread.scatter) * &frame)
+        };
+        let mut turned = spreads.iter().map(turn).collect::<Result<Vec<_>, _>>()?;
+        let floor = self.floor.isotropic();
+        let lengths = |turned: &[DMatrix<f64>]| {
+            let along = |(spread, turned): (&Spread<'_>, &DMatrix<f64>)| {
+                let diagonal =
+                    (0..turned.nrows()).map(|j| turned[(j, j)].max(1e-200 * spread.count));
+                Symmetric::from_diagonal(diagonal.collect())
+            };
+            let scatters = spreads.iter().zip(turned).map(along);
+            let spreads = spreads.iter().zip(scatters).map(|(s, scatter)| Spread { scatter, ..*s });
+            self.volumes_and_shapes(spreads.collect(), &floor)
+        };
+        let mut drafts = lengths(&turned)?;
+        for _ in 0..INNER_STEPS {
+            for first in 0..frame.nrows() {
+                self.control.check()?;
+                (0..first)
+                    .for_each(|second| rotate(&mut frame, &mut turned, &drafts, first, second));
+            }
+            drafts = lengths(&turned)?;
+        }
+        let turn_back = |(lengths, floored): Draft| {
+            self.control.check().map(|()| (compose(&frame, lengths.cells()), floored))
+        };
+        let drafts = drafts.into_iter().map(turn_back).collect();
+        *axes = Some(Arc::new(frame));
+        drafts
+    }
+}
+
+fn pool(spreads: &[Spread], factor: impl Fn(usize) -> f64) -> Symmetric {
+    let mut sum = Symmetric::zeros(spreads[0].scatter.size(), spreads[0].scatter.layout());
+    spreads.iter().enumerate().for_each(|(k, spread)| sum.add_scaled(factor(k), &spread.scatter));
+    sum
+}
+
+/// Turns axes `p` and `q` by the angle that best suits the `lengths` along them. The misfit is
+/// `a cos(2 angle) + b sin(2 angle)` plus a constant, so its least has a closed form.
+fn rotate(
+    frame: &mut DMatrix<f64>,
+    turned: &mut [DMatrix<f64>],
+    lengths: &[Draft],
+    p: usize,
+    q: usize,
+) {
+    let (mut a, mut b) = (0.0, 0.0);
+    for (scatter, (lengths, _)) in turned.iter().zip(lengths) {
+        let contrast = lengths.cells()[p].recip() - lengths.cells()[q].recip();
+        a += contrast * (scatter[(p, p)] - scatter[(q, q)]) / 2.0;
+        b += contrast * scatter[(p, q)];
+    }
+    if b == 0.0 || !(a + b).is_finite() {
+        return;
+    }
+    let (sin, cos) = (f64::atan2(-b, -a) / 2.0).sin_cos();
+    let mix = |matrix: &mut DMatrix<f64>, at_p: (usize, usize), at_q: (usize, usize)| {
+        let (x, y) = (matrix[at_p], matrix[at_q]);
+        (matrix[at_p], matrix[at_q]) = (cos * x + sin * y, cos * y - sin * x);
+    };
+    let size = frame.nrows();
+    (0..size).for_each(|row| mix(frame, (row, p), (row, q)));
+    for scatter in turned {
+        (0..size).for_each(|row| mix(scatter, (row, p), (row, q)));
+        (0..size).for_each(|column| mix(scatter, (p, column), (q, column)));
+    }
+}

@@ -1,0 +1,85 @@
+//! The E-step: density, posterior and moments of a block in one go, while it is in cache.
+
+use super::mixture::{Mixture, Scratch, WIDE, density_cost};
+use super::moments::Moments;
+use crate::data::{Block, Rows};
+use crate::em::{Assignment, Control, Expectation, Halt, sum_blocks};
+use crate::numeric::{Isa, Layout, moments};
+
+/// The statistics are, for each normal, its weight and its first and second moments about its
+/// current mean, which keeps the digits of data far from zero. The weight of the noise comes last.
+#[derive(Clone, Copy)]
+pub struct EStep<'a> {
+    pub rows: &'a Rows,
+    pub components: usize,
+    /// Of the second moments.
+    pub layout: Layout,
+    pub assignment: Assignment,
+}
+
+impl EStep<'_> {
+    fn component_len(&self) -> usize {
+        let d = self.rows.width();
+        1 + d + if self.layout == Layout::Dense { d * (d + 1) / 2 } else { d }
+    }
+
+    pub fn statistics_len(&self) -> usize {
+        self.components * self.component_len() + 1
+    }
+
+    /// Rough nanoseconds for all blocks.
+    pub fn cost(&self) -> f64 {
+        let (rows, d) = (self.rows, self.rows.width());
+        let with_gaps = (rows.len() - rows.complete_rows()) as f64;
+        let per_row = 2.0 * density_cost(d, self.layout) - 0.5;
+        self.components as f64 * (rows.len() as f64 * per_row + with_gaps * (15.0 + 4.0 * d as f64))
+    }
+
+    pub fn add_block(
+        &self,
+        mixture: &Mixture,
+        block: &Block,
+        scratch: &mut Scratch,
+        sums: &mut Expectation,
+        control: &Control,
+    ) -> Result<(), Halt> {
+        mixture.assign(block, self.assignment, scratch, sums, control)?;
+        let Scratch { posterior, gaps, kernel } = scratch;
+        let (isa, d) = (Isa::best(), self.rows.width());
+        let each = sums.statistics.chunks_exact_mut(self.component_len());
+        for ((component, normal), sums) in mixture.normals.iter().enumerate().zip(each) {
+            if d >= WIDE {
+                control.check()?;
+            }
+            let (shares, panel) = (posterior.shares(component), gaps.completed(component, block));
+            match self.layout {
+                Layout::Dense => moments::dense(isa, panel, &normal.mean, shares, kernel, sums),
+                Layout::Diagonal => moments::diagonal(isa, panel, &normal.mean, shares, sums),
+            }
+            gaps.add_uncertainty(component, block, shares, self.layout, &mut sums[1 + d..]);
+        }
+        if let (Some(_), Some(sum)) = (&mixture.noise, sums.statistics.last_mut()) {
+            *sum += posterior.shares(self.components).iter().sum::<f64>();
+        }
+        Ok(())
+    }
+
+    /// Each normal's moments, and the weight of the noise.
+    pub fn unpack(&self, mixture: &Mixture, statistics: &[f64]) -> (Vec<Moments>, f64) {
+        let each = mixture.normals.iter().zip(statistics.chunks_exact(self.component_len()));
+        let total = self.rows.total_weight();
+        let moments =
+            each.map(|(normal, sums)| Moments::from_sums(normal, sums, self.layout, total));
+        (moments.collect(), statistics[statistics.len() - 1])
+    }
+
+    /// A whole pass outside the driver, as starts need it.
+    pub fn moments(&self, mixture: &Mixture, control: &Control) -> Result<Vec<Moments>, Halt> {
+        let add = |block, scratch: &mut Scratch, sums: &mut Expectation| {
+            self.add_block(mixture, &self.rows.block(block), scratch, sums, control)
+        };
+        let sums =
+            sum_blocks(self.rows.block_count(), self.cost(), self.statistics_len(), control, add)?;
+        Ok(self.unpack(mixture, &sums.statistics).0)
+    }
+}

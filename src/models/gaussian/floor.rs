@@ -1,0 +1,70 @@
+//! The least variance that a component may have. Reaching it means a collapse.
+
+use crate::data::ColumnSummary;
+use crate::em::Halt;
+use crate::numeric::{Factored, Layout, Symmetric};
+
+/// The least standard deviation, as a share of the step between neighbouring values. A share of
+/// the column's own deviation would flatten tight clusters that lie far apart.
+const OF_RESOLUTION: f64 = 1e-4;
+
+/// The deviation given to a constant column, as a share of its value. A smaller one would let a
+/// new value there drown the other columns in rounding.
+const OF_CONSTANT: f64 = 1e-3;
+
+/// The least share of a column's variance that the other columns may leave unexplained. Below
+/// this, a factorization is mostly rounding.
+const OF_OWN_VARIANCE: f64 = 1e-11;
+
+#[derive(Clone)]
+pub struct Floor {
+    /// `[d]`
+    variances: Vec<f64>,
+}
+
+pub fn least_variance(column: &ColumnSummary) -> f64 {
+    match column.resolution > 0.0 {
+        true => (OF_RESOLUTION * column.resolution).powi(2).max(1e-250),
+        false => (OF_CONSTANT * column.scale()).powi(2),
+    }
+}
+
+impl Floor {
+    pub fn new(columns: &[ColumnSummary]) -> Self {
+        Self { variances: columns.iter().map(least_variance).collect() }
+    }
+
+    /// One floor for every direction, for covariances that are spheres or have been rotated.
+    pub fn isotropic(&self) -> Self {
+        let least = self.variances.iter().copied().fold(f64::INFINITY, f64::min);
+        Self { variances: vec![least; self.variances.len()] }
+    }
+
+    /// Whether a diagonal covariance rests on the floor in `column`.
+    pub fn binds(&self, covariance: &Symmetric, column: usize) -> bool {
+        covariance.get(column, column) <= self.variances[column]
+    }
+
+    /// Factors `covariance`, widened if need be, and says whether it was.
+    pub fn apply(&self, covariance: Symmetric) -> Result<(Factored, bool), Halt> {
+        let least = |column: usize, own: f64| self.variances[column].max(OF_OWN_VARIANCE * own);
+        let mut covariance = match Factored::with_pivots_above(covariance, least) {
+            Ok(factored) => return Ok((factored, false)),
+            Err(covariance) => covariance,
+        };
+        let is_dense = covariance.layout() == Layout::Dense;
+        for widening in [1.0, 1e2, 1e4, 1e6] {
+            for column in 0..covariance.size() {
+                let variance = covariance.diagonal_mut(column);
+                let floor = widening * least(column, *variance);
+                // A thin direction between the axes takes a ridge to widen.
+                *variance = if is_dense { variance.max(0.0) + floor } else { variance.max(floor) };
+            }
+            match Factored::with_pivots_above(covariance, |column, own| least(column, own) / 2.0) {
+                Ok(factored) => return Ok((factored, true)),
+                Err(still_thin) => covariance = still_thin,
+            }
+        }
+        Err(Halt::Breakdown)
+    }
+}

@@ -1,0 +1,75 @@
+//! Means of one column that are tied by `means = offset + matrix * m`.
+
+use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+/// For one column: the means are `offset + matrix * m`, and only `m` is fitted.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MeanConstraint {
+    /// A number for each component.
+    offset: Vec<f64>,
+    /// A row for each component, and a column for each entry of `m`.
+    matrix: Vec<Vec<f64>>,
+}
+
+impl MeanConstraint {
+    pub fn components(&self) -> usize {
+        self.offset.len()
+    }
+
+    pub fn free_parameters(&self) -> usize {
+        self.matrix.first().map_or(0, Vec::len)
+    }
+
+    pub fn check(&self, columns: usize, limits: &Limits) -> Result<()> {
+        const POINTER: &str = "/model/mean_constraint";
+        let (components, free) = (self.components(), self.free_parameters());
+        if columns != 1 {
+            let detail = format!("`mean_constraint` is for one column, and there are {columns}");
+            return Err(Error::unsupported(detail).at(POINTER));
+        }
+        limits.check_components(components).map_err(|error| error.at(POINTER))?;
+        let problem = if self.matrix.len() != components || components == 0 {
+            "needs a row for each entry of `offset`, and at least one"
+        } else if free == 0 || self.matrix.iter().any(|row| row.len() != free) {
+            "needs rows of one length, and at least one column"
+        } else if free > components || !self.has_independent_columns() {
+            "has columns that depend on each other, so `m` is not identified; drop one"
+        } else {
+            return Ok(());
+        };
+        Err(Error::field(format!("{POINTER}/matrix"), format!("`matrix` {problem}")))
+    }
+
+    fn has_independent_columns(&self) -> bool {
+        let design = self.design(&vec![1.0; self.components()]);
+        let norms: Vec<f64> = design.column_iter().map(|column| column.norm()).collect();
+        let pivots = design.qr().r().diagonal();
+        pivots.iter().zip(norms).all(|(pivot, norm)| pivot.abs() > 1e-10 * norm)
+    }
+
+    /// The allowed means nearest to `targets`, by least squares weighted with `precisions`.
+    pub fn project(&self, targets: &[f64], precisions: &[f64]) -> Option<Vec<f64>> {
+        // The floor lets an empty component still settle what no other one does.
+        let greatest = precisions.iter().copied().fold(0.0, f64::max);
+        let roots: Vec<f64> = precisions.iter().map(|p| (p / greatest).max(1e-20).sqrt()).collect();
+        let wanted =
+            DVector::from_fn(targets.len(), |k, _| roots[k] * (targets[k] - self.offset[k]));
+        let (q, r) = self.design(&roots).qr().unpack();
+        let free = r.solve_upper_triangular(&q.tr_mul(&wanted))?;
+        let mean =
+            |(offset, row): (&f64, &Vec<f64>)| offset + crate::numeric::dot(row, free.as_slice());
+        Some(self.offset.iter().zip(&self.matrix).map(mean).collect())
+    }
+
+    fn design(&self, row_scales: &[f64]) -> DMatrix<f64> {
+        DMatrix::from_fn(self.components(), self.free_parameters(), |k, j| {
+            row_scales[k] * self.matrix[k][j]
+        })
+    }
+}

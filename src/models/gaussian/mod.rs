@@ -1,0 +1,30 @@
+//! Gaussian mixtures.
+
+mod collapse;
+mod collinear;
+mod constrain;
+mod covariance;
+mod estimator;
+mod expectation;
+mod floor;
+mod gaps;
+mod given;
+mod held;
+mod maximize;
+mod mean_constraint;
+mod mixture;
+mod moments;
+mod moves;
+mod noise;
+mod parameters;
+mod plan;
+mod prior;
+mod reduction;
+mod report;
+mod scorer;
+mod spec;
+mod starts;
+mod structure;
+
+pub use parameters::GaussianParameters;
+pub use spec::GaussianSpec;

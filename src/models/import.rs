@@ -1,0 +1,85 @@
+//! A model from an exported document, or from parameters that were fitted elsewhere.
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::Model;
+use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
+use super::registry::ModelSpec;
+use super::warning::Warning;
+use crate::data::{check_names, default_names, json};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+/// An exported model, or just `model`, `columns` and `parameters`.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ImportRequest<'a> {
+    #[serde(borrow)]
+    #[schema(value_type = Option<ModelSpec>)]
+    model: Option<&'a RawValue>,
+    /// `x1`, `x2`, ... by default.
+    columns: Option<Vec<String>>,
+    /// Shaped as in a model of this type.
+    #[schema(value_type = HashMap<String, Value>)]
+    parameters: &'a RawValue,
+    name: Option<String>,
+    component_names: Option<Vec<String>>,
+    fit: Option<FitSummary>,
+    candidates: Option<Vec<Candidate>>,
+    warnings: Option<Vec<Warning>>,
+    #[serde(rename = "format_version")]
+    _format_version: Option<u64>,
+    /// Ignored: the import gets an id of its own.
+    #[serde(rename = "id")]
+    _id: Option<String>,
+    /// Ignored: the import is a new model.
+    #[serde(rename = "created_at")]
+    _created_at: Option<String>,
+}
+
+pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
+    check_version(body, limits)?;
+    let request: ImportRequest = json::read_body(body, limits)?;
+    request.name.as_deref().map(check_name).transpose()?;
+    let loaded = ModelSpec::read(request.model)?.load(request.parameters.get(), limits)?;
+
+    let (width, components) = (loaded.scorer.columns(), loaded.scorer.components());
+    let columns = request.columns.unwrap_or_else(|| default_names(width));
+    check_list(&columns, width, "columns")?;
+    if let Some(names) = &request.component_names {
+        check_list(names, components, "component_names")?;
+    }
+    let mut model = Model::new(request.name, columns, loaded);
+    model.document.summary.component_names = request.component_names;
+    model.document.summary.fit = request.fit;
+    model.document.summary.warnings = request.warnings.unwrap_or_default();
+    model.document.candidates = request.candidates.unwrap_or_default();
+    Ok(model)
+}
+
+/// Read on its own, so that a newer document is not refused for its unknown fields.
+fn check_version(body: &[u8], limits: &Limits) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format_version: Option<u64>,
+    }
+    match json::read_body::<Versioned>(body, limits)?.format_version {
+        None | Some(1..=FORMAT_VERSION) => Ok(()),
+        Some(version) => Err(Error::unsupported(format!(
+            "the model has format version {version}, and this server reads 1 to {FORMAT_VERSION}; \
+             import it into a newer estep"
+        ))
+        .at("/format_version")),
+    }
+}
+
+fn check_list(names: &[String], count: usize, field: &str) -> Result<()> {
+    let pointer = format!("/{field}");
+    if names.len() != count {
+        let detail = format!("`{field}` has {} names, and `parameters` need {count}", names.len());
+        return Err(Error::field(pointer, detail));
+    }
+    check_names(names, &pointer)
+}

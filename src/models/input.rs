@@ -1,0 +1,170 @@
+//! Rows to score, matched to a model's columns by name.
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::Model;
+use super::score::Output;
+use super::shapes::DataRows;
+use super::warning::{Concern, Warning};
+use crate::data::{Cell, Column, Rows, Source, Table, TableShape, check_names, json, read_table};
+use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+use crate::limits::Limits;
+
+/// Rows to score.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PredictRequest<'a> {
+    /// Columns are matched by name, and others are ignored.
+    #[serde(borrow)]
+    #[schema(value_type = DataRows)]
+    data: &'a RawValue,
+    /// Names for array rows. Left out, they are in the model's order.
+    columns: Option<Vec<String>>,
+    /// Left out, all that the model has.
+    outputs: Option<Vec<Output>>,
+}
+
+pub struct Query {
+    table: Table,
+    /// For each of the model's columns, its place in `table`.
+    places: Vec<usize>,
+    /// The model's columns that no row had.
+    absent: Vec<String>,
+    pub outputs: Vec<Output>,
+}
+
+impl Query {
+    pub fn from_body(model: &Model, body: &[u8], limits: &Limits) -> Result<Self> {
+        let request: PredictRequest = json::read_body(body, limits)?;
+        let table = read_rows(model, request.data, request.columns.as_deref(), limits)?;
+        Self::new(model, table, request.outputs, limits)
+    }
+
+    /// From `row=1,2&row=3,4`, or from one row given as `column=value` pairs.
+    pub fn from_pairs(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Self> {
+        let names = &model.summary().columns;
+        let mut columns: Vec<Column> = names.iter().map(Column::new).collect();
+        let (mut rows, mut by_name, mut outputs) = (0, false, None::<Vec<Output>>);
+        for (key, value) in pairs {
+            if let Some(column) = columns.iter_mut().find(|column| column.name == *key) {
+                if column.len() > 0 && rows == 0 {
+                    return Err(query_error(format!("{} is given twice", quote(key))));
+                }
+                column.push(Cell::parse(value));
+                by_name = true;
+            } else if key == "row" {
+                let cells: Vec<&str> = value.split(',').collect();
+                if cells.len() != names.len() {
+                    return Err(query_error(format!(
+                        "row {rows} has {} cells, and the model has {} columns: {}",
+                        cells.len(),
+                        names.len(),
+                        quote_all(names)
+                    )));
+                }
+                for (column, cell) in columns.iter_mut().zip(cells) {
+                    column.push(Cell::parse(cell));
+                }
+                rows += 1;
+            } else if key == "outputs" {
+                outputs.get_or_insert_default().extend(parse_outputs(model, value)?);
+            } else {
+                let known: Vec<_> =
+                    names.iter().map(String::as_str).chain(["row", "outputs"]).collect();
+                return Err(Error::new(Code::UnknownField, unknown("parameter", key, &known)));
+            }
+        }
+        if by_name == (rows > 0) {
+            return Err(query_error(format!(
+                "send either `row=` with cells in the order {}, or one row by those names",
+                quote_all(names)
+            )));
+        }
+        let rows = rows.max(1);
+        columns.iter_mut().for_each(|column| column.pad(rows));
+        let table = Table { columns, rows, source: Source::Query, skipped: Vec::new() };
+        Self::new(model, table, outputs, limits).map_err(|error| Error { pointer: None, ..error })
+    }
+
+    pub(super) fn new(
+        model: &Model,
+        mut table: Table,
+        outputs: Option<Vec<Output>>,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let names = &model.summary().columns;
+        if table.columns.is_empty() && !table.skipped.is_empty() {
+            return Err(Error::data(format!(
+                "the rows have none of the model's columns, which are {}",
+                quote_all(names)
+            )));
+        }
+        limits.check_cells(table.rows, names.len()).map_err(|error| error.at("/data"))?;
+        let mut absent = Vec::new();
+        let mut place = |name: &String| {
+            table.find(name).unwrap_or_else(|| {
+                absent.push(name.clone());
+                let mut column = Column::new(name);
+                column.pad(table.rows);
+                table.columns.push(column);
+                table.columns.len() - 1
+            })
+        };
+        let places = names.iter().map(&mut place).collect();
+        Ok(Self { table, places, absent, outputs: model.choose_outputs(outputs)? })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.table.rows
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.table.columns.iter().any(Column::has_gaps)
+    }
+
+    /// In the model's order of columns.
+    pub fn numeric_rows(&self) -> Result<Rows> {
+        let columns = self.places.iter().map(|&place| self.table.numbers(place));
+        Ok(Rows::new(&columns.collect::<Result<Vec<_>>>()?, None, None))
+    }
+
+    /// A misspelt name would otherwise pass for a column of gaps.
+    pub fn warnings(&self) -> Vec<Warning> {
+        if self.absent.is_empty() || self.rows() == 0 {
+            return Vec::new();
+        }
+        let names = quote_all(&self.absent);
+        vec![
+            Concern::ColumnAbsent
+                .warn(format!("no row has {names}, so those cells count as missing")),
+        ]
+    }
+}
+
+pub(super) fn read_rows(
+    model: &Model,
+    data: &RawValue,
+    names: Option<&[String]>,
+    limits: &Limits,
+) -> Result<Table> {
+    names.map(|names| check_names(names, "/columns")).transpose()?;
+    let own = model.summary().columns.as_slice();
+    read_table(data.get(), TableShape { names: names.or(Some(own)), keep: Some(own) }, limits)
+}
+
+fn parse_outputs(model: &Model, list: &str) -> Result<Vec<Output>> {
+    let offered = model.outputs();
+    let find = |name: &str| {
+        offered.iter().copied().find(|output| output.name() == name.trim()).ok_or_else(|| {
+            let known: Vec<_> = offered.iter().map(|output| output.name()).collect();
+            Error::new(Code::InvalidField, unknown("output", name, &known))
+        })
+    };
+    list.split(',').map(find).collect()
+}
+
+fn query_error(detail: String) -> Error {
+    Error::new(Code::InvalidData, detail)
+}

@@ -1,0 +1,78 @@
+//! Results with a row for each input row, held flat.
+
+use rayon::prelude::*;
+use serde::{Serialize, Serializer};
+
+use crate::data::{BLOCK_ROWS, Block, Rows};
+use crate::em::{Control, Halt};
+
+/// Written as an array of rows. A row that starts with NaN has no answer, and is written as null.
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    pub width: usize,
+    pub cells: Vec<f64>,
+}
+
+impl Serialize for Matrix {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq(self.rows().map(|row| (!row[0].is_nan()).then_some(row)))
+    }
+}
+
+impl Matrix {
+    /// Has `fill` write `width` numbers for each row of each block, with the rows in the order of
+    /// their positions. A row takes about `row_cost` nanoseconds. Unwritten cells are NaN.
+    pub fn by_position<S: Default>(
+        rows: &Rows,
+        width: usize,
+        row_cost: f64,
+        control: &Control,
+        fill: impl Fn(&Block, &mut S, &mut [f64]) -> Result<(), Halt> + Sync,
+    ) -> Result<Self, Halt> {
+        const WORTH_THREADS_NS: f64 = 1e6;
+        let mut cells = vec![f64::NAN; rows.len() * width];
+        let fill_block = |scratch: &mut S, (block, out): (usize, &mut [f64])| {
+            control.check()?;
+            fill(&rows.block(block), scratch, out)
+        };
+        if row_cost * rows.len() as f64 > WORTH_THREADS_NS {
+            let blocks = cells.par_chunks_mut(BLOCK_ROWS * width).enumerate();
+            blocks.try_for_each_init(S::default, fill_block)?;
+        } else {
+            let mut scratch = S::default();
+            let mut blocks = cells.chunks_mut(BLOCK_ROWS * width).enumerate();
+            blocks.try_for_each(|block| fill_block(&mut scratch, block))?;
+        }
+        Ok(Self { width, cells })
+    }
+
+    /// From the order of positions in `rows`, which have no weights, to that of the input.
+    pub fn in_input_order(self, rows: &Rows) -> Self {
+        if !rows.has_gaps() {
+            return self;
+        }
+        let mut cells = vec![0.0; self.cells.len()];
+        for (row, &origin) in self.rows().zip(rows.blocks().flat_map(|block| block.origins)) {
+            cells[origin as usize * self.width..][..self.width].copy_from_slice(row);
+        }
+        Self { cells, ..self }
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.cells.chunks_exact(self.width)
+    }
+
+    pub fn column(&self, index: usize) -> Vec<f64> {
+        self.rows().map(|row| row[index]).collect()
+    }
+
+    pub fn columns(&self, range: std::ops::Range<usize>) -> Self {
+        let cells = self.rows().flat_map(|row| &row[range.clone()]).copied().collect();
+        Self { width: range.len(), cells }
+    }
+
+    pub fn to_rows(&self) -> Rows {
+        let columns: Vec<_> = (0..self.width).map(|index| self.column(index)).collect();
+        Rows::new(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), None, None)
+    }
+}

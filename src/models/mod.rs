@@ -1,0 +1,27 @@
+//! Model types, and all that they share: requests, documents, warnings and scoring.
+
+mod choice;
+mod document;
+mod fixed;
+mod gaussian;
+mod import;
+mod input;
+mod matrix;
+mod model;
+mod numeric_data;
+mod options;
+mod registry;
+mod request;
+mod score;
+mod seeds;
+mod shapes;
+mod tail;
+mod warning;
+
+pub use document::{Document, Summary, now};
+pub use import::{ImportRequest, import};
+pub use input::{PredictRequest, Query};
+pub use model::Model;
+pub use registry::examples;
+pub use request::{Fit, FitRequest};
+pub use score::{Output, Prediction, Sample};

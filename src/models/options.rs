@@ -1,0 +1,100 @@
+//! The `options` of a fit.
+
+use std::time::Duration;
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use crate::data::json::Whole;
+use crate::em::{Assignment, Criterion, Settings};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+#[derive(Clone, Copy, Debug, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Algorithm {
+    Em,
+    /// Classification EM: each row goes wholly to its likeliest component.
+    Hard,
+}
+
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object of options")]
+#[schema(as = Options)]
+pub struct OptionsRequest {
+    /// E+M updates per start, those inside an accelerated step included.
+    #[schema(value_type = Option<u64>, default = 1000, minimum = 1)]
+    max_iterations: Option<Whole>,
+    /// For the whole job. At either limit the best model so far is returned, with a warning.
+    #[schema(value_type = Option<u64>, default = 60000, minimum = 1)]
+    time_limit_ms: Option<Whole>,
+    /// Stop when the objective per row is estimated to be this near its limit. 0 runs
+    /// `max_iterations` exactly.
+    #[schema(default = 1e-8, minimum = 0)]
+    tolerance: Option<f64>,
+    /// Run this many independent starts, each to its end. Left out, the service races as many as
+    /// the size of the data allows, or runs one from a whole `init`.
+    #[schema(value_type = Option<u64>, minimum = 1)]
+    starts: Option<Whole>,
+    /// The same request gives the same bits on one machine, at any thread count.
+    #[schema(value_type = Option<u64>, default = 0)]
+    seed: Option<Whole>,
+    algorithm: Option<Algorithm>,
+    /// False gives textbook EM, iterate for iterate.
+    #[schema(default = true)]
+    accelerate: Option<bool>,
+    /// Picks among candidates; lower is better.
+    criterion: Option<Criterion>,
+}
+
+/// Checked, with the defaults filled in.
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub settings: Settings,
+    pub time_limit: Duration,
+    pub assignment: Assignment,
+    pub criterion: Criterion,
+}
+
+impl OptionsRequest {
+    /// A default that is above the server's ceiling is lowered to it; a request for more is refused.
+    pub fn check(self, limits: &Limits) -> Result<Options> {
+        let iterations =
+            count(self.max_iterations, "max_iterations", |n| limits.check_iterations(n))?;
+        let time_ms = count(self.time_limit_ms, "time_limit_ms", |n| limits.check_time(n))?;
+        let tolerance = self.tolerance.unwrap_or(1e-8);
+        if tolerance < 0.0 {
+            return Err(Error::field("/options/tolerance", "`tolerance` must be 0 or more"));
+        }
+        let assignment = match self.algorithm {
+            None | Some(Algorithm::Em) => Assignment::Soft,
+            Some(Algorithm::Hard) => Assignment::Hard,
+        };
+        Ok(Options {
+            settings: Settings {
+                max_iterations: iterations.unwrap_or(limits.iterations.min(1000)),
+                tolerance,
+                starts: count(self.starts, "starts", |n| limits.check_starts(n))?,
+                seed: self.seed.map_or(0, |seed| seed.0),
+                // Hard assignments move in jumps, which leaves nothing smooth to extrapolate.
+                accelerate: self.accelerate.unwrap_or(true) && assignment == Assignment::Soft,
+            },
+            time_limit: Duration::from_millis(time_ms.unwrap_or(limits.time_ms.min(60_000)) as u64),
+            assignment,
+            criterion: self.criterion.unwrap_or_default(),
+        })
+    }
+}
+
+fn count(
+    value: Option<Whole>,
+    name: &str,
+    check_limit: impl Fn(usize) -> Result<()>,
+) -> Result<Option<usize>> {
+    let pointer = format!("/options/{name}");
+    match value.map(Whole::get) {
+        None => Ok(None),
+        Some(0) => Err(Error::field(pointer, format!("`{name}` must be at least 1"))),
+        Some(value) => check_limit(value).map(|()| Some(value)).map_err(|error| error.at(pointer)),
+    }
+}

@@ -1,0 +1,131 @@
+//! What a model type provides, and the list of types.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::document::{Candidate, FitSummary};
+use super::options::Options;
+use super::score::Scorer;
+use super::tail::TailTable;
+use super::warning::Warning;
+use crate::data::{Roles, Table, json};
+use crate::em::{Control, Trace};
+use crate::error::{Error, Result, unknown};
+use crate::limits::Limits;
+
+/// A fit request without its `model`, read but not yet checked against a type.
+pub struct Training<'a> {
+    pub table: Table,
+    pub roles: Roles,
+    pub init: Option<Init<'a>>,
+    pub fixed: Vec<String>,
+    pub options: Options,
+    pub limits: &'a Limits,
+}
+
+/// Starting parameters as JSON, for the model type to read.
+pub struct Init<'a> {
+    pub parameters: &'a str,
+    /// Those of the stored model that the parameters come from.
+    pub component_names: Option<&'a [String]>,
+}
+
+/// Parameters that are ready to score with.
+pub struct Loaded {
+    pub spec: ModelSpec,
+    pub parameters: Parameters,
+    pub scorer: Box<dyn Scorer>,
+}
+
+pub struct Fitted {
+    pub loaded: Loaded,
+    pub columns: Vec<String>,
+    pub component_names: Option<Vec<String>>,
+    pub summary: FitSummary,
+    pub candidates: Vec<Candidate>,
+    pub warnings: Vec<Warning>,
+    pub trace: Trace,
+    pub tail: Option<TailTable>,
+}
+
+/// A checked request with its data laid out. Only the fit is left to do.
+pub trait Plan: Send {
+    fn fit(self: Box<Self>, control: &Control) -> Result<Fitted>;
+}
+
+/// Implemented by the type that holds a model's `model` field.
+pub trait ModelType: Sized {
+    const NAME: &'static str;
+
+    fn plan(self, training: Training) -> Result<Box<dyn Plan>>;
+
+    /// Reads and checks the JSON `parameters` of an import.
+    fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded>;
+
+    /// A fit request that works, for the OpenAPI description.
+    fn example() -> Value;
+}
+
+/// Each line is `Variant(spec, parameters)`. The first is the default.
+macro_rules! model_types {
+    ($($variant:ident($spec:ty, $parameters:ty),)+) => {
+        /// The kind of model, told by its `type`, with the fields of that kind.
+        #[derive(Clone, Debug, Serialize, ToSchema)]
+        #[serde(untagged)]
+        pub enum ModelSpec { $($variant($spec),)+ }
+
+        /// The parameters, in the shape of the model's type.
+        #[derive(Clone, Debug, Serialize, ToSchema)]
+        #[serde(untagged)]
+        pub enum Parameters { $($variant($parameters),)+ }
+
+        const TYPE_NAMES: &[&str] = &[$(<$spec>::NAME,)+];
+
+        impl ModelSpec {
+            fn read_as(name: &str, text: &str) -> Result<Self> {
+                $(if name == <$spec>::NAME {
+                    return json::read(text, "/model").map(Self::$variant);
+                })+
+                Err(Error::field("/model/type", unknown("model type", name, TYPE_NAMES)))
+            }
+
+            pub fn type_name(&self) -> &'static str {
+                match self { $(Self::$variant(_) => <$spec>::NAME,)+ }
+            }
+
+            pub fn plan(self, training: Training) -> Result<Box<dyn Plan>> {
+                match self { $(Self::$variant(spec) => spec.plan(training),)+ }
+            }
+
+            pub fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded> {
+                match self { $(Self::$variant(spec) => spec.load(parameters, limits),)+ }
+            }
+        }
+
+        /// A working fit request for each type, by its name.
+        pub fn examples() -> Vec<(&'static str, Value)> {
+            vec![$((<$spec>::NAME, <$spec>::example()),)+]
+        }
+    };
+}
+
+use super::gaussian::{GaussianParameters, GaussianSpec};
+
+model_types! {
+    GaussianMixture(GaussianSpec, GaussianParameters),
+}
+
+impl ModelSpec {
+    /// Reads the `type` first, since a tagged enum would lose the paths of errors.
+    pub fn read(model: Option<&RawValue>) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Tag {
+            r#type: Option<String>,
+        }
+        let text = model.map_or("{}", RawValue::get);
+        let tag: Tag = json::read_object(text, "/model")?;
+        Self::read_as(tag.r#type.as_deref().unwrap_or(TYPE_NAMES[0]), text)
+    }
+}

@@ -1,0 +1,145 @@
+//! From the body of a fit request to a fit that is ready to run.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::Model;
+use super::document::check_name;
+use super::options::OptionsRequest;
+use super::registry::{Init, ModelSpec, Plan, Training};
+use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
+use crate::data::{PerRow, Roles, TableShape, check_names, json, read_table};
+use crate::em::Control;
+use crate::error::{Code, Error, Result, quote_all};
+use crate::limits::Limits;
+
+/// Data, and the model to fit to it.
+// The large fields stay as text until the model's type says how to read them.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FitRequest<'a> {
+    /// Left out, a `gaussian_mixture` with its defaults.
+    #[serde(borrow)]
+    #[schema(value_type = Option<ModelSpec>)]
+    model: Option<&'a RawValue>,
+    #[schema(value_type = DataRows)]
+    data: &'a RawValue,
+    /// Names for array rows; `x1`, `x2`, ... by default.
+    columns: Option<Vec<String>>,
+    /// The columns to model, in this order. By default all that have no other role, less text.
+    #[serde(rename = "use")]
+    used: Option<Vec<String>>,
+    /// Weight 3 is that row three times, in BIC too.
+    #[schema(value_type = Option<RowWeights>)]
+    weights: Option<&'a RawValue>,
+    /// The known component of some or all rows.
+    #[schema(value_type = Option<RowLabels>)]
+    labels: Option<&'a RawValue>,
+    #[schema(value_type = Option<StartingPoint>)]
+    init: Option<&'a RawValue>,
+    /// JSON pointers into `init`, such as `/weights` or `/means/0`, that the fit must not change.
+    fixed: Option<Vec<String>>,
+    /// A stable name to predict through. It means the newest model of that name.
+    name: Option<String>,
+    options: Option<OptionsRequest>,
+}
+
+/// A request that has passed every check.
+pub struct Fit {
+    plan: Box<dyn Plan>,
+    name: Option<String>,
+    time_limit: Duration,
+}
+
+impl Fit {
+    /// `find_model` looks up the stored model that `init` may name.
+    pub fn prepare(
+        body: &[u8],
+        limits: &Limits,
+        find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
+    ) -> Result<Self> {
+        let request: FitRequest = json::read_body(body, limits)?;
+        let spec = ModelSpec::read(request.model)?;
+        let options = request.options.unwrap_or_default().check(limits)?;
+        request.name.as_deref().map(check_name).transpose()?;
+        request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
+        let per_row = |field, raw: Option<&RawValue>| {
+            raw.map(|raw| PerRow::read(field, raw.get(), limits)).transpose()
+        };
+        let mut roles = Roles {
+            used: request.used,
+            weights: per_row("weights", request.weights)?,
+            labels: per_row("labels", request.labels)?,
+        };
+
+        let parent = match request.init.map(RawValue::get) {
+            Some(text) if text.starts_with('"') => {
+                let model =
+                    find_model(&json::read::<String>(text, "/init")?).map_err(blame_init)?;
+                inherit_columns(&model, &spec, &mut roles)?;
+                let parameters = serde_json::to_string(&model.document.parameters)
+                    .map_err(|cause| Error::new(Code::Internal, cause.to_string()))?;
+                Some((parameters, model))
+            }
+            _ => None,
+        };
+        let init = match &parent {
+            Some((parameters, model)) => Some(Init {
+                parameters,
+                component_names: model.summary().component_names.as_deref(),
+            }),
+            None => request.init.map(|raw| Init { parameters: raw.get(), component_names: None }),
+        };
+        // As at predict, array rows with no names are in the stored model's order.
+        let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
+        let names =
+            request.columns.as_ref().or(inherited.map(|(_, model)| &model.summary().columns));
+
+        let keep = roles.wanted()?;
+        let shape = TableShape { names: names.map(Vec::as_slice), keep: keep.as_deref() };
+        let table = read_table(request.data.get(), shape, limits)?;
+        if table.rows == 0 {
+            return Err(Error::data("`data` has no rows"));
+        }
+        let fixed = request.fixed.unwrap_or_default();
+        if init.is_none() && !fixed.is_empty() {
+            return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
+        }
+        let plan = spec.plan(Training { table, roles, init, fixed, options, limits })?;
+        Ok(Self { plan, name: request.name, time_limit: options.time_limit })
+    }
+
+    /// Runs on the current thread pool. The time limit counts from here.
+    pub fn run(self, control: &Control) -> Result<Model> {
+        let started = Instant::now();
+        let mut fitted = self.plan.fit(&control.with_time_limit(self.time_limit))?;
+        fitted.summary.elapsed_ms = started.elapsed().as_micros() as f64 / 1e3;
+        Ok(Model::from_fit(self.name, fitted))
+    }
+}
+
+/// The route exists, so a missing model is a wrong field and no 404.
+fn blame_init(error: Error) -> Error {
+    if error.code == Code::ModelNotFound { Error::field("/init", error.detail) } else { error }
+}
+
+fn inherit_columns(parent: &Model, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {
+    let (theirs, ours) = (parent.summary().model.type_name(), spec.type_name());
+    if theirs != ours {
+        return Err(Error::field(
+            "/init",
+            format!("`init` names a {theirs}, but `model` is a {ours}"),
+        ));
+    }
+    let columns = &parent.summary().columns;
+    if roles.used.get_or_insert_with(|| columns.clone()) != columns {
+        let detail =
+            format!("`use` must be the columns of the model in `init`: {}", quote_all(columns));
+        return Err(Error::field("/use", detail));
+    }
+    Ok(())
+}

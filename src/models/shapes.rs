@@ -1,0 +1,62 @@
+//! OpenAPI's view of the request fields that are read by hand. These types are never built.
+#![allow(dead_code)]
+
+use std::collections::HashMap;
+
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+/// A number, text or a boolean. Null is a missing cell.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum Cell {
+    Number(f64),
+    Text(String),
+    Boolean(bool),
+    Missing,
+}
+
+/// Rows as arrays, rows as objects, or bare cells for one column.
+#[derive(ToSchema, Deserialize)]
+#[serde(transparent)]
+pub struct DataRows(Vec<Row>);
+
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum Row {
+    Array(Vec<Cell>),
+    Object(HashMap<String, Cell>),
+    Bare(Cell),
+}
+
+/// A column's name, or a weight for each row.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum RowWeights {
+    Column(String),
+    Values(Vec<f64>),
+}
+
+/// A column's name, or for each row an index, a name or null.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum RowLabels {
+    Column(String),
+    Values(Vec<Cell>),
+}
+
+/// Starting `parameters`, whole or in part; or a stored model's id or name.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum StartingPoint {
+    Stored(String),
+    Parameters(HashMap<String, serde_json::Value>),
+}
+
+/// A number of components, or a list of numbers to choose among.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum Components {
+    One(u32),
+    Many(Vec<u32>),
+}

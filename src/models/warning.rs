@@ -1,0 +1,43 @@
+//! Things that a user should know about a result that is still usable.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Warning {
+    /// A stable name, such as `not_converged` or `component_collapsed`. More may be added.
+    pub code: String,
+    pub message: String,
+}
+
+#[derive(Clone, Copy)]
+pub enum Concern {
+    NotConverged,
+    CandidatesSkipped,
+    ComponentCollapsed,
+    ComponentEmpty,
+    ConstantColumn,
+    CollinearColumns,
+    ColumnIgnored,
+    ColumnAbsent,
+    NotIdentified,
+    SmallWeights,
+}
+
+impl Concern {
+    pub fn warn(self, message: impl Into<String>) -> Warning {
+        let code = match self {
+            Self::NotConverged => "not_converged",
+            Self::CandidatesSkipped => "candidates_skipped",
+            Self::ComponentCollapsed => "component_collapsed",
+            Self::ComponentEmpty => "component_empty",
+            Self::ConstantColumn => "constant_column",
+            Self::CollinearColumns => "collinear_columns",
+            Self::ColumnIgnored => "column_ignored",
+            Self::ColumnAbsent => "column_absent",
+            Self::NotIdentified => "not_identified",
+            Self::SmallWeights => "small_weights",
+        };
+        Warning { code: code.to_owned(), message: message.into() }
+    }
+}

@@ -1,0 +1,184 @@
+//! Normal log-densities of a block of rows: `constant - |W (x - mean)|^2 / 2`.
+
+use pulp::Simd;
+
+use super::simd::{at_least, vectors, vectors_mut, with_simd};
+use super::{Aligned, Factored, Isa, LOG_ZERO, Layout, Panel, ROW_GROUP};
+
+/// Picks the kernel that suits the layout of `covariance`. `out` is `[stride]`.
+pub fn normal(
+    isa: Isa,
+    panel: Panel,
+    mean: &[f64],
+    covariance: &Factored,
+    constant: f64,
+    scratch: &mut Aligned,
+    out: &mut [f64],
+) {
+    match covariance.matrix().layout() {
+        Layout::Dense => dense(isa, panel, mean, covariance.whitener(), constant, scratch, out),
+        Layout::Diagonal => diagonal(isa, panel, mean, covariance.whitener(), constant, out),
+    }
+}
+
+/// `whitener` is the inverse Cholesky factor, `[d][d]` and lower triangular. `out` is `[stride]`.
+pub(super) fn dense(
+    isa: Isa,
+    panel: Panel,
+    mean: &[f64],
+    whitener: &[f64],
+    constant: f64,
+    scratch: &mut Aligned,
+    out: &mut [f64],
+) {
+    let centred = scratch.first(mean.len() * ROW_GROUP);
+    with_simd!(isa, |simd| if has_many_registers(simd) {
+        dense_in_groups::<_, 4>(simd, panel, mean, whitener, constant, centred, out)
+    } else {
+        dense_in_groups::<_, 2>(simd, panel, mean, whitener, constant, centred, out)
+    })
+}
+
+/// `whitener` holds the reciprocal standard deviations, `[d]`. `out` is `[stride]`.
+pub(super) fn diagonal(
+    isa: Isa,
+    panel: Panel,
+    mean: &[f64],
+    whitener: &[f64],
+    constant: f64,
+    out: &mut [f64],
+) {
+    with_simd!(isa, |simd| diagonal_in_groups(simd, panel, mean, whitener, constant, out))
+}
+
+#[inline(always)]
+pub(super) fn has_many_registers<S: Simd>(_: S) -> bool {
+    S::REGISTER_COUNT >= 32
+}
+
+/// Takes `G` vectors of rows at a time through the triangle, four of its rows at a time.
+#[inline(always)]
+fn dense_in_groups<S: Simd, const G: usize>(
+    simd: S,
+    panel: Panel,
+    mean: &[f64],
+    whitener: &[f64],
+    constant: f64,
+    centred: &mut [f64],
+    out: &mut [f64],
+) {
+    let d = mean.len();
+    let cells = pulp::as_arrays::<G, _>(vectors::<S>(panel.cells)).0;
+    let centred = &mut pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(centred)).0[..d];
+    let out = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(out)).0;
+    let groups = out.len();
+    for (group, out) in out.iter_mut().enumerate() {
+        for (column, (centred, &mean)) in centred.iter_mut().zip(mean).enumerate() {
+            let cells = &cells[column * groups + group];
+            for g in 0..G {
+                centred[g] = simd.sub_f64s(cells[g], simd.splat_f64s(mean));
+            }
+        }
+        let mut distance = [simd.splat_f64s(0.0); G];
+        // The odd rows are taken at the top of the triangle, where they are shortest.
+        match d % 4 {
+            1 => add_tile::<S, 1, G>(simd, whitener, centred, 0, &mut distance),
+            2 => add_tile::<S, 2, G>(simd, whitener, centred, 0, &mut distance),
+            3 => add_tile::<S, 3, G>(simd, whitener, centred, 0, &mut distance),
+            _ => {}
+        }
+        for tile in 0..d / 4 {
+            add_tile::<S, 4, G>(simd, whitener, centred, d % 4 + 4 * tile, &mut distance);
+        }
+        finish(simd, distance, constant, out);
+    }
+}
+
+/// Adds the squares of the whitened coordinates `first..first + M` to `distance`.
+#[inline(always)]
+fn add_tile<S: Simd, const M: usize, const G: usize>(
+    simd: S,
+    whitener: &[f64],
+    centred: &[[S::f64s; G]],
+    first: usize,
+    distance: &mut [S::f64s; G],
+) {
+    let d = centred.len();
+    let centred = &centred[..first + M];
+    let mut rows = [&whitener[..0]; M];
+    for (m, row) in rows.iter_mut().enumerate() {
+        *row = &whitener[(first + m) * d..][..first + M];
+    }
+    let mut sums = [[simd.splat_f64s(0.0); G]; M];
+    for (column, &values) in centred[..first].iter().enumerate() {
+        for m in 0..M {
+            multiply_add(simd, rows[m][column], values, &mut sums[m]);
+        }
+    }
+    for corner in 0..M {
+        let values = centred[first + corner];
+        for m in 0..M {
+            if m >= corner {
+                multiply_add(simd, rows[m][first + corner], values, &mut sums[m]);
+            }
+        }
+    }
+    for sum in sums {
+        for g in 0..G {
+            distance[g] = simd.mul_add_e_f64s(sum[g], sum[g], distance[g]);
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply_add<S: Simd, const G: usize>(
+    simd: S,
+    factor: f64,
+    values: [S::f64s; G],
+    sums: &mut [S::f64s; G],
+) {
+    let factor = simd.splat_f64s(factor);
+    for g in 0..G {
+        sums[g] = simd.mul_add_e_f64s(factor, values[g], sums[g]);
+    }
+}
+
+#[inline(always)]
+fn diagonal_in_groups<S: Simd>(
+    simd: S,
+    panel: Panel,
+    mean: &[f64],
+    whitener: &[f64],
+    constant: f64,
+    out: &mut [f64],
+) {
+    let cells = pulp::as_arrays::<4, _>(vectors::<S>(panel.cells)).0;
+    let out = pulp::as_arrays_mut::<4, _>(vectors_mut::<S>(out)).0;
+    let groups = out.len();
+    for (group, out) in out.iter_mut().enumerate() {
+        let mut distance = [simd.splat_f64s(0.0); 4];
+        for (column, (&mean, &scale)) in mean.iter().zip(whitener).enumerate() {
+            let cells = &cells[column * groups + group];
+            for g in 0..4 {
+                let centred = simd.sub_f64s(cells[g], simd.splat_f64s(mean));
+                let whitened = simd.mul_f64s(centred, simd.splat_f64s(scale));
+                distance[g] = simd.mul_add_e_f64s(whitened, whitened, distance[g]);
+            }
+        }
+        finish(simd, distance, constant, out);
+    }
+}
+
+/// A distance that overflowed, to infinity or NaN, becomes [`LOG_ZERO`].
+#[inline(always)]
+fn finish<S: Simd, const G: usize>(
+    simd: S,
+    distance: [S::f64s; G],
+    constant: f64,
+    out: &mut [S::f64s; G],
+) {
+    let (minus_half, constant) = (simd.splat_f64s(-0.5), simd.splat_f64s(constant));
+    for g in 0..G {
+        out[g] = at_least(simd, simd.mul_add_e_f64s(distance[g], minus_half, constant), LOG_ZERO);
+    }
+}

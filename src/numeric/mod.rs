@@ -1,0 +1,88 @@
+//! Vector kernels and small factorizations. Nothing here knows of models.
+
+mod aligned;
+pub mod cholesky;
+pub mod density;
+pub mod eigen;
+pub mod moments;
+mod simd;
+pub mod softmax;
+mod symmetric;
+
+#[cfg(test)]
+mod kernel_tests;
+
+pub use aligned::Aligned;
+pub use cholesky::Factored;
+pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP};
+pub use symmetric::{Layout, Symmetric};
+
+use rand::SeedableRng;
+
+/// Named, because `StdRng` may change between releases of `rand`.
+pub type Random = rand::rngs::ChaCha8Rng;
+
+/// One of a seed's independent streams.
+pub fn random(seed: u64, stream: u64) -> Random {
+    let mut random = Random::seed_from_u64(seed);
+    random.set_stream(stream);
+    random
+}
+
+pub const LN_TAU: f64 = 1.837_877_066_409_345_3;
+
+/// Four running sums, so that the compiler may use vectors without reordering additions.
+#[inline]
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    let length = left.len().min(right.len());
+    let (left, left_rest) = pulp::as_arrays::<4, _>(&left[..length]);
+    let (right, right_rest) = pulp::as_arrays::<4, _>(&right[..length]);
+    let mut sums = [0.0; 4];
+    for (a, b) in left.iter().zip(right) {
+        for lane in 0..4 {
+            sums[lane] += a[lane] * b[lane];
+        }
+    }
+    let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+}
+
+/// `target += factor * source`
+#[inline]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (target, source) in target.iter_mut().zip(source) {
+        *target += factor * source;
+    }
+}
+
+pub fn difference(left: &[f64], right: &[f64]) -> Vec<f64> {
+    left.iter().zip(right).map(|(a, b)| a - b).collect()
+}
+
+/// The index of the first greatest value.
+#[inline]
+pub fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
+    let mut best = (0, f64::NEG_INFINITY);
+    for (index, value) in values.into_iter().enumerate() {
+        if value > best.1 {
+            best = (index, value);
+        }
+    }
+    best.0
+}
+
+/// Draws an index with a chance in proportion to its mass. With no mass at all, the first.
+pub fn draw_index(masses: &[f64], random: &mut Random) -> usize {
+    use rand::RngExt;
+    let mut left = random.random::<f64>() * masses.iter().sum::<f64>();
+    let found = masses.iter().position(|mass| {
+        left -= mass;
+        left < 0.0
+    });
+    found.unwrap_or_else(|| arg_max(masses.iter().copied()))
+}
+
+pub fn standard_normals(count: usize, random: &mut Random) -> Vec<f64> {
+    use rand::RngExt;
+    (0..count).map(|_| random.sample(rand_distr::StandardNormal)).collect()
+}

@@ -1,0 +1,173 @@
+//! Weighted moments of a block of rows about a given centre.
+//!
+//! Both kernels add to `sums`: the weight, then the `d` first moments, then the second moments.
+
+use pulp::Simd;
+
+use super::density::has_many_registers;
+use super::simd::{vectors, vectors_mut, with_simd};
+use super::{Aligned, Isa, Panel};
+
+/// Where the second moment of columns `row >= column` lies in the packed lower triangle.
+#[inline(always)]
+pub fn packed(row: usize, column: usize) -> usize {
+    row * (row + 1) / 2 + column
+}
+
+/// The second moments are a packed lower triangle.
+pub fn dense(
+    isa: Isa,
+    panel: Panel,
+    centre: &[f64],
+    weights: &[f64],
+    scratch: &mut Aligned,
+    sums: &mut [f64],
+) {
+    let scratch = scratch.first((centre.len() + 4) * panel.stride);
+    with_simd!(isa, |simd| if has_many_registers(simd) {
+        dense_in_tiles::<_, 4>(simd, panel, centre, weights, scratch, sums)
+    } else {
+        dense_in_tiles::<_, 3>(simd, panel, centre, weights, scratch, sums)
+    })
+}
+
+/// The second moments are the `d` squares.
+pub fn diagonal(isa: Isa, panel: Panel, centre: &[f64], weights: &[f64], sums: &mut [f64]) {
+    with_simd!(isa, |simd| diagonal_by_column(simd, panel, centre, weights, sums))
+}
+
+#[inline(always)]
+fn sum<S: Simd>(simd: S, values: &[S::f64s]) -> f64 {
+    let mut sum = simd.splat_f64s(0.0);
+    for &value in values {
+        sum = simd.add_f64s(sum, value);
+    }
+    simd.reduce_sum_f64s(sum)
+}
+
+/// Covers the triangle with `T` by `T` tiles, each summed over the rows in registers.
+#[inline(always)]
+fn dense_in_tiles<S: Simd, const T: usize>(
+    simd: S,
+    panel: Panel,
+    centre: &[f64],
+    weights: &[f64],
+    scratch: &mut [f64],
+    sums: &mut [f64],
+) {
+    let d = centre.len();
+    let weights = vectors::<S>(weights);
+    let length = weights.len();
+    let (centred, weighted) = vectors_mut::<S>(scratch).split_at_mut(d * length);
+    let cells = vectors::<S>(panel.cells);
+    sums[0] += sum(simd, weights);
+    let (first, second) = sums[1..].split_at_mut(d);
+
+    let odd = d % T;
+    let mut top = 0;
+    while top < d {
+        let height = if top < odd { odd } else { T };
+        for row in top..top + height {
+            let centre = simd.splat_f64s(centre[row]);
+            let cells = &cells[row * length..][..length];
+            let centred = &mut centred[row * length..][..length];
+            let weighted = &mut weighted[(row - top) * length..][..length];
+            let mut sum = simd.splat_f64s(0.0);
+            for at in 0..length {
+                centred[at] = simd.sub_f64s(cells[at], centre);
+                weighted[at] = simd.mul_f64s(centred[at], weights[at]);
+                sum = simd.add_f64s(sum, weighted[at]);
+            }
+            first[row] += simd.reduce_sum_f64s(sum);
+        }
+        let band = Band { simd, weighted, centred, length, top };
+        match (top < odd, odd) {
+            (true, 1) => band.add_tile::<1, 1, true>(0, second),
+            (true, 2) => band.add_tile::<2, 2, true>(0, second),
+            (true, _) => band.add_tile::<3, 3, true>(0, second),
+            (false, 0) => {}
+            (false, 1) => band.add_tile::<T, 1, false>(0, second),
+            (false, 2) => band.add_tile::<T, 2, false>(0, second),
+            (false, _) => band.add_tile::<T, 3, false>(0, second),
+        }
+        if top >= odd {
+            for tile in 0..top / T {
+                band.add_tile::<T, T, false>(odd + tile * T, second);
+            }
+            band.add_tile::<T, T, true>(top, second);
+        }
+        top += height;
+    }
+}
+
+/// The rows of the triangle from `top` on. `length` is the number of vectors in a column.
+struct Band<'a, S: Simd> {
+    simd: S,
+    weighted: &'a [S::f64s],
+    centred: &'a [S::f64s],
+    length: usize,
+    top: usize,
+}
+
+impl<S: Simd> Band<'_, S> {
+    #[inline(always)]
+    fn add_tile<const M: usize, const N: usize, const ON_DIAGONAL: bool>(
+        &self,
+        left: usize,
+        second: &mut [f64],
+    ) {
+        let Self { simd, length, top, .. } = *self;
+        let (mut rows, mut columns) = ([self.weighted; M], [self.centred; N]);
+        for (m, row) in rows.iter_mut().enumerate() {
+            *row = &row[m * length..][..length];
+        }
+        for (n, column) in columns.iter_mut().enumerate() {
+            *column = &column[(left + n) * length..][..length];
+        }
+        let mut sums = [[simd.splat_f64s(0.0); N]; M];
+        for at in 0..length {
+            for m in 0..M {
+                for n in 0..N {
+                    if !ON_DIAGONAL || n <= m {
+                        sums[m][n] = simd.mul_add_e_f64s(rows[m][at], columns[n][at], sums[m][n]);
+                    }
+                }
+            }
+        }
+        for (m, sums) in sums.into_iter().enumerate() {
+            let second =
+                &mut second[packed(top + m, left)..][..if ON_DIAGONAL { m + 1 } else { N }];
+            for (second, sum) in second.iter_mut().zip(sums) {
+                *second += simd.reduce_sum_f64s(sum);
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn diagonal_by_column<S: Simd>(
+    simd: S,
+    panel: Panel,
+    centre: &[f64],
+    weights: &[f64],
+    sums: &mut [f64],
+) {
+    let weights = vectors::<S>(weights);
+    sums[0] += sum(simd, weights);
+    let (first, second) = sums[1..].split_at_mut(centre.len());
+    let weights = pulp::as_arrays::<2, _>(weights).0;
+    for (column, cells) in panel.cells.chunks_exact(panel.stride).enumerate() {
+        let centre = simd.splat_f64s(centre[column]);
+        let [mut sum, mut square] = [[simd.splat_f64s(0.0); 2]; 2];
+        for (cells, weights) in pulp::as_arrays::<2, _>(vectors::<S>(cells)).0.iter().zip(weights) {
+            for g in 0..2 {
+                let centred = simd.sub_f64s(cells[g], centre);
+                let weighted = simd.mul_f64s(centred, weights[g]);
+                sum[g] = simd.add_f64s(sum[g], weighted);
+                square[g] = simd.mul_add_e_f64s(weighted, centred, square[g]);
+            }
+        }
+        first[column] += simd.reduce_sum_f64s(simd.add_f64s(sum[0], sum[1]));
+        second[column] += simd.reduce_sum_f64s(simd.add_f64s(square[0], square[1]));
+    }
+}

@@ -1,0 +1,176 @@
+//! The choice of vector instructions at run time, and `exp` and `ln` on vectors.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+use std::sync::LazyLock;
+
+use pulp::{Arch, Simd};
+
+/// Rows are padded to a multiple of this: four of the widest vectors.
+pub const ROW_GROUP: usize = 32;
+
+/// Stands for the log of zero. It is finite, so that differences and zero weights give no NaN.
+pub const LOG_ZERO: f64 = -1e300;
+
+/// A block of rows stored column by column, so that vector lanes run across rows.
+#[derive(Clone, Copy)]
+pub struct Panel<'a> {
+    /// `[columns][stride]`
+    pub cells: &'a [f64],
+    /// Rows with their padding; a multiple of [`ROW_GROUP`].
+    pub stride: usize,
+}
+
+/// An instruction set that this processor has.
+#[derive(Clone, Copy, Debug)]
+pub struct Isa(pub(super) Arch);
+
+impl Isa {
+    pub fn best() -> Self {
+        static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
+        Self(*BEST)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Arch::V4(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Arch::V3(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Arch::Neon(_) => "neon",
+            _ => "portable",
+        }
+    }
+
+    #[cfg(test)]
+    pub fn available() -> Vec<Self> {
+        let mut all = vec![Self(Arch::Scalar), Self::best()];
+        #[cfg(target_arch = "x86_64")]
+        all.extend(pulp::x86::V3::try_new().map(|simd| Self(Arch::V3(simd))));
+        all
+    }
+}
+
+/// Compiles `$body` once for each instruction set, and runs the one that `$isa` names.
+/// All that the body calls must be `#[inline(always)]`, or it loses the instructions.
+macro_rules! with_simd {
+    ($isa:expr, |$simd:ident| $body:expr) => {
+        match $isa.0 {
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "x86_64")]
+            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            #[cfg(target_arch = "aarch64")]
+            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
+                $simd,
+                #[inline(always)]
+                || $body,
+            ),
+            _ => {
+                let $simd = pulp::Scalar::new();
+                $body
+            }
+        }
+    };
+}
+pub(super) use with_simd;
+
+#[inline(always)]
+pub(super) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {
+    S::as_simd_f64s(values).0
+}
+
+#[inline(always)]
+pub(super) fn vectors_mut<S: Simd>(values: &mut [f64]) -> &mut [S::f64s] {
+    S::as_mut_simd_f64s(values).0
+}
+
+/// `max(value, floor)`, which also replaces NaN on every instruction set.
+#[inline(always)]
+pub(super) fn at_least<S: Simd>(simd: S, value: S::f64s, floor: f64) -> S::f64s {
+    let floor = simd.splat_f64s(floor);
+    simd.select_f64s(simd.greater_than_f64s(value, floor), value, floor)
+}
+
+/// pulp has no 64-bit shifts; the compiler turns this loop into them.
+#[inline(always)]
+fn map_bits<S: Simd>(mut vector: S::f64s, map: impl Fn(u64) -> u64) -> S::f64s {
+    for lane in bytemuck::cast_slice_mut::<_, u64>(std::slice::from_mut(&mut vector)) {
+        *lane = map(*lane);
+    }
+    vector
+}
+
+/// Horner's rule; `coefficients` start at the constant term.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f64s, coefficients: [f64; N]) -> S::f64s {
+    let mut sum = simd.splat_f64s(coefficients[N - 1]);
+    for index in (0..N - 1).rev() {
+        sum = simd.mul_add_e_f64s(sum, x, simd.splat_f64s(coefficients[index]));
+    }
+    sum
+}
+
+/// Below this `exp` gives 0, which keeps its products with data clear of slow denormals.
+pub(super) const EXP_CUTOFF: f64 = -600.0;
+
+/// `exp(x)` for `x <= 0`, to about two units in the last place.
+#[inline(always)]
+pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    // Adding 1.5 * 2^52 rounds to an integer, which lands in the low bits, biased as an exponent.
+    const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
+    // ln 2 in two parts. The first has trailing zeros, so its product with the integer is exact.
+    const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+    const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+    const TAYLOR: [f64; 13] = {
+        let (mut terms, mut power) = ([1.0; 13], 1);
+        while power < terms.len() {
+            terms[power] = terms[power - 1] / power as f64;
+            power += 1;
+        }
+        terms
+    };
+
+    let in_range = simd.greater_than_f64s(x, simd.splat_f64s(EXP_CUTOFF));
+    let x = simd.max_f64s(x, simd.splat_f64s(EXP_CUTOFF));
+    let rounded = simd.mul_add_e_f64s(x, simd.splat_f64s(LOG2_E), simd.splat_f64s(ROUNDER));
+    let twos = simd.sub_f64s(rounded, simd.splat_f64s(ROUNDER));
+    let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_HIGH), x);
+    let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_LOW), rest);
+    let power = map_bits::<S>(rounded, |bits| bits << 52);
+    let value = simd.mul_f64s(polynomial(simd, rest, TAYLOR), power);
+    simd.select_f64s(in_range, value, simd.splat_f64s(0.0))
+}
+
+/// `ln(x)` for finite `x >= 1`.
+#[inline(always)]
+pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
+    const TWO_TO_52: f64 = (1u64 << 52) as f64;
+    // ln m = 2 atanh s = 2s + 2s^3/3 + ..., with s = (m - 1) / (m + 1).
+    const SERIES: [f64; 10] = {
+        let (mut terms, mut index) = ([0.0; 10], 0);
+        while index < terms.len() {
+            terms[index] = 2.0 / (2 * index + 1) as f64;
+            index += 1;
+        }
+        terms
+    };
+
+    // x = m * 2^twos, with m between the square roots of 1/2 and 2.
+    let twos_of = |bits: u64| bits.wrapping_sub(FRAC_1_SQRT_2.to_bits()) >> 52;
+    let m = map_bits::<S>(x, |bits| bits.wrapping_sub(twos_of(bits) << 52));
+    let twos = map_bits::<S>(x, |bits| twos_of(bits) | TWO_TO_52.to_bits());
+    let twos = simd.sub_f64s(twos, simd.splat_f64s(TWO_TO_52));
+    let one = simd.splat_f64s(1.0);
+    let s = simd.div_f64s(simd.sub_f64s(m, one), simd.add_f64s(m, one));
+    let ln_m = simd.mul_f64s(s, polynomial(simd, simd.mul_f64s(s, s), SERIES));
+    simd.mul_add_e_f64s(twos, simd.splat_f64s(LN_2), ln_m)
+}
