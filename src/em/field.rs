@@ -35,6 +35,14 @@ impl<P> Field<P> {
         });
     }
 
+    /// Whether every run is sound and within `margin` of the best.
+    pub fn is_unanimous(&self, margin: f64) -> bool {
+        let ends = self.entrants.first().zip(self.entrants.last());
+        ends.is_some_and(|(best, worst)| {
+            !worst.flawed && best.run.sums.objective - worst.run.sums.objective <= margin
+        })
+    }
+
     /// Keeps the best `count` that are more than `margin` apart, and the best flawed one.
     pub fn thin(&mut self, count: usize, margin: f64) {
         self.entrants.dedup_by(|next, kept| {

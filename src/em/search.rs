@@ -13,12 +13,18 @@ use crate::numeric::random;
 /// Estimated nanoseconds of work that the fresh starts of a lone candidate may take.
 const BUDGET: f64 = 2.5e8;
 const FEWEST_STARTS: usize = 4;
-const MOST_STARTS: usize = 160;
+const MOST_STARTS: usize = 400;
+/// Where this many starts all end in one place, the search looks no further.
+const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
 const FIRST_ROUND: usize = 12;
 /// Close enough to rank optima. The winner is then taken to the user's tolerance.
 const RACE_TOLERANCE: f64 = 1e-6;
-const MOST_REARRANGEMENTS: usize = 6;
+const MOST_REARRANGEMENTS: usize = 8;
+/// How many of the best optima are rearranged.
+const PARENTS: usize = 4;
+/// Runs kept after a race, in case the leaders collapse late.
+const RESERVES: usize = 8;
 /// Fits of a subsample that are tried on all rows, and the iterations that each gets there.
 const PROMOTED: usize = 3;
 const TRIAL: usize = 2;
@@ -125,35 +131,52 @@ impl<E: Estimator> Search<'_, E> {
             Variety::One | Variety::Few => (affordable as usize).clamp(2, 8),
             Variety::Ordered | Variety::Free => (affordable as usize).max(FEWEST_STARTS),
         };
-        let mut origins: Vec<_> = (0..starts).map(Origin::Fresh).collect();
+        let mut streams = 0;
+        if starts > 2 * PILOT_STARTS {
+            streams = PILOT_STARTS;
+            self.enter(field, (0..streams).map(Origin::Fresh).collect(), 0)?;
+            self.advance(field, self.pace(4 * FIRST_ROUND), |_, _| true)?;
+            if field.is_unanimous(self.margin()) {
+                return Ok(());
+            }
+        }
+        let mut origins: Vec<_> = (streams..starts).map(Origin::Fresh).collect();
         if estimator.variety() != Variety::Free {
-            return self.race(field, origins, 0);
+            return self.race(field, origins, &mut streams);
         }
         for parameters in borrowed {
-            origins
-                .extend((0..starts / 2).map(|variation| Origin::Borrowed(*parameters, variation)));
+            origins.extend((0..starts / 2).map(|variation| Origin::Borrowed(*parameters, variation)));
         }
-        let mut streams = origins.len();
-        self.race(field, origins, 0)?;
+        self.race(field, origins, &mut streams)?;
+        self.rearrange(field, starts / 2, &mut streams)
+    }
 
-        let margin = 10.0 * RACE_TOLERANCE * estimator.objective_unit();
+    /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
+    fn rearrange(&self, field: &mut Field<E::Parameters>, count: usize, streams: &mut usize) -> Result<(), Halt> {
         for _ in 0..MOST_REARRANGEMENTS {
             let Some(best) = field.best() else { break };
             let (before, was_flawed) = (best.run.sums.objective, best.flawed);
-            let origins =
-                (0..starts / 2).map(|_| Origin::Neighbour(&best.run.parameters)).collect();
+            let parents: Vec<_> = field.entrants.iter().take(PARENTS.min(count.div_ceil(10))).collect();
+            // The best takes every other turn.
+            let parent = |turn: usize| parents[turn % 2 * (turn / 2 % parents.len())];
+            let origins = (0..count).map(|turn| Origin::Neighbour(&parent(turn).run.parameters));
             let mut challengers = Field::default();
-            let outcome = self.race(&mut challengers, origins, streams);
-            streams += starts / 2;
+            let outcome = self.race(&mut challengers, origins.collect(), streams);
             field.entrants.append(&mut challengers.entrants);
             field.rank();
+            field.thin(RESERVES, self.margin());
             outcome?;
             let best = &field.entrants[0];
-            if best.flawed == was_flawed && best.run.sums.objective <= before + margin {
+            if best.flawed == was_flawed && best.run.sums.objective <= before + self.margin() {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// Objectives this close belong to one optimum.
+    fn margin(&self) -> f64 {
+        10.0 * RACE_TOLERANCE * self.estimator.objective_unit()
     }
 
     /// Successive halving: each round gives the better third of the runs over twice as long.
@@ -162,8 +185,9 @@ impl<E: Estimator> Search<'_, E> {
         &self,
         field: &mut Field<E::Parameters>,
         origins: Vec<Origin<E::Parameters>>,
-        first_stream: usize,
+        streams: &mut usize,
     ) -> Result<(), Halt> {
+        let first_stream = std::mem::replace(streams, *streams + origins.len());
         self.enter(field, origins, first_stream)?;
         let (mut places, mut until) = (field.entrants.len(), FIRST_ROUND);
         while places > 0 {
@@ -175,8 +199,7 @@ impl<E: Estimator> Search<'_, E> {
             })?;
             (places, until) = ((places + 1) / 3, until * 5 / 2);
         }
-        // A few more in case the leaders collapse late.
-        field.thin(8, RACE_TOLERANCE * self.estimator.objective_unit());
+        field.thin(RESERVES, self.margin());
         Ok(())
     }
 

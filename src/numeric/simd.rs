@@ -57,31 +57,29 @@ macro_rules! with_simd {
     ($isa:expr, |$simd:ident| $body:expr) => {
         match $isa.0 {
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V4($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::V4($simd) => with_simd!(@enable $simd, $body),
             #[cfg(target_arch = "x86_64")]
-            pulp::Arch::V3($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::V3($simd) => with_simd!(@enable $simd, $body),
             #[cfg(target_arch = "aarch64")]
-            pulp::Arch::Neon($simd) => pulp::Simd::vectorize(
-                $simd,
-                #[inline(always)]
-                || $body,
-            ),
+            pulp::Arch::Neon($simd) => with_simd!(@enable $simd, $body),
             _ => {
                 let $simd = pulp::Scalar::new();
                 $body
             }
         }
     };
+    (@enable $simd:ident, $body:expr) => {
+        $crate::numeric::simd::enable($simd, #[inline(always)] || $body)
+    };
 }
 pub(super) use with_simd;
+
+/// The `FnOnce` bound matters: a closure of another kind is called through a shim that the
+/// compiler may not inline, and then runs some 20 times slower.
+#[inline(always)]
+pub(super) fn enable<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
+    simd.vectorize(body)
+}
 
 #[inline(always)]
 pub(super) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {

@@ -161,7 +161,7 @@ impl Support {
         let few = 2 * (rows.width() + 1);
         // In one rounded column, even a large cluster may have only a handful of values.
         let may_be_repeats = rows.width() > 1 || self.rows <= 10.0 * few as f64;
-        self.rows <= few as f64 + 0.5
+        self.rows <= few as f64 + 1.0
             || may_be_repeats
                 && self.member_rows(rows) > self.rows / 2.0
                 && rows.distinct(self.members.iter().copied(), few + 1) <= few

@@ -10,6 +10,9 @@ use super::moments::Moments;
 use crate::em::{Control, Halt};
 use crate::numeric::{Random, add_scaled, difference, dot, draw_index, standard_normals};
 
+/// With fewer rows than this, single rows hold a component in place, and optima lie close together.
+const FEW_ROWS: usize = 2000;
+
 impl Candidate<'_> {
     pub fn rearranged(
         &self,
@@ -18,13 +21,17 @@ impl Candidate<'_> {
         control: &Control,
     ) -> Result<State, Halt> {
         let mut parts = self.parts_of(state);
-        // Growing first lets the merge rejoin the halves with other partners.
-        if random.random_bool(0.3) {
-            self.grow(&mut parts, random)?;
-            shrink(&mut parts, &[], random);
-        } else {
-            shrink(&mut parts, &state.floored, random);
-            self.grow(&mut parts, random)?;
+        match random.random_range(0..10) {
+            // Growing first lets the merge rejoin the halves with other partners.
+            0..2 => {
+                self.grow(&mut parts, random)?;
+                shrink(&mut parts, &[], random);
+            }
+            2..4 if self.rows.len() < FEW_ROWS => shake(&mut parts, random),
+            _ => {
+                shrink(&mut parts, &state.floored, random);
+                self.grow(&mut parts, random)?;
+            }
         }
         self.constrain(&parts, noise_share(state), false, control)
     }
@@ -64,7 +71,7 @@ impl Candidate<'_> {
         let chosen = draw_index(&parts.iter().map(claim).collect::<Vec<_>>(), random);
         let parent = parts.swap_remove(chosen);
         let (count, mean, covariance) = (parent.count, parent.mean(), parent.covariance());
-        match random.random_range(0..10) {
+        match random.random_range(0..12) {
             // Two halves, side by side.
             0..6 => {
                 // A random direction, drawn some way towards the longest axis.
@@ -92,6 +99,17 @@ impl Candidate<'_> {
                 parts.push(Moments::new(0.6 * count, mean.clone(), covariance.clone().scaled(0.4)));
                 parts.push(Moments::new(0.4 * count, mean, covariance.scaled(1.9)));
             }
+            // A thin newcomer, spanned by a few rows.
+            7..9 => {
+                let seeder = self.groundwork.seeder();
+                let size = random.random_range(-6.0..-2.0_f64).exp();
+                let mut newcomer = Moments::new(1.0, seeder.random_row(random), covariance.scaled(size));
+                for _ in 0..random.random_range(1..=mean.len().min(8)) {
+                    newcomer.pull_towards(&seeder.random_row(random), 1.0);
+                }
+                let covariance = newcomer.scatter.clone().scaled(newcomer.mean_count.recip());
+                parts.extend([parent, Moments::new(0.2 * count, newcomer.mean(), covariance)]);
+            }
             // A small newcomer, at the worst explained of a few rows.
             _ => {
                 parts.push(parent);
@@ -115,6 +133,21 @@ impl Candidate<'_> {
             }
         }
         Ok(())
+    }
+}
+
+/// Nudges and widens the components, so that rows near their borders can change sides.
+fn shake(parts: &mut [Moments], random: &mut Random) {
+    for part in parts {
+        let (mut mean, mut covariance) = (part.mean(), part.covariance());
+        let strength = random.random_range(-5.0..0.0_f64).exp();
+        let nudges = standard_normals(mean.len(), random);
+        for (column, nudge) in nudges.into_iter().enumerate() {
+            let variance = covariance.diagonal_mut(column);
+            mean[column] += nudge * (strength * *variance).sqrt();
+            *variance *= 1.0 + strength;
+        }
+        *part = Moments::new(part.count, mean, covariance.scaled(random.random_range(0.5..2.0)));
     }
 }
 
