@@ -53,6 +53,11 @@ impl Limits {
         within(bytes as usize, self.memory_bytes, "bytes of memory (estimated)", "--max-memory")
     }
 
+    /// For an answer of this many numbers, each held twice and then written out as text.
+    pub fn check_answer(&self, numbers: f64) -> Result<()> {
+        self.check_memory(40.0 * numbers)
+    }
+
     pub fn check_iterations(&self, iterations: usize) -> Result<()> {
         within(iterations, self.iterations, "iterations", "--max-iterations")
     }

@@ -38,6 +38,14 @@ impl Block<'_> {
         self.origins.len()
     }
 
+    pub fn width(&self) -> usize {
+        self.panel.cells.len() / self.panel.stride
+    }
+
+    pub fn is_empty_row(&self, row: usize) -> bool {
+        !self.gaps.is_empty() && (0..self.width()).all(|column| self.cell(row, column).is_nan())
+    }
+
     #[inline]
     pub fn cell(&self, row: usize, column: usize) -> f64 {
         self.panel.cells[column * self.panel.stride + row]

@@ -99,7 +99,7 @@ pub trait Estimator: Sized + Sync {
     }
 
     /// The size of a change in the objective that `tolerance` is relative to.
-    fn objective_unit(&self) -> f64 {
+    fn objective_unit(&self, _objective: f64) -> f64 {
         self.total_weight()
     }
 

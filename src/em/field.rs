@@ -1,6 +1,9 @@
 //! The runs that compete in a search.
 
-use super::Run;
+use super::{Estimator, Run};
+
+/// Close enough to rank optima. The winner is then taken to the user's tolerance.
+pub const RACE_TOLERANCE: f64 = 1e-6;
 
 pub struct Entrant<P> {
     pub run: Run<P>,
@@ -33,6 +36,12 @@ impl<P> Field<P> {
         self.entrants.sort_by(|a, b| {
             a.flawed.cmp(&b.flawed).then(b.run.sums.objective.total_cmp(&a.run.sums.objective))
         });
+    }
+
+    /// Objectives this close belong to one optimum.
+    pub fn margin(&self, estimator: &impl Estimator) -> f64 {
+        let objective = self.best().map_or(0.0, |best| best.run.sums.objective);
+        10.0 * RACE_TOLERANCE * estimator.objective_unit(objective)
     }
 
     /// Whether every run is sound and within `margin` of the best.

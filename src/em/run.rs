@@ -56,7 +56,9 @@ impl<P> Run<P> {
     }
 
     pub fn has_converged(&self, estimator: &impl Estimator, tolerance: f64) -> bool {
-        tolerance > 0.0 && self.distance.remaining() <= tolerance * estimator.objective_unit()
+        tolerance > 0.0
+            && self.distance.remaining()
+                <= tolerance * estimator.objective_unit(self.sums.objective)
     }
 
     pub fn advance<E: Estimator<Parameters = P>>(
@@ -163,7 +165,8 @@ impl<P> Run<P> {
 
     /// The noise in a sum of log-densities.
     fn rounding(&self, estimator: &impl Estimator) -> f64 {
-        2.0 * f64::EPSILON * (self.sums.objective.abs() + estimator.objective_unit())
+        2.0 * f64::EPSILON
+            * (self.sums.objective.abs() + estimator.objective_unit(self.sums.objective))
     }
 
     /// Moves to the result of an M-step that set out at the objective `from`.

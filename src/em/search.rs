@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::field::{Entrant, Field};
+use super::field::{Entrant, Field, RACE_TOLERANCE};
 use super::run::Pace;
 use super::{Control, Estimator, Halt, Origin, Run, Variety};
 use crate::numeric::random;
@@ -18,8 +18,6 @@ const MOST_STARTS: usize = 400;
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
 const FIRST_ROUND: usize = 12;
-/// Close enough to rank optima. The winner is then taken to the user's tolerance.
-const RACE_TOLERANCE: f64 = 1e-6;
 const MOST_REARRANGEMENTS: usize = 8;
 /// How many of the best optima are rearranged.
 const PARENTS: usize = 4;
@@ -67,7 +65,7 @@ impl<E: Estimator> Search<'_, E> {
         let mut heats = Field::default();
         let outcome =
             Search { estimator: &small, ..*self }.race_starts(&mut heats, borrowed, share);
-        heats.thin(PROMOTED, 1e3 * RACE_TOLERANCE * small.objective_unit());
+        heats.thin(PROMOTED, 100.0 * heats.margin(&small));
         self.control.report(|progress| progress.log_likelihood = None);
         let promoted = outcome.and_then(|()| self.promote(field, &heats));
         field.reserve = heats.into_best().map(|best| best.run.parameters);
@@ -136,7 +134,7 @@ impl<E: Estimator> Search<'_, E> {
             streams = PILOT_STARTS;
             self.enter(field, (0..streams).map(Origin::Fresh).collect(), 0)?;
             self.advance(field, self.pace(4 * FIRST_ROUND), |_, _| true)?;
-            if field.is_unanimous(self.margin()) {
+            if field.is_unanimous(field.margin(self.estimator)) {
                 return Ok(());
             }
         }
@@ -145,18 +143,25 @@ impl<E: Estimator> Search<'_, E> {
             return self.race(field, origins, &mut streams);
         }
         for parameters in borrowed {
-            origins.extend((0..starts / 2).map(|variation| Origin::Borrowed(*parameters, variation)));
+            origins
+                .extend((0..starts / 2).map(|variation| Origin::Borrowed(*parameters, variation)));
         }
         self.race(field, origins, &mut streams)?;
         self.rearrange(field, starts / 2, &mut streams)
     }
 
     /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
-    fn rearrange(&self, field: &mut Field<E::Parameters>, count: usize, streams: &mut usize) -> Result<(), Halt> {
+    fn rearrange(
+        &self,
+        field: &mut Field<E::Parameters>,
+        count: usize,
+        streams: &mut usize,
+    ) -> Result<(), Halt> {
         for _ in 0..MOST_REARRANGEMENTS {
             let Some(best) = field.best() else { break };
             let (before, was_flawed) = (best.run.sums.objective, best.flawed);
-            let parents: Vec<_> = field.entrants.iter().take(PARENTS.min(count.div_ceil(10))).collect();
+            let parents: Vec<_> =
+                field.entrants.iter().take(PARENTS.min(count.div_ceil(10))).collect();
             // The best takes every other turn.
             let parent = |turn: usize| parents[turn % 2 * (turn / 2 % parents.len())];
             let origins = (0..count).map(|turn| Origin::Neighbour(&parent(turn).run.parameters));
@@ -164,19 +169,16 @@ impl<E: Estimator> Search<'_, E> {
             let outcome = self.race(&mut challengers, origins.collect(), streams);
             field.entrants.append(&mut challengers.entrants);
             field.rank();
-            field.thin(RESERVES, self.margin());
+            field.thin(RESERVES, field.margin(self.estimator));
             outcome?;
             let best = &field.entrants[0];
-            if best.flawed == was_flawed && best.run.sums.objective <= before + self.margin() {
+            if best.flawed == was_flawed
+                && best.run.sums.objective <= before + field.margin(self.estimator)
+            {
                 break;
             }
         }
         Ok(())
-    }
-
-    /// Objectives this close belong to one optimum.
-    fn margin(&self) -> f64 {
-        10.0 * RACE_TOLERANCE * self.estimator.objective_unit()
     }
 
     /// Successive halving: each round gives the better third of the runs over twice as long.
@@ -199,7 +201,7 @@ impl<E: Estimator> Search<'_, E> {
             })?;
             (places, until) = ((places + 1) / 3, until * 5 / 2);
         }
-        field.thin(RESERVES, self.margin());
+        field.thin(RESERVES, field.margin(self.estimator));
         Ok(())
     }
 

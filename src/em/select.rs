@@ -37,6 +37,8 @@ pub enum Standing {
     NotTried,
     /// The data have fewer distinct rows than it has components.
     TooFewRows,
+    /// The data have too few columns for this rank.
+    TooFewColumns,
 }
 
 pub struct Outcome {
@@ -153,7 +155,7 @@ fn search_each<E: Estimator>(
             .filter_map(|relative| Some(&earlier[relative].sound()?.run.parameters))
             .collect();
         search.control.report(|progress| {
-            (progress.candidates, progress.log_likelihood) = (count, None);
+            (progress.candidates, progress.log_likelihood) = (progress.candidates.max(count), None);
         });
         *standing = Some(Standing::TimeLimit);
         search.explore(field, &borrowed, share)?;
@@ -161,7 +163,9 @@ fn search_each<E: Estimator>(
         search.finish(field, if is_large { FIRST_ROUND / 2 } else { usize::MAX })?;
         field.thin(2, 0.0);
         *standing = None;
-        search.control.report(|progress| progress.candidates_done = index + 1);
+        search
+            .control
+            .report(|progress| progress.candidates_done = progress.candidates_done.max(index + 1));
     }
     Ok(())
 }

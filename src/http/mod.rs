@@ -2,6 +2,7 @@
 
 mod body;
 mod fit;
+mod impute;
 mod jobs;
 mod model_openapi;
 mod models;
@@ -49,6 +50,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(models::list, models::import))
         .routes(routes!(models::get, models::delete))
         .routes(routes!(predict::by_query, predict::by_body))
+        .routes(routes!(impute::impute))
         .routes(routes!(sample::sample))
         .routes(routes!(models::trace))
         .routes(routes!(model_openapi::describe))

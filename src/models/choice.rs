@@ -14,8 +14,8 @@ const MOST_BY_DEFAULT: usize = 9;
 /// Numbers of components, ascending.
 pub struct Counts {
     pub to_fit: Vec<usize>,
-    /// Asked for, but more than the data have distinct rows.
-    pub too_many: Vec<usize>,
+    /// Asked for, but more than the data allow.
+    too_many: Vec<(usize, Standing)>,
     asked: bool,
 }
 
@@ -64,16 +64,36 @@ impl Counts {
     /// Sets aside the numbers that are more than `rows` has distinct rows.
     pub fn limit_to(&mut self, rows: &Rows) -> Result<()> {
         let distinct = rows.distinct(0..rows.len(), self.most());
-        if self.to_fit[0] > distinct {
-            let detail = format!(
-                "{} components need as many distinct rows, and the data have {distinct}",
-                self.to_fit[0]
-            );
-            return Err(Error::field(POINTER, detail));
+        self.limit(distinct, Standing::TooFewRows, |count| {
+            format!("{count} components need as many distinct rows, and the data have {distinct}")
+        })
+    }
+
+    /// Sets aside the numbers above `most`. If none is left, `explain` says why the least is too many.
+    pub fn limit(
+        &mut self,
+        most: usize,
+        reason: Standing,
+        explain: impl Fn(usize) -> String,
+    ) -> Result<()> {
+        if self.to_fit[0] > most {
+            return Err(Error::field(POINTER, explain(self.to_fit[0])));
         }
-        self.too_many = self.to_fit.split_off(self.to_fit.partition_point(|&n| n <= distinct));
-        self.too_many.retain(|_| self.asked);
+        let above = self.to_fit.split_off(self.to_fit.partition_point(|&count| count <= most));
+        if self.asked {
+            self.too_many.splice(..0, above.into_iter().map(|count| (count, reason)));
+        }
         Ok(())
+    }
+
+    /// The table's lines for the numbers that were set aside, one for each of `covariances`.
+    pub fn dropped<'a>(
+        &'a self,
+        covariances: &'a [Option<&str>],
+    ) -> impl Iterator<Item = Candidate> + 'a {
+        self.too_many.iter().flat_map(move |&(count, reason)| {
+            covariances.iter().map(move |&covariance| Candidate::dropped(count, covariance, reason))
+        })
     }
 }
 
@@ -94,6 +114,8 @@ impl Candidate {
             aic: None,
             bic: None,
             icl: None,
+            validation_error: None,
+            validation_standard_error: None,
         }
     }
 
@@ -129,6 +151,7 @@ impl FitSummary {
             iterations: selection.run.iterations,
             stop_reason: selection.stop_reason,
             elapsed_ms: 0.0,
+            inertia: None,
         }
     }
 }

@@ -69,6 +69,9 @@ pub struct FitSummary {
     pub stop_reason: StopReason,
     /// Without upload, parsing and time in the queue.
     pub elapsed_ms: f64,
+    /// For `kmeans`: the weighted sum of squared distances to the rows' centres.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub inertia: Option<f64>,
 }
 
 /// So that a client may read a count of unweighted rows as an integer.
@@ -98,6 +101,11 @@ pub struct Candidate {
     pub bic: Option<f64>,
     #[schema(required)]
     pub icl: Option<f64>,
+    /// For `pca`: the mean squared error of held-out cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validation_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub validation_standard_error: Option<f64>,
 }
 
 /// To the millisecond, which every client's date type can hold.

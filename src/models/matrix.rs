@@ -46,6 +46,25 @@ impl Matrix {
         Ok(Self { width, cells })
     }
 
+    /// Calls `draw_row` for each row, and collects the rows and their labels.
+    pub fn draw(
+        rows: usize,
+        width: usize,
+        control: &Control,
+        mut draw_row: impl FnMut() -> (Vec<f64>, i32),
+    ) -> Result<(Self, Vec<i32>), Halt> {
+        let (mut cells, mut labels) = (Vec::with_capacity(rows * width), Vec::with_capacity(rows));
+        for index in 0..rows {
+            if index % 64 == 0 {
+                control.check()?;
+            }
+            let (row, label) = draw_row();
+            cells.extend(row);
+            labels.push(label);
+        }
+        Ok((Self { width, cells }, labels))
+    }
+
     /// From the order of positions in `rows`, which have no weights, to that of the input.
     pub fn in_input_order(self, rows: &Rows) -> Self {
         if !rows.has_gaps() {
@@ -64,6 +83,10 @@ impl Matrix {
 
     pub fn column(&self, index: usize) -> Vec<f64> {
         self.rows().map(|row| row[index]).collect()
+    }
+
+    pub fn labels(&self, index: usize) -> Vec<Option<i32>> {
+        self.rows().map(|row| (!row[index].is_nan()).then_some(row[index] as i32)).collect()
     }
 
     pub fn columns(&self, range: std::ops::Range<usize>) -> Self {

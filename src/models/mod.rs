@@ -2,24 +2,30 @@
 
 mod choice;
 mod document;
+mod extent;
 mod fixed;
 mod gaussian;
 mod import;
+mod impute;
 mod input;
+mod kmeans;
 mod matrix;
 mod model;
 mod numeric_data;
 mod options;
+mod pca;
 mod registry;
 mod request;
 mod score;
 mod seeds;
 mod shapes;
 mod tail;
+mod tail_table;
 mod warning;
 
 pub use document::{Document, Summary, now};
 pub use import::{ImportRequest, import};
+pub use impute::{Imputation, ImputeRequest, impute};
 pub use input::{PredictRequest, Query};
 pub use model::Model;
 pub use registry::examples;

@@ -5,7 +5,7 @@ use uuid::Uuid;
 use super::document::{Document, FORMAT_VERSION, Summary, now};
 use super::input::Query;
 use super::registry::{Fitted, Loaded};
-use super::score::{Output, Prediction, Sample, Scorer};
+use super::score::{Output, Prediction, Sample, Scorer, Scoring};
 use super::tail::TailTable;
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, quote_all};
@@ -43,12 +43,19 @@ impl Model {
         model.document.summary.component_names = fitted.component_names;
         model.document.summary.fit = Some(fitted.summary);
         model.document.summary.warnings = fitted.warnings;
-        model.document.candidates = fitted.candidates;
+        // A table of one would only repeat `fit`.
+        if fitted.candidates.len() > 1 {
+            model.document.candidates = fitted.candidates;
+        }
         Self { trace: fitted.trace, tail: fitted.tail, ..model }
     }
 
     pub fn summary(&self) -> &Summary {
         &self.document.summary
+    }
+
+    pub(super) fn scorer(&self) -> &dyn Scorer {
+        self.scorer.as_ref()
     }
 
     pub fn id(&self) -> &str {
@@ -90,14 +97,12 @@ impl Model {
 
     pub fn predict(&self, query: &Query, limits: &Limits, control: &Control) -> Result<Prediction> {
         let wants = |output| query.outputs.contains(&output);
-        if query.outputs.iter().any(|output| output.is_wide()) {
-            limits.check_cells(query.rows(), self.scorer.components())?;
-        }
-        let mut outputs = query.outputs.clone();
-        if wants(Output::Names) {
-            outputs.push(Output::Labels);
-        }
-        let mut prediction = self.scorer.predict(query, &outputs, self.tail.as_ref(), control)?;
+        let is_wide = query.outputs.iter().any(|output| output.is_wide());
+        let width = if is_wide { self.scorer.components() } else { 0 };
+        limits.check_cells(query.rows(), width)?;
+        limits.check_answer((query.rows() * (width + query.outputs.len())) as f64)?;
+        let scoring = Scoring { query, training_tail: self.tail.as_ref(), limits, control };
+        let mut prediction = self.scorer.predict(&scoring)?;
         if let (true, Some(labels)) = (wants(Output::Names), &prediction.labels) {
             let longest = self.summary().component_names.iter().flatten().map(String::len).max();
             limits.check_memory(labels.len() as f64 * (32 + 2 * longest.unwrap_or(0)) as f64)?;
@@ -117,8 +122,7 @@ impl Model {
     ) -> Result<Sample> {
         let columns = &self.summary().columns;
         limits.check_cells(rows, columns.len())?;
-        // A number takes 8 bytes, and up to 25 more as text.
-        limits.check_memory(rows as f64 * (33 * columns.len() + 10) as f64)?;
+        limits.check_answer((rows * (columns.len() + 1)) as f64)?;
         let (data, labels) = self.scorer.sample(rows, &mut random(seed, 0), control)?;
         Ok(Sample { columns: columns.clone(), data, labels })
     }

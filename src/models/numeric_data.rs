@@ -137,15 +137,15 @@ impl<'a> NumericData<'a> {
     }
 }
 
-/// Rows to search on, where `rows` are too many for that.
+/// About `size` rows to search on, where `rows` are too many for that.
 pub fn search_sample(
     rows: &Rows,
     summaries: &[ColumnSummary],
-    most_components: usize,
+    size: usize,
     seed: u64,
 ) -> Option<Rows> {
     // The starts use the streams from 0 up.
     const STREAM: u64 = u64::MAX;
-    let size = (30 * most_components * (rows.width() + 1)).max(3_000);
+    let size = size.max(3_000);
     (rows.len() > 2 * size).then(|| rows.sample(size, summaries, &mut random(seed, STREAM)))
 }

@@ -10,6 +10,7 @@ use super::options::Options;
 use super::score::Scorer;
 use super::tail::TailTable;
 use super::warning::Warning;
+use super::{gaussian, kmeans, pca};
 use crate::data::{Roles, Table, json};
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, unknown};
@@ -23,6 +24,13 @@ pub struct Training<'a> {
     pub fixed: Vec<String>,
     pub options: Options,
     pub limits: &'a Limits,
+}
+
+impl Training<'_> {
+    /// With no `init`, one that gives nothing.
+    pub fn init_text(&self) -> &str {
+        self.init.as_ref().map_or("{}", |init| init.parameters)
+    }
 }
 
 /// Starting parameters as JSON, for the model type to read.
@@ -111,10 +119,10 @@ macro_rules! model_types {
     };
 }
 
-use super::gaussian::{GaussianParameters, GaussianSpec};
-
 model_types! {
-    GaussianMixture(GaussianSpec, GaussianParameters),
+    GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
+    KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
+    Pca(pca::PcaSpec, pca::PcaParameters),
 }
 
 impl ModelSpec {

@@ -3,12 +3,15 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::impute::Draws;
 use super::input::Query;
 use super::matrix::Matrix;
-use super::tail::TailTable;
+use super::tail::{Density, TailTable, Tails};
 use super::warning::Warning;
+use crate::data::Rows;
 use crate::em::Control;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
 use crate::numeric::Random;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -19,6 +22,8 @@ pub enum Output {
     Probabilities,
     LogDensity,
     TailProbability,
+    Distances,
+    Scores,
 }
 
 impl Output {
@@ -29,12 +34,14 @@ impl Output {
             Self::Probabilities => "probabilities",
             Self::LogDensity => "log_density",
             Self::TailProbability => "tail_probability",
+            Self::Distances => "distances",
+            Self::Scores => "scores",
         }
     }
 
     /// Whether it has a number for each component.
     pub fn is_wide(self) -> bool {
-        matches!(self, Self::Probabilities)
+        matches!(self, Self::Probabilities | Self::Distances | Self::Scores)
     }
 }
 
@@ -63,6 +70,14 @@ pub struct Prediction {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub tail_probability: Option<Vec<f64>>,
+    /// For `kmeans`: the distance to each centre, over the observed cells.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
+    pub distances: Option<Matrix>,
+    /// For `pca`: the row's expected place along each component, in standard deviations.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
+    pub scores: Option<Matrix>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub warnings: Vec<Warning>,
@@ -76,6 +91,40 @@ pub struct Sample {
     pub data: Matrix,
     /// The component that each row came from. Noise is -1.
     pub labels: Vec<i32>,
+}
+
+/// One request to predict.
+pub struct Scoring<'a> {
+    pub query: &'a Query,
+    pub training_tail: Option<&'a TailTable>,
+    pub limits: &'a Limits,
+    pub control: &'a Control,
+}
+
+impl Scoring<'_> {
+    pub fn wants(&self, output: Output) -> bool {
+        let asked = &self.query.outputs;
+        // Names are made from labels.
+        asked.contains(&output) || output == Output::Labels && asked.contains(&Output::Names)
+    }
+
+    /// The tail probabilities in the order of the input, if wanted. `scores` are in the order of
+    /// positions, with the log-densities in `column`.
+    pub fn tails(
+        &self,
+        tails: &Tails,
+        density: &impl Density,
+        rows: &Rows,
+        scores: &Matrix,
+        column: usize,
+    ) -> Result<Option<Vec<f64>>> {
+        if !self.wants(Output::TailProbability) {
+            return Ok(None);
+        }
+        let mut cells = scores.column(column);
+        tails.rank(density, rows, &mut cells, self.training_tail, self.control)?;
+        Ok(Some(Matrix { width: 1, cells }.in_input_order(rows).cells))
+    }
 }
 
 /// A model's parameters, ready to answer. It is always built from the parameters as they are
@@ -100,18 +149,20 @@ pub trait Scorer: Send + Sync {
         false
     }
 
-    fn predict(
-        &self,
-        query: &Query,
-        outputs: &[Output],
-        training_tail: Option<&TailTable>,
-        control: &Control,
-    ) -> Result<Prediction>;
+    fn predict(&self, scoring: &Scoring) -> Result<Prediction>;
 
-    fn sample(
-        &self,
-        rows: usize,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<(Matrix, Vec<i32>)>;
+    /// For each row its means, its variances and then each draw, as [`Draws::complete`] gives them.
+    fn impute(&self, _: &Query, _: Draws, _: &Limits, _: &Control) -> Result<Matrix> {
+        Err(has_no_distribution("fill gaps"))
+    }
+
+    fn sample(&self, _rows: usize, _: &mut Random, _: &Control) -> Result<(Matrix, Vec<i32>)> {
+        Err(has_no_distribution("draw rows"))
+    }
+}
+
+fn has_no_distribution(action: &str) -> Error {
+    Error::unsupported(format!(
+        "this type of model has no distribution to {action} from; a `gaussian_mixture` has"
+    ))
 }

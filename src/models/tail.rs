@@ -1,78 +1,157 @@
-//! The distribution of some rows' log-densities, in a few thousand numbers.
+//! `tail_probability`: how a row's density ranks among the training rows, or the model's draws.
 
-use rayon::slice::ParallelSliceMut;
+use std::ops::Range;
+use std::sync::OnceLock;
 
-/// A share is overstated by no more than this, nor by more than [`RELATIVE_ERROR`] of itself.
-/// So it is exact for up to 2,000 rows, and for the lowest 200 of any number.
-const ABSOLUTE_ERROR: f64 = 0.00049;
-const RELATIVE_ERROR: f64 = 0.005;
+use rayon::prelude::*;
 
-#[derive(Clone, Debug)]
-pub struct TailTable {
-    /// An ascending log-density, and the share of weight strictly below it.
-    knots: Vec<(f64, f64)>,
+use super::matrix::Matrix;
+pub use super::tail_table::TailTable;
+use crate::data::{BLOCK_ROWS, Rows};
+use crate::em::{Control, Halt};
+use crate::numeric::{Random, random};
+
+/// Draws that stand in for the training rows. A share of 0.01 is then good to about 0.001.
+const DRAWS: usize = 8192;
+
+/// A distribution over rows of numbers.
+pub trait Density: Sync {
+    /// Rough nanoseconds to score a complete row.
+    fn row_cost(&self) -> f64;
+
+    /// In the order of positions, with NaN for an impossible row.
+    fn log_densities(&self, rows: &Rows, control: &Control) -> Result<Vec<f64>, Halt>;
+
+    /// Rows, and the label of the component that each came from.
+    fn draw(
+        &self,
+        rows: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt>;
+
+    /// The log-densities of the rows in `columns`, seen only through the columns at `observed`.
+    fn marginal_log_densities(
+        &self,
+        columns: &[Vec<f64>],
+        observed: &[usize],
+        control: &Control,
+    ) -> Result<Vec<f64>, Halt> {
+        let hidden = vec![f64::NAN; columns[0].len()];
+        let seen = |j: usize| if observed.contains(&j) { &columns[j][..] } else { &hidden[..] };
+        let columns: Vec<&[f64]> = (0..columns.len()).map(seen).collect();
+        self.log_densities(&Rows::new(&columns, None, None), control)
+    }
 }
 
-impl TailTable {
-    /// From each row's log-density and weight.
-    pub fn new(mut rows: Vec<(f64, f64)>) -> Self {
-        let order = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
-        if rows.len() > 50_000 {
-            rows.par_sort_unstable_by(order);
-        } else {
-            rows.sort_unstable_by(order);
+/// The table of the complete training rows. `None` where too few are complete to stand for all.
+pub fn training_tail(
+    density: &impl Density,
+    rows: &Rows,
+    control: &Control,
+) -> Result<Option<TailTable>, Halt> {
+    const ENOUGH_COMPLETE: usize = 100;
+    /// What may still be spent when the time is up.
+    const GRACE_NS: f64 = 2e7;
+    /// Sorting cannot be interrupted, so beyond this many rows an even sample stands in.
+    const MOST_ROWS: usize = 1 << 20;
+    let complete = rows.complete_rows();
+    if complete < ENOUGH_COMPLETE.min(rows.len()) {
+        return Ok(None);
+    }
+    let table = |rows: &Rows, step: usize, control: &Control| {
+        let weighted =
+            density.log_densities(rows, control)?.into_iter().zip(rows.weights().iter().copied());
+        Ok(Some(TailTable::new(weighted.take(rows.complete_rows()).step_by(step).collect())))
+    };
+    match table(rows, complete.div_ceil(MOST_ROWS), control) {
+        Err(Halt::TimeLimit) => {
+            let affordable = GRACE_NS / (density.row_cost() + 100.0 + 10.0 * rows.width() as f64);
+            let step = complete.div_ceil((affordable as usize).max(ENOUGH_COMPLETE));
+            let positions: Vec<usize> = (0..complete).step_by(step).collect();
+            let weights: Vec<f64> =
+                positions.iter().map(|&position| rows.weights()[position]).collect();
+            table(&rows.gather(&positions, &weights), 1, &control.without_time_limit())
         }
-        let mut total = 0.0;
-        for (_, weight) in &mut rows {
-            total += std::mem::replace(weight, total);
-        }
-        rows.dedup_by_key(|row| row.0);
+        outcome => outcome,
+    }
+}
 
-        let mut knots: Vec<(f64, f64)> = Vec::new();
-        for (log_density, below) in rows.into_iter().rev() {
-            let share = below / total;
-            let allowed = ABSOLUTE_ERROR.min(RELATIVE_ERROR * share);
-            if knots.last().is_none_or(|above| above.1 - share > allowed) {
-                knots.push((log_density, share));
+/// Ranks rows against a model's draws where no training rows can serve.
+#[derive(Default)]
+pub struct Tails {
+    of_complete_draws: OnceLock<TailTable>,
+}
+
+impl Tails {
+    pub fn has_drawn(&self) -> bool {
+        self.of_complete_draws.get().is_some()
+    }
+
+    /// Replaces each of `log_densities`, those of `rows` by position, with its tail probability.
+    pub fn rank(
+        &self,
+        density: &impl Density,
+        rows: &Rows,
+        log_densities: &mut [f64],
+        training: Option<&TailTable>,
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let rank = |values: &mut [f64], table: &TailTable| {
+            values.iter_mut().for_each(|value| *value = table.share_below(*value));
+        };
+        let draws = || Ok(density.draw(DRAWS, &mut random(0, 0), control)?.0);
+        let table = |densities: Vec<f64>| {
+            TailTable::new(densities.into_iter().map(|log| (log, 1.0)).collect())
+        };
+
+        let (complete, mut rest) = log_densities.split_at_mut(rows.complete_rows());
+        match training.or(self.of_complete_draws.get()) {
+            Some(table) => rank(complete, table),
+            None if complete.is_empty() => {}
+            None => {
+                let drawn = table(density.log_densities(&draws()?.to_rows(), control)?);
+                rank(complete, self.of_complete_draws.get_or_init(|| drawn));
             }
         }
-        knots.reverse();
-        Self { knots }
-    }
+        if rest.is_empty() {
+            return Ok(());
+        }
 
-    /// NaN, the density of an impossible row, is below all.
-    pub fn share_below(&self, log_density: f64) -> f64 {
-        let next = self.knots.partition_point(|knot| knot.0 < log_density);
-        self.knots.get(next).map_or(1.0, |knot| knot.1)
-    }
-
-    pub fn bytes(&self) -> usize {
-        size_of_val(self.knots.as_slice())
+        // A row with gaps is compared with draws that are seen through the same gaps.
+        let draws = draws()?;
+        let columns: Vec<Vec<f64>> = (0..draws.width).map(|column| draws.column(column)).collect();
+        let groups: Vec<_> = (patterns(rows).into_iter())
+            .filter_map(|(positions, missing)| {
+                Some((rest.split_off_mut(..positions.len())?, missing))
+            })
+            .collect();
+        groups.into_par_iter().try_for_each(|(values, missing)| {
+            let observed: Vec<usize> =
+                (0..columns.len()).filter(|j| !missing.contains(j)).collect();
+            if observed.is_empty() {
+                // Nothing was seen, so nothing is odd.
+                values.fill(1.0);
+            } else {
+                rank(values, &table(density.marginal_log_densities(&columns, &observed, control)?));
+            }
+            Ok(())
+        })
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::numeric::{random, standard_normals};
-
-    #[test]
-    fn ties_and_weights_are_counted_exactly() {
-        let table = TailTable::new(vec![(2.0, 1.0), (1.0, 2.0), (2.0, 3.0), (5.0, 4.0)]);
-        let shares = [f64::NAN, 1.0, 1.5, 2.0, 3.0, 5.0, 6.0].map(|at| table.share_below(at));
-        assert_eq!(shares, [0.0, 0.0, 0.2, 0.2, 0.6, 0.6, 1.0]);
-    }
-
-    #[test]
-    fn a_large_table_is_small_and_within_its_error() {
-        let mut values = standard_normals(100_000, &mut random(3, 0));
-        let table = TailTable::new(values.iter().map(|&value| (value, 1.0)).collect());
-        assert!(table.knots.len() < 4_000);
-        values.sort_by(f64::total_cmp);
-        for (rank, &value) in values.iter().enumerate() {
-            let truth = rank as f64 / 1e5;
-            let excess = table.share_below(value) - truth;
-            assert!((0.0..=ABSOLUTE_ERROR.min(RELATIVE_ERROR * truth)).contains(&excess));
+/// The positions of the rows with each pattern of gaps, joined across blocks.
+fn patterns(rows: &Rows) -> Vec<(Range<usize>, &[usize])> {
+    let mut patterns: Vec<(Range<usize>, &[usize])> = Vec::new();
+    for (index, block) in rows.blocks().enumerate() {
+        for run in block.gaps {
+            let first = index * BLOCK_ROWS;
+            let (start, end) = (first + run.rows.start, first + run.rows.end);
+            match patterns.last_mut() {
+                Some((positions, missing)) if **missing == run.missing => positions.end = end,
+                _ => patterns.push((start..end, &run.missing)),
+            }
         }
     }
+    patterns
 }

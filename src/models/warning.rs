@@ -25,6 +25,17 @@ pub enum Concern {
 }
 
 impl Concern {
+    /// `None` where there are no such `components`.
+    pub fn about_components(
+        self,
+        components: impl Iterator<Item = usize>,
+        what: &str,
+    ) -> Option<Warning> {
+        let found: Vec<_> = components.map(|component| component.to_string()).collect();
+        let noun = if found.len() == 1 { "component" } else { "components" };
+        (!found.is_empty()).then(|| self.warn(format!("{noun} {}: {what}", found.join(", "))))
+    }
+
     pub fn warn(self, message: impl Into<String>) -> Warning {
         let code = match self {
             Self::NotConverged => "not_converged",

@@ -133,17 +133,7 @@ impl Factored {
         })
     }
 
-    /// Maps a vector with this covariance to one with the identity.
-    pub fn whiten(&self, vector: &[f64]) -> Vec<f64> {
-        match self.matrix.layout() {
-            Layout::Diagonal => self.whitener.iter().zip(vector).map(|(a, b)| a * b).collect(),
-            Layout::Dense => (self.whitener.chunks_exact(vector.len()).enumerate())
-                .map(|(index, row)| dot(&row[..=index], vector))
-                .collect(),
-        }
-    }
-
-    /// The inverse of [`Self::whiten`], in place.
+    /// Maps standard normals to a draw with this covariance: the product with the Cholesky factor.
     pub fn colour(&self, vector: &mut [f64]) {
         let size = vector.len();
         for index in 0..size {
@@ -175,12 +165,13 @@ mod tests {
             let factored = Factored::new(matrix).unwrap();
             assert!((factored.log_determinant() - peer.determinant().ln()).abs() < 1e-10);
             let inverse = DMatrix::from_row_slice(size, size, factored.inverse().cells());
-            assert!((inverse - peer.try_inverse().unwrap()).amax() < 1e-10);
+            assert!((inverse - peer.clone().try_inverse().unwrap()).amax() < 1e-10);
 
             let vector = standard_normals(size, &mut random(2, 0));
-            let mut back = factored.whiten(&vector);
-            factored.colour(&mut back);
-            assert!(back.iter().zip(vector).all(|(a, b)| (a - b).abs() < 1e-10));
+            let mut coloured = vector.clone();
+            factored.colour(&mut coloured);
+            let want = peer.cholesky().unwrap().l() * DMatrix::from_vec(size, 1, vector);
+            assert!(coloured.iter().zip(&want).all(|(a, b)| (a - b).abs() < 1e-10));
         }
     }
 

@@ -119,3 +119,48 @@ fn softmax_matches_the_naive_formula() {
         }
     });
 }
+
+#[test]
+fn nearest_centres_match_the_naive_formula() {
+    each_shape(|isa, d, panel| {
+        let (centres, stride) = (normals(5 * d, 1), panel.stride);
+        for has_gaps in [false, true] {
+            let mut cells = panel.cells.to_vec();
+            cells.iter_mut().step_by(7).filter(|_| has_gaps).for_each(|cell| *cell = f64::NAN);
+            let (mut distances, mut indices) = (vec![0.0; stride], vec![0.0; stride]);
+            let panel = Panel { cells: &cells, stride };
+            nearest::nearest(isa, panel, &centres, has_gaps, &mut distances, &mut indices);
+            for row in 0..stride {
+                let square = |k: usize, j| (cells[j * stride + row] - centres[k * d + j]).powi(2);
+                let distance =
+                    |k| (0..d).map(|j| square(k, j)).filter(|s| !s.is_nan()).sum::<f64>();
+                let best = arg_max((0..5).map(|k| -distance(k)));
+                assert_eq!(indices[row], best as f64);
+                assert_close(distances[row], distance(best), 1e-14, isa);
+            }
+        }
+    });
+}
+
+#[test]
+fn products_match_the_naive_formula() {
+    each_shape(|isa, d, panel| {
+        let (matrix, stride) = (normals(3 * d, 1), panel.stride);
+        let mut out = vec![1.0; 3 * stride];
+        products::add_product(isa, -1.0, &matrix, panel, &mut out);
+        let mut dots = vec![1.0; 3 * d];
+        products::add_dots(isa, Panel { cells: &out, stride }, panel, &mut dots);
+
+        let cell = |j: usize, row: usize| panel.cells[j * stride + row];
+        for p in 0..3 {
+            for row in 0..stride {
+                let product: f64 = (0..d).map(|j| matrix[p * d + j] * cell(j, row)).sum();
+                assert_close(out[p * stride + row], 1.0 - product, 1e-13, isa);
+            }
+            for j in 0..d {
+                let dot: f64 = (0..stride).map(|row| out[p * stride + row] * cell(j, row)).sum();
+                assert_close(dots[p * d + j], 1.0 + dot, 1e-12, isa);
+            }
+        }
+    });
+}

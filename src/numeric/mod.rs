@@ -5,6 +5,8 @@ pub mod cholesky;
 pub mod density;
 pub mod eigen;
 pub mod moments;
+pub mod nearest;
+pub mod products;
 mod simd;
 pub mod softmax;
 mod symmetric;

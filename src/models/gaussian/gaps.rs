@@ -26,12 +26,22 @@ struct Conditionals {
 pub struct Conditional<'a> {
     pub run: &'a GapRun,
     /// `[rows][m]`
-    pub means: &'a [f64],
+    means: &'a [f64],
     covariance: &'a [f64],
     is_dense: bool,
 }
 
 impl Conditional<'_> {
+    /// `[m]`, for one of the run's rows.
+    pub fn means(&self, row: usize) -> &[f64] {
+        let m = self.run.missing.len();
+        &self.means[(row - self.run.rows.start) * m..][..m]
+    }
+
+    pub fn layout(&self) -> Layout {
+        if self.is_dense { Layout::Dense } else { Layout::Diagonal }
+    }
+
     /// Between the run's gaps `a` and `b`.
     pub fn covariance(&self, a: usize, b: usize) -> f64 {
         match self.is_dense {
@@ -40,6 +50,11 @@ impl Conditional<'_> {
             false => 0.0,
         }
     }
+}
+
+/// The memory that a few threads take for blocks of `runs` patterns with `gaps` gaps each.
+pub fn conditional_bytes(components: usize, runs: usize, gaps: usize) -> f64 {
+    4.0 * 8.0 * components as f64 * runs as f64 * (gaps as f64).powi(2)
 }
 
 #[derive(Default)]
@@ -159,7 +174,7 @@ impl Gaps {
 
     /// Turns the latest component's log-joints of completed rows into those of observed cells.
     pub fn marginalise(&self, block: &Block, log_weight: f64, log_joints: &mut [f64]) {
-        let width = block.panel.cells.len() / block.panel.stride;
+        let width = block.width();
         for (run, log_volume) in block.gaps.iter().zip(&self.log_volumes) {
             for log_joint in &mut log_joints[run.rows.clone()] {
                 // An empty row would come to its weight anyway, but for rounding.

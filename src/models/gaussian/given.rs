@@ -6,6 +6,7 @@ use super::noise::Noise;
 use crate::data::json;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
+use crate::models::extent::{Extent, check_magnitudes, check_variance, present};
 use crate::numeric::{Factored, Layout, Symmetric};
 
 /// A null in place of a component's entry leaves that one to the service.
@@ -40,24 +41,6 @@ pub struct Given {
     /// Whether the covariances were written as matrices.
     pub as_matrices: bool,
     pub noise: Option<GivenNoise>,
-}
-
-/// A length that the first array to have it settles, and that the others must match.
-pub struct Extent {
-    pub length: Option<usize>,
-    pub unit: &'static str,
-}
-
-impl Extent {
-    pub fn check(&mut self, length: usize, pointer: &str) -> Result<()> {
-        let (expected, unit) = (*self.length.get_or_insert(length.max(1)), self.unit);
-        if length == expected {
-            return Ok(());
-        }
-        let detail =
-            format!("{pointer} has {length} entries, and needs one per {unit}: {expected}");
-        Err(Error::field(pointer, detail))
-    }
 }
 
 impl Given {
@@ -216,26 +199,12 @@ impl GivenNoise {
     }
 }
 
-pub fn present<T>(entries: &[Option<T>]) -> impl Iterator<Item = (usize, &T)> {
-    entries.iter().enumerate().filter_map(|(index, entry)| Some((index, entry.as_ref()?)))
-}
-
-pub fn check_magnitudes(values: &[f64], pointer: &str) -> Result<()> {
-    match values.iter().position(|value| value.abs() > 1e120) {
-        None => Ok(()),
-        Some(at) => Err(Error::field(format!("{pointer}/{at}"), "the value is beyond 1e120")),
-    }
-}
-
 fn read_variances(variances: &[f64], columns: &mut Extent, pointer: &str) -> Result<Symmetric> {
     columns.check(variances.len(), pointer)?;
-    match variances.iter().position(|variance| !(1e-260..=1e260).contains(variance)) {
-        None => Ok(Symmetric::from_diagonal(variances.to_vec())),
-        Some(at) => Err(Error::field(
-            format!("{pointer}/{at}"),
-            "a variance must be positive, between 1e-260 and 1e260",
-        )),
+    for (column, &variance) in variances.iter().enumerate() {
+        check_variance(variance, &format!("{pointer}/{column}"))?;
     }
+    Ok(Symmetric::from_diagonal(variances.to_vec()))
 }
 
 fn read_matrix(
@@ -257,7 +226,7 @@ fn read_matrix(
     if (0..rows.len()).any(|i| (0..i).any(|j| is_skew(i, j))) {
         return Err(Error::field(pointer, format!("{pointer} is not symmetric")));
     }
-    let in_range = matrix.diagonal().all(|variance| (1e-260..=1e260).contains(&variance));
+    let in_range = matrix.diagonal().all(|variance| check_variance(variance, pointer).is_ok());
     if !in_range || Factored::new(matrix.clone()).is_none() {
         return Err(Error::field(pointer, format!("{pointer} is not positive definite")));
     }

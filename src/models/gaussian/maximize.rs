@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::covariance::{Axes, Covariance, CovarianceStep, Spread};
 use super::estimator::{Candidate, State};
-use super::given::present;
 use super::mixture::{Mixture, Normal};
 use super::moments::Moments;
 use crate::em::{Control, Halt, log_weight};
+use crate::models::extent::present;
 use crate::numeric::{Factored, Layout};
 
 impl Candidate<'_> {

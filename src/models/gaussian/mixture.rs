@@ -2,16 +2,11 @@
 
 use std::sync::Arc;
 
-use rand::RngExt;
-
 use super::gaps::Gaps;
 use super::noise::Noise;
 use crate::data::Block;
 use crate::em::{Assignment, Control, Expectation, Halt, Posterior, log_weight};
-use crate::numeric::{
-    Aligned, Factored, Isa, LN_TAU, Layout, Random, add_scaled, density, draw_index,
-    standard_normals,
-};
+use crate::numeric::{Aligned, Factored, Isa, LN_TAU, Layout, density};
 
 /// With this many columns, one component's share of a block is worth a look at the clock.
 pub const WIDE: usize = 48;
@@ -63,12 +58,6 @@ impl Mixture {
     /// The number of components, with any noise.
     pub fn parts(&self) -> usize {
         self.normals.len() + usize::from(self.noise.is_some())
-    }
-
-    pub fn row_cost(&self) -> f64 {
-        let cost =
-            |normal: &Normal| density_cost(self.width(), normal.covariance.matrix().layout());
-        self.normals.iter().map(cost).sum()
     }
 
     /// Finds the posterior of each row of `block` from its observed cells.
@@ -130,40 +119,5 @@ impl Mixture {
                 *covariance = Arc::new(diagonal);
             }
         }
-    }
-
-    /// The label of a component: its index, or -1 for the noise that follows the normals.
-    pub fn label(&self, part: usize) -> i32 {
-        if part < self.normals.len() { part as i32 } else { -1 }
-    }
-
-    /// Draws `rows` rows, as `[rows][d]` cells and a label for each.
-    pub fn draw(
-        &self,
-        rows: usize,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<(Vec<f64>, Vec<i32>), Halt> {
-        let weights: Vec<f64> = self.weights().collect();
-        let mut cells = Vec::with_capacity(rows * self.width());
-        let mut labels = Vec::with_capacity(rows);
-        for row in 0..rows {
-            if row % 64 == 0 {
-                control.check()?;
-            }
-            let part = draw_index(&weights, random);
-            labels.push(self.label(part));
-            if let Some(normal) = self.normals.get(part) {
-                let mut row = standard_normals(self.width(), random);
-                normal.covariance.colour(&mut row);
-                add_scaled(&mut row, 1.0, &normal.mean);
-                cells.extend(row);
-            } else if let Some(noise) = &self.noise {
-                let cell =
-                    |column| noise.lower[column] + random.random::<f64>() * noise.width(column);
-                cells.extend((0..self.width()).map(cell));
-            }
-        }
-        Ok((cells, labels))
     }
 }

@@ -10,6 +10,7 @@ mod floor;
 mod gaps;
 mod given;
 mod held;
+mod impute;
 mod maximize;
 mod mean_constraint;
 mod mixture;

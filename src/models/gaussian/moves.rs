@@ -103,7 +103,8 @@ impl Candidate<'_> {
             7..9 => {
                 let seeder = self.groundwork.seeder();
                 let size = random.random_range(-6.0..-2.0_f64).exp();
-                let mut newcomer = Moments::new(1.0, seeder.random_row(random), covariance.scaled(size));
+                let mut newcomer =
+                    Moments::new(1.0, seeder.random_row(random), covariance.scaled(size));
                 for _ in 0..random.random_range(1..=mean.len().min(8)) {
                     newcomer.pull_towards(&seeder.random_row(random), 1.0);
                 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::estimator::{Candidate, Problem};
 use super::floor::Floor;
+use super::gaps::conditional_bytes;
 use super::given::Given;
 use super::held::Held;
 use super::noise::Noise;
@@ -40,7 +41,7 @@ pub struct GaussianPlan {
 
 impl GaussianPlan {
     pub fn new(spec: GaussianSpec, training: &Training) -> Result<Self> {
-        let Training { init, fixed, options, limits, .. } = training;
+        let Training { fixed, options, limits, .. } = training;
         let mut data = NumericData::new(training)?;
         let width = data.columns.len();
         let mut covariances = spec.covariances();
@@ -50,8 +51,7 @@ impl GaussianPlan {
             covariances = vec![Covariance::Eii, Covariance::Vii];
         }
 
-        let text = init.as_ref().map_or("{}", |init| init.parameters);
-        let given = Given::read(text, "/init", Some(width), spec.noise, limits)?;
+        let given = Given::read(training.init_text(), "/init", Some(width), spec.noise, limits)?;
         let held =
             Held::read(fixed, &given, width, if width > 1 { layout } else { Layout::Diagonal })?;
         check_combination(&spec, &given, &held, width, training)?;
@@ -83,7 +83,12 @@ impl GaussianPlan {
             .as_ref()
             .map(|noise| noise.complete(Noise::spanning(0.0, &summaries), "/init"));
         let problem = Problem {
-            sample: search_sample(&rows, &summaries, counts.most(), options.settings.seed),
+            sample: search_sample(
+                &rows,
+                &summaries,
+                30 * counts.most() * (rows.width() + 1),
+                options.settings.seed,
+            ),
             rows,
             floor: Floor::new(&summaries),
             columns: summaries,
@@ -192,8 +197,7 @@ fn working_bytes(
     let per_component = 8.0 * (40.0 + 8.0 * d + if is_dense { 4.0 * d * d } else { 0.0 });
     let (most, all) = (counts.most() as f64, counts.to_fit.iter().sum::<usize>() as f64);
     // Each of a block's rows may have a pattern of gaps of its own.
-    let gaps = data.most_gaps_in_a_row() as f64;
-    let conditionals =
-        if is_dense { 8.0 * BLOCK_ROWS.min(data.row_count()) as f64 * gaps * gaps } else { 0.0 };
-    per_component * (RUNS * most + 2.0 * all * covariances.len() as f64) + 4.0 * most * conditionals
+    let gaps = if is_dense { data.most_gaps_in_a_row() } else { 0 };
+    per_component * (RUNS * most + 2.0 * all * covariances.len() as f64)
+        + conditional_bytes(counts.most(), BLOCK_ROWS.min(data.row_count()), gaps)
 }

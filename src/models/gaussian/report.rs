@@ -2,17 +2,15 @@
 
 use super::collapse::{Flaw, flaws};
 use super::estimator::{Candidate, State};
-use super::mixture::Mixture;
 use super::parameters::load;
 use super::plan::GaussianPlan;
-use super::scorer::tail_table;
-use crate::data::Rows;
-use crate::em::{Control, Halt, Selection, Standing};
+use super::spec::Covariance;
+use crate::em::{Control, Halt, Selection};
 use crate::error::Result;
 use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::{self, FitSummary};
 use crate::models::registry::Fitted;
-use crate::models::tail::TailTable;
+use crate::models::tail::training_tail;
 use crate::models::warning::{Concern, Warning};
 use crate::numeric::Layout;
 
@@ -58,7 +56,7 @@ impl GaussianPlan {
             columns: self.columns.clone(),
             component_names: component_names(&self.known_names, winner.components),
             summary,
-            candidates: if table.len() > 1 { table } else { Vec::new() },
+            candidates: table,
             warnings,
             trace: selection.run.trace,
         })
@@ -70,48 +68,15 @@ impl GaussianPlan {
         selection: &Selection<State>,
     ) -> Vec<document::Candidate> {
         let tried = self.grid().zip(candidates.iter().zip(&selection.outcomes));
-        let mut table: Vec<_> = tried
-            .map(|((count, name), (candidate, outcome))| {
-                document::Candidate::tried(count, Some(name.name()), candidate, outcome)
-            })
-            .collect();
-        for &count in &self.counts.too_many {
-            let dropped =
-                |name| document::Candidate::dropped(count, Some(name), Standing::TooFewRows);
-            table.extend(self.covariances.iter().map(|name| dropped(name.name())));
-        }
-        table
+        let line = |((count, name), (candidate, outcome)): ((_, Covariance), _)| {
+            document::Candidate::tried(count, Some(name.name()), candidate, outcome)
+        };
+        let names: Vec<_> = self.covariances.iter().map(|name| Some(name.name())).collect();
+        tried.map(line).chain(self.counts.dropped(&names)).collect()
     }
 }
 
-/// `None` where too few rows are complete to stand for all; the model's draws then do.
-pub fn training_tail(
-    mixture: &Mixture,
-    rows: &Rows,
-    control: &Control,
-) -> Result<Option<TailTable>, Halt> {
-    const ENOUGH_COMPLETE: usize = 100;
-    /// What may still be spent when the time is up.
-    const GRACE_NS: f64 = 2e7;
-    let complete = rows.complete_rows();
-    if complete < ENOUGH_COMPLETE.min(rows.len()) {
-        return Ok(None);
-    }
-    match tail_table(mixture, rows, control) {
-        Err(Halt::TimeLimit) => {
-            let affordable = GRACE_NS / (mixture.row_cost() + 100.0 + 10.0 * rows.width() as f64);
-            let step = complete.div_ceil((affordable as usize).max(ENOUGH_COMPLETE));
-            let positions: Vec<usize> = (0..complete).step_by(step).collect();
-            let weights: Vec<f64> =
-                positions.iter().map(|&position| rows.weights()[position]).collect();
-            tail_table(mixture, &rows.gather(&positions, &weights), &control.without_time_limit())
-                .map(Some)
-        }
-        outcome => outcome.map(Some),
-    }
-}
-
-pub fn flaw_warnings(flaws: &[Option<Flaw>]) -> Vec<Warning> {
+fn flaw_warnings(flaws: &[Option<Flaw>]) -> Vec<Warning> {
     const ADVICE: &str = "so the likelihood and criteria are not to be trusted; \
                           try fewer components, a simpler `covariance`, or `prior`";
     let kinds = [
@@ -134,10 +99,7 @@ pub fn flaw_warnings(flaws: &[Option<Flaw>]) -> Vec<Warning> {
         ),
     ];
     let warn = |(flaw, concern, what): (Flaw, Concern, String)| {
-        let found: Vec<_> =
-            (0..flaws.len()).filter(|&k| flaws[k] == Some(flaw)).map(|k| k.to_string()).collect();
-        let noun = if found.len() == 1 { "component" } else { "components" };
-        (!found.is_empty()).then(|| concern.warn(format!("{noun} {}: {what}", found.join(", "))))
+        concern.about_components((0..flaws.len()).filter(|&k| flaws[k] == Some(flaw)), &what)
     };
     kinds.into_iter().filter_map(warn).collect()
 }

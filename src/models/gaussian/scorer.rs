@@ -1,137 +1,132 @@
 //! Predictions and draws from a Gaussian mixture.
 
-use std::ops::Range;
-use std::sync::OnceLock;
+use rand::RngExt;
 
-use rayon::prelude::*;
-
-use super::mixture::{Mixture, Scratch};
-use crate::data::{BLOCK_ROWS, Rows};
+use super::gaps::conditional_bytes;
+use super::impute::impute;
+use super::mixture::{Mixture, Scratch, density_cost};
+use crate::data::Rows;
 use crate::em::{Assignment, Control, Expectation, Halt};
 use crate::error::Result;
+use crate::limits::Limits;
+use crate::models::impute::Draws;
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
-use crate::models::score::{Output, Prediction, Scorer};
-use crate::models::tail::TailTable;
-use crate::numeric::{Random, arg_max, random};
+use crate::models::score::{Output, Prediction, Scorer, Scoring};
+use crate::models::tail::{Density, Tails};
+use crate::numeric::{Random, add_scaled, arg_max, draw_index, standard_normals};
 
-/// Draws that stand in for the training rows. A share of 0.01 is then good to about 0.001.
-const TAIL_DRAWS: usize = 8192;
+// The columns of the scores.
+const LOG_DENSITY: usize = 0;
+const LABEL: usize = 1;
+const PROBABILITIES: usize = 2;
 
-// The columns of the scores, before those of the probabilities.
-const LABEL: usize = 0;
-const LOG_DENSITY: usize = 1;
-const TAIL: usize = 2;
-const PROBABILITIES: usize = 3;
-
-pub struct GaussianScorer {
-    mixture: Mixture,
-    as_matrices: bool,
-    drawn_tail: OnceLock<TailTable>,
-}
-
-impl GaussianScorer {
-    pub fn new(mixture: Mixture, as_matrices: bool) -> Self {
-        Self { mixture, as_matrices, drawn_tail: OnceLock::new() }
-    }
-
-    fn draws(&self, control: &Control) -> Result<Matrix, Halt> {
-        let (cells, _) = self.mixture.draw(TAIL_DRAWS, &mut random(0, 0), control)?;
-        Ok(Matrix { width: self.mixture.width(), cells })
-    }
-
-    fn drawn_tail(&self, control: &Control) -> Result<&TailTable, Halt> {
-        if let Some(table) = self.drawn_tail.get() {
-            return Ok(table);
-        }
-        let table = tail_table(&self.mixture, &self.draws(control)?.to_rows(), control)?;
-        Ok(self.drawn_tail.get_or_init(|| table))
-    }
-
-    /// Fills in the tail probabilities of `scores`, which are in the order of positions.
-    fn add_tails(
-        &self,
-        scores: &mut Matrix,
-        rows: &Rows,
-        training: Option<&TailTable>,
-        control: &Control,
-    ) -> Result<(), Halt> {
-        let width = scores.width;
-        let fill = |cells: &mut [f64], table: &TailTable| {
-            cells.chunks_mut(width).for_each(|row| row[TAIL] = table.share_below(row[LOG_DENSITY]));
-        };
-        let (complete, mut rest) = scores.cells.split_at_mut(rows.complete_rows() * width);
-        if !complete.is_empty() {
-            fill(complete, training.map_or_else(|| self.drawn_tail(control), Ok)?);
-        }
-        if rest.is_empty() {
-            return Ok(());
-        }
-
-        // A row with gaps is compared with draws that are seen through the same gaps.
-        let draws = self.draws(control)?;
-        let draws: Vec<Vec<f64>> = (0..draws.width).map(|column| draws.column(column)).collect();
-        let groups: Vec<_> = (patterns(rows).into_iter())
-            .filter_map(|(positions, missing)| {
-                Some((rest.split_off_mut(..positions.len() * width)?, missing))
-            })
-            .collect();
-        groups.into_par_iter().try_for_each(|(cells, missing)| {
-            let observed: Vec<usize> = (0..draws.len()).filter(|j| !missing.contains(j)).collect();
-            if observed.is_empty() {
-                // Nothing was seen, so nothing is odd.
-                cells.chunks_mut(width).for_each(|row| row[TAIL] = 1.0);
-                return Ok(());
-            }
-            let marginal = self.mixture.marginal(&observed).ok_or(Halt::Breakdown)?;
-            let columns: Vec<&[f64]> = observed.iter().map(|&j| draws[j].as_slice()).collect();
-            fill(cells, &tail_table(&marginal, &Rows::new(&columns, None, None), control)?);
-            Ok(())
-        })
-    }
-}
-
-/// The positions of the rows with each pattern of gaps, joined across blocks.
-fn patterns(rows: &Rows) -> Vec<(Range<usize>, &[usize])> {
-    let mut patterns: Vec<(Range<usize>, &[usize])> = Vec::new();
-    for (index, block) in rows.blocks().enumerate() {
-        for run in block.gaps {
-            let (start, end) =
-                (index * BLOCK_ROWS + run.rows.start, index * BLOCK_ROWS + run.rows.end);
-            match patterns.last_mut() {
-                Some((positions, missing)) if **missing == run.missing => positions.end = end,
-                _ => patterns.push((start..end, &run.missing)),
-            }
-        }
-    }
-    patterns
-}
-
-/// The distribution of the log-densities of the complete rows among `rows`.
-pub fn tail_table(mixture: &Mixture, rows: &Rows, control: &Control) -> Result<TailTable, Halt> {
-    let densities = Matrix::by_position(
-        rows,
-        1,
-        mixture.row_cost(),
-        control,
-        |block, scratch: &mut Scratch, out| {
-            if block.gaps.first().is_none_or(|run| run.rows.start > 0) {
-                mixture.assign(
+impl Mixture {
+    /// The first `width` columns of the scores, in the order of positions.
+    fn scores(&self, rows: &Rows, width: usize, control: &Control) -> Result<Matrix, Halt> {
+        Matrix::by_position(
+            rows,
+            width,
+            self.row_cost(),
+            control,
+            |block, scratch: &mut Scratch, out| {
+                self.assign(
                     block,
                     Assignment::Unlabelled,
                     scratch,
                     &mut Expectation::default(),
                     control,
                 )?;
-                for (row, out) in out.iter_mut().enumerate() {
-                    *out = scratch.posterior.log_density(row).unwrap_or(f64::MIN);
+                let posterior = &scratch.posterior;
+                for (row, out) in out.chunks_exact_mut(width).enumerate() {
+                    let Some(log_density) = posterior.log_density(row) else { continue };
+                    out[LOG_DENSITY] = log_density;
+                    if width > LABEL {
+                        out[LABEL] = self.label(posterior.likeliest(row)).into();
+                        let shares = out[PROBABILITIES..].iter_mut().enumerate();
+                        shares.for_each(|(part, out)| *out = posterior.shares(part)[row]);
+                    }
                 }
-            }
-            Ok(())
-        },
-    )?;
-    let weighted = densities.cells.into_iter().zip(rows.weights().iter().copied());
-    Ok(TailTable::new(weighted.take(rows.complete_rows()).collect()))
+                Ok(())
+            },
+        )
+    }
+
+    /// A component's index, or -1 for the noise that follows the normals.
+    fn label(&self, part: usize) -> i32 {
+        if part < self.normals.len() { part as i32 } else { -1 }
+    }
+}
+
+impl Density for Mixture {
+    fn row_cost(&self) -> f64 {
+        let layouts = self.normals.iter().map(|normal| normal.covariance.matrix().layout());
+        layouts.map(|layout| density_cost(self.width(), layout)).sum()
+    }
+
+    fn log_densities(&self, rows: &Rows, control: &Control) -> Result<Vec<f64>, Halt> {
+        Ok(self.scores(rows, 1, control)?.cells)
+    }
+
+    fn draw(
+        &self,
+        rows: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt> {
+        let (weights, width): (Vec<f64>, _) = (self.weights().collect(), self.width());
+        Matrix::draw(rows, width, control, || {
+            let part = draw_index(&weights, random);
+            let row = match &self.noise {
+                Some(noise) if part == self.normals.len() => (0..width)
+                    .map(|j| noise.lower[j] + random.random::<f64>() * noise.width(j))
+                    .collect(),
+                _ => {
+                    let mut row = standard_normals(width, random);
+                    self.normals[part].covariance.colour(&mut row);
+                    add_scaled(&mut row, 1.0, &self.normals[part].mean);
+                    row
+                }
+            };
+            (row, self.label(part))
+        })
+    }
+
+    /// With so many rows of one pattern, a smaller mixture beats filling their gaps.
+    fn marginal_log_densities(
+        &self,
+        columns: &[Vec<f64>],
+        observed: &[usize],
+        control: &Control,
+    ) -> Result<Vec<f64>, Halt> {
+        let columns: Vec<&[f64]> =
+            observed.iter().map(|&column| columns[column].as_slice()).collect();
+        let marginal = self.marginal(observed).ok_or(Halt::Breakdown)?;
+        marginal.log_densities(&Rows::new(&columns, None, None), control)
+    }
+}
+
+pub struct GaussianScorer {
+    mixture: Mixture,
+    as_matrices: bool,
+    tails: Tails,
+}
+
+impl GaussianScorer {
+    pub fn new(mixture: Mixture, as_matrices: bool) -> Self {
+        Self { mixture, as_matrices, tails: Tails::default() }
+    }
+
+    fn rows(&self, query: &Query, limits: &Limits) -> Result<Rows> {
+        let rows = query.numeric_rows()?;
+        if self.as_matrices {
+            let runs = rows.blocks().map(|block| block.gaps.len()).max().unwrap_or(0);
+            let gaps =
+                rows.blocks().flat_map(|block| block.gaps).map(|run| run.missing.len()).max();
+            limits.check_memory(conditional_bytes(self.components(), runs, gaps.unwrap_or(0)))?;
+        }
+        Ok(rows)
+    }
 }
 
 impl Scorer for GaussianScorer {
@@ -163,57 +158,34 @@ impl Scorer for GaussianScorer {
     }
 
     fn has_drawn_tail(&self) -> bool {
-        self.drawn_tail.get().is_some()
+        self.tails.has_drawn()
     }
 
-    fn predict(
-        &self,
-        query: &Query,
-        outputs: &[Output],
-        training_tail: Option<&TailTable>,
-        control: &Control,
-    ) -> Result<Prediction> {
-        let (mixture, rows) = (&self.mixture, query.numeric_rows()?);
-        let wants = |output| outputs.contains(&output);
-        let width = PROBABILITIES + if wants(Output::Probabilities) { mixture.parts() } else { 0 };
-        let mut scores = Matrix::by_position(
-            &rows,
-            width,
-            self.row_cost(),
-            control,
-            |block, scratch: &mut Scratch, out| {
-                mixture.assign(
-                    block,
-                    Assignment::Unlabelled,
-                    scratch,
-                    &mut Expectation::default(),
-                    control,
-                )?;
-                let posterior = &scratch.posterior;
-                for (row, out) in out.chunks_exact_mut(width).enumerate() {
-                    let Some(log_density) = posterior.log_density(row) else { continue };
-                    out[LABEL] = mixture.label(posterior.likeliest(row)).into();
-                    out[LOG_DENSITY] = log_density;
-                    for (part, out) in out[PROBABILITIES..].iter_mut().enumerate() {
-                        *out = posterior.shares(part)[row];
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        if wants(Output::TailProbability) {
-            self.add_tails(&mut scores, &rows, training_tail, control)?;
-        }
+    fn predict(&self, scoring: &Scoring) -> Result<Prediction> {
+        let rows = self.rows(scoring.query, scoring.limits)?;
+        let is_wide = scoring.wants(Output::Probabilities);
+        let width = PROBABILITIES + if is_wide { self.mixture.parts() } else { 0 };
+        let scores = self.mixture.scores(&rows, width, scoring.control)?;
+        let tail_probability =
+            scoring.tails(&self.tails, &self.mixture, &rows, &scores, LOG_DENSITY)?;
         let scores = scores.in_input_order(&rows);
-        let label = |row: &[f64]| (!row[LABEL].is_nan()).then_some(row[LABEL] as i32);
         Ok(Prediction {
-            labels: wants(Output::Labels).then(|| scores.rows().map(label).collect()),
-            probabilities: wants(Output::Probabilities)
-                .then(|| scores.columns(PROBABILITIES..width)),
-            log_density: wants(Output::LogDensity).then(|| scores.column(LOG_DENSITY)),
-            tail_probability: wants(Output::TailProbability).then(|| scores.column(TAIL)),
+            labels: scoring.wants(Output::Labels).then(|| scores.labels(LABEL)),
+            probabilities: is_wide.then(|| scores.columns(PROBABILITIES..width)),
+            log_density: scoring.wants(Output::LogDensity).then(|| scores.column(LOG_DENSITY)),
+            tail_probability,
             ..Prediction::default()
         })
+    }
+
+    fn impute(
+        &self,
+        query: &Query,
+        draws: Draws,
+        limits: &Limits,
+        control: &Control,
+    ) -> Result<Matrix> {
+        Ok(impute(&self.mixture, &self.rows(query, limits)?, draws, control)?)
     }
 
     fn sample(
@@ -222,7 +194,6 @@ impl Scorer for GaussianScorer {
         random: &mut Random,
         control: &Control,
     ) -> Result<(Matrix, Vec<i32>)> {
-        let (cells, labels) = self.mixture.draw(rows, random, control)?;
-        Ok((Matrix { width: self.columns(), cells }, labels))
+        Ok(self.mixture.draw(rows, random, control)?)
     }
 }

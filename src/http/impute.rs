@@ -1,0 +1,28 @@
+//! `/models/{id}/impute`
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+
+use super::body::Upload;
+use super::params::ModelPath;
+use super::{App, reply};
+use crate::error::Result;
+use crate::models::{self, Imputation, ImputeRequest};
+
+/// Fill the gaps in rows
+#[utoipa::path(
+    post, path = "/models/{id}/impute", operation_id = "impute", tag = "scoring", params(ModelPath),
+    request_body(content = ImputeRequest, example = json!({"data": [[3.6, null], [null, 54]], "draws": 2})),
+    responses((status = 200, description = "The completed rows", body = Imputation)),
+)]
+pub async fn impute(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    upload: Upload,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let (body, limits) = (upload.read().await?, app.limits);
+    app.scoring
+        .run(move |control| reply::json(&models::impute(&model, &body, &limits, control)?))
+        .await
+}

@@ -1,0 +1,157 @@
+//! Filling gaps: the request, the answer, and the bookkeeping that every model shares.
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::Model;
+use super::input::{Query, read_rows};
+use super::matrix::Matrix;
+use super::shapes::DataRows;
+use super::warning::Warning;
+use crate::data::json::{self, Whole};
+use crate::data::{Block, Rows};
+use crate::em::{Control, Halt};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::numeric::{Random, random};
+
+/// Rows with gaps to fill.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ImputeRequest<'a> {
+    /// Columns are matched by name, and others are ignored.
+    #[serde(borrow)]
+    #[schema(value_type = DataRows)]
+    data: &'a RawValue,
+    /// Names for array rows. Left out, they are in the model's order.
+    columns: Option<Vec<String>>,
+    /// How many random completions to add, for multiple imputation.
+    #[schema(value_type = Option<u64>, default = 0)]
+    draws: Option<Whole>,
+    #[schema(value_type = Option<u64>, default = 0)]
+    seed: Option<Whole>,
+}
+
+/// The rows in the order sent, with the model's columns. A row that is impossible under the model
+/// is null.
+#[derive(Serialize, ToSchema)]
+pub struct Imputation {
+    columns: Vec<String>,
+    /// Each gap holds its mean given the rest of the row.
+    #[schema(value_type = Vec<Option<Vec<f64>>>)]
+    data: Matrix,
+    /// Each gap's variance given the rest of the row; 0 for an observed cell.
+    #[schema(value_type = Vec<Option<Vec<f64>>>)]
+    variances: Matrix,
+    /// A whole copy of the rows for each draw asked for, with random values in the gaps.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Vec<Vec<Option<Vec<f64>>>>, required = false)]
+    draws: Vec<Matrix>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    warnings: Vec<Warning>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Draws {
+    pub count: usize,
+    seed: u64,
+}
+
+/// One row of the answer: its means, its variances, and then each draw. The observed cells are
+/// already in place.
+pub struct Completion<'a> {
+    pub means: &'a mut [f64],
+    pub variances: &'a mut [f64],
+    /// `[draws][d]`
+    pub draws: &'a mut [f64],
+}
+
+impl Draws {
+    /// Each row has its own stream, so that threads change nothing.
+    pub fn random(self, block: &Block, row: usize) -> Random {
+        random(self.seed, block.origins[row].into())
+    }
+
+    pub fn completion<'a>(self, block: &Block, row: usize, out: &'a mut [f64]) -> Completion<'a> {
+        let width = block.width();
+        let (means, rest) =
+            out[row * width * (2 + self.count)..][..width * (2 + self.count)].split_at_mut(width);
+        let (variances, draws) = rest.split_at_mut(width);
+        Completion { means, variances, draws }
+    }
+
+    /// Copies the observed cells, and has `fill` complete each block that has gaps.
+    pub fn complete<S: Default>(
+        self,
+        rows: &Rows,
+        row_cost: f64,
+        control: &Control,
+        fill: impl Fn(&Block, &mut S, &mut [f64]) -> Result<(), Halt> + Sync,
+    ) -> Result<Matrix, Halt> {
+        let width = rows.width();
+        let cost = row_cost * (2 + self.count) as f64;
+        let filled = Matrix::by_position(
+            rows,
+            width * (2 + self.count),
+            cost,
+            control,
+            |block, scratch, out| {
+                for row in 0..block.len() {
+                    let Completion { means, variances, draws } = self.completion(block, row, out);
+                    means
+                        .iter_mut()
+                        .enumerate()
+                        .for_each(|(column, mean)| *mean = block.cell(row, column));
+                    variances.fill(0.0);
+                    draws.chunks_exact_mut(width).for_each(|draw| draw.copy_from_slice(means));
+                }
+                if !block.gaps.is_empty() {
+                    fill(block, scratch, out)?;
+                }
+                // A gap left open, or filled with an overflow, voids its row.
+                for row in out.chunks_exact_mut(width * (2 + self.count)) {
+                    if !row.iter().all(|cell| cell.is_finite()) {
+                        row.fill(f64::NAN);
+                    }
+                }
+                Ok(())
+            },
+        )?;
+        Ok(filled.in_input_order(rows))
+    }
+}
+
+pub fn impute(
+    model: &Model,
+    body: &[u8],
+    limits: &Limits,
+    control: &Control,
+) -> Result<Imputation> {
+    let request: ImputeRequest = json::read_body(body, limits)?;
+    let table = read_rows(model, request.data, request.columns.as_deref(), limits)?;
+    let query = Query::new(model, table, None, limits)?;
+    let draws = Draws {
+        count: request.draws.map_or(0, Whole::get),
+        seed: request.seed.map_or(0, |seed| seed.0),
+    };
+
+    let columns = model.summary().columns.clone();
+    let (width, copies) = (columns.len(), draws.count.saturating_add(2));
+    let rows = query.rows().max(1);
+    limits
+        .check_cells(rows.saturating_mul(copies - 1), width)
+        .map_err(|error| error.at("/draws"))?;
+    limits.check_answer((rows * width + 4) as f64 * copies as f64)?;
+
+    let filled = model.scorer().impute(&query, draws, limits, control)?;
+    let copy = |index: usize| filled.columns(index * width..(index + 1) * width);
+    Ok(Imputation {
+        data: copy(0),
+        variances: copy(1),
+        draws: (2..copies).map(copy).collect(),
+        warnings: query.warnings(),
+        columns,
+    })
+}

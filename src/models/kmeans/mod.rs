@@ -1,0 +1,9 @@
+//! k-means: hard EM with identity covariances and equal weights.
+
+mod centres;
+mod estimator;
+mod plan;
+mod spec;
+
+pub use centres::KMeansParameters;
+pub use spec::KMeansSpec;

@@ -1,0 +1,75 @@
+//! The parameters: `x = mean + loadings * z + noise`, with `z` standard normal.
+
+use nalgebra::DMatrix;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::numeric::eigen::decompose;
+use crate::numeric::{Layout, Symmetric, arg_max};
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct PcaParameters {
+    mean: Vec<f64>,
+    /// By column, then by component. Components are orthogonal, the longest first.
+    loadings: Vec<Vec<f64>>,
+    noise_variance: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Subspace {
+    pub mean: Vec<f64>,
+    /// `[d][r]`
+    pub loadings: Vec<f64>,
+    pub noise_variance: f64,
+    /// `[r][d]`
+    pub transposed: Vec<f64>,
+    /// `loadings' loadings`
+    pub gram: Symmetric,
+}
+
+impl Subspace {
+    pub fn new(mean: Vec<f64>, loadings: Vec<f64>, noise_variance: f64) -> Self {
+        let (width, rank) = (mean.len(), loadings.len() / mean.len());
+        let mut gram = Symmetric::zeros(rank, Layout::Dense);
+        loadings.chunks_exact(rank).for_each(|row| gram.add_outer(1.0, row));
+        let transposed =
+            (0..rank * width).map(|at| loadings[at % width * rank + at / width]).collect();
+        Self { mean, loadings, noise_variance, transposed, gram }
+    }
+
+    pub fn width(&self) -> usize {
+        self.mean.len()
+    }
+
+    pub fn rank(&self) -> usize {
+        self.gram.size()
+    }
+
+    /// `[r]`
+    pub fn loadings_of(&self, column: usize) -> &[f64] {
+        &self.loadings[column * self.rank()..][..self.rank()]
+    }
+
+    /// The same distribution on its principal axes, each with its largest entry positive.
+    pub fn on_principal_axes(&self) -> Option<Self> {
+        let rank = self.rank();
+        let turn = decompose(DMatrix::from_row_slice(rank, rank, self.gram.cells()))?.vectors;
+        let mut axes = DMatrix::from_row_slice(self.width(), rank, &self.loadings) * turn;
+        for mut axis in axes.column_iter_mut() {
+            axis *= axis[arg_max(axis.iter().map(|entry| entry.abs()))].signum();
+        }
+        Some(Self::new(
+            self.mean.clone(),
+            axes.transpose().as_slice().to_vec(),
+            self.noise_variance,
+        ))
+    }
+
+    pub fn parameters(&self) -> PcaParameters {
+        PcaParameters {
+            mean: self.mean.clone(),
+            loadings: self.loadings.chunks(self.rank()).map(<[f64]>::to_vec).collect(),
+            noise_variance: self.noise_variance,
+        }
+    }
+}
