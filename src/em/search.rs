@@ -57,7 +57,11 @@ impl<E: Estimator> Search<'_, E> {
             return self.run_each(field, starts);
         }
         if self.estimator.variety() == Variety::One {
-            return self.enter(field, vec![Origin::Fresh(0)], 0);
+            return self.enter(
+                field,
+                Vec::from_iter(field.best().is_none().then_some(Origin::Fresh(0))),
+                0,
+            );
         }
         let Some(small) = self.estimator.on_sample() else {
             return self.race_starts(field, borrowed, share);

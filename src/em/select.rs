@@ -9,6 +9,8 @@ use super::{Control, Criteria, Criterion, Estimator, Halt, Run, Settings};
 
 /// Iterations on all rows in the first round among candidates on large data.
 const FIRST_ROUND: usize = 6;
+/// How much of a criterion a better optimum may well make up.
+const NEAR_THE_LEAD: f64 = 30.0;
 /// A candidate drops out once this many more rounds like its last could not take the lead.
 const PATIENCE: f64 = 10.0;
 
@@ -117,6 +119,7 @@ pub fn select<E: Estimator>(
         })
         .collect();
     let outcome = search_each(&mut contenders, relatives)
+        .and_then(|()| look_again(&mut contenders, criterion))
         .and_then(|()| race_to_the_end(&mut contenders, criterion, settings));
     if outcome == Err(Halt::Canceled) {
         return Err(Halt::Canceled);
@@ -146,8 +149,8 @@ fn search_each<E: Estimator>(
     relatives: impl Fn(usize) -> Vec<usize>,
 ) -> Result<(), Halt> {
     let count = contenders.len();
-    // Candidates lend each other starts, so each of many needs fewer of its own.
-    let share = (count as f64).sqrt().recip();
+    // Candidates lend each other starts, and the best get a second look, so each needs few.
+    let share = if count == 1 { 1.0 } else { 0.25 / (count as f64).sqrt() };
     for index in 0..count {
         let (earlier, rest) = contenders.split_at_mut(index);
         let Contender { search, field, standing } = &mut rest[0];
@@ -166,6 +169,28 @@ fn search_each<E: Estimator>(
         search
             .control
             .report(|progress| progress.candidates_done = progress.candidates_done.max(index + 1));
+    }
+    Ok(())
+}
+
+/// Gives the candidates that are near the lead the search that a lone one would get.
+fn look_again<E: Estimator>(
+    contenders: &mut [Contender<E>],
+    criterion: Criterion,
+) -> Result<(), Halt> {
+    let count = contenders.len();
+    let mut ranked: Vec<_> =
+        contenders.iter_mut().filter_map(|c| Some((c.score(criterion)?, c))).collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let Some(&(lead, _)) = ranked.first().filter(|_| count > 1) else { return Ok(()) };
+    let near = ranked.into_iter().take_while(|(score, _)| *score <= lead + NEAR_THE_LEAD);
+    for (_, Contender { search, field, .. }) in near.take(2 + count.isqrt() / 3) {
+        if search.settings.starts.is_none() && search.estimator.on_sample().is_none() {
+            // Another seed, or the first starts would be those of the first look.
+            let settings = &Settings { seed: !search.settings.seed, ..*search.settings };
+            Search { settings, ..*search }.explore(field, &[], 0.7)?;
+            search.finish(field, usize::MAX)?;
+        }
     }
     Ok(())
 }

@@ -61,10 +61,12 @@ impl Counts {
         self.to_fit[self.to_fit.len() - 1]
     }
 
-    /// Sets aside the numbers that are more than `rows` has distinct rows.
+    /// Sets aside the numbers that are more than `rows` has distinct rows. Unasked, it stops at half
+    /// as many, since with about one row each the components leave no spread to judge them by.
     pub fn limit_to(&mut self, rows: &Rows) -> Result<()> {
-        let distinct = rows.distinct(0..rows.len(), self.most());
-        self.limit(distinct, Standing::TooFewRows, |count| {
+        let distinct = rows.distinct(0..rows.len(), 2 * self.most());
+        let most = if self.asked { distinct } else { (distinct / 2).max(1) };
+        self.limit(most, Standing::TooFewRows, |count| {
             format!("{count} components need as many distinct rows, and the data have {distinct}")
         })
     }

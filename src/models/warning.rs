@@ -14,6 +14,7 @@ pub struct Warning {
 pub enum Concern {
     NotConverged,
     CandidatesSkipped,
+    CandidatesCollapsed,
     ComponentCollapsed,
     ComponentEmpty,
     ConstantColumn,
@@ -40,6 +41,7 @@ impl Concern {
         let code = match self {
             Self::NotConverged => "not_converged",
             Self::CandidatesSkipped => "candidates_skipped",
+            Self::CandidatesCollapsed => "candidates_collapsed",
             Self::ComponentCollapsed => "component_collapsed",
             Self::ComponentEmpty => "component_empty",
             Self::ConstantColumn => "constant_column",

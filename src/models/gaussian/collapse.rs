@@ -11,7 +11,7 @@ use crate::em::{Assignment, Control, Expectation, Halt};
 use crate::numeric::{Factored, arg_max, dot};
 
 /// The ratio of variances from which a component is thin.
-const THIN: f64 = 150.0;
+const THIN: f64 = 100.0;
 /// The share of a component's rows with one value in a column from which it rests on that value.
 const REPEATED: f64 = 0.9;
 /// A component with this many rows of its own has shown what they are like.
@@ -37,7 +37,7 @@ pub fn flaws(candidate: &Candidate, state: &State, control: &Control) -> Vec<Opt
         })
         .collect();
     // With every row labelled, a thin class is what the user said it is.
-    if !structure.can_spike() || rows.is_fully_labelled() {
+    if structure.is_shared() || rows.is_fully_labelled() {
         return flaws;
     }
     let thin: Vec<usize> = (0..flaws.len())

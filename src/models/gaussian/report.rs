@@ -5,7 +5,7 @@ use super::estimator::{Candidate, State};
 use super::parameters::load;
 use super::plan::GaussianPlan;
 use super::spec::Covariance;
-use crate::em::{Control, Halt, Selection};
+use crate::em::{Control, Halt, Selection, Standing};
 use crate::error::Result;
 use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::{self, FitSummary};
@@ -41,6 +41,7 @@ impl GaussianPlan {
         let mut warnings = self.warnings.clone();
         warnings.extend(limit_warnings(selection.stop_reason, &self.options.settings, &table));
         warnings.extend(flaw_warnings(&flaws));
+        warnings.extend(blocked_choice(winner, &table));
         let covariance = self.covariances[selection.winner % self.covariances.len()];
         Ok(Fitted {
             tail: training_tail(
@@ -74,6 +75,23 @@ impl GaussianPlan {
         let names: Vec<_> = self.covariances.iter().map(|name| Some(name.name())).collect();
         tried.map(line).chain(self.counts.dropped(&names)).collect()
     }
+}
+
+/// One far row, or a column with few values, can collapse every fit beyond some size. The winner
+/// is then the largest that survived, which may be far from the truth.
+fn blocked_choice(winner: &Candidate, table: &[document::Candidate]) -> Option<Warning> {
+    let mut larger = table.iter().filter(|line| line.components > winner.components).peekable();
+    let has_rows_for_more =
+        winner.rows.len() >= 10 * (winner.rows.width() + 1) * (winner.components + 1);
+    let is_blocked = has_rows_for_more
+        && larger.peek().is_some()
+        && larger.all(|line| line.status == Standing::Collapsed);
+    is_blocked.then(|| {
+        Concern::CandidatesCollapsed.warn(
+            "every candidate with more components collapsed, as far outliers or repeated values \
+             can make them; try `noise` or `prior`",
+        )
+    })
 }
 
 fn flaw_warnings(flaws: &[Option<Flaw>]) -> Vec<Warning> {

@@ -53,11 +53,6 @@ impl Structure {
         !self.has(Part::Equal)
     }
 
-    /// Whether a component can grow thin on its own.
-    pub fn can_spike(self) -> bool {
-        self.volume == Part::Varying || self.shape == Part::Varying
-    }
-
     pub fn free_parameters(self, components: usize, columns: usize) -> usize {
         let copies = |part| match part {
             Part::Identity => 0,

@@ -5,7 +5,7 @@ use super::spec::{Given, PcaSpec};
 use super::subspace::Subspace;
 use super::validation::{Estimate, Folds, choose};
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{Assignment, Control, Estimator, Halt, Selection, Standing, StopReason, select};
+use crate::em::{Assignment, Control, Estimator, Halt, Selection, Settings, Standing, StopReason};
 use crate::error::{Error, Result};
 use crate::models::choice::{Counts, limit_warnings};
 use crate::models::document::{self, FitSummary};
@@ -94,10 +94,13 @@ impl PcaPlan {
     /// Goes rank by rank, so that a time limit leaves a whole curve up to some rank. Also returns
     /// whether it did.
     fn try_ranks(&self, control: &Control) -> Result<(Vec<Trial>, bool), Halt> {
-        let (Options { settings, criterion, .. }, ranks) = (&self.options, &self.counts.to_fit);
+        let (Options { settings, .. }, ranks) = (&self.options, &self.counts.to_fit);
         let scheme = self.spec.validation.unwrap_or_default();
         let rows = self.sample.as_ref().unwrap_or(&self.rows);
         let folds = (ranks.len() > 1).then(|| Folds::new(rows, scheme, self.folds, settings.seed));
+        // Far finer than the noise of the folds. The winner is then fitted in earnest.
+        let quick =
+            Settings { tolerance: settings.tolerance.max(1e-3), starts: Some(1), ..*settings };
         let mut trials: Vec<Trial> = Vec::new();
         for &rank in ranks {
             control.report(|progress| {
@@ -107,10 +110,11 @@ impl PcaPlan {
                 return Ok((trials, true));
             }
             let candidate = self.candidate(rank);
-            let selection = select(&[candidate], |_| Vec::new(), *criterion, settings, control)?;
+            let selection =
+                candidate.fit(if folds.is_some() { &quick } else { settings }, control)?;
             let estimate = match &folds {
                 _ if selection.stop_reason == StopReason::TimeLimit => Err(Halt::TimeLimit),
-                Some(folds) => folds.estimate(candidate, settings, control),
+                Some(folds) => folds.estimate(candidate, &quick, control),
                 None => Ok(None),
             };
             trials.push(Trial { selection, estimate: estimate.unwrap_or_default() });
@@ -174,10 +178,17 @@ impl Plan for PcaPlan {
         let chosen =
             choose(&trials.iter().map(|trial| trial.estimate).collect::<Vec<_>>()).unwrap_or(0);
         let mut selection = trials.swap_remove(chosen).selection;
+        let winner = self.candidate(self.counts.to_fit[chosen]);
         if was_cut_short {
             selection.stop_reason = StopReason::TimeLimit;
+        } else if self.counts.to_fit.len() > 1 {
+            let earnest = winner.fit(&self.options.settings, control)?;
+            let is_worse = earnest.run.sums.objective < selection.run.sums.objective;
+            match earnest.stop_reason {
+                StopReason::TimeLimit if is_worse => selection.stop_reason = StopReason::TimeLimit,
+                _ => selection = earnest,
+            }
         }
-        let winner = self.candidate(self.counts.to_fit[chosen]);
         let summary = FitSummary::of(&winner, &selection);
         let mut warnings = self.warnings.clone();
         warnings.extend(limit_warnings(selection.stop_reason, &self.options.settings, &table));

@@ -10,11 +10,8 @@ use utoipa::ToSchema;
 use super::estimator::Candidate;
 use super::subspace::Subspace;
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{Control, Criterion, Halt, Settings, StopReason, select};
+use crate::em::{Control, Halt, Settings, StopReason};
 use crate::numeric::random;
-
-/// Far finer than the noise of the folds.
-const TOLERANCE: f64 = 1e-4;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -67,11 +64,9 @@ impl<'a> Folds<'a> {
         settings: &Settings,
         control: &Control,
     ) -> Result<Option<Estimate>, Halt> {
-        let settings =
-            Settings { tolerance: settings.tolerance.max(TOLERANCE), starts: Some(1), ..*settings };
         let mut errors = Vec::new();
         for fold in 0..self.count {
-            match self.fold_error(fold, candidate, &settings, control) {
+            match self.fold_error(fold, candidate, settings, control) {
                 Ok(error) if error.is_finite() => errors.push(error),
                 Ok(_) | Err(Halt::Breakdown) => {}
                 Err(halt) => return Err(halt),
@@ -96,7 +91,7 @@ impl<'a> Folds<'a> {
             Validation::Rows => self.without(None, |position| !in_fold(position)),
         };
         let candidate = Candidate { rows: &training, sample: None, ..candidate };
-        let selection = select(&[candidate], |_| Vec::new(), Criterion::Bic, settings, control)?;
+        let selection = candidate.fit(settings, control)?;
         if selection.stop_reason == StopReason::TimeLimit {
             return Err(Halt::TimeLimit);
         }
