@@ -31,7 +31,10 @@ def main() -> int:
             cells = np.where(is_gap, np.array(None), data.round(6)).tolist()
             model = server.fit(model=spec, data=cells)
             overruns = [
-                server.fit(model=spec, data=cells, options={"time_limit_ms": limit})["fit"]["elapsed_ms"] - limit
+                server.fit(model=spec, data=cells, options={"time_limit_ms": limit})["fit"][
+                    "elapsed_ms"
+                ]
+                - limit
                 for limit in LIMITS_MS
             ]
             gaps = f", {missing:.0%} missing" if missing else ""

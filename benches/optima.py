@@ -85,7 +85,9 @@ def main() -> int:
     print(f"\n| defaults of | within {NEAR} of the best known, of {len(cases)} fits |\n|---|---|")
     for name, count in hits.items():
         print(f"| {name} | {count} ({count / len(cases):.0%}) |")
-    print(f"\nestep's time per fit: median {statistics.median(times):.0f} ms, most {max(times):.0f} ms")
+    print(
+        f"\nestep's time per fit: median {statistics.median(times):.0f} ms, most {max(times):.0f} ms"
+    )
     return int(hits["estep"] < TARGET * len(cases))
 
 

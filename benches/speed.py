@@ -16,7 +16,7 @@ from sklearn.mixture import GaussianMixture
 
 from harness import Array, Server, clusters, serve
 
-SHORT, LONG, REPEATS = 2, 12, 3
+SHORT, LONG, REPEATS = 2, 12, 2
 AGREEMENT = 1e-9
 # Rows, columns, components, covariance, and the least ratio that counts as a pass.
 SHAPES = [
@@ -80,7 +80,9 @@ def main() -> int:
     failed = False
     with serve() as server:
         print(f"{server.vectors}, {server.threads} threads; scikit-learn {sklearn.__version__}\n")
-        print("| rows x columns, K, covariance | estep | scikit-learn | ratio | likelihoods differ by |")
+        print(
+            "| rows x columns, K, covariance | estep | scikit-learn | ratio | likelihoods differ by |"
+        )
         print("|---|---|---|---|---|")
         for rows, columns, count, covariance, least_ratio in SHAPES:
             data, means = clusters(rows, columns, count)

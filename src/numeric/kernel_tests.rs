@@ -131,7 +131,8 @@ fn nearest_centres_match_the_naive_formula() {
             let panel = Panel { cells: &cells, stride };
             nearest::nearest(isa, panel, &centres, has_gaps, &mut distances, &mut indices);
             for row in 0..stride {
-                let square = |k: usize, j| (cells[j * stride + row] - centres[k * d + j]).powi(2);
+                let square =
+                    |k: usize, j: usize| (cells[j * stride + row] - centres[k * d + j]).powi(2);
                 let distance =
                     |k| (0..d).map(|j| square(k, j)).filter(|s| !s.is_nan()).sum::<f64>();
                 let best = arg_max((0..5).map(|k| -distance(k)));

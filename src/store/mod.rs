@@ -5,7 +5,7 @@ mod memory;
 mod shelf;
 
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::sync::Arc;
 

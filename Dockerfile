@@ -1,0 +1,21 @@
+# The runtime image needs only glibc and libgcc, at least as new as those of the build image.
+ARG BUILD_IMAGE=docker.io/library/rust:1.95-slim-bookworm
+ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
+
+FROM ${BUILD_IMAGE} AS build
+WORKDIR /build
+# The dependencies get a layer of their own, which a change to the source leaves cached.
+COPY Cargo.toml Cargo.lock ./
+RUN mkdir src && echo 'fn main() {}' > src/main.rs && cargo build --release --locked
+COPY src src
+RUN touch src/main.rs && cargo build --release --locked
+
+FROM ${RUNTIME_IMAGE}
+COPY --from=build /build/target/release/estep /usr/local/bin/estep
+# A number, so that Kubernetes can tell that it is not root.
+USER 65532:65532
+ENV ESTEP_HOST=0.0.0.0 ESTEP_ALLOW_ANONYMOUS=true
+EXPOSE 8080
+HEALTHCHECK --interval=10s --timeout=5s --start-period=5s CMD ["/usr/local/bin/estep", "health"]
+ENTRYPOINT ["/usr/local/bin/estep"]
+CMD ["serve"]

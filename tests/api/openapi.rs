@@ -1,0 +1,87 @@
+//! The description is committed, complete, and its examples work.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn references(value: &Value) -> Vec<&str> {
+    match value {
+        Value::Object(fields) => {
+            let own = fields.get("$ref").and_then(Value::as_str);
+            own.into_iter().chain(fields.values().flat_map(references)).collect()
+        }
+        Value::Array(items) => items.iter().flat_map(references).collect(),
+        _ => Vec::new(),
+    }
+}
+
+#[track_caller]
+fn assert_self_contained(description: &Value) {
+    assert!(!references(description).is_empty());
+    for reference in references(description) {
+        assert!(description.pointer(&reference[1..]).is_some(), "{reference}");
+    }
+}
+
+#[test]
+fn the_committed_description_is_the_served_one() {
+    let served = App::start().get("/openapi.json").expect(200);
+    let committed: Value = serde_json::from_str(&data::file("openapi/openapi.json")).unwrap();
+    assert!(served == committed, "run: cargo run -- openapi > openapi/openapi.json");
+    assert_self_contained(&served);
+}
+
+#[test]
+fn every_example_works() {
+    let app = App::start();
+    let paths = app.get("/openapi.json").expect(200)["paths"].clone();
+    let content = |path: &str| &paths[path]["post"]["requestBody"]["content"]["application/json"];
+    let examples = content("/fit")["examples"].as_object().unwrap();
+    assert!(examples.len() >= 3);
+    for (kind, example) in examples {
+        let model = app.fit(&example["value"]);
+        assert_eq!((&model["model"]["type"], &model["warnings"]), (&json!(kind), &json!([])));
+
+        let own = app.get_from(&model, "openapi.json");
+        assert_self_contained(&own);
+        let (path, operations) = own["paths"].as_object().unwrap().iter().next().unwrap();
+        let by_body = app
+            .post(
+                path,
+                &operations["post"]["requestBody"]["content"]["application/json"]["example"],
+            )
+            .expect(200);
+        let mut query = form_urlencoded::Serializer::new(String::new());
+        for parameter in operations["get"]["parameters"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|own| own.get("example").is_some())
+        {
+            let text = parameter["example"]
+                .as_str()
+                .map_or_else(|| parameter["example"].to_string(), str::to_owned);
+            query.append_pair(parameter["name"].as_str().unwrap(), &text);
+        }
+        assert_eq!(app.get(&format!("{path}?{}", query.finish())).expect(200), by_body);
+        let mut described =
+            own["components"]["schemas"]["Prediction"]["properties"].as_object().unwrap().keys();
+        assert!(
+            described.all(|output| output == "warnings" || by_body.get(output).is_some()),
+            "{kind}"
+        );
+    }
+    app.import(&content("/models")["example"]);
+    for path in ["/models/{id}/predict", "/models/{id}/impute"] {
+        app.post(&path.replace("{id}", "geyser"), &content(path)["example"]).expect(200);
+    }
+}
+
+#[test]
+fn the_browser_needs_no_network() {
+    let app = App::start();
+    let page: String = read(&app.get("/docs").expect(200));
+    assert!(page.contains("swagger-ui") && !page.contains("https://"));
+    let settings: String = read(&app.get("/docs/swagger-initializer.js").expect(200));
+    assert!(settings.contains("openapi.json") && settings.contains("\"validatorUrl\": \"none\""));
+}

@@ -1,0 +1,172 @@
+//! A running server, and a client for it.
+
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use reqwest::blocking::{Client, RequestBuilder};
+use reqwest::header::HeaderMap;
+use serde_json::{Value, json};
+
+use super::read;
+
+pub struct App {
+    pub url: String,
+    process: Child,
+    log: Option<JoinHandle<String>>,
+    client: Client,
+}
+
+pub struct Answer {
+    pub status: u16,
+    pub headers: HeaderMap,
+    /// Text that is not JSON is held as a string.
+    pub body: Value,
+}
+
+impl Answer {
+    #[track_caller]
+    pub fn expect(self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{}", self.body);
+        self.body
+    }
+
+    /// Checks that this is a whole problem document.
+    #[track_caller]
+    pub fn problem(self, status: u16, code: &str) -> Value {
+        assert_eq!(
+            (self.status, self.body["code"].as_str()),
+            (status, Some(code)),
+            "{}",
+            self.body
+        );
+        assert_eq!(self.headers["content-type"], "application/problem+json");
+        assert_eq!(self.body["status"], status);
+        assert!(self.body["title"].is_string() && self.body["detail"].is_string());
+        self.body
+    }
+}
+
+impl App {
+    pub fn start() -> Self {
+        Self::with_flags(&[])
+    }
+
+    pub fn with_flags(flags: &[&str]) -> Self {
+        Self::run(Self::command().args(["serve", "--port=0"]).args(flags))
+    }
+
+    pub fn command() -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_estep"));
+        for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("ESTEP_")) {
+            command.env_remove(name);
+        }
+        command
+    }
+
+    pub fn run(command: &mut Command) -> Self {
+        let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
+        let mut lines = BufReader::new(process.stderr.take().unwrap());
+        let mut log = String::new();
+        lines.read_line(&mut log).unwrap();
+        let greeting: Value = serde_json::from_str(&log).unwrap_or_else(|_| panic!("{log}"));
+        let log = std::thread::spawn(move || lines.read_to_string(&mut log).map(|_| log).unwrap());
+        let client =
+            Client::builder().no_proxy().timeout(Duration::from_secs(300)).build().unwrap();
+        Self { url: read(&greeting["url"]), process, log: Some(log), client }
+    }
+
+    pub fn request(&self, method: &str, path: &str) -> RequestBuilder {
+        self.client.request(method.parse().unwrap(), format!("{}{path}", self.url))
+    }
+
+    pub fn send(&self, request: RequestBuilder) -> Answer {
+        let response = request.send().unwrap();
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let text = response.text().unwrap();
+        Answer { status, headers, body: serde_json::from_str(&text).unwrap_or(Value::String(text)) }
+    }
+
+    pub fn get(&self, path: &str) -> Answer {
+        self.send(self.request("GET", path))
+    }
+
+    pub fn delete(&self, path: &str) -> Answer {
+        self.send(self.request("DELETE", path))
+    }
+
+    pub fn post(&self, path: &str, body: &Value) -> Answer {
+        self.send(self.request("POST", path).json(body))
+    }
+
+    #[track_caller]
+    pub fn fit(&self, request: &Value) -> Value {
+        self.post("/fit", request).expect(201)
+    }
+
+    #[track_caller]
+    pub fn import(&self, document: &Value) -> Value {
+        self.post("/models", document).expect(201)
+    }
+
+    /// Gets what is at `rest` below the model's path.
+    #[track_caller]
+    pub fn get_from(&self, model: &Value, rest: &str) -> Value {
+        self.get(&format!("/models/{}/{rest}", model["id"].as_str().unwrap())).expect(200)
+    }
+
+    pub fn post_to(&self, model: &Value, action: &str, body: &Value) -> Answer {
+        self.post(&format!("/models/{}/{action}", model["id"].as_str().unwrap()), body)
+    }
+
+    #[track_caller]
+    pub fn predict(&self, model: &Value, rows: impl serde::Serialize) -> Value {
+        self.post_to(model, "predict", &json!({"data": rows})).expect(200)
+    }
+
+    /// Expects a 422 that points at `pointer` and says `words`.
+    #[track_caller]
+    pub fn refuses(&self, path: &str, request: &Value, pointer: &str, words: &str) {
+        let problem = self.post(path, request).expect(422);
+        assert_eq!(problem["pointer"], pointer, "{problem}");
+        assert!(read::<String>(&problem["detail"]).contains(words), "no {words:?} in {problem}");
+    }
+
+    /// Polls until `check` gives a value. The deadline only keeps a failure from hanging.
+    #[track_caller]
+    pub fn wait_for<T>(&self, check: impl Fn() -> Option<T>) -> T {
+        let deadline = Instant::now() + Duration::from_secs(60);
+        loop {
+            if let Some(value) = check() {
+                return value;
+            }
+            assert!(Instant::now() < deadline, "waited in vain");
+            std::thread::sleep(Duration::from_millis(5));
+        }
+    }
+
+    #[track_caller]
+    pub fn wait_for_job(&self, job: &Value, status: &str) -> Value {
+        let path = format!("/jobs/{}", job["id"].as_str().unwrap());
+        self.wait_for(|| Some(self.get(&path).expect(200)).filter(|job| job["status"] == status))
+    }
+
+    #[cfg(unix)]
+    pub fn terminate(&self) {
+        let kill = format!("kill -TERM {}", self.process.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    /// Waits for the server to end, and returns its log.
+    pub fn wait(mut self) -> (ExitStatus, String) {
+        (self.process.wait().unwrap(), self.log.take().unwrap().join().unwrap())
+    }
+}
+
+impl Drop for App {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
