@@ -15,7 +15,7 @@ pub enum Spacing {
 }
 
 pub struct Seeder {
-    /// With each gap filled by its column's mean.
+    /// With each gap filled by a value near its column's mean.
     rows: Rows,
     /// The mean of each component's labelled rows.
     class_means: Vec<Option<Vec<f64>>>,
@@ -26,8 +26,14 @@ impl Seeder {
         let mut columns = vec![Vec::with_capacity(rows.len()); rows.width()];
         let mut classes: Vec<(f64, Vec<f64>)> = Vec::new();
         for (position, &weight) in rows.weights().iter().enumerate() {
+            // Two centres with the very same fill would tie for a row, and rounding would decide.
+            let nudge = (position as f64 * std::f64::consts::GOLDEN_RATIO).fract() - 0.5;
             let fill = |(cell, column): (f64, &ColumnSummary)| {
-                if cell.is_nan() { column.mean } else { cell }
+                if cell.is_nan() {
+                    column.mean + 0.05 * nudge * column.variance.sqrt()
+                } else {
+                    cell
+                }
             };
             let row: Vec<f64> = rows.row(position).zip(summaries).map(fill).collect();
             columns.iter_mut().zip(&row).for_each(|(column, &cell)| column.push(cell));

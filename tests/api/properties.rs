@@ -123,9 +123,8 @@ fn shifting_and_rescaling_change_only_the_units() {
         let moved = data::map_rows(&rows, |row| {
             row.iter().enumerate().map(|(j, x)| (x + 1e4) * scale(j)).collect()
         });
-        // After many more steps the starts tie, and rounding would pick the winner.
         let probabilities = |rows: &Rows| {
-            let model = app.fit(&with(&case.request(rows), json!({"options": textbook(2)})));
+            let model = app.fit(&with(&case.request(rows), json!({"options": textbook(8)})));
             app.predict(&model, rows)["probabilities"].clone()
         };
         assert_near(probabilities(&moved), probabilities(&rows), 1e-6);
