@@ -14,6 +14,8 @@ use crate::limits::Limits;
 pub struct TableShape<'a> {
     /// Names for the cells of array rows; otherwise `x1`, `x2`, ...
     pub names: Option<&'a [String]>,
+    /// How many of the last `names` array rows may leave out, all alike.
+    pub optional: usize,
     /// The only columns to keep. Others may hold anything.
     pub keep: Option<&'a [String]>,
 }
@@ -124,9 +126,13 @@ impl Reader<'_> {
         Ok(self.slots.len() - 1)
     }
 
-    /// The number of cells that an array row must have, once that is known.
-    fn width(&self) -> Option<usize> {
-        self.shape.names.map(<[_]>::len).or((self.rows > 0).then_some(self.slots.len()))
+    /// The fewest and the most cells that an array row may have.
+    fn widths(&self) -> (usize, usize) {
+        match self.shape.names {
+            _ if self.rows > 0 => (self.slots.len(), self.slots.len()),
+            Some(names) => (names.len() - self.shape.optional, names.len()),
+            None => (0, usize::MAX),
+        }
     }
 
     fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
@@ -144,7 +150,7 @@ impl Reader<'_> {
     fn store_flat<E: de::Error>(&mut self, cell: Cell) -> Result<(), E> {
         self.begin_row(Form::Flat)?;
         if self.rows == 0 {
-            if let Some(width @ 2..) = self.width() {
+            if let (width @ 2.., _) = self.widths() {
                 return Err(E::custom(format_args!(
                     "a flat array is one column, but {width} are expected; \
                      put each row in an array of its own"
@@ -239,15 +245,15 @@ impl<'de> Visitor<'de> for OneRow<'_, '_> {
     fn visit_seq<A: SeqAccess<'de>>(self, mut cells: A) -> Result<(), A::Error> {
         let reader = self.0;
         reader.begin_row(Form::Arrays)?;
-        let width = reader.width();
+        let (fewest, most) = reader.widths();
         let mut count = 0;
-        while Some(count) != width && cells.next_element_seed(OneCell(reader, count))?.is_some() {
+        while count < most && cells.next_element_seed(OneCell(reader, count))?.is_some() {
             count += 1;
         }
-        let Some(width) = width else { return Ok(()) };
-        while count >= width && cells.next_element::<IgnoredAny>()?.is_some() {
+        while count >= most && cells.next_element::<IgnoredAny>()?.is_some() {
             count += 1;
         }
+        let width = count.clamp(fewest, most);
         if count != width {
             return Err(de::Error::custom(format_args!(
                 "it has {count} cells where {width} are expected; write null for a missing cell"

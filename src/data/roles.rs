@@ -34,7 +34,7 @@ impl PerRow {
             let detail = format!("`{field}` must be a column's name or a flat array");
             return Err(Error::field(pointer, detail));
         }
-        let shape = TableShape { names: Some(&[field.to_owned()]), keep: None };
+        let shape = TableShape { names: Some(&[field.to_owned()]), ..TableShape::default() };
         let array = read_table(text, shape, limits).map_err(|error| repoint(error, field))?;
         Ok(Self { field, values: Values::Array(array) })
     }
@@ -83,6 +83,8 @@ pub struct Roles {
     pub used: Option<Vec<String>>,
     pub weights: Option<PerRow>,
     pub labels: Option<PerRow>,
+    /// Columns that the model's own fields name, such as an exposure.
+    pub sides: Vec<String>,
 }
 
 impl Roles {
@@ -94,18 +96,28 @@ impl Roles {
     pub fn wanted(&self) -> Result<Option<Vec<String>>> {
         let Some(used) = &self.used else { return Ok(None) };
         check_names(used, "/use")?;
-        Ok(Some(used.iter().chain(self.role_columns()).cloned().collect()))
+        Ok(Some(used.iter().chain(self.role_columns()).chain(&self.sides).cloned().collect()))
     }
 
-    /// The columns that a numeric model takes, and the names of text columns that it leaves out.
-    pub fn numeric_columns(&self, table: &Table) -> Result<(Vec<usize>, Vec<String>)> {
+    /// The columns to model: those in `use`, or all that have no other role.
+    pub fn columns(&self, table: &Table) -> Result<Vec<usize>> {
         if let Some(used) = &self.used {
             let find = |(at, name): (usize, &String)| table.require(name, &format!("/use/{at}"));
-            return Ok((used.iter().enumerate().map(find).collect::<Result<_>>()?, Vec::new()));
+            return used.iter().enumerate().map(find).collect();
         }
-        let (words, numbers): (Vec<_>, Vec<_>) = (0..table.columns.len())
-            .filter(|&index| self.role_columns().all(|name| *name != table.columns[index].name))
-            .partition(|&index| table.columns[index].is_mostly_words());
+        let has_role =
+            |name: &String| self.role_columns().chain(&self.sides).any(|own| own == name);
+        Ok((0..table.columns.len())
+            .filter(|&index| !has_role(&table.columns[index].name))
+            .collect())
+    }
+
+    /// Those that a numeric model takes, and the names of text columns that it leaves out.
+    pub fn numeric_columns(&self, table: &Table) -> Result<(Vec<usize>, Vec<String>)> {
+        let is_left_out =
+            |&index: &usize| self.used.is_none() && table.columns[index].is_mostly_words();
+        let (words, numbers): (Vec<_>, Vec<_>) =
+            self.columns(table)?.into_iter().partition(is_left_out);
         let ignored: Vec<_> = words.iter().map(|&at| table.columns[at].name.clone()).collect();
         match (numbers.is_empty(), ignored.is_empty()) {
             (false, _) => Ok((numbers, ignored)),

@@ -130,6 +130,10 @@ impl Rows {
         self.labels.get(position).filter(|&&label| label != UNLABELLED).map(|&label| label as usize)
     }
 
+    pub fn labels(&self) -> Option<&[u32]> {
+        self.is_labelled().then_some(&self.labels)
+    }
+
     pub fn is_labelled(&self) -> bool {
         !self.labels.is_empty()
     }
@@ -218,6 +222,13 @@ impl Rows {
                 weights.push(weight / chance);
             }
         }
+        self.gather(&positions, &weights)
+    }
+
+    /// With a new weight for each position.
+    pub fn reweighted(&self, weights: &[f64]) -> Self {
+        let (positions, weights): (Vec<_>, Vec<f64>) =
+            weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0).unzip();
         self.gather(&positions, &weights)
     }
 

@@ -3,6 +3,14 @@
 /// Enough values to tell a column's resolution.
 const SAMPLE: usize = 2048;
 
+/// The least standard deviation, as a share of the step between neighbouring values. A share of
+/// the column's own deviation would flatten tight clusters that lie far apart.
+const OF_RESOLUTION: f64 = 1e-4;
+
+/// The deviation given to a constant column, as a share of its value. A smaller one would let a
+/// new value there drown the other columns in rounding.
+const OF_CONSTANT: f64 = 1e-3;
+
 #[derive(Clone, Debug)]
 pub struct ColumnSummary {
     /// The weight of the observed cells. Where it is 0, so are the other fields.
@@ -50,6 +58,14 @@ impl ColumnSummary {
     /// Values that differ only by rounding, such as 0.3 and 0.1 + 0.2, count as one.
     pub fn is_constant(&self) -> bool {
         !self.is_empty() && !differ(self.lowest, self.highest)
+    }
+
+    /// The floor under a component's variance in this column.
+    pub fn least_variance(&self) -> f64 {
+        match self.resolution > 0.0 {
+            true => (OF_RESOLUTION * self.resolution).powi(2).max(1e-250),
+            false => (OF_CONSTANT * self.scale()).powi(2),
+        }
     }
 
     /// The standard deviation, or a stand-in for a column without one.

@@ -101,6 +101,11 @@ impl Column {
         }
     }
 
+    /// The distinct texts.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.levels.iter().map(|level| &**level)
+    }
+
     pub fn has_gaps(&self) -> bool {
         self.gaps > 0
     }

@@ -15,6 +15,7 @@ mod search;
 mod select;
 mod squarem;
 mod stop;
+pub mod uncertainty;
 
 #[cfg(test)]
 mod tests;

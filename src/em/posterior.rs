@@ -75,6 +75,10 @@ impl Posterior {
         &self.shares[component * self.stride..][..self.stride]
     }
 
+    pub fn is_possible(&self, component: usize, row: usize) -> bool {
+        self.log_joint[component * self.stride + row] > LOG_ZERO / 2.0
+    }
+
     pub fn likeliest(&self, row: usize) -> usize {
         arg_max((0..self.components).map(|component| self.log_joint[component * self.stride + row]))
     }

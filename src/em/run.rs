@@ -17,6 +17,9 @@ pub struct Trace {
     pub lower_bound: Vec<f64>,
 }
 
+/// Per row, how far a stalled step must miss its lower bound to show that digits were lost.
+const STUMBLE: f64 = 1e-5;
+
 /// How far to take a run.
 #[derive(Clone, Copy, Debug)]
 pub struct Pace {
@@ -35,6 +38,8 @@ pub struct Run<P> {
     pub sums: Expectation,
     pub iterations: usize,
     pub trace: Trace,
+    /// Whether a step fell by far more than rounding, as when a covariance nears singular.
+    pub has_stumbled: bool,
     distance: Distance,
     squarem: Squarem,
 }
@@ -50,9 +55,19 @@ impl<P> Run<P> {
             parameters,
             iterations: 0,
             trace: Trace::default(),
+            has_stumbled: false,
             distance: Distance::default(),
             squarem: Squarem::default(),
         })
+    }
+
+    /// Whether this is no true optimum, and so must lose to any that is.
+    pub fn is_flawed<E: Estimator<Parameters = P>>(
+        &self,
+        estimator: &E,
+        control: &Control,
+    ) -> bool {
+        self.has_stumbled || estimator.is_flawed(&self.parameters, control)
     }
 
     pub fn has_converged(&self, estimator: &impl Estimator, tolerance: f64) -> bool {
@@ -111,6 +126,9 @@ impl<P> Run<P> {
         let stalled = !is_first && gain <= self.rounding(estimator);
         if stalled {
             self.distance.stall();
+            let shortfall = step.gain.max(0.0) - gain;
+            self.has_stumbled |=
+                shortfall > STUMBLE * estimator.objective_unit(self.sums.objective);
             if gain < 0.0 && pace.tolerance > 0.0 {
                 return Ok(None);
             }

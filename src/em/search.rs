@@ -265,7 +265,7 @@ impl<E: Estimator> Search<'_, E> {
             .map(|(entrant, chosen)| {
                 chosen.then_some(())?;
                 let halt = entrant.run.advance(self.estimator, pace, self.control).err();
-                entrant.flawed = self.estimator.is_flawed(&entrant.run.parameters, self.control);
+                entrant.flawed = entrant.run.is_flawed(self.estimator, self.control);
                 halt
             })
             .collect();
@@ -276,7 +276,7 @@ impl<E: Estimator> Search<'_, E> {
     }
 
     fn judge(&self, run: Run<E::Parameters>) -> Entrant<E::Parameters> {
-        Entrant { flawed: self.estimator.is_flawed(&run.parameters, self.control), run }
+        Entrant { flawed: run.is_flawed(self.estimator, self.control), run }
     }
 
     fn pace(&self, until: usize) -> Pace {

@@ -58,6 +58,28 @@ pub struct Selection<P> {
     pub outcomes: Vec<Outcome>,
 }
 
+impl<P> Selection<P> {
+    /// Adds to every log-likelihood and objective, and moves the criteria to match.
+    pub fn shift(&mut self, change: f64) {
+        let Run { sums, trace, .. } = &mut self.run;
+        let steps = trace
+            .log_likelihood
+            .iter_mut()
+            .chain(&mut trace.objective)
+            .chain(&mut trace.lower_bound);
+        let totals = [&mut sums.log_likelihood, &mut sums.objective, &mut sums.classified];
+        steps.chain(totals).for_each(|total| *total += change);
+        for outcome in &mut self.outcomes {
+            outcome.log_likelihood.iter_mut().for_each(|total| *total += change);
+            let criteria = outcome
+                .criteria
+                .iter_mut()
+                .flat_map(|own| [&mut own.aic, &mut own.bic, &mut own.icl]);
+            criteria.for_each(|criterion| *criterion -= 2.0 * change);
+        }
+    }
+}
+
 struct Contender<'a, E: Estimator> {
     search: Search<'a, E>,
     field: Field<E::Parameters>,

@@ -8,7 +8,7 @@ use super::openapi::{add_problems, description};
 use super::params::ModelPath;
 use super::{App, reply};
 use crate::error::Result;
-use crate::models::{Model, Output};
+use crate::models::{Field, Model, Output};
 
 /// Describe one model
 ///
@@ -29,25 +29,23 @@ pub async fn describe(State(app): State<App>, Path(id): Path<String>) -> Result<
 
 fn document(model: &Model, path: &str) -> Value {
     let summary = model.summary();
-    let example: Map<_, _> = summary
-        .columns
-        .iter()
-        .cloned()
-        .zip(model.typical_row().into_iter().map(Value::from))
-        .collect();
+    let fields = model.fields();
+    let example: Map<_, _> =
+        fields.iter().map(|field| (field.name.clone(), field.example.clone())).collect();
     let outputs: Vec<_> = model.outputs().into_iter().map(Output::name).collect();
     let outputs_schema =
         json!({"type": "array", "minItems": 1, "items": {"type": "string", "enum": outputs}});
 
-    let parameter = |(name, value): (&String, &Value)| json!({"name": name, "in": "query", "schema": {"type": "number"}, "example": value});
-    let mut parameters: Vec<_> = example.iter().map(parameter).collect();
+    let parameter = |field: &Field| json!({"name": field.name, "in": "query", "schema": field.schema, "example": field.example});
+    let mut parameters: Vec<_> = fields.iter().map(parameter).collect();
     if !example.contains_key("outputs") {
         parameters.push(
             json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),
         );
     }
-    let cells: Map<_, _> =
-        example.keys().map(|name| (name.clone(), json!({"type": ["number", "null"]}))).collect();
+    let cell =
+        |field: &Field| (field.name.clone(), json!({"anyOf": [field.schema, {"type": "null"}]}));
+    let cells: Map<_, _> = fields.iter().map(cell).collect();
 
     let shared = &description()["components"]["schemas"];
     let mut prediction = shared["Prediction"].clone();

@@ -6,9 +6,11 @@ use axum::response::Response;
 use super::params::{ModelPath, Params};
 use super::{App, reply};
 use crate::error::Result;
-use crate::models::Sample;
+use crate::models::{Sample, Sampling};
 
 /// Draw rows from a model
+///
+/// A model's exposure or trials are 1, unless a parameter with that column's name gives them.
 #[utoipa::path(
     get, path = "/models/{id}/sample", operation_id = "sample", tag = "scoring",
     params(
@@ -24,7 +26,11 @@ pub async fn sample(
     params: Params,
 ) -> Result<Response> {
     let (model, limits) = (app.store.model(&id).await?, app.limits);
-    params.allow(&["n", "seed"])?;
+    let sides = model.side_columns();
+    params.allow(&Vec::from_iter(
+        ["n", "seed"].into_iter().chain(sides.iter().map(String::as_str)),
+    ))?;
     let (rows, seed) = (params.whole("n")?.unwrap_or(100), params.whole("seed")?.unwrap_or(0));
-    app.scoring.run(move |control| reply::json(&model.sample(rows, seed, &limits, control)?)).await
+    let sampling = Sampling { rows, seed, pairs: params.0 };
+    app.scoring.run(move |control| reply::json(&model.sample(&sampling, &limits, control)?)).await
 }

@@ -1,6 +1,7 @@
 //! Which numbers of components to try, and the report of how the choice went.
 
 use super::document::{Candidate, FitSummary};
+use super::registry::Training;
 use super::warning::{Concern, Warning};
 use crate::data::json::{OneOrMany, Whole};
 use crate::data::{Labels, Rows};
@@ -66,9 +67,11 @@ impl Counts {
     pub fn limit_to(&mut self, rows: &Rows) -> Result<()> {
         let distinct = rows.distinct(0..rows.len(), 2 * self.most());
         let most = if self.asked { distinct } else { (distinct / 2).max(1) };
-        self.limit(most, Standing::TooFewRows, |count| {
-            format!("{count} components need as many distinct rows, and the data have {distinct}")
-        })
+        self.limit(most, Standing::TooFewRows, |count| Self::too_few_rows(count, distinct))
+    }
+
+    pub fn too_few_rows(count: usize, distinct: usize) -> String {
+        format!("{count} components need as many distinct rows, and the data have {distinct}")
     }
 
     /// Sets aside the numbers above `most`. If none is left, `explain` says why the least is too many.
@@ -154,18 +157,24 @@ impl FitSummary {
             stop_reason: selection.stop_reason,
             elapsed_ms: 0.0,
             inertia: None,
+            bootstrap: None,
         }
     }
 }
 
 /// Says which limit cut the job short, and which candidates it left untried.
-pub fn limit_warnings(
-    reason: StopReason,
+pub fn limit_warnings<P>(
+    selection: &Selection<P>,
     settings: &Settings,
     table: &[Candidate],
 ) -> Vec<Warning> {
-    let mut warnings = Vec::from_iter(match reason {
-        StopReason::Converged => None,
+    let mut warnings = Vec::from_iter(match selection.stop_reason {
+        StopReason::Converged => selection.run.has_stumbled.then(|| {
+            Concern::PrecisionLost.warn(
+                "the fit stopped because its arithmetic ran out of digits, and may be no optimum; \
+                 look for a collapse, or bring the columns to like scales",
+            )
+        }),
         StopReason::MaxIterations => Some(Concern::NotConverged.warn(format!(
             "stopped at {} iterations before meeting the tolerance; raise `max_iterations`",
             settings.max_iterations
@@ -185,4 +194,22 @@ pub fn limit_warnings(
         warnings.push(Concern::CandidatesSkipped.warn(message));
     }
     warnings
+}
+
+/// The names of the labels, or else those of the stored model that the fit starts from.
+pub fn known_names(labels: Option<&Labels>, training: &Training) -> Result<Vec<String>> {
+    let own = labels.map_or(&[][..], |labels| &labels.names);
+    let inherited = training.init.as_ref().and_then(|init| init.component_names);
+    match inherited {
+        None => Ok(own.to_vec()),
+        Some(inherited) if inherited.starts_with(own) => Ok(inherited.to_vec()),
+        Some(inherited) => Err(Error::field(
+            "/labels",
+            format!(
+                "the labels must first appear in the order of the components in `init`: {}; \
+                     or send them as indices",
+                quote_all(inherited)
+            ),
+        )),
+    }
 }

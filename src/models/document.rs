@@ -2,9 +2,11 @@
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::registry::{ModelSpec, Parameters};
+use super::standard_errors::Replicates;
 use super::warning::Warning;
 use crate::em::{Standing, StopReason};
 use crate::error::{Error, Result};
@@ -40,6 +42,10 @@ pub struct Document {
     #[serde(flatten)]
     pub summary: Summary,
     pub parameters: Parameters,
+    /// Where asked for: shaped like `parameters`. A fixed value has 0, and one on a boundary null.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<HashMap<String, Value>>, nullable = false)]
+    pub standard_errors: Option<Value>,
     /// All that were compared. Empty where only one was asked for.
     pub candidates: Vec<Candidate>,
 }
@@ -72,6 +78,9 @@ pub struct FitSummary {
     /// For `kmeans`: the weighted sum of squared distances to the rows' centres.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inertia: Option<f64>,
+    /// The replicates behind `standard_errors: "bootstrap"`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bootstrap: Option<Replicates>,
 }
 
 /// So that a client may read a count of unweighted rows as an integer.

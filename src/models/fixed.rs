@@ -31,6 +31,11 @@ impl<'a> Pointer<'a> {
         Error::field(format!("/fixed/{}", self.index), format!("{} {problem}", quote(self.text)))
     }
 
+    /// Whether it is the pointer `other`, or one to something that holds it.
+    pub fn covers(&self, other: &str) -> bool {
+        other.strip_prefix(self.text).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    }
+
     pub fn points_at_nothing(&self) -> Error {
         self.error("points at nothing in `init`")
     }

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::Model;
@@ -25,6 +26,8 @@ pub struct ImportRequest<'a> {
     #[schema(value_type = HashMap<String, Value>)]
     parameters: &'a RawValue,
     name: Option<String>,
+    #[schema(value_type = Option<HashMap<String, Value>>)]
+    standard_errors: Option<Map<String, Value>>,
     component_names: Option<Vec<String>>,
     fit: Option<FitSummary>,
     candidates: Option<Vec<Candidate>>,
@@ -43,10 +46,15 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     check_version(body, limits)?;
     let request: ImportRequest = json::read_body(body, limits)?;
     request.name.as_deref().map(check_name).transpose()?;
-    let loaded = ModelSpec::read(request.model)?.load(request.parameters.get(), limits)?;
+    let loaded = ModelSpec::read(request.model)?.load(
+        request.parameters.get(),
+        request.columns.as_deref(),
+        limits,
+    )?;
 
     let (width, components) = (loaded.scorer.columns(), loaded.scorer.components());
-    let columns = request.columns.unwrap_or_else(|| default_names(width));
+    let columns =
+        request.columns.or(loaded.scorer.column_names()).unwrap_or_else(|| default_names(width));
     check_list(&columns, width, "columns")?;
     if let Some(names) = &request.component_names {
         check_list(names, components, "component_names")?;
@@ -56,6 +64,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.summary.fit = request.fit;
     model.document.summary.warnings = request.warnings.unwrap_or_default();
     model.document.candidates = request.candidates.unwrap_or_default();
+    model.document.standard_errors = request.standard_errors.map(Value::Object);
     Ok(model)
 }
 

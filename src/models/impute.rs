@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::Model;
 use super::input::{Query, read_rows};
-use super::matrix::Matrix;
-use super::shapes::DataRows;
+use super::matrix::{Matrix, Written};
+use super::shapes::{Cell, DataRows};
 use super::warning::Warning;
 use crate::data::json::{self, Whole};
 use crate::data::{Block, Rows};
@@ -38,16 +38,17 @@ pub struct ImputeRequest<'a> {
 #[derive(Serialize, ToSchema)]
 pub struct Imputation {
     columns: Vec<String>,
-    /// Each gap holds its mean given the rest of the row.
-    #[schema(value_type = Vec<Option<Vec<f64>>>)]
-    data: Matrix,
-    /// Each gap's variance given the rest of the row; 0 for an observed cell.
+    /// Each gap or censored cell holds its mean given the rest of the row, or its likeliest level.
+    #[schema(value_type = Vec<Option<Vec<Cell>>>)]
+    data: Written,
+    /// Each gap's variance given the rest of the row; 0 for an observed cell. For a level, the
+    /// chance that it is wrong.
     #[schema(value_type = Vec<Option<Vec<f64>>>)]
     variances: Matrix,
     /// A whole copy of the rows for each draw asked for, with random values in the gaps.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(value_type = Vec<Vec<Option<Vec<f64>>>>, required = false)]
-    draws: Vec<Matrix>,
+    #[schema(value_type = Vec<Vec<Option<Vec<Cell>>>>, required = false)]
+    draws: Vec<Written>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     warnings: Vec<Warning>,
@@ -57,6 +58,8 @@ pub struct Imputation {
 pub struct Draws {
     pub count: usize,
     seed: u64,
+    /// The model's columns, which come first in its blocks.
+    width: usize,
 }
 
 /// One row of the answer: its means, its variances, and then each draw. The observed cells are
@@ -74,8 +77,8 @@ impl Draws {
         random(self.seed, block.origins[row].into())
     }
 
-    pub fn completion<'a>(self, block: &Block, row: usize, out: &'a mut [f64]) -> Completion<'a> {
-        let width = block.width();
+    pub fn completion(self, row: usize, out: &mut [f64]) -> Completion<'_> {
+        let width = self.width;
         let (means, rest) =
             out[row * width * (2 + self.count)..][..width * (2 + self.count)].split_at_mut(width);
         let (variances, draws) = rest.split_at_mut(width);
@@ -90,7 +93,7 @@ impl Draws {
         control: &Control,
         fill: impl Fn(&Block, &mut S, &mut [f64]) -> Result<(), Halt> + Sync,
     ) -> Result<Matrix, Halt> {
-        let width = rows.width();
+        let width = self.width;
         let cost = row_cost * (2 + self.count) as f64;
         let filled = Matrix::by_position(
             rows,
@@ -99,7 +102,7 @@ impl Draws {
             control,
             |block, scratch, out| {
                 for row in 0..block.len() {
-                    let Completion { means, variances, draws } = self.completion(block, row, out);
+                    let Completion { means, variances, draws } = self.completion(row, out);
                     means
                         .iter_mut()
                         .enumerate()
@@ -135,6 +138,7 @@ pub fn impute(
     let draws = Draws {
         count: request.draws.map_or(0, Whole::get),
         seed: request.seed.map_or(0, |seed| seed.0),
+        width: model.summary().columns.len(),
     };
 
     let columns = model.summary().columns.clone();
@@ -143,15 +147,15 @@ pub fn impute(
     limits
         .check_cells(rows.saturating_mul(copies - 1), width)
         .map_err(|error| error.at("/draws"))?;
-    limits.check_answer((rows * width + 4) as f64 * copies as f64)?;
+    let write = model.writer((rows + 2) as f64 * copies as f64, limits)?;
 
-    let filled = model.scorer().impute(&query, draws, limits, control)?;
+    let (filled, warnings) = model.scorer().impute(&query, draws, limits, control)?;
     let copy = |index: usize| filled.columns(index * width..(index + 1) * width);
     Ok(Imputation {
-        data: copy(0),
+        data: write(copy(0)),
         variances: copy(1),
-        draws: (2..copies).map(copy).collect(),
-        warnings: query.warnings(),
+        draws: (2..copies).map(copy).map(&write).collect(),
+        warnings: [warnings, query.warnings()].concat(),
         columns,
     })
 }

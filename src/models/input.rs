@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::Model;
-use super::score::Output;
+use super::score::{ColumnType, Output};
 use super::shapes::DataRows;
 use super::warning::{Concern, Warning};
 use crate::data::{Cell, Column, Rows, Source, Table, TableShape, check_names, json, read_table};
@@ -44,19 +44,25 @@ impl Query {
 
     /// From `row=1,2&row=3,4`, or from one row given as `column=value` pairs.
     pub fn from_pairs(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Self> {
-        let names = &model.summary().columns;
+        let names = &model.input_columns();
+        let modelled = model.summary().columns.len();
+        // A level is text, even where it looks like a number or a gap.
+        let cell = |column: usize, text| match model.scorer().column_type(column) {
+            ColumnType::Levels(levels) if levels.index(text).is_some() => Cell::Text(text),
+            _ => Cell::parse(text),
+        };
         let mut columns: Vec<Column> = names.iter().map(Column::new).collect();
         let (mut rows, mut by_name, mut outputs) = (0, false, None::<Vec<Output>>);
         for (key, value) in pairs {
-            if let Some(column) = columns.iter_mut().find(|column| column.name == *key) {
-                if column.len() > 0 && rows == 0 {
+            if let Some(column) = names.iter().position(|name| name == key) {
+                if columns[column].len() > 0 && rows == 0 {
                     return Err(query_error(format!("{} is given twice", quote(key))));
                 }
-                column.push(Cell::parse(value));
+                columns[column].push(cell(column, value));
                 by_name = true;
             } else if key == "row" {
                 let cells: Vec<&str> = value.split(',').collect();
-                if cells.len() != names.len() {
+                if !(modelled..=names.len()).contains(&cells.len()) {
                     return Err(query_error(format!(
                         "row {rows} has {} cells, and the model has {} columns: {}",
                         cells.len(),
@@ -64,8 +70,8 @@ impl Query {
                         quote_all(names)
                     )));
                 }
-                for (column, cell) in columns.iter_mut().zip(cells) {
-                    column.push(Cell::parse(cell));
+                for (index, column) in columns.iter_mut().enumerate() {
+                    column.push(cell(index, cells.get(index).copied().unwrap_or_default()));
                 }
                 rows += 1;
             } else if key == "outputs" {
@@ -94,7 +100,7 @@ impl Query {
         outputs: Option<Vec<Output>>,
         limits: &Limits,
     ) -> Result<Self> {
-        let names = &model.summary().columns;
+        let names = &model.input_columns();
         if table.columns.is_empty() && !table.skipped.is_empty() {
             return Err(Error::data(format!(
                 "the rows have none of the model's columns, which are {}",
@@ -105,14 +111,15 @@ impl Query {
         let mut absent = Vec::new();
         let mut place = |name: &String| {
             table.find(name).unwrap_or_else(|| {
-                absent.push(name.clone());
+                absent.extend(model.summary().columns.contains(name).then(|| name.clone()));
                 let mut column = Column::new(name);
                 column.pad(table.rows);
                 table.columns.push(column);
                 table.columns.len() - 1
             })
         };
-        let places = names.iter().map(&mut place).collect();
+        let mut places: Vec<usize> = names.iter().map(&mut place).collect();
+        places.truncate(model.summary().columns.len());
         Ok(Self { table, places, absent, outputs: model.choose_outputs(outputs)? })
     }
 
@@ -120,8 +127,26 @@ impl Query {
         self.table.rows
     }
 
+    /// It has each of the model's columns and side columns.
+    pub(super) fn table(&self) -> &Table {
+        &self.table
+    }
+
     pub fn has_gaps(&self) -> bool {
-        self.table.columns.iter().any(Column::has_gaps)
+        self.places.iter().any(|&place| self.table.columns[place].has_gaps())
+    }
+
+    /// Whether some category is not among the model's levels, and so is a gap too.
+    pub(super) fn has_new_text(&self, model: &Model) -> bool {
+        self.places.iter().enumerate().any(|(column, &place)| {
+            match model.scorer().column_type(column) {
+                ColumnType::Levels(levels) => levels
+                    .read(&self.table.columns[place], &mut Vec::new())
+                    .iter()
+                    .any(|at| at.is_nan()),
+                _ => false,
+            }
+        })
     }
 
     /// In the model's order of columns.
@@ -150,8 +175,13 @@ pub(super) fn read_rows(
     limits: &Limits,
 ) -> Result<Table> {
     names.map(|names| check_names(names, "/columns")).transpose()?;
-    let own = model.summary().columns.as_slice();
-    read_table(data.get(), TableShape { names: names.or(Some(own)), keep: Some(own) }, limits)
+    let own = model.input_columns();
+    let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
+    read_table(
+        data.get(),
+        TableShape { names: names.or(Some(&own)), optional, keep: Some(&own) },
+        limits,
+    )
 }
 
 fn parse_outputs(model: &Model, list: &str) -> Result<Vec<Output>> {

@@ -1,5 +1,7 @@
 //! Results with a row for each input row, held flat.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
@@ -16,6 +18,37 @@ pub struct Matrix {
 impl Serialize for Matrix {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         out.collect_seq(self.rows().map(|row| (!row[0].is_nan()).then_some(row)))
+    }
+}
+
+/// Rows of a model's columns, with each category written by its name.
+#[derive(Debug)]
+pub struct Written {
+    pub matrix: Matrix,
+    /// For each column, the names of its levels if it has any.
+    pub levels: Arc<Vec<Option<Vec<String>>>>,
+}
+
+impl Serialize for Written {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        #[serde(untagged)]
+        enum Cell<'a> {
+            Number(f64),
+            Level(Option<&'a String>),
+        }
+        struct Row<'a>(&'a [f64], &'a [Option<Vec<String>>]);
+        impl Serialize for Row<'_> {
+            fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+                out.collect_seq(self.0.iter().zip(self.1).map(|(&value, levels)| match levels {
+                    None => Cell::Number(value),
+                    Some(names) => Cell::Level(names.get(value as usize)),
+                }))
+            }
+        }
+        out.collect_seq(
+            self.matrix.rows().map(|row| (!row[0].is_nan()).then_some(Row(row, &self.levels))),
+        )
     }
 }
 

@@ -1,16 +1,27 @@
 //! A stored model: its document, and what it takes to score with it.
 
+use std::sync::Arc;
+
+use serde_json::{Value, json};
 use uuid::Uuid;
 
-use super::document::{Document, FORMAT_VERSION, Summary, now};
+use super::document::{Document, FORMAT_VERSION, FitSummary, Summary, now};
 use super::input::Query;
+use super::matrix::{Matrix, Written};
 use super::registry::{Fitted, Loaded};
-use super::score::{Output, Prediction, Sample, Scorer, Scoring};
+use super::score::{ColumnType, Output, Prediction, Sample, Sampling, Scorer, Scoring};
 use super::tail::TailTable;
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
 use crate::numeric::random;
+
+/// A column of a request to score, for the model's own OpenAPI description.
+pub struct Field {
+    pub name: String,
+    pub schema: Value,
+    pub example: Value,
+}
 
 pub struct Model {
     pub document: Document,
@@ -34,15 +45,23 @@ impl Model {
             fit: None,
             warnings: Vec::new(),
         };
-        let document = Document { summary, parameters: loaded.parameters, candidates: Vec::new() };
+        let document = Document {
+            summary,
+            parameters: loaded.parameters,
+            standard_errors: None,
+            candidates: Vec::new(),
+        };
         Self { document, trace: Trace::default(), tail: None, scorer: loaded.scorer }
     }
 
     pub(super) fn from_fit(name: Option<String>, fitted: Fitted) -> Self {
+        let errors = fitted.standard_errors;
         let mut model = Self::new(name, fitted.columns, fitted.loaded);
         model.document.summary.component_names = fitted.component_names;
-        model.document.summary.fit = Some(fitted.summary);
-        model.document.summary.warnings = fitted.warnings;
+        model.document.summary.fit =
+            Some(FitSummary { bootstrap: errors.replicates, ..fitted.summary });
+        model.document.standard_errors = errors.values;
+        model.document.summary.warnings = [fitted.warnings, errors.warnings].concat();
         // A table of one would only repeat `fit`.
         if fitted.candidates.len() > 1 {
             model.document.candidates = fitted.candidates;
@@ -68,7 +87,9 @@ impl Model {
         let names = columns.iter().chain(component_names.iter().flatten());
         let texts =
             names.chain(warnings.iter().flat_map(|warning| [&warning.code, &warning.message]));
-        let numbers = 3 * self.trace.objective.len() + self.scorer.numbers_held();
+        // Errors are held as JSON values, which take several times a number's size.
+        let copies = if self.document.standard_errors.is_some() { 4 } else { 1 };
+        let numbers = 3 * self.trace.objective.len() + copies * self.scorer.numbers_held();
         1024 + texts.map(|text| text.len() + 32).sum::<usize>()
             + 8 * numbers
             + 160 * self.document.candidates.len()
@@ -81,16 +102,59 @@ impl Model {
         self.scorer.outputs().iter().copied().chain(names).collect()
     }
 
-    /// A typical row, for examples.
-    pub fn typical_row(&self) -> Vec<f64> {
-        self.scorer.typical_row()
+    pub fn side_columns(&self) -> Vec<String> {
+        self.summary().model.side_columns()
+    }
+
+    /// The modelled columns, and then the side columns.
+    pub(super) fn input_columns(&self) -> Vec<String> {
+        [self.summary().columns.clone(), self.side_columns()].concat()
+    }
+
+    pub fn fields(&self) -> Vec<Field> {
+        let field = |(column, (name, typical)): (usize, (String, f64))| {
+            let (schema, example) = match self.scorer.column_type(column) {
+                ColumnType::Number => (json!({"type": "number"}), json!(typical)),
+                ColumnType::Censorable => {
+                    let censored = json!({"type": "string", "description": "Censored, like >5, <=0.2 or 3..7"});
+                    (json!({"oneOf": [{"type": "number"}, censored]}), json!(typical))
+                }
+                ColumnType::Levels(levels) => (
+                    json!({"type": "string", "enum": levels.names}),
+                    json!(levels.names.get(typical as usize)),
+                ),
+            };
+            Field { name, schema, example }
+        };
+        self.input_columns()
+            .into_iter()
+            .zip(self.scorer.typical_row())
+            .enumerate()
+            .map(field)
+            .collect()
+    }
+
+    /// Gives a function that writes rows of this model's columns. First checks that `rows` of
+    /// them may be written, since a level's name can be far longer than a number.
+    pub(super) fn writer(&self, rows: f64, limits: &Limits) -> Result<impl Fn(Matrix) -> Written> {
+        let names = |column| match self.scorer.column_type(column) {
+            ColumnType::Levels(levels) => Some(levels.names.clone()),
+            _ => None,
+        };
+        let levels: Arc<Vec<_>> = Arc::new((0..self.input_columns().len()).map(names).collect());
+        let longest =
+            levels.iter().flatten().filter_map(|names| names.iter().map(String::len).max());
+        limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
+        Ok(move |matrix| Written { matrix, levels: levels.clone() })
     }
 
     /// Whether scoring `query` takes so little time that it needs no thread of its own.
     pub fn is_quick(&self, query: &Query) -> bool {
         const QUICK_NS: f64 = 200_000.0;
         let may_draw = query.outputs.contains(&Output::TailProbability)
-            && (self.tail.is_none() && !self.scorer.has_drawn_tail() || query.has_gaps());
+            && (self.tail.is_none() && !self.scorer.has_drawn_tail()
+                || query.has_gaps()
+                || query.has_new_text(self));
         let heavy_gaps = query.has_gaps() && self.summary().columns.len() > 16;
         !may_draw && !heavy_gaps && self.scorer.row_cost() * (query.rows() + 32) as f64 <= QUICK_NS
     }
@@ -109,22 +173,23 @@ impl Model {
             prediction.names = Some(labels.iter().map(|&label| self.name_of(label?)).collect());
         }
         prediction.labels.take_if(|_| !wants(Output::Labels));
-        prediction.warnings = query.warnings();
+        prediction.warnings.extend(query.warnings());
         Ok(prediction)
     }
 
     pub fn sample(
         &self,
-        rows: usize,
-        seed: u64,
+        sampling: &Sampling,
         limits: &Limits,
         control: &Control,
     ) -> Result<Sample> {
-        let columns = &self.summary().columns;
-        limits.check_cells(rows, columns.len())?;
-        limits.check_answer((rows * (columns.len() + 1)) as f64)?;
-        let (data, labels) = self.scorer.sample(rows, &mut random(seed, 0), control)?;
-        Ok(Sample { columns: columns.clone(), data, labels })
+        let mut columns = self.input_columns();
+        limits.check_cells(sampling.rows, columns.len())?;
+        let write = self.writer(sampling.rows as f64, limits)?;
+        let (data, labels) =
+            self.scorer.sample(sampling, &mut random(sampling.seed, 0), control)?;
+        columns.truncate(data.width);
+        Ok(Sample { columns, data: write(data), labels })
     }
 
     /// The outputs to compute: those `asked`, or all.

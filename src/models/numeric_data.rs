@@ -77,14 +77,7 @@ impl<'a> NumericData<'a> {
                 self.warnings.push(concern.warn(format!("{names}: {message}")));
             }
         }
-        let weights = self.weights.iter().flatten().filter(|&&weight| weight > 0.0);
-        let (count, total) = weights.fold((0.0, 0.0), |(count, sum), w| (count + 1.0, sum + w));
-        if count > 2.0 && total < 2.0 {
-            self.warnings.push(Concern::SmallWeights.warn(format!(
-                "the weights add up to {total:.3}, and AIC, BIC and ICL take that for the number of \
-                 rows; scale them to add up to {count}"
-            )));
-        }
+        self.warnings.extend(small_weights(self.weights.as_deref()));
     }
 
     pub fn row_count(&self) -> usize {
@@ -104,24 +97,6 @@ impl<'a> NumericData<'a> {
             }
         }
         gaps.into_iter().max().unwrap_or(0) as usize
-    }
-
-    /// The names of the labels, or else those of the stored model that the fit starts from.
-    pub fn known_names(&self, training: &Training) -> Result<Vec<String>> {
-        let own = self.labels.as_ref().map_or(&[][..], |labels| &labels.names);
-        let inherited = training.init.as_ref().and_then(|init| init.component_names);
-        match inherited {
-            None => Ok(own.to_vec()),
-            Some(inherited) if inherited.starts_with(own) => Ok(inherited.to_vec()),
-            Some(inherited) => Err(Error::field(
-                "/labels",
-                format!(
-                    "the labels must first appear in the order of the components in `init`: {}; \
-                     or send them as indices",
-                    quote_all(inherited)
-                ),
-            )),
-        }
     }
 
     /// The rows in blocks, with only the columns at `kept`.
@@ -148,4 +123,16 @@ pub fn search_sample(
     const STREAM: u64 = u64::MAX;
     let size = size.max(3_000);
     (rows.len() > 2 * size).then(|| rows.sample(size, summaries, &mut random(seed, STREAM)))
+}
+
+pub fn small_weights(weights: Option<&[f64]>) -> Option<Warning> {
+    let weights = weights?.iter().filter(|&&weight| weight > 0.0);
+    let (count, total) =
+        weights.fold((0.0, 0.0), |(count, sum), weight| (count + 1.0, sum + weight));
+    (count > 2.0 && total < 2.0).then(|| {
+        Concern::SmallWeights.warn(format!(
+            "the weights add up to {total:.3}, and criteria and standard errors take that for the \
+             number of rows; scale them to add up to {count}"
+        ))
+    })
 }

@@ -10,12 +10,30 @@ use crate::em::{Assignment, Criterion, Settings};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 
+const ERRORS: &str = "/options/standard_errors";
+
 #[derive(Clone, Copy, Debug, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Algorithm {
     Em,
     /// Classification EM: each row goes wholly to its likeliest component.
     Hard,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum StandardErrorMethod {
+    /// From the curvature of the likelihood at the fit.
+    Information,
+    /// From fits to resampled rows.
+    Bootstrap,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum ErrorMethod {
+    Information,
+    /// With its number of replicates.
+    Bootstrap(usize),
 }
 
 #[derive(Debug, Default, Deserialize, ToSchema)]
@@ -45,6 +63,11 @@ pub struct OptionsRequest {
     accelerate: Option<bool>,
     /// Picks among candidates; lower is better.
     criterion: Option<Criterion>,
+    /// Adds `standard_errors` to the model.
+    standard_errors: Option<StandardErrorMethod>,
+    /// Of the bootstrap.
+    #[schema(value_type = Option<u64>, default = 200, minimum = 2)]
+    replicates: Option<Whole>,
 }
 
 /// Checked, with the defaults filled in.
@@ -54,9 +77,36 @@ pub struct Options {
     pub time_limit: Duration,
     pub assignment: Assignment,
     pub criterion: Criterion,
+    pub standard_errors: Option<ErrorMethod>,
+}
+
+impl Options {
+    pub fn refuse_standard_errors(&self, kind: &str) -> Result<()> {
+        let detail = format!("a `{kind}` model has no standard errors; a `gaussian_mixture` has");
+        self.standard_errors.map_or(Ok(()), |_| Err(Error::unsupported(detail).at(ERRORS)))
+    }
 }
 
 impl OptionsRequest {
+    fn error_method(&self, assignment: Assignment, limits: &Limits) -> Result<Option<ErrorMethod>> {
+        let replicates = count(self.replicates, "replicates", |n| limits.check_starts(n))?;
+        match (self.standard_errors, replicates) {
+            (Some(StandardErrorMethod::Bootstrap), None | Some(2..)) => {
+                Ok(Some(ErrorMethod::Bootstrap(replicates.unwrap_or(limits.starts.clamp(2, 200)))))
+            }
+            (_, Some(_)) => Err(Error::field(
+                "/options/replicates",
+                "`replicates` is 2 or more, for `bootstrap`",
+            )),
+            (None, _) => Ok(None),
+            _ if assignment == Assignment::Hard => Err(Error::unsupported(
+                "`hard` maximises no smooth likelihood to take the curvature of; use `bootstrap`",
+            )
+            .at(ERRORS)),
+            _ => Ok(Some(ErrorMethod::Information)),
+        }
+    }
+
     /// A default that is above the server's ceiling is lowered to it; a request for more is refused.
     pub fn check(self, limits: &Limits) -> Result<Options> {
         let iterations =
@@ -71,6 +121,7 @@ impl OptionsRequest {
             Some(Algorithm::Hard) => Assignment::Hard,
         };
         Ok(Options {
+            standard_errors: self.error_method(assignment, limits)?,
             settings: Settings {
                 max_iterations: iterations.unwrap_or(limits.iterations.min(1000)),
                 tolerance,

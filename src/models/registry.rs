@@ -8,9 +8,10 @@ use utoipa::ToSchema;
 use super::document::{Candidate, FitSummary};
 use super::options::Options;
 use super::score::Scorer;
+use super::standard_errors::StandardErrors;
 use super::tail::TailTable;
 use super::warning::Warning;
-use super::{gaussian, kmeans, pca};
+use super::{gaussian, grouped, kmeans, mixture, pca};
 use crate::data::{Roles, Table, json};
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, unknown};
@@ -54,6 +55,7 @@ pub struct Fitted {
     pub summary: FitSummary,
     pub candidates: Vec<Candidate>,
     pub warnings: Vec<Warning>,
+    pub standard_errors: StandardErrors,
     pub trace: Trace,
     pub tail: Option<TailTable>,
 }
@@ -67,10 +69,15 @@ pub trait Plan: Send {
 pub trait ModelType: Sized {
     const NAME: &'static str;
 
+    /// Columns that are read beside the modelled ones, such as an exposure.
+    fn side_columns(&self) -> Vec<String> {
+        Vec::new()
+    }
+
     fn plan(self, training: Training) -> Result<Box<dyn Plan>>;
 
     /// Reads and checks the JSON `parameters` of an import.
-    fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded>;
+    fn load(self, parameters: &str, columns: Option<&[String]>, limits: &Limits) -> Result<Loaded>;
 
     /// A fit request that works, for the OpenAPI description.
     fn example() -> Value;
@@ -103,12 +110,16 @@ macro_rules! model_types {
                 match self { $(Self::$variant(_) => <$spec>::NAME,)+ }
             }
 
+            pub fn side_columns(&self) -> Vec<String> {
+                match self { $(Self::$variant(spec) => spec.side_columns(),)+ }
+            }
+
             pub fn plan(self, training: Training) -> Result<Box<dyn Plan>> {
                 match self { $(Self::$variant(spec) => spec.plan(training),)+ }
             }
 
-            pub fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded> {
-                match self { $(Self::$variant(spec) => spec.load(parameters, limits),)+ }
+            pub fn load(self, parameters: &str, columns: Option<&[String]>, limits: &Limits) -> Result<Loaded> {
+                match self { $(Self::$variant(spec) => spec.load(parameters, columns, limits),)+ }
             }
         }
 
@@ -123,6 +134,8 @@ model_types! {
     GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
     KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
     Pca(pca::PcaSpec, pca::PcaParameters),
+    Mixture(mixture::MixtureSpec, mixture::MixtureParameters),
+    Grouped(grouped::GroupedSpec, grouped::GroupedParameters),
 }
 
 impl ModelSpec {

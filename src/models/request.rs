@@ -74,6 +74,7 @@ impl Fit {
             used: request.used,
             weights: per_row("weights", request.weights)?,
             labels: per_row("labels", request.labels)?,
+            sides: spec.side_columns(),
         };
 
         let parent = match request.init.map(RawValue::get) {
@@ -96,11 +97,12 @@ impl Fit {
         };
         // As at predict, array rows with no names are in the stored model's order.
         let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
-        let names =
-            request.columns.as_ref().or(inherited.map(|(_, model)| &model.summary().columns));
+        let inherited =
+            inherited.map(|(_, model)| [&model.summary().columns[..], &roles.sides].concat());
+        let names = request.columns.or(inherited);
 
         let keep = roles.wanted()?;
-        let shape = TableShape { names: names.map(Vec::as_slice), keep: keep.as_deref() };
+        let shape = TableShape { names: names.as_deref(), optional: 0, keep: keep.as_deref() };
         let table = read_table(request.data.get(), shape, limits)?;
         if table.rows == 0 {
             return Err(Error::data("`data` has no rows"));

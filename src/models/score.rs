@@ -5,7 +5,9 @@ use utoipa::ToSchema;
 
 use super::impute::Draws;
 use super::input::Query;
-use super::matrix::Matrix;
+use super::levels::Levels;
+use super::matrix::{Matrix, Written};
+use super::shapes::Cell;
 use super::tail::{Density, TailTable, Tails};
 use super::warning::Warning;
 use crate::data::Rows;
@@ -87,10 +89,33 @@ pub struct Prediction {
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Sample {
     pub columns: Vec<String>,
-    #[schema(value_type = Vec<Vec<f64>>)]
-    pub data: Matrix,
+    #[schema(value_type = Vec<Vec<Cell>>)]
+    pub data: Written,
     /// The component that each row came from. Noise is -1.
     pub labels: Vec<i32>,
+}
+
+/// One request to sample.
+pub struct Sampling {
+    pub rows: usize,
+    pub seed: u64,
+    /// Those of the query, which may give a side column its value.
+    pub pairs: Vec<(String, String)>,
+}
+
+impl Sampling {
+    pub fn side(&self, name: &str) -> Option<&str> {
+        self.pairs.iter().rfind(|pair| pair.0 == name).map(|pair| pair.1.as_str())
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum ColumnType<'a> {
+    Number,
+    /// A number, or text such as `>5`.
+    Censorable,
+    /// Inside the scorer, a cell is its level's index.
+    Levels(&'a Levels),
 }
 
 /// One request to predict.
@@ -132,6 +157,16 @@ impl Scoring<'_> {
 pub trait Scorer: Send + Sync {
     fn columns(&self) -> usize;
 
+    /// Where the parameters themselves name them.
+    fn column_names(&self) -> Option<Vec<String>> {
+        None
+    }
+
+    /// Side columns follow the modelled ones.
+    fn column_type(&self, _column: usize) -> ColumnType<'_> {
+        ColumnType::Number
+    }
+
     fn components(&self) -> usize;
 
     fn outputs(&self) -> &'static [Output];
@@ -142,6 +177,7 @@ pub trait Scorer: Send + Sync {
     /// With those of the document, for the store's budget.
     fn numbers_held(&self) -> usize;
 
+    /// With the side columns.
     fn typical_row(&self) -> Vec<f64>;
 
     /// Whether the draws that stand in for training rows have been made.
@@ -152,11 +188,17 @@ pub trait Scorer: Send + Sync {
     fn predict(&self, scoring: &Scoring) -> Result<Prediction>;
 
     /// For each row its means, its variances and then each draw, as [`Draws::complete`] gives them.
-    fn impute(&self, _: &Query, _: Draws, _: &Limits, _: &Control) -> Result<Matrix> {
+    fn impute(
+        &self,
+        _: &Query,
+        _: Draws,
+        _: &Limits,
+        _: &Control,
+    ) -> Result<(Matrix, Vec<Warning>)> {
         Err(has_no_distribution("fill gaps"))
     }
 
-    fn sample(&self, _rows: usize, _: &mut Random, _: &Control) -> Result<(Matrix, Vec<i32>)> {
+    fn sample(&self, _: &Sampling, _: &mut Random, _: &Control) -> Result<(Matrix, Vec<i32>)> {
         Err(has_no_distribution("draw rows"))
     }
 }

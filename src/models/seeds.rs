@@ -104,7 +104,8 @@ impl Seeder {
         Ok(given.into_iter().flatten().collect())
     }
 
-    fn costs_with(
+    /// Each row's weight times its squared distance to `centre`, or its cost `before` if that is less.
+    pub fn costs_with(
         &self,
         centre: &[f64],
         before: Option<&[f64]>,

@@ -12,7 +12,10 @@ use crate::em::{Control, Halt};
 use crate::numeric::{Random, random};
 
 /// Draws that stand in for the training rows. A share of 0.01 is then good to about 0.001.
-const DRAWS: usize = 8192;
+pub const DRAWS: usize = 8192;
+
+/// With gaps in the training data, the complete rows that it takes to stand for all.
+pub const ENOUGH_COMPLETE: usize = 100;
 
 /// A distribution over rows of numbers.
 pub trait Density: Sync {
@@ -50,7 +53,6 @@ pub fn training_tail(
     rows: &Rows,
     control: &Control,
 ) -> Result<Option<TailTable>, Halt> {
-    const ENOUGH_COMPLETE: usize = 100;
     /// What may still be spent when the time is up.
     const GRACE_NS: f64 = 2e7;
     /// Sorting cannot be interrupted, so beyond this many rows an even sample stands in.

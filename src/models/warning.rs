@@ -23,6 +23,10 @@ pub enum Concern {
     ColumnAbsent,
     NotIdentified,
     SmallWeights,
+    UnseenLevel,
+    OnBoundary,
+    StandardErrorsIncomplete,
+    PrecisionLost,
 }
 
 impl Concern {
@@ -50,6 +54,10 @@ impl Concern {
             Self::ColumnAbsent => "column_absent",
             Self::NotIdentified => "not_identified",
             Self::SmallWeights => "small_weights",
+            Self::UnseenLevel => "unseen_level",
+            Self::OnBoundary => "on_boundary",
+            Self::StandardErrorsIncomplete => "standard_errors_incomplete",
+            Self::PrecisionLost => "precision_lost",
         };
         Warning { code: code.to_owned(), message: message.into() }
     }

@@ -10,13 +10,14 @@ pub mod products;
 mod simd;
 pub mod softmax;
 mod symmetric;
+pub mod truncated;
 
 #[cfg(test)]
 mod kernel_tests;
 
 pub use aligned::Aligned;
 pub use cholesky::Factored;
-pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP};
+pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize};
 pub use symmetric::{Layout, Symmetric};
 
 use rand::SeedableRng;

@@ -81,6 +81,13 @@ pub(super) fn enable<S: Simd, R>(simd: S, body: impl FnOnce() -> R) -> R {
     simd.vectorize(body)
 }
 
+/// Runs plain loops with the best instructions, which the compiler may then use for them.
+/// Mark `body` and what it calls `#[inline(always)]`.
+#[inline(always)]
+pub fn autovectorize<R>(body: impl FnOnce() -> R) -> R {
+    with_simd!(Isa::best(), |_simd| body())
+}
+
 #[inline(always)]
 pub(super) fn vectors<S: Simd>(values: &[f64]) -> &[S::f64s] {
     S::as_simd_f64s(values).0

@@ -123,10 +123,12 @@ impl Symmetric {
         }
     }
 
-    /// The trace of `self * other`, for the same layout.
+    /// The trace of `self * other`.
     pub fn trace_of_product(&self, other: &Self) -> f64 {
-        debug_assert_eq!(self.layout, other.layout);
-        dot(&self.cells, &other.cells)
+        if self.layout == other.layout {
+            return dot(&self.cells, &other.cells);
+        }
+        self.diagonal().zip(other.diagonal()).map(|(a, b)| a * b).sum()
     }
 
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {

@@ -5,8 +5,8 @@
 //! direction, *and* rests on few rows or on repeated values. Either alone is a real cluster.
 
 use super::estimator::{Candidate, State};
-use super::mixture::{Mixture, Scratch};
-use crate::data::{BLOCK_ROWS, Rows};
+use super::mixture::{Mixture, Normal, Scratch};
+use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Assignment, Control, Expectation, Halt};
 use crate::numeric::{Factored, arg_max, dot};
 
@@ -85,8 +85,12 @@ fn is_thin(mixture: &Mixture, component: usize) -> bool {
         && against_others(mixture, component, greatest_ratio) > THIN
 }
 
-/// The most that `wide` exceeds `own` in any direction, by power iteration.
 fn greatest_ratio(wide: &Factored, own: &Factored) -> f64 {
+    thinnest(wide, own).0
+}
+
+/// The most that `wide` exceeds `own` in any direction, and that direction, by power iteration.
+fn thinnest(wide: &Factored, own: &Factored) -> (f64, Vec<f64>) {
     let (wide, precision) = (wide.matrix(), own.inverse());
     let mut direction = vec![0.0; wide.size()];
     let best_axis = arg_max(wide.diagonal().zip(precision.diagonal()).map(|(a, b)| a * b));
@@ -98,7 +102,47 @@ fn greatest_ratio(wide: &Factored, own: &Factored) -> f64 {
         ratio = dot(&image, &next) / dot(&image, &direction);
         direction = next.into_iter().map(|entry| entry / ratio).collect();
     }
-    ratio
+    (ratio, direction)
+}
+
+fn is_thin_along(mixture: &Mixture, component: usize, column: usize) -> bool {
+    let ratio = |wide: &Factored, own: &Factored| {
+        wide.matrix().get(column, column) / own.matrix().get(column, column)
+    };
+    against_others(mixture, component, ratio) >= THIN.sqrt()
+}
+
+/// Tells the rows that can speak for a component being thin. One with a gap in a column of the
+/// thin direction would fit however thin it were.
+struct Witness {
+    /// The columns of that direction.
+    needed: Vec<usize>,
+    /// Columns that are thin by themselves, any one of which will do.
+    enough: Vec<usize>,
+}
+
+impl Witness {
+    fn new(mixture: &Mixture, component: usize) -> Self {
+        let weight =
+            |(k, other): (usize, &Normal)| if k == component { -1.0 } else { other.weight };
+        let heaviest = &mixture.normals[arg_max(mixture.normals.iter().enumerate().map(weight))];
+        let own = &mixture.normals[component].covariance;
+        let direction = thinnest(&heaviest.covariance, own).1;
+        let thickness = dot(&direction, &own.matrix().times(&direction));
+        let matters = |&column: &usize| {
+            direction[column].powi(2) * own.matrix().get(column, column) > thickness / 4.0
+        };
+        let columns = 0..mixture.width();
+        let needed: Vec<usize> = columns.clone().filter(matters).collect();
+        // A ratio that a column's own variance explains needs no other column.
+        let ratio = |j: usize| heaviest.covariance.matrix().get(j, j) / own.matrix().get(j, j);
+        Self { needed, enough: columns.filter(|&column| ratio(column) > THIN).collect() }
+    }
+
+    fn accepts(&self, block: &Block, row: usize) -> bool {
+        let is_seen = |&column: &usize| !block.cell(row, column).is_nan();
+        block.gaps.is_empty() || self.needed.iter().all(is_seen) || self.enough.iter().any(is_seen)
+    }
 }
 
 /// What a component rests on.
@@ -119,6 +163,8 @@ fn supports(
     // Blocks from all over come first, since the rows may be sorted.
     const STRIDE: usize = 61;
     let mut supports = vec![Support::default(); thin.len()];
+    let witnesses: Vec<_> =
+        thin.iter().map(|&component| Witness::new(mixture, component)).collect();
     let mut scratch = Scratch::default();
     let enough = ENOUGH_MEMBERS.max(4 * rows.width());
     for index in (0..STRIDE).flat_map(|first| (first..rows.block_count()).step_by(STRIDE)) {
@@ -131,12 +177,12 @@ fn supports(
             &mut Expectation::default(),
             control,
         )?;
-        for (support, &component) in
-            supports.iter_mut().zip(thin).filter(|(s, _)| s.members.len() < enough)
-        {
-            let shares = scratch.posterior.shares(component);
+        let each = supports.iter_mut().zip(thin.iter().zip(&witnesses));
+        for (support, (&component, witness)) in each.filter(|(own, _)| own.members.len() < enough) {
+            let shares =
+                scratch.posterior.shares(component).iter().zip(block.weights).take(block.len());
             for (row, (share, weight)) in
-                shares.iter().zip(block.weights).take(block.len()).enumerate()
+                shares.enumerate().filter(|(row, _)| witness.accepts(&block, *row))
             {
                 support.rows += share / weight.min(1.0);
                 if *share > weight / 2.0 {
@@ -169,9 +215,7 @@ impl Support {
 
     fn repeats_a_value(&self, mixture: &Mixture, component: usize, rows: &Rows) -> bool {
         (0..rows.width()).any(|j| {
-            let ratio =
-                |wide: &Factored, own: &Factored| wide.matrix().get(j, j) / own.matrix().get(j, j);
-            if against_others(mixture, component, ratio) < THIN.sqrt() {
+            if !is_thin_along(mixture, component, j) {
                 return false;
             }
             let cell = |&position: &usize| (rows.cell(position, j), rows.weights()[position]);

@@ -198,6 +198,36 @@ impl CovarianceStep<'_> {
     }
 }
 
+/// Whether fitting `structure` to these covariances gives them back, to three digits.
+pub fn has_form(structure: Structure, covariances: &[&Symmetric]) -> bool {
+    let factor = |matrix: &&Symmetric| Factored::new(matrix.with_layout(structure.layout()));
+    let Some(factored) = covariances.iter().map(factor).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
+    if factored.is_empty() || structure.is_separate() && structure.shape != Part::Identity {
+        return true;
+    }
+    // Unequal counts keep the sum of two mirrored ellipses from being a circle.
+    let spread = |(k, current): (usize, &Factored)| {
+        (1.0 + k as f64, current.matrix().clone().scaled(1.0 + k as f64))
+    };
+    let spreads = factored.iter().enumerate().map(spread).zip(&factored);
+    let spreads =
+        spreads.map(|((count, scatter), current)| Spread { scatter, count, current }).collect();
+    let step = CovarianceStep {
+        structure,
+        floor: &Floor::none(factored[0].matrix().size()),
+        control: &Control::default(),
+    };
+    let is_same = |(fitted, own): (&Covariance, &Factored)| {
+        let (a, b) = (fitted.factored.matrix(), own.matrix());
+        let is_near =
+            |i, j| (a.get(i, j) - b.get(i, j)).abs() <= 1e-3 * (b.get(i, i) * b.get(j, j)).sqrt();
+        (0..b.size()).all(|i| (0..=i).all(|j| is_near(i, j)))
+    };
+    step.fit(spreads, &mut None).is_ok_and(|fitted| fitted.iter().zip(&factored).all(is_same))
+}
+
 fn pool(spreads: &[Spread], factor: impl Fn(usize) -> f64) -> Symmetric {
     let mut sum = Symmetric::zeros(spreads[0].scatter.size(), spreads[0].scatter.layout());
     spreads.iter().enumerate().for_each(|(k, spread)| sum.add_scaled(factor(k), &spread.scatter));

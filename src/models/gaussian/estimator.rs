@@ -11,6 +11,7 @@ use super::held::Held;
 use super::maximize::gain;
 use super::mean_constraint::MeanConstraint;
 use super::mixture::{Mixture, Scratch};
+use super::moments::Moments;
 use super::noise::Noise;
 use super::prior::Prior;
 use super::starts::Groundwork;
@@ -53,6 +54,15 @@ pub struct State {
     pub floored: Vec<bool>,
 }
 
+impl State {
+    /// With normal `order[k]` in place `k`.
+    pub fn reordered(mut self, order: &[usize]) -> Self {
+        self.mixture.normals = order.iter().map(|&k| self.mixture.normals[k].clone()).collect();
+        self.floored = order.iter().map(|&k| self.floored[k]).collect();
+        self
+    }
+}
+
 impl From<Mixture> for State {
     fn from(mixture: Mixture) -> Self {
         Self { floored: vec![false; mixture.normals.len()], mixture, axes: None }
@@ -71,6 +81,15 @@ pub struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
+    /// Each normal's moments, and the weight of the noise.
+    pub fn moments_with_prior(&self, state: &State, statistics: &[f64]) -> (Vec<Moments>, f64) {
+        let (mut moments, noise_count) = self.e_step().unpack(&state.mixture, statistics);
+        if let Some(prior) = &self.prior {
+            moments.iter_mut().for_each(|moments| prior.add_to(moments));
+        }
+        (moments, noise_count)
+    }
+
     pub fn e_step(&self) -> EStep<'_> {
         EStep {
             rows: self.rows,
@@ -135,10 +154,7 @@ impl Estimator for Candidate<'_> {
         statistics: &[f64],
         control: &Control,
     ) -> Result<Step<State>, Halt> {
-        let (mut moments, noise_count) = self.e_step().unpack(&state.mixture, statistics);
-        if let Some(prior) = &self.prior {
-            moments.iter_mut().for_each(|moments| prior.add_to(moments));
-        }
+        let (moments, noise_count) = self.moments_with_prior(state, statistics);
         let next = self.match_moments(state, &moments, noise_count, control)?;
         let gain = gain(&state.mixture, &next.mixture, &moments, noise_count, control)?;
         Ok(Step { parameters: next, gain })

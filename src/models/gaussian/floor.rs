@@ -4,14 +4,6 @@ use crate::data::ColumnSummary;
 use crate::em::Halt;
 use crate::numeric::{Factored, Layout, Symmetric};
 
-/// The least standard deviation, as a share of the step between neighbouring values. A share of
-/// the column's own deviation would flatten tight clusters that lie far apart.
-const OF_RESOLUTION: f64 = 1e-4;
-
-/// The deviation given to a constant column, as a share of its value. A smaller one would let a
-/// new value there drown the other columns in rounding.
-const OF_CONSTANT: f64 = 1e-3;
-
 /// The least share of a column's variance that the other columns may leave unexplained. Below
 /// this, a factorization is mostly rounding.
 const OF_OWN_VARIANCE: f64 = 1e-11;
@@ -22,16 +14,13 @@ pub struct Floor {
     variances: Vec<f64>,
 }
 
-pub fn least_variance(column: &ColumnSummary) -> f64 {
-    match column.resolution > 0.0 {
-        true => (OF_RESOLUTION * column.resolution).powi(2).max(1e-250),
-        false => (OF_CONSTANT * column.scale()).powi(2),
-    }
-}
-
 impl Floor {
     pub fn new(columns: &[ColumnSummary]) -> Self {
-        Self { variances: columns.iter().map(least_variance).collect() }
+        Self { variances: columns.iter().map(ColumnSummary::least_variance).collect() }
+    }
+
+    pub fn none(columns: usize) -> Self {
+        Self { variances: vec![1e-290; columns] }
     }
 
     /// One floor for every direction, for covariances that are spheres or have been rotated.

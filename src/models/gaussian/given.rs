@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 
+use super::held::Held;
 use super::noise::Noise;
 use crate::data::json;
 use crate::error::{Error, Result};
@@ -119,6 +120,27 @@ impl Given {
         Err(Error::field(format!("{root}/weights"), detail))
     }
 
+    /// Noise that starts at weight 0 would stay there, so it takes a little from the normals.
+    pub fn revive_noise(&mut self, held: &Held) {
+        const SHARE: f64 = 0.01;
+        let Some(noise) =
+            self.noise.as_mut().filter(|own| own.weight == Some(0.0) && !held.noise_weight())
+        else {
+            return;
+        };
+        let components = self.components.unwrap_or(0);
+        let free = self
+            .weights
+            .iter_mut()
+            .flatten()
+            .enumerate()
+            .filter(|(k, _)| !held.weight(*k, components));
+        let taken = free
+            .map(|(_, weight)| SHARE * std::mem::replace(weight, *weight * (1.0 - SHARE)))
+            .sum();
+        noise.weight = self.weights.is_some().then_some(taken);
+    }
+
     pub fn mean(&self, component: usize) -> Option<&Vec<f64>> {
         self.means.get(component)?.as_ref()
     }
@@ -158,8 +180,8 @@ impl Given {
 
 impl GivenNoise {
     fn check(&self, columns: &mut Extent, root: &str) -> Result<()> {
-        if self.weight.is_some_and(|weight| !(0.0..1.0).contains(&weight)) {
-            let detail = "the weight of the noise must be at least 0 and below 1";
+        if self.weight.is_some_and(|weight| !(0.0..=1.0).contains(&weight)) {
+            let detail = "the weight of the noise must lie between 0 and 1";
             return Err(Error::field(format!("{root}/noise/weight"), detail));
         }
         for (field, ends) in [("lower", &self.lower), ("upper", &self.upper)] {

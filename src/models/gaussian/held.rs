@@ -1,5 +1,6 @@
 //! The parameters that `fixed` holds still.
 
+use super::covariance::has_form;
 use super::given::Given;
 use super::spec::Covariance;
 use super::structure::{Part, Structure};
@@ -91,14 +92,18 @@ impl Held {
     }
 
     /// Refuses what the structure `name` cannot hold exactly.
-    pub fn check(&self, name: Covariance, width: usize, given: &Given) -> Result<()> {
-        let structure = name.structure().for_width(width);
+    pub fn check(&self, name: Covariance, given: &Given) -> Result<()> {
+        let structure = name.structure().for_width(given.width.unwrap_or(0));
+        let whole = (0..self.variances.len()).filter(|&k| self.covariance(k));
+        let whole: Vec<_> = whole.filter_map(|k| given.covariance(k)).collect();
         let touched = || (0..self.variances.len()).filter(|&k| self.variances[k].contains(&true));
         let first = touched().next();
         let problem = if structure.layout() == Layout::Diagonal
             && touched().filter_map(|k| given.covariance(k)).any(|matrix| !matrix.is_diagonal())
         {
             "has no correlations, and a fixed covariance has"
+        } else if !has_form(structure, &whole) {
+            "is not the form of the fixed covariances"
         } else if first.is_none() || self.holds_every_covariance() {
             return Ok(());
         } else if !structure.is_shared() && !structure.is_separate() {
@@ -113,6 +118,16 @@ impl Held {
             return Ok(());
         };
         Err(Error::unsupported(format!("`{}` {problem}", name.name())).at("/fixed"))
+    }
+
+    /// The same for the columns at `kept` alone.
+    pub fn marginal(self, kept: &[usize]) -> Self {
+        let select = |flags: &Vec<bool>| kept.iter().map(|&column| flags[column]).collect();
+        Self {
+            means: self.means.iter().map(select).collect(),
+            variances: self.variances.iter().map(select).collect(),
+            ..self
+        }
     }
 
     /// `part` is a normal's index, or the number of normals for the noise.

@@ -64,7 +64,7 @@ impl RunFiller<'_> {
         for row in run.rows.clone().filter(|&row| self.posterior.log_density(row).is_some()) {
             let shares: Vec<f64> =
                 (0..self.mixture.parts()).map(|part| self.posterior.shares(part)[row]).collect();
-            let Completion { means, variances, draws: copies } = draws.completion(block, row, out);
+            let Completion { means, variances, draws: copies } = draws.completion(row, out);
             for (gap, &column) in run.missing.iter().enumerate() {
                 let parts = || {
                     let possible = shares.iter().enumerate().filter(|(_, share)| **share > 0.0);

@@ -8,6 +8,7 @@ use super::mixture::{Mixture, Normal};
 use super::moments::Moments;
 use crate::em::{Control, Halt, log_weight};
 use crate::models::extent::present;
+use crate::models::simplex;
 use crate::numeric::{Factored, Layout};
 
 impl Candidate<'_> {
@@ -33,22 +34,11 @@ impl Candidate<'_> {
         let normals = means.into_iter().zip(covariances).map(normal).collect();
         let mut mixture = Mixture { normals, noise: current.mixture.noise.clone() };
         let counts = moments.iter().map(|moments| moments.count).chain([noise_count]);
-        mixture.set_weights(&self.weights(&current.mixture, counts.collect()));
-        Ok(State { mixture, axes, floored })
-    }
-
-    /// The free weights share what the fixed ones leave.
-    fn weights(&self, current: &Mixture, mut counts: Vec<f64>) -> Vec<f64> {
+        let mut weights: Vec<f64> = current.mixture.weights().collect();
         let is_held = |part| self.problem.held.weight(part, self.components);
-        let (mut left, mut free_count) = (1.0_f64, 0.0);
-        for (part, weight) in current.weights().enumerate() {
-            if is_held(part) { left -= weight } else { free_count += counts[part] }
-        }
-        for (part, weight) in current.weights().enumerate() {
-            let is_free = !is_held(part) && free_count > 0.0;
-            counts[part] = if is_free { left.max(0.0) * counts[part] / free_count } else { weight };
-        }
-        counts
+        simplex::maximize(&mut weights, &Vec::from_iter(counts), is_held);
+        mixture.set_weights(&weights);
+        Ok(State { mixture, axes, floored })
     }
 
     fn means(&self, current: &Mixture, moments: &[Moments]) -> Option<Vec<Vec<f64>>> {

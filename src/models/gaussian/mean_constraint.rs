@@ -26,6 +26,14 @@ impl MeanConstraint {
         self.matrix.first().map_or(0, Vec::len)
     }
 
+    /// For each entry of `m`, how it moves the means, scaled so that the greatest move is 1.
+    pub fn directions(&self) -> impl Iterator<Item = Vec<f64>> + '_ {
+        (0..self.free_parameters()).map(|column| {
+            let greatest = self.matrix.iter().map(|row| row[column].abs()).fold(0.0, f64::max);
+            self.matrix.iter().map(|row| row[column] / greatest).collect()
+        })
+    }
+
     pub fn check(&self, columns: usize, limits: &Limits) -> Result<()> {
         const POINTER: &str = "/model/mean_constraint";
         let (components, free) = (self.components(), self.free_parameters());

@@ -1,5 +1,6 @@
 //! Gaussian mixtures.
 
+mod chart;
 mod collapse;
 mod collinear;
 mod constrain;
@@ -26,6 +27,7 @@ mod scorer;
 mod spec;
 mod starts;
 mod structure;
+mod uncertainty;
 
 pub use parameters::GaussianParameters;
 pub use spec::GaussianSpec;

@@ -46,22 +46,27 @@ struct NoiseParameters {
     upper: Vec<f64>,
 }
 
+impl GaussianParameters {
+    pub fn new(mixture: &Mixture, as_matrices: bool) -> Self {
+        let matrices = || mixture.normals.iter().map(|normal| normal.covariance.matrix());
+        Self {
+            weights: mixture.normals.iter().map(|normal| normal.weight).collect(),
+            means: mixture.normals.iter().map(|normal| normal.mean.clone()).collect(),
+            variances: matrices().map(|matrix| matrix.diagonal().collect()).collect(),
+            covariances: as_matrices.then(|| matrices().map(|matrix| matrix.to_rows()).collect()),
+            noise: mixture.noise.clone().map(|Noise { weight, log_density, lower, upper }| {
+                NoiseParameters { weight, log_density, lower, upper }
+            }),
+        }
+    }
+}
+
 /// `mixture` as a document and a scorer. `as_matrices` says whether to write `covariances`.
 pub fn load(spec: GaussianSpec, mut mixture: Mixture, as_matrices: bool) -> Loaded {
     mixture.prefer_diagonals();
-    let matrices = || mixture.normals.iter().map(|normal| normal.covariance.matrix());
-    let parameters = GaussianParameters {
-        weights: mixture.normals.iter().map(|normal| normal.weight).collect(),
-        means: mixture.normals.iter().map(|normal| normal.mean.clone()).collect(),
-        variances: matrices().map(|matrix| matrix.diagonal().collect()).collect(),
-        covariances: as_matrices.then(|| matrices().map(|matrix| matrix.to_rows()).collect()),
-        noise: mixture.noise.clone().map(|Noise { weight, log_density, lower, upper }| {
-            NoiseParameters { weight, log_density, lower, upper }
-        }),
-    };
     Loaded {
         spec: ModelSpec::GaussianMixture(spec),
-        parameters: Parameters::GaussianMixture(parameters),
+        parameters: Parameters::GaussianMixture(GaussianParameters::new(&mixture, as_matrices)),
         scorer: Box::new(GaussianScorer::new(mixture, as_matrices)),
     }
 }

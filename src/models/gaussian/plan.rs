@@ -16,7 +16,8 @@ use crate::data::json::OneOrMany;
 use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{Control, select};
 use crate::error::{Error, Result};
-use crate::models::choice::Counts;
+use crate::models::choice::{Counts, known_names};
+use crate::models::extent::present;
 use crate::models::numeric_data::{NumericData, search_sample};
 use crate::models::options::Options;
 use crate::models::registry::{Fitted, Plan, Training};
@@ -51,11 +52,22 @@ impl GaussianPlan {
             covariances = vec![Covariance::Eii, Covariance::Vii];
         }
 
-        let given = Given::read(training.init_text(), "/init", Some(width), spec.noise, limits)?;
+        let mut given =
+            Given::read(training.init_text(), "/init", Some(width), spec.noise, limits)?;
         let held =
             Held::read(fixed, &given, width, if width > 1 { layout } else { Layout::Diagonal })?;
+        given.revive_noise(&held);
         check_combination(&spec, &given, &held, width, training)?;
-        covariances.iter().try_for_each(|&name| held.check(name, width, &given))?;
+        // A list keeps the structures that can hold what is fixed.
+        let mut refusal = None;
+        covariances.retain(|&name| {
+            held.check(name, &given)
+                .map_err(|error| refusal = refusal.take().or(Some(error)))
+                .is_ok()
+        });
+        if let Some(error) = refusal.filter(|_| covariances.is_empty()) {
+            return Err(error);
+        }
         let constrained =
             spec.mean_constraint.as_ref().map(|c| (c.components(), "mean_constraint"));
         let implied = given.components.map(|count| (count, "init")).or(constrained);
@@ -64,24 +76,37 @@ impl GaussianPlan {
         limits.check_memory(data.bytes() + working_bytes(&counts, &covariances, layout, &data))?;
 
         // Fixed values are returned as they are, so their columns cannot be rebuilt afterwards.
-        let is_loose = !held.any_mean() && !held.any_variance();
-        let has_own_box = given.noise.as_ref().is_some_and(|noise| noise.has_extent());
+        let holds_the_box =
+            fixed.iter().any(|pointer| pointer.starts_with("/noise") && pointer != "/noise/weight");
+        let is_loose = !held.any_variance() && !holds_the_box;
+        let agrees = |column: usize, value: f64| {
+            present(&given.means).all(|(k, mean)| {
+                held.mean(k).is_none_or(|held| !held[column] || mean[column] == value)
+            })
+        };
         let allowed = Allowed {
-            constant: is_loose && !has_own_box,
-            empty: is_loose && !has_own_box && given.components.is_none(),
-            collinear: is_loose && !has_own_box && is_dense,
+            constant: &|column, value| is_loose && agrees(column, value),
+            empty: is_loose && given.components.is_none(),
+            collinear: is_loose && !held.any_mean() && is_dense,
         };
         let mut warnings = std::mem::take(&mut data.warnings);
         let reduction = Reduction::new(&data, &allowed, &mut warnings);
+        if spec.noise && reduction.has_collinear() {
+            let detail = format!(
+                "`noise` fills a box, which collinear columns do not: {}",
+                warnings[warnings.len() - 1].message
+            );
+            return Err(Error::unsupported(detail).at("/model/noise"));
+        }
         let rows = data.lay_out(&reduction.kept);
         if given.lacks().is_some() {
             counts.limit_to(&rows)?;
         }
         let summaries: Vec<_> = reduction.kept.iter().map(|&j| data.summaries[j].clone()).collect();
-        let noise = given
-            .noise
-            .as_ref()
-            .map(|noise| noise.complete(Noise::spanning(0.0, &summaries), "/init"));
+        let noise = given.noise.as_ref().map(|noise| {
+            let whole = noise.complete(Noise::spanning(0.0, &data.summaries), "/init");
+            whole.map(|whole| whole.marginal(&reduction.kept))
+        });
         let problem = Problem {
             sample: search_sample(
                 &rows,
@@ -94,14 +119,14 @@ impl GaussianPlan {
             columns: summaries,
             assignment: options.assignment,
             given: given.marginal(&reduction.kept),
-            held,
+            held: held.marginal(&reduction.kept),
             noise: noise.transpose()?,
             mean_constraint: spec.mean_constraint.clone(),
             set_aside: reduction.log_likelihood,
         };
         Ok(Self {
             whole_rows: reduction.is_needed().then(|| data.lay_out(&Vec::from_iter(0..width))),
-            known_names: data.known_names(training)?,
+            known_names: known_names(data.labels.as_ref(), training)?,
             columns: data.names,
             options: *options,
             spec,
@@ -161,12 +186,6 @@ fn check_combination(
 ) -> Result<()> {
     if given.noise.is_some() && !spec.noise {
         return Err(Error::field("/init/noise", "`init` has noise, so set `noise` in `model` too"));
-    }
-    let noise_weight = given.noise.as_ref().and_then(|noise| noise.weight);
-    if noise_weight == Some(0.0) && !held.noise_weight() {
-        let detail =
-            "noise that starts at weight 0 stays there; let `weights` add up to less than 1";
-        return Err(Error::field("/init/weights", detail));
     }
     let Some(constraint) = &spec.mean_constraint else { return Ok(()) };
     constraint.check(width, training.limits)?;

@@ -7,7 +7,6 @@
 use std::sync::Arc;
 
 use super::collinear::{self, Dependence};
-use super::floor::least_variance;
 use super::mixture::{Mixture, Normal};
 use super::noise::Noise;
 use crate::error::{quote, quote_all};
@@ -18,9 +17,10 @@ use crate::numeric::{Factored, LN_TAU, Layout, Symmetric};
 /// A collinear column's error, as a share of the deviations that it is made of.
 const COLLINEAR_ERROR: f64 = 1e-4;
 
-/// Which kinds of column may be set aside.
-pub struct Allowed {
-    pub constant: bool,
+/// Which columns may be set aside.
+pub struct Allowed<'a> {
+    /// Takes a column and its value.
+    pub constant: &'a dyn Fn(usize, f64) -> bool,
     pub empty: bool,
     pub collinear: bool,
 }
@@ -32,6 +32,9 @@ pub struct Reduction {
     set_aside: Vec<(Dependence, f64)>,
     /// What those add to the log-likelihood.
     pub log_likelihood: f64,
+    /// Whether some row has a collinear column but lacks one that it follows from. EM does not
+    /// see what that cell tells, and `log_likelihood` lacks its part.
+    pub is_inexact: bool,
 }
 
 impl Reduction {
@@ -42,8 +45,8 @@ impl Reduction {
         let mut set_aside = Vec::new();
         for (column, summary) in data.summaries.iter().enumerate().filter(|_| !varying.is_empty()) {
             let alone = Dependence { column, centre: summary.mean, terms: Vec::new() };
-            if summary.is_constant() && allowed.constant {
-                set_aside.push((alone, least_variance(summary)));
+            if summary.is_constant() && (allowed.constant)(column, summary.mean) {
+                set_aside.push((alone, summary.least_variance()));
             } else if summary.is_empty() && allowed.empty {
                 set_aside.push((alone, 1.0));
             }
@@ -51,13 +54,10 @@ impl Reduction {
         let dependences = collinear::find(data, &varying);
         warnings.extend(describe(&dependences, &data.names));
         for dependence in dependences.into_iter().filter(|_| allowed.collinear) {
-            // Where it is observed and a term is not, it tells something after all.
-            if !dependence.residuals(data).has_orphans {
-                let terms = dependence.terms.iter();
-                let size: f64 =
-                    terms.map(|term| term.slope.abs() * data.summaries[term.column].scale()).sum();
-                set_aside.push((dependence, (COLLINEAR_ERROR * size).powi(2)));
-            }
+            let terms = dependence.terms.iter();
+            let size: f64 =
+                terms.map(|term| term.slope.abs() * data.summaries[term.column].scale()).sum();
+            set_aside.push((dependence, (COLLINEAR_ERROR * size).powi(2)));
         }
 
         let log_density = |(dependence, variance): &(Dependence, f64)| {
@@ -67,8 +67,18 @@ impl Reduction {
         Self {
             kept: all.filter(|&j| set_aside.iter().all(|(other, _)| other.column != j)).collect(),
             log_likelihood: set_aside.iter().map(log_density).sum(),
+            is_inexact: set_aside.iter().any(|(own, _)| own.residuals(data).has_orphans),
             set_aside,
         }
+    }
+
+    pub fn has_collinear(&self) -> bool {
+        self.set_aside.iter().any(|(dependence, _)| !dependence.terms.is_empty())
+    }
+
+    /// The constant and empty columns among those set aside.
+    pub fn lone_columns(&self) -> impl Iterator<Item = usize> + '_ {
+        self.set_aside.iter().filter(|(own, _)| own.terms.is_empty()).map(|(own, _)| own.column)
     }
 
     pub fn is_needed(&self) -> bool {
@@ -91,7 +101,7 @@ impl Reduction {
                 terms.map(|term| (self.place(term.column), term.slope)).collect();
             errors[dependence.column] = *variance;
         }
-        let has_terms = self.set_aside.iter().any(|(dependence, _)| !dependence.terms.is_empty());
+        let has_terms = self.has_collinear();
 
         let restore = |normal: &Normal| {
             let inner = normal.covariance.matrix();
@@ -115,7 +125,7 @@ impl Reduction {
         self.kept.partition_point(|&kept| kept < column)
     }
 
-    fn restore_row(&self, kept_values: &[f64]) -> Vec<f64> {
+    pub fn restore_row(&self, kept_values: &[f64]) -> Vec<f64> {
         let mut row = vec![0.0; self.kept.len() + self.set_aside.len()];
         self.kept.iter().zip(kept_values).for_each(|(&column, &value)| row[column] = value);
         for (dependence, _) in &self.set_aside {

@@ -5,41 +5,42 @@ use super::estimator::{Candidate, State};
 use super::parameters::load;
 use super::plan::GaussianPlan;
 use super::spec::Covariance;
+use super::uncertainty::Winner;
 use crate::em::{Control, Halt, Selection, Standing};
 use crate::error::Result;
 use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::{self, FitSummary};
 use crate::models::registry::Fitted;
-use crate::models::tail::training_tail;
+use crate::models::standard_errors::StandardErrors;
+use crate::models::tail::{Density, training_tail};
 use crate::models::warning::{Concern, Warning};
-use crate::numeric::Layout;
+use crate::numeric::{Layout, dot};
 
 impl GaussianPlan {
     pub fn report(
         &self,
         candidates: &[Candidate],
-        selection: Selection<State>,
+        mut selection: Selection<State>,
         control: &Control,
     ) -> Result<Fitted> {
         let winner = &candidates[selection.winner];
+        if let Some(rows) = self.whole_rows.as_ref().filter(|_| self.reduction.is_inexact) {
+            let mixture = self
+                .reduction
+                .restore(selection.run.parameters.mixture.clone())
+                .ok_or(Halt::Breakdown)?;
+            let densities = mixture.log_densities(rows, &control.without_time_limit())?;
+            selection.shift(dot(&densities, rows.weights()) - selection.run.sums.log_likelihood);
+        }
         let summary = FitSummary::of(winner, &selection);
         let table = self.table(candidates, &selection);
-        let state = selection.run.parameters;
+        let state = self.in_order(selection.run.parameters.clone());
         let flaws = flaws(winner, &state, control);
-
-        let mut mixture = self.reduction.restore(state.mixture).ok_or(Halt::Breakdown)?;
-        let mut parts: Vec<_> = mixture.normals.into_iter().zip(flaws).collect();
-        if !self.problem.is_ordered() {
-            parts.sort_by(|a, b| {
-                a.0.mean.partial_cmp(&b.0.mean).unwrap_or(std::cmp::Ordering::Equal)
-            });
-        }
-        let flaws: Vec<_>;
-        (mixture.normals, flaws) = parts.into_iter().unzip();
+        let mut mixture = self.reduction.restore(state.mixture.clone()).ok_or(Halt::Breakdown)?;
         mixture.prefer_diagonals();
 
         let mut warnings = self.warnings.clone();
-        warnings.extend(limit_warnings(selection.stop_reason, &self.options.settings, &table));
+        warnings.extend(limit_warnings(&selection, &self.options.settings, &table));
         warnings.extend(flaw_warnings(&flaws));
         warnings.extend(blocked_choice(winner, &table));
         let covariance = self.covariances[selection.winner % self.covariances.len()];
@@ -47,6 +48,11 @@ impl GaussianPlan {
             tail: training_tail(
                 &mixture,
                 self.whole_rows.as_ref().unwrap_or(&self.problem.rows),
+                control,
+            )?,
+            standard_errors: StandardErrors::of(
+                &Winner { plan: self, candidate: winner, state: &state, flaws: &flaws },
+                &self.options,
                 control,
             )?,
             loaded: load(
@@ -61,6 +67,18 @@ impl GaussianPlan {
             warnings,
             trace: selection.run.trace,
         })
+    }
+
+    fn in_order(&self, state: State) -> State {
+        let means: Vec<_> =
+            state.mixture.normals.iter().map(|own| self.reduction.restore_row(&own.mean)).collect();
+        let mut order: Vec<usize> = (0..means.len()).collect();
+        if !self.problem.is_ordered() {
+            order.sort_by(|&a, &b| {
+                means[a].partial_cmp(&means[b]).unwrap_or(std::cmp::Ordering::Equal)
+            });
+        }
+        state.reordered(&order)
     }
 
     fn table(

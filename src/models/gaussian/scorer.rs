@@ -12,14 +12,11 @@ use crate::limits::Limits;
 use crate::models::impute::Draws;
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
-use crate::models::score::{Output, Prediction, Scorer, Scoring};
+use crate::models::memberships::{self, LOG_DENSITY};
+use crate::models::score::{Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::{Density, Tails};
+use crate::models::warning::Warning;
 use crate::numeric::{Random, add_scaled, arg_max, draw_index, standard_normals};
-
-// The columns of the scores.
-const LOG_DENSITY: usize = 0;
-const LABEL: usize = 1;
-const PROBABILITIES: usize = 2;
 
 impl Mixture {
     /// The first `width` columns of the scores, in the order of positions.
@@ -37,24 +34,10 @@ impl Mixture {
                     &mut Expectation::default(),
                     control,
                 )?;
-                let posterior = &scratch.posterior;
-                for (row, out) in out.chunks_exact_mut(width).enumerate() {
-                    let Some(log_density) = posterior.log_density(row) else { continue };
-                    out[LOG_DENSITY] = log_density;
-                    if width > LABEL {
-                        out[LABEL] = self.label(posterior.likeliest(row)).into();
-                        let shares = out[PROBABILITIES..].iter_mut().enumerate();
-                        shares.for_each(|(part, out)| *out = posterior.shares(part)[row]);
-                    }
-                }
+                memberships::write(&scratch.posterior, self.normals.len(), width, out);
                 Ok(())
             },
         )
-    }
-
-    /// A component's index, or -1 for the noise that follows the normals.
-    fn label(&self, part: usize) -> i32 {
-        if part < self.normals.len() { part as i32 } else { -1 }
     }
 }
 
@@ -88,7 +71,7 @@ impl Density for Mixture {
                     row
                 }
             };
-            (row, self.label(part))
+            (row, memberships::label(part, self.normals.len()))
         })
     }
 
@@ -139,7 +122,7 @@ impl Scorer for GaussianScorer {
     }
 
     fn outputs(&self) -> &'static [Output] {
-        &[Output::Labels, Output::Probabilities, Output::LogDensity, Output::TailProbability]
+        memberships::OUTPUTS
     }
 
     fn row_cost(&self) -> f64 {
@@ -163,18 +146,13 @@ impl Scorer for GaussianScorer {
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {
         let rows = self.rows(scoring.query, scoring.limits)?;
-        let is_wide = scoring.wants(Output::Probabilities);
-        let width = PROBABILITIES + if is_wide { self.mixture.parts() } else { 0 };
+        let width = memberships::width(scoring, self.mixture.parts());
         let scores = self.mixture.scores(&rows, width, scoring.control)?;
         let tail_probability =
             scoring.tails(&self.tails, &self.mixture, &rows, &scores, LOG_DENSITY)?;
-        let scores = scores.in_input_order(&rows);
         Ok(Prediction {
-            labels: scoring.wants(Output::Labels).then(|| scores.labels(LABEL)),
-            probabilities: is_wide.then(|| scores.columns(PROBABILITIES..width)),
-            log_density: scoring.wants(Output::LogDensity).then(|| scores.column(LOG_DENSITY)),
             tail_probability,
-            ..Prediction::default()
+            ..memberships::prediction(scoring, &scores.in_input_order(&rows))
         })
     }
 
@@ -184,16 +162,16 @@ impl Scorer for GaussianScorer {
         draws: Draws,
         limits: &Limits,
         control: &Control,
-    ) -> Result<Matrix> {
-        Ok(impute(&self.mixture, &self.rows(query, limits)?, draws, control)?)
+    ) -> Result<(Matrix, Vec<Warning>)> {
+        Ok((impute(&self.mixture, &self.rows(query, limits)?, draws, control)?, Vec::new()))
     }
 
     fn sample(
         &self,
-        rows: usize,
+        sampling: &Sampling,
         random: &mut Random,
         control: &Control,
     ) -> Result<(Matrix, Vec<i32>)> {
-        Ok(self.mixture.draw(rows, random, control)?)
+        Ok(self.mixture.draw(sampling.rows, random, control)?)
     }
 }

@@ -125,7 +125,7 @@ impl ModelType for GaussianSpec {
         Ok(Box::new(plan::GaussianPlan::new(self, &training)?))
     }
 
-    fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded> {
+    fn load(self, parameters: &str, _: Option<&[String]>, limits: &Limits) -> Result<Loaded> {
         parameters::import(self, parameters, limits)
     }
 

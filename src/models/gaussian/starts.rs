@@ -153,12 +153,15 @@ impl Candidate<'_> {
                 let mean = row.map(
                     |(cell, column)| if cell.is_nan() || is_alone { column.mean } else { cell },
                 );
-                Moments::new(count, mean.collect(), spread.with_layout(self.structure.layout()))
+                Moments::new(count, mean.collect(), spread.clone())
             })
             .collect();
         match given.lacks() {
-            None => Ok(self.with_given(self.plain_mixture(&moments, 0.1)?, true)?.into()),
-            Some(_) => self.constrain(&moments, 0.1, true, control),
+            Some(_) if self.structure.layout() == Layout::Diagonal => {
+                self.constrain(&moments, 0.1, true, control)
+            }
+            // Equal diagonal covariances are of every oriented structure, and quick to score with.
+            _ => Ok(self.with_given(self.plain_mixture(&moments, 0.1)?, true)?.into()),
         }
     }
 

@@ -5,7 +5,7 @@ use super::estimator::{Candidate, Problem};
 use super::spec::{KMeansSpec, load, read_means};
 use crate::em::{Control, select};
 use crate::error::Result;
-use crate::models::choice::{Counts, component_names, limit_warnings};
+use crate::models::choice::{Counts, component_names, known_names, limit_warnings};
 use crate::models::document::{self, FitSummary};
 use crate::models::fixed::Pointer;
 use crate::models::numeric_data::{NumericData, search_sample};
@@ -26,6 +26,7 @@ pub struct KMeansPlan {
 impl KMeansPlan {
     pub fn new(spec: &KMeansSpec, training: &Training) -> Result<Self> {
         let Training { options, limits, .. } = training;
+        options.refuse_standard_errors("kmeans")?;
         let data = NumericData::new(training)?;
         let width = data.columns.len();
         let given = read_means(training.init_text(), "/init", Some(width), limits)?;
@@ -44,7 +45,7 @@ impl KMeansPlan {
             search_sample(&rows, &data.summaries, 100 * counts.most(), options.settings.seed);
         let seeder = Seeder::new(sample.as_ref().unwrap_or(&rows), &data.summaries);
         Ok(Self {
-            known_names: data.known_names(training)?,
+            known_names: known_names(data.labels.as_ref(), training)?,
             problem: Problem { rows, sample, seeder, columns: data.summaries, given, held },
             counts,
             options: *options,
@@ -82,7 +83,7 @@ impl Plan for KMeansPlan {
         let tried = tried
             .map(|(own, outcome)| document::Candidate::tried(own.components, None, own, outcome));
         let table: Vec<_> = tried.chain(counts.dropped(&[None])).collect();
-        warnings.extend(limit_warnings(selection.stop_reason, &options.settings, &table));
+        warnings.extend(limit_warnings(&selection, &options.settings, &table));
 
         let (winner, run) = (&candidates[selection.winner], &selection.run);
         let empty = winner.empty_components(&run.sums.statistics);
@@ -105,6 +106,7 @@ impl Plan for KMeansPlan {
             warnings,
             trace: selection.run.trace,
             tail: None,
+            standard_errors: Default::default(),
         })
     }
 }

@@ -71,7 +71,7 @@ impl ModelType for KMeansSpec {
         Ok(Box::new(KMeansPlan::new(&self, &training)?))
     }
 
-    fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded> {
+    fn load(self, parameters: &str, _: Option<&[String]>, limits: &Limits) -> Result<Loaded> {
         let means: Option<Vec<_>> =
             read_means(parameters, "/parameters", None, limits)?.into_iter().collect();
         let missing =

@@ -44,7 +44,8 @@ impl Candidate<'_> {
     pub fn least_noise(&self) -> f64 {
         let steps = self.columns.iter().map(|column| column.resolution).filter(|&step| step > 0.0);
         let finest = steps.reduce(f64::min).unwrap_or(0.0);
-        (1e-4 * finest).powi(2).max(1e-15 * self.total_variance())
+        let resolved = if self.rows.has_gaps() { 1e-11 } else { 1e-15 };
+        (1e-4 * finest).powi(2).max(resolved * self.total_variance())
     }
 
     /// Random axes, with all that `init` gives.
@@ -79,9 +80,13 @@ impl Candidate<'_> {
     fn sharpen(&self, rough: &Subspace, control: &Control) -> Result<Subspace, Halt> {
         const STEPS: usize = 3;
         let small = self.on_sample().unwrap_or(*self);
+        let variances = self.columns.iter().map(|column| column.variance);
+        let least_variance = variances.filter(|&variance| variance > 0.0).fold(f64::MAX, f64::min);
         let mut model = rough.clone();
         for _ in 0..STEPS {
-            model.noise_variance = (0.01 * model.noise_variance).max(self.least_noise());
+            model = model.on_principal_axes().ok_or(Halt::Breakdown)?;
+            model.noise_variance =
+                (0.01 * model.noise_variance.min(least_variance)).max(self.least_noise());
             let sums = expect(&small, &model, control)?;
             model = small.maximize(&model, &sums.statistics, control)?.parameters;
         }

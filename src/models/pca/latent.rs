@@ -67,13 +67,7 @@ impl Latent {
                 control.check()?;
             }
             let system = Factored::new(system(model, missing)).ok_or(Halt::Breakdown)?;
-            for (scores, factors) in
-                scores.chunks_exact_mut(stride).zip(system.inverse().cells().chunks_exact(rank))
-            {
-                for (projections, &factor) in projections.chunks_exact(stride).zip(factors) {
-                    add_scaled(&mut scores[rows.clone()], factor, &projections[rows.clone()]);
-                }
-            }
+            solve(&system, rows.clone(), stride, projections, scores);
             let observed = (width - missing.len()) as f64;
             let log_determinant = (observed - rank as f64) * noise.ln() + system.log_determinant();
             let normaliser = if observed > 0.0 { observed * LN_TAU + log_determinant } else { 0.0 };
@@ -103,6 +97,30 @@ impl Latent {
 
     pub fn scores_of(&self, block: &Block, row: usize, rank: usize) -> Vec<f64> {
         (0..rank).map(|axis| self.scores[axis * block.panel.stride + row]).collect()
+    }
+}
+
+/// Writes `inverse(M) projections` for `rows` to `scores`, and spoils those of `projections`.
+/// The factor is applied twice, since the inverse itself loses twice the digits where a row has
+/// fewer cells than the rank.
+fn solve(
+    system: &Factored,
+    rows: Range<usize>,
+    stride: usize,
+    projections: &mut [f64],
+    scores: &mut [f64],
+) {
+    let rank = system.matrix().size();
+    for (axis, factors) in system.whitener().chunks_exact(rank).enumerate().rev() {
+        let (earlier, own) = projections.split_at_mut(axis * stride);
+        let whitened = &mut own[rows.clone()];
+        whitened.iter_mut().for_each(|cell| *cell *= factors[axis]);
+        for (earlier, &factor) in earlier.chunks_exact(stride).zip(factors) {
+            add_scaled(whitened, factor, &earlier[rows.clone()]);
+        }
+        for (scores, &factor) in scores.chunks_exact_mut(stride).zip(&factors[..=axis]) {
+            add_scaled(&mut scores[rows.clone()], factor, whitened);
+        }
     }
 }
 

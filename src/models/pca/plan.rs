@@ -51,6 +51,7 @@ impl PcaPlan {
         if !(2..=100).contains(&folds) {
             return Err(Error::field("/model/folds", "`folds` must be from 2 to 100"));
         }
+        options.refuse_standard_errors("pca")?;
         let data = NumericData::new(training)?;
         let width = data.columns.len();
         let given = Given::read(training.init_text(), "/init", Some(width), limits)?;
@@ -191,7 +192,7 @@ impl Plan for PcaPlan {
         }
         let summary = FitSummary::of(&winner, &selection);
         let mut warnings = self.warnings.clone();
-        warnings.extend(limit_warnings(selection.stop_reason, &self.options.settings, &table));
+        warnings.extend(limit_warnings(&selection, &self.options.settings, &table));
         if winner.is_degenerate(&selection.run.parameters) {
             warnings.push(Concern::ComponentCollapsed.warn(
                 "this rank leaves no noise, so `noise_variance` is held at a floor, \
@@ -207,6 +208,7 @@ impl Plan for PcaPlan {
             loaded: self.spec.with_model(model),
             columns: self.columns,
             component_names: None,
+            standard_errors: Default::default(),
             summary,
             candidates: table,
             warnings,

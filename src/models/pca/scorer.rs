@@ -9,8 +9,9 @@ use crate::limits::Limits;
 use crate::models::impute::{Completion, Draws};
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
-use crate::models::score::{Output, Prediction, Scorer, Scoring};
+use crate::models::score::{Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::{Density, Tails};
+use crate::models::warning::Warning;
 use crate::numeric::{Factored, Random, add_scaled, dot, standard_normals};
 
 impl Subspace {
@@ -131,9 +132,15 @@ impl Scorer for PcaScorer {
         })
     }
 
-    fn impute(&self, query: &Query, draws: Draws, _: &Limits, control: &Control) -> Result<Matrix> {
+    fn impute(
+        &self,
+        query: &Query,
+        draws: Draws,
+        _: &Limits,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<Warning>)> {
         let (model, rows) = (&self.model, query.numeric_rows()?);
-        Ok(draws.complete(
+        let filled = draws.complete(
             &rows,
             model.row_cost(),
             control,
@@ -149,7 +156,7 @@ impl Scorer for PcaScorer {
                     for row in group.rows {
                         let scores = latent.scores_of(block, row, model.rank());
                         let Completion { means, variances, draws: copies } =
-                            draws.completion(block, row, out);
+                            draws.completion(row, out);
                         for (&column, &variance) in group.missing.iter().zip(&own_variances) {
                             (means[column], variances[column]) =
                                 (model.reconstruct(column, &scores), variance);
@@ -172,15 +179,16 @@ impl Scorer for PcaScorer {
                 }
                 Ok(())
             },
-        )?)
+        )?;
+        Ok((filled, Vec::new()))
     }
 
     fn sample(
         &self,
-        rows: usize,
+        sampling: &Sampling,
         random: &mut Random,
         control: &Control,
     ) -> Result<(Matrix, Vec<i32>)> {
-        Ok(self.model.draw(rows, random, control)?)
+        Ok(self.model.draw(sampling.rows, random, control)?)
     }
 }

@@ -100,7 +100,7 @@ impl ModelType for PcaSpec {
         Ok(Box::new(PcaPlan::new(self, &training)?))
     }
 
-    fn load(self, parameters: &str, limits: &Limits) -> Result<Loaded> {
+    fn load(self, parameters: &str, _: Option<&[String]>, limits: &Limits) -> Result<Loaded> {
         let Given {
             mean: Some(mean),
             loadings: Some(loadings),

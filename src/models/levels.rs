@@ -1,0 +1,81 @@
+//! The categories of a column, by name.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use super::warning::{Concern, Warning};
+use crate::data::{Cell, Column};
+use crate::error::quote_all;
+
+/// In order of first appearance.
+#[derive(Clone, Debug, Default)]
+pub struct Levels {
+    pub names: Vec<String>,
+    indices: HashMap<String, usize>,
+}
+
+/// A cell as a category. Numbers and booleans are categories by their spelling.
+pub fn spelling(cell: Cell<'_>) -> Option<Cow<'_, str>> {
+    match cell {
+        Cell::Missing => None,
+        Cell::Text(text) => Some(text.into()),
+        Cell::Boolean(value) => Some(if value { "true" } else { "false" }.into()),
+        // Adding zero makes -0 and 0 one value.
+        Cell::Number(number) => Some((number + 0.0).to_string().into()),
+    }
+}
+
+impl Levels {
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn add(&mut self, name: &str) -> usize {
+        self.index(name).unwrap_or_else(|| {
+            self.indices.insert(name.to_owned(), self.names.len());
+            self.names.push(name.to_owned());
+            self.names.len() - 1
+        })
+    }
+
+    pub fn index(&self, name: &str) -> Option<usize> {
+        self.indices.get(name).copied()
+    }
+
+    /// Like [`Self::index`], but the text `2.0` of a query also finds the level of the number 2.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?))
+    }
+
+    /// Each cell's index, with NaN for a gap. A level that is not among these counts as one, and
+    /// the first such is added to `unseen`.
+    pub fn read(&self, column: &Column, unseen: &mut Vec<String>) -> Vec<f64> {
+        let known = unseen.len();
+        let index = |row| {
+            let name = spelling(column.cell(row))?;
+            let index = self.find(&name);
+            if index.is_none() && unseen.len() == known {
+                unseen.push(format!("{}: {name}", column.name));
+            }
+            index
+        };
+        (0..column.len())
+            .map(index)
+            .map(|index| index.map_or(f64::NAN, |index| index as f64))
+            .collect()
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.names.iter().map(|name| 2 * name.len() + 80).sum()
+    }
+}
+
+pub fn unseen_warning(unseen: &[String]) -> Option<Warning> {
+    let message = || {
+        format!(
+            "levels that the model does not have count as missing, such as {}",
+            quote_all(unseen)
+        )
+    };
+    (!unseen.is_empty()).then(|| Concern::UnseenLevel.warn(message()))
+}

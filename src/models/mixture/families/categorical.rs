@@ -1,0 +1,93 @@
+//! A parameter and a statistic for each level, which is why it is a [`Law`] and not a `Family`.
+//! A cell holds its level's index.
+
+use super::{Bounds, Domain, Info, Scale, Statistics, Support};
+use crate::models::mixture::law::{Cells, Law, Update};
+use crate::models::simplex;
+use crate::numeric::{LOG_ZERO, Random, draw_index};
+
+pub struct Categorical;
+
+impl Law for Categorical {
+    fn info(&self) -> &'static Info {
+        &Info {
+            parameters: &[("probabilities", Domain::Probability)],
+            support: Support::Levels,
+            scale: Scale::One,
+            takes_censoring: false,
+        }
+    }
+
+    fn guess(&self, _: f64, _: f64, levels: usize) -> Vec<f64> {
+        vec![(levels as f64).recip(); levels]
+    }
+
+    fn add_log_densities(
+        &self,
+        probabilities: &[f64],
+        cells: &Cells,
+        _: &mut Vec<Statistics>,
+        out: &mut [f64],
+    ) {
+        // With few levels, a log for each is less work than one for each row.
+        let mut logs = [0.0; 32];
+        let log_of = |level: usize| probabilities[level].ln().max(LOG_ZERO);
+        logs.iter_mut()
+            .take(probabilities.len())
+            .enumerate()
+            .for_each(|(level, log)| *log = log_of(level));
+        for (out, value) in
+            out.iter_mut().zip(&cells.values[..cells.rows]).filter(|(_, value)| !value.is_nan())
+        {
+            let level = *value as usize;
+            *out += logs.get(level).copied().unwrap_or_else(|| log_of(level));
+        }
+    }
+
+    fn add_statistics(
+        &self,
+        _: &[f64],
+        cells: &Cells,
+        shares: &[f64],
+        _: &mut &[Statistics],
+        sums: &mut [f64],
+    ) {
+        let mut weight = 0.0;
+        for (share, value) in
+            shares.iter().zip(&cells.values[..cells.rows]).filter(|(_, value)| !value.is_nan())
+        {
+            weight += share;
+            sums[1 + *value as usize] += share;
+        }
+        sums[0] += weight;
+    }
+
+    fn maximize(&self, sums: &[f64], bounds: Bounds, probabilities: &mut [f64]) -> Update {
+        Update {
+            gain: simplex::maximize(probabilities, &sums[1..], |level| bounds.held[level]),
+            floored: false,
+        }
+    }
+
+    fn gradient(&self, probabilities: &[f64], sums: &[f64]) -> Vec<f64> {
+        probabilities
+            .iter()
+            .zip(&sums[1..])
+            .map(|(&own, &count)| simplex::gradient(own, count))
+            .collect()
+    }
+
+    fn draw(
+        &self,
+        probabilities: &[f64],
+        _: Option<(f64, f64)>,
+        _: f64,
+        random: &mut Random,
+    ) -> f64 {
+        draw_index(probabilities, random) as f64
+    }
+
+    fn evidence(&self, _: &[f64], sums: &[f64], level: usize) -> f64 {
+        sums[1 + level].min(sums[0] - sums[1 + level])
+    }
+}
