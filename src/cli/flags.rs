@@ -73,7 +73,7 @@ struct LimitFlags {
     /// Components of a model
     #[arg(long, env = "ESTEP_MAX_COMPONENTS", default_value = "1000")]
     max_components: NonZeroUsize,
-    /// A fit's `starts`
+    /// A fit's `starts` and `replicates`
     #[arg(long, env = "ESTEP_MAX_STARTS", default_value = "10000")]
     max_starts: NonZeroUsize,
     /// The estimated working memory of one request, apart from its body

@@ -38,9 +38,9 @@ pub fn normal(low: f64, high: f64) -> Truncated {
         return Truncated { mean: -mirrored.mean, ..mirrored };
     }
     let (width, log_peak) = (high - low, -(LN_TAU + low * low) / 2.0);
-    if width < 1e-4 || low > 1e3 {
+    if width < 1e-4 * low.max(1.0) || low > 300.0 {
         // Over so short a stretch of its curve, the normal is an exponential.
-        let rate = if width < 1e-4 { (low + width / 2.0).max(1e-100) } else { low + low.recip() };
+        let rate = (low + (width / 2.0).min(2.0 / low.abs())).max(1e-100);
         let within = exponential(rate, 0.0, width);
         let log_probability = log_peak + within.log_probability - rate.ln();
         return Truncated { log_probability, mean: low + within.mean, variance: within.variance };
@@ -157,7 +157,8 @@ mod tests {
 
     #[test]
     fn the_normal_matches_quadrature_near_and_far() {
-        for low in [-5000.0, -60.0, -7.0, -0.5, -1e-6, 0.0, 0.3, 5.9, 6.1, 60.0, 900.0, 5000.0_f64]
+        for low in
+            [-5000.0, -60.0, -7.0, -0.5, -1e-6, 0.0, 0.3, 5.9, 6.1, 60.0, 290.0, 900.0, 5000.0_f64]
         {
             for width in [2e-6, 1e-3, 1.0, f64::INFINITY] {
                 let high = low + width;

@@ -118,3 +118,48 @@ fn a_start_far_from_the_data_recovers_or_is_reported() {
     assert!(warning(&model, "component_empty").contains("component 1"));
     assert_near(&model["fit"]["log_likelihood"], &best["fit"]["log_likelihood"], 1e-12);
 }
+
+#[test]
+fn gaps_do_not_hide_a_spike() {
+    let app = App::start();
+    for (rows, columns, seed) in [(150, 4, 0), (60, 4, 1), (300, 6, 2)] {
+        let rows = data::with_gaps(data::normals(rows, columns, seed), 0.2, seed);
+        assert_eq!(
+            app.fit(&json!({"model": {"components": [1, 2]}, "data": rows}))["model"]["components"],
+            1
+        );
+    }
+    let tight =
+        data::map_rows(&data::normals(100, 10, 3), |z| z.iter().map(|z| 9.0 + 1e-3 * z).collect());
+    let rows = data::with_gaps([data::normals(200, 10, 4), tight].concat(), 0.25, 3);
+    let model = app.fit(&json!({"model": {"components": 2, "covariance": "diag"}, "data": rows}));
+    assert_eq!(model["warnings"], json!([]));
+}
+
+#[test]
+fn columns_are_set_aside_beside_gaps_noise_and_fixed_means() {
+    let app = App::start();
+    let mut summed = data::map_rows(&data::faithful(), |row| vec![row[0], row[1], row[0] + row[1]]);
+    summed[0][0] = f64::NAN;
+    let model = app.fit(&json!({"model": {"components": [1, 2]}, "data": summed}));
+    assert_eq!(
+        (&model["model"]["components"], warning_codes(&model)),
+        (&json!(2), vec!["collinear_columns".to_owned()])
+    );
+    let total: f64 = numbers(&app.predict(&model, &summed)["log_density"]).iter().sum();
+    assert_near(
+        [&model["fit"]["log_likelihood"], &model["candidates"][1]["log_likelihood"]],
+        [total, total],
+        1e-10,
+    );
+    app.refuses("/fit", &json!({"model": {"noise": true}, "data": summed}), "/model/noise", "`x3`");
+
+    let constant = data::map_rows(&data::faithful(), |row| vec![row[0], row[1], 7.0]);
+    let request = json!({"model": {"components": 2, "noise": true}, "data": constant, "options": {"algorithm": "hard"}});
+    let parent = app.fit(&request);
+    let fixed_mean =
+        json!({"data": constant, "init": {"means": [[2, 54, 7], null]}, "fixed": ["/means/0"]});
+    for request in [with(&request, json!({"init": parent["id"]})), fixed_mean] {
+        assert_eq!(warning_codes(&app.fit(&request)), ["constant_column"]);
+    }
+}

@@ -195,7 +195,7 @@ fn the_thread_count_changes_no_bit() {
             .fit(&json!({"model": {"type": kind, "components": [1, 2]}, "data": rows}));
         (model["parameters"].to_string(), model["candidates"].to_string())
     };
-    for kind in ["gaussian_mixture", "kmeans", "pca"] {
+    for kind in ["gaussian_mixture", "kmeans", "pca", "mixture"] {
         assert_eq!(fit("1", kind), fit("5", kind), "{kind}");
     }
 }

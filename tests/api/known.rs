@@ -55,6 +55,9 @@ fn fixed_variances_follow_the_structure() {
         init["variances"][0]
     );
 
+    app.refuses("/fit", &request("spherical", "/variances"), "/fixed", "not the form");
+    app.refuses("/fit", &request("tied", "/variances"), "/fixed", "not the form");
+    assert_eq!(app.fit(&request("auto", "/variances"))["model"]["covariance"], "VVI");
     app.refuses("/fit", &request("VEV", "/variances/0"), "/fixed", "all covariances or none");
     app.refuses("/fit", &request("full", "/variances/0/0"), "/fixed/0", "part of a matrix");
     for nothing in ["/weights", "/means/2", "/means/0/0/0", "/mean", "/noise"] {

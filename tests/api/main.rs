@@ -2,18 +2,22 @@
 
 mod support;
 
+mod censoring;
 mod choice;
 mod degenerate;
 mod docs;
 mod errors;
 mod gaps;
 mod gaussian;
+mod grouped;
 mod jobs;
 mod kmeans;
 mod known;
+mod mixture;
 mod models;
 mod openapi;
 mod pca;
 mod predict;
 mod properties;
 mod server;
+mod standard_errors;

@@ -66,6 +66,7 @@ fn an_export_imports_whole_and_scores_with_the_same_bits() {
         json!({"components": 2, "covariance": ["diag", "EEV"], "prior": true}),
         json!({"type": "kmeans", "components": 3}),
         json!({"type": "pca"}),
+        json!({"type": "mixture", "components": 2, "families": {"x2": "gamma", "x4": "categorical"}}),
     ] {
         let model = app.fit(&json!({"model": spec, "data": rows}));
         let copy = app.import(&model);

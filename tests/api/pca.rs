@@ -155,3 +155,27 @@ fn what_has_no_meaning_for_pca_is_refused() {
         "no clusters",
     );
 }
+
+#[test]
+fn a_column_of_large_units_costs_no_axis() {
+    let app = App::start();
+    let second_axis = |scale: f64| {
+        let rows = data::map_rows(&low_rank(2), |row| [&[scale * row[0]], &row[1..]].concat());
+        loadings(&app.fit(&request(&rows, json!(2)))["parameters"]).column(1).norm()
+    };
+    assert_near([second_axis(1e5), second_axis(1e6)], [second_axis(1e3); 2], 1e-3);
+}
+
+#[test]
+fn gaps_with_no_noise_are_reported_with_the_true_likelihood() {
+    let rows = data::with_gaps(
+        data::map_rows(&data::normals(100, 2, 8), |z| vec![z[0], z[1], 7.0]),
+        0.2,
+        8,
+    );
+    let app = App::start();
+    let model = app.fit(&request(&rows, json!(2)));
+    assert!(warning(&model, "component_collapsed").contains("no noise"));
+    let total: f64 = numbers(&app.predict(&model, &rows)["log_density"]).iter().sum();
+    assert_near(&model["fit"]["log_likelihood"], total, 1e-5);
+}
