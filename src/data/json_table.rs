@@ -172,7 +172,7 @@ impl Reader<'_> {
         };
         let skipped = self.slots.into_iter().filter(|slot| slot.column.is_none());
         let skipped = skipped.map(|slot| slot.name).collect();
-        Table { columns: self.columns, rows: self.rows, source, skipped }
+        Table { columns: self.columns, rows: self.rows, source, skipped, texts: None }
     }
 }
 
@@ -199,6 +199,8 @@ macro_rules! visit_cells {
         }
     };
 }
+
+pub(super) use visit_cells;
 
 struct AllRows<'r, 'a>(&'r mut Reader<'a>);
 

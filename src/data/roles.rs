@@ -19,7 +19,7 @@ pub struct PerRow {
 
 enum Values {
     Column(String),
-    Array(Table),
+    Array(Box<Table>),
 }
 
 impl PerRow {
@@ -36,7 +36,7 @@ impl PerRow {
         }
         let shape = TableShape { names: Some(&[field.to_owned()]), ..TableShape::default() };
         let array = read_table(text, shape, limits).map_err(|error| repoint(error, field))?;
-        Ok(Self { field, values: Values::Array(array) })
+        Ok(Self { field, values: Values::Array(array.into()) })
     }
 
     pub fn column_name(&self) -> Option<&String> {

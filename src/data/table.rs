@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::Texts;
 use super::json::escape_pointer;
 use crate::error::{Code, Error, Result, quote, unknown};
 
@@ -133,12 +134,18 @@ pub struct Table {
     pub source: Source,
     /// The names of columns that the rows had but that were not asked for.
     pub skipped: Vec<String>,
+    /// Where the rows are documents. Only their weights and labels are then columns.
+    pub texts: Option<Texts>,
 }
 
 impl Table {
     pub fn names(&self) -> Vec<&str> {
         let kept = self.columns.iter().map(|column| &column.name);
         kept.chain(&self.skipped).map(String::as_str).collect()
+    }
+
+    pub fn texts(&self) -> Result<&Texts> {
+        self.texts.as_ref().ok_or_else(|| Error::data("this model takes documents"))
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {

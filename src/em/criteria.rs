@@ -20,6 +20,9 @@ pub struct Criteria {
 }
 
 impl Criteria {
+    /// For a model where they have no meaning. They are written as null.
+    pub const NONE: Self = Self { aic: f64::NAN, bic: f64::NAN, icl: f64::NAN };
+
     /// `classified` is the log-likelihood with each row given to its likeliest component.
     pub fn new(log_likelihood: f64, classified: f64, free_parameters: usize, rows: f64) -> Self {
         let parameters = free_parameters as f64;

@@ -8,7 +8,7 @@ use crate::numeric::{LOG_ZERO, add_scaled};
 /// Nanoseconds of work below which a task is not worth handing to another thread.
 const TASK_COST: f64 = 100_000.0;
 
-/// What an E-step finds. Every field adds across blocks.
+/// What an E-step finds.
 #[derive(Clone, Debug, Default)]
 pub struct Expectation {
     pub log_likelihood: f64,
@@ -16,15 +16,22 @@ pub struct Expectation {
     pub objective: f64,
     /// The log-likelihood with each row given to its likeliest component.
     pub classified: f64,
+    /// The statistics that add. After them an E-step may append numbers for each of its rows, such
+    /// as a posterior to resume from. Those are joined in the order of the blocks.
     pub statistics: Vec<f64>,
+    /// The standard error of the objective, where the E-step samples.
+    pub noise: Option<f64>,
 }
 
 impl Expectation {
-    fn add(mut self, other: Self) -> Self {
+    fn add(mut self, other: Self, statistics_len: usize) -> Self {
         self.log_likelihood += other.log_likelihood;
         self.objective += other.objective;
         self.classified += other.classified;
-        add_scaled(&mut self.statistics, 1.0, &other.statistics);
+        let (sums, appended) = other.statistics.split_at(statistics_len);
+        add_scaled(&mut self.statistics, 1.0, sums);
+        self.statistics.extend(appended);
+        self.noise = self.noise.zip(other.noise).map(|(a, b)| a.hypot(b));
         self
     }
 }
@@ -53,6 +60,23 @@ pub fn expect<E: Estimator>(
     }
 }
 
+/// Takes `steps` steps of EM to make a start, each with the estimator that `at` gives for it, as
+/// when annealing. `adjust` may change the parameters before each.
+pub fn warm_up<E: Estimator>(
+    mut parameters: E::Parameters,
+    steps: usize,
+    control: &Control,
+    at: impl Fn(usize) -> E,
+    mut adjust: impl FnMut(&mut E::Parameters),
+) -> Result<E::Parameters, Halt> {
+    for estimator in (0..steps).map(at) {
+        adjust(&mut parameters);
+        let sums = expect(&estimator, &parameters, control)?;
+        parameters = estimator.maximize(&parameters, &sums.statistics, control)?.parameters;
+    }
+    Ok(parameters)
+}
+
 /// Sums `add_block` over `blocks` blocks that together take about `cost` nanoseconds.
 ///
 /// The order of additions is a binary tree whose shape follows from those two numbers alone.
@@ -66,7 +90,7 @@ pub fn sum_blocks<S: Default>(
     // Each task also pays to clear and add its own statistics.
     let task_cost = TASK_COST.max(100.0 * statistics_len as f64);
     let task_blocks = (2.0 * blocks as f64 * task_cost / cost).ceil().max(1.0) as usize;
-    sum_halves(0..blocks, task_blocks, control, &|range| {
+    sum_halves(0..blocks, task_blocks, statistics_len, control, &|range| {
         let mut sums = Expectation { statistics: vec![0.0; statistics_len], ..Default::default() };
         let mut scratch = S::default();
         for block in range {
@@ -80,6 +104,7 @@ pub fn sum_blocks<S: Default>(
 fn sum_halves(
     range: Range<usize>,
     task_blocks: usize,
+    statistics_len: usize,
     control: &Control,
     task: &(impl Fn(Range<usize>) -> Result<Expectation, Halt> + Sync),
 ) -> Result<Expectation, Halt> {
@@ -89,8 +114,8 @@ fn sum_halves(
     control.check()?;
     let middle = range.start + range.len() / 2;
     let (left, right) = rayon::join(
-        || sum_halves(range.start..middle, task_blocks, control, task),
-        || sum_halves(middle..range.end, task_blocks, control, task),
+        || sum_halves(range.start..middle, task_blocks, statistics_len, control, task),
+        || sum_halves(middle..range.end, task_blocks, statistics_len, control, task),
     );
-    Ok(left?.add(right?))
+    Ok(left?.add(right?, statistics_len))
 }

@@ -121,6 +121,13 @@ impl<P> Run<P> {
     ) -> Result<Option<(P, f64)>, Halt> {
         let sums = expect(estimator, &step.parameters, control)?;
         let gain = sums.objective - self.sums.objective;
+        if let Some((before, after)) = self.sums.noise.zip(sums.noise) {
+            // A sampled objective may fall, and has settled once it moves only by its noise.
+            self.distance.after_sampled_step(gain, before.hypot(after) + self.rounding(estimator));
+            self.iterations += 1;
+            self.keep(estimator, self.sums.objective, step, sums);
+            return Ok(None);
+        }
         // A start need not meet the model's constraints, so the first step may even fall.
         let is_first = self.iterations == 0;
         let stalled = !is_first && gain <= self.rounding(estimator);

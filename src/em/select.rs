@@ -166,6 +166,15 @@ pub fn select<E: Estimator>(
     Ok(Selection { winner, run, stop_reason, outcomes })
 }
 
+/// [`select`] with no choice to make.
+pub fn fit_one<E: Estimator>(
+    estimator: E,
+    settings: &Settings,
+    control: &Control,
+) -> Result<Selection<E::Parameters>, Halt> {
+    select(&[estimator], |_| Vec::new(), Criterion::default(), settings, control)
+}
+
 fn search_each<E: Estimator>(
     contenders: &mut [Contender<E>],
     relatives: impl Fn(usize) -> Vec<usize>,

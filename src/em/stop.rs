@@ -46,6 +46,10 @@ impl Distance {
         self.push(gain * by_ratio.max(self.slowness));
     }
 
+    pub fn after_sampled_step(&mut self, gain: f64, noise: f64) {
+        self.push((gain.abs() - 2.0 * noise).max(0.0));
+    }
+
     /// A jump stirs up the fast directions, so the next gains say little about the slow one.
     /// Its step `length` does, and a jump that gains more than the last is leaving a saddle.
     pub fn after_jump(&mut self, gain: f64, length: f64) {

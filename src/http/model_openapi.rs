@@ -37,7 +37,9 @@ fn document(model: &Model, path: &str) -> Value {
         json!({"type": "array", "minItems": 1, "items": {"type": "string", "enum": outputs}});
 
     let parameter = |field: &Field| json!({"name": field.name, "in": "query", "schema": field.schema, "example": field.example});
-    let mut parameters: Vec<_> = fields.iter().map(parameter).collect();
+    let keyword = model.query_keyword();
+    let mut parameters: Vec<_> =
+        keyword.as_ref().map_or(&fields[..], std::slice::from_ref).iter().map(parameter).collect();
     if !example.contains_key("outputs") {
         parameters.push(
             json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),
@@ -50,7 +52,11 @@ fn document(model: &Model, path: &str) -> Value {
     let shared = &description()["components"]["schemas"];
     let mut prediction = shared["Prediction"].clone();
     if let Some(properties) = prediction["properties"].as_object_mut() {
-        properties.retain(|name, _| name == "warnings" || outputs.contains(&name.as_str()));
+        properties.retain(|name, _| {
+            name == "warnings"
+                || (name == "nodes" && keyword.as_ref().is_some_and(|own| own.name == "node"))
+                || outputs.contains(&name.as_str())
+        });
     }
     let responses = json!({"200": {
         "description": "The scores",

@@ -19,13 +19,15 @@ const SMALL_BODY_BYTES: usize = 8 << 10;
 ///
 /// Send `row` once for each row, or send one row by column name, such as
 /// `?eruptions=3.6&waiting=79`. `/models/{id}/openapi.json` lists a model's columns as parameters.
-/// An empty or absent cell is missing.
+/// An empty or absent cell is missing. Text models take `text`, and a block model `node`.
 #[utoipa::path(
     get, path = "/models/{id}/predict", operation_id = "predict_query", tag = "scoring",
     params(
         ModelPath,
         ("row" = Option<Vec<String>>, Query, nullable = false, example = json!(["3.6,79", "1.8,54"]),
             description = "A row's cells in the model's order, with commas between"),
+        ("text" = Option<Vec<String>>, Query, nullable = false, description = "A document, for a text model"),
+        ("node" = Option<Vec<String>>, Query, nullable = false, description = "A known node, for a block model"),
         ("outputs" = Option<String>, Query, nullable = false,
             description = "The outputs to return, with commas between; all by default"),
     ),

@@ -91,6 +91,23 @@ impl Counts {
         Ok(())
     }
 
+    /// The candidate that lends its fit as a start to the one at `index`.
+    pub fn one_smaller(index: usize) -> Vec<usize> {
+        Vec::from_iter(index.checked_sub(1))
+    }
+
+    /// The whole table, where `candidates` differ only in these numbers.
+    pub fn table<E: Estimator>(
+        &self,
+        candidates: &[E],
+        selection: &Selection<E::Parameters>,
+    ) -> Vec<Candidate> {
+        let each = self.to_fit.iter().zip(candidates.iter().zip(&selection.outcomes));
+        let tried =
+            each.map(|(&count, (own, outcome))| Candidate::tried(count, None, own, outcome));
+        tried.chain(self.dropped(&[None])).collect()
+    }
+
     /// The table's lines for the numbers that were set aside, one for each of `covariances`.
     pub fn dropped<'a>(
         &'a self,
@@ -100,6 +117,15 @@ impl Counts {
             covariances.iter().map(move |&covariance| Candidate::dropped(count, covariance, reason))
         })
     }
+}
+
+/// The components by falling weight, unless the caller's order is to be kept.
+pub fn falling(weights: &[f64], keeps_order: bool) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..weights.len()).collect();
+    if !keeps_order {
+        order.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
+    }
+    order
 }
 
 /// Names for `count` components, where the labels or the model in `init` have any.
@@ -120,6 +146,7 @@ impl Candidate {
             bic: None,
             icl: None,
             validation_error: None,
+            perplexity: None,
             validation_standard_error: None,
         }
     }
@@ -157,6 +184,7 @@ impl FitSummary {
             stop_reason: selection.stop_reason,
             elapsed_ms: 0.0,
             inertia: None,
+            perplexity: None,
             bootstrap: None,
         }
     }

@@ -46,6 +46,10 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<HashMap<String, Value>>, nullable = false)]
     pub standard_errors: Option<Value>,
+    /// For documents: the terms that best tell each component from the others.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub top_terms: Option<Vec<Vec<String>>>,
     /// All that were compared. Empty where only one was asked for.
     pub candidates: Vec<Candidate>,
 }
@@ -78,6 +82,9 @@ pub struct FitSummary {
     /// For `kmeans`: the weighted sum of squared distances to the rows' centres.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inertia: Option<f64>,
+    /// For documents: `exp` of minus the log-likelihood per word, without the coefficients.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub perplexity: Option<f64>,
     /// The replicates behind `standard_errors: "bootstrap"`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bootstrap: Option<Replicates>,
@@ -110,6 +117,9 @@ pub struct Candidate {
     pub bic: Option<f64>,
     #[schema(required)]
     pub icl: Option<f64>,
+    /// For `lda`: per word, on held-out documents.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub perplexity: Option<f64>,
     /// For `pca`: the mean squared error of held-out cells.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validation_error: Option<f64>,

@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::Model;
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
 use super::registry::ModelSpec;
+use super::score::Input;
 use super::warning::Warning;
 use crate::data::{check_names, default_names, json};
 use crate::error::{Error, Result};
@@ -26,6 +27,7 @@ pub struct ImportRequest<'a> {
     #[schema(value_type = HashMap<String, Value>)]
     parameters: &'a RawValue,
     name: Option<String>,
+    top_terms: Option<Vec<Vec<String>>>,
     #[schema(value_type = Option<HashMap<String, Value>>)]
     standard_errors: Option<Map<String, Value>>,
     component_names: Option<Vec<String>>,
@@ -55,7 +57,9 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     let (width, components) = (loaded.scorer.columns(), loaded.scorer.components());
     let columns =
         request.columns.or(loaded.scorer.column_names()).unwrap_or_else(|| default_names(width));
-    check_list(&columns, width, "columns")?;
+    // Documents may have any number of columns of text.
+    let has_documents = matches!(loaded.scorer.input(), Input::Documents { .. });
+    check_list(&columns, if has_documents { columns.len() } else { width }, "columns")?;
     if let Some(names) = &request.component_names {
         check_list(names, components, "component_names")?;
     }
@@ -65,6 +69,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.summary.warnings = request.warnings.unwrap_or_default();
     model.document.candidates = request.candidates.unwrap_or_default();
     model.document.standard_errors = request.standard_errors.map(Value::Object);
+    model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
     Ok(model)
 }
 

@@ -5,10 +5,13 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::Model;
-use super::score::{ColumnType, Output};
+use super::score::{ColumnType, Input, Output};
 use super::shapes::DataRows;
 use super::warning::{Concern, Warning};
-use crate::data::{Cell, Column, Rows, Source, Table, TableShape, check_names, json, read_table};
+use crate::data::{
+    Cell, Column, DocumentReader, DocumentShape, Rows, Source, Table, TableShape, check_names,
+    json, read_documents, read_table,
+};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::limits::Limits;
 
@@ -44,6 +47,9 @@ impl Query {
 
     /// From `row=1,2&row=3,4`, or from one row given as `column=value` pairs.
     pub fn from_pairs(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Self> {
+        if let Some(keyword) = model.query_keyword() {
+            return Self::from_keyword(model, &keyword.name, pairs, limits);
+        }
         let names = &model.input_columns();
         let modelled = model.summary().columns.len();
         // A level is text, even where it looks like a number or a gap.
@@ -90,8 +96,46 @@ impl Query {
         }
         let rows = rows.max(1);
         columns.iter_mut().for_each(|column| column.pad(rows));
-        let table = Table { columns, rows, source: Source::Query, skipped: Vec::new() };
+        let table =
+            Table { columns, rows, source: Source::Query, skipped: Vec::new(), texts: None };
         Self::new(model, table, outputs, limits).map_err(|error| Error { pointer: None, ..error })
+    }
+
+    /// From `text=` or `node=`, once for each row.
+    fn from_keyword(
+        model: &Model,
+        keyword: &str,
+        pairs: &[(String, String)],
+        limits: &Limits,
+    ) -> Result<Self> {
+        let (mut column, mut reader, mut outputs) = (
+            Column::new(keyword),
+            DocumentReader::new(DocumentShape::default(), limits),
+            None::<Vec<Output>>,
+        );
+        for (key, value) in pairs {
+            if key == keyword {
+                column.push(Cell::Text(value));
+                reader.add_text(value).and_then(|()| reader.end_document())?;
+            } else if key == "outputs" {
+                outputs.get_or_insert_default().extend(parse_outputs(model, value)?);
+            } else {
+                return Err(Error::new(
+                    Code::UnknownField,
+                    unknown("parameter", key, &[keyword, "outputs"]),
+                ));
+            }
+        }
+        if column.len() == 0 {
+            return Err(query_error(format!("send `{keyword}=`, once for each")));
+        }
+        let table = Table { columns: vec![column], source: Source::Query, ..reader.finish() };
+        Ok(Self {
+            table,
+            places: Vec::new(),
+            absent: Vec::new(),
+            outputs: model.choose_outputs(outputs)?,
+        })
     }
 
     pub(super) fn new(
@@ -100,7 +144,7 @@ impl Query {
         outputs: Option<Vec<Output>>,
         limits: &Limits,
     ) -> Result<Self> {
-        let names = &model.input_columns();
+        let names = &if table.texts.is_some() { Vec::new() } else { model.input_columns() };
         if table.columns.is_empty() && !table.skipped.is_empty() {
             return Err(Error::data(format!(
                 "the rows have none of the model's columns, which are {}",
@@ -130,6 +174,11 @@ impl Query {
     /// It has each of the model's columns and side columns.
     pub(super) fn table(&self) -> &Table {
         &self.table
+    }
+
+    /// Where the model's columns are in the table.
+    pub(super) fn places(&self) -> &[usize] {
+        &self.places
     }
 
     pub fn has_gaps(&self) -> bool {
@@ -176,6 +225,15 @@ pub(super) fn read_rows(
 ) -> Result<Table> {
     names.map(|names| check_names(names, "/columns")).transpose()?;
     let own = model.input_columns();
+    if let Input::Documents { terms, .. } = model.scorer().input() {
+        // Rows of counts with no names are in the order of the vocabulary.
+        let shape = DocumentShape {
+            names: names.or(Some(&terms.names)),
+            columns: &[],
+            text_keys: Some(&own),
+        };
+        return read_documents(data.get(), shape, limits);
+    }
     let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
     read_table(
         data.get(),

@@ -8,8 +8,8 @@ pub const OUTPUTS: &[Output] =
     &[Output::Labels, Output::Probabilities, Output::LogDensity, Output::TailProbability];
 
 pub const LOG_DENSITY: usize = 0;
-const LABEL: usize = 1;
-const PROBABILITIES: usize = 2;
+pub const LABEL: usize = 1;
+pub const PROBABILITIES: usize = 2;
 
 /// The columns that `scoring` needs, for this many `parts`: components and any noise.
 pub fn width(scoring: &Scoring, parts: usize) -> usize {

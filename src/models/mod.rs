@@ -1,5 +1,6 @@
 //! Model types, and all that they share: requests, documents, warnings and scoring.
 
+mod block;
 mod choice;
 mod document;
 mod extent;
@@ -10,11 +11,12 @@ mod import;
 mod impute;
 mod input;
 mod kmeans;
-mod levels;
+mod lda;
 mod matrix;
 mod memberships;
 mod mixture;
 mod model;
+mod multinomial;
 mod numeric_data;
 mod options;
 mod pca;
@@ -27,6 +29,7 @@ mod simplex;
 mod standard_errors;
 mod tail;
 mod tail_table;
+mod text;
 mod warning;
 
 pub use document::{Document, Summary, now};

@@ -9,7 +9,7 @@ use super::document::{Document, FORMAT_VERSION, FitSummary, Summary, now};
 use super::input::Query;
 use super::matrix::{Matrix, Written};
 use super::registry::{Fitted, Loaded};
-use super::score::{ColumnType, Output, Prediction, Sample, Sampling, Scorer, Scoring};
+use super::score::{ColumnType, Input, Output, Prediction, Sample, Sampling, Scorer, Scoring};
 use super::tail::TailTable;
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, quote_all};
@@ -49,6 +49,10 @@ impl Model {
             summary,
             parameters: loaded.parameters,
             standard_errors: None,
+            top_terms: match loaded.scorer.input() {
+                Input::Documents { top_terms, .. } => Some(top_terms.to_vec()),
+                _ => None,
+            },
             candidates: Vec::new(),
         };
         Self { document, trace: Trace::default(), tail: None, scorer: loaded.scorer }
@@ -111,7 +115,40 @@ impl Model {
         [self.summary().columns.clone(), self.side_columns()].concat()
     }
 
+    /// The parameter that names a row in a query, for a model whose rows have no cells to name.
+    pub fn query_keyword(&self) -> Option<Field> {
+        let (name, example) = match self.scorer.input() {
+            Input::Cells => return None,
+            Input::Documents { top_terms, .. } => ("text", top_terms[0].join(" ")),
+            Input::Events { node, .. } => ("node", node.to_owned()),
+        };
+        Some(Field {
+            name: name.to_owned(),
+            schema: json!({"type": "string"}),
+            example: example.into(),
+        })
+    }
+
+    /// The cells of a row in a body.
     pub fn fields(&self) -> Vec<Field> {
+        let named = |examples: Vec<Value>| {
+            let field = |(name, example): (&String, Value)| {
+                let kinds =
+                    if example.is_string() { json!("string") } else { json!(["number", "string"]) };
+                Field { name: name.clone(), schema: json!({"type": kinds}), example }
+            };
+            self.summary().columns.iter().zip(examples).map(field).collect()
+        };
+        match self.scorer.input() {
+            Input::Cells => self.cell_fields(),
+            Input::Documents { top_terms, .. } => named(vec![top_terms[0].join(" ").into()]),
+            Input::Events { node, time } => {
+                named(vec![format!("new {node}").into(), node.into(), time.into()])
+            }
+        }
+    }
+
+    fn cell_fields(&self) -> Vec<Field> {
         let field = |(column, (name, typical)): (usize, (String, f64))| {
             let (schema, example) = match self.scorer.column_type(column) {
                 ColumnType::Number => (json!({"type": "number"}), json!(typical)),

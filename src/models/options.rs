@@ -76,11 +76,15 @@ pub struct Options {
     pub settings: Settings,
     pub time_limit: Duration,
     pub assignment: Assignment,
-    pub criterion: Criterion,
+    pub asked_criterion: Option<Criterion>,
     pub standard_errors: Option<ErrorMethod>,
 }
 
 impl Options {
+    pub fn criterion(&self) -> Criterion {
+        self.asked_criterion.unwrap_or_default()
+    }
+
     pub fn refuse_standard_errors(&self, kind: &str) -> Result<()> {
         let detail = format!("a `{kind}` model has no standard errors; a `gaussian_mixture` has");
         self.standard_errors.map_or(Ok(()), |_| Err(Error::unsupported(detail).at(ERRORS)))
@@ -132,7 +136,7 @@ impl OptionsRequest {
             },
             time_limit: Duration::from_millis(time_ms.unwrap_or(limits.time_ms.min(60_000)) as u64),
             assignment,
-            criterion: self.criterion.unwrap_or_default(),
+            asked_criterion: self.criterion,
         })
     }
 }

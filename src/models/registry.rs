@@ -11,7 +11,7 @@ use super::score::Scorer;
 use super::standard_errors::StandardErrors;
 use super::tail::TailTable;
 use super::warning::Warning;
-use super::{gaussian, grouped, kmeans, mixture, pca};
+use super::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
 use crate::data::{Roles, Table, json};
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, unknown};
@@ -68,6 +68,8 @@ pub trait Plan: Send {
 /// Implemented by the type that holds a model's `model` field.
 pub trait ModelType: Sized {
     const NAME: &'static str;
+    /// Whether its rows are documents, and not cells in columns.
+    const READS_DOCUMENTS: bool = false;
 
     /// Columns that are read beside the modelled ones, such as an exposure.
     fn side_columns(&self) -> Vec<String> {
@@ -110,6 +112,10 @@ macro_rules! model_types {
                 match self { $(Self::$variant(_) => <$spec>::NAME,)+ }
             }
 
+            pub fn reads_documents(&self) -> bool {
+                match self { $(Self::$variant(_) => <$spec>::READS_DOCUMENTS,)+ }
+            }
+
             pub fn side_columns(&self) -> Vec<String> {
                 match self { $(Self::$variant(spec) => spec.side_columns(),)+ }
             }
@@ -136,6 +142,9 @@ model_types! {
     Pca(pca::PcaSpec, pca::PcaParameters),
     Mixture(mixture::MixtureSpec, mixture::MixtureParameters),
     Grouped(grouped::GroupedSpec, grouped::GroupedParameters),
+    Multinomial(multinomial::MultinomialSpec, multinomial::MultinomialParameters),
+    Lda(lda::LdaSpec, lda::LdaParameters),
+    Block(block::BlockSpec, block::BlockParameters),
 }
 
 impl ModelSpec {

@@ -12,7 +12,9 @@ use super::document::check_name;
 use super::options::OptionsRequest;
 use super::registry::{Init, ModelSpec, Plan, Training};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
-use crate::data::{PerRow, Roles, TableShape, check_names, json, read_table};
+use crate::data::{
+    DocumentShape, PerRow, Roles, TableShape, check_names, json, read_documents, read_table,
+};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote_all};
 use crate::limits::Limits;
@@ -99,11 +101,22 @@ impl Fit {
         let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
         let inherited =
             inherited.map(|(_, model)| [&model.summary().columns[..], &roles.sides].concat());
-        let names = request.columns.or(inherited);
-
-        let keep = roles.wanted()?;
-        let shape = TableShape { names: names.as_deref(), optional: 0, keep: keep.as_deref() };
-        let table = read_table(request.data.get(), shape, limits)?;
+        let (names, keep) = (request.columns.as_deref(), roles.wanted()?);
+        let table = if spec.reads_documents() {
+            let columns = &Vec::from_iter(roles.role_columns().cloned());
+            read_documents(
+                request.data.get(),
+                DocumentShape { names, columns, text_keys: roles.used.as_deref() },
+                limits,
+            )?
+        } else {
+            let shape = TableShape {
+                names: names.or(inherited.as_deref()),
+                optional: 0,
+                keep: keep.as_deref(),
+            };
+            read_table(request.data.get(), shape, limits)?
+        };
         if table.rows == 0 {
             return Err(Error::data("`data` has no rows"));
         }

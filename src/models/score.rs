@@ -5,11 +5,11 @@ use utoipa::ToSchema;
 
 use super::impute::Draws;
 use super::input::Query;
-use super::levels::Levels;
 use super::matrix::{Matrix, Written};
 use super::shapes::Cell;
 use super::tail::{Density, TailTable, Tails};
 use super::warning::Warning;
+use crate::data::Levels;
 use crate::data::Rows;
 use crate::em::Control;
 use crate::error::{Error, Result};
@@ -26,6 +26,7 @@ pub enum Output {
     TailProbability,
     Distances,
     Scores,
+    UnseenTerms,
 }
 
 impl Output {
@@ -38,6 +39,7 @@ impl Output {
             Self::TailProbability => "tail_probability",
             Self::Distances => "distances",
             Self::Scores => "scores",
+            Self::UnseenTerms => "unseen_terms",
         }
     }
 
@@ -80,6 +82,14 @@ pub struct Prediction {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
     pub scores: Option<Matrix>,
+    /// For documents: how many of its words are not in the vocabulary.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub unseen_terms: Option<Vec<f64>>,
+    /// For `block_model`: the nodes that the other entries are about.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub nodes: Option<Vec<String>>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub warnings: Vec<Warning>,
@@ -116,6 +126,14 @@ pub enum ColumnType<'a> {
     Censorable,
     /// Inside the scorer, a cell is its level's index.
     Levels(&'a Levels),
+}
+
+/// What a model's rows are, with what it takes to read them and to give an example.
+#[derive(Clone, Copy)]
+pub enum Input<'a> {
+    Cells,
+    Documents { terms: &'a Levels, top_terms: &'a [Vec<String>] },
+    Events { node: &'a str, time: f64 },
 }
 
 /// One request to predict.
@@ -155,11 +173,17 @@ impl Scoring<'_> {
 /// A model's parameters, ready to answer. It is always built from the parameters as they are
 /// written in the document, so a fitted model and its import score alike.
 pub trait Scorer: Send + Sync {
-    fn columns(&self) -> usize;
+    fn input(&self) -> Input<'_> {
+        Input::Cells
+    }
+
+    fn columns(&self) -> usize {
+        1
+    }
 
     /// Where the parameters themselves name them.
     fn column_names(&self) -> Option<Vec<String>> {
-        None
+        matches!(self.input(), Input::Documents { .. }).then(|| vec!["text".to_owned()])
     }
 
     /// Side columns follow the modelled ones.
@@ -178,7 +202,9 @@ pub trait Scorer: Send + Sync {
     fn numbers_held(&self) -> usize;
 
     /// With the side columns.
-    fn typical_row(&self) -> Vec<f64>;
+    fn typical_row(&self) -> Vec<f64> {
+        Vec::new()
+    }
 
     /// Whether the draws that stand in for training rows have been made.
     fn has_drawn_tail(&self) -> bool {
@@ -195,16 +221,14 @@ pub trait Scorer: Send + Sync {
         _: &Limits,
         _: &Control,
     ) -> Result<(Matrix, Vec<Warning>)> {
-        Err(has_no_distribution("fill gaps"))
+        Err(cannot("fill gaps"))
     }
 
     fn sample(&self, _: &Sampling, _: &mut Random, _: &Control) -> Result<(Matrix, Vec<i32>)> {
-        Err(has_no_distribution("draw rows"))
+        Err(cannot("draw rows"))
     }
 }
 
-fn has_no_distribution(action: &str) -> Error {
-    Error::unsupported(format!(
-        "this type of model has no distribution to {action} from; a `gaussian_mixture` has"
-    ))
+fn cannot(action: &str) -> Error {
+    Error::unsupported(format!("this type of model cannot {action}; a `gaussian_mixture` can"))
 }

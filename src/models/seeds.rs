@@ -2,7 +2,7 @@
 
 use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Halt};
-use crate::numeric::{Aligned, Factored, Isa, Random, add_scaled, density, draw_index};
+use crate::numeric::{Aligned, Factored, Isa, Random, add_scaled, arg_max, density, draw_index};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spacing {
@@ -104,8 +104,27 @@ impl Seeder {
         Ok(given.into_iter().flatten().collect())
     }
 
+    pub fn width(&self) -> usize {
+        self.rows.width()
+    }
+
+    /// For each row, the nearest of `count` new centres.
+    pub fn partition(
+        &self,
+        count: usize,
+        metric: &Factored,
+        spacing: Spacing,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Vec<usize>, Halt> {
+        let centres = self.centres(vec![None; count], metric, spacing, random, control)?;
+        let costs = centres.iter().map(|centre| self.costs_with(centre, None, metric, control));
+        let costs = costs.collect::<Result<Vec<_>, _>>()?;
+        Ok((0..self.rows.len()).map(|row| arg_max(costs.iter().map(|own| -own[row]))).collect())
+    }
+
     /// Each row's weight times its squared distance to `centre`, or its cost `before` if that is less.
-    pub fn costs_with(
+    fn costs_with(
         &self,
         centre: &[f64],
         before: Option<&[f64]>,

@@ -60,3 +60,11 @@ pub enum Components {
     One(u32),
     Many(Vec<u32>),
 }
+
+/// One number, or a list of them.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum Numbers {
+    One(f64),
+    Many(Vec<f64>),
+}

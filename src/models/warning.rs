@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::error::quote_all;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Warning {
     /// A stable name, such as `not_converged` or `component_collapsed`. More may be added.
@@ -27,6 +29,8 @@ pub enum Concern {
     OnBoundary,
     StandardErrorsIncomplete,
     PrecisionLost,
+    UnseenTerms,
+    RowsIgnored,
 }
 
 impl Concern {
@@ -58,7 +62,19 @@ impl Concern {
             Self::OnBoundary => "on_boundary",
             Self::StandardErrorsIncomplete => "standard_errors_incomplete",
             Self::PrecisionLost => "precision_lost",
+            Self::UnseenTerms => "unseen_terms",
+            Self::RowsIgnored => "rows_ignored",
         };
         Warning { code: code.to_owned(), message: message.into() }
     }
+}
+
+pub fn unseen_warning(unseen: &[String]) -> Option<Warning> {
+    let message = || {
+        format!(
+            "levels that the model does not have count as missing, such as {}",
+            quote_all(unseen)
+        )
+    };
+    (!unseen.is_empty()).then(|| Concern::UnseenLevel.warn(message()))
 }

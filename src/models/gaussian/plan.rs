@@ -171,8 +171,13 @@ impl Plan for GaussianPlan {
             };
             (index - index % row..index).filter(is_alike).chain(index.checked_sub(row)).collect()
         };
-        let Options { criterion, settings, .. } = &self.options;
-        let selection = select(&candidates, relatives, *criterion, settings, control)?;
+        let selection = select(
+            &candidates,
+            relatives,
+            self.options.criterion(),
+            &self.options.settings,
+            control,
+        )?;
         self.report(&candidates, selection, control)
     }
 }

@@ -1,6 +1,6 @@
 //! Reads a sum of products, such as `p^2 + 2*p*r` or `1/2 + t/4`.
 
-use crate::models::levels::Levels;
+use crate::data::Levels;
 
 const HIGHEST_POWER: f64 = 1000.0;
 

@@ -6,13 +6,13 @@ use super::estimator::Candidate;
 use super::pools::Pools;
 use super::spec::GroupedSpec;
 use crate::data::json::escape_pointer;
+use crate::data::spelling;
 use crate::em::uncertainty::{Chart, Straight, refit};
-use crate::em::{Control, Estimator, Halt, Run, Settings, select};
+use crate::em::{Control, Estimator, Halt, Run, Settings, fit_one};
 use crate::error::{Error, Result, quote_all, unknown};
 use crate::models::choice::limit_warnings;
 use crate::models::document::FitSummary;
 use crate::models::fixed::Pointer;
-use crate::models::levels::spelling;
 use crate::models::options::Options;
 use crate::models::registry::{Fitted, Plan, Training};
 use crate::models::standard_errors::{BOUNDARY_ROWS, StandardErrors, Uncertain};
@@ -101,8 +101,7 @@ impl Plan for GroupedPlan {
             held: &held,
             assignment: options.assignment,
         };
-        let selection =
-            select(&[candidate], |_| Vec::new(), options.criterion, &options.settings, control)?;
+        let selection = fit_one(candidate, &options.settings, control)?;
         let mut warnings = limit_warnings(&selection, &options.settings, &[]);
         let is_uninformed = selection.run.sums.statistics.iter().all(|&count| count == 0.0);
         if is_uninformed || candidate.free_parameters() >= pools.categories.len() {

@@ -5,10 +5,10 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::formula::{Mistake, Product, parse};
+use crate::data::Levels;
 use crate::data::json::{self, escape_pointer};
 use crate::error::{Error, Result, quote, unknown};
 use crate::limits::Limits;
-use crate::models::levels::Levels;
 use crate::numeric::{Random, random};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

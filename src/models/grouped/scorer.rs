@@ -1,17 +1,18 @@
 //! Predictions and draws from a grouped multinomial.
 
 use super::pools::Pools;
+use crate::data::Levels;
 use crate::data::{Rows, Table};
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::models::impute::{Completion, Draws};
 use crate::models::input::Query;
-use crate::models::levels::{Levels, unseen_warning};
 use crate::models::matrix::Matrix;
 use crate::models::score::{ColumnType, Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::TailTable;
 use crate::models::warning::Warning;
+use crate::models::warning::unseen_warning;
 use crate::numeric::{Random, arg_max, draw_index};
 
 pub struct GroupedScorer {

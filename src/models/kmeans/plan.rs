@@ -6,7 +6,7 @@ use super::spec::{KMeansSpec, load, read_means};
 use crate::em::{Control, select};
 use crate::error::Result;
 use crate::models::choice::{Counts, component_names, known_names, limit_warnings};
-use crate::models::document::{self, FitSummary};
+use crate::models::document::FitSummary;
 use crate::models::fixed::Pointer;
 use crate::models::numeric_data::{NumericData, search_sample};
 use crate::models::options::Options;
@@ -75,14 +75,15 @@ impl Plan for KMeansPlan {
         let candidate =
             |&components| Candidate { problem: &problem, rows: &problem.rows, components };
         let candidates: Vec<_> = counts.to_fit.iter().map(candidate).collect();
-        let one_smaller = |index: usize| Vec::from_iter(index.checked_sub(1));
-        let selection =
-            select(&candidates, one_smaller, options.criterion, &options.settings, control)?;
+        let selection = select(
+            &candidates,
+            Counts::one_smaller,
+            options.criterion(),
+            &options.settings,
+            control,
+        )?;
 
-        let tried = candidates.iter().zip(&selection.outcomes);
-        let tried = tried
-            .map(|(own, outcome)| document::Candidate::tried(own.components, None, own, outcome));
-        let table: Vec<_> = tried.chain(counts.dropped(&[None])).collect();
+        let table = counts.table(&candidates, &selection);
         warnings.extend(limit_warnings(&selection, &options.settings, &table));
 
         let (winner, run) = (&candidates[selection.winner], &selection.run);

@@ -7,8 +7,8 @@ use super::shape::Variable;
 use super::spec::MixtureSpec;
 use crate::data::json::escape_pointer;
 use crate::data::{Cell, Column};
+use crate::data::{Levels, spelling};
 use crate::error::{Error, Result, quote, quote_all, unknown};
-use crate::models::levels::{Levels, spelling};
 use crate::models::registry::Training;
 use crate::models::warning::{Concern, Warning};
 

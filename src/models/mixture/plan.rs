@@ -215,9 +215,13 @@ impl Plan for MixturePlan {
             .iter()
             .map(|shape| Candidate { problem, rows: &problem.rows, shape, held: &held })
             .collect();
-        let one_smaller = |index: usize| Vec::from_iter(index.checked_sub(1));
-        let Options { criterion, settings, .. } = &self.options;
-        let selection = select(&candidates, one_smaller, *criterion, settings, control)?;
+        let selection = select(
+            &candidates,
+            Counts::one_smaller,
+            self.options.criterion(),
+            &self.options.settings,
+            control,
+        )?;
         self.report(&candidates, selection, control)
     }
 }

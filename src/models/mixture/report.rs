@@ -9,7 +9,7 @@ use super::uncertainty::Winner;
 use crate::em::{Control, Estimator, Selection};
 use crate::error::{Result, quote_all};
 use crate::models::choice::{component_names, limit_warnings};
-use crate::models::document::{self, FitSummary};
+use crate::models::document::FitSummary;
 use crate::models::registry::Fitted;
 use crate::models::standard_errors::StandardErrors;
 use crate::models::warning::{Concern, Warning};
@@ -23,11 +23,7 @@ impl MixturePlan {
     ) -> Result<Fitted> {
         let (problem, winner) = (&self.problem, &candidates[selection.winner]);
         let summary = FitSummary::of(winner, &selection);
-        let tried = candidates.iter().zip(&selection.outcomes);
-        let tried = tried.map(|(own, outcome)| {
-            document::Candidate::tried(own.shape.components, None, own, outcome)
-        });
-        let table: Vec<_> = tried.chain(self.counts.dropped(&[None])).collect();
+        let table = self.counts.table(candidates, &selection);
 
         let (found, order) = (&selection.run.parameters, order(winner, &selection.run.parameters));
         let state = State {

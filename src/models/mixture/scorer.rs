@@ -9,6 +9,7 @@ use super::given::Written;
 use super::observed::{Observed, Purpose, Reader};
 use super::shape::{Shape, Term, Variable, pointer};
 use super::spec::MixtureSpec;
+use crate::data::Levels;
 use crate::data::json::OneOrMany;
 use crate::data::{Rows, check_names};
 use crate::em::{Assignment, Control, Expectation, Halt};
@@ -17,13 +18,13 @@ use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::impute::Draws;
 use crate::models::input::Query;
-use crate::models::levels::{Levels, unseen_warning};
 use crate::models::matrix::Matrix;
 use crate::models::memberships::{self, LOG_DENSITY};
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{ColumnType, Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::TailTable;
 use crate::models::warning::Warning;
+use crate::models::warning::unseen_warning;
 use crate::numeric::{Random, arg_max, draw_index};
 
 pub struct MixtureScorer {

@@ -11,8 +11,8 @@ use utoipa::ToSchema;
 
 use super::families::{Domain, Kind, Scale, Support};
 use super::law::Law;
+use crate::data::Levels;
 use crate::data::json::escape_pointer;
-use crate::models::levels::Levels;
 
 /// A modelled column.
 #[derive(Clone, Debug)]

@@ -10,9 +10,7 @@ use super::shape::Shape;
 use crate::data::BLOCK_ROWS;
 use crate::em::{Assignment, Control, Estimator, Expectation, Halt, Origin};
 use crate::models::seeds::Spacing;
-use crate::numeric::{
-    Factored, Random, Symmetric, add_scaled, arg_max, dot, draw_index, standard_normals,
-};
+use crate::numeric::{Factored, Random, Symmetric, add_scaled, dot, draw_index, standard_normals};
 
 /// For each component, the part of each row that it holds.
 type Shares = Vec<Vec<f64>>;
@@ -87,15 +85,9 @@ impl Candidate<'_> {
             .map(|z| (stretch * z).exp());
         let metric =
             Factored::new(Symmetric::from_diagonal(stretches.collect())).ok_or(Halt::Breakdown)?;
-        let centres =
-            embedding.seeder.centres(vec![None; components], &metric, spacing, random, control)?;
-        let costs = centres
-            .iter()
-            .map(|centre| embedding.seeder.costs_with(centre, None, &metric, control));
-        let costs = costs.collect::<Result<Vec<_>, _>>()?;
         let mut shares = vec![vec![0.0; self.rows.len()]; components];
-        (0..self.rows.len())
-            .for_each(|row| shares[arg_max(costs.iter().map(|own| -own[row]))][row] = 1.0);
+        let labels = embedding.seeder.partition(components, &metric, spacing, random, control)?;
+        labels.into_iter().enumerate().for_each(|(row, label)| shares[label][row] = 1.0);
         Ok(shares)
     }
 

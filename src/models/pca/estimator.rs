@@ -5,10 +5,7 @@ use super::maximize::Sums;
 use super::spec::Given;
 use super::subspace::Subspace;
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{
-    Control, Criterion, Estimator, Expectation, Halt, Origin, Selection, Settings, Step, Variety,
-    expect, select,
-};
+use crate::em::{Control, Estimator, Expectation, Halt, Origin, Step, Variety, expect};
 use crate::numeric::products::add_dots;
 use crate::numeric::{Aligned, Isa, Panel, Random, add_scaled, dot, standard_normals};
 
@@ -31,10 +28,6 @@ pub struct Candidate<'a> {
 }
 
 impl Candidate<'_> {
-    pub fn fit(self, settings: &Settings, control: &Control) -> Result<Selection<Subspace>, Halt> {
-        select(&[self], |_| Vec::new(), Criterion::default(), settings, control)
-    }
-
     fn total_variance(&self) -> f64 {
         let total: f64 = self.columns.iter().map(|column| column.variance).sum();
         if total > 0.0 { total } else { self.columns[0].scale().powi(2) }

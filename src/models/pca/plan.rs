@@ -5,7 +5,9 @@ use super::spec::{Given, PcaSpec};
 use super::subspace::Subspace;
 use super::validation::{Estimate, Folds, choose};
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{Assignment, Control, Estimator, Halt, Selection, Settings, Standing, StopReason};
+use crate::em::{
+    Assignment, Control, Estimator, Halt, Selection, Settings, Standing, StopReason, fit_one,
+};
 use crate::error::{Error, Result};
 use crate::models::choice::{Counts, limit_warnings};
 use crate::models::document::{self, FitSummary};
@@ -112,7 +114,7 @@ impl PcaPlan {
             }
             let candidate = self.candidate(rank);
             let selection =
-                candidate.fit(if folds.is_some() { &quick } else { settings }, control)?;
+                fit_one(candidate, if folds.is_some() { &quick } else { settings }, control)?;
             let estimate = match &folds {
                 _ if selection.stop_reason == StopReason::TimeLimit => Err(Halt::TimeLimit),
                 Some(folds) => folds.estimate(candidate, &quick, control),
@@ -183,7 +185,7 @@ impl Plan for PcaPlan {
         if was_cut_short {
             selection.stop_reason = StopReason::TimeLimit;
         } else if self.counts.to_fit.len() > 1 {
-            let earnest = winner.fit(&self.options.settings, control)?;
+            let earnest = fit_one(winner, &self.options.settings, control)?;
             let is_worse = earnest.run.sums.objective < selection.run.sums.objective;
             match earnest.stop_reason {
                 StopReason::TimeLimit if is_worse => selection.stop_reason = StopReason::TimeLimit,

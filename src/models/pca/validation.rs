@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::estimator::Candidate;
 use super::subspace::Subspace;
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{Control, Halt, Settings, StopReason};
+use crate::em::{Control, Halt, Settings, StopReason, fit_one};
 use crate::numeric::random;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -91,7 +91,7 @@ impl<'a> Folds<'a> {
             Validation::Rows => self.without(None, |position| !in_fold(position)),
         };
         let candidate = Candidate { rows: &training, sample: None, ..candidate };
-        let selection = candidate.fit(settings, control)?;
+        let selection = fit_one(candidate, settings, control)?;
         if selection.stop_reason == StopReason::TimeLimit {
             return Err(Halt::TimeLimit);
         }

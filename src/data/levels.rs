@@ -1,11 +1,9 @@
-//! The categories of a column, by name.
+//! Names with an index each: a column's categories, a corpus's terms, a network's nodes.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::warning::{Concern, Warning};
-use crate::data::{Cell, Column};
-use crate::error::quote_all;
+use super::{Cell, Column};
 
 /// In order of first appearance.
 #[derive(Clone, Debug, Default)]
@@ -22,6 +20,16 @@ pub fn spelling(cell: Cell<'_>) -> Option<Cow<'_, str>> {
         Cell::Boolean(value) => Some(if value { "true" } else { "false" }.into()),
         // Adding zero makes -0 and 0 one value.
         Cell::Number(number) => Some((number + 0.0).to_string().into()),
+    }
+}
+
+impl<'a> FromIterator<&'a str> for Levels {
+    fn from_iter<T: IntoIterator<Item = &'a str>>(names: T) -> Self {
+        let mut levels = Self::default();
+        for name in names {
+            levels.add(name);
+        }
+        levels
     }
 }
 
@@ -68,14 +76,4 @@ impl Levels {
     pub fn bytes(&self) -> usize {
         self.names.iter().map(|name| 2 * name.len() + 80).sum()
     }
-}
-
-pub fn unseen_warning(unseen: &[String]) -> Option<Warning> {
-    let message = || {
-        format!(
-            "levels that the model does not have count as missing, such as {}",
-            quote_all(unseen)
-        )
-    };
-    (!unseen.is_empty()).then(|| Concern::UnseenLevel.warn(message()))
 }

@@ -1,0 +1,97 @@
+//! Documents as sparse counts of terms.
+
+use std::ops::Range;
+
+use unicode_segmentation::UnicodeSegmentation;
+
+use super::Levels;
+
+#[derive(Clone, Debug, Default)]
+pub struct Documents {
+    /// A term and its count, which is above 0. No term is twice in a document.
+    entries: Vec<(u32, f64)>,
+    /// Where each document's entries end.
+    ends: Vec<usize>,
+}
+
+/// Documents as they were read, with the names of their terms.
+#[derive(Debug, Default)]
+pub struct Texts {
+    pub documents: Documents,
+    pub terms: Levels,
+    /// The keys or columns that held raw text.
+    pub text_columns: Levels,
+}
+
+/// The Unicode words of `text`, in lower case. A curly apostrophe becomes a straight one.
+pub fn words(text: &str) -> impl Iterator<Item = String> + '_ {
+    text.unicode_words().map(|word| match word.is_ascii() {
+        true => word.to_ascii_lowercase(),
+        false => word.to_lowercase().replace('\u{2019}', "'"),
+    })
+}
+
+impl Documents {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn entry_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    fn span(&self, document: usize) -> Range<usize> {
+        document.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[document]
+    }
+
+    pub fn get(&self, document: usize) -> &[(u32, f64)] {
+        &self.entries[self.span(document)]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[(u32, f64)]> {
+        (0..self.len()).map(|document| self.get(document))
+    }
+
+    /// Adds a document, and leaves `entries` empty. They may be in any order, with repeats.
+    pub fn push(&mut self, entries: &mut Vec<(u32, f64)>) {
+        merge(entries);
+        self.entries.extend(entries.drain(..).filter(|entry| entry.1 > 0.0));
+        self.ends.push(self.entries.len());
+    }
+
+    /// With each entry replaced, or dropped.
+    pub fn map(&self, mut change: impl FnMut(usize, (u32, f64)) -> Option<(u32, f64)>) -> Self {
+        let (mut mapped, mut entries) = (Self::default(), Vec::new());
+        for (document, own) in self.iter().enumerate() {
+            entries.extend(own.iter().filter_map(|&entry| change(document, entry)));
+            mapped.push(&mut entries);
+        }
+        mapped
+    }
+}
+
+/// Sorts by term, and adds up the repeats.
+pub(super) fn merge(entries: &mut Vec<(u32, f64)>) {
+    entries.sort_by_key(|entry| entry.0);
+    entries.dedup_by(|next, kept| {
+        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+        next.0 == kept.0
+    });
+}
+
+pub fn length(document: &[(u32, f64)]) -> f64 {
+    document.iter().fold(0.0, |sum, entry| sum + entry.1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn words_are_unicode_and_lower_case() {
+        assert_eq!(
+            Vec::from_iter(words("Don’t, ÉCOLE! 3.5 km—x")),
+            ["don't", "école", "3.5", "km", "x"]
+        );
+    }
+}

@@ -1,0 +1,198 @@
+//! One node's group given all the others, and the sufficient statistics of all groups.
+//!
+//! Mean-field and Gibbs updates differ only in what is kept: the probabilities, or a draw from them.
+
+use super::network::{Link, Network};
+use crate::em::{Control, Halt, log_weight};
+use crate::numeric::{add_scaled, dot};
+
+#[derive(Clone, Debug)]
+pub struct Rates {
+    pub weights: Vec<f64>,
+    /// `[B][K][K]`, per pair and unit of time.
+    pub rates: Vec<f64>,
+}
+
+impl Rates {
+    pub fn groups(&self) -> usize {
+        self.weights.len()
+    }
+
+    /// `[K][K]`: the expected events of a pair over the whole window.
+    fn integrals(&self, widths: &[f64]) -> Vec<f64> {
+        let mut integrals = vec![0.0; self.groups().pow(2)];
+        self.rates
+            .chunks_exact(integrals.len())
+            .zip(widths)
+            .for_each(|(rates, &width)| add_scaled(&mut integrals, width, rates));
+        integrals
+    }
+
+    /// The expected complete-data log-likelihood, less the activities' part.
+    pub fn expected(&self, statistics: &[f64], widths: &[f64]) -> f64 {
+        let (sizes, pairs, counts) = split(statistics, self.groups());
+        let logs = sizes.iter().zip(&self.weights).chain(counts.iter().zip(&self.rates));
+        let seen: f64 = logs
+            .filter(|(count, _)| **count > 1e-200)
+            .map(|(count, &own)| count * log_weight(own))
+            .sum();
+        seen - dot(pairs, &self.integrals(widths))
+    }
+}
+
+/// The statistics are the groups' sizes `[K]`, their pairs `[K][K]`, and their events `[B][K][K]`.
+/// Without direction, pairs and events count half in each order.
+pub fn split(statistics: &[f64], groups: usize) -> (&[f64], &[f64], &[f64]) {
+    let (sizes, rest) = statistics.split_at(groups);
+    let (pairs, counts) = rest.split_at(groups * groups);
+    (sizes, pairs, counts)
+}
+
+/// A node's events by bin and by the group at their other end.
+struct Tally {
+    groups: usize,
+    /// `[B][K]`
+    counts: Vec<f64>,
+    bins: Vec<usize>,
+    is_used: Vec<bool>,
+}
+
+impl Tally {
+    fn new(groups: usize, bins: usize) -> Self {
+        Self {
+            groups,
+            counts: vec![0.0; bins * groups],
+            bins: Vec::new(),
+            is_used: vec![false; bins],
+        }
+    }
+
+    fn of(&mut self, links: &[Link], memberships: &[f64]) -> impl Iterator<Item = (usize, &[f64])> {
+        let groups = self.groups;
+        for bin in self.bins.drain(..) {
+            self.is_used[bin] = false;
+            self.counts[bin * groups..][..groups].fill(0.0);
+        }
+        for &Link { other, bin, weight } in links {
+            if !std::mem::replace(&mut self.is_used[bin as usize], true) {
+                self.bins.push(bin as usize);
+            }
+            add_scaled(
+                &mut self.counts[bin as usize * groups..][..groups],
+                weight,
+                &memberships[other as usize * groups..][..groups],
+            );
+        }
+        let counts = &self.counts;
+        self.bins.iter().map(move |&bin| (bin, &counts[bin * groups..][..groups]))
+    }
+}
+
+/// For each side, the groups' summed activity.
+fn activities(network: &Network, memberships: &[f64], groups: usize) -> Vec<Vec<f64>> {
+    let of_side = |activity: &[f64]| {
+        let mut sums = vec![0.0; groups];
+        memberships
+            .chunks_exact(groups)
+            .zip(activity)
+            .for_each(|(own, &activity)| add_scaled(&mut sums, activity, own));
+        sums
+    };
+    network.sides.iter().map(|side| of_side(&side.activity)).collect()
+}
+
+/// Updates the nodes from `first` on, in turn. `keep` gets each one's probabilities, given all
+/// the others' `memberships` (`[n][K]`), and may change them before they are stored.
+pub fn sweep(
+    network: &Network,
+    rates: &Rates,
+    widths: &[f64],
+    memberships: &mut [f64],
+    first: usize,
+    control: &Control,
+    mut keep: impl FnMut(usize, &mut [f64]),
+) -> Result<(), Halt> {
+    let groups = rates.groups();
+    // Each side's view has the node's own group first.
+    let view = |side: usize, table: &[f64]| -> Vec<f64> {
+        let flipped =
+            |at: usize| at - at % (groups * groups) + at % groups * groups + at / groups % groups;
+        (0..table.len()).map(|at| table[if side == 0 { at } else { flipped(at) }]).collect()
+    };
+    let logs: Vec<f64> = rates.rates.iter().map(|rate| rate.max(1e-300).ln()).collect();
+    let views: Vec<_> = (0..network.sides.len())
+        .map(|side| (view(side, &logs), view(side, &rates.integrals(widths))))
+        .collect();
+    let mut totals = activities(network, memberships, groups);
+    let (mut tally, mut own) = (Tally::new(groups, widths.len()), vec![0.0; groups]);
+    let log_weights: Vec<f64> = rates.weights.iter().map(|&weight| log_weight(weight)).collect();
+    for node in first..network.nodes {
+        if node % 16 == 0 {
+            control.check()?;
+        }
+        let count_in = |totals: &mut [Vec<f64>], sign: f64, shares: &[f64]| {
+            totals
+                .iter_mut()
+                .zip(&network.sides)
+                .for_each(|(total, side)| add_scaled(total, sign * side.activity[node], shares));
+        };
+        count_in(&mut totals, -1.0, &memberships[node * groups..][..groups]);
+        own.copy_from_slice(&log_weights);
+        for (index, (side, (logs, integrals))) in network.sides.iter().zip(&views).enumerate() {
+            // Every pair is charged its expected events, and so the silent ones count too.
+            for (own, integrals) in own.iter_mut().zip(integrals.chunks_exact(groups)) {
+                *own -= side.activity[node] * dot(integrals, &totals[network.opposite(index)]);
+            }
+            for (bin, counts) in tally.of(side.of(node), memberships) {
+                let logs = logs[bin * groups * groups..].chunks_exact(groups);
+                own.iter_mut().zip(logs).for_each(|(own, logs)| *own += dot(logs, counts));
+            }
+        }
+        let top = own.iter().copied().fold(f64::MIN, f64::max);
+        // The cut keeps products clear of denormals.
+        own.iter_mut()
+            .for_each(|own| *own = if *own - top > -100.0 { (*own - top).exp() } else { 0.0 });
+        let scale = own.iter().sum::<f64>().recip();
+        own.iter_mut().for_each(|own| *own *= scale);
+        keep(node, &mut own);
+        memberships[node * groups..][..groups].copy_from_slice(&own);
+        count_in(&mut totals, 1.0, &own);
+    }
+    Ok(())
+}
+
+/// The statistics where the nodes' groups are independent, with these probabilities.
+pub fn statistics(
+    network: &Network,
+    memberships: &[f64],
+    groups: usize,
+    bins: usize,
+    control: &Control,
+) -> Result<Vec<f64>, Halt> {
+    let mut all = vec![0.0; groups + groups * groups * (1 + bins)];
+    let (sizes, rest) = all.split_at_mut(groups);
+    let (pairs, counts) = rest.split_at_mut(groups * groups);
+    let (senders, receivers) = (&network.sides[0], &network.sides[network.opposite(0)]);
+    let half = if network.is_directed() { 1.0 } else { 0.5 };
+    let (mut others, mut tally) = (vec![0.0; groups], Tally::new(groups, bins));
+    let all_receivers = &activities(network, memberships, groups)[network.opposite(0)];
+    for (node, own) in memberships.chunks_exact(groups).enumerate() {
+        if node % 16 == 0 {
+            control.check()?;
+        }
+        add_scaled(sizes, 1.0, own);
+        others.iter_mut().zip(all_receivers).zip(own).for_each(|((other, all), own)| {
+            *other = (all - receivers.activity[node] * own).max(0.0)
+        });
+        let held = || own.iter().enumerate().filter(|(_, share)| **share > 0.0);
+        held().for_each(|(group, share)| {
+            add_scaled(&mut pairs[group * groups..], half * share * senders.activity[node], &others)
+        });
+        for (bin, tally) in tally.of(senders.of(node), memberships) {
+            held().for_each(|(group, share)| {
+                add_scaled(&mut counts[(bin * groups + group) * groups..], half * share, tally)
+            });
+        }
+    }
+    Ok(all)
+}

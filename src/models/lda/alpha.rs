@@ -1,0 +1,40 @@
+//! The Dirichlet prior of the documents' topic shares.
+
+use special::Gamma;
+
+use crate::numeric::dot;
+
+pub const RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e6;
+
+pub fn log_normaliser(alpha: &[f64]) -> f64 {
+    libm::lgamma(alpha.iter().sum()) - alpha.iter().map(|&own| libm::lgamma(own)).sum::<f64>()
+}
+
+/// Raises the bound, given the summed expected `log_shares` of this weight of `documents`.
+/// Returns the gain.
+pub fn maximize(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
+    const NEWTON_STEPS: usize = 3;
+    let bound = |alpha: &[f64]| documents * log_normaliser(alpha) + dot(alpha, log_shares);
+    let before = bound(alpha);
+    for _ in 0..if alpha.len() > 1 { NEWTON_STEPS } else { 0 } {
+        // The Hessian is diagonal plus a constant, so its inverse takes linear time (Minka 2000).
+        let total: f64 = alpha.iter().sum();
+        let slopes: Vec<f64> = alpha
+            .iter()
+            .zip(log_shares)
+            .map(|(own, log)| total.digamma() - own.digamma() + log / documents)
+            .collect();
+        let gives: Vec<f64> = alpha.iter().map(|own| own.trigamma().recip()).collect();
+        let shared = dot(&slopes, &gives) / (total.trigamma().recip() - gives.iter().sum::<f64>());
+        let at = |length: f64| -> Vec<f64> {
+            let moved = |k: usize| alpha[k] + length * gives[k] * (slopes[k] + shared);
+            (0..alpha.len())
+                .map(|k| moved(k).max(alpha[k] / 4.0).clamp(*RANGE.start(), *RANGE.end()))
+                .collect()
+        };
+        let mut tries = (0..8).map(|halvings| at(0.5_f64.powi(halvings)));
+        let Some(better) = tries.find(|next| bound(next) > bound(alpha)) else { break };
+        *alpha = better;
+    }
+    bound(alpha) - before
+}
