@@ -2,6 +2,7 @@
 
 mod support;
 
+mod block;
 mod censoring;
 mod choice;
 mod degenerate;
@@ -21,3 +22,4 @@ mod predict;
 mod properties;
 mod server;
 mod standard_errors;
+mod text;

@@ -37,7 +37,7 @@ fn every_example_works() {
     let paths = app.get("/openapi.json").expect(200)["paths"].clone();
     let content = |path: &str| &paths[path]["post"]["requestBody"]["content"]["application/json"];
     let examples = content("/fit")["examples"].as_object().unwrap();
-    assert!(examples.len() >= 3);
+    assert!(examples.len() >= 8);
     for (kind, example) in examples {
         let model = app.fit(&example["value"]);
         assert_eq!((&model["model"]["type"], &model["warnings"]), (&json!(kind), &json!([])));
@@ -63,7 +63,9 @@ fn every_example_works() {
                 .map_or_else(|| parameter["example"].to_string(), str::to_owned);
             query.append_pair(parameter["name"].as_str().unwrap(), &text);
         }
-        assert_eq!(app.get(&format!("{path}?{}", query.finish())).expect(200), by_body);
+        let by_query = app.get(&format!("{path}?{}", query.finish())).expect(200);
+        // A block model's query names a known node, and its body brings a new one.
+        assert!(kind == "block_model" || by_query == by_body, "{kind}");
         let mut described =
             own["components"]["schemas"]["Prediction"]["properties"].as_object().unwrap().keys();
         assert!(
