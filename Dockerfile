@@ -8,6 +8,8 @@ WORKDIR /build
 COPY Cargo.toml Cargo.lock ./
 RUN mkdir src && echo 'fn main() {}' > src/main.rs && cargo build --release --locked
 COPY src src
+COPY page page
+COPY examples examples
 RUN touch src/main.rs && cargo build --release --locked
 
 FROM ${RUNTIME_IMAGE}

@@ -19,6 +19,7 @@ pub enum Code {
     InvalidField,
     UnknownField,
     InvalidData,
+    AmbiguousFile,
     LimitExceeded,
     Unsupported,
     NoEstimate,
@@ -44,11 +45,20 @@ pub struct Error {
     pub detail: String,
     /// A JSON pointer into the request body.
     pub pointer: Option<String>,
+    pub place: Option<Box<Place>>,
+}
+
+/// Where in a file an error lies. Lines and columns count from 1.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Place {
+    pub line: u32,
+    pub column: Option<usize>,
+    pub column_name: Option<String>,
 }
 
 impl Error {
     pub fn new(code: Code, detail: impl Into<String>) -> Self {
-        Self { code, detail: detail.into(), pointer: None }
+        Self { code, detail: detail.into(), pointer: None, place: None }
     }
 
     pub fn field(pointer: impl Into<String>, detail: impl Into<String>) -> Self {
@@ -63,6 +73,10 @@ impl Error {
         Self::new(Code::Unsupported, detail)
     }
 
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        Self::new(Code::Internal, cause.to_string())
+    }
+
     pub fn panicked() -> Self {
         let detail = "estep hit a fault of its own, and nothing else was harmed; \
                       please report it with the x-request-id of this answer";
@@ -72,6 +86,24 @@ impl Error {
     pub fn at(mut self, pointer: impl Into<String>) -> Self {
         self.pointer = Some(pointer.into());
         self
+    }
+
+    pub fn on_line(self, line: u32) -> Self {
+        self.in_cell(line, None, None)
+    }
+
+    /// `position` counts a line's cells from 0.
+    pub fn in_cell(self, line: u32, position: Option<usize>, name: Option<&str>) -> Self {
+        let column = position.map(|position| position + 1);
+        let words = match (column, name.map(quote)) {
+            (Some(column), Some(name)) => format!(", column {column} ({name})"),
+            (Some(column), None) => format!(", column {column}"),
+            (None, Some(name)) => format!(", column {name}"),
+            (None, None) => String::new(),
+        };
+        let place = Place { line, column, column_name: name.map(str::to_owned) };
+        let detail = format!("line {line}{words}: {}", self.detail);
+        Self { detail, pointer: None, place: Some(place.into()), ..self }
     }
 }
 

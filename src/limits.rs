@@ -4,6 +4,7 @@ use crate::error::{Code, Error, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
+    pub body_bytes: usize,
     pub cells: usize,
     pub columns: usize,
     pub components: usize,
@@ -18,6 +19,7 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
+            body_bytes: 256 << 20,
             cells: 50_000_000,
             columns: 1_000,
             components: 1_000,

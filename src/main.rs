@@ -1,7 +1,7 @@
 //! estep fits statistical models by Expectation-Maximization and scores data with them, over HTTP.
 //!
-//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `models`, `em`, `data`,
-//! `numeric`. From `models` down, nothing knows of tokio or axum.
+//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `plot`, `models`, `em`,
+//! `data`, `numeric`. From `plot` down, nothing knows of tokio or axum.
 
 mod cli;
 mod data;
@@ -12,6 +12,7 @@ mod jobs;
 mod limits;
 mod models;
 mod numeric;
+mod plot;
 mod store;
 
 fn main() -> std::process::ExitCode {

@@ -104,13 +104,10 @@ fn bytes(size: ByteSize) -> usize {
 }
 
 impl ServeFlags {
-    pub fn max_body_bytes(&self) -> usize {
-        bytes(self.limits.max_body)
-    }
-
     pub fn limits(&self) -> Limits {
         let flags = &self.limits;
         Limits {
+            body_bytes: bytes(flags.max_body),
             cells: flags.max_cells.get(),
             columns: flags.max_columns.get(),
             components: flags.max_components.get(),

@@ -12,7 +12,9 @@ pub async fn check(Address { host, port }: Address) -> Outcome {
         _ if host.contains(':') => format!("[{host}]"),
         _ => host,
     };
-    let client = reqwest::Client::builder().no_proxy().timeout(Duration::from_secs(3)).build()?;
-    client.get(format!("http://{host}:{port}/readyz")).send().await?.error_for_status()?;
+    let url = format!("http://{host}:{port}/readyz").parse()?;
+    let client =
+        super::client::http_client(&url).no_proxy().timeout(Duration::from_secs(3)).build()?;
+    client.get(url).send().await?.error_for_status()?;
     Ok(())
 }

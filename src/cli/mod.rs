@@ -1,11 +1,12 @@
 //! The command line.
 
+mod client;
 mod flags;
 mod health;
 mod logging;
 mod serve;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -13,7 +14,7 @@ use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
 
-type Outcome = Result<(), Box<dyn std::error::Error>>;
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 
 #[derive(Parser)]
 #[command(version, about, args_conflicts_with_subcommands = true)]
@@ -28,6 +29,8 @@ struct Arguments {
 enum Command {
     /// Run the service (the default)
     Serve(ServeFlags),
+    #[command(flatten)]
+    Client(client::Command),
     /// Exit with 0 if the service at this address is ready; for container health checks
     Health(Address),
     /// Print the OpenAPI description
@@ -38,18 +41,33 @@ pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
     let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
         Command::Serve(flags) => block_on(serve::serve(flags)),
+        Command::Client(command) => block_on(command.run()),
         Command::Health(address) => block_on(health::check(address)),
         Command::Openapi => {
-            writeln!(std::io::stdout(), "{:#}", crate::http::description()).map_err(Into::into)
+            writeln!(io::stdout(), "{:#}", crate::http::description()).map_err(Into::into)
         }
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
+        // As a shell reports a command that SIGINT or SIGPIPE ended.
+        Err(error) if error.is::<client::Interrupted>() => ExitCode::from(130),
+        Err(error)
+            if error
+                .downcast_ref()
+                .is_some_and(|own: &io::Error| own.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::from(141)
+        }
         Err(error) => {
-            eprintln!("error: {error}");
+            eprintln!("error: {}", printable(&error.to_string()));
             ExitCode::FAILURE
         }
     }
+}
+
+/// Users' text must not steer the terminal.
+fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
 }
 
 fn block_on(task: impl Future<Output = Outcome>) -> Outcome {

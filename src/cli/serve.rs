@@ -17,6 +17,29 @@ use crate::store::{MemoryStore, Store};
 /// After the fits have ended, how long open connections get to finish their answers.
 const LAST_ANSWERS: Duration = Duration::from_secs(2);
 
+fn assemble(flags: &ServeFlags) -> Service {
+    let (limits, size) = (flags.limits(), flags.pool_size());
+    let store: Arc<dyn Store> = Arc::new(MemoryStore::new(flags.capacity()));
+    let fits = Arc::new(FitPool::new(size));
+    let scorers = (2 * usize::from(size.threads)).max(4);
+    Service {
+        limits,
+        background: Background::new(fits.clone(), store.clone()),
+        scoring: ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64)),
+        fits,
+        store,
+    }
+}
+
+/// A quiet service on loopback, for as long as the runtime lasts.
+pub async fn in_process() -> Outcome<std::net::SocketAddr> {
+    let flags = <super::Arguments as clap::Parser>::parse_from(["estep"]).serve;
+    let listener = TcpListener::bind("127.0.0.1:0").await?;
+    let address = listener.local_addr()?;
+    tokio::spawn(axum::serve(listener, router(assemble(&flags))).into_future());
+    Ok(address)
+}
+
 pub async fn serve(flags: ServeFlags) -> Outcome {
     logging::start(flags.log_format, flags.log_level);
     let stop_signal = stop_signal()?;
@@ -26,18 +49,8 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
     })?;
     let address = listener.local_addr()?;
 
-    let (limits, size) = (flags.limits(), flags.pool_size());
-    let store: Arc<dyn Store> = Arc::new(MemoryStore::new(flags.capacity()));
-    let fits = Arc::new(FitPool::new(size));
-    let scorers = (2 * usize::from(size.threads)).max(4);
-    let service = Service {
-        limits,
-        max_body_bytes: flags.max_body_bytes(),
-        background: Background::new(fits.clone(), store.clone()),
-        scoring: ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64)),
-        fits: fits.clone(),
-        store,
-    };
+    let (size, service) = (flags.pool_size(), assemble(&flags));
+    let fits = service.fits.clone();
     let (url, vectors) = (format!("http://{address}"), Isa::best().name());
     tracing::info!(
         url,

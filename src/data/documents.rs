@@ -21,6 +21,9 @@ pub struct Texts {
     pub terms: Levels,
     /// The keys or columns that held raw text.
     pub text_columns: Levels,
+    /// How many numbers stood beside raw text.
+    pub counts_left_out: usize,
+    pub has_zero_counts: bool,
 }
 
 /// The Unicode words of `text`, in lower case. A curly apostrophe becomes a straight one.

@@ -13,19 +13,35 @@ use crate::limits::Limits;
 
 /// Reads a request body, which must be a JSON object.
 pub fn read_body<'a, T: Deserialize<'a>>(body: &'a [u8], limits: &Limits) -> Result<T> {
-    let malformed = |cause: &dyn fmt::Display| {
-        Error::new(Code::MalformedBody, format!("the body is not valid JSON: {cause}"))
-    };
     let text = std::str::from_utf8(body).map_err(|cause| {
         malformed(&format_args!("byte {} is not UTF-8; save it as UTF-8", cause.valid_up_to()))
     })?;
-    let text = text.trim_start_matches('\u{feff}');
     check_small_fields(text, limits)?;
     // Broken syntax outranks a wrong field, even where the field comes first.
-    read_object(text, "").map_err(|error| match serde_json::from_str::<IgnoredAny>(text) {
-        Ok(_) => error,
-        Err(cause) => malformed(&cause),
-    })
+    read_object(text, "").or_else(|error| check_syntax(text).and(Err(error)))
+}
+
+pub(super) fn check_syntax(text: &str) -> Result<()> {
+    serde_json::from_str(text).map(|IgnoredAny| ()).map_err(|cause| malformed(&cause))
+}
+
+fn malformed(cause: &dyn fmt::Display) -> Error {
+    Error::new(Code::MalformedBody, format!("the body is not valid JSON: {cause}"))
+}
+
+/// What is wrong with one line of JSON Lines.
+pub(super) fn malformed_line(cause: &serde_json::Error) -> Error {
+    match cause.is_data() {
+        true => Error::data(message(cause)),
+        false => Error::new(
+            Code::MalformedBody,
+            format!(
+                "{} at character {}; each line must be one whole row of JSON",
+                message(cause),
+                cause.column()
+            ),
+        ),
+    }
 }
 
 /// Rows are checked against the limits as they are read. The other fields become vectors and

@@ -5,41 +5,40 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::json::{escape_pointer, message};
-use super::{Cell, Column, Source, Table};
+use super::files::numbered_lines;
+use super::json::{escape_pointer, malformed_line, message};
+use super::sink::Field;
+use super::table_builder::TableBuilder;
+use super::{Cell, Lines, Sink, Source, Table, TableShape};
 use crate::error::{Error, Result, quote};
 use crate::limits::Limits;
 
-#[derive(Clone, Copy, Default)]
-pub struct TableShape<'a> {
-    /// Names for the cells of array rows; otherwise `x1`, `x2`, ...
-    pub names: Option<&'a [String]>,
-    /// How many of the last `names` array rows may leave out, all alike.
-    pub optional: usize,
-    /// The only columns to keep. Others may hold anything.
-    pub keep: Option<&'a [String]>,
-}
-
 /// Reads `text`, the valid JSON at `/data`: rows as arrays, rows as objects, or bare cells.
 pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Table> {
-    let mut reader = Reader {
-        shape,
-        limits,
-        form: None,
-        columns: Vec::new(),
-        slots: Vec::new(),
-        slot_by_name: HashMap::new(),
-        rows: 0,
-        slot: None,
-        extra_bytes: 0,
-        refusal: None,
-    };
+    let mut reader = Reader::new(shape, limits);
     let outcome = serde_json::Deserializer::from_str(text).deserialize_seq(AllRows(&mut reader));
     match outcome {
         Ok(()) => Ok(reader.into_table()),
         Err(_) if !text.starts_with('[') => Err(Error::data("`data` must be an array of rows")),
         Err(cause) => Err(reader.refusal.take().unwrap_or_else(|| reader.locate(&message(&cause)))),
     }
+}
+
+/// Reads such a row from each line that is not blank.
+pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Result<Table> {
+    let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
+    for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
+        let mut input = serde_json::Deserializer::from_str(line);
+        if let Err(cause) = OneRow(&mut reader).deserialize(&mut input).and_then(|()| input.end()) {
+            let name = reader.slot.map(|slot| reader.table.slots[slot].name.as_str());
+            return Err(reader
+                .refusal
+                .unwrap_or_else(|| malformed_line(&cause).in_cell(number, None, name)));
+        }
+        reader.table.rows += 1;
+        lines.numbers.push(number);
+    }
+    Ok(Table { source: Source::File(lines), ..reader.into_table() })
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -49,41 +48,34 @@ enum Form {
     Flat,
 }
 
-/// A position in array rows or a key of object rows.
-struct Slot {
-    name: String,
-    /// `None` where the column is not kept.
-    column: Option<usize>,
-}
-
 struct Reader<'a> {
-    shape: TableShape<'a>,
-    limits: &'a Limits,
+    /// Its slots are the positions in array rows, or the keys of object rows.
+    table: TableBuilder<'a>,
     form: Option<Form>,
-    columns: Vec<Column>,
-    slots: Vec<Slot>,
     slot_by_name: HashMap<String, usize>,
-    /// Whole rows read so far, and so the index of the current one.
-    rows: usize,
     /// The slot being read, for errors.
     slot: Option<usize>,
-    extra_bytes: usize,
     /// serde's errors are only text, so ours travels beside it.
     refusal: Option<Error>,
 }
 
-impl Reader<'_> {
+impl<'a> Reader<'a> {
+    fn new(shape: TableShape<'a>, limits: &'a Limits) -> Self {
+        let table = TableBuilder::new(shape, limits);
+        Self { table, form: None, slot_by_name: HashMap::new(), slot: None, refusal: None }
+    }
+
     fn refuse<E: de::Error>(&mut self, error: Error) -> E {
         self.refusal = Some(error);
         E::custom("refused")
     }
 
     fn locate(&self, problem: &str) -> Error {
-        let row = self.rows;
+        let row = self.table.rows;
         let Some(slot) = self.slot else {
             return Error::data(format!("row {row}: {problem}")).at(format!("/data/{row}"));
         };
-        let name = &self.slots[slot].name;
+        let name = &self.table.slots[slot].name;
         let key = match self.form {
             Some(Form::Objects) => escape_pointer(name),
             _ => slot.to_string(),
@@ -96,13 +88,6 @@ impl Reader<'_> {
         outcome.map_err(|error| self.refuse(error.at("/data")))
     }
 
-    fn check_size<E: de::Error>(&mut self) -> Result<(), E> {
-        let (rows, columns) = (self.rows + 1, self.columns.len());
-        self.check(self.limits.check_cells(rows, columns))?;
-        let bytes = rows * columns * size_of::<f64>() + self.extra_bytes;
-        self.check(self.limits.check_memory(bytes as f64))
-    }
-
     fn begin_row<E: de::Error>(&mut self, form: Form) -> Result<(), E> {
         if *self.form.get_or_insert(form) != form {
             return Err(E::custom(
@@ -110,46 +95,36 @@ impl Reader<'_> {
                  rows must be all arrays, all objects or all single cells",
             ));
         }
-        self.check_size()
+        self.check(self.table.check_size())
     }
 
     fn add_slot<E: de::Error>(&mut self, name: String) -> Result<usize, E> {
-        self.check(self.limits.check_columns(self.slots.len() + 1))?;
-        let kept = self.shape.keep.is_none_or(|keep| keep.contains(&name));
-        let column = kept.then(|| {
-            self.columns.push(Column::new(&name));
-            self.columns.len() - 1
-        });
-        self.slot_by_name.insert(name.clone(), self.slots.len());
-        self.slots.push(Slot { name, column });
-        self.check_size()?;
-        Ok(self.slots.len() - 1)
+        let (slot, outcome) = (self.table.slots.len(), self.table.add_column(&name).map(drop));
+        self.slot_by_name.insert(name, slot);
+        self.check(outcome).map(|()| slot)
+    }
+
+    fn names(&self) -> Option<&'a [String]> {
+        self.table.shape.names.or(self.table.shape.defaults)
     }
 
     /// The fewest and the most cells that an array row may have.
     fn widths(&self) -> (usize, usize) {
-        match self.shape.names {
-            _ if self.rows > 0 => (self.slots.len(), self.slots.len()),
-            Some(names) => (names.len() - self.shape.optional, names.len()),
+        match self.names() {
+            _ if self.table.rows > 0 => (self.table.slots.len(), self.table.slots.len()),
+            Some(names) => (names.len() - self.table.shape.optional, names.len()),
             None => (0, usize::MAX),
         }
     }
 
     fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
-        let name = self.shape.names.map(|names| names[position].clone());
+        let name = self.names().map(|names| names[position].clone());
         self.add_slot(name.unwrap_or_else(|| format!("x{}", position + 1)))
     }
 
-    #[inline]
-    fn store(&mut self, slot: usize, cell: Cell) {
-        if let Some(column) = self.slots[slot].column {
-            self.extra_bytes += self.columns[column].push(cell);
-        }
-    }
-
-    fn store_flat<E: de::Error>(&mut self, cell: Cell) -> Result<(), E> {
+    fn begin_flat<E: de::Error>(&mut self) -> Result<(), E> {
         self.begin_row(Form::Flat)?;
-        if self.rows == 0 {
+        if self.table.rows == 0 {
             if let (width @ 2.., _) = self.widths() {
                 return Err(E::custom(format_args!(
                     "a flat array is one column, but {width} are expected; \
@@ -158,21 +133,18 @@ impl Reader<'_> {
             }
             self.add_slot_at(0)?;
         }
-        self.store(0, cell);
         Ok(())
     }
 
-    fn into_table(mut self) -> Table {
-        self.columns.iter_mut().for_each(|column| column.pad(self.rows));
-        let kept = (0..self.slots.len()).filter(|&slot| self.slots[slot].column.is_some());
+    fn into_table(self) -> Table {
+        let slots = &self.table.slots;
+        let kept = (0..slots.len()).filter(|&slot| slots[slot].column.is_some());
         let source = match self.form {
             Some(Form::Arrays) => Source::Arrays(kept.collect()),
             Some(Form::Objects) => Source::Objects,
             Some(Form::Flat) | None => Source::Flat,
         };
-        let skipped = self.slots.into_iter().filter(|slot| slot.column.is_none());
-        let skipped = skipped.map(|slot| slot.name).collect();
-        Table { columns: self.columns, rows: self.rows, source, skipped, texts: None }
+        Table { source, ..self.table.finish() }
     }
 }
 
@@ -186,10 +158,17 @@ macro_rules! visit_cells {
             self.take(Cell::Boolean(value))
         }
         fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
-            self.take(Cell::Number(value as f64))
+            match value >> f64::MANTISSA_DIGITS {
+                0 => self.take(Cell::Number(value as f64)),
+                // As a float, a 64-bit identifier would merge with its neighbours.
+                _ => self.take_digits(&value.to_string(), value as f64),
+            }
         }
         fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
-            self.take(Cell::Number(value as f64))
+            match value.unsigned_abs() >> f64::MANTISSA_DIGITS {
+                0 => self.take(Cell::Number(value as f64)),
+                _ => self.take_digits(&value.to_string(), value as f64),
+            }
         }
         fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
             self.take(Cell::Number(value))
@@ -213,7 +192,7 @@ impl<'de> Visitor<'de> for AllRows<'_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
         while rows.next_element_seed(OneRow(self.0))?.is_some() {
-            self.0.rows += 1;
+            self.0.table.rows += 1;
         }
         Ok(())
     }
@@ -223,7 +202,13 @@ struct OneRow<'r, 'a>(&'r mut Reader<'a>);
 
 impl OneRow<'_, '_> {
     fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
-        self.0.store_flat(cell)
+        self.0.begin_flat()?;
+        OneCell(self.0, 0).take(cell)
+    }
+
+    fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
+        self.0.begin_flat()?;
+        OneCell(self.0, 0).take_digits(digits, number)
     }
 }
 
@@ -269,12 +254,12 @@ impl<'de> Visitor<'de> for OneRow<'_, '_> {
         reader.begin_row(Form::Objects)?;
         let mut likely = 0;
         while let Some(slot) = cells.next_key_seed(Key { reader, likely })? {
-            if let Some(column) = reader.slots[slot].column {
-                if reader.columns[column].len() > reader.rows {
+            if let Some(column) = reader.table.slots[slot].column {
+                if reader.table.columns[column].len() > reader.table.rows {
                     reader.slot = Some(slot);
                     return Err(de::Error::custom("the key appears twice in this row"));
                 }
-                reader.columns[column].pad(reader.rows);
+                reader.table.columns[column].pad(reader.table.rows);
             }
             cells.next_value_seed(OneCell(reader, slot))?;
             likely = slot + 1;
@@ -305,7 +290,7 @@ impl Visitor<'_> for Key<'_, '_> {
     }
 
     fn visit_str<E: de::Error>(self, name: &str) -> Result<usize, E> {
-        if self.reader.slots.get(self.likely).is_some_and(|slot| slot.name == name) {
+        if self.reader.table.slots.get(self.likely).is_some_and(|slot| slot.name == name) {
             return Ok(self.likely);
         }
         match self.reader.slot_by_name.get(name) {
@@ -321,8 +306,12 @@ struct OneCell<'r, 'a>(&'r mut Reader<'a>, usize);
 impl OneCell<'_, '_> {
     #[inline]
     fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
-        self.0.store(self.1, cell);
+        self.0.table.store(self.1, cell);
         Ok(())
+    }
+
+    fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
+        self.0.table.add(self.1, Field::Code(digits, number)).map_err(E::custom)
     }
 }
 
@@ -332,10 +321,10 @@ impl<'de> DeserializeSeed<'de> for OneCell<'_, '_> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
         let Self(reader, slot) = self;
-        if slot == reader.slots.len() {
+        if slot == reader.table.slots.len() {
             reader.add_slot_at(slot)?;
         }
-        let outcome = match reader.slots[slot].column {
+        let outcome = match reader.table.slots[slot].column {
             Some(_) => input.deserialize_any(OneCell(reader, slot)),
             None => input.deserialize_ignored_any(IgnoredAny).map(drop),
         };

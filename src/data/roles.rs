@@ -123,7 +123,8 @@ impl Roles {
             (false, _) => Ok((numbers, ignored)),
             (true, true) => Err(Error::data("the rows have no column to model")),
             (true, false) => Err(Error::data(format!(
-                "this model needs numbers, and there are none in {}; send numbers without quotes",
+                "this model needs numbers, and there are none in {}; send numbers without quotes, \
+                 or set `type` to `mixture` for categories or `multinomial_mixture` for text",
                 quote_all(&ignored)
             ))),
         }

@@ -1,121 +1,11 @@
-//! Named columns of cells, with the means to point an error at one of them.
+//! Named columns, with the means to point an error at one of their cells.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
-use super::Texts;
+use super::column::looks_censored;
 use super::json::escape_pointer;
-use crate::error::{Code, Error, Result, quote, unknown};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Cell<'a> {
-    Missing,
-    Number(f64),
-    Boolean(bool),
-    Text(&'a str),
-}
-
-impl<'a> Cell<'a> {
-    /// Reads a cell that came as plain text, as in a query.
-    pub fn parse(text: &'a str) -> Self {
-        match text.trim() {
-            "" | "NA" | "NaN" | "nan" | "N/A" | "null" => Self::Missing,
-            "true" => Self::Boolean(true),
-            "false" => Self::Boolean(false),
-            trimmed => match trimmed.parse::<f64>() {
-                Ok(number) if number.is_finite() => Self::Number(number),
-                _ => Self::Text(text),
-            },
-        }
-    }
-}
-
-#[derive(Debug, Default)]
-pub struct Column {
-    pub name: String,
-    /// NaN for a missing or text cell, and 0 or 1 for a boolean.
-    numbers: Vec<f64>,
-    /// One more than the index into `levels`, or 0 for no text. Ends at the last text cell.
-    codes: Vec<u32>,
-    /// The distinct texts, in order of first appearance.
-    levels: Vec<Arc<str>>,
-    level_codes: HashMap<Arc<str>, u32>,
-    gaps: usize,
-    booleans: usize,
-    texts: usize,
-}
-
-impl Column {
-    pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..Self::default() }
-    }
-
-    pub fn len(&self) -> usize {
-        self.numbers.len()
-    }
-
-    /// Returns the bytes taken beyond the 8 of every cell.
-    #[inline]
-    pub fn push(&mut self, cell: Cell) -> usize {
-        match cell {
-            Cell::Missing => self.pad(self.len() + 1),
-            Cell::Number(number) => self.numbers.push(number),
-            Cell::Boolean(value) => {
-                self.numbers.push(f64::from(value));
-                self.booleans += 1;
-            }
-            Cell::Text(text) => return self.push_text(text),
-        }
-        0
-    }
-
-    fn push_text(&mut self, text: &str) -> usize {
-        const LEVEL_OVERHEAD: usize = 80;
-        let mut bytes = size_of::<u32>();
-        let code = self.level_codes.get(text).copied().unwrap_or_else(|| {
-            bytes += text.len() + LEVEL_OVERHEAD;
-            let level: Arc<str> = text.into();
-            self.levels.push(level.clone());
-            self.level_codes.insert(level, self.levels.len() as u32);
-            self.levels.len() as u32
-        });
-        self.codes.resize(self.numbers.len(), 0);
-        self.codes.push(code);
-        self.numbers.push(f64::NAN);
-        self.texts += 1;
-        bytes
-    }
-
-    /// Adds missing cells up to `rows`.
-    pub fn pad(&mut self, rows: usize) {
-        self.gaps += rows - self.len();
-        self.numbers.resize(rows, f64::NAN);
-    }
-
-    /// A boolean in a column that also holds other things comes back as 0 or 1.
-    pub fn cell(&self, row: usize) -> Cell<'_> {
-        match (self.codes.get(row), self.numbers[row]) {
-            (Some(&code), _) if code > 0 => Cell::Text(&self.levels[code as usize - 1]),
-            (_, number) if number.is_nan() => Cell::Missing,
-            (_, number) if self.booleans == self.len() - self.gaps => Cell::Boolean(number != 0.0),
-            (_, number) => Cell::Number(number),
-        }
-    }
-
-    /// The distinct texts.
-    pub fn texts(&self) -> impl Iterator<Item = &str> {
-        self.levels.iter().map(|level| &**level)
-    }
-
-    pub fn has_gaps(&self) -> bool {
-        self.gaps > 0
-    }
-
-    /// Whether text and booleans outnumber the numbers. A few words among numbers are mistakes.
-    pub fn is_mostly_words(&self) -> bool {
-        2 * (self.texts + self.booleans) > self.len() - self.gaps
-    }
-}
+use super::{Column, Reading, Texts};
+use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 
 /// How the rows were written, which decides how an error points at a cell.
 #[derive(Clone, Debug)]
@@ -124,7 +14,18 @@ pub enum Source {
     Arrays(Vec<usize>),
     Objects,
     Flat,
-    Query,
+    /// A query or a NumPy array, where there is nothing to point at.
+    Plain,
+    File(Lines),
+}
+
+/// Where a table's cells stand in its file.
+#[derive(Clone, Debug, Default)]
+pub struct Lines {
+    /// By row.
+    pub numbers: Vec<u32>,
+    /// By the column's name. Empty where the file is not delimited.
+    pub positions: HashMap<String, usize>,
 }
 
 #[derive(Debug)]
@@ -136,9 +37,44 @@ pub struct Table {
     pub skipped: Vec<String>,
     /// Where the rows are documents. Only their weights and labels are then columns.
     pub texts: Option<Texts>,
+    /// Where the rows came as a file.
+    pub reading: Option<Reading>,
 }
 
 impl Table {
+    pub fn new(columns: Vec<Column>, rows: usize, source: Source) -> Self {
+        Self { columns, rows, source, skipped: Vec::new(), texts: None, reading: None }
+    }
+
+    /// Gives each of `names` that no column has to one that differs from it only in case.
+    pub fn match_case(&mut self, names: &[String]) {
+        for name in names {
+            let is_free =
+                |own: &&mut Column| same_name(&own.name, name) && !names.contains(&own.name);
+            if self.find(name).is_none()
+                && let Some(column) = self.columns.iter_mut().find(is_free)
+            {
+                column.written_name = Some(std::mem::replace(&mut column.name, name.clone()));
+            }
+        }
+    }
+
+    /// Documents whose text is all under other keys would pass for empty ones.
+    pub(super) fn check_text_keys(&self, keys: Option<&[String]>) -> Result<()> {
+        let texts = self.texts()?;
+        if self.skipped.is_empty()
+            || texts.documents.entry_count() > 0
+            || texts.text_columns.len() > 0
+        {
+            return Ok(());
+        }
+        Err(Error::data(format!(
+            "the text is expected in {}, and the rows have it in {}; rename it",
+            quote_all(keys.unwrap_or_default()),
+            quote_all(&self.skipped)
+        )))
+    }
+
     pub fn names(&self) -> Vec<&str> {
         let kept = self.columns.iter().map(|column| &column.name);
         kept.chain(&self.skipped).map(String::as_str).collect()
@@ -159,31 +95,51 @@ impl Table {
 
     /// The column as numbers, with NaN for gaps. A text cell is an error.
     pub fn numbers(&self, index: usize) -> Result<&[f64]> {
-        let column = &self.columns[index];
-        match column.codes.iter().position(|&code| code > 0) {
-            None => Ok(&column.numbers),
-            Some(row) => {
-                let text = quote(&column.levels[0]);
-                let problem = match self.source {
-                    Source::Query => format!("{text} is not a finite number"),
-                    _ => format!("{text} is text; send a number without quotes, or null for a gap"),
-                };
-                Err(self.cell_error(row, index, &problem))
-            }
-        }
+        self.columns[index].numbers().map_err(|(row, text)| {
+            let advice = match self.source {
+                _ if looks_censored(text) => {
+                    "is censored, and only the cells of a `mixture` can be; set that `type`"
+                }
+                _ if text.parse().is_ok_and(f64::is_infinite) => "is not a finite number",
+                Source::Plain => "is not a finite number",
+                Source::File(_) if self.is_delimited() => {
+                    "is no number; mend it, or set `missing` if it stands for a gap"
+                }
+                _ => "is text; send a number without quotes, or null for a gap",
+            };
+            self.cell_error(row, index, &format!("{} {advice}", quote(text)))
+        })
+    }
+
+    fn is_delimited(&self) -> bool {
+        matches!(&self.source, Source::File(lines) if !lines.positions.is_empty())
     }
 
     pub fn cell_error(&self, row: usize, column: usize, problem: &str) -> Error {
-        let name = &self.columns[column].name;
+        let Column { name, written_name, .. } = &self.columns[column];
+        let name = written_name.as_ref().unwrap_or(name);
         let pointer = match &self.source {
-            Source::Arrays(positions) => Some(format!("/data/{row}/{}", positions[column])),
+            Source::Arrays(positions) => {
+                positions.get(column).map(|at| format!("/data/{row}/{at}"))
+            }
             Source::Objects => Some(format!("/data/{row}/{}", escape_pointer(name))),
             Source::Flat => Some(format!("/data/{row}")),
-            Source::Query => None,
+            Source::Plain => None,
+            Source::File(lines) => {
+                let position = lines.positions.get(name).copied();
+                return Error::data(problem).in_cell(lines.numbers[row], position, Some(name));
+            }
         };
         let detail = format!("row {row}, column {}: {problem}", quote(name));
-        Error { code: Code::InvalidData, detail, pointer }
+        Error { pointer, ..Error::new(Code::InvalidData, detail) }
     }
+}
+
+/// Whether two names are the same but for case and padding.
+pub fn same_name(a: &str, b: &str) -> bool {
+    let [a_letters, b_letters] =
+        [a, b].map(|name| name.trim().chars().flat_map(char::to_lowercase));
+    a == b || a_letters.eq(b_letters)
 }
 
 pub fn default_names(count: usize) -> Vec<String> {

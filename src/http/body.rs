@@ -1,4 +1,4 @@
-//! Reads a request's body within the limit, whatever content type it claims.
+//! Reads a request's body within the limit.
 
 use std::convert::Infallible;
 use std::time::Duration;
@@ -9,7 +9,10 @@ use axum::http::header::EXPECT;
 use futures_util::StreamExt;
 
 use super::App;
+use super::params::Params;
+use super::unpack::{Envelope, Received};
 use crate::error::{Code, Error, Result};
+use crate::limits::Limits;
 
 /// How long the rest of a refused body is read and thrown away.
 const LINGER: Duration = Duration::from_secs(10);
@@ -18,7 +21,7 @@ const LINGER: Duration = Duration::from_secs(10);
 pub struct Upload {
     stream: Option<BodyDataStream>,
     declared_bytes: usize,
-    limit: usize,
+    envelope: Envelope,
     /// The client sends nothing until the first read tells it to.
     is_waiting: bool,
 }
@@ -31,22 +34,22 @@ impl FromRequest<App> for Upload {
             is_waiting: request.headers().contains_key(EXPECT),
             declared_bytes: usize::try_from(request.body().size_hint().lower())
                 .unwrap_or(usize::MAX),
-            limit: app.max_body_bytes,
+            envelope: Envelope::new(request.headers(), Params::of(request.uri()).0, app.limits),
             stream: Some(request.into_body().into_data_stream()),
         })
     }
 }
 
 impl Upload {
-    pub async fn read(mut self) -> Result<Vec<u8>> {
-        self.check(self.declared_bytes)?;
+    pub async fn read(mut self) -> Result<Received> {
+        check_size(self.declared_bytes, &self.envelope.limits)?;
         self.is_waiting = false;
         let mut bytes = Vec::with_capacity(self.declared_bytes);
         while let Some(stream) = &mut self.stream {
             match stream.next().await {
                 None => self.stream = None,
                 Some(Ok(chunk)) => {
-                    self.check(bytes.len() + chunk.len())?;
+                    check_size(bytes.len() + chunk.len(), &self.envelope.limits)?;
                     bytes.extend_from_slice(&chunk);
                 }
                 Some(Err(_)) => {
@@ -54,17 +57,17 @@ impl Upload {
                 }
             }
         }
-        Ok(bytes)
+        Ok(Received { envelope: self.envelope.clone(), bytes })
     }
+}
 
-    fn check(&self, bytes: usize) -> Result<()> {
-        if bytes <= self.limit {
-            return Ok(());
-        }
-        let detail =
-            format!("the body is over {} bytes; send less, or raise --max-body", self.limit);
-        Err(Error::new(Code::BodyTooLarge, detail))
+pub fn check_size(bytes: usize, limits: &Limits) -> Result<()> {
+    if bytes <= limits.body_bytes {
+        return Ok(());
     }
+    let detail =
+        format!("the body is over {} bytes; send less, or raise --max-body", limits.body_bytes);
+    Err(Error::new(Code::BodyTooLarge, detail))
 }
 
 /// Most clients read no answer until they have sent everything. If the connection closed on

@@ -5,7 +5,9 @@ use axum::response::Response;
 use tokio::runtime::Handle;
 
 use super::body::Upload;
+use super::flat::Form;
 use super::{App, reply};
+use crate::data::Payload;
 use crate::em::Control;
 use crate::error::Result;
 use crate::jobs::{Ticket, blocking};
@@ -25,7 +27,9 @@ use crate::models::{Document, Fit, FitRequest, Model};
 )]
 pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let ticket = admit(&app).await?;
-    let (ticket, fit) = prepare(&app, ticket, upload.read().await?).await?;
+    let body = upload.read().await?;
+    let payload = blocking(|| body.open(Form::Fit)).await?;
+    let (ticket, fit) = prepare(&app, ticket, payload).await?;
     let model = app.fits.run(ticket, &Control::default(), || (), logged(fit)).await?;
     reply::created(&app, model).await
 }
@@ -37,11 +41,11 @@ pub async fn admit(app: &App) -> Result<Ticket> {
 }
 
 /// Parses and checks a fit request, off the async threads. The body is freed before the fit runs.
-pub async fn prepare(app: &App, ticket: Ticket, body: Vec<u8>) -> Result<(Ticket, Fit)> {
+pub async fn prepare(app: &App, ticket: Ticket, payload: Payload) -> Result<(Ticket, Fit)> {
     let (app, runtime) = (app.clone(), Handle::current());
     blocking(move || {
         let find_model = |reference: &str| runtime.block_on(app.store.model(reference));
-        Ok((ticket, Fit::prepare(&body, &app.limits, find_model)?))
+        Ok((ticket, Fit::prepare(&payload, &app.limits, find_model)?))
     })
     .await
 }

@@ -3,9 +3,11 @@
 use axum::extract::{Path, State};
 use axum::response::Response;
 
+use super::App;
 use super::body::Upload;
+use super::csv_reply::Accept;
+use super::flat::Form;
 use super::params::ModelPath;
-use super::{App, reply};
 use crate::error::Result;
 use crate::models::{self, Imputation, ImputeRequest};
 
@@ -18,11 +20,17 @@ use crate::models::{self, Imputation, ImputeRequest};
 pub async fn impute(
     State(app): State<App>,
     Path(id): Path<String>,
+    accept: Accept,
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
     let (body, limits) = (upload.read().await?, app.limits);
     app.scoring
-        .run(move |control| reply::json(&models::impute(&model, &body, &limits, control)?))
+        .run(move |control| {
+            accept.reply(
+                &model,
+                &models::impute(&model, &body.open(Form::Impute)?, &limits, control)?,
+            )
+        })
         .await
 }

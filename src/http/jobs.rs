@@ -14,10 +14,11 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::body::Upload;
+use super::flat::Form;
 use super::params::{Paging, Params};
 use super::problem::Problem;
 use super::{App, fit};
-use crate::data::json;
+use crate::data::{Payload, json};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::jobs::blocking;
@@ -95,8 +96,8 @@ pub async fn create(
     }
     let body = upload.read().await?;
     let (body, idempotency) = blocking(move || {
-        let idempotency =
-            key.map(|key| Idempotency { key, fingerprint: Sha256::digest(&body).into() });
+        let body = body.open(Form::Fit)?;
+        let idempotency = key.map(|key| Idempotency { key, fingerprint: fingerprint(&body) });
         Ok((body, idempotency))
     })
     .await?;
@@ -107,6 +108,16 @@ pub async fn create(
     }
     let (ticket, fit) = fit::prepare(&app, ticket?, body).await?;
     app.background.submit(ticket, idempotency, fit::logged(fit)).await.map(accepted)
+}
+
+/// Of the request's content, since a retry may be packed with another multipart boundary.
+fn fingerprint(payload: &Payload) -> [u8; 32] {
+    let mut hash = Sha256::new().chain_update(&payload.fields);
+    if let Some(file) = &payload.file {
+        hash.update([0, file.format as u8]);
+        hash.update(&file.bytes);
+    }
+    hash.finalize().into()
 }
 
 fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {

@@ -1,19 +1,25 @@
 //! The routes, a file for each resource.
 
 mod body;
+mod csv_reply;
 mod fit;
+mod flat;
 mod impute;
+mod inspect;
 mod jobs;
 mod model_openapi;
 mod models;
 mod observe;
 mod openapi;
+mod page;
 mod params;
+mod plots;
 mod predict;
 mod probes;
 mod problem;
 mod reply;
 mod sample;
+mod unpack;
 
 use std::sync::Arc;
 
@@ -23,6 +29,8 @@ use tower_http::catch_panic::CatchPanicLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+pub use csv_reply::WARNINGS;
+pub use flat::{FlatField, Form};
 pub use openapi::description;
 
 use crate::jobs::{Background, FitPool, ScoringPool};
@@ -31,7 +39,6 @@ use crate::store::Store;
 
 pub struct Service {
     pub limits: Limits,
-    pub max_body_bytes: usize,
     pub store: Arc<dyn Store>,
     pub fits: Arc<FitPool>,
     pub background: Background,
@@ -44,6 +51,7 @@ type App = Arc<Service>;
 fn api() -> OpenApiRouter<App> {
     OpenApiRouter::with_openapi(openapi::base())
         .routes(routes!(fit::fit))
+        .routes(routes!(inspect::inspect))
         .routes(routes!(jobs::create, jobs::list))
         .routes(routes!(jobs::get, jobs::cancel))
         .routes(routes!(jobs::events))
@@ -53,6 +61,8 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(impute::impute))
         .routes(routes!(sample::sample))
         .routes(routes!(models::trace))
+        .routes(routes!(plots::plot))
+        .routes(routes!(plots::table))
         .routes(routes!(model_openapi::describe))
         .routes(routes!(openapi::serve))
         .routes(routes!(probes::health))
@@ -62,6 +72,7 @@ fn api() -> OpenApiRouter<App> {
 pub fn router(service: Service) -> Router {
     let router = Router::from(api())
         .merge(openapi::browser())
+        .merge(page::routes())
         .fallback(problem::no_route)
         .layer(CatchPanicLayer::custom(problem::after_panic))
         .layer(map_response(problem::replace_plain_errors));

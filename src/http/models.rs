@@ -55,7 +55,7 @@ pub async fn import(State(app): State<App>, upload: Upload) -> Result<Response> 
     app.fits.check_open()?;
     app.store.check_room().await?;
     let (body, limits) = (upload.read().await?, app.limits);
-    let model = app.scoring.run(move |_| models::import(&body, &limits)).await?;
+    let model = app.scoring.run(move |_| models::import(&body.json()?, &limits)).await?;
     reply::created(&app, model).await
 }
 

@@ -3,12 +3,12 @@
 use std::sync::LazyLock;
 
 use axum::Router;
-use axum::response::{Redirect, Response};
-use axum::routing::get;
+use axum::response::Response;
 use serde_json::{Map, Value, json};
-use utoipa::OpenApi;
+use utoipa::{OpenApi, ToSchema};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+use super::flat::Form;
 use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, reply};
 use crate::error::Result;
@@ -17,7 +17,7 @@ use crate::models;
 #[derive(OpenApi)]
 #[openapi(
     info(title = "estep", license(name = "MIT", identifier = "MIT")),
-    components(schemas(Problem)),
+    components(schemas(Problem, FileUpload, crate::plot::Kind)),
     tags(
         (name = "fitting", description = "Fit a model, waiting or in the background"),
         (name = "scoring", description = "Use a stored model"),
@@ -44,6 +44,22 @@ pub fn description() -> &'static Value {
             let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
             content["application/json"]["examples"] = examples.clone().into();
         }
+        for (path, form) in [
+            ("/fit", Form::Fit),
+            ("/jobs", Form::Fit),
+            ("/inspect", Form::Inspect),
+            ("/models/{id}/predict", Form::Predict),
+            ("/models/{id}/impute", Form::Impute),
+        ] {
+            add_files(form, &mut description["paths"][path]["post"]);
+        }
+        for (method, action) in
+            [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
+        {
+            let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
+            operation["responses"]["200"]["content"]["text/csv"] =
+                json!({"schema": {"type": "string"}});
+        }
         for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
             for (method, operation) in operations.as_object_mut().into_iter().flatten() {
                 add_problems(method, path, operation);
@@ -52,6 +68,31 @@ pub fn description() -> &'static Value {
         description
     });
     &DESCRIPTION
+}
+
+/// A file may stand for `data`, with the other fields in the query or in a part of their own.
+fn add_files(form: Form, operation: &mut Value) {
+    let file = json!({"type": "string", "format": "binary"});
+    let content = &mut operation["requestBody"]["content"];
+    content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
+    for kind in ["text/csv", "application/x-ndjson", "application/x-npy", "text/plain"] {
+        content[kind] = json!({"schema": file});
+    }
+    let own = operation["parameters"].as_array().cloned().unwrap_or_default();
+    operation["parameters"] =
+        own.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();
+}
+
+/// A file, with the request's other fields.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "only describes the parts")]
+struct FileUpload {
+    /// CSV, JSON Lines, .npy or plain text, with or without gzip.
+    #[schema(format = Binary)]
+    data: String,
+    /// The request as JSON, without `data`.
+    #[schema(nullable = false)]
+    spec: Option<String>,
 }
 
 pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
@@ -92,6 +133,5 @@ pub async fn serve() -> Result<Response> {
 /// Swagger UI from the binary itself. Its validator is off, since that calls a public site.
 pub fn browser() -> Router<App> {
     let config = Config::new(["../openapi.json"]).validator_url("none");
-    let browser = Router::from(SwaggerUi::new("/docs").config(config));
-    browser.route("/", get(async || Redirect::temporary("/docs/")))
+    SwaggerUi::new("/docs").config(config).into()
 }

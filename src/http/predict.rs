@@ -5,15 +5,14 @@ use std::sync::Arc;
 use axum::extract::{Path, State};
 use axum::response::Response;
 
+use super::App;
 use super::body::Upload;
+use super::csv_reply::Accept;
+use super::flat::Form;
 use super::params::{ModelPath, Params};
-use super::{App, reply};
 use crate::em::Control;
 use crate::error::Result;
 use crate::models::{Model, PredictRequest, Prediction, Query};
-
-/// A body up to this size is parsed in less time than a change of threads takes.
-const SMALL_BODY_BYTES: usize = 8 << 10;
 
 /// Score rows given in the query
 ///
@@ -36,11 +35,12 @@ const SMALL_BODY_BYTES: usize = 8 << 10;
 pub async fn by_query(
     State(app): State<App>,
     Path(id): Path<String>,
+    accept: Accept,
     params: Params,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
     let query = Query::from_pairs(&model, &params.0, &app.limits)?;
-    answer(&app, model, query).await
+    answer(&app, model, query, accept).await
 }
 
 /// Score rows given in the body
@@ -55,24 +55,25 @@ pub async fn by_query(
 pub async fn by_body(
     State(app): State<App>,
     Path(id): Path<String>,
+    accept: Accept,
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
     let (body, limits) = (upload.read().await?, app.limits);
-    if body.len() <= SMALL_BODY_BYTES {
-        let query = Query::from_body(&model, &body, &limits)?;
-        return answer(&app, model, query).await;
+    if body.is_small() {
+        let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
+        return answer(&app, model, query, accept).await;
     }
     let score = move |control: &Control| {
-        let query = Query::from_body(&model, &body, &limits)?;
-        drop(body);
-        reply::json(&model.predict(&query, &limits, control)?)
+        let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
+        accept.reply(&model, &model.predict(&query, &limits, control)?)
     };
     app.scoring.run(score).await
 }
 
-async fn answer(app: &App, model: Arc<Model>, query: Query) -> Result<Response> {
+async fn answer(app: &App, model: Arc<Model>, query: Query, accept: Accept) -> Result<Response> {
     let (is_quick, limits) = (model.is_quick(&query), app.limits);
-    let score = move |control: &Control| reply::json(&model.predict(&query, &limits, control)?);
+    let score =
+        move |control: &Control| accept.reply(&model, &model.predict(&query, &limits, control)?);
     if is_quick { score(&Control::default()) } else { app.scoring.run(score).await }
 }

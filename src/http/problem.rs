@@ -27,6 +27,17 @@ pub struct Problem {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pointer: Option<String>,
+    /// The line of a file that is at fault, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    line: Option<u32>,
+    /// The cell in that line, from 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    column: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    column_name: Option<String>,
 }
 
 fn status_of(code: Code) -> StatusCode {
@@ -39,6 +50,7 @@ fn status_of(code: Code) -> StatusCode {
         Code::InvalidField
         | Code::UnknownField
         | Code::InvalidData
+        | Code::AmbiguousFile
         | Code::LimitExceeded
         | Code::Unsupported
         | Code::NoEstimate => StatusCode::UNPROCESSABLE_ENTITY,
@@ -50,10 +62,13 @@ fn status_of(code: Code) -> StatusCode {
 }
 
 impl From<Error> for Problem {
-    fn from(Error { code, detail, pointer }: Error) -> Self {
+    fn from(Error { code, detail, pointer, place }: Error) -> Self {
         let status = status_of(code);
         let title = status.canonical_reason().unwrap_or_default();
-        Self { status: status.as_u16(), title, code, detail, pointer }
+        let (line, column, column_name) = place.map_or((None, None, None), |place| {
+            (Some(place.line), place.column, place.column_name)
+        });
+        Self { status: status.as_u16(), title, code, detail, pointer, line, column, column_name }
     }
 }
 

@@ -8,12 +8,11 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
 use super::App;
-use crate::error::{Code, Error, Result};
+use crate::error::{Error, Result};
 use crate::models::Model;
 
 pub fn json(value: &impl Serialize) -> Result<Response> {
-    let body =
-        serde_json::to_vec(value).map_err(|cause| Error::new(Code::Internal, cause.to_string()))?;
+    let body = serde_json::to_vec(value).map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
 }
 

@@ -3,8 +3,9 @@
 use axum::extract::{Path, State};
 use axum::response::Response;
 
+use super::App;
+use super::csv_reply::Accept;
 use super::params::{ModelPath, Params};
-use super::{App, reply};
 use crate::error::Result;
 use crate::models::{Sample, Sampling};
 
@@ -23,6 +24,7 @@ use crate::models::{Sample, Sampling};
 pub async fn sample(
     State(app): State<App>,
     Path(id): Path<String>,
+    accept: Accept,
     params: Params,
 ) -> Result<Response> {
     let (model, limits) = (app.store.model(&id).await?, app.limits);
@@ -32,5 +34,7 @@ pub async fn sample(
     ))?;
     let (rows, seed) = (params.whole("n")?.unwrap_or(100), params.whole("seed")?.unwrap_or(0));
     let sampling = Sampling { rows, seed, pairs: params.0 };
-    app.scoring.run(move |control| reply::json(&model.sample(&sampling, &limits, control)?)).await
+    app.scoring
+        .run(move |control| accept.reply(&model, &model.sample(&sampling, &limits, control)?))
+        .await
 }

@@ -80,8 +80,7 @@ impl FitPool {
                 // another fit past its time limit.
                 let threads = rayon::ThreadPoolBuilder::new().num_threads(threads);
                 let threads = threads.thread_name(|index| format!("fit-{index}")).build();
-                let threads =
-                    threads.map_err(|cause| Error::new(Code::Internal, cause.to_string()))?;
+                let threads = threads.map_err(Error::internal)?;
                 let span = tracing::Span::current();
                 threads.install(|| span.in_scope(|| work(&control)))
             })

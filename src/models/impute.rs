@@ -8,9 +8,9 @@ use super::Model;
 use super::input::{Query, read_rows};
 use super::matrix::{Matrix, Written};
 use super::shapes::{Cell, DataRows};
-use super::warning::Warning;
+use super::warning::{Concern, Warning};
 use crate::data::json::{self, Whole};
-use crate::data::{Block, Rows};
+use crate::data::{Block, FileOptions, Payload, Rows};
 use crate::em::{Control, Halt};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -22,8 +22,8 @@ use crate::numeric::{Random, random};
 pub struct ImputeRequest<'a> {
     /// Columns are matched by name, and others are ignored.
     #[serde(borrow)]
-    #[schema(value_type = DataRows)]
-    data: &'a RawValue,
+    #[schema(value_type = DataRows, required)]
+    data: Option<&'a RawValue>,
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
     /// How many random completions to add, for multiple imputation.
@@ -31,16 +31,18 @@ pub struct ImputeRequest<'a> {
     draws: Option<Whole>,
     #[schema(value_type = Option<u64>, default = 0)]
     seed: Option<Whole>,
+    /// How to read a file that is sent in place of `data`.
+    file: Option<FileOptions>,
 }
 
 /// The rows in the order sent, with the model's columns. A row that is impossible under the model
 /// is null.
 #[derive(Serialize, ToSchema)]
 pub struct Imputation {
-    columns: Vec<String>,
+    pub columns: Vec<String>,
     /// Each gap or censored cell holds its mean given the rest of the row, or its likeliest level.
     #[schema(value_type = Vec<Option<Vec<Cell>>>)]
-    data: Written,
+    pub data: Written,
     /// Each gap's variance given the rest of the row; 0 for an observed cell. For a level, the
     /// chance that it is wrong.
     #[schema(value_type = Vec<Option<Vec<f64>>>)]
@@ -48,10 +50,10 @@ pub struct Imputation {
     /// A whole copy of the rows for each draw asked for, with random values in the gaps.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(value_type = Vec<Vec<Option<Vec<Cell>>>>, required = false)]
-    draws: Vec<Written>,
+    pub draws: Vec<Written>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
-    warnings: Vec<Warning>,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Copy)]
@@ -128,12 +130,13 @@ impl Draws {
 
 pub fn impute(
     model: &Model,
-    body: &[u8],
+    payload: &Payload,
     limits: &Limits,
     control: &Control,
 ) -> Result<Imputation> {
-    let request: ImputeRequest = json::read_body(body, limits)?;
-    let table = read_rows(model, request.data, request.columns.as_deref(), limits)?;
+    let request: ImputeRequest = json::read_body(&payload.fields, limits)?;
+    let data = payload.data(request.data, request.file)?;
+    let table = read_rows(model, &data, request.columns.as_deref(), limits)?;
     let query = Query::new(model, table, None, limits)?;
     let draws = Draws {
         count: request.draws.map_or(0, Whole::get),
@@ -149,7 +152,13 @@ pub fn impute(
         .map_err(|error| error.at("/draws"))?;
     let write = model.writer((rows + 2) as f64 * copies as f64, limits)?;
 
-    let (filled, warnings) = model.scorer().impute(&query, draws, limits, control)?;
+    let (filled, mut warnings) = model.scorer().impute(&query, draws, limits, control)?;
+    if let Some(row) = filled.rows().position(|row| row[0].is_nan()) {
+        warnings.push(Concern::NoAnswer.warn(format!(
+            "some rows are null, from row {row} on: they are impossible under the model, \
+             or a gap's mean or variance is too large for a number"
+        )));
+    }
     let copy = |index: usize| filled.columns(index * width..(index + 1) * width);
     Ok(Imputation {
         data: write(copy(0)),

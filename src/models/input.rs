@@ -7,10 +7,10 @@ use utoipa::ToSchema;
 use super::Model;
 use super::score::{ColumnType, Input, Output};
 use super::shapes::DataRows;
-use super::warning::{Concern, Warning};
+use super::warning::{Concern, Warning, reading_warnings};
 use crate::data::{
-    Cell, Column, DocumentReader, DocumentShape, Rows, Source, Table, TableShape, check_names,
-    json, read_documents, read_table,
+    Cell, Column, Data, DocumentReader, DocumentShape, FileOptions, Payload, Rows, Sink, Source,
+    Table, TableShape, check_names, json,
 };
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::limits::Limits;
@@ -21,12 +21,14 @@ use crate::limits::Limits;
 pub struct PredictRequest<'a> {
     /// Columns are matched by name, and others are ignored.
     #[serde(borrow)]
-    #[schema(value_type = DataRows)]
-    data: &'a RawValue,
+    #[schema(value_type = DataRows, required)]
+    data: Option<&'a RawValue>,
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
     /// Left out, all that the model has.
     outputs: Option<Vec<Output>>,
+    /// How to read a file that is sent in place of `data`.
+    file: Option<FileOptions>,
 }
 
 pub struct Query {
@@ -39,9 +41,10 @@ pub struct Query {
 }
 
 impl Query {
-    pub fn from_body(model: &Model, body: &[u8], limits: &Limits) -> Result<Self> {
-        let request: PredictRequest = json::read_body(body, limits)?;
-        let table = read_rows(model, request.data, request.columns.as_deref(), limits)?;
+    pub fn from_body(model: &Model, payload: &Payload, limits: &Limits) -> Result<Self> {
+        let request: PredictRequest = json::read_body(&payload.fields, limits)?;
+        let data = payload.data(request.data, request.file)?;
+        let table = read_rows(model, &data, request.columns.as_deref(), limits)?;
         Self::new(model, table, request.outputs, limits)
     }
 
@@ -96,8 +99,7 @@ impl Query {
         }
         let rows = rows.max(1);
         columns.iter_mut().for_each(|column| column.pad(rows));
-        let table =
-            Table { columns, rows, source: Source::Query, skipped: Vec::new(), texts: None };
+        let table = Table::new(columns, rows, Source::Plain);
         Self::new(model, table, outputs, limits).map_err(|error| Error { pointer: None, ..error })
     }
 
@@ -116,7 +118,7 @@ impl Query {
         for (key, value) in pairs {
             if key == keyword {
                 column.push(Cell::Text(value));
-                reader.add_text(value).and_then(|()| reader.end_document())?;
+                reader.add_text(value).and_then(|()| reader.end_row())?;
             } else if key == "outputs" {
                 outputs.get_or_insert_default().extend(parse_outputs(model, value)?);
             } else {
@@ -129,7 +131,7 @@ impl Query {
         if column.len() == 0 {
             return Err(query_error(format!("send `{keyword}=`, once for each")));
         }
-        let table = Table { columns: vec![column], source: Source::Query, ..reader.finish() };
+        let table = Table { columns: vec![column], source: Source::Plain, ..reader.finish() };
         Ok(Self {
             table,
             places: Vec::new(),
@@ -145,7 +147,8 @@ impl Query {
         limits: &Limits,
     ) -> Result<Self> {
         let names = &if table.texts.is_some() { Vec::new() } else { model.input_columns() };
-        if table.columns.is_empty() && !table.skipped.is_empty() {
+        table.match_case(names);
+        if table.texts.is_none() && table.columns.is_empty() && !table.skipped.is_empty() {
             return Err(Error::data(format!(
                 "the rows have none of the model's columns, which are {}",
                 quote_all(names)
@@ -206,20 +209,18 @@ impl Query {
 
     /// A misspelt name would otherwise pass for a column of gaps.
     pub fn warnings(&self) -> Vec<Warning> {
-        if self.absent.is_empty() || self.rows() == 0 {
-            return Vec::new();
-        }
-        let names = quote_all(&self.absent);
-        vec![
+        let absent = (!self.absent.is_empty() && self.rows() > 0).then(|| {
+            let names = quote_all(&self.absent);
             Concern::ColumnAbsent
-                .warn(format!("no row has {names}, so those cells count as missing")),
-        ]
+                .warn(format!("no row has {names}, so those cells count as missing"))
+        });
+        absent.into_iter().chain(reading_warnings(&self.table)).collect()
     }
 }
 
 pub(super) fn read_rows(
     model: &Model,
-    data: &RawValue,
+    data: &Data,
     names: Option<&[String]>,
     limits: &Limits,
 ) -> Result<Table> {
@@ -227,19 +228,20 @@ pub(super) fn read_rows(
     let own = model.input_columns();
     if let Input::Documents { terms, .. } = model.scorer().input() {
         // Rows of counts with no names are in the order of the vocabulary.
+        let (defaults, text_keys) = (Some(&terms.names[..]), Some(&own[..]));
         let shape = DocumentShape {
-            names: names.or(Some(&terms.names)),
+            names,
+            defaults,
             columns: &[],
-            text_keys: Some(&own),
+            text_keys,
+            is_exclusive: false,
+            is_scoring: true,
         };
-        return read_documents(data.get(), shape, limits);
+        return data.documents(shape, limits);
     }
     let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
-    read_table(
-        data.get(),
-        TableShape { names: names.or(Some(&own)), optional, keep: Some(&own) },
-        limits,
-    )
+    let own = Some(&own[..]);
+    data.table(TableShape { names, defaults: own, optional, keep: own, is_scoring: true }, limits)
 }
 
 fn parse_outputs(model: &Model, list: &str) -> Result<Vec<Output>> {

@@ -114,6 +114,10 @@ impl Matrix {
         self.cells.chunks_exact(self.width)
     }
 
+    pub fn row(&self, index: usize) -> &[f64] {
+        &self.cells[index * self.width..][..self.width]
+    }
+
     pub fn column(&self, index: usize) -> Vec<f64> {
         self.rows().map(|row| row[index]).collect()
     }

@@ -6,8 +6,10 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::document::{Document, FORMAT_VERSION, FitSummary, Summary, now};
+use super::excerpt::Excerpt;
 use super::input::Query;
 use super::matrix::{Matrix, Written};
+use super::portrait::Portrait;
 use super::registry::{Fitted, Loaded};
 use super::score::{ColumnType, Input, Output, Prediction, Sample, Sampling, Scorer, Scoring};
 use super::tail::TailTable;
@@ -28,6 +30,7 @@ pub struct Model {
     pub trace: Trace,
     /// The training rows' densities. Without it the model's own draws stand in.
     tail: Option<TailTable>,
+    excerpt: Option<Excerpt>,
     scorer: Box<dyn Scorer>,
 }
 
@@ -55,10 +58,10 @@ impl Model {
             },
             candidates: Vec::new(),
         };
-        Self { document, trace: Trace::default(), tail: None, scorer: loaded.scorer }
+        Self { document, trace: Trace::default(), tail: None, excerpt: None, scorer: loaded.scorer }
     }
 
-    pub(super) fn from_fit(name: Option<String>, fitted: Fitted) -> Self {
+    pub(super) fn from_fit(name: Option<String>, fitted: Fitted, excerpt: Option<Excerpt>) -> Self {
         let errors = fitted.standard_errors;
         let mut model = Self::new(name, fitted.columns, fitted.loaded);
         model.document.summary.component_names = fitted.component_names;
@@ -70,7 +73,9 @@ impl Model {
         if fitted.candidates.len() > 1 {
             model.document.candidates = fitted.candidates;
         }
-        Self { trace: fitted.trace, tail: fitted.tail, ..model }
+        let has_cells = matches!(model.scorer.input(), Input::Cells);
+        let excerpt = excerpt.filter(|_| has_cells).map(|own| own.only(&model.input_columns()));
+        Self { trace: fitted.trace, tail: fitted.tail, excerpt, ..model }
     }
 
     pub fn summary(&self) -> &Summary {
@@ -79,6 +84,19 @@ impl Model {
 
     pub(super) fn scorer(&self) -> &dyn Scorer {
         self.scorer.as_ref()
+    }
+
+    pub fn portrait(&self) -> Portrait<'_> {
+        self.scorer.portrait()
+    }
+
+    pub fn excerpt(&self) -> Option<&Excerpt> {
+        self.excerpt.as_ref()
+    }
+
+    /// How many there are, without noise.
+    pub fn components(&self) -> usize {
+        self.scorer.components()
     }
 
     pub fn id(&self) -> &str {
@@ -98,6 +116,7 @@ impl Model {
             + 8 * numbers
             + 160 * self.document.candidates.len()
             + self.tail.as_ref().map_or(0, TailTable::bytes)
+            + self.excerpt.as_ref().map_or(0, Excerpt::bytes)
     }
 
     /// All that `predict` can return.
@@ -246,7 +265,7 @@ impl Model {
         }
     }
 
-    fn name_of(&self, label: i32) -> Option<String> {
+    pub fn name_of(&self, label: i32) -> Option<String> {
         match usize::try_from(label) {
             Ok(component) => self.summary().component_names.as_ref()?.get(component).cloned(),
             Err(_) => Some("noise".to_owned()),

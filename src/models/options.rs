@@ -68,6 +68,9 @@ pub struct OptionsRequest {
     /// Of the bootstrap.
     #[schema(value_type = Option<u64>, default = 200, minimum = 2)]
     replicates: Option<Whole>,
+    /// Keep a random sample of the rows with the model, for its plots. It is never exported.
+    #[schema(default = true)]
+    keep_sample: Option<bool>,
 }
 
 /// Checked, with the defaults filled in.
@@ -78,6 +81,7 @@ pub struct Options {
     pub assignment: Assignment,
     pub asked_criterion: Option<Criterion>,
     pub standard_errors: Option<ErrorMethod>,
+    pub keep_sample: bool,
 }
 
 impl Options {
@@ -137,6 +141,7 @@ impl OptionsRequest {
             time_limit: Duration::from_millis(time_ms.unwrap_or(limits.time_ms.min(60_000)) as u64),
             assignment,
             asked_criterion: self.criterion,
+            keep_sample: self.keep_sample.unwrap_or(true),
         })
     }
 }

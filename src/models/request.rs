@@ -9,11 +9,13 @@ use utoipa::ToSchema;
 
 use super::Model;
 use super::document::check_name;
+use super::excerpt::Excerpt;
 use super::options::OptionsRequest;
 use super::registry::{Init, ModelSpec, Plan, Training};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
+use super::warning::{Warning, reading_warnings};
 use crate::data::{
-    DocumentShape, PerRow, Roles, TableShape, check_names, json, read_documents, read_table,
+    DocumentShape, FileOptions, Payload, PerRow, Roles, TableShape, check_names, json,
 };
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote_all};
@@ -28,8 +30,8 @@ pub struct FitRequest<'a> {
     #[serde(borrow)]
     #[schema(value_type = Option<ModelSpec>)]
     model: Option<&'a RawValue>,
-    #[schema(value_type = DataRows)]
-    data: &'a RawValue,
+    #[schema(value_type = DataRows, required)]
+    data: Option<&'a RawValue>,
     /// Names for array rows; `x1`, `x2`, ... by default.
     columns: Option<Vec<String>>,
     /// The columns to model, in this order. By default all that have no other role, less text.
@@ -48,6 +50,8 @@ pub struct FitRequest<'a> {
     /// A stable name to predict through. It means the newest model of that name.
     name: Option<String>,
     options: Option<OptionsRequest>,
+    /// How to read a file that is sent in place of `data`.
+    file: Option<FileOptions>,
 }
 
 /// A request that has passed every check.
@@ -55,16 +59,19 @@ pub struct Fit {
     plan: Box<dyn Plan>,
     name: Option<String>,
     time_limit: Duration,
+    excerpt: Option<Excerpt>,
+    warnings: Vec<Warning>,
 }
 
 impl Fit {
     /// `find_model` looks up the stored model that `init` may name.
     pub fn prepare(
-        body: &[u8],
+        payload: &Payload,
         limits: &Limits,
         find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
     ) -> Result<Self> {
-        let request: FitRequest = json::read_body(body, limits)?;
+        let request: FitRequest = json::read_body(&payload.fields, limits)?;
+        let data = payload.data(request.data, request.file)?;
         let spec = ModelSpec::read(request.model)?;
         let options = request.options.unwrap_or_default().check(limits)?;
         request.name.as_deref().map(check_name).transpose()?;
@@ -79,13 +86,14 @@ impl Fit {
             sides: spec.side_columns(),
         };
 
+        let is_exclusive = roles.used.is_some();
         let parent = match request.init.map(RawValue::get) {
             Some(text) if text.starts_with('"') => {
                 let model =
                     find_model(&json::read::<String>(text, "/init")?).map_err(blame_init)?;
                 inherit_columns(&model, &spec, &mut roles)?;
-                let parameters = serde_json::to_string(&model.document.parameters)
-                    .map_err(|cause| Error::new(Code::Internal, cause.to_string()))?;
+                let parameters =
+                    serde_json::to_string(&model.document.parameters).map_err(Error::internal)?;
                 Some((parameters, model))
             }
             _ => None,
@@ -104,18 +112,14 @@ impl Fit {
         let (names, keep) = (request.columns.as_deref(), roles.wanted()?);
         let table = if spec.reads_documents() {
             let columns = &Vec::from_iter(roles.role_columns().cloned());
-            read_documents(
-                request.data.get(),
-                DocumentShape { names, columns, text_keys: roles.used.as_deref() },
+            let text_keys = roles.used.as_deref();
+            data.documents(
+                DocumentShape { names, columns, text_keys, is_exclusive, ..Default::default() },
                 limits,
             )?
         } else {
-            let shape = TableShape {
-                names: names.or(inherited.as_deref()),
-                optional: 0,
-                keep: keep.as_deref(),
-            };
-            read_table(request.data.get(), shape, limits)?
+            let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
+            data.table(TableShape { names, defaults, keep, ..Default::default() }, limits)?
         };
         if table.rows == 0 {
             return Err(Error::data("`data` has no rows"));
@@ -124,8 +128,12 @@ impl Fit {
         if init.is_none() && !fixed.is_empty() {
             return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
         }
+        let warnings = reading_warnings(&table);
+        let excerpt = (options.keep_sample && !spec.reads_documents())
+            .then(|| Excerpt::draw(&table, &roles))
+            .flatten();
         let plan = spec.plan(Training { table, roles, init, fixed, options, limits })?;
-        Ok(Self { plan, name: request.name, time_limit: options.time_limit })
+        Ok(Self { plan, name: request.name, time_limit: options.time_limit, excerpt, warnings })
     }
 
     /// Runs on the current thread pool. The time limit counts from here.
@@ -133,7 +141,8 @@ impl Fit {
         let started = Instant::now();
         let mut fitted = self.plan.fit(&control.with_time_limit(self.time_limit))?;
         fitted.summary.elapsed_ms = started.elapsed().as_micros() as f64 / 1e3;
-        Ok(Model::from_fit(self.name, fitted))
+        fitted.warnings.extend(self.warnings);
+        Ok(Model::from_fit(self.name, fitted, self.excerpt))
     }
 }
 

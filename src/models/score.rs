@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::impute::Draws;
 use super::input::Query;
 use super::matrix::{Matrix, Written};
+use super::portrait::Portrait;
 use super::shapes::Cell;
 use super::tail::{Density, TailTable, Tails};
 use super::warning::Warning;
@@ -210,6 +211,8 @@ pub trait Scorer: Send + Sync {
     fn has_drawn_tail(&self) -> bool {
         false
     }
+
+    fn portrait(&self) -> Portrait<'_>;
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction>;
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::data::Table;
 use crate::error::quote_all;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -31,6 +32,8 @@ pub enum Concern {
     PrecisionLost,
     UnseenTerms,
     RowsIgnored,
+    FileAssumption,
+    NoAnswer,
 }
 
 impl Concern {
@@ -64,9 +67,26 @@ impl Concern {
             Self::PrecisionLost => "precision_lost",
             Self::UnseenTerms => "unseen_terms",
             Self::RowsIgnored => "rows_ignored",
+            Self::NoAnswer => "no_answer",
+            Self::FileAssumption => "file_assumption",
         };
         Warning { code: code.to_owned(), message: message.into() }
     }
+}
+
+/// What was guessed or left out while the rows were read.
+pub fn reading_warnings(table: &Table) -> Vec<Warning> {
+    const SHOWN: usize = 10;
+    let assumptions = table.reading.iter().flat_map(|reading| &reading.assumptions).take(SHOWN);
+    let is_mostly_counts = table
+        .texts
+        .as_ref()
+        .is_some_and(|texts| texts.counts_left_out > texts.documents.entry_count());
+    let counts = is_mostly_counts.then(|| {
+        Concern::ColumnIgnored
+            .warn("numbers beside text were left out; if they are the counts, remove the text")
+    });
+    assumptions.map(|text| Concern::FileAssumption.warn(text)).chain(counts).collect()
 }
 
 pub fn unseen_warning(unseen: &[String]) -> Option<Warning> {

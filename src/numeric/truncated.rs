@@ -33,11 +33,16 @@ pub fn exponential(rate: f64, low: f64, high: f64) -> Truncated {
 
 /// The standard normal on `low..high`.
 pub fn normal(low: f64, high: f64) -> Truncated {
+    normal_of_width(low, high, high - low)
+}
+
+/// With the `width` given, since the ends may have lost it to rounding.
+pub fn normal_of_width(low: f64, high: f64, width: f64) -> Truncated {
     if low + high < 0.0 {
-        let mirrored = normal(-high, -low);
+        let mirrored = normal_of_width(-high, -low, width);
         return Truncated { mean: -mirrored.mean, ..mirrored };
     }
-    let (width, log_peak) = (high - low, -(LN_TAU + low * low) / 2.0);
+    let log_peak = -(LN_TAU + low * low) / 2.0;
     if width < 1e-4 * low.max(1.0) || low > 300.0 {
         // Over so short a stretch of its curve, the normal is an exponential.
         let rate = (low + (width / 2.0).min(2.0 / low.abs())).max(1e-100);

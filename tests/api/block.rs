@@ -113,10 +113,7 @@ fn mean_field_steps_raise_the_bound() {
 fn roles_are_found_and_a_new_player_is_placed() {
     let app = App::start();
     for corrected in [false, true] {
-        let model = app.fit(&with(
-            &data::example("passes"),
-            json!({"model": {"degree_correction": corrected}}),
-        ));
+        let model = app.fit(&with(&passes(), json!({"model": {"degree_correction": corrected}})));
         assert_eq!(
             (&model["model"]["components"], &model["fit"]["bic"]),
             (&json!(3), &Value::Null)
@@ -132,7 +129,7 @@ fn roles_are_found_and_a_new_player_is_placed() {
                 && labels[1] != labels[2]
         );
 
-        let text = data::example("passes")["data"].to_string().replace("wing1", "rookie");
+        let text = passes()["data"].to_string().replace("wing1", "rookie");
         let scores =
             app.predict(&app.import(&model), serde_json::from_str::<Value>(&text).unwrap());
         assert_eq!((&scores["nodes"], &scores["labels"][0]), (&json!(["rookie"]), &labels[1][0]));
@@ -178,4 +175,33 @@ fn lone_nodes_and_empty_bins_are_finite_and_bad_rows_are_refused() {
     ] {
         app.refuses("/fit", &with(&base, change), pointer, words);
     }
+}
+
+fn passes() -> Value {
+    let row = |line: &str| {
+        let cells: Vec<_> = line.split(',').collect();
+        json!([cells[0], cells[1], cells[2].parse::<f64>().unwrap()])
+    };
+    let rows = Vec::from_iter(data::file("examples/passes.csv").lines().skip(1).map(row));
+    json!({"name": "passes", "model": {"type": "block_model", "window": [0, 24], "bins": 3}, "data": rows})
+}
+
+#[test]
+fn fixed_rates_keep_their_bins() {
+    let app = App::start();
+    let first = app.fit(&with(&passes(), json!({"model": {"components": 2, "bins": [0, 2, 24]}})));
+    let again = json!({"model": {"type": "block_model"}, "init": "passes", "fixed": ["/rates"], "data": passes()["data"]});
+    let again = app.fit(&again);
+    for field in ["bin_edges", "rates"] {
+        assert_eq!(again["parameters"][field], first["parameters"][field]);
+    }
+}
+
+#[test]
+fn long_numbers_are_different_nodes_and_weight_zero_is_no_event() {
+    let rows = json!([[9007199254740993_u64, 1, 1], [9007199254740992_u64, 1, 2], ["q", "r", 100]]);
+    let request = json!({"model": {"type": "block_model", "components": 1}, "data": rows, "weights": [1, 1, 0]});
+    let parameters = &App::start().fit(&request)["parameters"];
+    assert_eq!(parameters["nodes"], json!(["9007199254740993", "1", "9007199254740992"]));
+    assert_eq!(parameters["bin_edges"], json!([1.0, 2.0]));
 }

@@ -141,8 +141,37 @@ fn a_mixture_step_is_the_textbook_one() {
 #[test]
 fn long_documents_do_not_freeze_the_start() {
     let (app, rows) = (App::start(), simulated(96, 8, 3000, 0.03));
-    let model = app.fit(&request("multinomial_mixture", json!(8), &rows));
-    assert_sorted_in_turns(&app.predict(&model, &rows)["labels"], 8);
+    let plain = request("multinomial_mixture", json!(8), &rows);
+    // The signal is so faint that even the true parameters mislabel a document now and then.
+    let truth = app.fit(&with(&plain, json!({"labels": Vec::from_iter((0..96).map(|at| at % 8))})));
+    let objective = |request: &Value| read::<f64>(&app.fit(request)["fit"]["objective"]);
+    assert!(objective(&plain) >= objective(&with(&plain, json!({"init": truth["id"]}))) - 1e-3);
+}
+
+#[test]
+fn only_the_text_of_a_row_counts() {
+    let app = App::start();
+    let rows = json!([{"id": 7, "body": null}, {"body": "late parcel", "id": 8, "score": -1}]);
+    let model = app.fit(&request("multinomial_mixture", json!(1), &rows));
+    assert_eq!(model["parameters"]["vocabulary"], json!(["late", "parcel"]));
+    let scores = app.predict(&model, json!([{"score": -1, "tags": ["a"], "id": 7, "Body": null}]));
+    assert_eq!(scores["unseen_terms"], json!([0.0]));
+    let misspelt = app.post_to(&model, "predict", &json!({"data": [{"bod": "late"}]}));
+    assert!(misspelt.problem(422, "invalid_data")["detail"].to_string().contains("`bod`"));
+}
+
+#[test]
+fn use_weights_and_shares_choose_the_terms() {
+    let app = App::start();
+    let terms = |extra| {
+        let base = request("multinomial_mixture", json!(1), json!(null));
+        app.fit(&with(&base, extra))["parameters"]["vocabulary"].clone()
+    };
+    assert_eq!(terms(json!({"use": ["x1", "x2"], "data": [[1, 0, 100]]})), json!(["x1", "x2"]));
+    assert_eq!(terms(json!({"data": ["a b", "c"], "weights": [1, 0]})), json!(["a", "b"]));
+    let at_the_limit =
+        json!({"model": {"max_document_share": 0.7}, "data": ["a", "b"], "weights": [63, 27]});
+    assert_eq!(terms(at_the_limit), json!(["a", "b"]));
 }
 
 #[test]
@@ -151,7 +180,7 @@ fn a_few_labels_make_a_classifier_and_top_terms_skip_stop_words() {
     let labels = Vec::from_iter(
         (0..36).map(|at| (at % 12 < 2).then_some(["billing", "login", "delivery"][at / 12])),
     );
-    let model = app.fit(&with(&data::example("tickets"), json!({"labels": labels})));
+    let model = app.fit(&json!({"model": {"type": "multinomial_mixture"}, "data": Vec::from_iter(data::file("examples/tickets.txt").lines()), "labels": labels}));
     let names = &app
         .predict(&model, ["refund my invoice", "password reset", "the courier lost my parcel"])["names"];
     assert_eq!(names, &json!(["billing", "login", "delivery"]));

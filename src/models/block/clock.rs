@@ -15,6 +15,7 @@ const MOST_BINS: usize = 10_000;
 pub fn read_time(cell: Cell) -> Option<f64> {
     let time = match cell {
         Cell::Number(time) => time,
+        Cell::Text(text) if let Ok(time) = text.parse() => time,
         Cell::Text(text) => {
             let naive = || Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
             text.parse::<jiff::Timestamp>().or_else(|_| naive()).ok()?.as_duration().as_secs_f64()

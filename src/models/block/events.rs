@@ -37,6 +37,10 @@ impl EventRows<'_> {
     ) -> Result<(Vec<Event>, Vec<Warning>)> {
         let (mut events, mut to_self) = (Vec::with_capacity(times.len()), 0);
         for (row, &time) in times.iter().enumerate() {
+            let weight = weights.map_or(1.0, |weights| weights[row]);
+            if weight == 0.0 {
+                continue;
+            }
             let mut node = |place: usize| {
                 let name = spelling(self.table.columns[place].cell(row));
                 name.map(|name| nodes.add(&name) as u32)
@@ -51,12 +55,9 @@ impl EventRows<'_> {
                     &format!("{time} is outside the window, {start} to {end}"),
                 )
             };
-            let (bin, weight) = (
-                clock.bin(time).ok_or_else(outside)? as u32,
-                weights.map_or(1.0, |weights| weights[row]),
-            );
+            let bin = clock.bin(time).ok_or_else(outside)? as u32;
             to_self += usize::from(source == target);
-            if source != target && weight > 0.0 {
+            if source != target {
                 events.push(Event { source, target, bin, weight });
             }
         }

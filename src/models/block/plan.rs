@@ -42,14 +42,36 @@ impl BlockPlan {
         check_options(training)?;
         let rows = EventRows { table, places: places(training)? };
         let times = rows.times()?;
-        let span = times
-            .iter()
-            .fold([f64::MAX, f64::MIN], |[first, last], &time| [first.min(time), last.max(time)]);
+        let weights = roles.read_weights(table)?;
+        let weight = |row: usize| weights.as_ref().map_or(1.0, |weights| weights[row]);
+        let seen = times.iter().enumerate().filter(|own| weight(own.0) > 0.0);
+        let mut span = seen.fold([f64::MAX, f64::MIN], |[first, last], (_, &time)| {
+            [first.min(time), last.max(time)]
+        });
         let read = |text| BlockParameters::read(text, "/init", spec.is_directed(), limits);
         let written = training.init.as_ref().map(|init| read(init.parameters)).transpose()?;
+
+        // Rates that only start the fit may be stretched over another window. Fixed ones may not.
+        let mut edges =
+            written.as_ref().map(|own| &own.bin_edges[..]).filter(|_| spec.bins.is_none());
+        let holds_rates = training.fixed.iter().any(|pointer| pointer == "/rates");
+        match edges {
+            Some(&[first, .., last])
+                if holds_rates
+                    || spec.period.is_none()
+                        && spec.window.is_none()
+                        && first <= span[0]
+                        && span[1] <= last =>
+            {
+                span = if spec.period.is_none() { [first, last] } else { span };
+            }
+            Some(&[0.0, .., last]) if spec.period == Some(last) => {}
+            _ => edges = None,
+        }
         spec.bins =
             spec.bins.take().or(written.as_ref().map(|own| OneOrMany::One(own.bins().into())));
-        let clock = Clock::new(&spec, span, table.rows, None)?;
+        let events = (0..table.rows).map(weight).sum::<f64>() as usize;
+        let clock = Clock::new(&spec, span, events, edges.map(|edges| (edges, "/init/bin_edges")))?;
         if written.as_ref().is_some_and(|own| own.bins() != clock.widths.len()) {
             return Err(Error::field(
                 "/init/rates",
@@ -57,8 +79,7 @@ impl BlockPlan {
             ));
         }
         let mut nodes = Levels::default();
-        let (events, warnings) =
-            rows.events(&times, roles.read_weights(table)?.as_deref(), &clock, &mut nodes)?;
+        let (events, warnings) = rows.events(&times, weights.as_deref(), &clock, &mut nodes)?;
         if events.is_empty() {
             return Err(Error::data("there is no event between two different nodes"));
         }

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::matrix::Matrix;
+use crate::models::portrait::Portrait;
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{Input, Output, Prediction, Scorer, Scoring};
 use crate::numeric::arg_max;
@@ -158,6 +159,14 @@ impl Scorer for BlockScorer {
 
     fn numbers_held(&self) -> usize {
         3 * (self.rates.rates.len() + self.memberships.len()) + self.nodes.bytes() / 3
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Rates {
+            edges: &self.clock.edges,
+            rates: &self.rates.rates,
+            is_directed: self.directed,
+        }
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

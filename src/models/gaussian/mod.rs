@@ -20,6 +20,7 @@ mod moves;
 mod noise;
 mod parameters;
 mod plan;
+mod portrait;
 mod prior;
 mod reduction;
 mod report;

@@ -13,6 +13,7 @@ use crate::models::impute::Draws;
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
 use crate::models::memberships::{self, LOG_DENSITY};
+use crate::models::portrait::Portrait;
 use crate::models::score::{Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::{Density, Tails};
 use crate::models::warning::Warning;
@@ -142,6 +143,10 @@ impl Scorer for GaussianScorer {
 
     fn has_drawn_tail(&self) -> bool {
         self.tails.has_drawn()
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Cells(&self.mixture)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -1,9 +1,10 @@
 //! Checks a request for a grouped multinomial, counts its categories, fits and reports.
 
+use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::estimator::Candidate;
-use super::pools::Pools;
+use super::pools::{Pools, random_proportions};
 use super::spec::GroupedSpec;
 use crate::data::json::escape_pointer;
 use crate::data::spelling;
@@ -18,6 +19,8 @@ use crate::models::registry::{Fitted, Plan, Training};
 use crate::models::standard_errors::{BOUNDARY_ROWS, StandardErrors, Uncertain};
 use crate::models::tail::TailTable;
 use crate::models::warning::Concern;
+use crate::numeric::eigen::decompose;
+use crate::numeric::{dot, random};
 
 pub struct GroupedPlan {
     spec: GroupedSpec,
@@ -45,6 +48,8 @@ impl GroupedPlan {
             )));
         };
         let (weights, missing) = (roles.read_weights(table)?, pools.categories.len());
+        let given = pools.read_proportions(training.init_text(), "/init")?;
+        let typical: Vec<f64> = given.iter().map(|own| own.unwrap_or(0.5)).collect();
         let mut counts = vec![0.0; missing + 1];
         for row in 0..table.rows {
             let find = |name: &str| {
@@ -59,13 +64,18 @@ impl GroupedPlan {
             };
             let category =
                 spelling(table.columns[place].cell(row)).map_or(Ok(missing), |name| find(&name))?;
-            counts[category] += weights.as_ref().map_or(1.0, |weights| weights[row]);
+            let weight = weights.as_ref().map_or(1.0, |weights| weights[row]);
+            let is_first = category < missing && counts[category] == 0.0 && weight > 0.0;
+            if is_first && pools.log_probability(category, &typical) == f64::NEG_INFINITY {
+                let problem = "this category has probability 0, by its formula or by a 0 in `init`";
+                return Err(table.cell_error(row, place, problem));
+            }
+            counts[category] += weight;
         }
         if counts[..missing].iter().all(|&count| count == 0.0) {
             return Err(Error::data("every cell is missing"));
         }
 
-        let given = pools.read_proportions(training.init_text(), "/init")?;
         let mut held = vec![false; given.len()];
         for pointer in Pointer::all(&training.fixed) {
             let pointer = pointer?;
@@ -91,6 +101,41 @@ fn pointer_to(pools: &Pools, proportion: usize) -> String {
     format!("/proportions/{}", escape_pointer(&pools.names.names[proportion]))
 }
 
+/// Whether some change of the free proportions changes no category's probability. If that holds
+/// at a random point, it holds everywhere.
+fn has_flat_direction(pools: &Pools, given: &[Option<f64>], held: &[bool]) -> bool {
+    const STEP: f64 = 1e-5;
+    let free: Vec<usize> = (0..held.len()).filter(|&at| !held[at]).collect();
+    let Some((&last, others)) = free.split_last().filter(|own| (1..=50).contains(&own.1.len()))
+    else {
+        return false;
+    };
+    let mut point: Vec<f64> = given
+        .iter()
+        .zip(held)
+        .map(|(own, &is_held)| own.filter(|_| is_held).unwrap_or(0.0))
+        .collect();
+    let rest = 1.0 - point.iter().sum::<f64>();
+    let shares = random_proportions(free.len(), &mut random(0, 0));
+    free.iter()
+        .zip(shares)
+        .for_each(|(&at, share)| point[at] = rest * (share + 1.0 / free.len() as f64) / 2.0);
+    let slopes = |&at: &usize| {
+        let [above, below] = [STEP, -STEP].map(|step| {
+            let mut moved = point.clone();
+            (moved[at], moved[last]) = (moved[at] + step * rest, moved[last] - step * rest);
+            Vec::from_iter(
+                (0..pools.categories.len()).map(|own| pools.log_probability(own, &moved)),
+            )
+        });
+        let changes = above.into_iter().zip(below).map(|(above, below)| (above - below) / STEP);
+        Vec::from_iter(changes.map(|own| if own.is_finite() { own } else { 0.0 }))
+    };
+    let slopes: Vec<_> = others.iter().map(slopes).collect();
+    let gram = DMatrix::from_fn(slopes.len(), slopes.len(), |a, b| dot(&slopes[a], &slopes[b]));
+    decompose(gram).is_some_and(|own| own.values[slopes.len() - 1] < 1e-12 * own.values[0].max(1.0))
+}
+
 impl Plan for GroupedPlan {
     fn fit(self: Box<Self>, control: &Control) -> Result<Fitted> {
         let Self { spec, options, pools, column, counts, given, held } = *self;
@@ -104,7 +149,10 @@ impl Plan for GroupedPlan {
         let selection = fit_one(candidate, &options.settings, control)?;
         let mut warnings = limit_warnings(&selection, &options.settings, &[]);
         let is_uninformed = selection.run.sums.statistics.iter().all(|&count| count == 0.0);
-        if is_uninformed || candidate.free_parameters() >= pools.categories.len() {
+        if is_uninformed
+            || candidate.free_parameters() >= pools.categories.len()
+            || has_flat_direction(&pools, &given, &held)
+        {
             warnings.push(Concern::NotIdentified.warn(
                 "the categories seen do not settle the proportions; other values fit as well",
             ));

@@ -9,6 +9,7 @@ use crate::limits::Limits;
 use crate::models::impute::{Completion, Draws};
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
+use crate::models::portrait::{Marginals, Observation, Portrait, Values, exact_observations};
 use crate::models::score::{ColumnType, Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::TailTable;
 use crate::models::warning::Warning;
@@ -42,6 +43,29 @@ impl GroupedScorer {
     }
 }
 
+impl Marginals for GroupedScorer {
+    fn weights(&self) -> Vec<f64> {
+        vec![1.0]
+    }
+
+    fn values(&self, _: usize) -> Values<'_> {
+        Values::Levels(&self.categories)
+    }
+
+    fn moments(&self, _: usize, _: usize) -> (f64, f64) {
+        (0.0, 0.0)
+    }
+
+    fn chance(&self, _: usize, _: usize, cell: Observation) -> f64 {
+        self.probabilities[cell.low as usize]
+    }
+
+    fn observations(&self, query: &Query, _: usize) -> Result<Vec<Option<Observation>>> {
+        let column = &query.table().columns[query.places()[0]];
+        Ok(exact_observations(&self.categories.read(column, &mut Vec::new())))
+    }
+}
+
 impl Scorer for GroupedScorer {
     fn columns(&self) -> usize {
         1
@@ -69,6 +93,10 @@ impl Scorer for GroupedScorer {
 
     fn typical_row(&self) -> Vec<f64> {
         vec![arg_max(self.probabilities.iter().copied()) as f64]
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Cells(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use crate::data::Block;
 use crate::error::Result;
 use crate::models::matrix::Matrix;
+use crate::models::portrait::{Marginals, Portrait};
 use crate::models::score::{Output, Prediction, Scorer, Scoring};
 use crate::numeric::nearest::nearest;
 use crate::numeric::{Aligned, Isa};
@@ -66,6 +67,16 @@ impl Centres {
     }
 }
 
+impl Marginals for Centres {
+    fn weights(&self) -> Vec<f64> {
+        vec![1.0 / self.components() as f64; self.components()]
+    }
+
+    fn moments(&self, component: usize, column: usize) -> (f64, f64) {
+        (self.cells[component * self.width + column], 0.0)
+    }
+}
+
 impl Scorer for Centres {
     fn columns(&self) -> usize {
         self.width
@@ -89,6 +100,10 @@ impl Scorer for Centres {
 
     fn typical_row(&self) -> Vec<f64> {
         self.get(0).to_vec()
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Cells(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -14,6 +14,7 @@ use crate::limits::Limits;
 use crate::models::extent::Extent;
 use crate::models::matrix::Matrix;
 use crate::models::memberships::{self, LABEL, LOG_DENSITY, PROBABILITIES};
+use crate::models::portrait::Portrait;
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{Input, Output, Prediction, Scorer, Scoring};
 use crate::models::text::{Corpus, Topics, Vocabulary};
@@ -130,6 +131,10 @@ impl Scorer for LdaScorer {
 
     fn numbers_held(&self) -> usize {
         3 * self.state.topics.probabilities.len() + self.vocabulary.terms.bytes() / 5
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Terms { terms: &self.vocabulary.terms, chances: &self.state.topics.probabilities }
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -17,10 +17,12 @@ pub fn choose(
     spec: &MixtureSpec,
     written: &Written,
     training: &Training,
+    weights: Option<&[f64]>,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<(Variable, usize)>> {
     let Training { table, roles, .. } = training;
     let (mut chosen, mut ignored) = (Vec::new(), Vec::new());
+    let rows = weights.map_or(0, |weights| weights.iter().sum::<f64>() as usize).max(table.rows);
     for place in roles.columns(table)? {
         let column = &table.columns[place];
         let stated = stated_kinds(spec, written, &column.name)?;
@@ -33,7 +35,7 @@ pub fn choose(
             });
         }
         // Nothing can be learned from a column of identifiers, and its parameters would swamp BIC.
-        if is_inferred && roles.used.is_none() && variable.levels.len() > (table.rows / 2).max(20) {
+        if is_inferred && roles.used.is_none() && variable.levels.len() > (rows / 2).max(20) {
             ignored.push(variable.name);
         } else {
             chosen.push((variable, place));

@@ -12,11 +12,13 @@ mod impute;
 mod law;
 mod observed;
 mod plan;
+mod portrait;
 mod report;
 mod scorer;
 mod shape;
 mod spec;
 mod starts;
+mod support;
 mod tails;
 mod uncertainty;
 

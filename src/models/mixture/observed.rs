@@ -7,8 +7,8 @@ use super::spec::MixtureSpec;
 use crate::data::{Cell, Table};
 use crate::error::{Result, quote};
 
-/// Counts beyond this are no longer exact as floats.
-const LARGEST_COUNT: f64 = 1e15;
+/// Beyond this, rounding shows in the second decimal of a log-probability.
+const LARGEST_COUNT: f64 = 1e12;
 
 #[derive(Clone, Default)]
 pub struct Readings {
@@ -133,7 +133,7 @@ impl Reader<'_> {
                 _ if value.is_nan() => return Ok(0.0),
                 ..0.0 => format!("{value} is negative"),
                 _ if scale == Scale::Trials && (value.fract() != 0.0 || value > LARGEST_COUNT) => {
-                    format!("{value} is no whole number of trials up to 1e15")
+                    format!("{value} is no whole number of trials up to 1e12")
                 }
                 _ if value != 0.0 && !(1e-50..=1e50).contains(&value) => {
                     format!("{value:e} is too extreme; rescale the column")
@@ -249,7 +249,7 @@ fn problem(kind: Kind, interval: Interval, scale: f64) -> Option<String> {
             kind.name()
         ),
         Support::Counts | Support::Successes if value.fract() != 0.0 || value > LARGEST_COUNT => {
-            format!("{value} is no count; `{}` takes whole numbers up to 1e15", kind.name())
+            format!("{value} is no count; `{}` takes whole numbers up to 1e12", kind.name())
         }
         Support::Counts if value > 0.0 && scale == 0.0 => {
             "the count is positive, but its exposure is 0".to_owned()

@@ -37,7 +37,9 @@ impl MixturePlan {
         let (weights, labels) = (roles.read_weights(table)?, roles.read_labels(table, limits)?);
         let mut warnings = Vec::from_iter(small_weights(weights.as_deref()));
         let (variables, places): (Vec<_>, Vec<_>) =
-            columns::choose(&spec, &written, training, &mut warnings)?.into_iter().unzip();
+            columns::choose(&spec, &written, training, weights.as_deref(), &mut warnings)?
+                .into_iter()
+                .unzip();
         let timed = columns::check(&spec, &variables)?;
         let mut counts = counts(&spec, &written, labels.as_ref(), training)?;
         limits.check_memory(working_bytes(&variables, &counts, table.rows))?;
@@ -92,6 +94,10 @@ impl MixturePlan {
             problem.without_estimate(&problem.rows, &Shape::new(&problem.variables, counts.most()))
         {
             return Err(Error::new(Code::NoEstimate, reason).at("/data"));
+        }
+        if let Some(row) = problem.impossible_row(&Shape::new(&problem.variables, counts.most()))? {
+            let detail = "`init` gives this row no chance, since a rate, weight or probability that it needs is 0";
+            return Err(table.cell_error(merged.rows[row], places[0], detail));
         }
         if !problem.has_whole_init() {
             let distinct = problem.rows.distinct(0..problem.rows.len(), 2 * counts.most());
@@ -192,7 +198,7 @@ impl Problem {
             let is_free = |index: usize| {
                 shape
                     .of_column(column)
-                    .all(|term| self.held.get(term.values.start + index) != Some(&true))
+                    .any(|term| self.held.get(term.values.start + index) != Some(&true))
             };
             let problem =
                 |&kind| Extent::of(rows, &self.slots, column, kind).problem(kind, is_free);

@@ -6,8 +6,9 @@ use super::plan::MixturePlan;
 use super::scorer::MixtureScorer;
 use super::shape::Term;
 use super::uncertainty::Winner;
-use crate::em::{Control, Estimator, Selection};
-use crate::error::{Result, quote_all};
+use crate::data::UNLABELLED;
+use crate::em::{Control, Estimator, Halt, Selection};
+use crate::error::{Code, Error, Result, quote, quote_all};
 use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::FitSummary;
 use crate::models::registry::Fitted;
@@ -34,7 +35,10 @@ impl MixturePlan {
             winner.shape.reorder(&selection.run.sums.statistics, &order, |term| term.sums.clone());
         let mut warnings = self.warnings.clone();
         warnings.extend(limit_warnings(&selection, &self.options.settings, &table));
-        warnings.extend(fit_warnings(winner, &state, &statistics));
+        let most_trials = self.observed.0.trials.iter().copied().fold(0.0, f64::max);
+        warnings.extend(fit_warnings(winner, &state, &statistics, most_trials));
+
+        warnings.extend(self.check_bounds(winner, &state, control)?);
 
         let scorer = MixtureScorer::new(
             self.spec.clone(),
@@ -57,6 +61,35 @@ impl MixturePlan {
             tail,
         })
     }
+
+    /// A component that never fails is a fair answer, unless `labels` made it so.
+    fn check_bounds(
+        &self,
+        winner: &Candidate,
+        state: &State,
+        control: &Control,
+    ) -> Result<Option<Warning>> {
+        let unbounded = match winner.unbounded(&state.values, control) {
+            Err(Halt::TimeLimit) => Vec::new(),
+            outcome => outcome?,
+        };
+        let Some(&(component, column)) =
+            unbounded.iter().find(|own| !winner.is_empty(state, own.0))
+        else {
+            return Ok(None);
+        };
+        let message = format!(
+            "component {component} has no finite estimate in column {}: its cells are all censored on one side",
+            quote(&self.problem.variables[column].name)
+        );
+        let rows = winner.rows;
+        match rows.is_labelled()
+            && rows.blocks().all(|block| !block.labels[..block.len()].contains(&UNLABELLED))
+        {
+            true => Err(Error::new(Code::NoEstimate, message).at("/labels")),
+            false => Ok(Some(Concern::NotIdentified.warn(message))),
+        }
+    }
 }
 
 /// By the mean in the first numeric column, or else by falling weight.
@@ -75,7 +108,12 @@ fn order(candidate: &Candidate, state: &State) -> Vec<usize> {
     order
 }
 
-fn fit_warnings(candidate: &Candidate, state: &State, statistics: &[f64]) -> Vec<Warning> {
+fn fit_warnings(
+    candidate: &Candidate,
+    state: &State,
+    statistics: &[f64],
+    most_trials: f64,
+) -> Vec<Warning> {
     let Candidate { problem, shape, .. } = candidate;
     let components = || 0..shape.components;
     let is_empty = |&component: &usize| candidate.is_empty(state, component);
@@ -111,7 +149,7 @@ fn fit_warnings(candidate: &Candidate, state: &State, statistics: &[f64]) -> Vec
         named(&is_uninformed).map(|names| {
             Concern::NotIdentified.warn(format!("{names}: not observed in some component, whose parameters there keep their start"))
         }),
-        (!candidate.rows.is_labelled() && candidate.free_parameters() as f64 >= possible_rows(candidate)).then(|| {
+        (!candidate.rows.is_labelled() && candidate.free_parameters() as f64 >= possible_rows(candidate, most_trials)).then(|| {
             Concern::NotIdentified.warn(
                 "the model has more parameters than the data have frequencies, so other values fit as well; \
                  try fewer components",
@@ -122,10 +160,12 @@ fn fit_warnings(candidate: &Candidate, state: &State, statistics: &[f64]) -> Vec
 }
 
 /// How many different rows there can be.
-fn possible_rows(candidate: &Candidate) -> f64 {
+fn possible_rows(candidate: &Candidate, most_trials: f64) -> f64 {
+    // Counts with fewer trials tell nothing that those with the most could not.
     let of_column = |term: &Term| match term.kind.info() {
         info if info.support == Support::Levels => term.values.len().max(1) as f64,
         info if info.support == Support::Successes && info.scale == Scale::One => 2.0,
+        info if info.support == Support::Successes => most_trials + 1.0,
         _ => f64::INFINITY,
     };
     candidate.shape.of_component(0).iter().map(of_column).product()

@@ -20,6 +20,7 @@ use crate::models::impute::Draws;
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
 use crate::models::memberships::{self, LOG_DENSITY};
+use crate::models::portrait::Portrait;
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{ColumnType, Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::TailTable;
@@ -31,8 +32,8 @@ pub struct MixtureScorer {
     spec: MixtureSpec,
     pub variables: Vec<Variable>,
     timed: Option<usize>,
-    shape: Shape,
-    values: Vec<f64>,
+    pub shape: Shape,
+    pub values: Vec<f64>,
     /// Of draws with every cell, for a model with neither exposure nor trials.
     pub usual_tail: OnceLock<TailTable>,
 }
@@ -109,11 +110,11 @@ impl MixtureScorer {
         }
     }
 
-    fn of(&self, term: &Term) -> &[f64] {
+    pub fn of(&self, term: &Term) -> &[f64] {
         &self.values[term.values.clone()]
     }
 
-    fn read(&self, query: &Query, purpose: Purpose) -> Result<(Observed, Vec<Warning>)> {
+    pub fn read(&self, query: &Query, purpose: Purpose) -> Result<(Observed, Vec<Warning>)> {
         let Self { spec, variables, timed, .. } = self;
         let (observed, unseen) =
             Reader { table: query.table(), spec, variables, timed: *timed, purpose }.read()?;
@@ -253,7 +254,7 @@ impl Scorer for MixtureScorer {
         let heaviest = arg_max(self.values[..self.shape.components].iter().copied());
         let typical = |term: &Term| match term.law().moments(self.of(term), None, 1.0).0 {
             _ if term.is_categorical() => arg_max(self.of(term).iter().copied()) as f64,
-            mean if term.kind.info().support.is_discrete() => mean.round().min(1e15),
+            mean if term.kind.info().support.is_discrete() => mean.round().min(1e12),
             mean => mean.min(1e100),
         };
         self.shape
@@ -266,6 +267,10 @@ impl Scorer for MixtureScorer {
 
     fn has_drawn_tail(&self) -> bool {
         self.usual_tail.get().is_some()
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Cells(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {
@@ -311,12 +316,12 @@ impl Scorer for MixtureScorer {
             let refusal = || {
                 Error::new(
                     Code::InvalidField,
-                    format!("{} must be {words} from 0 to 1e15", quote(name)),
+                    format!("{} must be {words} from 0 to 1e12", quote(name)),
                 )
             };
             text.parse()
                 .ok()
-                .filter(|value| (0.0..=1e15).contains(value) && is_valid(*value))
+                .filter(|value| (0.0..=1e12).contains(value) && is_valid(*value))
                 .ok_or_else(refusal)
         };
         let exposure = scale(&self.spec.exposure, |_| true, "a number")?;

@@ -12,6 +12,7 @@ use crate::limits::Limits;
 use crate::models::extent::Extent;
 use crate::models::matrix::Matrix;
 use crate::models::memberships;
+use crate::models::portrait::Portrait;
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{Input, Output, Prediction, Scorer, Scoring};
 use crate::models::simplex;
@@ -86,6 +87,10 @@ impl Scorer for MultinomialScorer {
 
     fn numbers_held(&self) -> usize {
         3 * self.state.topics.probabilities.len() + self.vocabulary.terms.bytes() / 5
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Terms { terms: &self.vocabulary.terms, chances: &self.state.topics.probabilities }
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -9,6 +9,7 @@ use crate::limits::Limits;
 use crate::models::impute::{Completion, Draws};
 use crate::models::input::Query;
 use crate::models::matrix::Matrix;
+use crate::models::portrait::{Marginals, Portrait};
 use crate::models::score::{Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::{Density, Tails};
 use crate::models::warning::Warning;
@@ -87,6 +88,23 @@ impl PcaScorer {
     }
 }
 
+impl Marginals for PcaScorer {
+    fn weights(&self) -> Vec<f64> {
+        vec![1.0]
+    }
+
+    fn moments(&self, _: usize, column: usize) -> (f64, f64) {
+        let explained = self.covariance(0, [column; 2]).unwrap_or_default();
+        (self.model.mean[column], explained + self.model.noise_variance)
+    }
+
+    fn covariance(&self, _: usize, columns: [usize; 2]) -> Option<f64> {
+        let rank = self.components();
+        let [x, y] = columns.map(|column| &self.model.loadings[column * rank..][..rank]);
+        Some(crate::numeric::dot(x, y))
+    }
+}
+
 impl Scorer for PcaScorer {
     fn columns(&self) -> usize {
         self.model.width()
@@ -115,6 +133,10 @@ impl Scorer for PcaScorer {
 
     fn has_drawn_tail(&self) -> bool {
         self.tails.has_drawn()
+    }
+
+    fn portrait(&self) -> Portrait<'_> {
+        Portrait::Cells(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -54,16 +54,15 @@ impl Vocabulary {
             document.iter().for_each(|&(term, _)| frequencies[term as usize] += weight);
             total += weight;
         }
-        // Numbers beside raw text were no counts, so their keys are no terms.
+        // A column of counts is a term even where all are 0, so that rows keep their order.
+        let is_dense = texts.has_zero_counts && texts.text_columns.len() == 0;
         let least = filter
             .min_documents
-            .map_or(if texts.text_columns.len() > 0 { f64::MIN_POSITIVE } else { 0.0 }, |count| {
-                count as f64
-            });
+            .map_or(if is_dense { 0.0 } else { f64::MIN_POSITIVE }, |count| count as f64);
         let stop_words = Self::of([].into_iter(), filter).stop_words;
         let each = texts.terms.names.iter().zip(frequencies);
         let kept = each.filter(|(name, count)| {
-            (least..=most * total).contains(count) && !stop_words.contains(*name)
+            *count >= least && count / total <= most && !stop_words.contains(*name)
         });
         let (names, shares): (Vec<_>, Vec<_>) =
             kept.map(|(name, count)| (name.as_str(), count / total)).unzip();

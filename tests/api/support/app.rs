@@ -72,6 +72,8 @@ impl App {
         lines.read_line(&mut log).unwrap();
         let greeting: Value = serde_json::from_str(&log).unwrap_or_else(|_| panic!("{log}"));
         let log = std::thread::spawn(move || lines.read_to_string(&mut log).map(|_| log).unwrap());
+        #[allow(deprecated, reason = "reqwest needs a TLS provider, and the tests use no TLS")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
         let client =
             Client::builder().no_proxy().timeout(Duration::from_secs(300)).build().unwrap();
         Self { url: read(&greeting["url"]), process, log: Some(log), client }
@@ -98,6 +100,10 @@ impl App {
 
     pub fn post(&self, path: &str, body: &Value) -> Answer {
         self.send(self.request("POST", path).json(body))
+    }
+
+    pub fn upload(&self, path: &str, content_type: &str, body: impl Into<Vec<u8>>) -> Answer {
+        self.send(self.request("POST", path).header("content-type", content_type).body(body.into()))
     }
 
     #[track_caller]
@@ -154,14 +160,24 @@ impl App {
 
     #[cfg(unix)]
     pub fn terminate(&self) {
-        let kill = format!("kill -TERM {}", self.process.id());
-        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+        signal(self.process.id(), "TERM");
     }
 
     /// Waits for the server to end, and returns its log.
     pub fn wait(mut self) -> (ExitStatus, String) {
         (self.process.wait().unwrap(), self.log.take().unwrap().join().unwrap())
     }
+}
+
+#[cfg(unix)]
+pub fn signal(process: u32, name: &str) {
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -{name} {process}")])
+            .status()
+            .unwrap()
+            .success()
+    );
 }
 
 impl Drop for App {

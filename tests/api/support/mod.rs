@@ -2,7 +2,7 @@ mod app;
 pub mod data;
 pub mod naive;
 
-pub use app::App;
+pub use app::*;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 

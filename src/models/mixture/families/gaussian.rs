@@ -105,7 +105,9 @@ impl Gaussian {
 
     fn offset_within(&self, low: f64, high: f64) -> Truncated {
         let deviation = self.variance.sqrt();
-        let z = truncated::normal((low - self.mean) / deviation, (high - self.mean) / deviation);
+        let [low, high, width] =
+            [low - self.mean, high - self.mean, high - low].map(|own| own / deviation);
+        let z = truncated::normal_of_width(low, high, width);
         Truncated { mean: deviation * z.mean, variance: self.variance * z.variance, ..z }
     }
 }

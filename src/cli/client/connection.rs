@@ -1,0 +1,152 @@
+//! Requests to a service, with its problems as errors.
+
+use std::error::Error;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use clap::Args;
+use reqwest::header::CONTENT_TYPE;
+use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, Url};
+use serde_json::Value;
+
+use crate::cli::{Outcome, serve};
+
+#[derive(Args)]
+pub struct Target {
+    /// The service's URL. Without it one runs in this process, within the limits in ESTEP_MAX_*
+    #[arg(long, env = "ESTEP_SERVER", global = true, value_name = "URL", value_parser = parse_url)]
+    server: Option<Url>,
+}
+
+fn parse_url(text: &str) -> Result<Url, String> {
+    let text = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
+    let url = Url::parse(&text).map_err(|cause| cause.to_string())?;
+    matches!(url.scheme(), "http" | "https")
+        .then_some(url)
+        .ok_or("it must be http or https".to_owned())
+}
+
+pub struct Connection {
+    client: Client,
+    base: Url,
+    pub is_remote: bool,
+    /// What is to be deleted when the command ends, however it ends: its job, or a passing import.
+    leftover: Mutex<Option<Url>>,
+}
+
+/// Plain HTTP must work on a machine that has no root certificates.
+pub fn http_client(url: &Url) -> ClientBuilder {
+    #[allow(
+        deprecated,
+        reason = "ring lacks only post-quantum key exchange, and is far lighter to build"
+    )]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let builder = Client::builder().connect_timeout(Duration::from_secs(10));
+    let builder = if url.scheme() == "http" { builder.tls_certs_only([]) } else { builder };
+    let is_local = matches!(url.host_str(), Some("localhost" | "127.0.0.1" | "[::1]"));
+    if is_local { builder.no_proxy() } else { builder }
+}
+
+impl Connection {
+    pub async fn open(target: &Target) -> Outcome<Self> {
+        let base = match &target.server {
+            Some(url) => url.clone(),
+            None => Url::parse(&format!("http://{}", serve::in_process().await?))?,
+        };
+        let client = http_client(&base).build()?;
+        Ok(Self { client, base, is_remote: target.server.is_some(), leftover: Mutex::default() })
+    }
+
+    fn url(&self, path: &[&str], query: &[(&str, String)]) -> Url {
+        let mut url = self.base.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty().extend(path);
+        }
+        if !query.is_empty() {
+            url.query_pairs_mut().extend_pairs(query);
+        }
+        url
+    }
+
+    pub fn request(
+        &self,
+        method: Method,
+        path: &[&str],
+        query: &[(&str, String)],
+    ) -> RequestBuilder {
+        self.client.request(method, self.url(path, query))
+    }
+
+    pub async fn get(&self, path: &[&str]) -> Outcome<Response> {
+        send(self.request(Method::GET, path, &[])).await
+    }
+
+    pub async fn get_json(&self, path: &[&str]) -> Outcome<Value> {
+        Ok(self.get(path).await?.json().await?)
+    }
+
+    /// As multipart, so that the service tells the format by the file's name.
+    pub async fn upload(
+        &self,
+        path: &[&str],
+        query: &[(&str, String)],
+        file: &Path,
+    ) -> Outcome<RequestBuilder> {
+        let boundary = uuid::Uuid::now_v7().simple();
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let name = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
+        let head = format!(
+            "--{boundary}\r\nContent-Disposition: form-data; name=\"data\"; filename=\"{name}\"\r\n\r\n"
+        );
+        let mut body = append_file(head.into_bytes(), file.to_owned()).await?;
+        body.extend(format!("\r\n--{boundary}--\r\n").bytes());
+        let request = self.request(Method::POST, path, query).body(body);
+        Ok(request.header(CONTENT_TYPE, format!("multipart/form-data; boundary={boundary}")))
+    }
+
+    pub fn delete_at_end(&self, path: Option<&[&str]>) {
+        *self.leftover.lock().unwrap_or_else(PoisonError::into_inner) =
+            path.map(|path| self.url(path, &[]));
+    }
+
+    pub async fn clean_up(self) {
+        if let Some(url) = self.leftover.into_inner().unwrap_or_else(PoisonError::into_inner) {
+            let path = url.path().to_owned();
+            if let Err(error) = send(self.client.delete(url).timeout(Duration::from_secs(5))).await
+            {
+                eprintln!("warning: {path} was left on the service: {error}");
+            }
+        }
+    }
+}
+
+/// Off the async thread, so that Ctrl-C is heard while standard input is silent.
+pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> {
+    let read = move || {
+        let outcome = match path.as_os_str() == "-" {
+            true => std::io::stdin().read_to_end(&mut bytes),
+            false => std::fs::File::open(&path).and_then(|mut file| file.read_to_end(&mut bytes)),
+        };
+        outcome.map(|_| bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+    };
+    Ok(tokio::task::spawn_blocking(read).await??)
+}
+
+pub async fn send(request: RequestBuilder) -> Outcome<Response> {
+    let response = request.send().await.map_err(|error| {
+        let cause = std::iter::successors(Some(&error as &dyn Error), |&own| own.source()).last();
+        let origin = error.url().map(|url| url.origin().ascii_serialization()).unwrap_or_default();
+        format!("cannot reach {origin}: {}", cause.unwrap_or(&error))
+    })?;
+    let status = response.status();
+    if status.is_success() {
+        return Ok(response);
+    }
+    let problem: Value = response.json().await.unwrap_or_default();
+    Err(problem["detail"]
+        .as_str()
+        .map_or_else(|| format!("the service answered {status}"), str::to_owned)
+        .into())
+}

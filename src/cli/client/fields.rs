@@ -1,0 +1,71 @@
+//! A flag for each field of a request, so that the client has whatever the API has.
+
+use std::sync::LazyLock;
+
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
+
+use crate::http::{FlatField, Form};
+
+/// The pairs of a query, for the form at this place in [`Form::ALL`].
+pub struct Fields<const FORM: usize>(pub Vec<(&'static str, String)>);
+
+impl<const FORM: usize> Fields<FORM> {
+    /// Each field with its flag.
+    fn all() -> &'static [(&'static FlatField, String)] {
+        static FLAGS: LazyLock<[Vec<(&FlatField, String)>; Form::ALL.len()]> =
+            LazyLock::new(|| {
+                Form::ALL.map(|form| {
+                    form.fields().iter().map(|own| (own, own.name.replace('_', "-"))).collect()
+                })
+            });
+        &FLAGS[FORM]
+    }
+}
+
+impl<const FORM: usize> Args for Fields<FORM> {
+    fn augment_args(command: Command) -> Command {
+        command.args(Self::all().iter().map(|(field, flag)| {
+            let mut help = field.description.trim_end_matches('.').to_owned();
+            if !field.words().is_empty() {
+                help += &format!(" [values: {}]", field.words().join(", "));
+            }
+            let heading = match field.group {
+                Some("model") => "Model",
+                Some("options") => "Fitting",
+                Some(_) => "File",
+                None => "Request",
+            };
+            let flag = Arg::new(field.name.as_str())
+                .long(flag.as_str())
+                .help(help.trim().to_owned())
+                .help_heading(heading);
+            match (field.is_boolean(), field.takes_list()) {
+                (true, _) => flag
+                    .value_name("BOOL")
+                    .num_args(0..=1)
+                    .require_equals(true)
+                    .default_missing_value("true"),
+                (_, true) => flag.value_name("LIST").action(ArgAction::Append),
+                _ => flag.value_name("VALUE").allow_negative_numbers(true),
+            }
+        }))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl<const FORM: usize> FromArgMatches for Fields<FORM> {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let pairs = |(field, _): &'static (&FlatField, String)| {
+            let values = matches.get_many::<String>(&field.name).into_iter().flatten();
+            values.map(|value| (field.name.as_str(), value.clone()))
+        };
+        Ok(Self(Self::all().iter().flat_map(pairs).collect()))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|own| *self = own)
+    }
+}

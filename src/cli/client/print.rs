@@ -1,0 +1,105 @@
+//! Results go to standard output, and remarks to standard error.
+
+use std::io::Write;
+use std::path::Path;
+
+use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
+
+use super::connection::Connection;
+use crate::cli::{Outcome, printable};
+use crate::plot::rounded;
+
+/// A JSON value as a cell.
+pub fn text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => printable(text),
+        other => other.to_string(),
+    }
+}
+
+pub fn warn(message: &str) {
+    eprintln!("warning: {}", printable(message));
+}
+
+pub fn line(text: &str) -> Outcome {
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+/// With no `path`, to standard output.
+pub fn save(path: Option<&Path>, bytes: &[u8]) -> Outcome {
+    match path {
+        Some(path) => Ok(std::fs::write(path, bytes)
+            .map_err(|cause| format!("cannot write {}: {cause}", path.display()))?),
+        None if bytes.ends_with(b"\n") => Ok(std::io::stdout().write_all(bytes)?),
+        None => line(&String::from_utf8_lossy(bytes)),
+    }
+}
+
+pub fn aligned(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| Some(row.get(column)?.width())).max().unwrap_or(0)
+    };
+    let widths: Vec<_> = (0..rows.first().map_or(0, Vec::len)).map(width).collect();
+    let line = |row: &Vec<String>| {
+        let cells = row
+            .iter()
+            .zip(&widths)
+            .map(|(cell, width)| format!("{cell}{}", " ".repeat(width + 2 - cell.width())));
+        cells.collect::<String>().trim_end().to_owned()
+    };
+    Vec::from_iter(rows.iter().map(line)).join("\n")
+}
+
+pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome {
+    if json {
+        return save(None, document);
+    }
+    let model: Value = serde_json::from_slice(document)?;
+    let (spec, fit) = (&model["model"], &model["fit"]);
+    let table = service.get_json(&["models", &text(&model["id"]), "table"]).await?;
+    let phrase = |before: &str, value: &Value, after: &str| {
+        (!value.is_null()).then(|| format!("{before}{}{after}", text(value)))
+    };
+    let figure = |name: &str, value: &Value| Some(format!("{name} {:.2}", value.as_f64()?));
+    let candidates = model["candidates"].as_array().map_or(0, Vec::len);
+    let sentences = [
+        vec![
+            phrase("", &spec["type"], ""),
+            phrase(
+                "",
+                &spec["components"],
+                if spec["components"] == 1 { " component" } else { " components" },
+            ),
+            phrase("", &spec["covariance"], " covariance"),
+            (candidates > 0).then(|| format!("chosen among {candidates}")),
+        ],
+        vec![
+            phrase("", &fit["rows"], " rows"),
+            figure("log-likelihood", &fit["log_likelihood"]),
+            figure("BIC", &fit["bic"]).or(figure("ICL", &fit["icl"])),
+            fit["elapsed_ms"].as_f64().map(|ms| {
+                format!("{} in {} s", text(&fit["stop_reason"]), rounded(ms.round() / 1e3))
+            }),
+        ],
+        vec![
+            phrase("id ", &model["id"], "").filter(|_| service.is_remote),
+            phrase("name ", &model["name"], ""),
+        ],
+    ];
+    let sentences = sentences.map(|own| Vec::from_iter(own.into_iter().flatten()).join(", "));
+    let heading = Vec::from_iter(sentences.into_iter().filter(|own| !own.is_empty())).join("\n");
+    let cells = |row: &Value| row.as_array().into_iter().flatten().map(text).collect();
+    let rows = [&table["header"]].into_iter().chain(table["rows"].as_array().into_iter().flatten());
+    line(
+        format!(
+            "{heading}\n\n{}\n\n{}",
+            aligned(&Vec::from_iter(rows.map(cells))),
+            text(&table["note"])
+        )
+        .trim_end(),
+    )?;
+    model["warnings"].as_array().into_iter().flatten().for_each(|own| warn(&text(&own["message"])));
+    Ok(())
+}

@@ -1,0 +1,208 @@
+//! Cells, and a named column of them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+/// How R, pandas, spreadsheets and databases write a missing cell.
+pub const MISSING: &[&str] =
+    &["NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL", "\\N"];
+
+/// What a distinct text takes beyond its own length.
+const LEVEL_BYTES: usize = 80;
+
+pub fn boolean(text: &str) -> Option<bool> {
+    match text {
+        "true" | "True" | "TRUE" => Some(true),
+        "false" | "False" | "FALSE" => Some(false),
+        _ => None,
+    }
+}
+
+/// Whether text is meant as a censored number, like `<0.5` or `3..7`.
+pub fn looks_censored(text: &str) -> bool {
+    let is_number = |text: &str| text.trim().parse::<f64>().is_ok();
+    match text.strip_prefix(['<', '>']) {
+        Some(bound) => is_number(bound.trim_start_matches('=')),
+        None => text.split_once("..").is_some_and(|(low, high)| is_number(low) && is_number(high)),
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Cell<'a> {
+    Missing,
+    Number(f64),
+    Boolean(bool),
+    Text(&'a str),
+}
+
+impl<'a> Cell<'a> {
+    /// Reads a cell that came as plain text, as in a query.
+    pub fn parse(text: &'a str) -> Self {
+        match text.trim() {
+            trimmed if trimmed.is_empty() || MISSING.contains(&trimmed) => Self::Missing,
+            trimmed => match trimmed.parse::<f64>() {
+                Ok(number) if number.is_finite() => Self::Number(number),
+                _ => boolean(trimmed).map_or(Self::Text(text), Self::Boolean),
+            },
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Column {
+    pub name: String,
+    /// Its name in the input, where that was in another case.
+    pub written_name: Option<String>,
+    /// NaN for a missing cell or mere text, and 0 or 1 for a boolean.
+    numbers: Vec<f64>,
+    /// One more than the index into `levels`, or 0 for no text. Ends at the last text cell.
+    codes: Vec<u32>,
+    /// The distinct texts, in order of first appearance.
+    levels: Vec<Arc<str>>,
+    level_codes: HashMap<Arc<str>, u32>,
+    gaps: usize,
+    booleans: usize,
+    /// Text cells that are no numbers, not even censored ones.
+    words: usize,
+}
+
+impl Column {
+    pub fn new(name: impl Into<String>) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// Returns the bytes taken beyond the 8 of every cell.
+    #[inline]
+    pub fn push(&mut self, cell: Cell) -> usize {
+        match cell {
+            Cell::Missing => self.pad(self.len() + 1),
+            Cell::Number(number) => self.numbers.push(number),
+            Cell::Boolean(value) => {
+                self.numbers.push(f64::from(value));
+                self.booleans += 1;
+            }
+            Cell::Text(text) => return self.push_spelled(text, f64::NAN),
+        }
+        0
+    }
+
+    /// Adds text that numeric models read as `number`, unless that is NaN.
+    pub fn push_spelled(&mut self, text: &str, number: f64) -> usize {
+        let mut bytes = size_of::<u32>();
+        let code = self.level_codes.get(text).copied().unwrap_or_else(|| {
+            bytes += text.len() + LEVEL_BYTES;
+            let level: Arc<str> = text.into();
+            self.levels.push(level.clone());
+            self.level_codes.insert(level, self.levels.len() as u32);
+            self.levels.len() as u32
+        });
+        self.codes.resize(self.numbers.len(), 0);
+        self.codes.push(code);
+        self.numbers.push(number);
+        self.words += usize::from(number.is_nan() && !looks_censored(text));
+        bytes
+    }
+
+    /// Adds missing cells up to `rows`.
+    pub fn pad(&mut self, rows: usize) {
+        self.gaps += rows - self.len();
+        self.numbers.resize(rows, f64::NAN);
+    }
+
+    /// A boolean in a column that also holds other things comes back as 0 or 1.
+    pub fn cell(&self, row: usize) -> Cell<'_> {
+        match (self.codes.get(row), self.numbers[row]) {
+            (Some(&code), _) if code > 0 => Cell::Text(&self.levels[code as usize - 1]),
+            (_, number) if number.is_nan() => Cell::Missing,
+            (_, number) if self.booleans == self.len() - self.gaps => Cell::Boolean(number != 0.0),
+            (_, number) => Cell::Number(number),
+        }
+    }
+
+    /// The distinct texts.
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.levels.iter().map(|level| &**level)
+    }
+
+    /// With NaN for gaps; or else the first text that is no number, and its row.
+    pub fn numbers(&self) -> Result<&[f64], (usize, &str)> {
+        let is_text = |(&code, number): (&u32, &f64)| code > 0 && number.is_nan();
+        match self.codes.iter().zip(&self.numbers).position(is_text) {
+            None => Ok(&self.numbers),
+            Some(row) => Err((row, &self.levels[self.codes[row] as usize - 1])),
+        }
+    }
+
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let mut column = Self::new(&self.name);
+        for &row in rows {
+            match self.cell(row) {
+                Cell::Text(text) => column.push_spelled(text, self.numbers[row]),
+                cell => column.push(cell),
+            };
+        }
+        column
+    }
+
+    pub fn bytes(&self) -> usize {
+        let levels: usize = self.texts().map(|text| text.len() + LEVEL_BYTES).sum();
+        200 + 8 * self.numbers.capacity() + 4 * self.codes.capacity() + levels
+    }
+
+    pub fn gaps(&self) -> usize {
+        self.gaps
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.gaps > 0
+    }
+
+    /// Whether text and booleans outnumber the numbers. A few words among numbers are mistakes.
+    pub fn is_mostly_words(&self) -> bool {
+        2 * (self.words + self.booleans) > self.len() - self.gaps
+    }
+}
+
+/// A cell as a stored model keeps it.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged)]
+enum Stored {
+    Number(Option<f64>),
+    Boolean(bool),
+    Text(String),
+    Spelled(String, f64),
+}
+
+impl Serialize for Column {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let stored = |row| match (self.cell(row), self.numbers[row]) {
+            (Cell::Text(text), number) if number.is_nan() => Stored::Text(text.to_owned()),
+            (Cell::Text(text), number) => Stored::Spelled(text.to_owned(), number),
+            (Cell::Boolean(value), _) => Stored::Boolean(value),
+            (_, number) => Stored::Number(Some(number).filter(|number| !number.is_nan())),
+        };
+        (&self.name, Vec::from_iter((0..self.len()).map(stored))).serialize(out)
+    }
+}
+
+impl<'de> Deserialize<'de> for Column {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let (name, cells) = <(String, Vec<Stored>)>::deserialize(input)?;
+        let mut column = Self::new(name);
+        for cell in cells {
+            match cell {
+                Stored::Number(number) => column.push(number.map_or(Cell::Missing, Cell::Number)),
+                Stored::Boolean(value) => column.push(Cell::Boolean(value)),
+                Stored::Text(text) => column.push(Cell::Text(&text)),
+                Stored::Spelled(text, number) => column.push_spelled(&text, number),
+            };
+        }
+        Ok(column)
+    }
+}

@@ -1,0 +1,236 @@
+//! Reads delimited text in two passes: one to learn what each column holds, and one to convert it.
+
+use std::collections::HashMap;
+
+use super::delimiter::{self, sample};
+use super::header::Survey;
+use super::options::Delimiter;
+use super::profile::{Conventions, Profile, Style};
+use super::records::{ONE_LINE, Record, Records, line_end};
+use super::{Dialect, FileOptions, Reading};
+use crate::data::sink::{Field, Sink, Want};
+use crate::data::{Cell, Lines};
+use crate::error::{Code, Error, Result, quote};
+
+/// The lines of data, and how they are cut.
+struct Body<'a> {
+    text: &'a str,
+    line: u32,
+    delimiter: Delimiter,
+    width: usize,
+    most_cells: usize,
+    header: Option<Record>,
+}
+
+pub fn read(
+    text: &str,
+    options: &FileOptions,
+    sink: &mut impl Sink,
+    reading: &mut Reading,
+) -> Result<Lines> {
+    let Some(body) = Body::find(text, options, sink, reading)? else { return Ok(Lines::default()) };
+    let mut profiles = vec![Profile::default(); body.width];
+    body.for_each(|record| {
+        let cells =
+            profiles.iter_mut().zip(record.cells()).filter(|own| !options.is_missing(own.1));
+        cells.for_each(|(profile, cell)| profile.add(cell, record.line));
+        Ok(())
+    })?;
+
+    let mark = options.decimal.or(Profile::mark_of(profiles.iter()));
+    reading.dialect.decimal = mark;
+    let conventions = Conventions { options, delimiter: body.delimiter, mark };
+    let (mut lines, mut columns) = (Lines::default(), Vec::new());
+    for (slot, (position, name)) in body.columns(&profiles, sink)?.into_iter().enumerate() {
+        let style = match sink.add_column(&name)? {
+            Want::Nothing => continue,
+            Want::Text => Style::Text,
+            Want::Any => conventions.style(
+                &profiles[position],
+                (position, &name),
+                &mut reading.assumptions,
+            )?,
+        };
+        lines.positions.insert(name.clone(), position);
+        columns.push((slot, position, name, style));
+    }
+
+    // A row to score keeps its place, however empty. In one column a blank line is such a row.
+    let is_scoring = sink.naming().is_scoring;
+    body.for_each(|record| {
+        let blanks = if is_scoring && body.width == 1 { record.blanks } else { 0 };
+        for (line, is_blank) in
+            (record.line - blanks..=record.line).map(|line| (line, line < record.line))
+        {
+            if !is_scoring && record.filled() == 0 {
+                continue;
+            }
+            for (slot, position, name, style) in &columns {
+                let outcome = match record.get(*position) {
+                    cell if is_blank || options.is_missing(cell) => {
+                        sink.add(*slot, Field::Cell(Cell::Missing))
+                    }
+                    cell => style.read(cell, *slot, sink),
+                };
+                outcome.map_err(|error| error.in_cell(line, Some(*position), Some(name)))?;
+            }
+            sink.end_row()?;
+            lines.numbers.push(line);
+        }
+        Ok(())
+    })?;
+    if lines.numbers.is_empty() && !is_scoring && !text.trim().contains(['\r', '\n']) {
+        return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
+    }
+    Ok(lines)
+}
+
+impl<'a> Body<'a> {
+    /// `None` for an empty file.
+    fn find(
+        text: &'a str,
+        options: &FileOptions,
+        sink: &impl Sink,
+        reading: &mut Reading,
+    ) -> Result<Option<Self>> {
+        let declared = delimiter::declared(&text[..text.floor_char_boundary(16)]);
+        let skip = options.skip.map_or(0, |lines| lines.get()).max(declared.is_some().into());
+        let skipped = text.split_inclusive(line_end(text) as char).take(skip);
+        let (line, offset) =
+            skipped.fold((1, 0), |(line, offset), own| (line + 1, offset + own.len()));
+        let (text, assumptions) = (&text[offset..], &mut reading.assumptions);
+        let delimiter = match options.delimiter.or(declared) {
+            Some(delimiter) => delimiter,
+            None => delimiter::detect(text, line, options, assumptions)?,
+        };
+        // One more, for an index column.
+        let most_cells = sink.most_columns().saturating_add(1);
+        let records = || Records::new(text, line, delimiter, most_cells);
+        let mut head = sample(records());
+        if head.len() < 2 {
+            let (mut records, mut record) = (records(), Record::default());
+            while records.read(&mut record)? {}
+        }
+        let start = if options.skip.is_some() { 0 } else { Survey::new(&head, options).start() };
+        if let Some(title) = head.drain(..start).find(|record| record.filled() > 0) {
+            assumptions.push(format!(
+                "line {}, {}, was left out as a title; if it is none, set `skip`",
+                title.line,
+                quote(title.get(0))
+            ));
+        }
+        let Some(first) = head.first() else { return Ok(None) };
+        let survey = Survey::new(&head, options);
+        let has_header = survey.has_header(sink.naming(), assumptions)?;
+        reading.dialect = Dialect {
+            delimiter: Some(delimiter),
+            decimal: None,
+            header: Some(has_header),
+            skip: Some(first.line as usize - 1),
+        };
+        // R's `write.table` names all columns but the first. Only then do the rows outrank a header.
+        let is_whole = |own: &Record| own.len() == survey.width;
+        let has_row_names = first.len() + 1 == survey.width
+            && head[1..].iter().all(is_whole)
+            && head[1..].iter().any(|own| !own.get(first.len()).is_empty())
+            && (delimiter != Delimiter::Comma || text[head[1].offset..].starts_with('"'));
+        let named = first
+            .cells()
+            .enumerate()
+            .filter(|own| !own.1.is_empty())
+            .last()
+            .map_or(0, |own| own.0 + 1);
+        let width = match has_header && !has_row_names {
+            true => survey.width.clamp(named, first.len()),
+            false => survey.width,
+        };
+        let header = has_header.then(|| first.clone());
+        Ok(Some(Self {
+            text: &text[first.offset..],
+            line: first.line,
+            delimiter,
+            width,
+            most_cells,
+            header,
+        }))
+    }
+
+    fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<()> {
+        let mut records = Records::new(self.text, self.line, self.delimiter, self.most_cells);
+        let mut record = Record::default();
+        if self.header.is_some() {
+            records.read(&mut record)?;
+        }
+        while records.read(&mut record)? {
+            let fits =
+                record.len() >= self.width && record.cells().skip(self.width).all(str::is_empty);
+            if !fits && record.filled() > 0 {
+                return Err(self.ragged(&record));
+            }
+            take(&record)?;
+        }
+        Ok(())
+    }
+
+    fn ragged(&self, record: &Record) -> Error {
+        let advice = match (record.len() > self.width, self.delimiter) {
+            (true, Delimiter::Comma) => {
+                "put quotes around a cell with a comma in it, such as a decimal comma"
+            }
+            (true, _) => "put quotes around a cell with the delimiter in it",
+            (false, _) => "leave a missing cell empty, and remove any note below the table",
+        };
+        let detail = format!(
+            "it has {} cells where {} are expected; {advice}, or set `delimiter` or `skip`",
+            record.len(),
+            self.width
+        );
+        Error::new(Code::InvalidData, detail).on_line(record.line)
+    }
+
+    /// The position and name of each column, less an unnamed index and unnamed empty columns.
+    fn columns(&self, profiles: &[Profile], sink: &impl Sink) -> Result<Vec<(usize, String)>> {
+        let Some(header) = &self.header else {
+            let mut naming = sink.naming();
+            if !naming.expects_cells && !profiles.iter().all(Profile::is_numeric) {
+                naming.defaults = Some(naming.wanted).filter(|names| !names.is_empty());
+            }
+            let least =
+                naming.given.or(naming.defaults).map_or(1, |names| names.len() - naming.optional);
+            let spare = profiles.iter().rev().take_while(|own| own.is_empty()).count();
+            let width = (self.width - spare).max(least).min(self.width);
+            return Ok(naming.without_header(width)?.into_iter().enumerate().collect());
+        };
+        let (shift, mut columns) = (self.width.saturating_sub(header.len()), Vec::new());
+        for (position, profile) in profiles.iter().enumerate().skip(shift) {
+            let name = header.get(position - shift);
+            // NumPy writes its header as a comment.
+            let name = name.strip_prefix("# ").filter(|_| position == 0).unwrap_or(name);
+            match name {
+                "" | "Unnamed: 0" if position == 0 && self.width > 1 => {}
+                "" if profile.is_empty() => {}
+                "" => columns.push((position, format!("x{}", position + 1))),
+                _ => columns.push((position, name.to_owned())),
+            }
+        }
+        if sink.naming().given.is_some() {
+            let names = sink.naming().without_header(columns.len())?;
+            return Ok(columns.into_iter().map(|own| own.0).zip(names).collect());
+        }
+        let mut seen = HashMap::new();
+        for (position, name) in &columns {
+            if let Some(other) = seen.insert(name, position) {
+                let detail = format!(
+                    "column {} has this name too; rename one, or give `columns`",
+                    other + 1
+                );
+                return Err(Error::new(Code::InvalidData, detail).in_cell(
+                    header.line,
+                    Some(*position),
+                    Some(name),
+                ));
+            }
+        }
+        Ok(columns)
+    }
+}

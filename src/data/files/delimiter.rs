@@ -1,0 +1,102 @@
+//! Finds what stands between a file's cells.
+
+use std::collections::BTreeMap;
+
+use super::numerals::{Kind, kind};
+use super::options::{Decimal, Delimiter};
+use super::records::{Record, Records};
+use super::{FileOptions, ambiguous};
+use crate::error::Result;
+
+const SAMPLE_RECORDS: usize = 200;
+const SAMPLE_CELLS: usize = 1 << 20;
+
+/// The first records, as far as they can be read. The full read reports what stops them.
+pub fn sample(mut records: Records) -> Vec<Record> {
+    let (mut sample, mut record, mut cells) = (Vec::new(), Record::default(), 0);
+    while sample.len() < SAMPLE_RECORDS
+        && cells < SAMPLE_CELLS
+        && records.read(&mut record) == Ok(true)
+    {
+        cells += record.len();
+        sample.push(std::mem::take(&mut record));
+    }
+    sample
+}
+
+/// The commonest number of cells, and how many records have it.
+pub fn usual_width(sample: &[Record]) -> (usize, usize) {
+    let mut counts = BTreeMap::new();
+    sample.iter().for_each(|record| *counts.entry(record.len()).or_insert(0) += 1);
+    counts.into_iter().max_by_key(|own| own.1).unwrap_or((1, 0))
+}
+
+/// Excel's `sep=;` line.
+pub fn declared(line: &str) -> Option<Delimiter> {
+    use Delimiter::{Comma, Pipe, Semicolon, Tab};
+    let line = line.trim_start_matches('"').to_ascii_lowercase();
+    let rest = line.strip_prefix("sep=")?.trim_start_matches(' ');
+    [Comma, Semicolon, Tab, Pipe]
+        .into_iter()
+        .find(|own| rest.as_bytes().first() == Some(&own.byte()))
+}
+
+pub fn detect(
+    text: &str,
+    line: u32,
+    options: &FileOptions,
+    assumptions: &mut Vec<String>,
+) -> Result<Delimiter> {
+    let split = |delimiter| sample(Records::new(text, line, delimiter, SAMPLE_CELLS));
+    let is_number = |cell: &str| options.is_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
+    // A tie goes to the later one, since commas also stand in numbers and pipes in text.
+    let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
+    let widths = candidates.into_iter().map(|own| (own, usual_width(&split(own))));
+    let best = widths.filter(|own| own.1.0 > 1).max_by_key(|own| own.1.1).map(|own| own.0);
+
+    let lines = split(Delimiter::None);
+    let is_one_column = lines.len() > 1 && lines[1..].iter().all(|own| is_number(own.get(0)));
+    match best {
+        // Lines like `3,6` are one number each, or two.
+        Some(Delimiter::Comma) if is_one_column => {
+            let (first, is_ragged) =
+                (lines[0].get(0), lines.iter().any(|own| !own.get(0).contains(',')));
+            if options.decimal == Some(Decimal::Comma) && (is_number(first) || !first.contains(','))
+            {
+                Ok(Delimiter::None)
+            } else if !is_number(first) && split(Delimiter::Comma)[0].len() == 1 {
+                assumptions.push("the header has one name, so each line was read as one number; if commas part its cells, set `delimiter=comma`".to_owned());
+                Ok(Delimiter::None)
+            } else if is_number(first) && is_ragged {
+                Err(ambiguous(
+                    "commas may part the cells or be in the numbers; set `delimiter=comma`, or `delimiter=none` for one column",
+                ))
+            } else {
+                Ok(Delimiter::Comma)
+            }
+        }
+        Some(delimiter) => Ok(delimiter),
+        None => {
+            let words = split(Delimiter::Space);
+            let (width, count) = usual_width(&words);
+            let numbers =
+                words.iter().flat_map(Record::cells).filter(|cell| is_number(cell)).count();
+            let is_table = width > 1
+                && 4 * count >= 3 * words.len().saturating_sub(1)
+                && 3 * numbers >= width * count;
+            let has_two_names = words
+                .first()
+                .is_some_and(|own| own.len() == width && own.cells().all(|cell| !is_number(cell)));
+            let has_units = words
+                .iter()
+                .skip(1)
+                .flat_map(Record::cells)
+                .any(|cell| matches!(cell, "%" | "€" | "<" | ">"));
+            Ok(if is_table && (!is_one_column || has_two_names && !has_units) {
+                Delimiter::Space
+            } else {
+                Delimiter::None
+            })
+        }
+    }
+}

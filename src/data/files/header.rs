@@ -1,0 +1,164 @@
+//! Finds where a table starts, and whether its first line names the columns.
+
+use std::collections::HashSet;
+
+use super::delimiter::usual_width;
+use super::numerals::{Kind, kind};
+use super::records::Record;
+use super::{FileOptions, ambiguous};
+use crate::data::same_name;
+use crate::data::sink::Naming;
+use crate::error::{Result, quote};
+
+/// A file's first records, and what its columns seem to hold.
+pub struct Survey<'a> {
+    records: &'a [Record],
+    options: &'a FileOptions,
+    pub width: usize,
+    /// By position: whether most cells are numbers or booleans, so that a word stands out.
+    is_typed: Vec<bool>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(records: &'a [Record], options: &'a FileOptions) -> Self {
+        let mut survey =
+            Self { records, options, width: usual_width(records).0, is_typed: Vec::new() };
+        let is_typed = |position| {
+            let cells = survey.body().map(|record| record.get(position));
+            let cells = cells.filter(|cell| !options.is_missing(cell));
+            let (words, all) = cells.fold((0, 0), |(words, all), cell| {
+                (words + usize::from(kind(cell) == Kind::Word), all + 1)
+            });
+            all > 0 && 2 * words <= all
+        };
+        survey.is_typed = (0..survey.width).map(is_typed).collect();
+        survey
+    }
+
+    /// The full records but the first, which may be the header.
+    fn body(&self) -> impl Iterator<Item = &'a Record> + use<'a> {
+        let width = self.width;
+        self.records.iter().skip(1).filter(move |record| record.len() == width)
+    }
+
+    fn is_word(&self, cell: &str) -> bool {
+        !self.options.is_missing(cell) && kind(cell) == Kind::Word
+    }
+
+    /// A record's words, and its other cells, in the typed columns.
+    fn typed_cells(&self, record: &'a Record) -> (Vec<&'a str>, Vec<&'a str>) {
+        let cells = record.cells().zip(&self.is_typed).filter(|own| *own.1).map(|own| own.0);
+        cells.filter(|cell| !self.options.is_missing(cell)).partition(|cell| self.is_word(cell))
+    }
+
+    /// The index of the table's first record, below any title and comments.
+    pub fn start(&self) -> usize {
+        let is_above = |index: usize| {
+            let (record, rest) = (&self.records[index], &self.records[index + 1..]);
+            let Some(next) = rest.first() else { return false };
+            let is_full = record.len() == self.width;
+            let is_data = |own: &&'a Record| {
+                let (words, others) = self.typed_cells(own);
+                words.is_empty() && !others.is_empty()
+            };
+            let has_header_below = rest.iter().take_while(|own| !is_data(own)).any(|own| {
+                own.len() + 1 >= self.width
+                    && own.filled() >= self.width.min(2)
+                    && !self.typed_cells(own).0.is_empty()
+            });
+            let is_comment = record.get(0).starts_with('#');
+            let is_lone = self.width > 1
+                && record.filled() == 1
+                && !record.get(0).is_empty()
+                && (!is_full
+                    || self.is_typed[0]
+                    || has_header_below
+                    || !self.is_typed.contains(&true));
+            let stands_apart = !is_full || is_comment || next.blanks > 0 || next.filled() == 0;
+            record.filled() == 0 && self.width > 1
+                || self.is_word(record.get(0))
+                    && (is_lone
+                        || is_comment && !is_full
+                        || has_header_below && stands_apart && !is_data(&record))
+        };
+        (0..self.records.len()).take_while(|&index| is_above(index)).count()
+    }
+
+    /// Whether the first record is a header.
+    pub fn has_header(&self, naming: Naming, assumptions: &mut Vec<String>) -> Result<bool> {
+        let first = &self.records[0];
+        let is_known = |cell: &str| naming.known().any(|name| same_name(name, cell));
+        let (words, others) = self.typed_cells(first);
+        if let Some(header) = self.options.header {
+            Ok(header)
+        } else if first.cells().any(|cell| self.is_word(cell) && is_known(cell)) {
+            Ok(true)
+        } else if self.records.len() == 1 {
+            Ok(first.cells().all(|cell| cell.is_empty() || self.is_word(cell))
+                && !naming.is_scoring)
+        } else if first.len() != self.width || others.is_empty() && !words.is_empty() {
+            Ok(first.cells().any(|cell| self.is_word(cell)))
+        } else if self.is_numbered(first, &others) {
+            Ok(true)
+        } else if let (Some(word), Some(other)) = (words.first(), others.first()) {
+            let detail = format!(
+                "it has a word, {}, and a value, {}, above columns of values; \
+                 set `header=true` if it names the columns, or else mend the word",
+                quote(word),
+                quote(other)
+            );
+            let position = first.cells().position(|cell| cell == *word);
+            Err(ambiguous(detail).in_cell(first.line, position, None))
+        } else if !others.is_empty()
+            || self.is_typed.iter().all(|&is| is)
+            || naming.expects_cells && naming.is_scoring
+        {
+            Ok(false)
+        } else {
+            Ok(self.heads_text(first, assumptions))
+        }
+    }
+
+    /// Whether `cells` count up, as pandas' `0,1,2` or years do, and unlike the cells below them.
+    fn is_numbered(&self, first: &Record, cells: &[&str]) -> bool {
+        let Ok(numbers) = cells.iter().map(|cell| cell.parse()).collect::<Result<Vec<u32>, _>>()
+        else {
+            return false;
+        };
+        let below = || self.body().flat_map(|record| self.typed_cells(record).1);
+        let is_year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1800..2200).contains(&year));
+        let has_index = first.get(0).is_empty() && self.body().all(|own| !own.get(0).is_empty());
+        let is_fraction = |cell: &&str| cell.contains(['.', ',']);
+        let counts_up = numbers.first().is_some_and(|&low| low <= 1)
+            && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]));
+        counts_up && (has_index || numbers.len() > 1 && below().all(|cell| is_fraction(&cell)))
+            || numbers.len() > 1
+                && numbers.is_sorted_by(|a, b| a < b)
+                && cells.iter().all(|cell| is_year(cell))
+                && 10 * below().filter(|cell| is_year(cell)).count() < below().count()
+    }
+
+    /// With only text to go by: names are short, differ, and do not come again below.
+    fn heads_text(&self, first: &Record, assumptions: &mut Vec<String>) -> bool {
+        let column = |position| self.body().map(move |record| record.get(position));
+        let is_like_a_name = |(position, cell): (usize, &str)| {
+            cell.is_empty()
+                || self.is_word(cell)
+                    && !cell.starts_with(|c: char| c.is_ascii_digit())
+                    && cell.split(' ').count() <= 4
+                    && column(position).all(|below| below != cell)
+        };
+        let is_header = first.cells().enumerate().all(is_like_a_name);
+        let repeats = |position| {
+            2 * HashSet::<&str>::from_iter(column(position)).len() <= column(position).count()
+        };
+        if !(0..self.width).any(repeats) && (!is_header || self.width == 1) {
+            let (taken, flag) = if is_header { ("the header", "false") } else { ("data", "true") };
+            assumptions.push(format!(
+                "line {} was read as {taken}; if it is not, set `header={flag}`",
+                first.line
+            ));
+        }
+        is_header
+    }
+}

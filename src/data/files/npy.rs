@@ -1,0 +1,163 @@
+//! Reads a NumPy array of numbers: a vector, a matrix, or a vector of named fields.
+
+use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
+
+use crate::data::Cell;
+use crate::data::sink::{Field, Sink, Want};
+use crate::error::{Code, Error, Result, quote};
+
+/// Where a column's cells lie in the data, in bytes.
+struct Lane<'a> {
+    kind: &'a TypeStr,
+    start: usize,
+    step: usize,
+}
+
+pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
+    check_header(bytes)?;
+    let mut data = bytes;
+    let header =
+        NpyHeader::from_reader(&mut data).map_err(|_| damaged("its header cannot be read"))?;
+    let dtype = header.dtype();
+    let extent = |size: u64| usize::try_from(size).unwrap_or(usize::MAX);
+    let (rows, width) = match (header.shape(), &dtype) {
+        (&[rows], DType::Record(fields)) => (extent(rows), fields.len()),
+        (&[rows], _) => (extent(rows), 1),
+        (&[rows, width @ (1..)], DType::Plain(_)) => (extent(rows), extent(width)),
+        (shape, _) => {
+            return Err(Error::data(format!(
+                "the array has the shape {shape:?}; reshape it to rows by columns"
+            )));
+        }
+    };
+    if width > sink.most_columns() {
+        let detail = format!("the array has {width} columns; send fewer, or raise --max-columns");
+        return Err(Error::new(Code::LimitExceeded, detail));
+    }
+    let kinds = match &dtype {
+        DType::Record(fields) => {
+            fields.iter().map(|field| number_kind(&field.dtype)).collect::<Result<_>>()?
+        }
+        plain => vec![number_kind(plain)?; width],
+    };
+    let row_bytes: usize = kinds.iter().map(|kind| size(kind)).sum();
+    if row_bytes == 0 || rows.checked_mul(row_bytes) != Some(data.len()) {
+        return Err(damaged(&format!(
+            "{} bytes do not make {rows} rows of {row_bytes}",
+            data.len()
+        )));
+    }
+    let names = match &dtype {
+        DType::Record(fields) if sink.naming().given.is_none() => {
+            fields.iter().map(|field| field.name.clone()).collect()
+        }
+        _ => sink.naming().without_header(width)?,
+    };
+    crate::data::check_names(&names, "/columns")?;
+
+    let is_by_column = header.order() == Order::Fortran && header.shape().len() == 2;
+    let (mut lanes, mut start) = (Vec::new(), 0);
+    for (slot, kind) in kinds.into_iter().enumerate() {
+        if sink.add_column(&names[slot])? != Want::Nothing {
+            lanes.push((
+                slot,
+                Lane { kind, start, step: if is_by_column { size(kind) } else { row_bytes } },
+            ));
+        }
+        start += size(kind) * if is_by_column { rows } else { 1 };
+    }
+    for row in 0..rows {
+        for (slot, lane) in &lanes {
+            let field =
+                match cell(lane.kind, &data[lane.start + row * lane.step..][..size(lane.kind)]) {
+                    Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
+                    Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
+                    cell => Field::Cell(cell),
+                };
+            sink.add(*slot, field).map_err(|error| Error {
+                detail: format!("row {row}, column {}: {error}", quote(&names[*slot])),
+                ..error
+            })?;
+        }
+        sink.end_row()?;
+    }
+    Ok(())
+}
+
+/// The header's parser recurses and backtracks, and trusts its lengths and sizes.
+fn check_header(bytes: &[u8]) -> Result<()> {
+    let (start, length) = match *bytes {
+        [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
+        [_, _, _, _, _, _, 2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
+        _ => return Err(damaged("it does not start as one does")),
+    };
+    let text = bytes[start..].get(..length as usize).filter(|text| text.len() < 1 << 17);
+    let text = String::from_utf8_lossy(text.ok_or_else(|| damaged("its header is cut short"))?);
+    let (mut depth, mut quote, mut cells, mut number) = (0_u8, None, 1.0, 0.0_f64);
+    for c in text.chars() {
+        match (quote, c) {
+            (_, '\\') => return Err(damaged("a field's name has a backslash")),
+            (Some(open), _) => quote = Some(open).filter(|&open| open != c),
+            (None, '\'' | '"') => quote = Some(c),
+            (None, '(' | '[' | '{') => depth += 1,
+            (None, ')' | ']' | '}') => depth = depth.saturating_sub(1),
+            (None, '0'..='9') => number = 10.0 * number + f64::from(c as u8 - b'0'),
+            (None, ' ' | '\n' | ',' | ':') => {}
+            (None, _) if "TrueFals".contains(c) => {}
+            (None, _) => return Err(damaged("its header cannot be read")),
+        }
+        if !c.is_ascii_digit() {
+            cells *= std::mem::take(&mut number).max(1.0);
+        }
+        if depth > 3 || cells > 1e15 {
+            return Err(damaged("its fields are nested, or its shape is too large"));
+        }
+    }
+    Ok(())
+}
+
+fn damaged(why: &str) -> Error {
+    Error::new(
+        Code::MalformedBody,
+        format!("this is no .npy file of a table: {why}; write it with numpy.save"),
+    )
+}
+
+fn size(kind: &TypeStr) -> usize {
+    kind.size_field() as usize
+}
+
+fn number_kind(dtype: &DType) -> Result<&TypeStr> {
+    match dtype {
+        DType::Plain(kind)
+            if matches!(
+                (kind.type_char(), kind.size_field()),
+                (TypeChar::Bool, 1)
+                    | (TypeChar::Int | TypeChar::Uint, 1 | 2 | 4 | 8)
+                    | (TypeChar::Float, 4 | 8)
+            ) =>
+        {
+            Ok(kind)
+        }
+        _ => Err(Error::unsupported(format!(
+            "the array has the dtype {}; convert it with .astype(float), or send text as CSV",
+            quote(dtype.descr().trim_matches('\''))
+        ))),
+    }
+}
+
+fn cell(kind: &TypeStr, bytes: &[u8]) -> Cell<'static> {
+    let join = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
+    let bits = match kind.endianness() {
+        Endianness::Big => bytes.iter().fold(0, join),
+        _ => bytes.iter().rev().fold(0, join),
+    };
+    let unused = 64 - 8 * bytes.len();
+    Cell::Number(match kind.type_char() {
+        TypeChar::Bool => return Cell::Boolean(bits != 0),
+        TypeChar::Int => ((bits << unused) as i64 >> unused) as f64,
+        TypeChar::Uint => bits as f64,
+        _ if unused == 0 => f64::from_bits(bits),
+        _ => f32::from_bits(bits as u32).into(),
+    })
+}

@@ -1,0 +1,171 @@
+//! What a column of text cells holds, judged from all of them.
+
+use super::numerals::{Kind, Marks, is_code, kind, plain, unit};
+use super::options::{Decimal, Delimiter};
+use super::{FileOptions, ambiguous};
+use crate::data::sink::{Field, Sink};
+use crate::data::{Cell, boolean};
+use crate::error::{Result, quote};
+
+#[derive(Clone, Default)]
+pub struct Profile {
+    words: usize,
+    booleans: usize,
+    numerals: usize,
+    /// The numerals that only a decimal point fits, and only a decimal comma.
+    points: usize,
+    commas: usize,
+    /// The first numeral like `1,234`, with its line and mark.
+    unclear: Option<(String, u32, Decimal)>,
+    /// The first unit, and how many cells have it.
+    unit: Option<(char, usize)>,
+    has_codes: bool,
+}
+
+/// How to read a column's cells. One that does not fit is passed on as a stray.
+#[derive(Clone, Copy)]
+pub enum Style {
+    Text,
+    Booleans,
+    Numbers { mark: Decimal, unit: Option<char>, has_codes: bool },
+}
+
+impl Profile {
+    pub fn add(&mut self, cell: &str, line: u32) {
+        let marks = match kind(cell) {
+            Kind::Word => return self.words += 1,
+            Kind::Boolean => return self.booleans += 1,
+            Kind::Numeral(marks) => marks,
+        };
+        self.numerals += 1;
+        match marks {
+            Marks::Either => self.has_codes |= is_code(cell),
+            Marks::Only(Decimal::Point) => self.points += 1,
+            Marks::Only(Decimal::Comma) => self.commas += 1,
+            Marks::Unclear(mark) if self.unclear.is_none() => {
+                self.unclear = Some((cell.into(), line, mark))
+            }
+            Marks::Unclear(_) => {}
+        }
+        let is_bare = |byte: Option<u8>| byte.is_some_and(|byte| byte.is_ascii_digit());
+        if !(is_bare(cell.trim_start_matches('-').bytes().next()) && is_bare(cell.bytes().last()))
+            && let Some(own) = unit(cell)
+        {
+            let (first, count) = self.unit.get_or_insert((own, 0));
+            *count += usize::from(*first == own);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.words + self.booleans + self.numerals == 0
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        self.numerals >= self.words + self.booleans
+    }
+
+    /// The decimal mark that most of these columns' numerals show.
+    pub fn mark_of<'a>(columns: impl Iterator<Item = &'a Self>) -> Option<Decimal> {
+        let numeric = columns.filter(|own| own.is_numeric());
+        let (points, commas) =
+            numeric.fold((0, 0), |sums, own| (sums.0 + own.points, sums.1 + own.commas));
+        (points + commas > 0).then_some(if commas > points {
+            Decimal::Comma
+        } else {
+            Decimal::Point
+        })
+    }
+}
+
+/// What the file as a whole says about its numbers.
+pub struct Conventions<'a> {
+    pub options: &'a FileOptions,
+    pub delimiter: Delimiter,
+    pub mark: Option<Decimal>,
+}
+
+impl Conventions<'_> {
+    pub fn style(
+        &self,
+        profile: &Profile,
+        (position, name): (usize, &str),
+        assumptions: &mut Vec<String>,
+    ) -> Result<Style> {
+        if !profile.is_numeric() {
+            return Ok(if profile.booleans > profile.words {
+                Style::Booleans
+            } else {
+                Style::Text
+            });
+        }
+        let shown = Profile::mark_of([profile].into_iter()).or(self.mark);
+        let mark = match (self.options.decimal, &profile.unclear) {
+            (Some(given), _) => given,
+            (None, None) => shown.unwrap_or(Decimal::Point),
+            (None, Some((cell, line, own))) => {
+                const SETTLE: &str = "set `decimal=point` or `decimal=comma`";
+                let Some(mark) = shown.or(self.customary(*own)) else {
+                    let detail =
+                        format!("{} may have decimals or thousands; {SETTLE}", quote(cell));
+                    return Err(ambiguous(detail).in_cell(*line, Some(position), Some(name)));
+                };
+                if mark != *own || shown.is_none() && mark == Decimal::Comma {
+                    let value = plain(cell, mark, unit(cell)).unwrap_or_default();
+                    assumptions.push(format!(
+                        "{} in column {} was read as {value}; if it is not, {SETTLE}",
+                        quote(cell),
+                        quote(name)
+                    ));
+                }
+                mark
+            }
+        };
+        let unit = profile.unit.filter(|own| 2 * own.1 > profile.numerals).map(|own| own.0);
+        if unit == Some('%') {
+            assumptions
+                .push(format!("column {} is in percent, and 12% was read as 12", quote(name)));
+        }
+        Ok(Style::Numbers { mark, unit, has_codes: profile.has_codes })
+    }
+
+    /// Where commas are decimal marks, people part cells with semicolons.
+    fn customary(&self, seen: Decimal) -> Option<Decimal> {
+        match (self.delimiter, seen) {
+            (Delimiter::Comma, _) => Some(Decimal::Point),
+            (Delimiter::Semicolon, Decimal::Comma) => Some(Decimal::Comma),
+            (Delimiter::Semicolon, Decimal::Point) | (_, Decimal::Comma) => None,
+            (_, Decimal::Point) => Some(Decimal::Point),
+        }
+    }
+}
+
+impl Style {
+    /// Passes on a cell that is not missing.
+    pub fn read(self, cell: &str, slot: usize, sink: &mut impl Sink) -> Result<()> {
+        let finite = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
+        let rewritten;
+        let field = match self {
+            Self::Text => Field::Cell(Cell::Text(cell)),
+            Self::Booleans => {
+                boolean(cell).map_or(Field::Stray(cell), |value| Field::Cell(Cell::Boolean(value)))
+            }
+            Self::Numbers { mark, unit, has_codes } => {
+                match finite(cell).filter(|_| mark == Decimal::Point || !cell.contains('.')) {
+                    Some(number) if has_codes && cell.bytes().all(|byte| byte.is_ascii_digit()) => {
+                        Field::Code(cell, number)
+                    }
+                    Some(number) => Field::Cell(Cell::Number(number)),
+                    None => {
+                        rewritten = plain(cell, mark, unit);
+                        match rewritten.as_deref().and_then(finite) {
+                            Some(number) => Field::Cell(Cell::Number(number)),
+                            // A censored cell, too, is a stray for the models that take none.
+                            None => Field::Stray(rewritten.as_deref().unwrap_or(cell)),
+                        }
+                    }
+                }
+            }
+        };
+        sink.add(slot, field)
+    }
+}

@@ -1,0 +1,79 @@
+//! Where the reader of a file puts its cells: a table, or documents.
+
+use super::{Cell, Table, default_names};
+use crate::error::{Error, Result, quote_all};
+
+/// A cell of a file.
+#[derive(Clone, Copy)]
+pub enum Field<'a> {
+    Cell(Cell<'a>),
+    /// Digits like `007`: a number to some models, and a name to others.
+    Code(&'a str, f64),
+    /// Text among numbers or booleans.
+    Stray(&'a str),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Want {
+    Nothing,
+    /// The cells as they are written.
+    Text,
+    Any,
+}
+
+/// What is known of the columns' names before the file is read.
+#[derive(Clone, Copy, Default)]
+pub struct Naming<'a> {
+    /// The request's `columns`. They replace a header.
+    pub given: Option<&'a [String]>,
+    /// A stored model's, for a file with no header.
+    pub defaults: Option<&'a [String]>,
+    /// How many of the last `defaults` the rows may leave out.
+    pub optional: usize,
+    /// Names that the request or its model uses.
+    pub wanted: &'a [String],
+    /// False for documents.
+    pub expects_cells: bool,
+    pub is_scoring: bool,
+}
+
+impl Naming<'_> {
+    pub fn known(&self) -> impl Iterator<Item = &String> {
+        self.given.into_iter().flatten().chain(self.wanted)
+    }
+
+    pub fn without_header(&self, width: usize) -> Result<Vec<String>> {
+        match (self.given, self.defaults) {
+            (Some(names), _) if names.len() != width => {
+                let detail =
+                    format!("`columns` has {} names, and the file {width} columns", names.len());
+                Err(Error::field("/columns", detail))
+            }
+            (Some(names), _) => Ok(names.to_vec()),
+            (None, None) => Ok(default_names(width)),
+            (None, Some(names)) if (names.len() - self.optional..=names.len()).contains(&width) => {
+                Ok(names[..width].to_vec())
+            }
+            (None, Some(names)) => Err(Error::data(format!(
+                "the file has {width} columns with no names, and the model has {}; \
+                 add a header, or give `columns`",
+                quote_all(names)
+            ))),
+        }
+    }
+}
+
+/// Takes the columns, and then each row's cells. A slot is a column's place among those added.
+pub trait Sink {
+    fn naming(&self) -> Naming<'_>;
+
+    fn most_columns(&self) -> usize;
+
+    fn add_column(&mut self, name: &str) -> Result<Want>;
+
+    fn add(&mut self, slot: usize, field: Field) -> Result<()>;
+
+    fn end_row(&mut self) -> Result<()>;
+
+    fn finish(self) -> Table;
+}

@@ -1,0 +1,110 @@
+//! Collects cells into columns, checking the limits as it goes.
+
+use super::sink::{Field, Naming, Sink, Want};
+use super::{Cell, Column, Source, Table, same_name};
+use crate::error::Result;
+use crate::limits::Limits;
+
+#[derive(Clone, Copy, Default)]
+pub struct TableShape<'a> {
+    /// The request's names for the cells of array rows.
+    pub names: Option<&'a [String]>,
+    /// A stored model's columns, for rows with no names; otherwise `x1`, `x2`, ...
+    pub defaults: Option<&'a [String]>,
+    /// How many of the last `defaults` the rows may leave out, all alike.
+    pub optional: usize,
+    /// The only columns to keep, in any case. Others may hold anything.
+    pub keep: Option<&'a [String]>,
+    pub is_scoring: bool,
+}
+
+/// A column of the input.
+pub struct Slot {
+    pub name: String,
+    /// `None` where the column is not kept.
+    pub column: Option<usize>,
+}
+
+pub struct TableBuilder<'a> {
+    pub shape: TableShape<'a>,
+    limits: &'a Limits,
+    pub columns: Vec<Column>,
+    pub slots: Vec<Slot>,
+    /// Whole rows so far, and so the index of the current one.
+    pub rows: usize,
+    extra_bytes: usize,
+}
+
+impl<'a> TableBuilder<'a> {
+    pub fn new(shape: TableShape<'a>, limits: &'a Limits) -> Self {
+        Self { shape, limits, columns: Vec::new(), slots: Vec::new(), rows: 0, extra_bytes: 0 }
+    }
+
+    /// With the current row.
+    pub fn check_size(&self) -> Result<()> {
+        let (rows, columns) = (self.rows + 1, self.columns.len());
+        self.limits.check_cells(rows, columns)?;
+        self.limits.check_memory((rows * columns * size_of::<f64>() + self.extra_bytes) as f64)
+    }
+
+    #[inline]
+    pub fn store(&mut self, slot: usize, cell: Cell) {
+        if let Some(column) = self.slots[slot].column {
+            self.extra_bytes += self.columns[column].push(cell);
+        }
+    }
+}
+
+impl Sink for TableBuilder<'_> {
+    fn naming(&self) -> Naming<'_> {
+        let TableShape { names, defaults, optional, keep, is_scoring } = self.shape;
+        Naming {
+            given: names,
+            defaults,
+            optional,
+            wanted: keep.unwrap_or_default(),
+            expects_cells: true,
+            is_scoring,
+        }
+    }
+
+    fn most_columns(&self) -> usize {
+        self.limits.columns
+    }
+
+    fn add_column(&mut self, name: &str) -> Result<Want> {
+        self.limits.check_columns(self.slots.len() + 1)?;
+        let is_kept =
+            self.shape.keep.is_none_or(|keep| keep.iter().any(|own| same_name(own, name)));
+        self.slots
+            .push(Slot { name: name.to_owned(), column: is_kept.then_some(self.columns.len()) });
+        self.columns.extend(is_kept.then(|| Column::new(name)));
+        self.check_size().map(|()| if is_kept { Want::Any } else { Want::Nothing })
+    }
+
+    #[inline]
+    fn add(&mut self, slot: usize, field: Field) -> Result<()> {
+        match (field, self.slots[slot].column) {
+            (Field::Cell(cell), _) => self.store(slot, cell),
+            (Field::Stray(text), _) => self.store(slot, Cell::Text(text)),
+            (Field::Code(text, number), Some(column)) => {
+                self.extra_bytes += self.columns[column].push_spelled(text, number);
+            }
+            (Field::Code(..), None) => {}
+        }
+        Ok(())
+    }
+
+    fn end_row(&mut self) -> Result<()> {
+        self.check_size().map(|()| self.rows += 1)
+    }
+
+    fn finish(mut self) -> Table {
+        self.columns.iter_mut().for_each(|column| column.pad(self.rows));
+        let skipped = self.slots.into_iter().filter(|slot| slot.column.is_none());
+        Table {
+            skipped: skipped.map(|slot| slot.name).collect(),
+            ..Table::new(self.columns, self.rows, Source::Flat)
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! A model for people to look at: `/models/{id}/plot.svg` and `/models/{id}/table`.
+
+use axum::extract::{Path, State};
+use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use axum::response::{IntoResponse, Response};
+
+use super::params::{ModelPath, Params};
+use super::{App, reply};
+use crate::data::json;
+use crate::error::Result;
+use crate::plot::{self, ComponentTable, Kind, Request};
+
+/// Plot a model
+#[utoipa::path(
+    get, path = "/models/{id}/plot.svg", operation_id = "plot", tag = "models",
+    params(
+        ModelPath,
+        ("kind" = Option<Kind>, Query, description = "`fit` by default"),
+        ("x" = Option<String>, Query, nullable = false, description = "For `fit`: a column to show alone, or against `y`"),
+        ("y" = Option<String>, Query, nullable = false, description = "For `fit`: the second column. For `selection`: `bic`, `aic` or `icl`"),
+    ),
+    responses((status = 200, description = "The plot", content_type = "image/svg+xml", body = String)),
+)]
+pub async fn plot(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    params: Params,
+) -> Result<Response> {
+    let (model, limits) = (app.store.model(&id).await?, app.limits);
+    params.allow(&["kind", "x", "y"])?;
+    let kind = params.text("kind").map(json::read_word).transpose()?.unwrap_or(Kind::Fit);
+    let svg = app.scoring.run(move |control| {
+        let (x, y) = (params.text("x"), params.text("y"));
+        plot::svg(kind, &Request { model: &model, x, y, limits: &limits, control })
+    });
+    let headers = [
+        (CONTENT_TYPE, "image/svg+xml"),
+        (CONTENT_SECURITY_POLICY, "default-src 'none'"),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    Ok((headers, svg.await?).into_response())
+}
+
+/// Get a model's components as a table
+///
+/// The cells are rounded and worded for people. Programs should read `parameters`.
+#[utoipa::path(
+    get, path = "/models/{id}/table", operation_id = "get_table", tag = "models", params(ModelPath),
+    responses((status = 200, description = "The table", body = ComponentTable)),
+)]
+pub async fn table(State(app): State<App>, Path(id): Path<String>) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    app.scoring.run(move |_| reply::json(&plot::table(&model))).await
+}

@@ -1,0 +1,43 @@
+//! A block model's rates over time: a panel for each group, with a line for each group that it meets.
+
+use super::axis::Axis;
+use super::figure::{Colour, Figure, Panel, line};
+use crate::models::Model;
+
+/// More bins than this are averaged.
+const MOST_STEPS: usize = 200;
+
+/// `rates` is `[bins][groups][groups]`.
+pub fn figure(model: &Model, edges: &[f64], rates: &[f64], is_directed: bool) -> Figure {
+    let (count, bins) = (model.components(), edges.len() - 1);
+    let (shown, merged) = (count.min(Colour::COUNT), bins.div_ceil(MOST_STEPS));
+    let steps = |source: usize, target: usize| {
+        let step = |first: usize| {
+            let end = (first + merged).min(bins);
+            let sum: f64 =
+                (first..end).map(|bin| rates[(bin * count + source) * count + target]).sum();
+            [edges[first], edges[end]].map(|at| (at, sum / (end - first) as f64))
+        };
+        Vec::from_iter((0..bins).step_by(merged).flat_map(step))
+    };
+    let pairs = (0..shown).flat_map(|source| (0..shown).map(move |target| (source, target)));
+    let y = Axis::from_zero(
+        "rate per pair",
+        pairs.flat_map(|own| steps(own.0, own.1)).map(|own| own.1),
+    );
+    let (from, to) = if is_directed { ("from ", "to") } else { ("", "with") };
+    let name =
+        |group: usize| model.name_of(group as i32).unwrap_or_else(|| format!("group {group}"));
+    let panel = |source| Panel {
+        title: format!("{from}{}", name(source)),
+        x: Axis::new("time", (edges[0], edges[bins])),
+        y: y.clone(),
+        marks: (0..shown).map(|target| line(Colour::nth(target), steps(source, target))).collect(),
+    };
+    let mut note = "Events per pair of nodes and unit of time.".to_owned();
+    if shown < count {
+        note += &format!(" {shown} of {count} groups.");
+    }
+    let legend = (0..shown).map(|target| (format!("{to} {}", name(target)), Colour::nth(target)));
+    Figure::new("Rates over time", note, legend.collect(), (0..shown).map(panel).collect())
+}

@@ -1,0 +1,104 @@
+//! A survival curve, for a column with censored cells.
+
+use super::axis::Axis;
+use super::cells::View;
+use super::density::curves;
+use super::figure::{Colour, Panel, Point, Shape};
+use crate::models::{Observation, Values};
+
+const POINTS: usize = 120;
+const MOST_UPDATES: usize = 1000;
+
+pub fn panel(view: &View) -> Panel {
+    let values = view.marginals.values(view.column);
+    let ((low, high), scales, is_count) =
+        (view.range(), view.scales(), matches!(values, Values::Counts));
+    let margin = if is_count { 1.0 } else { 0.03 * (high - low) };
+    let (low, high) =
+        (if matches!(values, Values::Real) { low - margin } else { 0.0 }, high + margin);
+
+    let mut steps = vec![(low, 1.0)];
+    for (at, above) in turnbull(&view.cells, is_count) {
+        steps.extend([(at, steps[steps.len() - 1].1), (at, above)]);
+    }
+    steps.push((high, steps[steps.len() - 1].1));
+    let mut marks = vec![(Colour::DATA, Shape::Line { points: steps, width: 5.0 })];
+
+    let grid: Vec<f64> =
+        (0..=POINTS).map(|at| low + (high - low) * at as f64 / POINTS as f64).collect();
+    let part = |component, at: f64| {
+        let low = if is_count { at.floor() + 1.0 } else { at };
+        let above = scales
+            .iter()
+            .map(|&scale| view.part(component, Observation { low, high: f64::INFINITY, scale }));
+        above.sum::<f64>() / scales.len() as f64
+    };
+    marks.extend(curves(view, &grid, part).0);
+    let x = Axis::new(view.name, (low, high));
+    Panel::new(
+        if is_count { x.whole() } else { x },
+        Axis::from_zero("share above (survival)", [1.0]),
+        marks,
+    )
+}
+
+/// Turnbull's estimate of the share above each value where it falls. With cells censored only on
+/// the right, that is Kaplan and Meier's.
+fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
+    let mut places: Vec<f64> = cells.iter().map(|own| own.0.high).collect();
+    places.sort_by(f64::total_cmp);
+    places.dedup();
+    // Each cell spreads its share over the run of places that it covers.
+    let run = |cell: &Observation| {
+        let is_closed = has_closed_ends || cell.is_exact();
+        let first =
+            places.partition_point(|&at| if is_closed { at < cell.low } else { at <= cell.low });
+        (first, places.partition_point(|&at| at <= cell.high))
+    };
+    let runs: Vec<_> = cells.iter().map(|(cell, share)| (run(cell), *share)).collect();
+    let mut masses = vec![1.0 / places.len() as f64; places.len()];
+    for _ in 0..MOST_UPDATES {
+        let below: Vec<f64> = std::iter::once(0.0).chain(running_sums(&masses)).collect();
+        let mut pulls = vec![0.0; places.len() + 1];
+        for &((first, end), share) in &runs {
+            let pull = share / (below[end] - below[first]).max(1e-12);
+            pulls[first] += pull;
+            pulls[end] -= pull;
+        }
+        let mut moved = 0.0;
+        for (mass, pull) in masses.iter_mut().zip(running_sums(&pulls)) {
+            moved += (*mass * (pull - 1.0)).abs();
+            *mass *= pull.max(0.0);
+        }
+        if moved < 1e-7 {
+            break;
+        }
+    }
+    let falls = places.iter().zip(running_sums(&masses)).filter(|own| own.0.is_finite());
+    falls.map(|(&at, below)| (at, 1.0 - below)).collect()
+}
+
+fn running_sums(values: &[f64]) -> impl Iterator<Item = f64> {
+    values.iter().scan(0.0, |sum, value| {
+        *sum += value;
+        Some(*sum)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn right_censoring_gives_the_product_limit() {
+        let running = |low| Observation { low, high: f64::INFINITY, scale: 1.0 };
+        let seen = |at| Observation::exactly(at, 1.0);
+        let cells = [seen(1.0), running(1.0), seen(3.0), running(4.0), seen(5.0), running(6.0)];
+        let want = [(1.0, 5.0 / 6.0), (3.0, 5.0 / 6.0 * 0.75), (5.0, 5.0 / 6.0 * 0.75 * 0.5)];
+        let got = turnbull(&cells.map(|cell| (cell, 1.0 / 6.0)), false);
+        assert_eq!(got.len(), want.len());
+        for (got, want) in got.into_iter().zip(want) {
+            assert!(got.0 == want.0 && (got.1 - want.1).abs() < 1e-6, "{got:?} for {want:?}");
+        }
+    }
+}

@@ -1,0 +1,36 @@
+//! Each component's telling terms.
+
+use super::axis::Axis;
+use super::figure::{Figure, MOST_PANELS, Panel, Shape};
+use super::key;
+use crate::data::Levels;
+use crate::models::Model;
+
+/// `chances` is `[terms][components]`.
+pub fn figure(model: &Model, terms: &Levels, chances: &[f64]) -> Figure {
+    let count = model.components();
+    let panel = |(component, names): (usize, &Vec<String>)| {
+        let chance = |name: &String| {
+            terms.index(name).map_or(0.0, |term| 100.0 * chances[term * count + component])
+        };
+        let mut bars: Vec<_> =
+            names.iter().take(10).map(|name| (name.as_str(), chance(name))).collect();
+        bars.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let (title, colour) = key(model, component);
+        let bar = |(place, own): (usize, &(_, f64))| {
+            (colour, Shape::Bar((0.0, place as f64 - 0.36), (own.1, place as f64 + 0.36)))
+        };
+        Panel {
+            title,
+            x: Axis::from_zero("% of its words", bars.iter().map(|own| own.1)),
+            y: Axis::names("term", bars.iter().map(|own| own.0)),
+            marks: bars.iter().enumerate().map(bar).collect(),
+        }
+    };
+    let top_terms = model.document.top_terms.iter().flatten().take(count.min(MOST_PANELS));
+    let mut note = "The terms that best tell each component from the others.".to_owned();
+    if count > MOST_PANELS {
+        note += &format!(" {MOST_PANELS} of {count} components.");
+    }
+    Figure::new("Top terms", note, Vec::new(), top_terms.enumerate().map(panel).collect())
+}

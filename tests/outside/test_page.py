@@ -1,0 +1,147 @@
+"""The web page, in headless Chromium."""
+
+import json
+import re
+import shutil
+import subprocess
+import urllib.request
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+TAG = "<img src=x onerror=alert(1)>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+@pytest.fixture
+def page(browser):
+    """Fails on any script error, dialog or request that leaves the server."""
+    context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
+    page, faults = context.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda own: own.accept() if own.type == "confirm" else faults.append(own))
+    page.on("request", lambda own: "//127.0.0.1:" in own.url or faults.append(own.url))
+    yield page
+    context.close()
+    assert faults == []
+
+
+def choose(page, text, name="rows.csv"):
+    page.set_input_files("#file", {"name": name, "mimeType": "text/csv", "buffer": text.encode()})
+
+
+def fit(page):
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#plot")).to_have_js_property("naturalWidth", 780)
+
+
+@pytest.mark.parametrize(
+    ("example", "words"),
+    [
+        ("Old Faithful", "2.036 ± 0.263"),
+        ("Penguins", "body_mass_g"),
+        ("Survival times", "rate 0.002371"),
+        ("Support tickets", "parcel"),
+        ("Basketball passes", "guard1"),
+    ],
+)
+def test_an_example_is_fitted_and_scored(page, serve, example, words):
+    page.goto(serve())
+    page.get_by_role("button", name=example).click()
+    fit(page)
+    expect(page.locator("#components")).to_contain_text(words)
+    page.get_by_role("button", name="Score").click()
+    expect(page.locator("#scores")).to_contain_text("probabilities")
+
+
+def test_a_column_named_like_a_tag_stays_text_and_its_curl_works(page, serve, tmp_path):
+    text = f"{TAG};it's;elements\n" + "".join(f"{n},5;{n * n};{n % 3}\n" for n in range(12))
+    page.goto(serve())
+    choose(page, text, "my 'rows'.csv")
+    page.get_by_label("Use elements").uncheck()
+    page.get_by_label("Components").fill("1")
+    page.get_by_label("Name", exact=True).fill(TAG)
+    fit(page)
+    for part in ["#columns", "#components", "#cells", "#models", "#result-title"]:
+        expect(page.locator(part)).to_contain_text(TAG)
+    assert page.locator("img").count() == 1
+
+    (tmp_path / "my 'rows'.csv").write_text(text)
+    answers = []
+    for part in ["#fit-curl", "#score-curl"]:
+        page.locator(part).get_by_role("button").click()
+        expect(page.locator(part)).to_contain_text("Copied")
+        command = page.evaluate("navigator.clipboard.readText()") + " --noproxy 127.0.0.1"
+        answers.append(json.loads(subprocess.check_output(["sh", "-c", command], cwd=tmp_path)))
+    assert (answers[0]["columns"], answers[1]["labels"]) == ([TAG, "it's"], [0])
+
+
+def test_a_dropped_file_that_is_unclear_is_settled_on_the_page(page, serve):
+    page.goto(serve())
+    page.evaluate(
+        """() => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File(["a;b\\n1.234;5\\n2.345;6x\\n3.456;7\\n"], "a.csv"));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+        }"""
+    )
+    expect(page.locator("#data-error")).to_contain_text("decimals or thousands")
+    page.get_by_label("Decimal mark").select_option("comma")
+    expect(page.locator("#columns")).to_contain_text("1234, 2345")
+    expect(page.locator("#data-warnings")).to_contain_text("line 3, column 2")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#fit-error")).to_contain_text("`6x` is no number")
+
+
+def test_it_works_by_keyboard_on_a_narrow_screen(page, serve):
+    def press(text):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if page.evaluate("document.activeElement.textContent") == text:
+                return page.keyboard.press("Enter")
+        pytest.fail(f"Tab never reaches {text}")
+
+    page.set_viewport_size({"width": 340, "height": 700})
+    page.goto(serve())
+    press("Old Faithful")
+    expect(page.locator("#fit")).to_be_enabled()
+    press("Fit")
+    expect(page.locator("#result-title")).to_be_focused()
+    press("Score")
+    expect(page.locator("#scores")).to_contain_text("tail_probability")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_a_fit_shows_progress_and_can_be_canceled(page, serve):
+    page.goto(serve())
+    choose(page, "".join(f"{n * 7919 % 1009},{n * n % 997},{n % 991}\n" for n in range(30_000)))
+    expect(page.locator("#fit")).to_be_enabled()
+    page.get_by_label("Covariance").select_option("auto")
+    page.get_by_label("Components").fill("40,50,60")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#progress-text")).to_contain_text("log-likelihood")
+    expect(page.locator("#climb polyline")).to_have_attribute("points", re.compile(r"\d \d"))
+    expect(page.locator("#jobs")).to_contain_text("running")
+    page.locator("#cancel").click()
+    expect(page.locator("#fit-error")).to_have_text("The fit was canceled.")
+    expect(page.locator("#jobs")).to_have_text("None.")
+
+
+def test_a_stored_model_is_opened_and_deleted(page, serve, root):
+    url = serve()
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    opener.open(f"{url}/fit", (root / "examples/faithful-auto.json").read_bytes())
+    page.goto(url)
+    page.get_by_role("button", name="Open model").click()
+    for kind in ["trace", "selection"]:
+        page.locator("select[name=kind]").select_option(kind)
+        expect(page.locator("#plot")).to_have_attribute("alt", re.compile(kind))
+    page.get_by_role("button", name="Delete model").click()
+    expect(page.locator("#models")).to_have_text("None.")
+    expect(page.locator("#result")).to_be_hidden()
