@@ -20,10 +20,6 @@ pub enum Data<'a> {
 }
 
 impl Payload {
-    pub fn len(&self) -> usize {
-        self.fields.len() + self.file.as_ref().map_or(0, |file| file.bytes.len())
-    }
-
     /// Takes the fields `data` and `file`.
     pub fn data<'a>(
         &'a self,

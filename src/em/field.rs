@@ -55,8 +55,19 @@ impl<P> Field<P> {
     /// Keeps the best `count` that are more than `margin` apart, and the best flawed one.
     pub fn thin(&mut self, count: usize, margin: f64) {
         self.entrants.dedup_by(|next, kept| {
-            next.flawed == kept.flawed
-                && kept.run.sums.objective - next.run.sums.objective <= margin
+            let (is_alike, lead) =
+                (next.flawed == kept.flawed, kept.run.sums.objective - next.run.sums.objective);
+            // A run that began at the optimum has a trace that shows nothing.
+            let began_there = kept
+                .run
+                .trace
+                .objective
+                .first()
+                .is_some_and(|first| kept.run.sums.objective - first < margin);
+            if is_alike && began_there && lead < margin / 100.0 {
+                std::mem::swap(next, kept);
+            }
+            is_alike && lead <= margin
         });
         let (mut sound, mut flawed) = (0, 0);
         self.entrants.retain(|entrant| {

@@ -57,6 +57,7 @@ pub struct OptionsRequest {
     /// The same request gives the same bits on one machine, at any thread count.
     #[schema(value_type = Option<u64>, default = 0)]
     seed: Option<Whole>,
+    /// `em` by default; `hard` gives each row wholly to one component.
     algorithm: Option<Algorithm>,
     /// False gives textbook EM, iterate for iterate.
     #[schema(default = true)]
@@ -65,7 +66,7 @@ pub struct OptionsRequest {
     criterion: Option<Criterion>,
     /// Adds `standard_errors` to the model.
     standard_errors: Option<StandardErrorMethod>,
-    /// Of the bootstrap.
+    /// How many resamples the bootstrap fits.
     #[schema(value_type = Option<u64>, default = 200, minimum = 2)]
     replicates: Option<Whole>,
     /// Keep a random sample of the rows with the model, for its plots. It is never exported.

@@ -37,10 +37,10 @@ pub struct FitRequest<'a> {
     /// The columns to model, in this order. By default all that have no other role, less text.
     #[serde(rename = "use")]
     used: Option<Vec<String>>,
-    /// Weight 3 is that row three times, in BIC too.
+    /// Row weights, or their column. Weight 3 is that row three times, in BIC too.
     #[schema(value_type = Option<RowWeights>)]
     weights: Option<&'a RawValue>,
-    /// The known component of some or all rows.
+    /// The known component of some or all rows, or its column.
     #[schema(value_type = Option<RowLabels>)]
     labels: Option<&'a RawValue>,
     #[schema(value_type = Option<StartingPoint>)]

@@ -45,7 +45,7 @@ pub fn draw(figure: &Figure) -> Result<String> {
     let across = if count == 4 { 2 } else { count.clamp(1, 3) };
     let down = count.div_ceil(across).max(1);
     let (keys, top) = lay_out_legend(figure);
-    let height = top + if count == 1 { 420.0 } else { 260.0 * down as f64 };
+    let height = top + if count <= 2 { 420.0 } else { 260.0 * down as f64 };
     let size = (units(WIDTH) as u32, units(height) as u32);
 
     let mut svg = String::new();

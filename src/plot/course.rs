@@ -91,55 +91,64 @@ pub fn selection(model: &Model, asked: Option<&str>) -> Result<Figure> {
             Error::new(Code::InvalidField, unknown("criterion", name, &known))
         })?,
     };
-    let point = |own: &Candidate| Some((own.components as f64, measure(own)?));
-
     let mut structures = Vec::new();
     for candidate in &sound {
         structures.extend(
             (!structures.contains(&&candidate.covariance)).then_some(&candidate.covariance),
         );
     }
-    let (mut legend, mut marks, mut all): (_, Vec<Mark>, Vec<Point>) =
-        (Vec::new(), Vec::new(), Vec::new());
-    for (index, structure) in structures.into_iter().take(2 * Colour::COUNT).enumerate() {
-        let mut points: Vec<_> = sound
-            .iter()
-            .filter(|own| own.covariance == *structure)
-            .filter_map(|own| point(own))
-            .collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let colour = Colour::nth(index);
-        all.extend(&points);
-        marks.push(dots(colour, points.clone()));
-        marks.push(if index < Colour::COUNT {
-            line(colour, points)
-        } else {
-            (colour, Shape::Dashes(points))
-        });
-        legend.extend(structure.clone().map(|name| (name, colour)));
-    }
-    for candidate in sound.iter().filter(|_| title == MEASURES[0].1) {
-        if let (Some((x, y)), Some(error)) = (point(candidate), candidate.validation_standard_error)
-        {
-            all.extend([(x, y - error), (x, y + error)]);
-            marks.push(line(Colour::nth(0), all[all.len() - 2..].to_vec()));
+    structures.truncate(2 * Colour::COUNT);
+    let panel = |highest: f64| {
+        let point = |own: &Candidate| {
+            Some((own.components as f64, measure(own).filter(|&value| value <= highest)?))
+        };
+        let (mut marks, mut all): (Vec<Mark>, Vec<Point>) = (Vec::new(), Vec::new());
+        for (index, &structure) in structures.iter().enumerate() {
+            let own = sound.iter().filter(|own| own.covariance == *structure);
+            let mut points: Vec<_> = own.filter_map(|own| point(own)).collect();
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let colour = Colour::nth(index);
+            all.extend(&points);
+            marks.push(dots(colour, points.clone()));
+            marks.push(if index < Colour::COUNT {
+                line(colour, points)
+            } else {
+                (colour, Shape::Dashes(points))
+            });
         }
-    }
-    marks.extend(winner.and_then(|own| point(own)).map(|at| (Colour::INK, Shape::Ring(at))));
+        for candidate in sound.iter().filter(|_| title == MEASURES[0].1) {
+            if let (Some((x, y)), Some(error)) =
+                (point(candidate), candidate.validation_standard_error)
+            {
+                all.extend([(x, y - error), (x, y + error)]);
+                marks.push(line(Colour::nth(0), all[all.len() - 2..].to_vec()));
+            }
+        }
+        marks.extend(winner.and_then(|own| point(own)).map(|at| (Colour::INK, Shape::Ring(at))));
+        let x = Axis::around("components", all.iter().map(|own| own.0)).whole();
+        Panel::new(x, Axis::around(title, all.iter().map(|own| own.1)), marks)
+    };
 
+    // A few poor candidates would flatten the differences among the good ones.
+    let mut values: Vec<f64> = sound.iter().filter_map(|own| measure(own)).collect();
+    values.sort_by(f64::total_cmp);
+    let (lowest, middle, highest) = (values[0], values[values.len() / 2], values[values.len() - 1]);
+    let panels = match values.len() >= 6 && middle - lowest < 0.1 * (highest - lowest) {
+        true => [("all", highest), ("the better half", middle)]
+            .map(|own| Panel { title: own.0.into(), ..panel(own.1) })
+            .into(),
+        false => vec![panel(highest)],
+    };
     let mut note = "Lower is better. The ring marks the choice.".to_owned();
-    if let left_out @ 1.. =
-        model.document.candidates.len() - sound.iter().filter_map(|own| point(own)).count()
-    {
+    if let left_out @ 1.. = model.document.candidates.len() - values.len() {
         note += &format!(" {left_out} of the candidates dropped out.");
     }
-    let panel = Panel::new(
-        Axis::around("components", all.iter().map(|own| own.0)).whole(),
-        Axis::around(title, all.iter().map(|own| own.1)),
-        marks,
-    );
+    let legend = structures
+        .iter()
+        .enumerate()
+        .filter_map(|(index, &own)| Some((own.clone()?, Colour::nth(index))));
     Ok(Figure {
         dashed_from: Colour::COUNT,
-        ..Figure::new("Choice among candidates", note, legend, vec![panel])
+        ..Figure::new("Choice among candidates", note, legend.collect(), panels)
     })
 }

@@ -10,7 +10,7 @@ pub struct Colour(pub u8, pub u8, pub u8);
 impl Colour {
     pub const INK: Self = Self(0x22, 0x26, 0x2b);
     pub const NOISE: Self = Self(0x88, 0x8c, 0x92);
-    pub const DATA: Self = Self(0xd3, 0xd7, 0xdc);
+    pub const DATA: Self = Self(0xc8, 0xcd, 0xd3);
 
     /// Okabe and Ito's colours, then three of Tol's: all are told apart with colour blindness.
     const PALETTE: [Self; 9] = [

@@ -30,6 +30,7 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
         .map(|(colour, points)| (colour, Shape::Dots { points, radius, opacity }))
         .collect();
 
+    let mut badges = Vec::new();
     for component in (0..x.components).filter(|&own| x.weights[own] > 0.0).take(MOST_SHAPES) {
         let [(mean_x, variance_x), (mean_y, variance_y)] =
             [x, y].map(|own| own.marginals.moments(component, own.column));
@@ -49,12 +50,13 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
         // A mean per unit of exposure has no place among the counts.
         if x.weights.len() > 1 && x.scales() == [1.0] && y.scales() == [1.0] {
             all.push((mean_x, mean_y));
-            marks.push((
+            badges.push((
                 x.colours[component],
                 Shape::Badge((mean_x, mean_y), component.to_string()),
             ));
         }
     }
+    marks.extend(badges);
     Panel::new(
         Axis::around(x.name, all.iter().map(|own| own.0)),
         Axis::around(y.name, all.iter().map(|own| own.1)),

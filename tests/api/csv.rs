@@ -70,6 +70,8 @@ fn every_way_of_saving_gives_the_same_model() {
         format!("Sales report\n{CLEAN}"),
         format!("Sales report,\n,\n{CLEAN}"),
         format!("Sales, all shops, 2026\nExported,today\n\n{CLEAN}"),
+        format!("{CLEAN}Total,15235.5\n"),
+        CLEAN.replace(",1", " mm,1").replace(",9", " mm,9").replace(",5", " mm,5"),
         format!("# made by a script\n# {CLEAN}"),
         format!("\n\n{}\n,\n,\n", CLEAN.replace("954\n", "954\n\n,\n  \n")),
     ];
@@ -125,6 +127,8 @@ fn a_guess_is_reported_and_an_option_overrules_it() {
         cells(&app, "missing=-999,?", "a,b\n-999,NA\n?,x\n1,y\n"),
         json!({"a": ["1"], "b": ["NA", "x", "y"]})
     );
+    let mixed = [b"a\n\xff\n", "ö\nß\n".as_bytes()].concat();
+    assert_eq!(app.upload(FIT, "text/csv", mixed).problem(422, "ambiguous_file")["line"], 2);
     assert_eq!(cells(&app, "skip=1", "Title\nx\n1\n2\n"), json!({"x": ["1", "2"]}));
 }
 

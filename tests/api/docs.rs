@@ -1,53 +1,88 @@
-//! Runs every `curl` command in the README and docs/, each page against a server of its own.
+//! Runs every command in the README and docs/, each page against a server and a folder of its own.
 
+use std::path::Path;
+
+use crate::files::{MULTIPART, multipart};
 use crate::support::*;
 
 const DOCUMENTED_URL: &str = "localhost:8080";
 
-/// The words of each `curl` command in the page's shell blocks.
+/// The words of each `curl` and `estep` command in the page's shell blocks.
 fn commands(page: &str) -> Vec<Vec<String>> {
     let blocks = page.split("```sh\n").skip(1).map(|rest| rest.split("```").next().unwrap());
-    let texts = blocks.flat_map(|block| {
-        format!("\n{block}").split("\ncurl ").skip(1).map(str::to_owned).collect::<Vec<_>>()
-    });
-    texts.map(|text| shlex::split(&text).unwrap_or_else(|| panic!("{text}"))).collect()
+    let mut texts: Vec<String> = Vec::new();
+    for line in
+        blocks.flat_map(str::lines).map(|line| line.replace("cargo run --release -- ", "estep "))
+    {
+        match texts.last_mut().filter(|open| shlex::split(open).is_none() || open.ends_with('\\')) {
+            Some(open) => *open += &format!("\n{line}"),
+            None => texts.push(line),
+        }
+    }
+    let words = texts.iter().map(|text| shlex::split(text).unwrap_or_else(|| panic!("{text}")));
+    words.filter(|words| words.first().is_some_and(|own| own == "curl" || own == "estep")).collect()
 }
 
-fn run(app: &App, words: &[String], saved: &mut Vec<(String, String)>) {
-    let after =
-        |flag: &str| words.iter().position(|word| word == flag).map(|at| words[at + 1].as_str());
+fn curl(app: &App, words: &[String], folder: &Path) {
+    let after = |flag: &'static str| {
+        words.windows(2).filter(move |pair| pair[0] == flag).map(|pair| pair[1].as_str())
+    };
+    let content = |text: &str| {
+        text.strip_prefix('@').map_or(text.into(), |name| std::fs::read(folder.join(name)).unwrap())
+    };
     let path = words.iter().find_map(|word| word.strip_prefix(DOCUMENTED_URL)).unwrap();
-    let body = after("-d").map(|body| match body.strip_prefix('@') {
-        Some(name) => saved
-            .iter()
-            .find(|file| file.0 == name)
-            .map_or_else(|| data::file(name), |file| file.1.clone()),
-        None => body.to_owned(),
-    });
-    let mut request =
-        app.request(after("-X").unwrap_or(if body.is_some() { "POST" } else { "GET" }), path);
-    if let Some((name, value)) = after("-H").and_then(|header| header.split_once(": ")) {
+    let part = |text: &str| {
+        let (name, value) = text.split_once('=').unwrap();
+        (
+            value
+                .strip_prefix('@')
+                .map_or(name.to_owned(), |file| format!("{name}; filename={file}")),
+            content(value),
+        )
+    };
+    let parts: Vec<_> = after("-F").map(part).collect();
+    let mut request = match after("-d").chain(after("--data-binary")).next() {
+        Some(body) => app.request("POST", path).body(content(body)),
+        None if parts.is_empty() => app.request(after("-X").next().unwrap_or("GET"), path),
+        None => {
+            let body = multipart(&Vec::from_iter(parts.iter().map(|own| (&own.0[..], &own.1[..]))));
+            app.request("POST", path).header("content-type", MULTIPART).body(body)
+        }
+    };
+    for (name, value) in after("-H").filter_map(|header| header.split_once(": ")) {
         request = request.header(name, value);
     }
-    let answer = app.send(request.body(body.unwrap_or_default()));
+    let answer = app.send(request);
     assert!(answer.status < 300, "{words:?}: {}", answer.body);
-    saved.extend(after("-o").map(|name| (name.to_owned(), answer.body.to_string())));
+    after("-o")
+        .for_each(|name| std::fs::write(folder.join(name), answer.body.to_string()).unwrap());
+}
+
+fn estep(app: &App, words: &[String], folder: &Path) {
+    let arguments = words[1..].iter().map(|word| word.replace(DOCUMENTED_URL, &app.url));
+    let output = App::command().args(arguments).current_dir(folder).output().unwrap();
+    assert!(output.status.success(), "{words:?}: {}", String::from_utf8_lossy(&output.stderr));
 }
 
 #[test]
-fn every_documented_request_succeeds() {
-    let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/docs")).unwrap();
-    let names =
-        folder.map(|entry| format!("docs/{}", entry.unwrap().file_name().to_str().unwrap()));
+fn every_documented_command_succeeds() {
+    let names = |folder: &'static str| {
+        let entries =
+            std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)).unwrap();
+        entries.map(move |entry| format!("{folder}/{}", entry.unwrap().file_name().display()))
+    };
     let mut count = 0;
-    for name in names.filter(|name| name.ends_with(".md")).chain(["README.md".to_owned()]) {
-        let (app, mut saved) = (App::start(), Vec::new());
+    for name in names("docs").filter(|name| name.ends_with(".md")).chain(["README.md".to_owned()]) {
+        let (app, folder) = (App::start(), tempfile::tempdir().unwrap());
+        std::fs::create_dir(folder.path().join("examples")).unwrap();
+        names("examples")
+            .for_each(|own| std::fs::write(folder.path().join(&own), data::file(&own)).unwrap());
         for words in commands(&data::file(&name)) {
-            run(&app, &words, &mut saved);
+            (if words[0] == "curl" { curl } else { estep })(&app, &words, folder.path());
             count += 1;
         }
     }
-    assert!(count >= 15, "only {count} commands were found");
+    assert!(count >= 40, "only {count} commands were found");
 }
 
 #[test]

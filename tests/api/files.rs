@@ -8,7 +8,7 @@ use crate::support::*;
 
 const FIT: &str = "/fit?components=1";
 const CSV: &str = "x1,x2\n1,-2\n3,5\n4,4\n";
-const MULTIPART: &str = "multipart/form-data; boundary=cut";
+pub const MULTIPART: &str = "multipart/form-data; boundary=cut";
 
 fn parameters(app: &App) -> Value {
     app.fit(&json!({"model": {"components": 1}, "data": [[1, -2], [3, 5], [4, 4]]}))["parameters"]
@@ -22,7 +22,7 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
 }
 
 /// Each part is what follows `name=` in its headers, and its content.
-fn multipart(parts: &[(&str, &[u8])]) -> Vec<u8> {
+pub fn multipart(parts: &[(&str, &[u8])]) -> Vec<u8> {
     let part = |(head, body): &(&str, &[u8])| {
         [
             format!("--cut\r\nContent-Disposition: form-data; name={head}\r\n\r\n").as_bytes(),

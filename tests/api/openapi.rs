@@ -32,6 +32,19 @@ fn the_committed_description_is_the_served_one() {
 }
 
 #[test]
+fn every_word_of_an_enum_is_one_that_the_server_takes() {
+    let app = App::start();
+    let schemas = app.get("/openapi.json").expect(200)["components"]["schemas"].clone();
+    for (schema, query) in [("Covariance", "covariance"), ("Family", "type=mixture&family")] {
+        for word in read::<Vec<String>>(&schemas[schema]["enum"]) {
+            let answer =
+                app.upload(&format!("/fit?components=1&{query}={word}"), "text/csv", "1\n");
+            assert!(!answer.body["detail"].to_string().contains("unknown value"), "{word}");
+        }
+    }
+}
+
+#[test]
 fn every_example_works() {
     let app = App::start();
     let paths = app.get("/openapi.json").expect(200)["paths"].clone();

@@ -12,6 +12,9 @@ use crate::data::sink::{Field, Sink, Want};
 use crate::data::{Cell, Lines};
 use crate::error::{Code, Error, Result, quote};
 
+/// How spreadsheets label a last line of sums.
+const TOTALS: [&str; 7] = ["Total", "Total:", "Totals", "Grand total", "Sum", "Summe", "Gesamt"];
+
 /// The lines of data, and how they are cut.
 struct Body<'a> {
     text: &'a str,
@@ -29,13 +32,28 @@ pub fn read(
     reading: &mut Reading,
 ) -> Result<Lines> {
     let Some(body) = Body::find(text, options, sink, reading)? else { return Ok(Lines::default()) };
-    let mut profiles = vec![Profile::default(); body.width];
+    let is_scoring = sink.naming().is_scoring;
+    if !is_scoring && body.is_one_line() {
+        return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
+    }
+    let (mut profiles, mut total_line) = (vec![Profile::default(); body.width], None);
     body.for_each(|record| {
         let cells =
             profiles.iter_mut().zip(record.cells()).filter(|own| !options.is_missing(own.1));
         cells.for_each(|(profile, cell)| profile.add(cell, record.line));
+        if record.filled() > 0 {
+            let is_total = TOTALS.iter().any(|own| own.eq_ignore_ascii_case(record.get(0)));
+            total_line = (is_total && !is_scoring).then_some(record.line);
+        }
         Ok(())
     })?;
+    let measures: Vec<_> = profiles.iter_mut().map(Profile::take_measure).collect();
+    let total_line =
+        total_line.filter(|_| body.width > 1 && profiles.iter().any(Profile::is_numeric));
+    reading.assumptions.extend(
+        total_line
+            .map(|line| format!("line {line} was left out as a total; if it is none, rename it")),
+    );
 
     let mark = options.decimal.or(Profile::mark_of(profiles.iter()));
     reading.dialect.decimal = mark;
@@ -52,25 +70,33 @@ pub fn read(
             )?,
         };
         lines.positions.insert(name.clone(), position);
-        columns.push((slot, position, name, style));
+        let measure = measures[position].as_deref().filter(|_| !matches!(style, Style::Text));
+        reading.assumptions.extend(
+            measure.map(|own| {
+                format!("column {} was read as numbers of {}", quote(&name), quote(own))
+            }),
+        );
+        columns.push((slot, position, name, style, measure));
     }
 
     // A row to score keeps its place, however empty. In one column a blank line is such a row.
-    let is_scoring = sink.naming().is_scoring;
     body.for_each(|record| {
         let blanks = if is_scoring && body.width == 1 { record.blanks } else { 0 };
         for (line, is_blank) in
             (record.line - blanks..=record.line).map(|line| (line, line < record.line))
         {
-            if !is_scoring && record.filled() == 0 {
+            if !is_scoring && record.filled() == 0 || total_line == Some(line) {
                 continue;
             }
-            for (slot, position, name, style) in &columns {
+            for (slot, position, name, style, measure) in &columns {
                 let outcome = match record.get(*position) {
                     cell if is_blank || options.is_missing(cell) => {
                         sink.add(*slot, Field::Cell(Cell::Missing))
                     }
-                    cell => style.read(cell, *slot, sink),
+                    cell => {
+                        let number = measure.and_then(|own| cell.strip_suffix(own));
+                        style.read(number.map_or(cell, str::trim_end), *slot, sink)
+                    }
                 };
                 outcome.map_err(|error| error.in_cell(line, Some(*position), Some(name)))?;
             }
@@ -79,9 +105,6 @@ pub fn read(
         }
         Ok(())
     })?;
-    if lines.numbers.is_empty() && !is_scoring && !text.trim().contains(['\r', '\n']) {
-        return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
-    }
     Ok(lines)
 }
 
@@ -153,6 +176,11 @@ impl<'a> Body<'a> {
             most_cells,
             header,
         }))
+    }
+
+    /// Whether a header seems to have run together with its rows.
+    fn is_one_line(&self) -> bool {
+        !self.text.contains(['\r', '\n']) && (self.header.is_some() || self.width > 3)
     }
 
     fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<()> {

@@ -70,9 +70,13 @@ fn unmarked(
     let rest = &file.bytes[good.len().saturating_sub(64)..];
     let sample = &rest[..rest.len().min(DETECTION_BYTES)];
     // A code page seldom forms UTF-8's sequences by chance.
-    if good.iter().filter(|byte| !byte.is_ascii()).count() > 6 {
-        let detail =
-            "the file starts as UTF-8 and then is not; save all of it as UTF-8, or set `encoding`";
+    let (mut valid, mut invalid) = (0, 0);
+    for chunk in file.bytes[..file.bytes.len().min(good.len() + DETECTION_BYTES)].utf8_chunks() {
+        valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
+        invalid += chunk.invalid().len();
+    }
+    if valid > invalid {
+        let detail = "the file is mostly UTF-8, but not here; mend the line, or set `encoding`";
         return Err(ambiguous(detail).on_line(line(good)));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

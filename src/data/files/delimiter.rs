@@ -51,8 +51,14 @@ pub fn detect(
     let is_number = |cell: &str| options.is_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
     // A tie goes to the later one, since commas also stand in numbers and pipes in text.
     let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
-    let widths = candidates.into_iter().map(|own| (own, usual_width(&split(own))));
-    let best = widths.filter(|own| own.1.0 > 1).max_by_key(|own| own.1.1).map(|own| own.0);
+    let merit = |delimiter| {
+        let records = split(delimiter);
+        let (width, count) = usual_width(&records);
+        // Tabs may only pad the cells that commas part.
+        let is_clean = !records.iter().all(|own| own.get(0).ends_with([',', ';']));
+        (width > 1).then_some(((count, is_clean), delimiter))
+    };
+    let best = candidates.into_iter().filter_map(merit).max_by_key(|own| own.0).map(|own| own.1);
 
     let lines = split(Delimiter::None);
     let is_one_column = lines.len() > 1 && lines[1..].iter().all(|own| is_number(own.get(0)));
@@ -87,12 +93,10 @@ pub fn detect(
             let has_two_names = words
                 .first()
                 .is_some_and(|own| own.len() == width && own.cells().all(|cell| !is_number(cell)));
-            let has_units = words
-                .iter()
-                .skip(1)
-                .flat_map(Record::cells)
-                .any(|cell| matches!(cell, "%" | "€" | "<" | ">"));
-            Ok(if is_table && (!is_one_column || has_two_names && !has_units) {
+            let has_units = words.iter().skip(1).all(|own| {
+                own.len() == 2 && !is_number(own.get(1)) && own.get(1) == words[1].get(1)
+            });
+            Ok(if is_table && !has_units && (!is_one_column || has_two_names) {
                 Delimiter::Space
             } else {
                 Delimiter::None

@@ -20,6 +20,8 @@ pub struct Profile {
     /// The first unit, and how many cells have it.
     unit: Option<(char, usize)>,
     has_codes: bool,
+    /// The first word to follow a numeral, as in `12 kg`, and the numerals that it follows.
+    measure: Option<(String, Box<Profile>)>,
 }
 
 /// How to read a column's cells. One that does not fit is passed on as a stray.
@@ -33,7 +35,7 @@ pub enum Style {
 impl Profile {
     pub fn add(&mut self, cell: &str, line: u32) {
         let marks = match kind(cell) {
-            Kind::Word => return self.words += 1,
+            Kind::Word => return self.add_word(cell, line),
             Kind::Boolean => return self.booleans += 1,
             Kind::Numeral(marks) => marks,
         };
@@ -54,6 +56,30 @@ impl Profile {
             let (first, count) = self.unit.get_or_insert((own, 0));
             *count += usize::from(*first == own);
         }
+    }
+
+    fn add_word(&mut self, cell: &str, line: u32) {
+        self.words += 1;
+        let is_unit = |word: &str| word.len() <= 8 && !word.contains(|c: char| c.is_ascii_digit());
+        if cell.len() <= 40
+            && let Some((number, word)) = cell.rsplit_once([' ', '\u{a0}'])
+            && is_unit(word)
+            && matches!(kind(number), Kind::Numeral(_))
+        {
+            let (first, numerals) =
+                self.measure.get_or_insert_with(|| (word.into(), Box::default()));
+            if first == word {
+                numerals.add(number, line);
+            }
+        }
+    }
+
+    /// Where most cells are numerals with one word after them, becomes the profile of those.
+    pub fn take_measure(&mut self) -> Option<String> {
+        let cells = self.words + self.booleans + self.numerals;
+        let (word, numerals) = self.measure.take().filter(|own| 2 * own.1.numerals > cells)?;
+        *self = *numerals;
+        Some(word)
     }
 
     pub fn is_empty(&self) -> bool {

@@ -38,6 +38,7 @@ pub struct BlockSpec {
     /// Left out, 1 to 9 are tried, and ICL chooses.
     #[schema(value_type = Option<Components>)]
     pub components: Option<OneOrMany<Whole>>,
+    /// Whether an event from a to b differs from one from b to a.
     #[schema(default = true)]
     pub directed: Option<bool>,
     /// The start and the end of observation. Left out, the first and the last event.
@@ -52,6 +53,7 @@ pub struct BlockSpec {
     /// Scales each node's rates by its own activity, so that groups are not just busy and quiet.
     #[serde(default)]
     pub degree_correction: bool,
+    /// How the nodes' groups are inferred; `gibbs` by default.
     #[serde(default)]
     pub inference: Inference,
 }

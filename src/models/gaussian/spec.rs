@@ -53,7 +53,7 @@ enum Covariances {
 }
 
 macro_rules! covariance_names {
-    ($($variant:ident $name:literal,)+) => {
+    ($($variant:ident $name:tt,)+) => {
         /// The letters say whether volume, shape and orientation are Equal, Varying or the
         /// Identity. `full` is VVV, `tied` EEE, `diag` VVI and `spherical` VII. `auto` tries all 14.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

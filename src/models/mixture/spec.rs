@@ -32,13 +32,13 @@ pub struct MixtureSpec {
     /// Left out, 1 to 9 are tried.
     #[schema(value_type = Option<Components>)]
     pub components: Option<OneOrMany<Whole>>,
-    /// For every column that `families` does not name.
+    /// The family of every column that `families` does not name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub family: Option<Kind>,
-    /// By column.
+    /// A family for each column named.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub families: Option<BTreeMap<String, Kind>>,
-    /// By component, for one column.
+    /// A family for each component, where there is one column.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub component_families: Option<Vec<Kind>>,
     /// The column that a Poisson rate is multiplied by.

@@ -32,8 +32,10 @@ pub struct PcaSpec {
     /// The rank. A list is chosen by cross-validation; left out, 1 to 9 are tried.
     #[schema(value_type = Option<Components>)]
     pub components: Option<OneOrMany<Whole>>,
+    /// What cross-validation holds out; `cells` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validation: Option<Validation>,
+    /// Of the cross-validation.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<u32>, default = 5, minimum = 2, maximum = 100)]
     pub folds: Option<Whole>,

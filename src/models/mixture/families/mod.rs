@@ -16,7 +16,7 @@ use crate::numeric::Random;
 use crate::numeric::truncated::Truncated;
 
 macro_rules! families {
-    ($($variant:ident $name:literal => $law:expr,)+) => {
+    ($($variant:ident $name:tt => $law:expr,)+) => {
         /// The distribution of a column within a component.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
         #[schema(as = Family)]
