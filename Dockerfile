@@ -10,13 +10,14 @@ RUN mkdir src && echo 'fn main() {}' > src/main.rs && cargo build --release --lo
 COPY src src
 COPY page page
 COPY examples examples
-RUN touch src/main.rs && cargo build --release --locked
+RUN touch src/main.rs && cargo build --release --locked && mkdir /data
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /build/target/release/estep /usr/local/bin/estep
+COPY --from=build --chown=65532:65532 /data /data
 # A number, so that Kubernetes can tell that it is not root.
 USER 65532:65532
-ENV ESTEP_HOST=0.0.0.0 ESTEP_ALLOW_ANONYMOUS=true
+ENV ESTEP_HOST=0.0.0.0
 EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5s CMD ["/usr/local/bin/estep", "health"]
 ENTRYPOINT ["/usr/local/bin/estep"]

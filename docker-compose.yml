@@ -1,9 +1,50 @@
+x-estep: &estep
+  build: .
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  restart: unless-stopped
+  stop_grace_period: 15s
+
 services:
   estep:
-    build: .
-    # On loopback only, since the service asks for no key.
-    ports:
-      - "127.0.0.1:8080:8080"
-    read_only: true
-    cap_drop: [ALL]
+    <<: *estep
+    environment:
+      ESTEP_STORE: sqlite:///data/estep.db
+      # The port is published on loopback only.
+      ESTEP_ALLOW_ANONYMOUS: "true"
+      ESTEP_ALLOW_HOST: estep
+    ports: ["127.0.0.1:8080:8080"]
+    volumes: [estep:/data]
+
+  replica:
+    <<: *estep
+    profiles: [replicas]
+    deploy:
+      replicas: 2
+    environment:
+      ESTEP_STORE: postgres://estep@postgres/estep
+      # These two come from your own environment.
+      ESTEP_API_KEY:
+      PGPASSWORD: ${POSTGRES_PASSWORD:-}
+    ports: ["127.0.0.1:8081-8082:8080"]
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  postgres:
+    image: postgres:17
+    profiles: [replicas]
+    environment:
+      POSTGRES_USER: estep
+      POSTGRES_PASSWORD:
+    volumes: [postgres:/var/lib/postgresql/data]
+    healthcheck:
+      test: [CMD, pg_isready, --host, 127.0.0.1, --username, estep]
+      interval: 2s
+      retries: 30
     restart: unless-stopped
+
+volumes:
+  estep:
+  postgres:

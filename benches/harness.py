@@ -31,6 +31,7 @@ class Server:
     url: str
     vectors: str
     threads: int
+    pid: int
 
     def call(self, method: str, path: str, body: Json | None = None) -> Json:
         data = None if body is None else json.dumps(body).encode()
@@ -58,7 +59,7 @@ def serve(*flags: str) -> Iterator[Server]:
             greeting = json.loads(process.stderr.readline())
             # A full pipe would block the server's log.
             Thread(target=process.stderr.read, daemon=True).start()
-            yield Server(greeting["url"], greeting["vectors"], greeting["threads"])
+            yield Server(greeting["url"], greeting["vectors"], greeting["threads"], process.pid)
         finally:
             process.terminate()
 

@@ -61,7 +61,13 @@ def compare_perplexity(server: Server, counts: Array) -> None:
     training, held_out = counts[np.arange(len(counts)) % 5 > 0], counts[::5]
     seen = np.random.default_rng(0).binomial(held_out.astype(int), 0.5).astype(float)
     hidden = held_out - seen
-    for label, options in [("one start", {"starts": 1}), ("defaults", {})]:
+    for label, options in [
+        *(
+            (f"one start, {count} iterations", {"starts": 1, "max_iterations": count})
+            for count in (1, 20)
+        ),
+        ("defaults", {}),
+    ]:
         model = server.fit(model=SPEC, data=as_objects(training), options=options)
         ours = perplexity(server, model["parameters"], seen, hidden)
         print(

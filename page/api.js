@@ -18,7 +18,11 @@ export async function call(path, { pairs = [], method = "GET", file } = {}) {
     options.body.append("data", file);
   }
   const response = await fetch(url(path, pairs), options).catch(() => {
-    throw new Error(file ? "The service cannot be reached, or the file has changed." : "The service cannot be reached.");
+    throw new Error(
+      file
+        ? "The service cannot be reached, or the file has changed."
+        : "The service cannot be reached.",
+    );
   });
   if (response.ok) return response;
   if (response.status === 401) access.onRefusal();

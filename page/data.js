@@ -8,13 +8,16 @@ export const data = { file: null, columns: null };
 
 export const readingPairs = () => pairsOf(byId("reading-form"));
 
-export const chosenColumns = () => [...byId("columns").querySelectorAll(":checked")].map((box) => box.value);
+export const chosenColumns = () =>
+  [...byId("columns").querySelectorAll(":checked")].map((box) => box.value);
 
 export const isNumeric = (column) => ["number", "censored"].includes(column.type);
 
 /** Ticks the columns that pass `test`. */
 export function tickColumns(test) {
-  byId("columns").querySelectorAll("input").forEach((box, index) => (box.checked = test(data.columns[index])));
+  byId("columns")
+    .querySelectorAll("input")
+    .forEach((box, index) => (box.checked = test(data.columns[index])));
 }
 
 function show(report) {
@@ -23,13 +26,25 @@ function show(report) {
     return [box, name, type, String(missing), examples.join(", ")];
   };
   if (report.columns.length > 0) {
-    byId("columns").replaceChildren(table(["use", "column", "type", "gaps", "first cells"], report.columns.map(row)));
+    byId("columns").replaceChildren(
+      table(["use", "column", "type", "gaps", "first cells"], report.columns.map(row)),
+    );
   }
   const { format = "json", encoding, delimiter, decimal, header } = report.file ?? {};
-  const facts = [format, encoding, delimiter && `delimiter: ${delimiter}`, decimal && `decimal ${decimal}`, header === false && "no header"];
-  byId("data-summary").textContent = `${data.file.name}: ${report.rows} rows (${facts.filter(Boolean).join(", ")})`;
+  const facts = [
+    format,
+    encoding,
+    delimiter && `delimiter: ${delimiter}`,
+    decimal && `decimal ${decimal}`,
+    header === false && "no header",
+  ];
+  byId("data-summary").textContent =
+    `${data.file.name}: ${report.rows} rows (${facts.filter(Boolean).join(", ")})`;
   const problems = report.columns.flatMap((column) => column.problem ?? []);
-  showWarnings("data-warnings", [...problems, ...report.warnings.map((warning) => warning.message)]);
+  showWarnings("data-warnings", [
+    ...problems,
+    ...report.warnings.map((warning) => warning.message),
+  ]);
 }
 
 /** `onChange` gets the settings that came with the file, if any. Returns how to open a file. */
@@ -39,10 +54,12 @@ export function startData(onChange) {
     ["columns", "data-warnings", "data-summary"].forEach((id) => byId(id).replaceChildren());
     byId("reading").hidden = false;
     onChange();
-    const report = await json("inspect", { file: data.file, pairs: readingPairs() }).catch((error) => {
-      byId("reading").open = true;
-      throw error;
-    });
+    const report = await json("inspect", { file: data.file, pairs: readingPairs() }).catch(
+      (error) => {
+        byId("reading").open = true;
+        throw error;
+      },
+    );
     if (!isLatest()) return;
     data.columns = report.columns;
     show(report);
@@ -57,7 +74,15 @@ export function startData(onChange) {
 
   const detect = ["", "detect"];
   byId("reading-form").append(
-    select("Delimiter", "delimiter", [detect, "comma", "semicolon", "tab", "pipe", "space", "none"]),
+    select("Delimiter", "delimiter", [
+      detect,
+      "comma",
+      "semicolon",
+      "tab",
+      "pipe",
+      "space",
+      "none",
+    ]),
     select("Decimal mark", "decimal", [detect, "point", "comma"]),
     select("Header", "header", [detect, ["true", "yes"], ["false", "no"]]),
     input("Lines to skip", { name: "skip", type: "number", min: 0, placeholder: "detect" }),

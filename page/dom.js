@@ -24,7 +24,8 @@ export function input(label, properties) {
 
 /** Each choice is a value, or a value and its text. */
 export function select(label, name, choices) {
-  const option = (choice) => (Array.isArray(choice) ? new Option(choice[1], choice[0]) : new Option(choice, choice));
+  const option = (choice) =>
+    Array.isArray(choice) ? new Option(choice[1], choice[0]) : new Option(choice, choice);
   return element("label", {}, label, element("select", { name }, ...choices.map(option)));
 }
 
@@ -40,7 +41,10 @@ export function showCommand(id, command) {
   const copy = button("Copy", "Copy the curl command", async () => {
     // Browsers keep the clipboard from pages that are not secure.
     getSelection().selectAllChildren(text);
-    const isCopied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
+    const isCopied = await navigator.clipboard?.writeText(command).then(
+      () => true,
+      () => false,
+    );
     copy.textContent = isCopied ? "Copied" : "Selected";
   });
   byId(id).replaceChildren(element("div", { className: "command" }, text, copy));
@@ -63,4 +67,5 @@ export function attempt(id, work) {
   };
 }
 
-export const rounded = (value) => (Math.abs(value) >= 1e3 ? value.toFixed(1) : String(Number(value.toPrecision(4))));
+export const rounded = (value) =>
+  Math.abs(value) >= 1e3 ? value.toFixed(1) : String(Number(value.toPrecision(4)));

@@ -5,7 +5,16 @@ import { chosenColumns, data, isNumeric, readingPairs, tickColumns } from "./dat
 import { attempt, byId, input, pairsOf, rounded, select, showCommand } from "./dom.js";
 
 const POLL_MS = 100;
-const FAMILIES = ["gaussian", "poisson", "exponential", "gamma", "lognormal", "bernoulli", "binomial", "categorical"];
+const FAMILIES = [
+  "gaussian",
+  "poisson",
+  "exponential",
+  "gamma",
+  "lognormal",
+  "bernoulli",
+  "binomial",
+  "categorical",
+];
 const ROLES = ["exposure", "trials", "event", "weights", "labels"];
 const NUMERIC_TYPES = ["gaussian_mixture", "kmeans", "pca"];
 const TEXT_TYPES = ["multinomial_mixture", "lda"];
@@ -13,12 +22,19 @@ const TEXT_TYPES = ["multinomial_mixture", "lda"];
 let isRunning = false;
 
 function settingsFor(type) {
-  const column = (label, name) => select(label, name, [["", "none"], ...(data.columns ?? []).map((own) => own.name)]);
+  const column = (label, name) =>
+    select(label, name, [["", "none"], ...(data.columns ?? []).map((own) => own.name)]);
   const choice = (label, name, usual, other) => select(label, name, [["", usual], other]);
   const words = () => input("Stop words", { name: "stop_words", placeholder: "the,a,of" });
   const own = {
     gaussian_mixture: () => [
-      select("Covariance", "covariance", [["", "full"], "tied", "diag", "spherical", ["auto", "best of all 14"]]),
+      select("Covariance", "covariance", [
+        ["", "full"],
+        "tied",
+        "diag",
+        "spherical",
+        ["auto", "best of all 14"],
+      ]),
       choice("Noise component", "noise", "no", ["true", "yes"]),
       column("Known labels", "labels"),
     ],
@@ -28,7 +44,9 @@ function settingsFor(type) {
       column("Exposure", "exposure"),
       column("Trials", "trials"),
     ],
-    grouped_multinomial: () => [input("Categories", { name: "categories", placeholder: "A:p^2+2*p*q,a:q^2", required: true })],
+    grouped_multinomial: () => [
+      input("Categories", { name: "categories", placeholder: "A:p^2+2*p*q,a:q^2", required: true }),
+    ],
     multinomial_mixture: () => [words(), column("Known labels", "labels")],
     lda: () => [words()],
     block_model: () => [
@@ -39,7 +57,9 @@ function settingsFor(type) {
     ],
   };
   return [
-    ...(type === "grouped_multinomial" ? [] : [input("Components", { name: "components", placeholder: "choose, or 2,3,4" })]),
+    ...(type === "grouped_multinomial"
+      ? []
+      : [input("Components", { name: "components", placeholder: "choose, or 2,3,4" })]),
     ...(own[type]?.() ?? []),
     column("Row weights", "weights"),
     input("Name", { name: "name", placeholder: "optional" }),
@@ -51,7 +71,12 @@ function requestPairs() {
   const withRole = pairs.filter(([name]) => ROLES.includes(name)).map(([, column]) => column);
   const used = chosenColumns().filter((name) => !withRole.includes(name));
   if (data.columns.some(({ name }) => !used.includes(name) && !withRole.includes(name))) {
-    pairs.push(["use", used.length > 0 && used.every((name) => /^[^\s,[]([^,]*[^\s,])?$/.test(name)) ? used.join() : JSON.stringify(used)]);
+    pairs.push([
+      "use",
+      used.length > 0 && used.every((name) => /^[^\s,[]([^,]*[^\s,])?$/.test(name))
+        ? used.join()
+        : JSON.stringify(used),
+    ]);
   }
   return [...pairs, ...readingPairs()];
 }
@@ -64,7 +89,8 @@ function refresh() {
 
 function suitedType(columns) {
   if (columns.length === 0) return "multinomial_mixture";
-  if (["source", "target", "time"].every((name) => columns.some((own) => own.name === name))) return "block_model";
+  if (["source", "target", "time"].every((name) => columns.some((own) => own.name === name)))
+    return "block_model";
   const has = (type) => columns.some((own) => own.type === type);
   return has("number") && !has("censored") ? "gaussian_mixture" : "mixture";
 }
@@ -90,14 +116,26 @@ export function onData(settings) {
 }
 
 function showProgress({ status, progress }, climb) {
-  const { candidates, candidates_done: done, iterations, log_likelihood: best, elapsed_ms: elapsed } = progress;
+  const {
+    candidates,
+    candidates_done: done,
+    iterations,
+    log_likelihood: best,
+    elapsed_ms: elapsed,
+  } = progress;
   if (candidates > 1) byId("progress").value = done / candidates;
   else byId("progress").removeAttribute("value");
   if (best !== null) climb.push(best);
   const [low, high] = [Math.min(...climb), Math.max(...climb)];
-  const point = (value, index) => `${(300 * index) / Math.max(climb.length - 1, 20)},${47 - (44 * (value - low)) / (high - low || 1)}`;
+  const point = (value, index) =>
+    `${(300 * index) / Math.max(climb.length - 1, 20)},${47 - (44 * (value - low)) / (high - low || 1)}`;
   byId("climb").firstChild.setAttribute("points", climb.map(point).join(" "));
-  const facts = [status, `${iterations} iterations`, best !== null && `log-likelihood ${rounded(best)}`, `${(elapsed / 1e3).toFixed(1)} s`];
+  const facts = [
+    status,
+    `${iterations} iterations`,
+    best !== null && `log-likelihood ${rounded(best)}`,
+    `${(elapsed / 1e3).toFixed(1)} s`,
+  ];
   byId("progress-text").textContent = facts.filter(Boolean).join(", ");
 }
 

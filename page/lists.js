@@ -13,7 +13,11 @@ function showList(id, header, items, row) {
   if (shown.get(id) === state) return;
   shown.set(id, state);
   const place = byId(id).contains(document.activeElement) && document.activeElement.ariaLabel;
-  byId(id).replaceChildren(items.length > 0 ? table(header, items.map(row)) : element("p", { className: "faint" }, "None."));
+  byId(id).replaceChildren(
+    items.length > 0
+      ? table(header, items.map(row))
+      : element("p", { className: "faint" }, "None."),
+  );
   [...byId(id).querySelectorAll("button")].find((own) => own.ariaLabel === place)?.focus();
 }
 
@@ -28,13 +32,22 @@ const shortId = (id) => id.slice(-8);
 function modelRow({ id, name, model, fit, created_at: created }) {
   const title = name ?? shortId(id);
   const open = button("Open", `Open model ${shortId(id)}`, () => openModel(id));
-  const drop = button("Delete", `Delete model ${shortId(id)}`, () => confirm(`Delete ${title}?`) && remove(modelPath(id), id));
+  const drop = button(
+    "Delete",
+    `Delete model ${shortId(id)}`,
+    () => confirm(`Delete ${title}?`) && remove(modelPath(id), id),
+  );
   const when = new Date(created).toLocaleString([], { dateStyle: "short", timeStyle: "short" });
   return [title, model.type, String(fit?.rows ?? ""), when, element("span", {}, open, drop)];
 }
 
 function jobRow({ id, status, progress }) {
-  return [shortId(id), status, String(progress.iterations), button("Cancel", `Cancel job ${shortId(id)}`, () => remove(`jobs/${id}`))];
+  return [
+    shortId(id),
+    status,
+    String(progress.iterations),
+    button("Cancel", `Cancel job ${shortId(id)}`, () => remove(`jobs/${id}`)),
+  ];
 }
 
 export const refreshLists = attempt("lists-error", async (isLatest) => {
@@ -44,7 +57,12 @@ export const refreshLists = attempt("lists-error", async (isLatest) => {
   ]);
   if (!isLatest()) return;
   showList("models", ["model", "type", "rows", "created", ""], models.items, modelRow);
-  showList("jobs", ["job", "status", "iterations", ""], jobs.flatMap((page) => page.items), jobRow);
+  showList(
+    "jobs",
+    ["job", "status", "iterations", ""],
+    jobs.flatMap((page) => page.items),
+    jobRow,
+  );
 });
 
 export function startLists() {

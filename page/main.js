@@ -10,7 +10,11 @@ import { openModel, startResult } from "./result.js";
 const EXAMPLES = [
   ["Old Faithful", "faithful.csv", {}],
   ["Penguins", "penguins.csv", {}],
-  ["Survival times", "lung.csv", { type: "mixture", family: "exponential", event: "died", components: "1" }],
+  [
+    "Survival times",
+    "lung.csv",
+    { type: "mixture", family: "exponential", event: "died", components: "1" },
+  ],
   ["Support tickets", "tickets.txt", { components: "3" }],
   ["Basketball passes", "passes.csv", { window: "0,24", bins: "3" }],
 ];
@@ -19,7 +23,11 @@ const openFile = startData(onData);
 const openExample = attempt("data-error", async (_, name, settings) => {
   openFile(new File([await (await call(`examples/${name}`)).blob()], name), settings);
 });
-byId("examples").append(...EXAMPLES.map(([title, name, settings]) => button(title, `Example: ${title}`, () => openExample(name, settings))));
+byId("examples").append(
+  ...EXAMPLES.map(([title, name, settings]) =>
+    button(title, `Example: ${title}`, () => openExample(name, settings)),
+  ),
+);
 
 access.onRefusal = () => (byId("key-form").hidden = false);
 byId("key-form").onsubmit = (event) => {

@@ -1,7 +1,18 @@
 // One model: its plots, components and warnings, and a form to score a row with it.
 
 import { call, curl, json, modelPath } from "./api.js";
-import { attempt, byId, element, input, pairsOf, rounded, select, showCommand, showWarnings, table } from "./dom.js";
+import {
+  attempt,
+  byId,
+  element,
+  input,
+  pairsOf,
+  rounded,
+  select,
+  showCommand,
+  showWarnings,
+  table,
+} from "./dom.js";
 
 const MOST_CHARACTERS = 200_000;
 const WITH_COLUMNS = ["gaussian_mixture", "kmeans", "pca", "mixture"];
@@ -17,17 +28,29 @@ function setBlob(node, property, blob) {
 const drawPlot = attempt("result-error", async (isLatest) => {
   const form = byId("plot-form");
   const kind = form.elements.kind.value;
-  for (const axis of form.querySelectorAll("select:not([name=kind])")) axis.disabled = axis.parentNode.hidden = kind !== "fit";
-  const blob = await (await call(modelPath(model.id, "/plot.svg"), { pairs: pairsOf(form) })).blob();
+  for (const axis of form.querySelectorAll("select:not([name=kind])"))
+    axis.disabled = axis.parentNode.hidden = kind !== "fit";
+  const blob = await (
+    await call(modelPath(model.id, "/plot.svg"), { pairs: pairsOf(form) })
+  ).blob();
   if (!isLatest()) return;
   setBlob(byId("plot"), "src", blob);
   byId("plot").alt = `The ${kind} plot of the model`;
 });
 
 function plotFields() {
-  const kinds = ["fit", ...(model.fit ? ["trace"] : []), ...(model.candidates.length > 0 ? ["selection"] : [])];
+  const kinds = [
+    "fit",
+    ...(model.fit ? ["trace"] : []),
+    ...(model.candidates.length > 0 ? ["selection"] : []),
+  ];
   const hasChoice = WITH_COLUMNS.includes(model.model.type) && model.columns.length > 1;
-  const axes = hasChoice ? [select("Column", "x", [["", "default"], ...model.columns]), select("Against", "y", [["", "none"], ...model.columns])] : [];
+  const axes = hasChoice
+    ? [
+        select("Column", "x", [["", "default"], ...model.columns]),
+        select("Against", "y", [["", "none"], ...model.columns]),
+      ]
+    : [];
   return [select("Plot", "kind", kinds), ...axes];
 }
 
@@ -50,7 +73,14 @@ function cellFields(description) {
   return parameters
     .filter((parameter) => "example" in parameter)
     .map(({ name, schema, example }) => {
-      if (!schema.enum) return input(name, { name, value: typeof example === "number" ? Number(example.toPrecision(Math.abs(example) < 1e4 ? 4 : 12)) : example });
+      if (!schema.enum)
+        return input(name, {
+          name,
+          value:
+            typeof example === "number"
+              ? Number(example.toPrecision(Math.abs(example) < 1e4 ? 4 : 12))
+              : example,
+        });
       const field = select(name, name, [["", "missing"], ...schema.enum]);
       field.lastChild.value = example;
       return field;
@@ -58,13 +88,17 @@ function cellFields(description) {
 }
 
 // A column's name may shadow any property of its form, so the fields are found from their parent.
-const cellPairs = () => [...byId("cells").querySelectorAll("input, select")].map(({ name, value }) => [name, value]);
+const cellPairs = () =>
+  [...byId("cells").querySelectorAll("input, select")].map(({ name, value }) => [name, value]);
 
-const showScoreCommand = () => showCommand("score-curl", curl(modelPath(model.id, "/predict"), cellPairs()));
+const showScoreCommand = () =>
+  showCommand("score-curl", curl(modelPath(model.id, "/predict"), cellPairs()));
 
 const score = attempt("score-error", async (isLatest) => {
   byId("scores").replaceChildren();
-  const { warnings = [], ...outputs } = await json(modelPath(model.id, "/predict"), { pairs: cellPairs() });
+  const { warnings = [], ...outputs } = await json(modelPath(model.id, "/predict"), {
+    pairs: cellPairs(),
+  });
   if (!isLatest()) return;
   const cell = (value) => (typeof value === "number" ? rounded(value) : (value ?? "impossible"));
   const cells = Object.values(outputs).map(([value]) => [value].flat().map(cell).join(", "));
@@ -80,15 +114,25 @@ export const openModel = attempt("result-error", async (isLatest, id) => {
   byId("result").hidden = false;
   byId("result-title").textContent = model.name ? `3. Result: ${model.name}` : "3. Result";
   byId("result-summary").textContent = summary(model);
-  showWarnings("warnings", model.warnings.map((warning) => warning.message));
+  showWarnings(
+    "warnings",
+    model.warnings.map((warning) => warning.message),
+  );
   byId("components").replaceChildren(table(components.header, components.rows));
   byId("components-note").textContent = components.note;
   const parameters = JSON.stringify(model.parameters, null, 1);
-  byId("parameters").lastElementChild.textContent = parameters.length > MOST_CHARACTERS ? "They are too many to show. Download the model." : parameters;
-  setBlob(byId("download"), "href", new Blob([JSON.stringify(model)], { type: "application/json" }));
+  byId("parameters").lastElementChild.textContent =
+    parameters.length > MOST_CHARACTERS
+      ? "They are too many to show. Download the model."
+      : parameters;
+  setBlob(
+    byId("download"),
+    "href",
+    new Blob([JSON.stringify(model)], { type: "application/json" }),
+  );
   byId("plot-form").replaceChildren(...plotFields());
   byId("cells").replaceChildren(...cellFields(description));
-  ["scores", "score-error"].forEach((own) => byId(own).replaceChildren());
+  for (const own of ["scores", "score-error"]) byId(own).replaceChildren();
   showScoreCommand();
   byId("result-title").focus();
   setTimeout(drawPlot);

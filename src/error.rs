@@ -10,10 +10,15 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Code {
     MalformedBody,
     MalformedRequest,
+    Unauthorized,
+    Forbidden,
+    ForeignOrigin,
+    ForeignHost,
     ModelNotFound,
     JobNotFound,
     RouteNotFound,
     MethodNotAllowed,
+    UploadTimeout,
     IdempotencyConflict,
     BodyTooLarge,
     InvalidField,
@@ -24,9 +29,11 @@ pub enum Code {
     Unsupported,
     NoEstimate,
     QueueFull,
+    MemoryBusy,
     Internal,
     Interrupted,
     Draining,
+    StoreUnavailable,
     StoreFull,
 }
 
@@ -75,6 +82,13 @@ impl Error {
 
     pub fn internal(cause: impl std::fmt::Display) -> Self {
         Self::new(Code::Internal, cause.to_string())
+    }
+
+    pub fn queue_full() -> Self {
+        Self::new(
+            Code::QueueFull,
+            "the queue of fits is full; try again shortly, or raise --max-queue",
+        )
     }
 
     pub fn panicked() -> Self {

@@ -1,8 +1,14 @@
 //! Ceilings on the work that one request may ask for.
 
+use std::sync::Arc;
+
+use crate::budget::{Budget, Reservation};
 use crate::error::{Code, Error, Result};
 
-#[derive(Clone, Copy, Debug)]
+/// A body is copied as it is unpacked, decoded and stored, and this many copies may exist at once.
+const BODY_COPIES: usize = 4;
+
+#[derive(Clone, Debug)]
 pub struct Limits {
     pub body_bytes: usize,
     pub cells: usize,
@@ -12,6 +18,8 @@ pub struct Limits {
     pub memory_bytes: usize,
     pub iterations: usize,
     pub time_ms: usize,
+    /// Memory that passes a check is also reserved here.
+    pub reservation: Option<Arc<Reservation>>,
 }
 
 /// Tests that need no server use these; the server takes its own from flags.
@@ -27,11 +35,46 @@ impl Default for Limits {
             memory_bytes: 2 << 30,
             iterations: 1_000_000,
             time_ms: 3_600_000,
+            reservation: None,
         }
     }
 }
 
 impl Limits {
+    pub const NONE: Self = Self {
+        body_bytes: usize::MAX,
+        cells: usize::MAX,
+        columns: usize::MAX,
+        components: usize::MAX,
+        starts: usize::MAX,
+        memory_bytes: usize::MAX,
+        iterations: usize::MAX,
+        time_ms: usize::MAX,
+        reservation: None,
+    };
+
+    /// The limits of one request.
+    pub fn charged_to(&self, budget: &Arc<Budget>) -> Self {
+        Self { reservation: Some(Reservation::new(budget.clone())), ..*self }
+    }
+
+    pub fn check_body(&self, bytes: usize) -> Result<()> {
+        if bytes > self.body_bytes {
+            let detail = format!(
+                "the body is over {} bytes; send less, or raise --max-body",
+                self.body_bytes
+            );
+            return Err(Error::new(Code::BodyTooLarge, detail));
+        }
+        self.reservation
+            .as_ref()
+            .map_or(Ok(()), |own| own.hold_body(bytes.saturating_mul(BODY_COPIES)))
+    }
+
+    pub fn release_body(&self) {
+        self.reservation.as_ref().inspect(|own| own.release_body());
+    }
+
     pub fn check_cells(&self, rows: usize, columns: usize) -> Result<()> {
         // Row numbers are kept as u32.
         let limit = self.cells.min(u32::MAX as usize);
@@ -51,8 +94,10 @@ impl Limits {
     }
 
     /// Takes a float, since an estimate for an absurd request may pass any integer.
+    #[inline]
     pub fn check_memory(&self, bytes: f64) -> Result<()> {
-        within(bytes as usize, self.memory_bytes, "bytes of memory (estimated)", "--max-memory")
+        within(bytes as usize, self.memory_bytes, "bytes of memory (estimated)", "--max-memory")?;
+        self.reservation.as_ref().map_or(Ok(()), |own| own.hold_work(bytes as usize))
     }
 
     /// For an answer of this many numbers, each held twice and then written out as text.

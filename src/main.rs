@@ -3,6 +3,7 @@
 //! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `plot`, `models`, `em`,
 //! `data`, `numeric`. From `plot` down, nothing knows of tokio or axum.
 
+mod budget;
 mod cli;
 mod data;
 mod em;
@@ -10,6 +11,7 @@ mod error;
 mod http;
 mod jobs;
 mod limits;
+mod metrics;
 mod models;
 mod numeric;
 mod plot;

@@ -4,10 +4,10 @@ use std::num::{NonZeroU16, NonZeroUsize};
 use std::time::Duration;
 
 use bytesize::ByteSize;
-use clap::Args;
-use clap::builder::BoolishValueParser;
+use clap::{Args, Parser};
 use tracing::level_filters::LevelFilter;
 
+use super::access::AccessFlags;
 use super::logging::LogFormat;
 use crate::jobs::PoolSize;
 use crate::limits::Limits;
@@ -33,18 +33,9 @@ fn port_variable() -> Option<&'static str> {
 pub struct ServeFlags {
     #[command(flatten)]
     pub address: Address,
-    /// Confirm that anyone who can reach an address beyond loopback may use the service
-    #[arg(long, env = "ESTEP_ALLOW_ANONYMOUS", value_parser = BoolishValueParser::new())]
-    pub allow_anonymous: bool,
-    /// Fits that run at once
-    #[arg(long, env = "ESTEP_WORKERS", default_value = "2")]
-    workers: NonZeroU16,
-    /// Threads of each fit [default: the number of cores]
-    #[arg(long, env = "ESTEP_THREADS")]
-    threads: Option<NonZeroU16>,
-    /// Seconds that a finished job is kept
-    #[arg(long, env = "ESTEP_JOB_TTL_S", default_value_t = 3600)]
-    job_ttl_s: u32,
+    /// Where models and jobs are kept: memory, sqlite://PATH or postgres://...
+    #[arg(long, env = "ESTEP_STORE", default_value = "memory", hide_env_values = true)]
+    pub store: String,
     /// Seconds that running fits get to end after SIGTERM
     #[arg(long, env = "ESTEP_SHUTDOWN_GRACE_S", default_value_t = 5)]
     pub shutdown_grace_s: u32,
@@ -54,6 +45,33 @@ pub struct ServeFlags {
     /// off, error, warn, info or debug
     #[arg(long, env = "ESTEP_LOG_LEVEL", default_value = "info")]
     pub log_level: LevelFilter,
+    #[command(flatten)]
+    pub work: WorkFlags,
+    #[command(flatten)]
+    pub access: AccessFlags,
+}
+
+// These also hold for the service that a client command runs by itself.
+#[derive(Parser)]
+pub struct WorkFlags {
+    /// Fits that run at once
+    #[arg(long, env = "ESTEP_WORKERS", default_value = "2")]
+    workers: NonZeroU16,
+    /// Threads of each fit [default: the number of cores]
+    #[arg(long, env = "ESTEP_THREADS")]
+    threads: Option<NonZeroU16>,
+    /// Seconds that a finished job is kept
+    #[arg(long, env = "ESTEP_JOB_TTL_S", default_value_t = 3600)]
+    job_ttl_s: u32,
+    /// Seconds of silence after which a replica's job goes to another
+    #[arg(long, env = "ESTEP_LEASE_S", default_value = "15")]
+    lease_s: NonZeroU16,
+    /// Seconds that a client may keep the server waiting
+    #[arg(long, env = "ESTEP_IDLE_TIMEOUT_S", default_value = "75")]
+    idle_timeout_s: NonZeroU16,
+    /// The memory for models read from a database
+    #[arg(long, env = "ESTEP_CACHE_SIZE", default_value = "256MiB")]
+    cache_size: ByteSize,
     #[command(flatten)]
     limits: LimitFlags,
 }
@@ -79,6 +97,12 @@ struct LimitFlags {
     /// The estimated working memory of one request, apart from its body
     #[arg(long, env = "ESTEP_MAX_MEMORY", default_value = "2GiB")]
     max_memory: ByteSize,
+    /// The memory of all requests in flight [default: half of the container's or machine's]
+    #[arg(long, env = "ESTEP_MEMORY_BUDGET")]
+    memory_budget: Option<ByteSize>,
+    /// How often a job is started on servers that die under it
+    #[arg(long, env = "ESTEP_MAX_ATTEMPTS", default_value = "3")]
+    max_attempts: NonZeroU16,
     /// Fits that may wait for a worker
     #[arg(long, env = "ESTEP_MAX_QUEUE", default_value_t = 32)]
     max_queue: u16,
@@ -91,7 +115,7 @@ struct LimitFlags {
     /// Stored models
     #[arg(long, env = "ESTEP_MAX_MODELS", default_value_t = 10_000)]
     max_models: usize,
-    /// The memory that stored models take together
+    /// The size of all stored models
     #[arg(long, env = "ESTEP_MAX_STORE", default_value = "1GiB")]
     max_store: ByteSize,
     /// Finished jobs that are kept; past this the oldest expire early
@@ -103,7 +127,31 @@ fn bytes(size: ByteSize) -> usize {
     usize::try_from(size.as_u64()).unwrap_or(usize::MAX)
 }
 
-impl ServeFlags {
+/// The least that Linux reports for the container and for the machine.
+fn memory_bytes() -> Option<usize> {
+    let read = |path| std::fs::read_to_string(path).ok();
+    let groups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+    let machine =
+        read("/proc/meminfo").and_then(|text| text.split_whitespace().nth(1)?.parse().ok());
+    let groups = groups.into_iter().filter_map(|path| read(path)?.trim().parse().ok());
+    groups.chain(machine.map(|kibibytes: usize| kibibytes.saturating_mul(1024))).min()
+}
+
+impl WorkFlags {
+    pub fn memory_budget(&self) -> usize {
+        self.limits
+            .memory_budget
+            .map_or_else(|| memory_bytes().map_or(bytes(ByteSize::gib(4)), |all| all / 2), bytes)
+    }
+
+    pub fn max_attempts(&self) -> u16 {
+        self.limits.max_attempts.get()
+    }
+
+    pub fn idle_timeout(&self) -> Duration {
+        Duration::from_secs(self.idle_timeout_s.get().into())
+    }
+
     pub fn limits(&self) -> Limits {
         let flags = &self.limits;
         Limits {
@@ -115,6 +163,7 @@ impl ServeFlags {
             memory_bytes: bytes(flags.max_memory),
             iterations: flags.max_iterations.get(),
             time_ms: flags.max_time_ms.get(),
+            reservation: None,
         }
     }
 
@@ -131,6 +180,9 @@ impl ServeFlags {
             model_bytes: bytes(self.limits.max_store),
             finished_jobs: self.limits.max_finished_jobs.get(),
             job_lifetime: Duration::from_secs(self.job_ttl_s.into()),
+            queued_jobs: usize::from(self.limits.max_queue).max(1),
+            lease: Duration::from_secs(self.lease_s.get().into()),
+            cache_bytes: bytes(self.cache_size),
         }
     }
 }

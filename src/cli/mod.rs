@@ -1,5 +1,6 @@
 //! The command line.
 
+mod access;
 mod client;
 mod flags;
 mod health;
@@ -28,7 +29,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     /// Run the service (the default)
-    Serve(ServeFlags),
+    Serve(Box<ServeFlags>),
     #[command(flatten)]
     Client(client::Command),
     /// Exit with 0 if the service at this address is ready; for container health checks
@@ -39,8 +40,8 @@ enum Command {
 
 pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
-    let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve)) {
-        Command::Serve(flags) => block_on(serve::serve(flags)),
+    let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve.into())) {
+        Command::Serve(flags) => block_on(serve::serve(*flags)),
         Command::Client(command) => block_on(command.run()),
         Command::Health(address) => block_on(health::check(address)),
         Command::Openapi => {

@@ -1,86 +1,88 @@
 //! `estep serve`: puts the service together, and stops it gracefully.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::serve::ListenerExt;
-use tokio::net::TcpListener;
-use tokio::sync::Notify;
+use clap::Parser;
+use tokio::net::{TcpListener, lookup_host};
 
-use super::flags::{Address, ServeFlags};
+use super::flags::{Address, ServeFlags, WorkFlags};
 use super::{Outcome, logging};
-use crate::http::{Service, router};
+use crate::budget::Budget;
+use crate::http::{self, Access, Service};
 use crate::jobs::{Background, FitPool, ScoringPool};
+use crate::metrics::Metrics;
 use crate::numeric::Isa;
-use crate::store::{MemoryStore, Store};
+use crate::store::{self, Store};
 
-/// After the fits have ended, how long open connections get to finish their answers.
-const LAST_ANSWERS: Duration = Duration::from_secs(2);
+/// After the fits have stopped, how long their jobs get to be ended or handed back.
+const LAST_RECORDS: Duration = Duration::from_secs(3);
 
-fn assemble(flags: &ServeFlags) -> Service {
+fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service {
     let (limits, size) = (flags.limits(), flags.pool_size());
-    let store: Arc<dyn Store> = Arc::new(MemoryStore::new(flags.capacity()));
-    let fits = Arc::new(FitPool::new(size));
+    let (fits, metrics) = (Arc::new(FitPool::new(size)), Arc::new(Metrics::default()));
+    let budget = Budget::new(flags.memory_budget());
+    let background = Background {
+        pool: fits.clone(),
+        store: store.clone(),
+        metrics: metrics.clone(),
+        limits: limits.clone(),
+        budget: budget.clone(),
+        most_attempts: flags.max_attempts(),
+        state: Default::default(),
+    };
     let scorers = (2 * usize::from(size.threads)).max(4);
-    Service {
-        limits,
-        background: Background::new(fits.clone(), store.clone()),
-        scoring: ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64)),
-        fits,
-        store,
-    }
+    let scoring = ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64));
+    let (background, idle) = (background.start(), flags.idle_timeout());
+    Service { limits, budget, idle, access, store, fits, background, scoring, metrics }
 }
 
-/// A quiet service on loopback, for as long as the runtime lasts.
-pub async fn in_process() -> Outcome<std::net::SocketAddr> {
-    let flags = <super::Arguments as clap::Parser>::parse_from(["estep"]).serve;
+/// A quiet service on loopback, for as long as the runtime lasts, and the one key that opens it.
+pub async fn in_process() -> Outcome<(SocketAddr, String)> {
+    let (flags, key) = (WorkFlags::parse_from(["estep"]), uuid::Uuid::new_v4().to_string());
+    let access = Access { full_keys: [&key].into_iter().collect(), ..Access::default() };
+    let service = assemble(&flags, store::open("memory", flags.capacity()).await?, access);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
-    tokio::spawn(axum::serve(listener, router(assemble(&flags))).into_future());
-    Ok(address)
+    tokio::spawn(http::serve(listener, service, std::future::pending()));
+    Ok((address, key))
 }
 
 pub async fn serve(flags: ServeFlags) -> Outcome {
     logging::start(flags.log_format, flags.log_level);
     let stop_signal = stop_signal()?;
     let Address { host, port } = &flags.address;
-    let listener = TcpListener::bind((host.as_str(), *port)).await.map_err(|cause| {
-        format!("cannot listen on {host}:{port}: {cause}; see --host and --port")
-    })?;
-    let address = listener.local_addr()?;
+    let cannot_listen =
+        |cause| format!("cannot listen on {host}:{port}: {cause}; see --host and --port");
+    let addresses =
+        Vec::from_iter(lookup_host((host.as_str(), *port)).await.map_err(cannot_listen)?);
+    let access = flags.access.check(host, &addresses)?;
+    let listener = TcpListener::bind(&addresses[..]).await.map_err(cannot_listen)?;
+    let store = store::open(&flags.store, flags.work.capacity()).await;
+    let store = store.map_err(|cause| format!("cannot open the store: {cause}"))?;
 
-    let (size, service) = (flags.pool_size(), assemble(&flags));
-    let fits = service.fits.clone();
-    let (url, vectors) = (format!("http://{address}"), Isa::best().name());
     tracing::info!(
-        url,
+        url = format!("http://{}", listener.local_addr()?),
         version = env!("CARGO_PKG_VERSION"),
-        vectors,
-        threads = size.threads,
+        vectors = Isa::best().name(),
+        threads = flags.work.pool_size().threads,
+        // The rest of its URL may hold a password.
+        store = flags.store.split(':').next(),
+        memory_budget = flags.work.memory_budget(),
         "listening"
     );
-    if !address.ip().is_loopback() && !flags.allow_anonymous {
-        tracing::warn!(
-            "anyone who can reach this address can use the service; confirm with --allow-anonymous"
-        );
-    }
-
+    let service = assemble(&flags.work, store.clone(), access);
+    let (fits, background) = (service.fits.clone(), service.background.clone());
     // The listener stays open while fits drain, so that clients can still collect their results.
-    let closing = Arc::new(Notify::new());
-    let listener = listener.tap_io(|socket| drop(socket.set_nodelay(true)));
-    let server = axum::serve(listener, router(service))
-        .with_graceful_shutdown(closing.clone().notified_owned());
     let stop = async {
         stop_signal.await;
         tracing::info!("draining");
         fits.drain(Duration::from_secs(flags.shutdown_grace_s.into())).await;
-        closing.notify_one();
-        tokio::time::sleep(LAST_ANSWERS).await;
+        let _ = tokio::time::timeout(LAST_RECORDS, background.settle()).await;
     };
-    tokio::select! {
-        outcome = server => outcome?,
-        () = stop => {}
-    }
+    http::serve(listener, service, stop).await;
+    store.close().await;
     tracing::info!("stopped");
     Ok(())
 }

@@ -55,12 +55,16 @@ fn check_small_fields(body: &str, limits: &Limits) -> Result<()> {
         weights: Option<&'a RawValue>,
         labels: Option<&'a RawValue>,
     }
-    limits.check_memory(GROWTH * body.len() as f64).or_else(|_| {
-        let rows = serde_json::from_str(body).map_or(0, |RowFields { data, weights, labels }| {
-            [data, weights, labels].into_iter().flatten().map(|raw| raw.get().len()).sum()
-        });
-        limits.check_memory(GROWTH * (body.len() - rows) as f64)
-    })
+    // A small body is not worth a pass of its own.
+    if body.len() <= 1 << 20 && limits.check_memory(GROWTH * body.len() as f64).is_ok() {
+        return Ok(());
+    }
+    let rows = serde_json::from_str(body).map_or(0, |RowFields { data, weights, labels }| {
+        [data, weights, labels].into_iter().flatten().map(|raw| raw.get().len()).sum()
+    });
+    limits
+        .check_memory(GROWTH * (body.len() - rows) as f64)
+        .or_else(|error| check_syntax(body).and(Err(error)))
 }
 
 /// Like [`read`], but refuses the array that serde would take for a struct's fields in order.

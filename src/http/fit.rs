@@ -1,5 +1,7 @@
 //! `POST /fit`, and the steps that `POST /jobs` shares with it.
 
+use std::time::Duration;
+
 use axum::extract::State;
 use axum::response::Response;
 use tokio::runtime::Handle;
@@ -10,8 +12,10 @@ use super::{App, reply};
 use crate::data::Payload;
 use crate::em::Control;
 use crate::error::Result;
-use crate::jobs::{Ticket, blocking};
-use crate::models::{Document, Fit, FitRequest, Model};
+use crate::jobs::{Ticket, blocking, observed};
+use crate::limits::Limits;
+use crate::models::{Document, Fit, FitRequest};
+use crate::store::Submission;
 
 /// Fit a model and wait for it
 ///
@@ -28,10 +32,13 @@ use crate::models::{Document, Fit, FitRequest, Model};
 pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let ticket = admit(&app).await?;
     let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
     let payload = blocking(|| body.open(Form::Fit)).await?;
-    let (ticket, fit) = prepare(&app, ticket, payload).await?;
-    let model = app.fits.run(ticket, &Control::default(), || (), logged(fit)).await?;
-    reply::created(&app, model).await
+    let (ticket, fit, submission) = prepare(&app, ticket, payload, &limits).await?;
+    drop(submission);
+    limits.release_body();
+    let work = observed(fit, Duration::ZERO, app.metrics.clone());
+    reply::created(&app, app.fits.run(ticket, &Control::default(), work).await?).await
 }
 
 pub async fn admit(app: &App) -> Result<Ticket> {
@@ -40,34 +47,18 @@ pub async fn admit(app: &App) -> Result<Ticket> {
     Ok(ticket)
 }
 
-/// Parses and checks a fit request, off the async threads. The body is freed before the fit runs.
-pub async fn prepare(app: &App, ticket: Ticket, payload: Payload) -> Result<(Ticket, Fit)> {
-    let (app, runtime) = (app.clone(), Handle::current());
+/// Parses and checks a fit request, off the async threads.
+pub async fn prepare(
+    app: &App,
+    ticket: Ticket,
+    payload: Payload,
+    limits: &Limits,
+) -> Result<(Ticket, Fit, Submission)> {
+    let (store, limits, runtime) = (app.store.clone(), limits.clone(), Handle::current());
     blocking(move || {
-        let find_model = |reference: &str| runtime.block_on(app.store.model(reference));
-        Ok((ticket, Fit::prepare(&payload, &app.limits, find_model)?))
+        let fit = Fit::prepare(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
+        let submission = Submission { payload, parent: fit.parent.clone() };
+        Ok((ticket, fit, submission))
     })
     .await
-}
-
-/// The fit as work for the pool, with a line in the log for its result.
-pub fn logged(fit: Fit) -> impl FnOnce(&Control) -> Result<Model> {
-    let queued_at = std::time::Instant::now();
-    move |control| {
-        let queue_ms = queued_at.elapsed().as_millis() as u64;
-        let outcome = fit.run(control);
-        match outcome.as_ref().map(|model| (model.id(), &model.summary().fit)) {
-            Ok((model_id, Some(fit))) => tracing::info!(
-                model_id,
-                queue_ms,
-                fit_ms = fit.elapsed_ms,
-                iterations = fit.iterations,
-                stop_reason = ?fit.stop_reason,
-                "fit ended"
-            ),
-            Ok(_) => {}
-            Err(error) => tracing::info!(queue_ms, code = %error.code, "fit ended without a model"),
-        }
-        outcome
-    }
 }

@@ -37,6 +37,8 @@ struct Accepts {
     types: Vec<String>,
     /// The words of an enum.
     words: Vec<String>,
+    /// The path of the enum's own schema.
+    reference: Option<String>,
     has_any_text: bool,
     items: Option<Box<Accepts>>,
 }
@@ -130,18 +132,25 @@ impl FlatField {
     /// As a parameter in OpenAPI.
     pub fn parameter(&self) -> Value {
         let schema = match &self.accepts.types[..] {
-            [_] if !self.takes_list() && !self.words().is_empty() => {
-                json!({"type": "string", "enum": self.words()})
-            }
+            [_] if let Some(path) = &self.accepts.reference => json!({"$ref": path}),
             [kind] if kind != "array" && kind != "object" => json!({"type": kind}),
             _ => json!({"type": "string"}),
         };
-        json!({"name": self.name, "in": "query", "description": self.description, "schema": schema})
+        let description = match self.words() {
+            words @ [_, ..] if schema["type"] == "string" => {
+                format!("{} Takes: {}.", self.description, words.join(", "))
+            }
+            _ => self.description.clone(),
+        };
+        json!({"name": self.name, "in": "query", "description": description.trim(), "schema": schema})
     }
 }
 
 impl Accepts {
     fn add(&mut self, schema: &Value, api: &Value) {
+        let path = schema["oneOf"][0]["$ref"].as_str().or(schema["$ref"].as_str());
+        let is_enum = |path: &&str| api.pointer(&format!("{}/enum", &path[1..])).is_some();
+        self.reference = path.filter(is_enum).map(str::to_owned);
         for own in alternatives(schema, api) {
             let kinds =
                 own["type"].as_array().map_or(std::slice::from_ref(&own["type"]), Vec::as_slice);

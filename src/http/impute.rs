@@ -24,7 +24,8 @@ pub async fn impute(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let (body, limits) = (upload.read().await?, app.limits);
+    let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
     app.scoring
         .run(move |control| {
             accept.reply(

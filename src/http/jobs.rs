@@ -21,7 +21,7 @@ use super::{App, fit};
 use crate::data::{Payload, json};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
-use crate::jobs::blocking;
+use crate::jobs::{blocking, observed};
 use crate::models::FitRequest;
 use crate::store::{Idempotency, Job, Status};
 
@@ -87,14 +87,15 @@ pub async fn create(
     let key = idempotency_key(&headers)?;
     let ticket = fit::admit(&app).await;
     // A retry must find its job even when the queue is full, as it may well be of that job.
-    let is_retry = match &key {
-        Some(key) => app.store.knows_key(key).await?,
-        None => false,
+    let is_retry = match (&key, &ticket) {
+        (Some(key), Err(_)) => app.store.knows_key(key).await?,
+        _ => false,
     };
     if let (Err(refusal), false) = (&ticket, is_retry) {
         return Err(refusal.clone());
     }
     let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
     let (body, idempotency) = blocking(move || {
         let body = body.open(Form::Fit)?;
         let idempotency = key.map(|key| Idempotency { key, fingerprint: fingerprint(&body) });
@@ -106,8 +107,11 @@ pub async fn create(
     {
         return Ok(accepted(job));
     }
-    let (ticket, fit) = fit::prepare(&app, ticket?, body).await?;
-    app.background.submit(ticket, idempotency, fit::logged(fit)).await.map(accepted)
+    let (ticket, fit, submission) = fit::prepare(&app, ticket?, body, &limits).await?;
+    let work = observed(fit, Duration::ZERO, app.metrics.clone());
+    let job = app.background.submit((ticket, work), idempotency, submission).await?;
+    limits.release_body();
+    Ok(accepted(job))
 }
 
 /// Of the request's content, since a retry may be packed with another multipart boundary.
@@ -186,7 +190,10 @@ pub async fn events(State(app): State<App>, Path(id): Path<String>) -> Result<Re
                 while job == sent {
                     (!sent.status.is_final()).then_some(())?;
                     tokio::time::sleep(EVENT_INTERVAL).await;
-                    job = store.job(&sent.id).await.ok()?;
+                    match store.job(&sent.id).await {
+                        Err(error) if error.code == Code::StoreUnavailable => {}
+                        outcome => job = outcome.ok()?,
+                    }
                 }
             }
             Some((Event::default().json_data(JobBody::from(job.clone())), (job, true)))

@@ -1,12 +1,15 @@
 //! The routes, a file for each resource.
 
+mod access;
 mod body;
+mod connections;
 mod csv_reply;
 mod fit;
 mod flat;
 mod impute;
 mod inspect;
 mod jobs;
+mod meter;
 mod model_openapi;
 mod models;
 mod observe;
@@ -22,26 +25,36 @@ mod sample;
 mod unpack;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
-use axum::middleware::map_response;
+use axum::middleware::{from_fn_with_state, map_response};
+use tokio::net::TcpListener;
 use tower_http::catch_panic::CatchPanicLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
+pub use access::{Access, Keys};
 pub use csv_reply::WARNINGS;
 pub use flat::{FlatField, Form};
 pub use openapi::description;
 
+use crate::budget::Budget;
 use crate::jobs::{Background, FitPool, ScoringPool};
 use crate::limits::Limits;
+use crate::metrics::Metrics;
 use crate::store::Store;
 
 pub struct Service {
     pub limits: Limits,
+    pub budget: Arc<Budget>,
+    /// How long a client may keep the server waiting.
+    pub idle: Duration,
+    pub access: Access,
+    pub metrics: Arc<Metrics>,
     pub store: Arc<dyn Store>,
     pub fits: Arc<FitPool>,
-    pub background: Background,
+    pub background: Arc<Background>,
     pub scoring: ScoringPool,
 }
 
@@ -67,14 +80,29 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(openapi::serve))
         .routes(routes!(probes::health))
         .routes(routes!(probes::readiness))
+        .routes(routes!(meter::metrics))
 }
 
-pub fn router(service: Service) -> Router {
-    let router = Router::from(api())
+/// A request meets the layers from the last to the first.
+fn router(app: App) -> Router {
+    let mut router = Router::from(api())
         .merge(openapi::browser())
         .merge(page::routes())
         .fallback(problem::no_route)
         .layer(CatchPanicLayer::custom(problem::after_panic))
-        .layer(map_response(problem::replace_plain_errors));
-    observe::requests(router).with_state(Arc::new(service))
+        .layer(map_response(problem::replace_plain_errors))
+        .layer(from_fn_with_state(app.clone(), access::guard_keys));
+    if let Some(cors) = app.access.cors() {
+        router = router.layer(cors);
+    }
+    let router = router
+        .layer(from_fn_with_state(app.clone(), access::guard_browsers))
+        .layer(from_fn_with_state(app.clone(), meter::requests));
+    observe::requests(router).with_state(app)
+}
+
+/// Answers until `stop` ends.
+pub async fn serve(listener: TcpListener, service: Service, stop: impl Future<Output = ()>) {
+    let idle = service.idle;
+    connections::serve(listener, router(Arc::new(service)), idle, stop).await;
 }

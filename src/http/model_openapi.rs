@@ -80,7 +80,7 @@ fn document(model: &Model, path: &str) -> Value {
         },
     });
     for method in ["get", "post"] {
-        add_problems(method, path, &mut operations[method]);
+        add_problems(method, "/models/{id}/predict", &mut operations[method]);
     }
     json!({
         "openapi": description()["openapi"],
@@ -90,7 +90,7 @@ fn document(model: &Model, path: &str) -> Value {
             "version": summary.id,
         },
         "paths": {path: operations},
-        "components": {"schemas": {
+        "components": {"securitySchemes": description()["components"]["securitySchemes"], "schemas": {
             "Row": {"type": "object", "properties": cells},
             "PredictRequest": {"type": "object", "required": ["data"], "properties": {
                 "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},

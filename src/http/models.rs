@@ -5,6 +5,7 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::Response;
 use serde::Serialize;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::body::Upload;
@@ -16,7 +17,8 @@ use crate::models::{self, Document, ImportRequest, Summary};
 
 #[derive(Serialize, ToSchema)]
 pub struct ModelList {
-    items: Vec<Summary>,
+    #[schema(value_type = Vec<Summary>)]
+    items: Vec<Box<RawValue>>,
     /// The `cursor` of the following page, or null on the last.
     #[schema(required)]
     next: Option<String>,
@@ -54,7 +56,8 @@ pub async fn list(State(app): State<App>, params: Params) -> Result<Json<ModelLi
 pub async fn import(State(app): State<App>, upload: Upload) -> Result<Response> {
     app.fits.check_open()?;
     app.store.check_room().await?;
-    let (body, limits) = (upload.read().await?, app.limits);
+    let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
     let model = app.scoring.run(move |_| models::import(&body.json()?, &limits)).await?;
     reply::created(&app, model).await
 }

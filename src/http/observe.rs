@@ -44,7 +44,7 @@ async fn drop_odd_id(mut request: Request) -> Request {
 
 fn span(request: &Request) -> Span {
     let route = request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);
-    if matches!(route, Some("/healthz" | "/readyz")) {
+    if route.is_some_and(super::access::is_probe) {
         return Span::none();
     }
     let request_id = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok());

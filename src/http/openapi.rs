@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+use super::access::Need;
 use super::flat::Form;
 use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, reply};
@@ -65,6 +66,11 @@ pub fn description() -> &'static Value {
                 add_problems(method, path, operation);
             }
         }
+        description["components"]["securitySchemes"] = json!({"key": {
+            "type": "http",
+            "scheme": "bearer",
+            "description": "Needed where the server has keys. A scoring key only serves to score.",
+        }});
         description
     });
     &DESCRIPTION
@@ -72,12 +78,14 @@ pub fn description() -> &'static Value {
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.
 fn add_files(form: Form, operation: &mut Value) {
-    let file = json!({"type": "string", "format": "binary"});
+    // Generators give all raw files one type, and would send each with the last content type listed.
+    operation["requestBody"]["description"] = json!(
+        "JSON, or a file with the other fields in the query. A raw file may also be \
+         `application/x-ndjson`, `application/x-npy` or `text/plain`."
+    );
     let content = &mut operation["requestBody"]["content"];
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
-    for kind in ["text/csv", "application/x-ndjson", "application/x-npy", "text/plain"] {
-        content[kind] = json!({"schema": file});
-    }
+    content["text/csv"] = json!({"schema": {"type": "string", "format": "binary"}});
     let own = operation["parameters"].as_array().cloned().unwrap_or_default();
     operation["parameters"] =
         own.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();
@@ -100,8 +108,14 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
     let has_input = has_body || operation["parameters"].is_array();
     let is_fit = has_body && matches!(path, "/fit" | "/jobs");
     let stores = is_fit || operation["responses"]["201"].is_object();
+    let is_guarded = Need::of(path) != Need::Nothing;
+    if is_guarded {
+        operation["security"] = json!([{"key": []}, {}]);
+    }
     let problems = [
         ("400", has_input, "The body, path or query cannot be parsed"),
+        ("401", is_guarded, "There is no valid key"),
+        ("403", is_guarded, "The key is for scoring only, or the origin or host is foreign"),
         (
             "404",
             path.starts_with("/models/") || path.starts_with("/jobs/"),
@@ -110,8 +124,12 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
         ("409", is_fit && path == "/jobs", "The idempotency key is in use for another body"),
         ("413", has_body, "The body is past the limit"),
         ("422", has_input, "The request is well-formed but wrong, or past a limit"),
-        ("429", is_fit, "The queue is full; see `Retry-After`"),
-        ("503", stores || path == "/readyz", "The server is shutting down"),
+        ("429", has_input, "The queue is full, or memory is in use; see `Retry-After`"),
+        (
+            "503",
+            has_input || path == "/readyz",
+            "The store is away, or the server is shutting down",
+        ),
         ("507", stores, "The store is full"),
         ("default", true, "Any other error"),
     ];

@@ -26,7 +26,7 @@ pub async fn plot(
     Path(id): Path<String>,
     params: Params,
 ) -> Result<Response> {
-    let (model, limits) = (app.store.model(&id).await?, app.limits);
+    let (model, limits) = (app.store.model(&id).await?, app.limits.clone());
     params.allow(&["kind", "x", "y"])?;
     let kind = params.text("kind").map(json::read_word).transpose()?.unwrap_or(Kind::Fit);
     let svg = app.scoring.run(move |control| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::extract::{Path, State};
+use axum::extract::{Extension, Path, State};
 use axum::response::Response;
 
 use super::App;
@@ -12,6 +12,7 @@ use super::flat::Form;
 use super::params::{ModelPath, Params};
 use crate::em::Control;
 use crate::error::Result;
+use crate::limits::Limits;
 use crate::models::{Model, PredictRequest, Prediction, Query};
 
 /// Score rows given in the query
@@ -36,11 +37,12 @@ pub async fn by_query(
     State(app): State<App>,
     Path(id): Path<String>,
     accept: Accept,
+    Extension(limits): Extension<Limits>,
     params: Params,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let query = Query::from_pairs(&model, &params.0, &app.limits)?;
-    answer(&app, model, query, accept).await
+    let query = Query::from_pairs(&model, &params.0, &limits)?;
+    answer(&app, model, query, accept, limits).await
 }
 
 /// Score rows given in the body
@@ -59,10 +61,11 @@ pub async fn by_body(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let (body, limits) = (upload.read().await?, app.limits);
+    let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
     if body.is_small() {
         let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
-        return answer(&app, model, query, accept).await;
+        return answer(&app, model, query, accept, limits).await;
     }
     let score = move |control: &Control| {
         let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
@@ -71,8 +74,14 @@ pub async fn by_body(
     app.scoring.run(score).await
 }
 
-async fn answer(app: &App, model: Arc<Model>, query: Query, accept: Accept) -> Result<Response> {
-    let (is_quick, limits) = (model.is_quick(&query), app.limits);
+async fn answer(
+    app: &App,
+    model: Arc<Model>,
+    query: Query,
+    accept: Accept,
+    limits: Limits,
+) -> Result<Response> {
+    let is_quick = model.is_quick(&query);
     let score =
         move |control: &Control| accept.reply(&model, &model.predict(&query, &limits, control)?);
     if is_quick { score(&Control::default()) } else { app.scoring.run(score).await }

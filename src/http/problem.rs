@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use axum::Json;
-use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER};
+use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
@@ -43,6 +43,9 @@ pub struct Problem {
 fn status_of(code: Code) -> StatusCode {
     match code {
         Code::MalformedBody | Code::MalformedRequest => StatusCode::BAD_REQUEST,
+        Code::Unauthorized => StatusCode::UNAUTHORIZED,
+        Code::Forbidden | Code::ForeignOrigin | Code::ForeignHost => StatusCode::FORBIDDEN,
+        Code::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
         Code::ModelNotFound | Code::JobNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
         Code::IdempotencyConflict => StatusCode::CONFLICT,
@@ -54,9 +57,11 @@ fn status_of(code: Code) -> StatusCode {
         | Code::LimitExceeded
         | Code::Unsupported
         | Code::NoEstimate => StatusCode::UNPROCESSABLE_ENTITY,
-        Code::QueueFull => StatusCode::TOO_MANY_REQUESTS,
+        Code::QueueFull | Code::MemoryBusy => StatusCode::TOO_MANY_REQUESTS,
         Code::Internal => StatusCode::INTERNAL_SERVER_ERROR,
-        Code::Interrupted | Code::Draining => StatusCode::SERVICE_UNAVAILABLE,
+        Code::Interrupted | Code::Draining | Code::StoreUnavailable => {
+            StatusCode::SERVICE_UNAVAILABLE
+        }
         Code::StoreFull => StatusCode::INSUFFICIENT_STORAGE,
     }
 }
@@ -77,9 +82,14 @@ impl IntoResponse for Error {
         let code = self.code;
         let headers = [(CONTENT_TYPE, PROBLEM_JSON)];
         let mut response = (status_of(code), headers, Json(Problem::from(self))).into_response();
-        if matches!(code, Code::QueueFull | Code::Draining) {
-            response.headers_mut().insert(RETRY_AFTER, HeaderValue::from_static("1"));
-        }
+        let advice = match response.status().as_u16() {
+            401 => Some((WWW_AUTHENTICATE, "Bearer")),
+            429 | 503 => Some((RETRY_AFTER, "1")),
+            _ => None,
+        };
+        response
+            .headers_mut()
+            .extend(advice.map(|(name, value)| (name, HeaderValue::from_static(value))));
         // For the log, which has the code and never the detail.
         response.extensions_mut().insert(code);
         response

@@ -1,12 +1,13 @@
 //! `/models/{id}/sample`
 
-use axum::extract::{Path, State};
+use axum::extract::{Extension, Path, State};
 use axum::response::Response;
 
 use super::App;
 use super::csv_reply::Accept;
 use super::params::{ModelPath, Params};
 use crate::error::Result;
+use crate::limits::Limits;
 use crate::models::{Sample, Sampling};
 
 /// Draw rows from a model
@@ -25,9 +26,10 @@ pub async fn sample(
     State(app): State<App>,
     Path(id): Path<String>,
     accept: Accept,
+    Extension(limits): Extension<Limits>,
     params: Params,
 ) -> Result<Response> {
-    let (model, limits) = (app.store.model(&id).await?, app.limits);
+    let model = app.store.model(&id).await?;
     let sides = model.side_columns();
     params.allow(&Vec::from_iter(
         ["n", "seed"].into_iter().chain(sides.iter().map(String::as_str)),

@@ -9,7 +9,6 @@ use axum::http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use flate2::read::MultiGzDecoder;
 use tokio::runtime::Handle;
 
-use super::body::check_size;
 use super::flat::Form;
 use crate::data::{File, Format, Payload, json_bytes};
 use crate::error::{Code, Error, Result, quote};
@@ -55,15 +54,17 @@ impl Envelope {
         if !bytes.starts_with(GZIP) {
             return Ok(bytes);
         }
-        let mut inflated = Vec::new();
-        let most = (self.limits.body_bytes as u64).saturating_add(1);
-        MultiGzDecoder::new(&bytes[..]).take(most).read_to_end(&mut inflated).map_err(|cause| {
+        let damaged = |cause| {
             Error::new(
                 Code::MalformedBody,
                 format!("the gzip data is damaged or cut short: {cause}"),
             )
-        })?;
-        check_size(inflated.len(), &self.limits).map(|()| inflated)
+        };
+        let (mut decoder, mut inflated) = (MultiGzDecoder::new(&bytes[..]), Vec::new());
+        while decoder.by_ref().take(1 << 20).read_to_end(&mut inflated).map_err(damaged)? > 0 {
+            self.limits.check_body(inflated.len())?;
+        }
+        Ok(inflated)
     }
 
     fn decode(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {

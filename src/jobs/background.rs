@@ -1,99 +1,202 @@
-//! Fits that outlive their request. The store holds their state; this keeps it up to date.
+//! Fits that outlive their request. The store is their queue: each free worker claims the oldest.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tokio::sync::Notify;
+use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
+use tokio::time::{sleep, timeout};
 use tracing::Instrument;
+use uuid::Uuid;
 
-use super::{FitPool, Ticket};
+use super::pool::Worker;
+use super::{FitPool, Ticket, Work, observed};
+use crate::budget::Budget;
 use crate::em::{Control, Progress};
-use crate::error::Result;
-use crate::models::Model;
-use crate::store::{Idempotency, Job, Store};
+use crate::error::{Code, Error, Result};
+use crate::limits::Limits;
+use crate::metrics::Metrics;
+use crate::models::{Fit, Model};
+use crate::store::{Claim, Idempotency, Job, Store, Submission};
 
-const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
+/// How often a job's progress is recorded and its lease renewed: in memory, and in a database.
+const RENEWALS: [Duration; 2] = [Duration::from_millis(50), Duration::from_millis(200)];
+/// Nothing announces a lease that has run out, so the queue is also polled.
+const POLL: Duration = Duration::from_secs(1);
+const SWEEP: Duration = Duration::from_secs(30);
+const RETRY: Duration = Duration::from_millis(500);
 
-#[derive(Clone)]
 pub struct Background {
-    pool: Arc<FitPool>,
-    store: Arc<dyn Store>,
-    tasks: Arc<Mutex<HashMap<String, AbortHandle>>>,
+    pub pool: Arc<FitPool>,
+    pub store: Arc<dyn Store>,
+    pub metrics: Arc<Metrics>,
+    pub limits: Limits,
+    pub budget: Arc<Budget>,
+    /// A job whose worker has died this often may be what kills them.
+    pub most_attempts: u16,
+    pub state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub struct State {
+    /// The queued jobs of a store that keeps no requests, ready to run.
+    prepared: HashMap<String, (Ticket, Work)>,
+    running: Vec<(String, AbortHandle)>,
 }
 
 impl Background {
-    pub fn new(pool: Arc<FitPool>, store: Arc<dyn Store>) -> Self {
-        Self { pool, store, tasks: Arc::default() }
+    pub fn start(self) -> Arc<Self> {
+        let this = Arc::new(self);
+        tokio::spawn(this.clone().dispatch());
+        this
     }
 
+    /// Where the key is known, returns its job instead.
     pub async fn submit(
-        &self,
-        ticket: Ticket,
+        self: &Arc<Self>,
+        ready: (Ticket, Work),
         idempotency: Option<Idempotency>,
-        work: impl FnOnce(&Control) -> Result<Model> + Send + 'static,
+        submission: Submission,
     ) -> Result<Job> {
-        let (job, is_new) = self.store.create_job(idempotency).await?;
-        if is_new {
-            let (this, id) = (self.clone(), job.id.clone());
-            let task = async move {
-                if let Err(error) = this.run(&id, ticket, work).await {
-                    tracing::warn!(code = %error.code, "the job's end was not recorded");
-                }
-                this.tasks().remove(&id);
-            };
-            // Locked first, so that a quick task cannot remove its entry before it is there.
-            let mut tasks = self.tasks();
-            let handle = tokio::spawn(task.instrument(tracing::info_span!("job", job_id = job.id)));
-            tasks.insert(job.id.clone(), handle.abort_handle());
+        let id = Uuid::now_v7().to_string();
+        let _ticket = match self.store.is_durable() {
+            // Whichever replica claims the job prepares it again.
+            true => Some((drop(ready.1), ready.0)),
+            false => self.state().prepared.insert(id.clone(), ready).and(None),
+        };
+        let outcome = self.store.create_job(&id, idempotency, submission).await;
+        if !outcome.as_ref().is_ok_and(|job| job.id == id) {
+            self.state().prepared.remove(&id);
         }
-        Ok(job)
+        outcome
     }
 
+    /// A worker on another replica stops when it next renews its lease.
     pub async fn cancel(&self, id: &str) -> Result<Job> {
         let job = self.store.cancel_job(id).await?;
-        if let Some(task) = self.tasks().remove(id) {
-            task.abort();
-        }
+        let mut state = self.state();
+        state.prepared.remove(id);
+        state.running.iter().filter(|own| own.0 == id).for_each(|own| own.1.abort());
         Ok(job)
     }
 
-    async fn run(
-        &self,
-        id: &str,
-        ticket: Ticket,
-        work: impl FnOnce(&Control) -> Result<Model> + Send + 'static,
-    ) -> Result<()> {
-        let (control, has_started, started_at) =
-            (Control::default(), Notify::new(), OnceLock::new());
-        let on_start = || {
-            started_at.get_or_init(Instant::now);
-            has_started.notify_one();
+    /// Waits until each job here has been ended or handed back.
+    pub async fn settle(&self) {
+        let is_busy = |state: &State| {
+            !state.prepared.is_empty() || state.running.iter().any(|own| !own.1.is_finished())
         };
-        let progress = || Progress {
-            elapsed_ms: started_at.get().map_or(0.0, |at| at.elapsed().as_micros() as f64 / 1e3),
-            ..control.progress()
-        };
-        // It ends where the store says that the job has, whoever ended it.
-        let report = async {
-            has_started.notified().await;
-            while !self.store.record_progress(id, progress()).await.is_ok_and(|s| s.is_final()) {
-                tokio::time::sleep(PROGRESS_INTERVAL).await;
-            }
-        };
-        let outcome = tokio::select! {
-            biased;
-            () = report => return Ok(()),
-            outcome = self.pool.run(ticket, &control, on_start, work) => outcome,
-        };
-        if let Err(error) = &outcome {
-            tracing::warn!(code = %error.code, "job failed");
+        while is_busy(&self.state()) {
+            sleep(Duration::from_millis(10)).await;
         }
-        self.store.finish_job(id, progress(), outcome.map(Arc::new)).await
     }
 
-    fn tasks(&self) -> MutexGuard<'_, HashMap<String, AbortHandle>> {
-        self.tasks.lock().unwrap_or_else(PoisonError::into_inner)
+    async fn dispatch(self: Arc<Self>) {
+        let mut swept = Instant::now();
+        loop {
+            let worker = self.pool.worker().await;
+            if self.store.is_durable() && self.pool.check_open().is_err() {
+                return;
+            }
+            match self.store.claim_job().await {
+                Ok(Some(claim)) => self.spawn(worker, claim),
+                _ => {
+                    drop(worker);
+                    let _ = timeout(POLL, self.store.job_arrival()).await;
+                }
+            }
+            if swept.elapsed() > SWEEP {
+                let _ = self.store.sweep().await;
+                swept = Instant::now();
+            }
+        }
+    }
+
+    fn spawn(self: &Arc<Self>, worker: Worker, claim: Claim) {
+        let (this, id) = (self.clone(), claim.id.clone());
+        let span = tracing::info_span!("job", job_id = id, attempt = claim.attempt);
+        let mut state = self.state();
+        let prepared = state.prepared.remove(&id);
+        let task =
+            tokio::spawn(async move { this.run(worker, &claim, prepared).await }.instrument(span));
+        state.running.retain(|own| !own.1.is_finished());
+        state.running.push((id, task.abort_handle()));
+    }
+
+    async fn run(&self, worker: Worker, claim: &Claim, prepared: Option<(Ticket, Work)>) {
+        let (control, started) = (Control::default(), Instant::now());
+        let progress = || Progress {
+            elapsed_ms: started.elapsed().as_micros() as f64 / 1e3,
+            ..control.progress()
+        };
+        // While the store is away the fit goes on, since the job may still be ours when it is back.
+        let renew = async {
+            loop {
+                sleep(RENEWALS[usize::from(self.store.is_durable())]).await;
+                if self.store.renew_job(claim, progress()).await == Ok(false) {
+                    return tracing::info!("the job was canceled, or has gone to another worker");
+                }
+            }
+        };
+        let work = async {
+            let outcome = self.fit(worker, claim, prepared, &control).await.map(Arc::new);
+            match outcome.as_ref().map_err(|error| error.code) {
+                Err(Code::Draining | Code::StoreUnavailable) if self.store.is_durable() => {
+                    let is_released = self.store.release_job(claim).await.is_ok();
+                    return tracing::info!(is_released, "the job goes back to the queue");
+                }
+                Err(code) => tracing::warn!(%code, "job failed"),
+                Ok(_) => {}
+            }
+            let progress = progress();
+            while self.store.finish_job(claim, progress.clone(), outcome.clone()).await.is_err() {
+                sleep(RETRY).await;
+            }
+        };
+        tokio::select! {
+            biased;
+            () = work => {}
+            () = renew => {}
+        }
+    }
+
+    async fn fit(
+        &self,
+        worker: Worker,
+        claim: &Claim,
+        prepared: Option<(Ticket, Work)>,
+        control: &Control,
+    ) -> Result<Model> {
+        if let Some((ticket, work)) = prepared {
+            return self.pool.run_on((worker, ticket), control, work).await;
+        } else if claim.interruptions >= self.most_attempts.into() {
+            let detail = format!(
+                "the job's server stopped under it {} times; check its memory, or raise --max-attempts",
+                claim.interruptions
+            );
+            return Err(Error::new(Code::Interrupted, detail));
+        }
+        let Submission { payload, parent } = self.store.submission(&claim.id).await?;
+        let (store, metrics, runtime) =
+            (self.store.clone(), self.metrics.clone(), Handle::current());
+        let (limits, budget, waited) = (self.limits.clone(), self.budget.clone(), claim.waited);
+        let work = move |control: &Control| {
+            let find_parent =
+                |name: &str| runtime.block_on(store.model(parent.as_deref().unwrap_or(name)));
+            let fit = loop {
+                match Fit::prepare(&payload, &limits.charged_to(&budget), find_parent) {
+                    Err(error) if error.code == Code::MemoryBusy => std::thread::sleep(RETRY),
+                    outcome => break outcome?,
+                }
+                control.check()?;
+            };
+            drop(payload);
+            observed(fit, waited, metrics)(control)
+        };
+        self.pool.run_on(worker, control, work).await
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -23,6 +23,8 @@ pub struct PoolSize {
 /// computation itself owns it, so it is free again only when the memory is.
 pub struct Ticket(#[expect(dead_code, reason = "held for its drop")] OwnedSemaphorePermit);
 
+pub struct Worker(#[expect(dead_code, reason = "held for its drop")] Option<OwnedSemaphorePermit>);
+
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
     Open,
@@ -35,6 +37,9 @@ pub struct FitPool {
     tickets: Arc<Semaphore>,
     workers: Arc<Semaphore>,
     phase: watch::Sender<Phase>,
+    /// Each fit holds a clone of one of these, which counts them however they end.
+    waiting: Arc<()>,
+    running: Arc<()>,
 }
 
 impl FitPool {
@@ -44,6 +49,8 @@ impl FitPool {
             tickets: Arc::new(Semaphore::new(usize::from(size.workers) + usize::from(size.queue))),
             workers: Arc::new(Semaphore::new(size.workers.into())),
             phase: watch::Sender::new(Phase::Open),
+            waiting: Arc::default(),
+            running: Arc::default(),
         }
     }
 
@@ -53,43 +60,57 @@ impl FitPool {
 
     pub fn admit(&self) -> Result<Ticket> {
         self.check_open()?;
-        self.tickets.clone().try_acquire_owned().map(Ticket).map_err(|_| {
-            Error::new(
-                Code::QueueFull,
-                "the queue of fits is full; try again shortly, or raise --max-queue",
-            )
-        })
+        self.tickets.clone().try_acquire_owned().map(Ticket).map_err(|_| Error::queue_full())
     }
 
-    /// Waits for a worker, calls `on_start`, and runs `work`. Dropping the future cancels it.
+    /// The fits that wait for a worker, and those that have one.
+    pub fn load(&self) -> (usize, usize) {
+        (Arc::strong_count(&self.waiting) - 1, Arc::strong_count(&self.running) - 1)
+    }
+
+    /// Workers are handed out in the order of asking.
+    pub async fn worker(&self) -> Worker {
+        // Only a closed semaphore fails, and this one never is.
+        Worker(self.workers.clone().acquire_owned().await.ok())
+    }
+
+    /// Waits for a worker, and runs `work`. Dropping the future cancels it.
     pub async fn run<T: Send + 'static>(
         &self,
         ticket: Ticket,
         control: &Control,
-        on_start: impl FnOnce(),
+        work: impl FnOnce(&Control) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let waiting = self.waiting.clone();
+        let worker = self.worker().await;
+        drop(waiting);
+        self.run_on((worker, ticket), control, work).await
+    }
+
+    /// `held` has the worker, and is kept until the computation itself has ended.
+    pub async fn run_on<T: Send + 'static>(
+        &self,
+        held: impl Send + 'static,
+        control: &Control,
         work: impl FnOnce(&Control) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let _cancel = CancelOnDrop(control.clone());
-        let (control, threads) = (control.clone(), self.size.threads.into());
-        let run = async {
-            let worker = self.workers.clone().acquire_owned().await.map_err(|_| draining())?;
-            on_start();
-            blocking(move || {
-                let _held = (ticket, worker);
-                // Threads of its own: in a shared pool, one fit's long task could hold up
-                // another fit past its time limit.
-                let threads = rayon::ThreadPoolBuilder::new().num_threads(threads);
-                let threads = threads.thread_name(|index| format!("fit-{index}")).build();
-                let threads = threads.map_err(Error::internal)?;
-                let span = tracing::Span::current();
-                threads.install(|| span.in_scope(|| work(&control)))
-            })
-            .await
-        };
+        let (control, threads, held) =
+            (control.clone(), self.size.threads.into(), (held, self.running.clone()));
+        let run = blocking(move || {
+            let _held = held;
+            // Threads of its own: in a shared pool, one fit's long task could hold up another fit
+            // past its time limit.
+            let threads = rayon::ThreadPoolBuilder::new().num_threads(threads);
+            let threads = threads.thread_name(|index| format!("fit-{index}")).build();
+            let span = tracing::Span::current();
+            threads.map_err(Error::internal)?.install(|| span.in_scope(|| work(&control)))
+        });
         let mut phase = self.phase.subscribe();
         tokio::select! {
-            outcome = run => outcome,
+            biased;
             _ = phase.wait_for(|&phase| phase == Phase::Stopped) => Err(draining()),
+            outcome = run => outcome,
         }
     }
 
@@ -97,7 +118,14 @@ impl FitPool {
     pub async fn drain(&self, grace: Duration) {
         self.phase.send_replace(Phase::Draining);
         let all = u32::from(self.size.workers) + u32::from(self.size.queue);
-        if tokio::time::timeout(grace, self.tickets.acquire_many(all)).await.is_err() {
+        // A job from a durable store has a worker, and no ticket.
+        let idle = async {
+            (
+                self.tickets.acquire_many(all).await,
+                self.workers.acquire_many(self.size.workers.into()).await,
+            )
+        };
+        if tokio::time::timeout(grace, idle).await.is_err() {
             tracing::warn!("stopping the fits that outlasted the grace period");
         }
         self.phase.send_replace(Phase::Stopped);

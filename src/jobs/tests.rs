@@ -4,8 +4,10 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 use super::*;
+use crate::budget::Budget;
 use crate::error::Code;
-use crate::store::tests::{model, store};
+use crate::limits::Limits;
+use crate::store::tests::{ROOMY, model, submission};
 use crate::store::{Job, Status, Store};
 
 fn pool(queue: u16) -> Arc<FitPool> {
@@ -30,11 +32,23 @@ async fn finished(store: &dyn Store, id: &str) -> Job {
 
 #[tokio::test]
 async fn a_panic_fails_its_own_job_and_frees_the_worker() {
-    let (pool, store) = (pool(1), Arc::new(store()));
-    let jobs = Background::new(pool.clone(), store.clone());
-    let in_a_task = |_: &Control| rayon::join(|| (), || panic!("a fault in a parallel task")).1;
-    let bad = jobs.submit(pool.admit().unwrap(), None, in_a_task).await.unwrap();
-    let good = jobs.submit(pool.admit().unwrap(), None, |_| Ok(model("next"))).await.unwrap();
+    let (pool, store) = (pool(1), crate::store::open("memory", ROOMY).await.unwrap());
+    let jobs = Background {
+        pool: pool.clone(),
+        store: store.clone(),
+        metrics: Arc::default(),
+        limits: Limits::default(),
+        budget: Budget::new(1 << 30),
+        most_attempts: 1,
+        state: Default::default(),
+    };
+    let jobs = jobs.start();
+    let submit = async |work: Work| {
+        jobs.submit((pool.admit().unwrap(), work), None, submission()).await.unwrap()
+    };
+    let bad =
+        submit(Box::new(|_| rayon::join(|| (), || panic!("a fault in a parallel task")).1)).await;
+    let good = submit(Box::new(|_| Ok(Arc::into_inner(model("next")).unwrap()))).await;
 
     let bad = finished(&*store, &bad.id).await;
     assert_eq!((bad.status, bad.error.unwrap().code), (Status::Failed, Code::Internal));
@@ -50,7 +64,7 @@ async fn a_ticket_is_held_until_the_computation_itself_ends() {
         Ok(is_released.blocking_recv())
     };
     tokio::select! {
-        _ = pool.run(pool.admit().unwrap(), &control, || (), work) => unreachable!(),
+        _ = pool.run(pool.admit().unwrap(), &control, work) => unreachable!(),
         _ = has_started => {}
     }
     assert!(control.check().is_err(), "dropping the future cancels");
@@ -64,7 +78,7 @@ async fn a_ticket_is_held_until_the_computation_itself_ends() {
 #[tokio::test]
 async fn draining_fails_the_fits_that_outlast_it() {
     let (pool, control) = (pool(0), Control::default());
-    let run = pool.run(pool.admit().unwrap(), &control, || (), until_canceled::<()>);
+    let run = pool.run(pool.admit().unwrap(), &control, until_canceled::<()>);
     let (outcome, ()) = tokio::join!(run, pool.drain(Duration::ZERO));
     assert_eq!(outcome.unwrap_err().code, Code::Draining);
     assert_eq!(pool.admit().err().unwrap().code, Code::Draining);

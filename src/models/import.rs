@@ -83,7 +83,7 @@ fn check_version(body: &[u8], limits: &Limits) -> Result<()> {
         None | Some(1..=FORMAT_VERSION) => Ok(()),
         Some(version) => Err(Error::unsupported(format!(
             "the model has format version {version}, and this server reads 1 to {FORMAT_VERSION}; \
-             import it into a newer estep"
+             use a newer estep"
         ))
         .at("/format_version")),
     }

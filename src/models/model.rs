@@ -29,8 +29,8 @@ pub struct Model {
     pub document: Document,
     pub trace: Trace,
     /// The training rows' densities. Without it the model's own draws stand in.
-    tail: Option<TailTable>,
-    excerpt: Option<Excerpt>,
+    pub(super) tail: Option<TailTable>,
+    pub(super) excerpt: Option<Excerpt>,
     scorer: Box<dyn Scorer>,
 }
 

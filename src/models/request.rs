@@ -61,6 +61,11 @@ pub struct Fit {
     time_limit: Duration,
     excerpt: Option<Excerpt>,
     warnings: Vec<Warning>,
+    pub type_name: &'static str,
+    /// The id of the stored model that `init` named.
+    pub parent: Option<String>,
+    /// Keeps the fit's memory reserved.
+    _limits: Limits,
 }
 
 impl Fit {
@@ -132,8 +137,18 @@ impl Fit {
         let excerpt = (options.keep_sample && !spec.reads_documents())
             .then(|| Excerpt::draw(&table, &roles))
             .flatten();
+        let type_name = spec.type_name();
         let plan = spec.plan(Training { table, roles, init, fixed, options, limits })?;
-        Ok(Self { plan, name: request.name, time_limit: options.time_limit, excerpt, warnings })
+        Ok(Self {
+            plan,
+            name: request.name,
+            time_limit: options.time_limit,
+            excerpt,
+            warnings,
+            type_name,
+            parent: parent.map(|own| own.1.id().to_owned()),
+            _limits: limits.clone(),
+        })
     }
 
     /// Runs on the current thread pool. The time limit counts from here.

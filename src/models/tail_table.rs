@@ -46,6 +46,14 @@ impl TailTable {
         self.knots.get(next).map_or(1.0, |knot| knot.1)
     }
 
+    pub fn to_bits(&self) -> Vec<[u64; 2]> {
+        self.knots.iter().map(|knot| [knot.0, knot.1].map(f64::to_bits)).collect()
+    }
+
+    pub fn from_bits(knots: Vec<[u64; 2]>) -> Self {
+        Self { knots: knots.into_iter().map(|knot| knot.map(f64::from_bits).into()).collect() }
+    }
+
     pub fn bytes(&self) -> usize {
         size_of_val(self.knots.as_slice())
     }

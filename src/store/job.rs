@@ -1,11 +1,14 @@
 //! The record of a background fit.
 
+use std::time::Duration;
+
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::data::Payload;
 use crate::em::Progress;
-use crate::error::Error;
+use crate::error::{Code, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -41,4 +44,33 @@ pub struct Job {
 pub struct Idempotency {
     pub key: String,
     pub fingerprint: [u8; 32],
+}
+
+impl Idempotency {
+    /// Against the fingerprint that the key first came with.
+    pub(super) fn check(&self, first: &[u8]) -> Result<()> {
+        let detail =
+            "this Idempotency-Key is in use for a different body; use a new key for a new request";
+        (self.fingerprint == first)
+            .then_some(())
+            .ok_or_else(|| Error::new(Code::IdempotencyConflict, detail))
+    }
+}
+
+/// All that it takes to run a job, on any replica and after any restart.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Submission {
+    pub payload: Payload,
+    /// The id of the model that `init` named, since a name may move on.
+    pub parent: Option<String>,
+}
+
+/// A worker's hold on a job. It ends with the job, or when a later claim is made.
+#[derive(Clone, Debug)]
+pub struct Claim {
+    pub id: String,
+    pub attempt: i64,
+    /// How often the job's lease has run out.
+    pub interruptions: i64,
+    pub waited: Duration,
 }

@@ -2,31 +2,27 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use async_trait::async_trait;
-use uuid::Uuid;
+use serde_json::value::{RawValue, to_raw_value};
+use tokio::sync::Notify;
 
 use super::shelf::Shelf;
-use super::{Idempotency, Job, Listing, Page, Status, Store};
+use super::{
+    Capacity, Claim, Idempotency, Job, Listing, Page, Status, Store, Submission, Usage, no_job,
+    no_model,
+};
 use crate::em::Progress;
-use crate::error::{Code, Error, Result, quote};
-use crate::models::{Model, Summary, now};
-
-#[derive(Clone, Copy, Debug)]
-pub struct Capacity {
-    pub models: usize,
-    pub model_bytes: usize,
-    /// Past this many, the oldest expire early.
-    pub finished_jobs: usize,
-    pub job_lifetime: Duration,
-}
+use crate::error::{Error, Result};
+use crate::models::{Model, now};
 
 pub struct MemoryStore {
     capacity: Capacity,
     models: RwLock<Models>,
     /// Locked before `models`, where both are.
     jobs: Mutex<Jobs>,
+    arrivals: Notify,
 }
 
 #[derive(Default)]
@@ -39,15 +35,27 @@ struct Models {
 
 #[derive(Default)]
 struct Jobs {
-    shelf: Shelf<(Job, Option<Idempotency>)>,
+    shelf: Shelf<Entry>,
+    queue: VecDeque<String>,
     ids_by_key: HashMap<String, String>,
     /// In the order in which they ended.
     finished: VecDeque<(Instant, String)>,
 }
 
+struct Entry {
+    job: Job,
+    idempotency: Option<Idempotency>,
+    attempt: i64,
+}
+
 impl MemoryStore {
     pub fn new(capacity: Capacity) -> Self {
-        Self { capacity, models: RwLock::default(), jobs: Mutex::default() }
+        Self {
+            capacity,
+            models: RwLock::default(),
+            jobs: Mutex::default(),
+            arrivals: Notify::new(),
+        }
     }
 
     fn read_models(&self) -> RwLockReadGuard<'_, Models> {
@@ -67,28 +75,16 @@ impl MemoryStore {
                 is_crowded || ended.elapsed() >= self.capacity.job_lifetime
             };
             let Some((_, id)) = jobs.finished.pop_front_if(has_expired) else { return jobs };
-            if let Some((_, Some(idempotency))) = jobs.shelf.remove(&id) {
+            if let Some(Entry { idempotency: Some(idempotency), .. }) = jobs.shelf.remove(&id) {
                 jobs.ids_by_key.remove(&idempotency.key);
             }
         }
     }
 
-    fn room_for(&self, models: &Models, bytes: usize) -> Result<()> {
-        let flag = if models.shelf.len() >= self.capacity.models {
-            "--max-models"
-        } else if models.bytes + bytes > self.capacity.model_bytes {
-            "--max-store"
-        } else {
-            return Ok(());
-        };
-        let detail = format!("the store has no room for this model; delete some, or raise {flag}");
-        Err(Error::new(Code::StoreFull, detail))
-    }
-
     fn insert(&self, model: Arc<Model>) -> Result<()> {
         let (id, bytes) = (model.id().to_owned(), model.bytes());
         let mut models = self.write_models();
-        self.room_for(&models, bytes)?;
+        self.capacity.check(models.shelf.len(), models.bytes + bytes)?;
         models.bytes += bytes;
         if let Some(name) = &model.summary().name {
             models.versions.entry(name.clone()).or_default().push(id.clone());
@@ -99,52 +95,60 @@ impl MemoryStore {
 }
 
 impl Jobs {
-    fn get_mut(&mut self, id: &str) -> Result<&mut Job> {
-        self.shelf.get_mut(id).map(|(job, _)| job).ok_or_else(|| {
-            Error::new(
-                Code::JobNotFound,
-                format!("no job has the id {}; finished jobs expire", quote(id)),
-            )
-        })
+    fn get_mut(&mut self, id: &str) -> Result<&mut Entry> {
+        self.shelf.get_mut(id).ok_or_else(|| no_job(id))
+    }
+
+    /// The job, while `claim` is its latest.
+    fn claimed(&mut self, claim: &Claim) -> Option<&mut Job> {
+        let entry = self.shelf.get_mut(&claim.id)?;
+        (entry.attempt == claim.attempt && entry.job.status == Status::Running)
+            .then_some(&mut entry.job)
     }
 
     fn repeated(&self, idempotency: &Idempotency) -> Result<Option<Job>> {
         match self.ids_by_key.get(&idempotency.key).and_then(|id| self.shelf.get(id)) {
-            None => Ok(None),
-            Some((job, known)) if known.as_ref() == Some(idempotency) => Ok(Some(job.clone())),
-            Some(_) => Err(Error::new(
-                Code::IdempotencyConflict,
-                "this Idempotency-Key is in use for a different body; use a new key for a new request",
-            )),
+            Some(Entry { job, idempotency: Some(first), .. }) => {
+                idempotency.check(&first.fingerprint).map(|()| Some(job.clone()))
+            }
+            _ => Ok(None),
         }
     }
 
     /// Runs `end` on the job unless it has already ended.
     fn end(&mut self, id: &str, end: impl FnOnce(&mut Job)) -> Result<Job> {
-        let job = self.get_mut(id)?;
+        let job = &mut self.get_mut(id)?.job;
         if job.status.is_final() {
             return Ok(job.clone());
         }
         end(job);
         job.finished_at = Some(now());
         let job = job.clone();
+        self.queue.retain(|own| own != id);
         self.finished.push_back((Instant::now(), job.id.clone()));
         Ok(job)
     }
 }
 
-fn no_model(reference: &str) -> Error {
-    Error::new(Code::ModelNotFound, format!("no model has the id or name {}", quote(reference)))
-}
-
 #[async_trait]
 impl Store for MemoryStore {
+    fn is_durable(&self) -> bool {
+        false
+    }
+
     async fn ping(&self) -> Result<()> {
         Ok(())
     }
 
+    async fn usage(&self) -> Result<Usage> {
+        let queued_jobs = self.live_jobs().queue.len();
+        let models = self.read_models();
+        Ok(Usage { models: models.shelf.len(), model_bytes: models.bytes, queued_jobs })
+    }
+
     async fn check_room(&self) -> Result<()> {
-        self.room_for(&self.read_models(), 1)
+        let models = self.read_models();
+        self.capacity.check(models.shelf.len(), models.bytes + 1)
     }
 
     async fn insert_model(&self, model: Arc<Model>) -> Result<()> {
@@ -158,11 +162,13 @@ impl Store for MemoryStore {
         models.shelf.get(id).cloned().ok_or_else(|| no_model(reference))
     }
 
-    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Summary>> {
+    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>> {
         let is_wanted = |model: &Model| name.is_none() || model.summary().name.as_deref() == name;
         let found =
             self.read_models().shelf.list(page, |model| is_wanted(model).then(|| model.clone()));
-        let items = found.items.iter().map(|model| model.summary().clone()).collect();
+        let items =
+            found.items.iter().map(|model| to_raw_value(model.summary()).map_err(Error::internal));
+        let items = items.collect::<Result<_>>()?;
         Ok(Listing { items, next: found.next })
     }
 
@@ -183,12 +189,17 @@ impl Store for MemoryStore {
         Ok(())
     }
 
-    async fn create_job(&self, idempotency: Option<Idempotency>) -> Result<(Job, bool)> {
+    async fn create_job(
+        &self,
+        id: &str,
+        idempotency: Option<Idempotency>,
+        _: Submission,
+    ) -> Result<Job> {
         let mut jobs = self.live_jobs();
-        let id = Uuid::now_v7().to_string();
+        let id = id.to_owned();
         if let Some(idempotency) = &idempotency {
             if let Some(job) = jobs.repeated(idempotency)? {
-                return Ok((job, false));
+                return Ok(job);
             }
             jobs.ids_by_key.insert(idempotency.key.clone(), id.clone());
         }
@@ -202,8 +213,10 @@ impl Store for MemoryStore {
             started_at: None,
             finished_at: None,
         };
-        jobs.shelf.insert(id, (job.clone(), idempotency));
-        Ok((job, true))
+        jobs.queue.push_back(id.clone());
+        jobs.shelf.insert(id, Entry { job: job.clone(), idempotency, attempt: 0 });
+        self.arrivals.notify_one();
+        Ok(job)
     }
 
     async fn knows_key(&self, key: &str) -> Result<bool> {
@@ -215,38 +228,73 @@ impl Store for MemoryStore {
     }
 
     async fn job(&self, id: &str) -> Result<Job> {
-        self.live_jobs().get_mut(id).cloned()
+        self.live_jobs().get_mut(id).map(|entry| entry.job.clone())
     }
 
     async fn jobs(&self, status: Option<Status>, page: Page) -> Result<Listing<Job>> {
         let is_wanted = |job: &Job| status.is_none_or(|status| job.status == status);
-        Ok(self.live_jobs().shelf.list(page, |(job, _)| is_wanted(job).then(|| job.clone())))
+        Ok(self
+            .live_jobs()
+            .shelf
+            .list(page, |Entry { job, .. }| is_wanted(job).then(|| job.clone())))
     }
 
-    async fn record_progress(&self, id: &str, progress: Progress) -> Result<Status> {
+    async fn job_arrival(&self) {
+        self.arrivals.notified().await;
+    }
+
+    async fn claim_job(&self) -> Result<Option<Claim>> {
         let mut jobs = self.live_jobs();
-        let job = jobs.get_mut(id)?;
-        if !job.status.is_final() {
-            (job.status, job.progress) = (Status::Running, progress);
-            job.started_at.get_or_insert_with(now);
-        }
-        Ok(job.status)
+        let Some(id) = jobs.queue.pop_front() else { return Ok(None) };
+        let Entry { job, attempt, .. } = jobs.get_mut(&id)?;
+        (job.status, *attempt) = (Status::Running, *attempt + 1);
+        let waited =
+            job.started_at.get_or_insert_with(now).duration_since(job.created_at).unsigned_abs();
+        Ok(Some(Claim { id, attempt: *attempt, interruptions: 0, waited }))
+    }
+
+    async fn submission(&self, id: &str) -> Result<Submission> {
+        Err(no_job(id))
+    }
+
+    async fn renew_job(&self, claim: &Claim, progress: Progress) -> Result<bool> {
+        Ok(self.live_jobs().claimed(claim).map(|job| job.progress = progress).is_some())
     }
 
     async fn finish_job(
         &self,
-        id: &str,
+        claim: &Claim,
         progress: Progress,
         outcome: Result<Arc<Model>>,
     ) -> Result<()> {
         let save = |model: Arc<Model>| self.insert(model.clone()).map(|()| model.id().to_owned());
-        self.live_jobs().end(id, |job| {
-            job.progress = progress;
-            match outcome.and_then(save) {
-                Ok(model_id) => (job.status, job.model_id) = (Status::Succeeded, Some(model_id)),
-                Err(error) => (job.status, job.error) = (Status::Failed, Some(error)),
-            }
-        })?;
+        let mut jobs = self.live_jobs();
+        if jobs.claimed(claim).is_some() {
+            jobs.end(&claim.id, |job| {
+                job.progress = progress;
+                match outcome.and_then(save) {
+                    Ok(model_id) => {
+                        (job.status, job.model_id) = (Status::Succeeded, Some(model_id))
+                    }
+                    Err(error) => (job.status, job.error) = (Status::Failed, Some(error)),
+                }
+            })?;
+        }
+        Ok(())
+    }
+
+    async fn release_job(&self, claim: &Claim) -> Result<()> {
+        let mut jobs = self.live_jobs();
+        if let Some(job) = jobs.claimed(claim) {
+            (job.status, job.progress) = (Status::Queued, Progress::default());
+            jobs.queue.push_front(claim.id.clone());
+            self.arrivals.notify_one();
+        }
+        Ok(())
+    }
+
+    async fn sweep(&self) -> Result<()> {
+        drop(self.live_jobs());
         Ok(())
     }
 

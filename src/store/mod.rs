@@ -3,20 +3,76 @@
 mod job;
 mod memory;
 mod shelf;
+mod sql;
 
 #[cfg(test)]
 pub mod tests;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use async_trait::async_trait;
+use serde_json::value::RawValue;
 
-pub use job::{Idempotency, Job, Status};
-pub use memory::{Capacity, MemoryStore};
+pub use job::{Claim, Idempotency, Job, Status, Submission};
 
 use crate::em::Progress;
-use crate::error::Result;
-use crate::models::{Model, Summary};
+use crate::error::{Code, Error, Result, quote};
+use crate::models::Model;
+
+/// Opens `memory`, `sqlite://PATH` or `postgres://...`.
+pub async fn open(url: &str, capacity: Capacity) -> Result<Arc<dyn Store>> {
+    match url.split_once("://") {
+        None if url == "memory" => Ok(Arc::new(memory::MemoryStore::new(capacity))),
+        Some(("sqlite" | "postgres" | "postgresql", _)) => {
+            Ok(Arc::new(sql::SqlStore::open(url, capacity).await?))
+        }
+        _ => Err(Error::unsupported("--store is `memory`, `sqlite://PATH` or `postgres://...`")),
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Capacity {
+    pub models: usize,
+    pub model_bytes: usize,
+    /// Past this many, the oldest expire early.
+    pub finished_jobs: usize,
+    pub job_lifetime: Duration,
+    /// These three are for durable stores. In memory, tickets bound the queue.
+    pub queued_jobs: usize,
+    pub lease: Duration,
+    pub cache_bytes: usize,
+}
+
+impl Capacity {
+    /// Whether one more than `models` fit, which would then take `bytes` together.
+    fn check(&self, models: usize, bytes: usize) -> Result<()> {
+        let flag = if models >= self.models {
+            "--max-models"
+        } else if bytes > self.model_bytes {
+            "--max-store"
+        } else {
+            return Ok(());
+        };
+        let detail = format!("the store has no room for this model; delete some, or raise {flag}");
+        Err(Error::new(Code::StoreFull, detail))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Usage {
+    pub models: usize,
+    pub model_bytes: usize,
+    pub queued_jobs: usize,
+}
+
+fn no_model(reference: &str) -> Error {
+    Error::new(Code::ModelNotFound, format!("no model has the id or name {}", quote(reference)))
+}
+
+fn no_job(id: &str) -> Error {
+    Error::new(Code::JobNotFound, format!("no job has the id {}; finished jobs expire", quote(id)))
+}
 
 /// A request for up to `limit` items that are older than the cursor `before`.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +91,12 @@ pub struct Listing<T> {
 /// A `reference` is a model's id, or a name, which means the newest model of that name.
 #[async_trait]
 pub trait Store: Send + Sync {
+    /// Whether it outlasts the process. Only then does it keep submissions.
+    fn is_durable(&self) -> bool;
+
     async fn ping(&self) -> Result<()>;
+
+    async fn usage(&self) -> Result<Usage>;
 
     /// Fails where not even a small model would be taken, so that no fit is run in vain.
     async fn check_room(&self) -> Result<()>;
@@ -45,13 +106,19 @@ pub trait Store: Send + Sync {
 
     async fn model(&self, reference: &str) -> Result<Arc<Model>>;
 
-    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Summary>>;
+    /// Their summaries, as JSON.
+    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>>;
 
     /// A name removes every version.
     async fn delete_model(&self, reference: &str) -> Result<()>;
 
-    /// Adds a queued job. Where the key is known, returns its job and `false` instead.
-    async fn create_job(&self, idempotency: Option<Idempotency>) -> Result<(Job, bool)>;
+    /// Adds a queued job. Where the key is known, returns its job instead.
+    async fn create_job(
+        &self,
+        id: &str,
+        idempotency: Option<Idempotency>,
+        submission: Submission,
+    ) -> Result<Job>;
 
     async fn knows_key(&self, key: &str) -> Result<bool>;
 
@@ -62,18 +129,34 @@ pub trait Store: Send + Sync {
 
     async fn jobs(&self, status: Option<Status>, page: Page) -> Result<Listing<Job>>;
 
-    /// Marks an unfinished job as running, and returns the status that it has now.
-    async fn record_progress(&self, id: &str, progress: Progress) -> Result<Status>;
+    /// Returns when a job may have been queued.
+    async fn job_arrival(&self);
 
-    /// Saves the model and ends the job together. A job that has already ended stays as it is,
-    /// and its model is dropped. A model that finds no room fails the job.
+    /// Takes the oldest job that is queued, or whose lease has run out.
+    async fn claim_job(&self) -> Result<Option<Claim>>;
+
+    async fn submission(&self, id: &str) -> Result<Submission>;
+
+    /// Records progress and extends the lease. False if the claim has ended.
+    async fn renew_job(&self, claim: &Claim, progress: Progress) -> Result<bool>;
+
+    /// Saves the model and ends the job together. If the claim has ended, nothing changes and the
+    /// model is dropped. A model that finds no room fails the job.
     async fn finish_job(
         &self,
-        id: &str,
+        claim: &Claim,
         progress: Progress,
         outcome: Result<Arc<Model>>,
     ) -> Result<()>;
 
+    /// Hands the job back to the queue.
+    async fn release_job(&self, claim: &Claim) -> Result<()>;
+
     /// A finished job stays as it is.
     async fn cancel_job(&self, id: &str) -> Result<Job>;
+
+    /// Frees the room of expired jobs.
+    async fn sweep(&self) -> Result<()>;
+
+    async fn close(&self) {}
 }

@@ -1,74 +1,285 @@
+//! One suite for all three stores. PostgreSQL's run with `--include-ignored`, against the database
+//! that `ESTEP_TEST_POSTGRES` names.
+
 use std::time::Duration;
 
+use serde_json::{Value, json};
+use sqlx::{AssertSqlSafe, Connection};
+use uuid::Uuid;
+
 use super::*;
-use crate::error::Code;
+use crate::data::{File, Format, Payload};
 use crate::limits::Limits;
 use crate::models::import;
 
-const ROOMY: Capacity =
-    Capacity { models: 100, model_bytes: 1 << 20, finished_jobs: 100, job_lifetime: Duration::MAX };
+pub const ROOMY: Capacity = Capacity {
+    models: 100,
+    model_bytes: 1 << 20,
+    finished_jobs: 100,
+    job_lifetime: Duration::MAX,
+    queued_jobs: 100,
+    lease: Duration::from_secs(600),
+    cache_bytes: 1 << 20,
+};
 
-pub fn model(name: &str) -> Model {
-    let document =
-        serde_json::json!({"name": name, "parameters": {"means": [[0]], "variances": [[1]]}});
-    import(document.to_string().as_bytes(), &Limits::default()).unwrap()
+const ALL: Page = Page { limit: 100, before: None };
+
+pub fn model(name: &str) -> Arc<Model> {
+    let document = json!({"name": name, "parameters": {"means": [[0]], "variances": [[1]]}});
+    import(document.to_string().as_bytes(), &Limits::default()).unwrap().into()
 }
 
-pub fn store() -> MemoryStore {
-    MemoryStore::new(ROOMY)
+pub fn submission() -> Submission {
+    let file = File { format: Format::Csv, charset: Some("latin1".into()), bytes: vec![0, 255] };
+    Submission {
+        payload: Payload { fields: b"{}".into(), file: Some(file) },
+        parent: Some("id".into()),
+    }
 }
 
 fn key(fingerprint: u8) -> Option<Idempotency> {
     Some(Idempotency { key: "key".to_owned(), fingerprint: [fingerprint; 32] })
 }
 
-#[tokio::test]
-async fn a_name_falls_back_to_its_older_version() {
-    let (store, old, new) = (store(), Arc::new(model("a")), Arc::new(model("a")));
-    store.insert_model(old.clone()).await.unwrap();
-    store.insert_model(new.clone()).await.unwrap();
-    assert_eq!(store.model("a").await.unwrap().id(), new.id());
+async fn create(store: &dyn Store, key: Option<Idempotency>) -> Result<Job> {
+    store.create_job(&Uuid::now_v7().to_string(), key, submission()).await
+}
+
+async fn claimed(store: &dyn Store) -> Claim {
+    create(store, None).await.unwrap();
+    store.claim_job().await.unwrap().unwrap()
+}
+
+fn code<T>(outcome: Result<T>) -> Option<Code> {
+    outcome.err().map(|error| error.code)
+}
+
+async fn in_memory(_: &tempfile::TempDir) -> String {
+    "memory".to_owned()
+}
+
+async fn in_sqlite(folder: &tempfile::TempDir) -> String {
+    format!("sqlite://{}", folder.path().join("a store#1%20.db").display())
+}
+
+/// A schema of its own.
+async fn in_postgres(_: &tempfile::TempDir) -> String {
+    let url = std::env::var("ESTEP_TEST_POSTGRES").expect("set ESTEP_TEST_POSTGRES");
+    let (schema, mut connection) = (
+        format!("test_{}", Uuid::now_v7().simple()),
+        sqlx::PgConnection::connect(&url).await.unwrap(),
+    );
+    sqlx::raw_sql(AssertSqlSafe(format!("CREATE SCHEMA {schema}")))
+        .execute(&mut connection)
+        .await
+        .unwrap();
+    format!("{url}{}options=-c%20search_path%3D{schema}", if url.contains('?') { '&' } else { '?' })
+}
+
+macro_rules! run_on {
+    ($module:ident, $url:ident, $(#[$mark:meta])? [$($case:ident),+]) => {
+        mod $module {
+            run_on!(@each $url, ($(#[$mark])?), $($case),+);
+        }
+    };
+    (@each $url:ident, $marks:tt, $($case:ident),+) => { $(run_on!(@one $url, $marks, $case);)+ };
+    (@one $url:ident, ($($marks:tt)*), $case:ident) => {
+        #[tokio::test]
+        $($marks)*
+        async fn $case() {
+            let folder = tempfile::tempdir().unwrap();
+            super::$case(&super::$url(&folder).await).await;
+        }
+    };
+}
+
+macro_rules! suite {
+    (every store: $($common:ident),+; durable: $($durable:ident),+;) => {
+        run_on!(memory, in_memory, [$($common),+]);
+        run_on!(sqlite, in_sqlite, [$($common,)+ $($durable),+]);
+        run_on!(postgres, in_postgres, #[ignore = "needs PostgreSQL"] [$($common,)+ $($durable),+]);
+    };
+}
+
+suite! {
+    every store: a_name_is_its_newest_version, lists_come_in_pages, deleting_frees_room,
+        a_job_runs_from_the_queue_to_its_model, only_the_latest_claim_counts, a_canceled_job_leaves_no_model,
+        a_job_whose_model_finds_no_room_fails, a_key_holds_until_its_job_expires, no_job_is_claimed_twice;
+    durable: all_is_there_after_a_restart, a_lease_runs_out, the_queue_is_bounded;
+}
+
+async fn a_name_is_its_newest_version(url: &str) {
+    let (store, [old, new, last]) = (open(url, ROOMY).await.unwrap(), ["a"; 3].map(model));
+    for model in [&old, &new] {
+        store.insert_model(model.clone()).await.unwrap();
+        assert_eq!(store.model("a").await.unwrap().id(), model.id());
+    }
     store.delete_model(new.id()).await.unwrap();
     assert_eq!(store.model("a").await.unwrap().id(), old.id());
-    store.delete_model(old.id()).await.unwrap();
-    assert_eq!(store.delete_model("a").await.unwrap_err().code, Code::ModelNotFound);
-}
-
-#[tokio::test]
-async fn deleting_frees_the_bytes_of_a_model() {
-    let store = MemoryStore::new(Capacity { model_bytes: model("a").bytes() * 3 / 2, ..ROOMY });
-    store.insert_model(model("a").into()).await.unwrap();
-    assert_eq!(store.insert_model(model("b").into()).await.unwrap_err().code, Code::StoreFull);
+    store.insert_model(last).await.unwrap();
     store.delete_model("a").await.unwrap();
-    store.insert_model(model("b").into()).await.unwrap();
+    for reference in ["a", old.id(), "a\0", "' OR ''='"] {
+        assert_eq!(code(store.model(reference).await), Some(Code::ModelNotFound));
+        assert_eq!(code(store.delete_model(reference).await), Some(Code::ModelNotFound));
+        assert_eq!(code(store.cancel_job(reference).await), Some(Code::JobNotFound));
+    }
 }
 
-#[tokio::test]
-async fn a_canceled_job_leaves_no_model() {
-    let store = store();
-    let (job, _) = store.create_job(None).await.unwrap();
-    store.cancel_job(&job.id).await.unwrap();
-    store.finish_job(&job.id, Progress::default(), Ok(model("late").into())).await.unwrap();
-    assert_eq!(store.job(&job.id).await.unwrap().status, Status::Canceled);
-    assert!(store.model("late").await.is_err());
+async fn lists_come_in_pages(url: &str) {
+    let (store, mut jobs) = (open(url, ROOMY).await.unwrap(), Vec::new());
+    for name in ["a", "b", "c"] {
+        store.insert_model(model(name)).await.unwrap();
+        jobs.insert(0, create(&*store, None).await.unwrap());
+    }
+    let names = async |name, page| {
+        let listing = store.models(name, page).await.unwrap();
+        let name =
+            |item: &RawValue| serde_json::from_str::<Value>(item.get()).unwrap()["name"].clone();
+        (Value::from_iter(listing.items.iter().map(|item| name(item))), listing.next)
+    };
+    let (first, before) = names(None, Page { limit: 2, before: None }).await;
+    store.delete_model("b").await.unwrap();
+    assert_eq!(first, json!(["c", "b"]));
+    assert_eq!(names(None, Page { limit: 1, before }).await, (json!(["a"]), None));
+    assert_eq!(
+        names(Some("c"), Page { limit: 1, before: Some(u64::MAX) }).await,
+        (json!(["c"]), None)
+    );
+
+    assert_eq!(store.jobs(None, ALL).await.unwrap().items, jobs);
+    let canceled = store.cancel_job(&jobs[1].id).await.unwrap();
+    assert_eq!(store.jobs(Some(Status::Canceled), ALL).await.unwrap().items, [canceled]);
 }
 
-#[tokio::test]
-async fn a_job_whose_model_finds_no_room_fails() {
-    let store = MemoryStore::new(Capacity { models: 0, ..ROOMY });
-    let (job, _) = store.create_job(None).await.unwrap();
-    store.finish_job(&job.id, Progress::default(), Ok(model("a").into())).await.unwrap();
-    let job = store.job(&job.id).await.unwrap();
-    assert_eq!((job.status, job.error.unwrap().code), (Status::Failed, Code::StoreFull));
+async fn deleting_frees_room(url: &str) {
+    let store = open(url, Capacity { model_bytes: 6000, ..ROOMY }).await.unwrap();
+    let refusal = loop {
+        if let Err(error) = store.insert_model(model("a")).await {
+            break error;
+        }
+    };
+    let usage = store.usage().await.unwrap();
+    assert!(
+        refusal.detail.contains("--max-store") && usage.models > 1 && usage.model_bytes <= 6000
+    );
+    store.delete_model("a").await.unwrap();
+    assert_eq!(store.usage().await.unwrap(), Usage { models: 0, model_bytes: 0, queued_jobs: 0 });
 }
 
-#[tokio::test]
-async fn a_key_holds_until_its_job_expires() {
-    let store = MemoryStore::new(Capacity { job_lifetime: Duration::ZERO, ..ROOMY });
-    let (job, _) = store.create_job(key(1)).await.unwrap();
-    assert_eq!(store.create_job(key(1)).await.unwrap(), (job.clone(), false));
-    assert_eq!(store.create_job(key(2)).await.unwrap_err().code, Code::IdempotencyConflict);
-    store.cancel_job(&job.id).await.unwrap();
-    assert_eq!(store.job(&job.id).await.unwrap_err().code, Code::JobNotFound);
-    assert!(store.create_job(key(2)).await.unwrap().1);
+async fn a_job_runs_from_the_queue_to_its_model(url: &str) {
+    let (store, model) = (open(url, ROOMY).await.unwrap(), model("a"));
+    let (first, _) = (create(&*store, None).await.unwrap(), create(&*store, None).await.unwrap());
+    store.job_arrival().await;
+    let (claim, progress) = (
+        store.claim_job().await.unwrap().unwrap(),
+        Progress { iterations: 7, ..Progress::default() },
+    );
+    assert!(claim.id == first.id && store.renew_job(&claim, progress.clone()).await.unwrap());
+    let job = store.job(&first.id).await.unwrap();
+    assert_eq!(
+        (job.status, &job.progress, store.usage().await.unwrap().queued_jobs),
+        (Status::Running, &progress, 1)
+    );
+
+    store.finish_job(&claim, progress, Ok(model.clone())).await.unwrap();
+    let job = store.cancel_job(&first.id).await.unwrap();
+    assert_eq!((job.status, job.model_id.as_deref()), (Status::Succeeded, Some(model.id())));
+    assert!(Some(job.created_at) <= job.started_at && job.started_at <= job.finished_at);
+    assert_eq!(store.model("a").await.unwrap().id(), model.id());
+}
+
+async fn only_the_latest_claim_counts(url: &str) {
+    let store = open(url, ROOMY).await.unwrap();
+    let stale = claimed(&*store).await;
+    store.release_job(&stale).await.unwrap();
+    let latest = store.claim_job().await.unwrap().unwrap();
+    assert!(
+        latest.interruptions == 0 && !store.renew_job(&stale, Progress::default()).await.unwrap()
+    );
+    store.release_job(&stale).await.unwrap();
+    for (claim, name) in [(&stale, "stale"), (&latest, "latest"), (&latest, "again")] {
+        store.finish_job(claim, Progress::default(), Ok(model(name))).await.unwrap();
+        assert_eq!(store.model(name).await.is_ok(), name == "latest");
+    }
+}
+
+async fn a_canceled_job_leaves_no_model(url: &str) {
+    let store = open(url, ROOMY).await.unwrap();
+    let (claim, queued) = (claimed(&*store).await, create(&*store, None).await.unwrap());
+    store.cancel_job(&claim.id).await.and(store.cancel_job(&queued.id).await).unwrap();
+    store.finish_job(&claim, Progress::default(), Ok(model("late"))).await.unwrap();
+    assert_eq!(store.job(&claim.id).await.unwrap().status, Status::Canceled);
+    assert!(store.model("late").await.is_err() && store.claim_job().await.unwrap().is_none());
+    assert!(store.submission(&queued.id).await.is_err());
+}
+
+async fn a_job_whose_model_finds_no_room_fails(url: &str) {
+    let store = open(url, Capacity { models: 0, ..ROOMY }).await.unwrap();
+    assert_eq!(code(store.check_room().await), Some(Code::StoreFull));
+    let claim = claimed(&*store).await;
+    store.finish_job(&claim, Progress::default(), Ok(model("a"))).await.unwrap();
+    let job = store.job(&claim.id).await.unwrap();
+    assert_eq!(
+        (job.status, job.model_id, job.error.unwrap().code),
+        (Status::Failed, None, Code::StoreFull)
+    );
+}
+
+async fn a_key_holds_until_its_job_expires(url: &str) {
+    let store = open(url, Capacity { job_lifetime: Duration::ZERO, ..ROOMY }).await.unwrap();
+    let (job, twin) = tokio::join!(create(&*store, key(1)), create(&*store, key(1)));
+    assert_eq!((&job, store.knows_key("key").await), (&twin, Ok(true)));
+    assert_eq!(code(create(&*store, key(2)).await), Some(Code::IdempotencyConflict));
+    let id = store.cancel_job(&job.unwrap().id).await.unwrap().id;
+    assert_eq!(code(store.job(&id).await), Some(Code::JobNotFound));
+    let next = create(&*store, key(2)).await.unwrap();
+    store.sweep().await.unwrap();
+    assert_eq!(store.jobs(None, ALL).await.unwrap().items, [next]);
+}
+
+async fn no_job_is_claimed_twice(url: &str) {
+    let store = open(url, ROOMY).await.unwrap();
+    for _ in 0..10 {
+        create(&*store, None).await.unwrap();
+    }
+    let claims = futures_util::future::join_all((0..12).map(|_| store.claim_job())).await;
+    let mut ids = Vec::from_iter(claims.into_iter().filter_map(|claim| Some(claim.unwrap()?.id)));
+    assert_eq!(ids.len(), 10);
+    ids.sort();
+    assert!(ids.is_sorted_by(|a, b| a < b));
+}
+
+async fn all_is_there_after_a_restart(url: &str) {
+    let (store, model) = (open(url, ROOMY).await.unwrap(), model("a"));
+    store.insert_model(model.clone()).await.unwrap();
+    let job = create(&*store, key(1)).await.unwrap();
+    store.close().await;
+    drop(store);
+    let store = open(url, ROOMY).await.unwrap();
+    assert_eq!(json!(store.model("a").await.unwrap().document), json!(model.document));
+    assert_eq!(store.submission(&job.id).await.unwrap(), submission());
+    assert_eq!(create(&*store, key(1)).await.unwrap(), job);
+}
+
+async fn a_lease_runs_out(url: &str) {
+    let store = open(url, Capacity { lease: Duration::ZERO, ..ROOMY }).await.unwrap();
+    let stale = claimed(&*store).await;
+    let latest = loop {
+        if let Some(claim) = store.claim_job().await.unwrap() {
+            break claim;
+        }
+    };
+    store.finish_job(&stale, Progress::default(), Ok(model("a"))).await.unwrap();
+    assert_eq!(
+        (latest.id, latest.interruptions, store.usage().await.unwrap().models),
+        (stale.id, 1, 0)
+    );
+}
+
+async fn the_queue_is_bounded(url: &str) {
+    let store = open(url, Capacity { queued_jobs: 1, ..ROOMY }).await.unwrap();
+    let job = create(&*store, key(1)).await.unwrap();
+    assert_eq!(code(create(&*store, None).await), Some(Code::QueueFull));
+    assert_eq!(create(&*store, key(1)).await.unwrap(), job);
+    assert_eq!(store.jobs(None, ALL).await.unwrap().items.len(), 1);
 }

@@ -2,6 +2,7 @@
 
 mod support;
 
+mod access;
 mod block;
 mod censoring;
 mod choice;
@@ -9,6 +10,7 @@ mod client;
 mod csv;
 mod degenerate;
 mod docs;
+mod durable;
 mod errors;
 mod files;
 mod gaps;
@@ -21,6 +23,7 @@ mod known;
 mod mixture;
 mod models;
 mod openapi;
+mod operations;
 mod pca;
 mod plots;
 mod predict;

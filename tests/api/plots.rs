@@ -56,11 +56,8 @@ fn the_fit_plot_suits_the_type() {
 #[test]
 fn every_type_has_plots_and_a_table_also_when_imported() {
     let app = App::start();
-    let description = app.get("/openapi.json").expect(200);
-    let examples = &description["paths"]["/fit"]["post"]["requestBody"]["content"]["application/json"]
-        ["examples"];
-    for example in examples.as_object().unwrap().values() {
-        let model = app.fit(&example["value"]);
+    for example in data::described_examples() {
+        let model = app.fit(&example);
         assert_shows(&app, &model, "kind=trace", &["log-likelihood", "lower bound", "step"]);
         for model in [&app.import(&model), &model] {
             assert!(plot(&app, model, "").0.len() > 5);

@@ -7,23 +7,23 @@ import sys
 
 import pytest
 
+from servers import ROOT
+
 # The generator knows files only as application/octet-stream.
 CONFIG = """
 post_hooks: []
 content_type_overrides:
   text/csv: application/octet-stream
-  application/x-ndjson: application/octet-stream
-  application/x-npy: application/octet-stream
   image/svg+xml: text/plain
 """
 
 
 @pytest.fixture(scope="module")
-def generated(root, tmp_path_factory):
+def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
     (folder / "config.yml").write_text(CONFIG)
     generate = "-m openapi_python_client generate --meta none --config config.yml"
-    paths = ["--path", root / "openapi/openapi.json", "--output-path", "estep_client"]
+    paths = ["--path", ROOT / "openapi/openapi.json", "--output-path", "estep_client"]
     command = [sys.executable, *generate.split(), *paths, "--fail-on-warning"]
     subprocess.run(command, cwd=folder, check=True)
     sys.path.insert(0, str(folder))
@@ -32,7 +32,7 @@ def generated(root, tmp_path_factory):
 
 @pytest.fixture
 def client(generated, serve):
-    return generated("client").Client(serve(), httpx_args={"trust_env": False})
+    return generated("client").Client(serve().url, httpx_args={"trust_env": False})
 
 
 def test_a_typed_request_is_fitted_and_scored(generated, client):
@@ -49,8 +49,8 @@ def test_a_typed_request_is_fitted_and_scored(generated, client):
     assert predict("nothing", client=client, body=body).code == "model_not_found"
 
 
-def test_a_file_is_fitted(generated, client, root):
-    content = io.BytesIO((root / "examples/faithful.csv").read_bytes())
+def test_a_file_is_fitted(generated, client):
+    content = io.BytesIO((ROOT / "examples/faithful.csv").read_bytes())
     body = generated("models").FileUpload(data=generated("types").File(content, "faithful.csv"))
     model = generated("api.fitting.fit").sync(client=client, body=body, components="2")
     assert model.fit.log_likelihood == pytest.approx(-1130.26, abs=0.01)

@@ -4,10 +4,11 @@ import json
 import re
 import shutil
 import subprocess
-import urllib.request
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from servers import ROOT
 
 TAG = "<img src=x onerror=alert(1)>"
 expect.set_options(timeout=30_000)
@@ -52,7 +53,7 @@ def fit(page):
     ],
 )
 def test_an_example_is_fitted_and_scored(page, serve, example, words):
-    page.goto(serve())
+    page.goto(serve().url)
     page.get_by_role("button", name=example).click()
     fit(page)
     expect(page.locator("#components")).to_contain_text(words)
@@ -62,7 +63,7 @@ def test_an_example_is_fitted_and_scored(page, serve, example, words):
 
 def test_a_column_named_like_a_tag_stays_text_and_its_curl_works(page, serve, tmp_path):
     text = f"{TAG};it's;elements\n" + "".join(f"{n},5;{n * n};{n % 3}\n" for n in range(12))
-    page.goto(serve())
+    page.goto(serve().url)
     choose(page, text, "my 'rows'.csv")
     page.get_by_label("Use elements").uncheck()
     page.get_by_label("Components").fill("1")
@@ -83,7 +84,7 @@ def test_a_column_named_like_a_tag_stays_text_and_its_curl_works(page, serve, tm
 
 
 def test_a_dropped_file_that_is_unclear_is_settled_on_the_page(page, serve):
-    page.goto(serve())
+    page.goto(serve().url)
     page.evaluate(
         """() => {
             const dataTransfer = new DataTransfer();
@@ -108,7 +109,7 @@ def test_it_works_by_keyboard_on_a_narrow_screen(page, serve):
         pytest.fail(f"Tab never reaches {text}")
 
     page.set_viewport_size({"width": 340, "height": 700})
-    page.goto(serve())
+    page.goto(serve().url)
     press("Old Faithful")
     expect(page.locator("#fit")).to_be_enabled()
     press("Fit")
@@ -119,7 +120,7 @@ def test_it_works_by_keyboard_on_a_narrow_screen(page, serve):
 
 
 def test_a_fit_shows_progress_and_can_be_canceled(page, serve):
-    page.goto(serve())
+    page.goto(serve().url)
     choose(page, "".join(f"{n * 7919 % 1009},{n * n % 997},{n % 991}\n" for n in range(30_000)))
     expect(page.locator("#fit")).to_be_enabled()
     page.get_by_label("Covariance").select_option("auto")
@@ -133,11 +134,13 @@ def test_a_fit_shows_progress_and_can_be_canceled(page, serve):
     expect(page.locator("#jobs")).to_have_text("None.")
 
 
-def test_a_stored_model_is_opened_and_deleted(page, serve, root):
-    url = serve()
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    opener.open(f"{url}/fit", (root / "examples/faithful-auto.json").read_bytes())
-    page.goto(url)
+def test_a_stored_model_is_opened_and_deleted_with_a_key(page, serve):
+    server = serve("--api-key=full")
+    request = (ROOT / "examples/faithful-auto.json").read_bytes()
+    server.post("/fit", content=request, headers={"Authorization": "Bearer full"})
+    page.goto(server.url)
+    page.get_by_label("API key").fill("full")
+    page.keyboard.press("Enter")
     page.get_by_role("button", name="Open model").click()
     for kind in ["trace", "selection"]:
         page.locator("select[name=kind]").select_option(kind)

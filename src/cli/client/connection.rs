@@ -7,7 +7,7 @@ use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
@@ -18,6 +18,9 @@ pub struct Target {
     /// The service's URL. Without it one runs in this process, within the limits in ESTEP_MAX_*
     #[arg(long, env = "ESTEP_SERVER", global = true, value_name = "URL", value_parser = parse_url)]
     server: Option<Url>,
+    /// The service's key. Of several, the first is sent
+    #[arg(long, env = "ESTEP_API_KEY", global = true, value_name = "KEY", hide_env_values = true)]
+    api_key: Option<String>,
 }
 
 fn parse_url(text: &str) -> Result<Url, String> {
@@ -51,11 +54,21 @@ pub fn http_client(url: &Url) -> ClientBuilder {
 
 impl Connection {
     pub async fn open(target: &Target) -> Outcome<Self> {
-        let base = match &target.server {
-            Some(url) => url.clone(),
-            None => Url::parse(&format!("http://{}", serve::in_process().await?))?,
+        let (base, key) = match &target.server {
+            Some(url) => (url.clone(), target.api_key.clone()),
+            None => {
+                let (address, key) = serve::in_process().await?;
+                (Url::parse(&format!("http://{address}"))?, Some(key))
+            }
         };
-        let client = http_client(&base).build()?;
+        let mut headers = HeaderMap::new();
+        if let Some(key) = key.as_deref().and_then(|keys| keys.split(',').next()) {
+            let mut value = HeaderValue::try_from(format!("Bearer {}", key.trim()))
+                .map_err(|_| "--api-key must be ASCII")?;
+            value.set_sensitive(true);
+            headers.insert(AUTHORIZATION, value);
+        }
+        let client = http_client(&base).default_headers(headers).build()?;
         Ok(Self { client, base, is_remote: target.server.is_some(), leftover: Mutex::default() })
     }
 

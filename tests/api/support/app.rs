@@ -57,6 +57,14 @@ impl App {
         Self::run(Self::command().args(["serve", "--port=0"]).args(flags))
     }
 
+    /// What a server says when it refuses to start.
+    #[track_caller]
+    pub fn refusal(flags: &[&str]) -> String {
+        let output = Self::command().args(["serve", "--port=0"]).args(flags).output().unwrap();
+        assert_eq!(output.status.code(), Some(1));
+        String::from_utf8(output.stderr).unwrap()
+    }
+
     pub fn command() -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_estep"));
         for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("ESTEP_")) {

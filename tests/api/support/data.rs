@@ -25,6 +25,14 @@ pub fn iris() -> Rows {
     rows.iter().map(|row| row[..4].iter().map(read).collect()).collect()
 }
 
+/// The fit request of each type in the description.
+pub fn described_examples() -> Vec<Value> {
+    let description: Value = serde_json::from_str(&file("openapi/openapi.json")).unwrap();
+    let content =
+        &description["paths"]["/fit"]["post"]["requestBody"]["content"]["application/json"];
+    content["examples"].as_object().unwrap().values().map(|own| own["value"].clone()).collect()
+}
+
 /// A fit that never ends by itself.
 pub fn endless() -> Value {
     let options = json!({"tolerance": 0, "max_iterations": 1_000_000, "starts": 10_000, "time_limit_ms": 600_000});

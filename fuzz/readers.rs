@@ -1,0 +1,94 @@
+//! Feeds every reader and parser. The first byte picks one, and the second its options.
+#![no_main]
+#![allow(dead_code, unused_imports, reason = "estep is no library, so its modules come whole")]
+
+#[path = "../src/budget.rs"]
+mod budget;
+#[path = "../src/models/mixture/censoring.rs"]
+mod censoring;
+#[path = "../src/data/mod.rs"]
+mod data;
+#[path = "../src/error.rs"]
+mod error;
+#[path = "../src/models/grouped/formula.rs"]
+mod formula;
+#[path = "../src/limits.rs"]
+mod limits;
+#[path = "../src/numeric/mod.rs"]
+mod numeric;
+
+use data::{Data, DocumentShape, File, FileOptions, Format, Table, TableShape, json};
+use limits::Limits;
+
+const LIMITS: Limits =
+    Limits { cells: 100_000, columns: 50, memory_bytes: 1 << 24, ..Limits::NONE };
+const FORMATS: [Format; 5] =
+    [Format::Csv, Format::Json, Format::JsonLines, Format::Npy, Format::Text];
+const OPTIONS: [&str; 8] = [
+    "{}",
+    "{}",
+    "{}",
+    r#"{"delimiter": "space"}"#,
+    r#"{"delimiter": "none", "header": true}"#,
+    r#"{"decimal": "comma", "skip": 1}"#,
+    r#"{"header": false, "missing": ["1"]}"#,
+    r#"{"encoding": "shift_jis"}"#,
+];
+
+/// Every cell is there, is finite, and can be pointed at.
+fn check(table: &Table) {
+    assert!(table.texts.as_ref().is_none_or(|texts| texts.documents.len() == table.rows));
+    for (index, column) in table.columns.iter().enumerate() {
+        assert_eq!(column.len(), table.rows);
+        assert!(table.numbers(index).iter().flat_map(|own| *own).all(|own| !own.is_infinite()));
+        (table.rows.checked_sub(1)).map(|row| table.cell_error(row, index, ""));
+    }
+}
+
+fn read_file(format: Format, choice: u8, bytes: &[u8]) {
+    let is_set = |bit: u8| choice >> bit & 1 == 1;
+    let options: FileOptions = json::read(OPTIONS[usize::from(choice % 8)], "").unwrap();
+    let (file, known) =
+        (File { format, charset: None, bytes: bytes.to_vec() }, ["a".into(), "b".into()]);
+    let (names, is_scoring) = (is_set(3).then_some(&known[..]), is_set(4));
+    let (data, own) = (Data::File(&file, options), is_scoring.then_some(&known[..]));
+    let table = match is_set(5) {
+        true => {
+            let (columns, text_keys) = (&known[..usize::from(is_set(6))], own);
+            data.documents(
+                DocumentShape {
+                    names,
+                    defaults: own,
+                    columns,
+                    text_keys,
+                    is_exclusive: is_set(7),
+                    is_scoring,
+                },
+                &LIMITS,
+            )
+        }
+        false => {
+            let optional = usize::from(is_scoring && names.is_none() && is_set(6));
+            data.table(
+                TableShape { names, defaults: own, optional, keep: own, is_scoring },
+                &LIMITS,
+            )
+        }
+    };
+    table.iter().for_each(check);
+}
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let [reader, choice, bytes @ ..] = input else { return };
+    let text = String::from_utf8_lossy(bytes);
+    match reader % 8 {
+        5 => drop(formula::parse(&text, &mut Default::default())),
+        6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
+        7 => drop((
+            Format::of_signature(bytes),
+            Format::guess(bytes),
+            data::json_bytes(bytes.to_vec()),
+        )),
+        format => read_file(FORMATS[usize::from(format)], *choice, bytes),
+    }
+});

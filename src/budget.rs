@@ -1,0 +1,110 @@
+//! The one budget of memory that all requests in flight share.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use crate::error::{Code, Error, Result};
+
+/// This much is not counted, so that large uploads cannot starve small predictions.
+const UNCOUNTED_BYTES: usize = 256 << 10;
+
+#[derive(Debug)]
+pub struct Budget {
+    total: usize,
+    used: AtomicUsize,
+}
+
+impl Budget {
+    pub fn new(total: usize) -> Arc<Self> {
+        Arc::new(Self { total, used: AtomicUsize::new(0) })
+    }
+
+    pub fn used(&self) -> usize {
+        self.used.load(Relaxed)
+    }
+}
+
+/// One request's share. It is free again when the request, its fit and its answer are all gone.
+#[derive(Debug)]
+pub struct Reservation {
+    budget: Arc<Budget>,
+    body: AtomicUsize,
+    work: AtomicUsize,
+}
+
+impl Reservation {
+    pub fn new(budget: Arc<Budget>) -> Arc<Self> {
+        Arc::new(Self { budget, body: AtomicUsize::new(0), work: AtomicUsize::new(0) })
+    }
+
+    pub fn held(&self) -> usize {
+        self.body.load(Relaxed) + self.work.load(Relaxed)
+    }
+
+    pub fn hold_body(&self, bytes: usize) -> Result<()> {
+        self.hold(&self.body, bytes)
+    }
+
+    #[inline]
+    pub fn hold_work(&self, bytes: usize) -> Result<()> {
+        self.hold(&self.work, bytes)
+    }
+
+    pub fn release_body(&self) {
+        self.budget.used.fetch_sub(self.body.swap(0, Relaxed), Relaxed);
+    }
+
+    #[inline]
+    fn hold(&self, part: &AtomicUsize, bytes: usize) -> Result<()> {
+        match part.load(Relaxed) {
+            held if bytes <= held.max(UNCOUNTED_BYTES) => Ok(()),
+            held => self.grow(part, bytes - held),
+        }
+    }
+
+    fn grow(&self, part: &AtomicUsize, more: usize) -> Result<()> {
+        let Budget { total, used } = &*self.budget;
+        let needed = self.held().saturating_add(more);
+        if needed > *total {
+            let detail = format!(
+                "the request needs {needed} bytes of memory (estimated) and all requests together \
+                 may have {total}; send less, or raise --memory-budget"
+            );
+            return Err(Error::new(Code::LimitExceeded, detail));
+        }
+        // In steps, since rows are counted one by one.
+        let more = more.max(UNCOUNTED_BYTES.min(total - needed + more));
+        let add = |used: usize| Some(used + more).filter(|sum| sum <= total);
+        used.fetch_update(Relaxed, Relaxed, add).map_err(|_| {
+            let detail = "other requests are using the server's memory; try again shortly, or raise --memory-budget";
+            Error::new(Code::MemoryBusy, detail)
+        })?;
+        part.fetch_add(more, Relaxed);
+        Ok(())
+    }
+}
+
+impl Drop for Reservation {
+    fn drop(&mut self) {
+        self.budget.used.fetch_sub(self.held(), Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn requests_share_the_budget_and_give_it_back() {
+        let budget = Budget::new(10 << 20);
+        let [first, second] = [(); 2].map(|()| Reservation::new(budget.clone()));
+        first.hold_body(4 << 20).and(first.hold_work(6 << 20)).unwrap();
+        assert_eq!(first.hold_work(7 << 20).unwrap_err().code, Code::LimitExceeded);
+        assert_eq!(second.hold_work(4 << 20).unwrap_err().code, Code::MemoryBusy);
+        second.hold_work(1000).unwrap();
+        first.release_body();
+        second.hold_work(4 << 20).unwrap();
+        drop([first, second]);
+        assert_eq!(budget.used(), 0);
+    }
+}

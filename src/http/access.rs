@@ -1,0 +1,177 @@
+//! Who may use the service: keys, the origins of browsers' requests, and host names.
+
+use std::net::IpAddr;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::{AUTHORIZATION, HOST, HeaderName, ORIGIN};
+use axum::http::uri::Authority;
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use sha2::{Digest, Sha256};
+use subtle::{Choice, ConstantTimeEq};
+use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
+
+use super::{App, body};
+use crate::error::{Code, Error, Result};
+
+/// What a route asks of a request.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    Nothing,
+    AnyKey,
+    FullKey,
+}
+
+impl Need {
+    /// A route that is not named here needs a full key.
+    pub fn of(route: &str) -> Self {
+        match route.strip_prefix("/models/{id}").unwrap_or_default() {
+            "/predict" | "/impute" | "/sample" | "/openapi.json" => Self::AnyKey,
+            _ if route == "/metrics" => Self::AnyKey,
+            _ if is_probe(route) || matches!(route, "/" | "/openapi.json") => Self::Nothing,
+            _ if ["/docs", "/page/", "/examples/"].iter().any(|own| route.starts_with(own)) => {
+                Self::Nothing
+            }
+            _ => Self::FullKey,
+        }
+    }
+}
+
+pub fn is_probe(route: &str) -> bool {
+    matches!(route, "/healthz" | "/readyz")
+}
+
+/// Held as hashes, which all have one length to compare.
+#[derive(Default)]
+pub struct Keys(Vec<[u8; 32]>);
+
+impl<T: AsRef<[u8]>> FromIterator<T> for Keys {
+    fn from_iter<I: IntoIterator<Item = T>>(keys: I) -> Self {
+        Self(keys.into_iter().map(|key| Sha256::digest(key).into()).collect())
+    }
+}
+
+impl Keys {
+    /// Takes the same time whichever key matches, and however nearly.
+    fn has(&self, hash: &[u8]) -> bool {
+        self.0.iter().fold(Choice::from(0), |found, key| found | key[..].ct_eq(hash)).into()
+    }
+}
+
+#[derive(Default)]
+pub struct Access {
+    pub full_keys: Keys,
+    pub scoring_keys: Keys,
+    /// In lower case, like `https://app.example`; or `*`.
+    pub origins: Vec<String>,
+    /// Where only these names and loopback's own are answered.
+    pub hosts: Option<Vec<String>>,
+}
+
+fn header(request: &Request, name: HeaderName) -> Option<&str> {
+    request.headers().get(name).map(|value| value.to_str().unwrap_or_default())
+}
+
+fn route(request: &Request) -> &str {
+    request.extensions().get::<MatchedPath>().map_or("", MatchedPath::as_str)
+}
+
+impl Access {
+    pub fn has_keys(&self) -> bool {
+        !self.full_keys.0.is_empty() || !self.scoring_keys.0.is_empty()
+    }
+
+    pub fn cors(&self) -> Option<CorsLayer> {
+        let origins = match self.origins.iter().any(|own| own == "*") {
+            true => AllowOrigin::any(),
+            false => AllowOrigin::list(self.origins.iter().filter_map(|own| own.parse().ok())),
+        };
+        let cors =
+            CorsLayer::new().allow_origin(origins).allow_headers(AllowHeaders::mirror_request());
+        (!self.origins.is_empty()).then(|| cors.allow_methods(Any).expose_headers(Any))
+    }
+
+    /// A foreign page can point a name of its own at loopback, and would then count as same-origin.
+    fn check_host(&self, request: &Request) -> Result<()> {
+        let (Some(allowed), Some(host)) = (&self.hosts, header(request, HOST)) else {
+            return Ok(());
+        };
+        let name = host
+            .parse::<Authority>()
+            .map(|own| own.host().to_ascii_lowercase())
+            .unwrap_or_default();
+        let is_loopback =
+            name.trim_matches(['[', ']']).parse().is_ok_and(|own: IpAddr| own.is_loopback());
+        if is_loopback
+            || name == "localhost"
+            || name.ends_with(".localhost")
+            || allowed.contains(&name)
+        {
+            return Ok(());
+        }
+        let detail = "a server with no keys answers only to loopback's names; set --api-key, or --allow-host";
+        Err(Error::new(Code::ForeignHost, detail))
+    }
+
+    fn check_origin(&self, request: &Request) -> Result<()> {
+        let site = header(request, HeaderName::from_static("sec-fetch-site"));
+        let is_allowed = match header(request, ORIGIN) {
+            // The browser's own verdict also holds behind a proxy that changes the host.
+            _ if site == Some("same-origin") => true,
+            Some(origin) => {
+                origin.split_once("://").is_some_and(|own| Some(own.1) == header(request, HOST))
+                    || self.origins.iter().any(|own| own == origin || own == "*")
+            }
+            // An image or a link on a foreign page brings no origin.
+            None => {
+                !matches!(site, Some("cross-site" | "same-site"))
+                    || Need::of(route(request)) == Need::Nothing
+            }
+        };
+        let detail =
+            "a page from another origin may not use this service; allow it with --cors-origin";
+        is_allowed.then_some(()).ok_or_else(|| Error::new(Code::ForeignOrigin, detail))
+    }
+
+    fn check_key(&self, request: &Request) -> Result<()> {
+        let need = Need::of(route(request));
+        if need == Need::Nothing || !self.has_keys() {
+            return Ok(());
+        }
+        let words = header(request, AUTHORIZATION).and_then(|own| own.split_once(' '));
+        let key =
+            words.filter(|own| own.0.eq_ignore_ascii_case("bearer")).map_or("", |own| own.1.trim());
+        let hash = Sha256::digest(key);
+        match (self.full_keys.has(&hash), self.scoring_keys.has(&hash)) {
+            (true, _) => Ok(()),
+            (_, true) if need == Need::AnyKey => Ok(()),
+            (_, true) => Err(Error::new(Code::Forbidden, "this key is for scoring only")),
+            _ => Err(Error::new(
+                Code::Unauthorized,
+                "send a valid key, as `Authorization: Bearer KEY`",
+            )),
+        }
+    }
+}
+
+async fn pass(verdict: Result<()>, request: Request, next: Next) -> Response {
+    match verdict {
+        Ok(()) => next.run(request).await,
+        Err(error) => {
+            body::discard(request);
+            error.into_response()
+        }
+    }
+}
+
+pub async fn guard_browsers(State(app): State<App>, request: Request, next: Next) -> Response {
+    let verdict = match is_probe(route(&request)) {
+        true => Ok(()),
+        false => app.access.check_host(&request).and_then(|()| app.access.check_origin(&request)),
+    };
+    pass(verdict, request, next).await
+}
+
+pub async fn guard_keys(State(app): State<App>, request: Request, next: Next) -> Response {
+    pass(app.access.check_key(&request), request, next).await
+}

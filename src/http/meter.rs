@@ -1,0 +1,75 @@
+//! Gives each request its share of the memory budget, and counts it. Also `/metrics`.
+
+use std::time::Instant;
+
+use axum::body::{Body, Bytes, HttpBody, to_bytes};
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::header::CONTENT_TYPE;
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+
+use super::App;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+/// An answer that keeps its request's memory reserved until the client has taken it.
+struct Charged(Bytes, #[expect(dead_code, reason = "held for its drop")] Limits);
+
+impl AsRef<[u8]> for Charged {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+pub async fn requests(State(app): State<App>, mut request: Request, next: Next) -> Response {
+    const LARGE_BYTES: u64 = 256 << 10;
+    let (started, limits) = (Instant::now(), app.limits.charged_to(&app.budget));
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    // A client may make up any method, and each would be a series of its own.
+    let method = ["GET", "POST", "DELETE", "HEAD", "OPTIONS"]
+        .into_iter()
+        .find(|own| request.method() == own);
+    request.extensions_mut().insert(limits.clone());
+
+    let response = next.run(request).await;
+    let route = route.as_ref().map_or("other", MatchedPath::as_str);
+    app.metrics.count_request(
+        method.unwrap_or("other"),
+        route,
+        response.status().as_u16(),
+        started.elapsed(),
+    );
+    if response.body().size_hint().exact().is_none_or(|bytes| bytes < LARGE_BYTES) {
+        return response;
+    }
+    let (head, body) = response.into_parts();
+    match to_bytes(body, usize::MAX).await {
+        Ok(bytes) => {
+            Response::from_parts(head, Body::from(Bytes::from_owner(Charged(bytes, limits))))
+        }
+        Err(cause) => Error::internal(cause).into_response(),
+    }
+}
+
+/// Get metrics for Prometheus
+#[utoipa::path(
+    get, path = "/metrics", operation_id = "metrics", tag = "service",
+    responses((status = 200, description = "The metrics", content_type = "text/plain", body = String)),
+)]
+pub async fn metrics(State(app): State<App>) -> Result<Response> {
+    let (metrics, usage) = (&app.metrics, app.store.usage().await.ok());
+    let (waiting, running) = app.fits.load();
+    metrics.queue_depth.set((waiting + usage.map_or(0, |own| own.queued_jobs)) as i64);
+    metrics.fits_running.set(running as i64);
+    metrics.reserved_bytes.set(app.budget.used() as i64);
+    metrics.store_up.set(usage.is_some().into());
+    if let Some(usage) = usage {
+        metrics.store_models.set(usage.models as i64);
+        metrics.store_bytes.set(usage.model_bytes as i64);
+    }
+    Ok((
+        [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
+        metrics.text().map_err(Error::internal)?,
+    )
+        .into_response())
+}

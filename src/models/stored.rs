@@ -1,0 +1,58 @@
+//! A model as a database keeps it: its document, and what an export leaves out.
+
+use serde::{Deserialize, Serialize};
+
+use super::excerpt::Excerpt;
+use super::tail::TailTable;
+use super::{Model, import};
+use crate::em::Trace;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+/// Both parts are JSON, in the form that the document's `format_version` names.
+pub struct Stored {
+    pub document: Vec<u8>,
+    pub extras: Vec<u8>,
+}
+
+/// Floats that may be infinite are kept as their bits.
+#[derive(Serialize, Deserialize)]
+struct Extras {
+    id: String,
+    created_at: jiff::Timestamp,
+    /// The log-likelihood, the objective and the lower bound.
+    trace: [Vec<u64>; 3],
+    tail: Option<Vec<[u64; 2]>>,
+    excerpt: Option<Excerpt>,
+}
+
+impl Model {
+    pub fn to_stored(&self) -> Result<Stored> {
+        let Trace { log_likelihood, objective, lower_bound } = &self.trace;
+        let extras = Extras {
+            id: self.id().to_owned(),
+            created_at: self.summary().created_at,
+            trace: [log_likelihood, objective, lower_bound]
+                .map(|own| own.iter().map(|value| value.to_bits()).collect()),
+            tail: self.tail.as_ref().map(TailTable::to_bits),
+            excerpt: self.excerpt.clone(),
+        };
+        Ok(Stored {
+            document: serde_json::to_vec(&self.document).map_err(Error::internal)?,
+            extras: serde_json::to_vec(&extras).map_err(Error::internal)?,
+        })
+    }
+
+    /// With no limits, since a model that was once taken must open whatever the flags are now.
+    pub fn from_stored(stored: &Stored) -> Result<Self> {
+        let mut model = import(&stored.document, &Limits::NONE)?;
+        let extras: Extras = serde_json::from_slice(&stored.extras).map_err(Error::internal)?;
+        let [log_likelihood, objective, lower_bound] =
+            extras.trace.map(|own| own.into_iter().map(f64::from_bits).collect());
+        model.trace = Trace { log_likelihood, objective, lower_bound };
+        (model.document.summary.id, model.document.summary.created_at) =
+            (extras.id, extras.created_at);
+        (model.tail, model.excerpt) = (extras.tail.map(TailTable::from_bits), extras.excerpt);
+        Ok(model)
+    }
+}

@@ -1,0 +1,171 @@
+//! Models in SQL, behind the cache.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde_json::value::RawValue;
+use sqlx::{AnyConnection, Row};
+
+use super::database::{searchable, within};
+use super::{LARGE, SMALL, SqlStore};
+use crate::error::{Code, Error, Result};
+use crate::models::{Model, Stored};
+use crate::store::{Listing, Page, Usage, no_model};
+
+/// How long a request waits to learn whether its cached model is still the right one.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+const COUNT: &str = "SELECT count(*), CAST(coalesce(sum(bytes), 0) AS BIGINT), \
+                     (SELECT count(*) FROM estep_jobs WHERE status = 'queued') FROM estep_models";
+
+/// A model that is ready to be inserted.
+pub struct Encoded {
+    pub model: Arc<Model>,
+    summary: String,
+    stored: Stored,
+}
+
+async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(Error::panicked()))
+}
+
+/// Reads it back too, so that nothing is promised that would not open later.
+pub async fn encode(model: Arc<Model>) -> Result<Encoded> {
+    off_thread(move || {
+        let (stored, summary) = (model.to_stored()?, serde_json::to_string(model.summary()));
+        Model::from_stored(&stored).map_err(|cause| {
+            Error::internal(format_args!("the model cannot be stored: {cause}"))
+        })?;
+        Ok(Encoded { summary: summary.map_err(Error::internal)?, stored, model })
+    })
+    .await
+}
+
+impl SqlStore {
+    pub(super) async fn count(&self) -> Result<Usage> {
+        self.count_on(&mut *self.database.readers.acquire().await?).await
+    }
+
+    pub(super) async fn count_on(&self, connection: &mut AnyConnection) -> Result<Usage> {
+        let row = self.database.query(COUNT).fetch_one(connection).await?;
+        let count = |index| row.try_get(index).map(|own: i64| own as usize);
+        Ok(Usage { models: count(0)?, model_bytes: count(1)?, queued_jobs: count(2)? })
+    }
+
+    pub(super) async fn insert(
+        &self,
+        encoded: Encoded,
+        connection: &mut AnyConnection,
+    ) -> Result<()> {
+        let Encoded { model, summary, stored: Stored { document, extras } } = encoded;
+        let (usage, bytes) = (self.count_on(connection).await?, document.len() + extras.len());
+        self.capacity.check(usage.models, usage.model_bytes + bytes)?;
+        let insert = "INSERT INTO estep_models (id, name, bytes, summary, document, extras) VALUES ($1, $2, $3, $4, $5, $6)";
+        let insert = self
+            .database
+            .query(insert)
+            .bind(model.id().to_owned())
+            .bind(model.summary().name.clone());
+        insert
+            .bind(bytes as i64)
+            .bind(summary)
+            .bind(document)
+            .bind(extras)
+            .execute(connection)
+            .await?;
+        Ok(())
+    }
+
+    pub(super) async fn save(&self, model: Arc<Model>) -> Result<()> {
+        let encoded = encode(model.clone()).await?;
+        self.insert(encoded, &mut *self.database.writers.acquire().await?).await?;
+        self.cache.add(&model);
+        Ok(())
+    }
+
+    pub(super) async fn find(&self, reference: &str) -> Result<Arc<Model>> {
+        let (asked_at, epoch) = (Instant::now(), self.cache.epoch());
+        let cached = match self.cache.get(reference) {
+            Some((model, true)) => return Ok(model),
+            cached => cached.map(|own| own.0),
+        };
+        let patience = if cached.is_some() { PATIENCE } else { SMALL };
+        let (model, seen) = match (within(patience, self.resolve(reference)).await, cached) {
+            (Ok(Some(id)), _) => (within(LARGE, self.load(&id)).await?, asked_at),
+            (Ok(None), cached) => {
+                cached.inspect(|_| self.cache.forget(reference));
+                return Err(no_model(reference));
+            }
+            // While the database is away, the last answer stands.
+            (Err(_), Some(model)) => (model, Instant::now()),
+            (Err(error), None) => return Err(error),
+        };
+        self.cache.trust(reference, &model, seen, epoch);
+        Ok(model)
+    }
+
+    async fn resolve(&self, reference: &str) -> Result<Option<String>> {
+        let newest =
+            "SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1";
+        let row = self
+            .database
+            .query(newest)
+            .bind(searchable(reference))
+            .fetch_optional(&self.database.readers)
+            .await?;
+        Ok(row.map(|row| row.try_get(0)).transpose()?)
+    }
+
+    async fn load(&self, id: &str) -> Result<Arc<Model>> {
+        if let Some((model, _)) = self.cache.get(id) {
+            return Ok(model);
+        }
+        let _turn = self.loading.lock().await;
+        if let Some((model, _)) = self.cache.get(id) {
+            return Ok(model);
+        }
+        let (asked_at, epoch) = (Instant::now(), self.cache.epoch());
+        let select = self
+            .database
+            .query("SELECT document, extras FROM estep_models WHERE id = $1")
+            .bind(id.to_owned());
+        let row =
+            select.fetch_optional(&self.database.readers).await?.ok_or_else(|| no_model(id))?;
+        let stored = Stored { document: row.try_get(0)?, extras: row.try_get(1)? };
+        let model = off_thread(move || Model::from_stored(&stored).map(Arc::new)).await.map_err(
+            |error| match error.code {
+                Code::Unsupported => Error { pointer: None, ..error },
+                _ => Error::internal(format_args!("the stored model is damaged: {error}")),
+            },
+        )?;
+        self.cache.trust(id, &model, asked_at, epoch);
+        Ok(model)
+    }
+
+    pub(super) async fn list_models(
+        &self,
+        name: Option<&str>,
+        page: Page,
+    ) -> Result<Listing<Box<RawValue>>> {
+        let select = "SELECT place, summary FROM estep_models WHERE place < $1 AND ($3 IS NULL OR name = $3) ORDER BY place DESC LIMIT $2";
+        let (before, limit) = page.bounds();
+        let select =
+            self.database.query(select).bind(before).bind(limit).bind(name.map(searchable));
+        let rows = select.fetch_all(&self.database.readers).await?;
+        page.listing(&rows, |row| {
+            RawValue::from_string(row.try_get("summary")?).map_err(Error::internal)
+        })
+    }
+
+    pub(super) async fn remove(&self, reference: &str) -> Result<()> {
+        let delete = self
+            .database
+            .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
+            .bind(searchable(reference));
+        let deleted = delete.execute(&self.database.writers).await?.rows_affected();
+        self.cache.forget(reference);
+        if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
+    }
+}
