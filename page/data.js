@@ -17,7 +17,9 @@ export const isNumeric = (column) => ["number", "censored"].includes(column.type
 export function tickColumns(test) {
   byId("columns")
     .querySelectorAll("input")
-    .forEach((box, index) => (box.checked = test(data.columns[index])));
+    .forEach((box, index) => {
+      box.checked = test(data.columns[index]);
+    });
 }
 
 function show(report) {
@@ -51,7 +53,7 @@ function show(report) {
 export function startData(onChange) {
   const read = attempt("data-error", async (isLatest, settings) => {
     data.columns = null;
-    ["columns", "data-warnings", "data-summary"].forEach((id) => byId(id).replaceChildren());
+    for (const id of ["columns", "data-warnings", "data-summary"]) byId(id).replaceChildren();
     byId("reading").hidden = false;
     onChange();
     const report = await json("inspect", { file: data.file, pairs: readingPairs() }).catch(

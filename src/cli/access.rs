@@ -94,7 +94,7 @@ impl AccessFlags {
             return Err(format!("anyone who reaches {host} could use the service; set --api-key, or confirm with --allow-anonymous").into());
         }
         let names = self.allow_host.iter().map(String::as_str).chain([host]);
-        access.hosts = (!access.has_keys() && is_loopback)
+        access.hosts = (!access.has_keys() && (is_loopback || !self.allow_host.is_empty()))
             .then(|| names.map(str::to_ascii_lowercase).collect());
         Ok(access)
     }

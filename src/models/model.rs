@@ -138,7 +138,7 @@ impl Model {
     pub fn query_keyword(&self) -> Option<Field> {
         let (name, example) = match self.scorer.input() {
             Input::Cells => return None,
-            Input::Documents { top_terms, .. } => ("text", top_terms[0].join(" ")),
+            Input::Documents { .. } => ("text", self.example_text()),
             Input::Events { node, .. } => ("node", node.to_owned()),
         };
         Some(Field {
@@ -146,6 +146,10 @@ impl Model {
             schema: json!({"type": "string"}),
             example: example.into(),
         })
+    }
+
+    fn example_text(&self) -> String {
+        self.document.top_terms.iter().flatten().next().map(|terms| terms.join(" ")).unwrap_or_default()
     }
 
     /// The cells of a row in a body.
@@ -160,7 +164,7 @@ impl Model {
         };
         match self.scorer.input() {
             Input::Cells => self.cell_fields(),
-            Input::Documents { top_terms, .. } => named(vec![top_terms[0].join(" ").into()]),
+            Input::Documents { .. } => named(vec![self.example_text().into()]),
             Input::Events { node, time } => {
                 named(vec![format!("new {node}").into(), node.into(), time.into()])
             }
