@@ -20,6 +20,7 @@ pub enum Code {
     MethodNotAllowed,
     UploadTimeout,
     IdempotencyConflict,
+    UpdateConflict,
     BodyTooLarge,
     InvalidField,
     UnknownField,

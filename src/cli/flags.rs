@@ -118,6 +118,9 @@ struct LimitFlags {
     /// The size of all stored models
     #[arg(long, env = "ESTEP_MAX_STORE", default_value = "1GiB")]
     max_store: ByteSize,
+    /// Versions of a name that an update keeps, unless it asks for another number
+    #[arg(long, env = "ESTEP_KEEP_VERSIONS", default_value = "100")]
+    keep_versions: NonZeroUsize,
     /// Finished jobs that are kept; past this the oldest expire early
     #[arg(long, env = "ESTEP_MAX_FINISHED_JOBS", default_value = "100000")]
     max_finished_jobs: NonZeroUsize,
@@ -172,6 +175,10 @@ impl WorkFlags {
             || std::thread::available_parallelism().map_or(1, |cores| cores.get().min(1024) as u16);
         let threads = self.threads.map_or_else(cores, NonZeroU16::get);
         PoolSize { workers: self.workers.get(), queue: self.limits.max_queue, threads }
+    }
+
+    pub fn keep_versions(&self) -> NonZeroUsize {
+        self.limits.keep_versions
     }
 
     pub fn capacity(&self) -> Capacity {

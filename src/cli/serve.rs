@@ -35,7 +35,19 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service
     let scorers = (2 * usize::from(size.threads)).max(4);
     let scoring = ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64));
     let (background, idle) = (background.start(), flags.idle_timeout());
-    Service { limits, budget, idle, access, store, fits, background, scoring, metrics }
+    Service {
+        turns: Default::default(),
+        keep_versions: flags.keep_versions(),
+        limits,
+        budget,
+        idle,
+        access,
+        store,
+        fits,
+        background,
+        scoring,
+        metrics,
+    }
 }
 
 /// A quiet service on loopback, for as long as the runtime lasts, and the one key that opens it.

@@ -19,6 +19,7 @@ pub struct DocumentShape<'a> {
     /// Whether numbers under other keys are left out too.
     pub is_exclusive: bool,
     pub is_scoring: bool,
+    pub is_learning: bool,
 }
 
 /// Where rows have raw text, their numbers are left out.
@@ -135,9 +136,17 @@ impl<'a> DocumentReader<'a> {
 
 impl Sink for DocumentReader<'_> {
     fn naming(&self) -> Naming<'_> {
-        let DocumentShape { names, defaults, text_keys, is_scoring, .. } = self.shape;
+        let DocumentShape { names, defaults, text_keys, is_scoring, is_learning, .. } = self.shape;
         let wanted = text_keys.unwrap_or_default();
-        Naming { given: names, defaults, optional: 0, wanted, expects_cells: false, is_scoring }
+        Naming {
+            given: names,
+            defaults,
+            optional: 0,
+            wanted,
+            expects_cells: false,
+            is_scoring,
+            is_learning,
+        }
     }
 
     /// Each column is a term, and takes this many bytes while the file is read.

@@ -35,6 +35,8 @@ pub struct Naming<'a> {
     /// False for documents.
     pub expects_cells: bool,
     pub is_scoring: bool,
+    /// Rows for a stored model that update it, so that none has an answer to line up with.
+    pub is_learning: bool,
 }
 
 impl Naming<'_> {

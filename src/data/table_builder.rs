@@ -16,6 +16,7 @@ pub struct TableShape<'a> {
     /// The only columns to keep, in any case. Others may hold anything.
     pub keep: Option<&'a [String]>,
     pub is_scoring: bool,
+    pub is_learning: bool,
 }
 
 /// A column of the input.
@@ -57,13 +58,14 @@ impl<'a> TableBuilder<'a> {
 
 impl Sink for TableBuilder<'_> {
     fn naming(&self) -> Naming<'_> {
-        let TableShape { names, defaults, optional, keep, is_scoring } = self.shape;
+        let TableShape { names, defaults, optional, keep, is_scoring, is_learning } = self.shape;
         Naming {
             given: names,
             defaults,
             optional,
             wanted: keep.unwrap_or_default(),
             expects_cells: true,
+            is_learning,
             is_scoring,
         }
     }

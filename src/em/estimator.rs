@@ -74,6 +74,16 @@ pub trait Estimator: Sized + Sync {
         control: &Control,
     ) -> Result<Step<Self::Parameters>, Halt>;
 
+    /// Restates `statistics` that were taken under `from` as if about `to`. The rows keep their
+    /// posterior, so only statistics that are relative to the parameters change.
+    fn rebase(&self, _from: &Self::Parameters, _to: &Self::Parameters, _statistics: &mut [f64]) {}
+
+    /// How much better `to` explains the `statistics` taken under `from`, without any prior. A type
+    /// that has this and [`Self::rebase`] can be fitted incrementally, and updated.
+    fn gain(&self, _from: &Self::Parameters, _to: &Self::Parameters, _statistics: &[f64]) -> f64 {
+        f64::NAN
+    }
+
     fn variety(&self) -> Variety;
 
     /// `None` where this origin gives no start.

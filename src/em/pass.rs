@@ -24,6 +24,17 @@ pub struct Expectation {
 }
 
 impl Expectation {
+    pub fn usable(self) -> Result<Self, Halt> {
+        // A row of zero density leaves its weight times `LOG_ZERO` in the sum.
+        let is_usable = |total: f64| total.is_finite() && total > LOG_ZERO * 1e-31;
+        let usable = is_usable(self.objective) && is_usable(self.log_likelihood);
+        if usable && self.statistics.iter().all(|sum| sum.is_finite()) {
+            Ok(self)
+        } else {
+            Err(Halt::Breakdown)
+        }
+    }
+
     fn add(mut self, other: Self, statistics_len: usize) -> Self {
         self.log_likelihood += other.log_likelihood;
         self.objective += other.objective;
@@ -42,22 +53,24 @@ pub fn expect<E: Estimator>(
     parameters: &E::Parameters,
     control: &Control,
 ) -> Result<Expectation, Halt> {
-    let mut sums = sum_blocks(
+    let mut sums = expect_rows(estimator, parameters, control)?;
+    estimator.complete(parameters, &mut sums);
+    sums.usable()
+}
+
+/// Only what the rows add, and so what adds across shards.
+pub fn expect_rows<E: Estimator>(
+    estimator: &E,
+    parameters: &E::Parameters,
+    control: &Control,
+) -> Result<Expectation, Halt> {
+    sum_blocks(
         estimator.block_count(),
         estimator.pass_cost(),
         estimator.statistics_len(),
         control,
         |block, scratch, sums| estimator.expect(parameters, block, scratch, sums, control),
-    )?;
-    estimator.complete(parameters, &mut sums);
-    // A row of zero density leaves its weight times `LOG_ZERO` in the sum.
-    let is_usable = |total: f64| total.is_finite() && total > LOG_ZERO * 1e-31;
-    let usable = is_usable(sums.objective) && is_usable(sums.log_likelihood);
-    if usable && sums.statistics.iter().all(|sum| sum.is_finite()) {
-        Ok(sums)
-    } else {
-        Err(Halt::Breakdown)
-    }
+    )
 }
 
 /// Takes `steps` steps of EM to make a start, each with the estimator that `at` gives for it, as

@@ -35,6 +35,7 @@ pub struct Settings {
     pub starts: Option<usize>,
     pub seed: u64,
     pub accelerate: bool,
+    pub incremental: bool,
 }
 
 /// A search in progress. Each method leaves its field ranked, even when it is interrupted.
@@ -284,6 +285,7 @@ impl<E: Estimator> Search<'_, E> {
             until: until.min(self.settings.max_iterations),
             tolerance: self.settings.tolerance.max(RACE_TOLERANCE),
             accelerate: self.settings.accelerate,
+            incremental: self.settings.incremental,
             until_degenerate: true,
         }
     }

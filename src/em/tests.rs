@@ -157,6 +157,7 @@ const SETTINGS: Settings = Settings {
     starts: Some(1),
     seed: 0,
     accelerate: true,
+    incremental: false,
 };
 
 #[test]

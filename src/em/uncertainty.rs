@@ -254,10 +254,16 @@ pub fn refit<E: Estimator>(
     control: &Control,
 ) -> Result<Option<E::Parameters>, Halt> {
     let mut run = Run::begin(estimator, fit.clone(), control)?;
-    let Settings { max_iterations: until, tolerance, accelerate, .. } = *settings;
+    let Settings { max_iterations: until, tolerance, accelerate, incremental, .. } = *settings;
     run.advance(
         estimator,
-        Pace { until, tolerance: tolerance.max(1e-10), accelerate, until_degenerate: false },
+        Pace {
+            until,
+            tolerance: tolerance.max(1e-10),
+            accelerate,
+            incremental,
+            until_degenerate: false,
+        },
         control,
     )?;
     Ok((!run.is_flawed(estimator, control)).then_some(run.parameters))

@@ -26,7 +26,7 @@ impl Need {
     /// A route that is not named here needs a full key.
     pub fn of(route: &str) -> Self {
         match route.strip_prefix("/models/{id}").unwrap_or_default() {
-            "/predict" | "/impute" | "/sample" | "/openapi.json" => Self::AnyKey,
+            "/predict" | "/impute" | "/sample" | "/statistics" | "/openapi.json" => Self::AnyKey,
             _ if route == "/metrics" => Self::AnyKey,
             _ if is_probe(route) || matches!(route, "/" | "/openapi.json") => Self::Nothing,
             _ if ["/docs", "/page/", "/examples/"].iter().any(|own| route.starts_with(own)) => {

@@ -15,6 +15,10 @@ use crate::limits::Limits;
 /// The objects whose fields stand flat beside the others.
 const GROUPS: [&str; 3] = ["model", "options", "file"];
 
+/// The rows, and the sums that may stand for them.
+const ONLY_IN_JSON: [&str; 6] =
+    ["data", "model_id", "rows", "log_likelihood", "statistics", "warnings"];
+
 /// The kinds of request that may bring a file.
 #[derive(Clone, Copy)]
 pub enum Form {
@@ -22,6 +26,8 @@ pub enum Form {
     Predict,
     Impute,
     Inspect,
+    Statistics,
+    Update,
 }
 
 pub struct FlatField {
@@ -44,13 +50,21 @@ struct Accepts {
 }
 
 impl Form {
-    pub const ALL: [Self; 4] = [Self::Fit, Self::Predict, Self::Impute, Self::Inspect];
+    pub const ALL: [Self; 6] =
+        [Self::Fit, Self::Predict, Self::Impute, Self::Inspect, Self::Statistics, Self::Update];
 
     pub fn fields(self) -> &'static [FlatField] {
-        static FIELDS: LazyLock<[Vec<FlatField>; 4]> = LazyLock::new(|| {
+        static FIELDS: LazyLock<[Vec<FlatField>; 6]> = LazyLock::new(|| {
             let api = json!(super::api().into_openapi());
-            ["FitRequest", "PredictRequest", "ImputeRequest", "InspectRequest"]
-                .map(|name| fields_of(&api["components"]["schemas"][name], &api))
+            [
+                "FitRequest",
+                "PredictRequest",
+                "ImputeRequest",
+                "InspectRequest",
+                "StatisticsRequest",
+                "UpdateRequest",
+            ]
+            .map(|name| fields_of(&api["components"]["schemas"][name], &api))
         });
         &FIELDS[self as usize]
     }
@@ -245,7 +259,8 @@ fn fields_of(request: &Value, api: &Value) -> Vec<FlatField> {
             .flatten()
     };
     let mut fields: Vec<FlatField> = Vec::new();
-    for (name, schema) in properties(request).filter(|own| own.0 != "data") {
+    for (name, schema) in properties(request).filter(|own| !ONLY_IN_JSON.contains(&own.0.as_str()))
+    {
         let group = GROUPS.into_iter().find(|group| group == name);
         let members: Vec<_> =
             if group.is_some() { properties(schema).collect() } else { vec![(name, schema)] };

@@ -178,7 +178,7 @@ pub async fn cancel(State(app): State<App>, Path(id): Path<String>) -> Result<Js
 #[utoipa::path(
     get, path = "/jobs/{id}/events", operation_id = "follow_job", tag = "fitting",
     params(("id" = String, Path, description = "The job's id")),
-    responses((status = 200, description = "The events", content_type = "text/event-stream", body = String)),
+    responses((status = 200, description = "The events", content_type = "text/event-stream", body = serde_json::Value)),
 )]
 pub async fn events(State(app): State<App>, Path(id): Path<String>) -> Result<Response> {
     let first = app.store.job(&id).await?;

@@ -23,7 +23,9 @@ mod problem;
 mod reply;
 mod sample;
 mod unpack;
+mod update;
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -40,7 +42,7 @@ pub use flat::{FlatField, Form};
 pub use openapi::description;
 
 use crate::budget::Budget;
-use crate::jobs::{Background, FitPool, ScoringPool};
+use crate::jobs::{Background, FitPool, ScoringPool, Turns};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::store::Store;
@@ -56,6 +58,9 @@ pub struct Service {
     pub fits: Arc<FitPool>,
     pub background: Arc<Background>,
     pub scoring: ScoringPool,
+    pub turns: Turns,
+    /// Of a name that is updated.
+    pub keep_versions: NonZeroUsize,
 }
 
 type App = Arc<Service>;
@@ -73,6 +78,8 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(predict::by_query, predict::by_body))
         .routes(routes!(impute::impute))
         .routes(routes!(sample::sample))
+        .routes(routes!(update::statistics))
+        .routes(routes!(update::update))
         .routes(routes!(models::trace))
         .routes(routes!(plots::plot))
         .routes(routes!(plots::table))

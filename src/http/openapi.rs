@@ -51,6 +51,8 @@ pub fn description() -> &'static Value {
             ("/inspect", Form::Inspect),
             ("/models/{id}/predict", Form::Predict),
             ("/models/{id}/impute", Form::Impute),
+            ("/models/{id}/statistics", Form::Statistics),
+            ("/models/{id}/update", Form::Update),
         ] {
             add_files(form, &mut description["paths"][path]["post"]);
         }
@@ -122,6 +124,11 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
             "There is no such model or job",
         ),
         ("409", is_fit && path == "/jobs", "The idempotency key is in use for another body"),
+        (
+            "409",
+            path.ends_with("/update"),
+            "Another request changed the name first, or the statistics are another model's",
+        ),
         ("413", has_body, "The body is past the limit"),
         ("422", has_input, "The request is well-formed but wrong, or past a limit"),
         ("429", has_input, "The queue is full, or memory is in use; see `Retry-After`"),

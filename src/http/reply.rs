@@ -33,6 +33,10 @@ pub async fn part_of<T: Serialize + 'static>(
 pub async fn created(app: &App, model: Model) -> Result<Response> {
     let model = Arc::new(model);
     app.store.insert_model(model.clone()).await?;
+    stored(app, model).await
+}
+
+pub async fn stored(app: &App, model: Arc<Model>) -> Result<Response> {
     let location = [(LOCATION, format!("/models/{}", model.id()))];
     let body = part_of(app, model, |model| &model.document).await?;
     Ok((StatusCode::CREATED, location, body).into_response())

@@ -3,6 +3,7 @@
 mod background;
 mod pool;
 mod scoring;
+mod turns;
 
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ mod tests;
 pub use background::Background;
 pub use pool::{FitPool, PoolSize, Ticket};
 pub use scoring::ScoringPool;
+pub use turns::Turns;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};

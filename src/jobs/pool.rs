@@ -1,5 +1,6 @@
 //! A bounded pool of fits behind a bounded queue.
 
+use std::borrow::Borrow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -55,7 +56,7 @@ impl FitPool {
     }
 
     pub fn check_open(&self) -> Result<()> {
-        if *self.phase.borrow() == Phase::Open { Ok(()) } else { Err(draining()) }
+        if *watch::Sender::borrow(&self.phase) == Phase::Open { Ok(()) } else { Err(draining()) }
     }
 
     pub fn admit(&self) -> Result<Ticket> {
@@ -77,7 +78,7 @@ impl FitPool {
     /// Waits for a worker, and runs `work`. Dropping the future cancels it.
     pub async fn run<T: Send + 'static>(
         &self,
-        ticket: Ticket,
+        ticket: impl Borrow<Ticket> + Send + 'static,
         control: &Control,
         work: impl FnOnce(&Control) -> Result<T> + Send + 'static,
     ) -> Result<T> {

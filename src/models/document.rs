@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::registry::{ModelSpec, Parameters};
 use super::standard_errors::Replicates;
+use super::update::UpdateState;
 use super::warning::Warning;
 use crate::em::{Standing, StopReason};
 use crate::error::{Error, Result};
@@ -52,6 +53,9 @@ pub struct Document {
     pub top_terms: Option<Vec<Vec<String>>>,
     /// All that were compared. Empty where only one was asked for.
     pub candidates: Vec<Candidate>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub update_state: Option<UpdateState>,
 }
 
 /// How well the model fits its training rows. A figure with no meaning for the type is null.
@@ -61,7 +65,7 @@ pub struct FitSummary {
     /// The total weight of the rows.
     #[serde(serialize_with = "whole_if_possible")]
     pub rows: f64,
-    /// The sum of the training rows' `log_density`, with every constant.
+    /// The sum of the training rows' `log_density`, with every constant. Null after an update.
     #[schema(required)]
     pub log_likelihood: Option<f64>,
     /// What the algorithm maximised. It adds any prior, and under `hard` or `labels` counts only

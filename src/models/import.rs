@@ -9,6 +9,7 @@ use super::Model;
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
 use super::registry::ModelSpec;
 use super::score::Input;
+use super::update::UpdateState;
 use super::warning::Warning;
 use crate::data::{check_names, default_names, json};
 use crate::error::{Error, Result};
@@ -34,6 +35,7 @@ pub struct ImportRequest<'a> {
     fit: Option<FitSummary>,
     candidates: Option<Vec<Candidate>>,
     warnings: Option<Vec<Warning>>,
+    update_state: Option<UpdateState>,
     #[serde(rename = "format_version")]
     _format_version: Option<u64>,
     /// Ignored: the import gets an id of its own.
@@ -70,6 +72,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.candidates = request.candidates.unwrap_or_default();
     model.document.standard_errors = request.standard_errors.map(Value::Object);
     model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
+    model.document.update_state = request.update_state;
     Ok(model)
 }
 

@@ -136,7 +136,7 @@ pub fn impute(
 ) -> Result<Imputation> {
     let request: ImputeRequest = json::read_body(&payload.fields, limits)?;
     let data = payload.data(request.data, request.file)?;
-    let table = read_rows(model, &data, request.columns.as_deref(), limits)?;
+    let table = read_rows(model, &data, request.columns.as_deref(), None, limits)?;
     let query = Query::new(model, table, None, limits)?;
     let draws = Draws {
         count: request.draws.map_or(0, Whole::get),

@@ -44,7 +44,7 @@ impl Query {
     pub fn from_body(model: &Model, payload: &Payload, limits: &Limits) -> Result<Self> {
         let request: PredictRequest = json::read_body(&payload.fields, limits)?;
         let data = payload.data(request.data, request.file)?;
-        let table = read_rows(model, &data, request.columns.as_deref(), limits)?;
+        let table = read_rows(model, &data, request.columns.as_deref(), None, limits)?;
         Self::new(model, table, request.outputs, limits)
     }
 
@@ -148,7 +148,8 @@ impl Query {
     ) -> Result<Self> {
         let names = &if table.texts.is_some() { Vec::new() } else { model.input_columns() };
         table.match_case(names);
-        if table.texts.is_none() && table.columns.is_empty() && !table.skipped.is_empty() {
+        let has_none = names.iter().all(|name| table.find(name).is_none());
+        if table.texts.is_none() && has_none && !table.names().is_empty() {
             return Err(Error::data(format!(
                 "the rows have none of the model's columns, which are {}",
                 quote_all(names)
@@ -218,12 +219,15 @@ impl Query {
     }
 }
 
+/// Rows to learn from come with their `role_columns`, and are cleaned as those of a fit are.
 pub(super) fn read_rows(
     model: &Model,
     data: &Data,
     names: Option<&[String]>,
+    role_columns: Option<&[String]>,
     limits: &Limits,
 ) -> Result<Table> {
+    let (is_learning, role_columns) = (role_columns.is_some(), role_columns.unwrap_or_default());
     names.map(|names| check_names(names, "/columns")).transpose()?;
     let own = model.input_columns();
     if let Input::Documents { terms, .. } = model.scorer().input() {
@@ -232,7 +236,8 @@ pub(super) fn read_rows(
         let shape = DocumentShape {
             names,
             defaults,
-            columns: &[],
+            columns: role_columns,
+            is_learning,
             text_keys,
             is_exclusive: false,
             is_scoring: true,
@@ -240,8 +245,12 @@ pub(super) fn read_rows(
         return data.documents(shape, limits);
     }
     let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
-    let own = Some(&own[..]);
-    data.table(TableShape { names, defaults: own, optional, keep: own, is_scoring: true }, limits)
+    let keep = [&own, role_columns].concat();
+    let (defaults, keep) = (Some(&own[..]), Some(&keep[..]));
+    data.table(
+        TableShape { names, defaults, optional, keep, is_scoring: true, is_learning },
+        limits,
+    )
 }
 
 fn parse_outputs(model: &Model, list: &str) -> Result<Vec<Output>> {

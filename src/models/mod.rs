@@ -34,6 +34,7 @@ mod stored;
 mod tail;
 mod tail_table;
 mod text;
+mod update;
 mod warning;
 
 pub use document::{Candidate, Document, Summary, now};
@@ -48,4 +49,5 @@ pub use registry::examples;
 pub use request::{Fit, FitRequest};
 pub use score::{Output, Prediction, Sample, Sampling};
 pub use stored::Stored;
+pub use update::{Statistics, StatisticsRequest, Update, UpdateRequest, statistics};
 pub use warning::Warning;

@@ -13,6 +13,7 @@ use super::portrait::Portrait;
 use super::registry::{Fitted, Loaded};
 use super::score::{ColumnType, Input, Output, Prediction, Sample, Sampling, Scorer, Scoring};
 use super::tail::TailTable;
+use super::update::UpdateState;
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
@@ -57,6 +58,7 @@ impl Model {
                 _ => None,
             },
             candidates: Vec::new(),
+            update_state: None,
         };
         Self { document, trace: Trace::default(), tail: None, excerpt: None, scorer: loaded.scorer }
     }
@@ -68,6 +70,7 @@ impl Model {
         model.document.summary.fit =
             Some(FitSummary { bootstrap: errors.replicates, ..fitted.summary });
         model.document.standard_errors = errors.values;
+        model.document.update_state = fitted.update_state;
         model.document.summary.warnings = [fitted.warnings, errors.warnings].concat();
         // A table of one would only repeat `fit`.
         if fitted.candidates.len() > 1 {
@@ -111,7 +114,9 @@ impl Model {
             names.chain(warnings.iter().flat_map(|warning| [&warning.code, &warning.message]));
         // Errors are held as JSON values, which take several times a number's size.
         let copies = if self.document.standard_errors.is_some() { 4 } else { 1 };
-        let numbers = 3 * self.trace.objective.len() + copies * self.scorer.numbers_held();
+        let numbers = 3 * self.trace.objective.len()
+            + copies * self.scorer.numbers_held()
+            + self.document.update_state.as_ref().map_or(0, UpdateState::numbers_held);
         1024 + texts.map(|text| text.len() + 32).sum::<usize>()
             + 8 * numbers
             + 160 * self.document.candidates.len()
@@ -149,7 +154,13 @@ impl Model {
     }
 
     fn example_text(&self) -> String {
-        self.document.top_terms.iter().flatten().next().map(|terms| terms.join(" ")).unwrap_or_default()
+        self.document
+            .top_terms
+            .iter()
+            .flatten()
+            .next()
+            .map(|terms| terms.join(" "))
+            .unwrap_or_default()
     }
 
     /// The cells of a row in a body.

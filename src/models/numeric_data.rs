@@ -6,8 +6,7 @@ use crate::data::{ColumnSummary, Labels, Rows};
 use crate::error::{Error, Result, quote, quote_all};
 use crate::numeric::random;
 
-/// Within these, the squares and products of cells stay far from the ends of `f64`.
-const LARGEST: f64 = 1e100;
+/// Above this, the squares and products of differences stay far from the end of `f64`.
 const FINEST: f64 = 1e-100;
 
 pub struct NumericData<'a> {
@@ -26,16 +25,12 @@ impl<'a> NumericData<'a> {
         let weights = roles.read_weights(table)?;
         let labels = roles.read_labels(table, limits)?;
         let (places, ignored) = roles.numeric_columns(table)?;
-        let columns =
-            places.iter().map(|&place| table.numbers(place)).collect::<Result<Vec<_>>>()?;
+        let columns = places
+            .iter()
+            .map(|&place| table.moderate_numbers(place))
+            .collect::<Result<Vec<_>>>()?;
         let names: Vec<_> = places.iter().map(|&place| table.columns[place].name.clone()).collect();
 
-        for (column, &place) in columns.iter().zip(&places) {
-            if let Some(row) = column.iter().position(|cell| cell.abs() > LARGEST) {
-                let problem = format!("{:e} is beyond 1e100; rescale the column", column[row]);
-                return Err(table.cell_error(row, place, &problem));
-            }
-        }
         let summarise = |column: &&[f64]| ColumnSummary::of(column, weights.as_deref());
         let summaries: Vec<_> = columns.iter().map(summarise).collect();
         if summaries.iter().all(ColumnSummary::is_empty) {

@@ -18,6 +18,8 @@ pub enum Algorithm {
     Em,
     /// Classification EM: each row goes wholly to its likeliest component.
     Hard,
+    /// An M-step after each part of the rows, which takes fewer passes over large data.
+    Incremental,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, ToSchema)]
@@ -57,7 +59,8 @@ pub struct OptionsRequest {
     /// The same request gives the same bits on one machine, at any thread count.
     #[schema(value_type = Option<u64>, default = 0)]
     seed: Option<Whole>,
-    /// `em` by default; `hard` gives each row wholly to one component.
+    /// `em` by default; `hard` gives each row wholly to one component; `incremental` takes an M-step
+    /// after each part of the rows.
     algorithm: Option<Algorithm>,
     /// False gives textbook EM, iterate for iterate.
     #[schema(default = true)]
@@ -66,12 +69,35 @@ pub struct OptionsRequest {
     criterion: Option<Criterion>,
     /// Adds `standard_errors` to the model.
     standard_errors: Option<StandardErrorMethod>,
-    /// How many resamples the bootstrap fits.
-    #[schema(value_type = Option<u64>, default = 200, minimum = 2)]
+    /// How many resamples the bootstrap fits; 200 by default.
+    // With no `default`, which generated clients would send without `bootstrap` too.
+    #[schema(value_type = Option<u64>, minimum = 2)]
     replicates: Option<Whole>,
     /// Keep a random sample of the rows with the model, for its plots. It is never exported.
     #[schema(default = true)]
     keep_sample: Option<bool>,
+}
+
+/// Limits on the EM that an update runs over its new rows.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object of options")]
+pub struct UpdateOptions {
+    /// 1 adds the rows' statistics under the old model, and takes one M-step.
+    #[schema(value_type = Option<u64>, default = 1000, minimum = 1)]
+    max_iterations: Option<Whole>,
+    #[schema(value_type = Option<u64>, default = 60000, minimum = 1)]
+    time_limit_ms: Option<Whole>,
+    /// Per new row.
+    #[schema(default = 1e-8, minimum = 0)]
+    tolerance: Option<f64>,
+}
+
+impl UpdateOptions {
+    pub fn check(self, limits: &Limits) -> Result<Options> {
+        let Self { max_iterations, time_limit_ms, tolerance } = self;
+        OptionsRequest { max_iterations, time_limit_ms, tolerance, ..Default::default() }
+            .check(limits)
+    }
 }
 
 /// Checked, with the defaults filled in.
@@ -126,7 +152,7 @@ impl OptionsRequest {
             return Err(Error::field("/options/tolerance", "`tolerance` must be 0 or more"));
         }
         let assignment = match self.algorithm {
-            None | Some(Algorithm::Em) => Assignment::Soft,
+            None | Some(Algorithm::Em | Algorithm::Incremental) => Assignment::Soft,
             Some(Algorithm::Hard) => Assignment::Hard,
         };
         Ok(Options {
@@ -138,6 +164,7 @@ impl OptionsRequest {
                 seed: self.seed.map_or(0, |seed| seed.0),
                 // Hard assignments move in jumps, which leaves nothing smooth to extrapolate.
                 accelerate: self.accelerate.unwrap_or(true) && assignment == Assignment::Soft,
+                incremental: matches!(self.algorithm, Some(Algorithm::Incremental)),
             },
             time_limit: Duration::from_millis(time_ms.unwrap_or(limits.time_ms.min(60_000)) as u64),
             assignment,

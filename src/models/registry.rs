@@ -10,11 +10,12 @@ use super::options::Options;
 use super::score::Scorer;
 use super::standard_errors::StandardErrors;
 use super::tail::TailTable;
+use super::update::UpdateState;
 use super::warning::Warning;
 use super::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
 use crate::data::{Roles, Table, json};
 use crate::em::{Control, Trace};
-use crate::error::{Error, Result, unknown};
+use crate::error::{Error, Result, quote_all, unknown};
 use crate::limits::Limits;
 
 /// A fit request without its `model`, read but not yet checked against a type.
@@ -58,6 +59,7 @@ pub struct Fitted {
     pub standard_errors: StandardErrors,
     pub trace: Trace,
     pub tail: Option<TailTable>,
+    pub update_state: Option<UpdateState>,
 }
 
 /// A checked request with its data laid out. Only the fit is left to do.
@@ -70,6 +72,8 @@ pub trait ModelType: Sized {
     const NAME: &'static str;
     /// Whether its rows are documents, and not cells in columns.
     const READS_DOCUMENTS: bool = false;
+    /// Whether its statistics can stand in for its rows, as incremental EM, updates and shards need.
+    const IS_ADDITIVE: bool = false;
 
     /// Columns that are read beside the modelled ones, such as an exposure.
     fn side_columns(&self) -> Vec<String> {
@@ -114,6 +118,14 @@ macro_rules! model_types {
 
             pub fn reads_documents(&self) -> bool {
                 match self { $(Self::$variant(_) => <$spec>::READS_DOCUMENTS,)+ }
+            }
+
+            /// `lack` ends the sentence that refuses the other types.
+            pub fn check_additive(&self, lack: &str) -> Result<()> {
+                let additive = [$((<$spec>::NAME, <$spec>::IS_ADDITIVE),)+].into_iter().filter(|own| own.1);
+                let (names, name) = (additive.map(|own| own.0).collect::<Vec<_>>(), self.type_name());
+                let refusal = || format!("a `{name}` model {lack}; that takes one of {}", quote_all(&names));
+                if names.contains(&name) { Ok(()) } else { Err(Error::unsupported(refusal())) }
             }
 
             pub fn side_columns(&self) -> Vec<String> {

@@ -79,6 +79,10 @@ impl Fit {
         let data = payload.data(request.data, request.file)?;
         let spec = ModelSpec::read(request.model)?;
         let options = request.options.unwrap_or_default().check(limits)?;
+        if options.settings.incremental {
+            spec.check_additive("cannot be fitted incrementally")
+                .map_err(|own| own.at("/options/algorithm"))?;
+        }
         request.name.as_deref().map(check_name).transpose()?;
         request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
         let per_row = |field, raw: Option<&RawValue>| {

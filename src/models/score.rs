@@ -9,6 +9,7 @@ use super::matrix::{Matrix, Written};
 use super::portrait::Portrait;
 use super::shapes::Cell;
 use super::tail::{Density, TailTable, Tails};
+use super::update::{Learned, Lesson};
 use super::warning::Warning;
 use crate::data::Levels;
 use crate::data::Rows;
@@ -229,6 +230,10 @@ pub trait Scorer: Send + Sync {
 
     fn sample(&self, _: &Sampling, _: &mut Random, _: &Control) -> Result<(Matrix, Vec<i32>)> {
         Err(cannot("draw rows"))
+    }
+
+    fn learn(&self, _: &Lesson) -> Result<Learned> {
+        Err(cannot("be updated"))
     }
 }
 

@@ -21,6 +21,12 @@ pub fn maximize(proportions: &mut [f64], counts: &[f64], is_held: impl Fn(usize)
     gain
 }
 
+/// How much better `after` explains the expected `counts`.
+pub fn gain(before: &[f64], after: &[f64], counts: &[f64]) -> f64 {
+    let each = before.iter().zip(after).zip(counts).filter(|((old, new), _)| old.min(**new) > 0.0);
+    each.map(|((old, new), count)| count * (new.ln() - old.ln())).sum()
+}
+
 /// The gradient of the expected log-likelihood in one proportion.
 pub fn gradient(proportion: f64, count: f64) -> f64 {
     if proportion > 0.0 { count / proportion } else { 0.0 }

@@ -10,8 +10,8 @@ use tokio::sync::Notify;
 
 use super::shelf::Shelf;
 use super::{
-    Capacity, Claim, Idempotency, Job, Listing, Page, Status, Store, Submission, Usage, no_job,
-    no_model,
+    Capacity, Claim, Idempotency, Job, Listing, Page, Status, Store, Submission, Succession, Usage,
+    no_job, no_model,
 };
 use crate::em::Progress;
 use crate::error::{Error, Result};
@@ -81,15 +81,37 @@ impl MemoryStore {
         }
     }
 
-    fn insert(&self, model: Arc<Model>) -> Result<()> {
+    fn insert(&self, model: Arc<Model>, succession: &Succession) -> Result<()> {
         let (id, bytes) = (model.id().to_owned(), model.bytes());
         let mut models = self.write_models();
-        self.capacity.check(models.shelf.len(), models.bytes + bytes)?;
+        let versions = model.summary().name.as_ref().and_then(|name| models.versions.get(name));
+        let versions = versions.map_or(&[][..], Vec::as_slice);
+        succession.check(versions.last().map(String::as_str))?;
+        let old = versions[..versions.len().saturating_sub(succession.keep.get() - 1)].to_vec();
+        let freed: usize = old.iter().filter_map(|id| Some(models.shelf.get(id)?.bytes())).sum();
+        self.capacity.check(models.shelf.len() - old.len(), models.bytes - freed + bytes)?;
+        old.iter().try_for_each(|id| models.remove(id))?;
         models.bytes += bytes;
         if let Some(name) = &model.summary().name {
             models.versions.entry(name.clone()).or_default().push(id.clone());
         }
         models.shelf.insert(id, model);
+        Ok(())
+    }
+}
+
+impl Models {
+    fn remove(&mut self, id: &str) -> Result<()> {
+        let model = self.shelf.remove(id).ok_or_else(|| no_model(id))?;
+        self.bytes -= model.bytes();
+        if let Some(name) = &model.summary().name
+            && let Some(ids) = self.versions.get_mut(name)
+        {
+            ids.retain(|other| other != id);
+            if ids.is_empty() {
+                self.versions.remove(name);
+            }
+        }
         Ok(())
     }
 }
@@ -151,8 +173,12 @@ impl Store for MemoryStore {
         self.capacity.check(models.shelf.len(), models.bytes + 1)
     }
 
-    async fn insert_model(&self, model: Arc<Model>) -> Result<()> {
-        self.insert(model)
+    async fn insert_version(&self, model: Arc<Model>, succession: Succession) -> Result<()> {
+        self.insert(model, &succession)
+    }
+
+    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+        self.model(reference).await
     }
 
     async fn model(&self, reference: &str) -> Result<Arc<Model>> {
@@ -174,19 +200,8 @@ impl Store for MemoryStore {
 
     async fn delete_model(&self, reference: &str) -> Result<()> {
         let mut models = self.write_models();
-        for id in models.versions.remove(reference).unwrap_or_else(|| vec![reference.to_owned()]) {
-            let model = models.shelf.remove(&id).ok_or_else(|| no_model(reference))?;
-            models.bytes -= model.bytes();
-            if let Some(name) = &model.summary().name
-                && let Some(ids) = models.versions.get_mut(name)
-            {
-                ids.retain(|other| *other != id);
-                if ids.is_empty() {
-                    models.versions.remove(name);
-                }
-            }
-        }
-        Ok(())
+        let ids = models.versions.remove(reference).unwrap_or_else(|| vec![reference.to_owned()]);
+        ids.iter().try_for_each(|id| models.remove(id))
     }
 
     async fn create_job(
@@ -267,7 +282,9 @@ impl Store for MemoryStore {
         progress: Progress,
         outcome: Result<Arc<Model>>,
     ) -> Result<()> {
-        let save = |model: Arc<Model>| self.insert(model.clone()).map(|()| model.id().to_owned());
+        let save = |model: Arc<Model>| {
+            self.insert(model.clone(), &Succession::ANY).map(|()| model.id().to_owned())
+        };
         let mut jobs = self.live_jobs();
         if jobs.claimed(claim).is_some() {
             jobs.end(&claim.id, |job| {

@@ -8,6 +8,7 @@ mod sql;
 #[cfg(test)]
 pub mod tests;
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -66,6 +67,27 @@ pub struct Usage {
     pub queued_jobs: usize,
 }
 
+/// How a model joins the versions of its name.
+pub struct Succession {
+    /// The id that must still be the newest.
+    pub follows: Option<String>,
+    /// With the new one.
+    pub keep: NonZeroUsize,
+}
+
+impl Succession {
+    const ANY: Self = Self { follows: None, keep: NonZeroUsize::MAX };
+
+    fn check(&self, newest: Option<&str>) -> Result<()> {
+        if self.follows.as_deref().is_none_or(|id| Some(id) == newest) {
+            return Ok(());
+        }
+        let detail =
+            "another request changed this name first, and nothing was added; send it again";
+        Err(Error::new(Code::UpdateConflict, detail))
+    }
+}
+
 fn no_model(reference: &str) -> Error {
     Error::new(Code::ModelNotFound, format!("no model has the id or name {}", quote(reference)))
 }
@@ -102,9 +124,18 @@ pub trait Store: Send + Sync {
     async fn check_room(&self) -> Result<()>;
 
     /// A full store refuses the model. It never drops another to make room.
-    async fn insert_model(&self, model: Arc<Model>) -> Result<()>;
+    async fn insert_model(&self, model: Arc<Model>) -> Result<()> {
+        self.insert_version(model, Succession::ANY).await
+    }
 
+    /// Also deletes the versions of the model's name that are now too old, which makes room.
+    async fn insert_version(&self, model: Arc<Model>, succession: Succession) -> Result<()>;
+
+    /// Another replica's change may take half a second to show.
     async fn model(&self, reference: &str) -> Result<Arc<Model>>;
+
+    /// With no such delay.
+    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>>;
 
     /// Their summaries, as JSON.
     async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>>;

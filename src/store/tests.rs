@@ -102,7 +102,8 @@ macro_rules! suite {
 }
 
 suite! {
-    every store: a_name_is_its_newest_version, lists_come_in_pages, deleting_frees_room,
+    every store: a_name_is_its_newest_version, one_of_many_successors_wins, old_versions_make_room,
+        lists_come_in_pages, deleting_frees_room,
         a_job_runs_from_the_queue_to_its_model, only_the_latest_claim_counts, a_canceled_job_leaves_no_model,
         a_job_whose_model_finds_no_room_fails, a_key_holds_until_its_job_expires, no_job_is_claimed_twice;
     durable: all_is_there_after_a_restart, a_lease_runs_out, the_queue_is_bounded;
@@ -123,6 +124,36 @@ async fn a_name_is_its_newest_version(url: &str) {
         assert_eq!(code(store.delete_model(reference).await), Some(Code::ModelNotFound));
         assert_eq!(code(store.cancel_job(reference).await), Some(Code::JobNotFound));
     }
+}
+
+async fn one_of_many_successors_wins(url: &str) {
+    let (store, parent) = (open(url, ROOMY).await.unwrap(), model("a"));
+    store.insert_model(parent.clone()).await.unwrap();
+    let succeed = async || {
+        let follows = Some(parent.id().to_owned());
+        code(store.insert_version(model("a"), Succession { follows, ..Succession::ANY }).await)
+    };
+    let codes = tokio::join!(succeed(), succeed(), succeed(), succeed());
+    let refused = <[_; 4]>::from(codes).into_iter().flatten();
+    assert_eq!(Vec::from_iter(refused), [Code::UpdateConflict; 3]);
+    store.delete_model("a").await.unwrap();
+    assert_eq!(succeed().await, Some(Code::UpdateConflict));
+}
+
+async fn old_versions_make_room(url: &str) {
+    let (store, versions) =
+        (open(url, Capacity { models: 3, ..ROOMY }).await.unwrap(), ["a"; 5].map(model));
+    let keep = |count: usize| Succession { follows: None, keep: count.try_into().unwrap() };
+    store.insert_model(model("other")).await.unwrap();
+    for version in &versions {
+        store.insert_version(version.clone(), keep(2)).await.unwrap();
+        assert_eq!(store.newest_model("a").await.unwrap().id(), version.id());
+    }
+    assert_eq!(code(store.insert_version(model("a"), keep(3)).await), Some(Code::StoreFull));
+    for (at, version) in versions.iter().enumerate() {
+        assert_eq!(store.model(version.id()).await.is_ok(), at >= 3);
+    }
+    assert!(store.model("other").await.is_ok());
 }
 
 async fn lists_come_in_pages(url: &str) {

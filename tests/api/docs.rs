@@ -76,6 +76,7 @@ fn every_documented_command_succeeds() {
         let (app, folder) = (App::start(), tempfile::tempdir().unwrap());
         std::fs::create_dir(folder.path().join("examples")).unwrap();
         names("examples")
+            .filter(|own| own.contains('.'))
             .for_each(|own| std::fs::write(folder.path().join(&own), data::file(&own)).unwrap());
         for words in commands(&data::file(&name)) {
             (if words[0] == "curl" { curl } else { estep })(&app, &words, folder.path());

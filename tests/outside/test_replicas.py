@@ -27,6 +27,19 @@ def test_a_change_on_one_replica_shows_on_another_within_a_second(serve, postgre
     wait_for(lambda: other.get(PREDICT).status_code == 404, seconds=1)
 
 
+def test_updates_on_several_replicas_each_count_or_get_409(serve, postgres):
+    replicas = [serve(postgres.flag) for _ in range(3)]
+    replicas[0].post("/fit", json=FAITHFUL).raise_for_status()
+
+    def update(turn):
+        return replicas[turn % 3].post("/models/geyser/update", json={"data": [[2, 54]]})
+
+    with ThreadPoolExecutor(6) as pool:
+        statuses = Counter(answer.status_code for answer in pool.map(update, range(60)))
+    assert set(statuses) <= {201, 409} and statuses[201] >= 20
+    assert update(0).json()["fit"]["rows"] == 272 + statuses[201] + 1
+
+
 def test_any_replica_repeats_cancels_or_takes_over_a_job(serve, postgres):
     one = serve(postgres.flag, "--shutdown-grace-s=0")
     request = {"json": lasting(600_000), "headers": {"Idempotency-Key": "one"}}

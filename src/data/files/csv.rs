@@ -32,8 +32,8 @@ pub fn read(
     reading: &mut Reading,
 ) -> Result<Lines> {
     let Some(body) = Body::find(text, options, sink, reading)? else { return Ok(Lines::default()) };
-    let is_scoring = sink.naming().is_scoring;
-    if !is_scoring && body.is_one_line() {
+    let is_scoring = sink.naming().is_scoring && !sink.naming().is_learning;
+    if !sink.naming().is_scoring && body.is_one_line() {
         return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
     }
     let (mut profiles, mut total_line) = (vec![Profile::default(); body.width], None);

@@ -51,6 +51,13 @@ pub fn detect(
     let is_number = |cell: &str| options.is_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
     // A tie goes to the later one, since commas also stand in numbers and pipes in text.
     let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
+    // Too wide to sample, which the full read will report.
+    let first = text.lines().next().unwrap_or_default();
+    let is_vast =
+        |own: &Delimiter| first.bytes().filter(|&byte| byte == own.byte()).count() >= SAMPLE_CELLS;
+    if let Some(delimiter) = candidates.into_iter().find(is_vast) {
+        return Ok(delimiter);
+    }
     let merit = |delimiter| {
         let records = split(delimiter);
         let (width, count) = usual_width(&records);

@@ -256,6 +256,7 @@ impl Plan for BlockPlan {
             Concern::ComponentEmpty.about_components(empty, "no nodes; try fewer components"),
         );
         Ok(Fitted {
+            update_state: None,
             loaded: load(self.spec, self.clock, parameters),
             columns: self.columns,
             component_names: None,

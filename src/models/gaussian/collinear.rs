@@ -1,5 +1,8 @@
 //! Finds columns that are exact linear functions of earlier ones.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use crate::data::Rows;
 use crate::models::numeric_data::NumericData;
 use crate::numeric::cholesky::{append_row, finish_row};
@@ -13,14 +16,15 @@ const SUSPECT: f64 = 1e-10;
 const OF_RESOLUTION: f64 = 0.02;
 
 /// `column = centre + sum of slope * (other - its centre)`
-#[derive(Clone)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Dependence {
     pub column: usize,
     pub centre: f64,
     pub terms: Vec<Term>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = DependenceTerm)]
 pub struct Term {
     pub column: usize,
     pub centre: f64,

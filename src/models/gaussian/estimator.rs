@@ -160,6 +160,16 @@ impl Estimator for Candidate<'_> {
         Ok(Step { parameters: next, gain })
     }
 
+    fn rebase(&self, from: &State, to: &State, statistics: &mut [f64]) {
+        self.e_step().rebase(&from.mixture, &to.mixture, statistics);
+    }
+
+    fn gain(&self, from: &State, to: &State, statistics: &[f64]) -> f64 {
+        let (moments, noise_count) = self.e_step().unpack(&from.mixture, statistics);
+        gain(&from.mixture, &to.mixture, &moments, noise_count, &Control::default())
+            .unwrap_or(f64::NAN)
+    }
+
     fn variety(&self) -> Variety {
         let Problem { rows, given, noise, .. } = self.problem;
         let has_one_part = self.components == 1 && noise.is_none() || rows.is_fully_labelled();

@@ -19,6 +19,10 @@ impl Floor {
         Self { variances: columns.iter().map(ColumnSummary::least_variance).collect() }
     }
 
+    pub fn of_deviations(deviations: &[f64]) -> Self {
+        Self { variances: deviations.iter().map(|deviation| deviation.powi(2)).collect() }
+    }
+
     pub fn none(columns: usize) -> Self {
         Self { variances: vec![1e-290; columns] }
     }

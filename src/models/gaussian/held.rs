@@ -120,6 +120,24 @@ impl Held {
         Err(Error::unsupported(format!("`{}` {problem}", name.name())).at("/fixed"))
     }
 
+    pub fn flag_count(components: usize, width: usize) -> usize {
+        1 + components * (1 + 2 * width)
+    }
+
+    /// The noise, the weights, the means, the variances.
+    pub fn flags(&self) -> impl Iterator<Item = &bool> {
+        let cells = self.means.iter().chain(&self.variances).flatten();
+        std::iter::once(&self.noise_weight).chain(&self.weights).chain(cells)
+    }
+
+    pub fn from_flags(flags: &[bool], components: usize) -> Self {
+        let (weights, cells) = flags[1..].split_at(components);
+        let mut means: Vec<_> =
+            cells.chunks(cells.len() / components / 2).map(<[bool]>::to_vec).collect();
+        let variances = means.split_off(components);
+        Self { noise_weight: flags[0], weights: weights.to_vec(), means, variances }
+    }
+
     /// The same for the columns at `kept` alone.
     pub fn marginal(self, kept: &[usize]) -> Self {
         let select = |flags: &Vec<bool>| kept.iter().map(|&column| flags[column]).collect();
@@ -185,7 +203,7 @@ impl Held {
             .count()
         {
             held if held == width => 0,
-            held => structure.free_parameters(1, width) - held,
+            held => structure.free_parameters(1, width).saturating_sub(held),
         };
         (0..if structure.is_shared() { 1 } else { components }).map(of_one).sum()
     }

@@ -24,6 +24,7 @@ mod portrait;
 mod prior;
 mod reduction;
 mod report;
+mod resume;
 mod scorer;
 mod spec;
 mod starts;
@@ -31,4 +32,5 @@ mod structure;
 mod uncertainty;
 
 pub use parameters::GaussianParameters;
+pub use reduction::SetAside;
 pub use spec::GaussianSpec;

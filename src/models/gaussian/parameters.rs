@@ -65,9 +65,9 @@ impl GaussianParameters {
 pub fn load(spec: GaussianSpec, mut mixture: Mixture, as_matrices: bool) -> Loaded {
     mixture.prefer_diagonals();
     Loaded {
-        spec: ModelSpec::GaussianMixture(spec),
+        spec: ModelSpec::GaussianMixture(spec.clone()),
         parameters: Parameters::GaussianMixture(GaussianParameters::new(&mixture, as_matrices)),
-        scorer: Box::new(GaussianScorer::new(mixture, as_matrices)),
+        scorer: Box::new(GaussianScorer::new(spec, mixture, as_matrices)),
     }
 }
 

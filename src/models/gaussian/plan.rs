@@ -13,7 +13,7 @@ use super::reduction::{Allowed, Reduction};
 use super::spec::{Covariance, GaussianSpec};
 use super::starts::Groundwork;
 use crate::data::json::OneOrMany;
-use crate::data::{BLOCK_ROWS, Rows};
+use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, select};
 use crate::error::{Error, Result};
 use crate::models::choice::{Counts, known_names};
@@ -21,6 +21,7 @@ use crate::models::extent::present;
 use crate::models::numeric_data::{NumericData, search_sample};
 use crate::models::options::Options;
 use crate::models::registry::{Fitted, Plan, Training};
+use crate::models::update::flagged;
 use crate::models::warning::Warning;
 use crate::numeric::Layout;
 
@@ -36,6 +37,9 @@ pub struct GaussianPlan {
     /// The rows with every column, where the problem's rows lack some.
     pub whole_rows: Option<Rows>,
     pub columns: Vec<String>,
+    /// These two are of every column too.
+    pub summaries: Vec<ColumnSummary>,
+    pub fixed: Vec<usize>,
     pub known_names: Vec<String>,
     pub warnings: Vec<Warning>,
 }
@@ -107,6 +111,7 @@ impl GaussianPlan {
             let whole = noise.complete(Noise::spanning(0.0, &data.summaries), "/init");
             whole.map(|whole| whole.marginal(&reduction.kept))
         });
+        let fixed = flagged(held.flags());
         let problem = Problem {
             sample: search_sample(
                 &rows,
@@ -128,6 +133,8 @@ impl GaussianPlan {
             whole_rows: reduction.is_needed().then(|| data.lay_out(&Vec::from_iter(0..width))),
             known_names: known_names(data.labels.as_ref(), training)?,
             columns: data.names,
+            summaries: data.summaries,
+            fixed,
             options: *options,
             spec,
             counts,

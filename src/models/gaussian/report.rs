@@ -2,17 +2,19 @@
 
 use super::collapse::{Flaw, flaws};
 use super::estimator::{Candidate, State};
+use super::mixture::Mixture;
 use super::parameters::load;
 use super::plan::GaussianPlan;
 use super::spec::Covariance;
 use super::uncertainty::Winner;
-use crate::em::{Control, Halt, Selection, Standing};
+use crate::em::{Control, Halt, Selection, Standing, expect_rows};
 use crate::error::Result;
 use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::{self, FitSummary};
 use crate::models::registry::Fitted;
 use crate::models::standard_errors::StandardErrors;
 use crate::models::tail::{Density, training_tail};
+use crate::models::update::UpdateState;
 use crate::models::warning::{Concern, Warning};
 use crate::numeric::{Layout, dot};
 
@@ -34,7 +36,8 @@ impl GaussianPlan {
         }
         let summary = FitSummary::of(winner, &selection);
         let table = self.table(candidates, &selection);
-        let state = self.in_order(selection.run.parameters.clone());
+        let order = self.order(&selection.run.parameters);
+        let state = selection.run.parameters.clone().reordered(&order);
         let flaws = flaws(winner, &state, control);
         let mut mixture = self.reduction.restore(state.mixture.clone()).ok_or(Halt::Breakdown)?;
         mixture.prefer_diagonals();
@@ -44,7 +47,15 @@ impl GaussianPlan {
         warnings.extend(flaw_warnings(&flaws));
         warnings.extend(blocked_choice(winner, &table));
         let covariance = self.covariances[selection.winner % self.covariances.len()];
+        let found = &selection.run.sums.statistics;
         Ok(Fitted {
+            update_state: Some(self.update_state(
+                winner,
+                covariance,
+                &mixture,
+                (found, &order),
+                control,
+            )?),
             tail: training_tail(
                 &mixture,
                 self.whole_rows.as_ref().unwrap_or(&self.problem.rows),
@@ -69,7 +80,40 @@ impl GaussianPlan {
         })
     }
 
-    fn in_order(&self, state: State) -> State {
+    /// From the statistics that the run `found`, whose components now stand in this `order`.
+    fn update_state(
+        &self,
+        winner: &Candidate,
+        covariance: Covariance,
+        mixture: &Mixture,
+        (found, order): (&[f64], &[usize]),
+        control: &Control,
+    ) -> Result<UpdateState> {
+        let structure = covariance.structure().for_width(mixture.width());
+        let statistics = match &self.whole_rows {
+            Some(rows) => {
+                let whole = Candidate { rows, structure, ..winner.clone() };
+                expect_rows(&whole, &mixture.clone().into(), &control.without_time_limit())?
+                    .statistics
+            }
+            None => {
+                let each: Vec<_> = found.chunks(winner.e_step().component_len()).collect();
+                order.iter().chain([&order.len()]).flat_map(|&own| each[own]).copied().collect()
+            }
+        };
+        Ok(UpdateState {
+            fixed: self.fixed.clone(),
+            least_deviations: self
+                .summaries
+                .iter()
+                .map(|own| own.least_variance().sqrt())
+                .collect(),
+            set_aside: self.reduction.for_updates(structure.layout(), &self.summaries),
+            ..UpdateState::new(statistics, self.problem.assignment)
+        })
+    }
+
+    fn order(&self, state: &State) -> Vec<usize> {
         let means: Vec<_> =
             state.mixture.normals.iter().map(|own| self.reduction.restore_row(&own.mean)).collect();
         let mut order: Vec<usize> = (0..means.len()).collect();
@@ -78,7 +122,7 @@ impl GaussianPlan {
                 means[a].partial_cmp(&means[b]).unwrap_or(std::cmp::Ordering::Equal)
             });
         }
-        state.reordered(&order)
+        order
     }
 
     fn table(

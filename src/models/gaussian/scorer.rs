@@ -5,6 +5,8 @@ use rand::RngExt;
 use super::gaps::conditional_bytes;
 use super::impute::impute;
 use super::mixture::{Mixture, Scratch, density_cost};
+use super::resume;
+use super::spec::GaussianSpec;
 use crate::data::Rows;
 use crate::em::{Assignment, Control, Expectation, Halt};
 use crate::error::Result;
@@ -16,6 +18,7 @@ use crate::models::memberships::{self, LOG_DENSITY};
 use crate::models::portrait::Portrait;
 use crate::models::score::{Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::{Density, Tails};
+use crate::models::update::{Learned, Lesson, placeholder_rows};
 use crate::models::warning::Warning;
 use crate::numeric::{Random, add_scaled, arg_max, draw_index, standard_normals};
 
@@ -91,18 +94,19 @@ impl Density for Mixture {
 }
 
 pub struct GaussianScorer {
+    spec: GaussianSpec,
     mixture: Mixture,
     as_matrices: bool,
     tails: Tails,
 }
 
 impl GaussianScorer {
-    pub fn new(mixture: Mixture, as_matrices: bool) -> Self {
-        Self { mixture, as_matrices, tails: Tails::default() }
+    pub fn new(spec: GaussianSpec, mixture: Mixture, as_matrices: bool) -> Self {
+        Self { spec, mixture, as_matrices, tails: Tails::default() }
     }
 
-    fn rows(&self, query: &Query, limits: &Limits) -> Result<Rows> {
-        let rows = query.numeric_rows()?;
+    /// Checks the memory that their gaps will take.
+    fn admit(&self, rows: Rows, limits: &Limits) -> Result<Rows> {
         if self.as_matrices {
             let runs = rows.blocks().map(|block| block.gaps.len()).max().unwrap_or(0);
             let gaps =
@@ -150,7 +154,7 @@ impl Scorer for GaussianScorer {
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {
-        let rows = self.rows(scoring.query, scoring.limits)?;
+        let rows = self.admit(scoring.query.numeric_rows()?, scoring.limits)?;
         let width = memberships::width(scoring, self.mixture.parts());
         let scores = self.mixture.scores(&rows, width, scoring.control)?;
         let tail_probability =
@@ -168,7 +172,16 @@ impl Scorer for GaussianScorer {
         limits: &Limits,
         control: &Control,
     ) -> Result<(Matrix, Vec<Warning>)> {
-        Ok((impute(&self.mixture, &self.rows(query, limits)?, draws, control)?, Vec::new()))
+        let rows = self.admit(query.numeric_rows()?, limits)?;
+        Ok((impute(&self.mixture, &rows, draws, control)?, Vec::new()))
+    }
+
+    fn learn(&self, lesson: &Lesson) -> Result<Learned> {
+        let rows = match lesson.batch() {
+            Some(batch) => self.admit(batch.numeric_rows()?, lesson.limits)?,
+            None => placeholder_rows(self.columns(), lesson.weight()),
+        };
+        resume::learn(&self.spec, &self.mixture, self.as_matrices, rows, lesson)
     }
 
     fn sample(

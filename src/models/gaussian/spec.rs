@@ -120,6 +120,7 @@ impl GaussianSpec {
 
 impl ModelType for GaussianSpec {
     const NAME: &'static str = "gaussian_mixture";
+    const IS_ADDITIVE: bool = true;
 
     fn plan(self, training: Training) -> Result<Box<dyn Plan>> {
         Ok(Box::new(plan::GaussianPlan::new(self, &training)?))

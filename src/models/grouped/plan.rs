@@ -161,6 +161,7 @@ impl Plan for GroupedPlan {
         let density =
             |category: usize| (pools.log_probability(category, &run.parameters), counts[category]);
         Ok(Fitted {
+            update_state: None,
             standard_errors: StandardErrors::of(
                 &Winner { candidate, run: &run, settings: options.settings },
                 &options,

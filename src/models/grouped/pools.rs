@@ -13,6 +13,7 @@ use crate::numeric::{Random, random};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
+#[schema(as = GroupedMultinomialParameters)]
 pub struct GroupedParameters {
     /// By name. They add up to 1.
     #[serde(default)]

@@ -8,10 +8,13 @@ use crate::error::Result;
 use crate::models::matrix::Matrix;
 use crate::models::portrait::{Marginals, Portrait};
 use crate::models::score::{Output, Prediction, Scorer, Scoring};
+use crate::models::update::{Learned, Lesson};
 use crate::numeric::nearest::nearest;
 use crate::numeric::{Aligned, Isa};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
+// So that a Gaussian mixture's parameters do not match this schema too.
+#[serde(deny_unknown_fields)]
 pub struct KMeansParameters {
     /// By component, then by column.
     means: Vec<Vec<f64>>,
@@ -104,6 +107,10 @@ impl Scorer for Centres {
 
     fn portrait(&self) -> Portrait<'_> {
         Portrait::Cells(self)
+    }
+
+    fn learn(&self, lesson: &Lesson) -> Result<Learned> {
+        super::resume::learn(self, lesson)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -1,19 +1,22 @@
 //! Lloyd's algorithm as E- and M-steps. The objective is minus half the inertia.
 
+use std::slice::ChunksExact;
+
 use rand::RngExt;
 
 use super::centres::{Centres, Nearest};
 use crate::data::{BLOCK_ROWS, Block, ColumnSummary, Rows, UNLABELLED};
 use crate::em::{Control, Estimator, Expectation, Halt, Origin, Step, Variety};
 use crate::models::seeds::{Seeder, Spacing};
-use crate::numeric::{Factored, LN_TAU, Random, Symmetric, arg_max};
+use crate::numeric::{Factored, LN_TAU, Random, Symmetric, arg_max, difference};
 
 /// What all candidates of a job share.
 pub struct Problem {
     pub rows: Rows,
     pub sample: Option<Rows>,
     pub columns: Vec<ColumnSummary>,
-    pub seeder: Seeder,
+    /// Absent in an update, which makes no start.
+    pub seeder: Option<Seeder>,
     /// From `init`: empty, or an entry for each component.
     pub given: Vec<Option<Vec<f64>>>,
     /// Empty, or `[K][d]`: which cells of the means are fixed.
@@ -27,6 +30,10 @@ impl Problem {
 
     pub fn is_ordered(&self) -> bool {
         !self.given.is_empty() || self.rows.is_labelled()
+    }
+
+    fn seeder(&self) -> Result<&Seeder, Halt> {
+        self.seeder.as_ref().ok_or(Halt::Breakdown)
     }
 
     fn holds(&self, cell: usize) -> bool {
@@ -49,7 +56,7 @@ pub struct Candidate<'a> {
 impl Candidate<'_> {
     /// A component's statistics are its weight, its rows' summed offsets from its centre `[d]`,
     /// and the weight of their gaps `[d]`.
-    fn by_component<'s>(&self, statistics: &'s [f64]) -> impl Iterator<Item = &'s [f64]> {
+    pub fn by_component<'s>(&self, statistics: &'s [f64]) -> ChunksExact<'s, f64> {
         statistics.chunks_exact(1 + 2 * self.rows.width())
     }
 
@@ -95,7 +102,7 @@ impl Candidate<'_> {
         control: &Control,
     ) -> Result<Centres, Halt> {
         let identity = Factored::new(Symmetric::from_diagonal(vec![1.0; self.rows.width()]));
-        let means = self.problem.seeder.centres(
+        let means = self.problem.seeder()?.centres(
             known,
             &identity.ok_or(Halt::Breakdown)?,
             spacing,
@@ -216,6 +223,28 @@ impl Estimator for Candidate<'_> {
         Ok(Step { parameters: next, gain })
     }
 
+    fn rebase(&self, from: &Centres, to: &Centres, statistics: &mut [f64]) {
+        let width = from.width;
+        for (component, own) in statistics.chunks_exact_mut(1 + 2 * width).enumerate() {
+            for (column, shift) in
+                difference(to.get(component), from.get(component)).iter().enumerate()
+            {
+                own[1 + column] -= (own[0] - own[1 + width + column]) * shift;
+            }
+        }
+    }
+
+    fn gain(&self, from: &Centres, to: &Centres, statistics: &[f64]) -> f64 {
+        let of_component = |(component, own): (usize, &[f64])| {
+            let (offsets, gaps) = own[1..].split_at(from.width);
+            let shifts = difference(to.get(component), from.get(component));
+            let each = shifts.iter().zip(offsets).zip(gaps);
+            each.map(|((shift, offset), gaps)| shift * (offset - (own[0] - gaps) * shift / 2.0))
+                .sum::<f64>()
+        };
+        self.by_component(statistics).enumerate().map(of_component).sum()
+    }
+
     fn variety(&self) -> Variety {
         let problem = self.problem;
         if self.components == 1 || problem.has_whole_init() || problem.rows.is_fully_labelled() {
@@ -248,7 +277,8 @@ impl Estimator for Candidate<'_> {
             Origin::Hasty => {
                 known.resize(self.components, None);
                 for mean in &mut known {
-                    mean.get_or_insert_with(|| problem.seeder.random_row(random));
+                    let seeder = problem.seeder()?;
+                    mean.get_or_insert_with(|| seeder.random_row(random));
                 }
             }
             Origin::Neighbour(centres) => {

@@ -3,6 +3,7 @@
 mod centres;
 mod estimator;
 mod plan;
+mod resume;
 mod spec;
 
 pub use centres::KMeansParameters;

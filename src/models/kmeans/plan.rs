@@ -12,6 +12,7 @@ use crate::models::numeric_data::{NumericData, search_sample};
 use crate::models::options::Options;
 use crate::models::registry::{Fitted, Plan, Training};
 use crate::models::seeds::Seeder;
+use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::{Concern, Warning};
 
 pub struct KMeansPlan {
@@ -43,7 +44,7 @@ impl KMeansPlan {
         }
         let sample =
             search_sample(&rows, &data.summaries, 100 * counts.most(), options.settings.seed);
-        let seeder = Seeder::new(sample.as_ref().unwrap_or(&rows), &data.summaries);
+        let seeder = Some(Seeder::new(sample.as_ref().unwrap_or(&rows), &data.summaries));
         Ok(Self {
             known_names: known_names(data.labels.as_ref(), training)?,
             problem: Problem { rows, sample, seeder, columns: data.summaries, given, held },
@@ -95,7 +96,14 @@ impl Plan for KMeansPlan {
         let (means, order): (Vec<_>, Vec<usize>) = means.into_iter().unzip();
         let empty = (0..order.len()).filter(|&component| empty.contains(&order[component]));
         warnings.extend(Concern::ComponentEmpty.about_components(empty, "no row is nearest to it"));
+        let each: Vec<_> = winner.by_component(&run.sums.statistics).collect();
+        let statistics = order.iter().flat_map(|&own| each[own]).copied().collect();
         Ok(Fitted {
+            update_state: Some(UpdateState {
+                statistics,
+                fixed: flagged(&problem.held),
+                ..Default::default()
+            }),
             loaded: load(Centres::new(&means)),
             columns,
             component_names: component_names(&known_names, winner.components),

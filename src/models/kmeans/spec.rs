@@ -66,6 +66,7 @@ pub fn load(centres: Centres) -> Loaded {
 
 impl ModelType for KMeansSpec {
     const NAME: &'static str = "kmeans";
+    const IS_ADDITIVE: bool = true;
 
     fn plan(self, training: Training) -> Result<Box<dyn Plan>> {
         Ok(Box::new(KMeansPlan::new(&self, &training)?))

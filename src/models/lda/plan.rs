@@ -158,6 +158,7 @@ impl Plan for LdaPlan {
             ..FitSummary::of(&winner, &selection)
         };
         Ok(Fitted {
+            update_state: None,
             warnings: limit_warnings(&selection, settings, &table),
             loaded: load(self.spec, self.data.vocabulary, state, &self.data.document_shares),
             columns: self.data.columns,

@@ -1,5 +1,7 @@
 //! A mixture of one size, as the driver sees it.
 
+use std::sync::OnceLock;
+
 use super::distribution::{Distribution, Scratch, Slots};
 use super::embedding::Embedding;
 use super::families::{Bounds, Domain};
@@ -24,6 +26,20 @@ pub struct Profile {
     pub is_numeric: bool,
 }
 
+impl Profile {
+    /// All that an M-step needs.
+    pub fn new(summary: ColumnSummary, least_deviation: f64) -> Self {
+        let typical = summary.mean.abs().max(summary.scale());
+        Self {
+            least_relative_deviation: (least_deviation / typical).max(1e-12),
+            allows_zero: false,
+            is_numeric: false,
+            least_deviation,
+            summary,
+        }
+    }
+}
+
 /// What all candidates of a job share.
 pub struct Problem {
     pub variables: Vec<Variable>,
@@ -32,8 +48,8 @@ pub struct Problem {
     /// With equal rows merged.
     pub rows: Rows,
     pub sample: Option<Rows>,
-    /// Of the sample, or else of all rows.
-    pub embedding: Embedding,
+    /// Made when a start first needs it.
+    pub embedding: OnceLock<Embedding>,
     pub assignment: Assignment,
     /// From `init` and `fixed`: empty, or an entry for each of the flat parameters.
     pub given: Vec<Option<f64>>,
@@ -43,6 +59,16 @@ pub struct Problem {
 }
 
 impl Problem {
+    /// Of the sample, or else of all rows.
+    pub fn embedding(&self) -> &Embedding {
+        let rows = self.sample.as_ref().unwrap_or(&self.rows);
+        self.embedding.get_or_init(|| Embedding::new(rows, &self.slots, &self.variables))
+    }
+
+    pub fn least_deviations(&self) -> Vec<f64> {
+        self.profiles.iter().map(|profile| profile.least_deviation).collect()
+    }
+
     pub fn has_whole_init(&self) -> bool {
         !self.given.is_empty() && self.given.iter().all(Option::is_some)
     }
@@ -195,6 +221,22 @@ impl Estimator for Candidate<'_> {
         }
         let is_finite = gain.is_finite() && next.values.iter().all(|value| value.is_finite());
         if is_finite { Ok(Step { parameters: next, gain }) } else { Err(Halt::Breakdown) }
+    }
+
+    fn rebase(&self, from: &State, to: &State, statistics: &mut [f64]) {
+        for term in &self.shape.terms {
+            let [from, to] = [from, to].map(|state| &state.values[term.values.clone()]);
+            term.law().rebase(from, to, &mut statistics[term.sums.clone()]);
+        }
+    }
+
+    fn gain(&self, from: &State, to: &State, statistics: &[f64]) -> f64 {
+        let of_term = |term: &Term| {
+            let [from, to] = [from, to].map(|state| &state.values[term.values.clone()]);
+            term.law().gain(from, to, &statistics[term.sums.clone()])
+        };
+        simplex::gain(&from.values, &to.values, &statistics[..self.shape.components])
+            + self.shape.terms.iter().map(of_term).sum::<f64>()
     }
 
     fn variety(&self) -> Variety {

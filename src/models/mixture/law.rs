@@ -67,6 +67,14 @@ pub trait Law: Sync {
 
     fn maximize(&self, sums: &[f64], bounds: Bounds, parameters: &mut [f64]) -> Update;
 
+    /// Restates `sums` that were taken under `from` as if under `to`.
+    fn rebase(&self, _from: &[f64], _to: &[f64], _sums: &mut [f64]) {}
+
+    fn gain(&self, from: &[f64], to: &[f64], sums: &[f64]) -> f64;
+
+    /// Whether some cells have these `sums`, whose weight is positive.
+    fn is_possible(&self, sums: &[f64]) -> bool;
+
     fn gradient(&self, parameters: &[f64], sums: &[f64]) -> Vec<f64>;
 
     /// The mean and variance of a cell, given that it lies in the `interval`. Levels have none.
@@ -210,6 +218,19 @@ impl<F: Family> Law for Vectorized<F> {
         let (member, sums) = (F::new(parameters), as_sums(sums));
         let floored = member.match_moments(sums, bounds, parameters);
         Update { gain: member.gain(sums, &F::new(parameters)), floored }
+    }
+
+    fn rebase(&self, from: &[f64], to: &[f64], sums: &mut [f64]) {
+        let statistics = F::new(from).rebase(as_sums(sums), &F::new(to));
+        sums[1..].copy_from_slice(&statistics);
+    }
+
+    fn gain(&self, from: &[f64], to: &[f64], sums: &[f64]) -> f64 {
+        F::new(from).gain(as_sums(sums), &F::new(to))
+    }
+
+    fn is_possible(&self, sums: &[f64]) -> bool {
+        F::is_possible([sums[1] / sums[0], sums[2] / sums[0]])
     }
 
     fn gradient(&self, parameters: &[f64], sums: &[f64]) -> Vec<f64> {

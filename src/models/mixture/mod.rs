@@ -14,6 +14,7 @@ mod observed;
 mod plan;
 mod portrait;
 mod report;
+mod resume;
 mod scorer;
 mod shape;
 mod spec;

@@ -2,7 +2,7 @@
 
 use super::columns;
 use super::distribution::Slots;
-use super::embedding::{Embedding, stand_ins};
+use super::embedding::stand_ins;
 use super::estimator::{Candidate, Problem, Profile};
 use super::existence::Extent;
 use super::given::{Written, read_held};
@@ -79,7 +79,7 @@ impl MixturePlan {
             options.settings.seed,
         );
         let problem = Problem {
-            embedding: Embedding::new(sample.as_ref().unwrap_or(&rows), &slots, &variables),
+            embedding: Default::default(),
             row_count: rows.total_weight().max(merged.original_rows as f64),
             assignment: options.assignment,
             variables,
@@ -151,12 +151,9 @@ fn profile(
         ColumnSummary::of(&stand_ins(rows, slots, variable, column), Some(rows.weights()));
     let least_deviation = summary.least_variance().sqrt();
     Profile {
-        least_relative_deviation: (least_deviation / summary.mean.abs().max(summary.scale()))
-            .max(1e-12),
         allows_zero: Extent::of(rows, slots, column, variable.kinds[0]).allows_zero(),
         is_numeric: is_numeric && !variable.is_categorical(),
-        least_deviation,
-        summary,
+        ..Profile::new(summary, least_deviation)
     }
 }
 

@@ -13,6 +13,7 @@ use crate::models::choice::{component_names, limit_warnings};
 use crate::models::document::FitSummary;
 use crate::models::registry::Fitted;
 use crate::models::standard_errors::StandardErrors;
+use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::{Concern, Warning};
 
 impl MixturePlan {
@@ -48,8 +49,14 @@ impl MixturePlan {
             state.values.clone(),
         );
         let tail = scorer.training_tail(&self.observed.0, &self.observed.1, control)?;
+        let update_state = Some(UpdateState {
+            fixed: flagged(&problem.held),
+            least_deviations: problem.least_deviations(),
+            ..UpdateState::new(statistics.clone(), problem.assignment)
+        });
         let fit = Winner { candidate: *winner, state, statistics, settings: self.options.settings };
         Ok(Fitted {
+            update_state,
             standard_errors: StandardErrors::of(&fit, &self.options, control)?,
             loaded: scorer.into_loaded(),
             columns: problem.variables.iter().map(|variable| variable.name.clone()).collect(),

@@ -24,8 +24,8 @@ use crate::models::portrait::Portrait;
 use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{ColumnType, Output, Prediction, Sampling, Scorer, Scoring};
 use crate::models::tail::TailTable;
-use crate::models::warning::Warning;
-use crate::models::warning::unseen_warning;
+use crate::models::update::{Learned, Lesson};
+use crate::models::warning::{Warning, unseen_warning};
 use crate::numeric::{Random, arg_max, draw_index};
 
 pub struct MixtureScorer {
@@ -299,6 +299,10 @@ impl Scorer for MixtureScorer {
             })?,
             warnings,
         ))
+    }
+
+    fn learn(&self, lesson: &Lesson) -> Result<Learned> {
+        self.resume(lesson)
     }
 
     fn sample(

@@ -63,6 +63,7 @@ impl MixtureSpec {
 
 impl ModelType for MixtureSpec {
     const NAME: &'static str = "mixture";
+    const IS_ADDITIVE: bool = true;
 
     fn side_columns(&self) -> Vec<String> {
         self.roles().map(|(_, column)| column.clone()).collect()

@@ -79,7 +79,7 @@ impl Candidate<'_> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Shares, Halt> {
-        let (embedding, components) = (&self.problem.embedding, self.shape.components);
+        let (embedding, components) = (self.problem.embedding(), self.shape.components);
         let stretches = standard_normals(embedding.points.width(), random)
             .into_iter()
             .map(|z| (stretch * z).exp());
@@ -114,7 +114,7 @@ impl Candidate<'_> {
 
     /// The rows in their order along the line between two of them, or along one axis.
     fn along_a_direction(&self, random: &mut Random) -> Vec<usize> {
-        let embedding = &self.problem.embedding;
+        let embedding = self.problem.embedding();
         let mut direction = standard_normals(embedding.points.width(), random);
         if random.random_bool(0.5) {
             let axis = random.random_range(0..direction.len());

@@ -67,6 +67,8 @@ pub struct Candidate<'a> {
     pub given: Option<&'a State>,
     /// Infinite, but while annealing.
     pub longest: f64,
+    /// Whether the corpus is only the latest of the model's documents.
+    pub is_resumed: bool,
 }
 
 impl Candidate<'_> {
@@ -190,6 +192,11 @@ impl Estimator for Candidate<'_> {
         Ok(Step { parameters: next, gain })
     }
 
+    fn gain(&self, from: &State, to: &State, statistics: &[f64]) -> f64 {
+        let (sizes, counts) = statistics.split_at(self.components);
+        simplex::gain(&from.weights, &to.weights, sizes) + from.topics.gain(&to.topics, counts, 0.0)
+    }
+
     fn variety(&self) -> Variety {
         match self.corpus.rows.is_labelled() {
             _ if self.components == 1
@@ -240,6 +247,7 @@ impl Estimator for Candidate<'_> {
     }
 
     fn is_degenerate(&self, state: &State) -> bool {
-        state.weights.iter().any(|weight| weight * (self.corpus.rows.len() as f64) < 1e-3)
+        let is_empty = |weight: &f64| weight * (self.corpus.rows.len() as f64) < 1e-3;
+        !self.is_resumed && state.weights.iter().any(is_empty)
     }
 }

@@ -2,6 +2,7 @@
 
 mod estimator;
 mod plan;
+mod resume;
 mod scorer;
 mod spec;
 

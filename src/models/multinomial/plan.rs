@@ -4,12 +4,13 @@ use super::estimator::{Candidate, State};
 use super::scorer::{MultinomialParameters, load};
 use super::spec::MultinomialSpec;
 use crate::em::{Control, select};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::models::choice::{Counts, component_names, falling, known_names, limit_warnings};
 use crate::models::document::FitSummary;
 use crate::models::options::Options;
 use crate::models::registry::{Fitted, Plan, Training};
 use crate::models::text::{Corpus, TrainingCorpus};
+use crate::models::update::UpdateState;
 use crate::models::warning::Concern;
 
 pub struct MultinomialPlan {
@@ -24,10 +25,7 @@ pub struct MultinomialPlan {
 
 impl MultinomialPlan {
     pub fn new(spec: MultinomialSpec, training: &Training) -> Result<Self> {
-        let smoothing = spec.smoothing.unwrap_or(0.1);
-        if !(0.0..=1e15).contains(&smoothing) {
-            return Err(Error::field("/model/smoothing", "`smoothing` is a count from 0 to 1e15"));
-        }
+        let smoothing = spec.smoothing()?;
         let data = Corpus::for_training(training, spec.filter())?;
         let given = training
             .init
@@ -63,6 +61,7 @@ impl Plan for MultinomialPlan {
             assignment,
             given,
             longest: f64::INFINITY,
+            is_resumed: false,
         };
         let candidates: Vec<_> = counts.to_fit.iter().map(candidate).collect();
         let selection = select(
@@ -89,7 +88,10 @@ impl Plan for MultinomialPlan {
         warnings.extend(
             Concern::ComponentEmpty.about_components(empty, "no documents; try fewer components"),
         );
+        let each = selection.run.sums.statistics.chunks_exact(order.len());
+        let statistics = each.flat_map(|row| order.iter().map(|&k| row[k])).collect();
         Ok(Fitted {
+            update_state: Some(UpdateState::new(statistics, assignment)),
             component_names: component_names(&known_names, order.len()),
             loaded: load(spec, data.vocabulary, state, &data.document_shares),
             columns: data.columns,

@@ -17,6 +17,7 @@ use crate::models::registry::{Loaded, ModelSpec, Parameters};
 use crate::models::score::{Input, Output, Prediction, Scorer, Scoring};
 use crate::models::simplex;
 use crate::models::text::{Corpus, Topics, Vocabulary};
+use crate::models::update::{Learned, Lesson};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -29,6 +30,14 @@ pub struct MultinomialParameters {
 }
 
 impl MultinomialParameters {
+    pub(super) fn new(vocabulary: &Vocabulary, state: &State) -> Self {
+        Self {
+            weights: state.weights.clone(),
+            vocabulary: vocabulary.terms.names.clone(),
+            probabilities: state.topics.rows(),
+        }
+    }
+
     /// The terms and the parameters that are written at `root`.
     pub fn read(text: &str, root: &str, limits: &Limits) -> Result<(Vec<String>, State)> {
         let Self { weights, vocabulary, probabilities } = json::read_object(text, root)?;
@@ -43,6 +52,7 @@ impl MultinomialParameters {
 }
 
 struct MultinomialScorer {
+    spec: MultinomialSpec,
     vocabulary: Vocabulary,
     state: State,
     top_terms: Vec<Vec<String>>,
@@ -55,16 +65,12 @@ pub fn load(
     document_shares: &[f64],
 ) -> Loaded {
     spec.components = Some(OneOrMany::One(state.weights.len().into()));
-    let parameters = MultinomialParameters {
-        weights: state.weights.clone(),
-        vocabulary: vocabulary.terms.names.clone(),
-        probabilities: state.topics.rows(),
-    };
+    let parameters = MultinomialParameters::new(&vocabulary, &state);
     let top_terms = state.topics.top_terms(&vocabulary, document_shares);
     Loaded {
-        spec: ModelSpec::Multinomial(spec),
+        spec: ModelSpec::Multinomial(spec.clone()),
         parameters: Parameters::Multinomial(parameters),
-        scorer: Box::new(MultinomialScorer { vocabulary, state, top_terms }),
+        scorer: Box::new(MultinomialScorer { spec, vocabulary, state, top_terms }),
     }
 }
 
@@ -91,6 +97,10 @@ impl Scorer for MultinomialScorer {
 
     fn portrait(&self) -> Portrait<'_> {
         Portrait::Terms { terms: &self.vocabulary.terms, chances: &self.state.topics.probabilities }
+    }
+
+    fn learn(&self, lesson: &Lesson) -> Result<Learned> {
+        super::resume::learn(&self.vocabulary, &self.state, self.spec.smoothing()?, lesson)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Prediction> {

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::plan::MultinomialPlan;
 use super::scorer::{self, MultinomialParameters};
 use crate::data::json::{OneOrMany, Whole};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::registry::{Loaded, ModelType, Plan, Training};
@@ -46,6 +46,13 @@ pub struct MultinomialSpec {
 }
 
 impl MultinomialSpec {
+    pub fn smoothing(&self) -> Result<f64> {
+        let refusal = || Error::field("/model/smoothing", "`smoothing` is a count from 0 to 1e15");
+        Some(self.smoothing.unwrap_or(0.1))
+            .filter(|own| (0.0..=1e15).contains(own))
+            .ok_or_else(refusal)
+    }
+
     pub fn filter(&self) -> Filter<'_> {
         let Self { min_documents, max_document_share, .. } = *self;
         Filter { stop_words: self.stop_words.as_deref(), min_documents, max_document_share }
@@ -54,6 +61,7 @@ impl MultinomialSpec {
 
 impl ModelType for MultinomialSpec {
     const NAME: &'static str = "multinomial_mixture";
+    const IS_ADDITIVE: bool = true;
     const READS_DOCUMENTS: bool = true;
 
     fn plan(self, training: Training) -> Result<Box<dyn Plan>> {

@@ -206,6 +206,7 @@ impl Plan for PcaPlan {
             false => selection.run.parameters.on_principal_axes().ok_or(Halt::Breakdown)?,
         };
         Ok(Fitted {
+            update_state: None,
             tail: training_tail(&model, &self.rows, control)?,
             loaded: self.spec.with_model(model),
             columns: self.columns,

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::data::{Documents, Levels, Texts, check_names, words};
 use crate::error::{Error, Result};
 use crate::models::score::{Output, Prediction, Scoring};
-use crate::models::warning::Concern;
+use crate::models::warning::{Concern, Warning};
 
 /// The fields of `model` that leave terms out.
 #[derive(Clone, Copy)]
@@ -85,12 +85,16 @@ impl Vocabulary {
         (documents, unseen)
     }
 
-    /// Adds each document's count of `unseen` words to its scores.
-    pub fn with_unseen(prediction: Prediction, unseen: Vec<f64>, scoring: &Scoring) -> Prediction {
+    pub fn unseen_warning(unseen: &[f64]) -> Option<Warning> {
         let total: f64 = unseen.iter().sum();
         let message = || format!("{total} words are not in the vocabulary, and were left out");
+        (total > 0.0).then(|| Concern::UnseenTerms.warn(message()))
+    }
+
+    /// Adds each document's count of `unseen` words to its scores.
+    pub fn with_unseen(prediction: Prediction, unseen: Vec<f64>, scoring: &Scoring) -> Prediction {
         Prediction {
-            warnings: Vec::from_iter((total > 0.0).then(|| Concern::UnseenTerms.warn(message()))),
+            warnings: Vec::from_iter(Self::unseen_warning(&unseen)),
             unseen_terms: scoring.wants(Output::UnseenTerms).then_some(unseen),
             ..prediction
         }

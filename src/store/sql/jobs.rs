@@ -256,6 +256,9 @@ impl SqlStore {
         }
         self.drop_submission(&claim.id, &mut transaction).await?;
         if let Some(encoded) = encoded {
+            if let Some(name) = &encoded.model.summary().name {
+                self.lock_name(name, &mut transaction).await?;
+            }
             self.insert(encoded, &mut transaction).await?;
         }
         transaction.commit().await?;

@@ -13,7 +13,10 @@ use async_trait::async_trait;
 use serde_json::value::RawValue;
 use tokio::sync::Mutex;
 
-use super::{Capacity, Claim, Idempotency, Job, Listing, Page, Status, Store, Submission, Usage};
+use super::{
+    Capacity, Claim, Idempotency, Job, Listing, Page, Status, Store, Submission, Succession, Usage,
+    no_model,
+};
 use crate::em::Progress;
 use crate::error::Result;
 use crate::models::Model;
@@ -73,8 +76,13 @@ impl Store for SqlStore {
         self.capacity.check(usage.models, usage.model_bytes + 1)
     }
 
-    async fn insert_model(&self, model: Arc<Model>) -> Result<()> {
-        within(LARGE, self.save(model)).await
+    async fn insert_version(&self, model: Arc<Model>, succession: Succession) -> Result<()> {
+        within(LARGE, self.save(model, succession)).await
+    }
+
+    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+        let id = within(SMALL, self.resolve(reference)).await?;
+        within(LARGE, self.load(&id.ok_or_else(|| no_model(reference))?)).await
     }
 
     async fn model(&self, reference: &str) -> Result<Arc<Model>> {

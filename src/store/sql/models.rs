@@ -10,13 +10,16 @@ use super::database::{searchable, within};
 use super::{LARGE, SMALL, SqlStore};
 use crate::error::{Code, Error, Result};
 use crate::models::{Model, Stored};
-use crate::store::{Listing, Page, Usage, no_model};
+use crate::store::{Listing, Page, Succession, Usage, no_model};
 
 /// How long a request waits to learn whether its cached model is still the right one.
 const PATIENCE: Duration = Duration::from_millis(300);
 
 const COUNT: &str = "SELECT count(*), CAST(coalesce(sum(bytes), 0) AS BIGINT), \
                      (SELECT count(*) FROM estep_jobs WHERE status = 'queued') FROM estep_models";
+
+const NEWEST: &str =
+    "SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1";
 
 /// A model that is ready to be inserted.
 pub struct Encoded {
@@ -78,11 +81,55 @@ impl SqlStore {
         Ok(())
     }
 
-    pub(super) async fn save(&self, model: Arc<Model>) -> Result<()> {
+    pub(super) async fn save(&self, model: Arc<Model>, succession: Succession) -> Result<()> {
         let encoded = encode(model.clone()).await?;
-        self.insert(encoded, &mut *self.database.writers.acquire().await?).await?;
+        let mut transaction = self.database.writers.begin().await?;
+        let deleted = match &model.summary().name {
+            Some(name) => self.make_way(name, &succession, &mut transaction).await?,
+            None => Vec::new(),
+        };
+        self.insert(encoded, &mut transaction).await?;
+        transaction.commit().await?;
+        deleted.iter().for_each(|id| self.cache.forget(id));
         self.cache.add(&model);
         Ok(())
+    }
+
+    /// Changes to one name take turns, each until its transaction ends. SQLite has only one writer.
+    pub(super) async fn lock_name(&self, name: &str, connection: &mut AnyConnection) -> Result<()> {
+        if self.database.is_shared() {
+            let lock = "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended($1, 0))";
+            self.database.query(lock).bind(searchable(name)).execute(connection).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns the ids of the versions that it deleted.
+    async fn make_way(
+        &self,
+        name: &str,
+        succession: &Succession,
+        connection: &mut AnyConnection,
+    ) -> Result<Vec<String>> {
+        self.lock_name(name, connection).await?;
+        let newest = self
+            .database
+            .query(NEWEST)
+            .bind(name.to_owned())
+            .fetch_optional(&mut *connection)
+            .await?;
+        succession.check(newest.map(|row| row.try_get::<String, _>(0)).transpose()?.as_deref())?;
+        let delete = "DELETE FROM estep_models WHERE name = $1 AND place <= \
+                      (SELECT place FROM estep_models WHERE name = $1 ORDER BY place DESC LIMIT 1 OFFSET $2) RETURNING id";
+        let kept = (succession.keep.get() - 1).min(i32::MAX as usize) as i64;
+        let rows = self
+            .database
+            .query(delete)
+            .bind(name.to_owned())
+            .bind(kept)
+            .fetch_all(connection)
+            .await?;
+        Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
     }
 
     pub(super) async fn find(&self, reference: &str) -> Result<Arc<Model>> {
@@ -106,19 +153,17 @@ impl SqlStore {
         Ok(model)
     }
 
-    async fn resolve(&self, reference: &str) -> Result<Option<String>> {
-        let newest =
-            "SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1";
+    pub(super) async fn resolve(&self, reference: &str) -> Result<Option<String>> {
         let row = self
             .database
-            .query(newest)
+            .query(NEWEST)
             .bind(searchable(reference))
             .fetch_optional(&self.database.readers)
             .await?;
         Ok(row.map(|row| row.try_get(0)).transpose()?)
     }
 
-    async fn load(&self, id: &str) -> Result<Arc<Model>> {
+    pub(super) async fn load(&self, id: &str) -> Result<Arc<Model>> {
         if let Some((model, _)) = self.cache.get(id) {
             return Ok(model);
         }
@@ -164,7 +209,10 @@ impl SqlStore {
             .database
             .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
             .bind(searchable(reference));
-        let deleted = delete.execute(&self.database.writers).await?.rows_affected();
+        let mut transaction = self.database.writers.begin().await?;
+        self.lock_name(reference, &mut transaction).await?;
+        let deleted = delete.execute(&mut *transaction).await?.rows_affected();
+        transaction.commit().await?;
         self.cache.forget(reference);
         if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
     }

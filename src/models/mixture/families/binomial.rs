@@ -4,6 +4,7 @@ use super::{
     Bounds, Domain, Family, Info, Point, Scale, Statistics, Sums, Support, gain_in_log, times_log,
 };
 use crate::models::simplex;
+use crate::models::update::is_near;
 use crate::numeric::Random;
 
 /// Its statistics are the successes and the failures. With `ONE_TRIAL` it is the Bernoulli.
@@ -62,6 +63,10 @@ impl<const ONE_TRIAL: bool> Family for Binomial<ONE_TRIAL> {
     fn gain(&self, sums: Sums, next: &Self) -> f64 {
         gain_in_log(sums.first, self.log_success, next.log_success)
             + gain_in_log(sums.second, self.log_failure, next.log_failure)
+    }
+
+    fn is_possible([successes, failures]: Statistics) -> bool {
+        successes.min(failures) >= 0.0 && (!ONE_TRIAL || is_near(successes + failures, 1.0))
     }
 
     fn gradient(&self, sums: Sums) -> [f64; 2] {

@@ -4,6 +4,7 @@
 use super::{Bounds, Domain, Info, Scale, Statistics, Support};
 use crate::models::mixture::law::{Cells, Law, Update};
 use crate::models::simplex;
+use crate::models::update::check_counts;
 use crate::numeric::{LOG_ZERO, Random, draw_index};
 
 pub struct Categorical;
@@ -67,6 +68,14 @@ impl Law for Categorical {
             gain: simplex::maximize(probabilities, &sums[1..], |level| bounds.held[level]),
             floored: false,
         }
+    }
+
+    fn gain(&self, from: &[f64], to: &[f64], sums: &[f64]) -> f64 {
+        simplex::gain(from, to, &sums[1..])
+    }
+
+    fn is_possible(&self, sums: &[f64]) -> bool {
+        check_counts(sums[1..].iter().copied(), sums[0]).is_ok()
     }
 
     fn gradient(&self, probabilities: &[f64], sums: &[f64]) -> Vec<f64> {

@@ -63,6 +63,10 @@ impl Family for Exponential {
         sums.weight * (next.log_rate - self.log_rate) - sums.first * (next.rate - self.rate)
     }
 
+    fn is_possible([time, unused]: Statistics) -> bool {
+        time >= 0.0 && unused == 0.0
+    }
+
     fn gradient(&self, sums: Sums) -> [f64; 2] {
         [sums.weight / self.rate - sums.first, 0.0]
     }

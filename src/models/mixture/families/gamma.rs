@@ -76,11 +76,18 @@ impl Family for Gamma {
     }
 
     fn gain(&self, sums: Sums, next: &Self) -> f64 {
-        let ratio = next.per_mean / self.per_mean;
-        let excess = ratio * sums.first + sums.weight * (ratio - 1.0);
-        sums.weight * (next.normaliser - self.normaliser)
-            + next.shape * (sums.second + sums.weight * ratio.ln() - excess)
+        let [excess, log_ratio] = self.rebase(sums, next);
+        sums.weight * (next.normaliser - self.normaliser) + next.shape * (log_ratio - excess)
             - self.shape * (sums.second - sums.first)
+    }
+
+    fn rebase(&self, sums: Sums, next: &Self) -> Statistics {
+        let ratio = next.per_mean / self.per_mean;
+        [ratio * sums.first + sums.weight * (ratio - 1.0), sums.second + sums.weight * ratio.ln()]
+    }
+
+    fn is_possible([excess, log_ratio]: Statistics) -> bool {
+        excess >= -1.0 - 1e-7 && log_ratio <= (1.0 + excess + 1e-7).ln() + 1e-7
     }
 
     fn gradient(&self, sums: Sums) -> [f64; 2] {

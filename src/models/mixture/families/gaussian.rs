@@ -77,6 +77,16 @@ impl Family for Gaussian {
             - next.half_precision * self.squares_about(next.mean, sums)
     }
 
+    fn rebase(&self, sums: Sums, next: &Self) -> Statistics {
+        let shift = next.mean - self.mean;
+        let rounding = 16.0 * f64::EPSILON * sums.weight * shift * shift;
+        [sums.first - sums.weight * shift, self.squares_about(next.mean, sums) + rounding]
+    }
+
+    fn is_possible([offset, square]: Statistics) -> bool {
+        offset * offset <= square * (1.0 + 1e-7)
+    }
+
     fn gradient(&self, sums: Sums) -> [f64; 2] {
         [
             sums.first / self.variance,

@@ -70,6 +70,14 @@ impl Family for Lognormal {
         self.0.gain(sums, &next.0)
     }
 
+    fn rebase(&self, sums: Sums, next: &Self) -> Statistics {
+        self.0.rebase(sums, &next.0)
+    }
+
+    fn is_possible(means: Statistics) -> bool {
+        Gaussian::is_possible(means)
+    }
+
     fn gradient(&self, sums: Sums) -> [f64; 2] {
         self.0.gradient(sums)
     }

@@ -168,6 +168,14 @@ pub trait Family: Copy + 'static {
     /// Of that expected log-density, by the parameters.
     fn gradient(&self, sums: Sums) -> [f64; 2];
 
+    /// For statistics that are taken about the parameters: the same sums about those of `next`.
+    fn rebase(&self, sums: Sums, _next: &Self) -> Statistics {
+        [sums.first, sums.second]
+    }
+
+    /// Whether some cells have these mean statistics, up to rounding.
+    fn is_possible(means: Statistics) -> bool;
+
     /// The mean and variance of a cell.
     fn moments(&self, scale: f64) -> (f64, f64);
 

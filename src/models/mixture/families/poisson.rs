@@ -65,6 +65,10 @@ impl Family for Poisson {
             - sums.second * (next.rate - self.rate)
     }
 
+    fn is_possible([count, exposure]: Statistics) -> bool {
+        count >= 0.0 && exposure > 0.0 || count == 0.0 && exposure == 0.0
+    }
+
     fn gradient(&self, sums: Sums) -> [f64; 2] {
         [simplex::gradient(self.rate, sums.first) - sums.second, 0.0]
     }

@@ -1,8 +1,11 @@
 //! EM from one start. A run can be paused and taken up again, which is how starts are raced.
 
+mod sweeps;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::incremental::part_count;
 use super::squarem::Squarem;
 use super::stop::Distance;
 use super::{Control, Estimator, Expectation, Halt, Step, expect};
@@ -27,6 +30,7 @@ pub struct Pace {
     pub until: usize,
     pub tolerance: f64,
     pub accelerate: bool,
+    pub incremental: bool,
     /// Pause on a collapse too, since other starts are a better use of the time.
     pub until_degenerate: bool,
 }
@@ -44,7 +48,7 @@ pub struct Run<P> {
     squarem: Squarem,
 }
 
-impl<P> Run<P> {
+impl<P: Clone> Run<P> {
     pub fn begin<E: Estimator<Parameters = P>>(
         estimator: &E,
         parameters: P,
@@ -90,7 +94,13 @@ impl<P> Run<P> {
             }
             let before = self.iterations;
             let step = estimator.maximize(&self.parameters, &self.sums.statistics, control)?;
-            let may_jump = pace.accelerate && self.iterations + 2 <= pace.until;
+            // Sweeps begin and end with a whole pass.
+            if pace.incremental && self.iterations + 3 <= pace.until && part_count(estimator) > 1 {
+                self.sweep(estimator, step, pace, control)?;
+                continue;
+            }
+            let may_jump =
+                pace.accelerate && !pace.incremental && self.iterations + 2 <= pace.until;
             match previous.take().filter(|_| may_jump) {
                 Some(previous) => self.jump(estimator, &previous, step, pace, control)?,
                 None => {
@@ -101,11 +111,7 @@ impl<P> Run<P> {
                         });
                 }
             }
-            control.report(|progress| {
-                progress.iterations += self.iterations - before;
-                let best = progress.log_likelihood.get_or_insert(self.sums.log_likelihood);
-                *best = best.max(self.sums.log_likelihood);
-            });
+            report(self.iterations - before, self.sums.log_likelihood, control);
         }
         Ok(())
     }
@@ -227,4 +233,12 @@ fn land<E: Estimator>(
     let step = estimator.maximize(target, &at_target.statistics, control)?;
     let sums = expect(estimator, &step.parameters, control)?;
     Ok((at_target.objective, step, sums))
+}
+
+fn report(iterations: usize, log_likelihood: f64, control: &Control) {
+    control.report(|progress| {
+        progress.iterations += iterations;
+        let best = progress.log_likelihood.get_or_insert(log_likelihood);
+        *best = best.max(log_likelihood);
+    });
 }

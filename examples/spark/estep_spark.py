@@ -1,0 +1,293 @@
+"""Fits and scores a PySpark DataFrame through estep. docs/scale.md explains the method.
+
+Spark owns partitioning, scheduling and retries. A task only reads from the service, and Spark
+keeps one result for each partition, so a task that runs twice counts once.
+"""
+
+import gzip
+import http.client
+import io
+import json
+import math
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyspark import RDD, StorageLevel
+from pyspark.sql import DataFrame
+from pyspark.sql.types import NumericType, StructType
+
+Json = dict[str, Any]
+
+BATCH_BYTES = 8 << 20
+ATTEMPTS = 8
+# The service is near, so a proxy for the outside world is not asked.
+OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+OUTPUT_TYPES = {
+    "labels": ("int", pa.int32()),
+    "names": ("string", pa.string()),
+    "probabilities": ("array<double>", pa.list_(pa.float64())),
+    "distances": ("array<double>", pa.list_(pa.float64())),
+    "log_density": ("double", pa.float64()),
+    "tail_probability": ("double", pa.float64()),
+}
+
+
+class ServiceError(Exception):
+    """The service refused a request, or stayed out of reach."""
+
+
+@dataclass(frozen=True)
+class Service:
+    url: str
+    key: str | None = field(default=None, repr=False)
+
+    def call(self, method: str, path: str, body: Json | bytes | None = None, kind: str = "") -> Json:
+        """Waits and tries again while the service is busy or away."""
+        headers = {"Content-Type": kind or "application/json"}
+        headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
+        data = json.dumps(body, default=str).encode() if isinstance(body, dict) else body
+        request = urllib.request.Request(self.url.rstrip("/") + path, data, headers, method=method)
+        for attempt in range(ATTEMPTS):
+            time.sleep(0.1 * (2**attempt - 1))
+            try:
+                with OPENER.open(request, timeout=600) as response:
+                    answer: Json = json.loads(response.read() or "{}")
+                    return answer
+            except urllib.error.HTTPError as error:
+                problem = f"{error.code} {error.read().decode(errors='replace')}"
+                if error.code not in (429, 502, 503, 504):
+                    break
+            except (OSError, http.client.HTTPException) as error:
+                problem = str(error)
+        raise ServiceError(f"{method} {path}: {problem}")
+
+    def forget(self, reference: str) -> None:
+        """For clean-ups, which must not hide the error that led to them."""
+        with suppress(ServiceError):
+            self.call("DELETE", f"/models/{reference}")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a task finds a model. A service beside an executor is first given a copy."""
+
+    service: Service
+    model: Json
+    needs_copy: bool
+
+    @classmethod
+    def of(cls, model: Json, shared: Service, beside: Service | None) -> "Target":
+        if beside is None:
+            return cls(shared, {"id": model["id"]}, needs_copy=False)
+        return cls(beside, model | {"name": "spark-copy"}, needs_copy=True)
+
+    @contextmanager
+    def path(self) -> Iterator[str]:
+        own = self.service.call("POST", "/models", self.model) if self.needs_copy else self.model
+        try:
+            yield f"/models/{own['id']}"
+        finally:
+            if self.needs_copy:
+                self.service.forget(own["id"])
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """Numbers go as .npy. Rows with text or booleans go as compressed JSON Lines."""
+
+    columns: list[str]
+    is_numeric: bool
+
+    @classmethod
+    def of(cls, frame: DataFrame, model: Json, weights: str | None = None) -> "Encoding":
+        sides = [model["model"].get(role) for role in ("exposure", "trials", "event")]
+        columns = model["columns"] + [name for name in [*sides, weights] if name]
+        if absent := [name for name in columns if name not in frame.columns]:
+            raise ValueError(f"the DataFrame lacks the model's columns {absent}")
+        types = (frame.schema[name].dataType for name in columns)
+        return cls(columns, all(isinstance(own, NumericType) for own in types))
+
+    def encode(self, batch: pa.RecordBatch) -> bytes:
+        batch = batch.select(self.columns)
+        if not self.is_numeric:
+            lines = "\n".join(json.dumps(row, default=str) for row in batch.to_pylist())
+            return gzip.compress(lines.encode(), compresslevel=1)
+        floats = (column.cast(pa.float64(), safe=False) for column in batch.columns)
+        out = io.BytesIO()
+        np.save(out, np.stack([own.to_numpy(zero_copy_only=False) for own in floats]).T)
+        return out.getvalue()
+
+    def send(self, service: Service, path: str, body: bytes, **fields: str | None) -> Json:
+        fields["columns"] = json.dumps(self.columns) if self.is_numeric else None
+        query = urllib.parse.urlencode({key: own for key, own in fields.items() if own})
+        kind = "application/x-npy" if self.is_numeric else "application/x-ndjson"
+        return service.call("POST", f"{path}?{query}", body, kind)
+
+
+@dataclass(frozen=True)
+class Sums:
+    rows: float = 0.0
+    log_likelihood: float = 0.0
+    # One zero adds to a list of any length.
+    statistics: NDArray[np.float64] = field(default_factory=lambda: np.zeros(1))
+    # A message for each code.
+    warnings: dict[str, str] = field(default_factory=dict)
+
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(
+            self.rows + other.rows,
+            self.log_likelihood + other.log_likelihood,
+            self.statistics + other.statistics,
+            other.warnings | self.warnings,
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    model: Json
+    # Of all rows, before each iteration.
+    log_likelihoods: list[float]
+    converged: bool
+    # By code, such as levels or terms that the sample lacked.
+    warnings: dict[str, str]
+
+
+def fit(
+    frame: DataFrame,
+    service: Service,
+    model: Json,
+    *,
+    name: str | None = None,
+    weights: str | None = None,
+    beside: Service | None = None,
+    start: Json | None = None,
+    sample_rows: int = 50_000,
+    max_iterations: int = 100,
+    tolerance: float = 1e-8,
+    seed: int = 0,
+) -> Result:
+    """Fits `model`, the field of a fit request, to the columns of `frame`, and stores the result.
+
+    The executors use `service` too, unless `beside` names one that each reaches on its own
+    machine. `start` is a model to set out from, in place of a fit to `sample_rows` rows.
+    """
+    interim = f"spark-{uuid.uuid4().hex}"
+    frame = frame.filter(frame[weights].isNull() | (frame[weights] != 0)) if weights else frame
+    batches = None
+    try:
+        if start is None:
+            request = {"model": model, "weights": weights, "name": interim}
+            request |= {"data": sample(frame, sample_rows, seed), "options": {"seed": seed}}
+            current = service.call("POST", "/fit", request)
+        else:
+            current = service.call("POST", "/models", start | {"name": interim})
+        encoding = Encoding.of(frame, current, weights)
+        batches = encoded(frame, encoding).persist(StorageLevel.MEMORY_AND_DISK)
+        course, sums, converged = [], Sums(), False
+        while len(course) < max_iterations and not converged:
+            task = partial(expect, Target.of(current, service, beside), encoding, weights)
+            sums = batches.mapPartitions(task).treeReduce(Sums.__add__)
+            current = maximize(service, current, sums)
+            course.append(sums.log_likelihood)
+            unit = abs(course[-1]) if current["model"]["type"] == "kmeans" else sums.rows
+            converged = distance_left(course) < tolerance * unit
+        current["fit"] |= {"iterations": len(course)}
+        current["fit"] |= {"stop_reason": "converged"} if converged else {}
+        stored = service.call("POST", "/models", current | {"name": name})
+        return Result(stored, course, converged, sums.warnings)
+    finally:
+        service.forget(interim)
+        if batches is not None:
+            batches.unpersist()
+
+
+def predict(
+    frame: DataFrame,
+    service: Service,
+    reference: str,
+    outputs: Sequence[str] = ("labels",),
+    *,
+    beside: Service | None = None,
+) -> DataFrame:
+    """Adds a column for each of `outputs`. A name is looked up once, so one version scores all."""
+    if wrong := [own for own in outputs if own not in OUTPUT_TYPES or own in frame.columns]:
+        raise ValueError(f"{wrong}: outputs are new columns, from {list(OUTPUT_TYPES)}")
+    model = service.call("GET", f"/models/{urllib.parse.quote(reference, safe='')}")
+    target, encoding = Target.of(model, service, beside), Encoding.of(frame, model)
+
+    def score(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        with target.path() as path:
+            for batch in bounded(batches):
+                body, asked = encoding.encode(batch), ",".join(outputs)
+                answer = encoding.send(target.service, f"{path}/predict", body, outputs=asked)
+                for own in outputs:
+                    batch = batch.append_column(own, pa.array(answer[own], OUTPUT_TYPES[own][1]))
+                yield batch
+
+    added = StructType.fromDDL(", ".join(f"{own} {OUTPUT_TYPES[own][0]}" for own in outputs))
+    assert isinstance(added, StructType)
+    return frame.mapInArrow(score, StructType([*frame.schema, *added]))
+
+
+def sample(frame: DataFrame, rows: int, seed: int) -> list[Json]:
+    share = min(1.0, rows / max(frame.count(), 1))
+    drawn: list[Json] = frame.sample(share, seed).toArrow().to_pylist()
+    return drawn
+
+
+def bounded(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        size = max(batch.nbytes, 8 * batch.num_rows * batch.num_columns, 1)
+        rows = max(batch.num_rows * BATCH_BYTES // size, 1)
+        yield from (batch.slice(first, rows) for first in range(0, batch.num_rows, rows))
+
+
+def encoded(frame: DataFrame, encoding: Encoding) -> "RDD[bytes]":
+    """Made once, so that an iteration only moves bytes."""
+
+    def encode(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in bounded(batches):
+            yield pa.record_batch({"body": [encoding.encode(batch)]})
+
+    quoted = ["`" + name.replace("`", "``") + "`" for name in encoding.columns]
+    return frame.select(quoted).mapInArrow(encode, "body binary").rdd.map(lambda row: bytes(row[0]))
+
+
+def expect(
+    target: Target, encoding: Encoding, weights: str | None, bodies: Iterable[bytes]
+) -> Iterator[Sums]:
+    total = Sums()
+    with target.path() as path:
+        for body in bodies:
+            own = encoding.send(target.service, f"{path}/statistics", body, weights=weights)
+            warnings = {each["code"]: each["message"] for each in own.get("warnings", [])}
+            total += Sums(own["rows"], own["log_likelihood"], np.array(own["statistics"]), warnings)
+    yield total
+
+
+def maximize(service: Service, model: Json, sums: Sums) -> Json:
+    """By id, so that a repeated request gives the same model again."""
+    request = {"model_id": model["id"], "rows": sums.rows, "log_likelihood": sums.log_likelihood}
+    request |= {"statistics": sums.statistics.tolist(), "keep_versions": ATTEMPTS + 1}
+    return service.call("POST", f"/models/{model['id']}/update", request)
+
+
+def distance_left(course: list[float]) -> float:
+    """Near an optimum the gains shrink by a steady ratio, so what is left is a geometric series."""
+    if len(course) < 3:
+        return math.inf
+    earlier, last = abs(course[-2] - course[-3]), abs(course[-1] - course[-2])
+    if last <= 1e-14 * abs(course[-1]):
+        return 0.0
+    return last / (1 - last / earlier) if last < earlier else math.inf

@@ -1,0 +1,80 @@
+//! `/models/{id}/statistics` and `/models/{id}/update`
+
+use std::sync::Arc;
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+
+use super::body::Upload;
+use super::flat::Form;
+use super::params::ModelPath;
+use super::{App, reply};
+use crate::em::Control;
+use crate::error::{Code, Result};
+use crate::jobs::blocking;
+use crate::models::{self, Document, Statistics, StatisticsRequest, Update, UpdateRequest};
+use crate::store::Succession;
+
+/// How often an update starts over after another replica's came first.
+const RETRIES: usize = 3;
+
+/// Run one E-step over a shard of the rows
+///
+/// It changes nothing, so it is safe to repeat. Add the shards' answers, and send the sum to `update`.
+#[utoipa::path(
+    post, path = "/models/{id}/statistics", operation_id = "statistics", tag = "fitting", params(ModelPath),
+    request_body(content = StatisticsRequest, example = json!({"data": [[3.6, 79], [1.8, null]]})),
+    responses((status = 200, description = "Sums over the rows", body = Statistics)),
+)]
+pub async fn statistics(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    upload: Upload,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
+    let expect = move |control: &Control| {
+        reply::json(&models::statistics(&model, &body.open(Form::Statistics)?, &limits, control)?)
+    };
+    app.scoring.run(expect).await
+}
+
+/// Make a new model from this one and new rows, or summed statistics
+///
+/// The new model keeps the name, whose oldest versions are then deleted. Updates of one name take
+/// turns, so each counts. An update by id starts from that version, whichever is the newest.
+#[utoipa::path(
+    post, path = "/models/{id}/update", operation_id = "update", tag = "fitting", params(ModelPath),
+    request_body(content = UpdateRequest, example = json!({"data": [[3.6, 79], [1.8, 54]], "decay": 0.99})),
+    responses((
+        status = 201, description = "The stored model", body = Document,
+        headers(("Location" = String, description = "The model's path")),
+    )),
+)]
+pub async fn update(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    upload: Upload,
+) -> Result<Response> {
+    let ticket = Arc::new(app.fits.admit()?);
+    let body = upload.read().await?;
+    let limits = body.envelope.limits.clone();
+    let payload = Arc::new(blocking(|| body.open(Form::Update)).await?);
+    let _turn = app.turns.take(&id).await;
+    let mut retries = 0..RETRIES;
+    loop {
+        let parent = app.store.newest_model(&id).await?;
+        let follows = (parent.id() != id).then(|| parent.id().to_owned());
+        let (payload, limits) = (payload.clone(), limits.clone());
+        let work = move |control: &Control| Update::run(&parent, &payload, &limits, control);
+        let update = app.fits.run(ticket.clone(), &Control::default(), work).await?;
+        let keep = update.keep_versions.unwrap_or(app.keep_versions);
+        let model = Arc::new(update.model);
+        match app.store.insert_version(model.clone(), Succession { follows, keep }).await {
+            Err(error) if error.code == Code::UpdateConflict && retries.next().is_some() => {}
+            Err(error) => return Err(error),
+            Ok(()) => return reply::stored(&app, model).await,
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! New rows for a stored model, with their weights and labels.
+
+use serde_json::value::RawValue;
+
+use crate::data::{Data, Labels, PerRow, Roles, Rows, UNLABELLED};
+use crate::em::Control;
+use crate::error::{Code, Error, Result, quote, quote_all};
+use crate::limits::Limits;
+use crate::models::Model;
+use crate::models::input::{Query, read_rows};
+use crate::models::score::Output;
+
+pub struct Batch {
+    pub query: Query,
+    pub weights: Option<Vec<f64>>,
+    pub labels: Option<Vec<u32>>,
+}
+
+/// Where there are only statistics: one empty row that has their weight, and is never visited.
+pub fn placeholder_rows(width: usize, weight: f64) -> Rows {
+    Rows::new(&vec![&[f64::NAN][..]; width], Some(&[weight]), None)
+}
+
+impl Batch {
+    pub(super) fn read(
+        model: &Model,
+        data: &Data,
+        columns: Option<&[String]>,
+        [weights, labels]: [Option<&RawValue>; 2],
+        limits: &Limits,
+    ) -> Result<Self> {
+        let per_row = |field, raw: Option<&RawValue>| {
+            raw.map(|raw| PerRow::read(field, raw.get(), limits)).transpose()
+        };
+        let (weights, labels) = (per_row("weights", weights)?, per_row("labels", labels)?);
+        let roles = Roles { weights, labels, ..Roles::default() };
+        let role_columns = Vec::from_iter(roles.role_columns().cloned());
+        let table = read_rows(model, data, columns, Some(&role_columns), limits)?;
+        let (weights, labels) = match table.rows {
+            0 => (None, None),
+            _ => (roles.read_weights(&table)?, roles.read_labels(&table, limits)?),
+        };
+        let words = table.texts.as_ref().map_or(0, |texts| texts.documents.entry_count());
+        let cells = table.rows * (2 + model.input_columns().len()) + words;
+        limits.check_memory((48 * cells + 64 * model.scorer().numbers_held()) as f64)?;
+        Ok(Self {
+            labels: labels.map(|labels| components_of(labels, model)).transpose()?,
+            query: Query::new(model, table, None, limits)?,
+            weights,
+        })
+    }
+
+    pub fn weight(&self) -> f64 {
+        self.weights.as_ref().map_or(self.query.rows() as f64, |weights| weights.iter().sum())
+    }
+
+    /// In the model's order of columns.
+    pub fn numeric_rows(&self) -> Result<Rows> {
+        let table = self.query.table();
+        let columns = self.query.places().iter().map(|&place| table.moderate_numbers(place));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        Ok(Rows::new(&columns, self.weights.as_deref(), self.labels.as_deref()))
+    }
+
+    /// Names the first row that `model` gives no chance, if there is one.
+    pub(super) fn impossible_row(
+        &mut self,
+        model: &Model,
+        limits: &Limits,
+        control: &Control,
+    ) -> Option<Error> {
+        self.query.outputs = vec![Output::Labels];
+        let labels = model.predict(&self.query, limits, control).ok()?.labels?;
+        let counts = |row: usize| self.weights.as_ref().is_none_or(|weights| weights[row] > 0.0);
+        let row = (0..labels.len()).find(|&row| labels[row].is_none() && counts(row))?;
+        let detail = format!(
+            "row {row} is impossible under this model, or too far from it; \
+             leave it out, or start from a model that has seen its like"
+        );
+        Some(Error::new(Code::InvalidData, detail).at("/data"))
+    }
+}
+
+/// Names are those of the model's components, in any order.
+fn components_of(labels: Labels, model: &Model) -> Result<Vec<u32>> {
+    let known = model.summary().component_names.as_deref().unwrap_or_default();
+    let find = |name: &String| {
+        known.iter().position(|own| own == name).map(|at| at as u32).ok_or_else(|| {
+            let choices = if known.is_empty() { "indices".to_owned() } else { quote_all(known) };
+            Error::field("/labels", format!("no component is named {}; use {choices}", quote(name)))
+        })
+    };
+    let places = labels.names.iter().map(find).collect::<Result<Vec<_>>>()?;
+    if labels.least_components > model.components() {
+        let detail = format!("the model has {} components, counted from 0", model.components());
+        return Err(Error::field("/labels", detail));
+    }
+    let is_kept = |label: u32| label == UNLABELLED || places.is_empty();
+    let place = |label: u32| if is_kept(label) { label } else { places[label as usize] };
+    Ok(labels.components.into_iter().map(place).collect())
+}

@@ -1,0 +1,119 @@
+"""examples/spark on two executor processes, against fits on one node."""
+
+import os
+import sys
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from pyspark import TaskContext
+from pyspark.sql import SparkSession
+
+from servers import ROOT
+
+MODULE = ROOT / "examples/spark/estep_spark.py"
+sys.path.insert(0, str(MODULE.parent))
+import estep_spark  # noqa: E402
+from estep_spark import Service, ServiceError  # noqa: E402
+
+TEXTBOOK = {"tolerance": 0, "accelerate": False}
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    builder = SparkSession.builder.master("local-cluster[2,1,1024]").config(
+        map={
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.log.level": "ERROR",
+            "spark.driver.host": "127.0.0.1",
+            "spark.scheduler.minRegisteredResourcesRatio": "1",
+            "spark.cores.max": "2",
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        }
+    )
+    with builder.getOrCreate() as session:
+        session.sparkContext.addPyFile(str(MODULE))
+        yield session
+
+
+@pytest.fixture(scope="module")
+def points():
+    """Two overlapping clusters at the size of a timestamp, with gaps and weights."""
+    random = np.random.default_rng(0)
+    shift = 3.0 * (random.random(6000) < 0.4)
+    time, size = 1.7e9 + shift + random.normal(size=6000), shift + random.normal(size=6000)
+    gaps = random.random(6000) < 0.1
+    return pa.table({"time": time, "a.b,c": pa.array(size, mask=gaps), "w": random.integers(3, size=6000)})
+
+
+def stored(server):
+    return [model["name"] for model in server.get("/models").json()["items"]]
+
+
+def test_iterations_match_one_node_though_tasks_run_twice(spark, serve, points, monkeypatch, tmp_path):
+    server, neighbour = serve(), serve()
+    means = [[1.7e9, 1], [1.7e9 + 1, 2]]
+    parameters = {"weights": [0.5, 0.5], "means": means, "variances": [[4, 4], [4, 4]]}
+    start = {"columns": ["time", "a.b,c"], "parameters": parameters}
+    expect = estep_spark.expect
+
+    def fail_once(*arguments):
+        """The first partition's first attempt sends all its rows, and then fails."""
+        yield from expect(*arguments)
+        task = TaskContext.get()
+        (tmp_path / f"{os.getppid()}-{task.attemptNumber()}").touch()
+        assert task.partitionId() > 0 or task.attemptNumber() > 0
+
+    monkeypatch.setattr(estep_spark, "expect", fail_once)
+    frame = spark.createDataFrame(points).repartition(3)
+    options = {"weights": "w", "start": start, "max_iterations": 4, "beside": Service(neighbour.url)}
+    result = estep_spark.fit(frame, Service(server.url), {}, name="big", **options)
+
+    attempts = [path.name.split("-") for path in tmp_path.iterdir()]
+    assert len({own[0] for own in attempts}) == 2 and {own[1] for own in attempts} == {"0", "1"}
+    assert (stored(server), stored(neighbour)) == (["big"], [])
+    request = {"data": points.to_pylist(), "weights": "w", "init": parameters}
+    want = server.post("/fit", json=request | {"options": TEXTBOOK | {"max_iterations": 4}}).json()
+    assert result.model["fit"]["rows"] == want["fit"]["rows"] and not result.converged
+    for name, values in want["parameters"].items():
+        np.testing.assert_allclose(result.model["parameters"][name], values, rtol=0, atol=1e-6)
+    trace = server.get(f"/models/{want['id']}/trace").json()
+    assert result.log_likelihoods[1:] == pytest.approx(trace["log_likelihood"][:3], rel=1e-9)
+
+
+def test_a_fit_from_a_sample_converges_and_scores(spark, serve, points):
+    server = serve("--api-key=secret")
+    server.headers["Authorization"] = "Bearer secret"
+    service, points = Service(server.url, "secret"), points.drop_columns("w")
+    frame = spark.createDataFrame(points).repartition(2)
+    result = estep_spark.fit(frame, service, {"components": 2}, sample_rows=500, name="a b")
+    rows = points.to_pylist()
+    want = server.post("/fit", json={"model": {"components": 2}, "data": rows}).json()
+    assert result.converged
+    assert result.log_likelihoods[-1] == pytest.approx(want["fit"]["log_likelihood"], abs=1e-3)
+
+    outputs = ["labels", "probabilities", "log_density"]
+    scored = estep_spark.predict(frame, service, "a b", outputs).toArrow()
+    direct = server.post("/models/a b/predict", json={"data": scored.to_pylist()}).json()
+    assert scored.num_rows == len(rows) and scored["labels"].to_pylist() == direct["labels"]
+    for name in outputs[1:]:
+        np.testing.assert_allclose(scored[name].to_pylist(), direct[name], rtol=1e-10)
+
+
+def test_censored_times_and_categories_have_their_closed_form(spark, serve):
+    server = serve()
+    rows = [(n % 7 + 1.0, "ab"[n % 4 // 3], n % 3 == 0) for n in range(2000)]
+    frame = spark.createDataFrame(rows, "days double, site string, failed boolean").repartition(2)
+    model = {"type": "mixture", "components": 1, "families": {"days": "exponential"}}
+    result = estep_spark.fit(frame, Service(server.url), model | {"event": "failed"}, sample_rows=100)
+    [found] = result.model["parameters"]["components"]
+    rate = sum(row[2] for row in rows) / sum(row[0] for row in rows)
+    assert found["days"]["rate"] == pytest.approx(rate, rel=1e-3)
+    assert found["site"]["probabilities"] == {"a": 0.75, "b": 0.25}
+
+    with pytest.raises(ServiceError, match="unknown model type"):
+        estep_spark.fit(frame.select("days", "failed"), Service(server.url), {"type": "pcb"})
+    assert stored(server) == [None]
