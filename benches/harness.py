@@ -1,16 +1,19 @@
 """A release build of estep on a free loopback port, and data to time it with."""
 
+import io
 import json
 import os
+import re
 import subprocess
+import tempfile
+import time
 import urllib.error
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Thread
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +21,9 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Json = dict[str, Any]
 
+T = TypeVar("T")
+
+JSON, NPY, BOUNDARY = "application/json", "application/x-npy", b"7d1c5be0a94f4c63b2e8"
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parent.parent / "target"))
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -33,15 +39,37 @@ class Server:
     threads: int
     pid: int
 
-    def call(self, method: str, path: str, body: Json | None = None) -> Json:
-        data = None if body is None else json.dumps(body).encode()
-        request = urllib.request.Request(self.url + path, data, method=method)
+    def send(self, method: str, path: str, body: bytes | None = None, kind: str = JSON) -> bytes:
+        request = urllib.request.Request(
+            self.url + path, body, {"Content-Type": kind}, method=method
+        )
         try:
             with OPENER.open(request, timeout=3600) as response:
-                answer: Json = json.loads(response.read() or "{}")
+                answer: bytes = response.read()
         except urllib.error.HTTPError as error:
             raise Refused(json.load(error)["detail"]) from None
         return answer
+
+    def call(self, method: str, path: str, body: Json | None = None) -> Json:
+        data = None if body is None else json.dumps(body).encode()
+        answer: Json = json.loads(self.send(method, path, data) or "{}")
+        return answer
+
+    def memory(self, field: str = "VmHWM") -> float:
+        """In MiB, on Linux. The default is the peak."""
+        found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())
+        assert found is not None
+        return int(found[1]) / 1024
+
+    def fit_array(self, data: Array, **request: Any) -> Json:
+        """As `fit`, but with the rows in .npy."""
+        parts = [(b"spec", json.dumps(request).encode()), (b"data", npy(data))]
+        head = b'--%b\r\nContent-Disposition: form-data; name="%b"\r\n\r\n%b\r\n'
+        body = b"".join(head % (BOUNDARY, *part) for part in parts) + b"--%b--" % BOUNDARY
+        kind = f"multipart/form-data; boundary={BOUNDARY.decode()}"
+        model: Json = json.loads(self.send("POST", "/fit", body, kind))
+        self.call("DELETE", f"/models/{model['id']}")
+        return model
 
     def fit(self, **request: Any) -> Json:
         """Fits a model and returns it, leaving the store empty."""
@@ -53,15 +81,40 @@ class Server:
 @contextmanager
 def serve(*flags: str) -> Iterator[Server]:
     command = [str(TARGET / "release/estep"), "--port=0", "--log-format=json", *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # The log goes to a file, as it would in production.
+    with tempfile.NamedTemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
         try:
-            assert process.stderr is not None
-            greeting = json.loads(process.stderr.readline())
-            # A full pipe would block the server's log.
-            Thread(target=process.stderr.read, daemon=True).start()
+            while not (line := Path(log.name).read_text()).endswith("\n"):
+                time.sleep(0.01)
+            greeting = json.loads(line)
             yield Server(greeting["url"], greeting["vectors"], greeting["threads"], process.pid)
         finally:
             process.terminate()
+
+
+def timed(work: Callable[[], T]) -> tuple[float, T]:
+    """In seconds."""
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+class Table:
+    """Prints Markdown row by row, and remembers whether every row met its target."""
+
+    def __init__(self, *heads: str) -> None:
+        self.is_met = True
+        print("\n| " + " | ".join(heads) + " |\n" + "|---" * len(heads) + "|")
+
+    def add(self, *cells: str, is_met: bool = True) -> None:
+        self.is_met &= bool(is_met)
+        print("| " + " | ".join(cells) + (" |" if is_met else " | MISSED"), flush=True)
+
+
+def npy(data: Array) -> bytes:
+    out = io.BytesIO()
+    np.save(out, data)
+    return out.getvalue()
 
 
 def clusters(rows: int, columns: int, components: int, spread: float = 1.5) -> tuple[Array, Array]:

@@ -4,23 +4,14 @@ Takes the seconds of the last part, 600 by default. Needs Linux.
 """
 
 import http.client
-import re
 import statistics
 import sys
 import tempfile
 import time
-from pathlib import Path
 
-from harness import Json, Server, clusters, serve
+from harness import Json, clusters, serve
 
 LATENCY_MS = 20
-
-
-def memory(server: Server, field: str) -> float:
-    """In MiB."""
-    found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())
-    assert found is not None
-    return int(found[1]) / 1024
 
 
 def request(rows: int, **options: float) -> Json:
@@ -52,16 +43,16 @@ def latency_beside_fits(store: str) -> float:
 def growth() -> None:
     for rows in [100_000, 1_000_000]:
         with serve() as server:
-            before = memory(server, "VmHWM")
+            before = server.memory()
             model = server.fit(**request(rows, starts=1, tolerance=0, max_iterations=50))
-            grown = memory(server, "VmHWM") - before
+            grown = server.memory() - before
         print(f"{rows:,} rows: {model['fit']['elapsed_ms']:.0f} ms, {grown:.0f} MiB")
 
 
 def soak(store: str, seconds: float) -> bool:
     requests = [request(rows, starts=1, max_iterations=20) for rows in (300, 3000, 10_000)]
     with serve(f"--store={store}", "--job-ttl-s=10") as server:
-        started, sizes = time.monotonic(), []
+        started, sizes = time.monotonic(), list[float]()
         while time.monotonic() - started < seconds:
             own = requests[len(sizes) % len(requests)]
             job = server.call("POST", "/jobs", own)
@@ -71,7 +62,7 @@ def soak(store: str, seconds: float) -> bool:
             for model in [job["model_id"], server.call("POST", "/fit", own)["id"]]:
                 server.call("POST", f"/models/{model}/predict", {"data": own["data"][:1000]})
                 server.call("DELETE", f"/models/{model}")
-            sizes.append(memory(server, "VmRSS"))
+            sizes.append(server.memory("VmRSS"))
     step = len(sizes) // 5
     fifths = [statistics.median(sizes[part * step : (part + 1) * step]) for part in range(5)]
     print(f"{2 * len(sizes)} models in {seconds:.0f} s; MiB by fifths:", *map(round, fifths))

@@ -1,106 +1,164 @@
-"""Times an EM iteration in estep and in scikit-learn, from the same start on the same rows.
+"""Times an iteration in estep and its peers, from the same start on the same rows.
 
-Each side runs SHORT and then LONG iterations, and the difference is divided by their difference,
-so that neither is charged for parsing or setting up. The fastest of REPEATS runs counts. estep is
-timed over LONGER, since LONG would be lost in the noise of the rest.
+Each side runs one iteration and then more, and the difference is divided by the iterations between,
+so that nobody is charged for parsing or setting up. The fastest of REPEATS runs counts.
 """
 
+import subprocess
 import sys
-import time
+import tempfile
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import sklearn
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.cluster import KMeans
 from sklearn.mixture import GaussianMixture
 
-from harness import Array, Server, clusters, serve
+from harness import Array, Json, Server, Table, clusters, serve, timed
 
-SHORT, LONG, LONGER, REPEATS = 2, 12, 62, 2
+# A peer's iterations. estep runs MANY, since FEW would be lost in the noise of the rest.
+FEW, MANY, REPEATS = 6, 101, 3
 AGREEMENT = 1e-9
-# Rows, columns, components, covariance, and the least ratio that counts as a pass.
+
+
+@dataclass
+class Shape:
+    rows: int
+    columns: int
+    components: int
+    kind: str
+    # The least ratio to scikit-learn that counts as a pass.
+    target: float = 0
+    spread: float = 1.5
+
+    def __str__(self) -> str:
+        note = {1.5: "", 0.2: ", overlapping", 30: ", far apart"}[self.spread]
+        return f"{self.rows:,} x {self.columns}, K={self.components}, {self.kind}{note}"
+
+
 SHAPES = [
-    (200_000, 16, 10, "full", 10.0),
-    (1_000_000, 2, 5, "full", 0.0),
-    (50_000, 64, 8, "full", 0.0),
-    (100_000, 64, 16, "diag", 0.0),
+    Shape(1_000_000, 2, 5, "full", 60),
+    Shape(200_000, 16, 10, "full", 16),
+    Shape(100_000, 64, 16, "diag", 5),
+    Shape(50_000, 64, 8, "full", 7),
+    Shape(200_000, 16, 32, "kmeans", 2),
+    Shape(200_000, 16, 10, "full", spread=0.2),
+    Shape(200_000, 16, 10, "full", spread=30),
+    Shape(50_000, 64, 8, "full", spread=0.2),
+    Shape(1_000_000, 1, 2, "full"),
+    Shape(50_000, 3, 100, "full"),
+    Shape(200_000, 7, 2, "full"),
+    Shape(50_000, 33, 10, "full"),
 ]
 
-# Takes a number of iterations, and gives milliseconds and the log-likelihood reached.
+# Takes a number of iterations, and gives milliseconds and the log-likelihood or inertia reached.
 Fitter = Callable[[int], tuple[float, float]]
 
 
-def estep_fitter(server: Server, data: Array, means: Array, covariance: str) -> Fitter:
-    count, rows = len(means), data.tolist()
-    init = {
-        "weights": [1 / count] * count,
-        "means": means.tolist(),
-        "variances": np.ones_like(means).tolist(),
-    }
+def estep_fitter(server: Server, data: Array, means: Array, kind: str) -> Fitter:
+    init: Json = {"means": means.tolist()}
+    spec, figure = {"type": kind}, "inertia"
+    if kind != "kmeans":
+        init |= {
+            "weights": [1 / len(means)] * len(means),
+            "variances": np.ones_like(means).tolist(),
+        }
+        spec, figure = {"covariance": kind}, "log_likelihood"
 
     def fit(iterations: int) -> tuple[float, float]:
         options = {"max_iterations": iterations, "tolerance": 0, "accelerate": False}
-        model = server.fit(model={"covariance": covariance}, data=rows, init=init, options=options)
-        return model["fit"]["elapsed_ms"], model["fit"]["log_likelihood"]
+        model = server.fit_array(data, model=spec, init=init, options=options)
+        return model["fit"]["elapsed_ms"], model["fit"][figure]
 
     return fit
 
 
-def sklearn_fitter(data: Array, means: Array, covariance: str) -> Fitter:
+def sklearn_fitter(data: Array, means: Array, kind: str) -> Fitter:
     count, width = means.shape
-    identities = np.tile(np.eye(width), (count, 1, 1))
+
+    def fit_centres(iterations: int) -> tuple[float, float]:
+        peer = KMeans(count, init=means, n_init=1, tol=0, max_iter=iterations)
+        seconds, _ = timed(lambda: peer.fit(data))
+        assert peer.n_iter_ == iterations
+        return 1e3 * seconds, peer.inertia_
 
     def fit(iterations: int) -> tuple[float, float]:
-        mixture = GaussianMixture(
+        peer = GaussianMixture(
             count,
-            covariance_type=covariance,
+            covariance_type=kind,
             tol=0,
             reg_covar=0,
             max_iter=iterations,
             init_params="random_from_data",
             weights_init=np.full(count, 1 / count),
             means_init=means,
-            precisions_init=identities if covariance == "full" else np.ones_like(means),
+            precisions_init=[np.eye(width)] * count if kind == "full" else np.ones_like(means),
         )
-        started = time.perf_counter()
-        mixture.fit(data)
-        return 1e3 * (time.perf_counter() - started), mixture.score(data) * len(data)
+        return 1e3 * timed(lambda: peer.fit(data))[0], peer.score(data) * len(data)
+
+    return fit_centres if kind == "kmeans" else fit
+
+
+def armadillo_fitter(folder: Path, data: Array, means: Array, kind: str) -> Fitter:
+    if not (folder / "peer").exists():
+        flags = ["-O3", "-march=native", "-fopenmp", "-DARMA_NO_DEBUG", "-larmadillo"]
+        source = Path(__file__).with_suffix(".cpp")
+        subprocess.run(["g++", source, *flags, "-o", folder / "peer"], check=True)
+    data.tofile(folder / "data")
+    means.tofile(folder / "means")
+
+    def fit(iterations: int) -> tuple[float, float]:
+        command = ["./peer", kind, str(data.shape[1]), str(iterations)]
+        milliseconds, log_likelihood = subprocess.check_output(command, cwd=folder).split()
+        return float(milliseconds), float(log_likelihood)
 
     return fit
 
 
-def per_iteration(fit: Fitter, iterations: int) -> tuple[float, float]:
-    short, _ = min(fit(SHORT) for _ in range(REPEATS))
-    long, log_likelihood = min(fit(iterations) for _ in range(REPEATS))
-    return (long - short) / (iterations - SHORT), log_likelihood
+def per_iteration(fit: Fitter, iterations: int, repeats: int = REPEATS) -> tuple[float, float]:
+    short, _ = min(fit(1) for _ in range(repeats))
+    long, reached = min(fit(iterations) for _ in range(repeats))
+    return (long - short) / (iterations - 1), reached
+
+
+def compare(shape: Shape, servers: tuple[Server, Server], folder: Path, table: Table) -> None:
+    data, means = clusters(shape.rows, shape.columns, shape.components, shape.spread)
+    start = means + np.random.default_rng(1).normal(scale=0.5, size=means.shape)
+    is_kmeans = shape.kind == "kmeans"
+    # The peers stop once nothing moves. From rows as centres, k-means takes long enough.
+    start, iterations = (data[: shape.components], 21) if is_kmeans else (start, FEW)
+    fit, on_one = (estep_fitter(own, data, start, shape.kind) for own in servers)
+    ours, alone, want = (
+        per_iteration(fit, MANY)[0],
+        per_iteration(on_one, MANY, 1)[0],
+        fit(iterations)[1],
+    )
+    repeats = REPEATS if shape.target else 1
+    peers = [per_iteration(sklearn_fitter(data, start, shape.kind), iterations, repeats)]
+    armadillo = ""
+    if shape.target and not is_kmeans:
+        fitter = armadillo_fitter(folder, data, start, shape.kind)
+        # It stops early once converged, so it is timed over the fewest iterations.
+        peers.append((per_iteration(fitter, 3, 1)[0], fitter(iterations)[1]))
+        armadillo = f"{peers[1][0]:.0f} ms"
+    difference, ratio = max(abs(own[1] / want - 1) for own in peers), peers[0][0] / ours
+    cells = [f"{ours:.1f} ms", f"{alone:.1f} ms", f"{peers[0][0]:.0f} ms", armadillo]
+    is_met = difference <= AGREEMENT and ratio >= shape.target
+    table.add(str(shape), *cells, f"{ratio:.1f}", f"{difference:.0e}", is_met=is_met)
 
 
 def main() -> int:
-    warnings.simplefilter("ignore", ConvergenceWarning)
-    failed = False
-    with serve() as server:
-        print(f"{server.vectors}, {server.threads} threads; scikit-learn {sklearn.__version__}\n")
-        print(
-            "| rows x columns, K, covariance | estep | scikit-learn | ratio | likelihoods differ by |"
-        )
-        print("|---|---|---|---|---|")
-        for rows, columns, count, covariance, least_ratio in SHAPES:
-            data, means = clusters(rows, columns, count)
-            start = means + np.random.default_rng(1).normal(scale=0.5, size=means.shape)
-            fit = estep_fitter(server, data, start, covariance)
-            (ours, _), (_, our_fit) = per_iteration(fit, LONGER), fit(LONG)
-            theirs, their_fit = per_iteration(sklearn_fitter(data, start, covariance), LONG)
-            difference = abs(our_fit / their_fit - 1)
-            failed |= not (difference <= AGREEMENT and theirs / ours >= least_ratio)
-            print(
-                f"| {rows:,} x {columns}, K={count}, {covariance} | {ours:.1f} ms "
-                f"| {theirs:.0f} ms | {theirs / ours:.1f} | {difference:.0e} |",
-                flush=True,
-            )
-    if failed:
-        print("a likelihood disagrees, or a ratio is below its target", file=sys.stderr)
-    return int(failed)
+    warnings.simplefilter("ignore")
+    with serve() as server, serve("--threads=1") as lone, tempfile.TemporaryDirectory() as folder:
+        print(f"{server.vectors}, {server.threads} threads; scikit-learn {sklearn.__version__}")
+        peers = ["scikit-learn", "Armadillo", "times scikit-learn's speed", "answers differ by"]
+        table = Table("an iteration of", "estep", "on one thread", *peers)
+        for shape in SHAPES:
+            compare(shape, (server, lone), Path(folder), table)
+    return int(not table.is_met)
 
 
 if __name__ == "__main__":

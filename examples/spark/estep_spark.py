@@ -14,7 +14,7 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -24,7 +24,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 from pyspark import RDD, StorageLevel
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame, functions
 from pyspark.sql.types import NumericType, StructType
 
 Json = dict[str, Any]
@@ -52,7 +52,9 @@ class Service:
     url: str
     key: str | None = field(default=None, repr=False)
 
-    def call(self, method: str, path: str, body: Json | bytes | None = None, kind: str = "") -> Json:
+    def call(
+        self, method: str, path: str, body: Json | bytes | None = None, kind: str = ""
+    ) -> Json:
         """Waits and tries again while the service is busy or away."""
         headers = {"Content-Type": kind or "application/json"}
         headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
@@ -183,18 +185,19 @@ def fit(
     machine. `start` is a model to set out from, in place of a fit to `sample_rows` rows.
     """
     interim = f"spark-{uuid.uuid4().hex}"
-    frame = frame.filter(frame[weights].isNull() | (frame[weights] != 0)) if weights else frame
+    frame = frame.filter(~column(weights).eqNullSafe(0)) if weights else frame
     batches = None
     try:
         if start is None:
-            request = {"model": model, "weights": weights, "name": interim}
+            request: Json = {"model": model, "weights": weights, "name": interim}
             request |= {"data": sample(frame, sample_rows, seed), "options": {"seed": seed}}
             current = service.call("POST", "/fit", request)
         else:
             current = service.call("POST", "/models", start | {"name": interim})
         encoding = Encoding.of(frame, current, weights)
         batches = encoded(frame, encoding).persist(StorageLevel.MEMORY_AND_DISK)
-        course, sums, converged = [], Sums(), False
+        course: list[float] = []
+        sums, converged = Sums(), False
         while len(course) < max_iterations and not converged:
             task = partial(expect, Target.of(current, service, beside), encoding, weights)
             sums = batches.mapPartitions(task).treeReduce(Sums.__add__)
@@ -228,7 +231,7 @@ def predict(
 
     def score(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         with target.path() as path:
-            for batch in bounded(batches):
+            for batch in batches:
                 body, asked = encoding.encode(batch), ",".join(outputs)
                 answer = encoding.send(target.service, f"{path}/predict", body, outputs=asked)
                 for own in outputs:
@@ -237,13 +240,30 @@ def predict(
 
     added = StructType.fromDDL(", ".join(f"{own} {OUTPUT_TYPES[own][0]}" for own in outputs))
     assert isinstance(added, StructType)
-    return frame.mapInArrow(score, StructType([*frame.schema, *added]))
+    return map_batches(frame, score, StructType([*frame.schema, *added]))
 
 
 def sample(frame: DataFrame, rows: int, seed: int) -> list[Json]:
     share = min(1.0, rows / max(frame.count(), 1))
     drawn: list[Json] = frame.sample(share, seed).toArrow().to_pylist()
     return drawn
+
+
+def column(name: str) -> Column:
+    return functions.col("`" + name.replace("`", "``") + "`")
+
+
+def map_batches(
+    frame: DataFrame,
+    work: Callable[[Iterable[pa.RecordBatch]], Iterator[pa.RecordBatch]],
+    schema: StructType | str,
+) -> DataFrame:
+    """The columns pass under plain names, since `mapInArrow` takes a dot for a nested field."""
+    names = frame.columns
+    plain = frame.toDF(*(f"c{at}" for at in range(len(names))))
+    return plain.mapInArrow(
+        lambda batches: work(bounded(own.rename_columns(names) for own in batches)), schema
+    )
 
 
 def bounded(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -257,11 +277,11 @@ def encoded(frame: DataFrame, encoding: Encoding) -> "RDD[bytes]":
     """Made once, so that an iteration only moves bytes."""
 
     def encode(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for batch in bounded(batches):
+        for batch in batches:
             yield pa.record_batch({"body": [encoding.encode(batch)]})
 
-    quoted = ["`" + name.replace("`", "``") + "`" for name in encoding.columns]
-    return frame.select(quoted).mapInArrow(encode, "body binary").rdd.map(lambda row: bytes(row[0]))
+    bodies = map_batches(frame.select(*map(column, encoding.columns)), encode, "body binary")
+    return bodies.rdd.map(lambda row: bytes(row[0]))
 
 
 def expect(

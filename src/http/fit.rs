@@ -14,7 +14,7 @@ use crate::em::Control;
 use crate::error::Result;
 use crate::jobs::{Ticket, blocking, observed};
 use crate::limits::Limits;
-use crate::models::{Document, Fit, FitRequest};
+use crate::models::{Document, Draft, Fit, FitRequest};
 use crate::store::Submission;
 
 /// Fit a model and wait for it
@@ -34,8 +34,7 @@ pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let body = upload.read().await?;
     let limits = body.envelope.limits.clone();
     let payload = blocking(|| body.open(Form::Fit)).await?;
-    let (ticket, fit, submission) = prepare(&app, ticket, payload, &limits).await?;
-    drop(submission);
+    let (ticket, fit, ()) = prepare(&app, ticket, payload, &limits, drop).await?;
     limits.release_body();
     let work = observed(fit, Duration::ZERO, app.metrics.clone());
     reply::created(&app, app.fits.run(ticket, &Control::default(), work).await?).await
@@ -47,18 +46,20 @@ pub async fn admit(app: &App) -> Result<Ticket> {
     Ok(ticket)
 }
 
-/// Parses and checks a fit request, off the async threads.
-pub async fn prepare(
+/// Parses and checks a fit request, off the async threads. `keep` gets the request as soon as it
+/// has been read, so that dropping it makes room for the rows.
+pub async fn prepare<T: Send + 'static>(
     app: &App,
     ticket: Ticket,
     payload: Payload,
     limits: &Limits,
-) -> Result<(Ticket, Fit, Submission)> {
+    keep: impl FnOnce(Submission) -> T + Send + 'static,
+) -> Result<(Ticket, Fit, T)> {
     let (store, limits, runtime) = (app.store.clone(), limits.clone(), Handle::current());
     blocking(move || {
-        let fit = Fit::prepare(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
-        let submission = Submission { payload, parent: fit.parent.clone() };
-        Ok((ticket, fit, submission))
+        let draft = Draft::read(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
+        let kept = keep(Submission { payload, parent: draft.parent() });
+        Ok((ticket, draft.check(&limits)?, kept))
     })
     .await
 }

@@ -107,7 +107,7 @@ pub async fn create(
     {
         return Ok(accepted(job));
     }
-    let (ticket, fit, submission) = fit::prepare(&app, ticket?, body, &limits).await?;
+    let (ticket, fit, submission) = fit::prepare(&app, ticket?, body, &limits, |own| own).await?;
     let work = observed(fit, Duration::ZERO, app.metrics.clone());
     let job = app.background.submit((ticket, work), idempotency, submission).await?;
     limits.release_body();

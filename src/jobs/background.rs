@@ -17,7 +17,7 @@ use crate::em::{Control, Progress};
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
-use crate::models::{Fit, Model};
+use crate::models::{Draft, Model};
 use crate::store::{Claim, Idempotency, Job, Store, Submission};
 
 /// How often a job's progress is recorded and its lease renewed: in memory, and in a database.
@@ -184,7 +184,9 @@ impl Background {
             let find_parent =
                 |name: &str| runtime.block_on(store.model(parent.as_deref().unwrap_or(name)));
             let fit = loop {
-                match Fit::prepare(&payload, &limits.charged_to(&budget), find_parent) {
+                let limits = limits.charged_to(&budget);
+                match Draft::read(&payload, &limits, find_parent).and_then(|own| own.check(&limits))
+                {
                     Err(error) if error.code == Code::MemoryBusy => std::thread::sleep(RETRY),
                     outcome => break outcome?,
                 }

@@ -46,7 +46,7 @@ pub use matrix::{Matrix, Written};
 pub use model::{Field, Model};
 pub use portrait::{Marginals, Observation, Portrait, Values};
 pub use registry::examples;
-pub use request::{Fit, FitRequest};
+pub use request::{Draft, Fit, FitRequest};
 pub use score::{Output, Prediction, Sample, Sampling};
 pub use stored::Stored;
 pub use update::{Statistics, StatisticsRequest, Update, UpdateRequest, statistics};

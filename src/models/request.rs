@@ -10,12 +10,12 @@ use utoipa::ToSchema;
 use super::Model;
 use super::document::check_name;
 use super::excerpt::Excerpt;
-use super::options::OptionsRequest;
+use super::options::{Options, OptionsRequest};
 use super::registry::{Init, ModelSpec, Plan, Training};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::warning::{Warning, reading_warnings};
 use crate::data::{
-    DocumentShape, FileOptions, Payload, PerRow, Roles, TableShape, check_names, json,
+    DocumentShape, FileOptions, Payload, PerRow, Roles, Table, TableShape, check_names, json,
 };
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote_all};
@@ -62,15 +62,26 @@ pub struct Fit {
     excerpt: Option<Excerpt>,
     warnings: Vec<Warning>,
     pub type_name: &'static str,
-    /// The id of the stored model that `init` named.
-    pub parent: Option<String>,
     /// Keeps the fit's memory reserved.
     _limits: Limits,
 }
 
-impl Fit {
+/// A request that has been read, and no longer needs its body.
+pub struct Draft {
+    spec: ModelSpec,
+    table: Table,
+    roles: Roles,
+    /// Starting parameters as JSON.
+    init: Option<String>,
+    parent: Option<Arc<Model>>,
+    fixed: Vec<String>,
+    name: Option<String>,
+    options: Options,
+}
+
+impl Draft {
     /// `find_model` looks up the stored model that `init` may name.
-    pub fn prepare(
+    pub fn read(
         payload: &Payload,
         limits: &Limits,
         find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
@@ -101,23 +112,20 @@ impl Fit {
                 let model =
                     find_model(&json::read::<String>(text, "/init")?).map_err(blame_init)?;
                 inherit_columns(&model, &spec, &mut roles)?;
-                let parameters =
-                    serde_json::to_string(&model.document.parameters).map_err(Error::internal)?;
-                Some((parameters, model))
+                Some(model)
             }
             _ => None,
         };
         let init = match &parent {
-            Some((parameters, model)) => Some(Init {
-                parameters,
-                component_names: model.summary().component_names.as_deref(),
-            }),
-            None => request.init.map(|raw| Init { parameters: raw.get(), component_names: None }),
+            Some(model) => {
+                Some(serde_json::to_string(&model.document.parameters).map_err(Error::internal)?)
+            }
+            None => request.init.map(|raw| raw.get().to_owned()),
         };
         // As at predict, array rows with no names are in the stored model's order.
         let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
         let inherited =
-            inherited.map(|(_, model)| [&model.summary().columns[..], &roles.sides].concat());
+            inherited.map(|model| [&model.summary().columns[..], &roles.sides].concat());
         let (names, keep) = (request.columns.as_deref(), roles.wanted()?);
         let table = if spec.reads_documents() {
             let columns = &Vec::from_iter(roles.role_columns().cloned());
@@ -137,24 +145,40 @@ impl Fit {
         if init.is_none() && !fixed.is_empty() {
             return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
         }
+        Ok(Self { spec, table, roles, init, parent, fixed, name: request.name, options })
+    }
+
+    /// The id of the stored model that `init` named.
+    pub fn parent(&self) -> Option<String> {
+        self.parent.as_ref().map(|model| model.id().to_owned())
+    }
+
+    /// Checks the rows against the model's type, and lays them out.
+    pub fn check(self, limits: &Limits) -> Result<Fit> {
+        let Self { spec, table, roles, init, parent, fixed, name, options } = self;
+        let component_names =
+            parent.as_ref().and_then(|own| own.summary().component_names.as_deref());
+        let init = init.as_deref().map(|parameters| Init { parameters, component_names });
         let warnings = reading_warnings(&table);
         let excerpt = (options.keep_sample && !spec.reads_documents())
             .then(|| Excerpt::draw(&table, &roles))
             .flatten();
         let type_name = spec.type_name();
         let plan = spec.plan(Training { table, roles, init, fixed, options, limits })?;
-        Ok(Self {
+        Ok(Fit {
             plan,
-            name: request.name,
+            name,
             time_limit: options.time_limit,
             excerpt,
             warnings,
             type_name,
-            parent: parent.map(|own| own.1.id().to_owned()),
+
             _limits: limits.clone(),
         })
     }
+}
 
+impl Fit {
     /// Runs on the current thread pool. The time limit counts from here.
     pub fn run(self, control: &Control) -> Result<Model> {
         let started = Instant::now();

@@ -48,7 +48,12 @@ pub(super) fn diagonal(
     constant: f64,
     out: &mut [f64],
 ) {
-    with_simd!(isa, |simd| diagonal_in_groups(simd, panel, mean, whitener, constant, out))
+    // Whole columns at once where they fit in registers: wide blocks come from the second cache.
+    with_simd!(isa, |simd| if has_many_registers(simd) && out.len().is_multiple_of(4 * ROW_GROUP) {
+        diagonal_in_groups::<_, 16>(simd, panel, mean, whitener, constant, out)
+    } else {
+        diagonal_in_groups::<_, 4>(simd, panel, mean, whitener, constant, out)
+    })
 }
 
 #[inline(always)]
@@ -144,7 +149,7 @@ fn multiply_add<S: Simd, const G: usize>(
 }
 
 #[inline(always)]
-fn diagonal_in_groups<S: Simd>(
+fn diagonal_in_groups<S: Simd, const G: usize>(
     simd: S,
     panel: Panel,
     mean: &[f64],
@@ -152,14 +157,14 @@ fn diagonal_in_groups<S: Simd>(
     constant: f64,
     out: &mut [f64],
 ) {
-    let cells = pulp::as_arrays::<4, _>(vectors::<S>(panel.cells)).0;
-    let out = pulp::as_arrays_mut::<4, _>(vectors_mut::<S>(out)).0;
+    let cells = pulp::as_arrays::<G, _>(vectors::<S>(panel.cells)).0;
+    let out = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(out)).0;
     let groups = out.len();
     for (group, out) in out.iter_mut().enumerate() {
-        let mut distance = [simd.splat_f64s(0.0); 4];
+        let mut distance = [simd.splat_f64s(0.0); G];
         for (column, (&mean, &scale)) in mean.iter().zip(whitener).enumerate() {
             let cells = &cells[column * groups + group];
-            for g in 0..4 {
+            for g in 0..G {
                 let centred = simd.sub_f64s(cells[g], simd.splat_f64s(mean));
                 let whitened = simd.mul_f64s(centred, simd.splat_f64s(scale));
                 distance[g] = simd.mul_add_e_f64s(whitened, whitened, distance[g]);

@@ -3,7 +3,7 @@
 use super::simd::EXP_CUTOFF;
 use super::*;
 
-const WIDTHS: [usize; 12] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 16, 33];
+const WIDTHS: [usize; 14] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 16, 19, 33, 42];
 const STRIDES: [usize; 2] = [32, 128];
 
 fn normals(count: usize, stream: u64) -> Vec<f64> {
@@ -60,9 +60,16 @@ fn an_overflowing_distance_is_log_zero() {
 
 #[test]
 fn moments_match_the_naive_formula() {
+    // All rows count, then a fifth, and then none.
+    [(1, 1.0), (5, 1.0), (1, 0.0)].into_iter().for_each(|(step, scale)| check_moments(step, scale));
+}
+
+fn check_moments(step: usize, scale: f64) {
     each_shape(|isa, d, panel| {
         let centre = normals(d, 1);
-        let weights: Vec<f64> = normals(panel.stride, 2).iter().map(|w| w.abs()).collect();
+        let weight =
+            |(row, w): (usize, &f64)| scale * if row % step == 0 { w.abs() } else { 1e-25 };
+        let weights: Vec<f64> = normals(panel.stride, 2).iter().enumerate().map(weight).collect();
         let centred = |row: usize, j: usize| panel.cells[j * panel.stride + row] - centre[j];
         // The sums start at 1, to show that the kernels add.
         let total = |term: &dyn Fn(usize) -> f64| {

@@ -4,6 +4,7 @@ mod aligned;
 pub mod cholesky;
 pub mod density;
 pub mod eigen;
+mod few_rows;
 pub mod moments;
 pub mod nearest;
 pub mod products;

@@ -1,10 +1,11 @@
 //! Weighted moments of a block of rows about a given centre.
 //!
-//! Both kernels add to `sums`: the weight, then the `d` first moments, then the second moments.
+//! The kernels add to `sums`: the weight, then the `d` first moments, then the second moments.
 
 use pulp::Simd;
 
 use super::density::has_many_registers;
+use super::few_rows::{self, FewRows};
 use super::simd::{vectors, vectors_mut, with_simd};
 use super::{Aligned, Isa, Panel};
 
@@ -23,6 +24,19 @@ pub fn dense(
     scratch: &mut Aligned,
     sums: &mut [f64],
 ) {
+    // Up to this many eighths of the rows, copying them out pays. `benches/kernels.rs` measures it.
+    let eighths = match centre.len() {
+        32.. => 3,
+        16.. => 2,
+        _ => 0,
+    };
+    let most = panel.stride * eighths / 8;
+    if most > 0
+        && panel.stride <= few_rows::MOST_ROWS
+        && of_few_rows(isa, panel, centre, weights, most, scratch, sums)
+    {
+        return;
+    }
     let scratch = scratch.first((centre.len() + 4) * panel.stride);
     with_simd!(isa, |simd| if has_many_registers(simd) {
         dense_in_tiles::<_, 4>(simd, panel, centre, weights, scratch, sums)
@@ -36,10 +50,36 @@ pub fn diagonal(isa: Isa, panel: Panel, centre: &[f64], weights: &[f64], sums: &
     with_simd!(isa, |simd| diagonal_by_column(simd, panel, centre, weights, sums))
 }
 
+/// Does nothing, and says so, where more than `most` rows count.
+fn of_few_rows(
+    isa: Isa,
+    panel: Panel,
+    centre: &[f64],
+    weights: &[f64],
+    most: usize,
+    scratch: &mut Aligned,
+    sums: &mut [f64],
+) -> bool {
+    let scratch = scratch.first(2 * most * few_rows::padded(centre.len()));
+    with_simd!(isa, |simd| {
+        let mut rows = [0; 256];
+        let count = few_rows::find(simd, weights, most, &mut rows);
+        if let Some(count) = count {
+            sums[0] += sum(simd, weights);
+            let few = FewRows::gather(simd, panel, centre, weights, &rows[..count], scratch);
+            match has_many_registers(simd) {
+                true => few.add_moments::<4>(&mut sums[1..]),
+                false => few.add_moments::<2>(&mut sums[1..]),
+            }
+        }
+        count.is_some()
+    })
+}
+
 #[inline(always)]
-fn sum<S: Simd>(simd: S, values: &[S::f64s]) -> f64 {
+fn sum<S: Simd>(simd: S, values: &[f64]) -> f64 {
     let mut sum = simd.splat_f64s(0.0);
-    for &value in values {
+    for &value in vectors::<S>(values) {
         sum = simd.add_f64s(sum, value);
     }
     simd.reduce_sum_f64s(sum)
@@ -56,11 +96,11 @@ fn dense_in_tiles<S: Simd, const T: usize>(
     sums: &mut [f64],
 ) {
     let d = centre.len();
+    sums[0] += sum(simd, weights);
     let weights = vectors::<S>(weights);
     let length = weights.len();
     let (centred, weighted) = vectors_mut::<S>(scratch).split_at_mut(d * length);
     let cells = vectors::<S>(panel.cells);
-    sums[0] += sum(simd, weights);
     let (first, second) = sums[1..].split_at_mut(d);
 
     let odd = d % T;
@@ -152,8 +192,8 @@ fn diagonal_by_column<S: Simd>(
     weights: &[f64],
     sums: &mut [f64],
 ) {
-    let weights = vectors::<S>(weights);
     sums[0] += sum(simd, weights);
+    let weights = vectors::<S>(weights);
     let (first, second) = sums[1..].split_at_mut(centre.len());
     let weights = pulp::as_arrays::<2, _>(weights).0;
     for (column, cells) in panel.cells.chunks_exact(panel.stride).enumerate() {

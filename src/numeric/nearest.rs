@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::density::has_many_registers;
 use super::simd::{vectors, vectors_mut, with_simd};
 use super::{Isa, Panel};
 
@@ -15,46 +16,80 @@ pub fn nearest(
     distances: &mut [f64],
     indices: &mut [f64],
 ) {
-    with_simd!(isa, |simd| if has_gaps {
-        in_groups::<_, true>(simd, panel, centres, distances, indices)
-    } else {
-        in_groups::<_, false>(simd, panel, centres, distances, indices)
+    with_simd!(isa, |simd| match (has_gaps, has_many_registers(simd)) {
+        (true, _) => in_groups::<_, true, 1>(simd, panel, centres, distances, indices),
+        (false, true) => in_groups::<_, false, 4>(simd, panel, centres, distances, indices),
+        (false, false) => in_groups::<_, false, 2>(simd, panel, centres, distances, indices),
     })
 }
 
+/// Vectors of rows in a group.
+const G: usize = 4;
+
+/// Takes `M` centres at a time, which share the loads of the cells.
 #[inline(always)]
-fn in_groups<S: Simd, const GAPS: bool>(
+fn in_groups<S: Simd, const GAPS: bool, const M: usize>(
     simd: S,
     panel: Panel,
     centres: &[f64],
     distances: &mut [f64],
     indices: &mut [f64],
 ) {
-    const G: usize = 4;
     let cells = pulp::as_arrays::<G, _>(vectors::<S>(panel.cells)).0;
     let distances = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(distances)).0;
     let indices = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(indices)).0;
-    let (groups, zero) = (distances.len(), simd.splat_f64s(0.0));
-    for group in 0..groups {
-        let (mut least, mut owner) = ([simd.splat_f64s(f64::INFINITY); G], [zero; G]);
-        for (index, centre) in centres.chunks_exact(cells.len() / groups).enumerate() {
-            let mut sums = [zero; G];
-            for (column, &value) in centre.iter().enumerate() {
-                let cells = &cells[column * groups + group];
+    let (groups, width) = (distances.len(), panel.cells.len() / panel.stride);
+    let count = centres.len() / width;
+    for (group, (least, owner)) in distances.iter_mut().zip(indices).enumerate() {
+        (*least, *owner) = ([simd.splat_f64s(f64::INFINITY); G], [simd.splat_f64s(0.0); G]);
+        let mut search = Search { simd, cells: &cells[group..], groups, width, least, owner };
+        for tile in 0..count / M {
+            search.consider::<GAPS, M>(centres, tile * M);
+        }
+        for index in count - count % M..count {
+            search.consider::<GAPS, 1>(centres, index);
+        }
+    }
+}
+
+struct Search<'a, S: Simd> {
+    simd: S,
+    /// A column's are `groups` apart.
+    cells: &'a [[S::f64s; G]],
+    groups: usize,
+    width: usize,
+    least: &'a mut [S::f64s; G],
+    owner: &'a mut [S::f64s; G],
+}
+
+impl<S: Simd> Search<'_, S> {
+    #[inline(always)]
+    fn consider<const GAPS: bool, const M: usize>(&mut self, centres: &[f64], first: usize) {
+        let Self { simd, cells, groups, width, .. } = *self;
+        let (zero, mut own) = (simd.splat_f64s(0.0), [centres; M]);
+        for (m, own) in own.iter_mut().enumerate() {
+            *own = &centres[(first + m) * width..][..width];
+        }
+        let mut sums = [[zero; G]; M];
+        for column in 0..width {
+            let cells = cells[column * groups];
+            for m in 0..M {
                 for g in 0..G {
-                    let mut offset = simd.sub_f64s(cells[g], simd.splat_f64s(value));
+                    let mut offset = simd.sub_f64s(cells[g], simd.splat_f64s(own[m][column]));
                     if GAPS {
                         offset = simd.select_f64s(simd.equal_f64s(offset, offset), offset, zero);
                     }
-                    sums[g] = simd.mul_add_e_f64s(offset, offset, sums[g]);
+                    sums[m][g] = simd.mul_add_e_f64s(offset, offset, sums[m][g]);
                 }
             }
-            for g in 0..G {
-                let is_nearer = simd.less_than_f64s(sums[g], least[g]);
-                least[g] = simd.select_f64s(is_nearer, sums[g], least[g]);
-                owner[g] = simd.select_f64s(is_nearer, simd.splat_f64s(index as f64), owner[g]);
+        }
+        for (m, sums) in sums.into_iter().enumerate() {
+            let index = simd.splat_f64s((first + m) as f64);
+            for (g, sum) in sums.into_iter().enumerate() {
+                let is_nearer = simd.less_than_f64s(sum, self.least[g]);
+                self.least[g] = simd.select_f64s(is_nearer, sum, self.least[g]);
+                self.owner[g] = simd.select_f64s(is_nearer, index, self.owner[g]);
             }
         }
-        (distances[group], indices[group]) = (least, owner);
     }
 }

@@ -53,7 +53,10 @@ fn a_hundred_batches_come_near_the_joint_fit_and_keep_few_versions() {
         app.post("/models/stream/update", &json!({"data": batch})).expect(201);
     }
     let last = app.get("/models/stream").expect(200);
-    assert_near(&last["parameters"], &joint["parameters"], 0.02);
+    // The true parameters would fall short by about half their number, which is 17.
+    let total: f64 = numbers(&app.predict(&last, &rows)["log_density"]).iter().sum();
+    let shortfall = read::<f64>(&joint["fit"]["log_likelihood"]) - total;
+    assert!((0.0..3.0).contains(&shortfall), "{shortfall}");
     assert_eq!(last["fit"]["rows"], 6060);
     assert_eq!(numbers(&last["update_state"]).len(), numbers(&first["update_state"]).len());
     let versions = || app.get("/models?name=stream").expect(200)["items"].as_array().unwrap().len();
@@ -138,7 +141,8 @@ fn constant_and_collinear_columns_stay_aside_until_they_vary() {
         let first = app.fit(&json!({"model": {"components": 2}, "data": rows[..100]}));
         update(&app, &first, json!({"data": rows[100..]}))
     });
-    assert_near(&padded["parameters"]["weights"], &plain["parameters"]["weights"], 1e-6);
+    // As near as the default tolerance of the objective brings parameters.
+    assert_near(&padded["parameters"]["weights"], &plain["parameters"]["weights"], 1e-8_f64.sqrt());
     assert_eq!(warning_codes(&padded), [""; 0]);
     let varied = data::map_rows(&wide, |row| vec![row[0], row[1], 7.0 + row[1] % 3.0, row[3]]);
     let later = update(&app, &padded, json!({"data": varied}));

@@ -72,7 +72,9 @@ def test_cached_models_score_while_the_database_is_away(serve, postgres):
 
 def test_a_certificate_for_another_name_is_refused(postgres):
     flag = postgres.flag.replace("estep@localhost", "estep:secret@127.0.0.1")
-    refusal = subprocess.run([BINARY, "--port=0", flag], capture_output=True, text=True, timeout=30, check=False)
+    refusal = subprocess.run(
+        [BINARY, "--port=0", flag], capture_output=True, text=True, timeout=30, check=False
+    )
     assert "certificate" in refusal.stderr and "secret" not in refusal.stderr
 
 

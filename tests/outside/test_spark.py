@@ -13,8 +13,8 @@ from servers import ROOT
 
 MODULE = ROOT / "examples/spark/estep_spark.py"
 sys.path.insert(0, str(MODULE.parent))
-import estep_spark  # noqa: E402
-from estep_spark import Service, ServiceError  # noqa: E402
+import estep_spark
+from estep_spark import Service, ServiceError
 
 TEXTBOOK = {"tolerance": 0, "accelerate": False}
 
@@ -46,14 +46,18 @@ def points():
     shift = 3.0 * (random.random(6000) < 0.4)
     time, size = 1.7e9 + shift + random.normal(size=6000), shift + random.normal(size=6000)
     gaps = random.random(6000) < 0.1
-    return pa.table({"time": time, "a.b,c": pa.array(size, mask=gaps), "w": random.integers(3, size=6000)})
+    return pa.table(
+        {"time": time, "a.b,c": pa.array(size, mask=gaps), "w": random.integers(3, size=6000)}
+    )
 
 
 def stored(server):
     return [model["name"] for model in server.get("/models").json()["items"]]
 
 
-def test_iterations_match_one_node_though_tasks_run_twice(spark, serve, points, monkeypatch, tmp_path):
+def test_iterations_match_one_node_though_tasks_run_twice(
+    spark, serve, points, monkeypatch, tmp_path
+):
     server, neighbour = serve(), serve()
     means = [[1.7e9, 1], [1.7e9 + 1, 2]]
     parameters = {"weights": [0.5, 0.5], "means": means, "variances": [[4, 4], [4, 4]]}
@@ -69,7 +73,12 @@ def test_iterations_match_one_node_though_tasks_run_twice(spark, serve, points, 
 
     monkeypatch.setattr(estep_spark, "expect", fail_once)
     frame = spark.createDataFrame(points).repartition(3)
-    options = {"weights": "w", "start": start, "max_iterations": 4, "beside": Service(neighbour.url)}
+    options = {
+        "weights": "w",
+        "start": start,
+        "max_iterations": 4,
+        "beside": Service(neighbour.url),
+    }
     result = estep_spark.fit(frame, Service(server.url), {}, name="big", **options)
 
     attempts = [path.name.split("-") for path in tmp_path.iterdir()]
@@ -108,7 +117,9 @@ def test_censored_times_and_categories_have_their_closed_form(spark, serve):
     rows = [(n % 7 + 1.0, "ab"[n % 4 // 3], n % 3 == 0) for n in range(2000)]
     frame = spark.createDataFrame(rows, "days double, site string, failed boolean").repartition(2)
     model = {"type": "mixture", "components": 1, "families": {"days": "exponential"}}
-    result = estep_spark.fit(frame, Service(server.url), model | {"event": "failed"}, sample_rows=100)
+    result = estep_spark.fit(
+        frame, Service(server.url), model | {"event": "failed"}, sample_rows=100
+    )
     [found] = result.model["parameters"]["components"]
     rate = sum(row[2] for row in rows) / sum(row[0] for row in rows)
     assert found["days"]["rate"] == pytest.approx(rate, rel=1e-3)

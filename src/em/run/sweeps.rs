@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Pace, Run, report};
 use crate::em::incremental::Parts;
 use crate::em::stop::Distance;
-use crate::em::{Control, Estimator, Halt, Step, expect};
+use crate::em::{Control, Estimator, Expectation, Halt, Step, expect};
 
 impl<P: Clone> Run<P> {
     /// Takes `step`, sweeps until the run must pause, and closes with a whole E-step.
@@ -18,7 +18,7 @@ impl<P: Clone> Run<P> {
         control: &Control,
     ) -> Result<(), Halt> {
         let mut parts = Parts::begin(estimator, step.parameters.clone(), control)?;
-        let opening = parts.sums(estimator)?;
+        let opening = self.levelled(estimator, parts.sums(estimator)?);
         self.keep(estimator, self.sums.objective, step, opening);
         self.iterations += 1;
         let outcome = self.sweep_on(estimator, &mut parts, pace, control);
@@ -28,7 +28,7 @@ impl<P: Clone> Run<P> {
         // Even when the time is up, since a model comes with its likelihood.
         let (control, before) = (&control.without_time_limit(), parts.sums(estimator)?);
         let step = estimator.maximize(&parts.parameters, &before.statistics, control)?;
-        let sums = expect(estimator, &step.parameters, control)?;
+        let sums = self.levelled(estimator, expect(estimator, &step.parameters, control)?);
         let allowed = pace.tolerance * estimator.objective_unit(sums.objective);
         if sums.objective - before.objective > allowed.max(self.sweep_rounding(estimator)) {
             self.distance = Distance::default();
@@ -76,7 +76,7 @@ impl<P: Clone> Run<P> {
                 iterates.extend(pace.accelerate.then(|| parts.parameters.clone()));
             }
             self.iterations += 1;
-            let mut sums = parts.sums(estimator)?;
+            let sums = self.levelled(estimator, parts.sums(estimator)?);
             let (gain, rounding) =
                 (sums.objective - self.sums.objective, self.sweep_rounding(estimator));
             match length {
@@ -84,9 +84,7 @@ impl<P: Clone> Run<P> {
                 Some(length) => self.distance.after_jump(gain, length),
                 None => self.distance.after_step(gain),
             }
-            if (-rounding..0.0).contains(&gain) {
-                sums.objective = self.sums.objective;
-            }
+
             self.trace.log_likelihood.push(sums.log_likelihood);
             self.trace.objective.push(sums.objective);
             self.trace.lower_bound.push(sums.objective);
@@ -94,6 +92,15 @@ impl<P: Clone> Run<P> {
             self.sums = sums;
         }
         Ok(())
+    }
+
+    /// Evens out a fall that is only rounding, since each entry is summed another way.
+    fn levelled(&self, estimator: &impl Estimator, mut sums: Expectation) -> Expectation {
+        if (0.0..=self.sweep_rounding(estimator)).contains(&(self.sums.objective - sums.objective))
+        {
+            sums.objective = self.sums.objective;
+        }
+        sums
     }
 
     /// Each part adds the rounding of its gain.
