@@ -17,7 +17,7 @@ mod limits;
 #[path = "../src/numeric/mod.rs"]
 mod numeric;
 
-use data::{Data, DocumentShape, File, FileOptions, Format, Table, TableShape, json};
+use data::{Data, DocumentShape, File, FileOptions, Format, Payload, Table, TableShape, json};
 use limits::Limits;
 
 const LIMITS: Limits =
@@ -51,6 +51,7 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
     let (file, known) =
         (File { format, charset: None, bytes: bytes.to_vec() }, ["a".into(), "b".into()]);
     let (names, is_scoring) = (is_set(3).then_some(&known[..]), is_set(4));
+    let is_learning = is_scoring && choice % 8 == 1;
     let (data, own) = (Data::File(&file, options), is_scoring.then_some(&known[..]));
     let table = match is_set(5) {
         true => {
@@ -61,7 +62,7 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
                     defaults: own,
                     columns,
                     text_keys,
-                    is_exclusive: is_set(7),
+                    is_exclusive: is_set(7), is_learning,
                     is_scoring,
                 },
                 &LIMITS,
@@ -70,7 +71,7 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
         false => {
             let optional = usize::from(is_scoring && names.is_none() && is_set(6));
             data.table(
-                TableShape { names, defaults: own, optional, keep: own, is_scoring },
+                TableShape { names, defaults: own, optional, keep: own, is_scoring, is_learning },
                 &LIMITS,
             )
         }
@@ -78,10 +79,30 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
     table.iter().for_each(check);
 }
 
+/// The short way for numbers gives what the general reader does.
+fn read_body(bytes: &[u8]) {
+    #[derive(serde::Deserialize)]
+    struct Request<'a> {
+        #[serde(borrow)]
+        data: &'a serde_json::value::RawValue,
+    }
+    let payload = Payload { fields: bytes.to_vec(), file: None };
+    let (opened, shape) = (payload.open(), TableShape::default());
+    let quick = opened.read::<Request>(&LIMITS).and_then(|own| opened.data(Some(own.data), None)?.table(shape, &LIMITS));
+    let general = json::read_body::<Request>(bytes, &LIMITS).and_then(|own| Data::Json(own.data.get()).table(shape, &LIMITS));
+    let [quick, general] = [quick, general].map(|own| {
+        let table = own.ok()?;
+        let cells = table.columns.iter().map(|column| serde_json::to_string(column).unwrap());
+        Some((table.rows, Vec::from_iter(cells)))
+    });
+    assert_eq!(quick, general);
+}
+
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [reader, choice, bytes @ ..] = input else { return };
     let text = String::from_utf8_lossy(bytes);
-    match reader % 8 {
+    match reader % 9 {
+ 8 => read_body(bytes),
         5 => drop(formula::parse(&text, &mut Default::default())),
         6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
         7 => drop((

@@ -109,6 +109,12 @@ impl Column {
         bytes
     }
 
+    /// In place of all its cells, with NaN for gaps.
+    pub fn set_numbers(&mut self, numbers: Vec<f64>) {
+        let gaps = numbers.iter().filter(|number| number.is_nan()).count();
+        *self = Self { numbers, gaps, ..Self::new(std::mem::take(&mut self.name)) };
+    }
+
     /// Adds missing cells up to `rows`.
     pub fn pad(&mut self, rows: usize) {
         self.gaps += rows - self.len();

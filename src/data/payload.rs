@@ -1,9 +1,11 @@
 //! A request's body: its fields as JSON, and the file that may stand for its `data`.
 
+use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::files::{File, FileOptions};
-use super::{DocumentShape, Table, TableShape, read_documents, read_table};
+use super::json_numbers::{cut_rows, read_numbers};
+use super::{DocumentShape, Table, TableShape, json, read_documents, read_table};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 
@@ -16,18 +18,46 @@ pub struct Payload {
 /// Rows that are still to be read.
 pub enum Data<'a> {
     Json(&'a str),
+    /// Cut out of this body, and not yet known to be valid.
+    Cut {
+        rows: &'a str,
+        body: &'a [u8],
+    },
     File(&'a File, FileOptions),
 }
 
+/// A payload, with any rows of plain numbers apart from its other fields.
+pub struct Opened<'a> {
+    payload: &'a Payload,
+    cut: Option<(Vec<u8>, &'a str)>,
+}
+
 impl Payload {
+    pub fn open(&self) -> Opened<'_> {
+        Opened { payload: self, cut: cut_rows(&self.fields) }
+    }
+}
+
+impl<'a> Opened<'a> {
+    pub fn read<T: Deserialize<'a>>(&'a self, limits: &Limits) -> Result<T> {
+        let Some((rest, _)) = &self.cut else {
+            return json::read_body(&self.payload.fields, limits);
+        };
+        json::read_body(rest, limits)
+            .or_else(|error| check_body(&self.payload.fields).and(Err(error)))
+    }
+
     /// Takes the fields `data` and `file`.
-    pub fn data<'a>(
-        &'a self,
+    pub fn data(
+        &self,
         data: Option<&'a RawValue>,
         options: Option<FileOptions>,
     ) -> Result<Data<'a>> {
-        match (data, &self.file, options) {
-            (Some(data), None, None) => Ok(Data::Json(data.get())),
+        match (data, &self.payload.file, options) {
+            (Some(data), None, None) => Ok(match self.cut {
+                Some((_, rows)) => Data::Cut { rows, body: &self.payload.fields },
+                None => Data::Json(data.get()),
+            }),
             (None, Some(file), options) => Ok(Data::File(file, options.unwrap_or_default())),
             (None, None, _) => Err(Error::field("/data", "the request needs `data`, or a file")),
             (Some(_), Some(_), _) => {
@@ -44,6 +74,10 @@ impl Data<'_> {
     pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Table> {
         match self {
             Self::Json(text) => read_table(text, shape, limits),
+            Self::Cut { rows, body } => match read_numbers(rows, shape, limits)? {
+                Some(table) => Ok(table),
+                None => check_body(body).and_then(|()| read_table(rows, shape, limits)),
+            },
             Self::File(file, options) => file.table(options, shape, limits),
         }
     }
@@ -51,8 +85,16 @@ impl Data<'_> {
     pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Table> {
         let table = match self {
             Self::Json(text) => read_documents(text, shape, limits),
+            Self::Cut { rows, body } => {
+                check_body(body).and_then(|()| read_documents(rows, shape, limits))
+            }
             Self::File(file, options) => file.documents(options, shape, limits),
         }?;
         table.check_text_keys(shape.text_keys).map(|()| table)
     }
+}
+
+/// Of the whole, so that an error's line and column are those that the user sees.
+fn check_body(body: &[u8]) -> Result<()> {
+    json::check_syntax(&String::from_utf8_lossy(body))
 }

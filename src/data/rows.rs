@@ -71,9 +71,10 @@ impl Rows {
     pub fn new(columns: &[&[f64]], weights: Option<&[f64]>, labels: Option<&[u32]>) -> Self {
         let weight = |row: u32| weights.map_or(1.0, |weights| weights[row as usize]);
         let patterns = Patterns::of(columns);
-        let (mut origins, mut with_gaps): (Vec<u32>, Vec<u32>) = (0..columns[0].len() as u32)
-            .filter(|&row| weight(row) > 0.0)
-            .partition(|&row| patterns.is_complete(row));
+        let (mut origins, mut with_gaps) = (Vec::with_capacity(columns[0].len()), Vec::new());
+        for row in (0..columns[0].len() as u32).filter(|&row| weight(row) > 0.0) {
+            if patterns.is_complete(row) { &mut origins } else { &mut with_gaps }.push(row);
+        }
         let complete = origins.len();
         with_gaps.sort_by_key(|&row| patterns.mask(row));
         origins.append(&mut with_gaps);
@@ -200,20 +201,24 @@ impl Rows {
     /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
     /// share, however few they are.
     pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
-        let mut far = vec![0.0; self.len()];
-        for (far, block) in far.chunks_mut(BLOCK_ROWS).zip(self.blocks()) {
-            for (cells, column) in block.panel.cells.chunks(block.panel.stride).zip(columns) {
-                let (mean, scale) = (column.mean, column.scale().recip());
-                for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
-                    // `max` drops the NaN of a gap.
-                    *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
+        // Worked out twice, which is quicker than holding it for all rows.
+        let far = || {
+            self.blocks().flat_map(|block| {
+                let mut far = [0.0; BLOCK_ROWS];
+                for (cells, column) in block.panel.cells.chunks(block.panel.stride).zip(columns) {
+                    let (mean, scale) = (column.mean, column.scale().recip());
+                    for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
+                        // `max` drops the NaN of a gap.
+                        *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
+                    }
                 }
-            }
-        }
-        let far_total = far.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+                far
+            })
+        };
+        let far_total = far().sum::<f64>().max(f64::MIN_POSITIVE);
         let labelled = self.labels.iter().filter(|&&label| label != UNLABELLED).count();
         let (mut positions, mut weights) = (Vec::new(), Vec::new());
-        for (position, (weight, far)) in self.weights().iter().zip(far).enumerate() {
+        for (position, (weight, far)) in self.weights().iter().zip(far()).enumerate() {
             let share = (weight / self.total_weight + far / far_total) / 2.0;
             let label_share = self.label(position).map_or(0.0, |_| 0.25 / labelled as f64);
             let chance = (share.max(label_share) * count as f64).min(1.0);

@@ -1,5 +1,6 @@
 //! Fits every candidate in one job, and picks the winner.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -9,6 +10,8 @@ use super::{Control, Criteria, Criterion, Estimator, Halt, Run, Settings};
 
 /// Iterations on all rows in the first round among candidates on large data.
 const FIRST_ROUND: usize = 6;
+/// Below this cost of an iteration, candidates that lend each other nothing run side by side.
+const SMALL_NS: f64 = 2e6;
 /// How much of a criterion a better optimum may well make up.
 const NEAR_THE_LEAD: f64 = 30.0;
 /// A candidate drops out once this many more rounds like its last could not take the lead.
@@ -113,6 +116,26 @@ impl<E: Estimator> Contender<'_, E> {
         }
     }
 
+    /// As one of `count` candidates.
+    fn first_look(
+        &mut self,
+        borrowed: &[&E::Parameters],
+        share: f64,
+        count: usize,
+    ) -> Result<(), Halt> {
+        let Self { search, field, standing } = self;
+        search.control.report(|progress| {
+            (progress.candidates, progress.log_likelihood) = (progress.candidates.max(count), None);
+        });
+        *standing = Some(Standing::TimeLimit);
+        search.explore(field, borrowed, share)?;
+        let is_large = count > 1 && search.estimator.on_sample().is_some();
+        search.finish(field, if is_large { FIRST_ROUND / 2 } else { usize::MAX })?;
+        field.thin(2, 0.0);
+        *standing = None;
+        Ok(())
+    }
+
     fn outcome(&self) -> Outcome {
         let sums = self.sound().map(|best| &best.run.sums);
         Outcome {
@@ -182,24 +205,32 @@ fn search_each<E: Estimator>(
     let count = contenders.len();
     // Candidates lend each other starts, and the best get a second look, so each needs few.
     let share = if count == 1 { 1.0 } else { 0.25 / (count as f64).sqrt() };
-    for index in 0..count {
-        let (earlier, rest) = contenders.split_at_mut(index);
-        let Contender { search, field, standing } = &mut rest[0];
-        let borrowed: Vec<_> = (relatives(index).into_iter())
-            .filter_map(|relative| Some(&earlier[relative].sound()?.run.parameters))
-            .collect();
-        search.control.report(|progress| {
-            (progress.candidates, progress.log_likelihood) = (progress.candidates.max(count), None);
-        });
-        *standing = Some(Standing::TimeLimit);
-        search.explore(field, &borrowed, share)?;
-        let is_large = count > 1 && search.estimator.on_sample().is_some();
-        search.finish(field, if is_large { FIRST_ROUND / 2 } else { usize::MAX })?;
-        field.thin(2, 0.0);
-        *standing = None;
-        search
+    let relatives: Vec<_> = (0..count).map(relatives).collect();
+    // One small candidate cannot keep the threads busy. Large ones would multiply the memory.
+    let is_small = contenders
+        .iter()
+        .all(|own| own.search.estimator.pass_cost() + own.search.estimator.step_cost() < SMALL_NS);
+    let mut waves: Vec<usize> = Vec::new();
+    for (index, own) in relatives.iter().enumerate() {
+        let after_relatives = own.iter().map(|&relative| waves[relative] + 1).max();
+        waves.push(if is_small && index > 0 { after_relatives.unwrap_or(1) } else { index });
+    }
+    let mut done = 0;
+    for wave in 0..count {
+        let members = || (0..count).filter(|&index| waves[index] == wave);
+        let best = |&relative: &usize| Some(contenders[relative].sound()?.run.parameters.clone());
+        let borrowed: Vec<Vec<_>> =
+            members().map(|index| relatives[index].iter().filter_map(best).collect()).collect();
+        let each = contenders.iter_mut().zip(&waves).filter(|own| *own.1 == wave).map(|own| own.0);
+        let each: Vec<_> = each.zip(borrowed).collect();
+        done += each.len();
+        each.into_par_iter().with_max_len(1).try_for_each(|(contender, borrowed)| {
+            contender.first_look(&Vec::from_iter(&borrowed), share, count)
+        })?;
+        contenders[0]
+            .search
             .control
-            .report(|progress| progress.candidates_done = progress.candidates_done.max(index + 1));
+            .report(|progress| progress.candidates_done = progress.candidates_done.max(done));
     }
     Ok(())
 }

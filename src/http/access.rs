@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use axum::extract::{MatchedPath, Request, State};
+use axum::extract::{MatchedPath, Request};
 use axum::http::header::{AUTHORIZATION, HOST, HeaderName, ORIGIN};
 use axum::http::uri::Authority;
 use axum::middleware::Next;
@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use subtle::{Choice, ConstantTimeEq};
 use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
 
-use super::{App, body};
+use super::body;
 use crate::error::{Code, Error, Result};
 
 /// What a route asks of a request.
@@ -133,7 +133,14 @@ impl Access {
         is_allowed.then_some(()).ok_or_else(|| Error::new(Code::ForeignOrigin, detail))
     }
 
-    fn check_key(&self, request: &Request) -> Result<()> {
+    pub fn check_browser(&self, request: &Request) -> Result<()> {
+        match is_probe(route(request)) {
+            true => Ok(()),
+            false => self.check_host(request).and_then(|()| self.check_origin(request)),
+        }
+    }
+
+    pub fn check_key(&self, request: &Request) -> Result<()> {
         let need = Need::of(route(request));
         if need == Need::Nothing || !self.has_keys() {
             return Ok(());
@@ -154,7 +161,7 @@ impl Access {
     }
 }
 
-async fn pass(verdict: Result<()>, request: Request, next: Next) -> Response {
+pub async fn pass(verdict: Result<()>, request: Request, next: Next) -> Response {
     match verdict {
         Ok(()) => next.run(request).await,
         Err(error) => {
@@ -162,16 +169,4 @@ async fn pass(verdict: Result<()>, request: Request, next: Next) -> Response {
             error.into_response()
         }
     }
-}
-
-pub async fn guard_browsers(State(app): State<App>, request: Request, next: Next) -> Response {
-    let verdict = match is_probe(route(&request)) {
-        true => Ok(()),
-        false => app.access.check_host(&request).and_then(|()| app.access.check_origin(&request)),
-    };
-    pass(verdict, request, next).await
-}
-
-pub async fn guard_keys(State(app): State<App>, request: Request, next: Next) -> Response {
-    pass(app.access.check_key(&request), request, next).await
 }

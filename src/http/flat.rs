@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
 
-use crate::data::json;
+use crate::data::{cut_rows, json};
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
 
@@ -76,7 +76,9 @@ impl Form {
         pairs: &[(String, String)],
         limits: &Limits,
     ) -> Result<Vec<u8>> {
-        let mut fields: BTreeMap<String, &RawValue> = json::read_body(body, limits)?;
+        let cut = cut_rows(body);
+        let mut fields: BTreeMap<String, &RawValue> =
+            json::read_body(cut.as_ref().map_or(body, |own| &own.0), limits)?;
         let mut changed = Map::new();
         for (field, value) in self.values(pairs)? {
             let Some(group) = field.group else {
@@ -97,7 +99,13 @@ impl Form {
             .collect::<Result<Vec<_>, _>>()
             .map_err(Error::internal)?;
         fields.extend(changed.keys().cloned().zip(raw.iter().map(Box::as_ref)));
-        serde_json::to_vec(&fields).map_err(Error::internal)
+        let Some((_, rows)) = &cut else {
+            return serde_json::to_vec(&fields).map_err(Error::internal);
+        };
+        fields.remove("data");
+        let others = serde_json::to_vec(&fields).map_err(Error::internal)?;
+        let comma = if fields.is_empty() { "" } else { "," };
+        Ok([br#"{"data":"#, rows.as_bytes(), comma.as_bytes(), &others[1..]].concat())
     }
 
     /// A name that comes again adds to its list.

@@ -5,7 +5,6 @@ use std::time::Instant;
 use axum::body::{Body, Bytes, HttpBody, to_bytes};
 use axum::extract::{MatchedPath, Request, State};
 use axum::http::header::CONTENT_TYPE;
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
 use super::App;
@@ -21,7 +20,11 @@ impl AsRef<[u8]> for Charged {
     }
 }
 
-pub async fn requests(State(app): State<App>, mut request: Request, next: Next) -> Response {
+pub async fn counted(
+    app: &App,
+    mut request: Request,
+    answer: impl AsyncFnOnce(Request) -> Response,
+) -> Response {
     const LARGE_BYTES: u64 = 256 << 10;
     let (started, limits) = (Instant::now(), app.limits.charged_to(&app.budget));
     let route = request.extensions().get::<MatchedPath>().cloned();
@@ -31,7 +34,7 @@ pub async fn requests(State(app): State<App>, mut request: Request, next: Next) 
         .find(|own| request.method() == own);
     request.extensions_mut().insert(limits.clone());
 
-    let response = next.run(request).await;
+    let response = answer(request).await;
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
     app.metrics.count_request(
         method.unwrap_or("other"),

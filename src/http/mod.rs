@@ -30,15 +30,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::middleware::{from_fn_with_state, map_response};
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
 use tokio::net::TcpListener;
-use tower_http::catch_panic::CatchPanicLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub use access::{Access, Keys};
 pub use csv_reply::WARNINGS;
 pub use flat::{FlatField, Form};
+pub use observe::ANSWERS;
 pub use openapi::description;
 
 use crate::budget::Budget;
@@ -90,22 +92,29 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(meter::metrics))
 }
 
-/// A request meets the layers from the last to the first.
+/// A request meets the layers from the last to the first. They are few, since each is boxed anew
+/// for every request.
 fn router(app: App) -> Router {
     let mut router = Router::from(api())
         .merge(openapi::browser())
         .merge(page::routes())
         .fallback(problem::no_route)
-        .layer(CatchPanicLayer::custom(problem::after_panic))
-        .layer(map_response(problem::replace_plain_errors))
-        .layer(from_fn_with_state(app.clone(), access::guard_keys));
+        .layer(from_fn_with_state(app.clone(), inner));
     if let Some(cors) = app.access.cors() {
         router = router.layer(cors);
     }
-    let router = router
-        .layer(from_fn_with_state(app.clone(), access::guard_browsers))
-        .layer(from_fn_with_state(app.clone(), meter::requests));
-    observe::requests(router).with_state(app)
+    router.layer(from_fn_with_state(app.clone(), outer)).with_state(app)
+}
+
+/// What a browser's preflight passes too.
+async fn outer(State(app): State<App>, request: Request, next: Next) -> Response {
+    let guarded =
+        async |request| access::pass(app.access.check_browser(&request), request, next).await;
+    observe::logged(request, async |request| meter::counted(&app, request, guarded).await).await
+}
+
+async fn inner(State(app): State<App>, request: Request, next: Next) -> Response {
+    problem::for_every_error(access::pass(app.access.check_key(&request), request, next)).await
 }
 
 /// Answers until `stop` ends.

@@ -3,58 +3,52 @@
 //! The log has the route's pattern and an error's code. It never has a path, a query or an error's
 //! detail, since those hold users' names and cells.
 
-use std::time::Duration;
+use std::time::Instant;
 
-use axum::Router;
 use axum::extract::{MatchedPath, Request};
-use axum::middleware::map_request;
+use axum::http::{HeaderName, HeaderValue};
 use axum::response::Response;
-use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
-use tower_http::trace::TraceLayer;
-use tracing::Span;
+use tracing::{Instrument, Span};
+use uuid::Uuid;
 
 use crate::error::Code;
 
-const REQUEST_ID: &str = "x-request-id";
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
-pub fn requests<S: Clone + Send + Sync + 'static>(router: Router<S>) -> Router<S> {
-    let trace = TraceLayer::new_for_http()
-        .make_span_with(span)
-        .on_request(())
-        .on_response(log)
-        .on_failure(());
-    router
-        .layer(trace)
-        .layer(PropagateRequestIdLayer::x_request_id())
-        .layer(SetRequestIdLayer::x_request_id(MakeRequestUuid))
-        .layer(map_request(drop_odd_id))
-}
+/// The target of the lines for answers.
+pub const ANSWERS: &str = module_path!();
 
-/// A client's own id is kept only if it is safe to log.
-async fn drop_odd_id(mut request: Request) -> Request {
-    let is_plain = |id: &[u8]| {
-        (1..=128).contains(&id.len())
-            && id.iter().all(|c| c.is_ascii_alphanumeric() || b"-_.:=".contains(c))
-    };
-    if request.headers().get(REQUEST_ID).is_some_and(|id| !is_plain(id.as_bytes())) {
-        request.headers_mut().remove(REQUEST_ID);
-    }
-    request
-}
-
-fn span(request: &Request) -> Span {
+pub async fn logged(request: Request, answer: impl AsyncFnOnce(Request) -> Response) -> Response {
+    let (started, id) = (Instant::now(), id(&request));
     let route = request.extensions().get::<MatchedPath>().map(MatchedPath::as_str);
-    if route.is_some_and(super::access::is_probe) {
-        return Span::none();
-    }
-    let request_id = request.headers().get(REQUEST_ID).and_then(|id| id.to_str().ok());
-    tracing::info_span!("request", request_id, method = request.method().as_str(), route)
+    let (request_id, method) = (id.to_str().ok(), request.method().as_str());
+    let span = match route.is_some_and(super::access::is_probe) {
+        true => Span::none(),
+        false => tracing::info_span!("request", request_id, method, route),
+    };
+    let is_logged = !span.is_none();
+    let work = async {
+        let mut response = answer(request).await;
+        response.headers_mut().insert(REQUEST_ID, id);
+        if is_logged {
+            let code = response.extensions().get::<Code>().map(tracing::field::display);
+            let latency_ms = started.elapsed().as_micros() as f64 / 1e3;
+            tracing::info!(status = response.status().as_u16(), code, latency_ms, "answered");
+        }
+        response
+    };
+    work.instrument(span).await
 }
 
-fn log(response: &Response, latency: Duration, span: &Span) {
-    if !span.is_none() {
-        let code = response.extensions().get::<Code>().map(tracing::field::display);
-        let latency_ms = latency.as_micros() as f64 / 1e3;
-        tracing::info!(status = response.status().as_u16(), code, latency_ms, "answered");
-    }
+/// A client's own is kept only if it is safe to log.
+fn id(request: &Request) -> HeaderValue {
+    let is_plain = |id: &&HeaderValue| {
+        (1..=128).contains(&id.len())
+            && id.as_bytes().iter().all(|c| c.is_ascii_alphanumeric() || b"-_.:=".contains(c))
+    };
+    request.headers().get(REQUEST_ID).filter(is_plain).cloned().unwrap_or_else(|| {
+        let mut text = Uuid::encode_buffer();
+        HeaderValue::from_str(Uuid::new_v4().hyphenated().encode_lower(&mut text))
+            .expect("a UUID is plain")
+    })
 }

@@ -1,11 +1,12 @@
 //! Errors as RFC 9457 problem documents.
 
-use std::any::Any;
+use std::panic::AssertUnwindSafe;
 
 use axum::Json;
 use axum::http::header::{ALLOW, CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use futures_util::FutureExt;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -100,12 +101,12 @@ pub async fn no_route() -> Error {
     Error::new(Code::RouteNotFound, "there is no such route; /docs lists them")
 }
 
-pub fn after_panic(_: Box<dyn Any + Send>) -> Response {
-    Error::panicked().into_response()
-}
-
-/// The router, the extractors and the documentation browser answer errors in plain text.
-pub async fn replace_plain_errors(response: Response) -> Response {
+/// The router, the extractors and the documentation browser answer errors in plain text. Those
+/// become problem documents too, as does a panic.
+pub async fn for_every_error(answer: impl Future<Output = Response>) -> Response {
+    let Ok(response) = AssertUnwindSafe(answer).catch_unwind().await else {
+        return Error::panicked().into_response();
+    };
     let status = response.status();
     if status.as_u16() < 400 || response.extensions().get::<Code>().is_some() {
         return response;

@@ -12,7 +12,9 @@ use crate::error::{Error, Result};
 use crate::models::Model;
 
 pub fn json(value: &impl Serialize) -> Result<Response> {
-    let body = serde_json::to_vec(value).map_err(Error::internal)?;
+    // Room for one row's scores.
+    let mut body = Vec::with_capacity(512);
+    serde_json::to_writer(&mut body, value).map_err(Error::internal)?;
     Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
 }
 

@@ -9,7 +9,7 @@ use super::input::{Query, read_rows};
 use super::matrix::{Matrix, Written};
 use super::shapes::{Cell, DataRows};
 use super::warning::{Concern, Warning};
-use crate::data::json::{self, Whole};
+use crate::data::json::Whole;
 use crate::data::{Block, FileOptions, Payload, Rows};
 use crate::em::{Control, Halt};
 use crate::error::Result;
@@ -134,8 +134,9 @@ pub fn impute(
     limits: &Limits,
     control: &Control,
 ) -> Result<Imputation> {
-    let request: ImputeRequest = json::read_body(&payload.fields, limits)?;
-    let data = payload.data(request.data, request.file)?;
+    let body = payload.open();
+    let request: ImputeRequest = body.read(limits)?;
+    let data = body.data(request.data, request.file)?;
     let table = read_rows(model, &data, request.columns.as_deref(), None, limits)?;
     let query = Query::new(model, table, None, limits)?;
     let draws = Draws {

@@ -10,7 +10,7 @@ use super::shapes::DataRows;
 use super::warning::{Concern, Warning, reading_warnings};
 use crate::data::{
     Cell, Column, Data, DocumentReader, DocumentShape, FileOptions, Payload, Rows, Sink, Source,
-    Table, TableShape, check_names, json,
+    Table, TableShape, check_names,
 };
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::limits::Limits;
@@ -42,8 +42,9 @@ pub struct Query {
 
 impl Query {
     pub fn from_body(model: &Model, payload: &Payload, limits: &Limits) -> Result<Self> {
-        let request: PredictRequest = json::read_body(&payload.fields, limits)?;
-        let data = payload.data(request.data, request.file)?;
+        let body = payload.open();
+        let request: PredictRequest = body.read(limits)?;
+        let data = body.data(request.data, request.file)?;
         let table = read_rows(model, &data, request.columns.as_deref(), None, limits)?;
         Self::new(model, table, request.outputs, limits)
     }
@@ -53,7 +54,7 @@ impl Query {
         if let Some(keyword) = model.query_keyword() {
             return Self::from_keyword(model, &keyword.name, pairs, limits);
         }
-        let names = &model.input_columns();
+        let names = model.input_columns();
         let modelled = model.summary().columns.len();
         // A level is text, even where it looks like a number or a gap.
         let cell = |column: usize, text| match model.scorer().column_type(column) {
@@ -146,7 +147,7 @@ impl Query {
         outputs: Option<Vec<Output>>,
         limits: &Limits,
     ) -> Result<Self> {
-        let names = &if table.texts.is_some() { Vec::new() } else { model.input_columns() };
+        let names = if table.texts.is_some() { &[] } else { model.input_columns() };
         table.match_case(names);
         let has_none = names.iter().all(|name| table.find(name).is_none());
         if table.texts.is_none() && has_none && !table.names().is_empty() {
@@ -232,7 +233,7 @@ pub(super) fn read_rows(
     let own = model.input_columns();
     if let Input::Documents { terms, .. } = model.scorer().input() {
         // Rows of counts with no names are in the order of the vocabulary.
-        let (defaults, text_keys) = (Some(&terms.names[..]), Some(&own[..]));
+        let (defaults, text_keys) = (Some(&terms.names[..]), Some(own));
         let shape = DocumentShape {
             names,
             defaults,
@@ -245,8 +246,8 @@ pub(super) fn read_rows(
         return data.documents(shape, limits);
     }
     let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
-    let keep = [&own, role_columns].concat();
-    let (defaults, keep) = (Some(&own[..]), Some(&keep[..]));
+    let keep = [own, role_columns].concat();
+    let (defaults, keep) = (Some(own), Some(&keep[..]));
     data.table(
         TableShape { names, defaults, optional, keep, is_scoring: true, is_learning },
         limits,

@@ -8,7 +8,7 @@ use super::shapes::DataRows;
 use super::warning::{Warning, reading_warnings};
 use crate::data::{
     Cell, DocumentShape, FileOptions, Format, Payload, Reading, Table, TableShape, check_names,
-    json, looks_censored, spelling,
+    looks_censored, spelling,
 };
 use crate::error::Result;
 use crate::limits::Limits;
@@ -64,8 +64,9 @@ enum ColumnKind {
 }
 
 pub fn inspect(payload: &Payload, limits: &Limits) -> Result<Inspection> {
-    let request: InspectRequest = json::read_body(&payload.fields, limits)?;
-    let (data, names) = (payload.data(request.data, request.file)?, request.columns.as_deref());
+    let body = payload.open();
+    let request: InspectRequest = body.read(limits)?;
+    let (data, names) = (body.data(request.data, request.file)?, request.columns.as_deref());
     names.map(|names| check_names(names, "/columns")).transpose()?;
     let table = data.table(TableShape { names, ..TableShape::default() }, limits);
     let has_numbers = |table: &Table| !table.columns.iter().all(|own| own.is_mostly_words());

@@ -33,11 +33,13 @@ pub struct Model {
     pub(super) tail: Option<TailTable>,
     pub(super) excerpt: Option<Excerpt>,
     scorer: Box<dyn Scorer>,
+    input_columns: Vec<String>,
 }
 
 impl Model {
     /// A new model with no history.
     pub(super) fn new(name: Option<String>, columns: Vec<String>, loaded: Loaded) -> Self {
+        let input_columns = [columns.clone(), loaded.spec.side_columns()].concat();
         let summary = Summary {
             id: Uuid::now_v7().to_string(),
             name,
@@ -60,7 +62,14 @@ impl Model {
             candidates: Vec::new(),
             update_state: None,
         };
-        Self { document, trace: Trace::default(), tail: None, excerpt: None, scorer: loaded.scorer }
+        Self {
+            document,
+            trace: Trace::default(),
+            tail: None,
+            excerpt: None,
+            scorer: loaded.scorer,
+            input_columns,
+        }
     }
 
     pub(super) fn from_fit(name: Option<String>, fitted: Fitted, excerpt: Option<Excerpt>) -> Self {
@@ -77,7 +86,7 @@ impl Model {
             model.document.candidates = fitted.candidates;
         }
         let has_cells = matches!(model.scorer.input(), Input::Cells);
-        let excerpt = excerpt.filter(|_| has_cells).map(|own| own.only(&model.input_columns()));
+        let excerpt = excerpt.filter(|_| has_cells).map(|own| own.only(model.input_columns()));
         Self { trace: fitted.trace, tail: fitted.tail, excerpt, ..model }
     }
 
@@ -109,7 +118,8 @@ impl Model {
     /// About how much memory it holds.
     pub fn bytes(&self) -> usize {
         let Summary { columns, component_names, warnings, .. } = self.summary();
-        let names = columns.iter().chain(component_names.iter().flatten());
+        let names =
+            columns.iter().chain(&self.input_columns).chain(component_names.iter().flatten());
         let texts =
             names.chain(warnings.iter().flat_map(|warning| [&warning.code, &warning.message]));
         // Errors are held as JSON values, which take several times a number's size.
@@ -135,8 +145,8 @@ impl Model {
     }
 
     /// The modelled columns, and then the side columns.
-    pub(super) fn input_columns(&self) -> Vec<String> {
-        [self.summary().columns.clone(), self.side_columns()].concat()
+    pub(super) fn input_columns(&self) -> &[String] {
+        &self.input_columns
     }
 
     /// The parameter that names a row in a query, for a model whose rows have no cells to name.
@@ -198,7 +208,8 @@ impl Model {
             Field { name, schema, example }
         };
         self.input_columns()
-            .into_iter()
+            .iter()
+            .cloned()
             .zip(self.scorer.typical_row())
             .enumerate()
             .map(field)
@@ -254,7 +265,7 @@ impl Model {
         limits: &Limits,
         control: &Control,
     ) -> Result<Sample> {
-        let mut columns = self.input_columns();
+        let mut columns = self.input_columns().to_vec();
         limits.check_cells(sampling.rows, columns.len())?;
         let write = self.writer(sampling.rows as f64, limits)?;
         let (data, labels) =

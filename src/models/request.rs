@@ -86,8 +86,9 @@ impl Draft {
         limits: &Limits,
         find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
     ) -> Result<Self> {
-        let request: FitRequest = json::read_body(&payload.fields, limits)?;
-        let data = payload.data(request.data, request.file)?;
+        let body = payload.open();
+        let request: FitRequest = body.read(limits)?;
+        let data = body.data(request.data, request.file)?;
         let spec = ModelSpec::read(request.model)?;
         let options = request.options.unwrap_or_default().check(limits)?;
         if options.settings.incremental {

@@ -62,9 +62,13 @@ pub fn training_tail(
         return Ok(None);
     }
     let table = |rows: &Rows, step: usize, control: &Control| {
-        let weighted =
-            density.log_densities(rows, control)?.into_iter().zip(rows.weights().iter().copied());
-        Ok(Some(TailTable::new(weighted.take(rows.complete_rows()).step_by(step).collect())))
+        let (mut densities, weights) = (density.log_densities(rows, control)?, rows.weights());
+        densities.truncate(rows.complete_rows());
+        if step == 1 && weights.iter().all(|&weight| weight == weights[0]) {
+            return Ok(Some(TailTable::unweighted(densities)));
+        }
+        let weighted = densities.into_iter().zip(weights.iter().copied());
+        Ok(Some(TailTable::new(weighted.step_by(step).collect())))
     };
     match table(rows, complete.div_ceil(MOST_ROWS), control) {
         Err(Halt::TimeLimit) => {
@@ -103,9 +107,7 @@ impl Tails {
             values.iter_mut().for_each(|value| *value = table.share_below(*value));
         };
         let draws = || Ok(density.draw(DRAWS, &mut random(0, 0), control)?.0);
-        let table = |densities: Vec<f64>| {
-            TailTable::new(densities.into_iter().map(|log| (log, 1.0)).collect())
-        };
+        let table = TailTable::unweighted;
 
         let (complete, mut rest) = log_densities.split_at_mut(rows.complete_rows());
         match training.or(self.of_complete_draws.get()) {

@@ -6,6 +6,7 @@ use rayon::slice::ParallelSliceMut;
 /// So it is exact for up to 2,000 rows, and for the lowest 200 of any number.
 const ABSOLUTE_ERROR: f64 = 0.00049;
 const RELATIVE_ERROR: f64 = 0.005;
+const WORTH_THREADS: usize = 50_000;
 
 #[derive(Clone, Debug)]
 pub struct TailTable {
@@ -17,7 +18,7 @@ impl TailTable {
     /// From each row's log-density and weight.
     pub fn new(mut rows: Vec<(f64, f64)>) -> Self {
         let order = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
-        if rows.len() > 50_000 {
+        if rows.len() > WORTH_THREADS {
             rows.par_sort_unstable_by(order);
         } else {
             rows.sort_unstable_by(order);
@@ -26,10 +27,30 @@ impl TailTable {
         for (_, weight) in &mut rows {
             total += std::mem::replace(weight, total);
         }
-        rows.dedup_by_key(|row| row.0);
+        Self::of_ascending(rows.into_iter(), total)
+    }
 
-        let mut knots: Vec<(f64, f64)> = Vec::new();
-        for (log_density, below) in rows.into_iter().rev() {
+    /// The same in half the memory, for rows of one weight.
+    pub fn unweighted(mut rows: Vec<f64>) -> Self {
+        if rows.len() > WORTH_THREADS {
+            rows.par_sort_unstable_by(f64::total_cmp);
+        } else {
+            rows.sort_unstable_by(f64::total_cmp);
+        }
+        let total = rows.len() as f64;
+        Self::of_ascending(
+            rows.into_iter().enumerate().map(|(rank, own)| (own, rank as f64)),
+            total,
+        )
+    }
+
+    /// From each log-density, and the weight of the rows before it.
+    fn of_ascending(rows: impl DoubleEndedIterator<Item = (f64, f64)>, total: f64) -> Self {
+        let (mut knots, mut rows) = (Vec::<(f64, f64)>::new(), rows.rev().peekable());
+        while let Some((log_density, below)) = rows.next() {
+            if rows.peek().is_some_and(|lower| lower.0 == log_density) {
+                continue;
+            }
             let share = below / total;
             let allowed = ABSOLUTE_ERROR.min(RELATIVE_ERROR * share);
             if knots.last().is_none_or(|above| above.1 - share > allowed) {
@@ -74,7 +95,7 @@ mod tests {
     #[test]
     fn a_large_table_is_small_and_within_its_error() {
         let mut values = standard_normals(100_000, &mut random(3, 0));
-        let table = TailTable::new(values.iter().map(|&value| (value, 1.0)).collect());
+        let table = TailTable::unweighted(values.clone());
         assert!(table.knots.len() < 4_000);
         values.sort_by(f64::total_cmp);
         for (rank, &value) in values.iter().enumerate() {

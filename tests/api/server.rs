@@ -94,7 +94,7 @@ fn the_log_is_json_and_holds_no_user_data() {
     let lines: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let refusal = lines.iter().find(|line| line["status"] == 422).unwrap();
     assert_eq!(
-        (&refusal["code"], &refusal["span"]["route"]),
+        (&refusal["code"], &refusal["route"]),
         (&json!("invalid_data"), &json!("/models/{id}/predict"))
     );
 }

@@ -127,7 +127,8 @@ pub fn json_bytes(bytes: Vec<u8>) -> Result<Vec<u8>> {
 pub fn without_bare_words(json: Cow<'_, str>) -> Cow<'_, str> {
     const WORDS: [(&str, &str); 3] =
         [("NaN", "null"), ("Infinity", "\"Infinity\""), ("-Infinity", "\"-Infinity\"")];
-    if !json.contains("NaN") && !json.contains("Infinity") {
+    let has = |word: &str| memchr::memmem::find(json.as_bytes(), word.as_bytes()).is_some();
+    if !has("NaN") && !has("Infinity") {
         return json;
     }
     let (bytes, mut mended) = (json.as_bytes(), String::with_capacity(json.len()));

@@ -17,6 +17,8 @@ use utoipa::ToSchema;
 pub use decode::json_bytes;
 pub use options::FileOptions;
 
+use super::json::check_syntax;
+use super::json_numbers::read_numbers;
 use super::sink::Sink;
 use super::table_builder::TableBuilder;
 use super::{
@@ -132,7 +134,11 @@ impl File {
         limits: &Limits,
     ) -> Result<Table> {
         self.read(options, |text, reading| match self.format {
-            Format::Json => json_table::read_table(text.trim(), shape, limits),
+            Format::Json => match read_numbers(text.trim(), shape, limits)? {
+                Some(table) => Ok(table),
+                None => check_syntax(text)
+                    .and_then(|()| json_table::read_table(text.trim(), shape, limits)),
+            },
             Format::JsonLines => json_table::read_table_lines(text, shape, limits),
             _ => self.fill(TableBuilder::new(shape, limits), text, options, reading),
         })
@@ -145,7 +151,8 @@ impl File {
         limits: &Limits,
     ) -> Result<Table> {
         self.read(options, |text, reading| match self.format {
-            Format::Json => json_documents::read_documents(text.trim(), shape, limits),
+            Format::Json => check_syntax(text)
+                .and_then(|()| json_documents::read_documents(text.trim(), shape, limits)),
             Format::JsonLines => json_documents::read_document_lines(text, shape, limits),
             Format::Text => read_lines(text, shape, limits),
             _ => self.fill(DocumentReader::new(shape, limits), text, options, reading),
@@ -171,9 +178,7 @@ impl File {
             }
             Format::Csv | Format::Text => decode::text(self, options, &mut reading)?,
         };
-        if self.format == Format::Json {
-            super::json::check_syntax(&text)?;
-        }
+
         let table = read(&text, &mut reading)?;
         Ok(Table { reading: Some(reading), ..table })
     }

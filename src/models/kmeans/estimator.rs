@@ -8,7 +8,7 @@ use super::centres::{Centres, Nearest};
 use crate::data::{BLOCK_ROWS, Block, ColumnSummary, Rows, UNLABELLED};
 use crate::em::{Control, Estimator, Expectation, Halt, Origin, Step, Variety};
 use crate::models::seeds::{Seeder, Spacing};
-use crate::numeric::{Factored, LN_TAU, Random, Symmetric, arg_max, difference};
+use crate::numeric::{Factored, LN_TAU, Random, Symmetric, arg_max, difference, dot};
 
 /// What all candidates of a job share.
 pub struct Problem {
@@ -113,6 +113,43 @@ impl Candidate<'_> {
     }
 }
 
+/// The E-step's sums for rows with no gap and no label, whose distances are already known.
+fn add_plain_rows(block: &Block, centres: &Centres, near: &Nearest, sums: &mut Expectation) {
+    let (width, weights) = (centres.width, &block.weights[..block.len()]);
+    let mut owners = [0; BLOCK_ROWS];
+    for (row, (owner, weight)) in owners.iter_mut().zip(weights).enumerate() {
+        *owner = near.index(row);
+        sums.statistics[*owner * (1 + 2 * width)] += weight;
+    }
+    // Four columns at a time, whose sums lie side by side.
+    let rows = (&owners[..weights.len()], weights);
+    (0..width / 4)
+        .for_each(|tile| add_offsets::<4>(block, 4 * tile, centres, rows, &mut sums.statistics));
+    (width - width % 4..width)
+        .for_each(|at| add_offsets::<1>(block, at, centres, rows, &mut sums.statistics));
+    sums.objective -= dot(weights, &near.distances) / 2.0;
+}
+
+/// For the `N` columns from `first`.
+fn add_offsets<const N: usize>(
+    block: &Block,
+    first: usize,
+    centres: &Centres,
+    (owners, weights): (&[usize], &[f64]),
+    statistics: &mut [f64],
+) {
+    let (width, stride) = (centres.width, block.panel.stride);
+    let columns: [_; N] =
+        std::array::from_fn(|at| &block.panel.cells[(first + at) * stride..][..owners.len()]);
+    for (row, (&owner, weight)) in owners.iter().zip(weights).enumerate() {
+        let centre = &centres.cells[owner * width + first..][..N];
+        let own = &mut statistics[owner * (1 + 2 * width) + 1 + first..][..N];
+        for at in 0..N {
+            own[at] += weight * (columns[at][row] - centre[at]);
+        }
+    }
+}
+
 fn is_labelled(block: &Block, row: usize) -> bool {
     block.labels.get(row).is_some_and(|&label| label != UNLABELLED)
 }
@@ -152,6 +189,10 @@ impl Estimator for Candidate<'_> {
     ) -> Result<(), Halt> {
         let (block, width) = (self.rows.block(block), self.rows.width());
         near.find(&block, &centres.cells);
+        if block.gaps.is_empty() && block.labels.is_empty() {
+            add_plain_rows(&block, centres, near, sums);
+            return Ok(());
+        }
         let mut inertia = 0.0;
         for (row, &weight) in block.weights[..block.len()].iter().enumerate() {
             let owner =

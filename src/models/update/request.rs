@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::{Batch, Learned, Lesson, Task, UpdateState};
 use crate::data::json::Whole;
-use crate::data::{FileOptions, Payload, json};
+use crate::data::{FileOptions, Opened, Payload};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote};
 use crate::limits::Limits;
@@ -103,9 +103,9 @@ pub fn statistics(
     control: &Control,
 ) -> Result<Statistics> {
     check_type(model)?;
-    let request: StatisticsRequest = json::read_body(&payload.fields, limits)?;
-    let (data, roles) =
-        (payload.data(request.data, request.file)?, [request.weights, request.labels]);
+    let body = payload.open();
+    let request: StatisticsRequest = body.read(limits)?;
+    let (data, roles) = (body.data(request.data, request.file)?, [request.weights, request.labels]);
     let mut batch = Batch::read(model, &data, request.columns.as_deref(), roles, limits)?;
     let learned = learn(model, Task::Expect(&batch), limits, control)
         .map_err(|error| explain(error, &mut batch, model, limits, control))?;
@@ -127,13 +127,14 @@ impl Update {
         control: &Control,
     ) -> Result<Self> {
         check_type(parent)?;
-        let request: UpdateRequest = json::read_body(&payload.fields, limits)?;
+        let body = payload.open();
+        let request: UpdateRequest = body.read(limits)?;
         let refusal = || Error::field("/keep_versions", "`keep_versions` must be at least 1");
         let keep_versions =
             request.keep_versions.map(|own| NonZeroUsize::new(own.get()).ok_or_else(refusal));
         let keep_versions = keep_versions.transpose()?;
         let (learned, started) = match request.data.is_some() || payload.file.is_some() {
-            true => request.absorb(parent, payload, limits, control)?,
+            true => request.absorb(parent, &body, limits, control)?,
             false => request.maximize(parent, limits, control)?,
         };
         Ok(Self { model: successor(parent, learned, started)?, keep_versions })
@@ -144,7 +145,7 @@ impl UpdateRequest<'_> {
     fn absorb(
         self,
         parent: &Model,
-        payload: &Payload,
+        body: &Opened,
         limits: &Limits,
         control: &Control,
     ) -> Result<(Learned, Instant)> {
@@ -173,7 +174,7 @@ impl UpdateRequest<'_> {
             return Err(UpdateState::misfit());
         }
         let options = self.options.unwrap_or_default().check(limits)?;
-        let (data, roles) = (payload.data(self.data, self.file)?, [self.weights, self.labels]);
+        let (data, roles) = (body.data(self.data, self.file)?, [self.weights, self.labels]);
         let mut batch = Batch::read(parent, &data, self.columns.as_deref(), roles, limits)?;
         if batch.query.rows() == 0 {
             return Err(Error::data("`data` has no rows"));

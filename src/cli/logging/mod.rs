@@ -1,11 +1,17 @@
 //! Sets up the log.
 
+mod batched;
+mod json;
+
 use std::io::{IsTerminal, stderr};
 
 use clap::ValueEnum;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
+
+use batched::Batched;
+use json::Json;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum LogFormat {
@@ -18,13 +24,13 @@ pub enum LogFormat {
 pub fn start(format: LogFormat, level: LevelFilter) {
     // Left on, a closed pipe would be reported to the same pipe, by a call that panics.
     let log = tracing_subscriber::fmt().log_internal_errors(false);
-    let log = log.with_writer(stderr).with_max_level(level).with_target(false);
+    let log = log.with_writer(Batched::start()).with_max_level(level).with_target(false);
     // A library may log a statement or an address with its password.
     let own = || Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
     if format == LogFormat::Text || format == LogFormat::Auto && stderr().is_terminal() {
         log.finish().with(own()).init();
     } else {
-        log.json().flatten_event(true).with_span_list(false).finish().with(own()).init();
+        log.fmt_fields(Json).event_format(Json).finish().with(own()).init();
     }
     // A panic's message may quote data, so only its place is logged.
     std::panic::set_hook(Box::new(|panic| {

@@ -1,0 +1,63 @@
+//! Standard error. The lines for answers wait a moment for company, since a write for each would
+//! cost more than a prediction does. Any other line goes out at once, with those before it.
+
+use std::io::{Write, stderr};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tracing::Metadata;
+use tracing_subscriber::fmt::MakeWriter;
+
+use crate::http::ANSWERS;
+
+pub struct Batched {
+    is_urgent: bool,
+}
+
+static WAITING: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+
+impl Batched {
+    const DELAY: Duration = Duration::from_millis(50);
+    const MOST_BYTES: usize = 32 << 10;
+
+    pub fn start() -> Self {
+        std::thread::spawn(|| {
+            loop {
+                std::thread::sleep(Self::DELAY);
+                let _ = Self { is_urgent: true }.flush();
+            }
+        });
+        Self { is_urgent: true }
+    }
+
+    fn waiting() -> MutexGuard<'static, Vec<u8>> {
+        WAITING.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl MakeWriter<'_> for Batched {
+    type Writer = Self;
+
+    fn make_writer(&self) -> Self {
+        Self { is_urgent: true }
+    }
+
+    fn make_writer_for(&self, line: &Metadata) -> Self {
+        Self { is_urgent: line.target() != ANSWERS }
+    }
+}
+
+impl Write for Batched {
+    fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
+        let mut waiting = Self::waiting();
+        waiting.extend_from_slice(line);
+        let is_due = self.is_urgent || waiting.len() >= Self::MOST_BYTES;
+        drop(waiting);
+        if is_due { self.flush() } else { Ok(()) }.map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        let mut waiting = Self::waiting();
+        stderr().write_all(waiting.drain(..).as_slice())
+    }
+}
