@@ -32,8 +32,8 @@ def mixture() -> GaussianMixture:
 def application() -> FastAPI:
     peer, app = mixture(), FastAPI()
 
-    @app.get("/models/m/predict")
-    async def predict(row: str) -> Json:
+    @app.get("/plain")
+    def predict(row: str) -> Json:
         rows = np.array([row.split(",")], dtype=float)
         shares = peer.predict_proba(rows)
         scores = {
@@ -42,16 +42,18 @@ def application() -> FastAPI:
         }
         return {"labels": shares.argmax(axis=1).tolist()} | scores
 
+    @app.get("/models/m/predict")
+    async def without_a_thread(row: str) -> Json:
+        return predict(row)
+
     return app
 
 
 @contextmanager
-def fastapi() -> Iterator[Server]:
+def fastapi(workers: int) -> Iterator[Server]:
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    flags = (
-        f"--factory serving:application --port {port} --workers {os.cpu_count()} --log-level error"
-    )
+    flags = f"--factory serving:application --port {port} --workers {workers} --log-level error"
     command = [sys.executable, "-m", "uvicorn", *flags.split()]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     with subprocess.Popen(command, cwd=Path(__file__).parent, env=environment) as process:
@@ -70,7 +72,11 @@ def rate(url: str) -> float:
 
 
 def main() -> int:
-    with fastapi() as other:
+    with fastapi(1) as other:
+        plain = max(
+            rate(other.url + PREDICT.replace("/models/m/predict", "/plain")) for _ in range(2)
+        )
+    with fastapi(os.cpu_count() or 1) as other:
         theirs, want = max(rate(other.url + PREDICT) for _ in range(2)), other.call("GET", PREDICT)
     peer = mixture()
     found = {"weights": peer.weights_, "means": peer.means_, "covariances": peer.covariances_}
@@ -92,7 +98,10 @@ def main() -> int:
             is_met=ours >= 0.8 * probes,
         )
         table.add(
-            "scikit-learn behind FastAPI",
+            "scikit-learn behind FastAPI, as it comes", f"{plain:,.0f}", f"{ours / plain:.0f} times"
+        )
+        table.add(
+            "the same with `async`, and a worker for each core",
             f"{theirs:,.0f}",
             f"{ours / theirs:.0f} times",
             is_met=ours >= 50 * theirs,

@@ -18,16 +18,16 @@ use crate::limits::Limits;
 /// Below this a body is read in about a millisecond anyway. It is also a thread's share at a time.
 const PIECE_BYTES: usize = if cfg!(any(test, fuzzing)) { 16 } else { 1 << 18 };
 
-/// The valid JSON of `body` with an empty `data`, and the text that stood there, not yet checked.
-pub fn cut_rows(body: &[u8]) -> Option<(Vec<u8>, &str)> {
+/// The valid JSON of `body` with an empty `data`, and where the rows stood. They are not yet checked.
+pub fn cut_rows(body: &[u8]) -> Option<(Vec<u8>, Range<usize>)> {
     let span = (body.len() > PIECE_BYTES).then(|| find_rows(body))??;
     let rest = [&body[..span.start], b"[]", &body[span.end..]].concat();
     check_syntax(str::from_utf8(&rest).ok()?).ok()?;
-    Some((rest, str::from_utf8(&body[span]).ok()?))
+    Some((rest, span))
 }
 
 /// Where the value of the outermost `data` lies, if it is an array with no text or object in it.
-fn find_rows(body: &[u8]) -> Option<Range<usize>> {
+pub fn find_rows(body: &[u8]) -> Option<Range<usize>> {
     let (mut at, mut depth) = (0, 0_isize);
     loop {
         match body.get(at)? {
@@ -202,7 +202,7 @@ mod tests {
     fn only_the_outermost_plain_rows_are_cut() {
         let cut = |body: &str| {
             cut_rows(body.as_bytes())
-                .map(|(rest, rows)| [String::from_utf8(rest).unwrap(), rows.into()])
+                .map(|(rest, rows)| [String::from_utf8(rest).unwrap(), body[rows].into()])
         };
         let body =
             r#"{"a": {"data": [1]}, "b": "data", "\"data\"": 2, "data" : [[1], [2]] , "c": [3]}"#;

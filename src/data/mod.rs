@@ -27,7 +27,7 @@ pub use column::{Cell, Column, looks_censored};
 pub use document_reader::{DocumentReader, DocumentShape};
 pub use documents::{Documents, Texts, length, words};
 pub use files::{File, FileOptions, Format, Reading, json_bytes};
-pub use json_numbers::cut_rows;
+pub use json_numbers::{cut_rows, find_rows};
 pub use levels::{Levels, spelling};
 pub use merge::Merged;
 pub use payload::{Data, Opened, Payload};

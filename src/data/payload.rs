@@ -1,5 +1,7 @@
 //! A request's body: its fields as JSON, and the file that may stand for its `data`.
 
+use std::ops::Range;
+
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
@@ -34,7 +36,9 @@ pub struct Opened<'a> {
 
 impl Payload {
     pub fn open(&self) -> Opened<'_> {
-        Opened { payload: self, cut: cut_rows(&self.fields) }
+        let text =
+            |(rest, rows)| Some((rest, str::from_utf8(self.fields.get::<Range<_>>(rows)?).ok()?));
+        Opened { payload: self, cut: cut_rows(&self.fields).and_then(text) }
     }
 }
 

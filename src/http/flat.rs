@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
 
-use crate::data::{cut_rows, json};
+use crate::data::{cut_rows, find_rows, json};
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
 
@@ -72,13 +72,29 @@ impl Form {
     /// Sets the fields that `pairs` name in the JSON object `body`.
     pub fn merge(
         self,
+        mut body: Vec<u8>,
+        pairs: &[(String, String)],
+        limits: &Limits,
+    ) -> Result<Vec<u8>> {
+        let Some((rest, rows)) = cut_rows(&body) else {
+            return self.merge_whole(&body, pairs, limits);
+        };
+        // The rows stay where they are, since a copy would double the memory.
+        let rest = self.merge_whole(&rest, pairs, limits)?;
+        let place =
+            find_rows(&rest).ok_or_else(|| Error::field("/data", "`data` is given twice"))?;
+        body.splice(rows.end.., rest[place.end..].iter().copied());
+        body.splice(..rows.start, rest[..place.start].iter().copied());
+        Ok(body)
+    }
+
+    fn merge_whole(
+        self,
         body: &[u8],
         pairs: &[(String, String)],
         limits: &Limits,
     ) -> Result<Vec<u8>> {
-        let cut = cut_rows(body);
-        let mut fields: BTreeMap<String, &RawValue> =
-            json::read_body(cut.as_ref().map_or(body, |own| &own.0), limits)?;
+        let mut fields: BTreeMap<String, &RawValue> = json::read_body(body, limits)?;
         let mut changed = Map::new();
         for (field, value) in self.values(pairs)? {
             let Some(group) = field.group else {
@@ -99,13 +115,7 @@ impl Form {
             .collect::<Result<Vec<_>, _>>()
             .map_err(Error::internal)?;
         fields.extend(changed.keys().cloned().zip(raw.iter().map(Box::as_ref)));
-        let Some((_, rows)) = &cut else {
-            return serde_json::to_vec(&fields).map_err(Error::internal);
-        };
-        fields.remove("data");
-        let others = serde_json::to_vec(&fields).map_err(Error::internal)?;
-        let comma = if fields.is_empty() { "" } else { "," };
-        Ok([br#"{"data":"#, rows.as_bytes(), comma.as_bytes(), &others[1..]].concat())
+        serde_json::to_vec(&fields).map_err(Error::internal)
     }
 
     /// A name that comes again adds to its list.
@@ -295,7 +305,7 @@ mod tests {
 
     fn merged(body: &str, query: &str) -> Result<Value> {
         let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        let fields = Form::Fit.merge(body.as_bytes(), &pairs, &Limits::default())?;
+        let fields = Form::Fit.merge(body.into(), &pairs, &Limits::default())?;
         Ok(serde_json::from_slice(&fields).unwrap())
     }
 

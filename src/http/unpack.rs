@@ -98,7 +98,7 @@ impl Received {
             false => read_whole(&envelope, bytes)?,
         };
         if !envelope.pairs.is_empty() {
-            payload.fields = form.merge(&payload.fields, &envelope.pairs, &envelope.limits)?;
+            payload.fields = form.merge(payload.fields, &envelope.pairs, &envelope.limits)?;
         }
         Ok(payload)
     }

@@ -53,6 +53,24 @@ fn as_csv(app: &App, method: &str, path: &str, body: Value) -> (String, Option<S
 }
 
 #[test]
+fn a_large_body_of_numbers_is_read_like_a_small_one() {
+    let (app, rows) = (App::start(), data::with_gaps(data::normals(20_000, 2, 1), 0.05, 1));
+    let objects = Vec::from_iter(rows.iter().map(|row| json!({"x1": row[0], "x2": row[1]})));
+    let want = app.fit(&json!({"model": {"components": 1}, "data": objects}));
+    let body = json!({"name": "a", "data": rows, "use": ["x1", "x2"]}).to_string();
+    let send = |body: String| app.upload("/fit?components=1", "application/json", body);
+    assert_eq!(send(body.clone()).expect(201)["parameters"], want["parameters"]);
+    for (end, pointer) in [
+        ("],[1]]", "/data/20000"),
+        ("],[1,1e200]]", "/data/20000/1"),
+        ("],[\"a\",1]]", "/data/20000/0"),
+    ] {
+        assert_eq!(send(body.replace("]]", end)).expect(422)["pointer"], pointer);
+    }
+    send(body.replace("]]", "],[01,1]]")).problem(400, "malformed_body");
+}
+
+#[test]
 fn every_format_gives_the_same_model() {
     let app = App::start();
     let (want, cells) = (parameters(&app), [1_i16, -2, 3, 5, 4, 4]);

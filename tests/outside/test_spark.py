@@ -128,3 +128,11 @@ def test_censored_times_and_categories_have_their_closed_form(spark, serve):
     with pytest.raises(ServiceError, match="unknown model type"):
         estep_spark.fit(frame.select("days", "failed"), Service(server.url), {"type": "pcb"})
     assert stored(server) == [None]
+
+
+def test_the_documented_example_runs(spark, serve):
+    example = (ROOT / "docs/scale.md").read_text().split("```python\n")[1].split("```")[0]
+    frame = spark.createDataFrame([(n % 2 * 100 + n % 7,) for n in range(100)], "size int")
+    names = {"url": serve().url, "key": None, "frame": frame}
+    exec(example, names)
+    assert all(row["labels"] == row["size"] // 100 for row in names["scored"].collect())
