@@ -62,7 +62,8 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
                     defaults: own,
                     columns,
                     text_keys,
-                    is_exclusive: is_set(7), is_learning,
+                    is_exclusive: is_set(7),
+                    is_learning,
                     is_scoring,
                 },
                 &LIMITS,
@@ -88,8 +89,11 @@ fn read_body(bytes: &[u8]) {
     }
     let payload = Payload { fields: bytes.to_vec(), file: None };
     let (opened, shape) = (payload.open(), TableShape::default());
-    let quick = opened.read::<Request>(&LIMITS).and_then(|own| opened.data(Some(own.data), None)?.table(shape, &LIMITS));
-    let general = json::read_body::<Request>(bytes, &LIMITS).and_then(|own| Data::Json(own.data.get()).table(shape, &LIMITS));
+    let quick = opened
+        .read::<Request>(&LIMITS)
+        .and_then(|own| opened.data(Some(own.data), None)?.table(shape, &LIMITS));
+    let general = json::read_body::<Request>(bytes, &LIMITS)
+        .and_then(|own| Data::Json(own.data.get()).table(shape, &LIMITS));
     let [quick, general] = [quick, general].map(|own| {
         let table = own.ok()?;
         let cells = table.columns.iter().map(|column| serde_json::to_string(column).unwrap());
@@ -102,7 +106,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [reader, choice, bytes @ ..] = input else { return };
     let text = String::from_utf8_lossy(bytes);
     match reader % 9 {
- 8 => read_body(bytes),
+        8 => read_body(bytes),
         5 => drop(formula::parse(&text, &mut Default::default())),
         6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
         7 => drop((

@@ -95,7 +95,12 @@ impl AccessFlags {
         }
         let names = self.allow_host.iter().map(String::as_str).chain([host]);
         access.hosts = (!access.has_keys() && (is_loopback || !self.allow_host.is_empty()))
-            .then(|| names.map(str::to_ascii_lowercase).collect());
+            .then(|| names.map(|name| without_port(name).to_ascii_lowercase()).collect());
         Ok(access)
     }
+}
+
+fn without_port(host: &str) -> &str {
+    let split = host.rsplit_once(':').filter(|own| own.0.ends_with(']') || !own.0.contains(':'));
+    split.map_or(host, |own| own.0)
 }

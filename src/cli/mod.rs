@@ -61,7 +61,7 @@ pub fn run() -> ExitCode {
         }
         Err(error) => {
             eprintln!("error: {}", printable(&error.to_string()));
-            ExitCode::FAILURE
+            ExitCode::from(if error.is::<client::WrongUsage>() { 2 } else { 1 })
         }
     }
 }

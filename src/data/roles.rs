@@ -131,6 +131,16 @@ impl Roles {
     }
 
     pub fn read_weights(&self, data: &Table) -> Result<Option<Vec<f64>>> {
+        match self.read_any_weights(data)? {
+            Some(weights) if weights.iter().all(|&weight| weight == 0.0) => {
+                Err(Error::field("/weights", "every weight is 0, which leaves no rows to fit"))
+            }
+            weights => Ok(weights),
+        }
+    }
+
+    /// They may all be 0, as in a shard.
+    pub fn read_any_weights(&self, data: &Table) -> Result<Option<Vec<f64>>> {
         self.weights.as_ref().map(|weights| weights.with(data, read_weights)).transpose()
     }
 
@@ -151,9 +161,6 @@ fn read_weights(table: &Table, column: usize) -> Result<Vec<f64>> {
             weight => format!("the weight {weight:e} is neither 0 nor between 1e-30 and 1e30"),
         };
         return Err(table.cell_error(row, column, &problem));
-    }
-    if weights.iter().all(|&weight| weight == 0.0) {
-        return Err(Error::field("/weights", "every weight is 0, which leaves no rows to fit"));
     }
     Ok(weights.to_vec())
 }

@@ -14,8 +14,7 @@ use crate::em::Control;
 use crate::error::Result;
 use crate::jobs::{Ticket, blocking, observed};
 use crate::limits::Limits;
-use crate::models::{Document, Draft, Fit, FitRequest};
-use crate::store::Submission;
+use crate::models::{Document, Draft, Fit, FitRequest, Model};
 
 /// Fit a model and wait for it
 ///
@@ -34,7 +33,7 @@ pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let body = upload.read().await?;
     let limits = body.envelope.limits.clone();
     let payload = blocking(|| body.open(Form::Fit)).await?;
-    let (ticket, fit, ()) = prepare(&app, ticket, payload, &limits, drop).await?;
+    let (ticket, fit, ()) = prepare(&app, ticket, payload, &limits, |_, _| Ok(())).await?;
     limits.release_body();
     let work = observed(fit, Duration::ZERO, app.metrics.clone());
     reply::created(&app, app.fits.run(ticket, &Control::default(), work).await?).await
@@ -46,19 +45,19 @@ pub async fn admit(app: &App) -> Result<Ticket> {
     Ok(ticket)
 }
 
-/// Parses and checks a fit request, off the async threads. `keep` gets the request as soon as it
+/// Parses and checks a fit request, off the async threads. `keep` gets it and its `init` as soon as it
 /// has been read, so that dropping it makes room for the rows.
 pub async fn prepare<T: Send + 'static>(
     app: &App,
     ticket: Ticket,
     payload: Payload,
     limits: &Limits,
-    keep: impl FnOnce(Submission) -> T + Send + 'static,
+    keep: impl FnOnce(Payload, Option<&Model>) -> Result<T> + Send + 'static,
 ) -> Result<(Ticket, Fit, T)> {
     let (store, limits, runtime) = (app.store.clone(), limits.clone(), Handle::current());
     blocking(move || {
         let draft = Draft::read(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
-        let kept = keep(Submission { payload, parent: draft.parent() });
+        let kept = keep(payload, draft.parent())?;
         Ok((ticket, draft.check(&limits)?, kept))
     })
     .await

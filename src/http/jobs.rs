@@ -23,7 +23,7 @@ use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::jobs::{blocking, observed};
 use crate::models::FitRequest;
-use crate::store::{Idempotency, Job, Status};
+use crate::store::{Idempotency, Job, Status, Submission};
 
 const EVENT_INTERVAL: Duration = Duration::from_millis(100);
 
@@ -107,7 +107,8 @@ pub async fn create(
     {
         return Ok(accepted(job));
     }
-    let (ticket, fit, submission) = fit::prepare(&app, ticket?, body, &limits, |own| own).await?;
+    let (ticket, fit, submission) =
+        fit::prepare(&app, ticket?, body, &limits, Submission::new).await?;
     let work = observed(fit, Duration::ZERO, app.metrics.clone());
     let job = app.background.submit((ticket, work), idempotency, submission).await?;
     limits.release_body();

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use tokio::runtime::Handle;
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
@@ -17,7 +16,7 @@ use crate::em::{Control, Progress};
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
-use crate::models::{Draft, Model};
+use crate::models::{Draft, Model, import};
 use crate::store::{Claim, Idempotency, Job, Store, Submission};
 
 /// How often a job's progress is recorded and its lease renewed: in memory, and in a database.
@@ -177,12 +176,11 @@ impl Background {
             return Err(Error::new(Code::Interrupted, detail));
         }
         let Submission { payload, parent } = self.store.submission(&claim.id).await?;
-        let (store, metrics, runtime) =
-            (self.store.clone(), self.metrics.clone(), Handle::current());
+        let metrics = self.metrics.clone();
         let (limits, budget, waited) = (self.limits.clone(), self.budget.clone(), claim.waited);
         let work = move |control: &Control| {
-            let find_parent =
-                |name: &str| runtime.block_on(store.model(parent.as_deref().unwrap_or(name)));
+            let export = parent.as_deref().unwrap_or_default().as_bytes();
+            let find_parent = |_: &str| import(export, &Limits::NONE).map(Arc::new);
             let fit = loop {
                 let limits = limits.charged_to(&budget);
                 match Draft::read(&payload, &limits, find_parent).and_then(|own| own.check(&limits))

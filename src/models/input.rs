@@ -101,7 +101,10 @@ impl Query {
         let rows = rows.max(1);
         columns.iter_mut().for_each(|column| column.pad(rows));
         let table = Table::new(columns, rows, Source::Plain);
-        Self::new(model, table, outputs, limits).map_err(|error| Error { pointer: None, ..error })
+        limits.check_cells(rows, names.len())?;
+        let outputs =
+            model.choose_outputs(outputs).map_err(|error| Error { pointer: None, ..error })?;
+        Ok(Self { table, places: (0..modelled).collect(), absent: Vec::new(), outputs })
     }
 
     /// From `text=` or `node=`, once for each row.

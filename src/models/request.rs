@@ -149,9 +149,9 @@ impl Draft {
         Ok(Self { spec, table, roles, init, parent, fixed, name: request.name, options })
     }
 
-    /// The id of the stored model that `init` named.
-    pub fn parent(&self) -> Option<String> {
-        self.parent.as_ref().map(|model| model.id().to_owned())
+    /// The stored model that `init` named.
+    pub fn parent(&self) -> Option<&Model> {
+        self.parent.as_deref()
     }
 
     /// Checks the rows against the model's type, and lays them out.

@@ -21,6 +21,14 @@ pub fn maximize(proportions: &mut [f64], counts: &[f64], is_held: impl Fn(usize)
     gain
 }
 
+/// Gives the free proportions that are `lifted` enough to win rows again, at the others' cost.
+pub fn lift(proportions: &mut [f64], lifted: &[bool], is_held: impl Fn(usize) -> bool) {
+    if lifted.contains(&true) {
+        let raise = |(&own, &is_lifted): (&f64, &bool)| if is_lifted { own.max(1e-3) } else { own };
+        maximize(proportions, &Vec::from_iter(proportions.iter().zip(lifted).map(raise)), is_held);
+    }
+}
+
 /// How much better `after` explains the expected `counts`.
 pub fn gain(before: &[f64], after: &[f64], counts: &[f64]) -> f64 {
     let each = before.iter().zip(after).zip(counts).filter(|((old, new), _)| old.min(**new) > 0.0);

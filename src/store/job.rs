@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use crate::data::Payload;
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
+use crate::models::Model;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -61,8 +62,15 @@ impl Idempotency {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Submission {
     pub payload: Payload,
-    /// The id of the model that `init` named, since a name may move on.
+    /// The export of the model that `init` named, since that may be renewed or deleted.
     pub parent: Option<String>,
+}
+
+impl Submission {
+    pub fn new(payload: Payload, parent: Option<&Model>) -> Result<Self> {
+        let parent = parent.map(|model| serde_json::to_string(&model.document)).transpose();
+        Ok(Self { payload, parent: parent.map_err(Error::internal)? })
+    }
 }
 
 /// A worker's hold on a job. It ends with the job, or when a later claim is made.

@@ -87,6 +87,7 @@ fn it_manages_a_servers_models_and_jobs() {
 #[test]
 fn failures_have_their_exit_codes() {
     let folder = TempDir::new().unwrap();
+    std::fs::write(folder.path().join("own.csv"), "1\n2\n").unwrap();
     for (line, input, code, words) in [
         (
             "fit -",
@@ -98,6 +99,9 @@ fn failures_have_their_exit_codes() {
         ("fit FAITHFUL --out no/such/model.json", "", 1, "no such folder"),
         ("predict geyser FAITHFUL", "", 1, "--server"),
         ("fit FAITHFUL --component 2", "", 2, "--components"),
+        ("fit FAITHFUL --components x", "", 2, "--components: invalid type"),
+        ("fit FAITHFUL --plot fit.png", "", 2, ".svg"),
+        ("fit own.csv --out ./own.csv", "", 1, "it is the input"),
         ("fit", "", 2, "Usage"),
     ] {
         let (out, error) = run(&folder, line, input, code);

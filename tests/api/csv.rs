@@ -261,3 +261,48 @@ fn no_text_breaks_the_reader() {
     };
     TestRunner::new(config).run(&texts, check).unwrap();
 }
+
+#[test]
+fn a_first_line_that_could_be_read_two_ways_gives_a_warning() {
+    let app = App::start();
+    for (text, rows, columns, option) in [
+        ("0,1\n3.6,79\n1.8,54\n2.5,60\n", 3, 2, "header=false"),
+        ("1,2\n1.5,2.5\n1.2,2.7\n0.9,2.3\n", 4, 2, "header=true"),
+        ("0\n1.5\n1.2\n", 3, 1, "header=true"),
+        ("0,05\n0,12\n1,03\n0,5\n", 4, 1, "delimiter=comma"),
+        ("Dauer, min\n3,6\n1,8\n3,33\n", 3, 2, "delimiter=none"),
+    ] {
+        let model = app.upload(FIT, "text/csv", text).expect(201);
+        assert_eq!(
+            (&model["fit"]["rows"], model["columns"].as_array().unwrap().len()),
+            (&json!(rows), columns),
+            "{text}"
+        );
+        assert!(warning(&model, "file_assumption").contains(option), "{text}");
+    }
+    assert_eq!(
+        cells(&app, "decimal=comma", "Dauer, min\n3,6\n1,8\n"),
+        json!({"Dauer, min": ["3.6", "1.8"]})
+    );
+    assert_eq!(cells(&app, "", ",Unnamed: 0,a\n0,0,5\n1,1,6\n"), json!({"a": ["5", "6"]}));
+}
+
+#[test]
+fn scores_line_up_below_numbers_as_names_and_empty_first_rows() {
+    let app = App::start();
+    let pair = app
+        .fit(&json!({"model": {"components": 2}, "columns": ["0", "1"], "data": data::faithful()}));
+    let lone = app.fit(&json!({"model": {"components": 1}, "data": [1, 2, 4]}));
+    for (model, text, rows) in [
+        (&pair, "1,0\n79.0,3.6\n", json!([[3.6, 79]])),
+        (&pair, ",\n3.6,79\n1.8,54\n", json!([[null, null], [3.6, 79], [1.8, 54]])),
+        (&lone, "\n79\n54\n", json!([null, 79, 54])),
+    ] {
+        let path = format!("/models/{}/predict", read::<String>(&model["id"]));
+        assert_eq!(
+            app.upload(&path, "text/csv", text).expect(200),
+            app.predict(model, rows),
+            "{text}"
+        );
+    }
+}

@@ -70,6 +70,7 @@ fn every_type_of_model_survives_a_kill_bit_for_bit() {
     };
     let before = all(&app);
     assert!(App::refusal(&[&disk.flag()]).contains("another estep"));
+    assert!(App::refusal(&["--store=sqlite://:memory:"]).contains("a file's path"));
     drop(app);
     assert!(all(&disk.serve(&["--cache-size=1", "--max-components=1"])) == before);
 }
@@ -85,6 +86,7 @@ fn an_accepted_job_survives_a_kill_with_its_key_and_its_parent() {
         app.send(request.header("content-type", "text/csv").body(file.clone())).expect(202)
     };
     let job = submit(&app);
+    app.delete("/models/geyser").expect(204);
     app.import(&json!({"name": "geyser", "parameters": {"means": [[0]], "variances": [[1]]}}));
     drop(app);
 

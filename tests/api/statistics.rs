@@ -102,6 +102,10 @@ fn statistics_are_the_weight_and_moments_about_the_mean() {
     let sum = app.post("/models/m/statistics", &json!({"data": [[11, 2], [13, null]]})).expect(200);
     assert_eq!(sum["statistics"], json!([2.0, 4.0, 2.0, 10.0, 2.0, 8.0, 0.0]));
 
+    let nothing =
+        app.post("/models/m/statistics", &json!({"data": [[1, 2]], "weights": [0]})).expect(200);
+    assert_eq!(numbers(&nothing), [0.0; 9]);
+
     let path = "/models/m/update";
     for (change, pointer, words) in [
         (json!({"statistics": [1, 2]}), "/statistics", "have 7"),
@@ -130,4 +134,15 @@ fn an_impossible_row_is_named() {
         "/data",
         "row 1 is impossible",
     );
+}
+
+#[test]
+fn sums_that_no_rows_near_any_centres_could_give_are_refused() {
+    let app = App::start();
+    let model = app.import(
+        &json!({"name": "m", "model": {"type": "kmeans"}, "parameters": {"means": [[1], [101]]}}),
+    );
+    let sum = |statistics| json!({"model_id": model["id"], "rows": 6, "log_likelihood": -1, "statistics": statistics});
+    app.refuses("/models/m/update", &sum([3, 30, 0, 3, 0, 0]), "/log_likelihood", "negative");
+    app.refuses("/models/m/update", &sum([3, 1, 3, 3, 0, 0]), "/statistics", "component 0");
 }

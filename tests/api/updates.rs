@@ -185,3 +185,64 @@ fn wrong_updates_are_refused_and_new_levels_are_reported() {
             .contains("x1: c")
     );
 }
+
+#[test]
+fn a_constant_or_unobserved_column_and_the_prior_follow_the_new_rows() {
+    let app = App::start();
+    let constant = json!([[0, 2026], [1, 2026], [2, 2026], [0, 2027], [1, 2027], [3, 2027]]);
+    let unobserved = json!([[0, null], [1, null], [2, null], [0, 500], [1, 502], [2, 498]]);
+    for (model, rows) in [
+        (json!({}), &constant),
+        (json!({"type": "mixture"}), &constant),
+        (json!({"covariance": "diag"}), &unobserved),
+        (json!({"type": "mixture", "family": "gaussian"}), &unobserved),
+        (json!({"prior": true}), &json!([0, 1, 2, 10, 20, 30, 40])),
+        (json!({"prior": true}), &json!([[0, 7], [1, 7], [2, 7], [4, 7], [9, 7]])),
+    ] {
+        let (model, rows) = (with(&model, json!({"components": 1})), rows.as_array().unwrap());
+        let first = app.fit(&json!({"model": model, "data": rows[..3]}));
+        let joint =
+            app.fit(&json!({"model": model, "data": rows, "options": {"tolerance": 1e-14}}));
+        let next = update(&app, &first, json!({"data": rows[3..]}));
+        assert_near(&next["parameters"], &joint["parameters"], 1e-5);
+        assert_near(&next["fit"]["objective"], &joint["fit"]["objective"], 1e-7);
+        assert_eq!(warning_codes(&next), [""; 0]);
+    }
+
+    let rows = [-1.0, -0.5, 0.0, 0.2, 0.5, 1.0, 0.1, -0.2, 20.0, -20.0].map(|own| [own, 7.0]);
+    let noisy = app.fit(&json!({"model": {"components": 1, "noise": true}, "data": rows}));
+    let varied =
+        data::map_rows(&data::normals(100, 2, 1), |row| vec![row[0] / 2.0, 7.0 + row[1] / 10.0]);
+    let weight = &update(&app, &noisy, json!({"data": varied}))["parameters"]["weights"][0];
+    assert!(read::<f64>(weight) > 0.9, "{weight}");
+
+    let sphere = json!({"model": {"components": 1, "covariance": "spherical"}, "data": [[0, null], [10, null], [20, null]]});
+    let sphere = app.fit(&sphere);
+    let sum = app
+        .post_to(&sphere, "statistics", &json!({"data": [[0, null], [10, null], [20, null]]}))
+        .expect(200);
+    assert_near(&update(&app, &sphere, sum)["parameters"], &sphere["parameters"], 1e-12);
+}
+
+#[test]
+fn a_component_that_has_lost_its_rows_says_so_and_can_win_them_back() {
+    let (app, rows) = (App::start(), [0, 1, 2, 100, 101, 102]);
+    for kind in ["gaussian_mixture", "mixture"] {
+        let first = app.fit(&json!({"model": {"type": kind, "components": 2}, "data": rows}));
+        let starved = update(&app, &first, json!({"data": rows[..3], "decay": 0}));
+        assert!(warning(&starved, "component_empty").contains("component 1"));
+        let back = update(&app, &starved, json!({"data": rows, "decay": 0}));
+        assert_near(&back["parameters"], &first["parameters"], 1e-9);
+    }
+}
+
+#[test]
+fn the_state_of_each_released_version_still_updates_alike() {
+    let app = App::start();
+    for case in
+        serde_json::from_str::<Vec<Value>>(&data::file("tests/fixtures/updates-1.json")).unwrap()
+    {
+        let next = update(&app, &app.import(&case["model"]), json!({"data": case["rows"]}));
+        assert_near(&next["parameters"], &case["parameters"], 1e-4);
+    }
+}

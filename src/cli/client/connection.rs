@@ -158,8 +158,20 @@ pub async fn send(request: RequestBuilder) -> Outcome<Response> {
         return Ok(response);
     }
     let problem: Value = response.json().await.unwrap_or_default();
-    Err(problem["detail"]
+    let detail = problem["detail"]
         .as_str()
-        .map_or_else(|| format!("the service answered {status}"), str::to_owned)
-        .into())
+        .map_or_else(|| format!("the service answered {status}"), str::to_owned);
+    let is_of_a_field = problem["code"] == "invalid_field";
+    let pointer =
+        problem["pointer"].as_str().filter(|_| is_of_a_field).unwrap_or_default().to_owned();
+    Err(Refusal { detail, pointer }.into())
+}
+
+/// The service's problem document.
+#[derive(Debug, thiserror::Error)]
+#[error("{detail}")]
+pub struct Refusal {
+    pub detail: String,
+    /// Of a field whose value is wrong; otherwise empty.
+    pub pointer: String,
 }

@@ -1,15 +1,27 @@
 //! A flag for each field of a request, so that the client has whatever the API has.
 
+use std::error::Error;
 use std::sync::LazyLock;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
+use super::WrongUsage;
+use super::connection::Refusal;
 use crate::http::{FlatField, Form};
 
 /// The pairs of a query, for the form at this place in [`Form::ALL`].
 pub struct Fields<const FORM: usize>(pub Vec<(&'static str, String)>);
 
 impl<const FORM: usize> Fields<FORM> {
+    /// A refusal of the value of a flag is wrong usage, and is told by that flag's name.
+    pub fn blame(&self, error: Box<dyn Error>) -> Box<dyn Error> {
+        let Some(Refusal { detail, pointer }) = error.downcast_ref() else { return error };
+        let is_blamed = |name: &&str| pointer.split('/').take(3).any(|own| own == *name);
+        let Some(name) = self.0.iter().map(|pair| pair.0).find(is_blamed) else { return error };
+        let detail = detail.strip_prefix(&format!("{pointer}: ")).unwrap_or(detail);
+        WrongUsage(format!("--{}: {detail}", name.replace('_', "-"))).into()
+    }
+
     /// Each field with its flag.
     fn all() -> &'static [(&'static FlatField, String)] {
         static FLAGS: LazyLock<[Vec<(&FlatField, String)>; Form::ALL.len()]> =

@@ -5,20 +5,26 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
-use super::FitArguments;
 use super::connection::{Connection, send};
 use super::print::{self, text};
+use super::{FitArguments, WrongUsage};
 use crate::cli::Outcome;
 use crate::plot::rounded;
 
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);
 
 pub async fn fit(service: &Connection, arguments: &FitArguments) -> Outcome {
-    // Found now, a wrong path costs no fit.
-    for path in [&arguments.out, &arguments.plot].into_iter().flatten() {
-        if path.parent().is_some_and(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
-            return Err(format!("cannot write {}: there is no such folder", path.display()).into());
-        }
+    [&arguments.out, &arguments.plot]
+        .into_iter()
+        .flatten()
+        .try_for_each(|own| print::check_path(own, &arguments.file))?;
+    if arguments
+        .plot
+        .as_ref()
+        .and_then(|own| own.extension())
+        .is_some_and(|own| !own.eq_ignore_ascii_case("svg"))
+    {
+        return Err(WrongUsage("--plot writes SVG, so end its name in .svg".to_owned()).into());
     }
     let request = service.upload(&["jobs"], &arguments.fields.0, &arguments.file).await?;
     let job = wait(service, send(request).await?.json().await?).await?;
@@ -31,6 +37,9 @@ pub async fn fit(service: &Connection, arguments: &FitArguments) -> Outcome {
     }
     if let Some(path) = &arguments.plot {
         print::save(Some(path), &service.get(&["models", id, "plot.svg"]).await?.bytes().await?)?;
+    }
+    if [&arguments.out, &arguments.plot].into_iter().flatten().any(|own| own == "-") {
+        return Ok(());
     }
     print::model(service, &document, arguments.common.json).await
 }

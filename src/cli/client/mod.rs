@@ -88,6 +88,10 @@ struct Common {
 #[error("interrupted")]
 pub struct Interrupted;
 
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct WrongUsage(String);
+
 impl Command {
     pub async fn run(self) -> Outcome {
         let common = match &self {
@@ -100,9 +104,15 @@ impl Command {
         let (service, json) = (Connection::open(&common.target).await?, common.json);
         let work = async {
             match &self {
-                Self::Fit(own) => fit::fit(&service, own).await,
-                Self::Predict(own) => score::score(&service, "predict", own).await,
-                Self::Impute(own) => score::score(&service, "impute", own).await,
+                Self::Fit(own) => {
+                    fit::fit(&service, own).await.map_err(|error| own.fields.blame(error))
+                }
+                Self::Predict(own) => score::score(&service, "predict", own)
+                    .await
+                    .map_err(|error| own.fields.blame(error)),
+                Self::Impute(own) => score::score(&service, "impute", own)
+                    .await
+                    .map_err(|error| own.fields.blame(error)),
                 Self::Models(own) => manage::models(&service, own.action.as_ref(), json).await,
                 Self::Jobs(own) => manage::jobs(&service, own.action.as_ref(), json).await,
             }

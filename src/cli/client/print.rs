@@ -27,9 +27,23 @@ pub fn line(text: &str) -> Outcome {
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }
 
-/// With no `path`, to standard output.
+/// Found before the work, a wrong path costs none.
+pub fn check_path(output: &Path, input: &Path) -> Outcome {
+    let problem = match (output.parent(), output.canonicalize()) {
+        (Some(folder), _) if !folder.as_os_str().is_empty() && !folder.is_dir() => {
+            "there is no such folder"
+        }
+        (_, Ok(own)) if input.canonicalize().is_ok_and(|input| input == own) => {
+            "it is the input, which would be lost"
+        }
+        _ => return Ok(()),
+    };
+    Err(format!("cannot write {}: {problem}", output.display()).into())
+}
+
+/// With no `path`, or with `-`, to standard output.
 pub fn save(path: Option<&Path>, bytes: &[u8]) -> Outcome {
-    match path {
+    match path.filter(|own| *own != "-") {
         Some(path) => Ok(std::fs::write(path, bytes)
             .map_err(|cause| format!("cannot write {}: {cause}", path.display()))?),
         None if bytes.ends_with(b"\n") => Ok(std::io::stdout().write_all(bytes)?),

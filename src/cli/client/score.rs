@@ -16,6 +16,7 @@ pub async fn score<const FORM: usize>(
     action: &str,
     arguments: &ScoreArguments<FORM>,
 ) -> Outcome {
+    arguments.out.iter().try_for_each(|own| print::check_path(own, &arguments.file))?;
     let id = match Path::new(&arguments.model).is_file() || !service.is_remote {
         true => lend(service, &arguments.model).await?,
         false => arguments.model.clone(),

@@ -135,7 +135,8 @@ impl<'a> Body<'a> {
             while records.read(&mut record)? {}
         }
         let start = if options.skip.is_some() { 0 } else { Survey::new(&head, options).start() };
-        if let Some(title) = head.drain(..start).find(|record| record.filled() > 0) {
+        let title = head.drain(..start).find(|record| record.filled() > 0);
+        if let Some(title) = &title {
             assumptions.push(format!(
                 "line {}, {}, was left out as a title; if it is none, set `skip`",
                 title.line,
@@ -168,9 +169,11 @@ impl<'a> Body<'a> {
             false => survey.width,
         };
         let header = has_header.then(|| first.clone());
+        // Empty rows to score keep their places at the top too.
+        let is_whole = sink.naming().is_scoring && !has_header && title.is_none();
         Ok(Some(Self {
-            text: &text[first.offset..],
-            line: first.line,
+            text: if is_whole { text } else { &text[first.offset..] },
+            line: if is_whole { line } else { first.line },
             delimiter,
             width,
             most_cells,
@@ -235,7 +238,11 @@ impl<'a> Body<'a> {
             // NumPy writes its header as a comment.
             let name = name.strip_prefix("# ").filter(|_| position == 0).unwrap_or(name);
             match name {
-                "" | "Unnamed: 0" if position == 0 && self.width > 1 => {}
+                "" | "Unnamed: 0" | "...1" if position == 0 && self.width > 1 => {}
+                // An index that pandas has read and written again.
+                _ if name.starts_with("Unnamed: 0")
+                    && columns.is_empty()
+                    && position + 1 < self.width => {}
                 "" if profile.is_empty() => {}
                 "" => columns.push((position, format!("x{}", position + 1))),
                 _ => columns.push((position, name.to_owned())),

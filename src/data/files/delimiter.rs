@@ -74,8 +74,9 @@ pub fn detect(
         Some(Delimiter::Comma) if is_one_column => {
             let (first, is_ragged) =
                 (lines[0].get(0), lines.iter().any(|own| !own.get(0).contains(',')));
-            if options.decimal == Some(Decimal::Comma) && (is_number(first) || !first.contains(','))
-            {
+            let is_fraction =
+                |own: &Record| own.get(0).split_once(",0").is_some_and(|own| !own.1.is_empty());
+            if options.decimal == Some(Decimal::Comma) {
                 Ok(Delimiter::None)
             } else if !is_number(first) && split(Delimiter::Comma)[0].len() == 1 {
                 assumptions.push("the header has one name, so each line was read as one number; if commas part its cells, set `delimiter=comma`".to_owned());
@@ -84,7 +85,13 @@ pub fn detect(
                 Err(ambiguous(
                     "commas may part the cells or be in the numbers; set `delimiter=comma`, or `delimiter=none` for one column",
                 ))
+            } else if is_number(first) && lines.iter().any(is_fraction) {
+                assumptions.push("each line was read as one number; if commas part its cells, set `delimiter=comma`".to_owned());
+                Ok(Delimiter::None)
             } else {
+                if is_number(first) || first.contains(", ") && !lines[1].get(0).contains(", ") {
+                    assumptions.push("commas were taken to part the cells; for one column with decimal commas, set `delimiter=none`".to_owned());
+                }
                 Ok(Delimiter::Comma)
             }
         }

@@ -91,7 +91,11 @@ impl<'a> Survey<'a> {
         let (words, others) = self.typed_cells(first);
         if let Some(header) = self.options.header {
             Ok(header)
-        } else if first.cells().any(|cell| self.is_word(cell) && is_known(cell)) {
+        } else if first.cells().any(|cell| self.is_word(cell) && is_known(cell))
+            || naming.given.is_none()
+                && !naming.wanted.is_empty()
+                && naming.wanted.iter().all(|name| first.cells().any(|cell| cell == name))
+        {
             Ok(true)
         } else if self.records.len() == 1 {
             Ok(first.cells().all(|cell| cell.is_empty() || self.is_word(cell))
@@ -100,6 +104,8 @@ impl<'a> Survey<'a> {
             Ok(first.cells().any(|cell| self.is_word(cell)))
         } else if self.is_numbered(first, &others) {
             Ok(true)
+        } else if words.is_empty() && counts_up(&others) {
+            Ok(self.is_pandas_header(first, naming, assumptions))
         } else if let (Some(word), Some(other)) = (words.first(), others.first()) {
             let detail = format!(
                 "it has a word, {}, and a value, {}, above columns of values; \
@@ -119,7 +125,7 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Whether `cells` count up, as pandas' `0,1,2` or years do, and unlike the cells below them.
+    /// Whether `cells` count up beside an index, as pandas writes them, or are years above other things.
     fn is_numbered(&self, first: &Record, cells: &[&str]) -> bool {
         let Ok(numbers) = cells.iter().map(|cell| cell.parse()).collect::<Result<Vec<u32>, _>>()
         else {
@@ -128,14 +134,37 @@ impl<'a> Survey<'a> {
         let below = || self.body().flat_map(|record| self.typed_cells(record).1);
         let is_year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1800..2200).contains(&year));
         let has_index = first.get(0).is_empty() && self.body().all(|own| !own.get(0).is_empty());
-        let is_fraction = |cell: &&str| cell.contains(['.', ',']);
-        let counts_up = numbers.first().is_some_and(|&low| low <= 1)
-            && numbers.windows(2).all(|pair| pair[0].checked_add(1) == Some(pair[1]));
-        counts_up && (has_index || numbers.len() > 1 && below().all(|cell| is_fraction(&cell)))
+        counts_up(cells) && has_index
             || numbers.len() > 1
                 && numbers.is_sorted_by(|a, b| a < b)
                 && cells.iter().all(|cell| is_year(cell))
                 && 10 * below().filter(|cell| is_year(cell)).count() < below().count()
+    }
+
+    /// For a line that counts up. It names the columns if it is unlike the cells below it.
+    fn is_pandas_header(
+        &self,
+        first: &Record,
+        naming: Naming,
+        assumptions: &mut Vec<String>,
+    ) -> bool {
+        let has_fractions = |position| {
+            let mut cells = self
+                .body()
+                .map(|own| own.get(position))
+                .filter(|cell| !self.options.is_missing(cell));
+            self.is_typed[position] && cells.all(|cell| cell.contains(['.', ',']))
+        };
+        let (is_from_zero, fractional) =
+            (first.get(0) == "0", (0..self.width).filter(|&at| has_fractions(at)).count());
+        let is_header = !naming.is_scoring
+            && (is_from_zero && self.width > 1 && fractional > 0
+                || self.width > 2 && fractional == self.width);
+        let comes_again = self.body().any(|own| own.cells().eq(first.cells()));
+        if !comes_again && (self.width > 1 || is_from_zero && fractional > 0) {
+            assumptions.push(assumption(first, is_header));
+        }
+        is_header
     }
 
     /// With only text to go by: names are short, differ, and do not come again below.
@@ -153,12 +182,18 @@ impl<'a> Survey<'a> {
             2 * HashSet::<&str>::from_iter(column(position)).len() <= column(position).count()
         };
         if !(0..self.width).any(repeats) && (!is_header || self.width == 1) {
-            let (taken, flag) = if is_header { ("the header", "false") } else { ("data", "true") };
-            assumptions.push(format!(
-                "line {} was read as {taken}; if it is not, set `header={flag}`",
-                first.line
-            ));
+            assumptions.push(assumption(first, is_header));
         }
         is_header
     }
+}
+
+fn counts_up(cells: &[&str]) -> bool {
+    let from = |low: usize| cells.iter().zip(low..).all(|(cell, own)| *cell == own.to_string());
+    !cells.is_empty() && (from(0) || from(1))
+}
+
+fn assumption(first: &Record, is_header: bool) -> String {
+    let (taken, flag) = if is_header { ("the header", "false") } else { ("data", "true") };
+    format!("line {} was read as {taken}; if it is not, set `header={flag}`", first.line)
 }

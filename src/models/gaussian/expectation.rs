@@ -100,6 +100,17 @@ impl EStep<'_> {
         }
     }
 
+    /// As if `column` lay about each mean with this `variance`, unrelated to the other columns.
+    pub fn replace_column(&self, column: usize, variance: f64, statistics: &mut [f64]) {
+        let d = self.rows.width();
+        for sums in statistics.chunks_exact_mut(self.component_len()) {
+            sums[1 + column] = 0.0;
+            for (i, j) in self.pairs(d).filter(|&(i, j)| i == column || j == column) {
+                sums[1 + d + self.place(i, j)] = if i == j { sums[0] * variance } else { 0.0 };
+            }
+        }
+    }
+
     /// The statistics of the columns at `kept` alone.
     pub fn marginal(&self, statistics: &[f64], kept: &[usize]) -> Vec<f64> {
         let (d, each) = (self.rows.width(), statistics.chunks_exact(self.component_len()));

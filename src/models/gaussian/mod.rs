@@ -26,11 +26,13 @@ mod reduction;
 mod report;
 mod resume;
 mod scorer;
+mod set_aside;
 mod spec;
 mod starts;
 mod structure;
 mod uncertainty;
+mod wake;
 
 pub use parameters::GaussianParameters;
-pub use reduction::SetAside;
+pub use set_aside::SetAside;
 pub use spec::GaussianSpec;

@@ -42,6 +42,11 @@ impl Noise {
         Self { log_density, ..self }
     }
 
+    pub fn set_side(&mut self, column: usize, lower: f64, upper: f64) {
+        self.log_density += (self.width(column) / (upper - lower)).ln();
+        (self.lower[column], self.upper[column]) = (lower, upper);
+    }
+
     pub fn is_valid(&self) -> bool {
         (0..self.lower.len()).all(|column| self.width(column) > 0.0 && self.width(column) < 1e150)
     }

@@ -12,7 +12,11 @@ const SHRINKAGE: f64 = 0.01;
 
 /// One component's share of the prior.
 #[derive(Clone)]
-pub struct Prior(Moments);
+pub struct Prior {
+    moments: Moments,
+    /// Where it covers only these of a mixture's columns.
+    pub columns: Option<Vec<usize>>,
+}
 
 impl Prior {
     /// `data` are the moments of all rows. With no more rows than columns their covariance is
@@ -40,15 +44,21 @@ impl Prior {
         // The normal prior of the mean brings one more determinant.
         (moments.count, moments.mean_count, moments.scatter_count) =
             (0.0, SHRINKAGE, count * share + 1.0);
-        Self(moments)
+        Self { moments, columns: None }
     }
 
     pub fn add_to(&self, moments: &mut Moments) {
-        moments.merge(&self.0);
+        moments.merge(&self.moments);
     }
 
     /// Less its normalising constant.
     pub fn log_density(&self, mixture: &Mixture) -> f64 {
-        mixture.normals.iter().map(|normal| self.0.expected_log_density(normal)).sum()
+        let total = |own: &Mixture| {
+            own.normals.iter().map(|normal| self.moments.expected_log_density(normal)).sum()
+        };
+        match &self.columns {
+            Some(columns) => mixture.marginal(columns).as_ref().map_or(f64::NAN, total),
+            None => total(mixture),
+        }
     }
 }

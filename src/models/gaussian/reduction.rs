@@ -4,16 +4,12 @@
 //! EM runs on the other columns, and these rejoin the result as a function of those plus a small
 //! error that is the same in every component. They then change no posterior and no choice.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
-use super::collinear::{self, Dependence, Term};
+use super::collinear::{self, Dependence};
 use super::mixture::{Mixture, Normal};
-use super::moments::Moments;
 use super::noise::Noise;
+use super::set_aside::SetAside;
 use crate::data::ColumnSummary;
 use crate::error::{quote, quote_all};
 use crate::models::numeric_data::NumericData;
@@ -29,36 +25,6 @@ pub struct Allowed<'a> {
     pub constant: &'a dyn Fn(usize, f64) -> bool,
     pub empty: bool,
     pub collinear: bool,
-}
-
-/// A column that follows from the others, but for an error of this `variance`.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-pub struct SetAside {
-    dependence: Dependence,
-    variance: f64,
-}
-
-impl SetAside {
-    /// Whether the rows with these moments stay within the error. They have correlations, if
-    /// there are terms.
-    pub(super) fn holds_for(&self, each: &[Moments]) -> bool {
-        let Dependence { column, terms, .. } = &self.dependence;
-        let slopes = || terms.iter().map(|term| (term.column, -term.slope)).chain([(*column, 1.0)]);
-        let squares = |own: &Moments| {
-            let mean = own.mean();
-            let miss = mean[*column] - self.dependence.predict(|other| mean[other]);
-            let with = |(i, a): (usize, f64)| {
-                slopes().map(|(j, b)| a * b * own.scatter.get(i, j)).sum::<f64>()
-            };
-            own.count * miss * miss + slopes().map(with).sum::<f64>()
-        };
-        let count: f64 = each.iter().map(|own| own.count).sum();
-        each.iter().map(squares).sum::<f64>() <= 1.001 * count * self.variance
-    }
-
-    pub fn numbers_held(&self) -> usize {
-        6 + 3 * self.dependence.terms.len()
-    }
 }
 
 pub struct Reduction {
@@ -119,29 +85,16 @@ impl Reduction {
         }
     }
 
-    /// Whether an import's are columns of its own, each made of columns that stay.
-    pub fn is_valid(set_aside: &[SetAside], width: usize, layout: Layout) -> bool {
-        let columns: HashSet<_> = set_aside.iter().map(|own| own.dependence.column).collect();
-        let stays = |term: &Term| {
-            layout == Layout::Dense && term.column < width && !columns.contains(&term.column)
-        };
-        let is_valid = |SetAside { dependence, variance }: &SetAside| {
-            dependence.column < width
-                && *variance > 0.0
-                && dependence.terms.len() < width
-                && dependence.terms.iter().all(stays)
-        };
-        columns.len() == set_aside.len() && columns.len() < width && set_aside.iter().all(is_valid)
-    }
-
-    /// Those that statistics of this `layout` can check. A column that was never observed is
-    /// left free, for the rows that may yet have it.
+    /// Those that statistics of this `layout` can check.
     pub fn for_updates(&self, layout: Layout, summaries: &[ColumnSummary]) -> Vec<SetAside> {
-        let is_checkable = |own: &Dependence| {
-            !summaries[own.column].is_empty() && (own.terms.is_empty() || layout == Layout::Dense)
+        let each =
+            self.set_aside.iter().filter(|own| own.0.terms.is_empty() || layout == Layout::Dense);
+        let remember = |(dependence, variance): (Dependence, f64)| SetAside {
+            is_empty: summaries[dependence.column].is_empty(),
+            dependence,
+            variance,
         };
-        let each = self.set_aside.iter().filter(|own| is_checkable(&own.0)).cloned();
-        each.map(|(dependence, variance)| SetAside { dependence, variance }).collect()
+        each.cloned().map(remember).collect()
     }
 
     pub fn has_collinear(&self) -> bool {

@@ -48,14 +48,12 @@ impl GaussianPlan {
         warnings.extend(blocked_choice(winner, &table));
         let covariance = self.covariances[selection.winner % self.covariances.len()];
         let found = &selection.run.sums.statistics;
+        let log_prior = winner.prior.as_ref().map_or(0.0, |own| own.log_density(&state.mixture));
         Ok(Fitted {
-            update_state: Some(self.update_state(
-                winner,
-                covariance,
-                &mixture,
-                (found, &order),
-                control,
-            )?),
+            update_state: Some(UpdateState {
+                log_prior,
+                ..self.update_state(winner, covariance, &mixture, (found, &order), control)?
+            }),
             tail: training_tail(
                 &mixture,
                 self.whole_rows.as_ref().unwrap_or(&self.problem.rows),

@@ -5,6 +5,7 @@ mod estimator;
 mod plan;
 mod resume;
 mod spec;
+mod sums;
 
 pub use centres::KMeansParameters;
 pub use spec::KMeansSpec;

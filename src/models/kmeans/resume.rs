@@ -4,7 +4,7 @@ use super::centres::Centres;
 use super::estimator::{Candidate, Problem};
 use crate::error::Result;
 use crate::models::registry::Parameters;
-use crate::models::update::{Learned, Lesson, Resumed, check_counts, placeholder_rows};
+use crate::models::update::{Learned, Lesson, Resumed, placeholder_rows};
 
 pub fn learn(centres: &Centres, lesson: &Lesson) -> Result<Learned> {
     let rows = match lesson.batch() {
@@ -29,12 +29,18 @@ impl Resumed for Candidate<'_> {
         self
     }
 
-    fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String> {
-        check_counts(self.by_component(statistics).map(|own| own[0]), rows)?;
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        self.by_component(statistics).map(|own| own[0]).collect()
+    }
+
+    fn check(&self, statistics: &[f64], _: f64) -> Result<(), String> {
         let is_possible = |own: &[f64]| {
             let (offsets, gaps) = own[1..].split_at(self.rows.width());
             gaps.iter().all(|gaps| (0.0..=own[0] * (1.0 + 1e-6)).contains(gaps))
-                && offsets.iter().all(|offset| offset.abs() <= 1e101 * own[0])
+                && offsets
+                    .iter()
+                    .zip(gaps)
+                    .all(|(offset, gaps)| offset.abs() <= 1e101 * (own[0] - gaps).abs())
         };
         match self.by_component(statistics).position(|own| !is_possible(own)) {
             Some(component) => Err(format!("component {component} has more in it than its rows")),

@@ -2,14 +2,15 @@
 
 use super::distribution::Slots;
 use super::estimator::{Candidate, Problem, Profile, State};
-use super::families::Domain;
+use super::families::{Bounds, Domain};
 use super::observed::{Observed, Purpose, Readings};
 use super::scorer::MixtureScorer;
 use super::shape::Term;
 use crate::data::ColumnSummary;
 use crate::error::{Result, quote};
 use crate::models::registry::Parameters;
-use crate::models::update::{Learned, Lesson, Resumed, UpdateState, check_counts};
+use crate::models::simplex;
+use crate::models::update::{Learned, Lesson, Resumed};
 
 /// The chance or rate that a value of 0 starts an update with.
 const SLIGHT: f64 = 1e-12;
@@ -34,7 +35,7 @@ impl MixtureScorer {
             variances.fold(f64::INFINITY, f64::min).sqrt()
         };
         let floors = lesson.state.floors((0..variables.len()).map(least_deviation))?;
-        let problem = &Problem {
+        let mut problem = Problem {
             variables: variables.clone(),
             profiles: floors
                 .iter()
@@ -50,11 +51,50 @@ impl MixtureScorer {
             given: Vec::new(),
             held: lesson.state.held(values.len())?,
         };
-        let candidate = Candidate { problem, rows: &problem.rows, shape, held: &problem.held };
         let current = State { values: values.clone(), floored: vec![false; shape.components] };
-        let mut learned = lesson.run(&candidate, &current)?;
+        self.wake(&mut problem, &current, lesson)?;
+        let mut learned = lesson.run(&self.candidate(&problem), &current)?;
+        learned.state.least_deviations = problem.least_deviations();
         learned.warnings.extend(warnings);
         Ok(learned)
+    }
+
+    fn candidate<'a>(&'a self, problem: &'a Problem) -> Candidate<'a> {
+        Candidate { problem, rows: &problem.rows, shape: &self.shape, held: &problem.held }
+    }
+
+    /// The floor of a column that was constant or never observed is a stand-in. Once the column
+    /// varies, it gets one that is far lower.
+    fn wake(&self, problem: &mut Problem, current: &State, lesson: &Lesson) -> Result<()> {
+        let is_unseen = |term: &Term| lesson.state.statistics.get(term.sums.start) == Some(&0.0);
+        let is_dormant = |&column: &usize| {
+            !self.variables[column].is_discrete()
+                && (problem.profiles[column].summary.is_constant()
+                    || self.shape.of_column(column).all(is_unseen))
+        };
+        let dormant: Vec<_> = (0..self.variables.len()).filter(is_dormant).collect();
+        if dormant.is_empty() {
+            return Ok(());
+        }
+        let Some(opening) = lesson.opening(&self.candidate(problem), current)? else {
+            return Ok(());
+        };
+        for column in dormant {
+            let lower =
+                self.profile(column, (1e-9 * problem.profiles[column].least_deviation).max(1e-125));
+            let Profile { least_deviation, least_relative_deviation, .. } = lower;
+            let varies = |term: &Term| {
+                let (sums, held) =
+                    (&opening[term.sums.clone()], &problem.held[term.values.clone()]);
+                let bounds = Bounds { held, least_deviation, least_relative_deviation };
+                sums[0] > 0.0
+                    && !term.law().maximize(sums, bounds, &mut self.of(term).to_vec()).floored
+            };
+            if self.shape.of_column(column).any(varies) {
+                problem.profiles[column] = lower;
+            }
+        }
+        Ok(())
     }
 
     fn moments(&self, term: &Term) -> (f64, f64) {
@@ -90,8 +130,13 @@ impl Resumed for Candidate<'_> {
         self
     }
 
-    fn softened(&self, state: &State) -> State {
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        statistics[..self.shape.components].to_vec()
+    }
+
+    fn softened(&self, state: &State, lifted: &[bool]) -> State {
         let mut state = state.clone();
+        simplex::lift(&mut state.values[..self.shape.components], lifted, |at| self.held[at]);
         for term in &self.shape.terms {
             for at in term.values.clone().filter(|&at| !self.held[at]) {
                 state.values[at] = match (term.domain(at), state.values[at]) {
@@ -105,7 +150,6 @@ impl Resumed for Candidate<'_> {
     }
 
     fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String> {
-        check_counts(statistics[..self.shape.components].iter().copied(), rows)?;
         let is_possible = |term: &&Term| {
             let (sums, most) = (&statistics[term.sums.clone()], statistics[term.component]);
             match sums[0] {
@@ -128,9 +172,5 @@ impl Resumed for Candidate<'_> {
 
     fn write(&self, state: State) -> Parameters {
         Parameters::Mixture(self.shape.write(&self.problem.variables, &state.values))
-    }
-
-    fn amend(&self, _: &State, state: &mut UpdateState) {
-        state.least_deviations = self.problem.least_deviations();
     }
 }

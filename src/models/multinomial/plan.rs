@@ -12,6 +12,7 @@ use crate::models::registry::{Fitted, Plan, Training};
 use crate::models::text::{Corpus, TrainingCorpus};
 use crate::models::update::UpdateState;
 use crate::models::warning::Concern;
+use crate::numeric::LOG_ZERO;
 
 pub struct MultinomialPlan {
     spec: MultinomialSpec,
@@ -91,7 +92,10 @@ impl Plan for MultinomialPlan {
         let each = selection.run.sums.statistics.chunks_exact(order.len());
         let statistics = each.flat_map(|row| order.iter().map(|&k| row[k])).collect();
         Ok(Fitted {
-            update_state: Some(UpdateState::new(statistics, assignment)),
+            update_state: Some(UpdateState {
+                log_prior: found.topics.log_prior(smoothing).max(1e-40 * LOG_ZERO),
+                ..UpdateState::new(statistics, assignment)
+            }),
             component_names: component_names(&known_names, order.len()),
             loaded: load(spec, data.vocabulary, state, &data.document_shares),
             columns: data.columns,

@@ -5,8 +5,9 @@ use super::scorer::MultinomialParameters;
 use crate::data::Documents;
 use crate::error::Result;
 use crate::models::registry::Parameters;
+use crate::models::simplex;
 use crate::models::text::{Corpus, Topics, Vocabulary};
-use crate::models::update::{Learned, Lesson, Resumed, check_counts, placeholder_rows};
+use crate::models::update::{Learned, Lesson, Resumed, placeholder_rows};
 
 struct ResumedMixture<'a> {
     candidate: Candidate<'a>,
@@ -52,14 +53,20 @@ impl<'a> Resumed for ResumedMixture<'a> {
         &self.candidate
     }
 
-    fn softened(&self, state: &State) -> State {
-        let topics = Topics::from_counts(&state.topics.probabilities, state.topics.count, 1e-15);
-        State { weights: state.weights.clone(), topics }
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        statistics[..self.candidate.components].to_vec()
     }
 
-    fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String> {
+    fn softened(&self, state: &State, lifted: &[bool]) -> State {
+        let mut weights = state.weights.clone();
+        simplex::lift(&mut weights, lifted, |_| false);
+        let topics = Topics::from_counts(&state.topics.probabilities, state.topics.count, 1e-15);
+        State { weights, topics }
+    }
+
+    fn check(&self, statistics: &[f64], _: f64) -> Result<(), String> {
         let (sizes, counts) = statistics.split_at(self.candidate.components);
-        check_counts(sizes.iter().copied(), rows)?;
+
         let is_wrong = |(count, size): (&f64, &f64)| !(0.0..=1e30 * size).contains(count);
         match counts.iter().zip(sizes.iter().cycle()).position(is_wrong) {
             Some(at) => Err(format!("number {} is no count of a term", sizes.len() + at)),

@@ -38,7 +38,7 @@ impl Batch {
         let table = read_rows(model, data, columns, Some(&role_columns), limits)?;
         let (weights, labels) = match table.rows {
             0 => (None, None),
-            _ => (roles.read_weights(&table)?, roles.read_labels(&table, limits)?),
+            _ => (roles.read_any_weights(&table)?, roles.read_labels(&table, limits)?),
         };
         let words = table.texts.as_ref().map_or(0, |texts| texts.documents.entry_count());
         let cells = table.rows * (2 + model.input_columns().len()) + words;
@@ -70,11 +70,19 @@ impl Batch {
         control: &Control,
     ) -> Option<Error> {
         self.query.outputs = vec![Output::Labels];
-        let labels = model.predict(&self.query, limits, control).ok()?.labels?;
+        self.query
+            .outputs
+            .extend(model.outputs().into_iter().filter(|own| *own == Output::Probabilities));
+        let scores = model.predict(&self.query, limits, control).ok()?;
+        let labels = scores.labels?;
+        let chance = |row: usize| {
+            scores.probabilities.as_ref()?.row(row).get(*self.labels.as_ref()?.get(row)? as usize)
+        };
         let counts = |row: usize| self.weights.as_ref().is_none_or(|weights| weights[row] > 0.0);
-        let row = (0..labels.len()).find(|&row| labels[row].is_none() && counts(row))?;
+        let row = (0..labels.len())
+            .find(|&row| (labels[row].is_none() || chance(row) == Some(&0.0)) && counts(row))?;
         let detail = format!(
-            "row {row} is impossible under this model, or too far from it; \
+            "row {row} is impossible under this model or its label, or too far from it; \
              leave it out, or start from a model that has seen its like"
         );
         Some(Error::new(Code::InvalidData, detail).at("/data"))

@@ -1,6 +1,6 @@
 //! The three things that statistics allow, written once for every type that has them.
 
-use super::{Batch, UpdateState};
+use super::{Batch, UpdateState, flagged};
 use crate::em::{
     Carried, Control, Estimator, Expectation, Halt, Settings, Step, StopReason, expect_rows,
     fit_one,
@@ -10,6 +10,7 @@ use crate::limits::Limits;
 use crate::models::choice::limit_warnings;
 use crate::models::registry::Parameters;
 use crate::models::warning::{Concern, Warning};
+use crate::numeric::add_scaled;
 
 type Own<R> = <<R as Resumed>::Estimator as Estimator>::Parameters;
 
@@ -28,20 +29,22 @@ pub trait Resumed: Sync {
         self.estimator().maximize(parameters, statistics, control)
     }
 
-    /// With a slight chance for what had none, so that new rows can bring it.
-    fn softened(&self, parameters: &Own<Self>) -> Own<Self> {
+    /// The weight of the rows that each component holds, and then any noise.
+    fn counts(&self, statistics: &[f64]) -> Vec<f64>;
+
+    /// A start with a slight chance for what had none, so that new rows can bring it. The
+    /// components that are `lifted` get some weight again.
+    fn softened(&self, parameters: &Own<Self>, _lifted: &[bool]) -> Own<Self> {
         parameters.clone()
     }
 
-    /// Why no rows of this total weight could give `statistics`, which have the right length.
+    /// Why no rows of this total weight could give `statistics`, whose length and counts are right.
     fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String>;
 
     fn write(&self, parameters: Own<Self>) -> Parameters;
-
-    /// Adds to the new model's state what the type keeps there.
-    fn amend(&self, _parameters: &Own<Self>, _state: &mut UpdateState) {}
 }
 
+#[derive(Clone, Copy)]
 pub enum Task<'a> {
     /// One E-step.
     Expect(&'a Batch),
@@ -108,10 +111,45 @@ impl Lesson<'_> {
         }
     }
 
+    /// The statistics that the first M-step will see, if there is one. It may take a pass.
+    pub fn opening<R: Resumed>(&self, resumed: &R, current: &Own<R>) -> Result<Option<Vec<f64>>> {
+        let given = self.statistics(resumed.estimator().statistics_len())?;
+        match self.task {
+            Task::Expect(_) => Ok(None),
+            Task::Maximize { rows, .. } => {
+                check(resumed, given, rows).map(|()| Some(given.to_vec()))
+            }
+            Task::Absorb { decay, .. } => {
+                let mut statistics = self.look(resumed, &self.start(resumed, current)?)?;
+                add_scaled(&mut statistics, decay, given);
+                Ok(Some(statistics))
+            }
+        }
+    }
+
+    /// Softening moves nothing that statistics are taken about, so these add to the old ones.
+    fn look<R: Resumed>(&self, resumed: &R, start: &Own<R>) -> Result<Vec<f64>> {
+        Ok(expect_rows(resumed.estimator(), start, &self.control.without_time_limit())?
+            .usable()?
+            .statistics)
+    }
+
+    /// An empty component is lifted only if the batch has rows for it. Otherwise it would drift
+    /// towards the tail of another, and be lost to the cluster that it once had.
+    fn start<R: Resumed>(&self, resumed: &R, current: &Own<R>) -> Result<Own<R>> {
+        let mut lifted = empty(&resumed.counts(&self.state.statistics));
+        if lifted.contains(&true) {
+            let counts = resumed.counts(&self.look(resumed, &resumed.softened(current, &lifted))?);
+            let row = self.weight() / self.batch().map_or(1, |batch| batch.query.rows()) as f64;
+            lifted.iter_mut().zip(counts).for_each(|(own, count)| *own &= count > row / 2.0);
+        }
+        Ok(resumed.softened(current, &lifted))
+    }
+
     pub fn run<R: Resumed>(&self, resumed: &R, current: &Own<R>) -> Result<Learned> {
         let (estimator, control) = (resumed.estimator(), self.control);
         let statistics = self.statistics(estimator.statistics_len())?;
-        let prior = |parameters| {
+        let prior = |parameters: &Own<R>| {
             let mut nothing = Expectation::default();
             estimator.complete(parameters, &mut nothing);
             nothing.objective
@@ -135,12 +173,7 @@ impl Lesson<'_> {
                 return Ok(learned);
             }
             Task::Maximize { rows, log_likelihood, .. } => {
-                resumed.check(statistics, rows).map_err(|why| {
-                    Error::field(
-                        "/statistics",
-                        format!("no data could give these statistics: {why}"),
-                    )
-                })?;
+                check(resumed, statistics, rows)?;
                 let next = resumed.maximize(current, statistics, control)?.parameters;
                 let objective =
                     log_likelihood + estimator.gain(current, &next, statistics) + prior(&next);
@@ -154,10 +187,10 @@ impl Lesson<'_> {
                     maximize: &|own, statistics, control| {
                         resumed.maximize(own, statistics, control)
                     },
-                    start: resumed.softened(current),
+                    start: self.start(resumed, current)?,
                     past_weight: decay * past_rows,
                     past: Expectation {
-                        objective: decay * (past_objective - prior(current)),
+                        objective: decay * (past_objective - self.state.log_prior),
                         statistics: statistics.iter().map(|sum| decay * sum).collect(),
                         ..Default::default()
                     },
@@ -172,14 +205,31 @@ impl Lesson<'_> {
         };
         if estimator.is_degenerate(&next) {
             learned.warnings.push(Concern::ComponentCollapsed.warn(
-                "a component has lost its rows or its variance; \
+                "a component has lost its variance; \
                  send more rows at once, raise `decay`, or fit fewer components",
             ));
         }
         (learned.objective, learned.state.statistics) = (sums.objective, sums.statistics);
-        resumed.amend(&next, &mut learned.state);
+        learned.state.log_prior = prior(&next);
+        let empty = flagged(&empty(&resumed.counts(&learned.state.statistics)));
+        learned.warnings.extend(
+            Concern::ComponentEmpty.about_components(empty.into_iter(), "no rows are left in it"),
+        );
         Ok(Learned { parameters: Some(resumed.write(next)), ..learned })
     }
+}
+
+fn check(resumed: &impl Resumed, statistics: &[f64], rows: f64) -> Result<()> {
+    let counts = check_counts(resumed.counts(statistics).into_iter(), rows);
+    counts.and_then(|()| resumed.check(statistics, rows)).map_err(|why| {
+        Error::field("/statistics", format!("no data could give these statistics: {why}"))
+    })
+}
+
+/// Which components hold next to nothing.
+fn empty(counts: &[f64]) -> Vec<bool> {
+    let least = (1e-6 * counts.iter().sum::<f64>()).min(1e-3);
+    counts.iter().map(|&count| count < least).collect()
 }
 
 /// Within what summing in another order can do.

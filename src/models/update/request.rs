@@ -1,59 +1,23 @@
-//! The requests of `/statistics` and `/update`, and their answers.
+//! The request of `/update`.
 
 use std::num::NonZeroUsize;
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::{Batch, Learned, Lesson, Task, UpdateState};
+use super::successor::successor;
+use super::{Batch, Learned, Task, UpdateState, check_type, explain, is_kmeans, learn};
 use crate::data::json::Whole;
 use crate::data::{FileOptions, Opened, Payload};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote};
 use crate::limits::Limits;
 use crate::models::Model;
-use crate::models::document::FitSummary;
 use crate::models::options::UpdateOptions;
-use crate::models::registry::ModelSpec;
 use crate::models::shapes::{DataRows, RowLabels, RowWeights};
 use crate::models::warning::Warning;
-
-/// A shard of the rows.
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct StatisticsRequest<'a> {
-    /// Columns are matched by name, and others are ignored.
-    #[serde(borrow)]
-    #[schema(value_type = DataRows, required)]
-    data: Option<&'a RawValue>,
-    /// Names for array rows. Left out, they are in the model's order.
-    columns: Option<Vec<String>>,
-    /// Row weights, or their column.
-    #[schema(value_type = Option<RowWeights>)]
-    weights: Option<&'a RawValue>,
-    /// The known component of some or all rows, or its column.
-    #[schema(value_type = Option<RowLabels>)]
-    labels: Option<&'a RawValue>,
-    /// How to read a file that is sent in place of `data`.
-    file: Option<FileOptions>,
-}
-
-/// One E-step. `rows`, `log_likelihood` and each of `statistics` add across shards.
-#[derive(Serialize, ToSchema)]
-pub struct Statistics {
-    /// The model that they were taken under.
-    model_id: String,
-    /// The total weight of the rows.
-    rows: f64,
-    /// For `kmeans`, minus half the inertia.
-    log_likelihood: f64,
-    statistics: Vec<f64>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    warnings: Vec<Warning>,
-}
 
 /// New rows as `data`, or the sum over all shards of what `/statistics` answered.
 #[derive(Deserialize, ToSchema)]
@@ -94,29 +58,6 @@ pub struct UpdateRequest<'a> {
 pub struct Update {
     pub model: Model,
     pub keep_versions: Option<NonZeroUsize>,
-}
-
-pub fn statistics(
-    model: &Model,
-    payload: &Payload,
-    limits: &Limits,
-    control: &Control,
-) -> Result<Statistics> {
-    check_type(model)?;
-    let body = payload.open();
-    let request: StatisticsRequest = body.read(limits)?;
-    let (data, roles) = (body.data(request.data, request.file)?, [request.weights, request.labels]);
-    let mut batch = Batch::read(model, &data, request.columns.as_deref(), roles, limits)?;
-    let learned = learn(model, Task::Expect(&batch), limits, control)
-        .map_err(|error| explain(error, &mut batch, model, limits, control))?;
-    let is_kmeans = matches!(model.summary().model, ModelSpec::KMeans(_));
-    Ok(Statistics {
-        model_id: model.id().to_owned(),
-        rows: learned.rows,
-        log_likelihood: if is_kmeans { learned.objective } else { learned.log_likelihood },
-        statistics: learned.state.statistics,
-        warnings: [learned.warnings, batch.query.warnings()].concat(),
-    })
 }
 
 impl Update {
@@ -176,8 +117,8 @@ impl UpdateRequest<'_> {
         let options = self.options.unwrap_or_default().check(limits)?;
         let (data, roles) = (body.data(self.data, self.file)?, [self.weights, self.labels]);
         let mut batch = Batch::read(parent, &data, self.columns.as_deref(), roles, limits)?;
-        if batch.query.rows() == 0 {
-            return Err(Error::data("`data` has no rows"));
+        if batch.weight() == 0.0 {
+            return Err(Error::data("`data` has no rows, or none with any weight"));
         }
         let task = Task::Absorb {
             batch: &batch,
@@ -234,7 +175,12 @@ impl UpdateRequest<'_> {
             Code::NoEstimate => Error::field("/statistics", "these sums give no finite model"),
             _ => error,
         };
-        Ok((learned.map_err(blame)?, started))
+        let learned = learned.map_err(blame)?;
+        if is_kmeans(parent) && learned.objective > 1e-6 * log_likelihood.abs() {
+            let detail = "no data could give these sums: the inertia would be negative";
+            return Err(Error::field("/log_likelihood", detail));
+        }
+        Ok((learned, started))
     }
 }
 
@@ -243,60 +189,4 @@ fn refuse_any<const N: usize>(fields: [&str; N], given: [bool; N], beside: &str)
         Err(Error::field(format!("/{field}"), format!("`{field}` does not go with {beside}")))
     };
     fields.into_iter().zip(given).find(|own| own.1).map_or(Ok(()), refuse)
-}
-
-fn check_type(model: &Model) -> Result<()> {
-    model.summary().model.check_additive("has no statistics to share or to update")
-}
-
-fn learn(model: &Model, task: Task, limits: &Limits, control: &Control) -> Result<Learned> {
-    let none = UpdateState::default();
-    let state = model.document.update_state.as_ref().unwrap_or(&none);
-    model.scorer().learn(&Lesson { task, state, limits, control })
-}
-
-fn explain(
-    error: Error,
-    batch: &mut Batch,
-    model: &Model,
-    limits: &Limits,
-    control: &Control,
-) -> Error {
-    let row =
-        (error.code == Code::NoEstimate).then(|| batch.impossible_row(model, limits, control));
-    row.flatten().unwrap_or(error)
-}
-
-/// Read back as an import is, so that no statistics can make a model that would not open later.
-fn successor(parent: &Model, learned: Learned, started: Instant) -> Result<Model> {
-    let summary = parent.summary();
-    let parameters = serde_json::to_string(&learned.parameters).map_err(Error::internal)?;
-    let loaded = summary.model.clone().load(&parameters, Some(&summary.columns), &Limits::NONE);
-    let loaded = loaded.map_err(|cause| {
-        Error::new(Code::NoEstimate, format!("the update gives no valid model: {cause}"))
-    })?;
-    let mut model = Model::new(summary.name.clone(), summary.columns.clone(), loaded);
-    let is_kmeans = matches!(summary.model, ModelSpec::KMeans(_));
-    model.document.summary.fit = Some(FitSummary {
-        rows: learned.rows,
-        log_likelihood: None,
-        objective: learned.objective,
-        free_parameters: summary
-            .fit
-            .as_ref()
-            .map_or(learned.free_parameters, |own| own.free_parameters),
-        aic: None,
-        bic: None,
-        icl: None,
-        iterations: learned.iterations,
-        stop_reason: learned.stop_reason,
-        elapsed_ms: started.elapsed().as_micros() as f64 / 1e3,
-        inertia: is_kmeans.then(|| (-2.0 * learned.objective).max(0.0)),
-        perplexity: None,
-        bootstrap: None,
-    });
-    model.document.summary.component_names = summary.component_names.clone();
-    model.document.summary.warnings = learned.warnings;
-    model.document.update_state = Some(learned.state);
-    Ok(model)
 }

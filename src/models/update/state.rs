@@ -14,6 +14,9 @@ use crate::models::gaussian::SetAside;
 pub struct UpdateState {
     /// Of all rows so far, as `/statistics` gives them for this model.
     pub statistics: Vec<f64>,
+    /// The prior's part in `fit.objective`.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub log_prior: f64,
     /// Whether each row goes wholly to one component.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub hard: bool,
@@ -26,6 +29,10 @@ pub struct UpdateState {
     /// The columns that were constant or collinear.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub set_aside: Vec<SetAside>,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 /// The places of the `flags` that are set.

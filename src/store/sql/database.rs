@@ -67,7 +67,13 @@ impl Database {
         sqlx::any::install_default_drivers();
         let arrivals = Arc::new(Notify::new());
         if let Some(path) = url.strip_prefix("sqlite://") {
-            let path = std::path::absolute(path).map_err(Error::internal)?;
+            if path == ":memory:" || path.contains('?') {
+                return Err(Error::unsupported("`sqlite://` takes a file's path, and no options"));
+            }
+            // Through a link, two servers would each find a lock of their own.
+            let path = std::fs::canonicalize(path)
+                .or_else(|_| std::path::absolute(path))
+                .map_err(Error::internal)?;
             let keeper = Keeper::Lock(lock(&path)?);
             let escaped: String =
                 form_urlencoded::byte_serialize(path.as_os_str().as_encoded_bytes()).collect();

@@ -1,0 +1,72 @@
+//! The request of `/statistics`, and its answer.
+
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::{Batch, Task, check_type, explain, is_kmeans, learn};
+use crate::data::{FileOptions, Payload};
+use crate::em::Control;
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::models::Model;
+use crate::models::shapes::{DataRows, RowLabels, RowWeights};
+use crate::models::warning::Warning;
+
+/// A shard of the rows.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct StatisticsRequest<'a> {
+    /// Columns are matched by name, and others are ignored.
+    #[serde(borrow)]
+    #[schema(value_type = DataRows, required)]
+    data: Option<&'a RawValue>,
+    /// Names for array rows. Left out, they are in the model's order.
+    columns: Option<Vec<String>>,
+    /// Row weights, or their column.
+    #[schema(value_type = Option<RowWeights>)]
+    weights: Option<&'a RawValue>,
+    /// The known component of some or all rows, or its column.
+    #[schema(value_type = Option<RowLabels>)]
+    labels: Option<&'a RawValue>,
+    /// How to read a file that is sent in place of `data`.
+    file: Option<FileOptions>,
+}
+
+/// One E-step. `rows`, `log_likelihood` and each of `statistics` add across shards.
+#[derive(Serialize, ToSchema)]
+pub struct Statistics {
+    /// The model that they were taken under.
+    model_id: String,
+    /// The total weight of the rows.
+    rows: f64,
+    /// For `kmeans`, minus half the inertia.
+    log_likelihood: f64,
+    statistics: Vec<f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    warnings: Vec<Warning>,
+}
+
+pub fn statistics(
+    model: &Model,
+    payload: &Payload,
+    limits: &Limits,
+    control: &Control,
+) -> Result<Statistics> {
+    check_type(model)?;
+    let body = payload.open();
+    let request: StatisticsRequest = body.read(limits)?;
+    let (data, roles) = (body.data(request.data, request.file)?, [request.weights, request.labels]);
+    let mut batch = Batch::read(model, &data, request.columns.as_deref(), roles, limits)?;
+    let learned = learn(model, Task::Expect(&batch), limits, control)
+        .map_err(|error| explain(error, &mut batch, model, limits, control))?;
+
+    Ok(Statistics {
+        model_id: model.id().to_owned(),
+        rows: learned.rows,
+        log_likelihood: if is_kmeans(model) { learned.objective } else { learned.log_likelihood },
+        statistics: learned.state.statistics,
+        warnings: [learned.warnings, batch.query.warnings()].concat(),
+    })
+}
