@@ -105,8 +105,8 @@ fn read_body(bytes: &[u8]) {
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [reader, choice, bytes @ ..] = input else { return };
     let text = String::from_utf8_lossy(bytes);
-    match reader % 9 {
-        8 => read_body(bytes),
+    match reader % 8 {
+        0 if *reader == b'8' => read_body(bytes),
         5 => drop(formula::parse(&text, &mut Default::default())),
         6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
         7 => drop((
