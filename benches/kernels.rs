@@ -65,6 +65,10 @@ fn main() {
         time("nearest of 32 centres", d, 3 * CENTRES * d, || {
             nearest::nearest(isa, panel, &centres, false, black_box(&mut out), &mut other);
         });
+        let sums = &mut vec![0.0; CENTRES * (1 + 2 * d)];
+        time("offsets from the nearest", d, 3 * d, || {
+            nearest::add_offsets(isa, panel, &centres, &other, &all, black_box(sums));
+        });
         // An exponential counts as 30 operations.
         time("softmax over d components", d, 35 * d, || {
             black_box(softmax::softmax(isa, panel.cells, &all, scratch.first(d * ROWS), &mut out));

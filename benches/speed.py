@@ -145,7 +145,7 @@ def compare(shape: Shape, servers: tuple[Server, Server], folder: Path, table: T
         peers.append((per_iteration(fitter, 3, 1)[0], fitter(iterations)[1]))
         armadillo = f"{peers[1][0]:.0f} ms"
     difference, ratio = max(abs(own[1] / want - 1) for own in peers), peers[0][0] / ours
-    cells = [f"{ours:.1f} ms", f"{alone:.1f} ms", f"{peers[0][0]:.0f} ms", armadillo]
+    cells = [f"{ours:.1f} ms", f"{alone:.1f} ms", f"{peers[0][0]:.1f} ms", armadillo]
     is_met = difference <= AGREEMENT and ratio >= shape.target
     table.add(str(shape), *cells, f"{ratio:.1f}", f"{difference:.0e}", is_met=is_met)
 

@@ -151,6 +151,27 @@ fn nearest_centres_match_the_naive_formula() {
 }
 
 #[test]
+fn offsets_from_centres_match_the_naive_formula() {
+    each_shape(|isa, d, panel| {
+        let (centres, weights) = (normals(3 * d, 1), normals(panel.stride - 5, 2));
+        let indices = Vec::from_iter((0..panel.stride).map(|row| (row % 3) as f64));
+        let mut sums = vec![1.0; 3 * (2 + d)];
+        nearest::add_offsets(isa, panel, &centres, &indices, &weights, &mut sums);
+        for (k, sums) in sums.chunks(2 + d).enumerate() {
+            let total = |term: &dyn Fn(usize) -> f64| {
+                1.0 + (k..weights.len()).step_by(3).map(|row| weights[row] * term(row)).sum::<f64>()
+            };
+            assert_close(sums[0], total(&|_| 1.0), 1e-13, isa);
+            for j in 0..d {
+                let want = total(&|row| panel.cells[j * panel.stride + row] - centres[k * d + j]);
+                assert_close(sums[1 + j], want, 1e-13, isa);
+            }
+            assert_eq!(sums[1 + d], 1.0);
+        }
+    });
+}
+
+#[test]
 fn products_match_the_naive_formula() {
     each_shape(|isa, d, panel| {
         let (matrix, stride) = (normals(3 * d, 1), panel.stride);

@@ -1,4 +1,4 @@
-//! The nearest of several centres to each row of a block.
+//! The nearest of several centres to each row of a block, and the rows' offsets from them.
 
 use pulp::Simd;
 
@@ -41,14 +41,16 @@ fn in_groups<S: Simd, const GAPS: bool, const M: usize>(
     let (groups, width) = (distances.len(), panel.cells.len() / panel.stride);
     let count = centres.len() / width;
     for (group, (least, owner)) in distances.iter_mut().zip(indices).enumerate() {
-        (*least, *owner) = ([simd.splat_f64s(f64::INFINITY); G], [simd.splat_f64s(0.0); G]);
-        let mut search = Search { simd, cells: &cells[group..], groups, width, least, owner };
+        let start = ([simd.splat_f64s(f64::INFINITY); G], [simd.splat_f64s(0.0); G]);
+        let mut search =
+            Search { simd, cells: &cells[group..], groups, width, least: start.0, owner: start.1 };
         for tile in 0..count / M {
             search.consider::<GAPS, M>(centres, tile * M);
         }
         for index in count - count % M..count {
             search.consider::<GAPS, 1>(centres, index);
         }
+        (*least, *owner) = (search.least, search.owner);
     }
 }
 
@@ -58,8 +60,8 @@ struct Search<'a, S: Simd> {
     cells: &'a [[S::f64s; G]],
     groups: usize,
     width: usize,
-    least: &'a mut [S::f64s; G],
-    owner: &'a mut [S::f64s; G],
+    least: [S::f64s; G],
+    owner: [S::f64s; G],
 }
 
 impl<S: Simd> Search<'_, S> {
@@ -87,9 +89,72 @@ impl<S: Simd> Search<'_, S> {
             let index = simd.splat_f64s((first + m) as f64);
             for (g, sum) in sums.into_iter().enumerate() {
                 let is_nearer = simd.less_than_f64s(sum, self.least[g]);
-                self.least[g] = simd.select_f64s(is_nearer, sum, self.least[g]);
+                self.least[g] = simd.min_f64s(sum, self.least[g]);
                 self.owner[g] = simd.select_f64s(is_nearer, index, self.owner[g]);
             }
         }
+    }
+}
+
+/// Adds each row's weight, and that times its offset from its centre, to the start of that
+/// centre's `sums`. `weights` are `[rows]`, and no cell is NaN.
+pub fn add_offsets(
+    isa: Isa,
+    panel: Panel,
+    centres: &[f64],
+    indices: &[f64],
+    weights: &[f64],
+    sums: &mut [f64],
+) {
+    let width = panel.cells.len() / panel.stride;
+    let length = sums.len() / (centres.len() / width);
+    let rows = Owned { panel, centres, indices, weights, width, length };
+    with_simd!(isa, |_simd| {
+        for (&index, weight) in indices.iter().zip(weights) {
+            sums[index as u32 as usize * length] += weight;
+        }
+        let mut first = 0;
+        while first < width {
+            first += match width - first {
+                16.. => rows.add::<16>(first, sums),
+                8.. => rows.add::<8>(first, sums),
+                4.. => rows.add::<4>(first, sums),
+                2.. => rows.add::<2>(first, sums),
+                _ => rows.add::<1>(first, sums),
+            };
+        }
+    })
+}
+
+struct Owned<'a> {
+    panel: Panel<'a>,
+    centres: &'a [f64],
+    indices: &'a [f64],
+    weights: &'a [f64],
+    width: usize,
+    /// Of one centre's sums.
+    length: usize,
+}
+
+impl Owned<'_> {
+    /// For the `N` columns from `first`, which the compiler gathers into vectors.
+    #[inline(always)]
+    fn add<const N: usize>(&self, first: usize, sums: &mut [f64]) -> usize {
+        let Self { panel: Panel { cells, stride }, centres, indices, weights, width, length } =
+            *self;
+        let mut columns = [cells; N];
+        for (at, column) in columns.iter_mut().enumerate() {
+            *column = &cells[(first + at) * stride..][..weights.len()];
+        }
+        for (row, (weight, &index)) in weights.iter().zip(indices).enumerate() {
+            let index = index as u32 as usize;
+            let (centre, mut terms) = (&centres[index * width + first..][..N], [0.0; N]);
+            let sums = &mut sums[index * length + 1 + first..][..N];
+            for at in 0..N {
+                terms[at] = sums[at] + weight * (columns[at][row] - centre[at]);
+            }
+            sums.copy_from_slice(&terms);
+        }
+        N
     }
 }

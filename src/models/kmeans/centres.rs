@@ -32,7 +32,7 @@ pub struct Centres {
 #[derive(Default)]
 pub struct Nearest {
     pub distances: Aligned,
-    indices: Aligned,
+    pub indices: Aligned,
 }
 
 impl Nearest {
