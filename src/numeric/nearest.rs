@@ -40,11 +40,13 @@ fn in_groups<S: Simd, const GAPS: bool, const M: usize>(
     let indices = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(indices)).0;
     let (groups, width) = (distances.len(), panel.cells.len() / panel.stride);
     let count = centres.len() / width;
+    let mut next = panel.next_block(groups * (count / M));
     for (group, (least, owner)) in distances.iter_mut().zip(indices).enumerate() {
         let start = ([simd.splat_f64s(f64::INFINITY); G], [simd.splat_f64s(0.0); G]);
         let mut search =
             Search { simd, cells: &cells[group..], groups, width, least: start.0, owner: start.1 };
         for tile in 0..count / M {
+            next.step();
             search.consider::<GAPS, M>(centres, tile * M);
         }
         for index in count - count % M..count {

@@ -20,6 +20,33 @@ pub struct Panel<'a> {
     pub stride: usize,
 }
 
+impl Panel<'_> {
+    /// For work of this many `steps`, each of which fetches its share of the next block. That lies
+    /// behind this one in memory; if it does not, nothing is harmed.
+    pub fn next_block(self, steps: usize) -> Prefetcher {
+        let lines = (self.cells.len() / 8).div_ceil(steps.max(1));
+        Prefetcher { ahead: self.cells.as_ptr_range().end, lines }
+    }
+}
+
+pub struct Prefetcher {
+    ahead: *const f64,
+    lines: usize,
+}
+
+impl Prefetcher {
+    #[inline(always)]
+    pub fn step(&mut self) {
+        for _ in 0..self.lines {
+            #[cfg(target_arch = "x86_64")]
+            if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+                sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(self.ahead.cast());
+            }
+            self.ahead = self.ahead.wrapping_add(8);
+        }
+    }
+}
+
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub struct Isa(pub(super) Arch);
