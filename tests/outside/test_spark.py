@@ -1,6 +1,7 @@
 """examples/spark on two executor processes, against fits on one node."""
 
 import os
+import runpy
 import sys
 
 import numpy as np
@@ -130,9 +131,10 @@ def test_censored_times_and_categories_have_their_closed_form(spark, serve):
     assert stored(server) == [None]
 
 
-def test_the_documented_example_runs(spark, serve):
+def test_the_documented_example_runs(spark, serve, tmp_path):
     example = (ROOT / "docs/scale.md").read_text().split("```python\n")[1].split("```")[0]
     frame = spark.createDataFrame([(n % 2 * 100 + n % 7,) for n in range(100)], "size int")
     names = {"url": serve().url, "key": None, "frame": frame}
-    exec(example, names)
+    (tmp_path / "example.py").write_text(example)
+    names = runpy.run_path(str(tmp_path / "example.py"), names)
     assert all(row["labels"] == row["size"] // 100 for row in names["scored"].collect())
