@@ -31,7 +31,7 @@ pub use json_numbers::{cut_rows, find_rows};
 pub use levels::{Levels, spelling};
 pub use merge::Merged;
 pub use payload::{Data, Opened, Payload};
-pub use roles::{Labels, PerRow, Roles, UNLABELLED};
+pub use roles::{Labels, Roles, UNLABELLED};
 pub use rows::{BLOCK_ROWS, Block, GapRun, Rows};
 pub use sink::Sink;
 pub use summary::ColumnSummary;

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use serde_json::value::RawValue;
+
 use super::{Cell, Table, TableShape, check_names, json, read_table};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
@@ -24,7 +26,7 @@ enum Values {
 
 impl PerRow {
     /// Reads the JSON `text` of the request field `field`.
-    pub fn read(field: &'static str, text: &str, limits: &Limits) -> Result<Self> {
+    fn read(field: &'static str, text: &str, limits: &Limits) -> Result<Self> {
         let pointer = format!("/{field}");
         if text.starts_with('"') {
             return Ok(Self { field, values: Values::Column(json::read(text, &pointer)?) });
@@ -88,6 +90,22 @@ pub struct Roles {
 }
 
 impl Roles {
+    /// From a request's fields of those names.
+    pub fn read(
+        weights: Option<&RawValue>,
+        labels: Option<&RawValue>,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let per_row = |field, raw: Option<&RawValue>| {
+            raw.map(|raw| PerRow::read(field, raw.get(), limits)).transpose()
+        };
+        Ok(Self {
+            weights: per_row("weights", weights)?,
+            labels: per_row("labels", labels)?,
+            ..Self::default()
+        })
+    }
+
     pub fn role_columns(&self) -> impl Iterator<Item = &String> {
         [&self.weights, &self.labels].into_iter().flatten().filter_map(PerRow::column_name)
     }

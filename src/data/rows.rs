@@ -201,7 +201,7 @@ impl Rows {
     /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
     /// share, however few they are.
     pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
-        // Worked out twice, which is quicker than holding it for all rows.
+        // Worked out twice, since holding it for all rows would raise the peak of memory.
         let far = || {
             self.blocks().flat_map(|block| {
                 let mut far = [0.0; BLOCK_ROWS];

@@ -40,6 +40,11 @@ pub struct Naming<'a> {
 }
 
 impl Naming<'_> {
+    /// Whether even an empty row must keep its place, for its answer to line up.
+    pub fn keeps_every_row(&self) -> bool {
+        self.is_scoring && !self.is_learning
+    }
+
     pub fn known(&self) -> impl Iterator<Item = &String> {
         self.given.into_iter().flatten().chain(self.wanted)
     }

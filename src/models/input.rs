@@ -1,5 +1,7 @@
 //! Rows to score, matched to a model's columns by name.
 
+use std::borrow::Cow;
+
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
@@ -249,7 +251,8 @@ pub(super) fn read_rows(
         return data.documents(shape, limits);
     }
     let optional = if names.is_none() { own.len() - model.summary().columns.len() } else { 0 };
-    let keep = [own, role_columns].concat();
+    let keep: Cow<_> =
+        if role_columns.is_empty() { own.into() } else { [own, role_columns].concat().into() };
     let (defaults, keep) = (Some(own), Some(&keep[..]));
     data.table(
         TableShape { names, defaults, optional, keep, is_scoring: true, is_learning },

@@ -15,7 +15,7 @@ use super::registry::{Init, ModelSpec, Plan, Training};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::warning::{Warning, reading_warnings};
 use crate::data::{
-    DocumentShape, FileOptions, Payload, PerRow, Roles, Table, TableShape, check_names, json,
+    DocumentShape, FileOptions, Payload, Roles, Table, TableShape, check_names, json,
 };
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote_all};
@@ -97,15 +97,8 @@ impl Draft {
         }
         request.name.as_deref().map(check_name).transpose()?;
         request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
-        let per_row = |field, raw: Option<&RawValue>| {
-            raw.map(|raw| PerRow::read(field, raw.get(), limits)).transpose()
-        };
-        let mut roles = Roles {
-            used: request.used,
-            weights: per_row("weights", request.weights)?,
-            labels: per_row("labels", request.labels)?,
-            sides: spec.side_columns(),
-        };
+        let mut roles = Roles::read(request.weights, request.labels, limits)?;
+        (roles.used, roles.sides) = (request.used, spec.side_columns());
 
         let is_exclusive = roles.used.is_some();
         let parent = match request.init.map(RawValue::get) {

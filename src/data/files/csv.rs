@@ -32,7 +32,7 @@ pub fn read(
     reading: &mut Reading,
 ) -> Result<Lines> {
     let Some(body) = Body::find(text, options, sink, reading)? else { return Ok(Lines::default()) };
-    let is_scoring = sink.naming().is_scoring && !sink.naming().is_learning;
+    let keeps_every_row = sink.naming().keeps_every_row();
     if !sink.naming().is_scoring && body.is_one_line() {
         return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
     }
@@ -43,7 +43,7 @@ pub fn read(
         cells.for_each(|(profile, cell)| profile.add(cell, record.line));
         if record.filled() > 0 {
             let is_total = TOTALS.iter().any(|own| own.eq_ignore_ascii_case(record.get(0)));
-            total_line = (is_total && !is_scoring).then_some(record.line);
+            total_line = (is_total && !keeps_every_row).then_some(record.line);
         }
         Ok(())
     })?;
@@ -81,11 +81,11 @@ pub fn read(
 
     // A row to score keeps its place, however empty. In one column a blank line is such a row.
     body.for_each(|record| {
-        let blanks = if is_scoring && body.width == 1 { record.blanks } else { 0 };
+        let blanks = if keeps_every_row && body.width == 1 { record.blanks } else { 0 };
         for (line, is_blank) in
             (record.line - blanks..=record.line).map(|line| (line, line < record.line))
         {
-            if !is_scoring && record.filled() == 0 || total_line == Some(line) {
+            if !keeps_every_row && record.filled() == 0 || total_line == Some(line) {
                 continue;
             }
             for (slot, position, name, style, measure) in &columns {

@@ -205,8 +205,8 @@ pub(super) fn numbered_lines(text: &str) -> impl Iterator<Item = (u32, &str)> {
 
 fn read_lines(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Table> {
     let (mut reader, mut lines) = (DocumentReader::new(shape, limits), Lines::default());
-    for (number, line) in numbered_lines(text)
-        .filter(|line| shape.is_scoring && !shape.is_learning || !line.1.is_empty())
+    let keeps_every_row = reader.naming().keeps_every_row();
+    for (number, line) in numbered_lines(text).filter(|line| keeps_every_row || !line.1.is_empty())
     {
         reader.add_text(line)?;
         reader.end_row()?;

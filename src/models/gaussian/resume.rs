@@ -202,7 +202,7 @@ impl<'a> Resumed for ResumedMixture<'a> {
         state
     }
 
-    fn check(&self, statistics: &[f64], _: f64) -> Result<(), String> {
+    fn check(&self, statistics: &[f64]) -> Result<(), String> {
         let e_step = self.candidate.e_step();
         let each = statistics.chunks(e_step.component_len());
 

@@ -21,10 +21,14 @@ pub fn by_batch(
 ) -> Result<f64, Halt> {
     let mut change = 0.0;
     for own in std::mem::take(&mut state.set_aside) {
+        if own.is_collinear() {
+            state.set_aside.push(own);
+            continue;
+        }
         let column = own.dependence.column;
         let constant = (!own.is_empty).then_some(own.dependence.centre);
         let seen = summary(e_step.rows, column, constant);
-        if own.is_collinear() || seen.is_empty() || seen.is_constant() && !own.is_empty {
+        if seen.is_empty() || seen.is_constant() && !own.is_empty {
             state.set_aside.push(own);
             continue;
         }
@@ -57,6 +61,9 @@ pub fn by_statistics(
     statistics: &[f64],
     state: &mut UpdateState,
 ) {
+    if state.set_aside.is_empty() {
+        return;
+    }
     let each = e_step.unpack(mixture, statistics).0;
     state.set_aside.retain(|own| {
         if own.is_collinear() {

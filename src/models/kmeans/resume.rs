@@ -33,7 +33,7 @@ impl Resumed for Candidate<'_> {
         self.by_component(statistics).map(|own| own[0]).collect()
     }
 
-    fn check(&self, statistics: &[f64], _: f64) -> Result<(), String> {
+    fn check(&self, statistics: &[f64]) -> Result<(), String> {
         let is_possible = |own: &[f64]| {
             let (offsets, gaps) = own[1..].split_at(self.rows.width());
             gaps.iter().all(|gaps| (0.0..=own[0] * (1.0 + 1e-6)).contains(gaps))

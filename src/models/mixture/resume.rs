@@ -149,13 +149,13 @@ impl Resumed for Candidate<'_> {
         state
     }
 
-    fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String> {
+    fn check(&self, statistics: &[f64]) -> Result<(), String> {
         let is_possible = |term: &&Term| {
             let (sums, most) = (&statistics[term.sums.clone()], statistics[term.component]);
             match sums[0] {
                 0.0 => sums.iter().all(|&sum| sum == 0.0),
                 // Sums of next to no weight are mostly underflow, and no M-step reads them.
-                weight if weight > 0.0 && weight < 1e-100 * rows => true,
+                weight if weight > 0.0 && weight < 1e-100 * self.rows.total_weight() => true,
                 weight => {
                     weight > 0.0 && weight <= most * (1.0 + 1e-6) && term.law().is_possible(sums)
                 }

@@ -64,7 +64,7 @@ impl<'a> Resumed for ResumedMixture<'a> {
         State { weights, topics }
     }
 
-    fn check(&self, statistics: &[f64], _: f64) -> Result<(), String> {
+    fn check(&self, statistics: &[f64]) -> Result<(), String> {
         let (sizes, counts) = statistics.split_at(self.candidate.components);
 
         let is_wrong = |(count, size): (&f64, &f64)| !(0.0..=1e30 * size).contains(count);

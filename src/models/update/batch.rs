@@ -2,7 +2,7 @@
 
 use serde_json::value::RawValue;
 
-use crate::data::{Data, Labels, PerRow, Roles, Rows, UNLABELLED};
+use crate::data::{Data, Labels, Roles, Rows, UNLABELLED};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote, quote_all};
 use crate::limits::Limits;
@@ -29,11 +29,7 @@ impl Batch {
         [weights, labels]: [Option<&RawValue>; 2],
         limits: &Limits,
     ) -> Result<Self> {
-        let per_row = |field, raw: Option<&RawValue>| {
-            raw.map(|raw| PerRow::read(field, raw.get(), limits)).transpose()
-        };
-        let (weights, labels) = (per_row("weights", weights)?, per_row("labels", labels)?);
-        let roles = Roles { weights, labels, ..Roles::default() };
+        let roles = Roles::read(weights, labels, limits)?;
         let role_columns = Vec::from_iter(roles.role_columns().cloned());
         let table = read_rows(model, data, columns, Some(&role_columns), limits)?;
         let (weights, labels) = match table.rows {

@@ -38,8 +38,8 @@ pub trait Resumed: Sync {
         parameters.clone()
     }
 
-    /// Why no rows of this total weight could give `statistics`, whose length and counts are right.
-    fn check(&self, statistics: &[f64], rows: f64) -> Result<(), String>;
+    /// Why no rows could give `statistics`, whose length and counts are right.
+    fn check(&self, statistics: &[f64]) -> Result<(), String>;
 
     fn write(&self, parameters: Own<Self>) -> Parameters;
 }
@@ -221,7 +221,7 @@ impl Lesson<'_> {
 
 fn check(resumed: &impl Resumed, statistics: &[f64], rows: f64) -> Result<()> {
     let counts = check_counts(resumed.counts(statistics).into_iter(), rows);
-    counts.and_then(|()| resumed.check(statistics, rows)).map_err(|why| {
+    counts.and_then(|()| resumed.check(statistics)).map_err(|why| {
         Error::field("/statistics", format!("no data could give these statistics: {why}"))
     })
 }
