@@ -7,6 +7,7 @@ mod block;
 mod censoring;
 mod choice;
 mod client;
+mod compatibility;
 mod csv;
 mod degenerate;
 mod docs;
