@@ -10,6 +10,8 @@ mod censoring;
 mod data;
 #[path = "../src/error.rs"]
 mod error;
+#[path = "../src/formats/mod.rs"]
+mod formats;
 #[path = "../src/models/grouped/formula.rs"]
 mod formula;
 #[path = "../src/limits.rs"]
@@ -17,7 +19,7 @@ mod limits;
 #[path = "../src/numeric/mod.rs"]
 mod numeric;
 
-use data::{Data, DocumentShape, File, FileOptions, Format, Payload, Table, TableShape, json};
+use formats::{Data, Dataset, DocumentShape, File, FileOptions, Format, Payload, StoredColumn, TableShape, json};
 use limits::Limits;
 
 const LIMITS: Limits =
@@ -36,7 +38,7 @@ const OPTIONS: [&str; 8] = [
 ];
 
 /// Every cell is there, is finite, and can be pointed at.
-fn check(table: &Table) {
+fn check(table: &Dataset) {
     assert!(table.texts.as_ref().is_none_or(|texts| texts.documents.len() == table.rows));
     for (index, column) in table.columns.iter().enumerate() {
         assert_eq!(column.len(), table.rows);
@@ -96,7 +98,7 @@ fn read_body(bytes: &[u8]) {
         .and_then(|own| Data::Json(own.data.get()).table(shape, &LIMITS));
     let [quick, general] = [quick, general].map(|own| {
         let table = own.ok()?;
-        let cells = table.columns.iter().map(|column| serde_json::to_string(column).unwrap());
+        let cells = table.columns.iter().cloned().map(StoredColumn).map(|column| serde_json::to_string(&column).unwrap());
         Some((table.rows, Vec::from_iter(cells)))
     });
     assert_eq!(quick, general);
@@ -112,7 +114,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         7 => drop((
             Format::of_signature(bytes),
             Format::guess(bytes),
-            data::json_bytes(bytes.to_vec()),
+            formats::json_bytes(bytes.to_vec()),
         )),
         format => read_file(FORMATS[usize::from(format)], *choice, bytes),
     }

@@ -3,10 +3,17 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::error::{Code, Error, Result};
-
-/// This much is not counted, so that large uploads cannot starve small predictions.
+/// The bytes of each request that are not counted, so that large uploads cannot starve small predictions.
 const UNCOUNTED_BYTES: usize = 256 << 10;
+
+/// Why the budget cannot cover a request.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shortfall {
+    /// The request alone needs more bytes than the budget has.
+    TooLarge { needed: usize, total: usize },
+    /// Other requests hold the bytes for now.
+    Busy,
+}
 
 #[derive(Debug)]
 pub struct Budget {
@@ -41,12 +48,12 @@ impl Reservation {
         self.body.load(Relaxed) + self.work.load(Relaxed)
     }
 
-    pub fn hold_body(&self, bytes: usize) -> Result<()> {
+    pub fn hold_body(&self, bytes: usize) -> Result<(), Shortfall> {
         self.hold(&self.body, bytes)
     }
 
     #[inline]
-    pub fn hold_work(&self, bytes: usize) -> Result<()> {
+    pub fn hold_work(&self, bytes: usize) -> Result<(), Shortfall> {
         self.hold(&self.work, bytes)
     }
 
@@ -55,30 +62,23 @@ impl Reservation {
     }
 
     #[inline]
-    fn hold(&self, part: &AtomicUsize, bytes: usize) -> Result<()> {
+    fn hold(&self, part: &AtomicUsize, bytes: usize) -> Result<(), Shortfall> {
         match part.load(Relaxed) {
             held if bytes <= held.max(UNCOUNTED_BYTES) => Ok(()),
             held => self.grow(part, bytes - held),
         }
     }
 
-    fn grow(&self, part: &AtomicUsize, more: usize) -> Result<()> {
+    fn grow(&self, part: &AtomicUsize, more: usize) -> Result<(), Shortfall> {
         let Budget { total, used } = &*self.budget;
         let needed = self.held().saturating_add(more);
         if needed > *total {
-            let detail = format!(
-                "the request needs {needed} bytes of memory (estimated) and all requests together \
-                 may have {total}; send less, or raise --memory-budget"
-            );
-            return Err(Error::new(Code::LimitExceeded, detail));
+            return Err(Shortfall::TooLarge { needed, total: *total });
         }
         // In steps, since rows are counted one by one.
         let more = more.max(UNCOUNTED_BYTES.min(total - needed + more));
         let add = |used: usize| Some(used + more).filter(|sum| sum <= total);
-        used.fetch_update(Relaxed, Relaxed, add).map_err(|_| {
-            let detail = "other requests are using the server's memory; try again shortly, or raise --memory-budget";
-            Error::new(Code::MemoryBusy, detail)
-        })?;
+        used.fetch_update(Relaxed, Relaxed, add).map_err(|_| Shortfall::Busy)?;
         part.fetch_add(more, Relaxed);
         Ok(())
     }
@@ -99,8 +99,8 @@ mod tests {
         let budget = Budget::new(10 << 20);
         let [first, second] = [(); 2].map(|()| Reservation::new(budget.clone()));
         first.hold_body(4 << 20).and(first.hold_work(6 << 20)).unwrap();
-        assert_eq!(first.hold_work(7 << 20).unwrap_err().code, Code::LimitExceeded);
-        assert_eq!(second.hold_work(4 << 20).unwrap_err().code, Code::MemoryBusy);
+        assert!(matches!(first.hold_work(7 << 20), Err(Shortfall::TooLarge { .. })));
+        assert_eq!(second.hold_work(4 << 20), Err(Shortfall::Busy));
         second.hold_work(1000).unwrap();
         first.release_body();
         second.hold_work(4 << 20).unwrap();

@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::budget::Shortfall;
+use crate::limits::{Exceeded, Resource};
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A stable name for what went wrong.
@@ -77,6 +80,11 @@ impl Error {
         Self::new(Code::InvalidData, detail).at("/data")
     }
 
+    /// A file can be read in more than one way. `detail` names the option that settles it.
+    pub fn ambiguous(detail: impl Into<String>) -> Self {
+        Self::new(Code::AmbiguousFile, detail)
+    }
+
     pub fn unsupported(detail: impl Into<String>) -> Self {
         Self::new(Code::Unsupported, detail)
     }
@@ -119,6 +127,56 @@ impl Error {
         let place = Place { line, column, column_name: name.map(str::to_owned) };
         let detail = format!("line {line}{words}: {}", self.detail);
         Self { detail, pointer: None, place: Some(place.into()), ..self }
+    }
+}
+
+impl From<Exceeded> for Error {
+    fn from(exceeded: Exceeded) -> Self {
+        match exceeded {
+            Exceeded::Body { limit } => Self::new(
+                Code::BodyTooLarge,
+                format!("the body is over {limit} bytes; send less, or raise --max-body"),
+            ),
+            Exceeded::Limit { resource, asked, limit } => {
+                let (unit, flag) = unit_and_flag(resource);
+                let detail = format!(
+                    "the request needs {asked} {unit} and this server allows {limit}; \
+                     ask for less, or raise {flag}"
+                );
+                Self::new(Code::LimitExceeded, detail)
+            }
+            Exceeded::Budget(Shortfall::TooLarge { needed, total }) => {
+                let detail = format!(
+                    "the request needs {needed} bytes of memory (estimated) and all requests \
+                     together may have {total}; send less, or raise --memory-budget"
+                );
+                Self::new(Code::LimitExceeded, detail)
+            }
+            Exceeded::Budget(Shortfall::Busy) => Self::new(
+                Code::MemoryBusy,
+                "other requests are using the server's memory; try again shortly, \
+                 or raise --memory-budget",
+            ),
+        }
+    }
+}
+
+impl Exceeded {
+    /// The worded error, pointing at the field that asked for too much.
+    pub fn at(self, pointer: impl Into<String>) -> Error {
+        Error::from(self).at(pointer)
+    }
+}
+
+fn unit_and_flag(resource: Resource) -> (&'static str, &'static str) {
+    match resource {
+        Resource::Cells => ("cells", "--max-cells"),
+        Resource::Columns => ("columns", "--max-columns"),
+        Resource::Components => ("components", "--max-components"),
+        Resource::Starts => ("starts", "--max-starts"),
+        Resource::MemoryBytes => ("bytes of memory (estimated)", "--max-memory"),
+        Resource::Iterations => ("iterations", "--max-iterations"),
+        Resource::Milliseconds => ("ms", "--max-time-ms"),
     }
 }
 

@@ -2,11 +2,30 @@
 
 use std::sync::Arc;
 
-use crate::budget::{Budget, Reservation};
-use crate::error::{Code, Error, Result};
+use crate::budget::{Budget, Reservation, Shortfall};
 
 /// A body is copied as it is unpacked, decoded and stored, and this many copies may exist at once.
 const BODY_COPIES: usize = 4;
+
+/// A request asks for more than the server allows.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Exceeded {
+    Body { limit: usize },
+    Limit { resource: Resource, asked: usize, limit: usize },
+    Budget(Shortfall),
+}
+
+/// What a limit counts.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Resource {
+    Cells,
+    Columns,
+    Components,
+    Starts,
+    MemoryBytes,
+    Iterations,
+    Milliseconds,
+}
 
 #[derive(Clone, Debug)]
 pub struct Limits {
@@ -22,7 +41,7 @@ pub struct Limits {
     pub reservation: Option<Arc<Reservation>>,
 }
 
-/// Tests that need no server use these; the server takes its own from flags.
+/// The limits of tests that need no server. The server takes its limits from flags.
 #[cfg(test)]
 impl Default for Limits {
     fn default() -> Self {
@@ -58,70 +77,59 @@ impl Limits {
         Self { reservation: Some(Reservation::new(budget.clone())), ..*self }
     }
 
-    pub fn check_body(&self, bytes: usize) -> Result<()> {
+    pub fn check_body(&self, bytes: usize) -> Result<(), Exceeded> {
         if bytes > self.body_bytes {
-            let detail = format!(
-                "the body is over {} bytes; send less, or raise --max-body",
-                self.body_bytes
-            );
-            return Err(Error::new(Code::BodyTooLarge, detail));
+            return Err(Exceeded::Body { limit: self.body_bytes });
         }
-        self.reservation
-            .as_ref()
-            .map_or(Ok(()), |own| own.hold_body(bytes.saturating_mul(BODY_COPIES)))
+        let Some(reservation) = &self.reservation else { return Ok(()) };
+        reservation.hold_body(bytes.saturating_mul(BODY_COPIES)).map_err(Exceeded::Budget)
     }
 
     pub fn release_body(&self) {
-        self.reservation.as_ref().inspect(|own| own.release_body());
+        self.reservation.as_ref().inspect(|reservation| reservation.release_body());
     }
 
-    pub fn check_cells(&self, rows: usize, columns: usize) -> Result<()> {
+    pub fn check_cells(&self, rows: usize, columns: usize) -> Result<(), Exceeded> {
         // Row numbers are kept as u32.
         let limit = self.cells.min(u32::MAX as usize);
-        within(rows.saturating_mul(columns.max(1)), limit, "cells", "--max-cells")
+        within(rows.saturating_mul(columns.max(1)), limit, Resource::Cells)
     }
 
-    pub fn check_columns(&self, columns: usize) -> Result<()> {
-        within(columns, self.columns, "columns", "--max-columns")
+    pub fn check_columns(&self, columns: usize) -> Result<(), Exceeded> {
+        within(columns, self.columns, Resource::Columns)
     }
 
-    pub fn check_components(&self, components: usize) -> Result<()> {
-        within(components, self.components, "components", "--max-components")
+    pub fn check_components(&self, components: usize) -> Result<(), Exceeded> {
+        within(components, self.components, Resource::Components)
     }
 
-    pub fn check_starts(&self, starts: usize) -> Result<()> {
-        within(starts, self.starts, "starts", "--max-starts")
+    pub fn check_starts(&self, starts: usize) -> Result<(), Exceeded> {
+        within(starts, self.starts, Resource::Starts)
     }
 
-    /// Takes a float, since an estimate for an absurd request may pass any integer.
+    /// `bytes` is a float, since an estimate for an absurd request may pass any integer.
     #[inline]
-    pub fn check_memory(&self, bytes: f64) -> Result<()> {
-        within(bytes as usize, self.memory_bytes, "bytes of memory (estimated)", "--max-memory")?;
-        self.reservation.as_ref().map_or(Ok(()), |own| own.hold_work(bytes as usize))
+    pub fn check_memory(&self, bytes: f64) -> Result<(), Exceeded> {
+        within(bytes as usize, self.memory_bytes, Resource::MemoryBytes)?;
+        let Some(reservation) = &self.reservation else { return Ok(()) };
+        reservation.hold_work(bytes as usize).map_err(Exceeded::Budget)
     }
 
-    /// For an answer of this many numbers, each held twice and then written out as text.
-    pub fn check_answer(&self, numbers: f64) -> Result<()> {
+    /// Checks the memory for an answer of this many numbers, each held twice and then written out as text.
+    pub fn check_answer(&self, numbers: f64) -> Result<(), Exceeded> {
         self.check_memory(40.0 * numbers)
     }
 
-    pub fn check_iterations(&self, iterations: usize) -> Result<()> {
-        within(iterations, self.iterations, "iterations", "--max-iterations")
+    pub fn check_iterations(&self, iterations: usize) -> Result<(), Exceeded> {
+        within(iterations, self.iterations, Resource::Iterations)
     }
 
-    pub fn check_time(&self, time_ms: usize) -> Result<()> {
-        within(time_ms, self.time_ms, "ms", "--max-time-ms")
+    pub fn check_time(&self, time_ms: usize) -> Result<(), Exceeded> {
+        within(time_ms, self.time_ms, Resource::Milliseconds)
     }
 }
 
 #[inline]
-fn within(asked: usize, limit: usize, unit: &str, flag: &str) -> Result<()> {
-    if asked <= limit {
-        return Ok(());
-    }
-    let detail = format!(
-        "the request needs {asked} {unit} and this server allows {limit}; \
-         ask for less, or raise {flag}"
-    );
-    Err(Error::new(Code::LimitExceeded, detail))
+fn within(asked: usize, limit: usize, resource: Resource) -> Result<(), Exceeded> {
+    if asked <= limit { Ok(()) } else { Err(Exceeded::Limit { resource, asked, limit }) }
 }

@@ -8,6 +8,7 @@ mod cli;
 mod data;
 mod em;
 mod error;
+mod formats;
 mod http;
 mod jobs;
 mod limits;

@@ -3,8 +3,6 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
-
 /// How R, pandas, spreadsheets and databases write a missing cell.
 pub const MISSING: &[&str] =
     &["NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL", "\\N"];
@@ -131,6 +129,11 @@ impl Column {
         }
     }
 
+    /// A cell as numeric models read it: NaN if it is missing or mere text.
+    pub fn number(&self, row: usize) -> f64 {
+        self.numbers[row]
+    }
+
     /// The distinct texts.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.levels.iter().map(|level| &**level)
@@ -172,43 +175,5 @@ impl Column {
     /// Whether text and booleans outnumber the numbers. A few words among numbers are mistakes.
     pub fn is_mostly_words(&self) -> bool {
         2 * (self.words + self.booleans) > self.len() - self.gaps
-    }
-}
-
-/// A cell as a stored model keeps it.
-#[derive(Serialize, Deserialize)]
-#[serde(untagged)]
-enum Stored {
-    Number(Option<f64>),
-    Boolean(bool),
-    Text(String),
-    Spelled(String, f64),
-}
-
-impl Serialize for Column {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let stored = |row| match (self.cell(row), self.numbers[row]) {
-            (Cell::Text(text), number) if number.is_nan() => Stored::Text(text.to_owned()),
-            (Cell::Text(text), number) => Stored::Spelled(text.to_owned(), number),
-            (Cell::Boolean(value), _) => Stored::Boolean(value),
-            (_, number) => Stored::Number(Some(number).filter(|number| !number.is_nan())),
-        };
-        (&self.name, Vec::from_iter((0..self.len()).map(stored))).serialize(out)
-    }
-}
-
-impl<'de> Deserialize<'de> for Column {
-    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let (name, cells) = <(String, Vec<Stored>)>::deserialize(input)?;
-        let mut column = Self::new(name);
-        for cell in cells {
-            match cell {
-                Stored::Number(number) => column.push(number.map_or(Cell::Missing, Cell::Number)),
-                Stored::Boolean(value) => column.push(Cell::Boolean(value)),
-                Stored::Text(text) => column.push(Cell::Text(&text)),
-                Stored::Spelled(text, number) => column.push_spelled(&text, number),
-            };
-        }
-        Ok(column)
     }
 }

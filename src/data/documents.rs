@@ -57,7 +57,7 @@ impl Documents {
 
     /// Adds a document, and leaves `entries` empty. They may be in any order, with repeats.
     pub fn push(&mut self, entries: &mut Vec<(u32, f64)>) {
-        merge(entries);
+        merge_terms(entries);
         self.entries.extend(entries.drain(..).filter(|entry| entry.1 > 0.0));
         self.ends.push(self.entries.len());
     }
@@ -74,7 +74,7 @@ impl Documents {
 }
 
 /// Sorts by term, and adds up the repeats.
-pub(super) fn merge(entries: &mut Vec<(u32, f64)>) {
+pub fn merge_terms(entries: &mut Vec<(u32, f64)>) {
     entries.sort_by_key(|entry| entry.0);
     entries.dedup_by(|next, kept| {
         kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };

@@ -13,7 +13,7 @@ pub const BLOCK_ROWS: usize = 128;
 
 /// Neighbouring rows of a block that lack the same columns.
 #[derive(Clone, Debug)]
-pub struct GapRun {
+pub struct MissingRun {
     pub rows: Range<usize>,
     /// Ascending.
     pub missing: Vec<usize>,
@@ -30,7 +30,7 @@ pub struct Block<'a> {
     /// `[rows]`: each row's number in the input.
     pub origins: &'a [u32],
     /// Empty where all rows are complete.
-    pub gaps: &'a [GapRun],
+    pub missing_runs: &'a [MissingRun],
 }
 
 impl Block<'_> {
@@ -43,7 +43,8 @@ impl Block<'_> {
     }
 
     pub fn is_empty_row(&self, row: usize) -> bool {
-        !self.gaps.is_empty() && (0..self.width()).all(|column| self.cell(row, column).is_nan())
+        !self.missing_runs.is_empty()
+            && (0..self.width()).all(|column| self.cell(row, column).is_nan())
     }
 
     #[inline]
@@ -61,7 +62,7 @@ pub struct Rows {
     labels: Vec<u32>,
     origins: Vec<u32>,
     /// By block.
-    gaps: Vec<Vec<GapRun>>,
+    missing_runs: Vec<Vec<MissingRun>>,
     complete: usize,
     total_weight: f64,
 }
@@ -97,7 +98,7 @@ impl Rows {
             total_weight: row_weights.iter().sum(),
             weights: row_weights,
             labels: labels.map(of_rows).unwrap_or_default(),
-            gaps: origins.chunks(BLOCK_ROWS).map(|block| patterns.runs(block)).collect(),
+            missing_runs: origins.chunks(BLOCK_ROWS).map(|block| patterns.runs(block)).collect(),
             origins,
             complete,
         }
@@ -144,7 +145,7 @@ impl Rows {
     }
 
     pub fn block_count(&self) -> usize {
-        self.gaps.len()
+        self.missing_runs.len()
     }
 
     pub fn block(&self, index: usize) -> Block<'_> {
@@ -159,7 +160,7 @@ impl Rows {
             weights: &self.weights[start..][..stride],
             labels: self.labels.get(rows.clone()).unwrap_or_default(),
             origins: &self.origins[rows],
-            gaps: &self.gaps[index],
+            missing_runs: &self.missing_runs[index],
         }
     }
 
@@ -279,13 +280,13 @@ impl Patterns {
         self.mask(row).iter().all(|&word| word == 0)
     }
 
-    fn runs(&self, block: &[u32]) -> Vec<GapRun> {
+    fn runs(&self, block: &[u32]) -> Vec<MissingRun> {
         let mut runs = Vec::new();
         let mut start = block.partition_point(|&row| self.is_complete(row));
         for run in block[start..].chunk_by(|&a, &b| self.mask(a) == self.mask(b)) {
             let mask = self.mask(run[0]);
             let missing = (0..self.words * 64).filter(|bit| mask[bit / 64] >> (bit % 64) & 1 == 1);
-            runs.push(GapRun { rows: start..start + run.len(), missing: missing.collect() });
+            runs.push(MissingRun { rows: start..start + run.len(), missing: missing.collect() });
             start += run.len();
         }
         runs

@@ -8,8 +8,8 @@ use std::sync::LazyLock;
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
 
-use crate::data::{cut_rows, find_rows, json};
 use crate::error::{Code, Error, Result, quote, unknown};
+use crate::formats::{cut_rows, find_rows, json};
 use crate::limits::Limits;
 
 /// The objects whose fields stand flat beside the others.

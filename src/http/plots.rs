@@ -6,8 +6,8 @@ use axum::response::{IntoResponse, Response};
 
 use super::params::{ModelPath, Params};
 use super::{App, reply};
-use crate::data::json;
 use crate::error::Result;
+use crate::formats::json;
 use crate::plot::{self, ComponentTable, Kind, Request};
 
 /// Plot a model

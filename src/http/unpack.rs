@@ -10,8 +10,8 @@ use flate2::read::MultiGzDecoder;
 use tokio::runtime::Handle;
 
 use super::flat::Form;
-use crate::data::{File, Format, Payload, json_bytes};
 use crate::error::{Code, Error, Result, quote};
+use crate::formats::{File, Format, Payload, json_bytes};
 use crate::limits::Limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";

@@ -3,10 +3,10 @@
 use super::document::{Candidate, FitSummary};
 use super::registry::Training;
 use super::warning::{Concern, Warning};
-use crate::data::json::{OneOrMany, Whole};
 use crate::data::{Labels, Rows};
 use crate::em::{Estimator, Outcome, Selection, Settings, Standing, StopReason};
 use crate::error::{Error, Result, quote_all};
+use crate::formats::json::{OneOrMany, Whole};
 use crate::limits::Limits;
 
 const POINTER: &str = "/model/components";

@@ -4,8 +4,9 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::{Model, Output, Query};
-use crate::data::{Column, Roles, Source, Table};
 use crate::error::Result;
+use crate::formats::StoredColumn;
+use crate::formats::{Dataset as Table, Roles, Source};
 use crate::limits::Limits;
 use crate::numeric::random;
 
@@ -14,7 +15,7 @@ const MOST_CELLS: usize = 20_000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Excerpt {
-    columns: Vec<Column>,
+    columns: Vec<StoredColumn>,
     /// By row, in any unit.
     pub weights: Vec<f32>,
     /// Those of the data that it was drawn from.
@@ -46,24 +47,30 @@ impl Excerpt {
         };
         let (rows, weights): (Vec<_>, _) =
             (0..table.rows).map(|row| (row, share(row))).filter(|own| own.1 > 0.0).unzip();
-        let columns = table.columns.iter().map(|column| column.select(&rows)).collect();
+        let columns =
+            table.columns.iter().map(|column| StoredColumn(column.select(&rows))).collect();
         Some(Self { columns, weights, all_rows: table.rows })
     }
 
     /// Forgets the columns that the model does not use.
     pub(super) fn only(mut self, names: &[String]) -> Self {
-        self.columns.retain(|column| names.contains(&column.name));
+        self.columns.retain(|column| names.contains(&column.0.name));
         self
     }
 
     /// The rows, ready to be labelled.
     pub fn query(&self, model: &Model, limits: &Limits) -> Result<Query> {
-        let table = Table::new(self.columns.clone(), self.weights.len(), Source::Plain);
+        let table = Table::new(
+            self.columns.iter().map(|column| column.0.clone()).collect(),
+            self.weights.len(),
+            Source::Plain,
+        );
         let outputs = model.outputs().contains(&Output::Labels).then(|| vec![Output::Labels]);
         Query::new(model, table, outputs, limits)
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(&self.weights[..]) + self.columns.iter().map(Column::bytes).sum::<usize>()
+        size_of_val(&self.weights[..])
+            + self.columns.iter().map(|column| column.0.bytes()).sum::<usize>()
     }
 }

@@ -11,8 +11,8 @@ use super::registry::ModelSpec;
 use super::score::Input;
 use super::update::UpdateState;
 use super::warning::Warning;
-use crate::data::{check_names, default_names, json};
 use crate::error::{Error, Result};
+use crate::formats::{check_names, default_names, json};
 use crate::limits::Limits;
 
 /// An exported model, or just `model`, `columns` and `parameters`.

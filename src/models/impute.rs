@@ -9,10 +9,11 @@ use super::input::{Query, read_rows};
 use super::matrix::{Matrix, Written};
 use super::shapes::{Cell, DataRows};
 use super::warning::{Concern, Warning};
-use crate::data::json::Whole;
-use crate::data::{Block, FileOptions, Payload, Rows};
+use crate::data::{Block, Rows};
 use crate::em::{Control, Halt};
 use crate::error::Result;
+use crate::formats::json::Whole;
+use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::numeric::{Random, random};
 
@@ -112,7 +113,7 @@ impl Draws {
                     variances.fill(0.0);
                     draws.chunks_exact_mut(width).for_each(|draw| draw.copy_from_slice(means));
                 }
-                if !block.gaps.is_empty() {
+                if !block.missing_runs.is_empty() {
                     fill(block, scratch, out)?;
                 }
                 // A gap left open, or filled with an overflow, voids its row.

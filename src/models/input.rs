@@ -10,11 +10,12 @@ use super::Model;
 use super::score::{ColumnType, Input, Output};
 use super::shapes::DataRows;
 use super::warning::{Concern, Warning, reading_warnings};
-use crate::data::{
-    Cell, Column, Data, DocumentReader, DocumentShape, FileOptions, Payload, Rows, Sink, Source,
-    Table, TableShape, check_names,
-};
+use crate::data::{Cell, Column, Rows};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+use crate::formats::{
+    Data, Dataset as Table, DocumentReader, DocumentShape, FileOptions, Payload, Sink, Source,
+    TableShape, check_names,
+};
 use crate::limits::Limits;
 
 /// Rows to score.
@@ -137,7 +138,8 @@ impl Query {
         if column.len() == 0 {
             return Err(query_error(format!("send `{keyword}=`, once for each")));
         }
-        let table = Table { columns: vec![column], source: Source::Plain, ..reader.finish() };
+        let mut table = Table { source: Source::Plain, ..reader.finish() };
+        table.columns = vec![column];
         Ok(Self {
             table,
             places: Vec::new(),

@@ -6,11 +6,11 @@ use utoipa::ToSchema;
 
 use super::shapes::DataRows;
 use super::warning::{Warning, reading_warnings};
-use crate::data::{
-    Cell, DocumentShape, FileOptions, Format, Payload, Reading, Table, TableShape, check_names,
-    looks_censored, spelling,
-};
+use crate::data::{Cell, looks_censored, spelling};
 use crate::error::Result;
+use crate::formats::{
+    Dataset as Table, DocumentShape, FileOptions, Format, Payload, Reading, TableShape, check_names,
+};
 use crate::limits::Limits;
 
 const EXAMPLES: usize = 5;

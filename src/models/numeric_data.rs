@@ -131,3 +131,14 @@ pub fn small_weights(weights: Option<&[f64]>) -> Option<Warning> {
         ))
     })
 }
+
+impl crate::formats::Dataset {
+    /// A column's numbers, where their squares and products must stay far from the end of `f64`.
+    pub fn moderate_numbers(&self, index: usize) -> Result<&[f64]> {
+        let numbers = self.numbers(index)?;
+        numbers.iter().position(|cell| cell.abs() > 1e100).map_or(Ok(numbers), |row| {
+            let problem = format!("{:e} is beyond 1e100; rescale the column", numbers[row]);
+            Err(self.cell_error(row, index, &problem))
+        })
+    }
+}

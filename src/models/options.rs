@@ -5,9 +5,9 @@ use std::time::Duration;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use crate::data::json::Whole;
 use crate::em::{Assignment, Criterion, Settings};
 use crate::error::{Error, Result};
+use crate::formats::json::Whole;
 use crate::limits::Limits;
 
 const ERRORS: &str = "/options/standard_errors";
@@ -124,7 +124,7 @@ impl Options {
 
 impl OptionsRequest {
     fn error_method(&self, assignment: Assignment, limits: &Limits) -> Result<Option<ErrorMethod>> {
-        let replicates = count(self.replicates, "replicates", |n| limits.check_starts(n))?;
+        let replicates = count(self.replicates, "replicates", |n| Ok(limits.check_starts(n)?))?;
         match (self.standard_errors, replicates) {
             (Some(StandardErrorMethod::Bootstrap), None | Some(2..)) => {
                 Ok(Some(ErrorMethod::Bootstrap(replicates.unwrap_or(limits.starts.clamp(2, 200)))))
@@ -145,8 +145,8 @@ impl OptionsRequest {
     /// A default that is above the server's ceiling is lowered to it; a request for more is refused.
     pub fn check(self, limits: &Limits) -> Result<Options> {
         let iterations =
-            count(self.max_iterations, "max_iterations", |n| limits.check_iterations(n))?;
-        let time_ms = count(self.time_limit_ms, "time_limit_ms", |n| limits.check_time(n))?;
+            count(self.max_iterations, "max_iterations", |n| Ok(limits.check_iterations(n)?))?;
+        let time_ms = count(self.time_limit_ms, "time_limit_ms", |n| Ok(limits.check_time(n)?))?;
         let tolerance = self.tolerance.unwrap_or(1e-8);
         if tolerance < 0.0 {
             return Err(Error::field("/options/tolerance", "`tolerance` must be 0 or more"));
@@ -160,7 +160,7 @@ impl OptionsRequest {
             settings: Settings {
                 max_iterations: iterations.unwrap_or(limits.iterations.min(1000)),
                 tolerance,
-                starts: count(self.starts, "starts", |n| limits.check_starts(n))?,
+                starts: count(self.starts, "starts", |n| Ok(limits.check_starts(n)?))?,
                 seed: self.seed.map_or(0, |seed| seed.0),
                 // Hard assignments move in jumps, which leaves nothing smooth to extrapolate.
                 accelerate: self.accelerate.unwrap_or(true) && assignment == Assignment::Soft,

@@ -13,9 +13,9 @@ use super::tail::TailTable;
 use super::update::UpdateState;
 use super::warning::Warning;
 use super::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
-use crate::data::{Roles, Table, json};
 use crate::em::{Control, Trace};
 use crate::error::{Error, Result, quote_all, unknown};
+use crate::formats::{Dataset as Table, Roles, json};
 use crate::limits::Limits;
 
 /// A fit request without its `model`, read but not yet checked against a type.

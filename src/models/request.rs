@@ -14,11 +14,11 @@ use super::options::{Options, OptionsRequest};
 use super::registry::{Init, ModelSpec, Plan, Training};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::warning::{Warning, reading_warnings};
-use crate::data::{
-    DocumentShape, FileOptions, Payload, Roles, Table, TableShape, check_names, json,
-};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote_all};
+use crate::formats::{
+    Dataset as Table, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
+};
 use crate::limits::Limits;
 
 /// Data, and the model to fit to it.

@@ -148,7 +148,7 @@ impl Tails {
 fn patterns(rows: &Rows) -> Vec<(Range<usize>, &[usize])> {
     let mut patterns: Vec<(Range<usize>, &[usize])> = Vec::new();
     for (index, block) in rows.blocks().enumerate() {
-        for run in block.gaps {
+        for run in block.missing_runs {
             let first = index * BLOCK_ROWS;
             let (start, end) = (first + run.rows.start, first + run.rows.end);
             match patterns.last_mut() {

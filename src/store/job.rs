@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::data::Payload;
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
+use crate::formats::Payload;
 use crate::models::Model;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -8,7 +8,7 @@ use sqlx::{AssertSqlSafe, Connection};
 use uuid::Uuid;
 
 use super::*;
-use crate::data::{File, Format, Payload};
+use crate::formats::{File, Format, Payload};
 use crate::limits::Limits;
 use crate::models::import;
 

@@ -36,8 +36,9 @@ async fn lend(service: &Connection, path: &str) -> Outcome<String> {
     let hint =
         |error| format!("{error}; give a file that `fit --out` saved, or a name with --server");
     let bytes = append_file(Vec::new(), path.into()).await.map_err(hint)?;
-    let mut document: Map<String, Value> = serde_json::from_slice(&crate::data::json_bytes(bytes)?)
-        .map_err(|_| hint(format!("{path} is no model").into()))?;
+    let mut document: Map<String, Value> =
+        serde_json::from_slice(&crate::formats::json_bytes(bytes)?)
+            .map_err(|_| hint(format!("{path} is no model").into()))?;
     document.remove("name");
     let model: Value =
         send(service.request(Method::POST, &["models"], &[]).json(&document)).await?.json().await?;

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::spec::BlockSpec;
 use crate::data::Cell;
-use crate::data::json::OneOrMany;
 use crate::error::{Error, Result};
+use crate::formats::json::OneOrMany;
 
 const MOST_BINS: usize = 10_000;
 

@@ -2,8 +2,9 @@
 
 use super::clock::{Clock, read_time};
 use super::network::Event;
-use crate::data::{Levels, Table, spelling};
+use crate::data::{Levels, spelling};
 use crate::error::Result;
+use crate::formats::Dataset as Table;
 use crate::models::warning::{Concern, Warning};
 
 pub struct EventRows<'a> {

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::sweep::Rates;
-use crate::data::{check_names, json};
 use crate::error::{Error, Result};
+use crate::formats::{check_names, json};
 use crate::limits::Limits;
 use crate::models::extent::Extent;
 use crate::models::simplex;

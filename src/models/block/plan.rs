@@ -9,12 +9,12 @@ use super::scorer::load;
 use super::spec::{BlockSpec, Inference};
 use super::spectral::Embeddings;
 use crate::data::Levels;
-use crate::data::json::OneOrMany;
 use crate::em::{
     Assignment, Control, Criterion, Halt, Selection, Settings, Standing, StopReason, expect,
     fit_one, select,
 };
 use crate::error::{Error, Result};
+use crate::formats::json::OneOrMany;
 use crate::models::choice::{Counts, falling, limit_warnings};
 use crate::models::document::{self, FitSummary};
 use crate::models::fixed::Pointer;

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::plan::BlockPlan;
 use super::scorer;
-use crate::data::json::{OneOrMany, Whole};
 use crate::error::Result;
+use crate::formats::json::{OneOrMany, Whole};
 use crate::limits::Limits;
 use crate::models::registry::{Loaded, ModelType, Plan, Training};
 use crate::models::shapes::{Cell, Components, Numbers};

@@ -141,7 +141,9 @@ impl Witness {
 
     fn accepts(&self, block: &Block, row: usize) -> bool {
         let is_seen = |&column: &usize| !block.cell(row, column).is_nan();
-        block.gaps.is_empty() || self.needed.iter().all(is_seen) || self.enough.iter().any(is_seen)
+        block.missing_runs.is_empty()
+            || self.needed.iter().all(is_seen)
+            || self.enough.iter().any(is_seen)
     }
 }
 

@@ -6,7 +6,7 @@
 //! its gaps, and the completed block goes through the same kernels as any other.
 
 use super::mixture::{Normal, WIDE};
-use crate::data::{Block, GapRun};
+use crate::data::{Block, MissingRun};
 use crate::em::{Control, Halt};
 use crate::numeric::cholesky::{inverse_from_factor, invert_factor};
 use crate::numeric::moments::packed;
@@ -24,7 +24,7 @@ struct Conditionals {
 
 /// The conditional distribution of one run's gaps.
 pub struct Conditional<'a> {
-    pub run: &'a GapRun,
+    pub run: &'a MissingRun,
     /// `[rows][m]`
     means: &'a [f64],
     covariance: &'a [f64],
@@ -70,7 +70,7 @@ pub struct Gaps {
 
 impl Gaps {
     pub fn begin(&mut self, block: &Block, components: usize) {
-        if !block.gaps.is_empty() {
+        if !block.missing_runs.is_empty() {
             self.by_component.resize_with(components, Conditionals::default);
             self.completed.first(block.panel.cells.len()).copy_from_slice(block.panel.cells);
         }
@@ -84,14 +84,14 @@ impl Gaps {
         control: &Control,
     ) -> Result<(), Halt> {
         self.log_volumes.clear();
-        if block.gaps.is_empty() {
+        if block.missing_runs.is_empty() {
             return Ok(());
         }
         let own = &mut self.by_component[component];
         own.means.clear();
         own.covariances.clear();
         own.is_dense = normal.covariance.matrix().layout() == Layout::Dense;
-        for run in block.gaps {
+        for run in block.missing_runs {
             let log_determinant = if self.by_component[component].is_dense {
                 if run.missing.len() >= WIDE {
                     control.check()?;
@@ -106,7 +106,7 @@ impl Gaps {
     }
 
     /// Both kinds return the log-determinant of the conditional covariance.
-    fn condition_diagonal(&mut self, component: usize, normal: &Normal, run: &GapRun) -> f64 {
+    fn condition_diagonal(&mut self, component: usize, normal: &Normal, run: &MissingRun) -> f64 {
         let own = &mut self.by_component[component];
         for _ in run.rows.clone() {
             own.means.extend(run.missing.iter().map(|&column| normal.mean[column]));
@@ -122,7 +122,7 @@ impl Gaps {
         component: usize,
         normal: &Normal,
         block: &Block,
-        run: &GapRun,
+        run: &MissingRun,
     ) -> Option<f64> {
         let Self { by_component, factor, centred, pull, .. } = self;
         let own = &mut by_component[component];
@@ -156,13 +156,13 @@ impl Gaps {
 
     /// The block with its gaps filled by `component`'s conditional means.
     pub fn completed<'a>(&'a mut self, component: usize, block: &Block<'a>) -> Panel<'a> {
-        if block.gaps.is_empty() {
+        if block.missing_runs.is_empty() {
             return block.panel;
         }
         let stride = block.panel.stride;
         let cells = &mut self.completed[..block.panel.cells.len()];
         let mut means = self.by_component[component].means.iter();
-        for run in block.gaps {
+        for run in block.missing_runs {
             for row in run.rows.clone() {
                 for (column, &mean) in run.missing.iter().zip(&mut means) {
                     cells[column * stride + row] = mean;
@@ -175,7 +175,7 @@ impl Gaps {
     /// Turns the latest component's log-joints of completed rows into those of observed cells.
     pub fn marginalise(&self, block: &Block, log_weight: f64, log_joints: &mut [f64]) {
         let width = block.width();
-        for (run, log_volume) in block.gaps.iter().zip(&self.log_volumes) {
+        for (run, log_volume) in block.missing_runs.iter().zip(&self.log_volumes) {
             for log_joint in &mut log_joints[run.rows.clone()] {
                 // An empty row would come to its weight anyway, but for rounding.
                 *log_joint =
@@ -190,7 +190,7 @@ impl Gaps {
         block: &Block<'a>,
     ) -> impl Iterator<Item = Conditional<'a>> {
         let (mut means_at, mut covariances_at) = (0, 0);
-        block.gaps.iter().map(move |run| {
+        block.missing_runs.iter().map(move |run| {
             let Conditionals { means, covariances, is_dense } = &self.by_component[component];
             let m = run.missing.len();
             let means = &means[means_at..][..run.rows.len() * m];

@@ -4,8 +4,8 @@ use serde::Deserialize;
 
 use super::held::Held;
 use super::noise::Noise;
-use crate::data::json;
 use crate::error::{Error, Result};
+use crate::formats::json;
 use crate::limits::Limits;
 use crate::models::extent::{Extent, check_magnitudes, check_variance, present};
 use crate::numeric::{Factored, Layout, Symmetric};

@@ -27,7 +27,7 @@ pub fn impute(
         )?;
         let each_run = |component| scratch.gaps.conditionals(component, block);
         let mut by_component: Vec<_> = (0..mixture.normals.len()).map(each_run).collect();
-        for _ in block.gaps {
+        for _ in block.missing_runs {
             let conditionals: Vec<_> = by_component.iter_mut().filter_map(Iterator::next).collect();
             let run = RunFiller { mixture, conditionals, posterior: &scratch.posterior };
             run.fill(block, draws, out, control)?;

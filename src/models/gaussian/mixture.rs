@@ -74,7 +74,7 @@ impl Mixture {
         let mut outs = posterior.log_joint_mut(self.parts(), block).chunks_mut(block.panel.stride);
         gaps.begin(block, self.normals.len());
         for ((component, normal), out) in self.normals.iter().enumerate().zip(&mut outs) {
-            if width >= WIDE || !block.gaps.is_empty() {
+            if width >= WIDE || !block.missing_runs.is_empty() {
                 control.check()?;
             }
             let Normal { weight, mean, covariance } = normal;

@@ -74,7 +74,7 @@ impl Noise {
     pub fn log_joint(&self, block: &Block, out: &mut [f64]) {
         let complete = log_weight(self.weight) + self.log_density;
         out.fill(complete);
-        for run in block.gaps {
+        for run in block.missing_runs {
             out[run.rows.clone()].fill(complete + self.log_widths(&run.missing));
         }
     }

@@ -108,9 +108,12 @@ impl GaussianScorer {
     /// Checks the memory that their gaps will take.
     fn admit(&self, rows: Rows, limits: &Limits) -> Result<Rows> {
         if self.as_matrices {
-            let runs = rows.blocks().map(|block| block.gaps.len()).max().unwrap_or(0);
-            let gaps =
-                rows.blocks().flat_map(|block| block.gaps).map(|run| run.missing.len()).max();
+            let runs = rows.blocks().map(|block| block.missing_runs.len()).max().unwrap_or(0);
+            let gaps = rows
+                .blocks()
+                .flat_map(|block| block.missing_runs)
+                .map(|run| run.missing.len())
+                .max();
             limits.check_memory(conditional_bytes(self.components(), runs, gaps.unwrap_or(0)))?;
         }
         Ok(rows)

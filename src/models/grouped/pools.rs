@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::formula::{Mistake, Product, parse};
 use crate::data::Levels;
-use crate::data::json::{self, escape_pointer};
 use crate::error::{Error, Result, quote, unknown};
+use crate::formats::json::{self, escape_pointer};
 use crate::limits::Limits;
 use crate::numeric::{Random, random};
 

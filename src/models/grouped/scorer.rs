@@ -2,9 +2,10 @@
 
 use super::pools::Pools;
 use crate::data::Levels;
-use crate::data::{Rows, Table};
+use crate::data::Rows;
 use crate::em::Control;
 use crate::error::Result;
+use crate::formats::Dataset as Table;
 use crate::limits::Limits;
 use crate::models::impute::{Completion, Draws};
 use crate::models::input::Query;
@@ -128,7 +129,7 @@ impl Scorer for GroupedScorer {
             self.row_cost(),
             control,
             |block, (): &mut (), out| {
-                for row in block.gaps.iter().flat_map(|run| run.rows.clone()) {
+                for row in block.missing_runs.iter().flat_map(|run| run.rows.clone()) {
                     control.check()?;
                     let Completion { means, variances, draws: copies } = draws.completion(row, out);
                     (means[0], variances[0]) =

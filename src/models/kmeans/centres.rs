@@ -40,7 +40,14 @@ impl Nearest {
     pub fn find(&mut self, block: &Block, centres: &[f64]) {
         let stride = block.panel.stride;
         let (distances, indices) = (self.distances.first(stride), self.indices.first(stride));
-        nearest(Isa::best(), block.panel, centres, !block.gaps.is_empty(), distances, indices);
+        nearest(
+            Isa::best(),
+            block.panel,
+            centres,
+            !block.missing_runs.is_empty(),
+            distances,
+            indices,
+        );
     }
 
     pub fn index(&self, row: usize) -> usize {

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::centres::Centres;
 use super::plan::KMeansPlan;
-use crate::data::json::{self, OneOrMany, Whole};
 use crate::error::{Error, Result};
+use crate::formats::json::{self, OneOrMany, Whole};
 use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::extent::{Extent, check_magnitudes, present};

@@ -7,7 +7,7 @@ use crate::numeric::nearest::add_offsets;
 use crate::numeric::{Isa, dot};
 
 pub fn add_rows(block: &Block, centres: &Centres, near: &Nearest, sums: &mut Expectation) {
-    if block.gaps.is_empty() && block.labels.is_empty() {
+    if block.missing_runs.is_empty() && block.labels.is_empty() {
         let weights = &block.weights[..block.len()];
         add_offsets(
             Isa::best(),

@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::plan::LdaPlan;
 use super::scorer::{self, LdaParameters};
-use crate::data::json::{OneOrMany, Whole};
 use crate::error::Result;
+use crate::formats::json::{OneOrMany, Whole};
 use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::registry::{Loaded, ModelType, Plan, Training};

@@ -5,10 +5,10 @@ use super::families::{Kind, Scale, Support};
 use super::given::Written;
 use super::shape::Variable;
 use super::spec::MixtureSpec;
-use crate::data::json::escape_pointer;
 use crate::data::{Cell, Column};
 use crate::data::{Levels, spelling};
 use crate::error::{Error, Result, quote, quote_all, unknown};
+use crate::formats::json::escape_pointer;
 use crate::models::registry::Training;
 use crate::models::warning::{Concern, Warning};
 

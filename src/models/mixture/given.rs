@@ -5,8 +5,8 @@ use serde_json::{Map, Value};
 
 use super::families::{Domain, Kind};
 use super::shape::{self, Shape, Term, Variable};
-use crate::data::json::{self, escape_pointer};
 use crate::error::{Code, Error, Result, quote, unknown};
+use crate::formats::json::{self, escape_pointer};
 use crate::limits::Limits;
 use crate::models::extent::{Extent, present};
 use crate::models::fixed::Pointer;

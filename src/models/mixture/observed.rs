@@ -4,8 +4,9 @@ use super::censoring::Interval;
 use super::families::{Kind, Scale, Support};
 use super::shape::Variable;
 use super::spec::MixtureSpec;
-use crate::data::{Cell, Table};
+use crate::data::Cell;
 use crate::error::{Result, quote};
+use crate::formats::Dataset as Table;
 
 /// Beyond this, rounding shows in the second decimal of a log-probability.
 const LARGEST_COUNT: f64 = 1e12;

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use super::families::{Domain, Kind, Scale, Support};
 use super::law::Law;
 use crate::data::Levels;
-use crate::data::json::escape_pointer;
+use crate::formats::json::escape_pointer;
 
 /// A modelled column.
 #[derive(Clone, Debug)]

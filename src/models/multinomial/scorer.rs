@@ -5,9 +5,9 @@ use utoipa::ToSchema;
 
 use super::estimator::State;
 use super::spec::MultinomialSpec;
-use crate::data::json::{self, OneOrMany};
 use crate::em::{Assignment, Expectation, Posterior};
 use crate::error::Result;
+use crate::formats::json::{self, OneOrMany};
 use crate::limits::Limits;
 use crate::models::extent::Extent;
 use crate::models::matrix::Matrix;

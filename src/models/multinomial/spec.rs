@@ -6,8 +6,8 @@ use utoipa::ToSchema;
 
 use super::plan::MultinomialPlan;
 use super::scorer::{self, MultinomialParameters};
-use crate::data::json::{OneOrMany, Whole};
 use crate::error::{Error, Result};
+use crate::formats::json::{OneOrMany, Whole};
 use crate::limits::Limits;
 use crate::models::choice::Counts;
 use crate::models::registry::{Loaded, ModelType, Plan, Training};

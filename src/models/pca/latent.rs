@@ -57,8 +57,8 @@ impl Latent {
         scores.fill(0.0);
         scores[rank * stride..][..count].fill(1.0);
         let log_densities = self.log_densities.first(stride);
-        let complete = 0..block.gaps.first().map_or(count, |run| run.rows.start);
-        let runs = block.gaps.iter().map(|run| (run.rows.clone(), run.missing.as_slice()));
+        let complete = 0..block.missing_runs.first().map_or(count, |run| run.rows.start);
+        let runs = block.missing_runs.iter().map(|run| (run.rows.clone(), run.missing.as_slice()));
         let mut groups = Vec::new();
         for (rows, missing) in
             std::iter::once((complete, &[][..])).chain(runs).filter(|run| !run.0.is_empty())
@@ -125,7 +125,7 @@ fn solve(
 }
 
 fn clear_gaps(block: &Block, cells: &mut [f64]) {
-    for run in block.gaps {
+    for run in block.missing_runs {
         for column in &run.missing {
             cells[column * block.panel.stride..][run.rows.clone()].fill(0.0);
         }

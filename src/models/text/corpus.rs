@@ -1,10 +1,10 @@
 //! Documents in blocks, with their weights and labels.
 
 use super::{Filter, Vocabulary};
-use crate::data::json::{OneOrMany, Whole};
 use crate::data::{Block, Documents, Labels, Rows, length};
 use crate::em::Standing;
 use crate::error::{Error, Result};
+use crate::formats::json::{OneOrMany, Whole};
 use crate::models::choice::Counts;
 use crate::models::registry::Training;
 

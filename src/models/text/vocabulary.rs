@@ -2,8 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::data::{Documents, Levels, Texts, check_names, words};
+use crate::data::{Documents, Levels, Texts, words};
 use crate::error::{Error, Result};
+use crate::formats::check_names;
 use crate::models::score::{Output, Prediction, Scoring};
 use crate::models::warning::{Concern, Warning};
 

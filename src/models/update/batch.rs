@@ -2,9 +2,10 @@
 
 use serde_json::value::RawValue;
 
-use crate::data::{Data, Labels, Roles, Rows, UNLABELLED};
+use crate::data::{Labels, Rows, UNLABELLED};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote, quote_all};
+use crate::formats::{Data, Roles};
 use crate::limits::Limits;
 use crate::models::Model;
 use crate::models::input::{Query, read_rows};

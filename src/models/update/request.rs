@@ -9,10 +9,10 @@ use utoipa::ToSchema;
 
 use super::successor::successor;
 use super::{Batch, Learned, Task, UpdateState, check_type, explain, is_kmeans, learn};
-use crate::data::json::Whole;
-use crate::data::{FileOptions, Opened, Payload};
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote};
+use crate::formats::json::Whole;
+use crate::formats::{FileOptions, Opened, Payload};
 use crate::limits::Limits;
 use crate::models::Model;
 use crate::models::options::UpdateOptions;

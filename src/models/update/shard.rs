@@ -5,9 +5,9 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::{Batch, Task, check_type, explain, is_kmeans, learn};
-use crate::data::{FileOptions, Payload};
 use crate::em::Control;
 use crate::error::Result;
+use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::models::Model;
 use crate::models::shapes::{DataRows, RowLabels, RowWeights};

@@ -12,9 +12,9 @@ use sqlx::{AnyConnection, Row};
 use super::SqlStore;
 use super::database::searchable;
 use super::models::encode;
-use crate::data::{File, Payload, json};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
+use crate::formats::{File, Payload, json};
 use crate::models::Model;
 use crate::store::{Claim, Idempotency, Job, Listing, Page, Status, Submission, no_job};
 

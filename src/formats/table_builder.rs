@@ -1,7 +1,8 @@
 //! Collects cells into columns, checking the limits as it goes.
 
 use super::sink::{Field, Naming, Sink, Want};
-use super::{Cell, Column, Source, Table, same_name};
+use super::{Dataset, Source};
+use crate::data::{Cell, Column, same_name};
 use crate::error::Result;
 use crate::limits::Limits;
 
@@ -45,7 +46,8 @@ impl<'a> TableBuilder<'a> {
     pub fn check_size(&self) -> Result<()> {
         let (rows, columns) = (self.rows + 1, self.columns.len());
         self.limits.check_cells(rows, columns)?;
-        self.limits.check_memory((rows * columns * size_of::<f64>() + self.extra_bytes) as f64)
+        let bytes = rows * columns * size_of::<f64>() + self.extra_bytes;
+        Ok(self.limits.check_memory(bytes as f64)?)
     }
 
     #[inline]
@@ -101,12 +103,12 @@ impl Sink for TableBuilder<'_> {
         self.check_size().map(|()| self.rows += 1)
     }
 
-    fn finish(mut self) -> Table {
+    fn finish(mut self) -> Dataset {
         self.columns.iter_mut().for_each(|column| column.pad(self.rows));
         let skipped = self.slots.into_iter().filter(|slot| slot.column.is_none());
-        Table {
+        Dataset {
             skipped: skipped.map(|slot| slot.name).collect(),
-            ..Table::new(self.columns, self.rows, Source::Flat)
+            ..Dataset::new(self.columns, self.rows, Source::Flat)
         }
     }
 }

@@ -4,15 +4,17 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::files::numbered_lines;
+use super::dataset::Lines;
 use super::json::{escape_pointer, malformed_line, message};
 use super::json_table::visit_cells;
-use super::{Cell, DocumentReader, DocumentShape, Lines, Sink, Source, Table};
+use super::lines::numbered_lines;
+use super::{Dataset, DocumentReader, DocumentShape, Sink, Source};
+use crate::data::Cell;
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 
 /// Reads `text`, the valid JSON at `/data`.
-pub fn read_documents(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Table> {
+pub fn read_documents(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
     let mut reader = Reader::new(shape, limits);
     match serde_json::Deserializer::from_str(text).deserialize_seq(AllDocuments(&mut reader)) {
         Ok(()) => Ok(reader.documents.finish()),
@@ -28,7 +30,7 @@ pub fn read_documents(text: &str, shape: DocumentShape, limits: &Limits) -> Resu
 }
 
 /// Reads such a document from each line that is not blank.
-pub fn read_document_lines(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Table> {
+pub fn read_document_lines(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
         let mut input = serde_json::Deserializer::from_str(line);
@@ -39,7 +41,7 @@ pub fn read_document_lines(text: &str, shape: DocumentShape, limits: &Limits) ->
         reader.documents.end_row()?;
         lines.numbers.push(number);
     }
-    Ok(Table { source: Source::File(lines), ..reader.documents.finish() })
+    Ok(Dataset { source: Source::File(lines), ..reader.documents.finish() })
 }
 
 struct Reader<'a> {

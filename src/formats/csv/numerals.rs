@@ -1,7 +1,7 @@
 //! Numbers as people write them: with either decimal mark, grouped, with a unit, or censored.
 
-use super::options::Decimal;
 use crate::data::boolean;
+use crate::formats::options::Decimal;
 
 const UNITS: [char; 5] = ['%', '$', '€', '£', '¥'];
 const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];

@@ -1,6 +1,7 @@
 //! Where the reader of a file puts its cells: a table, or documents.
 
-use super::{Cell, Table, default_names};
+use super::{Dataset, default_names};
+use crate::data::Cell;
 use crate::error::{Error, Result, quote_all};
 
 /// A cell of a file.
@@ -82,5 +83,5 @@ pub trait Sink {
 
     fn end_row(&mut self) -> Result<()>;
 
-    fn finish(self) -> Table;
+    fn finish(self) -> Dataset;
 }

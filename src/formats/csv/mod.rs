@@ -1,16 +1,24 @@
 //! Reads delimited text in two passes: one to learn what each column holds, and one to convert it.
 
+mod delimiter;
+mod header;
+mod numerals;
+mod profile;
+mod records;
+
 use std::collections::HashMap;
 
-use super::delimiter::{self, sample};
-use super::header::Survey;
-use super::options::Delimiter;
-use super::profile::{Conventions, Profile, Style};
-use super::records::{ONE_LINE, Record, Records, line_end};
-use super::{Dialect, FileOptions, Reading};
-use crate::data::sink::{Field, Sink, Want};
-use crate::data::{Cell, Lines};
+use super::dataset::Lines;
+use super::lines::line_end;
+use super::options::{Delimiter, FileOptions};
+use super::reading::{Dialect, Reading};
+use super::sink::{Field, Sink, Want};
+use crate::data::Cell;
 use crate::error::{Code, Error, Result, quote};
+use delimiter::sample;
+use header::Survey;
+use profile::{Conventions, Profile, Style};
+use records::{ONE_LINE, Record, Records};
 
 /// How spreadsheets label a last line of sums.
 const TOTALS: [&str; 7] = ["Total", "Total:", "Totals", "Grand total", "Sum", "Summe", "Gesamt"];

@@ -10,8 +10,7 @@ use memchr::{memchr, memchr_iter, memchr2};
 use rayon::prelude::*;
 
 use super::json::check_syntax;
-use super::json_table::read_table;
-use super::{Source, Table, TableShape};
+use super::{Dataset, Source, TableShape, read_table};
 use crate::error::Result;
 use crate::limits::Limits;
 
@@ -55,7 +54,7 @@ pub fn find_rows(body: &[u8]) -> Option<Range<usize>> {
 }
 
 /// `None` unless `text` is an array of equally long arrays of numbers and nulls, or of bare ones.
-pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Option<Table>> {
+pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Option<Dataset>> {
     let Some(inner) = text.strip_prefix('[').and_then(|own| own.strip_suffix(']')) else {
         return Ok(None);
     };
@@ -98,7 +97,8 @@ pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Op
         return Ok(None);
     }
     table.columns.iter_mut().zip(columns).for_each(|(column, numbers)| column.set_numbers(numbers));
-    Ok(Some(Table { rows, ..table }))
+    table.rows = rows;
+    Ok(Some(table))
 }
 
 /// Whole rows, each followed by a comma but for the very last.

@@ -4,11 +4,10 @@ use std::collections::HashMap;
 
 use serde_json::value::RawValue;
 
-use super::{Cell, Table, TableShape, check_names, json, read_table};
+use super::{Dataset, TableShape, check_names, json, read_table};
+use crate::data::{Cell, Labels, UNLABELLED};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
-
-pub const UNLABELLED: u32 = u32::MAX;
 
 /// Weights beyond these could overflow or underflow when multiplied by squared cells.
 const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
@@ -21,7 +20,7 @@ pub struct PerRow {
 
 enum Values {
     Column(String),
-    Array(Box<Table>),
+    Array(Box<Dataset>),
 }
 
 impl PerRow {
@@ -49,7 +48,7 @@ impl PerRow {
     }
 
     /// Runs `read` on the table and column that hold the values.
-    fn with<T>(&self, data: &Table, read: impl Fn(&Table, usize) -> Result<T>) -> Result<T> {
+    fn with<T>(&self, data: &Dataset, read: impl Fn(&Dataset, usize) -> Result<T>) -> Result<T> {
         let field = self.field;
         match &self.values {
             Values::Column(name) => read(data, data.require(name, &format!("/{field}"))?),
@@ -67,17 +66,6 @@ impl PerRow {
 fn repoint(mut error: Error, field: &str) -> Error {
     error.pointer = error.pointer.map(|pointer| pointer.replacen("data", field, 1));
     error
-}
-
-/// The known component of some or all rows.
-pub struct Labels {
-    /// A component or [`UNLABELLED`] for each row.
-    pub components: Vec<u32>,
-    /// In order of first appearance; empty where the labels are indices.
-    pub names: Vec<String>,
-    pub distinct: usize,
-    /// One more than the highest index.
-    pub least_components: usize,
 }
 
 #[derive(Default)]
@@ -118,7 +106,7 @@ impl Roles {
     }
 
     /// The columns to model: those in `use`, or all that have no other role.
-    pub fn columns(&self, table: &Table) -> Result<Vec<usize>> {
+    pub fn columns(&self, table: &Dataset) -> Result<Vec<usize>> {
         if let Some(used) = &self.used {
             let find = |(at, name): (usize, &String)| table.require(name, &format!("/use/{at}"));
             return used.iter().enumerate().map(find).collect();
@@ -131,7 +119,7 @@ impl Roles {
     }
 
     /// Those that a numeric model takes, and the names of text columns that it leaves out.
-    pub fn numeric_columns(&self, table: &Table) -> Result<(Vec<usize>, Vec<String>)> {
+    pub fn numeric_columns(&self, table: &Dataset) -> Result<(Vec<usize>, Vec<String>)> {
         let is_left_out =
             |&index: &usize| self.used.is_none() && table.columns[index].is_mostly_words();
         let (words, numbers): (Vec<_>, Vec<_>) =
@@ -148,7 +136,7 @@ impl Roles {
         }
     }
 
-    pub fn read_weights(&self, data: &Table) -> Result<Option<Vec<f64>>> {
+    pub fn read_weights(&self, data: &Dataset) -> Result<Option<Vec<f64>>> {
         match self.read_any_weights(data)? {
             Some(weights) if weights.iter().all(|&weight| weight == 0.0) => {
                 Err(Error::field("/weights", "every weight is 0, which leaves no rows to fit"))
@@ -158,19 +146,19 @@ impl Roles {
     }
 
     /// They may all be 0, as in a shard.
-    pub fn read_any_weights(&self, data: &Table) -> Result<Option<Vec<f64>>> {
+    pub fn read_any_weights(&self, data: &Dataset) -> Result<Option<Vec<f64>>> {
         self.weights.as_ref().map(|weights| weights.with(data, read_weights)).transpose()
     }
 
     /// `None` also where no row has a label.
-    pub fn read_labels(&self, data: &Table, limits: &Limits) -> Result<Option<Labels>> {
+    pub fn read_labels(&self, data: &Dataset, limits: &Limits) -> Result<Option<Labels>> {
         let Some(labels) = &self.labels else { return Ok(None) };
         let labels = labels.with(data, |table, column| read_labels(table, column, limits))?;
         Ok((labels.distinct > 0).then_some(labels))
     }
 }
 
-fn read_weights(table: &Table, column: usize) -> Result<Vec<f64>> {
+fn read_weights(table: &Dataset, column: usize) -> Result<Vec<f64>> {
     let weights = table.numbers(column)?;
     if let Some(row) = weights.iter().position(|w| *w != 0.0 && !WEIGHT_RANGE.contains(w)) {
         let problem = match weights[row] {
@@ -183,7 +171,7 @@ fn read_weights(table: &Table, column: usize) -> Result<Vec<f64>> {
     Ok(weights.to_vec())
 }
 
-fn read_labels(table: &Table, column: usize, limits: &Limits) -> Result<Labels> {
+fn read_labels(table: &Dataset, column: usize, limits: &Limits) -> Result<Labels> {
     let mut names: Vec<String> = Vec::new();
     let mut index_of_name = HashMap::new();
     let mut seen_indices = std::collections::BTreeSet::new();

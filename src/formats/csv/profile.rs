@@ -1,11 +1,10 @@
 //! What a column of text cells holds, judged from all of them.
 
 use super::numerals::{Kind, Marks, is_code, kind, plain, unit};
-use super::options::{Decimal, Delimiter};
-use super::{FileOptions, ambiguous};
-use crate::data::sink::{Field, Sink};
 use crate::data::{Cell, boolean};
-use crate::error::{Result, quote};
+use crate::error::{Error, Result, quote};
+use crate::formats::options::{Decimal, Delimiter, FileOptions};
+use crate::formats::sink::{Field, Sink};
 
 #[derive(Clone, Default)]
 pub struct Profile {
@@ -133,7 +132,11 @@ impl Conventions<'_> {
                 let Some(mark) = shown.or(self.customary(*own)) else {
                     let detail =
                         format!("{} may have decimals or thousands; {SETTLE}", quote(cell));
-                    return Err(ambiguous(detail).in_cell(*line, Some(position), Some(name)));
+                    return Err(Error::ambiguous(detail).in_cell(
+                        *line,
+                        Some(position),
+                        Some(name),
+                    ));
                 };
                 if mark != *own || shown.is_none() && mark == Decimal::Comma {
                     let value = plain(cell, mark, unit(cell)).unwrap_or_default();

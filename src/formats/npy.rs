@@ -2,8 +2,9 @@
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
+use super::check_names;
+use super::sink::{Field, Sink, Want};
 use crate::data::Cell;
-use crate::data::sink::{Field, Sink, Want};
 use crate::error::{Code, Error, Result, quote};
 
 /// Where a column's cells lie in the data, in bytes.
@@ -53,7 +54,7 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
         }
         _ => sink.naming().without_header(width)?,
     };
-    crate::data::check_names(&names, "/columns")?;
+    check_names(&names, "/columns")?;
 
     let is_by_column = header.order() == Order::Fortran && header.shape().len() == 2;
     let (mut lanes, mut start) = (Vec::new(), 0);

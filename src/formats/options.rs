@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::json::Whole;
 use crate::data::MISSING;
-use crate::data::json::Whole;
 
 /// How to read a file, where it cannot be told from the file itself.
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]

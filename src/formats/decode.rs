@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{File, FileOptions, Reading, ambiguous};
+use super::{FileOptions, Reading};
 use crate::error::{Code, Error, Result, quote};
 
 /// Enough to tell code pages apart.
@@ -13,19 +13,20 @@ const DETECTION_BYTES: usize = 1 << 16;
 
 /// A byte-order mark outranks the `encoding` option, and that the content type's charset.
 pub fn text<'a>(
-    file: &'a File,
+    bytes: &'a [u8],
+    charset: Option<&str>,
     options: &FileOptions,
     reading: &mut Reading,
 ) -> Result<Cow<'a, str>> {
-    if file.bytes.starts_with(b"\xff\xfe\0\0") || file.bytes.starts_with(b"\0\0\xfe\xff") {
+    if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::unsupported("the file is in UTF-32; save it as UTF-8"));
     }
-    let (encoding, mark) = match marked(&file.bytes) {
+    let (encoding, mark) = match marked(bytes) {
         Some(marked) => marked,
-        None => (unmarked(file, options, reading)?, 0),
+        None => (unmarked(bytes, charset, options, reading)?, 0),
     };
     reading.encoding = Some(encoding.name());
-    let text = decode(encoding, &file.bytes[mark..])?;
+    let text = decode(encoding, &bytes[mark..])?;
     if let Some(at) = text.trim_end_matches('\0').find('\0') {
         let detail = "the file is not text, since it has a zero byte; send CSV, JSON Lines or .npy";
         return Err(Error::new(Code::MalformedBody, detail).on_line(line_of(&text[..at])));
@@ -51,7 +52,8 @@ fn marked(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
 }
 
 fn unmarked(
-    file: &File,
+    bytes: &[u8],
+    charset: Option<&str>,
     options: &FileOptions,
     reading: &mut Reading,
 ) -> Result<&'static Encoding> {
@@ -60,24 +62,24 @@ fn unmarked(
         let detail = format!("unknown encoding {}; name one like `windows-1252`", quote(label));
         return by_label(label).ok_or_else(|| Error::field("/file/encoding", detail));
     }
-    let Err(cause) = std::str::from_utf8(&file.bytes) else { return Ok(UTF_8) };
+    let Err(cause) = std::str::from_utf8(bytes) else { return Ok(UTF_8) };
     // Libraries add a charset unasked, so it only counts for bytes that are no UTF-8.
-    if let Some(declared) = file.charset.as_deref().and_then(by_label).filter(|own| *own != UTF_8) {
+    if let Some(declared) = charset.and_then(by_label).filter(|own| *own != UTF_8) {
         return Ok(declared);
     }
     let (good, line) =
-        (&file.bytes[..cause.valid_up_to()], |bytes| line_of(&String::from_utf8_lossy(bytes)));
-    let rest = &file.bytes[good.len().saturating_sub(64)..];
+        (&bytes[..cause.valid_up_to()], |bytes| line_of(&String::from_utf8_lossy(bytes)));
+    let rest = &bytes[good.len().saturating_sub(64)..];
     let sample = &rest[..rest.len().min(DETECTION_BYTES)];
     // A code page seldom forms UTF-8's sequences by chance.
     let (mut valid, mut invalid) = (0, 0);
-    for chunk in file.bytes[..file.bytes.len().min(good.len() + DETECTION_BYTES)].utf8_chunks() {
+    for chunk in bytes[..bytes.len().min(good.len() + DETECTION_BYTES)].utf8_chunks() {
         valid += chunk.valid().chars().filter(|c| !c.is_ascii()).count();
         invalid += chunk.invalid().len();
     }
     if valid > invalid {
         let detail = "the file is mostly UTF-8, but not here; mend the line, or set `encoding`";
-        return Err(ambiguous(detail).on_line(line(good)));
+        return Err(Error::ambiguous(detail).on_line(line(good)));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(sample, sample.len() == rest.len());

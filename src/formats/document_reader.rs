@@ -1,8 +1,8 @@
 //! Collects text and counts into sparse documents, checking the limits as it goes.
 
-use super::documents::{Texts, merge, words};
 use super::sink::{Field, Naming, Sink, Want};
-use super::{Cell, Column, Levels, Source, Table, same_name};
+use super::{Dataset, Source};
+use crate::data::{Cell, Column, Levels, Texts, merge_terms, same_name, words};
 use crate::error::{Error, Result, quote};
 use crate::limits::Limits;
 
@@ -78,7 +78,7 @@ impl<'a> DocumentReader<'a> {
             let term = self.term(&word)?;
             // So that a long text takes room by its terms, and not by its words.
             if self.words.len() >= 1 << 16 && self.words.len() == self.words.capacity() {
-                merge(&mut self.words);
+                merge_terms(&mut self.words);
                 self.words.reserve(self.words.len());
             }
             self.words.push((term, 1.0));
@@ -182,10 +182,10 @@ impl Sink for DocumentReader<'_> {
         self.texts.counts_left_out += self.counts.drain(..).count();
         self.bytes += 16 * (1 + documents.entry_count() - before);
         self.limits.check_cells(documents.entry_count().max(documents.len()), 1)?;
-        self.limits.check_memory(self.bytes as f64)
+        Ok(self.limits.check_memory(self.bytes as f64)?)
     }
 
-    fn finish(mut self) -> Table {
+    fn finish(mut self) -> Dataset {
         let rows = self.len();
         // Among rows with text, one whose text is missing is empty.
         if self.texts.text_columns.len() > 0 && self.is_counted.contains(&true) {
@@ -194,7 +194,8 @@ impl Sink for DocumentReader<'_> {
         }
         self.columns.retain(|column| column.len() > 0);
         self.columns.iter_mut().for_each(|column| column.pad(rows));
-        let table = Table::new(self.columns, rows, Source::Objects);
-        Table { skipped: self.skipped.names, texts: Some(self.texts), ..table }
+        let mut dataset = Dataset::new(self.columns, rows, Source::Objects);
+        dataset.texts = Some(self.texts);
+        Dataset { skipped: self.skipped.names, ..dataset }
     }
 }

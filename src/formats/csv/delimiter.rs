@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::numerals::{Kind, kind};
-use super::options::{Decimal, Delimiter};
 use super::records::{Record, Records};
-use super::{FileOptions, ambiguous};
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::formats::options::{Decimal, Delimiter, FileOptions};
 
 const SAMPLE_RECORDS: usize = 200;
 const SAMPLE_CELLS: usize = 1 << 20;
@@ -82,7 +81,7 @@ pub fn detect(
                 assumptions.push("the header has one name, so each line was read as one number; if commas part its cells, set `delimiter=comma`".to_owned());
                 Ok(Delimiter::None)
             } else if is_number(first) && is_ragged {
-                Err(ambiguous(
+                Err(Error::ambiguous(
                     "commas may part the cells or be in the numbers; set `delimiter=comma`, or `delimiter=none` for one column",
                 ))
             } else if is_number(first) && lines.iter().any(is_fraction) {

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::options::Delimiter;
 use crate::error::{Code, Error, Result};
+use crate::formats::lines::line_end;
+use crate::formats::options::Delimiter;
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {
@@ -40,11 +41,6 @@ impl Record {
         self.spans.push(self.text.len()..self.text.len() + cell.len());
         self.text.push_str(cell);
     }
-}
-
-/// The byte that lines are counted by. Only old Macs end them with a lone carriage return.
-pub fn line_end(text: &str) -> u8 {
-    if text.contains('\n') { b'\n' } else { b'\r' }
 }
 
 pub struct Records<'a> {

@@ -5,10 +5,10 @@ use std::collections::HashSet;
 use super::delimiter::usual_width;
 use super::numerals::{Kind, kind};
 use super::records::Record;
-use super::{FileOptions, ambiguous};
 use crate::data::same_name;
-use crate::data::sink::Naming;
-use crate::error::{Result, quote};
+use crate::error::{Error, Result, quote};
+use crate::formats::FileOptions;
+use crate::formats::sink::Naming;
 
 /// A file's first records, and what its columns seem to hold.
 pub struct Survey<'a> {
@@ -114,7 +114,7 @@ impl<'a> Survey<'a> {
                 quote(other)
             );
             let position = first.cells().position(|cell| cell == *word);
-            Err(ambiguous(detail).in_cell(first.line, position, None))
+            Err(Error::ambiguous(detail).in_cell(first.line, position, None))
         } else if !others.is_empty()
             || self.is_typed.iter().all(|&is| is)
             || naming.expects_cells && naming.is_scoring

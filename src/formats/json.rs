@@ -64,7 +64,7 @@ fn check_small_fields(body: &str, limits: &Limits) -> Result<()> {
     });
     limits
         .check_memory(GROWTH * (body.len() - rows) as f64)
-        .or_else(|error| check_syntax(body).and(Err(error)))
+        .or_else(|exceeded| check_syntax(body).and(Err(exceeded.into())))
 }
 
 /// Like [`read`], but refuses the array that serde would take for a struct's fields in order.

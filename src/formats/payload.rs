@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::files::{File, FileOptions};
+use super::json_documents::read_documents;
 use super::json_numbers::{cut_rows, read_numbers};
-use super::{DocumentShape, Table, TableShape, json, read_documents, read_table};
+use super::{Dataset, DocumentShape, File, FileOptions, TableShape, json, read_table};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 
@@ -75,7 +75,7 @@ impl<'a> Opened<'a> {
 }
 
 impl Data<'_> {
-    pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Table> {
+    pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Dataset> {
         match self {
             Self::Json(text) => read_table(text, shape, limits),
             Self::Cut { rows, body } => match read_numbers(rows, shape, limits)? {
@@ -86,7 +86,7 @@ impl Data<'_> {
         }
     }
 
-    pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Table> {
+    pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
         let table = match self {
             Self::Json(text) => read_documents(text, shape, limits),
             Self::Cut { rows, body } => {

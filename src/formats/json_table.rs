@@ -5,16 +5,18 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::files::numbered_lines;
+use super::dataset::Lines;
 use super::json::{escape_pointer, malformed_line, message};
+use super::lines::numbered_lines;
 use super::sink::Field;
 use super::table_builder::TableBuilder;
-use super::{Cell, Lines, Sink, Source, Table, TableShape};
+use super::{Dataset, Sink, Source, TableShape};
+use crate::data::Cell;
 use crate::error::{Error, Result, quote};
 use crate::limits::Limits;
 
 /// Reads `text`, the valid JSON at `/data`: rows as arrays, rows as objects, or bare cells.
-pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Table> {
+pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Dataset> {
     let mut reader = Reader::new(shape, limits);
     let outcome = serde_json::Deserializer::from_str(text).deserialize_seq(AllRows(&mut reader));
     match outcome {
@@ -25,7 +27,7 @@ pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Tabl
 }
 
 /// Reads such a row from each line that is not blank.
-pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Result<Table> {
+pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Result<Dataset> {
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
         let mut input = serde_json::Deserializer::from_str(line);
@@ -38,7 +40,7 @@ pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Resul
         reader.table.rows += 1;
         lines.numbers.push(number);
     }
-    Ok(Table { source: Source::File(lines), ..reader.into_table() })
+    Ok(Dataset { source: Source::File(lines), ..reader.into_table() })
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -136,7 +138,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn into_table(self) -> Table {
+    fn into_table(self) -> Dataset {
         let slots = &self.table.slots;
         let kept = (0..slots.len()).filter(|&slot| slots[slot].column.is_some());
         let source = match self.form {
@@ -144,7 +146,7 @@ impl<'a> Reader<'a> {
             Some(Form::Objects) => Source::Objects,
             Some(Form::Flat) | None => Source::Flat,
         };
-        Table { source, ..self.table.finish() }
+        Dataset { source, ..self.table.finish() }
     }
 }
 

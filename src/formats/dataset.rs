@@ -1,0 +1,136 @@
+//! A table as it was read, with the means to point an error at one of its cells.
+
+use std::collections::HashMap;
+use std::ops::{Deref, DerefMut};
+
+use super::Reading;
+use super::json::escape_pointer;
+use crate::data::{Column, Table, Texts, looks_censored};
+use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+
+/// How the rows were written, which decides how an error points at a cell.
+#[derive(Clone, Debug)]
+pub enum Source {
+    /// Holds the position in a row of each column that was kept.
+    Arrays(Vec<usize>),
+    Objects,
+    Flat,
+    /// A query or a NumPy array, where there is nothing to point at.
+    Plain,
+    File(Lines),
+}
+
+/// Where a table's cells stand in its file.
+#[derive(Clone, Debug, Default)]
+pub struct Lines {
+    /// By row.
+    pub numbers: Vec<u32>,
+    /// By the column's name. Empty where the file is not delimited.
+    pub positions: HashMap<String, usize>,
+}
+
+/// A table with its provenance.
+#[derive(Debug)]
+pub struct Dataset {
+    pub table: Table,
+    pub source: Source,
+    /// The names of columns that the rows had but that were not asked for.
+    pub skipped: Vec<String>,
+    /// How the file was read, if the rows came as one.
+    pub reading: Option<Reading>,
+}
+
+impl Deref for Dataset {
+    type Target = Table;
+
+    fn deref(&self) -> &Table {
+        &self.table
+    }
+}
+
+impl DerefMut for Dataset {
+    fn deref_mut(&mut self) -> &mut Table {
+        &mut self.table
+    }
+}
+
+impl Dataset {
+    pub fn new(columns: Vec<Column>, rows: usize, source: Source) -> Self {
+        let table = Table { columns, rows, texts: None };
+        Self { table, source, skipped: Vec::new(), reading: None }
+    }
+
+    /// Documents whose text is all under other keys would pass for empty ones.
+    pub(super) fn check_text_keys(&self, keys: Option<&[String]>) -> Result<()> {
+        let texts = self.texts()?;
+        if self.skipped.is_empty()
+            || texts.documents.entry_count() > 0
+            || texts.text_columns.len() > 0
+        {
+            return Ok(());
+        }
+        Err(Error::data(format!(
+            "the text is expected in {}, and the rows have it in {}; rename it",
+            quote_all(keys.unwrap_or_default()),
+            quote_all(&self.skipped)
+        )))
+    }
+
+    pub fn names(&self) -> Vec<&str> {
+        let kept = self.columns.iter().map(|column| &column.name);
+        kept.chain(&self.skipped).map(String::as_str).collect()
+    }
+
+    pub fn texts(&self) -> Result<&Texts> {
+        self.texts.as_ref().ok_or_else(|| Error::data("this model takes documents"))
+    }
+
+    /// The column that the request field at `pointer` names.
+    pub fn require(&self, name: &str, pointer: &str) -> Result<usize> {
+        self.find(name).ok_or_else(|| Error::field(pointer, unknown("column", name, &self.names())))
+    }
+
+    /// The column as numbers, with NaN for gaps. A text cell is an error.
+    pub fn numbers(&self, index: usize) -> Result<&[f64]> {
+        self.columns[index].numbers().map_err(|(row, text)| self.not_a_number(row, index, text))
+    }
+
+    /// The error for a cell that holds `text` where a model needs a number.
+    pub fn not_a_number(&self, row: usize, column: usize, text: &str) -> Error {
+        let advice = match self.source {
+            _ if looks_censored(text) => {
+                "is censored, and only the cells of a `mixture` can be; set that `type`"
+            }
+            _ if text.parse().is_ok_and(f64::is_infinite) => "is not a finite number",
+            Source::Plain => "is not a finite number",
+            Source::File(_) if self.is_delimited() => {
+                "is no number; mend it, or set `missing` if it stands for a gap"
+            }
+            _ => "is text; send a number without quotes, or null for a gap",
+        };
+        self.cell_error(row, column, &format!("{} {advice}", quote(text)))
+    }
+
+    fn is_delimited(&self) -> bool {
+        matches!(&self.source, Source::File(lines) if !lines.positions.is_empty())
+    }
+
+    pub fn cell_error(&self, row: usize, column: usize, problem: &str) -> Error {
+        let Column { name, written_name, .. } = &self.columns[column];
+        let name = written_name.as_ref().unwrap_or(name);
+        let pointer = match &self.source {
+            Source::Arrays(positions) => {
+                positions.get(column).map(|at| format!("/data/{row}/{at}"))
+            }
+            Source::Objects => Some(format!("/data/{row}/{}", escape_pointer(name))),
+            Source::Flat => Some(format!("/data/{row}")),
+            Source::Plain => None,
+            Source::File(lines) => {
+                let position = lines.positions.get(name).copied();
+                return Error::data(problem).in_cell(lines.numbers[row], position, Some(name));
+            }
+        };
+        let detail = format!("row {row}, column {}: {problem}", quote(name));
+        Error { pointer, ..Error::new(Code::InvalidData, detail) }
+    }
+}
