@@ -5,6 +5,7 @@ mod client;
 mod flags;
 mod health;
 mod logging;
+mod outcome;
 mod serve;
 
 use std::io::{self, Write};
@@ -14,8 +15,7 @@ use std::time::Duration;
 use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
-
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+use outcome::{Interrupted, Outcome, WrongUsage, printable};
 
 #[derive(Parser)]
 #[command(version, about, args_conflicts_with_subcommands = true)]
@@ -51,24 +51,19 @@ pub fn run() -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         // As a shell reports a command that SIGINT or SIGPIPE ended.
-        Err(error) if error.is::<client::Interrupted>() => ExitCode::from(130),
+        Err(error) if error.is::<Interrupted>() => ExitCode::from(130),
         Err(error)
             if error
                 .downcast_ref()
-                .is_some_and(|own: &io::Error| own.kind() == io::ErrorKind::BrokenPipe) =>
+                .is_some_and(|cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe) =>
         {
             ExitCode::from(141)
         }
         Err(error) => {
             eprintln!("error: {}", printable(&error.to_string()));
-            ExitCode::from(if error.is::<client::WrongUsage>() { 2 } else { 1 })
+            ExitCode::from(if error.is::<WrongUsage>() { 2 } else { 1 })
         }
     }
-}
-
-/// Users' text must not steer the terminal.
-fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }
 
 fn block_on(task: impl Future<Output = Outcome>) -> Outcome {

@@ -36,7 +36,8 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service
     let scoring = ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64));
     let (background, idle) = (background.start(), flags.idle_timeout());
     Service {
-        turns: Default::default(),
+        description: http::description,
+        update_locks: Default::default(),
         keep_versions: flags.keep_versions(),
         limits,
         budget,
@@ -94,7 +95,9 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
         let _ = tokio::time::timeout(LAST_RECORDS, background.settle()).await;
     };
     http::serve(listener, service, stop).await;
-    store.close().await;
+    if let Some(durable) = store.durable() {
+        durable.close().await;
+    }
     tracing::info!("stopped");
     Ok(())
 }

@@ -100,6 +100,11 @@ pub fn read_word<T: de::DeserializeOwned>(word: &str) -> Result<T> {
     read(&text, "").map_err(|error| Error { pointer: None, ..error })
 }
 
+/// The name of an enum's variant as JSON spells it, or `None` for any other value.
+pub fn to_word(value: impl Serialize) -> Option<String> {
+    serde_json::json!(value).as_str().map(str::to_owned)
+}
+
 /// serde's message without its position, which counts from the start of a part of the body.
 pub(super) fn message(cause: &serde_json::Error) -> String {
     let mut message = cause.to_string();

@@ -6,7 +6,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 
 use super::dataset::Lines;
 use super::json::{escape_pointer, malformed_line, message};
-use super::json_table::visit_cells;
+use super::json_cells::{AnyValue, visit_cells};
 use super::lines::numbered_lines;
 use super::{Dataset, DocumentReader, DocumentShape, Sink, Source};
 use crate::data::Cell;
@@ -34,7 +34,8 @@ pub fn read_document_lines(text: &str, shape: DocumentShape, limits: &Limits) ->
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
         let mut input = serde_json::Deserializer::from_str(line);
-        let outcome = OneDocument(&mut reader).deserialize(&mut input).and_then(|()| input.end());
+        let outcome =
+            AnyValue(OneDocument(&mut reader)).deserialize(&mut input).and_then(|()| input.end());
         outcome.map_err(|cause| {
             reader.refusal.take().unwrap_or_else(|| malformed_line(&cause).on_line(number))
         })?;
@@ -81,7 +82,7 @@ impl<'de> Visitor<'de> for AllDocuments<'_, '_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut documents: A) -> Result<(), A::Error> {
-        while documents.next_element_seed(OneDocument(self.0))?.is_some() {
+        while documents.next_element_seed(AnyValue(OneDocument(self.0)))?.is_some() {
             let outcome = self.0.documents.end_row();
             self.0.pass(outcome)?;
         }
@@ -90,14 +91,6 @@ impl<'de> Visitor<'de> for AllDocuments<'_, '_> {
 }
 
 struct OneDocument<'r, 'a>(&'r mut Reader<'a>);
-
-impl<'de> DeserializeSeed<'de> for OneDocument<'_, '_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
-        input.deserialize_any(self)
-    }
-}
 
 impl<'de> Visitor<'de> for OneDocument<'_, '_> {
     type Value = ();
@@ -117,7 +110,7 @@ impl<'de> Visitor<'de> for OneDocument<'_, '_> {
 
     fn visit_map<A: MapAccess<'de>>(self, mut cells: A) -> Result<(), A::Error> {
         while let Some(key) = cells.next_key::<String>()? {
-            let outcome = cells.next_value_seed(OneCell(self.0, &key));
+            let outcome = cells.next_value_seed(AnyValue(OneCell(self.0, &key)));
             outcome.inspect_err(|_| self.0.place = format!("/{}", escape_pointer(&key)))?;
         }
         Ok(())
@@ -136,7 +129,7 @@ impl<'de> Visitor<'de> for OneDocument<'_, '_> {
                 }
             };
             match cells
-                .next_element_seed(OneCell(reader, name))
+                .next_element_seed(AnyValue(OneCell(reader, name)))
                 .inspect_err(|_| reader.place = format!("/{count}"))?
             {
                 Some(()) => count += 1,
@@ -170,14 +163,6 @@ impl OneCell<'_, '_> {
     fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
         let outcome = self.0.documents.add_cell(self.1, cell);
         self.0.pass(outcome)
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for OneCell<'_, '_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
-        input.deserialize_any(self)
     }
 }
 

@@ -7,6 +7,7 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 
 use super::dataset::Lines;
 use super::json::{escape_pointer, malformed_line, message};
+use super::json_cells::{AnyValue, visit_cells};
 use super::lines::numbered_lines;
 use super::sink::Field;
 use super::table_builder::TableBuilder;
@@ -31,7 +32,9 @@ pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Resul
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
         let mut input = serde_json::Deserializer::from_str(line);
-        if let Err(cause) = OneRow(&mut reader).deserialize(&mut input).and_then(|()| input.end()) {
+        if let Err(cause) =
+            AnyValue(OneRow(&mut reader)).deserialize(&mut input).and_then(|()| input.end())
+        {
             let name = reader.slot.map(|slot| reader.table.slots[slot].name.as_str());
             return Err(reader
                 .refusal
@@ -150,39 +153,6 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The visitor methods for the four kinds of cell, each passed to `self.take`.
-macro_rules! visit_cells {
-    () => {
-        fn visit_unit<E: de::Error>(self) -> Result<(), E> {
-            self.take(Cell::Missing)
-        }
-        fn visit_bool<E: de::Error>(self, value: bool) -> Result<(), E> {
-            self.take(Cell::Boolean(value))
-        }
-        fn visit_u64<E: de::Error>(self, value: u64) -> Result<(), E> {
-            match value >> f64::MANTISSA_DIGITS {
-                0 => self.take(Cell::Number(value as f64)),
-                // As a float, a 64-bit identifier would merge with its neighbours.
-                _ => self.take_digits(&value.to_string(), value as f64),
-            }
-        }
-        fn visit_i64<E: de::Error>(self, value: i64) -> Result<(), E> {
-            match value.unsigned_abs() >> f64::MANTISSA_DIGITS {
-                0 => self.take(Cell::Number(value as f64)),
-                _ => self.take_digits(&value.to_string(), value as f64),
-            }
-        }
-        fn visit_f64<E: de::Error>(self, value: f64) -> Result<(), E> {
-            self.take(Cell::Number(value))
-        }
-        fn visit_str<E: de::Error>(self, value: &str) -> Result<(), E> {
-            self.take(Cell::Text(value))
-        }
-    };
-}
-
-pub(super) use visit_cells;
-
 struct AllRows<'r, 'a>(&'r mut Reader<'a>);
 
 impl<'de> Visitor<'de> for AllRows<'_, '_> {
@@ -193,7 +163,7 @@ impl<'de> Visitor<'de> for AllRows<'_, '_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
-        while rows.next_element_seed(OneRow(self.0))?.is_some() {
+        while rows.next_element_seed(AnyValue(OneRow(self.0)))?.is_some() {
             self.0.table.rows += 1;
         }
         Ok(())
@@ -211,14 +181,6 @@ impl OneRow<'_, '_> {
     fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
         self.0.begin_flat()?;
         OneCell(self.0, 0).take_digits(digits, number)
-    }
-}
-
-impl<'de> DeserializeSeed<'de> for OneRow<'_, '_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
-        input.deserialize_any(self)
     }
 }
 

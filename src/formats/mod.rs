@@ -8,6 +8,7 @@ mod file;
 mod foreign;
 mod format;
 pub mod json;
+mod json_cells;
 mod json_documents;
 mod json_numbers;
 mod json_table;

@@ -11,7 +11,7 @@ use sha2::{Digest, Sha256};
 use subtle::{Choice, ConstantTimeEq};
 use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
 
-use super::body;
+use super::unread::Unread;
 use crate::error::{Code, Error, Result};
 
 /// What a route asks of a request.
@@ -165,7 +165,7 @@ pub async fn pass(verdict: Result<()>, request: Request, next: Next) -> Response
     match verdict {
         Ok(()) => next.run(request).await,
         Err(error) => {
-            body::discard(request);
+            drop(Unread::of(request));
             error.into_response()
         }
     }

@@ -3,20 +3,18 @@
 use std::convert::Infallible;
 use std::time::Duration;
 
-use axum::body::{BodyDataStream, HttpBody};
+use axum::body::HttpBody;
 use axum::extract::{FromRequest, Request};
-use axum::http::header::EXPECT;
 use futures_util::StreamExt;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::App;
 use super::params::Params;
 use super::unpack::{Envelope, Received};
+use super::unread::Unread;
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 
-/// How long the rest of a refused body is read and thrown away.
-const LINGER: Duration = Duration::from_secs(10);
 /// The least pace of an upload, after a first allowance of the idle timeout.
 const BYTES_A_SECOND: f64 = 65_536.0;
 
@@ -26,36 +24,6 @@ pub struct Upload {
     declared_bytes: usize,
     envelope: Envelope,
     idle: Duration,
-}
-
-struct Unread {
-    stream: Option<BodyDataStream>,
-    /// The client sends nothing until the first read tells it to.
-    is_waiting: bool,
-}
-
-impl Unread {
-    fn of(request: Request) -> Self {
-        let is_waiting = request.headers().contains_key(EXPECT);
-        Self { is_waiting, stream: Some(request.into_body().into_data_stream()) }
-    }
-}
-
-/// Most clients read no answer until they have sent everything. If the connection closed on
-/// them first, they would see a reset in place of the problem document.
-impl Drop for Unread {
-    fn drop(&mut self) {
-        if let Some(mut stream) = self.stream.take().filter(|_| !self.is_waiting)
-            && let Ok(runtime) = tokio::runtime::Handle::try_current()
-        {
-            let discard = async move { while let Some(Ok(_)) = stream.next().await {} };
-            runtime.spawn(timeout(LINGER, discard));
-        }
-    }
-}
-
-pub fn discard(request: Request) {
-    drop(Unread::of(request));
 }
 
 impl FromRequest<App> for Upload {
@@ -74,7 +42,8 @@ impl FromRequest<App> for Upload {
 }
 
 impl Upload {
-    pub async fn read(self) -> Result<Received> {
+    /// The whole body, and its request's limits.
+    pub async fn read(self) -> Result<(Received, Limits)> {
         let Self { mut unread, declared_bytes, envelope, idle } = self;
         envelope.limits.check_body(declared_bytes)?;
         unread.is_waiting = false;
@@ -98,6 +67,7 @@ impl Upload {
                 }
             }
         }
-        Ok(Received { envelope, bytes })
+        let limits = envelope.limits.clone();
+        Ok((Received { envelope, bytes }, limits))
     }
 }

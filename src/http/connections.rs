@@ -34,7 +34,7 @@ pub async fn serve(
             () = &mut stop => break,
         };
         let _ = socket.set_nodelay(true);
-        let socket = TokioIo::new(Impatient { socket, idle, stall: None });
+        let socket = TokioIo::new(WriteTimeout { socket, idle, stall: None });
         tokio::spawn(
             open.watch(protocol.serve_connection(socket, TowerToHyperService::new(router.clone()))),
         );
@@ -44,13 +44,13 @@ pub async fn serve(
 }
 
 /// Fails a write that the client has not taken for `idle`, since its answer holds memory.
-struct Impatient {
+struct WriteTimeout {
     socket: TcpStream,
     idle: Duration,
     stall: Option<Pin<Box<Sleep>>>,
 }
 
-impl AsyncRead for Impatient {
+impl AsyncRead for WriteTimeout {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context,
@@ -60,7 +60,7 @@ impl AsyncRead for Impatient {
     }
 }
 
-impl AsyncWrite for Impatient {
+impl AsyncWrite for WriteTimeout {
     fn poll_write(
         self: Pin<&mut Self>,
         context: &mut Context,

@@ -12,7 +12,7 @@ use super::{App, reply};
 use crate::em::Control;
 use crate::error::Result;
 use crate::formats::Payload;
-use crate::jobs::{Ticket, blocking, observed};
+use crate::jobs::{Ticket, blocking, instrumented};
 use crate::limits::Limits;
 use crate::models::{Document, Draft, Fit, FitRequest, Model};
 
@@ -30,12 +30,11 @@ use crate::models::{Document, Draft, Fit, FitRequest, Model};
 )]
 pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let ticket = admit(&app).await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     let payload = blocking(|| body.open(Form::Fit)).await?;
     let (ticket, fit, ()) = prepare(&app, ticket, payload, &limits, |_, _| Ok(())).await?;
     limits.release_body();
-    let work = observed(fit, Duration::ZERO, app.metrics.clone());
+    let work = instrumented(fit, Duration::ZERO, app.metrics.clone());
     reply::created(&app, app.fits.run(ticket, &Control::default(), work).await?).await
 }
 

@@ -7,10 +7,14 @@ use std::sync::LazyLock;
 
 use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
+use utoipa::{OpenApi, ToSchema};
 
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::formats::{cut_rows, find_rows, json};
 use crate::limits::Limits;
+use crate::models::{
+    FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest, UpdateRequest,
+};
 
 /// The objects whose fields stand flat beside the others.
 const GROUPS: [&str; 3] = ["model", "options", "file"];
@@ -29,6 +33,18 @@ pub enum Form {
     Statistics,
     Update,
 }
+
+/// The schemas of the requests that may bring a file, with all that they refer to.
+#[derive(OpenApi)]
+#[openapi(components(schemas(
+    FitRequest,
+    PredictRequest,
+    ImputeRequest,
+    InspectRequest,
+    StatisticsRequest,
+    UpdateRequest
+)))]
+struct Requests;
 
 pub struct FlatField {
     pub name: String,
@@ -55,16 +71,16 @@ impl Form {
 
     pub fn fields(self) -> &'static [FlatField] {
         static FIELDS: LazyLock<[Vec<FlatField>; 6]> = LazyLock::new(|| {
-            let api = json!(super::api().into_openapi());
+            let api = json!(Requests::openapi());
             [
-                "FitRequest",
-                "PredictRequest",
-                "ImputeRequest",
-                "InspectRequest",
-                "StatisticsRequest",
-                "UpdateRequest",
+                FitRequest::name(),
+                PredictRequest::name(),
+                ImputeRequest::name(),
+                InspectRequest::name(),
+                StatisticsRequest::name(),
+                UpdateRequest::name(),
             ]
-            .map(|name| fields_of(&api["components"]["schemas"][name], &api))
+            .map(|name| fields_of(&api["components"]["schemas"][&*name], &api))
         });
         &FIELDS[self as usize]
     }

@@ -24,8 +24,7 @@ pub async fn impute(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     app.scoring
         .run(move |control| {
             accept.reply(

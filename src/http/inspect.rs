@@ -18,8 +18,7 @@ use crate::models::{self, InspectRequest, Inspection};
     responses((status = 200, description = "The columns", body = Inspection)),
 )]
 pub async fn inspect(State(app): State<App>, upload: Upload) -> Result<Response> {
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     app.scoring
         .run(move |_| reply::json(&models::inspect(&body.open(Form::Inspect)?, &limits)?))
         .await

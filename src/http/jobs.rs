@@ -21,7 +21,7 @@ use super::{App, fit};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::formats::{Payload, json};
-use crate::jobs::{blocking, observed};
+use crate::jobs::{blocking, instrumented};
 use crate::models::FitRequest;
 use crate::store::{Idempotency, Job, Status, Submission};
 
@@ -94,8 +94,7 @@ pub async fn create(
     if let (Err(refusal), false) = (&ticket, is_retry) {
         return Err(refusal.clone());
     }
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     let (body, idempotency) = blocking(move || {
         let body = body.open(Form::Fit)?;
         let idempotency = key.map(|key| Idempotency { key, fingerprint: fingerprint(&body) });
@@ -109,7 +108,7 @@ pub async fn create(
     }
     let (ticket, fit, submission) =
         fit::prepare(&app, ticket?, body, &limits, Submission::new).await?;
-    let work = observed(fit, Duration::ZERO, app.metrics.clone());
+    let work = instrumented(fit, Duration::ZERO, app.metrics.clone());
     let job = app.background.submit((ticket, work), idempotency, submission).await?;
     limits.release_body();
     Ok(accepted(job))

@@ -4,7 +4,7 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 use serde_json::{Map, Value, json};
 
-use super::openapi::{add_problems, description};
+use super::openapi::add_problems;
 use super::params::ModelPath;
 use super::{App, reply};
 use crate::error::Result;
@@ -24,10 +24,11 @@ pub async fn describe(State(app): State<App>, Path(id): Path<String>) -> Result<
     // Asked for by name, it describes the name, so that its client follows new versions.
     let reference: String = form_urlencoded::byte_serialize(id.as_bytes()).collect();
     let path = format!("/models/{}/predict", reference.replace('+', "%20"));
-    reply::json(&document(&model, &path))
+    reply::json(&document(&model, &path, (app.description)()))
 }
 
-fn document(model: &Model, path: &str) -> Value {
+/// `service` is the description of the whole service, whose shared parts are copied.
+fn document(model: &Model, path: &str, service: &Value) -> Value {
     let summary = model.summary();
     let fields = model.fields();
     let example: Map<_, _> =
@@ -49,12 +50,12 @@ fn document(model: &Model, path: &str) -> Value {
         |field: &Field| (field.name.clone(), json!({"anyOf": [field.schema, {"type": "null"}]}));
     let cells: Map<_, _> = fields.iter().map(cell).collect();
 
-    let shared = &description()["components"]["schemas"];
+    let shared = &service["components"]["schemas"];
     let mut prediction = shared["Prediction"].clone();
     if let Some(properties) = prediction["properties"].as_object_mut() {
         properties.retain(|name, _| {
             name == "warnings"
-                || (name == "nodes" && keyword.as_ref().is_some_and(|own| own.name == "node"))
+                || (name == "nodes" && keyword.as_ref().is_some_and(|field| field.name == "node"))
                 || outputs.contains(&name.as_str())
         });
     }
@@ -83,14 +84,14 @@ fn document(model: &Model, path: &str) -> Value {
         add_problems(method, "/models/{id}/predict", &mut operations[method]);
     }
     json!({
-        "openapi": description()["openapi"],
+        "openapi": service["openapi"],
         "info": {
             "title": summary.name.as_ref().unwrap_or(&summary.id),
             "description": format!("Scores rows with a stored {} model.", summary.model.type_name()),
             "version": summary.id,
         },
         "paths": {path: operations},
-        "components": {"securitySchemes": description()["components"]["securitySchemes"], "schemas": {
+        "components": {"securitySchemes": service["components"]["securitySchemes"], "schemas": {
             "Row": {"type": "object", "properties": cells},
             "PredictRequest": {"type": "object", "required": ["data"], "properties": {
                 "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},

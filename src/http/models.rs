@@ -56,8 +56,7 @@ pub async fn list(State(app): State<App>, params: Params) -> Result<Json<ModelLi
 pub async fn import(State(app): State<App>, upload: Upload) -> Result<Response> {
     app.fits.check_open()?;
     app.store.check_room().await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     let model = app.scoring.run(move |_| models::import(&body.json()?, &limits)).await?;
     reply::created(&app, model).await
 }

@@ -1,8 +1,7 @@
 //! The service's OpenAPI description, and its browser.
 
-use std::sync::LazyLock;
-
 use axum::Router;
+use axum::extract::State;
 use axum::response::Response;
 use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
@@ -34,48 +33,45 @@ pub fn base() -> utoipa::openapi::OpenApi {
     base
 }
 
-/// What the handlers declare, with each model type's example and the errors of each operation.
-pub fn description() -> &'static Value {
-    static DESCRIPTION: LazyLock<Value> = LazyLock::new(|| {
-        let mut description = json!(super::api().into_openapi());
-        let examples: Map<_, _> = (models::examples().into_iter())
-            .map(|(name, request)| (name.to_owned(), json!({"value": request})))
-            .collect();
-        for path in ["/fit", "/jobs"] {
-            let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
-            content["application/json"]["examples"] = examples.clone().into();
+/// Adds each model type's example and the errors of each operation to what the handlers declare.
+pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
+    let mut description = json!(declared);
+    let examples: Map<_, _> = (models::examples().into_iter())
+        .map(|(name, request)| (name.to_owned(), json!({"value": request})))
+        .collect();
+    for path in ["/fit", "/jobs"] {
+        let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
+        content["application/json"]["examples"] = examples.clone().into();
+    }
+    for (path, form) in [
+        ("/fit", Form::Fit),
+        ("/jobs", Form::Fit),
+        ("/inspect", Form::Inspect),
+        ("/models/{id}/predict", Form::Predict),
+        ("/models/{id}/impute", Form::Impute),
+        ("/models/{id}/statistics", Form::Statistics),
+        ("/models/{id}/update", Form::Update),
+    ] {
+        add_files(form, &mut description["paths"][path]["post"]);
+    }
+    for (method, action) in
+        [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
+    {
+        let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
+        operation["responses"]["200"]["content"]["text/csv"] =
+            json!({"schema": {"type": "string"}});
+    }
+    for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
+        for (method, operation) in operations.as_object_mut().into_iter().flatten() {
+            add_problems(method, path, operation);
         }
-        for (path, form) in [
-            ("/fit", Form::Fit),
-            ("/jobs", Form::Fit),
-            ("/inspect", Form::Inspect),
-            ("/models/{id}/predict", Form::Predict),
-            ("/models/{id}/impute", Form::Impute),
-            ("/models/{id}/statistics", Form::Statistics),
-            ("/models/{id}/update", Form::Update),
-        ] {
-            add_files(form, &mut description["paths"][path]["post"]);
-        }
-        for (method, action) in
-            [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
-        {
-            let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
-            operation["responses"]["200"]["content"]["text/csv"] =
-                json!({"schema": {"type": "string"}});
-        }
-        for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
-            for (method, operation) in operations.as_object_mut().into_iter().flatten() {
-                add_problems(method, path, operation);
-            }
-        }
-        description["components"]["securitySchemes"] = json!({"key": {
-            "type": "http",
-            "scheme": "bearer",
-            "description": "Needed where the server has keys. A scoring key only serves to score.",
-        }});
-        description
-    });
-    &DESCRIPTION
+    }
+    description["components"]["securitySchemes"] = json!({"key": {
+        "type": "http",
+        "scheme": "bearer",
+        "description": "Needed where the server has keys. A scoring key only serves to score.",
+    }});
+    description
 }
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.
@@ -88,9 +84,9 @@ fn add_files(form: Form, operation: &mut Value) {
     let content = &mut operation["requestBody"]["content"];
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
     content["text/csv"] = json!({"schema": {"type": "string", "format": "binary"}});
-    let own = operation["parameters"].as_array().cloned().unwrap_or_default();
+    let declared = operation["parameters"].as_array().cloned().unwrap_or_default();
     operation["parameters"] =
-        own.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();
+        declared.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();
 }
 
 /// A file, with the request's other fields.
@@ -151,8 +147,8 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
     get, path = "/openapi.json", operation_id = "describe_service", tag = "service",
     responses((status = 200, description = "An OpenAPI document", body = HashMap<String, Value>)),
 )]
-pub async fn serve() -> Result<Response> {
-    reply::json(description())
+pub async fn serve(State(app): State<App>) -> Result<Response> {
+    reply::json((app.description)())
 }
 
 /// Swagger UI from the binary itself. Its validator is off, since that calls a public site.

@@ -61,8 +61,7 @@ pub async fn by_body(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     if body.is_small() {
         let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
         return answer(&app, model, query, accept, limits).await;

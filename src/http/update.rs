@@ -13,7 +13,7 @@ use crate::em::Control;
 use crate::error::{Code, Result};
 use crate::jobs::blocking;
 use crate::models::{self, Document, Statistics, StatisticsRequest, Update, UpdateRequest};
-use crate::store::Succession;
+use crate::store::CompareAndSwap;
 
 /// How often an update starts over after another replica's came first.
 const RETRIES: usize = 3;
@@ -32,12 +32,11 @@ pub async fn statistics(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
-    let expect = move |control: &Control| {
+    let (body, limits) = upload.read().await?;
+    let e_step = move |control: &Control| {
         reply::json(&models::statistics(&model, &body.open(Form::Statistics)?, &limits, control)?)
     };
-    app.scoring.run(expect).await
+    app.scoring.run(e_step).await
 }
 
 /// Make a new model from this one and new rows, or summed statistics
@@ -58,10 +57,9 @@ pub async fn update(
     upload: Upload,
 ) -> Result<Response> {
     let ticket = Arc::new(app.fits.admit()?);
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     let payload = Arc::new(blocking(|| body.open(Form::Update)).await?);
-    let _turn = app.turns.take(&id).await;
+    let _lock = app.update_locks.lock(&id).await;
     let mut retries = 0..RETRIES;
     loop {
         let parent = app.store.newest_model(&id).await?;
@@ -71,7 +69,7 @@ pub async fn update(
         let update = app.fits.run(ticket.clone(), &Control::default(), work).await?;
         let keep = update.keep_versions.unwrap_or(app.keep_versions);
         let model = Arc::new(update.model);
-        match app.store.insert_version(model.clone(), Succession { follows, keep }).await {
+        match app.store.insert_version(model.clone(), CompareAndSwap { follows, keep }).await {
             Err(error) if error.code == Code::UpdateConflict && retries.next().is_some() => {}
             Err(error) => return Err(error),
             Ok(()) => return reply::stored(&app, model).await,

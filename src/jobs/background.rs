@@ -1,16 +1,18 @@
 //! Fits that outlive their request. The store is their queue: each free worker claims the oldest.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 use uuid::Uuid;
 
 use super::pool::Worker;
-use super::{FitPool, Ticket, Work, observed};
+use super::work::{Work, instrumented};
+use super::{FitPool, Ticket};
 use crate::budget::Budget;
 use crate::em::{Control, Progress};
 use crate::error::{Code, Error, Result};
@@ -59,14 +61,14 @@ impl Background {
         submission: Submission,
     ) -> Result<Job> {
         let id = Uuid::now_v7().to_string();
-        let _ticket = match self.store.is_durable() {
+        let _ticket = match self.is_durable() {
             // Whichever replica claims the job prepares it again.
             true => Some((drop(ready.1), ready.0)),
-            false => self.state().prepared.insert(id.clone(), ready).and(None),
+            false => self.state.lock().prepared.insert(id.clone(), ready).and(None),
         };
         let outcome = self.store.create_job(&id, idempotency, submission).await;
         if !outcome.as_ref().is_ok_and(|job| job.id == id) {
-            self.state().prepared.remove(&id);
+            self.state.lock().prepared.remove(&id);
         }
         outcome
     }
@@ -74,27 +76,31 @@ impl Background {
     /// A worker on another replica stops when it next renews its lease.
     pub async fn cancel(&self, id: &str) -> Result<Job> {
         let job = self.store.cancel_job(id).await?;
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.prepared.remove(id);
-        state.running.iter().filter(|own| own.0 == id).for_each(|own| own.1.abort());
+        state.running.iter().filter(|(job_id, _)| job_id == id).for_each(|(_, task)| task.abort());
         Ok(job)
     }
 
     /// Waits until each job here has been ended or handed back.
     pub async fn settle(&self) {
         let is_busy = |state: &State| {
-            !state.prepared.is_empty() || state.running.iter().any(|own| !own.1.is_finished())
+            !state.prepared.is_empty() || state.running.iter().any(|(_, task)| !task.is_finished())
         };
-        while is_busy(&self.state()) {
+        while is_busy(&self.state.lock()) {
             sleep(Duration::from_millis(10)).await;
         }
+    }
+
+    fn is_durable(&self) -> bool {
+        self.store.durable().is_some()
     }
 
     async fn dispatch(self: Arc<Self>) {
         let mut swept = Instant::now();
         loop {
             let worker = self.pool.worker().await;
-            if self.store.is_durable() && self.pool.check_open().is_err() {
+            if self.is_durable() && self.pool.check_open().is_err() {
                 return;
             }
             match self.store.claim_job().await {
@@ -114,11 +120,11 @@ impl Background {
     fn spawn(self: &Arc<Self>, worker: Worker, claim: Claim) {
         let (this, id) = (self.clone(), claim.id.clone());
         let span = tracing::info_span!("job", job_id = id, attempt = claim.attempt);
-        let mut state = self.state();
+        let mut state = self.state.lock();
         let prepared = state.prepared.remove(&id);
         let task =
             tokio::spawn(async move { this.run(worker, &claim, prepared).await }.instrument(span));
-        state.running.retain(|own| !own.1.is_finished());
+        state.running.retain(|(_, task)| !task.is_finished());
         state.running.push((id, task.abort_handle()));
     }
 
@@ -131,7 +137,7 @@ impl Background {
         // While the store is away the fit goes on, since the job may still be ours when it is back.
         let renew = async {
             loop {
-                sleep(RENEWALS[usize::from(self.store.is_durable())]).await;
+                sleep(RENEWALS[usize::from(self.is_durable())]).await;
                 if self.store.renew_job(claim, progress()).await == Ok(false) {
                     return tracing::info!("the job was canceled, or has gone to another worker");
                 }
@@ -140,7 +146,7 @@ impl Background {
         let work = async {
             let outcome = self.fit(worker, claim, prepared, &control).await.map(Arc::new);
             match outcome.as_ref().map_err(|error| error.code) {
-                Err(Code::Draining | Code::StoreUnavailable) if self.store.is_durable() => {
+                Err(Code::Draining | Code::StoreUnavailable) if self.is_durable() => {
                     let is_released = self.store.release_job(claim).await.is_ok();
                     return tracing::info!(is_released, "the job goes back to the queue");
                 }
@@ -175,7 +181,9 @@ impl Background {
             );
             return Err(Error::new(Code::Interrupted, detail));
         }
-        let Submission { payload, parent } = self.store.submission(&claim.id).await?;
+        let lost = || Error::internal("the store kept no request for this job");
+        let Submission { payload, parent } =
+            self.store.durable().ok_or_else(lost)?.submission(&claim.id).await?;
         let metrics = self.metrics.clone();
         let (limits, budget, waited) = (self.limits.clone(), self.budget.clone(), claim.waited);
         let work = move |control: &Control| {
@@ -183,7 +191,8 @@ impl Background {
             let find_parent = |_: &str| import(export, &Limits::NONE).map(Arc::new);
             let fit = loop {
                 let limits = limits.charged_to(&budget);
-                match Draft::read(&payload, &limits, find_parent).and_then(|own| own.check(&limits))
+                match Draft::read(&payload, &limits, find_parent)
+                    .and_then(|request| request.check(&limits))
                 {
                     Err(error) if error.code == Code::MemoryBusy => std::thread::sleep(RETRY),
                     outcome => break outcome?,
@@ -191,12 +200,8 @@ impl Background {
                 control.check()?;
             };
             drop(payload);
-            observed(fit, waited, metrics)(control)
+            instrumented(fit, waited, metrics)(control)
         };
         self.pool.run_on(worker, control, work).await
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 
-use super::{CancelOnDrop, blocking};
+use super::blocking::{CancelOnDrop, blocking};
 use crate::em::Control;
 use crate::error::{Code, Error, Result};
 

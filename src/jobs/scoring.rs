@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-use super::{CancelOnDrop, blocking};
+use super::blocking::{CancelOnDrop, blocking};
 use crate::em::Control;
 use crate::error::{Error, Result};
 

@@ -3,11 +3,13 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::work::Work;
 use super::*;
 use crate::budget::Budget;
-use crate::error::Code;
+use crate::em::Control;
+use crate::error::{Code, Result};
 use crate::limits::Limits;
-use crate::store::tests::{ROOMY, model, submission};
+use crate::store::fixtures::{ROOMY, model, submission};
 use crate::store::{Job, Status, Store};
 
 fn pool(queue: u16) -> Arc<FitPool> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::em::Progress;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, quote};
 use crate::formats::Payload;
 use crate::models::Model;
 
@@ -81,4 +81,8 @@ pub struct Claim {
     /// How often the job's lease has run out.
     pub interruptions: i64,
     pub waited: Duration,
+}
+
+pub fn no_job(id: &str) -> Error {
+    Error::new(Code::JobNotFound, format!("no job has the id {}; finished jobs expire", quote(id)))
 }

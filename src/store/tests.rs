@@ -3,39 +3,17 @@
 
 use std::time::Duration;
 
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Connection};
 use uuid::Uuid;
 
+use super::fixtures::{ROOMY, model, submission};
 use super::*;
-use crate::formats::{File, Format, Payload};
-use crate::limits::Limits;
-use crate::models::import;
-
-pub const ROOMY: Capacity = Capacity {
-    models: 100,
-    model_bytes: 1 << 20,
-    finished_jobs: 100,
-    job_lifetime: Duration::MAX,
-    queued_jobs: 100,
-    lease: Duration::from_secs(600),
-    cache_bytes: 1 << 20,
-};
+use crate::em::Progress;
+use crate::error::Code;
 
 const ALL: Page = Page { limit: 100, before: None };
-
-pub fn model(name: &str) -> Arc<Model> {
-    let document = json!({"name": name, "parameters": {"means": [[0]], "variances": [[1]]}});
-    import(document.to_string().as_bytes(), &Limits::default()).unwrap().into()
-}
-
-pub fn submission() -> Submission {
-    let file = File { format: Format::Csv, charset: Some("latin1".into()), bytes: vec![0, 255] };
-    Submission {
-        payload: Payload { fields: b"{}".into(), file: Some(file) },
-        parent: Some("id".into()),
-    }
-}
 
 fn key(fingerprint: u8) -> Option<Idempotency> {
     Some(Idempotency { key: "key".to_owned(), fingerprint: [fingerprint; 32] })
@@ -62,7 +40,7 @@ async fn in_sqlite(folder: &tempfile::TempDir) -> String {
     format!("sqlite://{}", folder.path().join("a store#1%20.db").display())
 }
 
-/// A schema of its own.
+/// The URL of a new schema, so that tests do not share tables.
 async fn in_postgres(_: &tempfile::TempDir) -> String {
     let url = std::env::var("ESTEP_TEST_POSTGRES").expect("set ESTEP_TEST_POSTGRES");
     let (schema, mut connection) = (
@@ -131,7 +109,14 @@ async fn one_of_many_successors_wins(url: &str) {
     store.insert_model(parent.clone()).await.unwrap();
     let succeed = async || {
         let follows = Some(parent.id().to_owned());
-        code(store.insert_version(model("a"), Succession { follows, ..Succession::ANY }).await)
+        code(
+            store
+                .insert_version(
+                    model("a"),
+                    CompareAndSwap { follows, ..CompareAndSwap::UNCONDITIONAL },
+                )
+                .await,
+        )
     };
     let codes = tokio::join!(succeed(), succeed(), succeed(), succeed());
     let refused = <[_; 4]>::from(codes).into_iter().flatten();
@@ -143,7 +128,7 @@ async fn one_of_many_successors_wins(url: &str) {
 async fn old_versions_make_room(url: &str) {
     let (store, versions) =
         (open(url, Capacity { models: 3, ..ROOMY }).await.unwrap(), ["a"; 5].map(model));
-    let keep = |count: usize| Succession { follows: None, keep: count.try_into().unwrap() };
+    let keep = |count: usize| CompareAndSwap { follows: None, keep: count.try_into().unwrap() };
     store.insert_model(model("other")).await.unwrap();
     for version in &versions {
         store.insert_version(version.clone(), keep(2)).await.unwrap();
@@ -241,7 +226,9 @@ async fn a_canceled_job_leaves_no_model(url: &str) {
     store.finish_job(&claim, Progress::default(), Ok(model("late"))).await.unwrap();
     assert_eq!(store.job(&claim.id).await.unwrap().status, Status::Canceled);
     assert!(store.model("late").await.is_err() && store.claim_job().await.unwrap().is_none());
-    assert!(store.submission(&queued.id).await.is_err());
+    if let Some(durable) = store.durable() {
+        assert!(durable.submission(&queued.id).await.is_err());
+    }
 }
 
 async fn a_job_whose_model_finds_no_room_fails(url: &str) {
@@ -284,11 +271,11 @@ async fn all_is_there_after_a_restart(url: &str) {
     let (store, model) = (open(url, ROOMY).await.unwrap(), model("a"));
     store.insert_model(model.clone()).await.unwrap();
     let job = create(&*store, key(1)).await.unwrap();
-    store.close().await;
+    store.durable().unwrap().close().await;
     drop(store);
     let store = open(url, ROOMY).await.unwrap();
     assert_eq!(json!(store.model("a").await.unwrap().document), json!(model.document));
-    assert_eq!(store.submission(&job.id).await.unwrap(), submission());
+    assert_eq!(store.durable().unwrap().submission(&job.id).await.unwrap(), submission());
     assert_eq!(create(&*store, key(1)).await.unwrap(), job);
 }
 

@@ -3,10 +3,10 @@
 use std::error::Error;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
+use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, Url};
 use serde_json::Value;
@@ -120,12 +120,11 @@ impl Connection {
     }
 
     pub fn delete_at_end(&self, path: Option<&[&str]>) {
-        *self.leftover.lock().unwrap_or_else(PoisonError::into_inner) =
-            path.map(|path| self.url(path, &[]));
+        *self.leftover.lock() = path.map(|path| self.url(path, &[]));
     }
 
     pub async fn clean_up(self) {
-        if let Some(url) = self.leftover.into_inner().unwrap_or_else(PoisonError::into_inner) {
+        if let Some(url) = self.leftover.into_inner() {
             let path = url.path().to_owned();
             if let Err(error) = send(self.client.delete(url).timeout(Duration::from_secs(5))).await
             {

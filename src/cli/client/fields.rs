@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
-use super::WrongUsage;
 use super::connection::Refusal;
+use crate::cli::WrongUsage;
 use crate::http::{FlatField, Form};
 
 /// The pairs of a query, for the form at this place in [`Form::ALL`].

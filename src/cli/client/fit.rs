@@ -5,10 +5,10 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
+use super::arguments::FitArguments;
 use super::connection::{Connection, send};
 use super::print::{self, text};
-use super::{FitArguments, WrongUsage};
-use crate::cli::Outcome;
+use crate::cli::{Outcome, WrongUsage};
 use crate::plot::rounded;
 
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);

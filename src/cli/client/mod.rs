@@ -1,5 +1,6 @@
 //! The commands that use a service: one at `--server`, or else one in this process.
 
+mod arguments;
 mod connection;
 mod fields;
 mod fit;
@@ -7,16 +8,14 @@ mod manage;
 mod print;
 mod score;
 
-use std::path::PathBuf;
-
-use clap::{Args, Subcommand};
+use clap::Subcommand;
 
 pub use connection::http_client;
 
-use super::Outcome;
+use super::outcome::{Interrupted, Outcome};
 use crate::http::Form;
-use connection::{Connection, Target};
-use fields::Fields;
+use arguments::{FitArguments, ManageArguments, ScoreArguments};
+use connection::Connection;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -32,89 +31,33 @@ pub enum Command {
     Jobs(ManageArguments<manage::JobAction>),
 }
 
-#[derive(Args)]
-#[command(
-    after_help = "Example: estep fit faithful.csv --components 2 --out model.json --plot fit.svg"
-)]
-pub struct FitArguments {
-    /// CSV, JSON, JSON Lines, .npy or text, with or without gzip; - for standard input
-    file: PathBuf,
-    /// Save the model here, for `predict` and `impute`
-    #[arg(long, short, value_name = "FILE")]
-    out: Option<PathBuf>,
-    /// Save a plot of the fit here, as SVG
-    #[arg(long, value_name = "FILE")]
-    plot: Option<PathBuf>,
-    #[command(flatten)]
-    common: Common,
-    #[command(flatten)]
-    fields: Fields<{ Form::Fit as usize }>,
-}
-
-#[derive(Args)]
-pub struct ScoreArguments<const FORM: usize> {
-    /// A file that `fit --out` saved, or the id or name of a model at --server
-    model: String,
-    /// The rows; - for standard input
-    file: PathBuf,
-    /// Write the answer here
-    #[arg(long, short, value_name = "FILE")]
-    out: Option<PathBuf>,
-    #[command(flatten)]
-    common: Common,
-    #[command(flatten)]
-    fields: Fields<FORM>,
-}
-
-#[derive(Args)]
-pub struct ManageArguments<Action: Subcommand> {
-    #[command(subcommand)]
-    action: Option<Action>,
-    #[command(flatten)]
-    common: Common,
-}
-
-#[derive(Args)]
-struct Common {
-    /// Print the service's JSON, for scripts
-    #[arg(long, global = true)]
-    json: bool,
-    #[command(flatten)]
-    target: Target,
-}
-
-/// Ctrl-C ended the command.
-#[derive(Debug, thiserror::Error)]
-#[error("interrupted")]
-pub struct Interrupted;
-
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct WrongUsage(String);
-
 impl Command {
     pub async fn run(self) -> Outcome {
         let common = match &self {
-            Self::Fit(own) => &own.common,
-            Self::Predict(own) => &own.common,
-            Self::Impute(own) => &own.common,
-            Self::Models(own) => &own.common,
-            Self::Jobs(own) => &own.common,
+            Self::Fit(arguments) => &arguments.common,
+            Self::Predict(arguments) => &arguments.common,
+            Self::Impute(arguments) => &arguments.common,
+            Self::Models(arguments) => &arguments.common,
+            Self::Jobs(arguments) => &arguments.common,
         };
         let (service, json) = (Connection::open(&common.target).await?, common.json);
         let work = async {
             match &self {
-                Self::Fit(own) => {
-                    fit::fit(&service, own).await.map_err(|error| own.fields.blame(error))
+                Self::Fit(arguments) => fit::fit(&service, arguments)
+                    .await
+                    .map_err(|error| arguments.fields.blame(error)),
+                Self::Predict(arguments) => score::score(&service, "predict", arguments)
+                    .await
+                    .map_err(|error| arguments.fields.blame(error)),
+                Self::Impute(arguments) => score::score(&service, "impute", arguments)
+                    .await
+                    .map_err(|error| arguments.fields.blame(error)),
+                Self::Models(arguments) => {
+                    manage::models(&service, arguments.action.as_ref(), json).await
                 }
-                Self::Predict(own) => score::score(&service, "predict", own)
-                    .await
-                    .map_err(|error| own.fields.blame(error)),
-                Self::Impute(own) => score::score(&service, "impute", own)
-                    .await
-                    .map_err(|error| own.fields.blame(error)),
-                Self::Models(own) => manage::models(&service, own.action.as_ref(), json).await,
-                Self::Jobs(own) => manage::jobs(&service, own.action.as_ref(), json).await,
+                Self::Jobs(arguments) => {
+                    manage::jobs(&service, arguments.action.as_ref(), json).await
+                }
             }
         };
         let outcome = tokio::select! {

@@ -6,8 +6,9 @@ use reqwest::Method;
 use reqwest::header::ACCEPT;
 use serde_json::{Map, Value};
 
+use super::arguments::ScoreArguments;
 use super::connection::{Connection, append_file, send};
-use super::{ScoreArguments, print};
+use super::print;
 use crate::cli::Outcome;
 use crate::http::WARNINGS;
 

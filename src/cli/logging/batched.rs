@@ -2,9 +2,9 @@
 //! cost more than a prediction does. Any other line goes out at once, with those before it.
 
 use std::io::{Write, stderr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tracing::Metadata;
 use tracing_subscriber::fmt::MakeWriter;
 
@@ -29,10 +29,6 @@ impl Batched {
         });
         Self { is_urgent: true }
     }
-
-    fn waiting() -> MutexGuard<'static, Vec<u8>> {
-        WAITING.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
 impl MakeWriter<'_> for Batched {
@@ -49,7 +45,7 @@ impl MakeWriter<'_> for Batched {
 
 impl Write for Batched {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
-        let mut waiting = Self::waiting();
+        let mut waiting = WAITING.lock();
         waiting.extend_from_slice(line);
         let is_due = self.is_urgent || waiting.len() >= Self::MOST_BYTES;
         drop(waiting);
@@ -57,7 +53,7 @@ impl Write for Batched {
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
-        let mut waiting = Self::waiting();
+        let mut waiting = WAITING.lock();
         stderr().write_all(waiting.drain(..).as_slice())
     }
 }

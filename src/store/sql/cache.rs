@@ -1,25 +1,28 @@
 //! The models that were used lately, and what each id or name last stood for.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use hashlink::LinkedHashMap;
+use parking_lot::Mutex;
 
 use crate::models::Model;
 
 /// How long a reference is trusted before the database is asked again. Unlike a notice of changes,
 /// this cannot be missed by a replica that was paused or cut off.
-const TRUST: Duration = Duration::from_millis(500);
+const TIME_TO_LIVE: Duration = Duration::from_millis(500);
 
 pub struct Cache {
-    most_bytes: usize,
+    max_bytes: usize,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct State {
-    /// By id: the model, its size, and when it was last used.
-    models: HashMap<String, (Arc<Model>, usize, Instant)>,
-    /// The id, and until when that is trusted.
+    /// Each model and its size by id, the least recently used first.
+    models: LinkedHashMap<String, (Arc<Model>, usize)>,
+    /// The id that each reference stands for, and until when that is trusted.
     references: HashMap<String, (String, Instant)>,
     bytes: usize,
     epoch: Epoch,
@@ -30,79 +33,80 @@ struct State {
 pub struct Epoch(u64);
 
 impl Cache {
-    pub fn new(most_bytes: usize) -> Self {
-        Self { most_bytes, state: Mutex::default() }
-    }
-
-    fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    pub fn new(max_bytes: usize) -> Self {
+        Self { max_bytes, state: Mutex::default() }
     }
 
     pub fn epoch(&self) -> Epoch {
-        self.state().epoch
+        self.state.lock().epoch
     }
 
     /// The model that `reference` last stood for, and whether that is still trusted.
     pub fn get(&self, reference: &str) -> Option<(Arc<Model>, bool)> {
-        let (state, now) = (&mut *self.state(), Instant::now());
+        let (state, now) = (&mut *self.state.lock(), Instant::now());
         let (id, trusted_until) =
-            state.references.get(reference).map_or((reference, now), |own| (&own.0, own.1));
-        let (model, _, used) = state.models.get_mut(id)?;
-        *used = now;
+            state.references.get(reference).map_or((reference, now), |(id, until)| (id, *until));
+        let (model, _) = state.models.to_back(id)?;
         Some((model.clone(), now < trusted_until))
     }
 
-    /// `reference` stood for `model` at the time `seen`, in `epoch`.
+    /// Records that `reference` stood for `model` at the time `seen`, in `epoch`.
     pub fn trust(&self, reference: &str, model: &Arc<Model>, seen: Instant, epoch: Epoch) {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         if state.epoch == epoch {
-            state.keep(model, self.most_bytes);
-            state.references.insert(reference.to_owned(), (model.id().to_owned(), seen + TRUST));
+            state.keep(model, self.max_bytes);
+            state
+                .references
+                .insert(reference.to_owned(), (model.id().to_owned(), seen + TIME_TO_LIVE));
         }
     }
 
-    /// For a model that this replica has just stored.
+    /// Caches a model that this replica has just stored.
     pub fn add(&self, model: &Arc<Model>) {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.epoch.0 += 1;
-        state.keep(model, self.most_bytes);
+        state.keep(model, self.max_bytes);
         let name = model.summary().name.clone();
         state.references.extend(name.map(|name| (name, (model.id().to_owned(), Instant::now()))));
     }
 
     /// Drops the model with this id, or all with this name.
     pub fn forget(&self, reference: &str) {
-        let mut state = self.state();
+        let mut state = self.state.lock();
         state.epoch.0 += 1;
-        state.drop_where(|model| {
+        let is_meant = |model: &Model| {
             model.id() == reference || model.summary().name.as_deref() == Some(reference)
-        });
+        };
+        let meant = state.models.iter().filter(|(_, (model, _))| is_meant(model));
+        for id in Vec::from_iter(meant.map(|(id, _)| id.clone())) {
+            state.remove(&id);
+        }
     }
 }
 
 impl State {
-    /// One model larger than the whole cache is still kept, alone.
-    fn keep(&mut self, model: &Arc<Model>, most_bytes: usize) {
+    /// Keeps a model, and evicts the least recently used to make room. A model larger than the
+    /// whole cache is still kept, alone.
+    fn keep(&mut self, model: &Arc<Model>, max_bytes: usize) {
         if self.models.contains_key(model.id()) {
             return;
         }
         let bytes = model.bytes();
-        while self.bytes + bytes > most_bytes
-            && let Some((oldest, ..)) = self.models.values().min_by_key(|own| own.2).cloned()
+        while self.bytes + bytes > max_bytes
+            && let Some(oldest) = self.models.keys().next().cloned()
         {
-            self.drop_where(|own| std::ptr::eq(own, &*oldest));
+            self.remove(&oldest);
         }
         self.bytes += bytes;
-        self.models.insert(model.id().to_owned(), (model.clone(), bytes, Instant::now()));
+        self.models.insert(model.id().to_owned(), (model.clone(), bytes));
     }
 
-    fn drop_where(&mut self, test: impl Fn(&Model) -> bool) {
-        for (id, (model, bytes, _)) in self.models.extract_if(|_, own| test(&own.0)) {
-            self.bytes -= bytes;
-            for reference in [Some(&id), model.summary().name.as_ref()].into_iter().flatten() {
-                if self.references.get(reference).is_some_and(|own| own.0 == id) {
-                    self.references.remove(reference);
-                }
+    fn remove(&mut self, id: &str) {
+        let Some((model, bytes)) = self.models.remove(id) else { return };
+        self.bytes -= bytes;
+        for reference in [Some(id), model.summary().name.as_deref()].into_iter().flatten() {
+            if self.references.get(reference).is_some_and(|(target, _)| target == id) {
+                self.references.remove(reference);
             }
         }
     }
@@ -111,10 +115,10 @@ impl State {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::tests::model;
+    use crate::store::fixtures::model;
 
     #[test]
-    fn the_least_lately_used_goes_first() {
+    fn the_least_recently_used_goes_first() {
         let cache = Cache::new(model("a").bytes() * 5 / 2);
         cache.add(&model("a"));
         cache.add(&model("b"));

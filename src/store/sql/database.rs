@@ -12,11 +12,14 @@ use sqlx::{Any, AnyPool, AssertSqlSafe, ConnectOptions, Executor, Row};
 use tokio::sync::Notify;
 use tokio::task::JoinHandle;
 
+use super::timeouts::{LARGE, SMALL, unavailable, within};
 use crate::error::{Code, Error, Result};
 use crate::store::{Listing, Page};
 
 const CHANNEL: &str = "estep_jobs";
 const CONNECT: Duration = Duration::from_secs(2);
+
+pub type Statement = Query<'static, Any, AnyArguments>;
 
 struct Dialect {
     /// What each placeholder in a statement stands for.
@@ -53,13 +56,14 @@ pub struct Database {
     /// SQLite has one writer at a time, so there it is one connection.
     pub writers: AnyPool,
     pub arrivals: Arc<Notify>,
-    keeper: Keeper,
+    backend: Backend,
 }
 
-enum Keeper {
-    /// Keeps a second server off an SQLite file.
-    Lock(#[expect(dead_code, reason = "held for its drop")] File),
-    Listener(JoinHandle<()>),
+enum Backend {
+    /// SQLite, with the lock that keeps a second server off its file.
+    Sqlite(#[expect(dead_code, reason = "held for its drop")] File),
+    /// PostgreSQL, with the task that listens for new jobs.
+    Postgres(JoinHandle<()>),
 }
 
 impl Database {
@@ -74,7 +78,7 @@ impl Database {
             let path = std::fs::canonicalize(path)
                 .or_else(|_| std::path::absolute(path))
                 .map_err(Error::internal)?;
-            let keeper = Keeper::Lock(lock(&path)?);
+            let backend = Backend::Sqlite(lock(&path)?);
             let escaped: String =
                 form_urlencoded::byte_serialize(path.as_os_str().as_encoded_bytes()).collect();
             let url = format!("sqlite:{}?mode=rwc", escaped.replace('+', "%20"));
@@ -86,24 +90,24 @@ impl Database {
                     AnyPoolOptions::new()
                         .max_connections(size)
                         .test_before_acquire(false)
-                        .acquire_timeout(super::LARGE),
+                        .acquire_timeout(LARGE),
                 )
             };
             let (writers, readers) = (pool(1).await?, pool(4).await?);
-            return Ok(Self { dialect: &SQLITE, readers, writers, arrivals, keeper });
+            return Ok(Self { dialect: &SQLITE, readers, writers, arrivals, backend });
         }
         let options = || AnyPoolOptions::new().max_connections(4).acquire_timeout(CONNECT);
         let (writers, readers) = (
             pool(url, &POSTGRES, options().max_connections(6)).await?,
             pool(url, &POSTGRES, options()).await?,
         );
-        let keeper = Keeper::Listener(tokio::spawn(listen(url.to_owned(), arrivals.clone())));
-        Ok(Self { dialect: &POSTGRES, readers, writers, arrivals, keeper })
+        let backend = Backend::Postgres(tokio::spawn(listen(url.to_owned(), arrivals.clone())));
+        Ok(Self { dialect: &POSTGRES, readers, writers, arrivals, backend })
     }
 
     /// Whether other processes may use it too.
     pub fn is_shared(&self) -> bool {
-        matches!(self.keeper, Keeper::Listener(_))
+        matches!(self.backend, Backend::Postgres(_))
     }
 
     /// Only constant text goes in. Values are bound.
@@ -112,7 +116,7 @@ impl Database {
         AssertSqlSafe(self.dialect.words.iter().fold(statement.to_owned(), fill))
     }
 
-    pub fn query(&self, statement: &str) -> Query<'static, Any, AnyArguments> {
+    pub fn query(&self, statement: &str) -> Statement {
         sqlx::query(self.text(statement))
     }
 
@@ -132,7 +136,7 @@ impl Database {
 
 impl Drop for Database {
     fn drop(&mut self) {
-        if let Keeper::Listener(task) = &self.keeper {
+        if let Backend::Postgres(task) = &self.backend {
             task.abort();
         }
     }
@@ -153,7 +157,7 @@ fn lock(database: &Path) -> Result<File> {
 async fn pool(url: &str, dialect: &'static Dialect, options: AnyPoolOptions) -> Result<AnyPool> {
     let target =
         url.parse::<AnyConnectOptions>().map_err(Error::internal)?.disable_statement_logging();
-    within(super::SMALL, async { target.connect().await.map_err(Error::internal) }).await?;
+    within(SMALL, async { target.connect().await.map_err(Error::internal) }).await?;
     let options = options.after_connect(|connection, _| {
         Box::pin(async { connection.execute(dialect.settings).await.map(drop) })
     });
@@ -176,19 +180,10 @@ async fn listen(url: String, arrivals: Arc<Notify>) {
     }
 }
 
-/// A database that hangs must not hang its callers.
-pub async fn within<T>(limit: Duration, work: impl Future<Output = Result<T>>) -> Result<T> {
-    tokio::time::timeout(limit, work).await.unwrap_or_else(|_| Err(unavailable()))
-}
-
-fn unavailable() -> Error {
-    Error::new(Code::StoreUnavailable, "the store does not answer; try again shortly")
-}
-
 impl From<sqlx::Error> for Error {
     fn from(cause: sqlx::Error) -> Self {
         const DISK_FULL: [&str; 2] = ["13", "53100"];
-        let code = cause.as_database_error().and_then(|own| own.code());
+        let code = cause.as_database_error().and_then(|error| error.code());
         // A database's own message may quote the values of a row, so only its code is logged.
         match &code {
             Some(code) => tracing::warn!(database_code = &**code, "the store refused a statement"),
@@ -207,7 +202,10 @@ impl From<sqlx::Error> for Error {
 impl Page {
     /// The cursor, and one more than the limit, which tells whether another page follows.
     pub(super) fn bounds(self) -> (i64, i64) {
-        (self.before.map_or(i64::MAX, |own| own.min(i64::MAX as u64) as i64), self.limit as i64 + 1)
+        (
+            self.before.map_or(i64::MAX, |cursor| cursor.min(i64::MAX as u64) as i64),
+            self.limit as i64 + 1,
+        )
     }
 
     pub(super) fn listing<T>(

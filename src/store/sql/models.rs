@@ -3,20 +3,21 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use async_trait::async_trait;
 use serde_json::value::RawValue;
 use sqlx::{AnyConnection, Row};
 
-use super::database::{searchable, within};
-use super::{LARGE, SMALL, SqlStore};
+use super::SqlStore;
+use super::database::searchable;
+use super::timeouts::{LARGE, SMALL, within};
 use crate::error::{Code, Error, Result};
 use crate::models::{Model, Stored};
-use crate::store::{Listing, Page, Succession, Usage, no_model};
+use crate::store::model::no_model;
+use crate::store::traits::ModelStore;
+use crate::store::{CompareAndSwap, Listing, Page};
 
 /// How long a request waits to learn whether its cached model is still the right one.
-const PATIENCE: Duration = Duration::from_millis(300);
-
-const COUNT: &str = "SELECT count(*), CAST(coalesce(sum(bytes), 0) AS BIGINT), \
-                     (SELECT count(*) FROM estep_jobs WHERE status = 'queued') FROM estep_models";
+const REVALIDATION: Duration = Duration::from_millis(300);
 
 const NEWEST: &str =
     "SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1";
@@ -34,7 +35,7 @@ async fn off_thread<T: Send + 'static>(
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(Error::panicked()))
 }
 
-/// Reads it back too, so that nothing is promised that would not open later.
+/// Serialises a model and reads it back, so that nothing is promised that would not open later.
 pub async fn encode(model: Arc<Model>) -> Result<Encoded> {
     off_thread(move || {
         let (stored, summary) = (model.to_stored()?, serde_json::to_string(model.summary()));
@@ -46,17 +47,88 @@ pub async fn encode(model: Arc<Model>) -> Result<Encoded> {
     .await
 }
 
+#[async_trait]
+impl ModelStore for SqlStore {
+    async fn check_room(&self) -> Result<()> {
+        let count = async { self.count_on(&mut *self.database.readers.acquire().await?).await };
+        let usage = within(SMALL, count).await?;
+        self.capacity.check(usage.models, usage.model_bytes + 1)
+    }
+
+    async fn insert_version(&self, model: Arc<Model>, swap: CompareAndSwap) -> Result<()> {
+        within(LARGE, async {
+            let encoded = encode(model.clone()).await?;
+            let mut transaction = self.database.writers.begin().await?;
+            let deleted = match &model.summary().name {
+                Some(name) => self.compare_and_trim(name, &swap, &mut transaction).await?,
+                None => Vec::new(),
+            };
+            self.insert(encoded, &mut transaction).await?;
+            transaction.commit().await?;
+            deleted.iter().for_each(|id| self.cache.forget(id));
+            self.cache.add(&model);
+            Ok(())
+        })
+        .await
+    }
+
+    async fn model(&self, reference: &str) -> Result<Arc<Model>> {
+        let (asked_at, epoch) = (Instant::now(), self.cache.epoch());
+        let cached = match self.cache.get(reference) {
+            Some((model, true)) => return Ok(model),
+            cached => cached.map(|(model, _)| model),
+        };
+        let time_limit = if cached.is_some() { REVALIDATION } else { SMALL };
+        let (model, seen) = match (within(time_limit, self.resolve(reference)).await, cached) {
+            (Ok(Some(id)), _) => (within(LARGE, self.load(&id)).await?, asked_at),
+            (Ok(None), cached) => {
+                cached.inspect(|_| self.cache.forget(reference));
+                return Err(no_model(reference));
+            }
+            // While the database is away, the last answer stands.
+            (Err(_), Some(model)) => (model, Instant::now()),
+            (Err(error), None) => return Err(error),
+        };
+        self.cache.trust(reference, &model, seen, epoch);
+        Ok(model)
+    }
+
+    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+        let id = within(SMALL, self.resolve(reference)).await?;
+        within(LARGE, self.load(&id.ok_or_else(|| no_model(reference))?)).await
+    }
+
+    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>> {
+        within(SMALL, async {
+        let select = "SELECT place, summary FROM estep_models WHERE place < $1 AND ($3 IS NULL OR name = $3) ORDER BY place DESC LIMIT $2";
+        let (before, limit) = page.bounds();
+        let select =
+            self.database.query(select).bind(before).bind(limit).bind(name.map(searchable));
+        let rows = select.fetch_all(&self.database.readers).await?;
+        page.listing(&rows, |row| {
+            RawValue::from_string(row.try_get("summary")?).map_err(Error::internal)
+        })
+    }).await
+    }
+
+    async fn delete_model(&self, reference: &str) -> Result<()> {
+        within(LARGE, async {
+            let delete = self
+                .database
+                .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
+                .bind(searchable(reference));
+            let mut transaction = self.database.writers.begin().await?;
+            self.lock_name(reference, &mut transaction).await?;
+            let deleted = delete.execute(&mut *transaction).await?.rows_affected();
+            transaction.commit().await?;
+            self.cache.forget(reference);
+            if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
+        })
+        .await
+    }
+}
+
 impl SqlStore {
-    pub(super) async fn count(&self) -> Result<Usage> {
-        self.count_on(&mut *self.database.readers.acquire().await?).await
-    }
-
-    pub(super) async fn count_on(&self, connection: &mut AnyConnection) -> Result<Usage> {
-        let row = self.database.query(COUNT).fetch_one(connection).await?;
-        let count = |index| row.try_get(index).map(|own: i64| own as usize);
-        Ok(Usage { models: count(0)?, model_bytes: count(1)?, queued_jobs: count(2)? })
-    }
-
     pub(super) async fn insert(
         &self,
         encoded: Encoded,
@@ -81,21 +153,7 @@ impl SqlStore {
         Ok(())
     }
 
-    pub(super) async fn save(&self, model: Arc<Model>, succession: Succession) -> Result<()> {
-        let encoded = encode(model.clone()).await?;
-        let mut transaction = self.database.writers.begin().await?;
-        let deleted = match &model.summary().name {
-            Some(name) => self.make_way(name, &succession, &mut transaction).await?,
-            None => Vec::new(),
-        };
-        self.insert(encoded, &mut transaction).await?;
-        transaction.commit().await?;
-        deleted.iter().for_each(|id| self.cache.forget(id));
-        self.cache.add(&model);
-        Ok(())
-    }
-
-    /// Changes to one name take turns, each until its transaction ends. SQLite has only one writer.
+    /// Locks a name until the transaction ends. SQLite has only one writer.
     pub(super) async fn lock_name(&self, name: &str, connection: &mut AnyConnection) -> Result<()> {
         if self.database.is_shared() {
             let lock = "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended($1, 0))";
@@ -104,11 +162,12 @@ impl SqlStore {
         Ok(())
     }
 
-    /// Returns the ids of the versions that it deleted.
-    async fn make_way(
+    /// Checks `swap` against the newest version of `name`, deletes the versions that are too old,
+    /// and returns their ids.
+    async fn compare_and_trim(
         &self,
         name: &str,
-        succession: &Succession,
+        swap: &CompareAndSwap,
         connection: &mut AnyConnection,
     ) -> Result<Vec<String>> {
         self.lock_name(name, connection).await?;
@@ -118,10 +177,10 @@ impl SqlStore {
             .bind(name.to_owned())
             .fetch_optional(&mut *connection)
             .await?;
-        succession.check(newest.map(|row| row.try_get::<String, _>(0)).transpose()?.as_deref())?;
+        swap.check(newest.map(|row| row.try_get::<String, _>(0)).transpose()?.as_deref())?;
         let delete = "DELETE FROM estep_models WHERE name = $1 AND place <= \
                       (SELECT place FROM estep_models WHERE name = $1 ORDER BY place DESC LIMIT 1 OFFSET $2) RETURNING id";
-        let kept = (succession.keep.get() - 1).min(i32::MAX as usize) as i64;
+        let kept = (swap.keep.get() - 1).min(i32::MAX as usize) as i64;
         let rows = self
             .database
             .query(delete)
@@ -132,28 +191,7 @@ impl SqlStore {
         Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
     }
 
-    pub(super) async fn find(&self, reference: &str) -> Result<Arc<Model>> {
-        let (asked_at, epoch) = (Instant::now(), self.cache.epoch());
-        let cached = match self.cache.get(reference) {
-            Some((model, true)) => return Ok(model),
-            cached => cached.map(|own| own.0),
-        };
-        let patience = if cached.is_some() { PATIENCE } else { SMALL };
-        let (model, seen) = match (within(patience, self.resolve(reference)).await, cached) {
-            (Ok(Some(id)), _) => (within(LARGE, self.load(&id)).await?, asked_at),
-            (Ok(None), cached) => {
-                cached.inspect(|_| self.cache.forget(reference));
-                return Err(no_model(reference));
-            }
-            // While the database is away, the last answer stands.
-            (Err(_), Some(model)) => (model, Instant::now()),
-            (Err(error), None) => return Err(error),
-        };
-        self.cache.trust(reference, &model, seen, epoch);
-        Ok(model)
-    }
-
-    pub(super) async fn resolve(&self, reference: &str) -> Result<Option<String>> {
+    async fn resolve(&self, reference: &str) -> Result<Option<String>> {
         let row = self
             .database
             .query(NEWEST)
@@ -163,11 +201,11 @@ impl SqlStore {
         Ok(row.map(|row| row.try_get(0)).transpose()?)
     }
 
-    pub(super) async fn load(&self, id: &str) -> Result<Arc<Model>> {
+    async fn load(&self, id: &str) -> Result<Arc<Model>> {
         if let Some((model, _)) = self.cache.get(id) {
             return Ok(model);
         }
-        let _turn = self.loading.lock().await;
+        let _loading = self.loading.lock().await;
         if let Some((model, _)) = self.cache.get(id) {
             return Ok(model);
         }
@@ -187,33 +225,5 @@ impl SqlStore {
         )?;
         self.cache.trust(id, &model, asked_at, epoch);
         Ok(model)
-    }
-
-    pub(super) async fn list_models(
-        &self,
-        name: Option<&str>,
-        page: Page,
-    ) -> Result<Listing<Box<RawValue>>> {
-        let select = "SELECT place, summary FROM estep_models WHERE place < $1 AND ($3 IS NULL OR name = $3) ORDER BY place DESC LIMIT $2";
-        let (before, limit) = page.bounds();
-        let select =
-            self.database.query(select).bind(before).bind(limit).bind(name.map(searchable));
-        let rows = select.fetch_all(&self.database.readers).await?;
-        page.listing(&rows, |row| {
-            RawValue::from_string(row.try_get("summary")?).map_err(Error::internal)
-        })
-    }
-
-    pub(super) async fn remove(&self, reference: &str) -> Result<()> {
-        let delete = self
-            .database
-            .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
-            .bind(searchable(reference));
-        let mut transaction = self.database.writers.begin().await?;
-        self.lock_name(reference, &mut transaction).await?;
-        let deleted = delete.execute(&mut *transaction).await?.rows_affected();
-        transaction.commit().await?;
-        self.cache.forget(reference);
-        if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
     }
 }

@@ -2,21 +2,21 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{Listing, Page};
+use crate::store::{Listing, Page};
 
-pub struct Shelf<T> {
+pub struct OrderedMap<T> {
     items: BTreeMap<u64, T>,
     places: HashMap<String, u64>,
     arrivals: u64,
 }
 
-impl<T> Default for Shelf<T> {
+impl<T> Default for OrderedMap<T> {
     fn default() -> Self {
         Self { items: BTreeMap::new(), places: HashMap::new(), arrivals: 0 }
     }
 }
 
-impl<T> Shelf<T> {
+impl<T> OrderedMap<T> {
     pub fn len(&self) -> usize {
         self.items.len()
     }

@@ -1,0 +1,79 @@
+//! The table of routes, and the layers around them.
+
+use std::sync::{Arc, LazyLock};
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
+use serde_json::Value;
+use tokio::net::TcpListener;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::{
+    App, Service, access, connections, fit, impute, inspect, jobs, metrics, model_openapi, models,
+    observe, openapi, page, plots, predict, probes, problem, sample, update,
+};
+
+/// Each route is registered together with its OpenAPI entry.
+fn api() -> OpenApiRouter<App> {
+    OpenApiRouter::with_openapi(openapi::base())
+        .routes(routes!(fit::fit))
+        .routes(routes!(inspect::inspect))
+        .routes(routes!(jobs::create, jobs::list))
+        .routes(routes!(jobs::get, jobs::cancel))
+        .routes(routes!(jobs::events))
+        .routes(routes!(models::list, models::import))
+        .routes(routes!(models::get, models::delete))
+        .routes(routes!(predict::by_query, predict::by_body))
+        .routes(routes!(impute::impute))
+        .routes(routes!(sample::sample))
+        .routes(routes!(update::statistics))
+        .routes(routes!(update::update))
+        .routes(routes!(models::trace))
+        .routes(routes!(plots::plot))
+        .routes(routes!(plots::table))
+        .routes(routes!(model_openapi::describe))
+        .routes(routes!(openapi::serve))
+        .routes(routes!(probes::health))
+        .routes(routes!(probes::readiness))
+        .routes(routes!(metrics::metrics))
+}
+
+/// The service's OpenAPI description, which is built when it is first asked for.
+pub fn description() -> &'static Value {
+    static DESCRIPTION: LazyLock<Value> = LazyLock::new(|| openapi::complete(api().into_openapi()));
+    &DESCRIPTION
+}
+
+/// A request meets the layers from the last to the first. They are few, since each is boxed anew
+/// for every request.
+fn router(app: App) -> Router {
+    let mut router = Router::from(api())
+        .merge(openapi::browser())
+        .merge(page::routes())
+        .fallback(problem::no_route)
+        .layer(from_fn_with_state(app.clone(), inner));
+    if let Some(cors) = app.access.cors() {
+        router = router.layer(cors);
+    }
+    router.layer(from_fn_with_state(app.clone(), outer)).with_state(app)
+}
+
+/// The layer outside CORS, which a browser's preflight passes too.
+async fn outer(State(app): State<App>, request: Request, next: Next) -> Response {
+    let guarded =
+        async |request| access::pass(app.access.check_browser(&request), request, next).await;
+    observe::logged(request, async |request| metrics::counted(&app, request, guarded).await).await
+}
+
+async fn inner(State(app): State<App>, request: Request, next: Next) -> Response {
+    problem::for_every_error(access::pass(app.access.check_key(&request), request, next)).await
+}
+
+/// Answers until `stop` ends.
+pub async fn serve(listener: TcpListener, service: Service, stop: impl Future<Output = ()>) {
+    let idle = service.idle;
+    connections::serve(listener, router(Arc::new(service)), idle, stop).await;
+}

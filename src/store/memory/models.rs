@@ -1,0 +1,88 @@
+//! Models and their names in memory.
+
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use serde_json::value::{RawValue, to_raw_value};
+
+use super::store::{MemoryStore, Models};
+use crate::error::{Error, Result};
+use crate::models::Model;
+use crate::store::model::no_model;
+use crate::store::traits::ModelStore;
+use crate::store::{CompareAndSwap, Listing, Page};
+
+#[async_trait]
+impl ModelStore for MemoryStore {
+    async fn check_room(&self) -> Result<()> {
+        let models = self.models.read();
+        self.capacity.check(models.by_id.len(), models.bytes + 1)
+    }
+
+    async fn insert_version(&self, model: Arc<Model>, swap: CompareAndSwap) -> Result<()> {
+        self.insert(model, &swap)
+    }
+
+    async fn model(&self, reference: &str) -> Result<Arc<Model>> {
+        let models = self.models.read();
+        let newest = models.versions.get(reference).and_then(|ids| ids.last());
+        let id = newest.map_or(reference, String::as_str);
+        models.by_id.get(id).cloned().ok_or_else(|| no_model(reference))
+    }
+
+    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+        self.model(reference).await
+    }
+
+    async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>> {
+        let is_wanted = |model: &Model| name.is_none() || model.summary().name.as_deref() == name;
+        let found =
+            self.models.read().by_id.list(page, |model| is_wanted(model).then(|| model.clone()));
+        let items =
+            found.items.iter().map(|model| to_raw_value(model.summary()).map_err(Error::internal));
+        let items = items.collect::<Result<_>>()?;
+        Ok(Listing { items, next: found.next })
+    }
+
+    async fn delete_model(&self, reference: &str) -> Result<()> {
+        let mut models = self.models.write();
+        let ids = models.versions.remove(reference).unwrap_or_else(|| vec![reference.to_owned()]);
+        ids.iter().try_for_each(|id| models.remove(id))
+    }
+}
+
+impl MemoryStore {
+    pub(super) fn insert(&self, model: Arc<Model>, swap: &CompareAndSwap) -> Result<()> {
+        let (id, bytes) = (model.id().to_owned(), model.bytes());
+        let mut models = self.models.write();
+        let versions = model.summary().name.as_ref().and_then(|name| models.versions.get(name));
+        let versions = versions.map_or(&[][..], Vec::as_slice);
+        swap.check(versions.last().map(String::as_str))?;
+        let old = versions[..versions.len().saturating_sub(swap.keep.get() - 1)].to_vec();
+        let freed: usize = old.iter().filter_map(|id| Some(models.by_id.get(id)?.bytes())).sum();
+        self.capacity.check(models.by_id.len() - old.len(), models.bytes - freed + bytes)?;
+        old.iter().try_for_each(|id| models.remove(id))?;
+        models.bytes += bytes;
+        if let Some(name) = &model.summary().name {
+            models.versions.entry(name.clone()).or_default().push(id.clone());
+        }
+        models.by_id.insert(id, model);
+        Ok(())
+    }
+}
+
+impl Models {
+    fn remove(&mut self, id: &str) -> Result<()> {
+        let model = self.by_id.remove(id).ok_or_else(|| no_model(id))?;
+        self.bytes -= model.bytes();
+        if let Some(name) = &model.summary().name
+            && let Some(ids) = self.versions.get_mut(name)
+        {
+            ids.retain(|other| other != id);
+            if ids.is_empty() {
+                self.versions.remove(name);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,30 @@
+//! The rules for a model's name that every store shares.
+
+use std::num::NonZeroUsize;
+
+use crate::error::{Code, Error, Result, quote};
+
+/// The condition under which a model becomes the newest version of its name.
+pub struct CompareAndSwap {
+    /// The id that must still be the newest.
+    pub follows: Option<String>,
+    /// The versions of the name to keep, the new one included.
+    pub keep: NonZeroUsize,
+}
+
+impl CompareAndSwap {
+    pub(super) const UNCONDITIONAL: Self = Self { follows: None, keep: NonZeroUsize::MAX };
+
+    pub(super) fn check(&self, newest: Option<&str>) -> Result<()> {
+        if self.follows.as_deref().is_none_or(|id| Some(id) == newest) {
+            return Ok(());
+        }
+        let detail =
+            "another request changed this name first, and nothing was added; send it again";
+        Err(Error::new(Code::UpdateConflict, detail))
+    }
+}
+
+pub fn no_model(reference: &str) -> Error {
+    Error::new(Code::ModelNotFound, format!("no model has the id or name {}", quote(reference)))
+}
