@@ -19,7 +19,10 @@ mod limits;
 #[path = "../src/numeric/mod.rs"]
 mod numeric;
 
-use formats::{Data, Dataset, DocumentShape, File, FileOptions, Format, Payload, StoredColumn, TableShape, json};
+use formats::{
+    Data, Dataset, DocumentShape, File, FileOptions, Format, Payload, StoredColumn, TableShape,
+    json,
+};
 use limits::Limits;
 
 const LIMITS: Limits =
@@ -42,7 +45,9 @@ fn check(table: &Dataset) {
     assert!(table.texts.as_ref().is_none_or(|texts| texts.documents.len() == table.rows));
     for (index, column) in table.columns.iter().enumerate() {
         assert_eq!(column.len(), table.rows);
-        assert!(table.numbers(index).iter().flat_map(|own| *own).all(|own| !own.is_infinite()));
+        assert!(
+            table.numbers(index).iter().flat_map(|cells| *cells).all(|cell| !cell.is_infinite())
+        );
         (table.rows.checked_sub(1)).map(|row| table.cell_error(row, index, ""));
     }
 }
@@ -54,14 +59,14 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
         (File { format, charset: None, bytes: bytes.to_vec() }, ["a".into(), "b".into()]);
     let (names, is_scoring) = (is_set(3).then_some(&known[..]), is_set(4));
     let is_learning = is_scoring && choice % 8 == 1;
-    let (data, own) = (Data::File(&file, options), is_scoring.then_some(&known[..]));
+    let (data, model_columns) = (Data::File(&file, options), is_scoring.then_some(&known[..]));
     let table = match is_set(5) {
         true => {
-            let (columns, text_keys) = (&known[..usize::from(is_set(6))], own);
+            let (columns, text_keys) = (&known[..usize::from(is_set(6))], model_columns);
             data.documents(
                 DocumentShape {
                     names,
-                    defaults: own,
+                    defaults: model_columns,
                     columns,
                     text_keys,
                     is_exclusive: is_set(7),
@@ -74,7 +79,14 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
         false => {
             let optional = usize::from(is_scoring && names.is_none() && is_set(6));
             data.table(
-                TableShape { names, defaults: own, optional, keep: own, is_scoring, is_learning },
+                TableShape {
+                    names,
+                    defaults: model_columns,
+                    optional,
+                    keep: model_columns,
+                    is_scoring,
+                    is_learning,
+                },
                 &LIMITS,
             )
         }
@@ -93,12 +105,17 @@ fn read_body(bytes: &[u8]) {
     let (opened, shape) = (payload.open(), TableShape::default());
     let quick = opened
         .read::<Request>(&LIMITS)
-        .and_then(|own| opened.data(Some(own.data), None)?.table(shape, &LIMITS));
+        .and_then(|request| opened.data(Some(request.data), None)?.table(shape, &LIMITS));
     let general = json::read_body::<Request>(bytes, &LIMITS)
-        .and_then(|own| Data::Json(own.data.get()).table(shape, &LIMITS));
-    let [quick, general] = [quick, general].map(|own| {
-        let table = own.ok()?;
-        let cells = table.columns.iter().cloned().map(StoredColumn).map(|column| serde_json::to_string(&column).unwrap());
+        .and_then(|request| Data::Json(request.data.get()).table(shape, &LIMITS));
+    let [quick, general] = [quick, general].map(|outcome| {
+        let table = outcome.ok()?;
+        let cells = table
+            .columns
+            .iter()
+            .cloned()
+            .map(StoredColumn)
+            .map(|column| serde_json::to_string(&column).unwrap());
         Some((table.rows, Vec::from_iter(cells)))
     });
     assert_eq!(quick, general);

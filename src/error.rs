@@ -41,7 +41,7 @@ pub enum Code {
     StoreFull,
 }
 
-/// As it is written in a problem document.
+/// Writes a code as a problem document does.
 impl std::fmt::Display for Code {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         self.serialize(out)
@@ -52,7 +52,7 @@ impl std::fmt::Display for Code {
 #[error("{detail}")]
 pub struct Error {
     pub code: Code,
-    /// Says what to change. It may quote the user's data, so it is never logged.
+    /// The message, which says what to change. It may quote the user's data, so it is never logged.
     pub detail: String,
     /// A JSON pointer into the request body.
     pub pointer: Option<String>,

@@ -1,6 +1,6 @@
 //! estep fits statistical models by Expectation-Maximization and scores data with them, over HTTP.
 //!
-//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `plot`, `models`, `em`,
+//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `formats`, `plot`, `models`, `em`,
 //! `data`, `numeric`. From `plot` down, nothing knows of tokio or axum.
 
 mod budget;

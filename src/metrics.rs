@@ -26,7 +26,7 @@ pub struct Metrics {
     pub store_bytes: Gauge,
 }
 
-/// From half a millisecond to an hour.
+/// A histogram of times from half a millisecond to an hour.
 fn seconds() -> Histogram {
     Histogram::new(exponential_buckets(0.0005, 2.5, 18))
 }
@@ -39,39 +39,53 @@ fn add<M: Metric + Clone>(registry: &mut Registry, name: &str, help: &str, metri
 impl Default for Metrics {
     fn default() -> Self {
         let mut registry = Registry::with_prefix("estep");
-        let own = &mut registry;
         Self {
-            requests: add(own, "requests", "Requests answered", Family::default()),
+            requests: add(&mut registry, "requests", "Requests answered", Family::default()),
             request_seconds: add(
-                own,
+                &mut registry,
                 "request_seconds",
                 "Time to answer",
                 Family::new_with_constructor(seconds),
             ),
-            fits: add(own, "fits", "Fits ended, by stop reason or error", Family::default()),
+            fits: add(
+                &mut registry,
+                "fits",
+                "Fits ended, by stop reason or error",
+                Family::default(),
+            ),
             queue_seconds: add(
-                own,
+                &mut registry,
                 "queue_seconds",
                 "Time that fits waited for a worker",
                 seconds(),
             ),
-            fit_seconds: add(own, "fit_seconds", "Time that fits ran", seconds()),
+            fit_seconds: add(&mut registry, "fit_seconds", "Time that fits ran", seconds()),
             queue_depth: add(
-                own,
+                &mut registry,
                 "queue_depth",
                 "Fits that wait here, and the store's queued jobs",
                 Gauge::default(),
             ),
-            fits_running: add(own, "fits_running", "Workers in use", Gauge::default()),
+            fits_running: add(&mut registry, "fits_running", "Workers in use", Gauge::default()),
             reserved_bytes: add(
-                own,
+                &mut registry,
                 "reserved_bytes",
                 "The part of the memory budget in use",
                 Gauge::default(),
             ),
-            store_up: add(own, "store_up", "Whether the store answered", Gauge::default()),
-            store_models: add(own, "store_models", "Stored models", Gauge::default()),
-            store_bytes: add(own, "store_bytes", "The size of the stored models", Gauge::default()),
+            store_up: add(
+                &mut registry,
+                "store_up",
+                "Whether the store answered",
+                Gauge::default(),
+            ),
+            store_models: add(&mut registry, "store_models", "Stored models", Gauge::default()),
+            store_bytes: add(
+                &mut registry,
+                "store_bytes",
+                "The size of the stored models",
+                Gauge::default(),
+            ),
             registry,
         }
     }

@@ -101,6 +101,7 @@ impl AccessFlags {
 }
 
 fn without_port(host: &str) -> &str {
-    let split = host.rsplit_once(':').filter(|own| own.0.ends_with(']') || !own.0.contains(':'));
-    split.map_or(host, |own| own.0)
+    let split =
+        host.rsplit_once(':').filter(|(name, _)| name.ends_with(']') || !name.contains(':'));
+    split.map_or(host, |(name, _)| name)
 }

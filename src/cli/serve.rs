@@ -29,7 +29,7 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service
         metrics: metrics.clone(),
         limits: limits.clone(),
         budget: budget.clone(),
-        most_attempts: flags.max_attempts(),
+        max_attempts: flags.max_attempts(),
         state: Default::default(),
     };
     let scorers = (2 * usize::from(size.threads)).max(4);

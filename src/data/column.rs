@@ -51,16 +51,17 @@ impl<'a> Cell<'a> {
 #[derive(Clone, Debug, Default)]
 pub struct Column {
     pub name: String,
-    /// Its name in the input, where that was in another case.
+    /// The column's name in the input, where that was in another case.
     pub written_name: Option<String>,
-    /// NaN for a missing cell or mere text, and 0 or 1 for a boolean.
+    /// Each cell as a number: NaN if it is missing or mere text, and 0 or 1 for a boolean.
     numbers: Vec<f64>,
-    /// One more than the index into `levels`, or 0 for no text. Ends at the last text cell.
+    /// Each cell's index into `levels` plus one, or 0 for no text. The list ends at the last text
+    /// cell.
     codes: Vec<u32>,
     /// The distinct texts, in order of first appearance.
     levels: Vec<Arc<str>>,
     level_codes: HashMap<Arc<str>, u32>,
-    gaps: usize,
+    missing: usize,
     booleans: usize,
     /// Text cells that are no numbers, not even censored ones.
     words: usize,
@@ -75,7 +76,7 @@ impl Column {
         self.numbers.len()
     }
 
-    /// Returns the bytes taken beyond the 8 of every cell.
+    /// Appends a cell, and returns the bytes that it takes beyond the 8 of every cell.
     #[inline]
     pub fn push(&mut self, cell: Cell) -> usize {
         match cell {
@@ -107,24 +108,26 @@ impl Column {
         bytes
     }
 
-    /// In place of all its cells, with NaN for gaps.
+    /// Replaces all cells with `numbers`, in which NaN is a missing cell.
     pub fn set_numbers(&mut self, numbers: Vec<f64>) {
-        let gaps = numbers.iter().filter(|number| number.is_nan()).count();
-        *self = Self { numbers, gaps, ..Self::new(std::mem::take(&mut self.name)) };
+        let missing = numbers.iter().filter(|number| number.is_nan()).count();
+        *self = Self { numbers, missing, ..Self::new(std::mem::take(&mut self.name)) };
     }
 
     /// Adds missing cells up to `rows`.
     pub fn pad(&mut self, rows: usize) {
-        self.gaps += rows - self.len();
+        self.missing += rows - self.len();
         self.numbers.resize(rows, f64::NAN);
     }
 
-    /// A boolean in a column that also holds other things comes back as 0 or 1.
+    /// The cell in `row`. A boolean in a column that also holds other things comes back as 0 or 1.
     pub fn cell(&self, row: usize) -> Cell<'_> {
         match (self.codes.get(row), self.numbers[row]) {
             (Some(&code), _) if code > 0 => Cell::Text(&self.levels[code as usize - 1]),
             (_, number) if number.is_nan() => Cell::Missing,
-            (_, number) if self.booleans == self.len() - self.gaps => Cell::Boolean(number != 0.0),
+            (_, number) if self.booleans == self.len() - self.missing => {
+                Cell::Boolean(number != 0.0)
+            }
             (_, number) => Cell::Number(number),
         }
     }
@@ -139,7 +142,7 @@ impl Column {
         self.levels.iter().map(|level| &**level)
     }
 
-    /// With NaN for gaps; or else the first text that is no number, and its row.
+    /// The cells as numbers, NaN where missing; or else the row and text of the first that is none.
     pub fn numbers(&self) -> Result<&[f64], (usize, &str)> {
         let is_text = |(&code, number): (&u32, &f64)| code > 0 && number.is_nan();
         match self.codes.iter().zip(&self.numbers).position(is_text) {
@@ -165,15 +168,15 @@ impl Column {
     }
 
     pub fn gaps(&self) -> usize {
-        self.gaps
+        self.missing
     }
 
     pub fn has_gaps(&self) -> bool {
-        self.gaps > 0
+        self.missing > 0
     }
 
     /// Whether text and booleans outnumber the numbers. A few words among numbers are mistakes.
     pub fn is_mostly_words(&self) -> bool {
-        2 * (self.words + self.booleans) > self.len() - self.gaps
+        2 * (self.words + self.booleans) > self.len() - self.missing
     }
 }

@@ -62,18 +62,18 @@ impl Documents {
         self.ends.push(self.entries.len());
     }
 
-    /// With each entry replaced, or dropped.
+    /// A copy in which `change` has replaced or dropped each entry.
     pub fn map(&self, mut change: impl FnMut(usize, (u32, f64)) -> Option<(u32, f64)>) -> Self {
         let (mut mapped, mut entries) = (Self::default(), Vec::new());
-        for (document, own) in self.iter().enumerate() {
-            entries.extend(own.iter().filter_map(|&entry| change(document, entry)));
+        for (document, original) in self.iter().enumerate() {
+            entries.extend(original.iter().filter_map(|&entry| change(document, entry)));
             mapped.push(&mut entries);
         }
         mapped
     }
 }
 
-/// Sorts by term, and adds up the repeats.
+/// Sorts a document's entries by term, and adds up the repeats.
 pub fn merge_terms(entries: &mut Vec<(u32, f64)>) {
     entries.sort_by_key(|entry| entry.0);
     entries.dedup_by(|next, kept| {

@@ -7,9 +7,9 @@ pub const UNLABELLED: u32 = u32::MAX;
 pub struct Labels {
     /// A component or [`UNLABELLED`] for each row.
     pub components: Vec<u32>,
-    /// In order of first appearance; empty where the labels are indices.
+    /// The components' names in order of first appearance; empty where the labels are indices.
     pub names: Vec<String>,
     pub distinct: usize,
-    /// One more than the highest index.
+    /// The fewest components that these labels need: one more than the highest index.
     pub least_components: usize,
 }

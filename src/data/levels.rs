@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use super::{Cell, Column};
 
-/// In order of first appearance.
+/// Distinct names, indexed in order of first appearance.
 #[derive(Clone, Debug, Default)]
 pub struct Levels {
     pub names: Vec<String>,
@@ -50,7 +50,7 @@ impl Levels {
         self.indices.get(name).copied()
     }
 
-    /// Like [`Self::index`], but the text `2.0` of a query also finds the level of the number 2.
+    /// The index of `name`, where the text `2.0` of a query also finds the level of the number 2.
     pub fn find(&self, name: &str) -> Option<usize> {
         self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?))
     }

@@ -4,15 +4,15 @@ use std::hash::{BuildHasher, Hasher};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-/// If so many rows have next to no repeats, the rest are not searched for any.
+/// The rows that are tried first. If they have next to no repeats, the rest are not searched.
 const TRIAL_ROWS: usize = 50_000;
 
 pub struct Merged {
-    /// The first of each kind, in their order.
+    /// The first row of each set of equal rows, in the input's order.
     pub rows: Vec<usize>,
     pub weights: Vec<f64>,
     pub labels: Option<Vec<u32>>,
-    /// How many there were, less those of weight 0, which are left out.
+    /// The number of rows before merging, less the rows of weight 0, which are left out.
     pub original_rows: usize,
 }
 
@@ -41,12 +41,12 @@ impl Merged {
             is_searching &=
                 merged.original_rows != TRIAL_ROWS || merged.rows.len() < TRIAL_ROWS / 20 * 19;
             if is_searching {
-                let own = hash(row);
-                if let Some(&at) = seen.find(own, |&at| bits(merged.rows[at]).eq(bits(row))) {
+                let row_hash = hash(row);
+                if let Some(&at) = seen.find(row_hash, |&at| bits(merged.rows[at]).eq(bits(row))) {
                     merged.weights[at] += weight;
                     continue;
                 }
-                seen.insert_unique(own, merged.rows.len(), |&at| hash(merged.rows[at]));
+                seen.insert_unique(row_hash, merged.rows.len(), |&at| hash(merged.rows[at]));
             }
             merged.rows.push(row);
             merged.weights.push(weight);

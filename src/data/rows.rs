@@ -8,28 +8,28 @@ use rand::RngExt;
 use super::{ColumnSummary, UNLABELLED};
 use crate::numeric::{Aligned, Panel, ROW_GROUP, Random};
 
-/// Small enough that a block and its centred copy stay in the first-level cache at 16 columns.
+/// The rows of a block. It and its centred copy stay in the first-level cache at 16 columns.
 pub const BLOCK_ROWS: usize = 128;
 
 /// Neighbouring rows of a block that lack the same columns.
 #[derive(Clone, Debug)]
 pub struct MissingRun {
     pub rows: Range<usize>,
-    /// Ascending.
+    /// The columns that these rows lack, ascending.
     pub missing: Vec<usize>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Block<'a> {
-    /// Gaps are NaN, and padding is 0.
+    /// The cells. Missing ones are NaN, and padding is 0.
     pub panel: Panel<'a>,
-    /// `[stride]`; padding has weight 0.
+    /// The rows' weights, `[stride]`. Padding has weight 0.
     pub weights: &'a [f64],
-    /// `[rows]`, or empty where no row has a label.
+    /// The rows' labels, `[rows]`; empty where no row has one.
     pub labels: &'a [u32],
     /// `[rows]`: each row's number in the input.
     pub origins: &'a [u32],
-    /// Empty where all rows are complete.
+    /// The runs of incomplete rows; empty where all rows are complete.
     pub missing_runs: &'a [MissingRun],
 }
 
@@ -53,7 +53,7 @@ impl Block<'_> {
     }
 }
 
-/// Complete rows come first. A row's place in this order is its *position*.
+/// Numeric rows in blocks, complete rows first. A row's place in this order is its *position*.
 #[derive(Clone)]
 pub struct Rows {
     width: usize,
@@ -61,24 +61,24 @@ pub struct Rows {
     weights: Aligned,
     labels: Vec<u32>,
     origins: Vec<u32>,
-    /// By block.
+    /// The runs of incomplete rows in each block.
     missing_runs: Vec<Vec<MissingRun>>,
     complete: usize,
     total_weight: f64,
 }
 
 impl Rows {
-    /// `columns` hold NaN for gaps. Rows of weight 0 are left out.
+    /// Lays out `columns`, in which NaN is a missing cell. Rows of weight 0 are left out.
     pub fn new(columns: &[&[f64]], weights: Option<&[f64]>, labels: Option<&[u32]>) -> Self {
         let weight = |row: u32| weights.map_or(1.0, |weights| weights[row as usize]);
         let patterns = Patterns::of(columns);
-        let (mut origins, mut with_gaps) = (Vec::with_capacity(columns[0].len()), Vec::new());
+        let (mut origins, mut incomplete) = (Vec::with_capacity(columns[0].len()), Vec::new());
         for row in (0..columns[0].len() as u32).filter(|&row| weight(row) > 0.0) {
-            if patterns.is_complete(row) { &mut origins } else { &mut with_gaps }.push(row);
+            if patterns.is_complete(row) { &mut origins } else { &mut incomplete }.push(row);
         }
         let complete = origins.len();
-        with_gaps.sort_by_key(|&row| patterns.mask(row));
-        origins.append(&mut with_gaps);
+        incomplete.sort_by_key(|&row| patterns.mask(row));
+        origins.append(&mut incomplete);
 
         let (width, padded) = (columns.len(), origins.len().next_multiple_of(ROW_GROUP));
         let mut cells = Aligned::zeros(padded * width);
@@ -231,7 +231,7 @@ impl Rows {
         self.gather(&positions, &weights)
     }
 
-    /// With a new weight for each position.
+    /// A copy of the rows with a new weight for each position. Rows of weight 0 are left out.
     pub fn reweighted(&self, weights: &[f64]) -> Self {
         let (positions, weights): (Vec<_>, Vec<f64>) =
             weights.iter().enumerate().filter(|(_, weight)| **weight > 0.0).unzip();

@@ -1,6 +1,6 @@
 //! The location, spread and resolution of a numeric column.
 
-/// Enough values to tell a column's resolution.
+/// How many values are sampled to tell a column's resolution.
 const SAMPLE: usize = 2048;
 
 /// The least standard deviation, as a share of the step between neighbouring values. A share of
@@ -25,7 +25,7 @@ pub struct ColumnSummary {
 }
 
 impl ColumnSummary {
-    /// `values` hold NaN for gaps.
+    /// Summarises `values`, in which NaN is a missing cell.
     pub fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
         let observed = || {
             let weighted = |(row, &value): (usize, &f64)| (value, weights.map_or(1.0, |w| w[row]));

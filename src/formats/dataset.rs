@@ -11,7 +11,7 @@ use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 /// How the rows were written, which decides how an error points at a cell.
 #[derive(Clone, Debug)]
 pub enum Source {
-    /// Holds the position in a row of each column that was kept.
+    /// Rows as arrays, with the position in a row of each column that was kept.
     Arrays(Vec<usize>),
     Objects,
     Flat,
@@ -23,9 +23,9 @@ pub enum Source {
 /// Where a table's cells stand in its file.
 #[derive(Clone, Debug, Default)]
 pub struct Lines {
-    /// By row.
+    /// The line of each row.
     pub numbers: Vec<u32>,
-    /// By the column's name. Empty where the file is not delimited.
+    /// The position of each column in a line, by name. Empty where the file is not delimited.
     pub positions: HashMap<String, usize>,
 }
 
@@ -60,7 +60,7 @@ impl Dataset {
         Self { table, source, skipped: Vec::new(), reading: None }
     }
 
-    /// Documents whose text is all under other keys would pass for empty ones.
+    /// Refuses documents whose text is all under other keys, since they would pass for empty ones.
     pub(super) fn check_text_keys(&self, keys: Option<&[String]>) -> Result<()> {
         let texts = self.texts()?;
         if self.skipped.is_empty()

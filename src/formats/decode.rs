@@ -8,10 +8,10 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use super::{FileOptions, Reading};
 use crate::error::{Code, Error, Result, quote};
 
-/// Enough to tell code pages apart.
+/// The bytes that are sampled to tell code pages apart.
 const DETECTION_BYTES: usize = 1 << 16;
 
-/// A byte-order mark outranks the `encoding` option, and that the content type's charset.
+/// Decodes a file. A byte-order mark outranks the `encoding` option, and that the `charset`.
 pub fn text<'a>(
     bytes: &'a [u8],
     charset: Option<&str>,
@@ -64,7 +64,7 @@ fn unmarked(
     }
     let Err(cause) = std::str::from_utf8(bytes) else { return Ok(UTF_8) };
     // Libraries add a charset unasked, so it only counts for bytes that are no UTF-8.
-    if let Some(declared) = charset.and_then(by_label).filter(|own| *own != UTF_8) {
+    if let Some(declared) = charset.and_then(by_label).filter(|encoding| *encoding != UTF_8) {
         return Ok(declared);
     }
     let (good, line) =
@@ -140,7 +140,9 @@ pub fn without_bare_words(json: Cow<'_, str>) -> Cow<'_, str> {
             b'"' => is_quoted = !is_quoted,
             b'\\' => at += 1,
             b'N' | b'I' | b'-' if !is_quoted => {
-                if let Some((word, with)) = WORDS.iter().find(|own| json[at..].starts_with(own.0)) {
+                if let Some((word, with)) =
+                    WORDS.iter().find(|(word, _)| json[at..].starts_with(word))
+                {
                     mended.extend([&json[copied..at], with]);
                     copied = at + word.len();
                     at = copied - 1;

@@ -1,6 +1,6 @@
 //! Collects text and counts into sparse documents, checking the limits as it goes.
 
-use super::sink::{Field, Naming, Sink, Want};
+use super::sink::{ColumnUse, Field, Naming, Sink};
 use super::{Dataset, Source};
 use crate::data::{Cell, Column, Levels, Texts, merge_terms, same_name, words};
 use crate::error::{Error, Result, quote};
@@ -22,7 +22,7 @@ pub struct DocumentShape<'a> {
     pub is_learning: bool,
 }
 
-/// Where rows have raw text, their numbers are left out.
+/// Builds documents from cells. Where rows have raw text, their numbers are left out.
 pub struct DocumentReader<'a> {
     shape: DocumentShape<'a>,
     limits: &'a Limits,
@@ -32,11 +32,11 @@ pub struct DocumentReader<'a> {
     slots: Vec<String>,
     /// A few of the keys whose text did not count.
     skipped: Levels,
-    /// Of the current document.
+    /// The words of the current document.
     words: Vec<(u32, f64)>,
     counts: Vec<(u32, f64)>,
     has_text: bool,
-    /// By document: whether it came as counts.
+    /// Whether each document came as counts.
     is_counted: Vec<bool>,
     bytes: usize,
 }
@@ -87,16 +87,18 @@ impl<'a> DocumentReader<'a> {
     }
 
     fn is_text_key(&self, key: &str) -> Option<bool> {
-        let is_same = |own: &String| own == key || self.shape.is_scoring && same_name(own, key);
+        let is_same = |text_key: &String| {
+            text_key == key || self.shape.is_scoring && same_name(text_key, key)
+        };
         Some(self.shape.text_keys?.iter().any(is_same))
     }
 
     /// Whether `key` may hold anything, since neither its text nor its numbers count.
     pub fn ignores(&self, key: &str) -> bool {
         let is_term =
-            || self.shape.defaults.is_some_and(|terms| terms.iter().any(|own| own == key));
+            || self.shape.defaults.is_some_and(|terms| terms.iter().any(|term| term == key));
         self.is_text_key(key) == Some(false)
-            && !self.shape.columns.iter().any(|own| own == key)
+            && !self.shape.columns.iter().any(|column| column == key)
             && (self.shape.is_exclusive || self.shape.is_scoring && !is_term())
     }
 
@@ -150,13 +152,13 @@ impl Sink for DocumentReader<'_> {
     }
 
     /// Each column is a term, and takes this many bytes while the file is read.
-    fn most_columns(&self) -> usize {
+    fn max_columns(&self) -> usize {
         self.limits.memory_bytes / 1024
     }
 
-    fn add_column(&mut self, name: &str) -> Result<Want> {
+    fn add_column(&mut self, name: &str) -> Result<ColumnUse> {
         self.slots.push(name.to_owned());
-        Ok(if self.is_text_key(name) == Some(true) { Want::Text } else { Want::Any })
+        Ok(if self.is_text_key(name) == Some(true) { ColumnUse::Text } else { ColumnUse::Any })
     }
 
     fn add(&mut self, slot: usize, field: Field) -> Result<()> {

@@ -16,7 +16,7 @@ use crate::limits::Limits;
 #[derive(Clone, Debug, PartialEq)]
 pub struct File {
     pub format: Format,
-    /// That of its content type.
+    /// The charset that the file's content type names.
     pub charset: Option<String>,
     pub bytes: Vec<u8>,
 }

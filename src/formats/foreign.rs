@@ -27,7 +27,7 @@ pub fn refuse(bytes: &[u8]) -> Result<()> {
         let head = String::from_utf8_lossy(&bytes[..bytes.len().min(4096)]);
         match ["[Content_Types]", "xl/", "docProps/", "spreadsheet"]
             .iter()
-            .any(|own| head.contains(own))
+            .any(|marker| head.contains(marker))
         {
             true => ("a spreadsheet (.xlsx or .ods)", SAVE_AS_CSV),
             false => {

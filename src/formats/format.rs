@@ -49,13 +49,13 @@ impl Format {
         FORMATS.iter().find(|format| format.2.contains(&ending)).map(|format| format.0)
     }
 
-    /// Where the first bytes settle it. A kind of file that cannot be read is an error.
+    /// The format, where the first bytes settle it. A kind of file that cannot be read is an error.
     pub fn of_signature(bytes: &[u8]) -> Result<Option<Self>> {
         foreign::refuse(bytes)?;
         Ok(bytes.starts_with(b"\x93NUMPY").then_some(Self::Npy))
     }
 
-    /// For a file that came with neither a type nor a telling name.
+    /// Guesses the format of a file that came with neither a type nor a telling name.
     pub fn guess(bytes: &[u8]) -> Self {
         let mut lines = bytes.trim_ascii().split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
         match (lines.next().unwrap_or_default(), lines.next()) {

@@ -67,7 +67,7 @@ fn check_small_fields(body: &str, limits: &Limits) -> Result<()> {
         .or_else(|exceeded| check_syntax(body).and(Err(exceeded.into())))
 }
 
-/// Like [`read`], but refuses the array that serde would take for a struct's fields in order.
+/// Reads a JSON object, and refuses the array that serde would take for a struct's fields in order.
 pub fn read_object<'a, T: Deserialize<'a>>(text: &'a str, pointer: &str) -> Result<T> {
     if !text.trim_start().starts_with('{') {
         let what = if pointer.is_empty() { "the body" } else { pointer };

@@ -29,7 +29,7 @@ pub fn read_documents(text: &str, shape: DocumentShape, limits: &Limits) -> Resu
     }
 }
 
-/// Reads such a document from each line that is not blank.
+/// Reads a JSON document from each line that is not blank.
 pub fn read_document_lines(text: &str, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {

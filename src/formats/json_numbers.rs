@@ -14,12 +14,12 @@ use super::{Dataset, Source, TableShape, read_table};
 use crate::error::Result;
 use crate::limits::Limits;
 
-/// Below this a body is read in about a millisecond anyway. It is also a thread's share at a time.
-const PIECE_BYTES: usize = if cfg!(any(test, fuzzing)) { 16 } else { 1 << 18 };
+/// The bytes that a thread reads at a time. A smaller body takes about a millisecond anyway.
+const CHUNK_BYTES: usize = if cfg!(any(test, fuzzing)) { 16 } else { 1 << 18 };
 
 /// The valid JSON of `body` with an empty `data`, and where the rows stood. They are not yet checked.
 pub fn cut_rows(body: &[u8]) -> Option<(Vec<u8>, Range<usize>)> {
-    let span = (body.len() > PIECE_BYTES).then(|| find_rows(body))??;
+    let span = (body.len() > CHUNK_BYTES).then(|| find_rows(body))??;
     let rest = [&body[..span.start], b"[]", &body[span.end..]].concat();
     check_syntax(str::from_utf8(&rest).ok()?).ok()?;
     Some((rest, span))
@@ -35,7 +35,7 @@ pub fn find_rows(body: &[u8]) -> Option<Range<usize>> {
             b'"' => {
                 let after_key = body[at..].strip_prefix(b"\"data\"").filter(|_| depth == 1);
                 if let Some(value) =
-                    after_key.and_then(|own| own.trim_ascii_start().strip_prefix(b":"))
+                    after_key.and_then(|rest| rest.trim_ascii_start().strip_prefix(b":"))
                 {
                     let value = value.trim_ascii_start();
                     let plain = &value[..memchr2(b'"', b'}', value)?];
@@ -53,9 +53,10 @@ pub fn find_rows(body: &[u8]) -> Option<Range<usize>> {
     }
 }
 
-/// `None` unless `text` is an array of equally long arrays of numbers and nulls, or of bare ones.
+/// Reads an array of equally long arrays of numbers and nulls, or of bare ones. Anything else gives
+/// `None`.
 pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Option<Dataset>> {
-    let Some(inner) = text.strip_prefix('[').and_then(|own| own.strip_suffix(']')) else {
+    let Some(inner) = text.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
         return Ok(None);
     };
     let inner = skip_space(inner.as_bytes());
@@ -65,9 +66,9 @@ pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Op
         true => memchr(b',', inner).map(|end| &inner[..end]),
         false => memchr(b']', inner).map(|end| &inner[..=end]),
     };
-    let first = first.and_then(|own| str::from_utf8(own).ok());
+    let first = first.and_then(|row| str::from_utf8(row).ok());
     let Some((first, Ok(mut table))) =
-        first.map(|own| (own, read_table(&format!("[{own}]"), shape, limits)))
+        first.map(|row| (row, read_table(&format!("[{row}]"), shape, limits)))
     else {
         return Ok(None);
     };
@@ -76,24 +77,24 @@ pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Op
         Source::Arrays(positions) if !is_flat => {
             positions
                 .iter()
-                .for_each(|&at| is_kept.get_mut(at).into_iter().for_each(|own| *own = true));
+                .for_each(|&at| is_kept.get_mut(at).into_iter().for_each(|flag| *flag = true));
         }
         Source::Flat if is_flat && table.columns.len() == 1 => {}
         _ => return Ok(None),
     }
 
-    let pieces = pieces(inner, is_flat);
-    let rows: usize = pieces.iter().map(|piece| piece.rows).sum();
+    let chunks = chunks(inner, is_flat);
+    let rows: usize = chunks.iter().map(|chunk| chunk.rows).sum();
     limits.check_cells(rows, table.columns.len()).map_err(|error| error.at("/data"))?;
-    let bytes = (8 * rows + 16 * pieces.len()) * table.columns.len();
+    let bytes = (8 * rows + 16 * chunks.len()) * table.columns.len();
     limits.check_memory(bytes as f64).map_err(|error| error.at("/data"))?;
     let mut columns: Vec<_> = table.columns.iter().map(|_| vec![0.0; rows]).collect();
     let mut unfilled: Vec<&mut [f64]> = columns.iter_mut().map(Vec::as_mut_slice).collect();
-    let mut share =
-        |rows| unfilled.iter_mut().filter_map(|own| own.split_off_mut(..rows)).collect();
-    let shares: Vec<Vec<_>> = pieces.iter().map(|piece| share(piece.rows)).collect();
-    let each = pieces.par_iter().zip(shares);
-    if !each.all(|(piece, mut columns)| piece.read(is_flat, &is_kept, &mut columns).is_some()) {
+    let mut take_rows =
+        |rows| unfilled.iter_mut().filter_map(|cells| cells.split_off_mut(..rows)).collect();
+    let chunk_columns: Vec<Vec<_>> = chunks.iter().map(|chunk| take_rows(chunk.rows)).collect();
+    let each = chunks.par_iter().zip(chunk_columns);
+    if !each.all(|(chunk, mut columns)| chunk.read(is_flat, &is_kept, &mut columns).is_some()) {
         return Ok(None);
     }
     table.columns.iter_mut().zip(columns).for_each(|(column, numbers)| column.set_numbers(numbers));
@@ -102,29 +103,29 @@ pub fn read_numbers(text: &str, shape: TableShape, limits: &Limits) -> Result<Op
 }
 
 /// Whole rows, each followed by a comma but for the very last.
-struct Piece<'a> {
+struct Chunk<'a> {
     text: &'a [u8],
     rows: usize,
     is_last: bool,
 }
 
-fn pieces(mut text: &[u8], is_flat: bool) -> Vec<Piece<'_>> {
-    let mut pieces = Vec::new();
+fn chunks(mut text: &[u8], is_flat: bool) -> Vec<Chunk<'_>> {
+    let mut chunks = Vec::new();
     loop {
-        let ahead = text.get(PIECE_BYTES..).unwrap_or_default();
+        let ahead = text.get(CHUNK_BYTES..).unwrap_or_default();
         let end = if is_flat { memchr(b',', ahead).map(|at| at + 1) } else { memchr(b'[', ahead) };
-        let (own, rest) = text.split_at(end.map_or(text.len(), |end| PIECE_BYTES + end));
-        let marks = memchr_iter(if is_flat { b',' } else { b'[' }, own).count();
+        let (head, rest) = text.split_at(end.map_or(text.len(), |end| CHUNK_BYTES + end));
+        let marks = memchr_iter(if is_flat { b',' } else { b'[' }, head).count();
         let is_last = end.is_none();
-        pieces.push(Piece { text: own, rows: marks + usize::from(is_flat && is_last), is_last });
+        chunks.push(Chunk { text: head, rows: marks + usize::from(is_flat && is_last), is_last });
         if is_last {
-            return pieces;
+            return chunks;
         }
         text = rest;
     }
 }
 
-impl Piece<'_> {
+impl Chunk<'_> {
     fn read(&self, is_flat: bool, is_kept: &[bool], columns: &mut [&mut [f64]]) -> Option<()> {
         let mut text = self.text;
         for row in 0..self.rows {
@@ -190,12 +191,12 @@ mod tests {
     use super::*;
 
     fn quick(text: &str, shape: TableShape) -> Option<String> {
-        read_numbers(text, shape, &Limits::default()).unwrap().map(|own| format!("{own:?}"))
+        read_numbers(text, shape, &Limits::default()).unwrap().map(|dataset| format!("{dataset:?}"))
     }
 
     fn general(text: &str, shape: TableShape) -> Option<String> {
         check_syntax(text).ok()?;
-        read_table(text, shape, &Limits::default()).ok().map(|own| format!("{own:?}"))
+        read_table(text, shape, &Limits::default()).ok().map(|dataset| format!("{dataset:?}"))
     }
 
     #[test]

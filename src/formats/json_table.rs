@@ -27,7 +27,7 @@ pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Data
     }
 }
 
-/// Reads such a row from each line that is not blank.
+/// Reads a JSON row from each line that is not blank.
 pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Result<Dataset> {
     let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
     for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
@@ -54,7 +54,7 @@ enum Form {
 }
 
 struct Reader<'a> {
-    /// Its slots are the positions in array rows, or the keys of object rows.
+    /// The table so far. A slot is a position in array rows, or a key of object rows.
     table: TableBuilder<'a>,
     form: Option<Form>,
     slot_by_name: HashMap<String, usize>,

@@ -3,12 +3,12 @@
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
 
 use super::check_names;
-use super::sink::{Field, Sink, Want};
+use super::sink::{ColumnUse, Field, Sink};
 use crate::data::Cell;
 use crate::error::{Code, Error, Result, quote};
 
 /// Where a column's cells lie in the data, in bytes.
-struct Lane<'a> {
+struct StridedColumn<'a> {
     kind: &'a TypeStr,
     start: usize,
     step: usize,
@@ -31,7 +31,7 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
             )));
         }
     };
-    if width > sink.most_columns() {
+    if width > sink.max_columns() {
         let detail = format!("the array has {width} columns; send fewer, or raise --max-columns");
         return Err(Error::new(Code::LimitExceeded, detail));
     }
@@ -57,24 +57,30 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
     check_names(&names, "/columns")?;
 
     let is_by_column = header.order() == Order::Fortran && header.shape().len() == 2;
-    let (mut lanes, mut start) = (Vec::new(), 0);
+    let (mut columns, mut start) = (Vec::new(), 0);
     for (slot, kind) in kinds.into_iter().enumerate() {
-        if sink.add_column(&names[slot])? != Want::Nothing {
-            lanes.push((
+        if sink.add_column(&names[slot])? != ColumnUse::Nothing {
+            columns.push((
                 slot,
-                Lane { kind, start, step: if is_by_column { size(kind) } else { row_bytes } },
+                StridedColumn {
+                    kind,
+                    start,
+                    step: if is_by_column { size(kind) } else { row_bytes },
+                },
             ));
         }
         start += size(kind) * if is_by_column { rows } else { 1 };
     }
     for row in 0..rows {
-        for (slot, lane) in &lanes {
-            let field =
-                match cell(lane.kind, &data[lane.start + row * lane.step..][..size(lane.kind)]) {
-                    Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
-                    Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
-                    cell => Field::Cell(cell),
-                };
+        for (slot, column) in &columns {
+            let field = match cell(
+                column.kind,
+                &data[column.start + row * column.step..][..size(column.kind)],
+            ) {
+                Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
+                Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
+                cell => Field::Cell(cell),
+            };
             sink.add(*slot, field).map_err(|error| Error {
                 detail: format!("row {row}, column {}: {error}", quote(&names[*slot])),
                 ..error

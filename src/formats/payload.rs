@@ -20,7 +20,7 @@ pub struct Payload {
 /// Rows that are still to be read.
 pub enum Data<'a> {
     Json(&'a str),
-    /// Cut out of this body, and not yet known to be valid.
+    /// Rows that were cut out of `body`, and are not yet known to be valid.
     Cut {
         rows: &'a str,
         body: &'a [u8],
@@ -51,7 +51,7 @@ impl<'a> Opened<'a> {
             .or_else(|error| check_body(&self.payload.fields).and(Err(error)))
     }
 
-    /// Takes the fields `data` and `file`.
+    /// The request's rows, given its fields `data` and `file`.
     pub fn data(
         &self,
         data: Option<&'a RawValue>,
@@ -98,7 +98,8 @@ impl Data<'_> {
     }
 }
 
-/// Of the whole, so that an error's line and column are those that the user sees.
+/// Checks the syntax of the whole body, so that an error has the line and column that the user
+/// sees.
 fn check_body(body: &[u8]) -> Result<()> {
     json::check_syntax(&String::from_utf8_lossy(body))
 }

@@ -9,7 +9,7 @@ use crate::data::{Cell, Labels, UNLABELLED};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
 
-/// Weights beyond these could overflow or underflow when multiplied by squared cells.
+/// The weights that are allowed. Others could overflow or underflow when multiplied by squared cells.
 const WEIGHT_RANGE: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
 
 /// A value for each row: a column of the data, or an array beside it.
@@ -78,7 +78,7 @@ pub struct Roles {
 }
 
 impl Roles {
-    /// From a request's fields of those names.
+    /// Reads a request's fields `weights` and `labels`.
     pub fn read(
         weights: Option<&RawValue>,
         labels: Option<&RawValue>,
@@ -112,13 +112,13 @@ impl Roles {
             return used.iter().enumerate().map(find).collect();
         }
         let has_role =
-            |name: &String| self.role_columns().chain(&self.sides).any(|own| own == name);
+            |name: &String| self.role_columns().chain(&self.sides).any(|taken| taken == name);
         Ok((0..table.columns.len())
             .filter(|&index| !has_role(&table.columns[index].name))
             .collect())
     }
 
-    /// Those that a numeric model takes, and the names of text columns that it leaves out.
+    /// The columns that a numeric model takes, and the names of text columns that it leaves out.
     pub fn numeric_columns(&self, table: &Dataset) -> Result<(Vec<usize>, Vec<String>)> {
         let is_left_out =
             |&index: &usize| self.used.is_none() && table.columns[index].is_mostly_words();
@@ -145,12 +145,12 @@ impl Roles {
         }
     }
 
-    /// They may all be 0, as in a shard.
+    /// Reads weights that may all be 0, as in a shard.
     pub fn read_any_weights(&self, data: &Dataset) -> Result<Option<Vec<f64>>> {
         self.weights.as_ref().map(|weights| weights.with(data, read_weights)).transpose()
     }
 
-    /// `None` also where no row has a label.
+    /// Reads the labels. `None` where there are none, or no row has one.
     pub fn read_labels(&self, data: &Dataset, limits: &Limits) -> Result<Option<Labels>> {
         let Some(labels) = &self.labels else { return Ok(None) };
         let labels = labels.with(data, |table, column| read_labels(table, column, limits))?;

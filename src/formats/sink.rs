@@ -15,7 +15,7 @@ pub enum Field<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Want {
+pub enum ColumnUse {
     Nothing,
     /// The cells as they are written.
     Text,
@@ -27,16 +27,16 @@ pub enum Want {
 pub struct Naming<'a> {
     /// The request's `columns`. They replace a header.
     pub given: Option<&'a [String]>,
-    /// A stored model's, for a file with no header.
+    /// A stored model's columns, for a file with no header.
     pub defaults: Option<&'a [String]>,
     /// How many of the last `defaults` the rows may leave out.
     pub optional: usize,
     /// Names that the request or its model uses.
     pub wanted: &'a [String],
-    /// False for documents.
+    /// Whether the rows become a table, and not documents.
     pub expects_cells: bool,
     pub is_scoring: bool,
-    /// Rows for a stored model that update it, so that none has an answer to line up with.
+    /// Whether the rows update a stored model, so that none has an answer to line up with.
     pub is_learning: bool,
 }
 
@@ -75,9 +75,9 @@ impl Naming<'_> {
 pub trait Sink {
     fn naming(&self) -> Naming<'_>;
 
-    fn most_columns(&self) -> usize;
+    fn max_columns(&self) -> usize;
 
-    fn add_column(&mut self, name: &str) -> Result<Want>;
+    fn add_column(&mut self, name: &str) -> Result<ColumnUse>;
 
     fn add(&mut self, slot: usize, field: Field) -> Result<()>;
 

@@ -1,6 +1,6 @@
 //! Collects cells into columns, checking the limits as it goes.
 
-use super::sink::{Field, Naming, Sink, Want};
+use super::sink::{ColumnUse, Field, Naming, Sink};
 use super::{Dataset, Source};
 use crate::data::{Cell, Column, same_name};
 use crate::error::Result;
@@ -23,7 +23,7 @@ pub struct TableShape<'a> {
 /// A column of the input.
 pub struct Slot {
     pub name: String,
-    /// `None` where the column is not kept.
+    /// The index of the slot's column, or `None` where it is not kept.
     pub column: Option<usize>,
 }
 
@@ -42,7 +42,7 @@ impl<'a> TableBuilder<'a> {
         Self { shape, limits, columns: Vec::new(), slots: Vec::new(), rows: 0, extra_bytes: 0 }
     }
 
-    /// With the current row.
+    /// Checks the table's size against the limits, the current row included.
     pub fn check_size(&self) -> Result<()> {
         let (rows, columns) = (self.rows + 1, self.columns.len());
         self.limits.check_cells(rows, columns)?;
@@ -72,18 +72,18 @@ impl Sink for TableBuilder<'_> {
         }
     }
 
-    fn most_columns(&self) -> usize {
+    fn max_columns(&self) -> usize {
         self.limits.columns
     }
 
-    fn add_column(&mut self, name: &str) -> Result<Want> {
+    fn add_column(&mut self, name: &str) -> Result<ColumnUse> {
         self.limits.check_columns(self.slots.len() + 1)?;
         let is_kept =
-            self.shape.keep.is_none_or(|keep| keep.iter().any(|own| same_name(own, name)));
+            self.shape.keep.is_none_or(|keep| keep.iter().any(|kept| same_name(kept, name)));
         self.slots
             .push(Slot { name: name.to_owned(), column: is_kept.then_some(self.columns.len()) });
         self.columns.extend(is_kept.then(|| Column::new(name)));
-        self.check_size().map(|()| if is_kept { Want::Any } else { Want::Nothing })
+        self.check_size().map(|()| if is_kept { ColumnUse::Any } else { ColumnUse::Nothing })
     }
 
     #[inline]

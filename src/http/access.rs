@@ -14,25 +14,28 @@ use tower_http::cors::{AllowHeaders, AllowOrigin, Any, CorsLayer};
 use super::unread::Unread;
 use crate::error::{Code, Error, Result};
 
-/// What a route asks of a request.
+/// The key that a route asks of a request.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Need {
+pub enum RequiredKey {
     Nothing,
-    AnyKey,
-    FullKey,
+    Any,
+    Full,
 }
 
-impl Need {
-    /// A route that is not named here needs a full key.
+impl RequiredKey {
+    /// The key that a route requires. A route that is not named here needs a full key.
     pub fn of(route: &str) -> Self {
         match route.strip_prefix("/models/{id}").unwrap_or_default() {
-            "/predict" | "/impute" | "/sample" | "/statistics" | "/openapi.json" => Self::AnyKey,
-            _ if route == "/metrics" => Self::AnyKey,
+            "/predict" | "/impute" | "/sample" | "/statistics" | "/openapi.json" => Self::Any,
+            _ if route == "/metrics" => Self::Any,
             _ if is_probe(route) || matches!(route, "/" | "/openapi.json") => Self::Nothing,
-            _ if ["/docs", "/page/", "/examples/"].iter().any(|own| route.starts_with(own)) => {
+            _ if ["/docs", "/page/", "/examples/"]
+                .iter()
+                .any(|prefix| route.starts_with(prefix)) =>
+            {
                 Self::Nothing
             }
-            _ => Self::FullKey,
+            _ => Self::Full,
         }
     }
 }
@@ -41,7 +44,7 @@ pub fn is_probe(route: &str) -> bool {
     matches!(route, "/healthz" | "/readyz")
 }
 
-/// Held as hashes, which all have one length to compare.
+/// API keys, held as hashes, which all have one length to compare.
 #[derive(Default)]
 pub struct Keys(Vec<[u8; 32]>);
 
@@ -52,7 +55,7 @@ impl<T: AsRef<[u8]>> FromIterator<T> for Keys {
 }
 
 impl Keys {
-    /// Takes the same time whichever key matches, and however nearly.
+    /// Whether `hash` is a key's. The time is the same whichever key matches, and however nearly.
     fn has(&self, hash: &[u8]) -> bool {
         self.0.iter().fold(Choice::from(0), |found, key| found | key[..].ct_eq(hash)).into()
     }
@@ -62,9 +65,9 @@ impl Keys {
 pub struct Access {
     pub full_keys: Keys,
     pub scoring_keys: Keys,
-    /// In lower case, like `https://app.example`; or `*`.
+    /// The origins allowed by CORS, in lower case, like `https://app.example`; or `*`.
     pub origins: Vec<String>,
-    /// Where only these names and loopback's own are answered.
+    /// The host names that are answered beside loopback's, or `None` for any.
     pub hosts: Option<Vec<String>>,
 }
 
@@ -82,9 +85,11 @@ impl Access {
     }
 
     pub fn cors(&self) -> Option<CorsLayer> {
-        let origins = match self.origins.iter().any(|own| own == "*") {
+        let origins = match self.origins.iter().any(|origin| origin == "*") {
             true => AllowOrigin::any(),
-            false => AllowOrigin::list(self.origins.iter().filter_map(|own| own.parse().ok())),
+            false => {
+                AllowOrigin::list(self.origins.iter().filter_map(|origin| origin.parse().ok()))
+            }
         };
         let cors =
             CorsLayer::new().allow_origin(origins).allow_headers(AllowHeaders::mirror_request());
@@ -98,10 +103,12 @@ impl Access {
         };
         let name = host
             .parse::<Authority>()
-            .map(|own| own.host().to_ascii_lowercase())
+            .map(|authority| authority.host().to_ascii_lowercase())
             .unwrap_or_default();
-        let is_loopback =
-            name.trim_matches(['[', ']']).parse().is_ok_and(|own: IpAddr| own.is_loopback());
+        let is_loopback = name
+            .trim_matches(['[', ']'])
+            .parse()
+            .is_ok_and(|address: IpAddr| address.is_loopback());
         if is_loopback
             || name == "localhost"
             || name.ends_with(".localhost")
@@ -119,13 +126,15 @@ impl Access {
             // The browser's own verdict also holds behind a proxy that changes the host.
             _ if site == Some("same-origin") => true,
             Some(origin) => {
-                origin.split_once("://").is_some_and(|own| Some(own.1) == header(request, HOST))
-                    || self.origins.iter().any(|own| own == origin || own == "*")
+                origin
+                    .split_once("://")
+                    .is_some_and(|(_, host)| Some(host) == header(request, HOST))
+                    || self.origins.iter().any(|allowed| allowed == origin || allowed == "*")
             }
             // An image or a link on a foreign page brings no origin.
             None => {
                 !matches!(site, Some("cross-site" | "same-site"))
-                    || Need::of(route(request)) == Need::Nothing
+                    || RequiredKey::of(route(request)) == RequiredKey::Nothing
             }
         };
         let detail =
@@ -141,17 +150,18 @@ impl Access {
     }
 
     pub fn check_key(&self, request: &Request) -> Result<()> {
-        let need = Need::of(route(request));
-        if need == Need::Nothing || !self.has_keys() {
+        let required = RequiredKey::of(route(request));
+        if required == RequiredKey::Nothing || !self.has_keys() {
             return Ok(());
         }
-        let words = header(request, AUTHORIZATION).and_then(|own| own.split_once(' '));
-        let key =
-            words.filter(|own| own.0.eq_ignore_ascii_case("bearer")).map_or("", |own| own.1.trim());
+        let words = header(request, AUTHORIZATION).and_then(|value| value.split_once(' '));
+        let key = words
+            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+            .map_or("", |(_, key)| key.trim());
         let hash = Sha256::digest(key);
         match (self.full_keys.has(&hash), self.scoring_keys.has(&hash)) {
             (true, _) => Ok(()),
-            (_, true) if need == Need::AnyKey => Ok(()),
+            (_, true) if required == RequiredKey::Any => Ok(()),
             (_, true) => Err(Error::new(Code::Forbidden, "this key is for scoring only")),
             _ => Err(Error::new(
                 Code::Unauthorized,

@@ -27,13 +27,13 @@ impl<S: Sync> FromRequestParts<S> for Accept {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        let values = parts.headers.get_all(ACCEPT).iter().filter_map(|own| own.to_str().ok());
+        let values = parts.headers.get_all(ACCEPT).iter().filter_map(|value| value.to_str().ok());
         let (mut prefers_csv, mut best) = (false, 0.0);
         for range in values.flat_map(|value| value.split(',')) {
             let mut pieces = range.split(';').map(str::trim);
             let kind = pieces.next().unwrap_or_default();
             let quality =
-                pieces.find_map(|own| own.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
+                pieces.find_map(|piece| piece.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
             let is_csv = kind.eq_ignore_ascii_case("text/csv");
             if quality > best && (is_csv || kind.eq_ignore_ascii_case("application/json")) {
                 (prefers_csv, best) = (is_csv, quality);
@@ -52,9 +52,9 @@ impl Accept {
 }
 
 fn csv(model: &Model, answer: &impl Tabular) -> Response {
-    let mut sheet = Sheet::default();
-    answer.write(model, &mut sheet);
-    let mut response = ([(CONTENT_TYPE, "text/csv; charset=utf-8")], sheet.text).into_response();
+    let mut writer = CsvWriter::default();
+    answer.write(model, &mut writer);
+    let mut response = ([(CONTENT_TYPE, "text/csv; charset=utf-8")], writer.text).into_response();
     let mut warnings = form_urlencoded::Serializer::new(String::new());
     // Proxies refuse long headers.
     for Warning { code, message } in answer.warnings().iter().take(5) {
@@ -69,20 +69,20 @@ fn csv(model: &Model, answer: &impl Tabular) -> Response {
 }
 
 #[derive(Default)]
-pub struct Sheet {
+pub struct CsvWriter {
     text: String,
     /// Where the current line starts.
     line: usize,
 }
 
-impl Sheet {
+impl CsvWriter {
     fn plain(&mut self, cell: Option<impl Display>) {
         // Writing to a string cannot fail.
         let _ = cell.map(|cell| write!(self.text, "{cell}"));
         self.text.push(',');
     }
 
-    /// As JSON writes it, so that it reads back bit for bit. NaN is an empty cell.
+    /// Writes a number as JSON does, so that it reads back bit for bit. NaN is an empty cell.
     fn number(&mut self, value: f64) {
         match value.fract() == 0.0 && value.abs() < 1e15 {
             true => self.plain(Some(value)),
@@ -90,7 +90,7 @@ impl Sheet {
         }
     }
 
-    /// A spreadsheet would run text that starts like a formula, so that gets an apostrophe.
+    /// Writes text. A spreadsheet would run text that starts like a formula, so that gets a `'`.
     fn words(&mut self, text: &str) {
         let is_formula = (text.starts_with(['\t', '\r'])
             || text.trim_start().starts_with(['=', '+', '-', '@']))
@@ -116,8 +116,8 @@ impl Sheet {
     fn header(&mut self, columns: &[String], extra: Option<&str>) {
         columns.iter().for_each(|name| self.words(name));
         let mut spellings =
-            std::iter::successors(extra.map(str::to_owned), |own| Some(format!("{own}_")));
-        spellings.find(|own| !columns.contains(own)).inspect(|name| self.words(name));
+            std::iter::successors(extra.map(str::to_owned), |name| Some(format!("{name}_")));
+        spellings.find(|name| !columns.contains(name)).inspect(|name| self.words(name));
         self.end_line();
     }
 
@@ -130,24 +130,24 @@ impl Sheet {
 }
 
 pub trait Tabular {
-    fn write(&self, model: &Model, sheet: &mut Sheet);
+    fn write(&self, model: &Model, writer: &mut CsvWriter);
 
     fn warnings(&self) -> &[Warning];
 }
 
 /// One output of a prediction: its columns' names, its rows, and how to write one of them.
-type Part<'a> = (Vec<String>, usize, Box<dyn Fn(&mut Sheet, usize) + 'a>);
+type Part<'a> = (Vec<String>, usize, Box<dyn Fn(&mut CsvWriter, usize) + 'a>);
 
 fn narrow<'a, T>(
     name: &str,
     cells: &'a Option<Vec<T>>,
-    write: fn(&mut Sheet, &T),
+    write: fn(&mut CsvWriter, &T),
 ) -> Option<Part<'a>> {
     let cells = cells.as_ref()?;
     Some((
         vec![name.to_owned()],
         cells.len(),
-        Box::new(move |sheet, row| write(sheet, &cells[row])),
+        Box::new(move |writer, row| write(writer, &cells[row])),
     ))
 }
 
@@ -157,22 +157,22 @@ fn wide<'a>(name: &str, matrix: &'a Option<Matrix>, model: &Model) -> Option<Par
         true => format!("{name}_{index}"),
         false => format!("{name}_noise"),
     };
-    let write = move |sheet: &mut Sheet, row| {
+    let write = move |writer: &mut CsvWriter, row| {
         let cells = matrix.row(row);
         cells
             .iter()
-            .for_each(|&cell| sheet.number(if cells[0].is_nan() { f64::NAN } else { cell }));
+            .for_each(|&cell| writer.number(if cells[0].is_nan() { f64::NAN } else { cell }));
     };
     Some(((0..matrix.width).map(title).collect(), matrix.rows().count(), Box::new(write)))
 }
 
 impl Tabular for Prediction {
-    fn write(&self, model: &Model, sheet: &mut Sheet) {
-        let number = |sheet: &mut Sheet, value: &f64| sheet.number(*value);
+    fn write(&self, model: &Model, writer: &mut CsvWriter) {
+        let number = |writer: &mut CsvWriter, value: &f64| writer.number(*value);
         let parts = [
-            narrow("node", &self.nodes, |sheet, node| sheet.words(node)),
-            narrow("label", &self.labels, |sheet, label| sheet.plain(*label)),
-            narrow("name", &self.names, |sheet, name| sheet.words(name.as_deref().unwrap_or(""))),
+            narrow("node", &self.nodes, |writer, node| writer.words(node)),
+            narrow("label", &self.labels, |writer, label| writer.plain(*label)),
+            narrow("name", &self.names, |writer, name| writer.words(name.as_deref().unwrap_or(""))),
             wide("probability", &self.probabilities, model),
             wide("distance", &self.distances, model),
             wide("score", &self.scores, model),
@@ -181,10 +181,10 @@ impl Tabular for Prediction {
             narrow("unseen_terms", &self.unseen_terms, number),
         ];
         let parts: Vec<_> = parts.into_iter().flatten().collect();
-        sheet.header(&Vec::from_iter(parts.iter().flat_map(|part| part.0.clone())), None);
+        writer.header(&Vec::from_iter(parts.iter().flat_map(|part| part.0.clone())), None);
         for row in 0..parts.first().map_or(0, |part| part.1) {
-            parts.iter().for_each(|part| part.2(sheet, row));
-            sheet.end_line();
+            parts.iter().for_each(|part| part.2(writer, row));
+            writer.end_line();
         }
     }
 
@@ -193,18 +193,18 @@ impl Tabular for Prediction {
     }
 }
 
-/// With draws, the copies follow one another, and a last column numbers them: 0 for the means.
+/// An imputation's copies follow one another, and a last column numbers them: 0 for the means.
 impl Tabular for Imputation {
-    fn write(&self, _: &Model, sheet: &mut Sheet) {
+    fn write(&self, _: &Model, writer: &mut CsvWriter) {
         let has_draws = !self.draws.is_empty();
-        sheet.header(&self.columns, has_draws.then_some("draw"));
+        writer.header(&self.columns, has_draws.then_some("draw"));
         for (draw, rows) in std::iter::once(&self.data).chain(&self.draws).enumerate() {
             for row in 0..rows.matrix.rows().count() {
-                sheet.cells(rows, row);
+                writer.cells(rows, row);
                 if has_draws {
-                    sheet.plain(Some(draw));
+                    writer.plain(Some(draw));
                 }
-                sheet.end_line();
+                writer.end_line();
             }
         }
     }
@@ -215,12 +215,12 @@ impl Tabular for Imputation {
 }
 
 impl Tabular for Sample {
-    fn write(&self, _: &Model, sheet: &mut Sheet) {
-        sheet.header(&self.columns, Some("label"));
+    fn write(&self, _: &Model, writer: &mut CsvWriter) {
+        writer.header(&self.columns, Some("label"));
         for (row, label) in self.labels.iter().enumerate() {
-            sheet.cells(&self.data, row);
-            sheet.plain(Some(label));
-            sheet.end_line();
+            writer.cells(&self.data, row);
+            writer.plain(Some(label));
+            writer.end_line();
         }
     }
 

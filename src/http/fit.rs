@@ -7,7 +7,7 @@ use axum::response::Response;
 use tokio::runtime::Handle;
 
 use super::body::Upload;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::{App, reply};
 use crate::em::Control;
 use crate::error::Result;
@@ -31,7 +31,7 @@ use crate::models::{Document, Draft, Fit, FitRequest, Model};
 pub async fn fit(State(app): State<App>, upload: Upload) -> Result<Response> {
     let ticket = admit(&app).await?;
     let (body, limits) = upload.read().await?;
-    let payload = blocking(|| body.open(Form::Fit)).await?;
+    let payload = blocking(|| body.open(RequestKind::Fit)).await?;
     let (ticket, fit, ()) = prepare(&app, ticket, payload, &limits, |_, _| Ok(())).await?;
     limits.release_body();
     let work = instrumented(fit, Duration::ZERO, app.metrics.clone());

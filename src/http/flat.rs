@@ -25,7 +25,7 @@ const ONLY_IN_JSON: [&str; 6] =
 
 /// The kinds of request that may bring a file.
 #[derive(Clone, Copy)]
-pub enum Form {
+pub enum RequestKind {
     Fit,
     Predict,
     Impute,
@@ -50,22 +50,22 @@ pub struct FlatField {
     pub name: String,
     pub group: Option<&'static str>,
     pub description: String,
-    accepts: Accepts,
+    accepts: ValueSchema,
 }
 
 /// The JSON values that a field takes.
 #[derive(Default)]
-struct Accepts {
+struct ValueSchema {
     types: Vec<String>,
     /// The words of an enum.
     words: Vec<String>,
     /// The path of the enum's own schema.
     reference: Option<String>,
     has_any_text: bool,
-    items: Option<Box<Accepts>>,
+    items: Option<Box<ValueSchema>>,
 }
 
-impl Form {
+impl RequestKind {
     pub const ALL: [Self; 6] =
         [Self::Fit, Self::Predict, Self::Impute, Self::Inspect, Self::Statistics, Self::Update];
 
@@ -134,7 +134,7 @@ impl Form {
         serde_json::to_vec(&fields).map_err(Error::internal)
     }
 
-    /// A name that comes again adds to its list.
+    /// The JSON value of each field in `pairs`. A name that comes again adds to its list.
     fn values(self, pairs: &[(String, String)]) -> Result<Vec<(&'static FlatField, Value)>> {
         let fields = self.fields();
         let mut texts: BTreeMap<usize, Vec<&str>> = BTreeMap::new();
@@ -169,7 +169,7 @@ impl FlatField {
         self.accepts.items.is_some()
     }
 
-    /// The words that it takes, if it takes no other text.
+    /// The words that the field takes, if it takes no other text.
     pub fn words(&self) -> &[String] {
         match &self.accepts.items {
             Some(items) if self.accepts.words.is_empty() => &items.words,
@@ -177,7 +177,7 @@ impl FlatField {
         }
     }
 
-    /// As a parameter in OpenAPI.
+    /// The field as a query parameter in OpenAPI.
     pub fn parameter(&self) -> Value {
         let schema = match &self.accepts.types[..] {
             [_] if let Some(path) = &self.accepts.reference => json!({"$ref": path}),
@@ -194,28 +194,29 @@ impl FlatField {
     }
 }
 
-impl Accepts {
+impl ValueSchema {
     fn add(&mut self, schema: &Value, api: &Value) {
         let path = schema["oneOf"][0]["$ref"].as_str().or(schema["$ref"].as_str());
         let is_enum = |path: &&str| api.pointer(&format!("{}/enum", &path[1..])).is_some();
         self.reference = path.filter(is_enum).map(str::to_owned);
-        for own in alternatives(schema, api) {
-            let kinds =
-                own["type"].as_array().map_or(std::slice::from_ref(&own["type"]), Vec::as_slice);
+        for choice in alternatives(schema, api) {
+            let kinds = choice["type"]
+                .as_array()
+                .map_or(std::slice::from_ref(&choice["type"]), Vec::as_slice);
             for kind in kinds.iter().filter_map(Value::as_str).filter(|kind| *kind != "null") {
                 add_new(&mut self.types, kind);
-                self.has_any_text |= kind == "string" && own.get("enum").is_none();
+                self.has_any_text |= kind == "string" && choice.get("enum").is_none();
             }
-            let words = own["enum"].as_array().into_iter().flatten().filter_map(Value::as_str);
+            let words = choice["enum"].as_array().into_iter().flatten().filter_map(Value::as_str);
             words.for_each(|word| add_new(&mut self.words, word));
-            if let Some(items) = own.get("items") {
+            if let Some(items) = choice.get("items") {
                 self.items.get_or_insert_default().add(items, api);
             }
         }
     }
 
     fn has(&self, kind: &str) -> bool {
-        self.types.iter().any(|own| own == kind)
+        self.types.iter().any(|known| known == kind)
     }
 
     /// A list has commas, and an object `key:value` pairs. Either may also be written as JSON.
@@ -257,7 +258,7 @@ impl Accepts {
 }
 
 fn add_new(list: &mut Vec<String>, item: &str) {
-    if !list.iter().any(|own| own == item) {
+    if !list.iter().any(|known| known == item) {
         list.push(item.to_owned());
     }
 }
@@ -269,19 +270,19 @@ fn alternatives<'a>(schema: &'a Value, api: &'a Value) -> Vec<&'a Value> {
         schema["oneOf"].as_array(),
     ) {
         (Some(target), _) => alternatives(target, api),
-        (_, Some(choices)) => choices.iter().flat_map(|own| alternatives(own, api)).collect(),
+        (_, Some(choices)) => choices.iter().flat_map(|choice| alternatives(choice, api)).collect(),
         _ => vec![schema],
     }
 }
 
-/// The nearest to the field itself.
+/// The description that is nearest to the field itself.
 fn description<'a>(schema: &'a Value, api: &'a Value) -> Option<&'a str> {
     schema["description"].as_str().or_else(|| {
         let target = schema["$ref"].as_str().and_then(|path| api.pointer(&path[1..]));
         target
             .into_iter()
             .chain(schema["oneOf"].as_array().into_iter().flatten())
-            .find_map(|own| description(own, api))
+            .find_map(|inner| description(inner, api))
     })
 }
 
@@ -289,11 +290,12 @@ fn fields_of(request: &Value, api: &Value) -> Vec<FlatField> {
     let properties = |schema| {
         alternatives(schema, api)
             .into_iter()
-            .filter_map(|own| own["properties"].as_object())
+            .filter_map(|choice| choice["properties"].as_object())
             .flatten()
     };
     let mut fields: Vec<FlatField> = Vec::new();
-    for (name, schema) in properties(request).filter(|own| !ONLY_IN_JSON.contains(&own.0.as_str()))
+    for (name, schema) in
+        properties(request).filter(|(name, _)| !ONLY_IN_JSON.contains(&name.as_str()))
     {
         let group = GROUPS.into_iter().find(|group| group == name);
         let members: Vec<_> =
@@ -305,7 +307,7 @@ fn fields_of(request: &Value, api: &Value) -> Vec<FlatField> {
                     name: name.clone(),
                     group,
                     description,
-                    accepts: Accepts::default(),
+                    accepts: ValueSchema::default(),
                 });
                 fields.len() - 1
             });
@@ -321,7 +323,7 @@ mod tests {
 
     fn merged(body: &str, query: &str) -> Result<Value> {
         let pairs: Vec<_> = form_urlencoded::parse(query.as_bytes()).into_owned().collect();
-        let fields = Form::Fit.merge(body.into(), &pairs, &Limits::default())?;
+        let fields = RequestKind::Fit.merge(body.into(), &pairs, &Limits::default())?;
         Ok(serde_json::from_slice(&fields).unwrap())
     }
 

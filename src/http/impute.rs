@@ -6,7 +6,7 @@ use axum::response::Response;
 use super::App;
 use super::body::Upload;
 use super::csv_reply::Accept;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::ModelPath;
 use crate::error::Result;
 use crate::models::{self, Imputation, ImputeRequest};
@@ -29,7 +29,7 @@ pub async fn impute(
         .run(move |control| {
             accept.reply(
                 &model,
-                &models::impute(&model, &body.open(Form::Impute)?, &limits, control)?,
+                &models::impute(&model, &body.open(RequestKind::Impute)?, &limits, control)?,
             )
         })
         .await

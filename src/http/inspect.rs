@@ -4,7 +4,7 @@ use axum::extract::State;
 use axum::response::Response;
 
 use super::body::Upload;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::{App, reply};
 use crate::error::Result;
 use crate::models::{self, InspectRequest, Inspection};
@@ -20,6 +20,6 @@ use crate::models::{self, InspectRequest, Inspection};
 pub async fn inspect(State(app): State<App>, upload: Upload) -> Result<Response> {
     let (body, limits) = upload.read().await?;
     app.scoring
-        .run(move |_| reply::json(&models::inspect(&body.open(Form::Inspect)?, &limits)?))
+        .run(move |_| reply::json(&models::inspect(&body.open(RequestKind::Inspect)?, &limits)?))
         .await
 }

@@ -14,7 +14,7 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::body::Upload;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::{Paging, Params};
 use super::problem::Problem;
 use super::{App, fit};
@@ -96,7 +96,7 @@ pub async fn create(
     }
     let (body, limits) = upload.read().await?;
     let (body, idempotency) = blocking(move || {
-        let body = body.open(Form::Fit)?;
+        let body = body.open(RequestKind::Fit)?;
         let idempotency = key.map(|key| Idempotency { key, fingerprint: fingerprint(&body) });
         Ok((body, idempotency))
     })
@@ -114,7 +114,7 @@ pub async fn create(
     Ok(accepted(job))
 }
 
-/// Of the request's content, since a retry may be packed with another multipart boundary.
+/// A hash of the request's content, since a retry may be packed with another multipart boundary.
 fn fingerprint(payload: &Payload) -> [u8; 32] {
     let mut hash = Sha256::new().chain_update(&payload.fields);
     if let Some(file) = &payload.file {

@@ -12,9 +12,9 @@ use crate::error::{Error, Result};
 use crate::limits::Limits;
 
 /// An answer that keeps its request's memory reserved until the client has taken it.
-struct Charged(Bytes, #[expect(dead_code, reason = "held for its drop")] Limits);
+struct ReservedBody(Bytes, #[expect(dead_code, reason = "held for its drop")] Limits);
 
-impl AsRef<[u8]> for Charged {
+impl AsRef<[u8]> for ReservedBody {
     fn as_ref(&self) -> &[u8] {
         &self.0
     }
@@ -31,7 +31,7 @@ pub async fn counted(
     // A client may make up any method, and each would be a series of its own.
     let method = ["GET", "POST", "DELETE", "HEAD", "OPTIONS"]
         .into_iter()
-        .find(|own| request.method() == own);
+        .find(|known| request.method() == known);
     request.extensions_mut().insert(limits.clone());
 
     let response = answer(request).await;
@@ -48,7 +48,7 @@ pub async fn counted(
     let (head, body) = response.into_parts();
     match to_bytes(body, usize::MAX).await {
         Ok(bytes) => {
-            Response::from_parts(head, Body::from(Bytes::from_owner(Charged(bytes, limits))))
+            Response::from_parts(head, Body::from(Bytes::from_owner(ReservedBody(bytes, limits))))
         }
         Err(cause) => Error::internal(cause).into_response(),
     }
@@ -62,7 +62,7 @@ pub async fn counted(
 pub async fn metrics(State(app): State<App>) -> Result<Response> {
     let (metrics, usage) = (&app.metrics, app.store.usage().await.ok());
     let (waiting, running) = app.fits.load();
-    metrics.queue_depth.set((waiting + usage.map_or(0, |own| own.queued_jobs)) as i64);
+    metrics.queue_depth.set((waiting + usage.map_or(0, |usage| usage.queued_jobs)) as i64);
     metrics.fits_running.set(running as i64);
     metrics.reserved_bytes.set(app.budget.used() as i64);
     metrics.store_up.set(usage.is_some().into());

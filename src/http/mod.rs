@@ -32,6 +32,6 @@ pub use access::{Access, Keys};
 use app::App;
 pub use app::Service;
 pub use csv_reply::WARNINGS;
-pub use flat::{FlatField, Form};
+pub use flat::{FlatField, RequestKind};
 pub use observe::ANSWERS;
 pub use router::{description, serve};

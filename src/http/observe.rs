@@ -40,7 +40,7 @@ pub async fn logged(request: Request, answer: impl AsyncFnOnce(Request) -> Respo
     work.instrument(span).await
 }
 
-/// A client's own is kept only if it is safe to log.
+/// The request's id. One that the client sent is kept only if it is safe to log.
 fn id(request: &Request) -> HeaderValue {
     let is_plain = |id: &&HeaderValue| {
         (1..=128).contains(&id.len())

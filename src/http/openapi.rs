@@ -7,8 +7,8 @@ use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
-use super::access::Need;
-use super::flat::Form;
+use super::access::RequiredKey;
+use super::flat::RequestKind;
 use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, reply};
 use crate::error::Result;
@@ -44,13 +44,13 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         content["application/json"]["examples"] = examples.clone().into();
     }
     for (path, form) in [
-        ("/fit", Form::Fit),
-        ("/jobs", Form::Fit),
-        ("/inspect", Form::Inspect),
-        ("/models/{id}/predict", Form::Predict),
-        ("/models/{id}/impute", Form::Impute),
-        ("/models/{id}/statistics", Form::Statistics),
-        ("/models/{id}/update", Form::Update),
+        ("/fit", RequestKind::Fit),
+        ("/jobs", RequestKind::Fit),
+        ("/inspect", RequestKind::Inspect),
+        ("/models/{id}/predict", RequestKind::Predict),
+        ("/models/{id}/impute", RequestKind::Impute),
+        ("/models/{id}/statistics", RequestKind::Statistics),
+        ("/models/{id}/update", RequestKind::Update),
     ] {
         add_files(form, &mut description["paths"][path]["post"]);
     }
@@ -75,7 +75,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
 }
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.
-fn add_files(form: Form, operation: &mut Value) {
+fn add_files(form: RequestKind, operation: &mut Value) {
     // Generators give all raw files one type, and would send each with the last content type listed.
     operation["requestBody"]["description"] = json!(
         "JSON, or a file with the other fields in the query. A raw file may also be \
@@ -106,7 +106,7 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
     let has_input = has_body || operation["parameters"].is_array();
     let is_fit = has_body && matches!(path, "/fit" | "/jobs");
     let stores = is_fit || operation["responses"]["201"].is_object();
-    let is_guarded = Need::of(path) != Need::Nothing;
+    let is_guarded = RequiredKey::of(path) != RequiredKey::Nothing;
     if is_guarded {
         operation["security"] = json!([{"key": []}, {}]);
     }

@@ -8,7 +8,7 @@ use axum::response::Response;
 use super::App;
 use super::body::Upload;
 use super::csv_reply::Accept;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::{ModelPath, Params};
 use crate::em::Control;
 use crate::error::Result;
@@ -63,11 +63,11 @@ pub async fn by_body(
     let model = app.store.model(&id).await?;
     let (body, limits) = upload.read().await?;
     if body.is_small() {
-        let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
+        let query = Query::from_body(&model, &body.open(RequestKind::Predict)?, &limits)?;
         return answer(&app, model, query, accept, limits).await;
     }
     let score = move |control: &Control| {
-        let query = Query::from_body(&model, &body.open(Form::Predict)?, &limits)?;
+        let query = Query::from_body(&model, &body.open(RequestKind::Predict)?, &limits)?;
         accept.reply(&model, &model.predict(&query, &limits, control)?)
     };
     app.scoring.run(score).await

@@ -9,14 +9,14 @@ use axum::http::header::{CONTENT_ENCODING, CONTENT_TYPE};
 use flate2::read::MultiGzDecoder;
 use tokio::runtime::Handle;
 
-use super::flat::Form;
+use super::flat::RequestKind;
 use crate::error::{Code, Error, Result, quote};
 use crate::formats::{File, Format, Payload, json_bytes};
 use crate::limits::Limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 
-/// Up to this size a body is parsed in less time than a change of threads takes.
+/// The largest body that is parsed in less time than a change of threads takes.
 const SMALL_BYTES: usize = 8 << 10;
 
 /// What a request says about its body.
@@ -36,7 +36,8 @@ pub struct Received {
 
 impl Envelope {
     pub fn new(headers: &HeaderMap, pairs: Vec<(String, String)>, limits: Limits) -> Self {
-        let text = |name| headers.get(name).and_then(|own| own.to_str().ok()).unwrap_or_default();
+        let text =
+            |name| headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default();
         Self {
             content_type: text(CONTENT_TYPE).to_owned(),
             content_encoding: text(CONTENT_ENCODING).to_ascii_lowercase(),
@@ -49,7 +50,7 @@ impl Envelope {
         essence(&self.content_type) == "multipart/form-data"
     }
 
-    /// The body limit holds for what comes out, too.
+    /// Unpacks gzip, if `bytes` are that. The body limit holds for what comes out, too.
     fn inflate(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
         if !bytes.starts_with(GZIP) {
             return Ok(bytes);
@@ -85,12 +86,12 @@ impl Received {
             && !self.envelope.is_multipart()
     }
 
-    /// For a route that takes no file.
+    /// The body as JSON, for a route that takes no file.
     pub fn json(self) -> Result<Vec<u8>> {
         json_bytes(self.envelope.decode(self.bytes)?)
     }
 
-    pub fn open(self, form: Form) -> Result<Payload> {
+    pub fn open(self, form: RequestKind) -> Result<Payload> {
         let Self { mut envelope, bytes } = self;
         let bytes = envelope.decode(bytes)?;
         let mut payload = match envelope.is_multipart() {
@@ -130,9 +131,9 @@ fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
     })
 }
 
-/// Parts other than `spec` and `data` count as pairs of the query.
+/// Reads a multipart body. Parts other than `spec` and `data` count as pairs of the query.
 async fn read_parts(envelope: &mut Envelope, bytes: Vec<u8>) -> Result<Payload> {
-    const MOST_PARTS: usize = 100;
+    const MAX_PARTS: usize = 100;
     let refuse = |why: &dyn std::fmt::Display| {
         Error::new(Code::MalformedBody, format!("the multipart body cannot be read: {why}"))
     };
@@ -160,10 +161,7 @@ async fn read_parts(envelope: &mut Envelope, bytes: Vec<u8>) -> Result<Payload> 
                     file.replace(File { format, charset: charset(&content_type), bytes }).is_some()
                 }
             }
-            _ if by_name.is_some()
-                || bytes.len() > 1 << 20
-                || envelope.pairs.len() > MOST_PARTS =>
-            {
+            _ if by_name.is_some() || bytes.len() > 1 << 20 || envelope.pairs.len() > MAX_PARTS => {
                 let detail =
                     format!("the file goes in a part named `data`, and not {}", quote(&name));
                 return Err(Error::new(Code::UnknownField, detail));
@@ -194,6 +192,8 @@ fn essence(content_type: &str) -> String {
 }
 
 fn charset(content_type: &str) -> Option<String> {
-    let value = |own: &str| Some(own.trim().strip_prefix("charset=")?.trim_matches('"').to_owned());
+    let value = |parameter: &str| {
+        Some(parameter.trim().strip_prefix("charset=")?.trim_matches('"').to_owned())
+    };
     content_type.to_ascii_lowercase().split(';').find_map(value)
 }

@@ -6,7 +6,7 @@ use axum::extract::{Path, State};
 use axum::response::Response;
 
 use super::body::Upload;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::ModelPath;
 use super::{App, reply};
 use crate::em::Control;
@@ -34,7 +34,12 @@ pub async fn statistics(
     let model = app.store.model(&id).await?;
     let (body, limits) = upload.read().await?;
     let e_step = move |control: &Control| {
-        reply::json(&models::statistics(&model, &body.open(Form::Statistics)?, &limits, control)?)
+        reply::json(&models::statistics(
+            &model,
+            &body.open(RequestKind::Statistics)?,
+            &limits,
+            control,
+        )?)
     };
     app.scoring.run(e_step).await
 }
@@ -58,7 +63,7 @@ pub async fn update(
 ) -> Result<Response> {
     let ticket = Arc::new(app.fits.admit()?);
     let (body, limits) = upload.read().await?;
-    let payload = Arc::new(blocking(|| body.open(Form::Update)).await?);
+    let payload = Arc::new(blocking(|| body.open(RequestKind::Update)).await?);
     let _lock = app.update_locks.lock(&id).await;
     let mut retries = 0..RETRIES;
     loop {

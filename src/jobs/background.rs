@@ -34,8 +34,8 @@ pub struct Background {
     pub metrics: Arc<Metrics>,
     pub limits: Limits,
     pub budget: Arc<Budget>,
-    /// A job whose worker has died this often may be what kills them.
-    pub most_attempts: u16,
+    /// How often a job is started. A job whose workers keep dying may be what kills them.
+    pub max_attempts: u16,
     pub state: Mutex<State>,
 }
 
@@ -53,7 +53,7 @@ impl Background {
         this
     }
 
-    /// Where the key is known, returns its job instead.
+    /// Queues a job. Where the idempotency key is known, returns its job instead.
     pub async fn submit(
         self: &Arc<Self>,
         ready: (Ticket, Work),
@@ -174,7 +174,7 @@ impl Background {
     ) -> Result<Model> {
         if let Some((ticket, work)) = prepared {
             return self.pool.run_on((worker, ticket), control, work).await;
-        } else if claim.interruptions >= self.most_attempts.into() {
+        } else if claim.interruptions >= self.max_attempts.into() {
             let detail = format!(
                 "the job's server stopped under it {} times; check its memory, or raise --max-attempts",
                 claim.interruptions

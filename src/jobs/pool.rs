@@ -38,7 +38,7 @@ pub struct FitPool {
     tickets: Arc<Semaphore>,
     workers: Arc<Semaphore>,
     phase: watch::Sender<Phase>,
-    /// Each fit holds a clone of one of these, which counts them however they end.
+    /// Each fit holds a clone of `waiting` or `running`, which counts the fits however they end.
     waiting: Arc<()>,
     running: Arc<()>,
 }
@@ -88,7 +88,7 @@ impl FitPool {
         self.run_on((worker, ticket), control, work).await
     }
 
-    /// `held` has the worker, and is kept until the computation itself has ended.
+    /// Runs `work` on the worker in `held`, which is kept until the computation itself has ended.
     pub async fn run_on<T: Send + 'static>(
         &self,
         held: impl Send + 'static,

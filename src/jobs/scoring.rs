@@ -19,7 +19,7 @@ impl ScoringPool {
         Self { workers: Arc::new(Semaphore::new(workers)), time_limit }
     }
 
-    /// Dropping the future cancels the work.
+    /// Waits for a thread, and runs `work`. Dropping the future cancels it.
     pub async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Control) -> Result<T> + Send + 'static,

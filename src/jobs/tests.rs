@@ -41,7 +41,7 @@ async fn a_panic_fails_its_own_job_and_frees_the_worker() {
         metrics: Arc::default(),
         limits: Limits::default(),
         budget: Budget::new(1 << 30),
-        most_attempts: 1,
+        max_attempts: 1,
         state: Default::default(),
     };
     let jobs = jobs.start();

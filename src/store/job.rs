@@ -48,7 +48,7 @@ pub struct Idempotency {
 }
 
 impl Idempotency {
-    /// Against the fingerprint that the key first came with.
+    /// Checks the fingerprint against `first`, which the key first came with.
     pub(super) fn check(&self, first: &[u8]) -> Result<()> {
         let detail =
             "this Idempotency-Key is in use for a different body; use a new key for a new request";

@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 
 use super::connection::Target;
 use super::fields::Fields;
-use crate::http::Form;
+use crate::http::RequestKind;
 
 #[derive(Args)]
 #[command(
@@ -24,11 +24,11 @@ pub struct FitArguments {
     #[command(flatten)]
     pub common: Common,
     #[command(flatten)]
-    pub fields: Fields<{ Form::Fit as usize }>,
+    pub fields: Fields<{ RequestKind::Fit as usize }>,
 }
 
 #[derive(Args)]
-pub struct ScoreArguments<const FORM: usize> {
+pub struct ScoreArguments<const KIND: usize> {
     /// A file that `fit --out` saved, or the id or name of a model at --server
     pub model: String,
     /// The rows; - for standard input
@@ -39,7 +39,7 @@ pub struct ScoreArguments<const FORM: usize> {
     #[command(flatten)]
     pub common: Common,
     #[command(flatten)]
-    pub fields: Fields<FORM>,
+    pub fields: Fields<KIND>,
 }
 
 #[derive(Args)]

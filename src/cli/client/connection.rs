@@ -100,7 +100,7 @@ impl Connection {
         Ok(self.get(path).await?.json().await?)
     }
 
-    /// As multipart, so that the service tells the format by the file's name.
+    /// Prepares a multipart upload, so that the service tells the format by the file's name.
     pub async fn upload(
         &self,
         path: &[&str],
@@ -134,7 +134,8 @@ impl Connection {
     }
 }
 
-/// Off the async thread, so that Ctrl-C is heard while standard input is silent.
+/// Appends a file to `bytes` off the async thread, so that Ctrl-C is heard while standard input is
+/// silent.
 pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> {
     let read = move || {
         let outcome = match path.as_os_str() == "-" {
@@ -148,7 +149,8 @@ pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> 
 
 pub async fn send(request: RequestBuilder) -> Outcome<Response> {
     let response = request.send().await.map_err(|error| {
-        let cause = std::iter::successors(Some(&error as &dyn Error), |&own| own.source()).last();
+        let cause =
+            std::iter::successors(Some(&error as &dyn Error), |&cause| cause.source()).last();
         let origin = error.url().map(|url| url.origin().ascii_serialization()).unwrap_or_default();
         format!("cannot reach {origin}: {}", cause.unwrap_or(&error))
     })?;
@@ -163,14 +165,14 @@ pub async fn send(request: RequestBuilder) -> Outcome<Response> {
     let is_of_a_field = problem["code"] == "invalid_field";
     let pointer =
         problem["pointer"].as_str().filter(|_| is_of_a_field).unwrap_or_default().to_owned();
-    Err(Refusal { detail, pointer }.into())
+    Err(ServiceError { detail, pointer }.into())
 }
 
 /// The service's problem document.
 #[derive(Debug, thiserror::Error)]
 #[error("{detail}")]
-pub struct Refusal {
+pub struct ServiceError {
     pub detail: String,
-    /// Of a field whose value is wrong; otherwise empty.
+    /// The pointer to a field whose value is wrong; otherwise empty.
     pub pointer: String,
 }

@@ -5,18 +5,18 @@ use std::sync::LazyLock;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
-use super::connection::Refusal;
+use super::connection::ServiceError;
 use crate::cli::WrongUsage;
-use crate::http::{FlatField, Form};
+use crate::http::{FlatField, RequestKind};
 
-/// The pairs of a query, for the form at this place in [`Form::ALL`].
-pub struct Fields<const FORM: usize>(pub Vec<(&'static str, String)>);
+/// The pairs of a query, for the request at this place in [`RequestKind::ALL`].
+pub struct Fields<const KIND: usize>(pub Vec<(&'static str, String)>);
 
-impl<const FORM: usize> Fields<FORM> {
+impl<const KIND: usize> Fields<KIND> {
     /// A refusal of the value of a flag is wrong usage, and is told by that flag's name.
     pub fn blame(&self, error: Box<dyn Error>) -> Box<dyn Error> {
-        let Some(Refusal { detail, pointer }) = error.downcast_ref() else { return error };
-        let is_blamed = |name: &&str| pointer.split('/').take(3).any(|own| own == *name);
+        let Some(ServiceError { detail, pointer }) = error.downcast_ref() else { return error };
+        let is_blamed = |name: &&str| pointer.split('/').take(3).any(|segment| segment == *name);
         let Some(name) = self.0.iter().map(|pair| pair.0).find(is_blamed) else { return error };
         let detail = detail.strip_prefix(&format!("{pointer}: ")).unwrap_or(detail);
         WrongUsage(format!("--{}: {detail}", name.replace('_', "-"))).into()
@@ -24,17 +24,20 @@ impl<const FORM: usize> Fields<FORM> {
 
     /// Each field with its flag.
     fn all() -> &'static [(&'static FlatField, String)] {
-        static FLAGS: LazyLock<[Vec<(&FlatField, String)>; Form::ALL.len()]> =
+        static FLAGS: LazyLock<[Vec<(&FlatField, String)>; RequestKind::ALL.len()]> =
             LazyLock::new(|| {
-                Form::ALL.map(|form| {
-                    form.fields().iter().map(|own| (own, own.name.replace('_', "-"))).collect()
+                RequestKind::ALL.map(|form| {
+                    form.fields()
+                        .iter()
+                        .map(|field| (field, field.name.replace('_', "-")))
+                        .collect()
                 })
             });
-        &FLAGS[FORM]
+        &FLAGS[KIND]
     }
 }
 
-impl<const FORM: usize> Args for Fields<FORM> {
+impl<const KIND: usize> Args for Fields<KIND> {
     fn augment_args(command: Command) -> Command {
         command.args(Self::all().iter().map(|(field, flag)| {
             let mut help = field.description.trim_end_matches('.').to_owned();
@@ -68,7 +71,7 @@ impl<const FORM: usize> Args for Fields<FORM> {
     }
 }
 
-impl<const FORM: usize> FromArgMatches for Fields<FORM> {
+impl<const KIND: usize> FromArgMatches for Fields<KIND> {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let pairs = |(field, _): &'static (&FlatField, String)| {
             let values = matches.get_many::<String>(&field.name).into_iter().flatten();
@@ -78,6 +81,6 @@ impl<const FORM: usize> FromArgMatches for Fields<FORM> {
     }
 
     fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|own| *self = own)
+        Self::from_arg_matches(matches).map(|fields| *self = fields)
     }
 }

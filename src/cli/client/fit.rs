@@ -17,12 +17,12 @@ pub async fn fit(service: &Connection, arguments: &FitArguments) -> Outcome {
     [&arguments.out, &arguments.plot]
         .into_iter()
         .flatten()
-        .try_for_each(|own| print::check_path(own, &arguments.file))?;
+        .try_for_each(|path| print::check_path(path, &arguments.file))?;
     if arguments
         .plot
         .as_ref()
-        .and_then(|own| own.extension())
-        .is_some_and(|own| !own.eq_ignore_ascii_case("svg"))
+        .and_then(|path| path.extension())
+        .is_some_and(|extension| !extension.eq_ignore_ascii_case("svg"))
     {
         return Err(WrongUsage("--plot writes SVG, so end its name in .svg".to_owned()).into());
     }
@@ -38,13 +38,13 @@ pub async fn fit(service: &Connection, arguments: &FitArguments) -> Outcome {
     if let Some(path) = &arguments.plot {
         print::save(Some(path), &service.get(&["models", id, "plot.svg"]).await?.bytes().await?)?;
     }
-    if [&arguments.out, &arguments.plot].into_iter().flatten().any(|own| own == "-") {
+    if [&arguments.out, &arguments.plot].into_iter().flatten().any(|path| path == "-") {
         return Ok(());
     }
     print::model(service, &document, arguments.common.json).await
 }
 
-/// The bar draws nothing unless standard error is a terminal.
+/// Polls a job until it ends. The progress bar shows only where standard error is a terminal.
 async fn wait(service: &Connection, mut job: Value) -> Outcome<Value> {
     let id = text(&job["id"]);
     service.delete_at_end(Some(&["jobs", &id]));

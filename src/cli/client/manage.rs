@@ -101,8 +101,11 @@ async fn list(service: &Connection, resource: &str, columns: Columns, json: bool
 
 fn table(columns: Columns, items: &[Value]) -> String {
     let row = |item: &Value| {
-        columns.iter().map(|own| item.pointer(own.1).map(text).unwrap_or_default()).collect()
+        columns
+            .iter()
+            .map(|(_, pointer)| item.pointer(pointer).map(text).unwrap_or_default())
+            .collect()
     };
-    let header = columns.iter().map(|own| own.0.to_owned()).collect();
+    let header = columns.iter().map(|&(title, _)| title.to_owned()).collect();
     print::aligned(&Vec::from_iter([header].into_iter().chain(items.iter().map(row))))
 }

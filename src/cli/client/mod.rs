@@ -13,7 +13,7 @@ use clap::Subcommand;
 pub use connection::http_client;
 
 use super::outcome::{Interrupted, Outcome};
-use crate::http::Form;
+use crate::http::RequestKind;
 use arguments::{FitArguments, ManageArguments, ScoreArguments};
 use connection::Connection;
 
@@ -22,9 +22,9 @@ pub enum Command {
     /// Fit a model to a file, and print its components
     Fit(FitArguments),
     /// Score the rows of a file, and print CSV
-    Predict(ScoreArguments<{ Form::Predict as usize }>),
+    Predict(ScoreArguments<{ RequestKind::Predict as usize }>),
     /// Fill the gaps in a file, and print CSV
-    Impute(ScoreArguments<{ Form::Impute as usize }>),
+    Impute(ScoreArguments<{ RequestKind::Impute as usize }>),
     /// List, show, import or delete a service's models
     Models(ManageArguments<manage::ModelAction>),
     /// List, show or cancel a service's jobs

@@ -27,13 +27,13 @@ pub fn line(text: &str) -> Outcome {
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }
 
-/// Found before the work, a wrong path costs none.
+/// Checks an output path before the work, so that a wrong one costs none.
 pub fn check_path(output: &Path, input: &Path) -> Outcome {
     let problem = match (output.parent(), output.canonicalize()) {
         (Some(folder), _) if !folder.as_os_str().is_empty() && !folder.is_dir() => {
             "there is no such folder"
         }
-        (_, Ok(own)) if input.canonicalize().is_ok_and(|input| input == own) => {
+        (_, Ok(output)) if input.canonicalize().is_ok_and(|input| input == output) => {
             "it is the input, which would be lost"
         }
         _ => return Ok(()),
@@ -41,9 +41,9 @@ pub fn check_path(output: &Path, input: &Path) -> Outcome {
     Err(format!("cannot write {}: {problem}", output.display()).into())
 }
 
-/// With no `path`, or with `-`, to standard output.
+/// Writes `bytes` to `path`, or to standard output where that is absent or `-`.
 pub fn save(path: Option<&Path>, bytes: &[u8]) -> Outcome {
-    match path.filter(|own| *own != "-") {
+    match path.filter(|path| *path != "-") {
         Some(path) => Ok(std::fs::write(path, bytes)
             .map_err(|cause| format!("cannot write {}: {cause}", path.display()))?),
         None if bytes.ends_with(b"\n") => Ok(std::io::stdout().write_all(bytes)?),
@@ -102,8 +102,10 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
             phrase("name ", &model["name"], ""),
         ],
     ];
-    let sentences = sentences.map(|own| Vec::from_iter(own.into_iter().flatten()).join(", "));
-    let heading = Vec::from_iter(sentences.into_iter().filter(|own| !own.is_empty())).join("\n");
+    let sentences =
+        sentences.map(|phrases| Vec::from_iter(phrases.into_iter().flatten()).join(", "));
+    let heading =
+        Vec::from_iter(sentences.into_iter().filter(|sentence| !sentence.is_empty())).join("\n");
     let cells = |row: &Value| row.as_array().into_iter().flatten().map(text).collect();
     let rows = [&table["header"]].into_iter().chain(table["rows"].as_array().into_iter().flatten());
     line(
@@ -114,6 +116,10 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
         )
         .trim_end(),
     )?;
-    model["warnings"].as_array().into_iter().flatten().for_each(|own| warn(&text(&own["message"])));
+    model["warnings"]
+        .as_array()
+        .into_iter()
+        .flatten()
+        .for_each(|warning| warn(&text(&warning["message"])));
     Ok(())
 }

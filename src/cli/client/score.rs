@@ -12,28 +12,29 @@ use super::print;
 use crate::cli::Outcome;
 use crate::http::WARNINGS;
 
-pub async fn score<const FORM: usize>(
+pub async fn score<const KIND: usize>(
     service: &Connection,
     action: &str,
-    arguments: &ScoreArguments<FORM>,
+    arguments: &ScoreArguments<KIND>,
 ) -> Outcome {
-    arguments.out.iter().try_for_each(|own| print::check_path(own, &arguments.file))?;
+    arguments.out.iter().try_for_each(|path| print::check_path(path, &arguments.file))?;
     let id = match Path::new(&arguments.model).is_file() || !service.is_remote {
-        true => lend(service, &arguments.model).await?,
+        true => import_temporarily(service, &arguments.model).await?,
         false => arguments.model.clone(),
     };
     let request =
         service.upload(&["models", &id, action], &arguments.fields.0, &arguments.file).await?;
     let accept = if arguments.common.json { "application/json" } else { "text/csv" };
     let response = send(request.header(ACCEPT, accept)).await?;
-    let warnings = response.headers().get(WARNINGS).map(|own| own.as_bytes()).unwrap_or_default();
+    let warnings =
+        response.headers().get(WARNINGS).map(|value| value.as_bytes()).unwrap_or_default();
     form_urlencoded::parse(warnings).for_each(|(_, message)| print::warn(&message));
     print::save(arguments.out.as_deref(), &response.bytes().await?)
 }
 
 /// Imports a saved model until the command ends. It goes without its name, which would take over
 /// that name's requests.
-async fn lend(service: &Connection, path: &str) -> Outcome<String> {
+async fn import_temporarily(service: &Connection, path: &str) -> Outcome<String> {
     let hint =
         |error| format!("{error}; give a file that `fit --out` saved, or a name with --server");
     let bytes = append_file(Vec::new(), path.into()).await.map_err(hint)?;

@@ -10,15 +10,15 @@ use tracing_subscriber::fmt::MakeWriter;
 
 use crate::http::ANSWERS;
 
-pub struct Batched {
+pub struct BatchedStderr {
     is_urgent: bool,
 }
 
 static WAITING: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
-impl Batched {
+impl BatchedStderr {
     const DELAY: Duration = Duration::from_millis(50);
-    const MOST_BYTES: usize = 32 << 10;
+    const MAX_BYTES: usize = 32 << 10;
 
     pub fn start() -> Self {
         std::thread::spawn(|| {
@@ -31,7 +31,7 @@ impl Batched {
     }
 }
 
-impl MakeWriter<'_> for Batched {
+impl MakeWriter<'_> for BatchedStderr {
     type Writer = Self;
 
     fn make_writer(&self) -> Self {
@@ -43,11 +43,11 @@ impl MakeWriter<'_> for Batched {
     }
 }
 
-impl Write for Batched {
+impl Write for BatchedStderr {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
         let mut waiting = WAITING.lock();
         waiting.extend_from_slice(line);
-        let is_due = self.is_urgent || waiting.len() >= Self::MOST_BYTES;
+        let is_due = self.is_urgent || waiting.len() >= Self::MAX_BYTES;
         drop(waiting);
         if is_due { self.flush() } else { Ok(()) }.map(|()| line.len())
     }

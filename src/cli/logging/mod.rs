@@ -10,7 +10,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
-use batched::Batched;
+use batched::BatchedStderr;
 use json::Json;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -24,13 +24,13 @@ pub enum LogFormat {
 pub fn start(format: LogFormat, level: LevelFilter) {
     // Left on, a closed pipe would be reported to the same pipe, by a call that panics.
     let log = tracing_subscriber::fmt().log_internal_errors(false);
-    let log = log.with_writer(Batched::start()).with_max_level(level).with_target(false);
+    let log = log.with_writer(BatchedStderr::start()).with_max_level(level).with_target(false);
     // A library may log a statement or an address with its password.
-    let own = || Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
+    let only_estep = || Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
     if format == LogFormat::Text || format == LogFormat::Auto && stderr().is_terminal() {
-        log.finish().with(own()).init();
+        log.finish().with(only_estep()).init();
     } else {
-        log.fmt_fields(Json).event_format(Json).finish().with(own()).init();
+        log.fmt_fields(Json).event_format(Json).finish().with(only_estep()).init();
     }
     // A panic's message may quote data, so only its place is logged.
     std::panic::set_hook(Box::new(|panic| {

@@ -27,7 +27,7 @@ pub fn sample(mut records: Records) -> Vec<Record> {
 pub fn usual_width(sample: &[Record]) -> (usize, usize) {
     let mut counts = BTreeMap::new();
     sample.iter().for_each(|record| *counts.entry(record.len()).or_insert(0) += 1);
-    counts.into_iter().max_by_key(|own| own.1).unwrap_or((1, 0))
+    counts.into_iter().max_by_key(|&(_, count)| count).unwrap_or((1, 0))
 }
 
 /// Excel's `sep=;` line.
@@ -37,7 +37,7 @@ pub fn declared(line: &str) -> Option<Delimiter> {
     let rest = line.strip_prefix("sep=")?.trim_start_matches(' ');
     [Comma, Semicolon, Tab, Pipe]
         .into_iter()
-        .find(|own| rest.as_bytes().first() == Some(&own.byte()))
+        .find(|delimiter| rest.as_bytes().first() == Some(&delimiter.byte()))
 }
 
 pub fn detect(
@@ -52,29 +52,35 @@ pub fn detect(
     let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
     // Too wide to sample, which the full read will report.
     let first = text.lines().next().unwrap_or_default();
-    let is_vast =
-        |own: &Delimiter| first.bytes().filter(|&byte| byte == own.byte()).count() >= SAMPLE_CELLS;
-    if let Some(delimiter) = candidates.into_iter().find(is_vast) {
+    let is_too_wide = |delimiter: &Delimiter| {
+        first.bytes().filter(|&byte| byte == delimiter.byte()).count() >= SAMPLE_CELLS
+    };
+    if let Some(delimiter) = candidates.into_iter().find(is_too_wide) {
         return Ok(delimiter);
     }
-    let merit = |delimiter| {
+    let score = |delimiter| {
         let records = split(delimiter);
         let (width, count) = usual_width(&records);
         // Tabs may only pad the cells that commas part.
-        let is_clean = !records.iter().all(|own| own.get(0).ends_with([',', ';']));
+        let is_clean = !records.iter().all(|record| record.get(0).ends_with([',', ';']));
         (width > 1).then_some(((count, is_clean), delimiter))
     };
-    let best = candidates.into_iter().filter_map(merit).max_by_key(|own| own.0).map(|own| own.1);
+    let best = candidates
+        .into_iter()
+        .filter_map(score)
+        .max_by_key(|&(score, _)| score)
+        .map(|(_, delimiter)| delimiter);
 
     let lines = split(Delimiter::None);
-    let is_one_column = lines.len() > 1 && lines[1..].iter().all(|own| is_number(own.get(0)));
+    let is_one_column = lines.len() > 1 && lines[1..].iter().all(|line| is_number(line.get(0)));
     match best {
         // Lines like `3,6` are one number each, or two.
         Some(Delimiter::Comma) if is_one_column => {
             let (first, is_ragged) =
-                (lines[0].get(0), lines.iter().any(|own| !own.get(0).contains(',')));
-            let is_fraction =
-                |own: &Record| own.get(0).split_once(",0").is_some_and(|own| !own.1.is_empty());
+                (lines[0].get(0), lines.iter().any(|line| !line.get(0).contains(',')));
+            let is_fraction = |line: &Record| {
+                line.get(0).split_once(",0").is_some_and(|(_, rest)| !rest.is_empty())
+            };
             if options.decimal == Some(Decimal::Comma) {
                 Ok(Delimiter::None)
             } else if !is_number(first) && split(Delimiter::Comma)[0].len() == 1 {
@@ -103,11 +109,11 @@ pub fn detect(
             let is_table = width > 1
                 && 4 * count >= 3 * words.len().saturating_sub(1)
                 && 3 * numbers >= width * count;
-            let has_two_names = words
-                .first()
-                .is_some_and(|own| own.len() == width && own.cells().all(|cell| !is_number(cell)));
-            let has_units = words.iter().skip(1).all(|own| {
-                own.len() == 2 && !is_number(own.get(1)) && own.get(1) == words[1].get(1)
+            let has_two_names = words.first().is_some_and(|record| {
+                record.len() == width && record.cells().all(|cell| !is_number(cell))
+            });
+            let has_units = words.iter().skip(1).all(|record| {
+                record.len() == 2 && !is_number(record.get(1)) && record.get(1) == words[1].get(1)
             });
             Ok(if is_table && !has_units && (!is_one_column || has_two_names) {
                 Delimiter::Space

@@ -11,28 +11,28 @@ use crate::formats::FileOptions;
 use crate::formats::sink::Naming;
 
 /// A file's first records, and what its columns seem to hold.
-pub struct Survey<'a> {
+pub struct Sniffer<'a> {
     records: &'a [Record],
     options: &'a FileOptions,
     pub width: usize,
-    /// By position: whether most cells are numbers or booleans, so that a word stands out.
+    /// Whether most cells of each column are numbers or booleans, so that a word stands out.
     is_typed: Vec<bool>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Sniffer<'a> {
     pub fn new(records: &'a [Record], options: &'a FileOptions) -> Self {
-        let mut survey =
+        let mut sniffer =
             Self { records, options, width: usual_width(records).0, is_typed: Vec::new() };
         let is_typed = |position| {
-            let cells = survey.body().map(|record| record.get(position));
+            let cells = sniffer.body().map(|record| record.get(position));
             let cells = cells.filter(|cell| !options.is_missing(cell));
             let (words, all) = cells.fold((0, 0), |(words, all), cell| {
                 (words + usize::from(kind(cell) == Kind::Word), all + 1)
             });
             all > 0 && 2 * words <= all
         };
-        survey.is_typed = (0..survey.width).map(is_typed).collect();
-        survey
+        sniffer.is_typed = (0..sniffer.width).map(is_typed).collect();
+        sniffer
     }
 
     /// The full records but the first, which may be the header.
@@ -47,7 +47,10 @@ impl<'a> Survey<'a> {
 
     /// A record's words, and its other cells, in the typed columns.
     fn typed_cells(&self, record: &'a Record) -> (Vec<&'a str>, Vec<&'a str>) {
-        let cells = record.cells().zip(&self.is_typed).filter(|own| *own.1).map(|own| own.0);
+        let cells = record
+            .cells()
+            .zip(&self.is_typed)
+            .filter_map(|(cell, is_typed)| is_typed.then_some(cell));
         cells.filter(|cell| !self.options.is_missing(cell)).partition(|cell| self.is_word(cell))
     }
 
@@ -57,14 +60,14 @@ impl<'a> Survey<'a> {
             let (record, rest) = (&self.records[index], &self.records[index + 1..]);
             let Some(next) = rest.first() else { return false };
             let is_full = record.len() == self.width;
-            let is_data = |own: &&'a Record| {
-                let (words, others) = self.typed_cells(own);
+            let is_data = |below: &&'a Record| {
+                let (words, others) = self.typed_cells(below);
                 words.is_empty() && !others.is_empty()
             };
-            let has_header_below = rest.iter().take_while(|own| !is_data(own)).any(|own| {
-                own.len() + 1 >= self.width
-                    && own.filled() >= self.width.min(2)
-                    && !self.typed_cells(own).0.is_empty()
+            let has_header_below = rest.iter().take_while(|below| !is_data(below)).any(|below| {
+                below.len() + 1 >= self.width
+                    && below.filled() >= self.width.min(2)
+                    && !self.typed_cells(below).0.is_empty()
             });
             let is_comment = record.get(0).starts_with('#');
             let is_lone = self.width > 1
@@ -133,7 +136,8 @@ impl<'a> Survey<'a> {
         };
         let below = || self.body().flat_map(|record| self.typed_cells(record).1);
         let is_year = |cell: &str| cell.parse().is_ok_and(|year: u32| (1800..2200).contains(&year));
-        let has_index = first.get(0).is_empty() && self.body().all(|own| !own.get(0).is_empty());
+        let has_index =
+            first.get(0).is_empty() && self.body().all(|record| !record.get(0).is_empty());
         counts_up(cells) && has_index
             || numbers.len() > 1
                 && numbers.is_sorted_by(|a, b| a < b)
@@ -141,7 +145,7 @@ impl<'a> Survey<'a> {
                 && 10 * below().filter(|cell| is_year(cell)).count() < below().count()
     }
 
-    /// For a line that counts up. It names the columns if it is unlike the cells below it.
+    /// Whether a first line that counts up names the columns, as it does if unlike the cells below.
     fn is_pandas_header(
         &self,
         first: &Record,
@@ -151,7 +155,7 @@ impl<'a> Survey<'a> {
         let has_fractions = |position| {
             let mut cells = self
                 .body()
-                .map(|own| own.get(position))
+                .map(|record| record.get(position))
                 .filter(|cell| !self.options.is_missing(cell));
             self.is_typed[position] && cells.all(|cell| cell.contains(['.', ',']))
         };
@@ -160,14 +164,14 @@ impl<'a> Survey<'a> {
         let is_header = !naming.is_scoring
             && (is_from_zero && self.width > 1 && fractional > 0
                 || self.width > 2 && fractional == self.width);
-        let comes_again = self.body().any(|own| own.cells().eq(first.cells()));
+        let comes_again = self.body().any(|record| record.cells().eq(first.cells()));
         if !comes_again && (self.width > 1 || is_from_zero && fractional > 0) {
             assumptions.push(assumption(first, is_header));
         }
         is_header
     }
 
-    /// With only text to go by: names are short, differ, and do not come again below.
+    /// Whether `first` heads columns of text: names are short, and do not come again below.
     fn heads_text(&self, first: &Record, assumptions: &mut Vec<String>) -> bool {
         let column = |position| self.body().map(move |record| record.get(position));
         let is_like_a_name = |(position, cell): (usize, &str)| {
@@ -189,7 +193,8 @@ impl<'a> Survey<'a> {
 }
 
 fn counts_up(cells: &[&str]) -> bool {
-    let from = |low: usize| cells.iter().zip(low..).all(|(cell, own)| *cell == own.to_string());
+    let from =
+        |low: usize| cells.iter().zip(low..).all(|(cell, number)| *cell == number.to_string());
     !cells.is_empty() && (from(0) || from(1))
 }
 

@@ -12,11 +12,11 @@ use super::dataset::Lines;
 use super::lines::line_end;
 use super::options::{Delimiter, FileOptions};
 use super::reading::{Dialect, Reading};
-use super::sink::{Field, Sink, Want};
+use super::sink::{ColumnUse, Field, Sink};
 use crate::data::Cell;
 use crate::error::{Code, Error, Result, quote};
 use delimiter::sample;
-use header::Survey;
+use header::Sniffer;
 use profile::{Conventions, Profile, Style};
 use records::{ONE_LINE, Record, Records};
 
@@ -29,7 +29,7 @@ struct Body<'a> {
     line: u32,
     delimiter: Delimiter,
     width: usize,
-    most_cells: usize,
+    max_cells: usize,
     header: Option<Record>,
 }
 
@@ -47,10 +47,10 @@ pub fn read(
     let (mut profiles, mut total_line) = (vec![Profile::default(); body.width], None);
     body.for_each(|record| {
         let cells =
-            profiles.iter_mut().zip(record.cells()).filter(|own| !options.is_missing(own.1));
+            profiles.iter_mut().zip(record.cells()).filter(|(_, cell)| !options.is_missing(cell));
         cells.for_each(|(profile, cell)| profile.add(cell, record.line));
         if record.filled() > 0 {
-            let is_total = TOTALS.iter().any(|own| own.eq_ignore_ascii_case(record.get(0)));
+            let is_total = TOTALS.iter().any(|label| label.eq_ignore_ascii_case(record.get(0)));
             total_line = (is_total && !keeps_every_row).then_some(record.line);
         }
         Ok(())
@@ -69,9 +69,9 @@ pub fn read(
     let (mut lines, mut columns) = (Lines::default(), Vec::new());
     for (slot, (position, name)) in body.columns(&profiles, sink)?.into_iter().enumerate() {
         let style = match sink.add_column(&name)? {
-            Want::Nothing => continue,
-            Want::Text => Style::Text,
-            Want::Any => conventions.style(
+            ColumnUse::Nothing => continue,
+            ColumnUse::Text => Style::Text,
+            ColumnUse::Any => conventions.style(
                 &profiles[position],
                 (position, &name),
                 &mut reading.assumptions,
@@ -79,11 +79,9 @@ pub fn read(
         };
         lines.positions.insert(name.clone(), position);
         let measure = measures[position].as_deref().filter(|_| !matches!(style, Style::Text));
-        reading.assumptions.extend(
-            measure.map(|own| {
-                format!("column {} was read as numbers of {}", quote(&name), quote(own))
-            }),
-        );
+        reading.assumptions.extend(measure.map(|measure| {
+            format!("column {} was read as numbers of {}", quote(&name), quote(measure))
+        }));
         columns.push((slot, position, name, style, measure));
     }
 
@@ -102,7 +100,7 @@ pub fn read(
                         sink.add(*slot, Field::Cell(Cell::Missing))
                     }
                     cell => {
-                        let number = measure.and_then(|own| cell.strip_suffix(own));
+                        let number = measure.and_then(|measure| cell.strip_suffix(measure));
                         style.read(number.map_or(cell, str::trim_end), *slot, sink)
                     }
                 };
@@ -117,7 +115,7 @@ pub fn read(
 }
 
 impl<'a> Body<'a> {
-    /// `None` for an empty file.
+    /// Finds the table in `text`, or `None` in an empty file.
     fn find(
         text: &'a str,
         options: &FileOptions,
@@ -128,21 +126,21 @@ impl<'a> Body<'a> {
         let skip = options.skip.map_or(0, |lines| lines.get()).max(declared.is_some().into());
         let skipped = text.split_inclusive(line_end(text) as char).take(skip);
         let (line, offset) =
-            skipped.fold((1, 0), |(line, offset), own| (line + 1, offset + own.len()));
+            skipped.fold((1, 0), |(line, offset), text| (line + 1, offset + text.len()));
         let (text, assumptions) = (&text[offset..], &mut reading.assumptions);
         let delimiter = match options.delimiter.or(declared) {
             Some(delimiter) => delimiter,
             None => delimiter::detect(text, line, options, assumptions)?,
         };
         // One more, for an index column.
-        let most_cells = sink.most_columns().saturating_add(1);
-        let records = || Records::new(text, line, delimiter, most_cells);
+        let max_cells = sink.max_columns().saturating_add(1);
+        let records = || Records::new(text, line, delimiter, max_cells);
         let mut head = sample(records());
         if head.len() < 2 {
             let (mut records, mut record) = (records(), Record::default());
             while records.read(&mut record)? {}
         }
-        let start = if options.skip.is_some() { 0 } else { Survey::new(&head, options).start() };
+        let start = if options.skip.is_some() { 0 } else { Sniffer::new(&head, options).start() };
         let title = head.drain(..start).find(|record| record.filled() > 0);
         if let Some(title) = &title {
             assumptions.push(format!(
@@ -152,8 +150,8 @@ impl<'a> Body<'a> {
             ));
         }
         let Some(first) = head.first() else { return Ok(None) };
-        let survey = Survey::new(&head, options);
-        let has_header = survey.has_header(sink.naming(), assumptions)?;
+        let sniffer = Sniffer::new(&head, options);
+        let has_header = sniffer.has_header(sink.naming(), assumptions)?;
         reading.dialect = Dialect {
             delimiter: Some(delimiter),
             decimal: None,
@@ -161,20 +159,20 @@ impl<'a> Body<'a> {
             skip: Some(first.line as usize - 1),
         };
         // R's `write.table` names all columns but the first. Only then do the rows outrank a header.
-        let is_whole = |own: &Record| own.len() == survey.width;
-        let has_row_names = first.len() + 1 == survey.width
+        let is_whole = |record: &Record| record.len() == sniffer.width;
+        let has_row_names = first.len() + 1 == sniffer.width
             && head[1..].iter().all(is_whole)
-            && head[1..].iter().any(|own| !own.get(first.len()).is_empty())
+            && head[1..].iter().any(|record| !record.get(first.len()).is_empty())
             && (delimiter != Delimiter::Comma || text[head[1].offset..].starts_with('"'));
         let named = first
             .cells()
             .enumerate()
-            .filter(|own| !own.1.is_empty())
+            .filter(|(_, cell)| !cell.is_empty())
             .last()
-            .map_or(0, |own| own.0 + 1);
+            .map_or(0, |(position, _)| position + 1);
         let width = match has_header && !has_row_names {
-            true => survey.width.clamp(named, first.len()),
-            false => survey.width,
+            true => sniffer.width.clamp(named, first.len()),
+            false => sniffer.width,
         };
         let header = has_header.then(|| first.clone());
         // Empty rows to score keep their places at the top too.
@@ -184,7 +182,7 @@ impl<'a> Body<'a> {
             line: if is_whole { line } else { first.line },
             delimiter,
             width,
-            most_cells,
+            max_cells,
             header,
         }))
     }
@@ -195,7 +193,7 @@ impl<'a> Body<'a> {
     }
 
     fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<()> {
-        let mut records = Records::new(self.text, self.line, self.delimiter, self.most_cells);
+        let mut records = Records::new(self.text, self.line, self.delimiter, self.max_cells);
         let mut record = Record::default();
         if self.header.is_some() {
             records.read(&mut record)?;
@@ -236,7 +234,7 @@ impl<'a> Body<'a> {
             }
             let least =
                 naming.given.or(naming.defaults).map_or(1, |names| names.len() - naming.optional);
-            let spare = profiles.iter().rev().take_while(|own| own.is_empty()).count();
+            let spare = profiles.iter().rev().take_while(|profile| profile.is_empty()).count();
             let width = (self.width - spare).max(least).min(self.width);
             return Ok(naming.without_header(width)?.into_iter().enumerate().collect());
         };
@@ -258,7 +256,7 @@ impl<'a> Body<'a> {
         }
         if sink.naming().given.is_some() {
             let names = sink.naming().without_header(columns.len())?;
-            return Ok(columns.into_iter().map(|own| own.0).zip(names).collect());
+            return Ok(columns.into_iter().map(|(position, _)| position).zip(names).collect());
         }
         let mut seen = HashMap::new();
         for (position, name) in &columns {

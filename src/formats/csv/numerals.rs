@@ -9,10 +9,10 @@ const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{20
 /// Which decimal marks a numeral can be read with.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Marks {
-    /// It has the same value with both.
+    /// The numeral has the same value with both marks.
     Either,
     Only(Decimal),
-    /// Like `1,234`. Holds the mark that it has.
+    /// A numeral like `1,234`, with the mark that it has.
     Unclear(Decimal),
 }
 
@@ -23,7 +23,7 @@ pub enum Kind {
     Numeral(Marks),
 }
 
-/// Of a cell that is not missing.
+/// The kind of a cell that is not missing.
 pub fn kind(cell: &str) -> Kind {
     let digits = cell.strip_prefix('-').unwrap_or(cell);
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
@@ -53,7 +53,7 @@ pub fn unit(cell: &str) -> Option<char> {
     cell.chars().find(|c| UNITS.contains(c))
 }
 
-/// Whether it is digits that a float would not spell again, like `007` or a long identifier.
+/// Whether a cell is digits that a float would not spell again, like `007` or a long identifier.
 pub fn is_code(cell: &str) -> bool {
     (cell.len() > 15 || cell.len() > 1 && cell.starts_with('0')) && is_digits(cell)
 }
@@ -63,7 +63,7 @@ pub fn plain(cell: &str, mark: Decimal, unit: Option<char>) -> Option<String> {
     const SIGNS: [(&str, &str); 6] =
         [("<=", "<="), (">=", ">="), ("≤", "<="), ("≥", ">="), ("<", "<"), (">", ">")];
     let mut out = String::with_capacity(cell.len());
-    let signed = SIGNS.iter().find_map(|(own, sign)| Some((cell.strip_prefix(own)?, sign)));
+    let signed = SIGNS.iter().find_map(|(written, sign)| Some((cell.strip_prefix(written)?, sign)));
     if let Some((bound, sign)) = signed {
         out.push_str(sign);
         push_number(bound, mark, unit, &mut out)?;
@@ -113,7 +113,7 @@ fn without(text: &str, unit: Option<char>) -> &str {
         .map_or(text, str::trim)
 }
 
-/// In threes, or with commas in India's twos before the last three.
+/// Whether digits are grouped in threes, or with commas in India's twos before the last three.
 fn is_grouped(whole: &str, grouper: char) -> bool {
     let mut groups = whole.split(grouper);
     let (Some(first), Some(last)) = (groups.next(), groups.next_back()) else { return false };

@@ -50,10 +50,10 @@ impl Profile {
         }
         let is_bare = |byte: Option<u8>| byte.is_some_and(|byte| byte.is_ascii_digit());
         if !(is_bare(cell.trim_start_matches('-').bytes().next()) && is_bare(cell.bytes().last()))
-            && let Some(own) = unit(cell)
+            && let Some(sign) = unit(cell)
         {
-            let (first, count) = self.unit.get_or_insert((own, 0));
-            *count += usize::from(*first == own);
+            let (first, count) = self.unit.get_or_insert((sign, 0));
+            *count += usize::from(*first == sign);
         }
     }
 
@@ -73,10 +73,12 @@ impl Profile {
         }
     }
 
-    /// Where most cells are numerals with one word after them, becomes the profile of those.
+    /// Where most cells are numerals with one word after them, returns that word and becomes the
+    /// profile of the numerals.
     pub fn take_measure(&mut self) -> Option<String> {
         let cells = self.words + self.booleans + self.numerals;
-        let (word, numerals) = self.measure.take().filter(|own| 2 * own.1.numerals > cells)?;
+        let (word, numerals) =
+            self.measure.take().filter(|(_, numerals)| 2 * numerals.numerals > cells)?;
         *self = *numerals;
         Some(word)
     }
@@ -91,9 +93,9 @@ impl Profile {
 
     /// The decimal mark that most of these columns' numerals show.
     pub fn mark_of<'a>(columns: impl Iterator<Item = &'a Self>) -> Option<Decimal> {
-        let numeric = columns.filter(|own| own.is_numeric());
-        let (points, commas) =
-            numeric.fold((0, 0), |sums, own| (sums.0 + own.points, sums.1 + own.commas));
+        let numeric = columns.filter(|profile| profile.is_numeric());
+        let (points, commas) = numeric
+            .fold((0, 0), |sums, profile| (sums.0 + profile.points, sums.1 + profile.commas));
         (points + commas > 0).then_some(if commas > points {
             Decimal::Comma
         } else {
@@ -127,9 +129,9 @@ impl Conventions<'_> {
         let mark = match (self.options.decimal, &profile.unclear) {
             (Some(given), _) => given,
             (None, None) => shown.unwrap_or(Decimal::Point),
-            (None, Some((cell, line, own))) => {
+            (None, Some((cell, line, written))) => {
                 const SETTLE: &str = "set `decimal=point` or `decimal=comma`";
-                let Some(mark) = shown.or(self.customary(*own)) else {
+                let Some(mark) = shown.or(self.customary(*written)) else {
                     let detail =
                         format!("{} may have decimals or thousands; {SETTLE}", quote(cell));
                     return Err(Error::ambiguous(detail).in_cell(
@@ -138,7 +140,7 @@ impl Conventions<'_> {
                         Some(name),
                     ));
                 };
-                if mark != *own || shown.is_none() && mark == Decimal::Comma {
+                if mark != *written || shown.is_none() && mark == Decimal::Comma {
                     let value = plain(cell, mark, unit(cell)).unwrap_or_default();
                     assumptions.push(format!(
                         "{} in column {} was read as {value}; if it is not, {SETTLE}",
@@ -149,7 +151,8 @@ impl Conventions<'_> {
                 mark
             }
         };
-        let unit = profile.unit.filter(|own| 2 * own.1 > profile.numerals).map(|own| own.0);
+        let unit =
+            profile.unit.filter(|(_, count)| 2 * count > profile.numerals).map(|(sign, _)| sign);
         if unit == Some('%') {
             assumptions
                 .push(format!("column {} is in percent, and 12% was read as 12", quote(name)));
@@ -157,7 +160,7 @@ impl Conventions<'_> {
         Ok(Style::Numbers { mark, unit, has_codes: profile.has_codes })
     }
 
-    /// Where commas are decimal marks, people part cells with semicolons.
+    /// The decimal mark that is customary with the delimiter: decimal commas go with semicolons.
     fn customary(&self, seen: Decimal) -> Option<Decimal> {
         match (self.delimiter, seen) {
             (Delimiter::Comma, _) => Some(Decimal::Point),

@@ -10,11 +10,11 @@ use crate::formats::options::Delimiter;
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {
-    /// Where it starts, from 1. A quoted cell may run on over more lines.
+    /// The line where the record starts, from 1. A quoted cell may run on over more lines.
     pub line: u32,
-    /// The blank lines between it and the record before.
+    /// The blank lines between this record and the one before.
     pub blanks: u32,
-    /// Where it starts in the text.
+    /// The byte where the record starts in the text.
     pub offset: usize,
     text: String,
     spans: Vec<Range<usize>>,
@@ -46,7 +46,7 @@ impl Record {
 pub struct Records<'a> {
     text: &'a str,
     delimiter: Delimiter,
-    most_cells: usize,
+    max_cells: usize,
     line_end: u8,
     at: usize,
     line: u32,
@@ -58,11 +58,11 @@ pub struct Records<'a> {
 
 impl<'a> Records<'a> {
     /// `text` starts on line `line`.
-    pub fn new(text: &'a str, line: u32, delimiter: Delimiter, most_cells: usize) -> Self {
+    pub fn new(text: &'a str, line: u32, delimiter: Delimiter, max_cells: usize) -> Self {
         Self {
             text,
             delimiter,
-            most_cells,
+            max_cells,
             line_end: line_end(text),
             at: 0,
             line,
@@ -84,7 +84,7 @@ impl<'a> Records<'a> {
             return Ok(false);
         }
         loop {
-            if record.len() == self.most_cells {
+            if record.len() == self.max_cells {
                 return Err(self.too_wide().on_line(record.line));
             }
             let is_last = self.read_cell(record)?;
@@ -98,7 +98,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Returns whether the cell ends its record.
+    /// Reads one cell, and returns whether it ends its record.
     fn read_cell(&mut self, record: &mut Record) -> Result<bool> {
         let rest = &self.text[self.at..];
         if rest.starts_with('"') {
@@ -163,10 +163,7 @@ impl<'a> Records<'a> {
             true => "send fewer, or raise --max-columns",
             false => ONE_LINE,
         };
-        Error::new(
-            Code::LimitExceeded,
-            format!("it has over {} cells; {hint}", self.most_cells - 1),
-        )
+        Error::new(Code::LimitExceeded, format!("it has over {} cells; {hint}", self.max_cells - 1))
     }
 }
 

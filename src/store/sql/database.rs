@@ -24,7 +24,7 @@ pub type Statement = Query<'static, Any, AnyArguments>;
 struct Dialect {
     /// What each placeholder in a statement stands for.
     words: [(&'static str, &'static str); 4],
-    /// Run on each new connection.
+    /// The statements to run on each new connection.
     settings: &'static str,
 }
 
@@ -53,7 +53,7 @@ const POSTGRES: Dialect = Dialect {
 pub struct Database {
     dialect: &'static Dialect,
     pub readers: AnyPool,
-    /// SQLite has one writer at a time, so there it is one connection.
+    /// The connections that write. SQLite has one writer at a time, so there it is one.
     pub writers: AnyPool,
     pub arrivals: Arc<Notify>,
     backend: Backend,
@@ -105,12 +105,12 @@ impl Database {
         Ok(Self { dialect: &POSTGRES, readers, writers, arrivals, backend })
     }
 
-    /// Whether other processes may use it too.
+    /// Whether other processes may use the database too.
     pub fn is_shared(&self) -> bool {
         matches!(self.backend, Backend::Postgres(_))
     }
 
-    /// Only constant text goes in. Values are bound.
+    /// Fills in the dialect's words. `statement` must be constant text, with values bound later.
     pub fn text(&self, statement: &str) -> AssertSqlSafe<String> {
         let fill = |text: String, (mark, words): &(&str, &str)| text.replace(mark, words);
         AssertSqlSafe(self.dialect.words.iter().fold(statement.to_owned(), fill))

@@ -27,7 +27,7 @@ pub async fn migrate(database: &Database) -> Result<()> {
     Ok(())
 }
 
-/// Returns the version that it found.
+/// Runs the missing migrations, and returns the version that the database had.
 async fn run(database: &Database) -> Result<usize, sqlx::Error> {
     let mut transaction = database.writers.begin().await?;
     if database.is_shared() {
