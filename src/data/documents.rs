@@ -57,24 +57,24 @@ impl Documents {
 
     /// Adds a document, and leaves `entries` empty. They may be in any order, with repeats.
     pub fn push(&mut self, entries: &mut Vec<(u32, f64)>) {
-        merge(entries);
+        merge_terms(entries);
         self.entries.extend(entries.drain(..).filter(|entry| entry.1 > 0.0));
         self.ends.push(self.entries.len());
     }
 
-    /// With each entry replaced, or dropped.
+    /// A copy in which `change` has replaced or dropped each entry.
     pub fn map(&self, mut change: impl FnMut(usize, (u32, f64)) -> Option<(u32, f64)>) -> Self {
         let (mut mapped, mut entries) = (Self::default(), Vec::new());
-        for (document, own) in self.iter().enumerate() {
-            entries.extend(own.iter().filter_map(|&entry| change(document, entry)));
+        for (document, original) in self.iter().enumerate() {
+            entries.extend(original.iter().filter_map(|&entry| change(document, entry)));
             mapped.push(&mut entries);
         }
         mapped
     }
 }
 
-/// Sorts by term, and adds up the repeats.
-pub(super) fn merge(entries: &mut Vec<(u32, f64)>) {
+/// Sorts a document's entries by term, and adds up the repeats.
+pub fn merge_terms(entries: &mut Vec<(u32, f64)>) {
     entries.sort_by_key(|entry| entry.0);
     entries.dedup_by(|next, kept| {
         kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };

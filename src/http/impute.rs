@@ -6,7 +6,7 @@ use axum::response::Response;
 use super::App;
 use super::body::Upload;
 use super::csv_reply::Accept;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::ModelPath;
 use crate::error::Result;
 use crate::models::{self, Imputation, ImputeRequest};
@@ -24,13 +24,12 @@ pub async fn impute(
     upload: Upload,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     app.scoring
         .run(move |control| {
             accept.reply(
                 &model,
-                &models::impute(&model, &body.open(Form::Impute)?, &limits, control)?,
+                &models::impute(&model, &body.open(RequestKind::Impute)?, &limits, control)?,
             )
         })
         .await

@@ -14,14 +14,14 @@ use sha2::{Digest, Sha256};
 use utoipa::ToSchema;
 
 use super::body::Upload;
-use super::flat::Form;
+use super::flat::RequestKind;
 use super::params::{Paging, Params};
 use super::problem::Problem;
 use super::{App, fit};
-use crate::data::{Payload, json};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
-use crate::jobs::{blocking, observed};
+use crate::formats::{Payload, json};
+use crate::jobs::{blocking, instrumented};
 use crate::models::FitRequest;
 use crate::store::{Idempotency, Job, Status, Submission};
 
@@ -94,10 +94,9 @@ pub async fn create(
     if let (Err(refusal), false) = (&ticket, is_retry) {
         return Err(refusal.clone());
     }
-    let body = upload.read().await?;
-    let limits = body.envelope.limits.clone();
+    let (body, limits) = upload.read().await?;
     let (body, idempotency) = blocking(move || {
-        let body = body.open(Form::Fit)?;
+        let body = body.open(RequestKind::Fit)?;
         let idempotency = key.map(|key| Idempotency { key, fingerprint: fingerprint(&body) });
         Ok((body, idempotency))
     })
@@ -109,13 +108,13 @@ pub async fn create(
     }
     let (ticket, fit, submission) =
         fit::prepare(&app, ticket?, body, &limits, Submission::new).await?;
-    let work = observed(fit, Duration::ZERO, app.metrics.clone());
+    let work = instrumented(fit, Duration::ZERO, app.metrics.clone());
     let job = app.background.submit((ticket, work), idempotency, submission).await?;
     limits.release_body();
     Ok(accepted(job))
 }
 
-/// Of the request's content, since a retry may be packed with another multipart boundary.
+/// A hash of the request's content, since a retry may be packed with another multipart boundary.
 fn fingerprint(payload: &Payload) -> [u8; 32] {
     let mut hash = Sha256::new().chain_update(&payload.fields);
     if let Some(file) = &payload.file {

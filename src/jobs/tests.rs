@@ -3,11 +3,13 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+use super::work::Work;
 use super::*;
 use crate::budget::Budget;
-use crate::error::Code;
+use crate::em::Control;
+use crate::error::{Code, Result};
 use crate::limits::Limits;
-use crate::store::tests::{ROOMY, model, submission};
+use crate::store::fixtures::{ROOMY, model, submission};
 use crate::store::{Job, Status, Store};
 
 fn pool(queue: u16) -> Arc<FitPool> {
@@ -39,7 +41,7 @@ async fn a_panic_fails_its_own_job_and_frees_the_worker() {
         metrics: Arc::default(),
         limits: Limits::default(),
         budget: Budget::new(1 << 30),
-        most_attempts: 1,
+        max_attempts: 1,
         state: Default::default(),
     };
     let jobs = jobs.start();

@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::data::Payload;
 use crate::em::Progress;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, quote};
+use crate::formats::Payload;
 use crate::models::Model;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -48,7 +48,7 @@ pub struct Idempotency {
 }
 
 impl Idempotency {
-    /// Against the fingerprint that the key first came with.
+    /// Checks the fingerprint against `first`, which the key first came with.
     pub(super) fn check(&self, first: &[u8]) -> Result<()> {
         let detail =
             "this Idempotency-Key is in use for a different body; use a new key for a new request";
@@ -81,4 +81,8 @@ pub struct Claim {
     /// How often the job's lease has run out.
     pub interruptions: i64,
     pub waited: Duration,
+}
+
+pub fn no_job(id: &str) -> Error {
+    Error::new(Code::JobNotFound, format!("no job has the id {}; finished jobs expire", quote(id)))
 }

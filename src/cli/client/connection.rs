@@ -3,10 +3,10 @@
 use std::error::Error;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use clap::Args;
+use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, Url};
 use serde_json::Value;
@@ -100,7 +100,7 @@ impl Connection {
         Ok(self.get(path).await?.json().await?)
     }
 
-    /// As multipart, so that the service tells the format by the file's name.
+    /// Prepares a multipart upload, so that the service tells the format by the file's name.
     pub async fn upload(
         &self,
         path: &[&str],
@@ -120,12 +120,11 @@ impl Connection {
     }
 
     pub fn delete_at_end(&self, path: Option<&[&str]>) {
-        *self.leftover.lock().unwrap_or_else(PoisonError::into_inner) =
-            path.map(|path| self.url(path, &[]));
+        *self.leftover.lock() = path.map(|path| self.url(path, &[]));
     }
 
     pub async fn clean_up(self) {
-        if let Some(url) = self.leftover.into_inner().unwrap_or_else(PoisonError::into_inner) {
+        if let Some(url) = self.leftover.into_inner() {
             let path = url.path().to_owned();
             if let Err(error) = send(self.client.delete(url).timeout(Duration::from_secs(5))).await
             {
@@ -135,7 +134,8 @@ impl Connection {
     }
 }
 
-/// Off the async thread, so that Ctrl-C is heard while standard input is silent.
+/// Appends a file to `bytes` off the async thread, so that Ctrl-C is heard while standard input is
+/// silent.
 pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> {
     let read = move || {
         let outcome = match path.as_os_str() == "-" {
@@ -149,7 +149,8 @@ pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> 
 
 pub async fn send(request: RequestBuilder) -> Outcome<Response> {
     let response = request.send().await.map_err(|error| {
-        let cause = std::iter::successors(Some(&error as &dyn Error), |&own| own.source()).last();
+        let cause =
+            std::iter::successors(Some(&error as &dyn Error), |&cause| cause.source()).last();
         let origin = error.url().map(|url| url.origin().ascii_serialization()).unwrap_or_default();
         format!("cannot reach {origin}: {}", cause.unwrap_or(&error))
     })?;
@@ -164,14 +165,14 @@ pub async fn send(request: RequestBuilder) -> Outcome<Response> {
     let is_of_a_field = problem["code"] == "invalid_field";
     let pointer =
         problem["pointer"].as_str().filter(|_| is_of_a_field).unwrap_or_default().to_owned();
-    Err(Refusal { detail, pointer }.into())
+    Err(ServiceError { detail, pointer }.into())
 }
 
 /// The service's problem document.
 #[derive(Debug, thiserror::Error)]
 #[error("{detail}")]
-pub struct Refusal {
+pub struct ServiceError {
     pub detail: String,
-    /// Of a field whose value is wrong; otherwise empty.
+    /// The pointer to a field whose value is wrong; otherwise empty.
     pub pointer: String,
 }

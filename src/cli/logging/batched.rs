@@ -2,23 +2,23 @@
 //! cost more than a prediction does. Any other line goes out at once, with those before it.
 
 use std::io::{Write, stderr};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tracing::Metadata;
 use tracing_subscriber::fmt::MakeWriter;
 
 use crate::http::ANSWERS;
 
-pub struct Batched {
+pub struct BatchedStderr {
     is_urgent: bool,
 }
 
 static WAITING: Mutex<Vec<u8>> = Mutex::new(Vec::new());
 
-impl Batched {
+impl BatchedStderr {
     const DELAY: Duration = Duration::from_millis(50);
-    const MOST_BYTES: usize = 32 << 10;
+    const MAX_BYTES: usize = 32 << 10;
 
     pub fn start() -> Self {
         std::thread::spawn(|| {
@@ -29,13 +29,9 @@ impl Batched {
         });
         Self { is_urgent: true }
     }
-
-    fn waiting() -> MutexGuard<'static, Vec<u8>> {
-        WAITING.lock().unwrap_or_else(PoisonError::into_inner)
-    }
 }
 
-impl MakeWriter<'_> for Batched {
+impl MakeWriter<'_> for BatchedStderr {
     type Writer = Self;
 
     fn make_writer(&self) -> Self {
@@ -47,17 +43,17 @@ impl MakeWriter<'_> for Batched {
     }
 }
 
-impl Write for Batched {
+impl Write for BatchedStderr {
     fn write(&mut self, line: &[u8]) -> std::io::Result<usize> {
-        let mut waiting = Self::waiting();
+        let mut waiting = WAITING.lock();
         waiting.extend_from_slice(line);
-        let is_due = self.is_urgent || waiting.len() >= Self::MOST_BYTES;
+        let is_due = self.is_urgent || waiting.len() >= Self::MAX_BYTES;
         drop(waiting);
         if is_due { self.flush() } else { Ok(()) }.map(|()| line.len())
     }
 
     fn flush(&mut self) -> std::io::Result<()> {
-        let mut waiting = Self::waiting();
+        let mut waiting = WAITING.lock();
         stderr().write_all(waiting.drain(..).as_slice())
     }
 }

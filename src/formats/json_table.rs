@@ -1,0 +1,307 @@
+//! Reads JSON rows straight into columns, checking the limits as it goes.
+
+use std::collections::HashMap;
+use std::fmt;
+
+use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::dataset::Lines;
+use super::json::{escape_pointer, malformed_line, message};
+use super::json_cells::{AnyValue, visit_cells};
+use super::lines::numbered_lines;
+use super::sink::Field;
+use super::table_builder::TableBuilder;
+use super::{Dataset, Sink, Source, TableShape};
+use crate::data::Cell;
+use crate::error::{Error, Result, quote};
+use crate::limits::Limits;
+
+/// Reads `text`, the valid JSON at `/data`: rows as arrays, rows as objects, or bare cells.
+pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Dataset> {
+    let mut reader = Reader::new(shape, limits);
+    let outcome = serde_json::Deserializer::from_str(text).deserialize_seq(AllRows(&mut reader));
+    match outcome {
+        Ok(()) => Ok(reader.into_table()),
+        Err(_) if !text.starts_with('[') => Err(Error::data("`data` must be an array of rows")),
+        Err(cause) => Err(reader.refusal.take().unwrap_or_else(|| reader.locate(&message(&cause)))),
+    }
+}
+
+/// Reads a JSON row from each line that is not blank.
+pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Result<Dataset> {
+    let (mut reader, mut lines) = (Reader::new(shape, limits), Lines::default());
+    for (number, line) in numbered_lines(text).filter(|line| !line.1.is_empty()) {
+        let mut input = serde_json::Deserializer::from_str(line);
+        if let Err(cause) =
+            AnyValue(OneRow(&mut reader)).deserialize(&mut input).and_then(|()| input.end())
+        {
+            let name = reader.slot.map(|slot| reader.table.slots[slot].name.as_str());
+            return Err(reader
+                .refusal
+                .unwrap_or_else(|| malformed_line(&cause).in_cell(number, None, name)));
+        }
+        reader.table.rows += 1;
+        lines.numbers.push(number);
+    }
+    Ok(Dataset { source: Source::File(lines), ..reader.into_table() })
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Form {
+    Arrays,
+    Objects,
+    Flat,
+}
+
+struct Reader<'a> {
+    /// The table so far. A slot is a position in array rows, or a key of object rows.
+    table: TableBuilder<'a>,
+    form: Option<Form>,
+    slot_by_name: HashMap<String, usize>,
+    /// The slot being read, for errors.
+    slot: Option<usize>,
+    /// serde's errors are only text, so ours travels beside it.
+    refusal: Option<Error>,
+}
+
+impl<'a> Reader<'a> {
+    fn new(shape: TableShape<'a>, limits: &'a Limits) -> Self {
+        let table = TableBuilder::new(shape, limits);
+        Self { table, form: None, slot_by_name: HashMap::new(), slot: None, refusal: None }
+    }
+
+    fn refuse<E: de::Error>(&mut self, error: Error) -> E {
+        self.refusal = Some(error);
+        E::custom("refused")
+    }
+
+    fn locate(&self, problem: &str) -> Error {
+        let row = self.table.rows;
+        let Some(slot) = self.slot else {
+            return Error::data(format!("row {row}: {problem}")).at(format!("/data/{row}"));
+        };
+        let name = &self.table.slots[slot].name;
+        let key = match self.form {
+            Some(Form::Objects) => escape_pointer(name),
+            _ => slot.to_string(),
+        };
+        Error::data(format!("row {row}, column {}: {problem}", quote(name)))
+            .at(format!("/data/{row}/{key}"))
+    }
+
+    fn check<E: de::Error>(&mut self, outcome: Result<()>) -> Result<(), E> {
+        outcome.map_err(|error| self.refuse(error.at("/data")))
+    }
+
+    fn begin_row<E: de::Error>(&mut self, form: Form) -> Result<(), E> {
+        if *self.form.get_or_insert(form) != form {
+            return Err(E::custom(
+                "it is not written like the first row; \
+                 rows must be all arrays, all objects or all single cells",
+            ));
+        }
+        self.check(self.table.check_size())
+    }
+
+    fn add_slot<E: de::Error>(&mut self, name: String) -> Result<usize, E> {
+        let (slot, outcome) = (self.table.slots.len(), self.table.add_column(&name).map(drop));
+        self.slot_by_name.insert(name, slot);
+        self.check(outcome).map(|()| slot)
+    }
+
+    fn names(&self) -> Option<&'a [String]> {
+        self.table.shape.names.or(self.table.shape.defaults)
+    }
+
+    /// The fewest and the most cells that an array row may have.
+    fn widths(&self) -> (usize, usize) {
+        match self.names() {
+            _ if self.table.rows > 0 => (self.table.slots.len(), self.table.slots.len()),
+            Some(names) => (names.len() - self.table.shape.optional, names.len()),
+            None => (0, usize::MAX),
+        }
+    }
+
+    fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
+        let name = self.names().map(|names| names[position].clone());
+        self.add_slot(name.unwrap_or_else(|| format!("x{}", position + 1)))
+    }
+
+    fn begin_flat<E: de::Error>(&mut self) -> Result<(), E> {
+        self.begin_row(Form::Flat)?;
+        if self.table.rows == 0 {
+            if let (width @ 2.., _) = self.widths() {
+                return Err(E::custom(format_args!(
+                    "a flat array is one column, but {width} are expected; \
+                     put each row in an array of its own"
+                )));
+            }
+            self.add_slot_at(0)?;
+        }
+        Ok(())
+    }
+
+    fn into_table(self) -> Dataset {
+        let slots = &self.table.slots;
+        let kept = (0..slots.len()).filter(|&slot| slots[slot].column.is_some());
+        let source = match self.form {
+            Some(Form::Arrays) => Source::Arrays(kept.collect()),
+            Some(Form::Objects) => Source::Objects,
+            Some(Form::Flat) | None => Source::Flat,
+        };
+        Dataset { source, ..self.table.finish() }
+    }
+}
+
+struct AllRows<'r, 'a>(&'r mut Reader<'a>);
+
+impl<'de> Visitor<'de> for AllRows<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("an array of rows")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut rows: A) -> Result<(), A::Error> {
+        while rows.next_element_seed(AnyValue(OneRow(self.0)))?.is_some() {
+            self.0.table.rows += 1;
+        }
+        Ok(())
+    }
+}
+
+struct OneRow<'r, 'a>(&'r mut Reader<'a>);
+
+impl OneRow<'_, '_> {
+    fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
+        self.0.begin_flat()?;
+        OneCell(self.0, 0).take(cell)
+    }
+
+    fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
+        self.0.begin_flat()?;
+        OneCell(self.0, 0).take_digits(digits, number)
+    }
+}
+
+impl<'de> Visitor<'de> for OneRow<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a row")
+    }
+
+    visit_cells!();
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut cells: A) -> Result<(), A::Error> {
+        let reader = self.0;
+        reader.begin_row(Form::Arrays)?;
+        let (fewest, most) = reader.widths();
+        let mut count = 0;
+        while count < most && cells.next_element_seed(OneCell(reader, count))?.is_some() {
+            count += 1;
+        }
+        while count >= most && cells.next_element::<IgnoredAny>()?.is_some() {
+            count += 1;
+        }
+        let width = count.clamp(fewest, most);
+        if count != width {
+            return Err(de::Error::custom(format_args!(
+                "it has {count} cells where {width} are expected; write null for a missing cell"
+            )));
+        }
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut cells: A) -> Result<(), A::Error> {
+        let reader = self.0;
+        reader.begin_row(Form::Objects)?;
+        let mut likely = 0;
+        while let Some(slot) = cells.next_key_seed(Key { reader, likely })? {
+            if let Some(column) = reader.table.slots[slot].column {
+                if reader.table.columns[column].len() > reader.table.rows {
+                    reader.slot = Some(slot);
+                    return Err(de::Error::custom("the key appears twice in this row"));
+                }
+                reader.table.columns[column].pad(reader.table.rows);
+            }
+            cells.next_value_seed(OneCell(reader, slot))?;
+            likely = slot + 1;
+        }
+        Ok(())
+    }
+}
+
+/// Finds a key's slot. Rows mostly repeat one order of keys, so `likely` is tried first.
+struct Key<'r, 'a> {
+    reader: &'r mut Reader<'a>,
+    likely: usize,
+}
+
+impl<'de> DeserializeSeed<'de> for Key<'_, '_> {
+    type Value = usize;
+
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<usize, D::Error> {
+        input.deserialize_str(self)
+    }
+}
+
+impl Visitor<'_> for Key<'_, '_> {
+    type Value = usize;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a column's name")
+    }
+
+    fn visit_str<E: de::Error>(self, name: &str) -> Result<usize, E> {
+        if self.reader.table.slots.get(self.likely).is_some_and(|slot| slot.name == name) {
+            return Ok(self.likely);
+        }
+        match self.reader.slot_by_name.get(name) {
+            Some(&slot) => Ok(slot),
+            None => self.reader.add_slot(name.to_owned()),
+        }
+    }
+}
+
+/// The cell in a slot. In the first array row the slot is made here, once the cell is seen.
+struct OneCell<'r, 'a>(&'r mut Reader<'a>, usize);
+
+impl OneCell<'_, '_> {
+    #[inline]
+    fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
+        self.0.table.store(self.1, cell);
+        Ok(())
+    }
+
+    fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
+        self.0.table.add(self.1, Field::Code(digits, number)).map_err(E::custom)
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for OneCell<'_, '_> {
+    type Value = ();
+
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
+        let Self(reader, slot) = self;
+        if slot == reader.table.slots.len() {
+            reader.add_slot_at(slot)?;
+        }
+        let outcome = match reader.table.slots[slot].column {
+            Some(_) => input.deserialize_any(OneCell(reader, slot)),
+            None => input.deserialize_ignored_any(IgnoredAny).map(drop),
+        };
+        outcome.inspect_err(|_| reader.slot = Some(slot))
+    }
+}
+
+impl Visitor<'_> for OneCell<'_, '_> {
+    type Value = ();
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a number, text, a boolean or null")
+    }
+
+    visit_cells!();
+}

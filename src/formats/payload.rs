@@ -1,0 +1,105 @@
+//! A request's body: its fields as JSON, and the file that may stand for its `data`.
+
+use std::ops::Range;
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+
+use super::json_documents::read_documents;
+use super::json_numbers::{cut_rows, read_numbers};
+use super::{Dataset, DocumentShape, File, FileOptions, TableShape, json, read_table};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Payload {
+    pub fields: Vec<u8>,
+    pub file: Option<File>,
+}
+
+/// Rows that are still to be read.
+pub enum Data<'a> {
+    Json(&'a str),
+    /// Rows that were cut out of `body`, and are not yet known to be valid.
+    Cut {
+        rows: &'a str,
+        body: &'a [u8],
+    },
+    File(&'a File, FileOptions),
+}
+
+/// A payload, with any rows of plain numbers apart from its other fields.
+pub struct Opened<'a> {
+    payload: &'a Payload,
+    cut: Option<(Vec<u8>, &'a str)>,
+}
+
+impl Payload {
+    pub fn open(&self) -> Opened<'_> {
+        let text =
+            |(rest, rows)| Some((rest, str::from_utf8(self.fields.get::<Range<_>>(rows)?).ok()?));
+        Opened { payload: self, cut: cut_rows(&self.fields).and_then(text) }
+    }
+}
+
+impl<'a> Opened<'a> {
+    pub fn read<T: Deserialize<'a>>(&'a self, limits: &Limits) -> Result<T> {
+        let Some((rest, _)) = &self.cut else {
+            return json::read_body(&self.payload.fields, limits);
+        };
+        json::read_body(rest, limits)
+            .or_else(|error| check_body(&self.payload.fields).and(Err(error)))
+    }
+
+    /// The request's rows, given its fields `data` and `file`.
+    pub fn data(
+        &self,
+        data: Option<&'a RawValue>,
+        options: Option<FileOptions>,
+    ) -> Result<Data<'a>> {
+        match (data, &self.payload.file, options) {
+            (Some(data), None, None) => Ok(match self.cut {
+                Some((_, rows)) => Data::Cut { rows, body: &self.payload.fields },
+                None => Data::Json(data.get()),
+            }),
+            (None, Some(file), options) => Ok(Data::File(file, options.unwrap_or_default())),
+            (None, None, _) => Err(Error::field("/data", "the request needs `data`, or a file")),
+            (Some(_), Some(_), _) => {
+                Err(Error::field("/data", "send `data` or a file, and not both"))
+            }
+            (Some(_), None, Some(_)) => {
+                Err(Error::field("/file", "`file` says how to read a file, and none was sent"))
+            }
+        }
+    }
+}
+
+impl Data<'_> {
+    pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Dataset> {
+        match self {
+            Self::Json(text) => read_table(text, shape, limits),
+            Self::Cut { rows, body } => match read_numbers(rows, shape, limits)? {
+                Some(table) => Ok(table),
+                None => check_body(body).and_then(|()| read_table(rows, shape, limits)),
+            },
+            Self::File(file, options) => file.table(options, shape, limits),
+        }
+    }
+
+    pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
+        let table = match self {
+            Self::Json(text) => read_documents(text, shape, limits),
+            Self::Cut { rows, body } => {
+                check_body(body).and_then(|()| read_documents(rows, shape, limits))
+            }
+            Self::File(file, options) => file.documents(options, shape, limits),
+        }?;
+        table.check_text_keys(shape.text_keys).map(|()| table)
+    }
+}
+
+/// Checks the syntax of the whole body, so that an error has the line and column that the user
+/// sees.
+fn check_body(body: &[u8]) -> Result<()> {
+    json::check_syntax(&String::from_utf8_lossy(body))
+}

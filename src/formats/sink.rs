@@ -1,0 +1,87 @@
+//! Where the reader of a file puts its cells: a table, or documents.
+
+use super::{Dataset, default_names};
+use crate::data::Cell;
+use crate::error::{Error, Result, quote_all};
+
+/// A cell of a file.
+#[derive(Clone, Copy)]
+pub enum Field<'a> {
+    Cell(Cell<'a>),
+    /// Digits like `007`: a number to some models, and a name to others.
+    Code(&'a str, f64),
+    /// Text among numbers or booleans.
+    Stray(&'a str),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum ColumnUse {
+    Nothing,
+    /// The cells as they are written.
+    Text,
+    Any,
+}
+
+/// What is known of the columns' names before the file is read.
+#[derive(Clone, Copy, Default)]
+pub struct Naming<'a> {
+    /// The request's `columns`. They replace a header.
+    pub given: Option<&'a [String]>,
+    /// A stored model's columns, for a file with no header.
+    pub defaults: Option<&'a [String]>,
+    /// How many of the last `defaults` the rows may leave out.
+    pub optional: usize,
+    /// Names that the request or its model uses.
+    pub wanted: &'a [String],
+    /// Whether the rows become a table, and not documents.
+    pub expects_cells: bool,
+    pub is_scoring: bool,
+    /// Whether the rows update a stored model, so that none has an answer to line up with.
+    pub is_learning: bool,
+}
+
+impl Naming<'_> {
+    /// Whether even an empty row must keep its place, for its answer to line up.
+    pub fn keeps_every_row(&self) -> bool {
+        self.is_scoring && !self.is_learning
+    }
+
+    pub fn known(&self) -> impl Iterator<Item = &String> {
+        self.given.into_iter().flatten().chain(self.wanted)
+    }
+
+    pub fn without_header(&self, width: usize) -> Result<Vec<String>> {
+        match (self.given, self.defaults) {
+            (Some(names), _) if names.len() != width => {
+                let detail =
+                    format!("`columns` has {} names, and the file {width} columns", names.len());
+                Err(Error::field("/columns", detail))
+            }
+            (Some(names), _) => Ok(names.to_vec()),
+            (None, None) => Ok(default_names(width)),
+            (None, Some(names)) if (names.len() - self.optional..=names.len()).contains(&width) => {
+                Ok(names[..width].to_vec())
+            }
+            (None, Some(names)) => Err(Error::data(format!(
+                "the file has {width} columns with no names, and the model has {}; \
+                 add a header, or give `columns`",
+                quote_all(names)
+            ))),
+        }
+    }
+}
+
+/// Takes the columns, and then each row's cells. A slot is a column's place among those added.
+pub trait Sink {
+    fn naming(&self) -> Naming<'_>;
+
+    fn max_columns(&self) -> usize;
+
+    fn add_column(&mut self, name: &str) -> Result<ColumnUse>;
+
+    fn add(&mut self, slot: usize, field: Field) -> Result<()>;
+
+    fn end_row(&mut self) -> Result<()>;
+
+    fn finish(self) -> Dataset;
+}
