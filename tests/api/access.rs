@@ -5,8 +5,9 @@ use serde_json::Value;
 use crate::support::*;
 
 fn send(app: &App, method: &str, path: &str, headers: &[(&str, &str)]) -> Answer {
-    let request =
-        headers.iter().fold(app.request(method, path), |request, own| request.header(own.0, own.1));
+    let request = headers
+        .iter()
+        .fold(app.request(method, path), |request, &(name, value)| request.header(name, value));
     app.send(if path == "/fit" { request.json(&data::example("faithful")) } else { request })
 }
 

@@ -56,14 +56,14 @@ fn pairs(directed: bool) -> impl Iterator<Item = (usize, usize)> {
 fn posterior_mean(directed: bool, of: impl Fn(&[usize; NODES]) -> f64) -> f64 {
     let all = groupings(directed);
     all.iter().map(|(groups, joint)| joint * of(groups)).sum::<f64>()
-        / all.iter().map(|own| own.1).sum::<f64>()
+        / all.iter().map(|(_, joint)| joint).sum::<f64>()
 }
 
 #[test]
 fn both_kinds_of_inference_agree_with_enumeration() {
     let app = App::start();
     for directed in [true, false] {
-        let exact = groupings(directed).iter().map(|own| own.1).sum::<f64>().ln();
+        let exact = groupings(directed).iter().map(|(_, joint)| joint).sum::<f64>().ln();
         let memberships = Vec::from_iter((0..NODES).map(|node| {
             [0, 1].map(|k| posterior_mean(directed, |groups| f64::from(groups[node] == k)))
         }));
@@ -124,7 +124,7 @@ fn roles_are_found_and_a_new_player_is_placed() {
         let labels = ["guard", "wing", "post"]
             .map(|role| [1, 2, 3, 4].map(|number| label(format!("{role}{number}"))));
         assert!(
-            labels.iter().all(|role| role.iter().all(|own| *own == role[0]))
+            labels.iter().all(|role| role.iter().all(|label| *label == role[0]))
                 && labels[0] != labels[1]
                 && labels[1] != labels[2]
         );
@@ -161,7 +161,7 @@ fn lone_nodes_and_empty_bins_are_finite_and_bad_rows_are_refused() {
     let base = json!({"model": {"type": "block_model", "components": 3, "bins": 6, "window": [0, 9]}, "data": [["a", "b", 1], ["b", "c", 9]]});
     let model = app.fit(&base);
     assert!(
-        numbers(&model["parameters"]).iter().all(|own| own.is_finite())
+        numbers(&model["parameters"]).iter().all(|number| number.is_finite())
             && model["fit"]["icl"].is_number()
     );
     for (change, pointer, words) in [

@@ -27,7 +27,7 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 fn cells(app: &App, query: &str, text: &str) -> Value {
     let report = app.upload(&format!("/inspect?{query}"), "text/csv", text).expect(200);
-    let column = |own: &Value| (read(&own["name"]), own["examples"].clone());
+    let column = |profile: &Value| (read(&profile["name"]), profile["examples"].clone());
     Value::Object(report["columns"].as_array().unwrap().iter().map(column).collect())
 }
 
@@ -244,8 +244,8 @@ fn no_text_breaks_the_reader() {
         ",", ";", "\t", "\"", "\n", "\n", "\r", " ", "1", "234", ".", "a", "é", "<", "NA", "#",
         "sep=;", "%",
     ];
-    let texts =
-        prop::collection::vec(prop::sample::select(pieces), 0..24).prop_map(|own| own.concat());
+    let texts = prop::collection::vec(prop::sample::select(pieces), 0..24)
+        .prop_map(|pieces| pieces.concat());
     let config = Config {
         cases: 400,
         rng_seed: RngSeed::Fixed(1),

@@ -20,7 +20,11 @@ fn commands(page: &str) -> Vec<Vec<String>> {
         }
     }
     let words = texts.iter().map(|text| shlex::split(text).unwrap_or_else(|| panic!("{text}")));
-    words.filter(|words| words.first().is_some_and(|own| own == "curl" || own == "estep")).collect()
+    words
+        .filter(|words| {
+            words.first().is_some_and(|program| program == "curl" || program == "estep")
+        })
+        .collect()
 }
 
 fn curl(app: &App, words: &[String], folder: &Path) {
@@ -45,7 +49,9 @@ fn curl(app: &App, words: &[String], folder: &Path) {
         Some(body) => app.request("POST", path).body(content(body)),
         None if parts.is_empty() => app.request(after("-X").next().unwrap_or("GET"), path),
         None => {
-            let body = multipart(&Vec::from_iter(parts.iter().map(|own| (&own.0[..], &own.1[..]))));
+            let body = multipart(&Vec::from_iter(
+                parts.iter().map(|(name, content)| (&name[..], &content[..])),
+            ));
             app.request("POST", path).header("content-type", MULTIPART).body(body)
         }
     };
@@ -76,8 +82,8 @@ fn every_documented_command_succeeds() {
         let (app, folder) = (App::start(), tempfile::tempdir().unwrap());
         std::fs::create_dir(folder.path().join("examples")).unwrap();
         names("examples")
-            .filter(|own| own.contains('.'))
-            .for_each(|own| std::fs::write(folder.path().join(&own), data::file(&own)).unwrap());
+            .filter(|file| file.contains('.'))
+            .for_each(|file| std::fs::write(folder.path().join(&file), data::file(&file)).unwrap());
         for words in commands(&data::file(&name)) {
             (if words[0] == "curl" { curl } else { estep })(&app, &words, folder.path());
             count += 1;

@@ -66,7 +66,10 @@ fn every_type_of_model_survives_a_kill_bit_for_bit() {
         data::described_examples().iter().chain([&extra]).map(|request| app.fit(request)),
     );
     let all = |app: &App| {
-        (app.get("/models").expect(200), Vec::from_iter(models.iter().map(|own| answers(app, own))))
+        (
+            app.get("/models").expect(200),
+            Vec::from_iter(models.iter().map(|model| answers(app, model))),
+        )
     };
     let before = all(&app);
     assert!(App::refusal(&[&disk.flag()]).contains("another estep"));
@@ -132,9 +135,11 @@ fn a_store_of_each_released_version_opens_whole() {
     let want: Value = serde_json::from_str(&data::file("tests/fixtures/store-1.json")).unwrap();
     for (path, want) in want["answers"].as_object().unwrap() {
         let got = app.get(path).expect(200);
-        want.as_object().unwrap().iter().for_each(|(field, own)| match path.contains("predict") {
-            true => assert_near(&got[field], own, 1e-10),
-            false => assert_eq!(with(&got[field], own.clone()), got[field], "{path}"),
+        want.as_object().unwrap().iter().for_each(|(field, wanted)| {
+            match path.contains("predict") {
+                true => assert_near(&got[field], wanted, 1e-10),
+                false => assert_eq!(with(&got[field], wanted.clone()), got[field], "{path}"),
+            }
         });
     }
     app.wait_for_job(&want["unfinished"], "succeeded");

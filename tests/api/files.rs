@@ -48,7 +48,7 @@ fn as_csv(app: &App, method: &str, path: &str, body: Value) -> (String, Option<S
     assert_eq!(answer.headers["content-type"], "text/csv; charset=utf-8", "{}", answer.body);
     (
         read(&answer.body),
-        answer.headers.get("estep-warnings").map(|own| own.to_str().unwrap().to_owned()),
+        answer.headers.get("estep-warnings").map(|header| header.to_str().unwrap().to_owned()),
     )
 }
 
@@ -101,7 +101,7 @@ fn every_format_gives_the_same_model() {
                 "'<f8'",
                 "False",
                 "(3, 2)",
-                cells.iter().flat_map(|&own| f64::from(own).to_le_bytes()),
+                cells.iter().flat_map(|&cell| f64::from(cell).to_le_bytes()),
             ),
         ),
         (
@@ -238,7 +238,7 @@ fn answers_in_csv_hold_the_numbers_of_json() {
             text.lines()
                 .skip(1)
                 .flat_map(|line| line.split(','))
-                .map(|own| own.parse::<f64>().unwrap()),
+                .map(|cell| cell.parse::<f64>().unwrap()),
         )
     };
     let (text, warnings) = as_csv(&app, "POST", "/models/geyser/predict", json!({"data": rows}));
@@ -248,7 +248,7 @@ fn answers_in_csv_hold_the_numbers_of_json() {
     );
     let scores = app.predict(&model, &rows);
     let want = (0..2).flat_map(|row| {
-        scores.as_object().unwrap().values().flat_map(move |own| numbers(&own[row]))
+        scores.as_object().unwrap().values().flat_map(move |output| numbers(&output[row]))
     });
     assert_eq!(cells(&text), Vec::from_iter(want));
 

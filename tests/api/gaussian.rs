@@ -44,7 +44,7 @@ fn the_lower_bound_is_the_free_energy() {
     let after = before.step(&rows, "full");
     let free_energy = |row: &Vec<f64>| -> f64 {
         let each = before.posterior(row).into_iter().zip(after.conditionals(row));
-        each.map(|(share, own)| share * (own.joint / share).ln()).sum()
+        each.map(|(share, conditional)| share * (conditional.joint / share).ln()).sum()
     };
     let trace = app.get_from(&model, "trace");
     assert_near(&trace["lower_bound"][1], rows.iter().map(free_energy).sum::<f64>(), 1e-12);
@@ -115,19 +115,20 @@ pub fn assert_form(name: &str, covariances: &[DMatrix<f64>]) {
         lengths
     };
     let first = &covariances[0];
-    for own in covariances {
+    for covariance in covariances {
         if name.starts_with('E') {
-            assert_near(volume(own) / volume(first), 1.0, 1e-8);
+            assert_near(volume(covariance) / volume(first), 1.0, 1e-8);
         }
         match &name[1..2] {
-            "I" => assert_near(shape(own), vec![1.0; d], 1e-8),
-            "E" => assert_near(shape(own), shape(first), 1e-8),
+            "I" => assert_near(shape(covariance), vec![1.0; d], 1e-8),
+            "E" => assert_near(shape(covariance), shape(first), 1e-8),
             _ => {}
         }
         match &name[2..] {
-            "I" => assert_eq!(*own, DMatrix::from_diagonal(&own.diagonal())),
+            "I" => assert_eq!(*covariance, DMatrix::from_diagonal(&covariance.diagonal())),
             "E" => assert!(
-                (own * first - first * own).norm() < 1e-9 * own.norm() * first.norm(),
+                (covariance * first - first * covariance).norm()
+                    < 1e-9 * covariance.norm() * first.norm(),
                 "{name}"
             ),
             _ => {}
@@ -182,7 +183,11 @@ fn hard_em_ends_at_the_moments_of_its_own_clusters() {
     assert_near(&model["parameters"], &labelled["parameters"], 1e-10);
     let mixture = Mixture::read(&model["parameters"]);
     let best = |row: &Vec<f64>| {
-        mixture.conditionals(row).iter().map(|own| own.joint.ln()).fold(f64::MIN, f64::max)
+        mixture
+            .conditionals(row)
+            .iter()
+            .map(|conditional| conditional.joint.ln())
+            .fold(f64::MIN, f64::max)
     };
     assert_near(&model["fit"]["objective"], rows.iter().map(best).sum::<f64>(), 1e-12);
 }

@@ -27,10 +27,10 @@ fn the_free_energy_never_falls_and_ends_at_the_batch_optimum() {
         };
         let batch = fit(json!({}));
         for accelerate in [false, true] {
-            let own = fit(json!({"algorithm": "incremental", "accelerate": accelerate}));
-            assert_eq!(own["fit"]["stop_reason"], "converged", "{model}");
-            assert_near(&own["fit"]["objective"], &batch["fit"]["objective"], 1e-7);
-            climbs(&app, &own);
+            let incremental = fit(json!({"algorithm": "incremental", "accelerate": accelerate}));
+            assert_eq!(incremental["fit"]["stop_reason"], "converged", "{model}");
+            assert_near(&incremental["fit"]["objective"], &batch["fit"]["objective"], 1e-7);
+            climbs(&app, &incremental);
         }
     }
 }
@@ -43,17 +43,18 @@ fn it_takes_fewer_passes_on_sorted_rows_too_and_keeps_to_its_limits() {
     let init = json!({"weights": [0.5, 0.5], "means": [[-1], [1]], "variances": [[1], [1]]});
     let request = json!({"data": rows, "init": init, "options": {"accelerate": false, "algorithm": "incremental"}});
     let fit = |options| app.fit(&with(&request, json!({"options": options})));
-    let [batch, own] =
-        [fit(json!({"algorithm": "em"})), fit(json!({}))].map(|own| own["fit"].clone());
-    assert_near(&own["log_likelihood"], &batch["log_likelihood"], 1e-8);
+    let [batch, incremental] =
+        [fit(json!({"algorithm": "em"})), fit(json!({}))].map(|model| model["fit"].clone());
+    assert_near(&incremental["log_likelihood"], &batch["log_likelihood"], 1e-8);
     assert!(
-        read::<f64>(&own["iterations"]) < 0.7 * read::<f64>(&batch["iterations"]),
-        "{own}\n{batch}"
+        read::<f64>(&incremental["iterations"]) < 0.7 * read::<f64>(&batch["iterations"]),
+        "{incremental}\n{batch}"
     );
 
     for iterations in 1..9 {
-        let own = fit(json!({"max_iterations": iterations, "tolerance": 0, "accelerate": true}));
-        assert_eq!(own["fit"]["iterations"], iterations);
+        let stopped =
+            fit(json!({"max_iterations": iterations, "tolerance": 0, "accelerate": true}));
+        assert_eq!(stopped["fit"]["iterations"], iterations);
     }
     let cut = fit(json!({"time_limit_ms": 60, "tolerance": 0, "max_iterations": 1_000_000}));
     let total: f64 = numbers(&app.predict(&cut, &rows)["log_density"]).iter().sum();

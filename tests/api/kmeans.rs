@@ -38,8 +38,9 @@ fn a_step_is_lloyds_with_weights_and_gaps() {
         (0..3).min_by(|&a, &b| distance(row, a).total_cmp(&distance(row, b))).unwrap()
     };
     let mean = |(k, j): (usize, usize)| {
-        let own = || (0..300).filter(|&at| owner(&rows[at]) == k && !rows[at][j].is_nan());
-        own().map(|at| weight(at) * rows[at][j]).sum::<f64>() / own().map(weight).sum::<f64>()
+        let members = || (0..300).filter(|&at| owner(&rows[at]) == k && !rows[at][j].is_nan());
+        members().map(|at| weight(at) * rows[at][j]).sum::<f64>()
+            / members().map(weight).sum::<f64>()
     };
     assert_near(
         &model["parameters"]["means"],

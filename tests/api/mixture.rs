@@ -32,7 +32,7 @@ pub fn drawn(app: &App, rows: usize) -> Value {
         app.get_from(&app.import(&truth()), &format!("sample?n={rows}&months=2.5&shots=6"));
     let columns = truth()["parameters"]["components"][0].as_object().unwrap().clone();
     let families: Value =
-        columns.into_iter().map(|(name, own)| (name, own["family"].clone())).collect();
+        columns.into_iter().map(|(name, column)| (name, column["family"].clone())).collect();
     let model = with(&truth()["model"], json!({"components": 2, "families": families}));
     json!({"model": model, "columns": sample["columns"], "data": sample["data"]})
 }

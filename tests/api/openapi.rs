@@ -7,8 +7,8 @@ use crate::support::*;
 fn references(value: &Value) -> Vec<&str> {
     match value {
         Value::Object(fields) => {
-            let own = fields.get("$ref").and_then(Value::as_str);
-            own.into_iter().chain(fields.values().flat_map(references)).collect()
+            let reference = fields.get("$ref").and_then(Value::as_str);
+            reference.into_iter().chain(fields.values().flat_map(references)).collect()
         }
         Value::Array(items) => items.iter().flat_map(references).collect(),
         _ => Vec::new(),
@@ -55,9 +55,9 @@ fn every_example_works() {
         let model = app.fit(&example["value"]);
         assert_eq!((&model["model"]["type"], &model["warnings"]), (&json!(kind), &json!([])));
 
-        let own = app.get_from(&model, "openapi.json");
-        assert_self_contained(&own);
-        let (path, operations) = own["paths"].as_object().unwrap().iter().next().unwrap();
+        let description = app.get_from(&model, "openapi.json");
+        assert_self_contained(&description);
+        let (path, operations) = description["paths"].as_object().unwrap().iter().next().unwrap();
         let by_body = app
             .post(
                 path,
@@ -69,7 +69,7 @@ fn every_example_works() {
             .as_array()
             .unwrap()
             .iter()
-            .filter(|own| own.get("example").is_some())
+            .filter(|parameter| parameter.get("example").is_some())
         {
             let text = parameter["example"]
                 .as_str()
@@ -79,8 +79,10 @@ fn every_example_works() {
         let by_query = app.get(&format!("{path}?{}", query.finish())).expect(200);
         // A block model's query names a known node, and its body brings a new one.
         assert!(kind == "block_model" || by_query == by_body, "{kind}");
-        let mut described =
-            own["components"]["schemas"]["Prediction"]["properties"].as_object().unwrap().keys();
+        let mut described = description["components"]["schemas"]["Prediction"]["properties"]
+            .as_object()
+            .unwrap()
+            .keys();
         assert!(
             described.all(|output| output == "warnings" || by_body.get(output).is_some()),
             "{kind}"

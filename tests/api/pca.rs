@@ -88,14 +88,14 @@ fn with_gaps_it_is_the_best_normal_of_its_form() {
     let projection =
         loadings(parameters).transpose() * normal.covariances[0].clone().try_inverse().unwrap();
     for (at, row) in rows.iter().enumerate() {
-        let own = &normal.conditionals(row)[0];
+        let conditional = &normal.conditionals(row)[0];
         assert_near(
             &scores["scores"][at],
-            (&projection * (&own.mean - &normal.means[0])).as_slice(),
+            (&projection * (&conditional.mean - &normal.means[0])).as_slice(),
             1e-10,
         );
-        assert_near(&filled["data"][at], own.mean.as_slice(), 1e-10);
-        assert_near(&filled["variances"][at], own.covariance.diagonal().as_slice(), 1e-10);
+        assert_near(&filled["data"][at], conditional.mean.as_slice(), 1e-10);
+        assert_near(&filled["variances"][at], conditional.covariance.diagonal().as_slice(), 1e-10);
     }
 }
 

@@ -11,8 +11,8 @@ fn summed(app: &App, model: &Value, rows: &[Value], weights: &[f64]) -> Value {
     };
     let shards = [shard(0, 1), shard(1, 1), shard(1, 150), shard(150, rows.len())];
     let add = |field: &str| {
-        let each = shards.iter().map(|own| numbers(&own[field]));
-        each.reduce(|sum, own| sum.iter().zip(own).map(|(a, b)| a + b).collect()).unwrap()
+        let each = shards.iter().map(|shard| numbers(&shard[field]));
+        each.reduce(|sum, term| sum.iter().zip(term).map(|(a, b)| a + b).collect()).unwrap()
     };
     json!({
         "model_id": shards[0]["model_id"],
@@ -88,7 +88,8 @@ fn an_update_with_the_shards_sum_is_one_iteration() {
                 assert!(matches!(answer.status, 201 | 422), "{model}, {at}: {}", answer.body);
             }
         }
-        let negated = Vec::from_iter(numbers(&sum["statistics"]).iter().map(|own| -own));
+        let negated =
+            Vec::from_iter(numbers(&sum["statistics"]).iter().map(|statistic| -statistic));
         app.post_to(&start, "update", &with(&sum, json!({"statistics": negated})))
             .problem(422, "invalid_field");
     }

@@ -102,7 +102,7 @@ fn filters_shape_the_vocabulary_and_unseen_words_are_counted() {
             numbers(model["parameters"].get("weights").unwrap_or(&model["parameters"]["alpha"]));
         assert_near(
             &scores["probabilities"][1],
-            Vec::from_iter(prior.iter().map(|own| own / prior.iter().sum::<f64>())),
+            Vec::from_iter(prior.iter().map(|mass| mass / prior.iter().sum::<f64>())),
             1e-12,
         );
         assert_near(&scores["log_density"][1], 0.0, 1e-9);
@@ -125,7 +125,7 @@ fn a_mixture_step_is_the_textbook_one() {
     let model = app.fit(&with(&request("multinomial_mixture", json!(2), rows), extra));
     assert_near(
         &model["parameters"]["probabilities"],
-        [0, 1].map(|k| smoothed(k).map(|own| own / smoothed(k).iter().sum::<f64>())),
+        [0, 1].map(|k| smoothed(k).map(|count| count / smoothed(k).iter().sum::<f64>())),
         1e-14,
     );
 

@@ -209,7 +209,7 @@ fn a_constant_or_unobserved_column_and_the_prior_follow_the_new_rows() {
         assert_eq!(warning_codes(&next), [""; 0]);
     }
 
-    let rows = [-1.0, -0.5, 0.0, 0.2, 0.5, 1.0, 0.1, -0.2, 20.0, -20.0].map(|own| [own, 7.0]);
+    let rows = [-1.0, -0.5, 0.0, 0.2, 0.5, 1.0, 0.1, -0.2, 20.0, -20.0].map(|cell| [cell, 7.0]);
     let noisy = app.fit(&json!({"model": {"components": 1, "noise": true}, "data": rows}));
     let varied =
         data::map_rows(&data::normals(100, 2, 1), |row| vec![row[0] / 2.0, 7.0 + row[1] / 10.0]);

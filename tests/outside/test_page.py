@@ -26,8 +26,11 @@ def page(browser):
     context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
     page, faults = context.new_page(), []
     page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda own: own.accept() if own.type == "confirm" else faults.append(own))
-    page.on("request", lambda own: "//127.0.0.1:" in own.url or faults.append(own.url))
+    page.on(
+        "dialog",
+        lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog),
+    )
+    page.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
     yield page
     context.close()
     assert faults == []

@@ -136,7 +136,7 @@ def test_200_jobs_end_once_each_while_replicas_and_the_database_fail(serve, post
     models = replicas[1].get("/models?limit=1000").json()["items"]
     assert Counter(job["status"] for job in jobs) == {"succeeded": 200}
     by_job = {job["id"]: job["model_id"] for job in jobs}
-    want = {(f"job-{number}", by_job[own.result()]) for number, own in enumerate(accepted)}
-    assert len(models) == 200 and {(own["name"], own["id"]) for own in models} == want
+    want = {(f"job-{number}", by_job[future.result()]) for number, future in enumerate(accepted)}
+    assert len(models) == 200 and {(model["name"], model["id"]) for model in models} == want
     assert len(faults) == 3 and count("attempt > 1") > 0
     print(f"\nfaults: {dict(faults)}; jobs that ran again: {count('attempt > 1')}")

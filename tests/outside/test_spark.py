@@ -83,7 +83,8 @@ def test_iterations_match_one_node_though_tasks_run_twice(
     result = estep_spark.fit(frame, Service(server.url), {}, name="big", **options)
 
     attempts = [path.name.split("-") for path in tmp_path.iterdir()]
-    assert len({own[0] for own in attempts}) == 2 and {own[1] for own in attempts} == {"0", "1"}
+    assert len({attempt[0] for attempt in attempts}) == 2
+    assert {attempt[1] for attempt in attempts} == {"0", "1"}
     assert (stored(server), stored(neighbour)) == (["big"], [])
     request = {"data": points.to_pylist(), "weights": "w", "init": parameters}
     want = server.post("/fit", json=request | {"options": TEXTBOOK | {"max_iterations": 4}}).json()

@@ -30,7 +30,12 @@ pub fn described_examples() -> Vec<Value> {
     let description: Value = serde_json::from_str(&file("openapi/openapi.json")).unwrap();
     let content =
         &description["paths"]["/fit"]["post"]["requestBody"]["content"]["application/json"];
-    content["examples"].as_object().unwrap().values().map(|own| own["value"].clone()).collect()
+    content["examples"]
+        .as_object()
+        .unwrap()
+        .values()
+        .map(|example| example["value"].clone())
+        .collect()
 }
 
 /// A fit that never ends by itself.

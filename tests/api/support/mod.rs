@@ -42,7 +42,7 @@ pub fn warning_codes(answer: &Value) -> Vec<String> {
 
 #[track_caller]
 pub fn warning(answer: &Value, code: &str) -> String {
-    let at = warning_codes(answer).iter().position(|own| own == code);
+    let at = warning_codes(answer).iter().position(|found| found == code);
     read(
         &answer["warnings"][at.unwrap_or_else(|| panic!("no {code} in {}", answer["warnings"]))]["message"],
     )

@@ -67,12 +67,12 @@ impl Mixture {
     }
 
     pub fn log_density(&self, row: &[f64]) -> f64 {
-        self.conditionals(row).iter().map(|own| own.joint).sum::<f64>().ln()
+        self.conditionals(row).iter().map(|conditional| conditional.joint).sum::<f64>().ln()
     }
 
     pub fn posterior(&self, row: &[f64]) -> Vec<f64> {
         let density = self.log_density(row).exp();
-        self.conditionals(row).iter().map(|own| own.joint / density).collect()
+        self.conditionals(row).iter().map(|conditional| conditional.joint / density).collect()
     }
 
     pub fn log_likelihood(&self, rows: &Rows) -> f64 {
@@ -86,13 +86,16 @@ impl Mixture {
             rows.iter().map(|row| (self.posterior(row), self.conditionals(row))).collect();
         let mut next = Self { weights: Vec::new(), means: Vec::new(), covariances: Vec::new() };
         for k in 0..self.weights.len() {
-            let own = || seen.iter().map(|(shares, conditionals)| (shares[k], &conditionals[k]));
-            let count: f64 = own().map(|(share, _)| share).sum();
-            let mean = own().map(|(share, row)| &row.mean * share).sum::<DVector<f64>>() / count;
+            let members =
+                || seen.iter().map(|(shares, conditionals)| (shares[k], &conditionals[k]));
+            let count: f64 = members().map(|(share, _)| share).sum();
+            let mean =
+                members().map(|(share, row)| &row.mean * share).sum::<DVector<f64>>() / count;
             let square = |row: &Conditional| {
                 (&row.mean - &mean) * (&row.mean - &mean).transpose() + &row.covariance
             };
-            let full = own().map(|(share, row)| square(row) * share).sum::<DMatrix<f64>>() / count;
+            let full =
+                members().map(|(share, row)| square(row) * share).sum::<DMatrix<f64>>() / count;
             next.covariances.push(match covariance {
                 "diag" => DMatrix::from_diagonal(&full.diagonal()),
                 "spherical" => DMatrix::identity(d, d) * full.trace() / d as f64,
@@ -102,8 +105,12 @@ impl Mixture {
             next.means.push(mean);
         }
         if covariance == "tied" {
-            let pooled =
-                next.covariances.iter().zip(&next.weights).map(|(own, &weight)| own * weight).sum();
+            let pooled = next
+                .covariances
+                .iter()
+                .zip(&next.weights)
+                .map(|(covariance, &weight)| covariance * weight)
+                .sum();
             next.covariances.fill(pooled);
         }
         next
