@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::*;
 
 const NODES: usize = 5;
@@ -177,7 +177,7 @@ fn lone_nodes_and_empty_bins_are_finite_and_bad_rows_are_refused() {
     }
 }
 
-fn passes() -> Value {
+pub fn passes() -> Value {
     let row = |line: &str| {
         let cells: Vec<_> = line.split(',').collect();
         json!([cells[0], cells[1], cells[2].parse::<f64>().unwrap()])

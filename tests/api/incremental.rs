@@ -2,6 +2,7 @@
 
 use serde_json::{Value, json};
 
+use crate::ascent::assert_converged_without_a_fall;
 use crate::statistics::cases;
 use crate::support::*;
 
@@ -10,6 +11,7 @@ fn climbs(app: &App, model: &Value) {
     let (bounds, objectives) = (numbers(&trace["lower_bound"]), numbers(&trace["objective"]));
     let course = Vec::from_iter(bounds.iter().zip(&objectives).flat_map(|(a, b)| [a, b]));
     assert!(course.is_sorted(), "{}: {trace}", model["model"]);
+    assert_converged_without_a_fall(model);
     assert_eq!(objectives.last(), model["fit"]["objective"].as_f64().as_ref());
 }
 
@@ -28,7 +30,6 @@ fn the_free_energy_never_falls_and_ends_at_the_batch_optimum() {
         let batch = fit(json!({}));
         for accelerate in [false, true] {
             let incremental = fit(json!({"algorithm": "incremental", "accelerate": accelerate}));
-            assert_eq!(incremental["fit"]["stop_reason"], "converged", "{model}");
             assert_near(&incremental["fit"]["objective"], &batch["fit"]["objective"], 1e-7);
             climbs(&app, &incremental);
         }

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::*;
 
 fn request(rows: impl serde::Serialize, extra: Value) -> Value {

@@ -3,6 +3,7 @@
 mod support;
 
 mod access;
+mod ascent;
 mod block;
 mod censoring;
 mod choice;

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::*;
 
 /// Two components, with a column of every family.

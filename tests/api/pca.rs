@@ -1,8 +1,8 @@
 use nalgebra::{DMatrix, DVector};
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::naive::Mixture;
 use crate::support::*;
 

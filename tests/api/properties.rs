@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use serde_json::{Value, json};
 
+use crate::ascent::{assert_bound_is_between, assert_converged_without_a_fall};
 use crate::gaussian::{STRUCTURES, assert_form, textbook};
 use crate::support::naive::Mixture;
 use crate::support::*;
@@ -84,24 +85,12 @@ fn each_textbook_step_raises_the_bound_and_then_the_objective() {
     });
 }
 
-#[track_caller]
-pub fn assert_bound_is_between(trace: &Value, steps: usize) {
-    let (objective, bound) = (numbers(&trace["objective"]), numbers(&trace["lower_bound"]));
-    assert_eq!((objective.len(), bound.len()), (steps, steps));
-    for step in 1..steps {
-        assert!(
-            [objective[step - 1] - 1e-9, bound[step], objective[step] + 1e-9].is_sorted(),
-            "step {step} of {trace}"
-        );
-    }
-}
-
 #[test]
 fn the_reported_likelihood_is_that_of_the_parameters() {
     for_all(|app, case| {
         let rows = case.rows();
         let model = app.fit(&case.request(&rows));
-        assert!(numbers(&app.get_from(&model, "trace")["objective"]).is_sorted());
+        assert_converged_without_a_fall(&model);
         let densities = numbers(&app.predict(&model, &rows)["log_density"]);
         let total: f64 =
             densities.iter().zip(case.weights()).map(|(log, weight)| log * weight as f64).sum();

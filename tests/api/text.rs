@@ -3,8 +3,8 @@
 use rand::RngExt;
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::*;
 
 fn request(kind: &str, components: Value, documents: impl serde::Serialize) -> Value {
@@ -13,7 +13,7 @@ fn request(kind: &str, components: Value, documents: impl serde::Serialize) -> V
 
 /// Rows of counts over `10 * topics` terms. Document `i` takes its own share of its words from the
 /// ten terms of topic `i % topics`, and the rest from all.
-fn simulated(documents: usize, topics: usize, words: usize, own_share: f64) -> Rows {
+pub fn simulated(documents: usize, topics: usize, words: usize, own_share: f64) -> Rows {
     let mut random = data::random(1);
     let document = |index: usize| {
         let mut counts = vec![0.0; 10 * topics];
