@@ -42,7 +42,9 @@ fn every_operation_asks_for_the_key_that_its_description_says() {
                 !is_scoring,
                 "{path}"
             );
-            assert!(![401, 403].contains(&with_key(&app, &method, &path, "full").status), "{path}");
+            // Past the key, only the unknown model or job, or the absent body, may be at fault.
+            let admitted = with_key(&app, &method, &path, "full");
+            assert!(matches!(admitted.status, 200..300 | 400 | 404), "{path}: {}", admitted.body);
         }
     }
     assert_eq!(open, ["/openapi.json", "/healthz", "/readyz"]);
@@ -66,15 +68,12 @@ fn keys_come_from_flags_and_files_and_are_never_shown() {
         .for_each(|key| drop(with_key(&app, "GET", "/models", key).expect(200)));
     with_key(&app, "GET", "/models", "secret-d").expect(401);
     let client = |flags: &[&str]| {
-        App::command()
-            .args(["models", "--server", &app.url])
-            .args(flags)
-            .output()
-            .unwrap()
-            .status
-            .success()
+        App::command().args(["models", "--server", &app.url]).args(flags).output().unwrap()
     };
-    assert!(client(&["--api-key=secret-b"]) && !client(&[]));
+    assert!(client(&["--api-key=secret-b"]).status.success());
+    let refused = client(&[]);
+    let complaint = String::from_utf8(refused.stderr).unwrap();
+    assert!(refused.status.code() == Some(1) && complaint.contains("key"), "{complaint}");
 
     let help = String::from_utf8(command.arg("--help").output().unwrap().stdout).unwrap();
     app.terminate();

@@ -255,7 +255,7 @@ fn no_text_breaks_the_reader() {
     let check = |text: String| {
         for path in ["/inspect", "/models/geyser/predict", "/fit?type=lda&components=1"] {
             let answer = app.upload(path, "text/csv", text.clone());
-            prop_assert!(answer.status < 500, "{path}");
+            prop_assert!(matches!(answer.status, 200 | 201 | 400 | 422), "{path}: {}", answer.body);
         }
         Ok(())
     };

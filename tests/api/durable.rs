@@ -159,5 +159,6 @@ fn a_newer_model_or_store_is_refused_untouched() {
     let before = std::fs::read(disk.file()).unwrap();
     assert!(App::refusal(&[&disk.flag()]).contains("newer"));
     assert!(std::fs::read(disk.file()).unwrap() == before);
-    assert!(!App::refusal(&["--store=mysql://user:secret@localhost"]).contains("secret"));
+    let refusal = App::refusal(&["--store=mysql://user:secret@localhost"]);
+    assert!(refusal.contains("--store is `memory`") && !refusal.contains("secret"), "{refusal}");
 }

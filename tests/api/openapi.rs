@@ -35,12 +35,29 @@ fn the_committed_description_is_the_served_one() {
 fn every_word_of_an_enum_is_one_that_the_server_takes() {
     let app = App::start();
     let schemas = app.get("/openapi.json").expect(200)["components"]["schemas"].clone();
-    for (schema, query) in [("Covariance", "covariance"), ("Family", "type=mixture&family")] {
-        for word in read::<Vec<String>>(&schemas[schema]["enum"]) {
-            let answer =
-                app.upload(&format!("/fit?components=1&{query}={word}"), "text/csv", "1\n");
-            assert!(!answer.body["detail"].to_string().contains("unknown value"), "{word}");
-        }
+    let words = |schema: &str| read::<Vec<String>>(&schemas[schema]["enum"]);
+    let fit = |query: &str, text: &str| {
+        app.upload(&format!("/fit?components=1&{query}"), "text/csv", text)
+    };
+    for word in words("Covariance") {
+        let model =
+            fit(&format!("covariance={word}"), "x,y\n1,2\n2,1\n3,5\n4,3\n6,7\n7,4\n").expect(201);
+        // `auto` is answered with the structure that won.
+        assert_eq!(
+            model["model"]["covariance"] == word,
+            word != "auto",
+            "{word}: {}",
+            model["model"]
+        );
+    }
+    for word in words("Family") {
+        let (roles, text) = match word.as_str() {
+            "bernoulli" => ("", "x\n0\n1\n1\n"),
+            "binomial" => ("&trials=n", "x,n\n1,4\n3,4\n"),
+            _ => ("", "x\n1\n2\n4\n"),
+        };
+        let model = fit(&format!("type=mixture&family={word}{roles}"), text).expect(201);
+        assert_eq!(model["parameters"]["components"][0]["x"]["family"], word);
     }
 }
 

@@ -92,8 +92,15 @@ fn the_selection_plot_shows_what_chose() {
         &["perplexity"],
     );
     app.import(&app.fit(&data::example("faithful")));
-    for query in ["kind=selection", "kind=trace", "kind=pie", "x=nothing", "kind=trace&x=waiting"] {
-        app.get(&format!("/models/geyser/plot.svg?{query}")).expect(422);
+    for (query, words) in [
+        ("kind=selection", "not chosen among others"),
+        ("kind=trace", "has no trace"),
+        ("kind=pie", "`pie`"),
+        ("x=nothing", "unknown column `nothing`"),
+        ("kind=trace&x=waiting", "no columns to choose"),
+    ] {
+        let problem = app.get(&format!("/models/geyser/plot.svg?{query}")).expect(422);
+        assert!(read::<String>(&problem["detail"]).contains(words), "{query}: {problem}");
     }
 }
 
