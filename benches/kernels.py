@@ -12,7 +12,7 @@ SIZE = 2000
 
 
 def main() -> None:
-    command = ["cargo", "run", "--quiet", "--release", "--locked", "--example", "kernels"]
+    command = ["cargo", "bench", "--quiet", "--locked", "--bench", "kernels"]
     lines = subprocess.check_output(command, cwd=Path(__file__).parent, text=True).splitlines()
     matrix = np.random.default_rng(0).random((SIZE, SIZE))
     with threadpool_limits(1):
