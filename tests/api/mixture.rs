@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
+use crate::ascent::assert_bound_is_between;
 use crate::gaussian::textbook;
-use crate::properties::assert_bound_is_between;
 use crate::support::*;
 
 /// Two components, with a column of every family.
@@ -32,7 +32,7 @@ pub fn drawn(app: &App, rows: usize) -> Value {
         app.get_from(&app.import(&truth()), &format!("sample?n={rows}&months=2.5&shots=6"));
     let columns = truth()["parameters"]["components"][0].as_object().unwrap().clone();
     let families: Value =
-        columns.into_iter().map(|(name, own)| (name, own["family"].clone())).collect();
+        columns.into_iter().map(|(name, column)| (name, column["family"].clone())).collect();
     let model = with(&truth()["model"], json!({"components": 2, "families": families}));
     json!({"model": model, "columns": sample["columns"], "data": sample["data"]})
 }

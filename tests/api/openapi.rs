@@ -7,8 +7,8 @@ use crate::support::*;
 fn references(value: &Value) -> Vec<&str> {
     match value {
         Value::Object(fields) => {
-            let own = fields.get("$ref").and_then(Value::as_str);
-            own.into_iter().chain(fields.values().flat_map(references)).collect()
+            let reference = fields.get("$ref").and_then(Value::as_str);
+            reference.into_iter().chain(fields.values().flat_map(references)).collect()
         }
         Value::Array(items) => items.iter().flat_map(references).collect(),
         _ => Vec::new(),
@@ -35,12 +35,29 @@ fn the_committed_description_is_the_served_one() {
 fn every_word_of_an_enum_is_one_that_the_server_takes() {
     let app = App::start();
     let schemas = app.get("/openapi.json").expect(200)["components"]["schemas"].clone();
-    for (schema, query) in [("Covariance", "covariance"), ("Family", "type=mixture&family")] {
-        for word in read::<Vec<String>>(&schemas[schema]["enum"]) {
-            let answer =
-                app.upload(&format!("/fit?components=1&{query}={word}"), "text/csv", "1\n");
-            assert!(!answer.body["detail"].to_string().contains("unknown value"), "{word}");
-        }
+    let words = |schema: &str| read::<Vec<String>>(&schemas[schema]["enum"]);
+    let fit = |query: &str, text: &str| {
+        app.upload(&format!("/fit?components=1&{query}"), "text/csv", text)
+    };
+    for word in words("Covariance") {
+        let model =
+            fit(&format!("covariance={word}"), "x,y\n1,2\n2,1\n3,5\n4,3\n6,7\n7,4\n").expect(201);
+        // `auto` is answered with the structure that won.
+        assert_eq!(
+            model["model"]["covariance"] == word,
+            word != "auto",
+            "{word}: {}",
+            model["model"]
+        );
+    }
+    for word in words("Family") {
+        let (roles, text) = match word.as_str() {
+            "bernoulli" => ("", "x\n0\n1\n1\n"),
+            "binomial" => ("&trials=n", "x,n\n1,4\n3,4\n"),
+            _ => ("", "x\n1\n2\n4\n"),
+        };
+        let model = fit(&format!("type=mixture&family={word}{roles}"), text).expect(201);
+        assert_eq!(model["parameters"]["components"][0]["x"]["family"], word);
     }
 }
 
@@ -55,9 +72,9 @@ fn every_example_works() {
         let model = app.fit(&example["value"]);
         assert_eq!((&model["model"]["type"], &model["warnings"]), (&json!(kind), &json!([])));
 
-        let own = app.get_from(&model, "openapi.json");
-        assert_self_contained(&own);
-        let (path, operations) = own["paths"].as_object().unwrap().iter().next().unwrap();
+        let description = app.get_from(&model, "openapi.json");
+        assert_self_contained(&description);
+        let (path, operations) = description["paths"].as_object().unwrap().iter().next().unwrap();
         let by_body = app
             .post(
                 path,
@@ -69,7 +86,7 @@ fn every_example_works() {
             .as_array()
             .unwrap()
             .iter()
-            .filter(|own| own.get("example").is_some())
+            .filter(|parameter| parameter.get("example").is_some())
         {
             let text = parameter["example"]
                 .as_str()
@@ -79,8 +96,10 @@ fn every_example_works() {
         let by_query = app.get(&format!("{path}?{}", query.finish())).expect(200);
         // A block model's query names a known node, and its body brings a new one.
         assert!(kind == "block_model" || by_query == by_body, "{kind}");
-        let mut described =
-            own["components"]["schemas"]["Prediction"]["properties"].as_object().unwrap().keys();
+        let mut described = description["components"]["schemas"]["Prediction"]["properties"]
+            .as_object()
+            .unwrap()
+            .keys();
         assert!(
             described.all(|output| output == "warnings" || by_body.get(output).is_some()),
             "{kind}"

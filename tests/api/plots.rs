@@ -22,8 +22,8 @@ fn plot(app: &App, model: &Value, query: &str) -> (Vec<String>, usize) {
 #[track_caller]
 fn assert_shows(app: &App, model: &Value, query: &str, wanted: &[&str]) {
     let (texts, _) = plot(app, model, query);
-    wanted.iter().for_each(|own| {
-        assert!(texts.iter().any(|text| text.contains(own)), "no {own:?} in {texts:?}")
+    wanted.iter().for_each(|words| {
+        assert!(texts.iter().any(|text| text.contains(words)), "no {words:?} in {texts:?}")
     });
 }
 
@@ -92,8 +92,15 @@ fn the_selection_plot_shows_what_chose() {
         &["perplexity"],
     );
     app.import(&app.fit(&data::example("faithful")));
-    for query in ["kind=selection", "kind=trace", "kind=pie", "x=nothing", "kind=trace&x=waiting"] {
-        app.get(&format!("/models/geyser/plot.svg?{query}")).expect(422);
+    for (query, words) in [
+        ("kind=selection", "not chosen among others"),
+        ("kind=trace", "has no trace"),
+        ("kind=pie", "`pie`"),
+        ("x=nothing", "unknown column `nothing`"),
+        ("kind=trace&x=waiting", "no columns to choose"),
+    ] {
+        let problem = app.get(&format!("/models/geyser/plot.svg?{query}")).expect(422);
+        assert!(read::<String>(&problem["detail"]).contains(words), "{query}: {problem}");
     }
 }
 
