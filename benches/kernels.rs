@@ -41,9 +41,9 @@ fn main() {
             [("full", Layout::Dense, d * (d + 4)), ("diagonal", Layout::Diagonal, 4 * d)]
         {
             let matrix = Symmetric::from_fn(d, layout, |i, j| if i == j { 1.0 } else { 0.1 });
-            let covariance = Factored::new(matrix).expect("its diagonal outweighs the rest");
+            let covariance = Cholesky::new(matrix).expect("its diagonal outweighs the rest");
             time(&format!("density, {name}"), d, operations, || {
-                density::normal(
+                density::add_normal(
                     isa,
                     panel,
                     mean,

@@ -4,7 +4,7 @@
 
 #[path = "../src/budget.rs"]
 mod budget;
-#[path = "../src/models/mixture/censoring.rs"]
+#[path = "../src/models/components/families/censoring.rs"]
 mod censoring;
 #[path = "../src/data/mod.rs"]
 mod data;
@@ -12,12 +12,21 @@ mod data;
 mod error;
 #[path = "../src/formats/mod.rs"]
 mod formats;
-#[path = "../src/models/grouped/formula.rs"]
+#[path = "../src/api/types/formula.rs"]
 mod formula;
 #[path = "../src/limits.rs"]
 mod limits;
 #[path = "../src/numeric/mod.rs"]
 mod numeric;
+#[path = "../src/models/grouped/pools.rs"]
+mod pools;
+
+/// All that formulas take from the models.
+mod models {
+    pub(crate) mod grouped {
+        pub(crate) use crate::pools::Product;
+    }
+}
 
 use formats::{
     Data, Dataset, DocumentShape, File, FileOptions, Format, Payload, StoredColumn, TableShape,

@@ -1,8 +1,9 @@
 //! estep fits statistical models by Expectation-Maximization and scores data with them, over HTTP.
 //!
-//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `formats`, `plot`, `models`, `em`,
-//! `data`, `numeric`. From `plot` down, nothing knows of tokio or axum.
+//! Each module uses only those below it: `cli`, `http`, `jobs`, `store`, `api`, `formats`, `plot`,
+//! `models`, `em`, `data`, `numeric`. From `models` down, nothing knows of JSON or of wording.
 
+mod api;
 mod budget;
 mod cli;
 mod data;

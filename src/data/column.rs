@@ -167,11 +167,11 @@ impl Column {
         200 + 8 * self.numbers.capacity() + 4 * self.codes.capacity() + levels
     }
 
-    pub fn gaps(&self) -> usize {
+    pub fn missing_cells(&self) -> usize {
         self.missing
     }
 
-    pub fn has_gaps(&self) -> bool {
+    pub fn has_missing(&self) -> bool {
         self.missing > 0
     }
 

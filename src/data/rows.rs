@@ -33,7 +33,7 @@ pub struct Block<'a> {
     pub missing_runs: &'a [MissingRun],
 }
 
-impl Block<'_> {
+impl<'a> Block<'a> {
     pub fn len(&self) -> usize {
         self.origins.len()
     }
@@ -42,9 +42,19 @@ impl Block<'_> {
         self.panel.cells.len() / self.panel.stride
     }
 
+    /// The index of the run of missing cells that `row` is in, or would come before.
+    pub fn run_of(&self, row: usize) -> usize {
+        self.missing_runs.partition_point(|run| run.rows.end <= row)
+    }
+
+    /// The columns that `row` lacks.
+    pub fn missing(&self, row: usize) -> &'a [usize] {
+        let run = self.missing_runs.get(self.run_of(row)).filter(|run| run.rows.contains(&row));
+        run.map_or(&[], |run| &run.missing)
+    }
+
     pub fn is_empty_row(&self, row: usize) -> bool {
-        !self.missing_runs.is_empty()
-            && (0..self.width()).all(|column| self.cell(row, column).is_nan())
+        self.missing(row).len() == self.width()
     }
 
     #[inline]
@@ -116,7 +126,7 @@ impl Rows {
         self.complete
     }
 
-    pub fn has_gaps(&self) -> bool {
+    pub fn has_missing(&self) -> bool {
         self.complete < self.len()
     }
 

@@ -85,7 +85,7 @@ fn differ(low: f64, high: f64) -> bool {
 fn resolution(mut values: Vec<f64>) -> f64 {
     values.sort_unstable_by(f64::total_cmp);
     values.dedup_by(|next, kept| !differ(*kept, *next));
-    let mut gaps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
-    gaps.sort_unstable_by(f64::total_cmp);
-    gaps.get(gaps.len() / 10).copied().unwrap_or(0.0)
+    let mut steps: Vec<f64> = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    steps.sort_unstable_by(f64::total_cmp);
+    steps.get(steps.len() / 10).copied().unwrap_or(0.0)
 }

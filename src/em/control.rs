@@ -4,11 +4,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
-
-use crate::error::{Code, Error};
-
 /// Why a computation ended early.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Halt {
@@ -18,32 +13,25 @@ pub enum Halt {
     Breakdown,
 }
 
-impl From<Halt> for Error {
-    fn from(halt: Halt) -> Self {
-        match halt {
-            Halt::Canceled => Self::new(Code::Interrupted, "the work was canceled"),
-            Halt::TimeLimit => Self::new(
-                Code::LimitExceeded,
-                "the work ran past the time limit; send fewer rows, or raise --max-time-ms",
-            ),
-            Halt::Breakdown => Self::new(
-                Code::NoEstimate,
-                "no finite likelihood was found; check that `init` lies near the data, \
-                 and that no column holds extreme stand-ins for missing values",
-            ),
+impl Halt {
+    /// Turns a breakdown into `None`, since it ends one attempt and not the job.
+    pub fn unless_breakdown<T>(outcome: Result<T, Self>) -> Result<Option<T>, Self> {
+        match outcome {
+            Err(Self::Breakdown) => Ok(None),
+            outcome => outcome.map(Some),
         }
     }
 }
 
 /// How far a fit has come.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Progress {
     /// Candidate models finished so far.
     pub candidates_done: usize,
     pub candidates: usize,
     /// E+M updates so far, over all starts and candidates.
     pub iterations: usize,
-    /// The highest so far for the current candidate. While large data are searched on a
+    /// The highest log-likelihood so far of the current candidate. While large data are searched on a
     /// subsample, it is an estimate.
     pub log_likelihood: Option<f64>,
     pub elapsed_ms: f64,
@@ -67,7 +55,7 @@ impl Control {
         Self { shared: self.shared.clone(), deadline: Instant::now().checked_add(limit) }
     }
 
-    /// For the little work without which there would be no model to return.
+    /// Lifts the deadline, for the little work without which there would be no model to return.
     pub fn without_time_limit(&self) -> Self {
         Self { shared: self.shared.clone(), deadline: None }
     }
@@ -93,5 +81,13 @@ impl Control {
 
     pub fn report(&self, update: impl FnOnce(&mut Progress)) {
         update(&mut self.shared.progress.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+
+    pub(super) fn report_iterations(&self, iterations: usize, log_likelihood: f64) {
+        self.report(|progress| {
+            progress.iterations += iterations;
+            let best = progress.log_likelihood.get_or_insert(log_likelihood);
+            *best = best.max(log_likelihood);
+        });
     }
 }

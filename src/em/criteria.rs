@@ -1,10 +1,8 @@
 //! Information criteria. Lower is better.
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use super::expectation::Expectation;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Criterion {
     #[default]
     Bic,
@@ -12,28 +10,25 @@ pub enum Criterion {
     Icl,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// A criterion is `None` where it has no meaning for the model.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Criteria {
-    pub aic: f64,
-    pub bic: f64,
-    pub icl: f64,
+    pub aic: Option<f64>,
+    pub bic: Option<f64>,
+    pub icl: Option<f64>,
 }
 
 impl Criteria {
-    /// For a model where they have no meaning. They are written as null.
-    pub const NONE: Self = Self { aic: f64::NAN, bic: f64::NAN, icl: f64::NAN };
-
-    /// `classified` is the log-likelihood with each row given to its likeliest component.
-    pub fn new(log_likelihood: f64, classified: f64, free_parameters: usize, rows: f64) -> Self {
+    pub fn new(sums: &Expectation, free_parameters: usize, rows: f64) -> Self {
         let parameters = free_parameters as f64;
         Self {
-            aic: 2.0 * parameters - 2.0 * log_likelihood,
-            bic: parameters * rows.ln() - 2.0 * log_likelihood,
-            icl: parameters * rows.ln() - 2.0 * classified,
+            aic: Some(2.0 * parameters - 2.0 * sums.log_likelihood),
+            bic: Some(parameters * rows.ln() - 2.0 * sums.log_likelihood),
+            icl: Some(parameters * rows.ln() - 2.0 * sums.classified),
         }
     }
 
-    pub fn get(&self, criterion: Criterion) -> f64 {
+    pub fn get(&self, criterion: Criterion) -> Option<f64> {
         match criterion {
             Criterion::Aic => self.aic,
             Criterion::Bic => self.bic,

@@ -1,33 +1,40 @@
 //! The one driver of every model: passes, runs, the search among starts, and selection.
 //!
 //! An E-step turns a block of rows into expected sufficient statistics. Statistics add. An M-step
-//! turns their sum into parameters. A model supplies those steps as an [`Estimator`], and has no
-//! loop, clock or stop rule of its own.
+//! turns their sum into parameters. A model supplies those two steps by implementing [`Em`], and
+//! has no loop, clock or stop rule of its own. The loop is [`Run::advance`].
 
-mod carried;
+mod aitken;
+mod bootstrap;
 mod control;
 mod criteria;
-mod estimator;
-mod field;
+mod driver;
+mod expectation;
 mod incremental;
+mod information;
+mod partial_fit;
 mod pass;
-mod posterior;
+mod pool;
 mod run;
 mod search;
 mod select;
 mod squarem;
-mod stop;
-pub mod uncertainty;
+mod sweeps;
+mod traits;
 
 #[cfg(test)]
 mod tests;
 
-pub use carried::Carried;
+pub use bootstrap::{Bootstrap, bootstrap};
 pub use control::{Control, Halt, Progress};
 pub use criteria::{Criteria, Criterion};
-pub use estimator::{Estimator, Origin, Step, Variety};
-pub use pass::{Expectation, expect, expect_rows, sum_blocks, warm_up};
-pub use posterior::{Assignment, Posterior, log_weight};
+pub use driver::{Driver, Settings};
+pub use expectation::Expectation;
+pub use information::{Linear, Parameterisation, information};
+pub use partial_fit::PartialFit;
+pub use pass::{e_step, e_step_without_prior, sum_blocks, warm_up};
 pub use run::{Run, Trace};
-pub use search::Settings;
-pub use select::{Outcome, Selection, Standing, StopReason, fit_one, select};
+pub use select::{CandidateStatus, Outcome, Selection, StopReason};
+pub use traits::{
+    Accelerate, Differentiable, Em, Initialize, Online, RestartPolicy, Start, Step, Workload,
+};

@@ -1,16 +1,18 @@
-//! The search for one candidate's best optimum: varied starts, raced, then rearranged.
+//! The search for one candidate's best optimum: varied starts, raced, then split and merged.
 //!
 //! The effort follows from the size of the problem and never from the clock, so a request that
 //! ends within its time limit gives the same bits on every run.
 
 use rayon::prelude::*;
 
-use super::field::{Entrant, Field, RACE_TOLERANCE};
-use super::run::Pace;
-use super::{Control, Estimator, Halt, Origin, Run, Variety};
+use super::control::Halt;
+use super::driver::Driver;
+use super::pool::{RACE_TOLERANCE, RankedRun, RunPool};
+use super::run::{Run, RunLimits};
+use super::traits::{Initialize, RestartPolicy, Start};
 use crate::numeric::random;
 
-/// Estimated nanoseconds of work that the fresh starts of a lone candidate may take.
+/// Estimated nanoseconds of work that the random starts of a lone candidate may take.
 const BUDGET: f64 = 2.5e8;
 const FEWEST_STARTS: usize = 4;
 const MOST_STARTS: usize = 400;
@@ -18,167 +20,146 @@ const MOST_STARTS: usize = 400;
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
 const FIRST_ROUND: usize = 12;
-const MOST_REARRANGEMENTS: usize = 8;
-/// How many of the best optima are rearranged.
+const MOST_SPLIT_MERGE_ROUNDS: usize = 8;
+/// How many of the best optima are split and merged.
 const PARENTS: usize = 4;
 /// Runs kept after a race, in case the leaders collapse late.
 const RESERVES: usize = 8;
-/// Fits of a subsample that are tried on all rows, and the iterations that each gets there.
+/// How many fits of a subsample are tried on all rows, and the iterations that each gets there.
 const PROMOTED: usize = 3;
 const TRIAL: usize = 2;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub max_iterations: usize,
-    pub tolerance: f64,
-    /// `None` leaves the search to the driver. A number runs that many starts, each to its end.
-    pub starts: Option<usize>,
+type Pool<E> = RunPool<<E as super::traits::Em>::Parameters>;
+
+/// A search in progress. Each method leaves its pool ranked, even when it is interrupted.
+pub struct Search<'a, E: Initialize> {
+    pub em: &'a E,
+    pub driver: &'a Driver<'a, E>,
     pub seed: u64,
-    pub accelerate: bool,
-    pub incremental: bool,
 }
 
-/// A search in progress. Each method leaves its field ranked, even when it is interrupted.
-pub struct Search<'a, E> {
-    pub estimator: &'a E,
-    pub settings: &'a Settings,
-    pub control: &'a Control,
-}
-
-impl<E: Estimator> Search<'_, E> {
-    /// Fills `field` with promising runs on all rows. `share` scales the effort, and `borrowed`
-    /// are the best fits of related candidates.
+impl<E: Initialize> Search<'_, E> {
+    /// Fills `pool` with promising runs on all rows. `effort` scales the number of starts, and
+    /// `related` are the best fits of related candidates.
     pub fn explore(
         &self,
-        field: &mut Field<E::Parameters>,
-        borrowed: &[&E::Parameters],
-        share: f64,
+        pool: &mut Pool<E>,
+        related: &[E::Parameters],
+        effort: f64,
     ) -> Result<(), Halt> {
-        if let Some(starts) = self.settings.starts {
-            return self.run_each(field, starts);
+        if let Some(starts) = self.driver.settings.starts {
+            return self.run_each(pool, starts);
         }
-        if self.estimator.variety() == Variety::One {
-            return self.enter(
-                field,
-                Vec::from_iter(field.best().is_none().then_some(Origin::Fresh(0))),
-                0,
-            );
+        if self.em.restart_policy() == RestartPolicy::Single {
+            let first = pool.best().is_none().then_some(Start::Random(0));
+            return self.begin_runs(pool, Vec::from_iter(first), 0);
         }
-        let Some(small) = self.estimator.on_sample() else {
-            return self.race_starts(field, borrowed, share);
+        let Some(small) = self.em.on_subsample() else {
+            return self.race_starts(pool, related, effort);
         };
-        let mut heats = Field::default();
-        let outcome =
-            Search { estimator: &small, ..*self }.race_starts(&mut heats, borrowed, share);
-        heats.thin(PROMOTED, 100.0 * heats.margin(&small));
-        self.control.report(|progress| progress.log_likelihood = None);
-        let promoted = outcome.and_then(|()| self.promote(field, &heats));
-        field.reserve = heats.into_best().map(|best| best.run.parameters);
+        let mut trials = RunPool::default();
+        let outcome = Search { em: &small, ..*self }.race_starts(&mut trials, related, effort);
+        trials.prune(PROMOTED, 100.0 * trials.margin(&small));
+        self.driver.control.report(|progress| progress.log_likelihood = None);
+        let promoted = outcome.and_then(|()| self.promote(pool, &trials));
+        pool.reserve = trials.into_best().map(|best| best.parameters);
         promoted
     }
 
-    /// Takes the leader to the user's tolerance, or as far as `until` iterations. Should it turn
-    /// out flawed, the next in line gets its turn.
-    pub fn finish(&self, field: &mut Field<E::Parameters>, until: usize) -> Result<(), Halt> {
-        let pace = Pace { tolerance: self.settings.tolerance, ..self.pace(until) };
-        while let Some(leader) = field.best().filter(|leader| !self.is_done(leader, pace)) {
-            // A flawed leader means that all are flawed, and it is the one to return.
-            let until_degenerate = !leader.flawed && field.entrants.len() > 1;
-            self.advance(field, Pace { until_degenerate, ..pace }, |rank, _| rank == 0)?;
+    /// Takes the leader to the user's tolerance, or to this many `iterations`. Should it turn out
+    /// degenerate, the next in line gets its turn.
+    pub fn finish(&self, pool: &mut Pool<E>, iterations: usize) -> Result<(), Halt> {
+        let limits = self.final_limits(iterations);
+        while let Some(leader) = pool.best().filter(|best| !best.run.is_done(self.em, limits)) {
+            // A degenerate leader means that all are, and it is the one to return.
+            let stops_if_degenerate = !leader.is_degenerate && pool.runs.len() > 1;
+            self.advance(pool, RunLimits { stops_if_degenerate, ..limits }, |rank, _| rank == 0)?;
         }
         Ok(())
     }
 
-    /// A fit for when time ran out before any run had seen all rows. This one pass cannot be
+    /// Adds a fit for when time ran out before any run had seen all rows. This one pass cannot be
     /// saved, since a model comes with its likelihood.
-    pub fn rescue(&self, field: &mut Field<E::Parameters>) -> Result<(), Halt> {
-        let control = self.control.without_time_limit();
-        let start = match field.reserve.take() {
+    pub fn fall_back(&self, pool: &mut Pool<E>) -> Result<(), Halt> {
+        let control = self.driver.control.without_time_limit();
+        let start = match pool.reserve.take() {
             Some(parameters) => Some(parameters),
-            None => {
-                let random = &mut random(self.settings.seed, 0);
-                self.estimator.start(Origin::Hasty, random, &control)?
-            }
+            None => self.em.initialize(Start::Fallback, &mut random(self.seed, 0), &control)?,
         };
-        let run = Run::begin(self.estimator, start.ok_or(Halt::Breakdown)?, &control)?;
-        field.entrants.push(self.judge(run));
+        let run = Run::begin(self.em, start.ok_or(Halt::Breakdown)?, &control)?;
+        pool.runs.push(RankedRun { is_degenerate: self.is_degenerate(&run), run });
         Ok(())
     }
 
-    fn run_each(&self, field: &mut Field<E::Parameters>, starts: usize) -> Result<(), Halt> {
-        // In batches, so that memory does not grow with the number of starts.
+    fn run_each(&self, pool: &mut Pool<E>, starts: usize) -> Result<(), Halt> {
+        // Starts run in batches, so that memory does not grow with their number.
         const BATCH: usize = 16;
-        let pace = Pace { tolerance: self.settings.tolerance, ..self.pace(usize::MAX) };
+        let limits = self.final_limits(usize::MAX);
         for first in (0..starts).step_by(BATCH) {
-            self.enter(
-                field,
-                (first..starts.min(first + BATCH)).map(Origin::Fresh).collect(),
-                first,
-            )?;
-            self.advance(field, pace, |_, entrant| !self.is_done(entrant, pace))?;
-            field.entrants.truncate(1);
+            let batch = (first..starts.min(first + BATCH)).map(Start::Random).collect();
+            self.begin_runs(pool, batch, first)?;
+            self.advance(pool, limits, |_, ranked| !ranked.run.is_done(self.em, limits))?;
+            pool.runs.truncate(1);
         }
         Ok(())
     }
 
     fn race_starts(
         &self,
-        field: &mut Field<E::Parameters>,
-        borrowed: &[&E::Parameters],
-        share: f64,
+        pool: &mut Pool<E>,
+        related: &[E::Parameters],
+        effort: f64,
     ) -> Result<(), Halt> {
-        let estimator = self.estimator;
-        let start_cost = 3.0 * FIRST_ROUND as f64 * (estimator.pass_cost() + estimator.step_cost());
-        let affordable = (BUDGET / start_cost).min(MOST_STARTS as f64) * share;
-        let starts = match estimator.variety() {
-            Variety::One | Variety::Few => (affordable as usize).clamp(2, 8),
-            Variety::Ordered | Variety::Free => (affordable as usize).max(FEWEST_STARTS),
+        let start_cost = 3.0 * FIRST_ROUND as f64 * self.em.workload().iteration_cost();
+        let affordable = ((BUDGET / start_cost).min(MOST_STARTS as f64) * effort) as usize;
+        let count = match self.em.restart_policy() {
+            RestartPolicy::Single | RestartPolicy::Few => affordable.clamp(2, 8),
+            RestartPolicy::Many | RestartPolicy::SplitMerge => affordable.max(FEWEST_STARTS),
         };
         let mut streams = 0;
-        if starts > 2 * PILOT_STARTS {
+        if count > 2 * PILOT_STARTS {
             streams = PILOT_STARTS;
-            self.enter(field, (0..streams).map(Origin::Fresh).collect(), 0)?;
-            self.advance(field, self.pace(4 * FIRST_ROUND), |_, _| true)?;
-            if field.is_unanimous(field.margin(self.estimator)) {
+            self.begin_runs(pool, (0..streams).map(Start::Random).collect(), 0)?;
+            self.advance(pool, self.race_limits(4 * FIRST_ROUND), |_, _| true)?;
+            if pool.is_unanimous(pool.margin(self.em)) {
                 return Ok(());
             }
         }
-        let mut origins: Vec<_> = (streams..starts).map(Origin::Fresh).collect();
-        if estimator.variety() != Variety::Free {
-            return self.race(field, origins, &mut streams);
+        let mut starts: Vec<_> = (streams..count).map(Start::Random).collect();
+        if self.em.restart_policy() != RestartPolicy::SplitMerge {
+            return self.race(pool, starts, &mut streams);
         }
-        for parameters in borrowed {
-            origins
-                .extend((0..starts / 2).map(|variation| Origin::Borrowed(*parameters, variation)));
+        for fit in related {
+            starts.extend((0..count / 2).map(|variation| Start::Warm(fit, variation)));
         }
-        self.race(field, origins, &mut streams)?;
-        self.rearrange(field, starts / 2, &mut streams)
+        self.race(pool, starts, &mut streams)?;
+        self.split_and_merge(pool, count / 2, &mut streams)
     }
 
     /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
-    fn rearrange(
+    fn split_and_merge(
         &self,
-        field: &mut Field<E::Parameters>,
+        pool: &mut Pool<E>,
         count: usize,
         streams: &mut usize,
     ) -> Result<(), Halt> {
-        for _ in 0..MOST_REARRANGEMENTS {
-            let Some(best) = field.best() else { break };
-            let (before, was_flawed) = (best.run.sums.objective, best.flawed);
-            let parents: Vec<_> =
-                field.entrants.iter().take(PARENTS.min(count.div_ceil(10))).collect();
+        for _ in 0..MOST_SPLIT_MERGE_ROUNDS {
+            let Some(best) = pool.best() else { break };
+            let (before, was_degenerate) = (best.objective(), best.is_degenerate);
+            let parents: Vec<_> = pool.runs.iter().take(PARENTS.min(count.div_ceil(10))).collect();
             // The best takes every other turn.
             let parent = |turn: usize| parents[turn % 2 * (turn / 2 % parents.len())];
-            let origins = (0..count).map(|turn| Origin::Neighbour(&parent(turn).run.parameters));
-            let mut challengers = Field::default();
-            let outcome = self.race(&mut challengers, origins.collect(), streams);
-            field.entrants.append(&mut challengers.entrants);
-            field.rank();
-            field.thin(RESERVES, field.margin(self.estimator));
+            let starts = (0..count).map(|turn| Start::SplitMerge(&parent(turn).run.parameters));
+
+            let mut challengers = RunPool::default();
+            let outcome = self.race(&mut challengers, starts.collect(), streams);
+            pool.runs.append(&mut challengers.runs);
+            pool.rank();
+            pool.prune(RESERVES, pool.margin(self.em));
             outcome?;
-            let best = &field.entrants[0];
-            if best.flawed == was_flawed
-                && best.run.sums.objective <= before + field.margin(self.estimator)
+            let best = &pool.runs[0];
+            if best.is_degenerate == was_degenerate
+                && best.objective() <= before + pool.margin(self.em)
             {
                 break;
             }
@@ -190,109 +171,106 @@ impl<E: Estimator> Search<'_, E> {
     /// Runs that have settled keep their rank but take no place in a round.
     fn race(
         &self,
-        field: &mut Field<E::Parameters>,
-        origins: Vec<Origin<E::Parameters>>,
+        pool: &mut Pool<E>,
+        starts: Vec<Start<E::Parameters>>,
         streams: &mut usize,
     ) -> Result<(), Halt> {
-        let first_stream = std::mem::replace(streams, *streams + origins.len());
-        self.enter(field, origins, first_stream)?;
-        let (mut places, mut until) = (field.entrants.len(), FIRST_ROUND);
+        let first_stream = std::mem::replace(streams, *streams + starts.len());
+        self.begin_runs(pool, starts, first_stream)?;
+        let (mut places, mut iterations) = (pool.runs.len(), FIRST_ROUND);
         while places > 0 {
-            let (pace, mut taken) = (self.pace(until), 0);
-            self.advance(field, pace, |_, entrant| {
-                let is_running = !entrant.flawed && !self.is_done(entrant, pace);
+            let (limits, mut taken) = (self.race_limits(iterations), 0);
+            self.advance(pool, limits, |_, ranked| {
+                let is_running = !ranked.is_degenerate && !ranked.run.is_done(self.em, limits);
                 taken += usize::from(is_running);
                 is_running && taken <= places
             })?;
-            (places, until) = ((places + 1) / 3, until * 5 / 2);
+            (places, iterations) = ((places + 1) / 3, iterations * 5 / 2);
         }
-        field.thin(RESERVES, field.margin(self.estimator));
+        pool.prune(RESERVES, pool.margin(self.em));
         Ok(())
     }
 
-    fn promote(
-        &self,
-        field: &mut Field<E::Parameters>,
-        heats: &Field<E::Parameters>,
-    ) -> Result<(), Halt> {
+    /// Tries the fits of a subsample on all rows.
+    fn promote(&self, pool: &mut Pool<E>, trials: &Pool<E>) -> Result<(), Halt> {
         // One after another, so that an early time limit finds the best one evaluated.
-        for heat in &heats.entrants {
-            match Run::begin(self.estimator, heat.run.parameters.clone(), self.control) {
-                Ok(run) => field.entrants.push(self.judge(run)),
-                Err(Halt::Breakdown) => {}
-                Err(halt) => return Err(halt),
+        for trial in &trials.runs {
+            let begun = Run::begin(self.em, trial.run.parameters.clone(), self.driver.control);
+            if let Some(run) = Halt::unless_breakdown(begun)? {
+                pool.runs.push(RankedRun { is_degenerate: self.is_degenerate(&run), run });
+                pool.rank();
             }
-            field.rank();
         }
-        self.advance(field, self.pace(TRIAL), |_, _| true)
+        self.advance(pool, self.race_limits(TRIAL), |_, _| true)
     }
 
-    /// Adds a run for each origin, each on its own stream of random numbers.
-    fn enter(
+    /// Adds a run for each of `starts`, each on its own stream of random numbers.
+    fn begin_runs(
         &self,
-        field: &mut Field<E::Parameters>,
-        origins: Vec<Origin<E::Parameters>>,
+        pool: &mut Pool<E>,
+        starts: Vec<Start<E::Parameters>>,
         first_stream: usize,
     ) -> Result<(), Halt> {
-        let begin = |(index, origin)| {
-            self.control.check()?;
-            let random = &mut random(self.settings.seed, (first_stream + index) as u64);
-            let start = self.estimator.start(origin, random, self.control)?;
-            let run = Run::begin(self.estimator, start.ok_or(Halt::Breakdown)?, self.control)?;
-            Ok(Entrant { run, flawed: false })
+        let control = self.driver.control;
+        let begin = |(index, start)| {
+            control.check()?;
+            let random = &mut random(self.seed, (first_stream + index) as u64);
+            let parameters = self.em.initialize(start, random, control)?.ok_or(Halt::Breakdown)?;
+            Ok(RankedRun { run: Run::begin(self.em, parameters, control)?, is_degenerate: false })
         };
-        let begun: Vec<Result<_, Halt>> = origins.into_par_iter().enumerate().map(begin).collect();
+        let begun: Vec<Result<_, Halt>> = starts.into_par_iter().enumerate().map(begin).collect();
         let outcome = interruption(begun.iter().map(|result| result.as_ref().err().copied()));
-        field.entrants.extend(begun.into_iter().flatten());
-        field.rank();
+        pool.runs.extend(begun.into_iter().flatten());
+        pool.rank();
         outcome
     }
 
-    /// Advances the entrants that `choose` picks by rank, and drops those that break down.
+    /// Advances the runs that `choose` picks by rank, and drops those that break down.
     fn advance(
         &self,
-        field: &mut Field<E::Parameters>,
-        pace: Pace,
-        mut choose: impl FnMut(usize, &Entrant<E::Parameters>) -> bool,
+        pool: &mut Pool<E>,
+        limits: RunLimits,
+        mut choose: impl FnMut(usize, &RankedRun<E::Parameters>) -> bool,
     ) -> Result<(), Halt> {
-        let chosen: Vec<bool> = field
-            .entrants
-            .iter()
-            .enumerate()
-            .map(|(rank, entrant)| choose(rank, entrant))
-            .collect();
-        let halts: Vec<Option<Halt>> = (field.entrants.par_iter_mut().zip(chosen))
-            .with_max_len(1)
-            .map(|(entrant, chosen)| {
-                chosen.then_some(())?;
-                let halt = entrant.run.advance(self.estimator, pace, self.control).err();
-                entrant.flawed = entrant.run.is_flawed(self.estimator, self.control);
-                halt
-            })
-            .collect();
+        let chosen: Vec<bool> =
+            pool.runs.iter().enumerate().map(|(rank, ranked)| choose(rank, ranked)).collect();
+        let halts = self.advance_chosen(&mut pool.runs, chosen, limits);
         let mut each_halt = halts.iter();
-        field.entrants.retain(|_| each_halt.next() != Some(&Some(Halt::Breakdown)));
-        field.rank();
+        pool.runs.retain(|_| each_halt.next() != Some(&Some(Halt::Breakdown)));
+        pool.rank();
         interruption(halts)
     }
 
-    fn judge(&self, run: Run<E::Parameters>) -> Entrant<E::Parameters> {
-        Entrant { flawed: run.is_flawed(self.estimator, self.control), run }
+    fn advance_chosen(
+        &self,
+        runs: &mut [RankedRun<E::Parameters>],
+        chosen: Vec<bool>,
+        limits: RunLimits,
+    ) -> Vec<Option<Halt>> {
+        let Driver { variant, control, .. } = self.driver;
+        let advance = |(ranked, is_chosen): (&mut RankedRun<E::Parameters>, bool)| {
+            is_chosen.then_some(())?;
+            let halt = ranked.run.advance(self.em, variant, limits, control).err();
+            ranked.is_degenerate = self.is_degenerate(&ranked.run);
+            halt
+        };
+        runs.par_iter_mut().zip(chosen).with_max_len(1).map(advance).collect()
     }
 
-    fn pace(&self, until: usize) -> Pace {
-        Pace {
-            until: until.min(self.settings.max_iterations),
-            tolerance: self.settings.tolerance.max(RACE_TOLERANCE),
-            accelerate: self.settings.accelerate,
-            incremental: self.settings.incremental,
-            until_degenerate: true,
+    fn is_degenerate(&self, run: &Run<E::Parameters>) -> bool {
+        run.objective_fell || self.em.is_spurious(&run.parameters, self.driver.control)
+    }
+
+    fn final_limits(&self, iterations: usize) -> RunLimits {
+        RunLimits { tolerance: self.driver.settings.tolerance, ..self.race_limits(iterations) }
+    }
+
+    fn race_limits(&self, iterations: usize) -> RunLimits {
+        RunLimits {
+            iterations: iterations.min(self.driver.settings.max_iterations),
+            tolerance: self.driver.settings.tolerance.max(RACE_TOLERANCE),
+            stops_if_degenerate: true,
         }
-    }
-
-    fn is_done(&self, entrant: &Entrant<E::Parameters>, pace: Pace) -> bool {
-        entrant.run.iterations >= pace.until
-            || entrant.run.has_converged(self.estimator, pace.tolerance)
     }
 }
 

@@ -1,12 +1,14 @@
-//! Fits every candidate in one job, and picks the winner.
+//! Model selection: fits every candidate in one job, and picks the winner.
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::field::{Entrant, Field};
+use super::control::Halt;
+use super::criteria::{Criteria, Criterion};
+use super::driver::Driver;
+use super::pool::RunPool;
+use super::run::Run;
 use super::search::Search;
-use super::{Control, Criteria, Criterion, Estimator, Halt, Run, Settings};
+use super::traits::Initialize;
 
 /// Iterations on all rows in the first round among candidates on large data.
 const FIRST_ROUND: usize = 6;
@@ -17,8 +19,7 @@ const NEAR_THE_LEAD: f64 = 30.0;
 /// A candidate drops out once this many more rounds like its last could not take the lead.
 const PATIENCE: f64 = 10.0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StopReason {
     Converged,
     MaxIterations,
@@ -26,30 +27,38 @@ pub enum StopReason {
 }
 
 /// How a candidate's fit ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Standing {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CandidateStatus {
     Converged,
     MaxIterations,
     TimeLimit,
     /// On large data: stopped early, too far behind the leader to catch up.
     Outpaced,
-    /// No start gave a sound fit.
+    /// Every start ended degenerate.
     Collapsed,
     /// No start gave a finite likelihood.
     Failed,
     /// The time ran out first.
     NotTried,
-    /// The data have fewer distinct rows than it has components.
+    /// The data have fewer distinct rows than the candidate has components.
     TooFewRows,
-    /// The data have too few columns for this rank.
+    /// The data have too few columns for the candidate's rank.
     TooFewColumns,
 }
 
+/// What became of one candidate. One with no valid fit has no figures.
+#[derive(Clone, Copy, Debug)]
 pub struct Outcome {
-    pub standing: Standing,
+    pub status: CandidateStatus,
+    pub free_parameters: Option<usize>,
     pub log_likelihood: Option<f64>,
-    pub criteria: Option<Criteria>,
+    pub criteria: Criteria,
+}
+
+impl Outcome {
+    pub fn not_fitted(status: CandidateStatus) -> Self {
+        Self { status, free_parameters: None, log_likelihood: None, criteria: Criteria::default() }
+    }
 }
 
 pub struct Selection<P> {
@@ -62,196 +71,181 @@ pub struct Selection<P> {
 }
 
 impl<P> Selection<P> {
-    /// Adds to every log-likelihood and objective, and moves the criteria to match.
+    /// Adds `change` to every log-likelihood and objective, and moves the criteria to match.
     pub fn shift(&mut self, change: f64) {
-        let Run { sums, trace, .. } = &mut self.run;
-        let steps = trace
-            .log_likelihood
-            .iter_mut()
-            .chain(&mut trace.objective)
-            .chain(&mut trace.lower_bound);
+        let Run { expectation: sums, trace, .. } = &mut self.run;
+        let steps = [&mut trace.log_likelihood, &mut trace.objective, &mut trace.lower_bound];
         let totals = [&mut sums.log_likelihood, &mut sums.objective, &mut sums.classified];
-        steps.chain(totals).for_each(|total| *total += change);
-        for outcome in &mut self.outcomes {
-            outcome.log_likelihood.iter_mut().for_each(|total| *total += change);
-            let criteria = outcome
-                .criteria
-                .iter_mut()
-                .flat_map(|own| [&mut own.aic, &mut own.bic, &mut own.icl]);
-            criteria.for_each(|criterion| *criterion -= 2.0 * change);
+        steps.into_iter().flatten().chain(totals).for_each(|total| *total += change);
+        for Outcome { log_likelihood, criteria: Criteria { aic, bic, icl }, .. } in
+            &mut self.outcomes
+        {
+            log_likelihood.iter_mut().for_each(|total| *total += change);
+            [aic, bic, icl].into_iter().flatten().for_each(|score| *score -= 2.0 * change);
         }
     }
 }
 
-struct Contender<'a, E: Estimator> {
-    search: Search<'a, E>,
-    field: Field<E::Parameters>,
-    /// Set where it is known without looking at the runs.
-    standing: Option<Standing>,
+impl<E: Initialize> Driver<'_, E> {
+    /// Fits `candidates` in order, so list the simple ones first: they win ties, they are done if
+    /// time runs out, and later ones start from them. `relatives(i)` names the earlier candidates
+    /// whose fits make good warm starts for candidate `i`.
+    pub fn select(
+        &self,
+        candidates: &[E],
+        relatives: &dyn Fn(usize) -> Vec<usize>,
+        criterion: Criterion,
+    ) -> Result<Selection<E::Parameters>, Halt> {
+        let begin = |em| Candidate {
+            search: Search { em, driver: self, seed: self.settings.seed },
+            pool: RunPool::default(),
+            status: Some(CandidateStatus::NotTried),
+        };
+        let mut all: Vec<_> = candidates.iter().map(begin).collect();
+        let outcome = search_each(&mut all, relatives)
+            .and_then(|()| search_leaders_again(&mut all, criterion))
+            .and_then(|()| race_to_the_end(&mut all, criterion, self.settings.max_iterations));
+        if outcome == Err(Halt::Canceled) {
+            return Err(Halt::Canceled);
+        }
+        if outcome.is_err() && all.iter().all(|candidate| candidate.pool.best().is_none()) {
+            let Candidate { search, pool, .. } = &mut all[0];
+            search.fall_back(pool)?;
+        }
+
+        // Where all have collapsed, their criteria mean nothing, and the simplest is returned.
+        let simplest = || all.iter().position(|candidate| candidate.pool.best().is_some());
+        let winner = leader(&all, criterion).or_else(simplest).ok_or(Halt::Breakdown)?;
+        let outcomes = all.iter().map(Candidate::outcome).collect();
+        let run = all.swap_remove(winner).pool.into_best().ok_or(Halt::Breakdown)?;
+        let stop_reason = match outcome {
+            Err(_) => StopReason::TimeLimit,
+            Ok(()) if run.has_converged(&candidates[winner], self.settings.tolerance) => {
+                StopReason::Converged
+            }
+            Ok(()) => StopReason::MaxIterations,
+        };
+        Ok(Selection { winner, run, stop_reason, outcomes })
+    }
+
+    /// Fits a single candidate.
+    pub fn fit(&self, em: &E) -> Result<Selection<E::Parameters>, Halt> {
+        self.select(std::slice::from_ref(em), &|_| Vec::new(), Criterion::default())
+    }
 }
 
-impl<E: Estimator> Contender<'_, E> {
-    fn sound(&self) -> Option<&Entrant<E::Parameters>> {
-        self.field.best().filter(|best| !best.flawed)
+struct Candidate<'a, E: Initialize> {
+    search: Search<'a, E>,
+    pool: RunPool<E::Parameters>,
+    /// The status, where it is known without looking at the runs.
+    status: Option<CandidateStatus>,
+}
+
+impl<E: Initialize> Candidate<'_, E> {
+    fn valid_run(&self) -> Option<&Run<E::Parameters>> {
+        self.pool.best().filter(|best| !best.is_degenerate).map(|best| &best.run)
     }
 
     fn score(&self, criterion: Criterion) -> Option<f64> {
-        Some(self.search.estimator.criteria(&self.sound()?.run.sums).get(criterion))
+        self.search.em.criteria(&self.valid_run()?.expectation).get(criterion)
     }
 
-    fn standing(&self) -> Standing {
-        let Search { estimator, settings, .. } = self.search;
-        match (self.field.best(), self.standing) {
-            (None, None) => Standing::Failed,
-            (None, Some(_)) => Standing::NotTried,
-            (Some(best), _) if best.flawed => Standing::Collapsed,
-            (_, Some(Standing::TimeLimit)) => Standing::TimeLimit,
-            (Some(best), _) if best.run.has_converged(estimator, settings.tolerance) => {
-                Standing::Converged
+    fn status(&self) -> CandidateStatus {
+        let (em, settings) = (self.search.em, &self.search.driver.settings);
+        match (self.pool.best(), self.status) {
+            (None, None) => CandidateStatus::Failed,
+            (None, Some(_)) => CandidateStatus::NotTried,
+            (Some(best), _) if best.is_degenerate => CandidateStatus::Collapsed,
+            (_, Some(CandidateStatus::TimeLimit)) => CandidateStatus::TimeLimit,
+            (Some(best), _) if best.run.has_converged(em, settings.tolerance) => {
+                CandidateStatus::Converged
             }
             (Some(best), _) if best.run.iterations >= settings.max_iterations => {
-                Standing::MaxIterations
+                CandidateStatus::MaxIterations
             }
-            (_, standing) => standing.unwrap_or(Standing::TimeLimit),
+            (_, status) => status.unwrap_or(CandidateStatus::TimeLimit),
         }
     }
 
-    /// As one of `count` candidates.
-    fn first_look(
-        &mut self,
-        borrowed: &[&E::Parameters],
-        share: f64,
-        count: usize,
-    ) -> Result<(), Halt> {
-        let Self { search, field, standing } = self;
-        search.control.report(|progress| {
+    /// The first search for this candidate, which is one of `count`.
+    fn first_search(&mut self, related: &[E::Parameters], count: usize) -> Result<(), Halt> {
+        let Self { search, pool, status } = self;
+        search.driver.control.report(|progress| {
             (progress.candidates, progress.log_likelihood) = (progress.candidates.max(count), None);
         });
-        *standing = Some(Standing::TimeLimit);
-        search.explore(field, borrowed, share)?;
-        let is_large = count > 1 && search.estimator.on_sample().is_some();
-        search.finish(field, if is_large { FIRST_ROUND / 2 } else { usize::MAX })?;
-        field.thin(2, 0.0);
-        *standing = None;
+        // Candidates lend each other starts, and the best get a second search, so each needs few.
+        let effort = if count == 1 { 1.0 } else { 0.25 / (count as f64).sqrt() };
+        *status = Some(CandidateStatus::TimeLimit);
+        search.explore(pool, related, effort)?;
+        let is_large = count > 1 && search.em.on_subsample().is_some();
+        search.finish(pool, if is_large { FIRST_ROUND / 2 } else { usize::MAX })?;
+        pool.prune(2, 0.0);
+        *status = None;
         Ok(())
     }
 
     fn outcome(&self) -> Outcome {
-        let sums = self.sound().map(|best| &best.run.sums);
+        let sums = self.valid_run().map(|run| &run.expectation);
         Outcome {
-            standing: self.standing(),
+            status: self.status(),
+            free_parameters: Some(self.search.em.free_parameters()),
             log_likelihood: sums.map(|sums| sums.log_likelihood),
-            criteria: sums.map(|sums| self.search.estimator.criteria(sums)),
+            criteria: sums.map(|sums| self.search.em.criteria(sums)).unwrap_or_default(),
         }
     }
 }
 
-/// Fits `candidates` in order, so list the simple ones first: they win ties, they are done if
-/// time runs out, and later ones start from them. `relatives(i)` names the earlier candidates
-/// whose fits make good starts for candidate `i`.
-pub fn select<E: Estimator>(
-    candidates: &[E],
-    relatives: impl Fn(usize) -> Vec<usize>,
-    criterion: Criterion,
-    settings: &Settings,
-    control: &Control,
-) -> Result<Selection<E::Parameters>, Halt> {
-    let mut contenders: Vec<_> = (candidates.iter())
-        .map(|estimator| Contender {
-            search: Search { estimator, settings, control },
-            field: Field::default(),
-            standing: Some(Standing::NotTried),
-        })
-        .collect();
-    let outcome = search_each(&mut contenders, relatives)
-        .and_then(|()| look_again(&mut contenders, criterion))
-        .and_then(|()| race_to_the_end(&mut contenders, criterion, settings));
-    if outcome == Err(Halt::Canceled) {
-        return Err(Halt::Canceled);
-    }
-    if outcome.is_err() && contenders.iter().all(|contender| contender.field.best().is_none()) {
-        let Contender { search, field, .. } = &mut contenders[0];
-        search.rescue(field)?;
-    }
-
-    // Where all have collapsed, their criteria mean nothing, and the simplest is returned.
-    let simplest = || contenders.iter().position(|contender| contender.field.best().is_some());
-    let winner = leader(&contenders, criterion).or_else(simplest).ok_or(Halt::Breakdown)?;
-    let outcomes = contenders.iter().map(Contender::outcome).collect();
-    let run = contenders.swap_remove(winner).field.into_best().ok_or(Halt::Breakdown)?.run;
-    let stop_reason = match outcome {
-        Err(_) => StopReason::TimeLimit,
-        Ok(()) if run.has_converged(&candidates[winner], settings.tolerance) => {
-            StopReason::Converged
-        }
-        Ok(()) => StopReason::MaxIterations,
-    };
-    Ok(Selection { winner, run, stop_reason, outcomes })
-}
-
-/// [`select`] with no choice to make.
-pub fn fit_one<E: Estimator>(
-    estimator: E,
-    settings: &Settings,
-    control: &Control,
-) -> Result<Selection<E::Parameters>, Halt> {
-    select(&[estimator], |_| Vec::new(), Criterion::default(), settings, control)
-}
-
-fn search_each<E: Estimator>(
-    contenders: &mut [Contender<E>],
-    relatives: impl Fn(usize) -> Vec<usize>,
+/// Searches the candidates in waves, each after the relatives that it starts from.
+fn search_each<E: Initialize>(
+    candidates: &mut [Candidate<E>],
+    relatives: &dyn Fn(usize) -> Vec<usize>,
 ) -> Result<(), Halt> {
-    let count = contenders.len();
-    // Candidates lend each other starts, and the best get a second look, so each needs few.
-    let share = if count == 1 { 1.0 } else { 0.25 / (count as f64).sqrt() };
+    let (count, control) = (candidates.len(), candidates[0].search.driver.control);
     let relatives: Vec<_> = (0..count).map(relatives).collect();
     // One small candidate cannot keep the threads busy. Large ones would multiply the memory.
-    let is_small = contenders
+    let is_small = candidates
         .iter()
-        .all(|own| own.search.estimator.pass_cost() + own.search.estimator.step_cost() < SMALL_NS);
+        .all(|candidate| candidate.search.em.workload().iteration_cost() < SMALL_NS);
     let mut waves: Vec<usize> = Vec::new();
-    for (index, own) in relatives.iter().enumerate() {
-        let after_relatives = own.iter().map(|&relative| waves[relative] + 1).max();
+    for (index, relatives) in relatives.iter().enumerate() {
+        let after_relatives = relatives.iter().map(|&relative| waves[relative] + 1).max();
         waves.push(if is_small && index > 0 { after_relatives.unwrap_or(1) } else { index });
     }
+
     let mut done = 0;
     for wave in 0..count {
-        let members = || (0..count).filter(|&index| waves[index] == wave);
-        let best = |&relative: &usize| Some(contenders[relative].sound()?.run.parameters.clone());
-        let borrowed: Vec<Vec<_>> =
-            members().map(|index| relatives[index].iter().filter_map(best).collect()).collect();
-        let each = contenders.iter_mut().zip(&waves).filter(|own| *own.1 == wave).map(|own| own.0);
-        let each: Vec<_> = each.zip(borrowed).collect();
-        done += each.len();
-        each.into_par_iter().with_max_len(1).try_for_each(|(contender, borrowed)| {
-            contender.first_look(&Vec::from_iter(&borrowed), share, count)
-        })?;
-        contenders[0]
-            .search
-            .control
-            .report(|progress| progress.candidates_done = progress.candidates_done.max(done));
+        let best = |&relative: &usize| Some(candidates[relative].valid_run()?.parameters.clone());
+        let related: Vec<Vec<_>> = (0..count)
+            .filter(|&index| waves[index] == wave)
+            .map(|index| relatives[index].iter().filter_map(best).collect())
+            .collect();
+        let members = candidates.iter_mut().zip(&waves).filter(|&(_, &other)| other == wave);
+        let members: Vec<_> = members.map(|(candidate, _)| candidate).zip(related).collect();
+        done += members.len();
+        (members.into_par_iter().with_max_len(1))
+            .try_for_each(|(candidate, related)| candidate.first_search(&related, count))?;
+        control.report(|progress| progress.candidates_done = progress.candidates_done.max(done));
     }
     Ok(())
 }
 
 /// Gives the candidates that are near the lead the search that a lone one would get.
-fn look_again<E: Estimator>(
-    contenders: &mut [Contender<E>],
+fn search_leaders_again<E: Initialize>(
+    candidates: &mut [Candidate<E>],
     criterion: Criterion,
 ) -> Result<(), Halt> {
-    let count = contenders.len();
-    let mut ranked: Vec<_> =
-        contenders.iter_mut().filter_map(|c| Some((c.score(criterion)?, c))).collect();
+    let count = candidates.len();
+    let mut ranked: Vec<_> = (candidates.iter_mut())
+        .filter_map(|candidate| Some((candidate.score(criterion)?, candidate)))
+        .collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
     let Some(&(lead, _)) = ranked.first().filter(|_| count > 1) else { return Ok(()) };
     let near = ranked.into_iter().take_while(|(score, _)| *score <= lead + NEAR_THE_LEAD);
-    for (_, Contender { search, field, .. }) in near.take(2 + count.isqrt() / 3) {
-        if search.settings.starts.is_none() && search.estimator.on_sample().is_none() {
-            // Another seed, or the first starts would be those of the first look.
-            let settings = &Settings { seed: !search.settings.seed, ..*search.settings };
-            Search { settings, ..*search }.explore(field, &[], 0.7)?;
-            search.finish(field, usize::MAX)?;
+    for (_, Candidate { search, pool, .. }) in near.take(2 + count.isqrt() / 3) {
+        if search.driver.settings.starts.is_none() && search.em.on_subsample().is_none() {
+            // Another seed, or the first starts would be those of the first search.
+            Search { seed: !search.seed, ..*search }.explore(pool, &[], 0.7)?;
+            search.finish(pool, usize::MAX)?;
         }
     }
     Ok(())
@@ -259,46 +253,45 @@ fn look_again<E: Estimator>(
 
 /// On large data, needless components make EM crawl for hundreds of passes. So the candidates
 /// advance in rounds of doubling length, and those that cannot catch up are stopped.
-fn race_to_the_end<E: Estimator>(
-    contenders: &mut [Contender<E>],
+fn race_to_the_end<E: Initialize>(
+    candidates: &mut [Candidate<E>],
     criterion: Criterion,
-    settings: &Settings,
+    max_iterations: usize,
 ) -> Result<(), Halt> {
-    let mut until = FIRST_ROUND;
+    let mut iterations = FIRST_ROUND;
     loop {
         let before: Vec<_> =
-            contenders.iter().map(|contender| contender.score(criterion)).collect();
-        let any_sound = before.iter().any(Option::is_some);
-        for (Contender { search, field, standing }, score) in contenders.iter_mut().zip(&before) {
-            if standing.is_none() && (score.is_some() || !any_sound) {
-                search.finish(field, until)?;
+            candidates.iter().map(|candidate| candidate.score(criterion)).collect();
+        let any_valid = before.iter().any(Option::is_some);
+        for (Candidate { search, pool, status }, score) in candidates.iter_mut().zip(&before) {
+            if status.is_none() && (score.is_some() || !any_valid) {
+                search.finish(pool, iterations)?;
             }
         }
-        let lead = leader(contenders, criterion).and_then(|at| contenders[at].score(criterion));
-        for (contender, before) in contenders.iter_mut().zip(before) {
+        let lead = leader(candidates, criterion).and_then(|at| candidates[at].score(criterion));
+        for (candidate, before) in candidates.iter_mut().zip(before) {
             if let (Some(before), Some(now), Some(lead)) =
-                (before, contender.score(criterion), lead)
+                (before, candidate.score(criterion), lead)
             {
                 let is_hopeless = now - PATIENCE * (before - now).abs() > lead;
-                contender.standing = is_hopeless.then_some(Standing::Outpaced);
+                candidate.status = is_hopeless.then_some(CandidateStatus::Outpaced);
             }
         }
         // A new leader may be one that was stopped, should the old one have collapsed.
-        let leader_is_behind = leader(contenders, criterion)
-            .is_some_and(|at| contenders[at].standing() == Standing::TimeLimit);
-        if until >= settings.max_iterations && !leader_is_behind {
+        let leader_is_behind = leader(candidates, criterion)
+            .is_some_and(|at| candidates[at].status() == CandidateStatus::TimeLimit);
+        if iterations >= max_iterations && !leader_is_behind {
             return Ok(());
         }
-        until = until.saturating_mul(2);
+        iterations = iterations.saturating_mul(2);
     }
 }
 
-/// The sound candidate with the lowest criterion. Differences at the level of rounding are ties.
-fn leader<E: Estimator>(contenders: &[Contender<E>], criterion: Criterion) -> Option<usize> {
-    let scores =
-        contenders.iter().enumerate().filter_map(|(at, c)| Some((at, c.score(criterion)?)));
+/// The valid candidate with the lowest criterion. Differences at the level of rounding are ties.
+fn leader<E: Initialize>(candidates: &[Candidate<E>], criterion: Criterion) -> Option<usize> {
+    let scores = (candidates.iter().enumerate())
+        .filter_map(|(at, candidate)| Some((at, candidate.score(criterion)?)));
     let is_better = |score: f64, best: f64| score + 1e-11 * score.abs().min(1e300) < best;
-    scores
-        .reduce(|best, next| if is_better(next.1, best.1) { next } else { best })
-        .map(|(at, _)| at)
+    let best = scores.reduce(|best, next| if is_better(next.1, best.1) { next } else { best });
+    best.map(|(at, _)| at)
 }

@@ -1,6 +1,7 @@
 //! SQUAREM (Varadhan and Roland 2008, scheme S3): a long step from three iterates of EM.
 
-use super::{Control, Estimator};
+use super::control::Control;
+use super::traits::Accelerate;
 
 /// The factor by which the longest allowed step grows on success and shrinks on failure.
 const GROWTH: f64 = 4.0;
@@ -9,7 +10,7 @@ const GROWTH: f64 = 4.0;
 const SHORTEST: f64 = 1.05;
 
 pub struct Jump<P> {
-    /// `None` where no valid point lies usefully far ahead.
+    /// The extrapolated parameters. `None` where no valid point lies usefully far ahead.
     pub target: Option<P>,
     /// The step that the iterates asked for: about `1 / (1 - rate)` of EM's convergence.
     pub wanted_length: f64,
@@ -27,17 +28,15 @@ impl Default for Squarem {
 }
 
 impl Squarem {
-    /// `None` where the model cannot be accelerated.
-    pub fn propose<E: Estimator>(
+    pub fn propose<E: Accelerate>(
         &self,
-        estimator: &E,
+        em: &E,
         iterates: [&E::Parameters; 3],
         control: &Control,
-    ) -> Option<Jump<E::Parameters>> {
-        let [first, second, third] = iterates.map(|iterate| estimator.coordinates(iterate));
-        let (origin, mut velocity, mut curvature) = (first?, second?, third?);
+    ) -> Jump<E::Parameters> {
+        let [origin, mut velocity, mut curvature] = iterates.map(|iterate| em.coordinates(iterate));
         let (mut speed, mut bend) = (0.0, 0.0);
-        for (at, scale) in estimator.coordinate_scales(iterates[1]).into_iter().enumerate() {
+        for (at, scale) in em.coordinate_scales(iterates[1]).into_iter().enumerate() {
             curvature[at] -= velocity[at];
             velocity[at] -= origin[at];
             curvature[at] -= velocity[at];
@@ -54,12 +53,13 @@ impl Squarem {
                 let point: Vec<f64> = (0..origin.len())
                     .map(|at| origin[at] + length * (2.0 * velocity[at] + length * curvature[at]))
                     .collect();
-                estimator.at_coordinates(iterates[2], &point, control)
+                em.at_coordinates(iterates[2], &point, control)
             });
-        Some(Jump { target, wanted_length })
+        Jump { target, wanted_length }
     }
 
-    pub fn learn(&mut self, wanted_length: f64, succeeded: bool) {
+    /// Adapts the longest allowed step to how the last one went.
+    pub fn adapt(&mut self, wanted_length: f64, succeeded: bool) {
         if !succeeded {
             self.longest = (self.longest.min(wanted_length) / GROWTH).max(2.0);
         } else if wanted_length >= self.longest {

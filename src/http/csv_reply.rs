@@ -11,8 +11,9 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
 use super::reply;
+use crate::api::{Imputation, Model, Prediction, Sample, Warning, Written};
 use crate::error::Result;
-use crate::models::{Imputation, Matrix, Model, Prediction, Sample, Warning, Written};
+use crate::models::Matrix;
 
 /// CSV has no place for warnings, so they go in this header, as a query string of codes and messages.
 pub const WARNINGS: &str = "estep-warnings";
@@ -105,7 +106,7 @@ impl CsvWriter {
 
     fn cells(&mut self, rows: &Written, row: usize) {
         for (&value, levels) in rows.matrix.row(row).iter().zip(rows.levels.iter()) {
-            match levels.as_ref().and_then(|names| names.get(value as usize)) {
+            match levels.as_ref().and_then(|levels| levels.names.get(value as usize)) {
                 Some(name) if !value.is_nan() => self.words(name),
                 _ => self.number(value),
             }

@@ -9,12 +9,12 @@ use tokio::runtime::Handle;
 use super::body::Upload;
 use super::flat::RequestKind;
 use super::{App, reply};
+use crate::api::{Document, Fit, FitRequest, Model, ParsedRequest};
 use crate::em::Control;
 use crate::error::Result;
 use crate::formats::Payload;
 use crate::jobs::{Ticket, blocking, instrumented};
 use crate::limits::Limits;
-use crate::models::{Document, Draft, Fit, FitRequest, Model};
 
 /// Fit a model and wait for it
 ///
@@ -55,7 +55,8 @@ pub async fn prepare<T: Send + 'static>(
 ) -> Result<(Ticket, Fit, T)> {
     let (store, limits, runtime) = (app.store.clone(), limits.clone(), Handle::current());
     blocking(move || {
-        let draft = Draft::read(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
+        let draft =
+            ParsedRequest::read(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
         let kept = keep(payload, draft.parent())?;
         Ok((ticket, draft.check(&limits)?, kept))
     })

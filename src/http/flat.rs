@@ -9,12 +9,12 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 
+use crate::api::{
+    FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest, UpdateRequest,
+};
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::formats::{cut_rows, find_rows, json};
 use crate::limits::Limits;
-use crate::models::{
-    FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest, UpdateRequest,
-};
 
 /// The objects whose fields stand flat beside the others.
 const GROUPS: [&str; 3] = ["model", "options", "file"];

@@ -8,8 +8,8 @@ use super::body::Upload;
 use super::csv_reply::Accept;
 use super::flat::RequestKind;
 use super::params::ModelPath;
+use crate::api::{self, Imputation, ImputeRequest};
 use crate::error::Result;
-use crate::models::{self, Imputation, ImputeRequest};
 
 /// Fill the gaps in rows
 #[utoipa::path(
@@ -29,7 +29,7 @@ pub async fn impute(
         .run(move |control| {
             accept.reply(
                 &model,
-                &models::impute(&model, &body.open(RequestKind::Impute)?, &limits, control)?,
+                &api::impute(&model, &body.open(RequestKind::Impute)?, &limits, control)?,
             )
         })
         .await

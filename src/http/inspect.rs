@@ -6,8 +6,8 @@ use axum::response::Response;
 use super::body::Upload;
 use super::flat::RequestKind;
 use super::{App, reply};
+use crate::api::{self, InspectRequest, Inspection};
 use crate::error::Result;
-use crate::models::{self, InspectRequest, Inspection};
 
 /// See how rows are read
 ///
@@ -20,6 +20,6 @@ use crate::models::{self, InspectRequest, Inspection};
 pub async fn inspect(State(app): State<App>, upload: Upload) -> Result<Response> {
     let (body, limits) = upload.read().await?;
     app.scoring
-        .run(move |_| reply::json(&models::inspect(&body.open(RequestKind::Inspect)?, &limits)?))
+        .run(move |_| reply::json(&api::inspect(&body.open(RequestKind::Inspect)?, &limits)?))
         .await
 }

@@ -18,11 +18,11 @@ use super::flat::RequestKind;
 use super::params::{Paging, Params};
 use super::problem::Problem;
 use super::{App, fit};
+use crate::api::FitRequest;
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::formats::{Payload, json};
 use crate::jobs::{blocking, instrumented};
-use crate::models::FitRequest;
 use crate::store::{Idempotency, Job, Status, Submission};
 
 const EVENT_INTERVAL: Duration = Duration::from_millis(100);

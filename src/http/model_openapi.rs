@@ -7,8 +7,9 @@ use serde_json::{Map, Value, json};
 use super::openapi::add_problems;
 use super::params::ModelPath;
 use super::{App, reply};
+use crate::api::{Field, Model};
 use crate::error::Result;
-use crate::models::{Field, Model, Output};
+use crate::models::Output;
 
 /// Describe one model
 ///
@@ -56,7 +57,7 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
         properties.retain(|name, _| {
             name == "warnings"
                 || (name == "nodes" && keyword.as_ref().is_some_and(|field| field.name == "node"))
-                || outputs.contains(&name.as_str())
+                || outputs.contains(name)
         });
     }
     let responses = json!({"200": {

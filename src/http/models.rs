@@ -11,9 +11,9 @@ use utoipa::ToSchema;
 use super::body::Upload;
 use super::params::{ModelPath, Paging, Params};
 use super::{App, reply};
+use crate::api::{self, Document, ImportRequest, Summary};
 use crate::em::Trace;
 use crate::error::Result;
-use crate::models::{self, Document, ImportRequest, Summary};
 
 #[derive(Serialize, ToSchema)]
 pub struct ModelList {
@@ -57,7 +57,7 @@ pub async fn import(State(app): State<App>, upload: Upload) -> Result<Response> 
     app.fits.check_open()?;
     app.store.check_room().await?;
     let (body, limits) = upload.read().await?;
-    let model = app.scoring.run(move |_| models::import(&body.json()?, &limits)).await?;
+    let model = app.scoring.run(move |_| api::import(&body.json()?, &limits)).await?;
     reply::created(&app, model).await
 }
 

@@ -11,13 +11,13 @@ use super::access::RequiredKey;
 use super::flat::RequestKind;
 use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, reply};
+use crate::api;
 use crate::error::Result;
-use crate::models;
 
 #[derive(OpenApi)]
 #[openapi(
     info(title = "estep", license(name = "MIT", identifier = "MIT")),
-    components(schemas(Problem, FileUpload, crate::plot::Kind)),
+    components(schemas(Problem, FileUpload, crate::api::PlotKind)),
     tags(
         (name = "fitting", description = "Fit a model, waiting or in the background"),
         (name = "scoring", description = "Use a stored model"),
@@ -36,7 +36,7 @@ pub fn base() -> utoipa::openapi::OpenApi {
 /// Adds each model type's example and the errors of each operation to what the handlers declare.
 pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
     let mut description = json!(declared);
-    let examples: Map<_, _> = (models::examples().into_iter())
+    let examples: Map<_, _> = (api::examples().into_iter())
         .map(|(name, request)| (name.to_owned(), json!({"value": request})))
         .collect();
     for path in ["/fit", "/jobs"] {

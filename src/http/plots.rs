@@ -6,16 +6,16 @@ use axum::response::{IntoResponse, Response};
 
 use super::params::{ModelPath, Params};
 use super::{App, reply};
+use crate::api::{self, ComponentTable, PlotKind};
 use crate::error::Result;
 use crate::formats::json;
-use crate::plot::{self, ComponentTable, Kind, Request};
 
 /// Plot a model
 #[utoipa::path(
     get, path = "/models/{id}/plot.svg", operation_id = "plot", tag = "models",
     params(
         ModelPath,
-        ("kind" = Option<Kind>, Query, description = "`fit` by default"),
+        ("kind" = Option<PlotKind>, Query, description = "`fit` by default"),
         ("x" = Option<String>, Query, nullable = false, description = "For `fit`: a column to show alone, or against `y`"),
         ("y" = Option<String>, Query, nullable = false, description = "For `fit`: the second column. For `selection`: `bic`, `aic` or `icl`"),
     ),
@@ -28,10 +28,9 @@ pub async fn plot(
 ) -> Result<Response> {
     let (model, limits) = (app.store.model(&id).await?, app.limits.clone());
     params.allow(&["kind", "x", "y"])?;
-    let kind = params.text("kind").map(json::read_word).transpose()?.unwrap_or(Kind::Fit);
+    let kind = params.text("kind").map(json::read_word).transpose()?.unwrap_or(PlotKind::Fit);
     let svg = app.scoring.run(move |control| {
-        let (x, y) = (params.text("x"), params.text("y"));
-        plot::svg(kind, &Request { model: &model, x, y, limits: &limits, control })
+        api::plot(&model, kind, [params.text("x"), params.text("y")], &limits, control)
     });
     let headers = [
         (CONTENT_TYPE, "image/svg+xml"),
@@ -50,5 +49,5 @@ pub async fn plot(
 )]
 pub async fn table(State(app): State<App>, Path(id): Path<String>) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    app.scoring.run(move |_| reply::json(&plot::table(&model))).await
+    app.scoring.run(move |_| reply::json(&api::table(&model))).await
 }

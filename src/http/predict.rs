@@ -10,10 +10,10 @@ use super::body::Upload;
 use super::csv_reply::Accept;
 use super::flat::RequestKind;
 use super::params::{ModelPath, Params};
+use crate::api::{Model, PredictRequest, Prediction, Query};
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{Model, PredictRequest, Prediction, Query};
 
 /// Score rows given in the query
 ///

@@ -8,8 +8,8 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
 use super::App;
+use crate::api::Model;
 use crate::error::{Error, Result};
-use crate::models::Model;
 
 pub fn json(value: &impl Serialize) -> Result<Response> {
     // Room for one row's scores.

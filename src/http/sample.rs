@@ -6,9 +6,9 @@ use axum::response::Response;
 use super::App;
 use super::csv_reply::Accept;
 use super::params::{ModelPath, Params};
+use crate::api::{Sample, Sampling};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{Sample, Sampling};
 
 /// Draw rows from a model
 ///

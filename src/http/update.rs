@@ -9,10 +9,10 @@ use super::body::Upload;
 use super::flat::RequestKind;
 use super::params::ModelPath;
 use super::{App, reply};
+use crate::api::{self, Document, Statistics, StatisticsRequest, Update, UpdateRequest};
 use crate::em::Control;
 use crate::error::{Code, Result};
 use crate::jobs::blocking;
-use crate::models::{self, Document, Statistics, StatisticsRequest, Update, UpdateRequest};
 use crate::store::CompareAndSwap;
 
 /// How often an update starts over after another replica's came first.
@@ -34,7 +34,7 @@ pub async fn statistics(
     let model = app.store.model(&id).await?;
     let (body, limits) = upload.read().await?;
     let e_step = move |control: &Control| {
-        reply::json(&models::statistics(
+        reply::json(&api::statistics(
             &model,
             &body.open(RequestKind::Statistics)?,
             &limits,

@@ -13,12 +13,12 @@ use uuid::Uuid;
 use super::pool::Worker;
 use super::work::{Work, instrumented};
 use super::{FitPool, Ticket};
+use crate::api::{Model, ParsedRequest, import};
 use crate::budget::Budget;
 use crate::em::{Control, Progress};
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
-use crate::models::{Draft, Model, import};
 use crate::store::{Claim, Idempotency, Job, Store, Submission};
 
 /// How often a job's progress is recorded and its lease renewed: in memory, and in a database.
@@ -191,7 +191,7 @@ impl Background {
             let find_parent = |_: &str| import(export, &Limits::NONE).map(Arc::new);
             let fit = loop {
                 let limits = limits.charged_to(&budget);
-                match Draft::read(&payload, &limits, find_parent)
+                match ParsedRequest::read(&payload, &limits, find_parent)
                     .and_then(|request| request.check(&limits))
                 {
                     Err(error) if error.code == Code::MemoryBusy => std::thread::sleep(RETRY),

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use crate::api::{Fit, Model};
 use crate::em::Control;
 use crate::error::Result;
 use crate::formats::json;
 use crate::metrics::Metrics;
-use crate::models::{Fit, Model};
 
 pub type Work = Box<dyn FnOnce(&Control) -> Result<Model> + Send>;
 

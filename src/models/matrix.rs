@@ -1,55 +1,15 @@
 //! Results with a row for each input row, held flat.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
-use serde::{Serialize, Serializer};
 
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt};
 
-/// Written as an array of rows. A row that starts with NaN has no answer, and is written as null.
+/// A row that starts with NaN has no answer.
 #[derive(Clone, Debug)]
 pub struct Matrix {
     pub width: usize,
     pub cells: Vec<f64>,
-}
-
-impl Serialize for Matrix {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_seq(self.rows().map(|row| (!row[0].is_nan()).then_some(row)))
-    }
-}
-
-/// Rows of a model's columns, with each category written by its name.
-#[derive(Debug)]
-pub struct Written {
-    pub matrix: Matrix,
-    /// For each column, the names of its levels if it has any.
-    pub levels: Arc<Vec<Option<Vec<String>>>>,
-}
-
-impl Serialize for Written {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        #[serde(untagged)]
-        enum Cell<'a> {
-            Number(f64),
-            Level(Option<&'a String>),
-        }
-        struct Row<'a>(&'a [f64], &'a [Option<Vec<String>>]);
-        impl Serialize for Row<'_> {
-            fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-                out.collect_seq(self.0.iter().zip(self.1).map(|(&value, levels)| match levels {
-                    None => Cell::Number(value),
-                    Some(names) => Cell::Level(names.get(value as usize)),
-                }))
-            }
-        }
-        out.collect_seq(
-            self.matrix.rows().map(|row| (!row[0].is_nan()).then_some(Row(row, &self.levels))),
-        )
-    }
 }
 
 impl Matrix {
@@ -98,9 +58,10 @@ impl Matrix {
         Ok((Self { width, cells }, labels))
     }
 
-    /// From the order of positions in `rows`, which have no weights, to that of the input.
+    /// Puts results from the order of positions in `rows`, which have no weights, into the order
+    /// of the input.
     pub fn in_input_order(self, rows: &Rows) -> Self {
-        if !rows.has_gaps() {
+        if !rows.has_missing() {
             return self;
         }
         let mut cells = vec![0.0; self.cells.len()];
@@ -129,10 +90,5 @@ impl Matrix {
     pub fn columns(&self, range: std::ops::Range<usize>) -> Self {
         let cells = self.rows().flat_map(|row| &row[range.clone()]).copied().collect();
         Self { width: range.len(), cells }
-    }
-
-    pub fn to_rows(&self) -> Rows {
-        let columns: Vec<_> = (0..self.width).map(|index| self.column(index)).collect();
-        Rows::new(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), None, None)
     }
 }

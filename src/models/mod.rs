@@ -1,53 +1,49 @@
-//! Model types, and all that they share: requests, documents, warnings and scoring.
+//! The statistics of every model type. All is typed: nothing here knows of JSON or of wording.
+//!
+//! A type has a problem, which is a checked request with its rows laid out; a model of [`crate::em`],
+//! which the driver fits; and a fitted model, which implements the traits of `scoring`.
 
-mod block;
-mod choice;
-mod document;
-mod excerpt;
-mod extent;
-mod fixed;
-mod gaussian;
-mod grouped;
-mod import;
+pub mod block;
+pub mod components;
+pub mod grouped;
+pub mod kmeans;
+pub mod lda;
+pub mod mixture;
+pub mod pca;
+pub mod text;
+
+mod batch;
+mod error;
+mod fit;
 mod impute;
-mod input;
-mod inspect;
-mod kmeans;
-mod lda;
 mod matrix;
-mod memberships;
-mod mixture;
-mod model;
-mod multinomial;
 mod numeric_data;
 mod options;
-mod pca;
-mod portrait;
-mod registry;
-mod request;
-mod score;
+mod plot_data;
+mod scoring;
 mod seeds;
-mod shapes;
+mod set_aside;
 mod simplex;
+mod sizes;
 mod standard_errors;
-mod stored;
 mod tail;
 mod tail_table;
-mod text;
 mod update;
 mod warning;
 
-pub use document::{Candidate, Document, Summary, now};
-pub use import::{ImportRequest, import};
-pub use impute::{Imputation, ImputeRequest, impute};
-pub use input::{PredictRequest, Query};
-pub use inspect::{InspectRequest, Inspection, inspect};
-pub use matrix::{Matrix, Written};
-pub use model::{Field, Model};
-pub use portrait::{Marginals, Observation, Portrait, Values};
-pub use registry::examples;
-pub use request::{Draft, Fit, FitRequest};
-pub use score::{Output, Prediction, Sample, Sampling};
-pub use stored::Stored;
-pub use update::{Statistics, StatisticsRequest, Update, UpdateRequest, statistics};
-pub use warning::Warning;
+pub use batch::Batch;
+pub use error::{CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource};
+pub use fit::{CandidateLine, Fit, Summary};
+pub use impute::Draws;
+pub use matrix::Matrix;
+pub use numeric_data::NumericData;
+pub use options::{Assignment, ErrorMethod, Options};
+pub use plot_data::{Marginals, Observation, PlotData, Values};
+pub use scoring::{ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scoring};
+pub use set_aside::{Dependence, SetAside, Term};
+pub use sizes::Sizes;
+pub use standard_errors::{Parameter, Replicates, StandardErrors};
+pub use tail::Tails;
+pub use tail_table::TailTable;
+pub use update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
+pub use warning::{Collapse, ComponentKind, Warning, WithoutErrors};

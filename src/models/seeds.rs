@@ -2,7 +2,7 @@
 
 use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Halt};
-use crate::numeric::{Aligned, Factored, Isa, Random, add_scaled, arg_max, density, draw_index};
+use crate::numeric::{Aligned, Cholesky, Isa, Random, add_scaled, arg_max, density, draw_index};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spacing {
@@ -15,7 +15,7 @@ pub enum Spacing {
 }
 
 pub struct Seeder {
-    /// With each gap filled by a value near its column's mean.
+    /// The rows, with each missing cell filled by a value near its column's mean.
     rows: Rows,
     /// The mean of each component's labelled rows.
     class_means: Vec<Option<Vec<f64>>>,
@@ -62,7 +62,7 @@ impl Seeder {
     pub fn centres(
         &self,
         mut given: Vec<Option<Vec<f64>>>,
-        metric: &Factored,
+        metric: &Cholesky,
         spacing: Spacing,
         random: &mut Random,
         control: &Control,
@@ -112,7 +112,7 @@ impl Seeder {
     pub fn partition(
         &self,
         count: usize,
-        metric: &Factored,
+        metric: &Cholesky,
         spacing: Spacing,
         random: &mut Random,
         control: &Control,
@@ -120,7 +120,7 @@ impl Seeder {
         let centres = self.centres(vec![None; count], metric, spacing, random, control)?;
         let costs = centres.iter().map(|centre| self.costs_with(centre, None, metric, control));
         let costs = costs.collect::<Result<Vec<_>, _>>()?;
-        Ok((0..self.rows.len()).map(|row| arg_max(costs.iter().map(|own| -own[row]))).collect())
+        Ok((0..self.rows.len()).map(|row| arg_max(costs.iter().map(|costs| -costs[row]))).collect())
     }
 
     /// Each row's weight times its squared distance to `centre`, or its cost `before` if that is less.
@@ -128,7 +128,7 @@ impl Seeder {
         &self,
         centre: &[f64],
         before: Option<&[f64]>,
-        metric: &Factored,
+        metric: &Cholesky,
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
         let mut costs = Vec::with_capacity(self.rows.len());
@@ -136,7 +136,8 @@ impl Seeder {
         for block in self.rows.blocks() {
             control.check()?;
             let out = out.first(block.panel.stride);
-            density::normal(Isa::best(), block.panel, centre, metric, 0.0, &mut scratch, out);
+            out.fill(0.0);
+            density::add_normal(Isa::best(), block.panel, centre, metric, 0.0, &mut scratch, out);
             costs.extend(
                 out[..block.len()].iter().zip(block.weights).map(|(log, w)| -2.0 * w * log),
             );

@@ -1,17 +1,15 @@
 //! Proportions that add up to 1, some of them fixed.
 
-use crate::error::{Error, Result};
-
 /// The M-step: the free `proportions` share what the fixed ones leave, by their expected `counts`.
 /// Where no count speaks for any of them, they stay. Returns the gain in the lower bound.
-pub fn maximize(proportions: &mut [f64], counts: &[f64], is_held: impl Fn(usize) -> bool) -> f64 {
+pub fn m_step(proportions: &mut [f64], counts: &[f64], is_fixed: impl Fn(usize) -> bool) -> f64 {
     let (mut left, mut free_count) = (1.0_f64, 0.0);
     for (at, (proportion, count)) in proportions.iter().zip(counts).enumerate() {
-        if is_held(at) { left -= proportion } else { free_count += count }
+        if is_fixed(at) { left -= proportion } else { free_count += count }
     }
     let mut gain = 0.0;
     for (at, (proportion, count)) in proportions.iter_mut().zip(counts).enumerate() {
-        if !is_held(at) && free_count > 0.0 {
+        if !is_fixed(at) && free_count > 0.0 {
             let old = std::mem::replace(proportion, left.max(0.0) * (count / free_count));
             if old > 0.0 && *proportion > 0.0 {
                 gain += count * (proportion.ln() - old.ln());
@@ -22,10 +20,12 @@ pub fn maximize(proportions: &mut [f64], counts: &[f64], is_held: impl Fn(usize)
 }
 
 /// Gives the free proportions that are `lifted` enough to win rows again, at the others' cost.
-pub fn lift(proportions: &mut [f64], lifted: &[bool], is_held: impl Fn(usize) -> bool) {
+pub fn lift(proportions: &mut [f64], lifted: &[bool], is_fixed: impl Fn(usize) -> bool) {
     if lifted.contains(&true) {
-        let raise = |(&own, &is_lifted): (&f64, &bool)| if is_lifted { own.max(1e-3) } else { own };
-        maximize(proportions, &Vec::from_iter(proportions.iter().zip(lifted).map(raise)), is_held);
+        let raise = |(&proportion, &is_lifted): (&f64, &bool)| {
+            if is_lifted { proportion.max(1e-3) } else { proportion }
+        };
+        m_step(proportions, &Vec::from_iter(proportions.iter().zip(lifted).map(raise)), is_fixed);
     }
 }
 
@@ -40,19 +40,6 @@ pub fn gradient(proportion: f64, count: f64) -> f64 {
     if proportion > 0.0 { count / proportion } else { 0.0 }
 }
 
-/// Checks proportions that a user wrote at `pointer`. They are never altered, so that fixed ones
-/// and exports come back bit for bit.
-pub fn check(proportions: &[f64], pointer: &str) -> Result<()> {
-    let total: f64 = proportions.iter().sum();
-    if proportions.iter().any(|proportion| !(0.0..=1.0).contains(proportion)) {
-        Err(Error::field(pointer, format!("each of {pointer} must lie between 0 and 1")))
-    } else if (total - 1.0).abs() > 1e-6 {
-        Err(Error::field(pointer, format!("{pointer} must add up to 1, not {total}")))
-    } else {
-        Ok(())
-    }
-}
-
 /// Pulls an extrapolated value that has left `0..high` back to between `last` and the end that it
 /// passed. Estimates often head for an end, and must not spoil the jump of all the others.
 pub fn keep_inside(value: f64, last: f64, high: f64) -> f64 {
@@ -61,4 +48,14 @@ pub fn keep_inside(value: f64, last: f64, high: f64) -> f64 {
         _ if value >= high => high - (high - last) / 10.0,
         _ => last / 10.0,
     }
+}
+
+/// The factor that makes a change in `proportion` free of units: the root of its information.
+pub fn coordinate_scale(proportion: &f64) -> f64 {
+    proportion.max(1e-12).sqrt().recip()
+}
+
+/// Whether extrapolated proportions are valid: each is positive, or stayed where it was.
+pub fn is_valid_jump(to: &[f64], from: &[f64]) -> bool {
+    to.iter().zip(from).all(|(new, old)| *new > 0.0 || new == old)
 }

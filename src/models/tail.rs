@@ -1,59 +1,58 @@
-//! `tail_probability`: how a row's density ranks among the training rows, or the model's draws.
+//! Tail probabilities: how a row's density ranks among the training rows, or the model's draws.
 
-use std::ops::Range;
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
 use super::matrix::Matrix;
-pub use super::tail_table::TailTable;
+use super::tail_table::TailTable;
 use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{Control, Halt};
 use crate::numeric::{Random, random};
 
 /// Draws that stand in for the training rows. A share of 0.01 is then good to about 0.001.
-pub const DRAWS: usize = 8192;
-
-/// With gaps in the training data, the complete rows that it takes to stand for all.
-pub const ENOUGH_COMPLETE: usize = 100;
+const DRAWS: usize = 8192;
+/// Where training cells are missing, the number of complete rows that it takes to stand for all.
+const ENOUGH_COMPLETE: usize = 100;
 
 /// A distribution over rows of numbers.
 pub trait Density: Sync {
+    /// The number of modelled columns, and of the side columns after them that a row's density is
+    /// conditional on, such as an exposure.
+    fn columns(&self) -> (usize, usize);
+
     /// Rough nanoseconds to score a complete row.
     fn row_cost(&self) -> f64;
 
-    /// In the order of positions, with NaN for an impossible row.
+    /// The rows' log-densities by position, with NaN for an impossible row.
     fn log_densities(&self, rows: &Rows, control: &Control) -> Result<Vec<f64>, Halt>;
 
-    /// Rows, and the label of the component that each came from.
+    /// Draws `count` rows from `random`, with the side columns at `given`.
     fn draw(
         &self,
-        rows: usize,
+        count: usize,
+        given: &[f64],
         random: &mut Random,
         control: &Control,
-    ) -> Result<(Matrix, Vec<i32>), Halt>;
+    ) -> Result<Matrix, Halt>;
 
-    /// The log-densities of the rows in `columns`, seen only through the columns at `observed`.
+    /// The log-densities of drawn rows, seen without the columns at `missing`.
     fn marginal_log_densities(
         &self,
         columns: &[Vec<f64>],
-        observed: &[usize],
+        missing: &[usize],
         control: &Control,
-    ) -> Result<Vec<f64>, Halt> {
-        let hidden = vec![f64::NAN; columns[0].len()];
-        let seen = |j: usize| if observed.contains(&j) { &columns[j][..] } else { &hidden[..] };
-        let columns: Vec<&[f64]> = (0..columns.len()).map(seen).collect();
-        self.log_densities(&Rows::new(&columns, None, None), control)
-    }
+    ) -> Result<Vec<f64>, Halt>;
 }
 
 /// The table of the complete training rows. `None` where too few are complete to stand for all.
 pub fn training_tail(
-    density: &impl Density,
+    density: &dyn Density,
     rows: &Rows,
     control: &Control,
 ) -> Result<Option<TailTable>, Halt> {
-    /// What may still be spent when the time is up.
+    /// The nanoseconds that may still be spent when the time is up.
     const GRACE_NS: f64 = 2e7;
     /// Sorting cannot be interrupted, so beyond this many rows an even sample stands in.
     const MOST_ROWS: usize = 1 << 20;
@@ -75,87 +74,101 @@ pub fn training_tail(
             let affordable = GRACE_NS / (density.row_cost() + 100.0 + 10.0 * rows.width() as f64);
             let step = complete.div_ceil((affordable as usize).max(ENOUGH_COMPLETE));
             let positions: Vec<usize> = (0..complete).step_by(step).collect();
-            let weights: Vec<f64> =
-                positions.iter().map(|&position| rows.weights()[position]).collect();
+            let weights: Vec<f64> = positions.iter().map(|&at| rows.weights()[at]).collect();
             table(&rows.gather(&positions, &weights), 1, &control.without_time_limit())
         }
         outcome => outcome,
     }
 }
 
-/// Ranks rows against a model's draws where no training rows can serve.
+/// What one model ranks rows against.
 #[derive(Default)]
 pub struct Tails {
-    of_complete_draws: OnceLock<TailTable>,
+    pub training: Option<TailTable>,
+    /// The table of the model's own complete draws, made when first needed.
+    drawn: OnceLock<TailTable>,
 }
 
 impl Tails {
-    pub fn has_drawn(&self) -> bool {
-        self.of_complete_draws.get().is_some()
+    pub fn new(training: Option<TailTable>) -> Self {
+        Self { training, drawn: OnceLock::new() }
     }
 
-    /// Replaces each of `log_densities`, those of `rows` by position, with its tail probability.
+    /// The table for complete rows, if it takes no draws to get it.
+    pub fn ready_table(&self) -> Option<&TailTable> {
+        self.training.as_ref().or(self.drawn.get())
+    }
+
+    /// The tail probabilities of `rows` in the order of the input, from their `log_densities` by
+    /// position.
     pub fn rank(
         &self,
-        density: &impl Density,
+        density: &dyn Density,
         rows: &Rows,
-        log_densities: &mut [f64],
-        training: Option<&TailTable>,
+        log_densities: Vec<f64>,
         control: &Control,
-    ) -> Result<(), Halt> {
-        let rank = |values: &mut [f64], table: &TailTable| {
-            values.iter_mut().for_each(|value| *value = table.share_below(*value));
+    ) -> Result<Vec<f64>, Halt> {
+        let (mut cells, complete) = (log_densities, rows.complete_rows());
+        let table = match self.ready_table() {
+            None if complete > 0 && density.columns().1 == 0 => {
+                let drawn =
+                    density.marginal_log_densities(&draws(density, &[], control)?, &[], control)?;
+                Some(self.drawn.get_or_init(|| TailTable::unweighted(drawn)))
+            }
+            table => table,
         };
-        let draws = || Ok(density.draw(DRAWS, &mut random(0, 0), control)?.0);
-        let table = TailTable::unweighted;
-
-        let (complete, mut rest) = log_densities.split_at_mut(rows.complete_rows());
-        match training.or(self.of_complete_draws.get()) {
-            Some(table) => rank(complete, table),
-            None if complete.is_empty() => {}
-            None => {
-                let drawn = table(density.log_densities(&draws()?.to_rows(), control)?);
-                rank(complete, self.of_complete_draws.get_or_init(|| drawn));
-            }
+        if let Some(table) = table {
+            cells[..complete].iter_mut().for_each(|cell| *cell = table.share_below(*cell));
         }
-        if rest.is_empty() {
-            return Ok(());
+        let first = table.map_or(0, |_| complete);
+        if first < rows.len() {
+            let ranked = rank_against_draws(density, rows, first, &cells, control)?;
+            ranked.into_iter().for_each(|(position, share)| cells[position] = share);
         }
-
-        // A row with gaps is compared with draws that are seen through the same gaps.
-        let draws = draws()?;
-        let columns: Vec<Vec<f64>> = (0..draws.width).map(|column| draws.column(column)).collect();
-        let groups: Vec<_> = (patterns(rows).into_iter())
-            .filter_map(|(positions, missing)| {
-                Some((rest.split_off_mut(..positions.len())?, missing))
-            })
-            .collect();
-        groups.into_par_iter().try_for_each(|(values, missing)| {
-            let observed: Vec<usize> =
-                (0..columns.len()).filter(|j| !missing.contains(j)).collect();
-            if observed.is_empty() {
-                // Nothing was seen, so nothing is odd.
-                values.fill(1.0);
-            } else {
-                rank(values, &table(density.marginal_log_densities(&columns, &observed, control)?));
-            }
-            Ok(())
-        })
+        Ok(Matrix { width: 1, cells }.in_input_order(rows).cells)
     }
 }
 
-/// The positions of the rows with each pattern of gaps, joined across blocks.
-fn patterns(rows: &Rows) -> Vec<(Range<usize>, &[usize])> {
-    let mut patterns: Vec<(Range<usize>, &[usize])> = Vec::new();
-    for (index, block) in rows.blocks().enumerate() {
-        for run in block.missing_runs {
-            let first = index * BLOCK_ROWS;
-            let (start, end) = (first + run.rows.start, first + run.rows.end);
-            match patterns.last_mut() {
-                Some((positions, missing)) if **missing == run.missing => positions.end = end,
-                _ => patterns.push((start..end, &run.missing)),
-            }
-        }
+/// The model's seeded draws, by column.
+fn draws(density: &dyn Density, given: &[f64], control: &Control) -> Result<Vec<Vec<f64>>, Halt> {
+    let draws = density.draw(DRAWS, given, &mut random(0, 0), control)?;
+    Ok((0..draws.width).map(|column| draws.column(column)).collect())
+}
+
+/// Compares each row from the position `first` on with draws that have the same side columns and
+/// lack the same cells. Returns the positions with their tail probabilities.
+fn rank_against_draws(
+    density: &dyn Density,
+    rows: &Rows,
+    first: usize,
+    log_densities: &[f64],
+    control: &Control,
+) -> Result<Vec<(usize, f64)>, Halt> {
+    type ByPattern<'a> = BTreeMap<&'a [usize], Vec<usize>>;
+    let (width, sides) = density.columns();
+    let mut groups: BTreeMap<Vec<u64>, ByPattern> = BTreeMap::new();
+    for position in first..rows.len() {
+        let (block, row) = (rows.block(position / BLOCK_ROWS), position % BLOCK_ROWS);
+        let given = (width..width + sides).map(|side| block.cell(row, side).to_bits()).collect();
+        groups.entry(given).or_default().entry(block.missing(row)).or_default().push(position);
     }
-    patterns
+
+    let rank_group = |(given, patterns): (Vec<u64>, ByPattern)| {
+        let columns =
+            draws(density, &Vec::from_iter(given.into_iter().map(f64::from_bits)), control)?;
+        let rank_pattern = |(missing, positions): (&[usize], Vec<usize>)| {
+            // Where nothing was seen, nothing is odd.
+            let drawn = match missing.len() < width {
+                true => density.marginal_log_densities(&columns, missing, control)?,
+                false => Vec::new(),
+            };
+            let table = TailTable::unweighted(drawn);
+            let rank = |position: usize| (position, table.share_below(log_densities[position]));
+            Ok(Vec::from_iter(positions.into_iter().map(rank)))
+        };
+        Vec::from_iter(patterns).into_par_iter().map(rank_pattern).collect::<Result<Vec<_>, Halt>>()
+    };
+    let ranked: Result<Vec<_>, Halt> =
+        Vec::from_iter(groups).into_par_iter().map(rank_group).collect();
+    Ok(ranked?.into_iter().flatten().flatten().collect())
 }

@@ -15,7 +15,7 @@ pub struct TailTable {
 }
 
 impl TailTable {
-    /// From each row's log-density and weight.
+    /// The table for each row's log-density and weight.
     pub fn new(mut rows: Vec<(f64, f64)>) -> Self {
         let order = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
         if rows.len() > WORTH_THREADS {
@@ -30,7 +30,7 @@ impl TailTable {
         Self::of_ascending(rows.into_iter(), total)
     }
 
-    /// The same in half the memory, for rows of one weight.
+    /// The table for rows of equal weight, in half the memory.
     pub fn unweighted(mut rows: Vec<f64>) -> Self {
         if rows.len() > WORTH_THREADS {
             rows.par_sort_unstable_by(f64::total_cmp);
@@ -39,12 +39,12 @@ impl TailTable {
         }
         let total = rows.len() as f64;
         Self::of_ascending(
-            rows.into_iter().enumerate().map(|(rank, own)| (own, rank as f64)),
+            rows.into_iter().enumerate().map(|(rank, log_density)| (log_density, rank as f64)),
             total,
         )
     }
 
-    /// From each log-density, and the weight of the rows before it.
+    /// The table for ascending log-densities, each with the weight of the rows before it.
     fn of_ascending(rows: impl DoubleEndedIterator<Item = (f64, f64)>, total: f64) -> Self {
         let (mut knots, mut rows) = (Vec::<(f64, f64)>::new(), rows.rev().peekable());
         while let Some((log_density, below)) = rows.next() {

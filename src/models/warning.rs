@@ -1,100 +1,90 @@
-//! Things that a user should know about a result that is still usable.
+//! What a user should know about a result that is still usable. `api::wording` words these.
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use crate::em::{Settings, StopReason};
 
-use crate::error::quote_all;
-use crate::formats::Dataset as Table;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Warning {
-    /// A stable name, such as `not_converged` or `component_collapsed`. More may be added.
-    pub code: String,
-    pub message: String,
-}
-
-#[derive(Clone, Copy)]
-pub enum Concern {
-    NotConverged,
-    CandidatesSkipped,
-    CandidatesCollapsed,
-    ComponentCollapsed,
-    ComponentEmpty,
-    ConstantColumn,
-    CollinearColumns,
-    ColumnIgnored,
-    ColumnAbsent,
-    NotIdentified,
-    SmallWeights,
-    UnseenLevel,
-    OnBoundary,
-    StandardErrorsIncomplete,
+/// A list of strings holds the names of columns, and a list of indices holds components.
+#[derive(Clone, Debug)]
+pub enum Warning {
+    IterationLimit(usize),
+    TimeLimit,
     PrecisionLost,
-    UnseenTerms,
-    RowsIgnored,
-    FileAssumption,
-    NoAnswer,
+    /// Every candidate that is larger than the winner collapsed.
+    LargerCandidatesCollapsed,
+    Collapsed(Vec<usize>, Collapse, ComponentKind),
+    CollapsedInUpdate,
+    /// The rank of a PCA leaves no noise.
+    NoResidualNoise,
+    NeverNearest(Vec<usize>),
+    EmptyGroups(Vec<usize>),
+    EmptiedByUpdate(Vec<usize>),
+    ConstantColumns(Vec<String>),
+    /// Each collinear column, and the columns that it is a linear function of.
+    CollinearColumns(Vec<(String, Vec<String>)>),
+    NeverObserved(Vec<String>),
+    UnobservedInComponent(Vec<String>),
+    /// A component has only cells that are censored on one side.
+    Unbounded {
+        component: usize,
+        column: String,
+    },
+    MoreParametersThanFrequencies,
+    ProportionsNotIdentified,
+    SmallWeights {
+        total: f64,
+        rows: usize,
+    },
+    /// Each column's first level that the model lacks, as `column: level`.
+    UnseenLevels(Vec<String>),
+    UnseenTerms(f64),
+    EventsToSelf(usize),
+    FewReplicates {
+        asked: usize,
+        succeeded: usize,
+        failed: usize,
+    },
+    NoStandardErrors(WithoutErrors),
 }
 
-impl Concern {
-    /// `None` where there are no such `components`.
-    pub fn about_components(
-        self,
-        components: impl Iterator<Item = usize>,
-        what: &str,
-    ) -> Option<Warning> {
-        let found: Vec<_> = components.map(|component| component.to_string()).collect();
-        let noun = if found.len() == 1 { "component" } else { "components" };
-        (!found.is_empty()).then(|| self.warn(format!("{noun} {}: {what}", found.join(", "))))
+/// How a component of a mixture has failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Collapse {
+    /// The component's variance rests on the floor.
+    Floored,
+    /// The component is far thinner than the others, and rests on few rows or on repeated values.
+    Spike,
+    Empty,
+}
+
+/// What the components of a mixture are, which decides the remedy for a collapse.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ComponentKind {
+    Gaussian,
+    Families,
+    Multinomial,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum WithoutErrors {
+    TimeLimit,
+    NotSmooth,
+    TooManyParameters { most: usize },
+}
+
+impl Warning {
+    /// The warning about `items`, unless there are none.
+    pub fn about<T>(
+        items: impl IntoIterator<Item = T>,
+        warning: impl FnOnce(Vec<T>) -> Self,
+    ) -> Option<Self> {
+        Some(Vec::from_iter(items)).filter(|items| !items.is_empty()).map(warning)
     }
 
-    pub fn warn(self, message: impl Into<String>) -> Warning {
-        let code = match self {
-            Self::NotConverged => "not_converged",
-            Self::CandidatesSkipped => "candidates_skipped",
-            Self::CandidatesCollapsed => "candidates_collapsed",
-            Self::ComponentCollapsed => "component_collapsed",
-            Self::ComponentEmpty => "component_empty",
-            Self::ConstantColumn => "constant_column",
-            Self::CollinearColumns => "collinear_columns",
-            Self::ColumnIgnored => "column_ignored",
-            Self::ColumnAbsent => "column_absent",
-            Self::NotIdentified => "not_identified",
-            Self::SmallWeights => "small_weights",
-            Self::UnseenLevel => "unseen_level",
-            Self::OnBoundary => "on_boundary",
-            Self::StandardErrorsIncomplete => "standard_errors_incomplete",
-            Self::PrecisionLost => "precision_lost",
-            Self::UnseenTerms => "unseen_terms",
-            Self::RowsIgnored => "rows_ignored",
-            Self::NoAnswer => "no_answer",
-            Self::FileAssumption => "file_assumption",
-        };
-        Warning { code: code.to_owned(), message: message.into() }
+    /// The warning for a run that ended in any way but by converging.
+    pub fn of_stop(reason: StopReason, objective_fell: bool, settings: &Settings) -> Option<Self> {
+        match reason {
+            StopReason::Converged => objective_fell.then_some(Self::PrecisionLost),
+            StopReason::MaxIterations => Some(Self::IterationLimit(settings.max_iterations)),
+            StopReason::TimeLimit => Some(Self::TimeLimit),
+        }
     }
-}
-
-/// What was guessed or left out while the rows were read.
-pub fn reading_warnings(table: &Table) -> Vec<Warning> {
-    const SHOWN: usize = 10;
-    let assumptions = table.reading.iter().flat_map(|reading| &reading.assumptions).take(SHOWN);
-    let is_mostly_counts = table
-        .texts
-        .as_ref()
-        .is_some_and(|texts| texts.counts_left_out > texts.documents.entry_count());
-    let counts = is_mostly_counts.then(|| {
-        Concern::ColumnIgnored
-            .warn("numbers beside text were left out; if they are the counts, remove the text")
-    });
-    assumptions.map(|text| Concern::FileAssumption.warn(text)).chain(counts).collect()
-}
-
-pub fn unseen_warning(unseen: &[String]) -> Option<Warning> {
-    let message = || {
-        format!(
-            "levels that the model does not have count as missing, such as {}",
-            quote_all(unseen)
-        )
-    };
-    (!unseen.is_empty()).then(|| Concern::UnseenLevel.warn(message()))
 }

@@ -70,14 +70,14 @@ pub fn inverse_from_factor(whitener: &[f64], size: usize, out: &mut [f64]) {
 
 /// A positive definite matrix with what densities need of it.
 #[derive(Clone, Debug)]
-pub struct Factored {
+pub struct Cholesky {
     matrix: Symmetric,
     whitener: Vec<f64>,
     log_determinant: f64,
     inverse: OnceLock<Symmetric>,
 }
 
-impl Factored {
+impl Cholesky {
     /// `None` unless `matrix` is positive definite.
     pub fn new(matrix: Symmetric) -> Option<Self> {
         Self::with_pivots_above(matrix, |_, _| f64::MIN_POSITIVE).ok()
@@ -162,7 +162,7 @@ mod tests {
             let root = DMatrix::from_vec(size, size + 2, draws);
             let peer = &root * root.transpose();
             let matrix = Symmetric::from_fn(size, Layout::Dense, |a, b| peer[(a, b)]);
-            let factored = Factored::new(matrix).unwrap();
+            let factored = Cholesky::new(matrix).unwrap();
             assert!((factored.log_determinant() - peer.determinant().ln()).abs() < 1e-10);
             let inverse = DMatrix::from_row_slice(size, size, factored.inverse().cells());
             assert!((inverse - peer.clone().try_inverse().unwrap()).amax() < 1e-10);
@@ -178,8 +178,8 @@ mod tests {
     #[test]
     fn singular_and_non_finite_matrices_are_refused() {
         for cell in [1.0, -1.0, f64::NAN, f64::INFINITY] {
-            assert!(Factored::new(Symmetric::from_fn(2, Layout::Dense, |_, _| cell)).is_none());
+            assert!(Cholesky::new(Symmetric::from_fn(2, Layout::Dense, |_, _| cell)).is_none());
         }
-        assert!(Factored::new(Symmetric::from_diagonal(vec![1.0, 0.0])).is_none());
+        assert!(Cholesky::new(Symmetric::from_diagonal(vec![1.0, 0.0])).is_none());
     }
 }

@@ -1,16 +1,17 @@
-//! Normal log-densities of a block of rows: `constant - |W (x - mean)|^2 / 2`.
+//! Normal log-densities of a block of rows: each kernel adds `constant - |W (x - mean)|^2 / 2` to
+//! `out`.
 
 use pulp::Simd;
 
 use super::simd::{at_least, vectors, vectors_mut, with_simd};
-use super::{Aligned, Factored, Isa, LOG_ZERO, Layout, Panel, ROW_GROUP};
+use super::{Aligned, Cholesky, Isa, LOG_ZERO, Layout, Panel, ROW_GROUP};
 
 /// Picks the kernel that suits the layout of `covariance`. `out` is `[stride]`.
-pub fn normal(
+pub fn add_normal(
     isa: Isa,
     panel: Panel,
     mean: &[f64],
-    covariance: &Factored,
+    covariance: &Cholesky,
     constant: f64,
     scratch: &mut Aligned,
     out: &mut [f64],
@@ -184,6 +185,7 @@ fn finish<S: Simd, const G: usize>(
 ) {
     let (minus_half, constant) = (simd.splat_f64s(-0.5), simd.splat_f64s(constant));
     for g in 0..G {
-        out[g] = at_least(simd, simd.mul_add_e_f64s(distance[g], minus_half, constant), LOG_ZERO);
+        let peak = simd.add_f64s(out[g], constant);
+        out[g] = at_least(simd, simd.mul_add_e_f64s(distance[g], minus_half, peak), LOG_ZERO);
     }
 }

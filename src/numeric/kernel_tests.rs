@@ -31,16 +31,17 @@ fn densities_match_the_naive_formula() {
     each_shape(|isa, d, panel| {
         let (mean, whitener) = (normals(d, 1), normals(d * d, 2));
         let centred = |row: usize, j: usize| panel.cells[j * panel.stride + row] - mean[j];
-        let mut out = vec![0.0; panel.stride];
+        let mut out = vec![0.25; panel.stride];
 
-        density::dense(isa, panel, &mean, &whitener, 0.5, &mut Aligned::default(), &mut out);
+        density::dense(isa, panel, &mean, &whitener, 0.25, &mut Aligned::default(), &mut out);
         for (row, &got) in out.iter().enumerate() {
             let whitened = |i| (0..=i).map(|j| whitener[i * d + j] * centred(row, j)).sum::<f64>();
             let distance: f64 = (0..d).map(|i| whitened(i).powi(2)).sum();
             assert_close(got, 0.5 - distance / 2.0, 1e-13, isa);
         }
 
-        density::diagonal(isa, panel, &mean, &whitener[..d], 0.5, &mut out);
+        out.fill(0.25);
+        density::diagonal(isa, panel, &mean, &whitener[..d], 0.25, &mut out);
         for (row, &got) in out.iter().enumerate() {
             let distance: f64 = (0..d).map(|j| (whitener[j] * centred(row, j)).powi(2)).sum();
             assert_close(got, 0.5 - distance / 2.0, 1e-13, isa);
@@ -131,12 +132,12 @@ fn softmax_matches_the_naive_formula() {
 fn nearest_centres_match_the_naive_formula() {
     each_shape(|isa, d, panel| {
         let (centres, stride) = (normals(5 * d, 1), panel.stride);
-        for has_gaps in [false, true] {
+        for has_missing in [false, true] {
             let mut cells = panel.cells.to_vec();
-            cells.iter_mut().step_by(7).filter(|_| has_gaps).for_each(|cell| *cell = f64::NAN);
+            cells.iter_mut().step_by(7).filter(|_| has_missing).for_each(|cell| *cell = f64::NAN);
             let (mut distances, mut indices) = (vec![0.0; stride], vec![0.0; stride]);
             let panel = Panel { cells: &cells, stride };
-            nearest::nearest(isa, panel, &centres, has_gaps, &mut distances, &mut indices);
+            nearest::nearest(isa, panel, &centres, has_missing, &mut distances, &mut indices);
             for row in 0..stride {
                 let square =
                     |k: usize, j: usize| (cells[j * stride + row] - centres[k * d + j]).powi(2);

@@ -17,13 +17,13 @@ pub mod truncated;
 mod kernel_tests;
 
 pub use aligned::Aligned;
-pub use cholesky::Factored;
+pub use cholesky::Cholesky;
 pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize};
 pub use symmetric::{Layout, Symmetric};
 
 use rand::SeedableRng;
 
-/// Named, because `StdRng` may change between releases of `rand`.
+/// The generator is named, because `StdRng` may change between releases of `rand`.
 pub type Random = rand::rngs::ChaCha8Rng;
 
 /// One of a seed's independent streams.
@@ -35,7 +35,17 @@ pub fn random(seed: u64, stream: u64) -> Random {
 
 pub const LN_TAU: f64 = 1.837_877_066_409_345_3;
 
-/// Four running sums, so that the compiler may use vectors without reordering additions.
+/// The log of a probability, with [`LOG_ZERO`] for 0.
+pub fn log_weight(weight: f64) -> f64 {
+    weight.ln().max(LOG_ZERO)
+}
+
+/// Whether two sums agree to within what adding in another order can do.
+pub fn is_near(a: f64, b: f64) -> bool {
+    (a - b).abs() <= 1e-6 * a.abs().max(b.abs()) + 1e-290
+}
+
+/// The dot product, in four running sums, so that the compiler may use vectors without reordering additions.
 #[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     let length = left.len().min(right.len());

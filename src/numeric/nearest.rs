@@ -7,16 +7,16 @@ use super::simd::{vectors, vectors_mut, with_simd};
 use super::{Isa, Panel};
 
 /// Fills `distances` with the squared distance to the nearest of `centres` (`[K][d]`), and `indices`
-/// with the first such centre. Both are `[stride]`. With `has_gaps`, NaN cells count for nothing.
+/// with the first such centre. Both are `[stride]`. With `has_missing`, NaN cells count for nothing.
 pub fn nearest(
     isa: Isa,
     panel: Panel,
     centres: &[f64],
-    has_gaps: bool,
+    has_missing: bool,
     distances: &mut [f64],
     indices: &mut [f64],
 ) {
-    with_simd!(isa, |simd| match (has_gaps, has_many_registers(simd)) {
+    with_simd!(isa, |simd| match (has_missing, has_many_registers(simd)) {
         (true, _) => in_groups::<_, true, 1>(simd, panel, centres, distances, indices),
         (false, true) => in_groups::<_, false, 4>(simd, panel, centres, distances, indices),
         (false, false) => in_groups::<_, false, 2>(simd, panel, centres, distances, indices),
@@ -28,7 +28,7 @@ const G: usize = 4;
 
 /// Takes `M` centres at a time, which share the loads of the cells.
 #[inline(always)]
-fn in_groups<S: Simd, const GAPS: bool, const M: usize>(
+fn in_groups<S: Simd, const MISSING: bool, const M: usize>(
     simd: S,
     panel: Panel,
     centres: &[f64],
@@ -47,10 +47,10 @@ fn in_groups<S: Simd, const GAPS: bool, const M: usize>(
             Search { simd, cells: &cells[group..], groups, width, least: start.0, owner: start.1 };
         for tile in 0..count / M {
             next.step();
-            search.consider::<GAPS, M>(centres, tile * M);
+            search.consider::<MISSING, M>(centres, tile * M);
         }
         for index in count - count % M..count {
-            search.consider::<GAPS, 1>(centres, index);
+            search.consider::<MISSING, 1>(centres, index);
         }
         (*least, *owner) = (search.least, search.owner);
     }
@@ -68,19 +68,19 @@ struct Search<'a, S: Simd> {
 
 impl<S: Simd> Search<'_, S> {
     #[inline(always)]
-    fn consider<const GAPS: bool, const M: usize>(&mut self, centres: &[f64], first: usize) {
+    fn consider<const MISSING: bool, const M: usize>(&mut self, centres: &[f64], first: usize) {
         let Self { simd, cells, groups, width, .. } = *self;
-        let (zero, mut own) = (simd.splat_f64s(0.0), [centres; M]);
-        for (m, own) in own.iter_mut().enumerate() {
-            *own = &centres[(first + m) * width..][..width];
+        let (zero, mut batch) = (simd.splat_f64s(0.0), [centres; M]);
+        for (m, centre) in batch.iter_mut().enumerate() {
+            *centre = &centres[(first + m) * width..][..width];
         }
         let mut sums = [[zero; G]; M];
         for column in 0..width {
             let cells = cells[column * groups];
             for m in 0..M {
                 for g in 0..G {
-                    let mut offset = simd.sub_f64s(cells[g], simd.splat_f64s(own[m][column]));
-                    if GAPS {
+                    let mut offset = simd.sub_f64s(cells[g], simd.splat_f64s(batch[m][column]));
+                    if MISSING {
                         offset = simd.select_f64s(simd.equal_f64s(offset, offset), offset, zero);
                     }
                     sums[m][g] = simd.mul_add_e_f64s(offset, offset, sums[m][g]);

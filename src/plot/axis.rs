@@ -24,7 +24,7 @@ enum Ticks {
 pub fn span(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     let finite = values.into_iter().filter(|value| value.abs() < 1e300);
     let (low, high) =
-        finite.fold((f64::MAX, f64::MIN), |(low, high), own| (low.min(own), high.max(own)));
+        finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
     match high - low {
         _ if low > high => (0.0, 1.0),
         width if width > (1e-13 * high.abs()).max(1e-290) => (low, high),
@@ -37,7 +37,7 @@ pub fn span(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
 pub fn round_step(least: f64) -> f64 {
     let power = 10_f64.powf(least.log10().floor());
     [1.0, 2.0, 5.0]
-        .map(|own| own * power)
+        .map(|step| step * power)
         .into_iter()
         .find(|&step| step >= least)
         .unwrap_or(10.0 * power)

@@ -127,7 +127,7 @@ fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
 
     let plot = chart.plotting_area();
     let finite = |points: &[Point]| {
-        Vec::from_iter(points.iter().copied().filter(|own| !(own.0 + own.1).is_nan()))
+        Vec::from_iter(points.iter().copied().filter(|point| !(point.0 + point.1).is_nan()))
     };
     for (colour, shape) in &panel.marks {
         let colour = rgb(*colour);

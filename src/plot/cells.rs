@@ -1,103 +1,48 @@
 //! The `fit` plot of a model of columns: chooses the panels, and gathers what they show.
 
-use super::axis::span;
 use super::figure::{Colour, Figure, MOST_PANELS, Panel};
-use super::{Request, counts, density, key, points, survival};
+use super::subject::Subject;
+use super::view::View;
+use super::{counts, density, points, survival};
+use crate::em::Control;
 use crate::error::{Code, Error, Result, unknown};
-use crate::models::{Marginals, Observation, Query, Values};
+use crate::models::{Marginals, Observation, Values};
 
-/// One column: the model's view of it, and the kept sample's cells.
-pub struct View<'a> {
-    pub name: &'a str,
-    pub marginals: &'a dyn Marginals,
-    pub column: usize,
-    /// Without noise.
-    pub components: usize,
-    /// By component.
-    pub weights: Vec<f64>,
-    pub colours: Vec<Colour>,
-    /// By row of the sample; `None` for a gap.
-    pub rows: Vec<Option<Observation>>,
-    /// The cells that are no gaps, each with its share of their weight.
-    pub cells: Vec<(Observation, f64)>,
+/// The training rows that a model kept. Their cells and labels are worked out on demand.
+pub struct Sample<'a> {
+    pub weights: &'a [f32],
+    /// The number of rows that the sample was drawn from.
+    pub all_rows: usize,
+    pub observations: &'a dyn Fn(usize) -> Result<Vec<Option<Observation>>>,
+    pub labels: &'a dyn Fn() -> Result<Option<Vec<Option<i32>>>>,
 }
 
-impl View<'_> {
-    /// A component's part of the chance of a cell.
-    pub fn part(&self, component: usize, cell: Observation) -> f64 {
-        self.weights[component] * self.marginals.chance(component, self.column, cell)
-    }
-
-    /// The mean and standard deviation of each component that has rows.
-    pub fn shapes(&self) -> impl Iterator<Item = (f64, f64)> {
-        let used = (0..self.components).filter(|&component| self.weights[component] > 0.0);
-        used.map(|component| self.marginals.moments(component, self.column))
-            .map(|own| (own.0, own.1.sqrt()))
-    }
-
-    /// That of the cells, or with none that of the model.
-    pub fn range(&self) -> (f64, f64) {
-        let (low, high) = match self.cells.is_empty() {
-            true => span(
-                self.shapes().flat_map(|(mean, spread)| [mean - 3.5 * spread, mean + 3.5 * spread]),
-            ),
-            false => span(self.cells.iter().flat_map(|(cell, _)| [cell.low, cell.high])),
-        };
-        if matches!(self.marginals.values(self.column), Values::Real) {
-            (low, high)
-        } else {
-            (low.max(0.0), high)
-        }
-    }
-
-    /// A few exposures or trials that stand for all rows', with equal shares.
-    pub fn scales(&self) -> Vec<f64> {
-        const MOST: usize = 40;
-        let mut cells = self.cells.clone();
-        cells.sort_by(|a, b| a.0.scale.total_cmp(&b.0.scale));
-        if cells.first().map(|own| own.0.scale) == cells.last().map(|own| own.0.scale) {
-            return vec![cells.first().map_or(1.0, |own| own.0.scale)];
-        }
-        let (mut scales, mut passed) = (Vec::new(), 0.0);
-        for (cell, share) in cells {
-            passed += share;
-            scales.resize(((passed * MOST as f64).round() as usize).max(scales.len()), cell.scale);
-        }
-        scales
-    }
-
-    fn panel(&self) -> Panel {
-        match self.marginals.values(self.column) {
-            Values::Levels(levels) => counts::levels(self, levels),
-            _ if self.cells.iter().any(|(cell, _)| !cell.is_exact()) => survival::panel(self),
-            Values::Counts => counts::panel(self),
-            Values::Real | Values::Positive => density::panel(self),
-        }
-    }
-}
-
-pub fn figure(marginals: &dyn Marginals, request: &Request) -> Result<Figure> {
-    let Request { model, limits, control, .. } = *request;
-    let (names, weights, excerpt) =
-        (&model.summary().columns, marginals.weights(), model.excerpt());
+/// `axes` name the columns to show. With neither, they are chosen.
+pub fn cells(
+    subject: &Subject,
+    marginals: &dyn Marginals,
+    sample: Option<&Sample>,
+    axes: [Option<&str>; 2],
+    control: &Control,
+) -> Result<Figure> {
+    let (names, weights) = (subject.columns, marginals.weights());
     let find = |name| {
         let refuse = || Error::new(Code::InvalidField, unknown("column", name, names));
-        names.iter().position(|own| own == name).ok_or_else(refuse)
+        names.iter().position(|other| other == name).ok_or_else(refuse)
     };
-    let query = excerpt.map(|excerpt| excerpt.query(model, limits)).transpose()?;
-    let mut legend: Vec<_> = (0..weights.len()).map(|component| key(model, component)).collect();
+    let mut legend: Vec<_> = (0..weights.len()).map(|component| subject.key(component)).collect();
     let view = |column: usize| {
         control.check()?;
-        let rows =
-            query.as_ref().map_or(Ok(Vec::new()), |query| marginals.observations(query, column))?;
-        let weighted = rows.iter().zip(excerpt.iter().flat_map(|own| &own.weights));
+        let rows = sample.map_or(Ok(Vec::new()), |sample| (sample.observations)(column))?;
+        let weighted = rows.iter().zip(sample.iter().flat_map(|sample| sample.weights));
         let mut cells: Vec<_> =
             weighted.filter_map(|(cell, &weight)| Some(((*cell)?, f64::from(weight)))).collect();
-        let total: f64 = cells.iter().map(|own| own.1).sum();
-        cells.iter_mut().for_each(|own| own.1 /= total);
-        let (weights, colours) = (weights.clone(), legend.iter().map(|own| own.1).collect());
-        let components = model.components().min(weights.len());
-        Result::<_>::Ok(View {
+        let total: f64 = cells.iter().map(|(_, weight)| weight).sum();
+        cells.iter_mut().for_each(|(_, weight)| *weight /= total);
+        let (weights, colours) =
+            (weights.clone(), legend.iter().map(|(_, colour)| *colour).collect());
+        let components = subject.components.min(weights.len());
+        Ok(View {
             name: &names[column],
             marginals,
             column,
@@ -108,16 +53,13 @@ pub fn figure(marginals: &dyn Marginals, request: &Request) -> Result<Figure> {
             cells,
         })
     };
-    let mut note = match excerpt {
+    let mut note = match sample.map(|sample| (sample.weights.len(), sample.all_rows)) {
         None => "The model keeps no sample of its rows.".to_owned(),
-        Some(own) if own.weights.len() < own.all_rows => {
-            format!("A sample of {} of {} rows.", own.weights.len(), own.all_rows)
-        }
-        Some(own) => format!("{} rows.", own.all_rows),
+        Some((kept, all)) if kept < all => format!("A sample of {kept} of {all} rows."),
+        Some((_, all)) => format!("{all} rows."),
     };
-    let title = model.summary().name.as_deref().unwrap_or(model.summary().model.type_name());
 
-    let chosen: Vec<_> = request.x.into_iter().chain(request.y).map(find).collect::<Result<_>>()?;
+    let chosen: Vec<_> = axes.into_iter().flatten().map(find).collect::<Result<_>>()?;
     let columns = match &chosen[..] {
         [] if marginals.has_independent_columns() => (0..names.len().min(MOST_PANELS)).collect(),
         [] => (0..names.len().min(2)).collect(),
@@ -127,30 +69,37 @@ pub fn figure(marginals: &dyn Marginals, request: &Request) -> Result<Figure> {
     if chosen.is_empty() && views.len() < names.len() {
         note += &format!(" {} of {} columns.", views.len(), names.len());
     }
+    legend.retain(|_| weights.len() > 1);
     let is_pair = chosen.len() == 2 || !marginals.has_independent_columns();
-    let is_numeric = |own: &View| !matches!(marginals.values(own.column), Values::Levels(_));
+    let is_numeric = |view: &View| !matches!(marginals.values(view.column), Values::Levels(_));
     let panels = match &views[..] {
         [x, y] if is_pair && is_numeric(x) && is_numeric(y) => {
-            let label = |query: &Query| model.predict(query, limits, control).map(|own| own.labels);
             let labels =
-                query.as_ref().filter(|_| weights.len() > 1).map(label).transpose()?.flatten();
+                sample.filter(|_| weights.len() > 1).map(|sample| (sample.labels)()).transpose()?;
             if marginals.covariance(0, [x.column, y.column]).is_some() {
                 note += " Each ellipse holds 95% of its component.";
             }
-            legend.retain(|_| weights.len() > 1);
-            vec![points::panel(x, y, labels.as_deref())]
+            vec![points::panel(x, y, labels.flatten().as_deref())]
         }
         _ => {
-            legend.retain(|_| weights.len() > 1);
-            let panels: Vec<_> = views.iter().map(View::panel).collect();
+            let panels: Vec<_> = views.iter().map(panel).collect();
             let is_used =
-                |colour| panels.iter().flat_map(|own| &own.marks).any(|mark| mark.0 == colour);
+                |colour| panels.iter().flat_map(|panel| &panel.marks).any(|mark| mark.0 == colour);
             let shared = [("data", Colour::DATA), ("model", Colour::INK)]
                 .into_iter()
-                .filter(|own| is_used(own.1));
+                .filter(|&(_, colour)| is_used(colour));
             legend.splice(..0, shared.map(|(name, colour)| (name.to_owned(), colour)));
             panels
         }
     };
-    Ok(Figure::new(title, note, legend, panels))
+    Ok(Figure::new(subject.title, note, legend, panels))
+}
+
+fn panel(view: &View) -> Panel {
+    match view.marginals.values(view.column) {
+        Values::Levels(levels) => counts::levels(view, levels),
+        _ if view.cells.iter().any(|(cell, _)| !cell.is_exact()) => survival::panel(view),
+        Values::Counts => counts::panel(view),
+        Values::Real | Values::Positive => density::panel(view),
+    }
 }

@@ -1,9 +1,9 @@
 //! Shares of counts and of categories, beside the model's.
 
 use super::axis::{Axis, round_step};
-use super::cells::View;
 use super::density::curves;
 use super::figure::{Colour, Mark, Panel, Shape};
+use super::view::View;
 use crate::data::Levels;
 use crate::models::Observation;
 
@@ -27,7 +27,7 @@ pub fn panel(view: &View) -> Panel {
         (Colour::DATA, Shape::Bar((at - 0.45 * step, 0.0), (at + 0.45 * step, share)))
     };
     let mut marks: Vec<Mark> =
-        centres.iter().zip(&shares).filter(|own| *own.1 > 0.0).map(bar).collect();
+        centres.iter().zip(&shares).filter(|bar| *bar.1 > 0.0).map(bar).collect();
 
     let summed = step.min(MOST_SUMMED);
     let part = |component, centre: f64| {
@@ -56,7 +56,7 @@ pub fn panel(view: &View) -> Panel {
 pub fn levels(view: &View, levels: &Levels) -> Panel {
     let parts = |level: usize| {
         (0..view.weights.len())
-            .map(move |own| view.part(own, Observation::exactly(level as f64, 1.0)))
+            .map(move |component| view.part(component, Observation::exactly(level as f64, 1.0)))
     };
     let mut shown: Vec<(usize, f64)> =
         (0..levels.len()).map(|level| (level, parts(level).sum())).collect();
@@ -67,7 +67,7 @@ pub fn levels(view: &View, levels: &Levels) -> Panel {
     for (place, &(level, chance)) in shown.iter().enumerate() {
         let place = place as f64;
         let share: f64 =
-            view.cells.iter().filter(|own| own.0.low == level as f64).map(|own| own.1).sum();
+            view.cells.iter().filter(|cell| cell.0.low == level as f64).map(|cell| cell.1).sum();
         if !view.cells.is_empty() {
             marks.push((Colour::DATA, Shape::Bar((0.0, place - 0.36), (share, place - 0.02))));
         }
@@ -79,6 +79,6 @@ pub fn levels(view: &View, levels: &Levels) -> Panel {
         }
         ends.push(share.max(chance));
     }
-    let y = Axis::names(view.name, shown.iter().map(|own| levels.names[own.0].as_str()));
+    let y = Axis::names(view.name, shown.iter().map(|level| levels.names[level.0].as_str()));
     Panel::new(Axis::from_zero("share of rows", ends), y, marks)
 }

@@ -2,14 +2,12 @@
 
 use super::axis::Axis;
 use super::figure::{Colour, Figure, Mark, Panel, Point, Shape, dots, line};
-use crate::em::Standing;
+use crate::em::Trace;
 use crate::error::{Code, Error, Result, unknown};
-use crate::models::{Candidate, Model};
 
 const MOST_STEPS: usize = 500;
 
-pub fn trace(model: &Model) -> Result<Figure> {
-    let trace = &model.trace;
+pub fn trace(trace: &Trace) -> Result<Figure> {
     let steps = trace.objective.len();
     if steps == 0 {
         return Err(Error::unsupported(
@@ -23,8 +21,8 @@ pub fn trace(model: &Model) -> Result<Figure> {
             values
                 .iter()
                 .enumerate()
-                .filter(|own| is_shown(own.0))
-                .map(|(step, &own)| (step as f64 + 1.0, own)),
+                .filter(|&(step, _)| is_shown(step))
+                .map(|(step, &value)| (step as f64 + 1.0, value)),
         )
     };
     let mut series = vec![("log-likelihood", &trace.log_likelihood)];
@@ -45,7 +43,7 @@ pub fn trace(model: &Model) -> Result<Figure> {
         legend.push((name.to_string(), colour));
     }
     let x = Axis::new("step", (0.5, steps as f64 + 0.5)).whole();
-    let y = Axis::around("log-likelihood", series.iter().flat_map(|own| own.1).copied());
+    let y = Axis::around("log-likelihood", series.iter().flat_map(|(_, values)| *values).copied());
     let note = "The winning start. An accelerated step holds several iterations.".to_owned();
     Ok(Figure {
         dashed_from,
@@ -53,59 +51,68 @@ pub fn trace(model: &Model) -> Result<Figure> {
     })
 }
 
-type Measure = (&'static str, &'static str, fn(&Candidate) -> Option<f64>);
-
-const MEASURES: [Measure; 5] = [
-    ("validation_error", "cross-validation error", |own| own.validation_error),
-    ("perplexity", "held-out perplexity", |own| own.perplexity),
-    ("bic", "BIC", |own| own.bic),
-    ("icl", "ICL", |own| own.icl),
-    ("aic", "AIC", |own| own.aic),
+/// The name and the title of each measure by which candidates are compared.
+const MEASURES: [(&str, &str); 5] = [
+    ("validation_error", "cross-validation error"),
+    ("perplexity", "held-out perplexity"),
+    ("bic", "BIC"),
+    ("icl", "ICL"),
+    ("aic", "AIC"),
 ];
+const VALIDATION: usize = 0;
 
-pub fn selection(model: &Model, asked: Option<&str>) -> Result<Figure> {
-    let sound = model.document.candidates.iter().filter(|own| own.status != Standing::Collapsed);
-    let sound: Vec<_> = sound.collect();
-    let spec = serde_json::json!(model.summary().model);
-    let winner = sound.iter().find(|own| {
-        own.components == model.components()
-            && own.covariance.as_deref().is_none_or(|name| spec["covariance"] == name)
-    });
-    let measures: Vec<_> =
-        MEASURES.into_iter().filter(|own| sound.iter().any(|one| own.2(one).is_some())).collect();
-    if measures.is_empty() {
+pub struct Candidate<'a> {
+    pub components: usize,
+    pub covariance: Option<&'a str>,
+    pub is_collapsed: bool,
+    pub is_winner: bool,
+    /// The validation error, the perplexity, BIC, ICL and AIC.
+    pub measures: [Option<f64>; 5],
+    /// The standard error of the validation error.
+    pub standard_error: Option<f64>,
+}
+
+/// The measure that was `asked` for, or else the one that chose the winner.
+fn choose_measure(valid: &[&Candidate], asked: Option<&str>) -> Result<usize> {
+    let values = |measure: usize| valid.iter().filter_map(move |line| line.measures[measure]);
+    let known: Vec<usize> =
+        (0..MEASURES.len()).filter(|&measure| values(measure).count() > 0).collect();
+    let Some(&first) = known.first() else {
         return Err(Error::unsupported(
             "this model was not chosen among others; fit a list of `components`",
         ));
-    }
-    // The criterion that was asked for is the one under which the winner is lowest.
-    let chose = |own: &&Measure| {
-        own.0 == "validation_error"
-            || sound.iter().filter_map(|one| own.2(one)).reduce(f64::min)
-                == winner.and_then(|one| own.2(one))
     };
-    let &(_, title, measure) = match asked {
-        None => measures.iter().find(chose).unwrap_or(&measures[0]),
-        Some(name) => measures.iter().find(|own| own.0 == name).ok_or_else(|| {
-            let known: Vec<_> = measures.iter().map(|own| own.0).collect();
-            Error::new(Code::InvalidField, unknown("criterion", name, &known))
-        })?,
+    let winner = valid.iter().find(|line| line.is_winner);
+    let chose = |&measure: &usize| {
+        measure == VALIDATION
+            || values(measure).reduce(f64::min) == winner.and_then(|line| line.measures[measure])
     };
+    let Some(name) = asked else { return Ok(known.into_iter().find(chose).unwrap_or(first)) };
+    let names: Vec<_> = known.iter().map(|&measure| MEASURES[measure].0).collect();
+    let found = names.iter().position(|&other| other == name).map(|at| known[at]);
+    found.ok_or_else(|| Error::new(Code::InvalidField, unknown("criterion", name, &names)))
+}
+
+pub fn selection(candidates: &[Candidate], asked: Option<&str>) -> Result<Figure> {
+    let valid: Vec<_> = candidates.iter().filter(|line| !line.is_collapsed).collect();
+    let measure = choose_measure(&valid, asked)?;
     let mut structures = Vec::new();
-    for candidate in &sound {
-        structures.extend(
-            (!structures.contains(&&candidate.covariance)).then_some(&candidate.covariance),
-        );
+    for line in &valid {
+        structures.extend((!structures.contains(&line.covariance)).then_some(line.covariance));
     }
     structures.truncate(2 * Colour::COUNT);
+
     let panel = |highest: f64| {
-        let point = |own: &Candidate| {
-            Some((own.components as f64, measure(own).filter(|&value| value <= highest)?))
+        let point = |line: &Candidate| {
+            Some((
+                line.components as f64,
+                line.measures[measure].filter(|&value| value <= highest)?,
+            ))
         };
         let (mut marks, mut all): (Vec<Mark>, Vec<Point>) = (Vec::new(), Vec::new());
         for (index, &structure) in structures.iter().enumerate() {
-            let own = sound.iter().filter(|own| own.covariance == *structure);
-            let mut points: Vec<_> = own.filter_map(|own| point(own)).collect();
+            let series = valid.iter().filter(|line| line.covariance == structure);
+            let mut points: Vec<_> = series.filter_map(|line| point(line)).collect();
             points.sort_by(|a, b| a.0.total_cmp(&b.0));
             let colour = Colour::nth(index);
             all.extend(&points);
@@ -116,37 +123,36 @@ pub fn selection(model: &Model, asked: Option<&str>) -> Result<Figure> {
                 (colour, Shape::Dashes(points))
             });
         }
-        for candidate in sound.iter().filter(|_| title == MEASURES[0].1) {
-            if let (Some((x, y)), Some(error)) =
-                (point(candidate), candidate.validation_standard_error)
-            {
+        for candidate in valid.iter().filter(|_| measure == VALIDATION) {
+            if let Some(((x, y), error)) = point(candidate).zip(candidate.standard_error) {
                 all.extend([(x, y - error), (x, y + error)]);
                 marks.push(line(Colour::nth(0), all[all.len() - 2..].to_vec()));
             }
         }
-        marks.extend(winner.and_then(|own| point(own)).map(|at| (Colour::INK, Shape::Ring(at))));
-        let x = Axis::around("components", all.iter().map(|own| own.0)).whole();
-        Panel::new(x, Axis::around(title, all.iter().map(|own| own.1)), marks)
+        let winner = valid.iter().find(|line| line.is_winner).and_then(|line| point(line));
+        marks.extend(winner.map(|at| (Colour::INK, Shape::Ring(at))));
+        let x = Axis::around("components", all.iter().map(|&(x, _)| x)).whole();
+        Panel::new(x, Axis::around(MEASURES[measure].1, all.iter().map(|&(_, y)| y)), marks)
     };
-
     // A few poor candidates would flatten the differences among the good ones.
-    let mut values: Vec<f64> = sound.iter().filter_map(|own| measure(own)).collect();
+    let mut values: Vec<f64> = valid.iter().filter_map(|line| line.measures[measure]).collect();
     values.sort_by(f64::total_cmp);
     let (lowest, middle, highest) = (values[0], values[values.len() / 2], values[values.len() - 1]);
     let panels = match values.len() >= 6 && middle - lowest < 0.1 * (highest - lowest) {
         true => [("all", highest), ("the better half", middle)]
-            .map(|own| Panel { title: own.0.into(), ..panel(own.1) })
+            .map(|(title, top)| Panel { title: title.into(), ..panel(top) })
             .into(),
         false => vec![panel(highest)],
     };
+
     let mut note = "Lower is better. The ring marks the choice.".to_owned();
-    if let left_out @ 1.. = model.document.candidates.len() - values.len() {
+    if let left_out @ 1.. = candidates.len() - values.len() {
         note += &format!(" {left_out} of the candidates dropped out.");
     }
     let legend = structures
         .iter()
         .enumerate()
-        .filter_map(|(index, &own)| Some((own.clone()?, Colour::nth(index))));
+        .filter_map(|(index, name)| Some((name.map(str::to_owned)?, Colour::nth(index))));
     Ok(Figure {
         dashed_from: Colour::COUNT,
         ..Figure::new("Choice among candidates", note, legend.collect(), panels)

@@ -1,8 +1,8 @@
 //! A histogram under the components' densities.
 
 use super::axis::{Axis, round_step};
-use super::cells::View;
 use super::figure::{Colour, Mark, Panel, Point, Shape, line};
+use super::view::View;
 use crate::models::{Observation, Values};
 
 /// Of the curves. Each component adds some of its own, so that a narrow one is not missed.
@@ -27,7 +27,7 @@ pub fn panel(view: &View) -> Panel {
         (Colour::DATA, Shape::Bar((from + 0.03 * step, 0.0), (from + 0.97 * step, height)))
     };
     let mut marks: Vec<Mark> =
-        heights.iter().enumerate().filter(|own| *own.1 > 0.0).map(bar).collect();
+        heights.iter().enumerate().filter(|bin| *bin.1 > 0.0).map(bar).collect();
     let tallest = heights.iter().copied().fold(0.0, f64::max);
 
     if view.shapes().all(|(_, spread)| spread == 0.0) {
@@ -44,7 +44,7 @@ pub fn panel(view: &View) -> Panel {
         );
     }
     let even = (0..POINTS).map(|at| start + (end - start) * (at as f64 + 0.5) / POINTS as f64);
-    let narrow = view.shapes().filter(|own| own.1 < (end - start) / 50.0).take(MOST_CURVES);
+    let narrow = view.shapes().filter(|shape| shape.1 < (end - start) / 50.0).take(MOST_CURVES);
     let near = narrow
         .flat_map(|(mean, spread)| (-12..=12).map(move |at| mean + spread * f64::from(at) / 3.0));
     let mut grid: Vec<f64> = even.chain(near).filter(|&at| start < at && at < end).collect();
@@ -63,12 +63,12 @@ pub fn curves(view: &View, grid: &[f64], part: impl Fn(usize, f64) -> f64) -> (V
     let mut marks = Vec::new();
     for (component, &colour) in view.colours.iter().enumerate() {
         let points: Vec<_> = grid.iter().map(|&at| (at, part(component, at))).collect();
-        total.iter_mut().zip(&points).for_each(|(sum, own)| sum.1 += own.1);
+        total.iter_mut().zip(&points).for_each(|(sum, point)| sum.1 += point.1);
         if (2..=MOST_CURVES).contains(&view.colours.len()) {
             marks.push((colour, Shape::Line { points, width: 2.5 }));
         }
     }
-    let peak = total.iter().map(|own| own.1).fold(0.0, f64::max);
+    let peak = total.iter().map(|point| point.1).fold(0.0, f64::max);
     let width = if marks.is_empty() { 2.0 } else { 1.25 };
     marks.push((Colour::INK, Shape::Line { points: total, width }));
     (marks, peak)
@@ -83,7 +83,7 @@ fn bin_width(view: &View, range: f64) -> f64 {
 
 /// The least gap between two values.
 fn resolution(view: &View) -> f64 {
-    let mut values: Vec<f64> = view.cells.iter().map(|own| own.0.low).collect();
+    let mut values: Vec<f64> = view.cells.iter().map(|cell| cell.0.low).collect();
     values.sort_by(f64::total_cmp);
     let gaps = values.windows(2).map(|pair| pair[1] - pair[0]).filter(|&gap| gap > 0.0);
     gaps.reduce(f64::min).unwrap_or(0.0)

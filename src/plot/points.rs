@@ -3,8 +3,8 @@
 use std::f64::consts::TAU;
 
 use super::axis::Axis;
-use super::cells::View;
 use super::figure::{Colour, Panel, Point, Shape, line};
+use super::view::View;
 use crate::models::Observation;
 
 const MOST_POINTS: usize = 2000;
@@ -18,8 +18,9 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
         |cell: Option<Observation>| cell.filter(|cell| cell.is_exact()).map(|cell| cell.low);
     let mut groups = vec![Vec::new(); x.components + 1];
     for row in (0..x.rows.len()).step_by(x.rows.len().div_ceil(MOST_POINTS).max(1)) {
-        let label =
-            labels.map_or(Some(0), |labels| labels[row]).and_then(|own| usize::try_from(own).ok());
+        let label = labels
+            .map_or(Some(0), |labels| labels[row])
+            .and_then(|label| usize::try_from(label).ok());
         groups[label.unwrap_or(x.components)].extend(exact(x.rows[row]).zip(exact(y.rows[row])));
     }
     let mut all: Vec<Point> = groups.concat();
@@ -31,9 +32,9 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
         .collect();
 
     let mut badges = Vec::new();
-    for component in (0..x.components).filter(|&own| x.weights[own] > 0.0).take(MOST_SHAPES) {
+    for component in (0..x.components).filter(|&k| x.weights[k] > 0.0).take(MOST_SHAPES) {
         let [(mean_x, variance_x), (mean_y, variance_y)] =
-            [x, y].map(|own| own.marginals.moments(component, own.column));
+            [x, y].map(|view| view.marginals.moments(component, view.column));
         if let Some(covariance) = x.marginals.covariance(component, [x.column, y.column]) {
             let (spread_x, spread_y) = (variance_x.sqrt(), variance_y.sqrt());
             let lag = (covariance / spread_x / spread_y).clamp(-1.0, 1.0).acos();
@@ -58,8 +59,8 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
     }
     marks.extend(badges);
     Panel::new(
-        Axis::around(x.name, all.iter().map(|own| own.0)),
-        Axis::around(y.name, all.iter().map(|own| own.1)),
+        Axis::around(x.name, all.iter().map(|point| point.0)),
+        Axis::around(y.name, all.iter().map(|point| point.1)),
         marks,
     )
 }

@@ -2,14 +2,14 @@
 
 use super::axis::Axis;
 use super::figure::{Colour, Figure, Panel, line};
-use crate::models::Model;
+use super::subject::Subject;
 
 /// More bins than this are averaged.
 const MOST_STEPS: usize = 200;
 
 /// `rates` is `[bins][groups][groups]`.
-pub fn figure(model: &Model, edges: &[f64], rates: &[f64], is_directed: bool) -> Figure {
-    let (count, bins) = (model.components(), edges.len() - 1);
+pub fn rates(subject: &Subject, edges: &[f64], rates: &[f64], is_directed: bool) -> Figure {
+    let (count, bins) = (subject.components, edges.len() - 1);
     let (shown, merged) = (count.min(Colour::COUNT), bins.div_ceil(MOST_STEPS));
     let steps = |source: usize, target: usize| {
         let step = |first: usize| {
@@ -23,11 +23,10 @@ pub fn figure(model: &Model, edges: &[f64], rates: &[f64], is_directed: bool) ->
     let pairs = (0..shown).flat_map(|source| (0..shown).map(move |target| (source, target)));
     let y = Axis::from_zero(
         "rate per pair",
-        pairs.flat_map(|own| steps(own.0, own.1)).map(|own| own.1),
+        pairs.flat_map(|(source, target)| steps(source, target)).map(|(_, rate)| rate),
     );
     let (from, to) = if is_directed { ("from ", "to") } else { ("", "with") };
-    let name =
-        |group: usize| model.name_of(group as i32).unwrap_or_else(|| format!("group {group}"));
+    let name = |group: usize| subject.name(group, "group");
     let panel = |source| Panel {
         title: format!("{from}{}", name(source)),
         x: Axis::new("time", (edges[0], edges[bins])),

@@ -1,9 +1,9 @@
 //! A survival curve, for a column with censored cells.
 
 use super::axis::Axis;
-use super::cells::View;
 use super::density::curves;
 use super::figure::{Colour, Panel, Point, Shape};
+use super::view::View;
 use crate::models::{Observation, Values};
 
 const POINTS: usize = 120;
@@ -45,7 +45,7 @@ pub fn panel(view: &View) -> Panel {
 /// Turnbull's estimate of the share above each value where it falls. With cells censored only on
 /// the right, that is Kaplan and Meier's.
 fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
-    let mut places: Vec<f64> = cells.iter().map(|own| own.0.high).collect();
+    let mut places: Vec<f64> = cells.iter().map(|cell| cell.0.high).collect();
     places.sort_by(f64::total_cmp);
     places.dedup();
     // Each cell spreads its share over the run of places that it covers.
@@ -74,7 +74,7 @@ fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
             break;
         }
     }
-    let falls = places.iter().zip(running_sums(&masses)).filter(|own| own.0.is_finite());
+    let falls = places.iter().zip(running_sums(&masses)).filter(|step| step.0.is_finite());
     falls.map(|(&at, below)| (at, 1.0 - below)).collect()
 }
 

@@ -2,13 +2,17 @@
 
 use super::axis::Axis;
 use super::figure::{Figure, MOST_PANELS, Panel, Shape};
-use super::key;
+use super::subject::Subject;
 use crate::data::Levels;
-use crate::models::Model;
 
 /// `chances` is `[terms][components]`.
-pub fn figure(model: &Model, terms: &Levels, chances: &[f64]) -> Figure {
-    let count = model.components();
+pub fn terms(
+    subject: &Subject,
+    top_terms: &[Vec<String>],
+    terms: &Levels,
+    chances: &[f64],
+) -> Figure {
+    let count = subject.components;
     let panel = |(component, names): (usize, &Vec<String>)| {
         let chance = |name: &String| {
             terms.index(name).map_or(0.0, |term| 100.0 * chances[term * count + component])
@@ -16,18 +20,18 @@ pub fn figure(model: &Model, terms: &Levels, chances: &[f64]) -> Figure {
         let mut bars: Vec<_> =
             names.iter().take(10).map(|name| (name.as_str(), chance(name))).collect();
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let (title, colour) = key(model, component);
-        let bar = |(place, own): (usize, &(_, f64))| {
-            (colour, Shape::Bar((0.0, place as f64 - 0.36), (own.1, place as f64 + 0.36)))
+        let (title, colour) = subject.key(component);
+        let bar = |(place, &(_, percent)): (usize, &(_, f64))| {
+            (colour, Shape::Bar((0.0, place as f64 - 0.36), (percent, place as f64 + 0.36)))
         };
         Panel {
             title,
-            x: Axis::from_zero("% of its words", bars.iter().map(|own| own.1)),
-            y: Axis::names("term", bars.iter().map(|own| own.0)),
+            x: Axis::from_zero("% of its words", bars.iter().map(|(_, percent)| *percent)),
+            y: Axis::names("term", bars.iter().map(|(term, _)| *term)),
             marks: bars.iter().enumerate().map(bar).collect(),
         }
     };
-    let top_terms = model.document.top_terms.iter().flatten().take(count.min(MOST_PANELS));
+    let top_terms = top_terms.iter().take(count.min(MOST_PANELS));
     let mut note = "The terms that best tell each component from the others.".to_owned();
     if count > MOST_PANELS {
         note += &format!(" {MOST_PANELS} of {count} components.");

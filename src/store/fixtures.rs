@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{Capacity, Submission};
+use crate::api::{Model, import};
 use crate::formats::{File, Format, Payload};
 use crate::limits::Limits;
-use crate::models::{Model, import};
 
 pub const ROOMY: Capacity = Capacity {
     models: 100,

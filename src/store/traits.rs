@@ -7,9 +7,9 @@ use async_trait::async_trait;
 use serde_json::value::RawValue;
 
 use super::{Claim, CompareAndSwap, Idempotency, Job, Listing, Page, Status, Submission, Usage};
+use crate::api::Model;
 use crate::em::Progress;
 use crate::error::Result;
-use crate::models::Model;
 
 /// Models and jobs live in one store, since a job ends and saves its model in one step.
 pub trait Store: ModelStore + JobStore + JobQueue + Health + Send + Sync {

@@ -3,70 +3,42 @@
 use super::clock::{Clock, read_time};
 use super::network::Event;
 use crate::data::{Levels, spelling};
-use crate::error::Result;
-use crate::formats::Dataset as Table;
-use crate::models::warning::{Concern, Warning};
+use crate::models::batch::Batch;
+use crate::models::error::{CellProblem, Result};
+use crate::models::warning::Warning;
 
-pub struct EventRows<'a> {
-    pub table: &'a Table,
-    /// The columns of the source, the target and the time.
-    pub places: [usize; 3],
+const TIME: usize = 2;
+
+pub fn read_times(batch: Batch) -> Result<Vec<f64>> {
+    let time = |row| {
+        read_time(batch.column(TIME).cell(row))
+            .ok_or_else(|| batch.cell_error(row, TIME, CellProblem::NotATime))
+    };
+    (0..batch.table.rows).map(time).collect()
 }
 
-impl EventRows<'_> {
-    pub fn times(&self) -> Result<Vec<f64>> {
-        let refuse = |row| {
-            self.table.cell_error(
-                row,
-                self.places[2],
-                "a time is a number, or ISO 8601 like 2026-03-01T09:30:00Z",
-            )
+/// Reads the events at these `times`, and adds the nodes that it meets to `nodes`.
+pub fn read_events(
+    batch: Batch,
+    times: &[f64],
+    clock: &Clock,
+    nodes: &mut Levels,
+) -> Result<(Vec<Event>, Vec<Warning>)> {
+    let (mut events, mut to_self) = (Vec::with_capacity(times.len()), 0);
+    for (row, &time) in times.iter().enumerate().filter(|&(row, _)| batch.weight(row) > 0.0) {
+        let mut node = |column: usize| {
+            let node = spelling(batch.column(column).cell(row)).map(|name| nodes.add(&name) as u32);
+            node.ok_or_else(|| batch.cell_error(row, column, CellProblem::MissingNode))
         };
-        let time = |row| {
-            read_time(self.table.columns[self.places[2]].cell(row)).ok_or_else(|| refuse(row))
+        let (source, target) = (node(0)?, node(1)?);
+        let outside = || {
+            batch.cell_error(row, TIME, CellProblem::OutsideWindow { time, window: clock.window })
         };
-        (0..self.table.rows).map(time).collect()
-    }
-
-    /// Adds the nodes that it meets to `nodes`.
-    pub fn events(
-        &self,
-        times: &[f64],
-        weights: Option<&[f64]>,
-        clock: &Clock,
-        nodes: &mut Levels,
-    ) -> Result<(Vec<Event>, Vec<Warning>)> {
-        let (mut events, mut to_self) = (Vec::with_capacity(times.len()), 0);
-        for (row, &time) in times.iter().enumerate() {
-            let weight = weights.map_or(1.0, |weights| weights[row]);
-            if weight == 0.0 {
-                continue;
-            }
-            let mut node = |place: usize| {
-                let name = spelling(self.table.columns[place].cell(row));
-                name.map(|name| nodes.add(&name) as u32)
-                    .ok_or_else(|| self.table.cell_error(row, place, "the node is missing"))
-            };
-            let (source, target) = (node(self.places[0])?, node(self.places[1])?);
-            let [start, end] = clock.window;
-            let outside = || {
-                self.table.cell_error(
-                    row,
-                    self.places[2],
-                    &format!("{time} is outside the window, {start} to {end}"),
-                )
-            };
-            let bin = clock.bin(time).ok_or_else(outside)? as u32;
-            to_self += usize::from(source == target);
-            if source != target {
-                events.push(Event { source, target, bin, weight });
-            }
+        let bin = clock.bin(time).ok_or_else(outside)? as u32;
+        match source == target {
+            true => to_self += 1,
+            false => events.push(Event { source, target, bin, weight: batch.weight(row) }),
         }
-        let message = || {
-            format!(
-                "{to_self} events from a node to itself were left out, since the model has none"
-            )
-        };
-        Ok((events, Vec::from_iter((to_self > 0).then(|| Concern::RowsIgnored.warn(message())))))
     }
+    Ok((events, Vec::from_iter((to_self > 0).then_some(Warning::EventsToSelf(to_self)))))
 }

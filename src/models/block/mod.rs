@@ -1,17 +1,15 @@
-//! A continuous-time block model. Each node has a hidden group, and the events from one node to
-//! another are a Poisson process whose rate depends on their groups and on the time.
-
 mod clock;
-mod estimator;
+mod em;
 mod events;
+mod fit;
+mod fitted;
 mod network;
-mod parameters;
-mod plan;
-mod scorer;
-mod spec;
 mod spectral;
 mod starts;
 mod sweep;
 
-pub use parameters::BlockParameters;
-pub use spec::BlockSpec;
+pub use clock::{Clock, read_time};
+pub use events::read_times;
+pub use fit::{BlockProblem, BlockRequest, InitialValues};
+pub use fitted::BlockModel;
+pub use sweep::Rates;

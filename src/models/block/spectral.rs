@@ -20,7 +20,7 @@ pub enum Likeness {
     When,
 }
 
-/// Each is made when it is first needed.
+/// The spectral embeddings of the nodes, each made when it is first needed.
 pub struct Embeddings {
     pub rank: usize,
     pub made: [OnceLock<Vec<Vec<f64>>>; 3],
@@ -47,7 +47,7 @@ impl Embeddings {
             .map(|node| axes.iter().map(|axis| axis[node].powi(2)).sum::<f64>().sqrt())
             .collect();
         let scaled = |axis: &Vec<f64>| {
-            axis.iter().zip(&lengths).map(|(own, length)| own / length.max(1e-100)).collect()
+            axis.iter().zip(&lengths).map(|(entry, length)| entry / length.max(1e-100)).collect()
         };
         let axes: Vec<Vec<f64>> = axes.iter().map(scaled).collect();
         let summaries: Vec<_> = axes.iter().map(|axis| ColumnSummary::of(axis, None)).collect();
@@ -123,13 +123,14 @@ fn singular_vectors(
             });
             // Beyond the matrix's own rank, only rounding is left.
             let length = dot(&axis, &axis).sqrt();
-            axis.iter_mut()
-                .for_each(|own| *own = if length > 1e-9 * before { *own / length } else { 0.0 });
+            axis.iter_mut().for_each(|entry| {
+                *entry = if length > 1e-9 * before { *entry / length } else { 0.0 }
+            });
             points[index..]
                 .iter_mut()
                 .step_by(rank)
                 .zip(&axis)
-                .for_each(|(point, &own)| *point = own);
+                .for_each(|(point, &entry)| *point = entry);
             axes.push(axis);
         }
     }

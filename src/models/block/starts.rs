@@ -2,53 +2,53 @@
 
 use rand::RngExt;
 
-use super::estimator::{Candidate, State};
+use super::em::{BlockEm, Shared, State};
 use super::spectral::Likeness;
 use super::sweep::Rates;
-use crate::em::{Control, Estimator, Halt, Origin};
+use crate::em::{Control, Criteria, Em, Expectation, Halt, Initialize, RestartPolicy, Start};
 use crate::models::seeds::Spacing;
-use crate::numeric::{Factored, Random, Symmetric, arg_max, draw_index};
+use crate::numeric::{Cholesky, Random, Symmetric, arg_max, draw_index};
 
 /// The part of each node that a start spreads over all groups, so that no rate begins at 0.
 const BLUR: f64 = 0.05;
 
-impl Candidate<'_> {
-    pub fn start_from(
+impl BlockEm<'_> {
+    fn start_from(
         &self,
-        origin: Origin<State>,
+        start: Start<State>,
         random: &mut Random,
         control: &Control,
     ) -> Result<State, Halt> {
-        let (nodes, groups) = (self.problem.network.nodes, self.groups);
-        let labels = match origin {
-            Origin::Fresh(number) if groups > 1 && number % 5 < 4 => {
+        let (nodes, groups) = (self.shared.network.nodes, self.groups);
+        let labels = match start {
+            Start::Random(number) if groups > 1 && number % 5 < 4 => {
                 self.clusters(number, groups, groups + number % 2, random, control)?
             }
-            Origin::Fresh(_) | Origin::Hasty => {
+            Start::Random(_) | Start::Fallback => {
                 (0..nodes).map(|_| random.random_range(0..groups)).collect()
             }
-            Origin::Neighbour(state) | Origin::Borrowed(state, _) => {
+            Start::SplitMerge(state) | Start::Warm(state, _) => {
                 self.rearranged(state, random, control)?
             }
         };
-        let share = |label: usize, group: usize| {
+        let responsibility = |label: usize, group: usize| {
             BLUR / groups as f64 + if label == group { 1.0 - BLUR } else { 0.0 }
         };
         let memberships: Vec<f64> = labels
             .into_iter()
-            .flat_map(|label| (0..groups).map(move |group| share(label, group)))
+            .flat_map(|label| (0..groups).map(move |group| responsibility(label, group)))
             .collect();
         let even = || Rates {
             weights: vec![(groups as f64).recip(); groups],
-            rates: vec![self.problem.overall_rate(); self.problem.widths.len() * groups * groups],
+            rates: vec![self.shared.overall_rate(); self.shared.widths.len() * groups * groups],
         };
         let rough = State {
-            rates: self.given.map_or_else(even, |given| given.rates.clone()),
+            rates: self.initial.map_or_else(even, |initial| initial.rates.clone()),
             memberships: [].into(),
             step: 0,
         };
         let statistics = [self.statistics_of(&memberships, control)?, memberships].concat();
-        Ok(self.maximize(&rough, &statistics, control)?.parameters)
+        Ok(self.m_step(&rough, &statistics, control)?.parameters)
     }
 
     /// Each node's nearest of `count` seeds, in the embedding that `turn` picks.
@@ -60,14 +60,14 @@ impl Candidate<'_> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Vec<usize>, Halt> {
-        let (problem, bins) = (self.problem, self.problem.widths.len());
+        let (shared, bins) = (self.shared, self.shared.widths.len());
         let likeness = if bins == 1 {
             Likeness::Whom
         } else {
             [Likeness::Whom, Likeness::WhomAndWhen, Likeness::When][turn % 3]
         };
-        let seeder = problem.embeddings.seeder(&problem.network, bins, likeness, axes, control)?;
-        let metric = Factored::new(Symmetric::from_diagonal(vec![1.0; seeder.width()]))
+        let seeder = shared.embeddings.seeder(&shared.network, bins, likeness, axes, control)?;
+        let metric = Cholesky::new(Symmetric::from_diagonal(vec![1.0; seeder.width()]))
             .ok_or(Halt::Breakdown)?;
         seeder.partition(count, &metric, Spacing::Greedy, random, control)
     }
@@ -80,8 +80,11 @@ impl Candidate<'_> {
         control: &Control,
     ) -> Result<Vec<usize>, Halt> {
         let mut count = state.rates.groups();
-        let mut labels: Vec<usize> =
-            state.memberships.chunks_exact(count).map(|own| arg_max(own.iter().copied())).collect();
+        let mut labels: Vec<usize> = state
+            .memberships
+            .chunks_exact(count)
+            .map(|membership| arg_max(membership.iter().copied()))
+            .collect();
         if count == self.groups {
             count -= 1;
             let (leaving, target) = (random.random_range(0..=count), random.random_range(0..count));
@@ -115,5 +118,56 @@ impl Candidate<'_> {
             }
         }
         Ok(labels)
+    }
+}
+
+impl Initialize for BlockEm<'_> {
+    fn restart_policy(&self) -> RestartPolicy {
+        if self.groups == 1 || self.initial.is_some() {
+            RestartPolicy::Single
+        } else {
+            RestartPolicy::SplitMerge
+        }
+    }
+
+    fn initialize(
+        &self,
+        start: Start<State>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Option<State>, Halt> {
+        match (start, self.initial) {
+            (Start::Random(0) | Start::Fallback, Some(initial)) => Ok(Some(initial.clone())),
+            (start, _) => self.start_from(start, random, control).map(Some),
+        }
+    }
+
+    fn free_parameters(&self) -> usize {
+        let (weights, rates) = self.free_weights_and_rates();
+        weights + rates
+    }
+
+    /// The ICL of Daudin, Picard and Robin (2008): weights rest on the nodes, and rates on the pairs.
+    fn criteria(&self, sums: &Expectation) -> Criteria {
+        let (weights, rates) = self.free_weights_and_rates();
+        let penalty = weights as f64 * (self.shared.network.nodes as f64).ln()
+            + rates as f64 * self.shared.pair_count().ln();
+        Criteria { icl: Some(penalty - 2.0 * sums.classified), ..Criteria::default() }
+    }
+}
+
+impl BlockEm<'_> {
+    fn free_weights_and_rates(&self) -> (usize, usize) {
+        let Shared { network, widths, fixes_weights, fixes_rates, .. } = self.shared;
+        let blocks = if network.is_directed() {
+            self.groups * self.groups
+        } else {
+            self.groups * (self.groups + 1) / 2
+        };
+        let bins = widths.iter().filter(|&&width| width > 0.0).count();
+        (
+            if *fixes_weights { 0 } else { self.groups - 1 },
+            if *fixes_rates { 0 } else { blocks * bins },
+        )
     }
 }

@@ -3,8 +3,8 @@
 //! Mean-field and Gibbs updates differ only in what is kept: the probabilities, or a draw from them.
 
 use super::network::{Link, Network};
-use crate::em::{Control, Halt, log_weight};
-use crate::numeric::{add_scaled, dot};
+use crate::em::{Control, Halt};
+use crate::numeric::{add_scaled, dot, log_weight};
 
 #[derive(Clone, Debug)]
 pub struct Rates {
@@ -16,6 +16,20 @@ pub struct Rates {
 impl Rates {
     pub fn groups(&self) -> usize {
         self.weights.len()
+    }
+
+    /// The rates with group `order[k]` in place `k`.
+    pub fn permuted(&self, order: &[usize]) -> Self {
+        let pairs = || {
+            order
+                .iter()
+                .flat_map(|source| order.iter().map(move |target| source * order.len() + target))
+        };
+        let bins = self.rates.chunks_exact(order.len().pow(2));
+        Self {
+            weights: order.iter().map(|&group| self.weights[group]).collect(),
+            rates: bins.flat_map(|bin| pairs().map(|pair| bin[pair])).collect(),
+        }
     }
 
     /// `[K][K]`: the expected events of a pair over the whole window.
@@ -34,7 +48,7 @@ impl Rates {
         let logs = sizes.iter().zip(&self.weights).chain(counts.iter().zip(&self.rates));
         let seen: f64 = logs
             .filter(|(count, _)| **count > 1e-200)
-            .map(|(count, &own)| count * log_weight(own))
+            .map(|(count, &posterior)| count * log_weight(posterior))
             .sum();
         seen - dot(pairs, &self.integrals(widths))
     }
@@ -95,7 +109,7 @@ fn activities(network: &Network, memberships: &[f64], groups: usize) -> Vec<Vec<
         memberships
             .chunks_exact(groups)
             .zip(activity)
-            .for_each(|(own, &activity)| add_scaled(&mut sums, activity, own));
+            .for_each(|(membership, &activity)| add_scaled(&mut sums, activity, membership));
         sums
     };
     network.sides.iter().map(|side| of_side(&side.activity)).collect()
@@ -124,39 +138,39 @@ pub fn sweep(
         .map(|side| (view(side, &logs), view(side, &rates.integrals(widths))))
         .collect();
     let mut totals = activities(network, memberships, groups);
-    let (mut tally, mut own) = (Tally::new(groups, widths.len()), vec![0.0; groups]);
+    let (mut tally, mut posterior) = (Tally::new(groups, widths.len()), vec![0.0; groups]);
     let log_weights: Vec<f64> = rates.weights.iter().map(|&weight| log_weight(weight)).collect();
     for node in first..network.nodes {
         if node % 16 == 0 {
             control.check()?;
         }
-        let count_in = |totals: &mut [Vec<f64>], sign: f64, shares: &[f64]| {
-            totals
-                .iter_mut()
-                .zip(&network.sides)
-                .for_each(|(total, side)| add_scaled(total, sign * side.activity[node], shares));
+        let count_in = |totals: &mut [Vec<f64>], sign: f64, membership: &[f64]| {
+            totals.iter_mut().zip(&network.sides).for_each(|(total, side)| {
+                add_scaled(total, sign * side.activity[node], membership)
+            });
         };
         count_in(&mut totals, -1.0, &memberships[node * groups..][..groups]);
-        own.copy_from_slice(&log_weights);
+        posterior.copy_from_slice(&log_weights);
         for (index, (side, (logs, integrals))) in network.sides.iter().zip(&views).enumerate() {
             // Every pair is charged its expected events, and so the silent ones count too.
-            for (own, integrals) in own.iter_mut().zip(integrals.chunks_exact(groups)) {
-                *own -= side.activity[node] * dot(integrals, &totals[network.opposite(index)]);
+            for (log, integrals) in posterior.iter_mut().zip(integrals.chunks_exact(groups)) {
+                *log -= side.activity[node] * dot(integrals, &totals[network.opposite(index)]);
             }
             for (bin, counts) in tally.of(side.of(node), memberships) {
                 let logs = logs[bin * groups * groups..].chunks_exact(groups);
-                own.iter_mut().zip(logs).for_each(|(own, logs)| *own += dot(logs, counts));
+                posterior.iter_mut().zip(logs).for_each(|(log, logs)| *log += dot(logs, counts));
             }
         }
-        let top = own.iter().copied().fold(f64::MIN, f64::max);
+        let top = posterior.iter().copied().fold(f64::MIN, f64::max);
         // The cut keeps products clear of denormals.
-        own.iter_mut()
-            .for_each(|own| *own = if *own - top > -100.0 { (*own - top).exp() } else { 0.0 });
-        let scale = own.iter().sum::<f64>().recip();
-        own.iter_mut().for_each(|own| *own *= scale);
-        keep(node, &mut own);
-        memberships[node * groups..][..groups].copy_from_slice(&own);
-        count_in(&mut totals, 1.0, &own);
+        posterior
+            .iter_mut()
+            .for_each(|log| *log = if *log - top > -100.0 { (*log - top).exp() } else { 0.0 });
+        let scale = posterior.iter().sum::<f64>().recip();
+        posterior.iter_mut().for_each(|chance| *chance *= scale);
+        keep(node, &mut posterior);
+        memberships[node * groups..][..groups].copy_from_slice(&posterior);
+        count_in(&mut totals, 1.0, &posterior);
     }
     Ok(())
 }
@@ -176,21 +190,27 @@ pub fn statistics(
     let half = if network.is_directed() { 1.0 } else { 0.5 };
     let (mut others, mut tally) = (vec![0.0; groups], Tally::new(groups, bins));
     let all_receivers = &activities(network, memberships, groups)[network.opposite(0)];
-    for (node, own) in memberships.chunks_exact(groups).enumerate() {
+    for (node, posterior) in memberships.chunks_exact(groups).enumerate() {
         if node % 16 == 0 {
             control.check()?;
         }
-        add_scaled(sizes, 1.0, own);
-        others.iter_mut().zip(all_receivers).zip(own).for_each(|((other, all), own)| {
-            *other = (all - receivers.activity[node] * own).max(0.0)
-        });
-        let held = || own.iter().enumerate().filter(|(_, share)| **share > 0.0);
-        held().for_each(|(group, share)| {
-            add_scaled(&mut pairs[group * groups..], half * share * senders.activity[node], &others)
+        add_scaled(sizes, 1.0, posterior);
+        others.iter_mut().zip(all_receivers).zip(posterior).for_each(
+            |((other, all), posterior)| {
+                *other = (all - receivers.activity[node] * posterior).max(0.0)
+            },
+        );
+        let fixed = || posterior.iter().enumerate().filter(|(_, chance)| **chance > 0.0);
+        fixed().for_each(|(group, chance)| {
+            add_scaled(
+                &mut pairs[group * groups..],
+                half * chance * senders.activity[node],
+                &others,
+            )
         });
         for (bin, tally) in tally.of(senders.of(node), memberships) {
-            held().for_each(|(group, share)| {
-                add_scaled(&mut counts[(bin * groups + group) * groups..], half * share, tally)
+            fixed().for_each(|(group, chance)| {
+                add_scaled(&mut counts[(bin * groups + group) * groups..], half * chance, tally)
             });
         }
     }

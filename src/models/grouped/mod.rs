@@ -1,11 +1,10 @@
 //! A multinomial whose observed categories pool hidden ones, as in genetic linkage.
 
-mod estimator;
-mod formula;
-mod plan;
+mod em;
+mod fit;
+mod fitted;
 mod pools;
-mod scorer;
-mod spec;
 
-pub use pools::GroupedParameters;
-pub use spec::GroupedSpec;
+pub use fit::GroupedProblem;
+pub use fitted::GroupedMultinomial;
+pub use pools::{Pools, Product, random_proportions};

@@ -1,24 +1,12 @@
 //! The centres of k-means, and scoring with them.
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
 use crate::data::Block;
-use crate::error::Result;
+use crate::models::error::Result;
 use crate::models::matrix::Matrix;
-use crate::models::portrait::{Marginals, Portrait};
-use crate::models::score::{Output, Prediction, Scorer, Scoring};
-use crate::models::update::{Learned, Lesson};
+use crate::models::plot_data::{Marginals, PlotData};
+use crate::models::scoring::{Input, Output, Predict, Schema, Scores, Scoring};
 use crate::numeric::nearest::nearest;
 use crate::numeric::{Aligned, Isa};
-
-#[derive(Clone, Debug, Serialize, ToSchema)]
-// So that a Gaussian mixture's parameters do not match this schema too.
-#[serde(deny_unknown_fields)]
-pub struct KMeansParameters {
-    /// By component, then by column.
-    means: Vec<Vec<f64>>,
-}
 
 #[derive(Clone, Debug)]
 pub struct Centres {
@@ -68,60 +56,46 @@ impl Centres {
         &self.cells[component * self.width..][..self.width]
     }
 
-    pub fn means(&self) -> Vec<Vec<f64>> {
-        self.cells.chunks(self.width).map(<[f64]>::to_vec).collect()
+    fn row_cost(&self) -> f64 {
+        self.count() as f64 * (50.0 + 0.2 * self.width as f64)
     }
 
-    pub fn parameters(&self) -> KMeansParameters {
-        KMeansParameters { means: self.means() }
+    pub fn means(&self) -> Vec<Vec<f64>> {
+        self.cells.chunks(self.width).map(<[f64]>::to_vec).collect()
     }
 }
 
 impl Marginals for Centres {
     fn weights(&self) -> Vec<f64> {
-        vec![1.0 / self.components() as f64; self.components()]
+        vec![1.0 / self.count() as f64; self.count()]
     }
 
     fn moments(&self, component: usize, column: usize) -> (f64, f64) {
         (self.cells[component * self.width + column], 0.0)
     }
+
+    fn covariance(&self, _: usize, _: [usize; 2]) -> Option<f64> {
+        None
+    }
 }
 
-impl Scorer for Centres {
-    fn columns(&self) -> usize {
-        self.width
+impl Predict for Centres {
+    fn schema(&self) -> Schema {
+        Schema {
+            input: Input::numbers(self.get(0)),
+            components: self.count(),
+            outputs: &[Output::Labels, Output::Distances],
+            row_cost: self.row_cost(),
+            numbers_held: 2 * self.cells.len() + 4 * self.count(),
+        }
     }
 
-    fn components(&self) -> usize {
-        self.count()
+    fn plot_data(&self) -> PlotData<'_> {
+        PlotData::Cells(self)
     }
 
-    fn outputs(&self) -> &'static [Output] {
-        &[Output::Labels, Output::Distances]
-    }
-
-    fn row_cost(&self) -> f64 {
-        self.count() as f64 * (50.0 + 0.2 * self.width as f64)
-    }
-
-    fn numbers_held(&self) -> usize {
-        2 * self.cells.len() + 4 * self.count()
-    }
-
-    fn typical_row(&self) -> Vec<f64> {
-        self.get(0).to_vec()
-    }
-
-    fn portrait(&self) -> Portrait<'_> {
-        Portrait::Cells(self)
-    }
-
-    fn learn(&self, lesson: &Lesson) -> Result<Learned> {
-        super::resume::learn(self, lesson)
-    }
-
-    fn predict(&self, scoring: &Scoring) -> Result<Prediction> {
-        let rows = scoring.query.numeric_rows()?;
+    fn predict(&self, scoring: &Scoring) -> Result<Scores> {
+        let rows = scoring.batch.numeric_rows()?;
         let is_wide = scoring.wants(Output::Distances);
         // The label, and then the distances.
         let width = 1 + if is_wide { self.count() } else { 0 };
@@ -150,10 +124,10 @@ impl Scorer for Centres {
             },
         )?;
         let scores = scores.in_input_order(&rows);
-        Ok(Prediction {
+        Ok(Scores {
             labels: scoring.wants(Output::Labels).then(|| scores.labels(0)),
             distances: is_wide.then(|| scores.columns(1..width)),
-            ..Prediction::default()
+            ..Scores::default()
         })
     }
 }

@@ -1,11 +1,10 @@
 //! k-means: hard EM with identity covariances and equal weights.
 
 mod centres;
-mod estimator;
-mod plan;
-mod resume;
-mod spec;
+mod em;
+mod fit;
 mod sums;
+mod update;
 
-pub use centres::KMeansParameters;
-pub use spec::KMeansSpec;
+pub use centres::Centres;
+pub use fit::KMeansProblem;

@@ -25,22 +25,22 @@ pub fn add_rows(block: &Block, centres: &Centres, near: &Nearest, sums: &mut Exp
     for (row, &weight) in block.weights[..block.len()].iter().enumerate() {
         let owner =
             if is_labelled(block, row) { block.labels[row] as usize } else { near.index(row) };
-        let own = &mut sums.statistics[owner * (1 + 2 * width)..][..1 + 2 * width];
-        let (offsets, gaps) = own[1..].split_at_mut(width);
+        let cluster = &mut sums.statistics[owner * (1 + 2 * width)..][..1 + 2 * width];
+        let (offsets, missing) = cluster[1..].split_at_mut(width);
         let cells = block.panel.cells[row..].iter().step_by(block.panel.stride);
         let mut distance = 0.0;
-        for (((sum, gap), cell), centre) in
-            offsets.iter_mut().zip(gaps).zip(cells).zip(centres.get(owner))
+        for (((sum, missing), cell), centre) in
+            offsets.iter_mut().zip(missing).zip(cells).zip(centres.get(owner))
         {
             let offset = cell - centre;
             if offset.is_nan() {
-                *gap += weight;
+                *missing += weight;
             } else {
                 *sum += weight * offset;
                 distance += offset * offset;
             }
         }
-        own[0] += weight;
+        cluster[0] += weight;
         inertia += weight * distance;
     }
     sums.objective -= inertia / 2.0;

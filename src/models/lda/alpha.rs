@@ -7,12 +7,12 @@ use crate::numeric::dot;
 pub const RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e6;
 
 pub fn log_normaliser(alpha: &[f64]) -> f64 {
-    libm::lgamma(alpha.iter().sum()) - alpha.iter().map(|&own| libm::lgamma(own)).sum::<f64>()
+    libm::lgamma(alpha.iter().sum()) - alpha.iter().map(|&value| libm::lgamma(value)).sum::<f64>()
 }
 
 /// Raises the bound, given the summed expected `log_shares` of this weight of `documents`.
 /// Returns the gain.
-pub fn maximize(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
+pub fn m_step(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
     const NEWTON_STEPS: usize = 3;
     let bound = |alpha: &[f64]| documents * log_normaliser(alpha) + dot(alpha, log_shares);
     let before = bound(alpha);
@@ -22,12 +22,14 @@ pub fn maximize(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64
         let slopes: Vec<f64> = alpha
             .iter()
             .zip(log_shares)
-            .map(|(own, log)| total.digamma() - own.digamma() + log / documents)
+            .map(|(value, log)| total.digamma() - value.digamma() + log / documents)
             .collect();
-        let gives: Vec<f64> = alpha.iter().map(|own| own.trigamma().recip()).collect();
-        let shared = dot(&slopes, &gives) / (total.trigamma().recip() - gives.iter().sum::<f64>());
+        let inverse_curvatures: Vec<f64> =
+            alpha.iter().map(|value| value.trigamma().recip()).collect();
+        let shared = dot(&slopes, &inverse_curvatures)
+            / (total.trigamma().recip() - inverse_curvatures.iter().sum::<f64>());
         let at = |length: f64| -> Vec<f64> {
-            let moved = |k: usize| alpha[k] + length * gives[k] * (slopes[k] + shared);
+            let moved = |k: usize| alpha[k] + length * inverse_curvatures[k] * (slopes[k] + shared);
             (0..alpha.len())
                 .map(|k| moved(k).max(alpha[k] / 4.0).clamp(*RANGE.start(), *RANGE.end()))
                 .collect()

@@ -4,9 +4,9 @@
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use super::estimator::State;
+use super::em::State;
 use crate::em::{Control, Halt};
-use crate::models::memberships::PROBABILITIES;
+use crate::models::scoring::Scores;
 use crate::models::text::Corpus;
 use crate::numeric::{dot, random};
 
@@ -57,7 +57,7 @@ impl Holdout {
         for (position, scores) in state.scores(&self.seen, control)?.rows().enumerate() {
             let chance = |term: u32| {
                 dot(
-                    &scores[PROBABILITIES..],
+                    &scores[Scores::PROBABILITIES..],
                     &state.topics.probabilities[term as usize * state.topics.count..],
                 )
             };

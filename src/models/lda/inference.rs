@@ -22,7 +22,7 @@ pub struct Inference {
     pub gamma: Vec<f64>,
     /// The expected logs of the shares.
     pub log_shares: Vec<f64>,
-    /// Their exponentials, over the greatest.
+    /// The exponentials of `log_shares`, over the greatest.
     pulls: Vec<f64>,
     /// `[K][stride]`: each topic's chance of each of the document's terms.
     chances: Aligned,
@@ -54,7 +54,7 @@ impl Inference {
                 .iter_mut()
                 .step_by(stride)
                 .zip(row)
-                .for_each(|(own, &chance)| *own = chance);
+                .for_each(|(cell, &chance)| *cell = chance);
         }
         let chances = Panel { cells: chances, stride };
         self.gamma.clear();
@@ -71,7 +71,7 @@ impl Inference {
                 control.check()?;
             }
             self.log_shares.clear();
-            self.log_shares.extend(self.gamma.iter().map(|own| own.digamma()));
+            self.log_shares.extend(self.gamma.iter().map(|gamma| gamma.digamma()));
             let top = self.log_shares.iter().copied().fold(f64::MIN, f64::max);
             self.pulls.clear();
             // The floor keeps products clear of denormals.

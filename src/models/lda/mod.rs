@@ -1,12 +1,13 @@
 //! Latent Dirichlet allocation (Blei, Ng and Jordan 2003), by variational EM.
 
 mod alpha;
-mod estimator;
+mod em;
+mod fit;
+mod fitted;
 mod holdout;
 mod inference;
-mod plan;
-mod scorer;
-mod spec;
 
-pub use scorer::LdaParameters;
-pub use spec::LdaSpec;
+pub use alpha::RANGE as ALPHA_RANGE;
+pub use em::State;
+pub use fit::LdaProblem;
+pub use fitted::Lda;

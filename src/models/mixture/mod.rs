@@ -1,27 +1,24 @@
-//! Mixtures of exponential families, with columns independent within a component.
+//! The finite mixture, written once for whatever its components are.
+//!
+//! A [`Mixture`] is a distribution: [`Components`], and the [`Mixing`] weights among them. A
+//! [`MixtureEm`] fits one, with a [`ComponentModel`] for the components' half of each step.
 
-mod censoring;
-mod columns;
+mod collapse;
+mod components;
 mod distribution;
-mod embedding;
-mod estimator;
-mod existence;
-mod families;
-mod given;
-mod impute;
-mod law;
-mod observed;
-mod plan;
-mod portrait;
-mod report;
-mod resume;
-mod scorer;
-mod shape;
-mod spec;
-mod starts;
-mod support;
-mod tails;
+mod em;
+mod generate;
+mod mixing;
+mod responsibilities;
+mod search;
 mod uncertainty;
 
-pub use shape::MixtureParameters;
-pub use spec::MixtureSpec;
+pub use collapse::{Spikes, THIN, Thinness, against_others};
+pub use components::{ComponentModel, Components, Coordinates, OnlineComponents, StepCosts};
+pub use distribution::{Mixture, Scratch};
+pub use em::MixtureEm;
+pub use generate::{CellDistribution, Generate};
+pub use mixing::{Mixing, Proportions};
+pub use responsibilities::Responsibilities;
+pub use search::Starts;
+pub use uncertainty::{Curvature, Optimum};

@@ -1,142 +1,156 @@
 //! What standard errors need to know of a mixture.
 
-use serde_json::Value;
-
-use super::estimator::{Candidate, State};
-use super::shape::{Term, pointer};
-use crate::em::uncertainty::{Chart, Smooth, Straight, alignment, refit};
-use crate::em::{Control, Estimator, Halt, Settings};
+use super::components::Coordinates;
+use super::distribution::Mixture;
+use super::em::MixtureEm;
+use super::search::Starts;
+use crate::data::Rows;
+use crate::em::{
+    Accelerate, Control, Differentiable, Driver, Halt, Linear, Parameterisation, Settings,
+};
 use crate::models::simplex;
-use crate::models::standard_errors::{BOUNDARY_ROWS, Uncertain};
+use crate::models::standard_errors::{BOUNDARY_ROWS, Parameter, Uncertain};
+use crate::models::warning::Collapse;
 
-pub struct Winner<'a> {
-    pub candidate: Candidate<'a>,
-    pub state: State,
-    pub statistics: Vec<f64>,
-    pub settings: Settings,
+/// Components whose likelihood is smooth.
+pub trait Curvature: Coordinates + Starts {
+    /// The gradient of the expected complete-data objective, by the components' coordinates.
+    fn gradient(
+        &self,
+        components: &Self::Components,
+        statistics: &[f64],
+        total_weight: f64,
+    ) -> Vec<f64>;
+
+    /// Adds the components' free directions to those of the `weights`.
+    fn parameterisation(
+        optimum: &Optimum<Self>,
+        weights: Linear,
+    ) -> Result<impl Parameterisation, Halt>;
+
+    fn on_boundary(optimum: &Optimum<Self>) -> Vec<Parameter>;
+
+    /// How unlike cluster `a` of `fit` is cluster `b` of `other`.
+    fn distance(
+        &self,
+        fit: &Mixture<Self::Components>,
+        a: usize,
+        other: &Self::Components,
+        b: usize,
+    ) -> f64;
+
+    /// Whether the likelihood of these `rows` has a finite maximum.
+    fn has_estimate(&self, rows: &Rows) -> bool;
 }
 
-impl Smooth for Candidate<'_> {
-    fn gradient(&self, state: &State, statistics: &[f64]) -> Vec<f64> {
-        let weights =
-            (0..self.shape.components).map(|k| simplex::gradient(state.values[k], statistics[k]));
-        let of_term = |term: &Term| {
-            term.law().gradient(&state.values[term.values.clone()], &statistics[term.sums.clone()])
-        };
-        weights.chain(self.shape.terms.iter().flat_map(of_term)).collect()
-    }
-}
-
-impl Winner<'_> {
-    /// The weight of an average row, where that is below 1.
-    fn least_rows(&self) -> f64 {
-        BOUNDARY_ROWS * self.candidate.total_weight() / self.candidate.problem.row_count
-    }
-
-    fn weight_is_inside(&self, component: usize) -> bool {
-        self.statistics[component] >= self.least_rows()
-    }
-
-    fn is_inside(&self, term: &Term, at: usize) -> bool {
-        let (values, sums) =
-            (&self.state.values[term.values.clone()], &self.statistics[term.sums.clone()]);
-        self.weight_is_inside(term.component)
-            && self.candidate.is_informed(term, &self.statistics)
-            && !(term.law().spread(values).is_some() && self.is_flat(term))
-            && term.law().evidence(values, sums, at - term.values.start) >= self.least_rows()
-    }
-
-    /// Whether the term's spread may be resting on its floor.
-    fn is_flat(&self, term: &Term) -> bool {
-        let is_held = self.candidate.held[term.values.end - 1];
-        !is_held
-            && (self.state.floored[term.component]
-                || self.candidate.problem.profiles[term.column].summary.is_constant())
-    }
-}
-
-impl<'a> Uncertain for Winner<'a> {
-    type Estimator = Candidate<'a>;
-
-    fn estimator(&self) -> &Candidate<'a> {
-        &self.candidate
-    }
-
-    fn fit(&self) -> &State {
-        &self.state
-    }
-
-    fn written(&self, state: &State) -> Option<Value> {
-        serde_json::to_value(
-            self.candidate.shape.write(&self.candidate.problem.variables, &state.values),
-        )
-        .ok()
-    }
-
-    fn chart(&self) -> Result<impl Chart, Halt> {
-        let Candidate { shape, held, .. } = self.candidate;
-        let mut chart = Straight { origin: self.state.values.clone(), directions: Vec::new() };
-        chart.add_simplex(&Vec::from_iter(
-            (0..shape.components).filter(|&k| !held[k] && self.weight_is_inside(k)),
-        ));
-        for term in &shape.terms {
-            let free: Vec<usize> =
-                term.values.clone().filter(|&at| !held[at] && self.is_inside(term, at)).collect();
-            if term.is_categorical() {
-                chart.add_simplex(&free);
-            } else {
-                chart.directions.extend(
-                    free.into_iter().map(|at| vec![(at, term.unit(at, &self.state.values))]),
-                );
-            }
-        }
-        Ok(chart)
-    }
-
-    fn without_errors(&self) -> Vec<String> {
-        let Candidate { shape, held, problem, .. } = self.candidate;
-        let weights = (0..shape.components).filter(|&k| !held[k] && !self.weight_is_inside(k));
-        let each =
-            shape.terms.iter().flat_map(|term| term.values.clone().map(move |at| (term, at)));
-        let outside = each.filter(|&(term, at)| !held[at] && !self.is_inside(term, at));
-        weights
-            .map(|k| format!("/weights/{k}"))
-            .chain(outside.map(|(term, at)| pointer(&problem.variables, term, at)))
+impl<M: Curvature> Differentiable for MixtureEm<'_, M> {
+    fn gradient(&self, mixture: &Self::Parameters, statistics: &[f64]) -> Vec<f64> {
+        let weights = mixture.weights.iter().zip(self.model.counts(statistics));
+        (weights.map(|(&weight, count)| simplex::gradient(weight, count)))
+            .chain(self.model.gradient(&mixture.components, statistics, self.rows.total_weight()))
             .collect()
+    }
+}
+
+/// A finished fit of a mixture.
+pub struct Optimum<'a, M: Curvature> {
+    pub em: &'a MixtureEm<'a, M>,
+    pub settings: Settings,
+    pub mixture: &'a Mixture<M::Components>,
+    pub statistics: &'a [f64],
+    pub collapses: &'a [Option<Collapse>],
+}
+
+impl<M: Curvature> Optimum<'_, M> {
+    /// The expected count of rows below which an estimate is on its boundary.
+    pub fn least_count(&self) -> f64 {
+        BOUNDARY_ROWS * self.em.row_weight()
+    }
+
+    /// For each component, whether it is clear of the boundary. Noise always is.
+    pub fn interior(&self) -> Vec<bool> {
+        let (counts, least) = (self.em.model.counts(self.statistics), self.least_count());
+        let is_interior = |k: usize| {
+            self.collapses.get(k).is_none_or(|collapse| collapse.is_none() && counts[k] >= least)
+        };
+        (0..counts.len()).map(is_interior).collect()
+    }
+}
+
+impl<'a, M: Curvature> Uncertain for Optimum<'a, M> {
+    type Em = MixtureEm<'a, M>;
+    type Parameters = Mixture<M::Components>;
+
+    fn fit(&self) -> (&Self::Em, &Self::Parameters) {
+        (self.em, self.mixture)
+    }
+
+    fn parameterisation(&self) -> Result<impl Parameterisation, Halt> {
+        let mut weights =
+            Linear { origin: self.em.coordinates(self.mixture), directions: Vec::new() };
+        let interior = self.interior();
+        let free = (0..interior.len()).filter(|&k| interior[k] && !self.em.is_weight_fixed(k));
+        weights.add_simplex(&Vec::from_iter(free));
+        M::parameterisation(self, weights)
+    }
+
+    fn on_boundary(&self) -> Vec<Parameter> {
+        M::on_boundary(self)
     }
 
     fn row_weights(&self) -> &[f64] {
-        self.candidate.rows.weights()
+        self.em.rows.weights()
     }
 
-    fn replicate(&self, weights: &[f64], control: &Control) -> Result<Option<State>, Halt> {
-        let Candidate { problem, shape, .. } = self.candidate;
-        let rows = &self.candidate.rows.reweighted(weights);
-        if problem.without_estimate(rows, shape).is_some() {
+    fn replicate(
+        &self,
+        weights: &[f64],
+        control: &Control,
+    ) -> Result<Option<Self::Parameters>, Halt> {
+        let (model, rows) = (&self.em.model, self.em.rows.reweighted(weights));
+        if !model.has_estimate(&rows) {
             return Ok(None);
         }
-        let Some(mut state) =
-            refit(&Candidate { rows, ..self.candidate }, &self.state, &self.settings, control)?
-        else {
-            return Ok(None);
+        let driver = Driver::new(self.settings, control).accelerated();
+        let align = |replicate: Self::Parameters| {
+            let distance = |a, b| model.distance(self.mixture, a, &replicate.components, b);
+            match self.em.keeps_order() {
+                true => replicate,
+                false => replicate.permuted(&alignment(self.collapses.len(), distance)),
+            }
         };
-        if !problem.is_ordered() {
-            let scales = self.candidate.coordinate_scales(&self.state);
-            let distance = |own: usize, other: usize| {
-                let pairs = shape.of_component(own).iter().zip(shape.of_component(other));
-                let pairs = pairs.flat_map(|(a, b)| a.values.clone().zip(b.values.clone()));
-                // Capped, since an estimate near an end has a unit too fine to compare by.
-                pairs
-                    .map(|(a, b)| {
-                        (scales[a] * (self.state.values[a] - state.values[b])).powi(2).min(100.0)
-                    })
-                    .sum()
-            };
-            state.values =
-                shape.reorder(&state.values, &alignment(shape.components, distance), |term| {
-                    term.values.clone()
-                });
+        Ok(driver.refit(&self.em.on_rows(&rows), self.mixture)?.map(align))
+    }
+}
+
+/// For each of a fit's components, the replicate's component that is its match. `distance` takes
+/// one of each. The nearest pairs go first, and must beat leaving all in place.
+fn alignment(components: usize, distance: impl Fn(usize, usize) -> f64) -> Vec<usize> {
+    let pairs = (0..components).flat_map(|a| (0..components).map(move |b| (a, b)));
+    let mut pairs: Vec<_> = pairs.map(|(a, b)| (distance(a, b), a, b)).collect();
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (mut matches, mut is_taken, mut total) =
+        (vec![None; components], vec![false; components], 0.0);
+    for (distance, a, b) in pairs {
+        if matches[a].is_none() && !is_taken[b] {
+            (matches[a], is_taken[b], total) = (Some(b), true, total + distance);
         }
-        Ok(Some(state))
+    }
+    let in_place: f64 = (0..components).map(|k| distance(k, k)).sum();
+    if total < in_place {
+        matches.into_iter().flatten().collect()
+    } else {
+        (0..components).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn swapped_components_are_matched_back() {
+        let (fit, replicate) = ([0.0, 5.0, 9.0_f64], [8.0, 0.4, 5.5]);
+        assert_eq!(alignment(3, |a, b| (fit[a] - replicate[b]).powi(2)), [1, 2, 0]);
     }
 }

@@ -9,13 +9,13 @@ use super::subspace::Subspace;
 use crate::data::Block;
 use crate::em::{Control, Halt};
 use crate::numeric::products::add_product;
-use crate::numeric::{Aligned, Factored, Isa, LN_TAU, Layout, Panel, Symmetric, add_scaled};
+use crate::numeric::{Aligned, Cholesky, Isa, LN_TAU, Layout, Panel, Symmetric, add_scaled};
 
 /// Rows of a block with the same gaps, or with none.
 pub struct Group<'a> {
     pub rows: Range<usize>,
     pub missing: &'a [usize],
-    /// Of the scores.
+    /// The posterior covariance of the scores.
     pub covariance: Symmetric,
 }
 
@@ -48,7 +48,7 @@ impl Latent {
         for ((residuals, cells), mean) in columns.zip(&model.mean) {
             residuals.iter_mut().zip(&cells[..count]).for_each(|(out, cell)| *out = cell - mean);
         }
-        clear_gaps(block, residuals);
+        clear_missing(block, residuals);
         let projections = self.projections.first(rank * stride);
         projections.fill(0.0);
         add_product(isa, 1.0, &model.transposed, Panel { cells: residuals, stride }, projections);
@@ -66,7 +66,7 @@ impl Latent {
             if rank > 16 {
                 control.check()?;
             }
-            let system = Factored::new(system(model, missing)).ok_or(Halt::Breakdown)?;
+            let system = Cholesky::new(system(model, missing)).ok_or(Halt::Breakdown)?;
             solve(&system, rows.clone(), stride, projections, scores);
             let observed = (width - missing.len()) as f64;
             let log_determinant = (observed - rank as f64) * noise.ln() + system.log_determinant();
@@ -81,7 +81,7 @@ impl Latent {
 
         let scores = &scores[..rank * stride];
         add_product(isa, -1.0, &model.loadings, Panel { cells: scores, stride }, residuals);
-        clear_gaps(block, residuals);
+        clear_missing(block, residuals);
         // The Mahalanobis distance as two sums of squares, which cannot cancel.
         let squares = self.squared_residuals.first(stride);
         squares.fill(0.0);
@@ -104,7 +104,7 @@ impl Latent {
 /// The factor is applied twice, since the inverse itself loses twice the digits where a row has
 /// fewer cells than the rank.
 fn solve(
-    system: &Factored,
+    system: &Cholesky,
     rows: Range<usize>,
     stride: usize,
     projections: &mut [f64],
@@ -112,8 +112,8 @@ fn solve(
 ) {
     let rank = system.matrix().size();
     for (axis, factors) in system.whitener().chunks_exact(rank).enumerate().rev() {
-        let (earlier, own) = projections.split_at_mut(axis * stride);
-        let whitened = &mut own[rows.clone()];
+        let (earlier, rest) = projections.split_at_mut(axis * stride);
+        let whitened = &mut rest[rows.clone()];
         whitened.iter_mut().for_each(|cell| *cell *= factors[axis]);
         for (earlier, &factor) in earlier.chunks_exact(stride).zip(factors) {
             add_scaled(whitened, factor, &earlier[rows.clone()]);
@@ -124,7 +124,7 @@ fn solve(
     }
 }
 
-fn clear_gaps(block: &Block, cells: &mut [f64]) {
+fn clear_missing(block: &Block, cells: &mut [f64]) {
     for run in block.missing_runs {
         for column in &run.missing {
             cells[column * block.panel.stride..][run.rows.clone()].fill(0.0);

@@ -1,13 +1,13 @@
 //! Probabilistic PCA (Tipping and Bishop 1999): a normal whose covariance has low rank plus noise.
 
-mod estimator;
+mod em;
+mod fit;
+mod fitted;
 mod latent;
-mod maximize;
-mod plan;
-mod scorer;
-mod spec;
+mod m_step;
 mod subspace;
 mod validation;
 
-pub use spec::PcaSpec;
-pub use subspace::PcaParameters;
+pub use fit::{PcaProblem, PcaRequest};
+pub use subspace::{FixedMask, InitialValues, Subspace};
+pub use validation::Validation;

@@ -1,18 +1,24 @@
 //! The parameters: `x = mean + loadings * z + noise`, with `z` standard normal.
 
 use nalgebra::DMatrix;
-use serde::Serialize;
-use utoipa::ToSchema;
 
 use crate::numeric::eigen::decompose;
 use crate::numeric::{Layout, Symmetric, arg_max};
 
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct PcaParameters {
-    mean: Vec<f64>,
-    /// By column, then by component. Components are orthogonal, the longest first.
-    loadings: Vec<Vec<f64>>,
-    noise_variance: f64,
+/// Initial values of the parameters, whole or in part.
+pub struct InitialValues {
+    pub mean: Option<Vec<f64>>,
+    /// `[d][r]`
+    pub loadings: Option<Vec<Vec<f64>>>,
+    pub noise_variance: Option<f64>,
+}
+
+/// Which parameters are held at their initial values.
+#[derive(Clone, Copy, Default)]
+pub struct FixedMask {
+    pub mean: bool,
+    pub loadings: bool,
+    pub noise_variance: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -50,7 +56,7 @@ impl Subspace {
         &self.loadings[column * self.rank()..][..self.rank()]
     }
 
-    /// The same distribution on its principal axes, each with its largest entry positive.
+    /// This distribution on its principal axes, each with its largest entry positive.
     pub fn on_principal_axes(&self) -> Option<Self> {
         let rank = self.rank();
         let turn = decompose(DMatrix::from_row_slice(rank, rank, self.gram.cells()))?.vectors;
@@ -63,13 +69,5 @@ impl Subspace {
             axes.transpose().as_slice().to_vec(),
             self.noise_variance,
         ))
-    }
-
-    pub fn parameters(&self) -> PcaParameters {
-        PcaParameters {
-            mean: self.mean.clone(),
-            loadings: self.loadings.chunks(self.rank()).map(<[f64]>::to_vec).collect(),
-            noise_variance: self.noise_variance,
-        }
     }
 }

@@ -4,17 +4,14 @@
 //! projection uses the very cells that it is judged on.
 
 use rand::seq::SliceRandom;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 
-use super::estimator::Candidate;
+use super::em::PcaEm;
 use super::subspace::Subspace;
 use crate::data::{ColumnSummary, Rows};
-use crate::em::{Control, Halt, Settings, StopReason, fit_one};
+use crate::em::{Control, Driver, Halt, Settings, StopReason};
 use crate::numeric::random;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Validation {
     /// Hold out scattered cells, and let EM use all the rest. The default.
     #[default]
@@ -46,11 +43,14 @@ impl<'a> Folds<'a> {
         let mut cell_parts = vec![0; rows.len() * rows.width()];
         // Dealt in turn, so that no row loses many more cells to one part than to another.
         let mut turns = (0..parts as u8).cycle();
-        for (position, own) in cell_parts.chunks_exact_mut(rows.width()).enumerate() {
+        for (position, row_parts) in cell_parts.chunks_exact_mut(rows.width()).enumerate() {
             let mut observed: Vec<usize> =
                 (0..rows.width()).filter(|&j| !rows.cell(position, j).is_nan()).collect();
             observed.shuffle(random);
-            observed.into_iter().zip(&mut turns).for_each(|(column, part)| own[column] = part);
+            observed
+                .into_iter()
+                .zip(&mut turns)
+                .for_each(|(column, part)| row_parts[column] = part);
         }
         let mut row_folds: Vec<usize> = (0..rows.len()).map(|position| position % count).collect();
         row_folds.shuffle(random);
@@ -60,7 +60,7 @@ impl<'a> Folds<'a> {
     /// `None` where fewer than two folds could be fitted and scored.
     pub fn estimate(
         &self,
-        candidate: Candidate,
+        candidate: PcaEm,
         settings: &Settings,
         control: &Control,
     ) -> Result<Option<Estimate>, Halt> {
@@ -80,7 +80,7 @@ impl<'a> Folds<'a> {
     fn fold_error(
         &self,
         fold: usize,
-        candidate: Candidate,
+        candidate: PcaEm,
         settings: &Settings,
         control: &Control,
     ) -> Result<f64, Halt> {
@@ -90,8 +90,8 @@ impl<'a> Folds<'a> {
             Validation::Cells => self.without(Some(fold), |_| true),
             Validation::Rows => self.without(None, |position| !in_fold(position)),
         };
-        let candidate = Candidate { rows: &training, sample: None, ..candidate };
-        let selection = fit_one(candidate, settings, control)?;
+        let candidate = PcaEm { rows: &training, sample: None, ..candidate };
+        let selection = Driver::new(*settings, control).accelerated().fit(&candidate)?;
         if selection.stop_reason == StopReason::TimeLimit {
             return Err(Halt::TimeLimit);
         }
@@ -148,10 +148,10 @@ impl<'a> Folds<'a> {
     }
 }
 
-/// The first whose error is within one standard error of the least.
+/// The first estimate whose error is within one standard error of the least.
 pub fn choose(estimates: &[Option<Estimate>]) -> Option<usize> {
     let best = estimates.iter().flatten().min_by(|a, b| a.error.total_cmp(&b.error))?;
-    estimates
-        .iter()
-        .position(|own| own.is_some_and(|own| own.error <= best.error + best.standard_error))
+    estimates.iter().position(|estimate| {
+        estimate.is_some_and(|estimate| estimate.error <= best.error + best.standard_error)
+    })
 }

@@ -1,12 +1,13 @@
 //! Documents in blocks, with their weights and labels.
 
-use super::{Filter, Vocabulary};
-use crate::data::{Block, Documents, Labels, Rows, length};
-use crate::em::Standing;
-use crate::error::{Error, Result};
-use crate::formats::json::{OneOrMany, Whole};
-use crate::models::choice::Counts;
-use crate::models::registry::Training;
+use std::sync::Arc;
+
+use super::vocabulary::{Filter, Vocabulary};
+use crate::data::{Block, Documents, Rows, length};
+use crate::limits::Limits;
+use crate::models::batch::Batch;
+use crate::models::error::{Resource, Result};
+use crate::models::sizes::Sizes;
 
 pub struct Corpus {
     pub documents: Documents,
@@ -23,44 +24,35 @@ pub struct Entry<'a> {
     pub log_coefficient: f64,
 }
 
-/// All that a fit reads from its request.
+/// The documents of a fit, in the terms that were chosen from them.
 pub struct TrainingCorpus {
     pub corpus: Corpus,
-    pub vocabulary: Vocabulary,
-    /// For each term, the share of the documents that has it.
-    pub document_shares: Vec<f64>,
-    pub labels: Option<Labels>,
-    pub columns: Vec<String>,
+    pub vocabulary: Arc<Vocabulary>,
 }
 
 impl TrainingCorpus {
-    /// The numbers of components to try. `implied` is that of `init`. Each run holds a number for
-    /// each component and term, and for `extra_rows` more.
-    pub fn counts(
-        &self,
-        asked: Option<&OneOrMany<Whole>>,
-        implied: Option<usize>,
-        extra_rows: usize,
-        training: &Training,
-    ) -> Result<Counts> {
-        let mut counts = Counts::new(
-            asked,
-            implied.map(|count| (count, "init")),
-            self.labels.as_ref(),
-            training.limits,
-        )?;
-        let documents = self.corpus.documents_with_words();
-        if implied.is_none() {
-            counts.limit(documents, Standing::TooFewRows, |count| {
-                format!("{count} components need as many documents with words, and the data have {documents}")
-            })?;
-        }
-        let runs = 16 * counts.most() + 2 * counts.to_fit.iter().sum::<usize>();
+    pub fn new(batch: Batch, filter: Filter) -> Result<Self> {
+        let texts = batch.texts()?;
+        let vocabulary = Arc::new(Vocabulary::choose(texts, batch.weights, filter)?);
+        Ok(Self {
+            corpus: Corpus::new(vocabulary.translate(texts).0, batch.weights, batch.labels),
+            vocabulary,
+        })
+    }
+
+    /// Drops the sizes that are more than there are documents with words.
+    pub fn limit(&self, sizes: &mut Sizes) -> Result<()> {
+        let has_words = |&position: &usize| !self.corpus.terms_at(position).is_empty();
+        let documents = (0..self.corpus.rows.len()).filter(has_words).count();
+        sizes.limit(documents, documents, Resource::Documents)
+    }
+
+    /// Each run holds a number for each component and term, and for `extra_rows` more.
+    pub fn check_memory(&self, sizes: &Sizes, extra_rows: usize, limits: &Limits) -> Result<()> {
+        let runs = 16 * sizes.most() + 2 * sizes.total();
         let numbers = runs as f64 * (3 * self.vocabulary.terms.len() + 2 * extra_rows) as f64;
-        training
-            .limits
-            .check_memory(48.0 * self.corpus.documents.entry_count() as f64 + 8.0 * numbers)?;
-        Ok(counts)
+        Ok(limits
+            .check_memory(48.0 * self.corpus.documents.entry_count() as f64 + 8.0 * numbers)?)
     }
 }
 
@@ -77,37 +69,13 @@ impl Corpus {
         let words = lengths
             .iter()
             .enumerate()
-            .map(|(at, length)| length * weights.map_or(1.0, |own| own[at]))
+            .map(|(at, length)| length * weights.map_or(1.0, |weights| weights[at]))
             .sum();
         Self {
             rows: Rows::new(&[&numbers, &lengths, &coefficients], weights, labels),
             documents,
             words,
         }
-    }
-
-    pub fn for_training(training: &Training, filter: Filter) -> Result<TrainingCorpus> {
-        let Training { table, roles, limits, options, .. } = training;
-        options.refuse_standard_errors("text")?;
-        if !training.fixed.is_empty() {
-            return Err(Error::unsupported(
-                "a text model's terms come from the data, so it takes no `fixed`",
-            )
-            .at("/fixed"));
-        }
-        let texts = table.texts()?;
-        let (weights, labels) = (roles.read_weights(table)?, roles.read_labels(table, limits)?);
-        let (vocabulary, document_shares) = Vocabulary::choose(texts, weights.as_deref(), filter)?;
-        let own_labels = labels.as_ref().map(|labels| labels.components.as_slice());
-        let corpus = Self::new(vocabulary.translate(texts).0, weights.as_deref(), own_labels);
-        let columns = Some(texts.text_columns.names.clone()).filter(|names| !names.is_empty());
-        Ok(TrainingCorpus {
-            corpus,
-            vocabulary,
-            document_shares,
-            labels,
-            columns: columns.unwrap_or(vec!["text".to_owned()]),
-        })
     }
 
     pub fn entry(&self, block: &Block, row: usize) -> Entry<'_> {
@@ -123,10 +91,6 @@ impl Corpus {
         self.rows.cell(position, 0) as usize
     }
 
-    pub fn documents_with_words(&self) -> usize {
-        (0..self.rows.len()).filter(|&position| !self.terms_at(position).is_empty()).count()
-    }
-
     /// The weighted sum of the logs of the multinomial coefficients.
     pub fn log_coefficients(&self) -> f64 {
         self.rows
@@ -137,7 +101,7 @@ impl Corpus {
             .sum()
     }
 
-    /// Per word, from a log-likelihood that has the coefficients in it.
+    /// The perplexity per word, from a log-likelihood that has the coefficients in it.
     pub fn perplexity(&self, log_likelihood: f64) -> f64 {
         ((self.log_coefficients() - log_likelihood) / self.words).exp()
     }

@@ -2,11 +2,10 @@
 
 use rand::RngExt;
 
-use super::{Corpus, Vocabulary};
+use super::corpus::Corpus;
+use super::vocabulary::Vocabulary;
 use crate::data::length;
-use crate::error::{Error, Result};
-use crate::models::extent::Extent;
-use crate::models::simplex;
+use crate::models::scoring::{Input, Output, Schema};
 use crate::numeric::{LOG_ZERO, Random, add_scaled, dot, draw_index};
 
 const TOP_TERMS: usize = 10;
@@ -35,8 +34,8 @@ impl Topics {
         let terms = (counts.len() / count) as f64;
         let mut totals = vec![smoothing * terms; count];
         counts.chunks_exact(count).for_each(|row| add_scaled(&mut totals, 1.0, row));
-        let share = |(own, &total): (&f64, &f64)| {
-            if total > 0.0 { (own + smoothing) / total } else { terms.recip() }
+        let share = |(count, &total): (&f64, &f64)| {
+            if total > 0.0 { (count + smoothing) / total } else { terms.recip() }
         };
         Self::new(
             counts.chunks_exact(count).flat_map(|row| row.iter().zip(&totals).map(share)).collect(),
@@ -55,12 +54,12 @@ impl Topics {
         logs.map(|((old, new), count)| (count + smoothing) * (new - old)).sum()
     }
 
-    /// Of the Dirichlet prior that smoothing stands for, less its constant.
+    /// The log-density of the Dirichlet prior that smoothing stands for, less its constant.
     pub fn log_prior(&self, smoothing: f64) -> f64 {
         if smoothing > 0.0 { smoothing * self.logs.iter().sum::<f64>() } else { 0.0 }
     }
 
-    /// Each is the terms' overall `shares`, moved by `pull` towards a random document.
+    /// Random topics. Each is the terms' overall `shares`, moved by `pull` towards a random document.
     pub fn seeded(
         corpus: &Corpus,
         shares: &[f64],
@@ -70,18 +69,18 @@ impl Topics {
     ) -> Self {
         let mut counts: Vec<f64> =
             shares.iter().flat_map(|share| vec![(1.0 - pull) * share; count]).collect();
-        counts.iter_mut().for_each(|own| *own *= random.random_range(0.95..1.05));
+        counts.iter_mut().for_each(|count| *count *= random.random_range(0.95..1.05));
         for component in 0..count {
             let terms = corpus.terms_at(draw_index(corpus.rows.weights(), random));
             let scale = pull / length(terms);
-            terms
-                .iter()
-                .for_each(|&(term, own)| counts[term as usize * count + component] += scale * own);
+            terms.iter().for_each(|&(term, words)| {
+                counts[term as usize * count + component] += scale * words
+            });
         }
         Self::from_counts(&counts, count, 1e-3 / shares.len() as f64)
     }
 
-    /// With component `order[k]` in place `k`.
+    /// The topics with component `order[k]` in place `k`.
     pub fn reordered(&self, order: &[usize]) -> Self {
         let rows = self.probabilities.chunks_exact(self.count);
         Self::new(
@@ -90,7 +89,7 @@ impl Topics {
         )
     }
 
-    /// `[K][V]`
+    /// The probabilities as `[K][V]`.
     pub fn rows(&self) -> Vec<Vec<f64>> {
         (0..self.count)
             .map(|component| {
@@ -99,31 +98,42 @@ impl Topics {
             .collect()
     }
 
-    /// From `[K][V]` as a user wrote it at `pointer`.
-    pub fn read(rows: &[Vec<f64>], terms: usize, pointer: &str) -> Result<Self> {
-        if rows.is_empty() {
-            return Err(Error::field(pointer, "give at least one component"));
-        }
-        for (component, row) in rows.iter().enumerate() {
-            Extent { length: Some(terms), unit: "term" }
-                .check(row.len(), &format!("{pointer}/{component}"))?;
-            simplex::check(row, &format!("{pointer}/{component}"))?;
-        }
-        Ok(Self::new(
-            (0..terms).flat_map(|term| rows.iter().map(move |row| row[term])).collect(),
+    /// The topics whose probabilities are `rows`, which is `[K][V]`.
+    pub fn from_rows(rows: &[Vec<f64>]) -> Self {
+        Self::new(
+            (0..rows[0].len()).flat_map(|term| rows.iter().map(move |row| row[term])).collect(),
             rows.len(),
-        ))
+        )
     }
 
-    /// From these topics over `own` terms to a start over those of `vocabulary`. A term that
+    /// The schema of a model with these topics.
+    pub fn schema(&self, vocabulary: &Vocabulary, row_cost: f64) -> Schema {
+        Schema {
+            input: Input::Documents {
+                terms: vocabulary.terms.clone(),
+                top_terms: self.top_terms(vocabulary),
+            },
+            components: self.count,
+            outputs: &[
+                Output::Labels,
+                Output::Probabilities,
+                Output::LogDensity,
+                Output::UnseenTerms,
+            ],
+            row_cost,
+            numbers_held: 3 * self.probabilities.len() + vocabulary.terms.bytes() / 5,
+        }
+    }
+
+    /// Turns topics over the terms `names` into a start over those of `vocabulary`. A term that
     /// they lack gets a small chance.
-    pub fn carried_to(self, own: &[String], vocabulary: &Vocabulary) -> Self {
-        if own == vocabulary.terms.names {
+    pub fn carried_to(self, names: &[String], vocabulary: &Vocabulary) -> Self {
+        if names == vocabulary.terms.names {
             return self;
         }
         let mut counts =
             vec![1e-3 / vocabulary.terms.len() as f64; vocabulary.terms.len() * self.count];
-        for (name, row) in own.iter().zip(self.probabilities.chunks_exact(self.count)) {
+        for (name, row) in names.iter().zip(self.probabilities.chunks_exact(self.count)) {
             vocabulary
                 .terms
                 .index(name)
@@ -134,19 +144,20 @@ impl Topics {
     }
 
     /// For each component, the terms that are both common in it and far commoner than in the rest,
-    /// which no stop word is. `document_shares`, where known, also mark down terms that every
+    /// which no stop word is. The shares of documents, where known, also mark down terms that every
     /// document has.
-    pub fn top_terms(&self, vocabulary: &Vocabulary, document_shares: &[f64]) -> Vec<Vec<String>> {
+    fn top_terms(&self, vocabulary: &Vocabulary) -> Vec<Vec<String>> {
         let even = vec![(self.count as f64).recip(); self.count];
         let means: Vec<f64> =
             self.probabilities.chunks_exact(self.count).map(|row| dot(row, &even)).collect();
         let top = |component: usize| {
             let score = |term: usize| {
-                let own = self.probabilities[term * self.count + component];
-                let rarity = document_shares
+                let chance = self.probabilities[term * self.count + component];
+                let rarity = vocabulary
+                    .document_shares
                     .get(term)
                     .map_or(1.0, |share| (1.05 / share.max(1e-3)).ln().min(1.0));
-                (own * rarity * ((own / means[term]).ln().max(0.0).powi(2) + 1e-4), term)
+                (chance * rarity * ((chance / means[term]).ln().max(0.0).powi(2) + 1e-4), term)
             };
             let mut scores: Vec<_> = (0..self.terms()).map(score).collect();
             scores.sort_by(|a, b| b.0.total_cmp(&a.0));

@@ -1,14 +1,15 @@
 //! Which terms a model has.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use crate::data::{Documents, Levels, Texts, words};
-use crate::error::{Error, Result};
-use crate::formats::check_names;
-use crate::models::score::{Output, Prediction, Scoring};
-use crate::models::warning::{Concern, Warning};
+use crate::models::error::{ModelError, Result};
+use crate::models::matrix::Matrix;
+use crate::models::scoring::{Output, Scores, Scoring};
+use crate::models::warning::Warning;
 
-/// The fields of `model` that leave terms out.
+/// Which terms to leave out.
 #[derive(Clone, Copy)]
 pub struct Filter<'a> {
     pub stop_words: Option<&'a [String]>,
@@ -17,38 +18,23 @@ pub struct Filter<'a> {
 }
 
 pub struct Vocabulary {
-    pub terms: Levels,
-    /// These are not counted as unseen.
+    pub terms: Arc<Levels>,
+    /// For each term, the share of the training documents that has it. Empty after an import.
+    pub document_shares: Vec<f64>,
+    /// The stop words, which are not counted as unseen.
     stop_words: HashSet<String>,
 }
 
 impl Vocabulary {
-    /// From an import.
-    pub fn new(names: &[String], filter: Filter) -> Result<Self> {
-        check_names(names, "/parameters/vocabulary")?;
-        Ok(Self::of(names.iter().map(String::as_str), filter))
-    }
-
-    fn of<'a>(names: impl Iterator<Item = &'a str>, filter: Filter) -> Self {
+    pub fn new<'a>(names: impl Iterator<Item = &'a str>, filter: Filter) -> Self {
         let given = filter.stop_words.unwrap_or_default().iter();
         let stop_words = given.flat_map(|word| words(word).chain([word.clone()])).collect();
-        Self { terms: names.collect(), stop_words }
+        Self { terms: Arc::new(names.collect()), document_shares: Vec::new(), stop_words }
     }
 
-    /// The terms that pass `filter`, in order of first appearance, each with the share of the
-    /// documents that has it.
-    pub fn choose(
-        texts: &Texts,
-        weights: Option<&[f64]>,
-        filter: Filter,
-    ) -> Result<(Self, Vec<f64>)> {
+    /// The terms that pass `filter`, in order of first appearance.
+    pub fn choose(texts: &Texts, weights: Option<&[f64]>, filter: Filter) -> Result<Self> {
         let most = filter.max_document_share.unwrap_or(1.0);
-        if !(most > 0.0 && most <= 1.0) {
-            return Err(Error::field(
-                "/model/max_document_share",
-                "a share is above 0 and at most 1",
-            ));
-        }
         let (mut frequencies, mut total) = (vec![0.0; texts.terms.len()], 0.0);
         for (at, document) in texts.documents.iter().enumerate() {
             let weight = weights.map_or(1.0, |weights| weights[at]);
@@ -60,7 +46,7 @@ impl Vocabulary {
         let least = filter
             .min_documents
             .map_or(if is_dense { 0.0 } else { f64::MIN_POSITIVE }, |count| count as f64);
-        let stop_words = Self::of([].into_iter(), filter).stop_words;
+        let stop_words = Self::new([].into_iter(), filter).stop_words;
         let each = texts.terms.names.iter().zip(frequencies);
         let kept = each.filter(|(name, count)| {
             *count >= least && count / total <= most && !stop_words.contains(*name)
@@ -68,36 +54,39 @@ impl Vocabulary {
         let (names, shares): (Vec<_>, Vec<_>) =
             kept.map(|(name, count)| (name.as_str(), count / total)).unzip();
         if shares.iter().all(|&share| share == 0.0) {
-            return Err(Error::data("the documents have no terms, or the filters leave none"));
+            return Err(ModelError::NoTerms);
         }
-        Ok((Self { terms: names.into_iter().collect(), stop_words }, shares))
+        Ok(Self {
+            terms: Arc::new(names.into_iter().collect()),
+            document_shares: shares,
+            stop_words,
+        })
     }
 
     /// The documents in these terms, and each one's count of words that are not among them.
     pub fn translate(&self, texts: &Texts) -> (Documents, Vec<f64>) {
-        let own = |name: &String| (self.terms.index(name), self.stop_words.contains(name));
-        let known: Vec<_> = texts.terms.names.iter().map(own).collect();
+        let look_up = |name: &String| (self.terms.index(name), self.stop_words.contains(name));
+        let known: Vec<_> = texts.terms.names.iter().map(look_up).collect();
         let mut unseen = vec![0.0; texts.documents.len()];
         let documents = texts.documents.map(|document, (term, count)| {
-            let (own, is_stop_word) = known[term as usize];
-            unseen[document] += if own.is_none() && !is_stop_word { count } else { 0.0 };
-            Some((own? as u32, count))
+            let (index, is_stop_word) = known[term as usize];
+            unseen[document] += if index.is_none() && !is_stop_word { count } else { 0.0 };
+            Some((index? as u32, count))
         });
         (documents, unseen)
     }
 
     pub fn unseen_warning(unseen: &[f64]) -> Option<Warning> {
         let total: f64 = unseen.iter().sum();
-        let message = || format!("{total} words are not in the vocabulary, and were left out");
-        (total > 0.0).then(|| Concern::UnseenTerms.warn(message()))
+        (total > 0.0).then_some(Warning::UnseenTerms(total))
     }
 
-    /// Adds each document's count of `unseen` words to its scores.
-    pub fn with_unseen(prediction: Prediction, unseen: Vec<f64>, scoring: &Scoring) -> Prediction {
-        Prediction {
+    /// The scores of documents, from their memberships and their counts of `unseen` words.
+    pub fn scores(memberships: &Matrix, unseen: Vec<f64>, scoring: &Scoring) -> Scores {
+        Scores {
             warnings: Vec::from_iter(Self::unseen_warning(&unseen)),
             unseen_terms: scoring.wants(Output::UnseenTerms).then_some(unseen),
-            ..prediction
+            ..Scores::of_memberships(memberships, scoring)
         }
     }
 }

@@ -5,9 +5,9 @@ use std::time::Instant;
 use async_trait::async_trait;
 
 use super::store::{Entry, Jobs, MemoryStore};
+use crate::api::now;
 use crate::em::Progress;
 use crate::error::Result;
-use crate::models::now;
 use crate::store::job::no_job;
 use crate::store::traits::JobStore;
 use crate::store::{Idempotency, Job, Listing, Page, Status, Submission};

@@ -6,8 +6,8 @@ use async_trait::async_trait;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::store::{MemoryStore, Models};
+use crate::api::Model;
 use crate::error::{Error, Result};
-use crate::models::Model;
 use crate::store::model::no_model;
 use crate::store::traits::ModelStore;
 use crate::store::{CompareAndSwap, Listing, Page};

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::store::{Entry, Jobs, MemoryStore};
+use crate::api::{Model, now};
 use crate::em::Progress;
 use crate::error::Result;
-use crate::models::{Model, now};
 use crate::store::traits::JobQueue;
 use crate::store::{Claim, CompareAndSwap, Job, Status};
 

@@ -9,8 +9,8 @@ use parking_lot::{Mutex, MutexGuard, RwLock};
 use tokio::sync::Notify;
 
 use super::ordered_map::OrderedMap;
+use crate::api::Model;
 use crate::error::Result;
-use crate::models::Model;
 use crate::store::traits::{Durable, Health};
 use crate::store::{Capacity, Idempotency, Job, Store, Usage};
 

@@ -11,10 +11,10 @@ use super::database::Statement;
 use super::jobs::{milliseconds, to_text};
 use super::models::encode;
 use super::timeouts::{LARGE, PROBE, SMALL, within};
+use crate::api::Model;
 use crate::em::Progress;
 use crate::error::{Code, Result};
 use crate::formats::json;
-use crate::models::Model;
 use crate::store::traits::JobQueue;
 use crate::store::{Claim, Status};
 

@@ -13,7 +13,18 @@ use verdict::Correction;
 
 /// The results that differ from the release's on purpose, as (case, JSON pointer, reason). A failure
 /// prints the first two. A pointer covers all below it, and an entry that no longer differs fails.
-const CORRECTED: &[Correction] = &[];
+const CORRECTED: &[Correction] = &[
+    (
+        "spoiled/mixture init /components/0/age/family = null",
+        "/body/detail",
+        "the message says which type was expected",
+    ),
+    (
+        "spoiled/component families model /component_families = []",
+        "/status",
+        "an empty list is a 422, where the release panicked",
+    ),
+];
 
 fn check(suite: &str) {
     verdict::judge(suite, &replay::differences(suite), CORRECTED);

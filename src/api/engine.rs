@@ -1,0 +1,69 @@
+//! A fitted model of any type, behind one interface.
+
+use super::model_type::ModelType;
+use crate::em::Control;
+use crate::error::{Error, Result};
+use crate::models::{self, Draws, Matrix, ModelError, Predict, Scoring, UpdateResult, UpdateTask};
+use crate::numeric::Random;
+
+/// The outer error says that the type lacks the ability, and the inner one is the model's own.
+type Attempt<T> = Result<Result<T, ModelError>>;
+
+pub trait Engine: Send + Sync {
+    fn predictor(&self) -> &dyn Predict;
+
+    fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)>;
+
+    fn sample(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>)>;
+
+    /// The new model comes as the JSON of its parameters.
+    fn update(&self, task: UpdateTask) -> Attempt<UpdateResult<serde_json::Result<String>>>;
+}
+
+pub struct Typed<T: ModelType> {
+    pub spec: T,
+    pub model: T::Model,
+}
+
+impl<T: ModelType + Sync> Engine for Typed<T> {
+    fn predictor(&self) -> &dyn Predict {
+        &self.model
+    }
+
+    fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)> {
+        Ok(T::ABILITIES.impute.ok_or_else(|| cannot("fill gaps"))?(&self.model, scoring, draws))
+    }
+
+    fn sample(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>)> {
+        Ok(T::ABILITIES.sample.ok_or_else(|| cannot("draw rows"))?(
+            &self.model,
+            count,
+            given,
+            random,
+            control,
+        )?)
+    }
+
+    fn update(&self, task: UpdateTask) -> Attempt<UpdateResult<serde_json::Result<String>>> {
+        let result = T::ABILITIES.update.ok_or_else(|| cannot("be updated"))?(&self.model, task);
+        Ok(result.map(|result| {
+            result.map(|model| serde_json::to_string(&self.spec.clone().write(&model)))
+        }))
+    }
+}
+
+fn cannot(action: &str) -> Error {
+    Error::unsupported(format!("this type of model cannot {action}; a `gaussian_mixture` can"))
+}

@@ -1,0 +1,163 @@
+//! A stored model: its document, and what it takes to score with it.
+
+use uuid::Uuid;
+
+use super::answers::{Sample, Sampling, Written};
+use super::document::{Document, FORMAT_VERSION, Summary, now};
+use super::engine::Engine;
+use super::registry::Loaded;
+use super::training_sample::TrainingSample;
+use crate::em::{Control, Trace};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::models::{
+    ColumnType, Input, Matrix, Output, PlotData, Schema, TailTable, Tails, UpdateState,
+};
+use crate::numeric::random;
+
+pub struct Model {
+    pub document: Document,
+    pub trace: Trace,
+    pub(super) tails: Tails,
+    pub(super) training_sample: Option<TrainingSample>,
+    pub(super) engine: Box<dyn Engine>,
+    pub(super) schema: Schema,
+    /// The modelled columns, and then the side columns.
+    pub(super) input_columns: Vec<String>,
+}
+
+impl Model {
+    /// A new model with no history.
+    pub(super) fn new(name: Option<String>, columns: Vec<String>, loaded: Loaded) -> Self {
+        let Loaded { spec, parameters, engine } = loaded;
+        let (schema, input_columns) =
+            (engine.predictor().schema(), [columns.clone(), spec.side_names()].concat());
+        let summary = Summary {
+            id: Uuid::now_v7().to_string(),
+            name,
+            created_at: now(),
+            format_version: FORMAT_VERSION,
+            model: spec,
+            columns,
+            component_names: None,
+            fit: None,
+            warnings: Vec::new(),
+        };
+        let top_terms = match &schema.input {
+            Input::Documents { top_terms, .. } => Some(top_terms.clone()),
+            _ => None,
+        };
+        let document = Document {
+            summary,
+            parameters,
+            standard_errors: None,
+            top_terms,
+            candidates: Vec::new(),
+            update_state: None,
+        };
+        Self {
+            document,
+            trace: Trace::default(),
+            tails: Tails::default(),
+            training_sample: None,
+            engine,
+            schema,
+            input_columns,
+        }
+    }
+
+    pub fn summary(&self) -> &Summary {
+        &self.document.summary
+    }
+
+    pub fn id(&self) -> &str {
+        &self.summary().id
+    }
+
+    /// The number of components, without any noise.
+    pub fn components(&self) -> usize {
+        self.schema.components
+    }
+
+    pub fn side_columns(&self) -> Vec<String> {
+        self.summary().model.side_names()
+    }
+
+    pub(super) fn plot_data(&self) -> PlotData<'_> {
+        self.engine.predictor().plot_data()
+    }
+
+    /// The type and a typical value of an input column. A side column is a number, typically 1.
+    pub(super) fn column(&self, column: usize) -> (&ColumnType, f64) {
+        match &self.schema.input {
+            Input::Cells(cells) if let Some((column_type, typical)) = cells.get(column) => {
+                (column_type, *typical)
+            }
+            _ => (&ColumnType::Number, 1.0),
+        }
+    }
+
+    /// About how much memory the model holds.
+    pub fn bytes(&self) -> usize {
+        let Summary { columns, component_names, warnings, .. } = self.summary();
+        let names =
+            columns.iter().chain(&self.input_columns).chain(component_names.iter().flatten());
+        let texts =
+            names.chain(warnings.iter().flat_map(|warning| [&warning.code, &warning.message]));
+        // Errors are held as JSON values, which take several times a number's size.
+        let copies = if self.document.standard_errors.is_some() { 4 } else { 1 };
+        let numbers = 3 * self.trace.objective.len()
+            + copies * self.schema.numbers_held
+            + self.document.update_state.as_ref().map_or(0, UpdateState::numbers_held);
+        1024 + texts.map(|text| text.len() + 32).sum::<usize>()
+            + 8 * numbers
+            + 160 * self.document.candidates.len()
+            + self.tails.training.as_ref().map_or(0, TailTable::bytes)
+            + self.training_sample.as_ref().map_or(0, TrainingSample::bytes)
+    }
+
+    /// All that predict can return.
+    pub fn outputs(&self) -> Vec<Output> {
+        let names = self.summary().component_names.as_ref().map(|_| Output::Names);
+        self.schema.outputs.iter().copied().chain(names).collect()
+    }
+
+    /// Gives a function that writes rows of this model's columns. First checks that `rows` of
+    /// them may be written, since a level's name can be far longer than a number.
+    pub(super) fn writer(&self, rows: f64, limits: &Limits) -> Result<impl Fn(Matrix) -> Written> {
+        let levels = |column| match self.column(column).0 {
+            ColumnType::Levels(levels) => Some(levels.clone()),
+            _ => None,
+        };
+        let levels: Vec<_> = (0..self.input_columns.len()).map(levels).collect();
+        let longest =
+            levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
+        limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
+        Ok(move |matrix| Written { matrix, levels: levels.clone() })
+    }
+
+    pub fn sample(
+        &self,
+        sampling: &Sampling,
+        limits: &Limits,
+        control: &Control,
+    ) -> Result<Sample> {
+        limits.check_cells(sampling.rows, self.input_columns.len())?;
+        let write = self.writer(sampling.rows as f64, limits)?;
+        // Drawn rows are not censored, so they have no event column.
+        let sides =
+            self.summary().model.side_columns().into_iter().filter(|(role, _)| *role != "event");
+        let given =
+            sides.map(|(role, name)| sampling.side(role, name)).collect::<Result<Vec<_>>>()?;
+        let (data, labels) =
+            self.engine.sample(sampling.rows, &given, &mut random(sampling.seed, 0), control)?;
+        Ok(Sample { columns: self.input_columns[..data.width].to_vec(), data: write(data), labels })
+    }
+
+    pub(super) fn name_of(&self, label: i32) -> Option<String> {
+        match usize::try_from(label) {
+            Ok(component) => self.summary().component_names.as_ref()?.get(component).cloned(),
+            Err(_) => Some("noise".to_owned()),
+        }
+    }
+}

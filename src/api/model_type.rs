@@ -1,0 +1,194 @@
+//! What a model type provides to the contract, and what it is given.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use super::checks::sizes;
+use super::wording::{Warning, WarningCode, explain};
+use crate::data::Labels;
+use crate::em::{Control, Criterion, Halt};
+use crate::error::{Error, Result};
+use crate::formats::json::{OneOrMany, Whole};
+use crate::formats::{Dataset, Roles};
+use crate::limits::Limits;
+use crate::models::{
+    self, Batch, Draws, Fit, Impute, Matrix, ModelError, Options, Parameter, Predict, Sample,
+    Scoring, Sizes, Update, UpdateResult, UpdateTask,
+};
+use crate::numeric::Random;
+
+/// Implemented by the type that holds a model's `model` field.
+pub trait ModelType: Clone + Send + 'static {
+    const NAME: &'static str;
+    /// Whether its rows are documents, and not cells in columns.
+    const READS_DOCUMENTS: bool = false;
+    const ABILITIES: Abilities<Self::Model>;
+    /// The parts of a request that it refuses as unsupported, each with the reason.
+    const REFUSES: &'static [(Feature, &'static str)] = &[];
+
+    type Model: Predict + 'static;
+    /// The `parameters` of its documents.
+    type Parameters: Serialize;
+
+    /// The columns that are read beside the modelled ones, each with its role, such as `exposure`.
+    fn side_columns(&self) -> Vec<(&'static str, &String)> {
+        Vec::new()
+    }
+
+    /// Checks a request and lays out its rows.
+    fn plan(self, training: &Training) -> Result<Plan<Self>>;
+
+    /// Reads and checks the JSON `parameters` of an import. Where they name the columns and
+    /// `columns` does not, it fills that in.
+    fn import(
+        &mut self,
+        parameters: &str,
+        columns: &mut Option<Vec<String>>,
+        limits: &Limits,
+    ) -> Result<Self::Model>;
+
+    /// Narrows this request to the choice that `model` is, and writes that model's parameters.
+    fn write(&mut self, model: &Self::Model) -> Self::Parameters;
+
+    /// A fit request that works, for the OpenAPI description.
+    fn example() -> Value;
+}
+
+#[derive(Clone, Copy)]
+pub enum Feature {
+    Labels,
+    HardAssignment,
+    Fixed,
+    /// A criterion other than ICL.
+    LikelihoodCriterion,
+}
+
+type Imputed = Result<(Matrix, Vec<models::Warning>), ModelError>;
+type Drawn = Result<(Matrix, Vec<i32>), Halt>;
+type Updated<M> = Result<UpdateResult<M>, ModelError>;
+
+/// What a model can do beside predicting. Each can only be listed for a model that has its trait,
+/// and a request for one that is not listed is answered as unsupported.
+#[expect(clippy::type_complexity, reason = "each is the signature of a trait's method")]
+pub struct Abilities<M> {
+    pub impute: Option<fn(&M, &Scoring, Draws) -> Imputed>,
+    pub sample: Option<fn(&M, usize, &[f64], &mut Random, &Control) -> Drawn>,
+    pub update: Option<fn(&M, UpdateTask) -> Updated<M>>,
+    /// For a type with standard errors: the JSON pointers to a part of its parameters.
+    pub pointers: Option<fn(&M, Parameter) -> Vec<String>>,
+}
+
+impl<M> Abilities<M> {
+    pub const PREDICT: Self = Self { impute: None, sample: None, update: None, pointers: None };
+
+    pub const fn impute_and_sample(self) -> Self
+    where
+        M: Impute + Sample,
+    {
+        Self { impute: Some(M::impute), sample: Some(M::sample), ..self }
+    }
+
+    pub const fn update(self) -> Self
+    where
+        M: Update,
+    {
+        Self { update: Some(M::update), ..self }
+    }
+
+    pub const fn standard_errors(self, pointers: fn(&M, Parameter) -> Vec<String>) -> Self {
+        Self { pointers: Some(pointers), ..self }
+    }
+}
+
+/// A fit request without its `model`, read but not yet checked against a type.
+pub struct Training<'a> {
+    pub data: &'a Dataset,
+    pub roles: &'a Roles,
+    pub weights: Option<&'a [f64]>,
+    pub labels: Option<&'a Labels>,
+    /// The initial parameters as JSON, for the model type to read.
+    pub init: Option<&'a str>,
+    pub fixed: &'a [String],
+    pub options: Options,
+    pub asked_criterion: Option<Criterion>,
+    pub limits: &'a Limits,
+}
+
+impl<'a> Training<'a> {
+    /// The initial parameters, or else an object that gives none.
+    pub fn init_text(&self) -> &str {
+        self.init.unwrap_or("{}")
+    }
+
+    /// The rows, with the columns at `places`.
+    pub fn batch(&self, places: &'a [usize]) -> Batch<'a> {
+        let labels = self.labels.map(|labels| &labels.components[..]);
+        Batch { table: self.data, places, weights: self.weights, labels }
+    }
+
+    pub fn names(&self, places: &[usize]) -> Vec<String> {
+        places.iter().map(|&place| self.data.columns[place].name.clone()).collect()
+    }
+
+    /// The places of the columns that a numeric model takes, and a warning of those that it cannot.
+    pub fn numeric_columns(&self) -> Result<(Vec<usize>, Option<Warning>)> {
+        let (places, ignored) = self.roles.numeric_columns(self.data)?;
+        Ok((
+            places,
+            WarningCode::ColumnIgnored
+                .about_columns(&ignored, "left out, since this model takes only numbers"),
+        ))
+    }
+
+    /// The numbers of components to try. `implied` is one that a field fixes, with that field's name.
+    pub fn sizes(
+        &self,
+        asked: &Option<OneOrMany<Whole>>,
+        implied: Option<(usize, &str)>,
+    ) -> Result<Sizes> {
+        sizes(asked, implied, self.labels, self.limits)
+    }
+
+    /// Words what the model refuses of these rows.
+    pub fn explain<T>(&self, outcome: Result<T, ModelError>) -> Result<T> {
+        outcome.map_err(|error| explain(error, self.data))
+    }
+}
+
+type Job<M> = Box<dyn FnOnce(&Control) -> Result<Fit<M>, ModelError> + Send>;
+
+/// A checked request with its rows laid out. Only the fit is left to do.
+pub struct Plan<T: ModelType> {
+    pub spec: T,
+    pub columns: Vec<String>,
+    /// The names of the variants that each size is tried with, if there are several kinds.
+    pub variants: Vec<&'static str>,
+    pub warning: Option<Warning>,
+    pub fit: Job<T::Model>,
+}
+
+impl<T: ModelType> Plan<T> {
+    pub fn new(
+        spec: T,
+        columns: Vec<String>,
+        fit: impl FnOnce(&Control) -> Result<Fit<T::Model>, ModelError> + Send + 'static,
+    ) -> Self {
+        Self { spec, columns, variants: Vec::new(), warning: None, fit: Box::new(fit) }
+    }
+}
+
+/// The error for a request that has a `feature` which its type refuses, if it has.
+pub fn refusal(feature: Feature, reason: &str, training: &Training) -> Option<Error> {
+    let (is_used, pointer) = match feature {
+        Feature::Labels => (training.roles.labels.is_some(), "/labels"),
+        Feature::HardAssignment => {
+            (training.options.assignment == models::Assignment::Hard, "/options/algorithm")
+        }
+        Feature::Fixed => (!training.fixed.is_empty(), "/fixed"),
+        Feature::LikelihoodCriterion => (
+            matches!(training.asked_criterion, Some(Criterion::Aic | Criterion::Bic)),
+            "/options/criterion",
+        ),
+    };
+    is_used.then(|| Error::unsupported(reason).at(pointer))
+}

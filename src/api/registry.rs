@@ -1,0 +1,184 @@
+//! The list of model types, and the step from any one of them to what all have in common.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::engine::{Engine, Typed};
+use super::model_type::{ModelType, Plan, Training, refusal};
+use super::standard_errors::{self, WrittenErrors};
+use super::types::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
+use super::wording::Warning;
+use crate::em::Control;
+use crate::error::{Error, Result, quote_all, unknown};
+use crate::formats::json;
+use crate::limits::Limits;
+use crate::models::Fit;
+
+/// A model that is ready to score with, and its fields of a document.
+pub struct Loaded {
+    pub spec: ModelSpec,
+    pub parameters: Parameters,
+    pub engine: Box<dyn Engine>,
+}
+
+type Job = Box<dyn FnOnce(&Control) -> Result<(Fit<Loaded>, WrittenErrors)> + Send>;
+
+/// A [`Plan`] of any type.
+pub struct AnyPlan {
+    pub columns: Vec<String>,
+    pub variants: Vec<&'static str>,
+    pub warning: Option<Warning>,
+    pub fit: Job,
+}
+
+/// Each line is `Variant(spec, parameters)`. The first is the default.
+macro_rules! model_types {
+    ($($variant:ident($spec:ty, $parameters:ty),)+) => {
+        /// The kind of model, told by its `type`, with the fields of that kind.
+        #[derive(Clone, Debug, Serialize, ToSchema)]
+        #[serde(untagged)]
+        pub enum ModelSpec { $($variant($spec),)+ }
+
+        /// The parameters, in the shape of the model's type.
+        #[derive(Clone, Debug, Serialize, ToSchema)]
+        #[serde(untagged)]
+        pub enum Parameters { $($variant($parameters),)+ }
+
+        /// Each type's name, and whether its statistics can stand in for its rows.
+        const TYPES: &[(&str, bool)] = &[$((<$spec>::NAME, <$spec>::ABILITIES.update.is_some()),)+];
+
+        impl ModelSpec {
+            fn read_as(name: &str, text: &str) -> Result<Self> {
+                $(if name == <$spec>::NAME {
+                    return json::read(text, "/model").map(Self::$variant);
+                })+
+                Err(Error::field("/model/type", unknown("model type", name, &[$(<$spec>::NAME,)+])))
+            }
+
+            pub fn type_name(&self) -> &'static str {
+                match self { $(Self::$variant(_) => <$spec>::NAME,)+ }
+            }
+
+            pub fn reads_documents(&self) -> bool {
+                match self { $(Self::$variant(_) => <$spec>::READS_DOCUMENTS,)+ }
+            }
+
+            pub fn side_columns(&self) -> Vec<(&'static str, &String)> {
+                match self { $(Self::$variant(spec) => spec.side_columns(),)+ }
+            }
+
+            /// Refuses the parts of a request that this type has no use for.
+            pub fn check_features(&self, training: &Training) -> Result<()> {
+                match self { $(Self::$variant(_) => check_features::<$spec>(training),)+ }
+            }
+
+            pub fn plan(self, training: &Training) -> Result<AnyPlan> {
+                match self {
+                    $(Self::$variant(spec) => {
+                        Ok(any_plan(spec.plan(training)?, (Self::$variant, Parameters::$variant)))
+                    })+
+                }
+            }
+
+            pub fn import(
+                self,
+                parameters: &str,
+                columns: &mut Option<Vec<String>>,
+                limits: &Limits,
+            ) -> Result<Loaded> {
+                match self {
+                    $(Self::$variant(mut spec) => {
+                        let model = spec.import(parameters, columns, limits)?;
+                        Ok(load(spec, model, (Self::$variant, Parameters::$variant)))
+                    })+
+                }
+            }
+        }
+
+        /// A working fit request for each type, by its name.
+        pub fn examples() -> Vec<(&'static str, Value)> {
+            vec![$((<$spec>::NAME, <$spec>::example()),)+]
+        }
+    };
+}
+
+model_types! {
+    GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
+    KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
+    Pca(pca::PcaSpec, pca::PcaParameters),
+    Mixture(mixture::MixtureSpec, mixture::MixtureParameters),
+    Grouped(grouped::GroupedSpec, grouped::GroupedParameters),
+    Multinomial(multinomial::MultinomialSpec, multinomial::MultinomialParameters),
+    Lda(lda::LdaSpec, lda::LdaParameters),
+    Block(block::BlockSpec, block::BlockParameters),
+}
+
+impl ModelSpec {
+    /// Reads the `type` first, since a tagged enum would lose the paths of errors.
+    pub fn read(model: Option<&RawValue>) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Tag {
+            r#type: Option<String>,
+        }
+        let text = model.map_or("{}", RawValue::get);
+        let tag: Tag = json::read_object(text, "/model")?;
+        Self::read_as(tag.r#type.as_deref().unwrap_or(TYPES[0].0), text)
+    }
+
+    pub fn side_names(&self) -> Vec<String> {
+        self.side_columns().into_iter().map(|(_, name)| name.clone()).collect()
+    }
+
+    /// Refuses a type whose statistics do not add. `lack` ends the sentence that says so.
+    pub fn check_additive(&self, lack: &str) -> Result<()> {
+        let name = self.type_name();
+        if TYPES.contains(&(name, true)) {
+            return Ok(());
+        }
+        let additive =
+            quote_all(TYPES.iter().filter_map(|(name, is_additive)| is_additive.then_some(name)));
+        Err(Error::unsupported(format!("a `{name}` model {lack}; that takes one of {additive}")))
+    }
+}
+
+/// The two variants that hold a type's spec and its parameters.
+type Variants<T> = (fn(T) -> ModelSpec, fn(<T as ModelType>::Parameters) -> Parameters);
+
+fn load<T: ModelType + Sync>(mut spec: T, model: T::Model, variants: Variants<T>) -> Loaded {
+    let parameters = variants.1(spec.write(&model));
+    Loaded { spec: variants.0(spec.clone()), parameters, engine: Box::new(Typed { spec, model }) }
+}
+
+fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan {
+    let Plan { spec, columns, variants, warning, fit } = plan;
+    let fit = move |control: &Control| {
+        let mut fit = fit(control)?;
+        let errors =
+            fit.standard_errors.take().zip(T::ABILITIES.pointers).map(|(errors, pointers)| {
+                let on_boundary = errors
+                    .on_boundary
+                    .iter()
+                    .flat_map(|&part| pointers(&fit.model, part))
+                    .collect();
+                standard_errors::write(&spec.clone().write(&fit.model), errors, on_boundary)
+            });
+        Ok((fit.map(|model| load(spec, model, holders)), errors.unwrap_or_default()))
+    };
+    AnyPlan { columns, variants, warning, fit: Box::new(fit) }
+}
+
+fn check_features<T: ModelType>(training: &Training) -> Result<()> {
+    if let Some(error) =
+        T::REFUSES.iter().find_map(|&(feature, reason)| refusal(feature, reason, training))
+    {
+        return Err(error);
+    }
+    if training.options.standard_errors.is_some() && T::ABILITIES.pointers.is_none() {
+        let kind = if T::READS_DOCUMENTS { "text" } else { T::NAME };
+        let detail = format!("a `{kind}` model has no standard errors; a `gaussian_mixture` has");
+        return Err(Error::unsupported(detail).at("/options/standard_errors"));
+    }
+    Ok(())
+}

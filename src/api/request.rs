@@ -1,0 +1,271 @@
+//! From the body of a fit request to a fit that is ready to run.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use utoipa::ToSchema;
+
+use super::document::{Candidate, FitSummary, check_name};
+use super::model::Model;
+use super::model_type::Training;
+use super::options::{CheckedOptions, OptionsRequest};
+use super::registry::{AnyPlan, ModelSpec};
+use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
+use super::training_sample::TrainingSample;
+use super::wording::{Warning, WarningCode, reading_warnings};
+use crate::data::Labels;
+use crate::em::{CandidateStatus, Control};
+use crate::error::{Code, Error, Result, quote_all};
+use crate::formats::{
+    Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
+};
+use crate::limits::Limits;
+use crate::models::{Input, Tails};
+
+/// Data, and the model to fit to it.
+// The large fields stay as text until the model's type says how to read them.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct FitRequest<'a> {
+    /// Left out, a `gaussian_mixture` with its defaults.
+    #[serde(borrow)]
+    #[schema(value_type = Option<ModelSpec>)]
+    model: Option<&'a RawValue>,
+    #[schema(value_type = DataRows, required)]
+    data: Option<&'a RawValue>,
+    /// Names for array rows; `x1`, `x2`, ... by default.
+    columns: Option<Vec<String>>,
+    /// The columns to model, in this order. By default all that have no other role, less text.
+    #[serde(rename = "use")]
+    used: Option<Vec<String>>,
+    /// Row weights, or their column. Weight 3 is that row three times, in BIC too.
+    #[schema(value_type = Option<RowWeights>)]
+    weights: Option<&'a RawValue>,
+    /// The known component of some or all rows, or its column.
+    #[schema(value_type = Option<RowLabels>)]
+    labels: Option<&'a RawValue>,
+    #[schema(value_type = Option<StartingPoint>)]
+    init: Option<&'a RawValue>,
+    /// JSON pointers into `init`, such as `/weights` or `/means/0`, that the fit must not change.
+    fixed: Option<Vec<String>>,
+    /// A stable name to predict through. It means the newest model of that name.
+    name: Option<String>,
+    options: Option<OptionsRequest>,
+    /// How to read a file that is sent in place of `data`.
+    file: Option<FileOptions>,
+}
+
+/// A request that has passed every check.
+pub struct Fit {
+    plan: AnyPlan,
+    name: Option<String>,
+    time_limit: Duration,
+    /// The names of the first components, from the labels or from the model in `init`.
+    known_names: Vec<String>,
+    training_sample: Option<TrainingSample>,
+    warnings: Vec<Warning>,
+    pub type_name: &'static str,
+    /// Keeps the fit's memory reserved.
+    _limits: Limits,
+}
+
+/// A request that has been read, and no longer needs its body.
+pub struct ParsedRequest {
+    spec: ModelSpec,
+    table: Dataset,
+    roles: Roles,
+    /// Starting parameters as JSON.
+    init: Option<String>,
+    parent: Option<Arc<Model>>,
+    fixed: Vec<String>,
+    name: Option<String>,
+    options: CheckedOptions,
+}
+
+impl ParsedRequest {
+    /// `find_model` looks up the stored model that `init` may name.
+    pub fn read(
+        payload: &Payload,
+        limits: &Limits,
+        find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
+    ) -> Result<Self> {
+        let body = payload.open();
+        let request: FitRequest = body.read(limits)?;
+        let data = body.data(request.data, request.file)?;
+        let spec = ModelSpec::read(request.model)?;
+        let options = request.options.unwrap_or_default().check(limits)?;
+        if options.model.settings.incremental {
+            spec.check_additive("cannot be fitted incrementally")
+                .map_err(|error| error.at("/options/algorithm"))?;
+        }
+        request.name.as_deref().map(check_name).transpose()?;
+        request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
+        let mut roles = Roles::read(request.weights, request.labels, limits)?;
+        (roles.used, roles.sides) = (request.used, spec.side_names());
+
+        let is_exclusive = roles.used.is_some();
+        let parent = match request.init.map(RawValue::get) {
+            Some(text) if text.starts_with('"') => {
+                let model =
+                    find_model(&json::read::<String>(text, "/init")?).map_err(blame_init)?;
+                inherit_columns(&model, &spec, &mut roles)?;
+                Some(model)
+            }
+            _ => None,
+        };
+        let init = match &parent {
+            Some(model) => {
+                Some(serde_json::to_string(&model.document.parameters).map_err(Error::internal)?)
+            }
+            None => request.init.map(|raw| raw.get().to_owned()),
+        };
+        // As at predict, array rows with no names are in the stored model's order.
+        let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
+        let inherited =
+            inherited.map(|model| [&model.summary().columns[..], &roles.sides].concat());
+        let (names, keep) = (request.columns.as_deref(), roles.wanted()?);
+        let table = if spec.reads_documents() {
+            let columns = &Vec::from_iter(roles.role_columns().cloned());
+            let text_keys = roles.used.as_deref();
+            data.documents(
+                DocumentShape { names, columns, text_keys, is_exclusive, ..Default::default() },
+                limits,
+            )?
+        } else {
+            let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
+            data.table(TableShape { names, defaults, keep, ..Default::default() }, limits)?
+        };
+        if table.rows == 0 {
+            return Err(Error::data("`data` has no rows"));
+        }
+        let fixed = request.fixed.unwrap_or_default();
+        if init.is_none() && !fixed.is_empty() {
+            return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
+        }
+        Ok(Self { spec, table, roles, init, parent, fixed, name: request.name, options })
+    }
+
+    /// The stored model that `init` named.
+    pub fn parent(&self) -> Option<&Model> {
+        self.parent.as_deref()
+    }
+
+    /// Checks the rows against the model's type, and lays them out.
+    pub fn check(self, limits: &Limits) -> Result<Fit> {
+        let Self { spec, table, roles, init, parent, fixed, name, options } = self;
+        let mut training = Training {
+            data: &table,
+            roles: &roles,
+            weights: None,
+            labels: None,
+            init: init.as_deref(),
+            fixed: &fixed,
+            options: options.model,
+            asked_criterion: options.asked_criterion,
+            limits,
+        };
+        spec.check_features(&training)?;
+        let (weights, labels) = (roles.read_weights(&table)?, roles.read_labels(&table, limits)?);
+        (training.weights, training.labels) = (weights.as_deref(), labels.as_ref());
+        let keeps_sample = options.keep_sample && !spec.reads_documents();
+        Ok(Fit {
+            type_name: spec.type_name(),
+            plan: spec.plan(&training)?,
+            name,
+            time_limit: options.time_limit,
+            known_names: known_names(labels.as_ref(), parent.as_deref())?,
+            training_sample: keeps_sample.then(|| TrainingSample::draw(&table, weights.as_deref())),
+            warnings: reading_warnings(&table),
+            _limits: limits.clone(),
+        })
+    }
+}
+
+impl Fit {
+    /// Runs on the current thread pool. The time limit counts from here.
+    pub fn run(self, control: &Control) -> Result<Model> {
+        let (started, AnyPlan { columns, variants, warning, fit }) = (Instant::now(), self.plan);
+        let (fit, errors) = fit(&control.with_time_limit(self.time_limit))?;
+        let candidates: Vec<_> =
+            fit.candidates.iter().map(|line| Candidate::new(line, &variants)).collect();
+        let warnings = warning
+            .into_iter()
+            .chain(fit.warnings.into_iter().map(Into::into))
+            .chain(skipped(&candidates));
+
+        let mut model = Model::new(self.name, columns, fit.model);
+        let (document, components) = (&mut model.document, model.schema.components);
+        document.summary.component_names = component_names(&self.known_names, components);
+        document.summary.fit = Some(FitSummary::new(fit.summary, started, errors.replicates));
+        document.summary.warnings = warnings.chain(self.warnings).chain(errors.warnings).collect();
+        (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
+        // A table of one would only repeat `fit`.
+        if candidates.len() > 1 {
+            document.candidates = candidates;
+        }
+        let sample = self.training_sample.filter(|_| matches!(model.schema.input, Input::Cells(_)));
+        model.training_sample = sample.map(|sample| sample.only(&model.input_columns));
+        (model.trace, model.tails) = (fit.trace, Tails::new(fit.tail));
+        Ok(model)
+    }
+}
+
+/// The warning of the candidates that the time limit left untried.
+fn skipped(candidates: &[Candidate]) -> Option<Warning> {
+    let skipped =
+        candidates.iter().filter(|candidate| candidate.status == CandidateStatus::NotTried);
+    let skipped = quote_all(skipped.map(|candidate| match &candidate.covariance {
+        Some(covariance) => format!("{} {covariance}", candidate.components),
+        None => candidate.components.to_string(),
+    }));
+    let message = format!("the time ran out before these candidates were tried: {skipped}");
+    (!skipped.is_empty()).then(|| WarningCode::CandidatesSkipped.warn(message))
+}
+
+/// The names of the labels, or else those of the stored model that the fit starts from.
+fn known_names(labels: Option<&Labels>, parent: Option<&Model>) -> Result<Vec<String>> {
+    let labelled = labels.map_or(&[][..], |labels| &labels.names);
+    match parent.and_then(|parent| parent.summary().component_names.as_ref()) {
+        None => Ok(labelled.to_vec()),
+        Some(inherited) if inherited.starts_with(labelled) => Ok(inherited.clone()),
+        Some(inherited) => {
+            let detail = format!(
+                "the labels must first appear in the order of the components in `init`: {}; \
+                 or send them as indices",
+                quote_all(inherited)
+            );
+            Err(Error::field("/labels", detail))
+        }
+    }
+}
+
+/// Names for `count` components, where any are `known`.
+fn component_names(known: &[String], count: usize) -> Option<Vec<String>> {
+    let spare =
+        (1..).map(|number| format!("unlabelled_{number}")).filter(|name| !known.contains(name));
+    (!known.is_empty()).then(|| known.iter().cloned().chain(spare).take(count).collect())
+}
+
+/// The route exists, so a missing model is a wrong field and no 404.
+fn blame_init(error: Error) -> Error {
+    if error.code == Code::ModelNotFound { Error::field("/init", error.detail) } else { error }
+}
+
+fn inherit_columns(parent: &Model, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {
+    let (theirs, ours) = (parent.summary().model.type_name(), spec.type_name());
+    if theirs != ours {
+        return Err(Error::field(
+            "/init",
+            format!("`init` names a {theirs}, but `model` is a {ours}"),
+        ));
+    }
+    let columns = &parent.summary().columns;
+    if roles.used.get_or_insert_with(|| columns.clone()) != columns {
+        let detail =
+            format!("`use` must be the columns of the model in `init`: {}", quote_all(columns));
+        return Err(Error::field("/use", detail));
+    }
+    Ok(())
+}

@@ -1,0 +1,60 @@
+//! A model as a database keeps it: its document, and what an export leaves out.
+
+use serde::{Deserialize, Serialize};
+
+use super::import::import;
+use super::model::Model;
+use super::training_sample::TrainingSample;
+use crate::em::Trace;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::models::{TailTable, Tails};
+
+/// Both parts are JSON, in the form that the document's `format_version` names.
+pub struct Stored {
+    pub document: Vec<u8>,
+    pub extras: Vec<u8>,
+}
+
+/// What an export leaves out. Floats that may be infinite are kept as their bits.
+#[derive(Serialize, Deserialize)]
+struct Extras {
+    id: String,
+    created_at: jiff::Timestamp,
+    /// The log-likelihood, the objective and the lower bound.
+    trace: [Vec<u64>; 3],
+    tail: Option<Vec<[u64; 2]>>,
+    excerpt: Option<TrainingSample>,
+}
+
+impl Model {
+    pub fn to_stored(&self) -> Result<Stored> {
+        let Trace { log_likelihood, objective, lower_bound } = &self.trace;
+        let extras = Extras {
+            id: self.id().to_owned(),
+            created_at: self.summary().created_at,
+            trace: [log_likelihood, objective, lower_bound]
+                .map(|values| values.iter().map(|value| value.to_bits()).collect()),
+            tail: self.tails.training.as_ref().map(TailTable::to_bits),
+            excerpt: self.training_sample.clone(),
+        };
+        Ok(Stored {
+            document: serde_json::to_vec(&self.document).map_err(Error::internal)?,
+            extras: serde_json::to_vec(&extras).map_err(Error::internal)?,
+        })
+    }
+
+    /// Opens a model with no limits, since a model that was once taken must open whatever the flags are now.
+    pub fn from_stored(stored: &Stored) -> Result<Self> {
+        let mut model = import(&stored.document, &Limits::NONE)?;
+        let extras: Extras = serde_json::from_slice(&stored.extras).map_err(Error::internal)?;
+        let [log_likelihood, objective, lower_bound] =
+            extras.trace.map(|bits| bits.into_iter().map(f64::from_bits).collect());
+        model.trace = Trace { log_likelihood, objective, lower_bound };
+        (model.document.summary.id, model.document.summary.created_at) =
+            (extras.id, extras.created_at);
+        model.tails = Tails::new(extras.tail.map(TailTable::from_bits));
+        model.training_sample = extras.excerpt;
+        Ok(model)
+    }
+}

@@ -1,0 +1,160 @@
+//! A model's components as a small table of text.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use super::model::Model;
+use crate::models::{Marginals, PlotData};
+use crate::numeric::arg_max;
+use crate::plot::rounded;
+
+/// The most components, and the most columns, that are shown.
+const MOST: usize = 50;
+const MOST_NAMES: usize = 8;
+
+#[derive(Serialize, ToSchema)]
+pub struct ComponentTable {
+    header: Vec<String>,
+    rows: Vec<Vec<String>>,
+    /// How to read it, and what was left out.
+    note: String,
+}
+
+/// A title, and a cell for each component.
+type Column = (String, Vec<String>);
+
+pub fn table(model: &Model) -> ComponentTable {
+    let parameters = json!(model.document.parameters);
+    let (names, count) = (&model.summary().columns, model.components().min(MOST));
+    let column = |title: &str, cell: &dyn Fn(usize) -> String| {
+        (title.to_owned(), (0..count).map(cell).collect())
+    };
+    let by_column = |cell: &dyn Fn(usize, usize) -> String| -> Vec<Column> {
+        names
+            .iter()
+            .enumerate()
+            .take(MOST)
+            .map(|(at, name)| column(name, &|component| cell(component, at)))
+            .collect()
+    };
+    let mut columns = vec![column("component", &|component| {
+        model.name_of(component as i32).unwrap_or(component.to_string())
+    })];
+    for (field, title) in [("weights", "weight"), ("alpha", "alpha")] {
+        columns.extend(
+            parameters
+                .get(field)
+                .map(|values| column(title, &|component| number(&values[component]))),
+        );
+    }
+    let mut note = String::new();
+    match model.plot_data() {
+        PlotData::Terms { .. } => columns.push(column("top terms", &|component| {
+            model
+                .document
+                .top_terms
+                .iter()
+                .flatten()
+                .nth(component)
+                .map_or(String::new(), |terms| terms.join(", "))
+        })),
+        PlotData::Rates { .. } => {
+            columns.push(column("nodes", &|component| members(&parameters, component)))
+        }
+        PlotData::Cells(_) if let Some(proportions) = parameters["proportions"].as_object() => {
+            let rows =
+                proportions.iter().map(|(name, value)| vec![name.clone(), number(value)]).collect();
+            return ComponentTable {
+                header: vec!["proportion".into(), "estimate".into()],
+                rows,
+                note,
+            };
+        }
+        PlotData::Cells(_) if parameters["loadings"].is_array() => {
+            columns
+                .extend(by_column(&|component, at| number(&parameters["loadings"][at][component])));
+            note = format!(
+                "Loadings. The noise variance is {}.",
+                number(&parameters["noise_variance"])
+            );
+        }
+        PlotData::Cells(_) if parameters["components"].is_array() => {
+            columns.extend(by_column(&|component, at| {
+                family(&parameters["components"][component][&names[at]])
+            }));
+        }
+        PlotData::Cells(marginals) => {
+            columns.extend(by_column(&|component, at| normal(marginals, component, at)));
+            note = if marginals.moments(0, 0).1 > 0.0 {
+                "Mean ± standard deviation."
+            } else {
+                "Centres."
+            }
+            .to_owned();
+            if let Some(weight) = parameters.pointer("/noise/weight") {
+                note += &format!(" Noise has the weight {}.", number(weight));
+            }
+        }
+    }
+    if model.components() > MOST || names.len() > MOST {
+        note += &format!(" Only the first {MOST} components and columns are shown.");
+    }
+    // The table is longer than wide, to suit a terminal.
+    let mut lines: Vec<Vec<String>> =
+        columns.into_iter().map(|(title, cells)| [vec![title], cells].concat()).collect();
+    if lines.len() <= 5 || lines.len() <= count {
+        lines =
+            (0..=count).map(|row| lines.iter().map(|line| line[row].clone()).collect()).collect();
+    }
+    ComponentTable { header: lines.remove(0), rows: lines, note: note.trim().to_owned() }
+}
+
+fn number(value: &Value) -> String {
+    value.as_f64().map_or(String::new(), rounded)
+}
+
+fn normal(marginals: &dyn Marginals, component: usize, column: usize) -> String {
+    match marginals.moments(component, column) {
+        (mean, 0.0) => rounded(mean),
+        (mean, variance) => format!("{} ± {}", rounded(mean), rounded(variance.sqrt())),
+    }
+}
+
+/// One column of a `mixture`'s component.
+fn family(entry: &Value) -> String {
+    if let Some(levels) = entry["probabilities"].as_object() {
+        let mut levels: Vec<_> = levels
+            .iter()
+            .filter_map(|(name, chance)| Some((name, 100.0 * chance.as_f64()?)))
+            .collect();
+        levels.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let likeliest = levels
+            .iter()
+            .enumerate()
+            .take_while(|(at, (_, percent))| *at == 0 || *at == 1 && *percent >= 20.0);
+        return Vec::from_iter(likeliest.map(|(_, (name, share))| format!("{name} {share:.0}%")))
+            .join(", ");
+    } else if let Some(variance) = entry["variance"].as_f64() {
+        return format!("{} ± {}", number(&entry["mean"]), rounded(variance.sqrt()));
+    }
+    let values = entry.as_object().into_iter().flatten().filter(|(_, value)| value.is_number());
+    Vec::from_iter(values.map(|(name, value)| format!("{name} {}", number(value)))).join(", ")
+}
+
+/// The nodes that are likeliest in `group`.
+fn members(parameters: &Value, group: usize) -> String {
+    let list = |field: &str| parameters[field].as_array().into_iter().flatten();
+    let is_member = |shares: &Value| {
+        arg_max(shares.as_array().into_iter().flatten().filter_map(Value::as_f64)) == group
+    };
+    let names: Vec<_> = list("nodes")
+        .zip(list("memberships"))
+        .filter(|(_, shares)| is_member(shares))
+        .filter_map(|(name, _)| name.as_str())
+        .collect();
+    match names.len().checked_sub(MOST_NAMES) {
+        Some(more @ 1..) => format!("{} and {more} more", names[..MOST_NAMES].join(", ")),
+        _ => names.join(", "),
+    }
+}

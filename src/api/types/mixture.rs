@@ -1,0 +1,155 @@
+//! The type `mixture`.
+
+use serde_json::{Value, json};
+
+use super::mixture_columns::{check_columns, choose_variables, stated_kinds};
+pub use super::mixture_parameters::MixtureParameters;
+use super::mixture_parameters::{Written, pointer_to, read_fixed};
+pub use super::mixture_spec::MixtureSpec;
+use crate::api::checks::{check_size, one_size};
+use crate::api::model_type::{Abilities, ModelType, Plan, Training};
+use crate::api::standard_errors::numbers;
+use crate::error::{Error, Result, quote};
+use crate::formats::check_names;
+use crate::formats::json::escape_pointer;
+use crate::limits::Limits;
+use crate::models::Parameter;
+use crate::models::components::families::{
+    Families, FamilyProblem, FamilyRequest, ParameterLayout, Variable,
+};
+use crate::models::mixture::{Mixture, Proportions};
+
+impl ModelType for MixtureSpec {
+    const NAME: &'static str = "mixture";
+    const ABILITIES: Abilities<Mixture<Families>> =
+        Abilities::PREDICT.impute_and_sample().update().standard_errors(pointers);
+    type Model = Mixture<Families>;
+    type Parameters = MixtureParameters;
+
+    fn side_columns(&self) -> Vec<(&'static str, &String)> {
+        self.roles().collect()
+    }
+
+    fn plan(self, training: &Training) -> Result<Plan<Self>> {
+        let written = Written::read(training.init_text(), "/init", training.limits)?;
+        let (variables, mut places, warning) = choose_variables(&self, &written, training)?;
+        let (names, columns) = (training.names(&places), check_columns(&self, variables)?);
+        let by_family =
+            self.component_families.as_ref().map(|kinds| (kinds.len(), "component_families"));
+        if by_family.zip(written.count).is_some_and(|((families, _), count)| families != count) {
+            let detail = "`init` and `component_families` differ in their number of components";
+            return Err(Error::field("/init", detail));
+        }
+        let sizes = training
+            .sizes(&self.components, written.count.map(|count| (count, "init")).or(by_family))?;
+        for (role, name) in self.roles() {
+            places.push(training.data.require(name, &format!("/model/{role}"))?);
+        }
+        let mut request = FamilyRequest {
+            columns,
+            sizes,
+            initial: Default::default(),
+            fixed: Default::default(),
+        };
+        if written.count.is_some() || !training.fixed.is_empty() {
+            let layout = ParameterLayout::new(&request.columns, request.sizes.most());
+            training.limits.check_memory(40.0 * layout.values_len() as f64)?;
+            request.initial = written.values(&layout)?;
+            request.fixed = read_fixed(training.fixed, &layout, &request.initial)?;
+        }
+        let problem = training.explain(FamilyProblem::new(
+            training.batch(&places),
+            request,
+            training.options,
+            training.limits,
+        ))?;
+        let fit = move |control: &_| {
+            problem.fit(&|mixture| numbers(&MixtureParameters::new(mixture)), control)
+        };
+        Ok(Plan { warning, ..Plan::new(self, names, fit) })
+    }
+
+    fn import(
+        &mut self,
+        text: &str,
+        names: &mut Option<Vec<String>>,
+        limits: &Limits,
+    ) -> Result<Mixture<Families>> {
+        let written = Written::read(text, "/parameters", limits)?;
+        let names = names.get_or_insert_with(|| written.columns());
+        let Some(count) = written.count.filter(|_| !names.is_empty()) else {
+            return Err(Error::field("/parameters/components", "`parameters` needs `components`"));
+        };
+        check_names(names, "/columns")?;
+        limits.check_columns(names.len()).map_err(|error| error.at("/columns"))?;
+        check_size(&self.components, count, limits)?;
+        if self.component_families.as_ref().is_some_and(|kinds| kinds.len() != count) {
+            let detail = format!("`parameters` has {count} components");
+            return Err(Error::field("/model/component_families", detail));
+        }
+        let variable = |name: &String| {
+            let Some(kinds) = stated_kinds(self, &written, name)? else {
+                let detail = format!("column {} needs an entry with its `family`", quote(name));
+                return Err(Error::field("/parameters/components/0", detail));
+            };
+            Ok(Variable { name: name.clone(), kinds, levels: written.levels(name).into() })
+        };
+        let columns = check_columns(self, names.iter().map(variable).collect::<Result<_>>()?)?;
+        let bytes: usize =
+            columns.variables.iter().map(|variable| 400 + variable.levels.bytes()).sum();
+        limits.check_memory(count as f64 * bytes as f64)?;
+
+        let layout = ParameterLayout::new(&columns, count);
+        let given = written.values(&layout)?;
+        let lacking =
+            given.values.iter().position(Option::is_none).map(|at| pointer_to(&layout, at));
+        if let Some(pointer) =
+            given.weights.contains(&None).then(|| "/weights".to_owned()).or(lacking)
+        {
+            let detail = format!("`parameters` needs {}", quote(&pointer));
+            return Err(Error::field(format!("/parameters{pointer}"), detail));
+        }
+        let [weights, values] =
+            [given.weights, given.values].map(|list| list.into_iter().flatten().collect());
+        Ok(Mixture {
+            weights: Proportions::new(weights),
+            components: Families::new(layout, values),
+        })
+    }
+
+    fn write(&mut self, mixture: &Mixture<Families>) -> MixtureParameters {
+        self.components = one_size(mixture.weights.len());
+        MixtureParameters::new(mixture)
+    }
+
+    fn example() -> Value {
+        json!({
+            "name": "incidents",
+            "model": {"type": Self::NAME, "components": 2, "families": {"faults": "poisson"}, "exposure": "months"},
+            "columns": ["faults", "site", "months"],
+            "data": [
+                [0, "north", 12], [1, "north", 10], [2, "south", 24], [1, "north", 18],
+                [9, "south", 6], [">20", "south", 12], [14, null, 9], [11, "north", 8]
+            ]
+        })
+    }
+}
+
+fn pointers(mixture: &Mixture<Families>, part: Parameter) -> Vec<String> {
+    let layout = &mixture.components.layout;
+    match part {
+        Parameter::Weight(component) => vec![format!("/weights/{component}")],
+        Parameter::Component(component) => {
+            vec![format!("/weights/{component}"), format!("/components/{component}")]
+        }
+        Parameter::Column { component, column } => {
+            vec![format!(
+                "/components/{component}/{}",
+                escape_pointer(&layout.variables()[column].name)
+            )]
+        }
+        Parameter::Value { component, column, index } => {
+            vec![pointer_to(layout, layout.of_component(component)[column].values.start + index)]
+        }
+    }
+}

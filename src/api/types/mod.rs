@@ -1,0 +1,20 @@
+//! Each model type's part of the contract: its `model` field, its `parameters`, `init` and `fixed`.
+
+pub mod block;
+pub mod gaussian;
+pub mod grouped;
+pub mod kmeans;
+pub mod lda;
+pub mod mixture;
+pub mod multinomial;
+pub mod pca;
+
+mod block_parameters;
+mod covariance;
+mod formula;
+mod gaussian_fixed;
+mod gaussian_parameters;
+mod mixture_columns;
+mod mixture_parameters;
+mod mixture_spec;
+mod text;

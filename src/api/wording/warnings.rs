@@ -1,0 +1,220 @@
+//! The wording of warnings.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::error::{quote, quote_all};
+use crate::formats::Dataset;
+use crate::models::{self, Collapse, ComponentKind, WithoutErrors};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Warning {
+    /// A stable name, such as `not_converged` or `component_collapsed`. More may be added.
+    pub code: String,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum WarningCode {
+    NotConverged,
+    CandidatesSkipped,
+    CandidatesCollapsed,
+    ComponentCollapsed,
+    ComponentEmpty,
+    ConstantColumn,
+    CollinearColumns,
+    ColumnIgnored,
+    ColumnAbsent,
+    NotIdentified,
+    SmallWeights,
+    UnseenLevel,
+    OnBoundary,
+    StandardErrorsIncomplete,
+    PrecisionLost,
+    UnseenTerms,
+    RowsIgnored,
+    FileAssumption,
+    NoAnswer,
+}
+
+impl WarningCode {
+    pub fn warn(self, message: impl Into<String>) -> Warning {
+        Warning {
+            code: std::fmt::from_fn(|out| self.serialize(out)).to_string(),
+            message: message.into(),
+        }
+    }
+
+    /// The warning that says `what` of these columns, unless there are none.
+    pub fn about_columns(self, names: &[String], what: &str) -> Option<Warning> {
+        (!names.is_empty()).then(|| self.of_columns(names, what))
+    }
+
+    fn of_columns(self, names: &[String], what: &str) -> Warning {
+        self.warn(format!("{}: {what}", quote_all(names)))
+    }
+
+    fn of_components(self, components: &[usize], what: &str) -> Warning {
+        let noun = if components.len() == 1 { "component" } else { "components" };
+        let numbers: Vec<_> = components.iter().map(usize::to_string).collect();
+        self.warn(format!("{noun} {}: {what}", numbers.join(", ")))
+    }
+}
+
+impl From<models::Warning> for Warning {
+    fn from(warning: models::Warning) -> Self {
+        use WarningCode as Code;
+        use models::Warning::*;
+        match warning {
+            IterationLimit(iterations) => Code::NotConverged.warn(format!(
+                "stopped at {iterations} iterations before meeting the tolerance; raise \
+                 `max_iterations`"
+            )),
+            TimeLimit => Code::NotConverged
+                .warn("the time ran out, and this is the best model so far; raise `time_limit_ms`"),
+            PrecisionLost => Code::PrecisionLost.warn(
+                "the fit stopped because its arithmetic ran out of digits, and may be no optimum; \
+                 look for a collapse, or bring the columns to like scales",
+            ),
+            LargerCandidatesCollapsed => Code::CandidatesCollapsed.warn(
+                "every candidate with more components collapsed, as far outliers or repeated \
+                 values can make them; try `noise` or `prior`",
+            ),
+            Collapsed(components, collapse, kind) => collapsed(&components, collapse, kind),
+            CollapsedInUpdate => Code::ComponentCollapsed.warn(
+                "a component has lost its variance; send more rows at once, raise `decay`, or fit \
+                 fewer components",
+            ),
+            NoResidualNoise => Code::ComponentCollapsed.warn(
+                "this rank leaves no noise, so `noise_variance` is held at a floor, and the \
+                 likelihood and criteria are not to be trusted",
+            ),
+            NeverNearest(components) => {
+                Code::ComponentEmpty.of_components(&components, "no row is nearest to it")
+            }
+            EmptyGroups(groups) => {
+                Code::ComponentEmpty.of_components(&groups, "no nodes; try fewer components")
+            }
+            EmptiedByUpdate(components) => {
+                Code::ComponentEmpty.of_components(&components, "no rows are left in it")
+            }
+            ConstantColumns(names) => {
+                Code::ConstantColumn.of_columns(&names, "the same in every row")
+            }
+            CollinearColumns(columns) => Code::CollinearColumns.warn(collinear_columns(&columns)),
+            NeverObserved(names) => Code::NotIdentified
+                .of_columns(&names, "never observed, so the parameters there are placeholders"),
+            UnobservedInComponent(names) => Code::NotIdentified.of_columns(
+                &names,
+                "not observed in some component, whose parameters there keep their start",
+            ),
+            Unbounded { component, column } => {
+                Code::NotIdentified.warn(unbounded(component, &column))
+            }
+            MoreParametersThanFrequencies => Code::NotIdentified.warn(
+                "the model has more parameters than the data have frequencies, so other values \
+                 fit as well; try fewer components",
+            ),
+            ProportionsNotIdentified => Code::NotIdentified.warn(
+                "the categories seen do not settle the proportions; other values fit as well",
+            ),
+            SmallWeights { total, rows } => Code::SmallWeights.warn(format!(
+                "the weights add up to {total:.3}, and criteria and standard errors take that for \
+                 the number of rows; scale them to add up to {rows}"
+            )),
+            UnseenLevels(levels) => Code::UnseenLevel.warn(format!(
+                "levels that the model does not have count as missing, such as {}",
+                quote_all(levels)
+            )),
+            UnseenTerms(words) => Code::UnseenTerms
+                .warn(format!("{words} words are not in the vocabulary, and were left out")),
+            EventsToSelf(events) => Code::RowsIgnored.warn(format!(
+                "{events} events from a node to itself were left out, since the model has none"
+            )),
+            FewReplicates { asked, succeeded, failed } => {
+                Code::StandardErrorsIncomplete.warn(format!(
+                    "the standard errors rest on {succeeded} of {asked} replicates: {failed} \
+                 collapsed or had no finite estimate, and {} were not done in time",
+                    asked - succeeded - failed
+                ))
+            }
+            NoStandardErrors(reason) => {
+                let reason = match reason {
+                    WithoutErrors::TimeLimit => "the time ran out; raise `time_limit_ms`".into(),
+                    WithoutErrors::NotSmooth => "the likelihood is not smooth at this fit".into(),
+                    WithoutErrors::TooManyParameters { most } => {
+                        format!("`information` takes up to {most} parameters; use `bootstrap`")
+                    }
+                };
+                Code::StandardErrorsIncomplete.warn(format!("no standard errors: {reason}"))
+            }
+        }
+    }
+}
+
+fn collapsed(components: &[usize], collapse: Collapse, kind: ComponentKind) -> Warning {
+    let cause = match (collapse, kind) {
+        (Collapse::Empty, _) => {
+            let what = match kind {
+                ComponentKind::Gaussian => {
+                    "no rows; try fewer components, or an `init` nearer the data"
+                }
+                ComponentKind::Families => "no rows; try fewer components",
+                ComponentKind::Multinomial => "no documents; try fewer components",
+            };
+            return WarningCode::ComponentEmpty.of_components(components, what);
+        }
+        (Collapse::Floored, ComponentKind::Gaussian) => {
+            "no variance in some direction (too few rows, or repeated values) and held at a floor"
+        }
+        (Collapse::Spike, ComponentKind::Gaussian) => {
+            "a thin spike on a few rows or on repeated values"
+        }
+        _ => "it rests on a few rows or on repeated values",
+    };
+    let remedy = match kind {
+        ComponentKind::Gaussian => "a simpler `covariance`, or `prior`",
+        _ => "or a family for counts or categories",
+    };
+    let what = format!(
+        "{cause}, so the likelihood and criteria are not to be trusted; try fewer components, \
+         {remedy}"
+    );
+    WarningCode::ComponentCollapsed.of_components(components, &what)
+}
+
+pub(super) fn unbounded(component: usize, column: &str) -> String {
+    format!(
+        "component {component} has no finite estimate in column {}: its cells are all censored on \
+         one side",
+        quote(column)
+    )
+}
+
+pub(super) fn collinear_columns(columns: &[(String, Vec<String>)]) -> String {
+    const SHOWN: usize = 10;
+    let sentence = |(name, terms): &(String, Vec<String>)| {
+        format!("{} is a linear function of {}", quote(name), quote_all(terms))
+    };
+    let mut sentences: Vec<String> = columns.iter().take(SHOWN).map(sentence).collect();
+    if columns.len() > SHOWN {
+        sentences.push(format!("{} more columns are like that", columns.len() - SHOWN));
+    }
+    format!("{}; such a column adds nothing, and `use` can leave it out", sentences.join("; "))
+}
+
+/// What was guessed or left out while the rows were read.
+pub fn reading_warnings(data: &Dataset) -> Vec<Warning> {
+    const SHOWN: usize = 10;
+    let assumptions = data.reading.iter().flat_map(|reading| &reading.assumptions).take(SHOWN);
+    let is_mostly_counts = data
+        .texts
+        .as_ref()
+        .is_some_and(|texts| texts.counts_left_out > texts.documents.entry_count());
+    let counts = is_mostly_counts.then(|| {
+        WarningCode::ColumnIgnored
+            .warn("numbers beside text were left out; if they are the counts, remove the text")
+    });
+    assumptions.map(|text| WarningCode::FileAssumption.warn(text)).chain(counts).collect()
+}

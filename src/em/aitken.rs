@@ -1,0 +1,92 @@
+//! The stop rule: an estimate of how far the objective still is from its limit.
+//!
+//! Near an optimum EM's gains shrink by a steady ratio, so what is left is the sum of a geometric
+//! series (Aitken). On a plateau the ratio is near or above 1, and tiny gains stop nothing.
+
+/// Estimates must agree for this many steps, since a fast direction can hide a slow one.
+const WINDOW: usize = 3;
+
+/// How much of the longest recent SQUAREM step is remembered from one jump to the next.
+const MEMORY: f64 = 0.9;
+
+/// The estimates of the last few steps.
+#[derive(Clone, Debug)]
+pub struct AitkenEstimate {
+    estimates: [f64; WINDOW],
+    /// The gain of the last step, if that was a plain one.
+    last_gain: Option<f64>,
+    last_jump: f64,
+    /// `1 / (1 - rate)` of the slowest direction seen lately.
+    slowness: f64,
+}
+
+impl Default for AitkenEstimate {
+    fn default() -> Self {
+        let estimates = [f64::INFINITY; WINDOW];
+        Self { estimates, last_gain: None, last_jump: f64::INFINITY, slowness: 0.0 }
+    }
+}
+
+impl AitkenEstimate {
+    pub fn remaining(&self) -> f64 {
+        self.estimates.into_iter().fold(0.0, f64::max)
+    }
+
+    /// The objective has stopped rising, to the precision of its arithmetic.
+    pub fn stall(&mut self) {
+        self.estimates = [0.0; WINDOW];
+    }
+
+    pub fn after_step(&mut self, gain: f64) {
+        let by_ratio = match self.last_gain.replace(gain) {
+            Some(last) if gain < last => 1.0 / (1.0 - gain / last),
+            Some(_) => f64::INFINITY,
+            None if self.slowness > 0.0 => 1.0,
+            None => f64::INFINITY,
+        };
+        self.push(gain * by_ratio.max(self.slowness));
+    }
+
+    pub fn after_sampled_step(&mut self, gain: f64, noise: f64) {
+        self.push((gain.abs() - 2.0 * noise).max(0.0));
+    }
+
+    /// A jump stirs up the fast directions, so the next gains say little about the slow one.
+    /// Its step `length` does, and a jump that gains more than the last is leaving a saddle.
+    pub fn after_jump(&mut self, gain: f64, length: f64) {
+        self.slowness = length.max(MEMORY * self.slowness);
+        self.last_gain = None;
+        let last = std::mem::replace(&mut self.last_jump, gain);
+        self.push(if gain > last { f64::INFINITY } else { gain });
+    }
+
+    fn push(&mut self, estimate: f64) {
+        self.estimates.rotate_left(1);
+        self.estimates[WINDOW - 1] = estimate;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn remaining_after(first_gain: f64, ratio: f64) -> f64 {
+        let mut aitken = AitkenEstimate::default();
+        (0..10).for_each(|step| aitken.after_step(first_gain * ratio.powi(step)));
+        aitken.remaining()
+    }
+
+    #[test]
+    fn the_estimate_covers_the_rest_of_a_geometric_series() {
+        for ratio in [0.5_f64, 0.9, 0.9999] {
+            let truth = ratio.powi(10) / (1.0 - ratio);
+            let estimate = remaining_after(1.0, ratio);
+            assert!((truth..=10.0 * truth).contains(&estimate), "{ratio}: {estimate} for {truth}");
+        }
+    }
+
+    #[test]
+    fn tiny_gains_that_grow_are_no_convergence() {
+        assert_eq!(remaining_after(1e-14, 1.001), f64::INFINITY);
+    }
+}

@@ -1,0 +1,68 @@
+//! Rows as a model is given them, to fit, to score or to learn from.
+
+use super::error::{CellProblem, ModelError, Result};
+use super::warning::Warning;
+use crate::data::{Column, Rows, Table, Texts};
+
+#[derive(Clone, Copy)]
+pub struct Batch<'a> {
+    pub table: &'a Table,
+    /// Where the model's columns are in the table: the modelled ones, and then any side columns.
+    pub places: &'a [usize],
+    pub weights: Option<&'a [f64]>,
+    pub labels: Option<&'a [u32]>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn column(&self, column: usize) -> &'a Column {
+        &self.table.columns[self.places[column]]
+    }
+
+    pub fn texts(&self) -> Result<&'a Texts> {
+        self.table.texts.as_ref().ok_or(ModelError::NoDocuments)
+    }
+
+    pub fn weight(&self, row: usize) -> f64 {
+        self.weights.map_or(1.0, |weights| weights[row])
+    }
+
+    pub fn total_weight(&self) -> f64 {
+        self.weights.map_or(self.table.rows as f64, |weights| weights.iter().sum())
+    }
+
+    pub fn cell_error(&self, row: usize, column: usize, problem: CellProblem) -> ModelError {
+        ModelError::Cell { row, column: self.column(column).name.clone(), problem }
+    }
+
+    /// A column as numbers, with NaN for a missing cell. A text cell is an error.
+    pub fn numbers(&self, column: usize) -> Result<&'a [f64]> {
+        self.column(column).numbers().map_err(|(row, text)| {
+            self.cell_error(row, column, CellProblem::NotANumber(text.to_owned()))
+        })
+    }
+
+    /// All columns as numbers whose squares and products stay far from the end of `f64`.
+    pub fn moderate_columns(&self) -> Result<Vec<&'a [f64]>> {
+        let moderate = |column| {
+            let numbers = self.numbers(column)?;
+            match numbers.iter().position(|cell| cell.abs() > 1e100) {
+                None => Ok(numbers),
+                Some(row) => Err(self.cell_error(row, column, CellProblem::TooLarge(numbers[row]))),
+            }
+        };
+        (0..self.places.len()).map(moderate).collect()
+    }
+
+    /// The rows of a numeric model, laid out to be scored.
+    pub fn numeric_rows(&self) -> Result<Rows> {
+        let columns = (0..self.places.len()).map(|column| self.numbers(column));
+        Ok(Rows::new(&columns.collect::<Result<Vec<_>>>()?, None, None))
+    }
+
+    /// The warning for weights that add up to far less than their number of rows.
+    pub fn small_weights(&self) -> Option<Warning> {
+        let rows = self.weights?.iter().filter(|&&weight| weight > 0.0).count();
+        let total = self.total_weight();
+        (rows > 2 && total < 2.0).then_some(Warning::SmallWeights { total, rows })
+    }
+}

@@ -1,0 +1,156 @@
+//! What a family provides, for one cell at a time. `vectorised` runs it over blocks.
+
+use crate::numeric::Random;
+use crate::numeric::truncated::Truncated;
+
+/// One member of a family with one or two parameters.
+pub trait Distribution: Copy + 'static {
+    const INFO: Info;
+
+    fn new(parameters: &[f64]) -> Self;
+
+    /// Parameters with about this mean and variance at a scale of 1.
+    fn guess(mean: f64, variance: f64) -> Vec<f64>;
+
+    /// The costly part of a cell's log-density, worked out once. NaN outside the support.
+    fn derive(_value: f64, _scale: f64) -> f64 {
+        0.0
+    }
+
+    /// Plain arithmetic, which the compiler turns into vector instructions. NaN is impossible.
+    fn log_density(&self, point: Point) -> f64;
+
+    /// The mean and variance of a cell.
+    fn moments(&self, scale: f64) -> (f64, f64);
+
+    fn draw(&self, scale: f64, random: &mut Random) -> f64;
+
+    /// A variance to compare between components. `None` for a family that cannot spike.
+    fn spread(&self) -> Option<f64>;
+}
+
+/// How a distribution is estimated: its M-step matches the mean of two sufficient statistics.
+pub trait Family: Distribution {
+    /// A cell's statistics, in plain arithmetic like its log-density.
+    fn statistics(&self, point: Point) -> Statistics;
+
+    /// Overwrites the free `parameters` with those whose mean statistics are `sums`, which have
+    /// a positive weight. Returns whether they rest on a floor.
+    fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool;
+
+    /// How much higher the expected log-density of `sums` is under `next`.
+    fn gain(&self, sums: Sums, next: &Self) -> f64;
+
+    /// The gradient of the expected log-density of `sums`, by the parameters.
+    fn gradient(&self, sums: Sums) -> [f64; 2];
+
+    /// Whether some cells have these mean statistics, up to rounding.
+    fn is_possible(means: Statistics) -> bool;
+
+    /// Restates `sums` about the parameters of `next`. Only statistics that are taken about the
+    /// parameters change.
+    fn recentre(&self, sums: Sums, _next: &Self) -> Statistics {
+        [sums.first, sums.second]
+    }
+
+    /// The expected count that keeps a parameter from an end of its range, if it can reach one.
+    fn evidence(&self, _sums: Sums) -> f64 {
+        f64::INFINITY
+    }
+}
+
+/// A family that takes cells which are known only to lie in `low..=high`.
+pub trait Censored: Family {
+    /// The log-probability of such a cell, and its expected statistics.
+    fn expected_statistics(&self, low: f64, high: f64, scale: f64) -> (f64, Statistics);
+
+    /// The distribution of such a cell's value.
+    fn truncated(&self, low: f64, high: f64, scale: f64) -> Truncated;
+}
+
+#[derive(Clone, Copy)]
+pub struct Info {
+    /// The name and the range of each parameter.
+    pub parameters: &'static [(&'static str, Domain)],
+    pub support: Support,
+    pub scale: Scale,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Domain {
+    /// Any number. The next parameter is the variance about it.
+    Location,
+    Positive,
+    NonNegative,
+    Probability,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Support {
+    Real,
+    Positive,
+    NonNegative,
+    Counts,
+    /// Counts up to the scale.
+    Successes,
+    Levels,
+}
+
+/// The number of each row that a family needs beside the cell.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Scale {
+    One,
+    Exposure,
+    Trials,
+}
+
+impl Support {
+    pub fn is_discrete(self) -> bool {
+        matches!(self, Self::Counts | Self::Successes | Self::Levels)
+    }
+
+    pub fn lowest(self) -> f64 {
+        if self == Self::Real { f64::NEG_INFINITY } else { 0.0 }
+    }
+}
+
+/// A cell that was seen exactly.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub value: f64,
+    pub scale: f64,
+    /// What [`Distribution::derive`] made of the value.
+    pub derived: f64,
+}
+
+/// Two sufficient statistics. They may be taken about the current parameters, to keep their digits.
+pub type Statistics = [f64; 2];
+
+/// Statistics summed over rows, with the weight of those rows.
+#[derive(Clone, Copy)]
+pub struct Sums {
+    pub weight: f64,
+    pub first: f64,
+    pub second: f64,
+}
+
+/// What an M-step must respect.
+#[derive(Clone, Copy)]
+pub struct Bounds<'a> {
+    /// For each parameter, whether it is fixed.
+    pub fixed: &'a [bool],
+    /// The least standard deviation in the column's units, and as a share of its typical value.
+    pub least_deviation: f64,
+    pub least_relative_deviation: f64,
+}
+
+/// `count * log`, where a count of 0 makes even the log of 0 harmless.
+#[inline(always)]
+pub fn times_log(count: f64, log: f64) -> f64 {
+    if count > 0.0 { count * log } else { 0.0 }
+}
+
+/// `count` times the rise in a log, where a count too small to matter may meet a parameter of 0.
+pub fn gain_in_log(count: f64, old_log: f64, new_log: f64) -> f64 {
+    Some(count * (new_log - old_log)).filter(|gain| gain.is_finite()).unwrap_or(0.0)
+}

@@ -1,0 +1,237 @@
+//! One number of components of independent columns, as the mixture sees them.
+
+use std::sync::{Arc, OnceLock};
+
+use super::distribution::{Families, row_cost};
+use super::embedding::Embedding;
+use super::family::{Bounds, Domain, Statistics};
+use super::layout::{ParameterLayout, PerParameter, Term};
+use super::slots::Slots;
+use crate::data::{BLOCK_ROWS, Block, ColumnSummary, Rows};
+use crate::em::{Control, Halt, Step};
+use crate::models::error::ImpossibleStatistics;
+use crate::models::mixture::{ComponentModel, OnlineComponents, Responsibilities, StepCosts};
+use crate::numeric::dot;
+
+/// A term with less than this share of the weight has nothing to learn from.
+const NEGLIGIBLE: f64 = 1e-30;
+/// The chance or rate that a value of 0 is softened to.
+const SLIGHT: f64 = 1e-12;
+
+/// What is known of one variable's training cells.
+pub struct Profile {
+    /// The summary of the values that stand in for the cells.
+    pub summary: ColumnSummary,
+    pub least_deviation: f64,
+    /// Whether every cell could be 0.
+    pub allows_zero: bool,
+    /// Whether the cells are numbers, by which components can be ordered.
+    pub is_numeric: bool,
+}
+
+impl Profile {
+    pub fn bounds<'a>(&self, fixed: &'a [bool]) -> Bounds<'a> {
+        let (least_deviation, typical) =
+            (self.least_deviation, self.summary.mean.abs().max(self.summary.scale()));
+        Bounds {
+            fixed,
+            least_deviation,
+            least_relative_deviation: (least_deviation / typical).max(1e-12),
+        }
+    }
+
+    /// Parameters for `term` that roughly suit the whole column.
+    pub fn guess(&self, term: &Term) -> Vec<f64> {
+        let support = term.kind.info().support;
+        let mean = match self.summary.mean {
+            mean if support.lowest() < 0.0 => mean,
+            // EM would only creep towards a rate of 0.
+            _ if self.allows_zero && support.is_discrete() => 0.0,
+            mean if mean > 0.0 => mean,
+            _ => self.summary.scale(),
+        };
+        term.family().guess(mean, self.summary.scale().powi(2), term.values.len())
+    }
+}
+
+/// What all candidates of a job share.
+#[derive(Default)]
+pub struct Shared {
+    pub profiles: Vec<Profile>,
+    pub slots: Slots,
+    /// The initial values: none, or an entry for each parameter.
+    pub initial: PerParameter<Option<f64>>,
+    /// Whether each parameter of the largest candidate is fixed.
+    pub fixed: PerParameter<bool>,
+    /// The rows to search on as points, made when a start first needs them.
+    pub embedding: OnceLock<Embedding>,
+}
+
+#[derive(Clone)]
+pub struct FamilyModel<'a> {
+    pub layout: Arc<ParameterLayout>,
+    pub shared: &'a Shared,
+}
+
+impl FamilyModel<'_> {
+    /// For each of the term's parameters, whether it is fixed.
+    pub fn fixed(&self, term: &Term) -> &[bool] {
+        &self.shared.fixed.values[term.values.clone()]
+    }
+
+    pub fn is_informed(&self, term: &Term, statistics: &[f64], total_weight: f64) -> bool {
+        statistics[term.sums.start] > NEGLIGIBLE * total_weight
+            && !self.shared.profiles[term.column].summary.is_empty()
+    }
+}
+
+impl ComponentModel for FamilyModel<'_> {
+    type Components = Families;
+
+    fn context(&self) -> &Slots {
+        &self.shared.slots
+    }
+
+    fn statistics_len(&self) -> usize {
+        self.layout.statistics_len()
+    }
+
+    fn costs(&self, rows: &Rows) -> StepCosts {
+        let (layout, parameters) =
+            (&self.layout, self.layout.components + self.layout.values_len());
+        StepCosts {
+            e_step: 1.5 * rows.len() as f64 * row_cost(layout, self.context()),
+            m_step: 1000.0 + 200.0 * layout.terms.len() as f64 + 20.0 * parameters as f64,
+        }
+    }
+
+    fn accumulate(
+        &self,
+        families: &Families,
+        block: &Block,
+        expected: &mut Vec<Statistics>,
+        responsibilities: &Responsibilities,
+        statistics: &mut [f64],
+        _: &Control,
+    ) -> Result<(), Halt> {
+        let mut expected = expected.as_slice();
+        for component in 0..self.layout.components {
+            let weights = responsibilities.of(component);
+            statistics[component] += dot(weights, &[1.0; BLOCK_ROWS]);
+            for term in self.layout.of_component(component) {
+                let (cells, sums) = (
+                    self.context().cells(block, term.column, term.kind),
+                    &mut statistics[term.sums.clone()],
+                );
+                term.family().add_statistics(
+                    families.of(term),
+                    &cells,
+                    weights,
+                    &mut expected,
+                    sums,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        statistics[..self.layout.components].to_vec()
+    }
+
+    fn m_step(
+        &self,
+        current: &Families,
+        statistics: &[f64],
+        total_weight: f64,
+        _: &Control,
+    ) -> Result<Step<Families>, Halt> {
+        let (mut next, mut gain) =
+            (Families::new(self.layout.clone(), current.values.clone()), 0.0);
+        for term in
+            self.layout.terms.iter().filter(|term| self.is_informed(term, statistics, total_weight))
+        {
+            let (profile, parameters) =
+                (&self.shared.profiles[term.column], &mut next.values[term.values.clone()]);
+            let step = term.family().m_step(
+                &statistics[term.sums.clone()],
+                profile.bounds(self.fixed(term)),
+                parameters,
+            );
+            gain += step.gain;
+            // A constant column has the same floor in every component, and so sways nothing.
+            next.floored[term.component] |= step.is_floored && !profile.summary.is_constant();
+        }
+        let is_finite = next.values.iter().all(|value| value.is_finite());
+        if is_finite { Ok(Step { parameters: next, gain }) } else { Err(Halt::Breakdown) }
+    }
+
+    fn log_prior(&self, _: &Families) -> f64 {
+        0.0
+    }
+
+    fn floored<'a>(&self, families: &'a Families) -> &'a [bool] {
+        &families.floored
+    }
+
+    fn free_parameters(&self) -> usize {
+        let observed = self
+            .layout
+            .terms
+            .iter()
+            .filter(|term| !self.shared.profiles[term.column].summary.is_empty());
+        let free = |term: &Term| self.fixed(term).iter().filter(|&&is_fixed| !is_fixed).count();
+        observed.map(|term| free(term).saturating_sub(term.is_categorical().into())).sum()
+    }
+}
+
+impl OnlineComponents for FamilyModel<'_> {
+    fn recentre(&self, from: &Families, to: &Families, statistics: &mut [f64]) {
+        for term in &self.layout.terms {
+            term.family().recentre(from.of(term), to.of(term), &mut statistics[term.sums.clone()]);
+        }
+    }
+
+    fn gain(&self, from: &Families, to: &Families, statistics: &[f64], _: f64) -> f64 {
+        let gain = |term: &Term| {
+            term.family().gain(from.of(term), to.of(term), &statistics[term.sums.clone()])
+        };
+        self.layout.terms.iter().map(gain).sum()
+    }
+
+    fn softened(&self, families: &Families) -> Families {
+        let mut softened = families.clone();
+        for (term, at) in self.layout.parameters().filter(|&(_, at)| !self.shared.fixed.values[at])
+        {
+            softened.values[at] = match (term.domain(at), families.values[at]) {
+                (Domain::NonNegative, 0.0) => SLIGHT,
+                (Domain::Probability, value) => value.clamp(SLIGHT, 1.0 - SLIGHT),
+                (_, value) => value,
+            };
+        }
+        softened
+    }
+
+    fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics> {
+        let is_possible = |term: &Term| {
+            let (sums, most) = (&statistics[term.sums.clone()], statistics[term.component]);
+            match sums[0] {
+                0.0 => sums.iter().all(|&sum| sum == 0.0),
+                // Sums of next to no weight are mostly underflow, and no M-step reads them.
+                weight if weight > 0.0 && weight < 1e-100 * total_weight => true,
+                weight => {
+                    weight > 0.0 && weight <= most * (1.0 + 1e-6) && term.family().is_possible(sums)
+                }
+            }
+        };
+        self.layout.terms.iter().find(|term| !is_possible(term)).map_or(Ok(()), |term| {
+            let column = self.layout.variables()[term.column].name.clone();
+            Err(ImpossibleStatistics::Inconsistent { component: term.component, column })
+        })
+    }
+
+    fn permuted_statistics(&self, statistics: &[f64], order: &[usize]) -> Vec<f64> {
+        let sums = self.layout.in_order(order).flat_map(|term| &statistics[term.sums.clone()]);
+        order.iter().map(|&component| &statistics[component]).chain(sums).copied().collect()
+    }
+}

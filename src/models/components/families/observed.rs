@@ -1,0 +1,255 @@
+//! Reads and checks the cells of a table as the model's variables.
+
+use super::censoring::Interval;
+use super::distributions::FamilyKind;
+use super::family::{Scale, Support};
+use super::layout::{Columns, Variable};
+use crate::data::{Cell, Column};
+use crate::models::batch::Batch;
+use crate::models::error::{CellProblem, Result};
+use crate::models::warning::Warning;
+
+/// Beyond this count, rounding shows in the second decimal of a log-probability.
+const LARGEST_COUNT: f64 = 1e12;
+
+/// The cells of one variable.
+#[derive(Clone, Default)]
+pub struct Readings {
+    /// The exact cells, with NaN where one is missing or censored.
+    pub values: Vec<f64>,
+    /// The ends of each censored cell, and 0 for the others. Empty where none is censored.
+    pub lows: Vec<f64>,
+    pub highs: Vec<f64>,
+}
+
+impl Readings {
+    pub fn exact(values: Vec<f64>) -> Self {
+        Self { values, ..Self::default() }
+    }
+
+    pub fn interval(&self, row: usize) -> Option<(f64, f64)> {
+        Some((*self.lows.get(row)?, self.highs[row])).filter(|(low, high)| low < high)
+    }
+}
+
+#[derive(Clone)]
+pub struct Observed {
+    pub variables: Vec<Readings>,
+    /// The side columns. A missing cell, in a row that does not need it, is 0.
+    pub scales: Vec<(Scale, Vec<f64>)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Fit,
+    /// A missing event counts as observed.
+    Predict,
+    /// Like `Predict`, but even a missing count needs its exposure or trials.
+    Impute,
+}
+
+impl Observed {
+    /// Also warns of the levels that `columns` lack, which count as missing.
+    pub fn read(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<(Self, Vec<Warning>)> {
+        let reader = Reader { columns, batch, purpose };
+        let scales = columns
+            .scales
+            .iter()
+            .enumerate()
+            .map(|(side, &scale)| Ok((scale, reader.scales(side, scale)?)));
+        let mut observed = Self { variables: Vec::new(), scales: scales.collect::<Result<_>>()? };
+        let mut unseen = Vec::new();
+        for (column, variable) in columns.variables.iter().enumerate() {
+            let readings = match variable.is_categorical() {
+                true => Readings::exact(variable.levels.read(batch.column(column), &mut unseen)),
+                false => reader.numbers(column, &observed)?,
+            };
+            observed.variables.push(readings);
+        }
+        Ok((observed, Vec::from_iter(Warning::about(unseen, Warning::UnseenLevels))))
+    }
+
+    pub fn scale(&self, scale: Scale, row: usize) -> f64 {
+        self.scales.iter().find(|(other, _)| *other == scale).map_or(1.0, |(_, values)| values[row])
+    }
+
+    pub fn is_censored(&self) -> bool {
+        self.variables.iter().any(|readings| !readings.lows.is_empty())
+    }
+
+    /// Every list of numbers that tells one row from another.
+    pub fn lists(&self) -> Vec<&[f64]> {
+        let cells = self
+            .variables
+            .iter()
+            .flat_map(|readings| [&readings.values, &readings.lows, &readings.highs]);
+        let all = cells.chain(self.scales.iter().map(|(_, values)| values));
+        all.filter(|list| !list.is_empty()).map(Vec::as_slice).collect()
+    }
+
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let pick =
+            |list: &Vec<f64>| rows.iter().filter_map(|&row| list.get(row).copied()).collect();
+        let select = |Readings { values, lows, highs }: &Readings| Readings {
+            values: pick(values),
+            lows: pick(lows),
+            highs: pick(highs),
+        };
+        Self {
+            variables: self.variables.iter().map(select).collect(),
+            scales: self.scales.iter().map(|(scale, values)| (*scale, pick(values))).collect(),
+        }
+    }
+}
+
+/// The family of a column for which none was named.
+pub fn usual_family(column: &Column) -> FamilyKind {
+    let (mut numbers, mut words, mut is_boolean) = (0, 0, false);
+    // Text that is only ever a plain number, such as a postcode, stays text.
+    let has_intervals = column
+        .texts()
+        .any(|text| Interval::parse(text).is_some_and(|interval| !interval.is_point()));
+    for row in 0..column.len() {
+        match column.cell(row) {
+            Cell::Missing => {}
+            Cell::Boolean(_) => is_boolean = true,
+            Cell::Number(_) => numbers += 1,
+            Cell::Text(text) if has_intervals && Interval::parse(text).is_some() => numbers += 1,
+            Cell::Text(_) => words += 1,
+        }
+    }
+    // A few words among numbers are mistakes, which reading the cells will point at.
+    match (is_boolean, words > numbers) {
+        (true, _) => FamilyKind::Bernoulli,
+        (_, true) => FamilyKind::Categorical,
+        _ => FamilyKind::Gaussian,
+    }
+}
+
+struct Reader<'a> {
+    columns: &'a Columns,
+    batch: Batch<'a>,
+    purpose: Purpose,
+}
+
+impl Reader<'_> {
+    fn scales(&self, side: usize, scale: Scale) -> Result<Vec<f64>> {
+        let (variables, batch) = (&self.columns.variables, self.batch);
+        let users: Vec<_> =
+            (0..variables.len()).filter(|&column| variables[column].needs(scale)).collect();
+        let is_needed = |row| {
+            self.purpose == Purpose::Impute
+                || users.iter().any(|&user| batch.column(user).cell(row) != Cell::Missing)
+        };
+        let (column, is_trials) = (variables.len() + side, scale == Scale::Trials);
+        let read = |(row, &value): (usize, &f64)| {
+            let problem = match value {
+                _ if value.is_nan() && is_needed(row) => {
+                    CellProblem::MissingSide { role: if is_trials { "trials" } else { "exposure" } }
+                }
+                _ if value.is_nan() => return Ok(0.0),
+                ..0.0 => CellProblem::Negative(value),
+                _ if is_trials && (value.fract() != 0.0 || value > LARGEST_COUNT) => {
+                    CellProblem::NotTrials(value)
+                }
+                _ if value != 0.0 && !(1e-50..=1e50).contains(&value) => {
+                    CellProblem::ExtremeSide(value)
+                }
+                _ => return Ok(value),
+            };
+            Err(batch.cell_error(row, column, problem))
+        };
+        batch.numbers(column)?.iter().enumerate().map(read).collect()
+    }
+
+    fn numbers(&self, column: usize, scales: &Observed) -> Result<Readings> {
+        let (cells, variable) = (self.batch.column(column), &self.columns.variables[column]);
+        let mut readings = Readings::exact(vec![f64::NAN; cells.len()]);
+        for row in 0..cells.len() {
+            let refuse = |problem| self.batch.cell_error(row, column, problem);
+            let mut interval = match cells.cell(row) {
+                Cell::Missing => continue,
+                Cell::Number(value) => Interval::between(value, value),
+                Cell::Boolean(value) => Interval::between(value.into(), value.into()),
+                Cell::Text(text) => Interval::parse(text)
+                    .ok_or_else(|| refuse(CellProblem::NotAnInterval(text.to_owned())))?,
+            };
+            if self.columns.timed == Some(column) && self.is_running(row)? {
+                interval.high = f64::INFINITY;
+            }
+            match check(interval, variable, |scale| scales.scale(scale, row)).map_err(refuse)? {
+                None => {}
+                Some(interval) if interval.is_point() => readings.values[row] = interval.low,
+                Some(Interval { low, high, .. }) => {
+                    readings.lows.resize(cells.len(), 0.0);
+                    readings.highs.resize(cells.len(), 0.0);
+                    (readings.lows[row], readings.highs[row]) = (low, high);
+                }
+            }
+        }
+        Ok(readings)
+    }
+
+    fn is_running(&self, row: usize) -> Result<bool> {
+        let event = self.columns.variables.len() + self.columns.scales.len();
+        match self.batch.column(event).cell(row) {
+            Cell::Number(0.0) | Cell::Boolean(false) => Ok(true),
+            Cell::Number(1.0) | Cell::Boolean(true) => Ok(false),
+            Cell::Missing if self.purpose != Purpose::Fit => Ok(false),
+            _ => Err(self.batch.cell_error(row, event, CellProblem::NotAnEvent)),
+        }
+    }
+}
+
+/// The interval as the variable's families see it. `None` where it says nothing.
+fn check(
+    mut interval: Interval,
+    variable: &Variable,
+    scale: impl Fn(Scale) -> f64,
+) -> Result<Option<Interval>, CellProblem> {
+    let Interval { low, high, .. } = interval;
+    if let Some(end) = [low, high].into_iter().find(|end| end.is_finite() && end.abs() > 1e100) {
+        return Err(CellProblem::TooLarge(end));
+    } else if low > high {
+        return Err(CellProblem::ReversedInterval { low, high });
+    }
+    if !interval.is_point() {
+        if let Some(kind) = variable.kinds.iter().find(|kind| !kind.family().takes_censoring()) {
+            return Err(CellProblem::NotCensorable { family: kind.name() });
+        }
+        let lowest =
+            variable.kinds.iter().map(|kind| kind.info().support.lowest()).fold(0.0, f64::min);
+        if let Some(end) = [low, high].into_iter().find(|&end| end.is_finite() && end < lowest) {
+            return Err(CellProblem::Negative(end));
+        }
+        interval = if variable.is_discrete() { interval.of_counts() } else { interval };
+        interval.low = interval.low.max(lowest);
+        if interval.low > interval.high || interval.is_point() && !variable.is_discrete() {
+            return Err(CellProblem::EmptyInterval);
+        } else if (interval.low, interval.high) == (lowest, f64::INFINITY) {
+            return Ok(None);
+        }
+    }
+    // One component that can give the cell is enough.
+    let mut problems =
+        variable.kinds.iter().map(|&kind| problem(kind, interval, scale(kind.info().scale)));
+    match problems.next().flatten() {
+        Some(first) if problems.all(|other| other.is_some()) => Err(first),
+        _ => Ok(Some(interval)),
+    }
+}
+
+fn problem(kind: FamilyKind, interval: Interval, scale: f64) -> Option<CellProblem> {
+    let (value, family) = (interval.low, kind.name());
+    Some(match kind.info().support {
+        Support::Real | Support::Levels => return None,
+        _ if value < 0.0 && interval.is_point() => CellProblem::NegativeIn { family, value },
+        Support::Positive if interval.high == 0.0 => CellProblem::ZeroIn { family },
+        Support::Counts | Support::Successes if value.fract() != 0.0 || value > LARGEST_COUNT => {
+            CellProblem::NotACount { family, value }
+        }
+        Support::Counts if value > 0.0 && scale == 0.0 => CellProblem::ZeroExposure,
+        Support::Successes if value > scale => CellProblem::MoreThanTrials { value, trials: scale },
+        _ => return None,
+    })
+}

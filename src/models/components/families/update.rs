@@ -1,0 +1,163 @@
+//! A fitted mixture of independent columns as an online estimator. Its levels stay as they are.
+
+use super::distribution::Families;
+use super::embedding::stand_ins;
+use super::layout::{PerParameter, Term};
+use super::model::{FamilyModel, Profile, Shared};
+use super::observed::{Observed, Purpose, Readings};
+use super::slots::Slots;
+use crate::data::{ColumnSummary, Rows};
+use crate::models::error::Result;
+use crate::models::mixture::{Mixture, MixtureEm};
+use crate::models::update::{Task, Update, UpdateResult, UpdateTask, wake};
+use crate::models::warning::Warning;
+
+impl Update for Mixture<Families> {
+    fn update(&self, mut task: UpdateTask) -> Result<UpdateResult<Self>> {
+        let (families, layout) = (&self.components, &self.components.layout);
+        let ((slots, rows), warnings) = self.lay_out(&task)?;
+        let least_deviation = |column| {
+            layout
+                .of_column(column)
+                .map(|term| families.moments(term).1)
+                .fold(f64::INFINITY, f64::min)
+                .sqrt()
+        };
+        task.state.ensure_floors((0..layout.width()).map(least_deviation))?;
+        let mut weights = task.state.fixed_mask(layout.components + layout.values_len())?;
+        let fixed = PerParameter { values: weights.split_off(layout.components), weights };
+        task.statistics(layout.statistics_len())?;
+
+        let mut current = self.with(Families::new(layout.clone(), families.values.clone()));
+        let mut shared = Shared { slots, fixed, ..Shared::default() };
+        for column in
+            (0..layout.width()).filter(|&column| !layout.variables()[column].is_discrete())
+        {
+            current.wake(column, &shared, &rows, &mut task);
+        }
+        let floors = task.state.least_deviations.iter().enumerate();
+        shared.profiles = floors.map(|(column, &floor)| current.profile(column, floor)).collect();
+        let em = MixtureEm {
+            fixed_weights: shared.fixed.weights.clone(),
+            ..MixtureEm::new(
+                FamilyModel { layout: layout.clone(), shared: &shared },
+                &rows,
+                task.state.assignment(),
+            )
+        };
+        let mut result = task.run(&em, &current)?;
+        result.warnings.extend(warnings);
+        Ok(result)
+    }
+}
+
+impl Mixture<Families> {
+    fn lay_out(&self, task: &UpdateTask) -> Result<((Slots, Rows), Vec<Warning>)> {
+        let columns = &self.components.layout.columns;
+        let Some(batch) = task.batch() else {
+            let empty = Observed {
+                variables: vec![Readings::exact(vec![f64::NAN]); columns.variables.len()],
+                scales: Vec::new(),
+            };
+            return Ok((
+                Slots::lay_out(&columns.variables, &empty, Some(&[task.weight()]), None),
+                Vec::new(),
+            ));
+        };
+        let (observed, warnings) = Observed::read(columns, batch, Purpose::Fit)?;
+        Ok((Slots::lay_out(&columns.variables, &observed, batch.weights, batch.labels), warnings))
+    }
+
+    /// Brings back a column of measurements that was constant or never observed, if the task's rows
+    /// show it varying.
+    fn wake(
+        &mut self,
+        column: usize,
+        shared: &Shared,
+        rows: &Rows,
+        UpdateTask { task, state, .. }: &mut UpdateTask,
+    ) {
+        let (layout, floor) = (self.components.layout.clone(), state.least_deviations[column]);
+        let ColumnSummary { mean, resolution, .. } = self.profile(column, floor).summary;
+        let is_unseen = layout
+            .of_column(column)
+            .all(|term| state.statistics.get(term.sums.start) == Some(&0.0));
+        if resolution > 0.0 && !is_unseen {
+            return;
+        }
+        let fixed = |term: &Term| &shared.fixed.values[term.values.clone()];
+        match task {
+            Task::EStep(_) => {}
+            Task::MStep { statistics, .. } => {
+                let unfloored = self.profile(column, (1e-9 * floor).max(1e-125));
+                for term in
+                    layout.of_column(column).filter(|term| statistics[term.sums.start] > 0.0)
+                {
+                    let (family, mut values) = (term.family(), self.components.of(term).to_vec());
+                    if !family
+                        .m_step(
+                            &statistics[term.sums.clone()],
+                            unfloored.bounds(fixed(term)),
+                            &mut values,
+                        )
+                        .is_floored
+                    {
+                        let (_, variance) =
+                            family.cell(&values, None, 1.0).moments().unwrap_or_default();
+                        state.least_deviations[column] =
+                            wake::by_statistics(state.least_deviations[column], variance.sqrt());
+                    }
+                }
+            }
+            Task::PartialFit { past_objective, .. } => {
+                let cells = stand_ins(rows, &shared.slots, &layout.variables()[column], column);
+                // The mean of a skewed family is a little off the constant that it was fitted to.
+                let constant = cells
+                    .iter()
+                    .copied()
+                    .find(|cell| (cell - mean).abs() < 0.01 * floor)
+                    .unwrap_or(mean);
+                let Some(awakened) =
+                    wake::by_batch(cells, rows.weights(), (!is_unseen).then_some(constant))
+                else {
+                    return;
+                };
+                let profile =
+                    profile(awakened.mean, awakened.variance, awakened.least_deviation, false);
+                for term in layout.of_column(column).filter(|term| !fixed(term).contains(&true)) {
+                    let (old, new) =
+                        (&mut self.components.values[term.values.clone()], profile.guess(term));
+                    let sums = &mut state.statistics[term.sums.clone()];
+                    *past_objective += term.family().gain(old, &new, sums);
+                    term.family().recentre(old, &new, sums);
+                    old.copy_from_slice(&new);
+                }
+                state.least_deviations[column] = awakened.least_deviation;
+            }
+        }
+    }
+
+    /// The profile of a column as the model describes it.
+    fn profile(&self, column: usize, least_deviation: f64) -> Profile {
+        let overall = self.components.column_mean(column, &self.weights);
+        let spread = |term: &Term| {
+            let (mean, variance) = self.components.moments(term);
+            self.weights[term.component] * (variance + (mean - overall).powi(2)).min(1e200)
+        };
+        let variance: f64 = self.components.layout.of_column(column).map(spread).sum();
+        profile(overall, variance, least_deviation, variance <= (1.01 * least_deviation).powi(2))
+    }
+}
+
+fn profile(mean: f64, variance: f64, least_deviation: f64, is_constant: bool) -> Profile {
+    let reach = if is_constant { 0.0 } else { variance.sqrt() };
+    let summary = ColumnSummary {
+        weight: 1.0,
+        mean,
+        variance,
+        lowest: mean - reach,
+        highest: mean + reach,
+        resolution: reach,
+    };
+    Profile { summary, least_deviation, allows_zero: false, is_numeric: false }
+}

@@ -1,0 +1,122 @@
+//! Finds columns that are exact linear functions of earlier ones.
+
+use crate::data::Rows;
+use crate::models::numeric_data::NumericData;
+use crate::models::set_aside::{Dependence, Term};
+use crate::numeric::cholesky::{append_row, finish_row};
+use crate::numeric::moments::{self, packed};
+use crate::numeric::{Aligned, Isa};
+
+/// The unexplained share of a column's variance below which it is a suspect.
+const SUSPECT: f64 = 1e-10;
+/// Tight clusters far apart also lie near a line. So a suspect's residuals must be far smaller
+/// than the step between its neighbouring values, which those of such clusters are not.
+const OF_RESOLUTION: f64 = 0.02;
+
+/// How well a dependence holds over the rows where its column is observed.
+pub struct Residuals {
+    /// The weighted sum of squares, and the weight, of rows that have every term.
+    pub squares: f64,
+    pub weight: f64,
+    /// Whether some row has the column but lacks a term.
+    pub has_orphans: bool,
+}
+
+impl Residuals {
+    pub fn of(dependence: &Dependence, data: &NumericData) -> Self {
+        let mut found = Self { squares: 0.0, weight: 0.0, has_orphans: false };
+        for (row, value) in data.columns[dependence.column].iter().enumerate() {
+            let weight = data.batch.weight(row);
+            if value.is_nan() || weight == 0.0 {
+                continue;
+            }
+            let residual = value - dependence.predict(|column| data.columns[column][row]);
+            found.has_orphans |= residual.is_nan();
+            if !residual.is_nan() {
+                found.squares += weight * residual * residual;
+                found.weight += weight;
+            }
+        }
+        found
+    }
+}
+
+/// Looks among the columns at `varying`. With too few complete rows any column would fit exactly,
+/// and none is reported.
+pub fn find(data: &NumericData, varying: &[usize]) -> Vec<Dependence> {
+    let width = varying.len();
+    let Some((centres, covariances)) = standardised_moments(data, varying) else {
+        return Vec::new();
+    };
+    let scale = |at: usize| data.summaries[varying[at]].scale();
+    let centre = |at: usize| data.summaries[varying[at]].mean + centres[at] * scale(at);
+
+    let (mut kept, mut found) = (Vec::new(), Vec::new());
+    let mut inverse = vec![0.0; width * width];
+    for at in 0..width {
+        let (earlier, rest) = inverse.split_at_mut(kept.len() * width);
+        let row = &mut rest[..width];
+        for (cell, &other) in row.iter_mut().zip(kept.iter().chain([&at])) {
+            *cell = covariances[packed(at, other)];
+        }
+        let unexplained = append_row(earlier, row, kept.len());
+        if unexplained < SUSPECT {
+            let terms = kept.iter().zip(row.iter()).filter(|(_, slope)| slope.abs() > 1e-6);
+            let term = |(&other, slope): (&usize, &f64)| Term {
+                column: varying[other],
+                centre: centre(other),
+                slope: -slope * scale(at) / scale(other),
+            };
+            let dependence = Dependence {
+                column: varying[at],
+                centre: centre(at),
+                terms: terms.map(term).collect(),
+            };
+            let Residuals { squares, weight, .. } = Residuals::of(&dependence, data);
+            let allowed = (OF_RESOLUTION * data.summaries[varying[at]].resolution).powi(2);
+            if !dependence.terms.is_empty()
+                && squares <= weight * allowed.min(SUSPECT * scale(at).powi(2))
+            {
+                found.push(dependence);
+                continue;
+            }
+        }
+        finish_row(row, kept.len(), unexplained.max(SUSPECT));
+        kept.push(at);
+    }
+    found
+}
+
+/// The means and packed covariances of a sample of complete rows, in standard deviations.
+fn standardised_moments(data: &NumericData, varying: &[usize]) -> Option<(Vec<f64>, Vec<f64>)> {
+    let width = varying.len();
+    let is_complete = |&row: &usize| {
+        data.batch.weight(row) > 0.0 && varying.iter().all(|&j| !data.columns[j][row].is_nan())
+    };
+    let step = (data.row_count() / (2 * width).max(2048)).max(1);
+    let sampled: Vec<usize> = (0..data.row_count()).step_by(step).filter(is_complete).collect();
+    if width < 2 || sampled.len() <= width {
+        return None;
+    }
+    let standardise = |&column: &usize| {
+        let (mean, scale) = (data.summaries[column].mean, data.summaries[column].scale());
+        sampled.iter().map(|&row| (data.columns[column][row] - mean) / scale).collect()
+    };
+    let columns: Vec<Vec<f64>> = varying.iter().map(standardise).collect();
+    let rows = Rows::new(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), None, None);
+    if rows.distinct(0..rows.len(), width + 1) <= width {
+        return None;
+    }
+
+    let mut sums = vec![0.0; 1 + width + packed(width, 0)];
+    let (origin, mut scratch) = (vec![0.0; width], Aligned::default());
+    for block in rows.blocks() {
+        moments::dense(Isa::best(), block.panel, &origin, block.weights, &mut scratch, &mut sums);
+    }
+    let means: Vec<f64> = sums[1..=width].iter().map(|sum| sum / sums[0]).collect();
+    let pairs = (0..width).flat_map(|row| (0..=row).map(move |column| (row, column)));
+    let covariances =
+        pairs.zip(&sums[1 + width..]).map(|((i, j), sum)| sum / sums[0] - means[i] * means[j]);
+    let covariances = covariances.collect();
+    Some((means, covariances))
+}

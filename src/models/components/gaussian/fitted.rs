@@ -1,0 +1,128 @@
+//! A fitted Gaussian mixture: its predictions, filled cells, draws and plots.
+
+use super::distribution::Gaussians;
+use super::mean_constraint::MeanConstraint;
+use super::missing::conditional_bytes;
+use super::structure::Structure;
+use crate::data::Rows;
+use crate::em::{Control, Halt};
+use crate::limits::Limits;
+use crate::models::error::Result;
+use crate::models::impute::Draws;
+use crate::models::matrix::Matrix;
+use crate::models::mixture::{Components, Mixture};
+use crate::models::plot_data::{Marginals, Observation, PlotData, normal_density};
+use crate::models::scoring::{Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
+use crate::models::warning::Warning;
+use crate::numeric::{Random, arg_max};
+
+#[derive(Clone)]
+pub struct GaussianMixture {
+    pub mixture: Mixture<Gaussians>,
+    pub structure: Structure,
+    pub has_prior: bool,
+    pub mean_constraint: Option<MeanConstraint>,
+    /// Whether the covariances are reported as whole matrices, even if they have no correlations.
+    pub is_dense: bool,
+}
+
+impl GaussianMixture {
+    /// Checks the memory that the missing cells of `rows` will take.
+    pub(super) fn admit(&self, rows: Rows, limits: &Limits) -> Result<Rows> {
+        if self.is_dense {
+            let runs = rows.blocks().map(|block| block.missing_runs.len()).max().unwrap_or(0);
+            let missing = rows
+                .blocks()
+                .flat_map(|block| block.missing_runs)
+                .map(|run| run.missing.len())
+                .max();
+            limits.check_memory(conditional_bytes(
+                self.mixture.components.clusters(),
+                runs,
+                missing.unwrap_or(0),
+            ))?;
+        }
+        Ok(rows)
+    }
+}
+
+impl Predict for GaussianMixture {
+    fn schema(&self) -> Schema {
+        let Mixture { weights, components: gaussians } = &self.mixture;
+        let (components, d) = (gaussians.clusters(), gaussians.width());
+        Schema {
+            input: Input::numbers(
+                &gaussians.normals[arg_max(weights[..components].iter().copied())].mean,
+            ),
+            components,
+            outputs: &[
+                Output::Labels,
+                Output::Probabilities,
+                Output::LogDensity,
+                Output::TailProbability,
+            ],
+            row_cost: gaussians.row_cost(&()) + 50.0 * components as f64,
+            // The document's matrix, and here the matrix, its factor and its inverse.
+            numbers_held: components * (40 + 6 * d + if self.is_dense { 4 * d * d } else { 0 }),
+        }
+    }
+
+    fn predict(&self, scoring: &Scoring) -> Result<Scores> {
+        let rows = self.admit(scoring.batch.numeric_rows()?, scoring.limits)?;
+        let memberships = self.mixture.memberships(&(), &rows, scoring)?;
+        let log_densities = || memberships.column(Scores::LOG_DENSITY);
+        let rank = || {
+            scoring.tails.rank(&self.mixture.density(&()), &rows, log_densities(), scoring.control)
+        };
+        let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
+        Ok(Scores {
+            tail_probability,
+            ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
+        })
+    }
+
+    fn plot_data(&self) -> PlotData<'_> {
+        PlotData::Cells(&self.mixture)
+    }
+}
+
+impl Impute for GaussianMixture {
+    fn impute(&self, scoring: &Scoring, draws: Draws) -> Result<(Matrix, Vec<Warning>)> {
+        let rows = self.admit(scoring.batch.numeric_rows()?, scoring.limits)?;
+        Ok((self.mixture.fill(&(), &rows, draws, scoring.control)?, Vec::new()))
+    }
+}
+
+impl Sample for GaussianMixture {
+    fn sample(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt> {
+        self.mixture.sample(count, given, random, control)
+    }
+}
+
+impl Marginals for Mixture<Gaussians> {
+    fn weights(&self) -> Vec<f64> {
+        self.weights.to_vec()
+    }
+
+    fn moments(&self, component: usize, column: usize) -> (f64, f64) {
+        let normal = &self.components.normals[component];
+        (normal.mean[column], normal.variance(column))
+    }
+
+    fn covariance(&self, component: usize, [x, y]: [usize; 2]) -> Option<f64> {
+        Some(self.components.normals[component].matrix().get(x, y))
+    }
+
+    fn likelihood(&self, component: usize, column: usize, cell: Observation) -> f64 {
+        match self.components.noise_at(component) {
+            Some(noise) => noise.width(column).recip(),
+            None => normal_density(self.moments(component, column), cell.low),
+        }
+    }
+}

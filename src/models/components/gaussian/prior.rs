@@ -1,0 +1,64 @@
+//! The conjugate prior of Fraley and Raftery (2007), with the defaults of mclust.
+//!
+//! It acts as made-up rows, so it is added to a component's moments and the M-step needs no change.
+
+use super::distribution::Gaussians;
+use super::moments::Moments;
+use super::structure::{Part, Structure};
+use crate::numeric::{Layout, Symmetric};
+
+/// The weight of the made-up row at the mean of the data.
+const SHRINKAGE: f64 = 0.01;
+
+/// One component's share of the prior.
+#[derive(Clone)]
+pub struct Prior {
+    moments: Moments,
+    /// The columns that the prior covers, where that is not all.
+    pub columns: Option<Vec<usize>>,
+}
+
+impl Prior {
+    /// `data` are the moments of all rows. With no more rows than columns their covariance is
+    /// singular, and only its diagonal is used.
+    pub fn new(structure: Structure, components: usize, data: &Moments, rows: usize) -> Self {
+        let size = data.scatter.size();
+        let d = size as f64;
+        let unbiased = if data.count >= 2.0 { data.count - 1.0 } else { data.count };
+        let shrunk = (components as f64).powf(-2.0 / d) / unbiased;
+        let freedom = d + 2.0;
+        let mean_variance = data.scatter.trace() / d;
+        let sphere = |variance: f64| Symmetric::from_diagonal(vec![variance; size]);
+        let (scale, count) = match (structure.layout(), structure.shape) {
+            (Layout::Dense, _) if rows > size => (data.scatter.clone(), freedom + d + 1.0),
+            (Layout::Dense, _) => {
+                let diagonal = data.scatter.with_layout(Layout::Diagonal);
+                (diagonal.with_layout(Layout::Dense), freedom + d + 1.0)
+            }
+            // One inverse gamma for the variance that all axes share.
+            (_, Part::Identity) => (sphere(mean_variance / d), (freedom + 2.0) / d),
+            _ => (sphere(mean_variance), freedom + 2.0),
+        };
+        let share = if structure.is_shared() { (components as f64).recip() } else { 1.0 };
+        let mut moments = Moments::new(1.0, data.mean(), scale.scaled(shrunk * share));
+        // The normal prior of the mean brings one more determinant.
+        (moments.count, moments.mean_count, moments.scatter_count) =
+            (0.0, SHRINKAGE, count * share + 1.0);
+        Self { moments, columns: None }
+    }
+
+    pub fn add_to(&self, moments: &mut Moments) {
+        moments.merge(&self.moments);
+    }
+
+    /// The log of the prior's density, less its normalising constant.
+    pub fn log_density(&self, gaussians: &Gaussians) -> f64 {
+        let total = |gaussians: &Gaussians| {
+            gaussians.normals.iter().map(|normal| self.moments.expected_log_density(normal)).sum()
+        };
+        match &self.columns {
+            Some(columns) => gaussians.of_columns(columns).as_ref().map_or(f64::NAN, total),
+            None => total(gaussians),
+        }
+    }
+}

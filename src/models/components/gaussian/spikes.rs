@@ -1,0 +1,60 @@
+//! Finds the direction in which a normal is far thinner than the others.
+
+use super::distribution::Gaussians;
+use super::model::GaussianModel;
+use crate::models::mixture::{Mixture, Spikes, THIN, Thinness, against_others};
+use crate::models::warning::ComponentKind;
+use crate::numeric::{Cholesky, arg_max, dot};
+
+impl Spikes for GaussianModel<'_> {
+    const KIND: ComponentKind = ComponentKind::Gaussian;
+
+    fn thinness(&self, mixture: &Mixture<Gaussians>, component: usize) -> Option<Thinness> {
+        if self.structure.is_shared() || self.constraints.fixed.covariance(component) {
+            return None;
+        }
+        let normals = &mixture.components.normals;
+        let thin = &normals[component];
+        let others = || (0..normals.len()).filter(|&k| k != component);
+        let ratio = |of: &dyn Fn(&Cholesky) -> f64| {
+            against_others(others().map(|k| (mixture.weights[k], of(&normals[k].covariance))))
+                .unwrap_or(1.0)
+        };
+        // The trace is a quick upper bound on the greatest ratio.
+        let is_thin = ratio(&|wide| thin.covariance.inverse().trace_of_product(wide.matrix()))
+            > THIN
+            && ratio(&|wide| thinnest(wide, &thin.covariance).0) > THIN;
+        if !is_thin {
+            return None;
+        }
+
+        let heaviest = &normals[others().nth(arg_max(others().map(|k| mixture.weights[k])))?];
+        let direction = thinnest(&heaviest.covariance, &thin.covariance).1;
+        let thickness = dot(&direction, &thin.matrix().times(&direction));
+        let columns = |test: &dyn Fn(usize) -> bool| (0..self.width).filter(|&j| test(j)).collect();
+        Some(Thinness {
+            dimensions: self.width,
+            columns: columns(&|j| {
+                ratio(&|wide| wide.matrix().get(j, j) / thin.variance(j)) >= THIN.sqrt()
+            }),
+            needed: columns(&|j| direction[j].powi(2) * thin.variance(j) > thickness / 4.0),
+            sufficient: columns(&|j| heaviest.variance(j) / thin.variance(j) > THIN),
+        })
+    }
+}
+
+/// The most that `wide` exceeds `thin` in any direction, and that direction, by power iteration.
+fn thinnest(wide: &Cholesky, thin: &Cholesky) -> (f64, Vec<f64>) {
+    let (wide, precision) = (wide.matrix(), thin.inverse());
+    let mut direction = vec![0.0; wide.size()];
+    let best_axis = arg_max(wide.diagonal().zip(precision.diagonal()).map(|(a, b)| a * b));
+    direction[best_axis] = wide.get(best_axis, best_axis).sqrt().recip();
+    let mut ratio = 1.0;
+    for _ in 0..10 {
+        let image = wide.times(&direction);
+        let next = precision.times(&image);
+        ratio = dot(&image, &next) / dot(&image, &direction);
+        direction = next.into_iter().map(|entry| entry / ratio).collect();
+    }
+    (ratio, direction)
+}

@@ -1,0 +1,5 @@
+//! What the components of a [mixture](super::mixture) can be.
+
+pub mod families;
+pub mod gaussian;
+pub mod multinomial;

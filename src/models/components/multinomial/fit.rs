@@ -1,0 +1,62 @@
+//! Fits the candidates of a multinomial mixture, and reports the winner.
+
+use super::fitted::MultinomialMixture;
+use super::model::MultinomialModel;
+use crate::em::{Control, Driver};
+use crate::models::error::Result;
+use crate::models::fit::Fit;
+use crate::models::mixture::{Mixture, MixtureEm, Proportions};
+use crate::models::options::Options;
+use crate::models::sizes::Sizes;
+use crate::models::text::{Topics, TrainingCorpus};
+
+pub struct MultinomialProblem {
+    pub data: TrainingCorpus,
+    pub sizes: Sizes,
+    pub smoothing: f64,
+    /// The initial weights, and the initial topics over the data's vocabulary.
+    pub initial: Option<(Vec<f64>, Topics)>,
+    pub options: Options,
+}
+
+impl MultinomialProblem {
+    pub fn fit(self, control: &Control) -> Result<Fit<MultinomialMixture>> {
+        let Self {
+            data: TrainingCorpus { corpus, vocabulary },
+            sizes,
+            smoothing,
+            initial,
+            options,
+        } = self;
+        let (terms, term_shares) =
+            (vocabulary.terms.len(), &corpus.term_shares(vocabulary.terms.len()));
+        let initial = initial.map(|(weights, topics)| Mixture {
+            weights: Proportions::new(weights),
+            components: topics.into(),
+        });
+        let candidate = |&components: &usize| {
+            let model = MultinomialModel {
+                corpus: &corpus,
+                components,
+                terms,
+                smoothing,
+                term_shares,
+                initial: initial.as_ref(),
+            };
+            MixtureEm::new(model, &corpus.rows, options.assignment)
+        };
+        let candidates: Vec<_> = sizes.to_fit.iter().map(candidate).collect();
+        let driver = Driver::new(options.settings, control).online();
+        let mut selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
+
+        let (em, table) = (&candidates[selection.winner], sizes.table(1, &selection.outcomes));
+        let update_state = Some(em.conclude(&mut selection.run));
+        let mut fit =
+            Fit { update_state, ..Fit::new(em, selection, table, &options.settings, Vec::new()) };
+        fit.summary.perplexity = fit.summary.log_likelihood.map(|total| corpus.perplexity(total));
+        fit.warnings.extend(MixtureEm::<MultinomialModel>::collapse_warnings(
+            &em.collapses(&fit.model, control),
+        ));
+        Ok(fit.map(|mixture| MultinomialMixture { mixture, vocabulary, smoothing }))
+    }
+}

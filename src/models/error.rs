@@ -1,0 +1,148 @@
+//! Why a model cannot be fitted, scored or updated. `api::wording` puts these into words.
+
+use crate::em::Halt;
+use crate::limits::Exceeded;
+
+pub type Result<T, E = ModelError> = std::result::Result<T, E>;
+
+#[derive(Debug)]
+pub enum ModelError {
+    Halt(Halt),
+    Limit(Exceeded),
+    Cell {
+        row: usize,
+        column: String,
+        problem: CellProblem,
+    },
+    /// The rows are cells in columns, and the model takes documents.
+    NoDocuments,
+    AllMissing,
+    /// Every cell is missing, or is censored so widely that it says nothing.
+    NoInformation,
+    /// The column varies by too little for its squares to keep their digits.
+    TooFine {
+        column: String,
+    },
+    NoTerms,
+    NoEvents,
+    /// The fewest components asked for need more of a `resource` than the data have.
+    TooManyComponents {
+        components: usize,
+        available: usize,
+        resource: Resource,
+    },
+    NoEstimate {
+        column: String,
+        reason: NoEstimate,
+    },
+    /// The labels give a component only cells that are censored on one side.
+    UnboundedClass {
+        component: usize,
+        column: String,
+    },
+    /// Noise fills a box, which these collinear columns do not. Each is a column and its terms.
+    NoiseWithCollinearity(Vec<(String, Vec<String>)>),
+    /// A model's update state does not belong to its parameters.
+    ForeignState,
+    StatisticsLength {
+        given: usize,
+        wanted: usize,
+    },
+    Statistics(ImpossibleStatistics),
+}
+
+impl From<Halt> for ModelError {
+    fn from(halt: Halt) -> Self {
+        Self::Halt(halt)
+    }
+}
+
+impl From<Exceeded> for ModelError {
+    fn from(exceeded: Exceeded) -> Self {
+        Self::Limit(exceeded)
+    }
+}
+
+/// What each component needs one of.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Resource {
+    DistinctRows,
+    Documents,
+    Nodes,
+    Columns,
+}
+
+/// `family` is the name of the family that refuses the cell, and `role` that of a side column.
+#[derive(Debug)]
+pub enum CellProblem {
+    NotANumber(String),
+    NotAnInterval(String),
+    TooLarge(f64),
+    Negative(f64),
+    ReversedInterval {
+        low: f64,
+        high: f64,
+    },
+    EmptyInterval,
+    NotCensorable {
+        family: &'static str,
+    },
+    NegativeIn {
+        family: &'static str,
+        value: f64,
+    },
+    ZeroIn {
+        family: &'static str,
+    },
+    NotACount {
+        family: &'static str,
+        value: f64,
+    },
+    ZeroExposure,
+    MoreThanTrials {
+        value: f64,
+        trials: f64,
+    },
+    MissingSide {
+        role: &'static str,
+    },
+    NotTrials(f64),
+    ExtremeSide(f64),
+    NotAnEvent,
+    /// A zero among the initial values rules the row out.
+    ImpossibleAtStart,
+    UnknownCategory {
+        name: String,
+        known: Vec<String>,
+    },
+    ImpossibleCategory,
+    NotATime,
+    OutsideWindow {
+        time: f64,
+        window: [f64; 2],
+    },
+    MissingNode,
+    UnknownNode,
+}
+
+/// Why a column's likelihood has no finite maximum.
+#[derive(Clone, Copy, Debug)]
+pub enum NoEstimate {
+    AllCountsAboveLimits,
+    AllValuesAboveLimits,
+    AllZeroOrBelowLimits,
+    IntervalsOverlap,
+    LimitsInverted,
+}
+
+/// Why no rows could give some summed statistics.
+#[derive(Debug)]
+pub enum ImpossibleStatistics {
+    NegativeWeight { component: usize },
+    TotalWeight { held: f64, stated: f64 },
+    NoiseWithoutNoise,
+    NegativeVariance { component: usize },
+    Inconsistent { component: usize, column: String },
+    Overfull { component: usize },
+    NotACount { index: usize },
+}

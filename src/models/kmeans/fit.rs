@@ -1,0 +1,75 @@
+//! Lays out the rows for k-means, fits its candidates, and reports the winner.
+
+use std::cmp::Ordering;
+
+use super::centres::Centres;
+use super::em::{KMeansEm, Shared};
+use crate::em::{Control, Driver};
+use crate::limits::Limits;
+use crate::models::error::Result;
+use crate::models::fit::Fit;
+use crate::models::numeric_data::{NumericData, subsample};
+use crate::models::options::Options;
+use crate::models::seeds::Seeder;
+use crate::models::sizes::Sizes;
+use crate::models::update::{UpdateState, flagged};
+use crate::models::warning::Warning;
+
+pub struct KMeansProblem {
+    shared: Shared,
+    sizes: Sizes,
+    options: Options,
+    warnings: Vec<Warning>,
+}
+
+impl KMeansProblem {
+    /// `initial` is empty or has an entry for each centre, and `fixed` a flag for each of its cells.
+    pub fn new(
+        data: NumericData,
+        mut sizes: Sizes,
+        initial: Vec<Option<Vec<f64>>>,
+        fixed: Vec<bool>,
+        options: Options,
+        limits: &Limits,
+    ) -> Result<Self> {
+        let centres = (32 * sizes.most() + 2 * sizes.total()) * data.width();
+        limits.check_memory(data.bytes() + 24.0 * centres as f64)?;
+        let rows = data.lay_out(0..data.width());
+        if initial.is_empty() || initial.contains(&None) {
+            sizes.limit_to(&rows)?;
+        }
+        let sample = subsample(&rows, &data.summaries, 100 * sizes.most(), options.settings.seed);
+        let seeder = Some(Seeder::new(sample.as_ref().unwrap_or(&rows), &data.summaries));
+        let warnings = data.warnings();
+        let shared = Shared { rows, sample, seeder, columns: data.summaries, initial, fixed };
+        Ok(Self { shared, sizes, options, warnings })
+    }
+
+    pub fn fit(&self, control: &Control) -> Result<Fit<Centres>> {
+        let Self { shared, sizes, options, warnings } = self;
+        let candidate = |&components| KMeansEm { shared, rows: &shared.rows, components };
+        let candidates: Vec<_> = sizes.to_fit.iter().map(candidate).collect();
+        let driver = Driver::new(options.settings, control).online();
+        let selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
+
+        let (em, run) = (&candidates[selection.winner], &selection.run);
+        let mut clusters: Vec<_> = run
+            .parameters
+            .means()
+            .into_iter()
+            .zip(em.by_component(&run.expectation.statistics))
+            .collect();
+        if !shared.is_ordered() {
+            clusters.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+        }
+        let (means, statistics): (Vec<_>, Vec<_>) = clusters.into_iter().unzip();
+        let (statistics, table) = (statistics.concat(), sizes.table(1, &selection.outcomes));
+        let mut fit = Fit::new(em, selection, table, &options.settings, warnings.clone());
+        fit.warnings
+            .extend(Warning::about(em.empty_components(&statistics), Warning::NeverNearest));
+        fit.summary.inertia = Some((2.0 * fit.summary.objective).abs());
+        let update_state =
+            Some(UpdateState { statistics, fixed: flagged(&shared.fixed), ..Default::default() });
+        Ok(Fit { model: Centres::new(&means), update_state, ..fit })
+    }
+}

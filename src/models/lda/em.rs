@@ -1,0 +1,161 @@
+//! LDA with one number of topics, as the driver sees it.
+
+use std::sync::Arc;
+
+use super::alpha;
+use super::inference::{Effort, Inference};
+use crate::data::BLOCK_ROWS;
+use crate::em::{
+    Control, Criteria, Em, Expectation, Halt, Initialize, RestartPolicy, Start, Step, Workload,
+    warm_up,
+};
+use crate::models::text::{Corpus, Topics};
+use crate::numeric::{Random, add_scaled};
+
+/// A document that resumes from its last posterior never loses ground, but neither does it take
+/// up a topic that it has dropped. So a start's first passes infer every document afresh.
+const FRESH_PASSES: usize = 20;
+const FRESH: Effort = Effort { updates: 8, tolerance: 3e-3 };
+const RESUMED: Effort = Effort { updates: 5, tolerance: 3e-3 };
+
+#[derive(Clone, Debug)]
+pub struct State {
+    pub topics: Topics,
+    pub alpha: Vec<f64>,
+    /// `[documents][K]`, by position: where each document's posterior stood after the last pass.
+    pub gammas: Option<Arc<[f64]>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct LdaEm<'a> {
+    pub corpus: &'a Corpus,
+    pub term_shares: &'a [f64],
+    pub components: usize,
+    pub eta: f64,
+    /// The prior of the shares, as one value or one for each topic, where it is not learned.
+    pub alpha: Option<&'a [f64]>,
+    pub initial: Option<&'a State>,
+}
+
+impl LdaEm<'_> {
+    /// The statistics are the expected logs of the shares, and the counts `[V][K]`. The documents'
+    /// posteriors follow them.
+    fn statistics_len(&self) -> usize {
+        self.components * (1 + self.term_shares.len())
+    }
+
+    fn with_fixed_alpha(&self, mut state: State) -> State {
+        if let Some(fixed) = self.alpha {
+            state.alpha = fixed.iter().copied().cycle().take(self.components).collect();
+        }
+        state
+    }
+}
+
+impl Em for LdaEm<'_> {
+    type Parameters = State;
+    type Scratch = Inference;
+    /// The bound creeps for thousands of passes while the topics stand still, so the default
+    /// tolerance stands for a change in perplexity of 0.1%.
+    const TOLERANCE_FACTOR: f64 = 1e5;
+
+    fn workload(&self) -> Workload {
+        let (rows, topics) = (&self.corpus.rows, self.components as f64);
+        let entries = self.corpus.documents.entry_count() as f64;
+        Workload {
+            blocks: rows.block_count(),
+            total_weight: rows.total_weight(),
+            statistics_len: self.statistics_len(),
+            e_step_cost: entries * (15.0 + 2.0 * topics) + rows.len() as f64 * topics * 150.0,
+            m_step_cost: 5000.0 + 12.0 * self.statistics_len() as f64,
+        }
+    }
+
+    fn e_step(
+        &self,
+        state: &State,
+        index: usize,
+        inference: &mut Inference,
+        sums: &mut Expectation,
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let (block, count) = (self.corpus.rows.block(index), self.components);
+        let normaliser = alpha::log_normaliser(&state.alpha);
+        for (row, &weight) in block.weights[..block.len()].iter().enumerate() {
+            let document = self.corpus.entry(&block, row);
+            let last = state
+                .gammas
+                .as_ref()
+                .map(|gammas| &gammas[(index * BLOCK_ROWS + row) * count..][..count]);
+            let effort = if last.is_some() { RESUMED } else { FRESH };
+            let bound = normaliser
+                + inference.run(&state.topics, &state.alpha, &document, last, effort, control)?;
+            sums.log_likelihood += weight * bound;
+            sums.objective += weight * bound;
+            add_scaled(&mut sums.statistics, weight, &inference.log_shares);
+            inference.add_counts(&state.topics, &document, weight, &mut sums.statistics[count..]);
+            sums.statistics.extend(&inference.gamma);
+        }
+        Ok(())
+    }
+
+    fn m_step(&self, state: &State, statistics: &[f64], _: &Control) -> Result<Step<State>, Halt> {
+        let (sums, gammas) = statistics.split_at(self.statistics_len());
+        let (log_shares, counts) = sums.split_at(self.components);
+        let topics = Topics::from_counts(counts, self.components, self.eta);
+        let (mut alpha, mut gain) =
+            (state.alpha.clone(), state.topics.gain(&topics, counts, self.eta));
+        if self.alpha.is_none() {
+            gain += alpha::m_step(&mut alpha, log_shares, self.corpus.rows.total_weight());
+        }
+        Ok(Step { parameters: State { topics, alpha, gammas: Some(gammas.into()) }, gain })
+    }
+
+    fn add_global_terms(&self, state: &State, sums: &mut Expectation) {
+        sums.objective += state.topics.log_prior(self.eta);
+    }
+
+    fn objective_scale(&self, _: f64) -> f64 {
+        self.corpus.words
+    }
+}
+
+impl Initialize for LdaEm<'_> {
+    fn restart_policy(&self) -> RestartPolicy {
+        if self.components == 1 || self.initial.is_some() {
+            RestartPolicy::Single
+        } else {
+            RestartPolicy::Few
+        }
+    }
+
+    fn initialize(
+        &self,
+        start: Start<State>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Option<State>, Halt> {
+        if let (Start::Random(0) | Start::Fallback, Some(initial)) = (&start, self.initial) {
+            return Ok(Some(self.with_fixed_alpha(initial.clone())));
+        }
+        let topics = Topics::seeded(self.corpus, self.term_shares, self.components, 0.05, random);
+        // A small prior from the outset would lock each document to the topic that it met first.
+
+        let state = State { topics, alpha: vec![0.5; self.components], gammas: None };
+        let passes =
+            if matches!(start, Start::Fallback) || self.components == 1 { 0 } else { FRESH_PASSES };
+        let unlearned = Self { alpha: Some(&[]), ..*self };
+        let state = warm_up(&unlearned, state, passes, control, |_, state| state.gammas = None)?;
+        Ok(Some(self.with_fixed_alpha(state)))
+    }
+
+    fn free_parameters(&self) -> usize {
+        let alpha = if self.alpha.is_none() && self.components > 1 { self.components } else { 0 };
+        self.components * (self.term_shares.len() - 1) + alpha
+    }
+
+    /// The criteria need a likelihood, and there is only a bound.
+    fn criteria(&self, _: &Expectation) -> Criteria {
+        Criteria::default()
+    }
+}

@@ -1,0 +1,119 @@
+//! What a mixture asks of its components. Each trait takes all K at once, since they may be tied,
+//! and a whole block of rows, so that the kernels stay fused.
+
+use super::responsibilities::Responsibilities;
+use crate::data::{Block, Rows};
+use crate::em::{Control, Halt, Step};
+use crate::models::error::ImpossibleStatistics;
+
+/// The parameters of the components, as distributions of a row.
+pub trait Components: Clone + Send + Sync {
+    /// What it takes beside a block to read its rows, such as the documents that they point to.
+    type Context: Sync;
+    /// What the densities of a block leave behind for its statistics.
+    type Scratch: Default;
+
+    /// The number of components that are clusters. Any further one is noise.
+    fn clusters(&self) -> usize;
+
+    /// Rough nanoseconds for one complete row's densities.
+    fn row_cost(&self, context: &Self::Context) -> f64;
+
+    /// Adds each row's log-density under each component to `out`, which is `[K][stride]`.
+    fn add_log_densities(
+        &self,
+        context: &Self::Context,
+        block: &Block,
+        scratch: &mut Self::Scratch,
+        out: &mut [f64],
+        control: &Control,
+    ) -> Result<(), Halt>;
+
+    /// The components with cluster `order[k]` in place `k`.
+    fn permuted(&self, order: &[usize]) -> Self;
+}
+
+/// Rough nanoseconds for the components' part in an E-step over all rows, and in an M-step.
+pub struct StepCosts {
+    pub e_step: f64,
+    pub m_step: f64,
+}
+
+/// How components are estimated: their statistics, constraints, floors and prior.
+pub trait ComponentModel: Clone + Sync {
+    type Components: Components;
+
+    fn context(&self) -> &<Self::Components as Components>::Context;
+
+    fn statistics_len(&self) -> usize;
+
+    fn costs(&self, rows: &Rows) -> StepCosts;
+
+    /// Adds the expected sufficient statistics of the block that `scratch` was last used for.
+    fn accumulate(
+        &self,
+        components: &Self::Components,
+        block: &Block,
+        scratch: &mut <Self::Components as Components>::Scratch,
+        responsibilities: &Responsibilities,
+        statistics: &mut [f64],
+        control: &Control,
+    ) -> Result<(), Halt>;
+
+    /// Each component's expected count of rows, which is among its statistics.
+    fn counts(&self, statistics: &[f64]) -> Vec<f64>;
+
+    /// The components that best match `statistics`. `total_weight` tells which counts are negligible.
+    fn m_step(
+        &self,
+        components: &Self::Components,
+        statistics: &[f64],
+        total_weight: f64,
+        control: &Control,
+    ) -> Result<Step<Self::Components>, Halt>;
+
+    /// The log of the prior density, less its constant.
+    fn log_prior(&self, components: &Self::Components) -> f64;
+
+    /// For each cluster, whether the last M-step left its variance resting on a floor.
+    fn floored<'a>(&self, components: &'a Self::Components) -> &'a [bool];
+
+    fn free_parameters(&self) -> usize;
+}
+
+/// Components whose statistics outlive their parameters. See [`crate::em::Online`].
+pub trait OnlineComponents: ComponentModel {
+    fn recentre(&self, from: &Self::Components, to: &Self::Components, statistics: &mut [f64]);
+
+    fn gain(
+        &self,
+        from: &Self::Components,
+        to: &Self::Components,
+        statistics: &[f64],
+        total_weight: f64,
+    ) -> f64;
+
+    /// The components with a slight chance for each value that had none.
+    fn softened(&self, components: &Self::Components) -> Self::Components;
+
+    /// Checks that rows of this `total_weight` could give `statistics`.
+    fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics>;
+
+    /// The statistics with those of cluster `order[k]` in place `k`.
+    fn permuted_statistics(&self, statistics: &[f64], order: &[usize]) -> Vec<f64>;
+}
+
+/// Components as a point in space. See [`crate::em::Accelerate`].
+pub trait Coordinates: ComponentModel {
+    fn coordinates(&self, components: &Self::Components) -> Vec<f64>;
+
+    /// The square roots of each coordinate's complete-data information, given the mixing `weights`.
+    fn coordinate_scales(&self, components: &Self::Components, weights: &[f64]) -> Vec<f64>;
+
+    fn at_coordinates(
+        &self,
+        like: &Self::Components,
+        point: &[f64],
+        control: &Control,
+    ) -> Option<Self::Components>;
+}

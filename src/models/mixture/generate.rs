@@ -1,0 +1,210 @@
+//! Draws from a mixture, and what rests on them: samples, filled cells and tail probabilities.
+
+use super::components::Components;
+use super::distribution::{Mixture, Scratch};
+use crate::data::{Block, Rows};
+use crate::em::{Control, Halt};
+use crate::models::impute::{Completion, Draws};
+use crate::models::matrix::Matrix;
+use crate::models::options::Assignment;
+use crate::models::scoring::Sample;
+use crate::models::tail::Density;
+use crate::numeric::{Random, add_scaled, arg_max, draw_index};
+
+/// What a component says of a missing cell, given the rest of its row.
+pub enum CellDistribution<'a> {
+    Number {
+        mean: f64,
+        variance: f64,
+    },
+    /// The probability of each level.
+    Levels(&'a [f64]),
+}
+
+impl CellDistribution<'_> {
+    /// The mean and the variance. Levels have none.
+    pub fn moments(self) -> Option<(f64, f64)> {
+        match self {
+            Self::Number { mean, variance } => Some((mean, variance)),
+            Self::Levels(_) => None,
+        }
+    }
+}
+
+/// Components whose rows are cells in columns, which can be drawn.
+pub trait Generate: Components {
+    /// The number of modelled columns, and of the side columns that they are conditional on.
+    fn columns(&self) -> (usize, usize);
+
+    /// Draws the modelled cells of one row, with the side columns at `given`.
+    fn draw(&self, component: usize, given: &[f64], random: &mut Random) -> Vec<f64>;
+
+    /// The distribution of a missing cell of the block that `scratch` was last used for.
+    fn missing_cell(
+        &self,
+        context: &Self::Context,
+        block: &Block,
+        scratch: &Self::Scratch,
+        component: usize,
+        cell: (usize, usize),
+    ) -> CellDistribution<'_>;
+
+    /// Draws the missing cells of one of that block's rows together, in the order of their columns.
+    fn draw_missing(
+        &self,
+        context: &Self::Context,
+        block: &Block,
+        scratch: &mut Self::Scratch,
+        component: usize,
+        row: usize,
+        random: &mut Random,
+    ) -> Result<Vec<f64>, Halt>;
+
+    /// Lays out drawn `columns` without those at `missing`, with the components that score them.
+    fn marginal(
+        &self,
+        columns: &[Vec<f64>],
+        missing: &[usize],
+    ) -> Option<(Self, Self::Context, Rows)>;
+}
+
+impl<C: Generate> Sample for Mixture<C> {
+    fn sample(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt> {
+        Matrix::draw(count, self.components.columns().0 + given.len(), control, || {
+            let component = draw_index(&self.weights, random);
+            let mut row = self.components.draw(component, given, random);
+            row.extend(given);
+            (row, self.label(component))
+        })
+    }
+}
+
+impl<C: Generate> Mixture<C> {
+    /// Fills each missing cell from the components' conditional distributions, by responsibility.
+    pub fn fill(
+        &self,
+        context: &C::Context,
+        rows: &Rows,
+        draws: Draws,
+        control: &Control,
+    ) -> Result<Matrix, Halt> {
+        let row_cost = self.components.row_cost(context);
+        draws.complete(rows, row_cost, control, |block, scratch: &mut Scratch<C>, out| {
+            self.responsibilities(context, block, Assignment::Unlabelled, scratch, control)?;
+            let Scratch { responsibilities, components: scratch } = scratch;
+            let incomplete = block.missing_runs.iter().flat_map(|run| run.rows.clone());
+            for row in incomplete.filter(|&row| responsibilities.log_density(row).is_some()) {
+                let posterior: Vec<f64> =
+                    (0..self.weights.len()).map(|k| responsibilities.of(k)[row]).collect();
+                let Completion { means, variances, draws: copies } = draws.completion(row, out);
+                for &column in block.missing(row) {
+                    let possible =
+                        posterior.iter().enumerate().filter(|(_, weight)| **weight > 0.0);
+                    (means[column], variances[column]) =
+                        point_estimate(possible.map(|(k, &weight)| {
+                            (
+                                weight,
+                                self.components.missing_cell(
+                                    context,
+                                    block,
+                                    scratch,
+                                    k,
+                                    (row, column),
+                                ),
+                            )
+                        }));
+                }
+                let mut random = None;
+                for copy in copies.chunks_exact_mut(draws.width) {
+                    control.check()?;
+                    let random = random.get_or_insert_with(|| draws.random(block, row));
+                    let component = draw_index(&posterior, random);
+                    let cells = self
+                        .components
+                        .draw_missing(context, block, scratch, component, row, random)?;
+                    block
+                        .missing(row)
+                        .iter()
+                        .zip(cells)
+                        .for_each(|(&column, cell)| copy[column] = cell);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    /// The mixture as the density of rows that are laid out as `context` says.
+    pub fn density<'a>(&'a self, context: &'a C::Context) -> impl Density + 'a {
+        InContext { mixture: self, context }
+    }
+}
+
+/// The mean and variance of a mixture of numbers; or the likeliest level of a mixture of levels,
+/// and the chance that it is wrong.
+fn point_estimate<'a>(parts: impl Iterator<Item = (f64, CellDistribution<'a>)>) -> (f64, f64) {
+    let (mut numbers, mut chances) = (Vec::new(), Vec::new());
+    for (weight, distribution) in parts {
+        match distribution {
+            CellDistribution::Number { mean, variance } => numbers.push((weight, mean, variance)),
+            CellDistribution::Levels(probabilities) => {
+                chances.resize(probabilities.len(), 0.0);
+                add_scaled(&mut chances, weight, probabilities);
+            }
+        }
+    }
+    if numbers.is_empty() {
+        let level = arg_max(chances.iter().copied());
+        return (level as f64, chances.get(level).map_or(1.0, |chance| (1.0 - chance).max(0.0)));
+    }
+    let overall: f64 = numbers.iter().map(|(weight, mean, _)| weight * mean).sum();
+    let spread = numbers
+        .iter()
+        .map(|(weight, mean, variance)| weight * (variance + (mean - overall).powi(2)));
+    (overall, spread.sum())
+}
+
+struct InContext<'a, C: Components> {
+    mixture: &'a Mixture<C>,
+    context: &'a C::Context,
+}
+
+impl<C: Generate> Density for InContext<'_, C> {
+    fn columns(&self) -> (usize, usize) {
+        self.mixture.components.columns()
+    }
+
+    fn row_cost(&self) -> f64 {
+        self.mixture.components.row_cost(self.context)
+    }
+
+    fn log_densities(&self, rows: &Rows, control: &Control) -> Result<Vec<f64>, Halt> {
+        self.mixture.log_densities(self.context, rows, control)
+    }
+
+    fn draw(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Matrix, Halt> {
+        Ok(self.mixture.sample(count, given, random, control)?.0)
+    }
+
+    fn marginal_log_densities(
+        &self,
+        columns: &[Vec<f64>],
+        missing: &[usize],
+        control: &Control,
+    ) -> Result<Vec<f64>, Halt> {
+        let marginal = self.mixture.components.marginal(columns, missing);
+        let (components, context, rows) = marginal.ok_or(Halt::Breakdown)?;
+        self.mixture.with(components).log_densities(&context, &rows, control)
+    }
+}

@@ -1,0 +1,196 @@
+//! A mixture from its starts to its report: split and merge, the order of components, and updates.
+
+use std::cmp::Ordering;
+
+use super::collapse::Spikes;
+use super::components::{ComponentModel, Components, OnlineComponents};
+use super::distribution::Mixture;
+use super::em::MixtureEm;
+use super::mixing::Proportions;
+use crate::data::Rows;
+use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start};
+use crate::models::error::ImpossibleStatistics;
+use crate::models::options::Assignment;
+use crate::models::simplex;
+use crate::models::update::{OnlineEstimator, UpdateState};
+use crate::numeric::Random;
+
+type Fit<M> = Mixture<<M as ComponentModel>::Components>;
+
+/// The ways to start a mixture, which depend on what its components are.
+pub trait Starts: Spikes {
+    /// One cluster of a fit, in the form in which clusters are split and merged.
+    type Cluster;
+
+    /// The number of clusters to fit, and the number of components with any noise.
+    fn size(&self) -> (usize, usize);
+
+    /// Whether the user has given each component a meaning, other than by labels.
+    fn has_meaningful_order(&self) -> bool;
+
+    /// Whether the user has given every parameter an initial value.
+    fn has_whole_start(&self) -> bool;
+
+    /// Corrects the `usual` policy of a mixture for what is special to these components.
+    fn adjust_policy(&self, usual: RestartPolicy, _rows: &Rows) -> RestartPolicy {
+        usual
+    }
+
+    fn random_start(
+        em: &MixtureEm<Self>,
+        number: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Fit<Self>, Halt>;
+
+    fn fallback_start(
+        em: &MixtureEm<Self>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Fit<Self>, Halt>;
+
+    /// The clusters of a `fit` of any size.
+    fn clusters(
+        em: &MixtureEm<Self>,
+        fit: &Fit<Self>,
+        control: &Control,
+    ) -> Result<Vec<Self::Cluster>, Halt>;
+
+    /// Adds one cluster.
+    fn split(
+        em: &MixtureEm<Self>,
+        clusters: &mut Vec<Self::Cluster>,
+        random: &mut Random,
+    ) -> Result<(), Halt>;
+
+    /// Rearranges the clusters of `fit`, mostly by taking one away, which a split then makes up for.
+    fn merge(
+        em: &MixtureEm<Self>,
+        clusters: &mut Vec<Self::Cluster>,
+        fit: &Fit<Self>,
+        random: &mut Random,
+    ) -> Result<(), Halt>;
+
+    /// The start for `clusters`, which were made from `fit`.
+    fn start_from(
+        em: &MixtureEm<Self>,
+        clusters: Vec<Self::Cluster>,
+        fit: &Fit<Self>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Fit<Self>, Halt>;
+
+    /// What clusters without a meaning are sorted by, before their falling weight.
+    fn sort_key(&self, components: &Self::Components, cluster: usize) -> Vec<f64>;
+}
+
+impl<M: Starts> Initialize for MixtureEm<'_, M> {
+    fn restart_policy(&self) -> RestartPolicy {
+        let (clusters, components) = self.model.size();
+        let usual =
+            if self.model.has_whole_start() || components == 1 || self.rows.is_fully_labelled() {
+                RestartPolicy::Single
+            } else if self.keeps_order() || clusters == 1 {
+                RestartPolicy::Many
+            } else {
+                RestartPolicy::SplitMerge
+            };
+        self.model.adjust_policy(usual, self.rows)
+    }
+
+    /// EM cannot carry a component across the data, so a fit with one too many in one place and
+    /// one too few in another is a local optimum. A merge and a split can (Ueda and others 2000).
+    fn initialize(
+        &self,
+        start: Start<Self::Parameters>,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Option<Self::Parameters>, Halt> {
+        let size = self.model.size().0;
+        let fit = match start {
+            Start::Random(number) => {
+                return M::random_start(self, number, random, control).map(Some);
+            }
+            Start::Fallback => return M::fallback_start(self, random, control).map(Some),
+            // A fit of the same size makes one warm start, as it is.
+            Start::Warm(fit, 1..) if fit.components.clusters() == size => return Ok(None),
+            Start::Warm(fit, _) | Start::SplitMerge(fit) => fit,
+        };
+        let mut clusters = M::clusters(self, fit, control)?;
+        if matches!(start, Start::SplitMerge(_)) {
+            M::merge(self, &mut clusters, fit, random)?;
+        }
+        while clusters.len() < size {
+            control.check()?;
+            M::split(self, &mut clusters, random)?;
+        }
+        M::start_from(self, clusters, fit, random, control).map(Some)
+    }
+
+    fn free_parameters(&self) -> usize {
+        let weights = (0..self.model.size().1).filter(|&k| !self.is_weight_fixed(k)).count();
+        weights.saturating_sub(1) + self.model.free_parameters()
+    }
+
+    fn on_subsample(&self) -> Option<Self> {
+        Some(self.on_rows(self.subsample?))
+    }
+
+    fn is_spurious(&self, mixture: &Self::Parameters, control: &Control) -> bool {
+        self.is_degenerate(mixture) || self.collapses(mixture, control).iter().any(Option::is_some)
+    }
+}
+
+impl<M: Starts> MixtureEm<'_, M> {
+    /// Whether each component has a meaning, and so keeps its place.
+    pub fn keeps_order(&self) -> bool {
+        self.model.has_meaningful_order() || self.rows.is_labelled()
+    }
+
+    /// Puts the clusters of a finished `run` in the order in which they are reported. Returns what
+    /// an update continues from.
+    pub fn conclude(&self, run: &mut Run<Fit<M>>) -> UpdateState
+    where
+        M: OnlineComponents,
+    {
+        if !self.keeps_order() {
+            let (fit, mut order) = (&run.parameters, Vec::from_iter(0..self.model.size().0));
+            let keys: Vec<_> = order
+                .iter()
+                .map(|&cluster| self.model.sort_key(&fit.components, cluster))
+                .collect();
+            order.sort_by(|&a, &b| {
+                let by_key = keys[a].partial_cmp(&keys[b]).unwrap_or(Ordering::Equal);
+                by_key.then(fit.weights[b].total_cmp(&fit.weights[a]))
+            });
+            let statistics = &mut run.expectation.statistics;
+            *statistics = self.model.permuted_statistics(statistics, &order);
+            run.parameters = fit.permuted(&order);
+        }
+        UpdateState {
+            statistics: run.expectation.statistics.clone(),
+            log_prior: self.model.log_prior(&run.parameters.components),
+            hard: self.assignment == Assignment::Hard,
+            ..UpdateState::default()
+        }
+    }
+}
+
+impl<M: Starts + OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        self.model.counts(statistics)
+    }
+
+    fn softened(&self, mixture: &Self::Parameters, lifted: &[bool]) -> Self::Parameters {
+        let mut weights = mixture.weights.to_vec();
+        simplex::lift(&mut weights, lifted, |component| self.is_weight_fixed(component));
+        Mixture {
+            weights: Proportions::new(weights),
+            components: self.model.softened(&mixture.components),
+        }
+    }
+
+    fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics> {
+        self.model.check(statistics, self.rows.total_weight())
+    }
+}

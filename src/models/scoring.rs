@@ -1,0 +1,148 @@
+//! What a fitted model can be asked. Each ability is a trait of its own.
+
+use std::sync::Arc;
+
+use super::batch::Batch;
+use super::error::Result;
+use super::impute::Draws;
+use super::matrix::Matrix;
+use super::plot_data::PlotData;
+use super::tail::Tails;
+use super::warning::Warning;
+use crate::data::Levels;
+use crate::em::{Control, Halt};
+use crate::limits::Limits;
+use crate::numeric::Random;
+
+/// What every model can do.
+pub trait Predict: Send + Sync {
+    fn schema(&self) -> Schema;
+
+    fn predict(&self, scoring: &Scoring) -> Result<Scores>;
+
+    fn plot_data(&self) -> PlotData<'_>;
+}
+
+pub trait Impute: Send + Sync {
+    /// For each row its means, its variances and then each draw, as [`Draws::complete`] gives them.
+    fn impute(&self, scoring: &Scoring, draws: Draws) -> Result<(Matrix, Vec<Warning>)>;
+}
+
+pub trait Sample: Send + Sync {
+    /// Draws `count` rows, and the label of the component that each came from. `given` holds the
+    /// values of the side columns that rows are conditional on, which end each row.
+    fn sample(
+        &self,
+        count: usize,
+        given: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt>;
+}
+
+/// What a model takes and gives, and what it costs.
+pub struct Schema {
+    pub input: Input,
+    /// The number of components, without any noise.
+    pub components: usize,
+    pub outputs: &'static [Output],
+    /// Rough nanoseconds to score a complete row.
+    pub row_cost: f64,
+    /// About how many numbers the model and its document hold.
+    pub numbers_held: usize,
+}
+
+/// What a model's rows are, with what it takes to read them and to give an example.
+pub enum Input {
+    /// Each modelled column's type, and a typical value of it.
+    Cells(Vec<(ColumnType, f64)>),
+    Documents {
+        terms: Arc<Levels>,
+        top_terms: Vec<Vec<String>>,
+    },
+    /// A node that the model has, and a time within its window.
+    Events {
+        node: String,
+        time: f64,
+    },
+}
+
+impl Input {
+    /// Columns of plain numbers, with these typical values.
+    pub fn numbers(typical: &[f64]) -> Self {
+        Self::Cells(typical.iter().map(|&value| (ColumnType::Number, value)).collect())
+    }
+}
+
+pub enum ColumnType {
+    Number,
+    /// A number, or text such as `>5`.
+    Censorable,
+    /// Inside the model, a cell is its level's index.
+    Levels(Arc<Levels>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Output {
+    Labels,
+    Names,
+    Probabilities,
+    LogDensity,
+    TailProbability,
+    Distances,
+    Scores,
+    UnseenTerms,
+}
+
+/// One request to score rows.
+pub struct Scoring<'a> {
+    pub batch: Batch<'a>,
+    pub outputs: &'a [Output],
+    pub tails: &'a Tails,
+    pub limits: &'a Limits,
+    pub control: &'a Control,
+}
+
+impl Scoring<'_> {
+    pub fn wants(&self, output: Output) -> bool {
+        // Names are made from labels.
+        self.outputs.contains(&output)
+            || output == Output::Labels && self.outputs.contains(&Output::Names)
+    }
+}
+
+/// The outputs that were wanted, each with an entry for each row in the order of the input. A row
+/// that is impossible under the model has `None` or NaN.
+#[derive(Default)]
+pub struct Scores {
+    /// The likeliest component, or -1 for noise.
+    pub labels: Option<Vec<Option<i32>>>,
+    pub probabilities: Option<Matrix>,
+    pub log_density: Option<Vec<f64>>,
+    pub tail_probability: Option<Vec<f64>>,
+    pub distances: Option<Matrix>,
+    pub scores: Option<Matrix>,
+    pub unseen_terms: Option<Vec<f64>>,
+    /// The nodes of a network that the other entries are about.
+    pub nodes: Option<Vec<String>>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Scores {
+    /// The columns of a matrix of memberships. The probabilities run to its end.
+    pub const LOG_DENSITY: usize = 0;
+    pub const LABEL: usize = 1;
+    pub const PROBABILITIES: usize = 2;
+
+    /// The wanted outputs of a matrix of memberships, which is in the order of the input.
+    pub fn of_memberships(memberships: &Matrix, scoring: &Scoring) -> Self {
+        let probabilities = || memberships.columns(Self::PROBABILITIES..memberships.width);
+        let log_densities = || memberships.column(Self::LOG_DENSITY);
+        Self {
+            labels: scoring.wants(Output::Labels).then(|| memberships.labels(Self::LABEL)),
+            probabilities: scoring.wants(Output::Probabilities).then(probabilities),
+            log_density: scoring.wants(Output::LogDensity).then(log_densities),
+            ..Self::default()
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Columns that say nothing of their own, and so are left out of EM.
+
+/// `column = centre + sum of slope * (other column - its centre)`. A constant has no terms.
+#[derive(Clone, Debug)]
+pub struct Dependence {
+    pub column: usize,
+    pub centre: f64,
+    pub terms: Vec<Term>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Term {
+    pub column: usize,
+    pub centre: f64,
+    pub slope: f64,
+}
+
+impl Dependence {
+    pub fn predict(&self, value_of: impl Fn(usize) -> f64) -> f64 {
+        let terms =
+            self.terms.iter().map(|term| term.slope * (value_of(term.column) - term.centre));
+        self.centre + terms.sum::<f64>()
+    }
+}
+
+/// A column that follows from the others, but for an error of this `variance`.
+#[derive(Clone, Debug)]
+pub struct SetAside {
+    pub dependence: Dependence,
+    pub variance: f64,
+    /// Whether the column was never observed.
+    pub is_empty: bool,
+}
+
+impl SetAside {
+    pub fn constant(column: usize, centre: f64, variance: f64) -> Self {
+        let dependence = Dependence { column, centre, terms: Vec::new() };
+        Self { dependence, variance, is_empty: false }
+    }
+
+    pub fn column(&self) -> usize {
+        self.dependence.column
+    }
+
+    pub fn is_collinear(&self) -> bool {
+        !self.dependence.terms.is_empty()
+    }
+}

@@ -1,0 +1,18 @@
+//! Numbers for people to read.
+
+/// The value to four significant digits.
+pub fn rounded(value: f64) -> String {
+    let power = value.abs().log10().floor();
+    if value == 0.0 {
+        "0".to_owned()
+    } else if !(-4.0..15.0).contains(&power) {
+        format!("{value:.2e}")
+    } else {
+        let text = format!("{value:.*}", (3.0 - power).max(0.0) as usize);
+        if text.contains('.') {
+            text.trim_end_matches('0').trim_end_matches('.').to_owned()
+        } else {
+            text
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! One column as the panels of a `fit` plot see it.
+
+use super::axis::span;
+use super::figure::Colour;
+use crate::models::{Marginals, Observation, Values};
+
+/// One column: the model's view of it, and the kept sample's cells.
+pub struct View<'a> {
+    pub name: &'a str,
+    pub marginals: &'a dyn Marginals,
+    pub column: usize,
+    /// The number of components, without any noise.
+    pub components: usize,
+    /// The weight and the colour of each component.
+    pub weights: Vec<f64>,
+    pub colours: Vec<Colour>,
+    /// The cell in each row of the sample; `None` where it is missing.
+    pub rows: Vec<Option<Observation>>,
+    /// The cells that are not missing, each with its share of their weight.
+    pub cells: Vec<(Observation, f64)>,
+}
+
+impl View<'_> {
+    /// A component's part of the chance of a cell.
+    pub fn part(&self, component: usize, cell: Observation) -> f64 {
+        self.weights[component] * self.marginals.likelihood(component, self.column, cell)
+    }
+
+    /// The mean and standard deviation of each component that has rows.
+    pub fn shapes(&self) -> impl Iterator<Item = (f64, f64)> {
+        let used = (0..self.components).filter(|&component| self.weights[component] > 0.0);
+        used.map(|component| self.marginals.moments(component, self.column))
+            .map(|(mean, variance)| (mean, variance.sqrt()))
+    }
+
+    /// The range of the cells, or with none that of the model.
+    pub fn range(&self) -> (f64, f64) {
+        let (low, high) = match self.cells.is_empty() {
+            true => span(
+                self.shapes().flat_map(|(mean, spread)| [mean - 3.5 * spread, mean + 3.5 * spread]),
+            ),
+            false => span(self.cells.iter().flat_map(|(cell, _)| [cell.low, cell.high])),
+        };
+        if matches!(self.marginals.values(self.column), Values::Real) {
+            (low, high)
+        } else {
+            (low.max(0.0), high)
+        }
+    }
+
+    /// A few exposures or trials that stand for all rows', with equal shares.
+    pub fn scales(&self) -> Vec<f64> {
+        const MOST: usize = 40;
+        let mut cells = self.cells.clone();
+        cells.sort_by(|a, b| a.0.scale.total_cmp(&b.0.scale));
+        if cells.first().map(|(cell, _)| cell.scale) == cells.last().map(|(cell, _)| cell.scale) {
+            return vec![cells.first().map_or(1.0, |(cell, _)| cell.scale)];
+        }
+        let (mut scales, mut passed) = (Vec::new(), 0.0);
+        for (cell, share) in cells {
+            passed += share;
+            scales.resize(((passed * MOST as f64).round() as usize).max(scales.len()), cell.scale);
+        }
+        scales
+    }
+}
