@@ -23,6 +23,7 @@ mod incremental;
 mod jobs;
 mod kmeans;
 mod known;
+mod layers;
 mod mixture;
 mod models;
 mod openapi;
