@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::BoolishValueParser;
 
-use super::Outcome;
+use super::outcome::Outcome;
 use crate::http::{Access, Keys};
 
 #[derive(Args)]

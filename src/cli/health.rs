@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::Outcome;
 use super::flags::Address;
+use super::outcome::Outcome;
 
 pub async fn check(Address { host, port }: Address) -> Outcome {
     let host = match host.as_str() {

@@ -8,7 +8,8 @@ use clap::Parser;
 use tokio::net::{TcpListener, lookup_host};
 
 use super::flags::{Address, ServeFlags, WorkFlags};
-use super::{Outcome, logging};
+use super::logging;
+use super::outcome::Outcome;
 use crate::budget::Budget;
 use crate::http::{self, Access, Service};
 use crate::jobs::{Background, FitPool, ScoringPool};

@@ -6,8 +6,8 @@
 use pulp::Simd;
 
 use super::Panel;
-use super::moments::packed;
 use super::simd::{vectors, vectors_mut};
+use super::symmetric::packed;
 
 /// Beside the block's heaviest row, a hundred rows of this weight are lost in rounding, even at
 /// ten standard deviations.

@@ -7,13 +7,8 @@ use pulp::Simd;
 use super::density::has_many_registers;
 use super::few_rows::{self, FewRows};
 use super::simd::{vectors, vectors_mut, with_simd};
+pub use super::symmetric::packed;
 use super::{Aligned, Isa, Panel};
-
-/// Where the second moment of columns `row >= column` lies in the packed lower triangle.
-#[inline(always)]
-pub fn packed(row: usize, column: usize) -> usize {
-    row * (row + 1) / 2 + column
-}
 
 /// The second moments are a packed lower triangle.
 pub fn dense(

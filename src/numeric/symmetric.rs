@@ -140,3 +140,9 @@ impl Symmetric {
         }
     }
 }
+
+/// Where the entry at `row >= column` lies in a packed lower triangle.
+#[inline(always)]
+pub fn packed(row: usize, column: usize) -> usize {
+    row * (row + 1) / 2 + column
+}

@@ -205,7 +205,8 @@ fn offences(sources: &[(impl AsRef<str>, impl AsRef<str>)]) -> Vec<String> {
         if !may_use(&user, &layer(&named)) {
             found.insert(format!("layer: {file} uses {}", layer(&named)));
         }
-        if path.ends_with(&["*".to_owned()])
+        // The variants of an enum all lie in one file.
+        if matches!(&path[..], [.., parent, last] if last == "*" && !parent.starts_with(char::is_uppercase))
             && (*is_reexport || code.files[&named].ends_with("mod.rs"))
         {
             found.insert(format!("glob: {file} hides its edges behind {}", path.join("::")));

@@ -11,7 +11,8 @@ use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
 use reqwest::{Client, ClientBuilder, Method, RequestBuilder, Response, Url};
 use serde_json::Value;
 
-use crate::cli::{Outcome, serve};
+use crate::cli::outcome::Outcome;
+use crate::cli::serve;
 
 #[derive(Args)]
 pub struct Target {

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
 use super::connection::ServiceError;
-use crate::cli::WrongUsage;
+use crate::cli::outcome::WrongUsage;
 use crate::http::{FlatField, RequestKind};
 
 /// The pairs of a query, for the request at this place in [`RequestKind::ALL`].

@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::arguments::FitArguments;
 use super::connection::{Connection, send};
 use super::print::{self, text};
-use crate::cli::{Outcome, WrongUsage};
+use crate::cli::outcome::{Outcome, WrongUsage};
 use crate::plot::rounded;
 
 const LONGEST_PAUSE: Duration = Duration::from_millis(200);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::connection::{Connection, append_file, send};
 use super::print::{self, text};
-use crate::cli::Outcome;
+use crate::cli::outcome::Outcome;
 
 #[derive(Subcommand)]
 pub enum ModelAction {

@@ -7,7 +7,7 @@ use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::connection::Connection;
-use crate::cli::{Outcome, printable};
+use crate::cli::outcome::{Outcome, printable};
 use crate::plot::rounded;
 
 /// A JSON value as a cell.

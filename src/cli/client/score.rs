@@ -9,7 +9,7 @@ use serde_json::{Map, Value};
 use super::arguments::ScoreArguments;
 use super::connection::{Connection, append_file, send};
 use super::print;
-use crate::cli::Outcome;
+use crate::cli::outcome::Outcome;
 use crate::http::WARNINGS;
 
 pub async fn score<const KIND: usize>(
