@@ -32,7 +32,7 @@ pub struct Prediction {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub log_density: Option<Vec<f64>>,
-    /// The share of the training rows with a lower density. Under 0.01 marks the oddest 1%.
+    /// The share of the training rows whose density is as low or lower. Under 0.01 marks the oddest 1%.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub tail_probability: Option<Vec<f64>>,

@@ -8,12 +8,14 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::registry::{ModelSpec, Parameters};
+use super::tail_quantiles::TailQuantiles;
 use super::wording::Warning;
 use crate::em::{CandidateStatus, StopReason};
 use crate::error::{Error, Result};
 use crate::models::{self, CandidateLine, Replicates, UpdateState};
 
-pub const FORMAT_VERSION: u64 = 1;
+/// The newest format of a document.
+pub const FORMAT_VERSION: u64 = 2;
 
 /// A model without its parameters.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -24,6 +26,7 @@ pub struct Summary {
     pub name: Option<String>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
+    /// The oldest format that has all of this model's fields.
     pub format_version: u64,
     /// The choice that won.
     pub model: ModelSpec,
@@ -57,6 +60,20 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub update_state: Option<UpdateState>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub tail_table: Option<TailQuantiles>,
+}
+
+impl Document {
+    /// A model that needs nothing new stays readable by the servers that came before.
+    pub(super) fn oldest_format(&self) -> u64 {
+        let is_regularised = self.summary.fit.as_ref().is_some_and(|fit| fit.regularised)
+            || self.update_state.as_ref().is_some_and(UpdateState::is_regularised);
+        let is_new =
+            self.tail_table.is_some() || is_regularised || self.summary.model.splitting().is_some();
+        if is_new { 2 } else { 1 }
+    }
 }
 
 /// How well the model fits its training rows. A figure with no meaning for the type is null.
@@ -93,6 +110,9 @@ pub struct FitSummary {
     /// The replicates behind `standard_errors: "bootstrap"`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bootstrap: Option<Replicates>,
+    /// Whether a floor or a prior was needed to keep the components from collapsing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub regularised: bool,
 }
 
 impl FitSummary {
@@ -112,6 +132,7 @@ impl FitSummary {
             inertia: summary.inertia,
             perplexity: summary.perplexity,
             bootstrap,
+            regularised: false,
         }
     }
 }

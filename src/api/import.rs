@@ -7,7 +7,9 @@ use utoipa::ToSchema;
 
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
 use super::model::Model;
+use super::model_type::History;
 use super::registry::ModelSpec;
+use super::tail_quantiles::TailQuantiles;
 use super::wording::Warning;
 use crate::error::{Error, Result};
 use crate::formats::{check_names, default_names, json};
@@ -35,6 +37,7 @@ pub struct ImportRequest<'a> {
     candidates: Option<Vec<Candidate>>,
     warnings: Option<Vec<Warning>>,
     update_state: Option<UpdateState>,
+    tail_table: Option<TailQuantiles>,
     #[serde(rename = "format_version")]
     _format_version: Option<u64>,
     /// Ignored: the import gets an id of its own.
@@ -50,8 +53,12 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     let request: ImportRequest = json::read_body(body, limits)?;
     request.name.as_deref().map(check_name).transpose()?;
     let mut columns = request.columns;
-    let loaded =
-        ModelSpec::read(request.model)?.import(request.parameters.get(), &mut columns, limits)?;
+    let mut history = History {
+        update_state: request.update_state.as_ref(),
+        warnings: request.warnings.unwrap_or_default(),
+    };
+    let spec = ModelSpec::read(request.model)?;
+    let loaded = spec.import(request.parameters.get(), &mut columns, Some(&mut history), limits)?;
     let schema = loaded.engine.predictor().schema();
     let width = match &schema.input {
         Input::Cells(cells) => cells.len(),
@@ -68,12 +75,12 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     let mut model = Model::new(request.name, columns, loaded);
     model.document.summary.component_names = request.component_names;
     model.document.summary.fit = request.fit;
-    model.document.summary.warnings = request.warnings.unwrap_or_default();
+    model.document.summary.warnings = history.warnings;
     model.document.candidates = request.candidates.unwrap_or_default();
     model.document.standard_errors = request.standard_errors.map(Value::Object);
     model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
     model.document.update_state = request.update_state;
-    Ok(model)
+    Ok(model.completed(request.tail_table.map(TailQuantiles::check).transpose()?))
 }
 
 /// Reads the version on its own, so that a newer document is not refused for its unknown fields.

@@ -118,9 +118,10 @@ impl Query {
         pairs: &[(String, String)],
         limits: &Limits,
     ) -> Result<Self> {
+        let splitting = model.summary().model.splitting().unwrap_or_default();
         let (mut column, mut reader, mut outputs) = (
             Column::new(keyword),
-            DocumentReader::new(DocumentShape::default(), limits),
+            DocumentReader::new(DocumentShape { splitting, ..Default::default() }, limits),
             None::<Vec<Output>>,
         );
         for (key, value) in pairs {
@@ -258,6 +259,7 @@ pub(super) fn read_rows(
             text_keys,
             is_exclusive: false,
             is_scoring: true,
+            splitting: model.summary().model.splitting().unwrap_or_default(),
         };
         return data.documents(shape, limits);
     }

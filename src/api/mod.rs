@@ -22,6 +22,7 @@ mod shapes;
 mod standard_errors;
 mod stored;
 mod table;
+mod tail_quantiles;
 mod training_sample;
 mod types;
 mod update;

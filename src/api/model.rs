@@ -3,7 +3,7 @@
 use uuid::Uuid;
 
 use super::answers::{Sample, Sampling, Written};
-use super::document::{Document, FORMAT_VERSION, Summary, now};
+use super::document::{Document, Summary, now};
 use super::engine::Engine;
 use super::registry::Loaded;
 use super::training_sample::TrainingSample;
@@ -36,7 +36,7 @@ impl Model {
             id: Uuid::now_v7().to_string(),
             name,
             created_at: now(),
-            format_version: FORMAT_VERSION,
+            format_version: 1,
             model: spec,
             columns,
             component_names: None,
@@ -54,6 +54,7 @@ impl Model {
             top_terms,
             candidates: Vec::new(),
             update_state: None,
+            tail_table: None,
         };
         Self {
             document,
@@ -64,6 +65,19 @@ impl Model {
             schema,
             input_columns,
         }
+    }
+
+    /// Ends the making of a model: adds its `tail` table, and the fields that follow from the others.
+    pub(super) fn completed(mut self, tail: Option<TailTable>) -> Self {
+        let document = &mut self.document;
+        if let Some((fit, state)) =
+            document.summary.fit.as_mut().zip(document.update_state.as_ref())
+        {
+            fit.regularised = state.is_regularised();
+        }
+        (document.tail_table, self.tails) = (tail.clone().map(Into::into), Tails::new(tail));
+        document.summary.format_version = document.oldest_format();
+        self
     }
 
     pub fn summary(&self) -> &Summary {

@@ -13,7 +13,7 @@ use crate::formats::{Dataset, Roles};
 use crate::limits::Limits;
 use crate::models::{
     self, Batch, Draws, Fit, Impute, Matrix, ModelError, Options, Parameter, Predict, Sample,
-    Scoring, Sizes, Update, UpdateResult, UpdateTask,
+    Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask,
 };
 use crate::numeric::Random;
 
@@ -47,11 +47,20 @@ pub trait ModelType: Clone + Send + 'static {
         limits: &Limits,
     ) -> Result<Self::Model>;
 
+    /// Corrects the fields of an import that its parameters contradict, and warns of that.
+    fn reconcile(&mut self, _model: &mut Self::Model, _history: &mut History) {}
+
     /// Narrows this request to the choice that `model` is, and writes that model's parameters.
     fn write(&mut self, model: &Self::Model) -> Self::Parameters;
 
     /// A fit request that works, for the OpenAPI description.
     fn example() -> Value;
+}
+
+/// What an imported document says of the fit that it came from.
+pub struct History<'a> {
+    pub update_state: Option<&'a UpdateState>,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Copy)]

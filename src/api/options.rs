@@ -59,6 +59,10 @@ pub struct OptionsRequest {
     /// False gives textbook EM, iterate for iterate.
     #[schema(default = true)]
     accelerate: Option<bool>,
+    /// Where a mixture's components collapse, fit again with a floor or a prior, and say so. False
+    /// keeps to maximum likelihood.
+    #[schema(default = true)]
+    regularise: Option<bool>,
     /// Picks among candidates; lower is better.
     criterion: Option<Criterion>,
     /// Adds `standard_errors` to the model.
@@ -141,6 +145,7 @@ impl OptionsRequest {
         let model = Options {
             assignment,
             criterion: self.criterion.unwrap_or_default(),
+            regularise: self.regularise.unwrap_or(true),
             standard_errors: self.error_method(assignment, limits)?,
             settings: Settings {
                 max_iterations: iterations.unwrap_or(limits.iterations.min(1000)),

@@ -6,10 +6,11 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::engine::{Engine, Typed};
-use super::model_type::{ModelType, Plan, Training, refusal};
+use super::model_type::{History, ModelType, Plan, Training, refusal};
 use super::standard_errors::{self, WrittenErrors};
 use super::types::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
 use super::wording::Warning;
+use crate::data::Splitting;
 use crate::em::Control;
 use crate::error::{Error, Result, quote_all, unknown};
 use crate::formats::json;
@@ -86,11 +87,15 @@ macro_rules! model_types {
                 self,
                 parameters: &str,
                 columns: &mut Option<Vec<String>>,
+                history: Option<&mut History>,
                 limits: &Limits,
             ) -> Result<Loaded> {
                 match self {
                     $(Self::$variant(mut spec) => {
-                        let model = spec.import(parameters, columns, limits)?;
+                        let mut model = spec.import(parameters, columns, limits)?;
+                        if let Some(history) = history {
+                            spec.reconcile(&mut model, history);
+                        }
                         Ok(load(spec, model, (Self::$variant, Parameters::$variant)))
                     })+
                 }
@@ -125,6 +130,23 @@ impl ModelSpec {
         let text = model.map_or("{}", RawValue::get);
         let tag: Tag = json::read_object(text, "/model")?;
         Self::read_as(tag.r#type.as_deref().unwrap_or(TYPES[0].0), text)
+    }
+
+    /// How text is cut into terms, for a type that reads documents.
+    pub fn splitting_mut(&mut self) -> Option<&mut Option<Splitting>> {
+        match self {
+            Self::Multinomial(spec) => Some(&mut spec.split),
+            Self::Lda(spec) => Some(&mut spec.split),
+            _ => None,
+        }
+    }
+
+    pub fn splitting(&self) -> Option<Splitting> {
+        match self {
+            Self::Multinomial(spec) => spec.split,
+            Self::Lda(spec) => spec.split,
+            _ => None,
+        }
     }
 
     pub fn side_names(&self) -> Vec<String> {

@@ -15,14 +15,14 @@ use super::registry::{AnyPlan, ModelSpec};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::training_sample::TrainingSample;
 use super::wording::{Warning, WarningCode, reading_warnings};
-use crate::data::Labels;
+use crate::data::{Labels, Splitting};
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Code, Error, Result, quote_all};
 use crate::formats::{
-    Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
+    Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
 use crate::limits::Limits;
-use crate::models::{Input, Tails};
+use crate::models::Input;
 
 /// Data, and the model to fit to it.
 // The large fields stay as text until the model's type says how to read them.
@@ -94,7 +94,7 @@ impl ParsedRequest {
         let body = payload.open();
         let request: FitRequest = body.read(limits)?;
         let data = body.data(request.data, request.file)?;
-        let spec = ModelSpec::read(request.model)?;
+        let mut spec = ModelSpec::read(request.model)?;
         let options = request.options.unwrap_or_default().check(limits)?;
         if options.model.settings.incremental {
             spec.check_additive("cannot be fitted incrementally")
@@ -129,10 +129,9 @@ impl ParsedRequest {
         let table = if spec.reads_documents() {
             let columns = &Vec::from_iter(roles.role_columns().cloned());
             let text_keys = roles.used.as_deref();
-            data.documents(
-                DocumentShape { names, columns, text_keys, is_exclusive, ..Default::default() },
-                limits,
-            )?
+            let shape =
+                DocumentShape { names, columns, text_keys, is_exclusive, ..Default::default() };
+            read_documents(&data, shape, &mut spec, parent.as_deref(), limits)?
         } else {
             let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
             data.table(TableShape { names, defaults, keep, ..Default::default() }, limits)?
@@ -199,6 +198,7 @@ impl Fit {
         let (document, components) = (&mut model.document, model.schema.components);
         document.summary.component_names = component_names(&self.known_names, components);
         document.summary.fit = Some(FitSummary::new(fit.summary, started, errors.replicates));
+        let warnings = warnings.chain(search_ceiling(&candidates, components));
         document.summary.warnings = warnings.chain(self.warnings).chain(errors.warnings).collect();
         (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
         // A table of one would only repeat `fit`.
@@ -207,9 +207,49 @@ impl Fit {
         }
         let sample = self.training_sample.filter(|_| matches!(model.schema.input, Input::Cells(_)));
         model.training_sample = sample.map(|sample| sample.only(&model.input_columns));
-        (model.trace, model.tails) = (fit.trace, Tails::new(fit.tail));
-        Ok(model)
+        model.trace = fit.trace;
+        Ok(model.completed(fit.tail))
     }
+}
+
+/// Reads the documents of a fit, and notes in `spec` how their text was split unless that is the default.
+fn read_documents(
+    data: &Data,
+    shape: DocumentShape,
+    spec: &mut ModelSpec,
+    parent: Option<&Model>,
+    limits: &Limits,
+) -> Result<Dataset> {
+    let read = |splitting| data.documents(DocumentShape { splitting, ..shape }, limits);
+    let inherited = parent.map(|parent| parent.summary().model.splitting().unwrap_or_default());
+    let (table, splitting) = match spec.splitting().or(inherited) {
+        Some(given) => (read(given)?, given),
+        None => {
+            let table = read(Splitting::Characters)?;
+            match table.texts()?.runs.splitting() {
+                Splitting::Characters => return Ok(table),
+                found => {
+                    drop(table);
+                    (read(found)?, found)
+                }
+            }
+        }
+    };
+    if let Some(field) = spec.splitting_mut().filter(|_| splitting != Splitting::default()) {
+        *field = Some(splitting);
+    }
+    Ok(table)
+}
+
+/// The warning that a larger model might have won, had it been tried.
+fn search_ceiling(candidates: &[Candidate], winner: usize) -> Option<Warning> {
+    let sizes = || candidates.iter().map(|candidate| candidate.components);
+    let message = format!(
+        "the winner has {winner} components, the most that were tried, so more may fit better; \
+         list larger numbers in `components`"
+    );
+    (sizes().max() == Some(winner) && sizes().min() < Some(winner))
+        .then(|| WarningCode::SearchCeiling.warn(message))
 }
 
 /// The warning of the candidates that the time limit left untried.

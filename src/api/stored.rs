@@ -23,6 +23,7 @@ struct Extras {
     created_at: jiff::Timestamp,
     /// The log-likelihood, the objective and the lower bound.
     trace: [Vec<u64>; 3],
+    /// Format 1 kept its tail table here: each log-density with the share strictly below it.
     tail: Option<Vec<[u64; 2]>>,
     excerpt: Option<TrainingSample>,
 }
@@ -35,7 +36,7 @@ impl Model {
             created_at: self.summary().created_at,
             trace: [log_likelihood, objective, lower_bound]
                 .map(|values| values.iter().map(|value| value.to_bits()).collect()),
-            tail: self.tails.training.as_ref().map(TailTable::to_bits),
+            tail: None,
             excerpt: self.training_sample.clone(),
         };
         Ok(Stored {
@@ -53,7 +54,11 @@ impl Model {
         model.trace = Trace { log_likelihood, objective, lower_bound };
         (model.document.summary.id, model.document.summary.created_at) =
             (extras.id, extras.created_at);
-        model.tails = Tails::new(extras.tail.map(TailTable::from_bits));
+        if let Some(bits) = extras.tail {
+            let knots =
+                Vec::from_iter(bits.into_iter().map(|knot| knot.map(f64::from_bits).into()));
+            model.tails = Tails::new(Some(TailTable::from_shares_below(&knots)));
+        }
         model.training_sample = extras.excerpt;
         Ok(model)
     }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 use utoipa::{PartialSchema, ToSchema};
 
+use crate::data::Splitting;
 use crate::em::{CandidateStatus, Criterion, Progress, StopReason, Trace};
 use crate::models::components::families::FamilyKind;
 use crate::models::components::gaussian::MeanConstraint;
@@ -54,11 +55,23 @@ twins! {
     Progress => ProgressJson,
     Replicates => ReplicatesJson,
     SetAside => SetAsideJson,
+    Splitting => SplittingJson,
     StopReason => StopReasonJson,
     Term => TermJson,
     Trace => TraceJson,
     UpdateState => UpdateStateJson,
     Validation => ValidationJson,
+}
+
+/// What becomes of text in a script that is written without spaces.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Splitting", rename_all = "snake_case")]
+#[schema(as = Splitting)]
+enum SplittingJson {
+    /// Each character is a term.
+    Characters,
+    /// What stands between spaces or punctuation is a term.
+    Spaces,
 }
 
 /// How a candidate's fit ended.
@@ -195,6 +208,12 @@ struct UpdateStateJson {
     /// The columns that were constant or collinear.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     set_aside: Vec<SetAside>,
+    /// For a regularised fit: the variance that rounding adds to each column.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rounding_variances: Vec<f64>,
+    /// For a regularised fit with a prior: the variances of its made-up rows.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    prior_variances: Vec<f64>,
 }
 
 fn is_zero(value: &f64) -> bool {

@@ -2,9 +2,7 @@
 
 use std::ops::Range;
 
-use unicode_segmentation::UnicodeSegmentation;
-
-use super::Levels;
+use super::{Levels, Runs};
 
 #[derive(Clone, Debug, Default)]
 pub struct Documents {
@@ -24,14 +22,7 @@ pub struct Texts {
     /// How many numbers stood beside raw text.
     pub counts_left_out: usize,
     pub has_zero_counts: bool,
-}
-
-/// The Unicode words of `text`, in lower case. A curly apostrophe becomes a straight one.
-pub fn words(text: &str) -> impl Iterator<Item = String> + '_ {
-    text.unicode_words().map(|word| match word.is_ascii() {
-        true => word.to_ascii_lowercase(),
-        false => word.to_lowercase().replace('\u{2019}', "'"),
-    })
+    pub runs: Runs,
 }
 
 impl Documents {
@@ -84,17 +75,4 @@ pub fn merge_terms(entries: &mut Vec<(u32, f64)>) {
 
 pub fn length(document: &[(u32, f64)]) -> f64 {
     document.iter().fold(0.0, |sum, entry| sum + entry.1)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn words_are_unicode_and_lower_case() {
-        assert_eq!(
-            Vec::from_iter(words("Don’t, ÉCOLE! 3.5 km—x")),
-            ["don't", "école", "3.5", "km", "x"]
-        );
-    }
 }

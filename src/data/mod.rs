@@ -6,14 +6,16 @@ mod labels;
 mod levels;
 mod merge;
 mod rows;
+mod splitting;
 mod summary;
 mod table;
 
 pub use column::{Cell, Column, MISSING, boolean, looks_censored};
-pub use documents::{Documents, Texts, length, merge_terms, words};
+pub use documents::{Documents, Texts, length, merge_terms};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
 pub use merge::Merged;
 pub use rows::{BLOCK_ROWS, Block, MissingRun, Rows};
+pub use splitting::{Runs, Splitting};
 pub use summary::ColumnSummary;
 pub use table::{Table, same_name};

@@ -1,4 +1,4 @@
-//! Numeric rows in blocks, column by column, grouped by their pattern of gaps.
+//! Numeric rows in blocks, column by column, grouped by their pattern of missing cells.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -187,7 +187,7 @@ impl Rows {
         (0..self.width).map(move |column| block.cell(position % BLOCK_ROWS, column))
     }
 
-    /// Counts the different rows among `positions`, and stops at `enough`.
+    /// Counts the different rows among `positions`, and stops at `enough`. A label is part of its row.
     pub fn distinct(&self, positions: impl IntoIterator<Item = usize>, enough: usize) -> usize {
         let mut seen = HashSet::new();
         let mut bits = Vec::new();
@@ -198,12 +198,47 @@ impl Rows {
             bits.clear();
             // Adding zero makes -0 and 0 one value.
             bits.extend(self.row(position).map(|cell| (cell + 0.0).to_bits()));
+            bits.extend(self.label(position).map(|label| label as u64));
             let is_empty = || self.row(position).all(f64::is_nan);
             if !seen.contains(&bits) && !is_empty() {
                 seen.insert(bits.clone());
             }
         }
         seen.len()
+    }
+
+    /// Among the rows at `positions`: the weight of the commonest value in `column`, and of all values.
+    pub fn commonest_weight(
+        &self,
+        column: usize,
+        positions: impl IntoIterator<Item = usize>,
+    ) -> (f64, f64) {
+        let cells = positions.into_iter().map(|at| (self.cell(at, column), self.weights[at]));
+        let mut cells: Vec<_> = cells.filter(|cell| !cell.0.is_nan()).collect();
+        cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let weight = |cells: &[(f64, f64)]| cells.iter().map(|cell| cell.1).sum::<f64>();
+        (cells.chunk_by(|a, b| a.0 == b.0).map(weight).fold(0.0, f64::max), weight(&cells))
+    }
+
+    /// The pairs of columns that are each observed somewhere, but never in one row.
+    pub fn unpaired_columns(&self) -> Vec<(usize, usize)> {
+        if self.complete > 0 {
+            return Vec::new();
+        }
+        // For each column, a bit for every column that it was seen with.
+        let words = self.width.div_ceil(64);
+        let (mut partners, mut observed) = (vec![0_u64; self.width * words], vec![0; words]);
+        let has = |bits: &[u64], column: usize| bits[column / 64] >> (column % 64) & 1 == 1;
+        for run in self.missing_runs.iter().flatten() {
+            observed.fill(u64::MAX);
+            run.missing.iter().for_each(|column| observed[column / 64] ^= 1 << (column % 64));
+            for column in (0..self.width).filter(|&column| has(&observed, column)) {
+                partners[column * words..].iter_mut().zip(&observed).for_each(|(a, b)| *a |= b);
+            }
+        }
+        let met = |a: usize, b: usize| has(&partners[a * words..], b);
+        let pairs = (0..self.width).flat_map(|b| (0..b).map(move |a| (a, b)));
+        pairs.filter(|&(a, b)| met(a, a) && met(b, b) && !met(a, b)).collect()
     }
 
     /// About `count` rows, reweighted to stand for all of them.
@@ -219,7 +254,7 @@ impl Rows {
                 for (cells, column) in block.panel.cells.chunks(block.panel.stride).zip(columns) {
                     let (mean, scale) = (column.mean, column.scale().recip());
                     for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
-                        // `max` drops the NaN of a gap.
+                        // `max` drops the NaN of a missing cell.
                         *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
                     }
                 }

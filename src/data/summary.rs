@@ -68,6 +68,11 @@ impl ColumnSummary {
         }
     }
 
+    /// The variance of the error in a value that was rounded to the column's resolution.
+    pub fn rounding_variance(&self) -> f64 {
+        (self.resolution.powi(2) / 12.0).max(self.least_variance())
+    }
+
     /// The standard deviation, or a stand-in for a column without one.
     pub fn scale(&self) -> f64 {
         match self.mean.abs() {

@@ -14,14 +14,17 @@ pub struct Bootstrap {
     pub failed: usize,
 }
 
-/// Resamples rows with these `weights`, and has `replicate` fit and report under the new weights.
-/// It gives `None` where it fails. At the time limit, the replicates that were done count.
+/// Fits and reports under new row weights, or gives `None` where that fails.
+type Replicate<'a> = &'a (dyn Fn(&[f64]) -> Result<Option<Vec<f64>>, Halt> + Sync);
+
+/// Resamples rows with these `weights`, and has `replicate` fit each resample.
+/// At the time limit, the replicates that were done count.
 pub fn bootstrap(
     weights: &[f64],
     replicates: usize,
     seed: u64,
     control: &Control,
-    replicate: &(dyn Fn(&[f64]) -> Result<Option<Vec<f64>>, Halt> + Sync),
+    replicate: Replicate,
 ) -> Result<Bootstrap, Halt> {
     // Replicates run in batches, so that memory does not grow with their number.
     const BATCH: usize = 16;

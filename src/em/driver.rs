@@ -1,20 +1,11 @@
-//! The settings of a fit, and the variant of EM that they ask for.
+//! The driver, with the variant of EM that its settings ask for.
 
 use super::control::{Control, Halt};
+use super::newton::Newton;
 use super::run::{Run, RunLimits, Variant};
+use super::settings::Settings;
 use super::squarem::Squarem;
 use super::traits::{Accelerate, Em, Initialize, Online};
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub max_iterations: usize,
-    pub tolerance: f64,
-    /// `None` leaves the search to the driver. A number runs that many starts, each to its end.
-    pub starts: Option<usize>,
-    pub seed: u64,
-    pub accelerate: bool,
-    pub incremental: bool,
-}
 
 /// Runs EM for models of one type.
 pub struct Driver<'a, E: Em> {
@@ -26,7 +17,11 @@ pub struct Driver<'a, E: Em> {
 impl<'a, E: Em> Driver<'a, E> {
     /// A driver of plain EM.
     pub fn new(settings: Settings, control: &'a Control) -> Self {
-        Self { settings, control, variant: Variant { squarem: None, incremental: None } }
+        Self {
+            settings,
+            control,
+            variant: Variant { squarem: None, incremental: None, newton: None },
+        }
     }
 
     /// Uses SQUAREM where the settings ask for it.
@@ -36,6 +31,26 @@ impl<'a, E: Em> Driver<'a, E> {
     {
         self.variant.squarem = self.settings.accelerate.then_some(Squarem::propose::<E>);
         self
+    }
+
+    /// Lets Newton's method finish each candidate, where the settings ask for acceleration.
+    pub fn with_newton(mut self) -> Self
+    where
+        E: Newton,
+    {
+        let is_wanted = self.settings.accelerate && self.settings.tolerance > 0.0;
+        self.variant.newton = is_wanted.then_some(Run::climb_by_newton::<E>);
+        self
+    }
+
+    /// Continues `run` to the user's tolerance, or until the time is up.
+    pub fn resume(&self, em: &E, run: &mut Run<E::Parameters>) -> Result<(), Halt> {
+        let Settings { max_iterations: iterations, tolerance, .. } = self.settings;
+        let limits = RunLimits { iterations, tolerance, stops_if_degenerate: false };
+        match run.advance(em, &self.variant, limits, self.control) {
+            Err(Halt::Canceled) => Err(Halt::Canceled),
+            _ => Ok(()),
+        }
     }
 
     /// Uses incremental EM where the settings ask for it.

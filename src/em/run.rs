@@ -4,6 +4,7 @@ use super::aitken::AitkenEstimate;
 use super::control::{Control, Halt};
 use super::expectation::Expectation;
 use super::pass::e_step;
+use super::settings::Settings;
 use super::squarem::{Jump, Squarem};
 use super::traits::{Em, Step};
 
@@ -41,10 +42,13 @@ type Extrapolate<E, P> = fn(&Squarem, &E, [&P; 3], &Control) -> Jump<P>;
 type Sweep<E, P> =
     fn(&mut Run<P>, &E, &Step<P>, &Variant<E>, RunLimits, &Control) -> Result<bool, Halt>;
 
+type Climb<E, P> = fn(&mut Run<P>, &E, Settings, &Control) -> Result<(), Halt>;
+
 /// The variant of EM to run. Each part can only be filled in for a model that has its trait.
 pub struct Variant<E: Em> {
     pub(super) squarem: Option<Extrapolate<E, E::Parameters>>,
     pub(super) incremental: Option<Sweep<E, E::Parameters>>,
+    pub(super) newton: Option<Climb<E, E::Parameters>>,
 }
 
 impl<E: Em> Clone for Variant<E> {

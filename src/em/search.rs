@@ -9,6 +9,7 @@ use super::control::Halt;
 use super::driver::Driver;
 use super::pool::{RACE_TOLERANCE, RankedRun, RunPool};
 use super::run::{Run, RunLimits};
+use super::settings::Settings;
 use super::traits::{Initialize, RestartPolicy, Start};
 use crate::numeric::random;
 
@@ -20,6 +21,8 @@ const MOST_STARTS: usize = 400;
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
 const FIRST_ROUND: usize = 12;
+/// The iterations after which a race leaves the rest to Newton's method, where that is in use.
+const LONGEST_CRAWL: usize = 100;
 const MOST_SPLIT_MERGE_ROUNDS: usize = 8;
 /// How many of the best optima are split and merged.
 const PARENTS: usize = 4;
@@ -62,7 +65,7 @@ impl<E: Initialize> Search<'_, E> {
         trials.prune(PROMOTED, 100.0 * trials.margin(&small));
         self.driver.control.report(|progress| progress.log_likelihood = None);
         let promoted = outcome.and_then(|()| self.promote(pool, &trials));
-        pool.reserve = trials.into_best().map(|best| best.parameters);
+        pool.reserve = trials.into_best().map(|best| self.em.promoted(&best.parameters));
         promoted
     }
 
@@ -70,6 +73,18 @@ impl<E: Initialize> Search<'_, E> {
     /// degenerate, the next in line gets its turn.
     pub fn finish(&self, pool: &mut Pool<E>, iterations: usize) -> Result<(), Halt> {
         let limits = self.final_limits(iterations);
+        if let Some(climb) = self.driver.variant.newton {
+            // Where EM crawls, a race cannot tell the runs apart, so the first few all climb.
+            for ranked in pool.runs.iter_mut().take(PROMOTED).filter(|ranked| !ranked.is_degenerate)
+            {
+                let settings =
+                    Settings { max_iterations: limits.iterations, ..self.driver.settings };
+                let outcome = climb(&mut ranked.run, self.em, settings, self.driver.control);
+                ranked.is_degenerate = self.is_degenerate(&ranked.run);
+                outcome?;
+            }
+            pool.rank();
+        }
         while let Some(leader) = pool.best().filter(|best| !best.run.is_done(self.em, limits)) {
             // A degenerate leader means that all are, and it is the one to return.
             let stops_if_degenerate = !leader.is_degenerate && pool.runs.len() > 1;
@@ -98,6 +113,11 @@ impl<E: Initialize> Search<'_, E> {
         for first in (0..starts).step_by(BATCH) {
             let batch = (first..starts.min(first + BATCH)).map(Start::Random).collect();
             self.begin_runs(pool, batch, first)?;
+            if self.driver.variant.newton.is_some() {
+                // EM alone could use up the iterations.
+                self.advance(pool, self.race_limits(FIRST_ROUND), |_, _| true)?;
+                self.finish(pool, usize::MAX)?;
+            }
             self.advance(pool, limits, |_, ranked| !ranked.run.is_done(self.em, limits))?;
             pool.runs.truncate(1);
         }
@@ -186,6 +206,9 @@ impl<E: Initialize> Search<'_, E> {
                 is_running && taken <= places
             })?;
             (places, iterations) = ((places + 1) / 3, iterations * 5 / 2);
+            if self.driver.variant.newton.is_some() && iterations > LONGEST_CRAWL {
+                break;
+            }
         }
         pool.prune(RESERVES, pool.margin(self.em));
         Ok(())
@@ -195,7 +218,8 @@ impl<E: Initialize> Search<'_, E> {
     fn promote(&self, pool: &mut Pool<E>, trials: &Pool<E>) -> Result<(), Halt> {
         // One after another, so that an early time limit finds the best one evaluated.
         for trial in &trials.runs {
-            let begun = Run::begin(self.em, trial.run.parameters.clone(), self.driver.control);
+            let begun =
+                Run::begin(self.em, self.em.promoted(&trial.run.parameters), self.driver.control);
             if let Some(run) = Halt::unless_breakdown(begun)? {
                 pool.runs.push(RankedRun { is_degenerate: self.is_degenerate(&run), run });
                 pool.rank();

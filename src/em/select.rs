@@ -53,11 +53,19 @@ pub struct Outcome {
     pub free_parameters: Option<usize>,
     pub log_likelihood: Option<f64>,
     pub criteria: Criteria,
+    /// Whether a degenerate run had a higher objective than every valid one.
+    pub is_outdone_by_collapse: bool,
 }
 
 impl Outcome {
     pub fn not_fitted(status: CandidateStatus) -> Self {
-        Self { status, free_parameters: None, log_likelihood: None, criteria: Criteria::default() }
+        Self {
+            status,
+            free_parameters: None,
+            log_likelihood: None,
+            criteria: Criteria::default(),
+            is_outdone_by_collapse: false,
+        }
     }
 }
 
@@ -191,6 +199,9 @@ impl<E: Initialize> Candidate<'_, E> {
             free_parameters: Some(self.search.em.free_parameters()),
             log_likelihood: sums.map(|sums| sums.log_likelihood),
             criteria: sums.map(|sums| self.search.em.criteria(sums)).unwrap_or_default(),
+            is_outdone_by_collapse: self.pool.runs.iter().any(|ranked| {
+                ranked.is_degenerate && sums.is_none_or(|sums| ranked.objective() > sums.objective)
+            }),
         }
     }
 }

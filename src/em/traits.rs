@@ -116,9 +116,14 @@ pub trait Initialize: Em {
         Criteria::new(sums, self.free_parameters(), self.workload().total_weight)
     }
 
-    /// The same candidate on a subsample to search on. `None` searches on all rows.
+    /// This candidate on a subsample to search on. `None` searches on all rows.
     fn on_subsample(&self) -> Option<Self> {
         None
+    }
+
+    /// A fit of the subsample as a start for all rows, which may have values that it lacks.
+    fn promoted(&self, parameters: &Self::Parameters) -> Self::Parameters {
+        parameters.clone()
     }
 
     /// Whether this is a spurious maximum, which must lose to any true one. It may take a pass.

@@ -2,7 +2,7 @@
 
 use super::sink::{ColumnUse, Field, Naming, Sink};
 use super::{Dataset, Source};
-use crate::data::{Cell, Column, Levels, Texts, merge_terms, same_name, words};
+use crate::data::{Cell, Column, Levels, Splitting, Texts, merge_terms, same_name};
 use crate::error::{Error, Result, quote};
 use crate::limits::Limits;
 
@@ -20,6 +20,7 @@ pub struct DocumentShape<'a> {
     pub is_exclusive: bool,
     pub is_scoring: bool,
     pub is_learning: bool,
+    pub splitting: Splitting,
 }
 
 /// Builds documents from cells. Where rows have raw text, their numbers are left out.
@@ -74,7 +75,10 @@ impl<'a> DocumentReader<'a> {
 
     pub fn add_text(&mut self, text: &str) -> Result<()> {
         self.has_text = true;
-        for word in words(text) {
+        if !self.shape.is_scoring {
+            self.texts.runs.add(text);
+        }
+        for word in self.shape.splitting.words(text) {
             let term = self.term(&word)?;
             // So that a long text takes room by its terms, and not by its words.
             if self.words.len() >= 1 << 16 && self.words.len() == self.words.capacity() {

@@ -107,9 +107,9 @@ pub fn to_word(value: impl Serialize) -> Option<String> {
 
 /// serde's message without its position, which counts from the start of a part of the body.
 pub(super) fn message(cause: &serde_json::Error) -> String {
-    let mut message = cause.to_string();
-    message.truncate(message.rfind(" at line ").unwrap_or(message.len()));
-    message
+    let (message, position) =
+        (cause.to_string(), format!(" at line {} column {}", cause.line(), cause.column()));
+    message.strip_suffix(&position).unwrap_or(&message).to_owned()
 }
 
 fn explain(cause: &serde_json::Error, pointer: String) -> Error {
@@ -124,7 +124,12 @@ fn explain(cause: &serde_json::Error, pointer: String) -> Error {
             return Error::new(code, unknown(kind, name, &known)).at(pointer);
         }
     }
-    let message: String = message.replace("f64", "a number").chars().take(300).collect();
+    // Only the end of the message is sure to be serde's own words. The rest may quote the user's.
+    let message = match message.strip_suffix("expected f64") {
+        Some(start) => format!("{start}expected a number"),
+        None => message,
+    };
+    let message: String = message.chars().take(300).collect();
     let detail = if pointer.is_empty() { message } else { format!("{pointer}: {message}") };
     Error::field(pointer, detail)
 }

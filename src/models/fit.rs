@@ -45,6 +45,12 @@ pub struct CandidateLine {
     pub validation: Option<(f64, f64)>,
 }
 
+impl CandidateLine {
+    pub fn new(components: usize, variant: usize, outcome: Outcome) -> Self {
+        Self { components, variant, outcome, perplexity: None, validation: None }
+    }
+}
+
 impl<P> Fit<P> {
     /// The `winner`'s fit. To `warnings` it adds the one for any limit that cut the job short.
     pub fn new<E: Initialize<Parameters = P>>(

@@ -25,4 +25,12 @@ pub struct Options {
     pub assignment: Assignment,
     pub criterion: Criterion,
     pub standard_errors: Option<ErrorMethod>,
+    pub regularise: bool,
+}
+
+impl Options {
+    /// A tolerance of 0 asks for so many plain iterations, and for nothing else.
+    pub fn may_regularise(&self) -> bool {
+        self.regularise && self.settings.tolerance > 0.0
+    }
 }

@@ -66,12 +66,12 @@ impl Sizes {
         let mut outcomes = outcomes.iter().copied();
         let mut table = Vec::new();
         for (components, status) in tried.chain(self.too_many.iter().copied()) {
-            table.extend((0..variants).map(|variant| CandidateLine {
-                components,
-                variant,
-                outcome: outcomes.next().unwrap_or(Outcome::not_fitted(status)),
-                perplexity: None,
-                validation: None,
+            table.extend((0..variants).map(|variant| {
+                CandidateLine::new(
+                    components,
+                    variant,
+                    outcomes.next().unwrap_or(Outcome::not_fitted(status)),
+                )
             }));
         }
         table

@@ -52,22 +52,50 @@ pub fn training_tail(
     rows: &Rows,
     control: &Control,
 ) -> Result<Option<TailTable>, Halt> {
+    let is_enough = rows.complete_rows() >= ENOUGH_COMPLETE.min(rows.len());
+    is_enough.then(|| of_complete_rows(density, rows, control)).transpose()
+}
+
+/// The table after an update: the `past` one at its weight, beside that of the batch's `rows`.
+pub fn updated_tail(
+    past: Option<&TailTable>,
+    past_weight: f64,
+    density: &dyn Density,
+    rows: &Rows,
+    control: &Control,
+) -> Result<Option<TailTable>, Halt> {
+    let Some(past) = past else {
+        // Draws do better than a small batch that stands for many rows.
+        let stands_for_all = rows.total_weight() >= past_weight && rows.len() >= ENOUGH_COMPLETE;
+        return if stands_for_all { training_tail(density, rows, control) } else { Ok(None) };
+    };
+    let weight = match rows.complete_rows() {
+        0 => return Ok(Some(past.clone())),
+        ENOUGH_COMPLETE.. => rows.total_weight(),
+        complete => rows.weights()[..complete].iter().sum(),
+    };
+    let batch = of_complete_rows(density, rows, control)?;
+    Ok(Some(TailTable::merged([(past, past_weight), (&batch, weight)])))
+}
+
+fn of_complete_rows(
+    density: &dyn Density,
+    rows: &Rows,
+    control: &Control,
+) -> Result<TailTable, Halt> {
     /// The nanoseconds that may still be spent when the time is up.
     const GRACE_NS: f64 = 2e7;
     /// Sorting cannot be interrupted, so beyond this many rows an even sample stands in.
     const MOST_ROWS: usize = 1 << 20;
     let complete = rows.complete_rows();
-    if complete < ENOUGH_COMPLETE.min(rows.len()) {
-        return Ok(None);
-    }
     let table = |rows: &Rows, step: usize, control: &Control| {
         let (mut densities, weights) = (density.log_densities(rows, control)?, rows.weights());
         densities.truncate(rows.complete_rows());
         if step == 1 && weights.iter().all(|&weight| weight == weights[0]) {
-            return Ok(Some(TailTable::unweighted(densities)));
+            return Ok(TailTable::unweighted(densities));
         }
         let weighted = densities.into_iter().zip(weights.iter().copied());
-        Ok(Some(TailTable::new(weighted.step_by(step).collect())))
+        Ok(TailTable::new(weighted.step_by(step).collect()))
     };
     match table(rows, complete.div_ceil(MOST_ROWS), control) {
         Err(Halt::TimeLimit) => {
@@ -118,12 +146,12 @@ impl Tails {
             table => table,
         };
         if let Some(table) = table {
-            cells[..complete].iter_mut().for_each(|cell| *cell = table.share_below(*cell));
+            cells[..complete].iter_mut().for_each(|cell| *cell = table.probability(*cell));
         }
         let first = table.map_or(0, |_| complete);
         if first < rows.len() {
             let ranked = rank_against_draws(density, rows, first, &cells, control)?;
-            ranked.into_iter().for_each(|(position, share)| cells[position] = share);
+            ranked.into_iter().for_each(|(position, tail)| cells[position] = tail);
         }
         Ok(Matrix { width: 1, cells }.in_input_order(rows).cells)
     }
@@ -163,7 +191,7 @@ fn rank_against_draws(
                 false => Vec::new(),
             };
             let table = TailTable::unweighted(drawn);
-            let rank = |position: usize| (position, table.share_below(log_densities[position]));
+            let rank = |position: usize| (position, table.probability(log_densities[position]));
             Ok(Vec::from_iter(positions.into_iter().map(rank)))
         };
         Vec::from_iter(patterns).into_par_iter().map(rank_pattern).collect::<Result<Vec<_>, Halt>>()

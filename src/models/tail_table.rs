@@ -1,22 +1,29 @@
-//! The distribution of some rows' log-densities, in a few thousand numbers.
+//! The distribution of some rows' log-densities, in a few thousand quantiles.
+
+use std::sync::Arc;
 
 use rayon::slice::ParallelSliceMut;
 
-/// A share is overstated by no more than this, nor by more than [`RELATIVE_ERROR`] of itself.
+/// A probability is overstated by no more than this, nor by more than [`RELATIVE_ERROR`] of itself.
 /// So it is exact for up to 2,000 rows, and for the lowest 200 of any number.
 const ABSOLUTE_ERROR: f64 = 0.00049;
 const RELATIVE_ERROR: f64 = 0.005;
+/// Log-densities this near are ties, since equal ones may be summed in different orders.
+const TIE: f64 = 1e-11;
 const WORTH_THREADS: usize = 50_000;
 
 #[derive(Clone, Debug)]
 pub struct TailTable {
-    /// An ascending log-density, and the share of weight strictly below it.
-    knots: Vec<(f64, f64)>,
+    /// The quantiles, ascending.
+    log_densities: Arc<[f64]>,
+    /// For each quantile, the share of the weight that lies below the next one.
+    probabilities: Arc<[f64]>,
 }
 
 impl TailTable {
     /// The table for each row's log-density and weight.
     pub fn new(mut rows: Vec<(f64, f64)>) -> Self {
+        rows.retain(|&(log_density, weight)| log_density.is_finite() && weight > 0.0);
         let order = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
         if rows.len() > WORTH_THREADS {
             rows.par_sort_unstable_by(order);
@@ -32,16 +39,15 @@ impl TailTable {
 
     /// The table for rows of equal weight, in half the memory.
     pub fn unweighted(mut rows: Vec<f64>) -> Self {
+        rows.retain(|log_density| log_density.is_finite());
         if rows.len() > WORTH_THREADS {
             rows.par_sort_unstable_by(f64::total_cmp);
         } else {
             rows.sort_unstable_by(f64::total_cmp);
         }
         let total = rows.len() as f64;
-        Self::of_ascending(
-            rows.into_iter().enumerate().map(|(rank, log_density)| (log_density, rank as f64)),
-            total,
-        )
+        let ranked = rows.into_iter().enumerate().map(|(rank, value)| (value, rank as f64));
+        Self::of_ascending(ranked, total)
     }
 
     /// The table for ascending log-densities, each with the weight of the rows before it.
@@ -58,25 +64,58 @@ impl TailTable {
             }
         }
         knots.reverse();
-        Self { knots }
+        Self::from_shares_below(&knots)
     }
 
-    /// NaN, the density of an impossible row, is below all.
-    pub fn share_below(&self, log_density: f64) -> f64 {
-        let next = self.knots.partition_point(|knot| knot.0 < log_density);
-        self.knots.get(next).map_or(1.0, |knot| knot.1)
+    /// The table for ascending log-densities, each with the share of the weight strictly below it.
+    pub fn from_shares_below(knots: &[(f64, f64)]) -> Self {
+        let up_to_next = knots.iter().skip(1).map(|knot| knot.1).chain([1.0]);
+        let finite = knots.iter().map(|knot| knot.0).zip(up_to_next);
+        let (log_densities, probabilities): (Vec<_>, Vec<_>) =
+            finite.filter(|knot| knot.0.is_finite()).unzip();
+        Self { log_densities: log_densities.into(), probabilities: probabilities.into() }
     }
 
-    pub fn to_bits(&self) -> Vec<[u64; 2]> {
-        self.knots.iter().map(|knot| [knot.0, knot.1].map(f64::to_bits)).collect()
+    /// `None` unless both lists ascend and are equally long, and the probabilities end at 1.
+    pub fn from_quantiles(log_densities: Arc<[f64]>, probabilities: Arc<[f64]>) -> Option<Self> {
+        let is_valid = log_densities.len() == probabilities.len()
+            && log_densities.is_sorted()
+            && probabilities.is_sorted()
+            && probabilities.first().is_none_or(|&first| first >= 0.0)
+            && probabilities.last().is_none_or(|&last| last == 1.0);
+        is_valid.then_some(Self { log_densities, probabilities })
     }
 
-    pub fn from_bits(knots: Vec<[u64; 2]>) -> Self {
-        Self { knots: knots.into_iter().map(|knot| knot.map(f64::from_bits).into()).collect() }
+    pub fn into_quantiles(self) -> (Arc<[f64]>, Arc<[f64]>) {
+        (self.log_densities, self.probabilities)
+    }
+
+    /// The share of the weight at or below `log_density`. NaN, which an impossible row has, is
+    /// below all. An empty table finds nothing odd.
+    pub fn probability(&self, log_density: f64) -> f64 {
+        let reach = log_density + TIE * (1.0 + log_density.abs());
+        match self.log_densities.partition_point(|&quantile| quantile <= reach) {
+            0 => f64::from(self.log_densities.is_empty()),
+            count => self.probabilities[count - 1],
+        }
+    }
+
+    /// The table of the rows of all `parts`, each of which has the weight beside it.
+    pub fn merged<'a>(parts: impl IntoIterator<Item = (&'a Self, f64)>) -> Self {
+        let masses = |(table, weight): (&'a Self, f64)| {
+            let before = [0.0].into_iter().chain(table.probabilities.iter().copied());
+            let steps = table.probabilities.iter().zip(before);
+            table
+                .log_densities
+                .iter()
+                .copied()
+                .zip(steps.map(move |(to, from)| weight * (to - from)))
+        };
+        Self::new(parts.into_iter().flat_map(masses).collect())
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(self.knots.as_slice())
+        2 * size_of_val(&self.log_densities[..])
     }
 }
 
@@ -88,20 +127,35 @@ mod tests {
     #[test]
     fn ties_and_weights_are_counted_exactly() {
         let table = TailTable::new(vec![(2.0, 1.0), (1.0, 2.0), (2.0, 3.0), (5.0, 4.0)]);
-        let shares = [f64::NAN, 1.0, 1.5, 2.0, 3.0, 5.0, 6.0].map(|at| table.share_below(at));
-        assert_eq!(shares, [0.0, 0.0, 0.2, 0.2, 0.6, 0.6, 1.0]);
+        let at = [f64::NAN, 0.5, 1.0, 1.5, 2.0 - 1e-14, 3.0, 5.0, 6.0];
+        assert_eq!(at.map(|at| table.probability(at)), [0.0, 0.0, 0.2, 0.2, 0.6, 0.6, 1.0, 1.0]);
     }
 
     #[test]
     fn a_large_table_is_small_and_within_its_error() {
         let mut values = standard_normals(100_000, &mut random(3, 0));
         let table = TailTable::unweighted(values.clone());
-        assert!(table.knots.len() < 4_000);
+        assert!(table.log_densities.len() < 4_000);
         values.sort_by(f64::total_cmp);
         for (rank, &value) in values.iter().enumerate() {
-            let truth = rank as f64 / 1e5;
-            let excess = table.share_below(value) - truth;
+            let truth = (rank + 1) as f64 / 1e5;
+            let excess = table.probability(value) - truth;
             assert!((0.0..=ABSOLUTE_ERROR.min(RELATIVE_ERROR * truth)).contains(&excess));
+        }
+    }
+
+    #[test]
+    fn many_merges_stay_near_the_table_of_all_rows() {
+        let values = standard_normals(50_000, &mut random(4, 0));
+        let mut table = TailTable::unweighted(Vec::new());
+        for (done, batch) in values.chunks(100).enumerate() {
+            let new = TailTable::unweighted(batch.to_vec());
+            table = TailTable::merged([(&table, done as f64), (&new, 1.0)]);
+        }
+        for cut in [-3.0, -2.33, -1.0, 0.5] {
+            let truth = values.iter().filter(|&&value| value <= cut).count() as f64 / 5e4;
+            let found = table.probability(cut);
+            assert!((found / truth - 1.0).abs() < 0.03, "{found} for {truth}");
         }
     }
 }

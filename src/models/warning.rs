@@ -10,7 +10,21 @@ pub enum Warning {
     PrecisionLost,
     /// Every candidate that is larger than the winner collapsed.
     LargerCandidatesCollapsed,
-    Collapsed(Vec<usize>, Collapse, ComponentKind),
+    Collapsed {
+        components: Vec<usize>,
+        columns: Vec<String>,
+        collapse: Collapse,
+        kind: ComponentKind,
+    },
+    /// Maximum likelihood collapsed in these columns, and the fit is a regularised one.
+    Regularised {
+        columns: Vec<String>,
+        /// Whether the number of components was chosen among several.
+        is_choice: bool,
+        /// Whether the covariance has a simpler structure than the default.
+        is_simplified: bool,
+        has_prior: bool,
+    },
     CollapsedInUpdate,
     /// The rank of a PCA leaves no noise.
     NoResidualNoise,
@@ -21,6 +35,8 @@ pub enum Warning {
     /// Each collinear column, and the columns that it is a linear function of.
     CollinearColumns(Vec<(String, Vec<String>)>),
     NeverObserved(Vec<String>),
+    /// Pairs of columns that no row has both of.
+    NeverTogether(Vec<(String, String)>),
     UnobservedInComponent(Vec<String>),
     /// A component has only cells that are censored on one side.
     Unbounded {

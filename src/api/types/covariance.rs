@@ -48,6 +48,11 @@ impl Covariance {
         })
     }
 
+    /// What stands in where `full` collapses in so many `columns`, from simple to rich.
+    pub fn simpler_than_full(columns: usize) -> Vec<Self> {
+        if columns > 1 { vec![Self::Eei, Self::Diag, Self::Tied] } else { vec![Self::Tied] }
+    }
+
     /// The 14 structures, by their letters.
     pub fn lettered() -> &'static [Self] {
         &Self::ALL[Self::ALL.len() - 14..]

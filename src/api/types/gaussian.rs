@@ -9,9 +9,10 @@ use super::gaussian_fixed::{conflict, read_fixed};
 pub use super::gaussian_parameters::GaussianParameters;
 use super::gaussian_parameters::Given;
 use crate::api::checks::{check_size, one_size};
-use crate::api::model_type::{Abilities, ModelType, Plan, Training};
+use crate::api::model_type::{Abilities, History, ModelType, Plan, Training};
 use crate::api::shapes::Components;
 use crate::api::standard_errors::numbers;
+use crate::api::wording::WarningCode;
 use crate::error::{Error, Result};
 use crate::formats::json::{OneOrMany, Whole};
 use crate::limits::Limits;
@@ -38,17 +39,23 @@ pub struct GaussianSpec {
     r#type: Tag,
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
-    /// `full` by default.
+    /// Left out, `full`; or a simpler one where that collapses.
     #[schema(value_type = Option<Covariances>)]
     covariance: Option<OneOrMany<Covariance>>,
-    /// Adds Fraley and Raftery's conjugate prior, which keeps components from collapsing.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    prior: bool,
+    /// Adds Fraley and Raftery's conjugate prior, which keeps components from collapsing. Left out,
+    /// a weaker one is added only where they do; false forbids that too.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "not_null")]
+    #[schema(nullable = false)]
+    prior: Option<bool>,
     /// Adds a uniform component that takes the scattered rows.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     noise: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     mean_constraint: Option<MeanConstraint>,
+}
+
+fn not_null<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Option<bool>, D::Error> {
+    bool::deserialize(input).map(Some)
 }
 
 impl ModelType for GaussianSpec {
@@ -92,11 +99,17 @@ impl ModelType for GaussianSpec {
             .map(|constraint| (constraint.components(), "mean_constraint"));
         let implied = given.values.components.map(|count| (count, "init")).or(constrained);
         let spanning = || Noise::spanning(&data.summaries);
+        let simpler = match self.covariance.is_none() && training.init.is_none() {
+            true => Covariance::simpler_than_full(width),
+            false => vec![],
+        };
         let request = GaussianRequest {
             sizes: training.sizes(&self.components, implied)?,
             structures: names.iter().map(|name| name.structure()).collect(),
+            simpler_structures: simpler.iter().map(|name| name.structure()).collect(),
             layout,
-            has_prior: self.prior,
+            has_prior: self.prior == Some(true),
+            may_add_prior: self.prior.is_none(),
             mean_constraint: self.mean_constraint.clone(),
             noise: given
                 .noise
@@ -108,6 +121,7 @@ impl ModelType for GaussianSpec {
             fixed,
         };
         let problem = GaussianProblem::new(data, request, training.options, training.limits)?;
+        names.extend(simpler);
         let variants = names.iter().map(|name| name.name()).collect();
         self.covariance = Some(OneOrMany::Many(names));
         let fit = move |control: &_| {
@@ -116,7 +130,6 @@ impl ModelType for GaussianSpec {
         Ok(Plan { variants, warning, ..Plan::new(self, training.names(&places), fit) })
     }
 
-    /// The numbers are taken as they are; whether they have the named structure is not checked.
     fn import(
         &mut self,
         text: &str,
@@ -143,10 +156,30 @@ impl ModelType for GaussianSpec {
         Ok(GaussianMixture {
             mixture: given.into_mixture()?,
             structure,
-            has_prior: self.prior,
+            has_prior: self.prior == Some(true),
             mean_constraint,
             is_dense,
         })
+    }
+
+    /// The numbers are taken as they are, so it is a false name that gives way.
+    fn reconcile(&mut self, model: &mut GaussianMixture, history: &mut History) {
+        // A fit gives a collinear column, or a component on its floor, another form than the rest.
+        let causes = [WarningCode::CollinearColumns, WarningCode::ComponentCollapsed];
+        let is_excused = history
+            .update_state
+            .is_some_and(|state| !state.is_regularised() || causes[0].is_among(&history.warnings))
+            && causes.iter().any(|code| code.is_among(&history.warnings));
+        let set_aside = history.update_state.map_or(&[][..], |state| &state.set_aside);
+        if is_excused || model.has_its_structure(set_aside) {
+            return;
+        }
+        history.warnings.push(WarningCode::CovarianceChanged.warn(format!(
+            "the covariances are not `{}`, as `model` says, so they are taken as `full`",
+            self.covariances()[0].name()
+        )));
+        self.covariance = Some(OneOrMany::One(Covariance::Full));
+        (model.structure, model.is_dense) = (Covariance::Full.structure(), true);
     }
 
     fn write(&mut self, model: &GaussianMixture) -> GaussianParameters {

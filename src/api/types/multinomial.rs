@@ -8,6 +8,7 @@ use super::text::{self, read_corpus, read_topics, read_vocabulary};
 use crate::api::checks::{Extent, check_proportions, check_size, one_size};
 use crate::api::model_type::{Abilities, Feature, ModelType, Plan, Training};
 use crate::api::shapes::Components;
+use crate::data::Splitting;
 use crate::error::{Error, Result};
 use crate::formats::json::{self, OneOrMany, Whole};
 use crate::limits::Limits;
@@ -43,6 +44,10 @@ pub struct MultinomialSpec {
     /// Leaves out the terms that a greater share of the documents has.
     #[serde(skip_serializing_if = "Option::is_none")]
     max_document_share: Option<f64>,
+    /// For Chinese, Japanese, Thai and the like. Left out, it is `spaces` where the documents have
+    /// spaces between their words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(in crate::api) split: Option<Splitting>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -126,7 +131,12 @@ impl MultinomialSpec {
 
     fn filter(&self) -> Filter<'_> {
         let Self { min_documents, max_document_share, .. } = *self;
-        Filter { stop_words: self.stop_words.as_deref(), min_documents, max_document_share }
+        Filter {
+            splitting: self.split.unwrap_or_default(),
+            stop_words: self.stop_words.as_deref(),
+            min_documents,
+            max_document_share,
+        }
     }
 }
 

@@ -61,6 +61,7 @@ pub fn statistics(
     let request: StatisticsRequest = body.read(limits)?;
     let (data, roles) = (body.data(request.data, request.file)?, [request.weights, request.labels]);
     let mut rows = NewRows::read(model, &data, request.columns.as_deref(), roles, limits)?;
+    #[expect(clippy::redundant_closure, reason = "the variant is not generic over the lifetime")]
     let outcome = rows.run(model, |batch| Task::EStep(batch), limits, control)?;
 
     Ok(Statistics {

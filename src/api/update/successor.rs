@@ -30,7 +30,13 @@ pub fn run(
     control: &Control,
 ) -> Result<Result<Outcome, ModelError>> {
     let state = model.document.update_state.clone().unwrap_or_default();
-    model.engine.update(UpdateTask { task, state, limits, control })
+    model.engine.update(UpdateTask {
+        task,
+        state,
+        tail: model.tails.training.clone(),
+        limits,
+        control,
+    })
 }
 
 /// The parameters are read back as an import's are, so that no statistics can make a model that
@@ -43,8 +49,8 @@ pub fn successor(
 ) -> Result<Model> {
     let old = parent.summary();
     let parameters = outcome.model.transpose().map_err(Error::internal)?.unwrap_or_default();
-    let loaded =
-        old.model.clone().import(&parameters, &mut Some(old.columns.clone()), &Limits::NONE);
+    let (spec, columns) = (old.model.clone(), &mut Some(old.columns.clone()));
+    let loaded = spec.import(&parameters, columns, None, &Limits::NONE);
     let loaded = loaded.map_err(|cause| {
         Error::new(Code::NoEstimate, format!("the update gives no valid model: {cause}"))
     })?;
@@ -68,5 +74,5 @@ pub fn successor(
     model.document.summary.warnings =
         outcome.warnings.into_iter().map(Into::into).chain(warnings).collect();
     model.document.update_state = Some(outcome.state);
-    Ok(model)
+    Ok(model.completed(outcome.tail))
 }

@@ -36,9 +36,16 @@ pub enum WarningCode {
     RowsIgnored,
     FileAssumption,
     NoAnswer,
+    SearchCeiling,
+    CovarianceChanged,
 }
 
 impl WarningCode {
+    pub fn is_among(self, warnings: &[Warning]) -> bool {
+        let code = self.warn("").code;
+        warnings.iter().any(|warning| warning.code == code)
+    }
+
     pub fn warn(self, message: impl Into<String>) -> Warning {
         Warning {
             code: std::fmt::from_fn(|out| self.serialize(out)).to_string(),
@@ -81,7 +88,14 @@ impl From<models::Warning> for Warning {
                 "every candidate with more components collapsed, as far outliers or repeated \
                  values can make them; try `noise` or `prior`",
             ),
-            Collapsed(components, collapse, kind) => collapsed(&components, collapse, kind),
+            Collapsed { components, columns, collapse, kind } => {
+                collapsed(&components, &columns, collapse, kind)
+            }
+            Regularised { columns, is_choice, is_simplified, has_prior } => {
+                let code =
+                    if is_choice { Code::CandidatesCollapsed } else { Code::ComponentCollapsed };
+                code.warn(regularised(&columns, is_simplified, has_prior))
+            }
             CollapsedInUpdate => Code::ComponentCollapsed.warn(
                 "a component has lost its variance; send more rows at once, raise `decay`, or fit \
                  fewer components",
@@ -105,6 +119,7 @@ impl From<models::Warning> for Warning {
             CollinearColumns(columns) => Code::CollinearColumns.warn(collinear_columns(&columns)),
             NeverObserved(names) => Code::NotIdentified
                 .of_columns(&names, "never observed, so the parameters there are placeholders"),
+            NeverTogether(pairs) => Code::NotIdentified.warn(never_together(&pairs)),
             UnobservedInComponent(names) => Code::NotIdentified.of_columns(
                 &names,
                 "not observed in some component, whose parameters there keep their start",
@@ -153,7 +168,42 @@ impl From<models::Warning> for Warning {
     }
 }
 
-fn collapsed(components: &[usize], collapse: Collapse, kind: ComponentKind) -> Warning {
+fn regularised(columns: &[String], is_simplified: bool, has_prior: bool) -> String {
+    let cause = match columns {
+        [] => "the rows are too few for maximum likelihood".to_owned(),
+        _ => format!(
+            "under maximum likelihood, components collapse on few or repeated values in {}",
+            quote_all(columns)
+        ),
+    };
+    let mut remedies = vec!["each variance is at least that of rounding to the column's step"];
+    remedies.extend(has_prior.then_some("a weak prior widens small components"));
+    remedies.extend(is_simplified.then_some("`covariance` is simpler than `full`"));
+    format!(
+        "{cause}; so in this fit {}. The option `regularise` turns that off",
+        remedies.join(", and ")
+    )
+}
+
+fn never_together(pairs: &[(String, String)]) -> String {
+    const SHOWN: usize = 5;
+    let pair =
+        |(first, second): &(String, String)| format!("{} and {}", quote(first), quote(second));
+    let mut shown: Vec<String> = pairs.iter().take(SHOWN).map(pair).collect();
+    shown.extend((pairs.len() > SHOWN).then(|| format!("{} more pairs", pairs.len() - SHOWN)));
+    format!(
+        "{}: never observed in one row, so the data do not settle their covariance, nor what one \
+         says about a gap in the other",
+        shown.join("; ")
+    )
+}
+
+fn collapsed(
+    components: &[usize],
+    columns: &[String],
+    collapse: Collapse,
+    kind: ComponentKind,
+) -> Warning {
     let cause = match (collapse, kind) {
         (Collapse::Empty, _) => {
             let what = match kind {
@@ -177,8 +227,10 @@ fn collapsed(components: &[usize], collapse: Collapse, kind: ComponentKind) -> W
         ComponentKind::Gaussian => "a simpler `covariance`, or `prior`",
         _ => "or a family for counts or categories",
     };
+    let place =
+        if columns.is_empty() { String::new() } else { format!(" in {}", quote_all(columns)) };
     let what = format!(
-        "{cause}, so the likelihood and criteria are not to be trusted; try fewer components, \
+        "{cause}{place}, so the likelihood and criteria are not to be trusted; try fewer components, \
          {remedy}"
     );
     WarningCode::ComponentCollapsed.of_components(components, &what)

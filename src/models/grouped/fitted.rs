@@ -75,7 +75,7 @@ impl Predict for GroupedMultinomial {
                 .map(|&index| (!index.is_nan()).then(|| self.log_probabilities[index as usize]))
         };
         let table = scoring.tails.training.as_ref().unwrap_or(&self.exact_tail);
-        let rank = |log: Option<f64>| log.map_or(1.0, |log| table.share_below(log));
+        let rank = |log: Option<f64>| log.map_or(1.0, |log| table.probability(log));
         Ok(Scores {
             log_density: scoring
                 .wants(Output::LogDensity)

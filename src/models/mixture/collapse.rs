@@ -4,11 +4,13 @@
 //! local peaks on the way there. A spike is far thinner than the other components in some
 //! direction, *and* rests on few rows or on repeated values. Either alone is a real cluster.
 
+use std::collections::BTreeSet;
+
 use super::components::{ComponentModel, Components};
 use super::distribution::{Mixture, Scratch};
 use super::em::MixtureEm;
 use crate::data::{BLOCK_ROWS, Block, Rows};
-use crate::em::{Control, Halt};
+use crate::em::{Control, Halt, Run};
 use crate::models::options::Assignment;
 use crate::models::warning::{Collapse, ComponentKind, Warning};
 
@@ -26,6 +28,21 @@ pub trait Spikes: ComponentModel {
     /// Where `component` is far thinner than the others. `None` if it is nowhere, or if the fit was
     /// not free to make it so.
     fn thinness(&self, mixture: &Mixture<Self::Components>, component: usize) -> Option<Thinness>;
+
+    /// Whether a floor or a prior bounds the likelihood, so that repeated values are a fair cluster.
+    fn is_regularised(&self) -> bool {
+        false
+    }
+
+    /// The columns in which the rows of `component` vary no more than rounding alone would make them.
+    fn flat_columns(
+        &self,
+        _components: &Self::Components,
+        _component: usize,
+        _statistics: &[f64],
+    ) -> Vec<usize> {
+        Vec::new()
+    }
 }
 
 pub struct Thinness {
@@ -95,8 +112,12 @@ impl<M: Spikes> MixtureEm<'_, M> {
             thin.iter().map(support).collect()
         });
         for ((k, thinness), support) in thin.iter().zip(supports) {
-            if support.is_scant(rows, thinness.dimensions)
-                || thinness.columns.iter().any(|&column| support.repeats_a_value(rows, column))
+            let rests_on_repeats = || {
+                support.has_few_distinct(rows, thinness.dimensions)
+                    || thinness.columns.iter().any(|&column| support.repeats_a_value(rows, column))
+            };
+            if support.is_scant(thinness.dimensions)
+                || !self.model.is_regularised() && rests_on_repeats()
             {
                 collapses[*k] = Some(Collapse::Spike);
             }
@@ -104,12 +125,45 @@ impl<M: Spikes> MixtureEm<'_, M> {
         collapses
     }
 
-    /// A warning for each kind of collapse among `collapses`.
-    pub fn collapse_warnings(collapses: &[Option<Collapse>]) -> impl Iterator<Item = Warning> {
-        [Collapse::Floored, Collapse::Spike, Collapse::Empty].into_iter().filter_map(|kind| {
-            let components = (0..collapses.len()).filter(|&k| collapses[k] == Some(kind));
-            Warning::about(components, |components| Warning::Collapsed(components, kind, M::KIND))
-        })
+    /// The columns in which the `clusters` of a finished `run` have collapsed, or would have.
+    pub fn collapsed_columns(
+        &self,
+        run: &Run<Mixture<M::Components>>,
+        clusters: impl IntoIterator<Item = usize>,
+    ) -> BTreeSet<usize> {
+        let of_cluster = |k: usize| {
+            let flat =
+                self.model.flat_columns(&run.parameters.components, k, &run.expectation.statistics);
+            match flat.is_empty().then(|| self.model.thinness(&run.parameters, k)).flatten() {
+                Some(thinness) => thinness.columns,
+                None => flat,
+            }
+        };
+        clusters.into_iter().flat_map(of_cluster).collect()
+    }
+
+    /// A warning for each kind of collapse among the `collapses` of `run`. `names` are the columns'.
+    pub fn collapse_warnings(
+        &self,
+        run: &Run<Mixture<M::Components>>,
+        collapses: &[Option<Collapse>],
+        names: &[String],
+    ) -> Vec<Warning> {
+        let of_kind = |collapse| {
+            let components = (0..collapses.len()).filter(|&k| collapses[k] == Some(collapse));
+            let columns = self.collapsed_columns(run, components.clone());
+            let columns = columns.into_iter().map(|column| names[column].clone()).collect();
+            Warning::about(components, |components| Warning::Collapsed {
+                components,
+                columns,
+                collapse,
+                kind: M::KIND,
+            })
+        };
+        [Collapse::Floored, Collapse::Spike, Collapse::Empty]
+            .into_iter()
+            .filter_map(of_kind)
+            .collect()
     }
 
     /// The weight of one row. A weight above 1 stands for repeats of it.
@@ -169,25 +223,29 @@ struct Support {
 }
 
 impl Support {
-    /// Whether there are about `2 (dimensions + 1)` rows or fewer, not counting repeats.
-    fn is_scant(&self, rows: &Rows, dimensions: usize) -> bool {
-        let few = 2 * (dimensions + 1);
+    /// Whether there are about `2 (dimensions + 1)` rows or fewer.
+    fn is_scant(&self, dimensions: usize) -> bool {
+        self.rows <= few_rows(dimensions) as f64 + 1.0
+    }
+
+    /// Whether the rows are as few as that, once repeats are not counted.
+    fn has_few_distinct(&self, rows: &Rows, dimensions: usize) -> bool {
+        let few = few_rows(dimensions);
         // In one rounded column, even a large cluster may have only a handful of values.
         let may_be_repeats = dimensions > 1 || self.rows <= 10.0 * few as f64;
         let member_rows: f64 = self.members.iter().map(|&at| rows.weights()[at].max(1.0)).sum();
-        self.rows <= few as f64 + 1.0
-            || may_be_repeats
-                && member_rows > self.rows / 2.0
-                && rows.distinct(self.members.iter().copied(), few + 1) <= few
+        may_be_repeats
+            && member_rows > self.rows / 2.0
+            && rows.distinct(self.members.iter().copied(), few + 1) <= few
     }
 
     fn repeats_a_value(&self, rows: &Rows, column: usize) -> bool {
-        let cell = |&position: &usize| (rows.cell(position, column), rows.weights()[position]);
-        let mut cells: Vec<_> =
-            self.members.iter().map(cell).filter(|cell| !cell.0.is_nan()).collect();
-        cells.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let weight = |cells: &[(f64, f64)]| cells.iter().map(|cell| cell.1).sum::<f64>();
-        let total = weight(&cells);
-        cells.chunk_by(|a, b| a.0 == b.0).any(|same| weight(same) >= REPEATED * total)
+        let (commonest, observed) = rows.commonest_weight(column, self.members.iter().copied());
+        observed > 0.0 && commonest >= REPEATED * observed
     }
+}
+
+/// The number of rows that are too few for a spread in so many `dimensions`.
+pub fn few_rows(dimensions: usize) -> usize {
+    2 * (dimensions + 1)
 }

@@ -80,6 +80,11 @@ pub trait Starts: Spikes {
         control: &Control,
     ) -> Result<Fit<Self>, Halt>;
 
+    /// Components that were fitted to a subsample, with some chance for the values that it lacks.
+    fn promoted(&self, components: &Self::Components) -> Self::Components {
+        components.clone()
+    }
+
     /// What clusters without a meaning are sorted by, before their falling weight.
     fn sort_key(&self, components: &Self::Components, cluster: usize) -> Vec<f64>;
 }
@@ -109,9 +114,13 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
         let size = self.model.size().0;
         let fit = match start {
             Start::Random(number) => {
-                return M::random_start(self, number, random, control).map(Some);
+                return Ok(Some(
+                    self.for_all_rows(M::random_start(self, number, random, control)?),
+                ));
             }
-            Start::Fallback => return M::fallback_start(self, random, control).map(Some),
+            Start::Fallback => {
+                return Ok(Some(self.for_all_rows(M::fallback_start(self, random, control)?)));
+            }
             // A fit of the same size makes one warm start, as it is.
             Start::Warm(fit, 1..) if fit.components.clusters() == size => return Ok(None),
             Start::Warm(fit, _) | Start::SplitMerge(fit) => fit,
@@ -136,6 +145,10 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
         Some(self.on_rows(self.subsample?))
     }
 
+    fn promoted(&self, mixture: &Self::Parameters) -> Self::Parameters {
+        mixture.with(self.model.promoted(&mixture.components))
+    }
+
     fn is_spurious(&self, mixture: &Self::Parameters, control: &Control) -> bool {
         self.is_degenerate(mixture) || self.collapses(mixture, control).iter().any(Option::is_some)
     }
@@ -145,6 +158,13 @@ impl<M: Starts> MixtureEm<'_, M> {
     /// Whether each component has a meaning, and so keeps its place.
     pub fn keeps_order(&self) -> bool {
         self.model.has_meaningful_order() || self.rows.is_labelled()
+    }
+
+    /// A `start` that was made from the rows to search on, as one for this mixture's own rows.
+    fn for_all_rows(&self, start: Fit<M>) -> Fit<M> {
+        let is_of_subsample =
+            self.search_rows().len() < self.rows.len() && !self.model.has_whole_start();
+        if is_of_subsample { self.promoted(&start) } else { start }
     }
 
     /// Puts the clusters of a finished `run` in the order in which they are reported. Returns what

@@ -67,6 +67,16 @@ impl<M: Curvature> Optimum<'_, M> {
         BOUNDARY_ROWS * self.em.row_weight()
     }
 
+    /// The directions in which the mixing weights are free to move.
+    pub fn weight_directions(&self) -> Linear {
+        let mut weights =
+            Linear { origin: self.em.coordinates(self.mixture), directions: Vec::new() };
+        let interior = self.interior();
+        let free = (0..interior.len()).filter(|&k| interior[k] && !self.em.is_weight_fixed(k));
+        weights.add_simplex(&Vec::from_iter(free));
+        weights
+    }
+
     /// For each component, whether it is clear of the boundary. Noise always is.
     pub fn interior(&self) -> Vec<bool> {
         let (counts, least) = (self.em.model.counts(self.statistics), self.least_count());
@@ -86,12 +96,7 @@ impl<'a, M: Curvature> Uncertain for Optimum<'a, M> {
     }
 
     fn parameterisation(&self) -> Result<impl Parameterisation, Halt> {
-        let mut weights =
-            Linear { origin: self.em.coordinates(self.mixture), directions: Vec::new() };
-        let interior = self.interior();
-        let free = (0..interior.len()).filter(|&k| interior[k] && !self.em.is_weight_fixed(k));
-        weights.add_simplex(&Vec::from_iter(free));
-        M::parameterisation(self, weights)
+        M::parameterisation(self, self.weight_directions())
     }
 
     fn on_boundary(&self) -> Vec<Parameter> {

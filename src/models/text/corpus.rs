@@ -43,7 +43,10 @@ impl TrainingCorpus {
     /// Drops the sizes that are more than there are documents with words.
     pub fn limit(&self, sizes: &mut Sizes) -> Result<()> {
         let has_words = |&position: &usize| !self.corpus.terms_at(position).is_empty();
-        let documents = (0..self.corpus.rows.len()).filter(has_words).count();
+        // A weight above 1 stands for repeats.
+        let repeats = |position: usize| self.corpus.rows.weights()[position].max(1.0);
+        let documents =
+            (0..self.corpus.rows.len()).filter(has_words).map(repeats).sum::<f64>() as usize;
         sizes.limit(documents, documents, Resource::Documents)
     }
 

@@ -3,15 +3,16 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use crate::data::{Documents, Levels, Texts, words};
+use crate::data::{Documents, Levels, Splitting, Texts};
 use crate::models::error::{ModelError, Result};
 use crate::models::matrix::Matrix;
 use crate::models::scoring::{Output, Scores, Scoring};
 use crate::models::warning::Warning;
 
-/// Which terms to leave out.
+/// How text was cut into terms, and which of them to leave out.
 #[derive(Clone, Copy)]
 pub struct Filter<'a> {
+    pub splitting: Splitting,
     pub stop_words: Option<&'a [String]>,
     pub min_documents: Option<u64>,
     pub max_document_share: Option<f64>,
@@ -28,7 +29,8 @@ pub struct Vocabulary {
 impl Vocabulary {
     pub fn new<'a>(names: impl Iterator<Item = &'a str>, filter: Filter) -> Self {
         let given = filter.stop_words.unwrap_or_default().iter();
-        let stop_words = given.flat_map(|word| words(word).chain([word.clone()])).collect();
+        let stop_words =
+            given.flat_map(|word| filter.splitting.words(word).chain([word.clone()])).collect();
         Self { terms: Arc::new(names.collect()), document_shares: Vec::new(), stop_words }
     }
 

@@ -18,6 +18,10 @@ pub struct UpdateState {
     /// For each column, the floor under a component's standard deviation.
     pub least_deviations: Vec<f64>,
     pub set_aside: Vec<SetAside>,
+    /// For a regularised fit: the variance that rounding adds to each column.
+    pub rounding_variances: Vec<f64>,
+    /// For a regularised fit with a prior: the variances of its made-up rows.
+    pub prior_variances: Vec<f64>,
 }
 
 /// The places of the `flags` that are set.
@@ -28,6 +32,10 @@ pub fn flagged<'a>(flags: impl IntoIterator<Item = &'a bool>) -> Vec<usize> {
 impl UpdateState {
     pub fn assignment(&self) -> Assignment {
         if self.hard { Assignment::Hard } else { Assignment::Soft }
+    }
+
+    pub fn is_regularised(&self) -> bool {
+        !self.rounding_variances.is_empty()
     }
 
     /// For each of `count` parameters, whether it is fixed.
@@ -42,6 +50,13 @@ impl UpdateState {
     /// Checks the floors. Where there are none, as after an import of bare parameters, they follow
     /// from `deviations`: each column's smallest standard deviation in the model.
     pub fn ensure_floors(&mut self, deviations: impl ExactSizeIterator<Item = f64>) -> Result<()> {
+        let is_sound = |variances: &Vec<f64>| {
+            [0, deviations.len()].contains(&variances.len())
+                && variances.iter().all(|variance| (1e-260..1e260).contains(variance))
+        };
+        if !is_sound(&self.rounding_variances) || !is_sound(&self.prior_variances) {
+            return Err(ModelError::ForeignState);
+        }
         let floors = &mut self.least_deviations;
         let is_valid = |floor: &f64| (1e-150..1e150).contains(floor);
         if floors.is_empty() {
@@ -55,6 +70,6 @@ impl UpdateState {
     pub fn numbers_held(&self) -> usize {
         let terms: usize =
             self.set_aside.iter().map(|column| 6 + 3 * column.dependence.terms.len()).sum();
-        self.statistics.len() + self.fixed.len() + self.least_deviations.len() + terms
+        self.statistics.len() + self.fixed.len() + 3 * self.least_deviations.len() + terms
     }
 }

@@ -9,6 +9,8 @@ use crate::em::{
 use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
+use crate::models::tail::{Density, updated_tail};
+use crate::models::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{add_scaled, is_near};
 
@@ -49,6 +51,8 @@ pub enum Task<'a> {
 pub struct UpdateTask<'a> {
     pub task: Task<'a>,
     pub state: UpdateState,
+    /// The table of the old rows' densities, while those are comparable with new ones.
+    pub tail: Option<TailTable>,
     pub limits: &'a Limits,
     pub control: &'a Control,
 }
@@ -58,6 +62,7 @@ pub struct UpdateResult<M> {
     pub model: Option<M>,
     /// The state to continue from. Its statistics are taken under the new model, or else under the old one.
     pub state: UpdateState,
+    pub tail: Option<TailTable>,
     pub rows: f64,
     pub log_likelihood: f64,
     pub objective: f64,
@@ -72,6 +77,7 @@ impl<P> UpdateResult<P> {
         UpdateResult {
             model: self.model.map(change),
             state: self.state,
+            tail: self.tail,
             rows: self.rows,
             log_likelihood: self.log_likelihood,
             objective: self.objective,
@@ -164,6 +170,14 @@ impl<'a> UpdateTask<'a> {
         Ok(em.softened(current, &lifted))
     }
 
+    /// The tail table of the new model, whose `density` is that of the task's `rows`.
+    pub fn next_tail(&self, density: &dyn Density, rows: &Rows) -> Result<Option<TailTable>> {
+        let Task::PartialFit { past_rows, decay, .. } = self.task else {
+            return Ok(self.tail.clone());
+        };
+        Ok(updated_tail(self.tail.as_ref(), decay * past_rows, density, rows, self.control)?)
+    }
+
     pub fn run<E: OnlineEstimator>(
         &self,
         em: &E,
@@ -178,6 +192,7 @@ impl<'a> UpdateTask<'a> {
         let mut result = UpdateResult {
             model: None,
             state: self.state.clone(),
+            tail: self.tail.clone(),
             rows: self.weight(),
             log_likelihood: 0.0,
             objective: 0.0,

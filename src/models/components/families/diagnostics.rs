@@ -46,6 +46,25 @@ impl Spikes for FamilyModel<'_> {
             sufficient: Vec::new(),
         })
     }
+
+    fn is_regularised(&self) -> bool {
+        !self.rounding_variances.is_empty()
+    }
+
+    fn flat_columns(
+        &self,
+        families: &Families,
+        component: usize,
+        statistics: &[f64],
+    ) -> Vec<usize> {
+        let is_flat = |term: &&Term| {
+            let profile = &self.shared.profiles[term.column];
+            let rounding =
+                profile.bounds_at(profile.summary.rounding_variance().sqrt(), self.fixed(term));
+            !profile.summary.is_constant() && self.is_held_by(rounding, term, families, statistics)
+        };
+        self.layout.of_component(component).iter().filter(is_flat).map(|term| term.column).collect()
+    }
 }
 
 impl FamilyModel<'_> {

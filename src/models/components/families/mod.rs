@@ -1,5 +1,6 @@
 //! Components whose columns are independent, each from an exponential family of its own.
 
+mod candidates;
 mod censoring;
 mod diagnostics;
 mod distribution;
@@ -12,6 +13,7 @@ mod fitted;
 mod layout;
 mod model;
 mod observed;
+mod problem;
 mod slots;
 mod starts;
 mod uncertainty;
@@ -21,6 +23,6 @@ mod vectorised;
 pub use distribution::Families;
 pub use distributions::FamilyKind;
 pub use family::{Domain, Scale, Support};
-pub use fit::{FamilyProblem, FamilyRequest};
 pub use layout::{Columns, ParameterLayout, PerParameter, Term, Variable};
 pub use observed::usual_family;
+pub use problem::{FamilyProblem, FamilyRequest};

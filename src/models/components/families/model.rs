@@ -31,8 +31,11 @@ pub struct Profile {
 
 impl Profile {
     pub fn bounds<'a>(&self, fixed: &'a [bool]) -> Bounds<'a> {
-        let (least_deviation, typical) =
-            (self.least_deviation, self.summary.mean.abs().max(self.summary.scale()));
+        self.bounds_at(self.least_deviation, fixed)
+    }
+
+    pub fn bounds_at<'a>(&self, least_deviation: f64, fixed: &'a [bool]) -> Bounds<'a> {
+        let typical = self.summary.mean.abs().max(self.summary.scale());
         Bounds {
             fixed,
             least_deviation,
@@ -71,12 +74,34 @@ pub struct Shared {
 pub struct FamilyModel<'a> {
     pub layout: Arc<ParameterLayout>,
     pub shared: &'a Shared,
+    /// For a regularised fit, the floor under each column's variance. Otherwise empty.
+    pub rounding_variances: &'a [f64],
 }
 
 impl FamilyModel<'_> {
     /// For each of the term's parameters, whether it is fixed.
     pub fn fixed(&self, term: &Term) -> &[bool] {
         &self.shared.fixed.values[term.values.clone()]
+    }
+
+    pub fn bounds(&self, term: &Term) -> Bounds<'_> {
+        let profile = &self.shared.profiles[term.column];
+        let rounding =
+            self.rounding_variances.get(term.column).map_or(0.0, |variance| variance.sqrt());
+        profile.bounds_at(profile.least_deviation.max(rounding), self.fixed(term))
+    }
+
+    /// Whether an M-step would leave the term at these `bounds`.
+    pub fn is_held_by(
+        &self,
+        bounds: Bounds,
+        term: &Term,
+        families: &Families,
+        statistics: &[f64],
+    ) -> bool {
+        let sums = &statistics[term.sums.clone()];
+        sums[0] > 0.0
+            && term.family().m_step(sums, bounds, &mut families.of(term).to_vec()).is_floored
     }
 
     pub fn is_informed(&self, term: &Term, statistics: &[f64], total_weight: f64) -> bool {
@@ -153,14 +178,13 @@ impl ComponentModel for FamilyModel<'_> {
         {
             let (profile, parameters) =
                 (&self.shared.profiles[term.column], &mut next.values[term.values.clone()]);
-            let step = term.family().m_step(
-                &statistics[term.sums.clone()],
-                profile.bounds(self.fixed(term)),
-                parameters,
-            );
+            let step =
+                term.family().m_step(&statistics[term.sums.clone()], self.bounds(term), parameters);
             gain += step.gain;
             // A constant column has the same floor in every component, and so sways nothing.
-            next.floored[term.component] |= step.is_floored && !profile.summary.is_constant();
+            next.floored[term.component] |= step.is_floored
+                && !profile.summary.is_constant()
+                && self.rounding_variances.is_empty();
         }
         let is_finite = next.values.iter().all(|value| value.is_finite());
         if is_finite { Ok(Step { parameters: next, gain }) } else { Err(Halt::Breakdown) }

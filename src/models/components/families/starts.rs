@@ -133,6 +133,21 @@ impl Starts for FamilyModel<'_> {
         em.fit_clusters(&clusters, false, random, control)
     }
 
+    /// EM never moves a chance or a rate off 0, and is slow to move it off next to nothing.
+    fn promoted(&self, families: &Families) -> Families {
+        const BLEND: f64 = 1e-3;
+        let mut promoted = families.clone();
+        for term in self.layout.terms.iter().filter(|term| !self.fixed(term).contains(&true)) {
+            if term.kind.info().support.is_discrete() {
+                let pooled = self.shared.profiles[term.column].guess(term);
+                for (value, pooled) in promoted.values[term.values.clone()].iter_mut().zip(pooled) {
+                    *value += BLEND * (pooled - *value);
+                }
+            }
+        }
+        promoted
+    }
+
     /// The mean in the first numeric column, if there is one.
     fn sort_key(&self, families: &Families, cluster: usize) -> Vec<f64> {
         let numeric = self
@@ -173,7 +188,7 @@ impl FamilyModel<'_> {
 
 impl MixtureEm<'_, FamilyModel<'_>> {
     fn embedding(&self) -> &Embedding {
-        let FamilyModel { layout, shared } = &self.model;
+        let FamilyModel { layout, shared, .. } = &self.model;
         shared
             .embedding
             .get_or_init(|| Embedding::new(self.search_rows(), &shared.slots, layout.variables()))

@@ -5,8 +5,8 @@ use super::family::Domain;
 use super::layout::Term;
 use super::model::FamilyModel;
 use crate::data::Rows;
-use crate::em::{Control, Halt, Linear, Parameterisation};
-use crate::models::mixture::{Coordinates, Curvature, Mixture, Optimum};
+use crate::em::{Control, Halt, Linear, Newton, Parameterisation, Settings};
+use crate::models::mixture::{Coordinates, Curvature, Mixture, MixtureEm, Optimum, Spikes};
 use crate::models::simplex;
 use crate::models::standard_errors::Parameter;
 
@@ -59,21 +59,9 @@ impl Curvature for FamilyModel<'_> {
 
     fn parameterisation(
         optimum: &Optimum<Self>,
-        mut linear: Linear,
+        linear: Linear,
     ) -> Result<impl Parameterisation, Halt> {
-        let (model, values) = (&optimum.em.model, &optimum.mixture.components.values);
-        let (interior, first) = (interior_parameters(optimum), model.layout.components);
-        for term in &model.layout.terms {
-            let free =
-                term.values.clone().filter(|&at| interior[at] && !model.shared.fixed.values[at]);
-            match term.is_categorical() {
-                true => linear.add_simplex(&Vec::from_iter(free.map(|at| first + at))),
-                false => linear
-                    .directions
-                    .extend(free.map(|at| vec![(first + at, term.unit(at, values))])),
-            }
-        }
-        Ok(linear)
+        Ok(add_directions(optimum, linear))
     }
 
     fn on_boundary(optimum: &Optimum<Self>) -> Vec<Parameter> {
@@ -111,6 +99,35 @@ impl Curvature for FamilyModel<'_> {
     }
 }
 
+impl Newton for MixtureEm<'_, FamilyModel<'_>> {
+    fn directions(
+        &self,
+        mixture: &Mixture<Families>,
+        statistics: &[f64],
+        settings: Settings,
+    ) -> Linear {
+        let collapses = &vec![None; mixture.weights.len()];
+        let optimum = Optimum { em: self, settings, mixture, statistics, collapses };
+        add_directions(&optimum, optimum.weight_directions())
+    }
+}
+
+/// Adds the free directions of the terms to `linear`, which has those of the weights.
+fn add_directions(optimum: &Optimum<FamilyModel>, mut linear: Linear) -> Linear {
+    let (model, values) = (&optimum.em.model, &optimum.mixture.components.values);
+    let (interior, first) = (interior_parameters(optimum), model.layout.components);
+    for term in &model.layout.terms {
+        let free = term.values.clone().filter(|&at| interior[at] && !model.shared.fixed.values[at]);
+        match term.is_categorical() {
+            true => linear.add_simplex(&Vec::from_iter(free.map(|at| first + at))),
+            false => {
+                linear.directions.extend(free.map(|at| vec![(first + at, term.unit(at, values))]))
+            }
+        }
+    }
+    linear
+}
+
 /// For each parameter of the terms, whether the data keep it clear of its boundary.
 fn interior_parameters(optimum: &Optimum<FamilyModel>) -> Vec<bool> {
     let Optimum { em, mixture, statistics, .. } = optimum;
@@ -119,7 +136,9 @@ fn interior_parameters(optimum: &Optimum<FamilyModel>) -> Vec<bool> {
         let (family, values) = (term.family(), mixture.components.of(term));
         let is_on_floor = family.spread(values).is_some()
             && model.fixed(term).last() == Some(&false)
-            && model.shared.profiles[term.column].summary.is_constant();
+            && (model.shared.profiles[term.column].summary.is_constant()
+                || model.is_regularised()
+                    && model.is_held_by(model.bounds(term), term, &mixture.components, statistics));
         components[term.component]
             && model.is_informed(term, statistics, em.rows.total_weight())
             && !is_on_floor

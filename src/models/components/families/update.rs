@@ -15,7 +15,10 @@ use crate::models::warning::Warning;
 impl Update for Mixture<Families> {
     fn update(&self, mut task: UpdateTask) -> Result<UpdateResult<Self>> {
         let (families, layout) = (&self.components, &self.components.layout);
-        let ((slots, rows), warnings) = self.lay_out(&task)?;
+        let (observed, weights, warnings) = self.read(&task)?;
+        let labels = task.batch().and_then(|batch| batch.labels);
+        let (slots, rows) =
+            Slots::lay_out(layout.variables(), &observed, weights.as_deref(), labels);
         let least_deviation = |column| {
             layout
                 .of_column(column)
@@ -24,8 +27,8 @@ impl Update for Mixture<Families> {
                 .sqrt()
         };
         task.state.ensure_floors((0..layout.width()).map(least_deviation))?;
-        let mut weights = task.state.fixed_mask(layout.components + layout.values_len())?;
-        let fixed = PerParameter { values: weights.split_off(layout.components), weights };
+        let mut mask = task.state.fixed_mask(layout.components + layout.values_len())?;
+        let fixed = PerParameter { values: mask.split_off(layout.components), weights: mask };
         task.statistics(layout.statistics_len())?;
 
         let mut current = self.with(Families::new(layout.clone(), families.values.clone()));
@@ -40,32 +43,44 @@ impl Update for Mixture<Families> {
         let em = MixtureEm {
             fixed_weights: shared.fixed.weights.clone(),
             ..MixtureEm::new(
-                FamilyModel { layout: layout.clone(), shared: &shared },
+                FamilyModel {
+                    layout: layout.clone(),
+                    shared: &shared,
+                    rounding_variances: &task.state.rounding_variances,
+                },
                 &rows,
                 task.state.assignment(),
             )
         };
         let mut result = task.run(&em, &current)?;
         result.warnings.extend(warnings);
+        if let Some(next) = &result.model {
+            result.tail = match observed.is_censored() {
+                false => task.next_tail(&next.density(&shared.slots), &rows)?,
+                true => {
+                    let (slots, rows) = next.uncensored(observed, weights.as_deref());
+                    task.next_tail(&next.density(&slots), &rows)?
+                }
+            };
+        }
         Ok(result)
     }
 }
 
 impl Mixture<Families> {
-    fn lay_out(&self, task: &UpdateTask) -> Result<((Slots, Rows), Vec<Warning>)> {
+    /// The task's cells and their weights. One empty row stands in where there are only statistics.
+    fn read(&self, task: &UpdateTask) -> Result<(Observed, Option<Vec<f64>>, Vec<Warning>)> {
         let columns = &self.components.layout.columns;
         let Some(batch) = task.batch() else {
-            let empty = Observed {
-                variables: vec![Readings::exact(vec![f64::NAN]); columns.variables.len()],
-                scales: Vec::new(),
-            };
+            let variables = vec![Readings::exact(vec![f64::NAN]); columns.variables.len()];
             return Ok((
-                Slots::lay_out(&columns.variables, &empty, Some(&[task.weight()]), None),
+                Observed { variables, scales: Vec::new() },
+                Some(vec![task.weight()]),
                 Vec::new(),
             ));
         };
         let (observed, warnings) = Observed::read(columns, batch, Purpose::Fit)?;
-        Ok((Slots::lay_out(&columns.variables, &observed, batch.weights, batch.labels), warnings))
+        Ok((observed, batch.weights.map(<[f64]>::to_vec), warnings))
     }
 
     /// Brings back a column of measurements that was constant or never observed, if the task's rows
@@ -75,7 +90,7 @@ impl Mixture<Families> {
         column: usize,
         shared: &Shared,
         rows: &Rows,
-        UpdateTask { task, state, .. }: &mut UpdateTask,
+        UpdateTask { task, state, tail, .. }: &mut UpdateTask,
     ) {
         let (layout, floor) = (self.components.layout.clone(), state.least_deviations[column]);
         let ColumnSummary { mean, resolution, .. } = self.profile(column, floor).summary;
@@ -133,6 +148,10 @@ impl Mixture<Families> {
                     old.copy_from_slice(&new);
                 }
                 state.least_deviations[column] = awakened.least_deviation;
+                if let Some(rounding) = state.rounding_variances.get_mut(column) {
+                    *rounding = awakened.seen.rounding_variance();
+                }
+                *tail = None;
             }
         }
     }

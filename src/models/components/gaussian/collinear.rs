@@ -1,8 +1,10 @@
 //! Finds columns that are exact linear functions of earlier ones.
 
+use std::borrow::Cow;
+
 use crate::data::Rows;
 use crate::models::numeric_data::NumericData;
-use crate::models::set_aside::{Dependence, Term};
+use crate::models::set_aside::{Dependence, SetAside, Term};
 use crate::numeric::cholesky::{append_row, finish_row};
 use crate::numeric::moments::{self, packed};
 use crate::numeric::{Aligned, Isa};
@@ -85,6 +87,39 @@ pub fn find(data: &NumericData, varying: &[usize]) -> Vec<Dependence> {
         kept.push(at);
     }
     found
+}
+
+/// Lays out the `kept` columns, with each missing cell filled that a column which is `set_aside`
+/// settles. Also says whether such a column knows more: of several cells that one row lacks.
+pub fn lay_out_completed(
+    data: &NumericData,
+    kept: &[usize],
+    set_aside: &[SetAside],
+) -> (Rows, bool) {
+    let mut columns: Vec<Cow<[f64]>> = data.columns.iter().map(|&cells| cells.into()).collect();
+    let (mut has_orphans, mut has_changed) = (false, true);
+    while std::mem::take(&mut has_changed) {
+        has_orphans = false;
+        for SetAside { dependence, .. } in set_aside.iter().filter(|column| column.is_collinear()) {
+            let cells = data.columns[dependence.column].iter().enumerate();
+            for (row, value) in cells.filter(|(_, value)| !value.is_nan()) {
+                let mut missing =
+                    dependence.terms.iter().filter(|term| columns[term.column][row].is_nan());
+                match (missing.next(), missing.next()) {
+                    (Some(term), None) => {
+                        let cell =
+                            |j: usize| if j == term.column { term.centre } else { columns[j][row] };
+                        let solved = term.centre + (value - dependence.predict(cell)) / term.slope;
+                        columns[term.column].to_mut()[row] = solved;
+                        has_changed |= !solved.is_nan();
+                    }
+                    (_, second) => has_orphans |= second.is_some(),
+                }
+            }
+        }
+    }
+    let kept: Vec<&[f64]> = kept.iter().map(|&column| &columns[column][..]).collect();
+    (Rows::new(&kept, data.batch.weights, data.batch.labels), has_orphans)
 }
 
 /// The means and packed covariances of a sample of complete rows, in standard deviations.

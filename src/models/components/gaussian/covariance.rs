@@ -13,7 +13,7 @@ use super::floor::Floor;
 use super::structure::{Part, Structure};
 use crate::em::{Control, Halt};
 use crate::numeric::eigen::{compose, decompose, to_matrix};
-use crate::numeric::{Cholesky, Symmetric};
+use crate::numeric::{Cholesky, Layout, Symmetric};
 
 /// Alternations within one M-step, for the structures with no closed form.
 const INNER_STEPS: usize = 3;
@@ -62,8 +62,13 @@ impl CovarianceStep<'_> {
             (Part::Varying, Part::Equal) => self.in_shared_axes(spreads, axes)?,
             _ => self.volumes_and_shapes(spreads, floor)?,
         };
+        // Any other structure would lose its form, and has only the prior to keep it wide.
+        let takes_rounding = [Part::Identity, shape].contains(&orientation)
+            && shape == self.structure.volume
+            || matrices[0].0.size() == 1;
         let finish = |(matrix, was_floored): Unfactored| {
             self.control.check()?;
+            let matrix = if takes_rounding { self.floor.lift(matrix)? } else { matrix };
             let (factored, floored) = floor.apply(matrix)?;
             Ok(Covariance { factored: Arc::new(factored), floored: floored || was_floored })
         };
@@ -213,7 +218,15 @@ pub fn has_form(structure: Structure, covariances: &[&Symmetric]) -> bool {
     let Some(factored) = covariances.iter().map(factor).collect::<Option<Vec<_>>>() else {
         return false;
     };
-    if factored.is_empty() || structure.is_separate() && structure.shape != Part::Identity {
+    let is_uncorrelated = |matrix: &&Symmetric| {
+        let is_small =
+            |i, j| matrix.get(i, j).powi(2) <= 1e-6 * matrix.get(i, i) * matrix.get(j, j);
+        matrix.layout() == Layout::Diagonal
+            || (0..matrix.size()).all(|i| (0..i).all(|j| is_small(i, j)))
+    };
+    if structure.layout() == Layout::Diagonal && !covariances.iter().all(is_uncorrelated) {
+        return false;
+    } else if factored.is_empty() || structure.is_separate() && structure.shape != Part::Identity {
         return true;
     }
     // Unequal counts keep the sum of two mirrored ellipses from being a circle.

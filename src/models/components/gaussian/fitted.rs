@@ -1,8 +1,10 @@
 //! A fitted Gaussian mixture: its predictions, filled cells, draws and plots.
 
+use super::covariance::has_form;
 use super::distribution::Gaussians;
 use super::mean_constraint::MeanConstraint;
 use super::missing::conditional_bytes;
+use super::reduction::Reduction;
 use super::structure::Structure;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
@@ -13,6 +15,7 @@ use crate::models::matrix::Matrix;
 use crate::models::mixture::{Components, Mixture};
 use crate::models::plot_data::{Marginals, Observation, PlotData, normal_density};
 use crate::models::scoring::{Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
+use crate::models::set_aside::SetAside;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, arg_max};
 
@@ -27,6 +30,16 @@ pub struct GaussianMixture {
 }
 
 impl GaussianMixture {
+    /// Whether the covariances have the model's structure, in the columns that are not `set_aside`.
+    pub fn has_its_structure(&self, set_aside: &[SetAside]) -> bool {
+        let gaussians = &self.mixture.components;
+        let kept = Reduction::new(set_aside.to_vec(), gaussians.width()).kept;
+        let matrices =
+            Vec::from_iter(gaussians.normals.iter().map(|normal| normal.matrix().select(&kept)));
+        kept.is_empty()
+            || has_form(self.structure.for_width(kept.len()), &Vec::from_iter(&matrices))
+    }
+
     /// Checks the memory that the missing cells of `rows` will take.
     pub(super) fn admit(&self, rows: Rows, limits: &Limits) -> Result<Rows> {
         if self.is_dense {

@@ -1,7 +1,11 @@
-//! The least variance that a component may have. Reaching it means a collapse.
+//! The least variance that a component may have: a tiny one, which only a collapse reaches, and for
+//! a regularised fit that of rounding.
+
+use nalgebra::DMatrix;
 
 use crate::data::ColumnSummary;
 use crate::em::Halt;
+use crate::numeric::eigen::decompose;
 use crate::numeric::{Cholesky, Layout, Symmetric};
 
 /// The least share of a column's variance that the other columns may leave unexplained. Below
@@ -12,25 +16,74 @@ const OF_OWN_VARIANCE: f64 = 1e-11;
 pub struct Floor {
     /// The least variance of each column, given the earlier ones.
     variances: Vec<f64>,
+    /// The variance of each column's rounding error, or nothing.
+    rounding: Vec<f64>,
 }
 
 impl Floor {
     pub fn new(columns: &[ColumnSummary]) -> Self {
-        Self { variances: columns.iter().map(ColumnSummary::least_variance).collect() }
+        Self {
+            variances: columns.iter().map(ColumnSummary::least_variance).collect(),
+            rounding: Vec::new(),
+        }
     }
 
     pub fn of_deviations(deviations: &[f64]) -> Self {
-        Self { variances: deviations.iter().map(|deviation| deviation.powi(2)).collect() }
+        Self {
+            variances: deviations.iter().map(|deviation| deviation.powi(2)).collect(),
+            rounding: Vec::new(),
+        }
     }
 
     pub fn none(columns: usize) -> Self {
-        Self { variances: vec![1e-290; columns] }
+        Self { variances: vec![1e-290; columns], rounding: Vec::new() }
+    }
+
+    pub fn with_rounding(self, rounding: Vec<f64>) -> Self {
+        Self { rounding, ..self }
+    }
+
+    pub fn has_rounding(&self) -> bool {
+        !self.rounding.is_empty()
+    }
+
+    /// The likeliest covariance, for rows that have this one, among those that are at least as wide
+    /// as the rounding error in every direction.
+    pub fn lift(&self, mut covariance: Symmetric) -> Result<Symmetric, Halt> {
+        let plus_rounding = |sign: f64| {
+            let mut sum = covariance.clone();
+            self.rounding.iter().enumerate().for_each(|(j, h)| *sum.diagonal_mut(j) += sign * h);
+            Cholesky::new(sum)
+        };
+        if !self.has_rounding() || plus_rounding(-1.0).is_some() {
+            return Ok(covariance);
+        } else if covariance.layout() == Layout::Diagonal {
+            let each = covariance.cells_mut().iter_mut().zip(&self.rounding);
+            each.for_each(|(variance, rounding)| *variance = variance.max(*rounding));
+            return Ok(covariance);
+        }
+        // Whitened by the sum of the two, their variances along each axis add up to 1. That keeps
+        // its digits however fine the rounding is.
+        let (sum, size) = (plus_rounding(1.0).ok_or(Halt::Breakdown)?, covariance.size());
+        let error = DMatrix::from_fn(size, size, |row, j| match j <= row {
+            true => sum.whitener()[row * size + j] * self.rounding[j].sqrt(),
+            false => 0.0,
+        });
+        let eigen = decompose(&error * error.transpose()).ok_or(Halt::Breakdown)?;
+        for (axis, of_error) in eigen.vectors.as_slice().chunks_exact(size).zip(eigen.values) {
+            if of_error > 0.5 {
+                let mut axis = axis.to_vec();
+                sum.colour(&mut axis);
+                covariance.add_outer(2.0 * of_error - 1.0, &axis);
+            }
+        }
+        Ok(covariance)
     }
 
     /// One floor for every direction, for covariances that are spheres or have been rotated.
     pub fn isotropic(&self) -> Self {
         let least = self.variances.iter().copied().fold(f64::INFINITY, f64::min);
-        Self { variances: vec![least; self.variances.len()] }
+        Self { variances: vec![least; self.variances.len()], rounding: Vec::new() }
     }
 
     /// Whether a diagonal covariance rests on the floor in `column`.

@@ -1,5 +1,6 @@
 //! Multivariate normal components, in 14 covariance structures, with missing cells and noise.
 
+mod candidates;
 mod collinear;
 mod covariance;
 mod distribution;
@@ -18,6 +19,7 @@ mod noise;
 mod normal;
 mod parameterisation;
 mod prior;
+mod problem;
 mod reduction;
 mod seeding;
 mod spikes;
@@ -28,11 +30,11 @@ mod uncertainty;
 mod update;
 
 pub use distribution::Gaussians;
-pub use fit::{GaussianProblem, GaussianRequest};
 pub use fitted::GaussianMixture;
 pub use fixed::{FixedConflict, FixedMask};
 pub use initial::InitialValues;
 pub use mean_constraint::MeanConstraint;
 pub use noise::Noise;
 pub use normal::Normal;
+pub use problem::{GaussianProblem, GaussianRequest};
 pub use structure::Structure;

@@ -71,6 +71,17 @@ impl Moments {
         self.anchor.iter().zip(&self.shift).map(|(anchor, shift)| anchor + shift).collect()
     }
 
+    /// The moments of the columns at `kept`.
+    pub fn of_columns(&self, kept: &[usize]) -> Self {
+        let pick = |values: &[f64]| kept.iter().map(|&column| values[column]).collect();
+        Self {
+            anchor: pick(&self.anchor),
+            shift: pick(&self.shift),
+            scatter: self.scatter.select(kept),
+            ..*self
+        }
+    }
+
     /// The mean less `point`.
     pub fn offset_from(&self, point: &[f64]) -> Vec<f64> {
         let mut offset = difference(&self.anchor, point);

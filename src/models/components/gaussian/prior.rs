@@ -1,6 +1,6 @@
-//! The conjugate prior of Fraley and Raftery (2007), with the defaults of mclust.
+//! Conjugate priors: that of Fraley and Raftery (2007), and a weak one that stops a collapse.
 //!
-//! It acts as made-up rows, so it is added to a component's moments and the M-step needs no change.
+//! Each acts as made-up rows, so it is added to a component's moments and the M-step needs no change.
 
 use super::distribution::Gaussians;
 use super::moments::Moments;
@@ -10,16 +10,19 @@ use crate::numeric::{Layout, Symmetric};
 /// The weight of the made-up row at the mean of the data.
 const SHRINKAGE: f64 = 0.01;
 
+/// The weight of the regularising prior on a diagonal covariance.
+const MADE_UP_ROWS: f64 = 3.0;
+
 /// One component's share of the prior.
 #[derive(Clone)]
 pub struct Prior {
     moments: Moments,
     /// The columns that the prior covers, where that is not all.
-    pub columns: Option<Vec<usize>>,
+    columns: Option<Vec<usize>>,
 }
 
 impl Prior {
-    /// `data` are the moments of all rows. With no more rows than columns their covariance is
+    /// Fraley and Raftery's prior, with the defaults of mclust. `data` are the moments of all rows. With no more rows than columns their covariance is
     /// singular, and only its diagonal is used.
     pub fn new(structure: Structure, components: usize, data: &Moments, rows: usize) -> Self {
         let size = data.scatter.size();
@@ -45,6 +48,26 @@ impl Prior {
         (moments.count, moments.mean_count, moments.scatter_count) =
             (0.0, SHRINKAGE, count * share + 1.0);
         Self { moments, columns: None }
+    }
+
+    /// Made-up rows with uncorrelated columns of these `variances`, which keep a component of few
+    /// rows wide. A dense covariance needs more of them. The prior says nothing of the means.
+    pub fn regularising(structure: Structure, components: usize, variances: &[f64]) -> Self {
+        let rows = match structure.layout() {
+            Layout::Dense => MADE_UP_ROWS + variances.len() as f64,
+            Layout::Diagonal => MADE_UP_ROWS,
+        };
+        let count = if structure.is_shared() { rows / components as f64 } else { rows };
+        let covariance =
+            Symmetric::from_diagonal(variances.to_vec()).with_layout(structure.layout());
+        let mut moments = Moments::new(count, vec![0.0; variances.len()], covariance);
+        (moments.count, moments.mean_count) = (0.0, 0.0);
+        Self { moments, columns: None }
+    }
+
+    /// This prior of the `kept` columns, for components that have others too.
+    pub fn within(&self, kept: &[usize]) -> Self {
+        Self { columns: Some(kept.to_vec()), ..self.clone() }
     }
 
     pub fn add_to(&self, moments: &mut Moments) {

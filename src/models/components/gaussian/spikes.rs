@@ -2,6 +2,8 @@
 
 use super::distribution::Gaussians;
 use super::model::GaussianModel;
+use super::moments::Moments;
+use crate::data::ColumnSummary;
 use crate::models::mixture::{Mixture, Spikes, THIN, Thinness, against_others};
 use crate::models::warning::ComponentKind;
 use crate::numeric::{Cholesky, arg_max, dot};
@@ -40,6 +42,25 @@ impl Spikes for GaussianModel<'_> {
             needed: columns(&|j| direction[j].powi(2) * thin.variance(j) > thickness / 4.0),
             sufficient: columns(&|j| heaviest.variance(j) / thin.variance(j) > THIN),
         })
+    }
+
+    fn is_regularised(&self) -> bool {
+        self.constraints.floor.has_rounding()
+    }
+
+    fn flat_columns(
+        &self,
+        gaussians: &Gaussians,
+        component: usize,
+        statistics: &[f64],
+    ) -> Vec<usize> {
+        let (layout, length) = (self.structure.layout(), self.statistics().component_len());
+        let sums = &statistics[component * length..][..length];
+        let moments = Moments::from_sums(&gaussians.normals[component], sums, layout, 1.0);
+        let is_flat = |&(at, column): &(usize, &ColumnSummary)| {
+            moments.scatter.get(at, at) < moments.count * column.rounding_variance()
+        };
+        self.starts.columns.iter().enumerate().filter(is_flat).map(|(at, _)| at).collect()
     }
 }
 

@@ -34,11 +34,11 @@ impl Update for GaussianMixture {
             &task.state.fixed_mask(FixedMask::flag_count(normals, width))?,
             normals,
         );
-        let floors = task.state.least_deviations.clone();
+        let (floors, rounding) =
+            (task.state.least_deviations.clone(), task.state.rounding_variances.clone());
         let constraints_in = |columns: &[usize]| Constraints {
-            floor: Floor::of_deviations(&Vec::from_iter(
-                columns.iter().map(|&column| floors[column]),
-            )),
+            floor: Floor::of_deviations(&pick(&floors, columns))
+                .with_rounding(pick(&rounding, columns)),
             fixed: fixed.of_columns(columns),
             mean_constraint: self.mean_constraint.clone(),
             noise: current.components.noise.clone(),
@@ -78,22 +78,42 @@ impl Update for GaussianMixture {
         let reduction = Reduction::new(task.state.set_aside.clone(), width);
         let reduced = reduction.is_needed().then(|| constraints_in(&reduction.kept));
         (em.model.reduction, em.model.reduced) = (&reduction, reduced.as_ref());
-        em.model.prior =
-            moments.filter(|_| self.has_prior).map(|moments| prior(&em.model, moments).into());
-        Ok(task.run(&em, &current)?.map(|mixture| Self { mixture, ..self.clone() }))
+        let prior = match moments {
+            Some(moments) if self.has_prior => Some(named_prior(&em.model, moments)),
+            _ if !task.state.prior_variances.is_empty() => {
+                let variances = pick(&task.state.prior_variances, &reduction.kept);
+                Some(Prior::regularising(structure, normals, &variances))
+            }
+            _ => None,
+        };
+        let place = |prior: Prior| {
+            if reduction.is_needed() { prior.within(&reduction.kept) } else { prior }
+        };
+        em.model.prior = prior.map(|prior| place(prior).into());
+
+        let mut result = task.run(&em, &current)?;
+        if let Some(next) = &result.model {
+            result.tail = task.next_tail(&next.density(&()), &rows)?;
+        }
+        Ok(result.map(|mixture| Self { mixture, ..self.clone() }))
     }
 }
 
+/// The `values` of these `columns`, or none where there are none.
+fn pick(values: &[f64], columns: &[usize]) -> Vec<f64> {
+    columns.iter().filter_map(|&column| values.get(column).copied()).collect()
+}
+
 /// The prior as a fit makes it: from the moments of all the normals' rows, in the kept columns.
-fn prior(model: &GaussianModel, mut moments: Vec<Moments>) -> Prior {
+fn named_prior(model: &GaussianModel, mut moments: Vec<Moments>) -> Prior {
     let mut all = moments.swap_remove(arg_max(moments.iter().map(|moments| moments.count)));
     moments.iter().for_each(|other| all.merge(other));
-    let (kept, mean, count) = (&model.reduction.kept, all.mean(), all.count);
-    let all =
-        Moments::new(count, kept.iter().map(|&j| mean[j]).collect(), all.covariance().select(kept));
-    let mut prior = Prior::new(model.structure, model.normals, &all, count as usize);
-    prior.columns = model.reduction.is_needed().then(|| kept.clone());
-    prior
+    Prior::new(
+        model.structure,
+        model.normals,
+        &all.of_columns(&model.reduction.kept),
+        all.count as usize,
+    )
 }
 
 /// Checks the task's state, and brings back the columns that its rows show varying.
@@ -138,10 +158,12 @@ fn awake(
             });
         }
         Task::PartialFit { past_rows, past_objective, .. } => {
+            let floors = state.least_deviations.clone();
             for column in std::mem::take(&mut state.set_aside) {
                 *past_objective +=
                     *past_rows * wake_column(column, &mut gaussians, statistics, rows, state)?;
             }
+            task.tail.take_if(|_| floors != state.least_deviations);
         }
     }
     Ok(gaussians)
@@ -181,6 +203,9 @@ fn wake_column(
         &mut state.statistics,
     );
     state.least_deviations[column] = least_deviation;
+    if let Some(rounding) = state.rounding_variances.get_mut(column) {
+        *rounding = seen.rounding_variance();
+    }
     state.set_aside.extend(seen.is_constant().then(|| SetAside::constant(column, mean, variance)));
     Ok(constant.map_or(0.0, |_| (dormant.variance / variance).ln() / 2.0))
 }

@@ -51,12 +51,11 @@ impl MultinomialProblem {
 
         let (em, table) = (&candidates[selection.winner], sizes.table(1, &selection.outcomes));
         let update_state = Some(em.conclude(&mut selection.run));
+        let collapses = em.collapses(&selection.run.parameters, control);
+        let warnings = em.collapse_warnings(&selection.run, &collapses, &[]);
         let mut fit =
-            Fit { update_state, ..Fit::new(em, selection, table, &options.settings, Vec::new()) };
+            Fit { update_state, ..Fit::new(em, selection, table, &options.settings, warnings) };
         fit.summary.perplexity = fit.summary.log_likelihood.map(|total| corpus.perplexity(total));
-        fit.warnings.extend(MixtureEm::<MultinomialModel>::collapse_warnings(
-            &em.collapses(&fit.model, control),
-        ));
         Ok(fit.map(|mixture| MultinomialMixture { mixture, vocabulary, smoothing }))
     }
 }
