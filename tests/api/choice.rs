@@ -78,8 +78,8 @@ fn long_clusters_side_by_side_are_told_apart() {
 #[test]
 fn candidates_that_drop_out_are_listed_and_cannot_win() {
     let app = App::start();
-    let model =
-        app.fit(&json!({"model": {"components": [1, 3, 4]}, "data": ([1, 2, 3].repeat(20))}));
+    let request = json!({"model": {"components": [1, 3, 4]}, "data": ([1, 2, 3].repeat(20))});
+    let model = app.fit(&with(&request, json!({"options": {"regularise": false}})));
     assert_eq!(column(&model, "status"), ["converged", "collapsed", "too_few_rows"]);
     assert_eq!(
         (&model["model"]["components"], &model["candidates"][1]["bic"]),

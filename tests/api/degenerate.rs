@@ -86,9 +86,15 @@ fn a_spike_is_told_from_a_tight_cluster_and_from_a_small_one() {
 fn too_little_data_gives_a_finite_model_and_a_warning() {
     let app = App::start();
     for rows in [vec![vec![1.0, 2.0]], vec![vec![5.0]; 9], data::normals(6, 20, 4)] {
-        let model = app.fit(&json!({"data": rows}));
-        assert!(warning(&model, "component_collapsed").contains("component 0"));
-        assert!(numbers(&app.predict(&model, &rows)).iter().all(|score| score.is_finite()));
+        let plain = app.fit(&json!({"data": rows, "options": {"regularise": false}}));
+        assert!(warning(&plain, "component_collapsed").contains("component 0"));
+        let regularised = app.fit(&json!({"data": rows}));
+        assert!(
+            regularised["fit"]["regularised"] == true && regularised["warnings"][0].is_object()
+        );
+        for model in [plain, regularised] {
+            assert!(numbers(&app.predict(&model, &rows)).iter().all(|score| score.is_finite()));
+        }
     }
 }
 
@@ -97,7 +103,11 @@ fn an_outlier_that_blocks_the_choice_is_reported_and_noise_takes_it() {
     let (app, mut rows) = (App::start(), data::faithful());
     rows[0] = vec![1e6, 1e6];
     let request = json!({"model": {"components": [1, 2]}, "data": rows});
-    assert!(warning(&app.fit(&request), "candidates_collapsed").contains("noise"));
+    let plain = app.fit(&with(&request, json!({"options": {"regularise": false}})));
+    assert!(warning(&plain, "candidates_collapsed").contains("noise"));
+    let regularised = app.fit(&request);
+    assert_eq!(app.predict(&regularised, &rows[..3])["labels"], json!([1, 0, 0]));
+    assert!(warning(&regularised, "candidates_collapsed").contains("`regularise`"));
     assert_eq!(
         app.fit(&with(&request, json!({"model": {"noise": true}})))["model"]["components"],
         2
@@ -144,7 +154,7 @@ fn columns_are_set_aside_beside_gaps_noise_and_fixed_means() {
     let model = app.fit(&json!({"model": {"components": [1, 2]}, "data": summed}));
     assert_eq!(
         (&model["model"]["components"], warning_codes(&model)),
-        (&json!(2), vec!["collinear_columns".to_owned()])
+        (&json!(2), ["collinear_columns", "search_ceiling"].map(String::from).to_vec())
     );
     let total: f64 = numbers(&app.predict(&model, &summed)["log_density"]).iter().sum();
     assert_near(

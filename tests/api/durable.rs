@@ -135,8 +135,14 @@ fn a_store_of_each_released_version_opens_whole() {
     let want: Value = serde_json::from_str(&data::file("tests/fixtures/store-1.json")).unwrap();
     for (path, want) in want["answers"].as_object().unwrap() {
         let got = app.get(path).expect(200);
+        let is_discrete = path.contains("/mixture/") || path.contains("/grouped_multinomial/");
         want.as_object().unwrap().iter().for_each(|(field, wanted)| {
             match path.contains("predict") {
+                // The record left out ties, which are the chance of this very row. Draws estimate it.
+                true if field == "tail_probability" && is_discrete => {
+                    let ties = numbers(&want["log_density"])[0].exp();
+                    assert_near(&got[field], numbers(wanted)[0] + ties, 0.01);
+                }
                 true => assert_near(&got[field], wanted, 1e-10),
                 false => assert_eq!(with(&got[field], wanted.clone()), got[field], "{path}"),
             }
@@ -150,7 +156,7 @@ fn a_newer_model_or_store_is_refused_untouched() {
     let disk = Disk::new();
     disk.serve(&[]).fit(&data::example("faithful"));
     disk.execute(
-        r#"UPDATE estep_models SET document = CAST('{"format_version": 2, "new": 1}' AS BLOB)"#,
+        r#"UPDATE estep_models SET document = CAST('{"format_version": 3, "new": 1}' AS BLOB)"#,
     );
     let problem = disk.serve(&[]).get("/models/geyser").problem(422, "unsupported");
     assert!(read::<String>(&problem["detail"]).contains("newer"));

@@ -40,7 +40,7 @@ fn it_scores_fills_and_draws_categories() {
     let scores = app.predict(&model, json!(["ab", null, "??"]));
     assert_near(
         [&scores["log_density"], &scores["tail_probability"]],
-        [[(t / 4.0).ln(), 0.0, 0.0], [38.0 / 197.0, 1.0, 1.0]],
+        [[(t / 4.0).ln(), 0.0, 0.0], [(38.0 + 34.0) / 197.0, 1.0, 1.0]],
         1e-6,
     );
     assert_eq!(warning_codes(&scores), ["unseen_level"]);

@@ -78,12 +78,28 @@ fn an_export_imports_whole_and_scores_with_the_same_bits() {
 }
 
 /// Each fixture holds a released document, rows, and the scores that they got. They never change.
+fn fixtures(version: u8) -> Vec<Value> {
+    serde_json::from_str(&data::file(&format!("tests/fixtures/format-{version}.json"))).unwrap()
+}
+
+#[test]
+fn documents_of_format_2_update_as_they_did() {
+    let app = App::start();
+    for fixture in fixtures(2) {
+        let batch = json!({"data": fixture["rows"]});
+        let next = app.post_to(&app.import(&fixture["model"]), "update", &batch).expect(201);
+        assert_near(&next["parameters"], &fixture["updated"], 1e-6);
+        assert_eq!(next["format_version"], 2);
+        assert_eq!(next["model"], fixture["model"]["model"]);
+        assert_eq!(next["fit"]["regularised"], fixture["model"]["fit"]["regularised"]);
+    }
+}
+
 #[test]
 fn documents_of_every_format_version_open_whole() {
     let app = App::start();
-    let fixtures: Vec<Value> =
-        serde_json::from_str(&data::file("tests/fixtures/format-1.json")).unwrap();
-    assert!(fixtures.len() >= 3);
+    let fixtures = [fixtures(1), fixtures(2)].concat();
+    assert!(fixtures.len() >= 7);
     for fixture in fixtures {
         let model = without_identity(&app.import(&fixture["model"]));
         assert_eq!(with(&model, without_identity(&fixture["model"])), model);
@@ -92,7 +108,7 @@ fn documents_of_every_format_version_open_whole() {
             assert_near(&scores[output], want, 1e-10);
         }
     }
-    let newer = with(&tiny("a"), json!({"field_to_come": 1, "format_version": 2}));
+    let newer = with(&tiny("a"), json!({"field_to_come": 1, "format_version": 3}));
     app.refuses("/models", &newer, "/format_version", "newer");
 }
 

@@ -36,12 +36,12 @@ fn a_column_name_wins_over_a_keyword() {
 }
 
 #[test]
-fn the_tail_probability_is_the_share_of_training_rows_below() {
+fn the_tail_probability_is_the_share_of_training_rows_at_or_below() {
     let (app, rows) = (App::start(), data::faithful());
     let scores = app.predict(&app.fit(&data::example("faithful")), &rows);
     let densities = numbers(&scores["log_density"]);
     let share =
-        |density: &f64| densities.iter().filter(|other| *other < density).count() as f64 / 272.0;
+        |density: &f64| densities.iter().filter(|other| *other <= density).count() as f64 / 272.0;
     assert_eq!(numbers(&scores["tail_probability"]), Vec::from_iter(densities.iter().map(share)));
 }
 

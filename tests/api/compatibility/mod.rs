@@ -1,6 +1,7 @@
 //! Asks again what a release was asked, and expects the same answers. Additions are allowed.
 //! tests/fixtures/release-1/README.md describes the recording.
 
+mod additions;
 mod command_line;
 mod compare;
 mod outlines;
@@ -10,6 +11,9 @@ mod rules;
 mod verdict;
 
 use verdict::Correction;
+
+const TIES: &str = "a tail probability includes the rows of equal density";
+const REGULARISED: &str = "a fit that collapses is made again with a floor and a prior";
 
 /// The results that differ from the release's on purpose, as (case, JSON pointer, reason). A failure
 /// prints the first two. A pointer covers all below it, and an entry that no longer differs fails.
@@ -24,6 +28,39 @@ const CORRECTED: &[Correction] = &[
         "/status",
         "an empty list is a 422, where the release panicked",
     ),
+    ("store/gaussian: predict", "/body/tail_probability", TIES),
+    ("store/pca: predict", "/body/tail_probability", TIES),
+    ("store/censored: predict", "/body/tail_probability", TIES),
+    ("store/grouped: predict", "/body/tail_probability", TIES),
+    ("columns/poisson: predict", "/body/tail_probability", TIES),
+    ("columns/zero inflation: predict", "/body/tail_probability", TIES),
+    ("columns/assay: predict", "/body/tail_probability", TIES),
+    ("columns/grouped: predict", "/body/tail_probability", TIES),
+    ("routes/customers/predict?orders=%3E2&months=2&plan=gold", "/body/tail_probability", TIES),
+    ("gaussian/noise: predict", "/body/tail_probability/1", TIES),
+    ("routes/alleles as csv", "/body/1", TIES),
+    ("routes/alleles as csv", "/body/2", TIES),
+    ("routes/newer format", "/body/detail", "the server reads format 2 as well"),
+    (
+        "routes/fit with componets=2",
+        "/body/detail",
+        "the list of parameters, which is cut short, has new ones",
+    ),
+    (
+        "fitting/warns of mixture constant",
+        "/body/warnings/0/message",
+        "the warning names the column",
+    ),
+    ("fitting/warns of outlier", "/body/warnings", REGULARISED),
+    ("fitting/warns of one row", "/body/warnings/1/message", REGULARISED),
+    ("fitting/warns of spike", "/body/warnings/0/message", REGULARISED),
+    ("routes/fit a form", "/body/model/covariance", REGULARISED),
+    ("routes/fit a form", "/body/fit", REGULARISED),
+    ("routes/fit a form", "/body/warnings/0/message", REGULARISED),
+    ("routes/fit a form", "/body/parameters/variances", REGULARISED),
+    ("routes/fit a form", "/body/parameters/covariances", REGULARISED),
+    ("routes/fit a form", "/body/candidates", REGULARISED),
+    ("routes/fit a form", "/body/update_state/statistics", REGULARISED),
 ];
 
 fn check(suite: &str) {

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value, json};
 use tempfile::TempDir;
 
+use super::additions;
 use super::compare::compare;
 use super::outlines::outline;
 use super::recording::{self, Case, References, Setup};
@@ -23,6 +24,7 @@ pub fn differences(suite: &str) -> Vec<Difference> {
         let mut got = Value::Null;
         if case.compare != Comparison::Input {
             got = await_answer(&app, &case, &references);
+            additions::take_out(&mut got["body"]);
             differences.extend(compare(&case.name, case.compare, &wanted, &got));
         }
         references.add(&case.name, wanted["body"].take(), got["body"].take());
