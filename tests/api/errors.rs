@@ -114,3 +114,14 @@ fn the_routers_own_errors_are_problems_too() {
     assert_eq!(answer.headers["allow"], "POST");
     answer.problem(405, "method_not_allowed");
 }
+
+#[test]
+fn a_message_quotes_the_value_as_it_was_sent() {
+    let app = App::start();
+    for word in ["f64", "expected f64", "u64", "a at line 1 column 2"] {
+        for option in ["seed", "tolerance"] {
+            let request = json!({"data": [1, 2], "options": {option: word}});
+            app.refuses("/fit", &request, &format!("/options/{option}"), &format!("\"{word}\""));
+        }
+    }
+}

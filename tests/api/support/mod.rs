@@ -1,6 +1,7 @@
 mod app;
 pub mod data;
 pub mod naive;
+pub mod tables;
 
 pub use app::*;
 use serde::de::DeserializeOwned;
