@@ -25,6 +25,7 @@ T = TypeVar("T")
 
 JSON, NPY, BOUNDARY = "application/json", "application/x-npy", b"7d1c5be0a94f4c63b2e8"
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parent.parent / "target"))
+BINARY = Path(os.environ.get("ESTEP_BINARY") or TARGET / "release/estep")
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -79,8 +80,8 @@ class Server:
 
 
 @contextmanager
-def serve(*flags: str) -> Iterator[Server]:
-    command = [str(TARGET / "release/estep"), "--port=0", "--log-format=json", *flags]
+def serve(*flags: str, binary: Path = BINARY) -> Iterator[Server]:
+    command = [str(binary.absolute()), "--port=0", "--log-format=json", *flags]
     # The log goes to a file, as it would in production.
     with tempfile.NamedTemporaryFile() as log, subprocess.Popen(command, stderr=log) as process:
         try:
@@ -111,7 +112,7 @@ class Table:
         print("| " + " | ".join(cells) + (" |" if is_met else " | MISSED"), flush=True)
 
 
-def npy(data: Array) -> bytes:
+def npy(data: NDArray[np.floating[Any]]) -> bytes:
     out = io.BytesIO()
     np.save(out, data)
     return out.getvalue()

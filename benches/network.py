@@ -10,6 +10,8 @@ from harness import serve
 GROUPS = 5
 # The share of events that stay within a group. Each group also has its own busy time.
 WITHIN = 0.3
+# Nodes and events.
+SIZES = [(1_000, 100_000), (10_000, 1_000_000)]
 
 
 def events(nodes: int, count: int) -> list[tuple[int, int, float]]:
@@ -26,7 +28,7 @@ def events(nodes: int, count: int) -> list[tuple[int, int, float]]:
 def main() -> int:
     print("| nodes | events | inference | fit | adjusted Rand index |\n|---|---|---|---|---|")
     with serve() as server:
-        for nodes, count in [(1_000, 100_000), (10_000, 1_000_000)]:
+        for nodes, count in SIZES:
             rows = events(nodes, count)
             for inference in ["variational", "gibbs"]:
                 spec = {"type": "block_model", "components": GROUPS, "inference": inference}

@@ -3,6 +3,8 @@
 The best known is the highest sound fit from a long search: LONG_SEARCH starts of estep, each run
 to its end, and PEER_STARTS random starts of scikit-learn, which estep finishes and checks for
 collapse. Needs Rscript with the packages mclust and MASS (Debian: r-cran-mclust, r-cran-mass).
+
+Arguments name other builds of estep, whose default fits are held to the same optima.
 """
 
 import csv
@@ -12,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -56,9 +59,10 @@ def best_known(server: Server, data: Array, spec: Json) -> float:
 
 def main() -> int:
     warnings.simplefilter("ignore")
-    hits = {"estep": 0, "mclust": 0, "scikit-learn": 0}
+    hits = dict.fromkeys(["estep", *sys.argv[1:], "mclust", "scikit-learn"], 0)
     times = []
-    with tempfile.TemporaryDirectory() as folder, serve() as server:
+    with tempfile.TemporaryDirectory() as folder, serve() as server, ExitStack() as stack:
+        others = {path: stack.enter_context(serve(binary=Path(path))) for path in sys.argv[1:]}
         subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), folder], check=True)
         with open(Path(folder) / "mclust.csv", newline="") as file:
             cases = list(csv.DictReader(file))
@@ -69,12 +73,15 @@ def main() -> int:
             model = server.fit(model=spec, data=data.tolist())
             times.append(model["fit"]["elapsed_ms"])
             peer = GaussianMixture(count, covariance_type=covariance, random_state=0).fit(data)
-            found = {
-                "estep": sound_log_likelihood(model),
+            builds = {"estep": sound_log_likelihood(model)} | {
+                path: sound_log_likelihood(other.fit(model=spec, data=data.tolist()))
+                for path, other in others.items()
+            }
+            found = builds | {
                 "mclust": float(case["log_likelihood"]),
                 "scikit-learn": peer.score(data) * len(data),
             }
-            best = max(best_known(server, data, spec), found["estep"])
+            best = max(best_known(server, data, spec), *builds.values())
             # A peer's default fit is not checked for spikes, so one that lands higher counts.
             for name, log_likelihood in found.items():
                 hits[name] += log_likelihood >= best - NEAR

@@ -29,6 +29,13 @@ def mixture() -> GaussianMixture:
     return GaussianMixture(COMPONENTS, random_state=0).fit(clusters(5000, COLUMNS, COMPONENTS)[0])
 
 
+def store(server: Server, peer: GaussianMixture) -> None:
+    """Imports the peer's mixture under the name `m`."""
+    found = {"weights": peer.weights_, "means": peer.means_, "covariances": peer.covariances_}
+    parameters = {name: own.tolist() for name, own in found.items()}
+    server.call("POST", "/models", {"name": "m", "parameters": parameters})
+
+
 def application() -> FastAPI:
     peer, app = mixture(), FastAPI()
 
@@ -79,10 +86,8 @@ def main() -> int:
     with fastapi(os.cpu_count() or 1) as other:
         theirs, want = max(rate(other.url + PREDICT) for _ in range(2)), other.call("GET", PREDICT)
     peer = mixture()
-    found = {"weights": peer.weights_, "means": peer.means_, "covariances": peer.covariances_}
     with serve() as server:
-        parameters = {name: own.tolist() for name, own in found.items()}
-        server.call("POST", "/models", {"name": "m", "parameters": parameters})
+        store(server, peer)
         for name, values in server.call("GET", PREDICT).items():
             np.testing.assert_allclose(values, want[name], rtol=1e-9)
         rounds = [

@@ -38,6 +38,13 @@ class Shape:
         note = {1.5: "", 0.2: ", overlapping", 30: ", far apart"}[self.spread]
         return f"{self.rows:,} x {self.columns}, K={self.components}, {self.kind}{note}"
 
+    def rows_and_start(self) -> tuple[Array, Array]:
+        data, means = clusters(self.rows, self.columns, self.components, self.spread)
+        if self.kind == "kmeans":
+            # The peers stop once nothing moves. From rows as centres, k-means takes long enough.
+            return data, data[: self.components]
+        return data, means + np.random.default_rng(1).normal(scale=0.5, size=means.shape)
+
 
 SHAPES = [
     Shape(1_000_000, 2, 5, "full", 60),
@@ -125,11 +132,9 @@ def per_iteration(fit: Fitter, iterations: int, repeats: int = REPEATS) -> tuple
 
 
 def compare(shape: Shape, servers: tuple[Server, Server], folder: Path, table: Table) -> None:
-    data, means = clusters(shape.rows, shape.columns, shape.components, shape.spread)
-    start = means + np.random.default_rng(1).normal(scale=0.5, size=means.shape)
+    data, start = shape.rows_and_start()
     is_kmeans = shape.kind == "kmeans"
-    # The peers stop once nothing moves. From rows as centres, k-means takes long enough.
-    start, iterations = (data[: shape.components], 21) if is_kmeans else (start, FEW)
+    iterations = 21 if is_kmeans else FEW
     fit, on_one = (estep_fitter(own, data, start, shape.kind) for own in servers)
     ours, alone, want = (
         per_iteration(fit, MANY)[0],

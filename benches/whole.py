@@ -18,6 +18,20 @@ from harness import JSON, NPY, Array, Json, Server, Table, clusters, npy, serve,
 REPEATS = 3
 
 
+def one_size() -> tuple[Array, Json]:
+    return clusters(200_000, 16, 10)[0], {"components": 10}
+
+
+def every_structure() -> tuple[Array, Json]:
+    return clusters(5_000, 5, 4)[0], {"covariance": "auto"}
+
+
+def with_gaps() -> tuple[Array, Json]:
+    data = clusters(50_000, 20, 1)[0]
+    data[np.random.default_rng(1).random(data.shape) < 0.1] = np.nan
+    return data, {"components": 1}
+
+
 def as_json(data: Array, **request: Json) -> bytes:
     cells = np.where(np.isnan(data), np.array(None), data).tolist()
     return json.dumps({"data": cells} | request, separators=(",", ":")).encode()
@@ -48,8 +62,8 @@ def times(server: Server) -> bool:
         cells = [f"{ours:.2f} s", f"{peer} {theirs:.1f} s", f"{theirs / ours:.1f}", answers]
         table.add(work, *cells, is_met=is_good and theirs / ours >= target)
 
-    data = clusters(200_000, 16, 10)[0]
-    ours, model = in_estep(server, data, {"components": 10})
+    data, spec = one_size()
+    ours, model = in_estep(server, data, spec)
     # Its default start is random, so the seed with the median time stands for it.
     peers = [GaussianMixture(10, random_state=seed) for seed in range(5)]
     theirs = float(np.median([timed(partial(own.fit, data))[0] for own in peers]))
@@ -57,8 +71,8 @@ def times(server: Server) -> bool:
     answers = f"log-likelihood {own:,.1f}; its best of 5 seeds {best:,.1f}"
     add("200,000 x 16, K=10", "scikit-learn", (ours, theirs), 3, answers, own >= best - 1e-3)
 
-    data = clusters(5_000, 5, 4)[0]
-    ours, model = in_estep(server, data, {"covariance": "auto"})
+    data, spec = every_structure()
+    ours, model = in_estep(server, data, spec)
     (theirs, best), own = in_r("mclust", data), model["fit"]["bic"]
     answers = f"BIC {own:,.1f}; its {best:,.1f}"
     add(
@@ -70,9 +84,8 @@ def times(server: Server) -> bool:
         own <= best + 1e-3,
     )
 
-    data = clusters(50_000, 20, 1)[0]
-    data[np.random.default_rng(1).random(data.shape) < 0.1] = np.nan
-    ours, model = in_estep(server, data, {"components": 1})
+    data, spec = with_gaps()
+    ours, model = in_estep(server, data, spec)
     theirs, *moments = in_r("Amelia", data)
     found = np.append(model["parameters"]["means"], model["parameters"]["covariances"])
     difference = np.abs(found - moments).max()
