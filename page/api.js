@@ -11,8 +11,9 @@ function url(path, pairs) {
 }
 
 /** Throws the problem's `detail`. A `file` is posted as multipart. */
-export async function call(path, { pairs = [], method = "GET", file } = {}) {
+export async function call(path, { pairs = [], method = "GET", file, accept } = {}) {
   const options = { method, headers: access.key ? { Authorization: `Bearer ${access.key}` } : {} };
+  if (accept) options.headers.Accept = accept;
   if (file) {
     Object.assign(options, { method: "POST", body: new FormData() });
     options.body.append("data", file);
@@ -35,9 +36,10 @@ export const json = async (path, options) => (await call(path, options)).json();
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 /** The key itself is never shown. */
-export function curl(path, pairs, file) {
+export function curl(path, pairs, file, accept) {
   const words = ["curl", quoted(url(path, pairs))];
   if (access.key) words.push('-H "Authorization: Bearer $ESTEP_API_KEY"');
+  if (accept) words.push("-H", quoted(`Accept: ${accept}`));
   if (file) {
     const name = /[",;\\]/.test(file.name) ? JSON.stringify(file.name) : file.name;
     words.push("-F", quoted(`data=@${name}`));

@@ -3,13 +3,26 @@
 import { json } from "./api.js";
 import { attempt, byId, element, input, pairsOf, select, showWarnings, table } from "./dom.js";
 
+const KINDS = [
+  ["number", "number"],
+  ["category", "category"],
+  ["ignored", "left out"],
+];
+
 /** `columns` is null until the file has been read. */
 export const data = { file: null, columns: null };
 
 export const readingPairs = () => pairsOf(byId("reading-form"));
 
 export const chosenColumns = () =>
-  [...byId("columns").querySelectorAll(":checked")].map((box) => box.value);
+  [...byId("columns").querySelectorAll("input:checked")].map((box) => box.value);
+
+/** The kinds that the user has changed, by column. */
+export function changedKinds() {
+  const kinds = [...byId("columns").querySelectorAll("select")].map((own) => own.value);
+  const entries = data.columns.map(({ name }, index) => [name, kinds[index]]);
+  return Object.fromEntries(entries.filter(([, kind], index) => kind !== data.columns[index].kind));
+}
 
 export const isNumeric = (column) => ["number", "censored"].includes(column.type);
 
@@ -23,13 +36,18 @@ export function tickColumns(test) {
 }
 
 function show(report) {
-  const row = ({ name, type, missing, examples }) => {
+  const row = ({ name, type, kind, reason, missing, examples }) => {
     const box = element("input", { type: "checkbox", value: name, ariaLabel: `Use ${name}` });
-    return [box, name, type, String(missing), examples.join(", ")];
+    const options = KINDS.map(([value, text]) => new Option(text, value, false, value === kind));
+    const choice = element("select", { ariaLabel: `Read ${name} as` }, ...options);
+    const why = reason ? `Left out: ${reason}` : "";
+    const cells = element("span", { title: why }, why || examples.join(", "));
+    cells.classList.toggle("reason", why !== "");
+    return [box, name, type, choice, String(missing), cells];
   };
   if (report.columns.length > 0) {
     byId("columns").replaceChildren(
-      table(["use", "column", "type", "gaps", "first cells"], report.columns.map(row)),
+      table(["use", "column", "type", "read as", "gaps", "first cells"], report.columns.map(row)),
     );
   }
   const { format = "json", encoding, delimiter, decimal, header } = report.file ?? {};

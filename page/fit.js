@@ -1,7 +1,7 @@
 // The choice of model, and the job that fits it.
 
 import { call, curl, json } from "./api.js";
-import { chosenColumns, data, isNumeric, readingPairs, tickColumns } from "./data.js";
+import { changedKinds, chosenColumns, data, isNumeric, readingPairs, tickColumns } from "./data.js";
 import { attempt, byId, input, pairsOf, rounded, select, showCommand } from "./dom.js";
 
 const POLL_MS = 100;
@@ -38,6 +38,7 @@ function settingsFor(type) {
       choice("Noise component", "noise", "no", ["true", "yes"]),
       column("Known labels", "labels"),
     ],
+    auto: () => [column("Known labels", "labels")],
     mixture: () => [
       select("Family", "family", [["", "by column"], ...FAMILIES]),
       column("Event (1 seen, 0 running)", "event"),
@@ -68,6 +69,8 @@ function settingsFor(type) {
 
 function requestPairs() {
   const pairs = pairsOf(byId("fit-form"));
+  const kinds = byId("type").value === "auto" ? changedKinds() : {};
+  if (Object.keys(kinds).length > 0) pairs.push(["kinds", JSON.stringify(kinds)]);
   const withRole = pairs.filter(([name]) => ROLES.includes(name)).map(([, column]) => column);
   const used = chosenColumns().filter((name) => !withRole.includes(name));
   if (data.columns.some(({ name }) => !used.includes(name) && !withRole.includes(name))) {
@@ -91,12 +94,15 @@ function suitedType(columns) {
   if (columns.length === 0) return "multinomial_mixture";
   if (["source", "target", "time"].every((name) => columns.some((own) => own.name === name)))
     return "block_model";
-  const has = (type) => columns.some((own) => own.type === type);
-  return has("number") && !has("censored") ? "gaussian_mixture" : "mixture";
+  return columns.some((own) => own.type === "censored") ? "mixture" : "auto";
 }
 
 function showSettings(values = {}) {
   const type = byId("type").value;
+  const isAuto = type === "auto";
+  byId("questions").hidden = byId("questions").disabled = !isAuto;
+  byId("more").open = !isAuto;
+  byId("columns").classList.toggle("auto", isAuto);
   byId("settings").replaceChildren(...settingsFor(type));
   for (const [name, value] of Object.entries(values)) byId("fit-form").elements[name].value = value;
   const hasText = data.columns?.some((own) => own.type === "text");
@@ -165,13 +171,14 @@ export function startFit(onModel) {
   const fit = attempt("fit-error", async () => {
     byId("fit-error").textContent = "";
     setRunning(true);
-    onModel(await runJob().finally(() => setRunning(false)));
+    const source = { file: data.file, pairs: readingPairs(), columns: data.columns };
+    onModel(await runJob().finally(() => setRunning(false)), source);
   });
   byId("fit-form").onsubmit = (event) => {
     event.preventDefault();
     fit();
   };
   byId("type").onchange = () => showSettings();
-  byId("settings").oninput = byId("columns").onchange = refresh;
+  byId("settings").oninput = byId("questions").onchange = byId("columns").onchange = refresh;
   showSettings();
 }

@@ -8,8 +8,8 @@ import { refreshLists, startLists } from "./lists.js";
 import { openModel, startResult } from "./result.js";
 
 const EXAMPLES = [
-  ["Old Faithful", "faithful.csv", {}],
   ["Penguins", "penguins.csv", {}],
+  ["Old Faithful", "faithful.csv", { type: "gaussian_mixture" }],
   [
     "Survival times",
     "lung.csv",
@@ -38,8 +38,8 @@ byId("key-form").onsubmit = (event) => {
   refreshLists();
 };
 
-startFit((id) => {
-  openModel(id);
+startFit((id, source) => {
+  openModel(id, source);
   refreshLists();
 });
 startResult();

@@ -1,5 +1,6 @@
 // One model: its plots, components and warnings, and a form to score a row with it.
 
+import { showAnswer } from "./answer.js";
 import { call, curl, json, modelPath } from "./api.js";
 import {
   attempt,
@@ -15,7 +16,7 @@ import {
 } from "./dom.js";
 
 const MOST_CHARACTERS = 200_000;
-const WITH_COLUMNS = ["gaussian_mixture", "kmeans", "pca", "mixture"];
+const WITH_COLUMNS = ["gaussian_mixture", "kmeans", "pca", "mixture", "auto"];
 
 let model = null;
 
@@ -29,7 +30,7 @@ const drawPlot = attempt("result-error", async (isLatest) => {
   const form = byId("plot-form");
   const kind = form.elements.kind.value;
   for (const axis of form.querySelectorAll("select:not([name=kind])"))
-    axis.disabled = axis.parentNode.hidden = kind !== "fit";
+    axis.disabled = axis.parentNode.hidden = !["fit", "anomalies"].includes(kind);
   const blob = await (
     await call(modelPath(model.id, "/plot.svg"), { pairs: pairsOf(form) })
   ).blob();
@@ -38,13 +39,17 @@ const drawPlot = attempt("result-error", async (isLatest) => {
   byId("plot").alt = `The ${kind} plot of the model`;
 });
 
-function plotFields() {
+/** `offered` are the model's outputs. */
+function plotFields(offered) {
+  const hasColumns = WITH_COLUMNS.includes(model.model.type);
+  const oddness = hasColumns && "reasons" in offered ? ["anomalies"] : [];
   const kinds = [
-    "fit",
+    ...(model.model.purpose === "anomalies" ? [...oddness, "fit"] : ["fit", ...oddness]),
+    ...(hasColumns ? ["scores" in offered ? "scores" : "profile"] : []),
     ...(model.fit ? ["trace"] : []),
     ...(model.candidates.length > 0 ? ["selection"] : []),
   ];
-  const hasChoice = WITH_COLUMNS.includes(model.model.type) && model.columns.length > 1;
+  const hasChoice = hasColumns && model.columns.length > 1;
   const axes = hasChoice
     ? [
         select("Column", "x", [["", "default"], ...model.columns]),
@@ -65,6 +70,17 @@ function summary({ model: spec, fit, candidates }) {
     fit && `${fit.stop_reason.replace("_", " ")} in ${Math.ceil(fit.elapsed_ms)} ms`,
   ];
   return facts.filter(Boolean).join(", ");
+}
+
+function showReport(lines) {
+  byId("report").hidden = !lines;
+  const row = ({ name, kind, transform, point_mass: mass, reason }) => {
+    const notes = [reason, transform, mass !== undefined && `${mass} has a probability of its own`];
+    return [name, kind, notes.filter(Boolean).join("; ")];
+  };
+  byId("report").lastElementChild.replaceChildren(
+    table(["column", "kind", "note"], (lines ?? []).map(row)),
+  );
 }
 
 /** A field for each parameter of the model's own OpenAPI description. */
@@ -96,7 +112,11 @@ const showScoreCommand = () =>
 
 const score = attempt("score-error", async (isLatest) => {
   byId("scores").replaceChildren();
-  const { warnings = [], ...outputs } = await json(modelPath(model.id, "/predict"), {
+  const {
+    warnings = [],
+    model_id: _,
+    ...outputs
+  } = await json(modelPath(model.id, "/predict"), {
     pairs: cellPairs(),
   });
   if (!isLatest()) return;
@@ -106,7 +126,7 @@ const score = attempt("score-error", async (isLatest) => {
   byId("scores").replaceChildren(table(Object.keys(outputs), [cells]), ...notes);
 });
 
-export const openModel = attempt("result-error", async (isLatest, id) => {
+export const openModel = attempt("result-error", async (isLatest, id, source) => {
   const parts = ["", "/table", "/openapi.json"].map((rest) => json(modelPath(id, rest)));
   const [whole, components, description] = await Promise.all(parts);
   if (!isLatest()) return;
@@ -118,6 +138,10 @@ export const openModel = attempt("result-error", async (isLatest, id) => {
     "warnings",
     model.warnings.map((warning) => warning.message),
   );
+  const offered = description.components.schemas.Prediction.properties;
+  showAnswer(model, offered, source);
+  showReport(model.column_report);
+  byId("component-table").open = model.model.type !== "auto";
   byId("components").replaceChildren(table(components.header, components.rows));
   byId("components-note").textContent = components.note;
   const parameters = JSON.stringify(model.parameters, null, 1);
@@ -130,7 +154,7 @@ export const openModel = attempt("result-error", async (isLatest, id) => {
     "href",
     new Blob([JSON.stringify(model)], { type: "application/json" }),
   );
-  byId("plot-form").replaceChildren(...plotFields());
+  byId("plot-form").replaceChildren(...plotFields(offered));
   byId("cells").replaceChildren(...cellFields(description));
   for (const own of ["scores", "score-error"]) byId(own).replaceChildren();
   showScoreCommand();

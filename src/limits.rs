@@ -48,7 +48,7 @@ impl Default for Limits {
         Self {
             body_bytes: 256 << 20,
             cells: 50_000_000,
-            columns: 1_000,
+            columns: 5_000,
             components: 1_000,
             starts: 10_000,
             memory_bytes: 2 << 30,

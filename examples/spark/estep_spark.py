@@ -39,6 +39,7 @@ OUTPUT_TYPES = {
     "probabilities": ("array<double>", pa.list_(pa.float64())),
     "distances": ("array<double>", pa.list_(pa.float64())),
     "log_density": ("double", pa.float64()),
+    "anomaly_score": ("double", pa.float64()),
     "tail_probability": ("double", pa.float64()),
 }
 

@@ -1,4 +1,4 @@
-//! The answers of predict and sample.
+//! The request and the answer of sample, and rows as they are written.
 
 use std::sync::Arc;
 
@@ -6,56 +6,9 @@ use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
 use super::shapes::Cell;
-use super::wording::Warning;
 use crate::data::Levels;
 use crate::error::{Code, Error, Result, quote};
 use crate::models::Matrix;
-
-/// An entry for each row sent, in the same order. A row that is impossible under the model has
-/// null for its label, probabilities and density.
-#[derive(Debug, Default, Serialize, ToSchema)]
-pub struct Prediction {
-    /// The likeliest component, counted from 0. Noise is -1.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub labels: Option<Vec<Option<i32>>>,
-    /// The name of that component, where components have names.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub names: Option<Vec<Option<String>>>,
-    /// The posterior probability of each component. That of noise comes last.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
-    pub probabilities: Option<Matrix>,
-    /// The natural log of the density of the observed cells.
-    // NaN marks an impossible row, and is written as null.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
-    pub log_density: Option<Vec<f64>>,
-    /// The share of the training rows whose density is as low or lower. Under 0.01 marks the oddest 1%.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub tail_probability: Option<Vec<f64>>,
-    /// For `kmeans`: the distance to each centre, over the observed cells.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
-    pub distances: Option<Matrix>,
-    /// For `pca`: the row's expected place along each component, in standard deviations.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
-    pub scores: Option<Matrix>,
-    /// For documents: how many of its words are not in the vocabulary.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub unseen_terms: Option<Vec<f64>>,
-    /// For `block_model`: the nodes that the other entries are about.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    pub nodes: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    #[schema(required = false)]
-    pub warnings: Vec<Warning>,
-}
 
 /// Rows drawn from a model, in random order.
 #[derive(Debug, Serialize, ToSchema)]

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+use super::column_report::ColumnLine;
 use super::registry::{ModelSpec, Parameters};
 use super::tail_quantiles::TailQuantiles;
 use super::wording::Warning;
@@ -46,6 +47,10 @@ pub struct Summary {
 pub struct Document {
     #[serde(flatten)]
     pub summary: Summary,
+    /// For `auto`: what became of each input column, in their order.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub column_report: Option<Vec<ColumnLine>>,
     pub parameters: Parameters,
     /// Where asked for: shaped like `parameters`. A fixed value has 0, and one on a boundary null.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -70,8 +75,11 @@ impl Document {
     pub(super) fn oldest_format(&self) -> u64 {
         let is_regularised = self.summary.fit.as_ref().is_some_and(|fit| fit.regularised)
             || self.update_state.as_ref().is_some_and(UpdateState::is_regularised);
-        let is_new =
-            self.tail_table.is_some() || is_regularised || self.summary.model.splitting().is_some();
+        let is_new = self.tail_table.is_some()
+            || matches!(self.summary.model, ModelSpec::Auto(_))
+            || self.column_report.is_some()
+            || is_regularised
+            || self.summary.model.splitting().is_some();
         if is_new { 2 } else { 1 }
     }
 }

@@ -65,6 +65,10 @@ impl Model {
                     let censored = json!({"type": "string", "description": "Censored, like >5, <=0.2 or 3..7"});
                     (json!({"oneOf": [{"type": "number"}, censored]}), json!(typical))
                 }
+                ColumnType::OpenLevels(levels) => (
+                    json!({"type": "string", "examples": levels.names}),
+                    json!(levels.names.get(typical as usize)),
+                ),
                 ColumnType::Levels(levels) => (
                     json!({"type": "string", "enum": levels.names}),
                     json!(levels.names.get(typical as usize)),

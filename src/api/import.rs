@@ -5,6 +5,7 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::column_report::ColumnLine;
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
 use super::model::Model;
 use super::model_type::History;
@@ -29,6 +30,7 @@ pub struct ImportRequest<'a> {
     #[schema(value_type = HashMap<String, Value>)]
     parameters: &'a RawValue,
     name: Option<String>,
+    column_report: Option<Vec<ColumnLine>>,
     top_terms: Option<Vec<Vec<String>>>,
     #[schema(value_type = Option<HashMap<String, Value>>)]
     standard_errors: Option<Map<String, Value>>,
@@ -79,6 +81,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.candidates = request.candidates.unwrap_or_default();
     model.document.standard_errors = request.standard_errors.map(Value::Object);
     model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
+    model.document.column_report = request.column_report;
     model.document.update_state = request.update_state;
     Ok(model.completed(request.tail_table.map(TailQuantiles::check).transpose()?))
 }

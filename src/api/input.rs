@@ -6,15 +6,16 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::kept::{Keep, KeepShape, Kept};
 use super::model::Model;
+use super::outputs::{self, DEFAULT_THRESHOLD};
 use super::shapes::DataRows;
 use super::wording::{Warning, WarningCode, explain, reading_warnings};
-use crate::data::{Cell, Column};
+use crate::data::Column;
 use crate::em::Control;
-use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+use crate::error::{Error, Result, quote_all};
 use crate::formats::{
-    Data, Dataset, DocumentReader, DocumentShape, FileOptions, Payload, Sink, Source, TableShape,
-    check_names,
+    Data, Dataset, Decimal, DocumentShape, FileOptions, Payload, TableShape, check_names,
 };
 use crate::limits::Limits;
 use crate::models::{Batch, ColumnType, Input, ModelError, Output, Scoring};
@@ -29,8 +30,14 @@ pub struct PredictRequest<'a> {
     data: Option<&'a RawValue>,
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
-    /// Left out, all that the model has.
+    /// Left out, all that the model has but `label_probability`, `is_anomaly` and `reasons`.
     outputs: Option<Vec<Output>>,
+    /// The tail probability below which a row `is_anomaly`.
+    #[schema(minimum = 0, maximum = 1, default = 0.01)]
+    threshold: Option<f64>,
+    /// Input columns to hand back untouched, or `*` for all.
+    #[schema(value_type = Option<KeepShape>)]
+    keep: Option<Keep>,
     /// How to read a file that is sent in place of `data`.
     file: Option<FileOptions>,
 }
@@ -42,6 +49,8 @@ pub struct Query {
     /// The model's columns that no row had.
     absent: Vec<String>,
     pub outputs: Vec<Output>,
+    pub(super) threshold: f64,
+    pub(super) kept: Option<Kept>,
 }
 
 impl Query {
@@ -49,105 +58,34 @@ impl Query {
         let body = payload.open();
         let request: PredictRequest = body.read(limits)?;
         let data = body.data(request.data, request.file)?;
-        let table = read_rows(model, &data, request.columns.as_deref(), None, limits)?;
-        Self::new(model, table, request.outputs, limits)
+        let threshold = outputs::check_threshold(request.threshold.unwrap_or(DEFAULT_THRESHOLD))?;
+        let rows = (&data, request.columns.as_deref());
+        let query = Self::read(model, rows, request.outputs, request.keep.as_ref(), limits)?;
+        Ok(Self { threshold, ..query })
     }
 
-    /// Reads `row=1,2&row=3,4`, or one row given as `column=value` pairs.
-    pub fn from_pairs(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Self> {
-        if let Some(keyword) = model.query_keyword() {
-            return Self::from_keyword(model, &keyword.name, pairs, limits);
-        }
-        let names = &model.input_columns[..];
-        let modelled = model.summary().columns.len();
-        // A level is text, even where it looks like a number or a gap.
-        let cell = |column: usize, text| match model.column(column).0 {
-            ColumnType::Levels(levels) if levels.index(text).is_some() => Cell::Text(text),
-            _ => Cell::parse(text),
-        };
-        let mut columns: Vec<Column> = names.iter().map(Column::new).collect();
-        let (mut rows, mut by_name, mut outputs) = (0, false, None::<Vec<Output>>);
-        for (key, value) in pairs {
-            if let Some(column) = names.iter().position(|name| name == key) {
-                if columns[column].len() > 0 && rows == 0 {
-                    return Err(query_error(format!("{} is given twice", quote(key))));
-                }
-                columns[column].push(cell(column, value));
-                by_name = true;
-            } else if key == "row" {
-                let cells: Vec<&str> = value.split(',').collect();
-                if !(modelled..=names.len()).contains(&cells.len()) {
-                    return Err(query_error(format!(
-                        "row {rows} has {} cells, and the model has {} columns: {}",
-                        cells.len(),
-                        names.len(),
-                        quote_all(names)
-                    )));
-                }
-                for (index, column) in columns.iter_mut().enumerate() {
-                    column.push(cell(index, cells.get(index).copied().unwrap_or_default()));
-                }
-                rows += 1;
-            } else if key == "outputs" {
-                outputs.get_or_insert_default().extend(parse_outputs(model, value)?);
-            } else {
-                let known: Vec<_> =
-                    names.iter().map(String::as_str).chain(["row", "outputs"]).collect();
-                return Err(Error::new(Code::UnknownField, unknown("parameter", key, &known)));
-            }
-        }
-        if by_name == (rows > 0) {
-            return Err(query_error(format!(
-                "send either `row=` with cells in the order {}, or one row by those names",
-                quote_all(names)
-            )));
-        }
-        let rows = rows.max(1);
-        columns.iter_mut().for_each(|column| column.pad(rows));
-        let table = Dataset::new(columns, rows, Source::Plain);
-        limits.check_cells(rows, names.len())?;
-        let outputs =
-            choose_outputs(model, outputs).map_err(|error| Error { pointer: None, ..error })?;
-        Ok(Self { table, places: (0..names.len()).collect(), absent: Vec::new(), outputs })
+    /// The query of a `table` whose columns are the model's, in its order.
+    pub(super) fn in_order(table: Dataset, outputs: Vec<Output>) -> Self {
+        let (places, absent) = ((0..table.columns.len()).collect(), Vec::new());
+        Self { table, places, absent, outputs, threshold: DEFAULT_THRESHOLD, kept: None }
     }
 
-    /// Reads `text=` or `node=`, once for each row.
-    fn from_keyword(
+    /// Reads `data`, whose array rows have these `names`.
+    pub(super) fn read(
         model: &Model,
-        keyword: &str,
-        pairs: &[(String, String)],
+        (data, names): (&Data, Option<&[String]>),
+        outputs: Option<Vec<Output>>,
+        keep: Option<&Keep>,
         limits: &Limits,
     ) -> Result<Self> {
-        let splitting = model.summary().model.splitting().unwrap_or_default();
-        let (mut column, mut reader, mut outputs) = (
-            Column::new(keyword),
-            DocumentReader::new(DocumentShape { splitting, ..Default::default() }, limits),
-            None::<Vec<Output>>,
-        );
-        for (key, value) in pairs {
-            if key == keyword {
-                column.push(Cell::Text(value));
-                reader.add_text(value).and_then(|()| reader.end_row())?;
-            } else if key == "outputs" {
-                outputs.get_or_insert_default().extend(parse_outputs(model, value)?);
-            } else {
-                return Err(Error::new(
-                    Code::UnknownField,
-                    unknown("parameter", key, &[keyword, "outputs"]),
-                ));
-            }
-        }
-        if column.len() == 0 {
-            return Err(query_error(format!("send `{keyword}=`, once for each")));
-        }
-        let mut table = reader.finish();
-        (table.columns, table.source) = (vec![column], Source::Plain);
-        Ok(Self {
-            table,
-            places: vec![0],
-            absent: Vec::new(),
-            outputs: choose_outputs(model, outputs)?,
-        })
+        let query =
+            Self::new(model, read_rows(model, data, names, None, limits)?, outputs, limits)?;
+        let naming = match Shape::new(model, names, &model.input_columns, None) {
+            Shape::Table(shape) => shape.naming(),
+            Shape::Documents(shape) => shape.naming(),
+        };
+        let kept = keep.map(|keep| keep.read(model, (data, query.rows()), naming, limits));
+        Ok(Self { kept: kept.transpose()?, ..query })
     }
 
     pub(super) fn new(
@@ -177,7 +115,7 @@ impl Query {
             })
         };
         let places = names.iter().map(place).collect();
-        Ok(Self { table, places, absent, outputs: choose_outputs(model, outputs)? })
+        Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 
     pub fn rows(&self) -> usize {
@@ -206,6 +144,10 @@ impl Query {
     /// Words what the model refuses of these rows.
     pub(super) fn explain<T>(&self, outcome: Result<T, ModelError>) -> Result<T> {
         outcome.map_err(|error| explain(error, &self.table))
+    }
+
+    pub(super) fn has_decimal_comma(&self) -> bool {
+        self.table.reading.as_ref().is_some_and(|own| own.dialect.decimal == Some(Decimal::Comma))
     }
 
     pub(super) fn has_missing(&self, model: &Model) -> bool {
@@ -245,65 +187,53 @@ pub(super) fn read_rows(
     role_columns: Option<&[String]>,
     limits: &Limits,
 ) -> Result<Dataset> {
-    let (is_learning, role_columns) = (role_columns.is_some(), role_columns.unwrap_or_default());
     names.map(|names| check_names(names, "/columns")).transpose()?;
     let inputs = &model.input_columns[..];
-    if let Input::Documents { terms, .. } = &model.schema.input {
-        // Rows of counts with no names are in the order of the vocabulary.
-        let (defaults, text_keys) = (Some(&terms.names[..]), Some(inputs));
-        let shape = DocumentShape {
-            names,
-            defaults,
-            columns: role_columns,
-            is_learning,
-            text_keys,
-            is_exclusive: false,
-            is_scoring: true,
-            splitting: model.summary().model.splitting().unwrap_or_default(),
-        };
-        return data.documents(shape, limits);
-    }
-    let optional = if names.is_none() { inputs.len() - model.summary().columns.len() } else { 0 };
-    let keep: Cow<_> = if role_columns.is_empty() {
-        inputs.into()
-    } else {
-        [inputs, role_columns].concat().into()
+    let wanted: Cow<_> = match role_columns {
+        Some(roles @ [_, ..]) => [inputs, roles].concat().into(),
+        _ => inputs.into(),
     };
-    let (defaults, keep) = (Some(inputs), Some(&keep[..]));
-    data.table(
-        TableShape { names, defaults, optional, keep, is_scoring: true, is_learning },
-        limits,
-    )
-}
-
-/// The outputs to compute: those `asked`, or all.
-fn choose_outputs(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> {
-    let offered = model.outputs();
-    let Some(asked) = asked else { return Ok(offered) };
-    let choices = || quote_all(offered.iter().map(|output| output.name()));
-    match asked.iter().find(|output| !offered.contains(output)) {
-        None if asked.is_empty() => {
-            Err(Error::field("/outputs", format!("`outputs` is empty; pick from {}", choices())))
-        }
-        None => Ok(offered.into_iter().filter(|output| asked.contains(output)).collect()),
-        Some(output) => {
-            let detail = format!("this model has no `{}`; pick from {}", output.name(), choices());
-            Err(Error::unsupported(detail).at("/outputs"))
-        }
+    match Shape::new(model, names, &wanted, role_columns) {
+        Shape::Table(shape) => data.table(shape, limits),
+        Shape::Documents(shape) => data.documents(shape, limits),
     }
 }
 
-fn parse_outputs(model: &Model, list: &str) -> Result<Vec<Output>> {
-    let offered = model.outputs();
-    let find = |name: &str| {
-        offered.iter().copied().find(|output| output.name() == name.trim()).ok_or_else(|| {
-            let known: Vec<_> = offered.iter().map(|output| output.name()).collect();
-            Error::new(Code::InvalidField, unknown("output", name, &known))
-        })
-    };
-    list.split(',').map(find).collect()
+/// How a model's rows are read.
+enum Shape<'a> {
+    Table(TableShape<'a>),
+    Documents(DocumentShape<'a>),
 }
 
-fn query_error(detail: String) -> Error {
-    Error::new(Code::InvalidData, detail)
+impl<'a> Shape<'a> {
+    /// `wanted` are the model's input columns, and any `role_columns`.
+    fn new(
+        model: &'a Model,
+        names: Option<&'a [String]>,
+        wanted: &'a [String],
+        role_columns: Option<&'a [String]>,
+    ) -> Self {
+        let (inputs, is_learning) = (&model.input_columns[..], role_columns.is_some());
+        match &model.schema.input {
+            Input::Documents { terms, .. } => Self::Documents(DocumentShape {
+                names,
+                // Rows of counts with no names are in the order of the vocabulary.
+                defaults: Some(&terms.names[..]),
+                columns: role_columns.unwrap_or_default(),
+                is_learning,
+                text_keys: Some(inputs),
+                is_exclusive: false,
+                is_scoring: true,
+                splitting: model.summary().model.splitting().unwrap_or_default(),
+            }),
+            _ => Self::Table(TableShape {
+                names,
+                defaults: Some(inputs),
+                optional: names.map_or(inputs.len() - model.summary().columns.len(), |_| 0),
+                keep: Some(wanted),
+                is_scoring: true,
+                is_learning,
+            }),
+        }
+    }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::column_report::ColumnLine;
 use super::shapes::DataRows;
 use super::wording::{Warning, reading_warnings};
 use crate::data::{Cell, looks_censored, spelling};
@@ -12,6 +13,7 @@ use crate::formats::{
     Dataset, DocumentShape, FileOptions, Format, Payload, Reading, TableShape, check_names,
 };
 use crate::limits::Limits;
+use crate::models::auto::{Kind, detect};
 
 const EXAMPLES: usize = 5;
 const EXAMPLE_CHARACTERS: usize = 80;
@@ -44,6 +46,12 @@ pub struct Inspection {
 struct ColumnReport {
     name: String,
     r#type: ColumnKind,
+    /// What the type `auto` takes it for.
+    kind: Kind,
+    /// Why `auto` leaves it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    reason: Option<String>,
     missing: usize,
     /// Its first cells that are not missing.
     examples: Vec<String>,
@@ -99,7 +107,13 @@ fn report(table: &Dataset, index: usize) -> ColumnReport {
         _ => ColumnKind::Number,
     };
     let examples = cells().filter_map(spelling).take(EXAMPLES);
+    let line = detect(column).map_or_else(
+        |reason| ColumnLine::useless(&column.name, reason),
+        |kind| ColumnLine::new(&column.name, kind),
+    );
     ColumnReport {
+        kind: line.kind,
+        reason: line.reason,
         name: column.name.clone(),
         r#type: kind,
         missing: column.missing_cells(),

@@ -1,5 +1,7 @@
 //! A stored model: its document, and what it takes to score with it.
 
+use std::sync::Arc;
+
 use uuid::Uuid;
 
 use super::answers::{Sample, Sampling, Written};
@@ -7,12 +9,11 @@ use super::document::{Document, Summary, now};
 use super::engine::Engine;
 use super::registry::Loaded;
 use super::training_sample::TrainingSample;
+use crate::data::Levels;
 use crate::em::{Control, Trace};
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{
-    ColumnType, Input, Matrix, Output, PlotData, Schema, TailTable, Tails, UpdateState,
-};
+use crate::models::{ColumnType, Input, Matrix, PlotData, Schema, TailTable, Tails, UpdateState};
 use crate::numeric::random;
 
 pub struct Model {
@@ -49,6 +50,7 @@ impl Model {
         };
         let document = Document {
             summary,
+            column_report: None,
             parameters,
             standard_errors: None,
             top_terms,
@@ -126,24 +128,33 @@ impl Model {
         1024 + texts.map(|text| text.len() + 32).sum::<usize>()
             + 8 * numbers
             + 160 * self.document.candidates.len()
+            + self
+                .document
+                .column_report
+                .iter()
+                .flatten()
+                .map(|line| 200 + line.name.len())
+                .sum::<usize>()
             + self.tails.training.as_ref().map_or(0, TailTable::bytes)
             + self.training_sample.as_ref().map_or(0, TrainingSample::bytes)
     }
 
-    /// All that predict can return.
-    pub fn outputs(&self) -> Vec<Output> {
-        let names = self.summary().component_names.as_ref().map(|_| Output::Names);
-        self.schema.outputs.iter().copied().chain(names).collect()
-    }
-
-    /// Gives a function that writes rows of this model's columns. First checks that `rows` of
-    /// them may be written, since a level's name can be far longer than a number.
-    pub(super) fn writer(&self, rows: f64, limits: &Limits) -> Result<impl Fn(Matrix) -> Written> {
+    /// For each input column, its levels if it has any.
+    pub(super) fn levels(&self) -> Vec<Option<Arc<Levels>>> {
         let levels = |column| match self.column(column).0 {
-            ColumnType::Levels(levels) => Some(levels.clone()),
+            ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => Some(levels.clone()),
             _ => None,
         };
-        let levels: Vec<_> = (0..self.input_columns.len()).map(levels).collect();
+        (0..self.input_columns.len()).map(levels).collect()
+    }
+
+    /// Gives a function that writes rows of columns with these `levels`. First checks that `rows` of
+    /// them may be written, since a level's name can be far longer than a number.
+    pub(super) fn writer(
+        levels: Vec<Option<Arc<Levels>>>,
+        rows: f64,
+        limits: &Limits,
+    ) -> Result<impl Fn(Matrix) -> Written> {
         let longest =
             levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
         limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
@@ -157,7 +168,7 @@ impl Model {
         control: &Control,
     ) -> Result<Sample> {
         limits.check_cells(sampling.rows, self.input_columns.len())?;
-        let write = self.writer(sampling.rows as f64, limits)?;
+        let write = Self::writer(self.levels(), sampling.rows as f64, limits)?;
         // Drawn rows are not censored, so they have no event column.
         let sides =
             self.summary().model.side_columns().into_iter().filter(|(role, _)| *role != "event");

@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::checks::sizes;
+use super::column_report::ColumnLine;
 use super::wording::{Warning, WarningCode, explain};
 use crate::data::Labels;
 use crate::em::{Control, Criterion, Halt};
@@ -173,6 +174,7 @@ pub struct Plan<T: ModelType> {
     /// The names of the variants that each size is tried with, if there are several kinds.
     pub variants: Vec<&'static str>,
     pub warning: Option<Warning>,
+    pub column_report: Option<Vec<ColumnLine>>,
     pub fit: Job<T::Model>,
 }
 
@@ -182,7 +184,14 @@ impl<T: ModelType> Plan<T> {
         columns: Vec<String>,
         fit: impl FnOnce(&Control) -> Result<Fit<T::Model>, ModelError> + Send + 'static,
     ) -> Self {
-        Self { spec, columns, variants: Vec::new(), warning: None, fit: Box::new(fit) }
+        Self {
+            spec,
+            columns,
+            variants: Vec::new(),
+            warning: None,
+            column_report: None,
+            fit: Box::new(fit),
+        }
     }
 }
 

@@ -4,13 +4,13 @@ use serde::Deserialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::input::Query;
 use super::model::Model;
+use super::plot_cells::Cells;
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
-use crate::models::{Marginals, Output, PlotData};
-use crate::plot::{self, Candidate, Figure, Sample, Subject};
+use crate::models::PlotData;
+use crate::plot::{self, Candidate, Subject};
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -21,6 +21,12 @@ pub enum PlotKind {
     Trace,
     /// The criterion of each candidate.
     Selection,
+    /// The components side by side, in the columns that set them apart.
+    Profile,
+    /// The kept rows, with the oddest marked.
+    Anomalies,
+    /// For `pca`: the kept rows along the first two components.
+    Scores,
 }
 
 /// The plot as SVG. `axes` are what the request names as `x` and `y`.
@@ -38,10 +44,10 @@ pub fn plot(
         components: model.components(),
         component_names: summary.component_names.as_deref(),
     };
+    let cells = |marginals| Cells { model, subject: &subject, marginals, limits, control };
     let figure = match (kind, model.plot_data(), axes) {
-        (PlotKind::Fit, PlotData::Cells(marginals), _) => {
-            cells(model, &subject, marginals, axes, limits, control)?
-        }
+        (PlotKind::Fit, PlotData::Cells(marginals), _) => cells(marginals).fit(axes)?,
+        (PlotKind::Anomalies, PlotData::Cells(marginals), _) => cells(marginals).anomalies(axes)?,
         (PlotKind::Selection, _, [None, criterion]) => {
             plot::selection(&candidates(model), criterion)?
         }
@@ -60,30 +66,13 @@ pub fn plot(
             plot::rates(&subject, edges, rates, is_directed)
         }
         (PlotKind::Trace, ..) => plot::trace(&model.trace)?,
+        (PlotKind::Profile, PlotData::Cells(marginals), _) => cells(marginals).profile()?,
+        (PlotKind::Scores, PlotData::Cells(marginals), _) => cells(marginals).scores()?,
+        (PlotKind::Profile | PlotKind::Anomalies | PlotKind::Scores, ..) => {
+            return Err(Error::unsupported("this plot needs a model of columns"));
+        }
     };
     plot::draw(&figure)
-}
-
-fn cells(
-    model: &Model,
-    subject: &Subject,
-    marginals: &dyn Marginals,
-    axes: [Option<&str>; 2],
-    limits: &Limits,
-    control: &Control,
-) -> Result<Figure> {
-    let Some(kept) = &model.training_sample else {
-        return plot::cells(subject, marginals, None, axes, control);
-    };
-    let outputs = model.outputs().contains(&Output::Labels).then(|| vec![Output::Labels]);
-    let query = Query::new(model, kept.dataset(), outputs, limits)?;
-    let sample = Sample {
-        weights: &kept.weights,
-        all_rows: kept.all_rows,
-        observations: &|column| query.explain(marginals.observations(query.batch(), column)),
-        labels: &|| Ok(model.predict(&query, limits, control)?.labels),
-    };
-    plot::cells(subject, marginals, Some(&sample), axes, control)
 }
 
 fn candidates(model: &Model) -> Vec<Candidate<'_>> {

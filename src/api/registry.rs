@@ -1,14 +1,16 @@
 //! The list of model types, and the step from any one of them to what all have in common.
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
+use super::column_report::ColumnLine;
 use super::engine::{Engine, Typed};
 use super::model_type::{History, ModelType, Plan, Training, refusal};
 use super::standard_errors::{self, WrittenErrors};
-use super::types::{block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
+use super::types::{auto, block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
 use super::wording::Warning;
 use crate::data::Splitting;
 use crate::em::Control;
@@ -31,6 +33,7 @@ pub struct AnyPlan {
     pub columns: Vec<String>,
     pub variants: Vec<&'static str>,
     pub warning: Option<Warning>,
+    pub column_report: Option<Vec<ColumnLine>>,
     pub fit: Job,
 }
 
@@ -118,6 +121,7 @@ model_types! {
     Multinomial(multinomial::MultinomialSpec, multinomial::MultinomialParameters),
     Lda(lda::LdaSpec, lda::LdaParameters),
     Block(block::BlockSpec, block::BlockParameters),
+    Auto(auto::AutoSpec, auto::AutoParameters),
 }
 
 impl ModelSpec {
@@ -126,10 +130,12 @@ impl ModelSpec {
         #[derive(Deserialize)]
         struct Tag {
             r#type: Option<String>,
+            purpose: Option<IgnoredAny>,
         }
         let text = model.map_or("{}", RawValue::get);
         let tag: Tag = json::read_object(text, "/model")?;
-        Self::read_as(tag.r#type.as_deref().unwrap_or(TYPES[0].0), text)
+        let implied = if tag.purpose.is_some() { auto::AutoSpec::NAME } else { TYPES[0].0 };
+        Self::read_as(tag.r#type.as_deref().unwrap_or(implied), text)
     }
 
     /// How text is cut into terms, for a type that reads documents.
@@ -174,7 +180,7 @@ fn load<T: ModelType + Sync>(mut spec: T, model: T::Model, variants: Variants<T>
 }
 
 fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan {
-    let Plan { spec, columns, variants, warning, fit } = plan;
+    let Plan { spec, columns, variants, warning, column_report, fit } = plan;
     let fit = move |control: &Control| {
         let mut fit = fit(control)?;
         let errors =
@@ -188,7 +194,7 @@ fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan
             });
         Ok((fit.map(|model| load(spec, model, holders)), errors.unwrap_or_default()))
     };
-    AnyPlan { columns, variants, warning, fit: Box::new(fit) }
+    AnyPlan { columns, variants, warning, column_report, fit: Box::new(fit) }
 }
 
 fn check_features<T: ModelType>(training: &Training) -> Result<()> {

@@ -22,7 +22,7 @@ use crate::formats::{
     Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
 use crate::limits::Limits;
-use crate::models::Input;
+use crate::models::{CandidateLine, Input};
 
 /// Data, and the model to fit to it.
 // The large fields stay as text until the model's type says how to read them.
@@ -185,7 +185,8 @@ impl ParsedRequest {
 impl Fit {
     /// Runs on the current thread pool. The time limit counts from here.
     pub fn run(self, control: &Control) -> Result<Model> {
-        let (started, AnyPlan { columns, variants, warning, fit }) = (Instant::now(), self.plan);
+        let (started, AnyPlan { columns, variants, warning, column_report, fit }) =
+            (Instant::now(), self.plan);
         let (fit, errors) = fit(&control.with_time_limit(self.time_limit))?;
         let candidates: Vec<_> =
             fit.candidates.iter().map(|line| Candidate::new(line, &variants)).collect();
@@ -198,9 +199,10 @@ impl Fit {
         let (document, components) = (&mut model.document, model.schema.components);
         document.summary.component_names = component_names(&self.known_names, components);
         document.summary.fit = Some(FitSummary::new(fit.summary, started, errors.replicates));
-        let warnings = warnings.chain(search_ceiling(&candidates, components));
+        let warnings = warnings.chain(search_ceiling(&fit.candidates, components));
         document.summary.warnings = warnings.chain(self.warnings).chain(errors.warnings).collect();
         (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
+        document.column_report = column_report;
         // A table of one would only repeat `fit`.
         if candidates.len() > 1 {
             document.candidates = candidates;
@@ -242,13 +244,14 @@ fn read_documents(
 }
 
 /// The warning that a larger model might have won, had it been tried.
-fn search_ceiling(candidates: &[Candidate], winner: usize) -> Option<Warning> {
+fn search_ceiling(candidates: &[CandidateLine], winner: usize) -> Option<Warning> {
     let sizes = || candidates.iter().map(|candidate| candidate.components);
     let message = format!(
         "the winner has {winner} components, the most that were tried, so more may fit better; \
          list larger numbers in `components`"
     );
-    (sizes().max() == Some(winner) && sizes().min() < Some(winner))
+    let can_grow = !candidates.iter().any(|candidate| candidate.is_largest_possible);
+    (can_grow && sizes().max() == Some(winner) && sizes().min() < Some(winner))
         .then(|| WarningCode::SearchCeiling.warn(message))
 }
 

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::model::Model;
-use crate::models::{Marginals, PlotData};
+use crate::models::{Marginals, Observation, PlotData, Values};
 use crate::numeric::arg_max;
 use crate::plot::rounded;
 
@@ -86,7 +86,9 @@ pub fn table(model: &Model) -> ComponentTable {
         }
         PlotData::Cells(marginals) => {
             columns.extend(by_column(&|component, at| normal(marginals, component, at)));
-            note = if marginals.moments(0, 0).1 > 0.0 {
+            note = if (0..names.len()).any(|column| marginals.moments(0, column).1 > 0.0)
+                || marginals.has_independent_columns()
+            {
                 "Mean ± standard deviation."
             } else {
                 "Centres."
@@ -115,26 +117,34 @@ fn number(value: &Value) -> String {
 }
 
 fn normal(marginals: &dyn Marginals, component: usize, column: usize) -> String {
+    if let Values::Levels(levels) = marginals.values(column) {
+        let chance = |level: usize| {
+            marginals.likelihood(component, column, Observation::exactly(level as f64, 1.0))
+        };
+        return likeliest_levels(levels.names.iter().zip((0..).map(chance)).collect());
+    }
     match marginals.moments(component, column) {
         (mean, 0.0) => rounded(mean),
         (mean, variance) => format!("{} ± {}", rounded(mean), rounded(variance.sqrt())),
     }
 }
 
+/// The likeliest level, and the next one if it is likely too.
+fn likeliest_levels(mut levels: Vec<(&String, f64)>) -> String {
+    levels.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let shown = levels
+        .iter()
+        .enumerate()
+        .take_while(|(at, (_, chance))| *at == 0 || *at == 1 && 100.0 * chance >= 20.0);
+    Vec::from_iter(shown.map(|(_, (name, chance))| format!("{name} {:.0}%", 100.0 * chance)))
+        .join(", ")
+}
+
 /// One column of a `mixture`'s component.
 fn family(entry: &Value) -> String {
     if let Some(levels) = entry["probabilities"].as_object() {
-        let mut levels: Vec<_> = levels
-            .iter()
-            .filter_map(|(name, chance)| Some((name, 100.0 * chance.as_f64()?)))
-            .collect();
-        levels.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let likeliest = levels
-            .iter()
-            .enumerate()
-            .take_while(|(at, (_, percent))| *at == 0 || *at == 1 && *percent >= 20.0);
-        return Vec::from_iter(likeliest.map(|(_, (name, share))| format!("{name} {share:.0}%")))
-            .join(", ");
+        let chances = levels.iter().filter_map(|(name, chance)| Some((name, chance.as_f64()?)));
+        return likeliest_levels(chances.collect());
     } else if let Some(variance) = entry["variance"].as_f64() {
         return format!("{} ± {}", number(&entry["mean"]), rounded(variance.sqrt()));
     }

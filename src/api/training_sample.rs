@@ -3,7 +3,7 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::data::Table;
+use crate::data::{Column, Table};
 use crate::formats::{Dataset, Source, StoredColumn};
 use crate::numeric::random;
 
@@ -53,6 +53,10 @@ impl TrainingSample {
     pub fn only(mut self, names: &[String]) -> Self {
         self.columns.retain(|column| names.contains(&column.0.name));
         self
+    }
+
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().map(|column| &column.0).find(|column| column.name == name)
     }
 
     pub fn dataset(&self) -> Dataset {

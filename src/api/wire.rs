@@ -9,6 +9,7 @@ use utoipa::{PartialSchema, ToSchema};
 
 use crate::data::Splitting;
 use crate::em::{CandidateStatus, Criterion, Progress, StopReason, Trace};
+use crate::models::auto::{Kind, Purpose, Transform};
 use crate::models::components::families::FamilyKind;
 use crate::models::components::gaussian::MeanConstraint;
 use crate::models::pca::Validation;
@@ -55,12 +56,52 @@ twins! {
     Progress => ProgressJson,
     Replicates => ReplicatesJson,
     SetAside => SetAsideJson,
+    Kind => KindJson,
+    Purpose => PurposeJson,
+    Transform => TransformJson,
     Splitting => SplittingJson,
     StopReason => StopReasonJson,
     Term => TermJson,
     Trace => TraceJson,
     UpdateState => UpdateStateJson,
     Validation => ValidationJson,
+}
+
+/// What `auto` takes a column for.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Kind", rename_all = "snake_case")]
+#[schema(as = AutoKind)]
+enum KindJson {
+    Number,
+    Category,
+    Ignored,
+}
+
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Purpose", rename_all = "snake_case")]
+#[schema(as = Purpose)]
+enum PurposeJson {
+    /// Few groups that a person would recognise.
+    Clusters,
+    /// The best ranking of odd rows, though some are among the training rows.
+    Anomalies,
+    /// The best filled-in values and samples.
+    Imputation,
+}
+
+/// A number's standard value is `((x - origin)^power - centre) / spread` from `low` to `high`, with
+/// a log for the power 0. Beyond those, it goes on as the `asinh` of its tangent. Where `spread` is
+/// negative, the column is skewed to the left and `origin - x` takes the place of `x - origin`.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Transform", deny_unknown_fields)]
+#[schema(as = Transform)]
+struct TransformJson {
+    origin: f64,
+    power: f64,
+    centre: f64,
+    spread: f64,
+    low: f64,
+    high: f64,
 }
 
 /// What becomes of text in a script that is written without spaces.
@@ -128,6 +169,10 @@ enum OutputJson {
     Distances,
     Scores,
     UnseenTerms,
+    AnomalyScore,
+    LabelProbability,
+    IsAnomaly,
+    Reasons,
 }
 
 impl Output {

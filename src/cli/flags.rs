@@ -86,7 +86,7 @@ struct LimitFlags {
     #[arg(long, env = "ESTEP_MAX_CELLS", default_value = "50000000")]
     max_cells: NonZeroUsize,
     /// Columns in a request
-    #[arg(long, env = "ESTEP_MAX_COLUMNS", default_value = "1000")]
+    #[arg(long, env = "ESTEP_MAX_COLUMNS", default_value = "5000")]
     max_columns: NonZeroUsize,
     /// Components of a model
     #[arg(long, env = "ESTEP_MAX_COMPONENTS", default_value = "1000")]

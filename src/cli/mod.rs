@@ -31,7 +31,7 @@ enum Command {
     /// Run the service (the default)
     Serve(Box<ServeFlags>),
     #[command(flatten)]
-    Client(client::Command),
+    Client(Box<client::Command>),
     /// Exit with 0 if the service at this address is ready; for container health checks
     Health(Address),
     /// Print the OpenAPI description

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::{Cell, Column};
+use super::{Cell, Column, GUARD, is_formula};
 
 /// Distinct names, indexed in order of first appearance.
 #[derive(Clone, Debug, Default)]
@@ -52,7 +52,9 @@ impl Levels {
 
     /// The index of `name`, where the text `2.0` of a query also finds the level of the number 2.
     pub fn find(&self, name: &str) -> Option<usize> {
-        self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?))
+        // A stored level may have the guard that reading CSV takes off.
+        let guarded = || is_formula(name).then(|| self.index(&format!("{GUARD}{name}")))?;
+        self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?)).or_else(guarded)
     }
 
     /// Each cell's index, with NaN for a gap. A level that is not among these counts as one, and

@@ -2,6 +2,7 @@
 
 mod column;
 mod documents;
+mod formula;
 mod labels;
 mod levels;
 mod merge;
@@ -12,6 +13,7 @@ mod table;
 
 pub use column::{Cell, Column, MISSING, boolean, looks_censored};
 pub use documents::{Documents, Texts, length, merge_terms};
+pub use formula::{GUARD, is_formula, unguarded};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
 pub use merge::Merged;

@@ -42,6 +42,16 @@ impl<'a> Block<'a> {
         self.panel.cells.len() / self.panel.stride
     }
 
+    /// The block's first so many `columns`, and the others. Only the first may have missing cells.
+    pub fn split_at(&self, columns: usize) -> (Self, Self) {
+        let (first, second) = self.panel.cells.split_at(columns * self.panel.stride);
+        let panel = |cells| Panel { cells, ..self.panel };
+        (
+            Self { panel: panel(first), ..*self },
+            Self { panel: panel(second), missing_runs: &[], ..*self },
+        )
+    }
+
     /// The index of the run of missing cells that `row` is in, or would come before.
     pub fn run_of(&self, row: usize) -> usize {
         self.missing_runs.partition_point(|run| run.rows.end <= row)
@@ -136,6 +146,11 @@ impl Rows {
 
     pub fn weights(&self) -> &[f64] {
         &self.weights[..self.len()]
+    }
+
+    /// Each position's row in the input.
+    pub fn origins(&self) -> &[u32] {
+        &self.origins
     }
 
     pub fn label(&self, position: usize) -> Option<usize> {

@@ -68,9 +68,10 @@ impl ColumnSummary {
         }
     }
 
-    /// The variance of the error in a value that was rounded to the column's resolution.
+    /// The least variance that values in steps of the resolution can show. Rounding itself adds
+    /// `step^2 / 12`; below `step^2 / (2 pi)`, a normal would give one step a probability above 1.
     pub fn rounding_variance(&self) -> f64 {
-        (self.resolution.powi(2) / 12.0).max(self.least_variance())
+        (self.resolution.powi(2) / std::f64::consts::TAU).max(self.least_variance())
     }
 
     /// The standard deviation, or a stand-in for a column without one.

@@ -1,6 +1,6 @@
 //! Named columns of equal length.
 
-use super::{Column, Texts};
+use super::{Column, Texts, unguarded};
 
 #[derive(Debug)]
 pub struct Table {
@@ -30,9 +30,9 @@ impl Table {
     }
 }
 
-/// Whether two names are the same but for case and padding.
+/// Whether two names are the same but for case, padding and the guard of a formula.
 pub fn same_name(a: &str, b: &str) -> bool {
     let [a_letters, b_letters] =
-        [a, b].map(|name| name.trim().chars().flat_map(char::to_lowercase));
+        [a, b].map(|name| unguarded(name).trim().chars().flat_map(char::to_lowercase));
     a == b || a_letters.eq(b_letters)
 }

@@ -49,7 +49,8 @@ impl<'a, E: Em> Driver<'a, E> {
         let limits = RunLimits { iterations, tolerance, stops_if_degenerate: false };
         match run.advance(em, &self.variant, limits, self.control) {
             Err(Halt::Canceled) => Err(Halt::Canceled),
-            _ => Ok(()),
+            // The run is left at its last sound step.
+            Ok(()) | Err(Halt::TimeLimit | Halt::Breakdown) => Ok(()),
         }
     }
 

@@ -9,6 +9,7 @@ use crate::numeric::{Random, add_scaled};
 pub struct PartialFit<'a, E: Online> {
     /// The model, bound to the new rows.
     pub em: &'a E,
+    pub free_parameters: usize,
     pub start: E::Parameters,
     /// The old rows' weight, and their sums under `anchor` without any prior.
     pub past_weight: f64,
@@ -59,7 +60,7 @@ impl<E: Online> Em for PartialFit<'_, E> {
     }
 }
 
-impl<E: Online + Initialize> Initialize for PartialFit<'_, E> {
+impl<E: Online> Initialize for PartialFit<'_, E> {
     fn restart_policy(&self) -> RestartPolicy {
         RestartPolicy::Single
     }
@@ -74,6 +75,6 @@ impl<E: Online + Initialize> Initialize for PartialFit<'_, E> {
     }
 
     fn free_parameters(&self) -> usize {
-        self.em.free_parameters()
+        self.free_parameters
     }
 }

@@ -23,6 +23,19 @@ pub struct DocumentShape<'a> {
     pub splitting: Splitting,
 }
 
+impl<'a> DocumentShape<'a> {
+    pub fn naming(self) -> Naming<'a> {
+        Naming {
+            given: self.names,
+            defaults: self.defaults,
+            wanted: self.text_keys.unwrap_or_default(),
+            is_scoring: self.is_scoring,
+            is_learning: self.is_learning,
+            ..Naming::default()
+        }
+    }
+}
+
 /// Builds documents from cells. Where rows have raw text, their numbers are left out.
 pub struct DocumentReader<'a> {
     shape: DocumentShape<'a>,
@@ -142,17 +155,7 @@ impl<'a> DocumentReader<'a> {
 
 impl Sink for DocumentReader<'_> {
     fn naming(&self) -> Naming<'_> {
-        let DocumentShape { names, defaults, text_keys, is_scoring, is_learning, .. } = self.shape;
-        let wanted = text_keys.unwrap_or_default();
-        Naming {
-            given: names,
-            defaults,
-            optional: 0,
-            wanted,
-            expects_cells: false,
-            is_scoring,
-            is_learning,
-        }
+        self.shape.naming()
     }
 
     /// Each column is a term, and takes this many bytes while the file is read.
@@ -190,8 +193,10 @@ impl Sink for DocumentReader<'_> {
         self.limits.check_cells(documents.entry_count().max(documents.len()), 1)?;
         Ok(self.limits.check_memory(self.bytes as f64)?)
     }
+}
 
-    fn finish(mut self) -> Dataset {
+impl DocumentReader<'_> {
+    pub fn finish(mut self) -> Dataset {
         let rows = self.len();
         // Among rows with text, one whose text is missing is empty.
         if self.texts.text_columns.len() > 0 && self.is_counted.contains(&true) {

@@ -10,6 +10,7 @@ use crate::error::{Code, Error, Result, quote};
 /// Where a column's cells lie in the data, in bytes.
 struct StridedColumn<'a> {
     kind: &'a TypeStr,
+    is_verbatim: bool,
     start: usize,
     step: usize,
 }
@@ -59,11 +60,13 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
     let is_by_column = header.order() == Order::Fortran && header.shape().len() == 2;
     let (mut columns, mut start) = (Vec::new(), 0);
     for (slot, kind) in kinds.into_iter().enumerate() {
-        if sink.add_column(&names[slot])? != ColumnUse::Nothing {
+        let usage = sink.add_column(&names[slot])?;
+        if usage != ColumnUse::Nothing {
             columns.push((
                 slot,
                 StridedColumn {
                     kind,
+                    is_verbatim: usage == ColumnUse::Verbatim,
                     start,
                     step: if is_by_column { size(kind) } else { row_bytes },
                 },
@@ -73,10 +76,10 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
     }
     for row in 0..rows {
         for (slot, column) in &columns {
-            let field = match cell(
-                column.kind,
-                &data[column.start + row * column.step..][..size(column.kind)],
-            ) {
+            let bytes = &data[column.start + row * column.step..][..size(column.kind)];
+            let digits = column.is_verbatim.then(|| whole(column.kind, bytes)).flatten();
+            let digits = digits.map(|number| number.to_string());
+            let field = match digits.as_deref().map_or(cell(column.kind, bytes), Cell::Text) {
                 Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
                 Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
                 cell => Field::Cell(cell),
@@ -153,13 +156,28 @@ fn number_kind(dtype: &DType) -> Result<&TypeStr> {
     }
 }
 
-fn cell(kind: &TypeStr, bytes: &[u8]) -> Cell<'static> {
+#[inline]
+fn bits(kind: &TypeStr, bytes: &[u8]) -> u64 {
     let join = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);
-    let bits = match kind.endianness() {
+    match kind.endianness() {
         Endianness::Big => bytes.iter().fold(0, join),
         _ => bytes.iter().rev().fold(0, join),
-    };
+    }
+}
+
+/// An integer with all its digits, which a float may lack.
+fn whole(kind: &TypeStr, bytes: &[u8]) -> Option<i128> {
     let unused = 64 - 8 * bytes.len();
+    match kind.type_char() {
+        TypeChar::Int => Some(((bits(kind, bytes) << unused) as i64 >> unused).into()),
+        TypeChar::Uint => Some(bits(kind, bytes).into()),
+        _ => None,
+    }
+}
+
+#[inline]
+fn cell(kind: &TypeStr, bytes: &[u8]) -> Cell<'static> {
+    let (bits, unused) = (bits(kind, bytes), 64 - 8 * bytes.len());
     Cell::Number(match kind.type_char() {
         TypeChar::Bool => return Cell::Boolean(bits != 0),
         TypeChar::Int => ((bits << unused) as i64 >> unused) as f64,

@@ -7,6 +7,7 @@ use serde_json::value::RawValue;
 
 use super::json_documents::read_documents;
 use super::json_numbers::{cut_rows, read_numbers};
+use super::verbatim::{self, Verbatim, VerbatimReader};
 use super::{Dataset, DocumentShape, File, FileOptions, TableShape, json, read_table};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -83,6 +84,14 @@ impl Data<'_> {
                 None => check_body(body).and_then(|()| read_table(rows, shape, limits)),
             },
             Self::File(file, options) => file.table(options, shape, limits),
+        }
+    }
+
+    /// The cells as they are written, of rows that were read before.
+    pub fn verbatim(&self, reader: VerbatimReader) -> Result<Verbatim> {
+        match self {
+            Self::Json(rows) | Self::Cut { rows, .. } => verbatim::read_rows(rows, reader),
+            Self::File(file, options) => file.verbatim(options, reader),
         }
     }
 

@@ -27,7 +27,7 @@ pub struct Dialect {
     pub(super) delimiter: Option<Delimiter>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    pub(super) decimal: Option<Decimal>,
+    pub decimal: Option<Decimal>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub(super) header: Option<bool>,

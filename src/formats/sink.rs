@@ -1,6 +1,6 @@
 //! Where the reader of a file puts its cells: a table, or documents.
 
-use super::{Dataset, default_names};
+use super::default_names;
 use crate::data::Cell;
 use crate::error::{Error, Result, quote_all};
 
@@ -17,8 +17,10 @@ pub enum Field<'a> {
 #[derive(Clone, Copy, PartialEq)]
 pub enum ColumnUse {
     Nothing,
-    /// The cells as they are written.
+    /// The cells as text, but for the missing ones.
     Text,
+    /// The characters of every cell, with its padding.
+    Verbatim,
     Any,
 }
 
@@ -38,6 +40,8 @@ pub struct Naming<'a> {
     pub is_scoring: bool,
     /// Whether the rows update a stored model, so that none has an answer to line up with.
     pub is_learning: bool,
+    /// Whether an unnamed index is a column too.
+    pub keeps_index: bool,
 }
 
 impl Naming<'_> {
@@ -82,6 +86,4 @@ pub trait Sink {
     fn add(&mut self, slot: usize, field: Field) -> Result<()>;
 
     fn end_row(&mut self) -> Result<()>;
-
-    fn finish(self) -> Dataset;
 }

@@ -20,6 +20,21 @@ pub struct TableShape<'a> {
     pub is_learning: bool,
 }
 
+impl<'a> TableShape<'a> {
+    pub fn naming(self) -> Naming<'a> {
+        Naming {
+            given: self.names,
+            defaults: self.defaults,
+            optional: self.optional,
+            wanted: self.keep.unwrap_or_default(),
+            expects_cells: true,
+            is_learning: self.is_learning,
+            is_scoring: self.is_scoring,
+            keeps_index: false,
+        }
+    }
+}
+
 /// A column of the input.
 pub struct Slot {
     pub name: String,
@@ -60,16 +75,7 @@ impl<'a> TableBuilder<'a> {
 
 impl Sink for TableBuilder<'_> {
     fn naming(&self) -> Naming<'_> {
-        let TableShape { names, defaults, optional, keep, is_scoring, is_learning } = self.shape;
-        Naming {
-            given: names,
-            defaults,
-            optional,
-            wanted: keep.unwrap_or_default(),
-            expects_cells: true,
-            is_learning,
-            is_scoring,
-        }
+        self.shape.naming()
     }
 
     fn max_columns(&self) -> usize {
@@ -102,8 +108,10 @@ impl Sink for TableBuilder<'_> {
     fn end_row(&mut self) -> Result<()> {
         self.check_size().map(|()| self.rows += 1)
     }
+}
 
-    fn finish(mut self) -> Dataset {
+impl TableBuilder<'_> {
+    pub fn finish(mut self) -> Dataset {
         self.columns.iter_mut().for_each(|column| column.pad(self.rows));
         let skipped = self.slots.into_iter().filter(|slot| slot.column.is_none());
         Dataset {

@@ -1,22 +1,23 @@
 //! Answers in CSV, for `Accept: text/csv`.
 
 use std::convert::Infallible;
-use std::fmt::{Display, Write};
 
 use axum::extract::FromRequestParts;
-use axum::http::HeaderValue;
 use axum::http::header::{ACCEPT, CONTENT_TYPE, VARY};
 use axum::http::request::Parts;
+use axum::http::{HeaderName, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
+use super::csv_writer::CsvWriter;
 use super::reply;
-use crate::api::{Imputation, Model, Prediction, Sample, Warning, Written};
+use crate::api::{Imputation, Model, Prediction, Sample, Warning};
 use crate::error::Result;
-use crate::models::Matrix;
+use crate::models::{MOST_REASONS, Matrix};
 
 /// CSV has no place for warnings, so they go in this header, as a query string of codes and messages.
 pub const WARNINGS: &str = "estep-warnings";
+const MODEL_ID: HeaderName = HeaderName::from_static("estep-model-id");
 
 /// Whether the client would rather have CSV than JSON.
 #[derive(Clone, Copy)]
@@ -48,6 +49,9 @@ impl Accept {
     pub fn reply(self, model: &Model, answer: &(impl Tabular + Serialize)) -> Result<Response> {
         let mut response = if self.prefers_csv { csv(model, answer) } else { reply::json(answer)? };
         response.headers_mut().insert(VARY, HeaderValue::from_static("accept"));
+        if let Ok(id) = HeaderValue::from_str(model.id()) {
+            response.headers_mut().insert(MODEL_ID, id);
+        }
         Ok(response)
     }
 }
@@ -67,67 +71,6 @@ fn csv(model: &Model, answer: &impl Tabular) -> Response {
         response.headers_mut().insert(WARNINGS, value);
     }
     response
-}
-
-#[derive(Default)]
-pub struct CsvWriter {
-    text: String,
-    /// Where the current line starts.
-    line: usize,
-}
-
-impl CsvWriter {
-    fn plain(&mut self, cell: Option<impl Display>) {
-        // Writing to a string cannot fail.
-        let _ = cell.map(|cell| write!(self.text, "{cell}"));
-        self.text.push(',');
-    }
-
-    /// Writes a number as JSON does, so that it reads back bit for bit. NaN is an empty cell.
-    fn number(&mut self, value: f64) {
-        match value.fract() == 0.0 && value.abs() < 1e15 {
-            true => self.plain(Some(value)),
-            false => self.plain(serde_json::Number::from_f64(value)),
-        }
-    }
-
-    /// Writes text. A spreadsheet would run text that starts like a formula, so that gets a `'`.
-    fn words(&mut self, text: &str) {
-        let is_formula = (text.starts_with(['\t', '\r'])
-            || text.trim_start().starts_with(['=', '+', '-', '@']))
-            && !text.parse().is_ok_and(f64::is_finite);
-        let guard = if is_formula { "'" } else { "" };
-        // In some languages a spreadsheet parts cells at semicolons.
-        match text.contains([',', ';', '\t', '"', '\r', '\n']) {
-            true => self.plain(Some(format_args!("\"{guard}{}\"", text.replace('"', "\"\"")))),
-            false => self.plain(Some(format_args!("{guard}{text}"))),
-        }
-    }
-
-    fn cells(&mut self, rows: &Written, row: usize) {
-        for (&value, levels) in rows.matrix.row(row).iter().zip(rows.levels.iter()) {
-            match levels.as_ref().and_then(|levels| levels.names.get(value as usize)) {
-                Some(name) if !value.is_nan() => self.words(name),
-                _ => self.number(value),
-            }
-        }
-    }
-
-    /// The header, with `extra` renamed where a column has its name.
-    fn header(&mut self, columns: &[String], extra: Option<&str>) {
-        columns.iter().for_each(|name| self.words(name));
-        let mut spellings =
-            std::iter::successors(extra.map(str::to_owned), |name| Some(format!("{name}_")));
-        spellings.find(|name| !columns.contains(name)).inspect(|name| self.words(name));
-        self.end_line();
-    }
-
-    fn end_line(&mut self) {
-        self.text.pop();
-        // Readers skip a blank line, and the rows would no longer line up.
-        self.text.push_str(if self.text.len() <= self.line { "\"\"\r\n" } else { "\r\n" });
-        self.line = self.text.len();
-    }
 }
 
 pub trait Tabular {
@@ -167,23 +110,40 @@ fn wide<'a>(name: &str, matrix: &'a Option<Matrix>, model: &Model) -> Option<Par
     Some(((0..matrix.width).map(title).collect(), matrix.rows().count(), Box::new(write)))
 }
 
-impl Tabular for Prediction {
+/// A column for each reason, in words.
+fn reasons<'a>(answer: &'a Prediction) -> Option<Part<'a>> {
+    let reasons = answer.reasons.as_ref()?;
+    let write = move |writer: &mut CsvWriter, row: usize| {
+        let is_anomaly = answer.is_anomaly.as_ref().is_some_and(|flags| flags[row]);
+        let mut texts = reasons.in_words(row, is_anomaly);
+        (0..MOST_REASONS).for_each(|_| writer.words(&texts.next().unwrap_or_default()));
+    };
+    let titles = (1..=MOST_REASONS).map(|number| format!("reason_{number}"));
+    Some((titles.collect(), reasons.rows(), Box::new(write)))
+}
+
+impl Tabular for Prediction<'_> {
     fn write(&self, model: &Model, writer: &mut CsvWriter) {
         let number = |writer: &mut CsvWriter, value: &f64| writer.number(*value);
         let parts = [
             narrow("node", &self.nodes, |writer, node| writer.words(node)),
             narrow("label", &self.labels, |writer, label| writer.plain(*label)),
             narrow("name", &self.names, |writer, name| writer.words(name.as_deref().unwrap_or(""))),
+            narrow("label_probability", &self.label_probability, number),
             wide("probability", &self.probabilities, model),
             wide("distance", &self.distances, model),
             wide("score", &self.scores, model),
             narrow("log_density", &self.log_density, number),
+            narrow("is_anomaly", &self.is_anomaly, |writer, flag| writer.plain(Some(flag))),
+            narrow("anomaly_score", &self.anomaly_score, number),
             narrow("tail_probability", &self.tail_probability, number),
             narrow("unseen_terms", &self.unseen_terms, number),
+            reasons(self),
         ];
         let parts: Vec<_> = parts.into_iter().flatten().collect();
-        writer.header(&Vec::from_iter(parts.iter().flat_map(|part| part.0.clone())), None);
+        writer.header(self.kept, parts.iter().flat_map(|part| &part.0).map(String::as_str));
         for row in 0..parts.first().map_or(0, |part| part.1) {
+            writer.kept(self.kept, row);
             parts.iter().for_each(|part| part.2(writer, row));
             writer.end_line();
         }
@@ -195,13 +155,22 @@ impl Tabular for Prediction {
 }
 
 /// An imputation's copies follow one another, and a last column numbers them: 0 for the means.
-impl Tabular for Imputation {
+impl Tabular for Imputation<'_> {
     fn write(&self, _: &Model, writer: &mut CsvWriter) {
         let has_draws = !self.draws.is_empty();
-        writer.header(&self.columns, has_draws.then_some("draw"));
+        let kept = self.kept.as_deref().filter(|_| self.data.as_sent().is_none());
+        writer.header(
+            kept,
+            self.columns.iter().map(String::as_str).chain(has_draws.then_some("draw")),
+        );
         for (draw, rows) in std::iter::once(&self.data).chain(&self.draws).enumerate() {
-            for row in 0..rows.matrix.rows().count() {
-                writer.cells(rows, row);
+            for row in 0..rows.filled.matrix.rows().count() {
+                writer.kept(kept, row);
+                match rows.as_sent() {
+                    Some(table) => (table.row(row))
+                        .for_each(|cell| writer.filled(cell, table.layout.has_decimal_comma)),
+                    None => writer.cells(&rows.filled, row),
+                }
                 if has_draws {
                     writer.plain(Some(draw));
                 }
@@ -217,7 +186,7 @@ impl Tabular for Imputation {
 
 impl Tabular for Sample {
     fn write(&self, _: &Model, writer: &mut CsvWriter) {
-        writer.header(&self.columns, Some("label"));
+        writer.header(None, self.columns.iter().map(String::as_str).chain(["label"]));
         for (row, label) in self.labels.iter().enumerate() {
             writer.cells(&self.data, row);
             writer.plain(Some(label));

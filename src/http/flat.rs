@@ -172,6 +172,7 @@ impl FlatField {
     /// The words that the field takes, if it takes no other text.
     pub fn words(&self) -> &[String] {
         match &self.accepts.items {
+            Some(items) if items.has_any_text => &[],
             Some(items) if self.accepts.words.is_empty() => &items.words,
             _ => &self.accepts.words,
         }

@@ -5,6 +5,8 @@ mod app;
 mod body;
 mod connections;
 mod csv_reply;
+mod csv_writer;
+mod describe;
 mod fit;
 mod flat;
 mod impute;

@@ -47,6 +47,11 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
             json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),
         );
     }
+    let threshold = json!({"type": "number", "minimum": 0, "maximum": 1, "default": 0.01});
+    let has_threshold = model.outputs().contains(&Output::IsAnomaly);
+    if has_threshold && !example.contains_key("threshold") {
+        parameters.push(json!({"name": "threshold", "in": "query", "schema": threshold}));
+    }
     let cell =
         |field: &Field| (field.name.clone(), json!({"anyOf": [field.schema, {"type": "null"}]}));
     let cells: Map<_, _> = fields.iter().map(cell).collect();
@@ -55,7 +60,7 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
     let mut prediction = shared["Prediction"].clone();
     if let Some(properties) = prediction["properties"].as_object_mut() {
         properties.retain(|name, _| {
-            name == "warnings"
+            matches!(name.as_str(), "warnings" | "kept" | "model_id")
                 || (name == "nodes" && keyword.as_ref().is_some_and(|field| field.name == "node"))
                 || outputs.contains(name)
         });
@@ -97,8 +102,13 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
             "PredictRequest": {"type": "object", "required": ["data"], "properties": {
                 "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},
                 "outputs": outputs_schema,
+                "threshold": threshold,
+                "keep": {"type": "array", "items": {"type": "string"}},
             }},
             "Prediction": prediction,
+            "Cell": shared["Cell"],
+            "Kept": shared["Kept"],
+            "Reason": shared["Reason"],
             "Warning": shared["Warning"],
             "Problem": shared["Problem"],
         }},

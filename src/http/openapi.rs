@@ -60,6 +60,8 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
         operation["responses"]["200"]["content"]["text/csv"] =
             json!({"schema": {"type": "string"}});
+        operation["responses"]["200"]["headers"]["Estep-Model-Id"] =
+            json!({"description": "The model that answered", "schema": {"type": "string"}});
     }
     for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in operations.as_object_mut().into_iter().flatten() {

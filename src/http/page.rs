@@ -24,6 +24,7 @@ macro_rules! asset {
 const ASSETS: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("../../page/index.html")),
     asset!("/page/style.css", "text/css; charset=utf-8"),
+    asset!("/page/answer.js", SCRIPT),
     asset!("/page/api.js", SCRIPT),
     asset!("/page/dom.js", SCRIPT),
     asset!("/page/data.js", SCRIPT),

@@ -16,8 +16,8 @@ use crate::formats::json;
     params(
         ModelPath,
         ("kind" = Option<PlotKind>, Query, description = "`fit` by default"),
-        ("x" = Option<String>, Query, nullable = false, description = "For `fit`: a column to show alone, or against `y`"),
-        ("y" = Option<String>, Query, nullable = false, description = "For `fit`: the second column. For `selection`: `bic`, `aic` or `icl`"),
+        ("x" = Option<String>, Query, nullable = false, description = "For `fit` and `anomalies`: a column to show alone, or against `y`"),
+        ("y" = Option<String>, Query, nullable = false, description = "For `fit` and `anomalies`: the second column. For `selection`: `bic`, `aic` or `icl`"),
     ),
     responses((status = 200, description = "The plot", content_type = "image/svg+xml", body = String)),
 )]

@@ -29,7 +29,11 @@ use crate::limits::Limits;
         ("text" = Option<Vec<String>>, Query, nullable = false, description = "A document, for a text model"),
         ("node" = Option<Vec<String>>, Query, nullable = false, description = "A known node, for a block model"),
         ("outputs" = Option<String>, Query, nullable = false,
-            description = "The outputs to return, with commas between; all by default"),
+            description = "The outputs to return, with commas between; by default, all but `label_probability`, `is_anomaly` and `reasons`"),
+        ("threshold" = Option<f64>, Query, nullable = false, minimum = 0, maximum = 1,
+            description = "The tail probability below which a row `is_anomaly`; 0.01 by default"),
+        ("keep" = Option<String>, Query, nullable = false,
+            description = "Parameters to hand back untouched, with commas between, or `*` for all"),
     ),
     responses((status = 200, description = "The scores", body = Prediction)),
 )]

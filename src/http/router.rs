@@ -12,8 +12,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{
-    App, Service, access, connections, fit, impute, inspect, jobs, metrics, model_openapi, models,
-    observe, openapi, page, plots, predict, probes, problem, sample, update,
+    App, Service, access, connections, describe, fit, impute, inspect, jobs, metrics,
+    model_openapi, models, observe, openapi, page, plots, predict, probes, problem, sample, update,
 };
 
 /// Each route is registered together with its OpenAPI entry.
@@ -34,6 +34,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(models::trace))
         .routes(routes!(plots::plot))
         .routes(routes!(plots::table))
+        .routes(routes!(describe::describe))
         .routes(routes!(model_openapi::describe))
         .routes(routes!(openapi::serve))
         .routes(routes!(probes::health))

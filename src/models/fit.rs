@@ -39,6 +39,8 @@ pub struct CandidateLine {
     /// Which of the variants that were asked for, such as covariance structures.
     pub variant: usize,
     pub outcome: Outcome,
+    /// Whether the data allow no more components.
+    pub is_largest_possible: bool,
     /// The perplexity of held-out documents.
     pub perplexity: Option<f64>,
     /// The mean squared error of held-out cells, and its standard error.
@@ -47,7 +49,14 @@ pub struct CandidateLine {
 
 impl CandidateLine {
     pub fn new(components: usize, variant: usize, outcome: Outcome) -> Self {
-        Self { components, variant, outcome, perplexity: None, validation: None }
+        Self {
+            components,
+            variant,
+            outcome,
+            is_largest_possible: false,
+            perplexity: None,
+            validation: None,
+        }
     }
 }
 

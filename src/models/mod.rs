@@ -3,6 +3,7 @@
 //! A type has a problem, which is a checked request with its rows laid out; a model of [`crate::em`],
 //! which the driver fits; and a fitted model, which implements the traits of `scoring`.
 
+pub mod auto;
 pub mod block;
 pub mod components;
 pub mod grouped;
@@ -13,6 +14,7 @@ pub mod pca;
 pub mod text;
 
 mod batch;
+mod contrast;
 mod error;
 mod fit;
 mod impute;
@@ -20,6 +22,7 @@ mod matrix;
 mod numeric_data;
 mod options;
 mod plot_data;
+mod reasons;
 mod scoring;
 mod seeds;
 mod set_aside;
@@ -32,6 +35,7 @@ mod update;
 mod warning;
 
 pub use batch::Batch;
+pub use contrast::{Contrast, Difference, Groups, Place, Spread};
 pub use error::{CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource};
 pub use fit::{CandidateLine, Fit, Summary};
 pub use impute::Draws;
@@ -39,7 +43,8 @@ pub use matrix::Matrix;
 pub use numeric_data::NumericData;
 pub use options::{Assignment, ErrorMethod, Options};
 pub use plot_data::{Marginals, Observation, PlotData, Values};
-pub use scoring::{ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scoring};
+pub use reasons::{MOST_REASONS, OddCell, Reasons};
+pub use scoring::{ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
 pub use set_aside::{Dependence, SetAside, Term};
 pub use sizes::Sizes;
 pub use standard_errors::{Parameter, Replicates, StandardErrors};

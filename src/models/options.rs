@@ -29,6 +29,11 @@ pub struct Options {
 }
 
 impl Options {
+    /// The options for a rough fit, which takes next to no time.
+    pub fn brief(&self) -> Self {
+        Self { settings: Settings { max_iterations: 2, ..self.settings }, ..*self }
+    }
+
     /// A tolerance of 0 asks for so many plain iterations, and for nothing else.
     pub fn may_regularise(&self) -> bool {
         self.regularise && self.settings.tolerance > 0.0

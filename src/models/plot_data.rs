@@ -1,4 +1,4 @@
-//! What a plot needs to know of a model, whatever its type.
+//! What a plot or a description needs to know of a model, whatever its type.
 
 use super::batch::Batch;
 use super::error::Result;
@@ -69,6 +69,16 @@ pub trait Marginals {
         normal_density(self.moments(component, column), cell.low)
     }
 
+    /// Values with their probabilities, which stand for a column of numbers.
+    fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
+        normal_support(self.moments(component, column)).collect()
+    }
+
+    /// Whether a column holds whole numbers, where the model knows.
+    fn is_whole(&self, column: usize) -> Option<bool> {
+        matches!(self.values(column), Values::Counts).then_some(true)
+    }
+
     /// Whether the columns are independent within a component, and so best seen one by one.
     fn has_independent_columns(&self) -> bool {
         false
@@ -85,6 +95,13 @@ pub fn exact_observations(numbers: &[f64]) -> Vec<Option<Observation>> {
         .iter()
         .map(|&cell| (!cell.is_nan()).then_some(Observation::exactly(cell, 1.0)))
         .collect()
+}
+
+/// A grid of values over a normal, with their probabilities.
+pub fn normal_support((mean, variance): (f64, f64)) -> impl Iterator<Item = (f64, f64)> {
+    const STEP: f64 = 0.08;
+    let points = (-40..=40).map(|point| STEP * f64::from(point));
+    points.map(move |z| (mean + z * variance.sqrt(), STEP * normal_density((0.0, 1.0), z)))
 }
 
 /// The density of a normal, or 0 where its variance is 0.

@@ -7,6 +7,7 @@ use super::error::Result;
 use super::impute::Draws;
 use super::matrix::Matrix;
 use super::plot_data::PlotData;
+use super::reasons::Reasons;
 use super::tail::Tails;
 use super::warning::Warning;
 use crate::data::Levels;
@@ -80,6 +81,8 @@ pub enum ColumnType {
     Censorable,
     /// Inside the model, a cell is its level's index.
     Levels(Arc<Levels>),
+    /// Levels, where the index after the last stands for any other.
+    OpenLevels(Arc<Levels>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,6 +95,22 @@ pub enum Output {
     Distances,
     Scores,
     UnseenTerms,
+    AnomalyScore,
+    LabelProbability,
+    IsAnomaly,
+    Reasons,
+}
+
+impl Output {
+    /// The output that this one is made from, if it is not the model's own.
+    pub fn source(self) -> Option<Self> {
+        match self {
+            Self::Names => Some(Self::Labels),
+            Self::LabelProbability => Some(Self::Probabilities),
+            Self::IsAnomaly => Some(Self::TailProbability),
+            _ => None,
+        }
+    }
 }
 
 /// One request to score rows.
@@ -105,9 +124,7 @@ pub struct Scoring<'a> {
 
 impl Scoring<'_> {
     pub fn wants(&self, output: Output) -> bool {
-        // Names are made from labels.
-        self.outputs.contains(&output)
-            || output == Output::Labels && self.outputs.contains(&Output::Names)
+        self.outputs.iter().any(|asked| *asked == output || asked.source() == Some(output))
     }
 }
 
@@ -119,7 +136,9 @@ pub struct Scores {
     pub labels: Option<Vec<Option<i32>>>,
     pub probabilities: Option<Matrix>,
     pub log_density: Option<Vec<f64>>,
+    pub anomaly_score: Option<Vec<f64>>,
     pub tail_probability: Option<Vec<f64>>,
+    pub reasons: Option<Reasons>,
     pub distances: Option<Matrix>,
     pub scores: Option<Matrix>,
     pub unseen_terms: Option<Vec<f64>>,

@@ -12,12 +12,14 @@ pub struct Sizes {
     too_many: Vec<(usize, CandidateStatus)>,
     /// Whether the user chose the numbers.
     is_asked: bool,
+    /// Whether the data allow no larger number than the last.
+    is_capped: bool,
 }
 
 impl Sizes {
     /// `to_fit` ascends from 1 or more.
     pub fn new(to_fit: Vec<usize>, is_asked: bool) -> Self {
-        Self { to_fit, too_many: Vec::new(), is_asked }
+        Self { to_fit, too_many: Vec::new(), is_asked, is_capped: false }
     }
 
     pub fn most(&self) -> usize {
@@ -43,6 +45,8 @@ impl Sizes {
         if components > most {
             return Err(ModelError::TooManyComponents { components, available, resource });
         }
+        self.is_capped |=
+            most < self.most() || most == self.most() && resource == Resource::Columns;
         let above = self.to_fit.split_off(self.to_fit.partition_point(|&size| size <= most));
         let status = match resource {
             Resource::Columns => CandidateStatus::TooFewColumns,
@@ -67,11 +71,12 @@ impl Sizes {
         let mut table = Vec::new();
         for (components, status) in tried.chain(self.too_many.iter().copied()) {
             table.extend((0..variants).map(|variant| {
-                CandidateLine::new(
-                    components,
-                    variant,
-                    outcomes.next().unwrap_or(Outcome::not_fitted(status)),
-                )
+                let outcome = outcomes.next().unwrap_or(Outcome::not_fitted(status));
+                let is_largest_possible = self.is_capped && components == self.most();
+                CandidateLine {
+                    is_largest_possible,
+                    ..CandidateLine::new(components, variant, outcome)
+                }
             }));
         }
         table

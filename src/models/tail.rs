@@ -78,6 +78,33 @@ pub fn updated_tail(
     Ok(Some(TailTable::merged([(past, past_weight), (&batch, weight)])))
 }
 
+/// The log-densities under `old` and `new` of the values that a table may hold many repeats of: the
+/// first complete `rows`, and for a discrete model its own draws.
+pub fn probes(
+    [old, new]: [&dyn Density; 2],
+    rows: &Rows,
+    is_discrete: bool,
+    control: &Control,
+) -> Result<Vec<(f64, f64)>, Halt> {
+    let (control, mut probes) = (&control.without_time_limit(), Vec::new());
+    let positions = Vec::from_iter(0..rows.complete_rows().min(DRAWS));
+    if !positions.is_empty() {
+        let first = rows.gather(&positions, &vec![1.0; positions.len()]);
+        probes.extend(
+            old.log_densities(&first, control)?
+                .into_iter()
+                .zip(new.log_densities(&first, control)?),
+        );
+    }
+    if is_discrete {
+        let drawn = draws(old, &vec![1.0; old.columns().1], control)?;
+        let [old, new] =
+            [old, new].map(|density| density.marginal_log_densities(&drawn, &[], control));
+        probes.extend(old?.into_iter().zip(new?));
+    }
+    Ok(probes)
+}
+
 fn of_complete_rows(
     density: &dyn Density,
     rows: &Rows,
@@ -127,6 +154,17 @@ impl Tails {
         self.training.as_ref().or(self.drawn.get())
     }
 
+    /// The table for complete rows, with `draw` to make one where there is none yet.
+    pub fn table_or(
+        &self,
+        draw: impl FnOnce() -> Result<TailTable, Halt>,
+    ) -> Result<&TailTable, Halt> {
+        match self.ready_table() {
+            Some(table) => Ok(table),
+            None => draw().map(|table| self.drawn.get_or_init(|| table)),
+        }
+    }
+
     /// The tail probabilities of `rows` in the order of the input, from their `log_densities` by
     /// position.
     pub fn rank(
@@ -137,14 +175,13 @@ impl Tails {
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
         let (mut cells, complete) = (log_densities, rows.complete_rows());
-        let table = match self.ready_table() {
-            None if complete > 0 && density.columns().1 == 0 => {
-                let drawn =
-                    density.marginal_log_densities(&draws(density, &[], control)?, &[], control)?;
-                Some(self.drawn.get_or_init(|| TailTable::unweighted(drawn)))
-            }
-            table => table,
+        let draw = || {
+            let drawn =
+                density.marginal_log_densities(&draws(density, &[], control)?, &[], control);
+            drawn.map(TailTable::unweighted)
         };
+        let can_draw = complete > 0 && density.columns().1 == 0;
+        let table = if can_draw { Some(self.table_or(draw)?) } else { self.ready_table() };
         if let Some(table) = table {
             cells[..complete].iter_mut().for_each(|cell| *cell = table.probability(*cell));
         }

@@ -100,18 +100,50 @@ impl TailTable {
         }
     }
 
+    /// The lowest log-density that has more than this `share` of the weight at or below it.
+    pub fn quantile(&self, share: f64) -> f64 {
+        let at = self.probabilities.partition_point(|&probability| probability <= share);
+        self.log_densities.get(at).copied().unwrap_or(f64::MIN)
+    }
+
+    /// Each quantile with the share of the weight that it stands for.
+    fn masses(&self) -> impl Iterator<Item = (f64, f64)> {
+        let before = [0.0].into_iter().chain(self.probabilities.iter().copied());
+        let steps = self.probabilities.iter().zip(before).map(|(to, from)| to - from);
+        self.log_densities.iter().copied().zip(steps)
+    }
+
     /// The table of the rows of all `parts`, each of which has the weight beside it.
     pub fn merged<'a>(parts: impl IntoIterator<Item = (&'a Self, f64)>) -> Self {
         let masses = |(table, weight): (&'a Self, f64)| {
-            let before = [0.0].into_iter().chain(table.probabilities.iter().copied());
-            let steps = table.probabilities.iter().zip(before);
-            table
-                .log_densities
-                .iter()
-                .copied()
-                .zip(steps.map(move |(to, from)| weight * (to - from)))
+            table.masses().map(move |(at, mass)| (at, weight * mass))
         };
         Self::new(parts.into_iter().flat_map(masses).collect())
+    }
+
+    /// The table after a change of parameters. Each of the `probes` is one row's log-density before
+    /// and after. A quantile that is such a row's goes with it, or else the slightest fall would put
+    /// a common value below all of its own repeats.
+    pub fn following(&self, probes: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let mut targets = vec![f64::NAN; self.log_densities.len()];
+        for (before, after) in probes {
+            let slack = TIE * (1.0 + before.abs());
+            let first = self.log_densities.partition_point(|&quantile| quantile < before - slack);
+            let tied = self.log_densities[first..]
+                .iter()
+                .take_while(|&&quantile| quantile <= before + slack);
+            targets[first..][..tied.count()]
+                .iter_mut()
+                .for_each(|target| *target = target.min(after));
+        }
+        if targets.iter().all(|target| target.is_nan()) {
+            return self.clone();
+        }
+        let moved = self
+            .masses()
+            .zip(targets)
+            .map(|((at, mass), target)| (if target.is_finite() { target } else { at }, mass));
+        Self::new(moved.collect())
     }
 
     pub fn bytes(&self) -> usize {

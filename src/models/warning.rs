@@ -51,6 +51,10 @@ pub enum Warning {
     },
     /// Each column's first level that the model lacks, as `column: level`.
     UnseenLevels(Vec<String>),
+    /// Like `UnseenLevels`, for a model that has a level for them.
+    ReservedLevels(Vec<String>),
+    /// Each numeric column's first text that is no number, as `column: text`.
+    TextAmongNumbers(Vec<String>),
     UnseenTerms(f64),
     EventsToSelf(usize),
     FewReplicates {

@@ -69,6 +69,21 @@ pub fn normal_of_width(low: f64, high: f64, width: f64) -> Truncated {
     }
 }
 
+/// A standard normal's probability of lying farther from 0 than `z`, times `exp(z^2 / 2)`.
+pub fn scaled_tails(z: f64) -> f64 {
+    mills_ratio(z.abs()) * (2.0 / std::f64::consts::PI).sqrt()
+}
+
+/// The log of a tail probability in an exponential family, by the saddlepoint approximation of
+/// Barndorff-Nielsen. It takes the `deviance` of the tail's end, and its `wald` statistic.
+pub fn saddlepoint_tail(deviance: f64, wald: f64) -> f64 {
+    match deviance.max(0.0).sqrt() {
+        root if root < 1e-3 => 0.5_f64.ln(),
+        root if !root.is_finite() => f64::NEG_INFINITY,
+        root => normal(root + (wald.abs() / root).ln() / root, f64::INFINITY).log_probability,
+    }
+}
+
 /// The upper tail over the density, for `z >= 0`.
 fn mills_ratio(z: f64) -> f64 {
     if z < 6.0 {

@@ -4,6 +4,9 @@ use std::ops::Range;
 
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 
+use super::rounding::rounded;
+use super::scale::Scale;
+
 #[derive(Clone)]
 pub struct Axis {
     title: String,
@@ -16,6 +19,8 @@ pub struct Axis {
 enum Ticks {
     /// A tick reads `(value - offset) / unit`.
     Numbers { offset: f64, unit: f64, is_whole: bool },
+    /// At 0, and at round multiples of the powers of ten above the knee.
+    Log { knee: f64 },
     /// At 0, 1, ...
     Names(Vec<String>),
 }
@@ -78,6 +83,16 @@ impl Axis {
         Self::new(title, (low - 0.04 * (high - low), high + 0.04 * (high - low)))
     }
 
+    /// With a margin around `values`, on this `scale`.
+    pub fn scaled(title: &str, scale: Scale, values: impl IntoIterator<Item = f64>) -> Self {
+        let Scale::Log { knee } = scale else { return Self::around(title, values) };
+        let (low, high) = span(values.into_iter().map(|value| scale.apply(value)));
+        let margin = 0.04 * (high - low);
+        let [low, high] = [low - margin, high + margin].map(|place| scale.invert(place));
+        let title = format!("{} (log scale)", shorten(title, 40));
+        Self { title, low, high, ticks: Ticks::Log { knee } }
+    }
+
     pub fn from_zero(title: &str, values: impl IntoIterator<Item = f64>) -> Self {
         Self::new(title, (0.0, 1.05 * span(values.into_iter().chain([0.0])).1))
     }
@@ -112,6 +127,20 @@ impl Axis {
     pub fn ticks(&self, most: usize) -> Vec<f64> {
         match self.ticks {
             Ticks::Names(ref names) => (0..names.len()).map(|index| index as f64).collect(),
+            Ticks::Log { knee } => {
+                let powers = (knee.log10().floor() as i32..=self.high.log10() as i32).take(700);
+                let at = |steps: &[f64]| {
+                    let ticks = (powers.clone())
+                        .flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
+                    let ticks = [0.0].into_iter().chain(ticks.filter(|&tick| tick >= knee));
+                    Vec::from_iter(ticks.filter(|tick| (self.low..=self.high).contains(tick)))
+                };
+                let mut choices = [&[1.0, 2.0, 5.0][..], &[1.0, 3.0]].map(at).into_iter();
+                choices.find(|ticks| ticks.len() <= most).unwrap_or_else(|| {
+                    let decades = at(&[1.0]);
+                    decades.iter().copied().step_by(decades.len().div_ceil(most).max(1)).collect()
+                })
+            }
             Ticks::Numbers { is_whole, .. } => {
                 let step =
                     round_step((self.high - self.low) / most as f64).max(f64::from(is_whole));
@@ -125,6 +154,8 @@ impl Axis {
     pub fn label(&self, tick: f64) -> String {
         match self.ticks {
             Ticks::Names(ref names) => names.get(tick as usize).cloned().unwrap_or_default(),
+            Ticks::Log { .. } if tick >= 1e7 => format!("{tick:.0e}"),
+            Ticks::Log { .. } => rounded(tick),
             Ticks::Numbers { offset, unit, .. } => {
                 let digits =
                     (2.0 - ((self.high - self.low) / unit).log10().floor()).max(1.0) as usize;
@@ -148,7 +179,10 @@ impl Ranged for Axis {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
-        let share = ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0);
+        let scale =
+            if let Ticks::Log { knee } = self.ticks { Scale::Log { knee } } else { Scale::Linear };
+        let [value, low, high] = [*value, self.low, self.high].map(|own| scale.apply(own));
+        let share = ((value - low) / (high - low)).clamp(0.0, 1.0);
         from + (share * f64::from(to - from)).round() as i32
     }
 

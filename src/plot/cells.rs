@@ -1,98 +1,169 @@
 //! The `fit` plot of a model of columns: chooses the panels, and gathers what they show.
 
 use super::figure::{Colour, Figure, MOST_PANELS, Panel};
+use super::profile::profile;
+use super::separation::{Coordinate, Labelled};
 use super::subject::Subject;
 use super::view::View;
 use super::{counts, density, points, survival};
 use crate::em::Control;
-use crate::error::{Code, Error, Result, unknown};
-use crate::models::{Marginals, Observation, Values};
+use crate::error::Result;
+use crate::models::{Groups, Observation, Values};
+
+/// The separation below which points show less than a profile does, and by how much a projection
+/// must beat two columns to be worth its nameless axes.
+const POOR: f64 = 0.4;
+const LEAD: f64 = 0.15;
 
 /// The training rows that a model kept. Their cells and labels are worked out on demand.
 pub struct Sample<'a> {
     pub weights: &'a [f32],
-    /// The number of rows that the sample was drawn from.
-    pub all_rows: usize,
     pub observations: &'a dyn Fn(usize) -> Result<Vec<Option<Observation>>>,
     pub labels: &'a dyn Fn() -> Result<Option<Vec<Option<i32>>>>,
 }
 
-/// `axes` name the columns to show. With neither, they are chosen.
-pub fn cells(
-    subject: &Subject,
-    marginals: &dyn Marginals,
-    sample: Option<&Sample>,
-    axes: [Option<&str>; 2],
-    control: &Control,
-) -> Result<Figure> {
-    let (names, weights) = (subject.columns, marginals.weights());
-    let find = |name| {
-        let refuse = || Error::new(Code::InvalidField, unknown("column", name, names));
-        names.iter().position(|other| other == name).ok_or_else(refuse)
-    };
-    let mut legend: Vec<_> = (0..weights.len()).map(|component| subject.key(component)).collect();
-    let view = |column: usize| {
-        control.check()?;
-        let rows = sample.map_or(Ok(Vec::new()), |sample| (sample.observations)(column))?;
-        let weighted = rows.iter().zip(sample.iter().flat_map(|sample| sample.weights));
-        let mut cells: Vec<_> =
-            weighted.filter_map(|(cell, &weight)| Some(((*cell)?, f64::from(weight)))).collect();
-        let total: f64 = cells.iter().map(|(_, weight)| weight).sum();
-        cells.iter_mut().for_each(|(_, weight)| *weight /= total);
-        let (weights, colours) =
-            (weights.clone(), legend.iter().map(|(_, colour)| *colour).collect());
-        let components = subject.components.min(weights.len());
-        Ok(View {
-            name: &names[column],
-            marginals,
-            column,
-            components,
-            weights,
-            colours,
-            rows,
-            cells,
-        })
-    };
-    let mut note = match sample.map(|sample| (sample.weights.len(), sample.all_rows)) {
-        None => "The model keeps no sample of its rows.".to_owned(),
-        Some((kept, all)) if kept < all => format!("A sample of {kept} of {all} rows."),
-        Some((_, all)) => format!("{all} rows."),
-    };
+/// The `fit` plot of one model.
+pub struct CellPlot<'a> {
+    pub subject: &'a Subject<'a>,
+    pub groups: &'a Groups<'a>,
+    pub sample: Option<&'a Sample<'a>>,
+    /// What is said of the sample.
+    pub note: String,
+    pub control: &'a Control,
+}
 
-    let chosen: Vec<_> = axes.into_iter().flatten().map(find).collect::<Result<_>>()?;
-    let columns = match &chosen[..] {
-        [] if marginals.has_independent_columns() => (0..names.len().min(MOST_PANELS)).collect(),
-        [] => (0..names.len().min(2)).collect(),
-        _ => chosen.clone(),
-    };
-    let views = columns.into_iter().map(view).collect::<Result<Vec<_>>>()?;
-    if chosen.is_empty() && views.len() < names.len() {
-        note += &format!(" {} of {} columns.", views.len(), names.len());
+impl CellPlot<'_> {
+    /// The `columns` that the request names.
+    pub fn chosen(&self, columns: &[usize]) -> Result<Figure> {
+        self.figure(&self.views(columns.iter().copied())?, columns.len() == 2, String::new())
     }
-    legend.retain(|_| weights.len() > 1);
-    let is_pair = chosen.len() == 2 || !marginals.has_independent_columns();
-    let is_numeric = |view: &View| !matches!(marginals.values(view.column), Values::Levels(_));
-    let panels = match &views[..] {
-        [x, y] if is_pair && is_numeric(x) && is_numeric(y) => {
-            let labels =
-                sample.filter(|_| weights.len() > 1).map(|sample| (sample.labels)()).transpose()?;
-            if marginals.covariance(0, [x.column, y.column]).is_some() {
-                note += " Each ellipse holds 95% of its component.";
+
+    /// A panel for each column.
+    pub fn one_by_one(&self) -> Result<Figure> {
+        let views = self.views(0..self.subject.columns.len().min(MOST_PANELS))?;
+        self.figure(&views, false, self.share_shown(views.len()))
+    }
+
+    /// Whatever shows the groups best: two columns, a projection, or a profile.
+    pub fn separating(&self) -> Result<Figure> {
+        let (width, count) = (self.subject.columns.len(), self.groups.weights.len());
+        let has_shapes = !self.groups.marginals.has_independent_columns();
+        let pair = |columns: &[usize]| {
+            let views = self.views(columns.iter().copied().filter(|&column| column < width))?;
+            self.figure(&views, true, self.share_shown(views.len()))
+        };
+        if count == 1 || width == 1 {
+            return if has_shapes { pair(&[0, 1]) } else { self.one_by_one() };
+        }
+        let (views, groups) = (self.views(0..width)?, self.groups_of_rows()?);
+        let coordinates = Vec::from_iter(views.iter().enumerate().filter_map(Coordinate::of));
+        let rows = Labelled { groups: &groups, count };
+        let Some((columns, separation)) = rows.best_pair(&coordinates) else {
+            return match has_shapes {
+                true => pair(&self.strongest_two()?),
+                false => profile(self.subject, self.groups, self.control),
+            };
+        };
+        let projection = (coordinates.len() > 2).then(|| rows.projection(&coordinates));
+        match projection.filter(|own| own.separation > (separation + LEAD).max(POOR)) {
+            Some(projection) => {
+                let (note, count) = (&self.note, coordinates.len());
+                let note = format!(
+                    "{note} {count} columns, along the two directions that best part the groups."
+                );
+                let panels = vec![points::projected(projection, &groups)];
+                Ok(Figure::new(self.subject.title, note, self.legend(), panels))
             }
-            vec![points::panel(x, y, labels.flatten().as_deref())]
+            None if separation < POOR && !has_shapes => {
+                profile(self.subject, self.groups, self.control)
+            }
+            None => pair(&columns),
         }
-        _ => {
-            let panels: Vec<_> = views.iter().map(panel).collect();
-            let is_used =
-                |colour| panels.iter().flat_map(|panel| &panel.marks).any(|mark| mark.0 == colour);
-            let shared = [("data", Colour::DATA), ("model", Colour::INK)]
-                .into_iter()
-                .filter(|&(_, colour)| is_used(colour));
-            legend.splice(..0, shared.map(|(name, colour)| (name.to_owned(), colour)));
-            panels
+    }
+
+    /// The columns that set the components apart most, by the model alone.
+    fn strongest_two(&self) -> Result<Vec<usize>> {
+        let mut columns = Vec::new();
+        for column in 0..self.subject.columns.len() {
+            self.control.check()?;
+            let contrasts = self.groups.in_column(column).into_iter().zip(&self.groups.weights);
+            columns.push((contrasts.map(|(own, weight)| own.strength * weight).sum(), column));
         }
-    };
-    Ok(Figure::new(subject.title, note, legend, panels))
+        columns.sort_by(|a, b| f64::total_cmp(&b.0, &a.0));
+        let mut columns = Vec::from_iter(columns.into_iter().take(2).map(|(_, column)| column));
+        columns.sort_unstable();
+        Ok(columns)
+    }
+
+    fn share_shown(&self, shown: usize) -> String {
+        let all = self.subject.columns.len();
+        if shown < all { format!(" {shown} of {all} columns.") } else { String::new() }
+    }
+
+    fn legend(&self) -> Vec<(String, Colour)> {
+        let count = self.groups.marginals.weights().len();
+        (0..count).filter(|_| count > 1).map(|component| self.subject.key(component)).collect()
+    }
+
+    /// The component of each row of the sample; `None` for noise.
+    fn groups_of_rows(&self) -> Result<Vec<Option<usize>>> {
+        let Some(sample) = self.sample else { return Ok(Vec::new()) };
+        let labels = (sample.labels)()?.unwrap_or_else(|| vec![Some(0); sample.weights.len()]);
+        Ok(labels.into_iter().map(|label| usize::try_from(label?).ok()).collect())
+    }
+
+    fn views(&self, columns: impl Iterator<Item = usize>) -> Result<Vec<View<'_>>> {
+        let (marginals, sample) = (self.groups.marginals, self.sample);
+        let view = |column: usize| {
+            self.control.check()?;
+            let rows = sample.map_or(Ok(Vec::new()), |sample| (sample.observations)(column))?;
+            let weighted = rows.iter().zip(sample.iter().flat_map(|sample| sample.weights));
+            let mut cells: Vec<_> = weighted
+                .filter_map(|(cell, &weight)| Some(((*cell)?, f64::from(weight))))
+                .collect();
+            let total: f64 = cells.iter().map(|(_, weight)| weight).sum();
+            cells.iter_mut().for_each(|(_, weight)| *weight /= total);
+            let weights = marginals.weights();
+            Ok(View {
+                name: &self.subject.columns[column],
+                marginals,
+                column,
+                components: self.groups.weights.len(),
+                colours: (0..weights.len())
+                    .map(|component| self.subject.key(component).1)
+                    .collect(),
+                weights,
+                rows,
+                cells,
+            })
+        };
+        columns.map(view).collect()
+    }
+
+    /// Two columns of numbers make one panel of points, if they are a pair.
+    fn figure(&self, views: &[View], is_pair: bool, remark: String) -> Result<Figure> {
+        let (mut note, mut legend) = (self.note.clone() + &remark, self.legend());
+        let panels = match views {
+            [x, y] if is_pair && x.is_numeric() && y.is_numeric() => {
+                if x.marginals.covariance(0, [x.column, y.column]).is_some() {
+                    note += " Each ellipse holds 95% of its component.";
+                }
+                vec![points::panel(x, y, &self.groups_of_rows()?)]
+            }
+            _ => {
+                let panels: Vec<_> = views.iter().map(panel).collect();
+                let is_used = |colour| {
+                    panels.iter().flat_map(|panel| &panel.marks).any(|mark| mark.0 == colour)
+                };
+                let shared = [("data", Colour::DATA), ("model", Colour::INK)]
+                    .into_iter()
+                    .filter(|&(_, colour)| is_used(colour));
+                legend.splice(..0, shared.map(|(name, colour)| (name.to_owned(), colour)));
+                panels
+            }
+        };
+        Ok(Figure::new(self.subject.title, note, legend, panels))
+    }
 }
 
 fn panel(view: &View) -> Panel {

@@ -1,37 +1,44 @@
-//! Two columns as points, with each component's centre and ellipse.
+//! Rows as points, with each component's centre and ellipse.
 
 use std::f64::consts::TAU;
 
 use super::axis::Axis;
-use super::figure::{Colour, Panel, Point, Shape, line};
+use super::figure::{Colour, Mark, Panel, Point, Shape, line};
+use super::scale::Scale;
+use super::separation::Projection;
 use super::view::View;
-use crate::models::Observation;
 
 const MOST_POINTS: usize = 2000;
 const MOST_SHAPES: usize = 100;
 /// The square root of chi-squared's 95% point with 2 degrees of freedom.
 const RADIUS: f64 = 2.4477;
 
-/// `labels` are those of the sample's rows.
-pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
-    let exact =
-        |cell: Option<Observation>| cell.filter(|cell| cell.is_exact()).map(|cell| cell.low);
-    let mut groups = vec![Vec::new(); x.components + 1];
-    for row in (0..x.rows.len()).step_by(x.rows.len().div_ceil(MOST_POINTS).max(1)) {
-        let label = labels
-            .map_or(Some(0), |labels| labels[row])
-            .and_then(|label| usize::try_from(label).ok());
-        groups[label.unwrap_or(x.components)].extend(exact(x.rows[row]).zip(exact(y.rows[row])));
-    }
-    let mut all: Vec<Point> = groups.concat();
-    let (radius, opacity) = if all.len() > 600 { (2.0, 0.45) } else { (2.75, 0.65) };
-    let colours = x.colours.iter().copied().take(x.components).chain([Colour::NOISE]);
-    let mut marks: Vec<_> = colours
-        .zip(groups)
-        .map(|(colour, points)| (colour, Shape::Dots { points, radius, opacity }))
-        .collect();
+/// The dots of some of so many `rows`, thinned and faded where those are many.
+pub fn cloud(colour: Colour, points: Vec<Point>, rows: usize) -> Mark {
+    let points = points.into_iter().step_by(rows.div_ceil(MOST_POINTS).max(1)).collect();
+    let (radius, opacity) = if rows > 600 { (2.0, 0.45) } else { (2.75, 0.65) };
+    (colour, Shape::Dots { points, radius, opacity })
+}
 
-    let mut badges = Vec::new();
+/// A cloud for each of so many `components`, and one for the rows in none.
+fn clouds(points: &[Option<Point>], groups: &[Option<usize>], components: usize) -> Vec<Mark> {
+    let mut clouds = vec![Vec::new(); components + 1];
+    for (point, group) in points.iter().zip(groups) {
+        clouds[group.unwrap_or(components)].extend(point);
+    }
+    let colours = (0..components).map(Colour::nth).chain([Colour::NOISE]);
+    colours.zip(clouds).map(|(colour, own)| cloud(colour, own, points.len())).collect()
+}
+
+fn badge((component, centre): (usize, Point)) -> Mark {
+    (Colour::nth(component), Shape::Badge(centre, component.to_string()))
+}
+
+/// `groups` are those of the sample's rows.
+pub fn panel(x: &View, y: &View, groups: &[Option<usize>]) -> Panel {
+    let points = Vec::from_iter(x.exact_cells().zip(y.exact_cells()).map(|(x, y)| x.zip(y)));
+    let (mut marks, scales) = (clouds(&points, groups, x.components), [x.scale(), y.scale()]);
+    let (mut all, mut badges) = (Vec::from_iter(points.into_iter().flatten()), Vec::new());
     for component in (0..x.components).filter(|&k| x.weights[k] > 0.0).take(MOST_SHAPES) {
         let [(mean_x, variance_x), (mean_y, variance_y)] =
             [x, y].map(|view| view.marginals.moments(component, view.column));
@@ -45,22 +52,36 @@ pub fn panel(x: &View, y: &View, labels: Option<&[Option<i32>]>) -> Panel {
                 )
             };
             let outline: Vec<_> = (0..=96).map(|step| at(TAU * f64::from(step) / 96.0)).collect();
-            all.extend(&outline);
+            // On a log axis, an ellipse that reaches below 0 would crowd out the points.
+            all.extend(outline.iter().filter(|_| scales == [Scale::Linear; 2]));
             marks.push(line(x.colours[component], outline));
         }
         // A mean per unit of exposure has no place among the counts.
         if x.weights.len() > 1 && x.scales() == [1.0] && y.scales() == [1.0] {
-            all.push((mean_x, mean_y));
-            badges.push((
-                x.colours[component],
-                Shape::Badge((mean_x, mean_y), component.to_string()),
-            ));
+            let centre = (x.centre(component, scales[0]), y.centre(component, scales[1]));
+            all.push(centre);
+            badges.push(badge((component, centre)));
         }
     }
     marks.extend(badges);
     Panel::new(
-        Axis::around(x.name, all.iter().map(|point| point.0)),
-        Axis::around(y.name, all.iter().map(|point| point.1)),
+        Axis::scaled(x.name, scales[0], all.iter().map(|point| point.0)),
+        Axis::scaled(y.name, scales[1], all.iter().map(|point| point.1)),
+        marks,
+    )
+}
+
+pub fn projected(
+    Projection { points, centres, .. }: Projection,
+    groups: &[Option<usize>],
+) -> Panel {
+    let mut marks =
+        clouds(&Vec::from_iter(points.iter().copied().map(Some)), groups, centres.len());
+    marks.extend(centres.iter().copied().enumerate().take(MOST_SHAPES).map(badge));
+    let all = || points.iter().chain(&centres);
+    Panel::new(
+        Axis::around("first direction", all().map(|point| point.0)),
+        Axis::around("second direction", all().map(|point| point.1)),
         marks,
     )
 }

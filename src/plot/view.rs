@@ -2,7 +2,8 @@
 
 use super::axis::span;
 use super::figure::Colour;
-use crate::models::{Marginals, Observation, Values};
+use super::scale::Scale;
+use crate::models::{Groups, Marginals, Observation, Values};
 
 /// One column: the model's view of it, and the kept sample's cells.
 pub struct View<'a> {
@@ -21,6 +22,28 @@ pub struct View<'a> {
 }
 
 impl View<'_> {
+    pub fn is_numeric(&self) -> bool {
+        !matches!(self.marginals.values(self.column), Values::Levels(_))
+    }
+
+    /// The cell in each row, unless it is missing or censored.
+    pub fn exact_cells(&self) -> impl Iterator<Item = Option<f64>> {
+        self.rows.iter().map(|cell| cell.filter(|cell| cell.is_exact()).map(|cell| cell.low))
+    }
+
+    pub fn scale(&self) -> Scale {
+        Scale::of(self.exact_cells().flatten())
+    }
+
+    /// A component's mean, or on a log scale its median.
+    pub fn centre(&self, component: usize, scale: Scale) -> f64 {
+        let groups = Groups { marginals: self.marginals, weights: Vec::new(), blur: 0.0 };
+        match scale {
+            Scale::Linear => self.marginals.moments(component, self.column).0,
+            Scale::Log { .. } => groups.spread(component, self.column).median,
+        }
+    }
+
     /// A component's part of the chance of a cell.
     pub fn part(&self, component: usize, cell: Observation) -> f64 {
         self.weights[component] * self.marginals.likelihood(component, self.column, cell)

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::gaussian::{STRUCTURES, textbook};
 use crate::support::*;
-use crate::{block, grouped, mixture, text};
+use crate::{auto, block, grouped, mixture, text};
 
 const STEPS: usize = 20;
 
@@ -112,6 +112,19 @@ fn kmeans_and_pca_climb_with_and_without_gaps() {
         for gaps in [0.0, 0.15] {
             let model = json!({"type": kind, "components": components});
             assert_climbs(&app, &json!({"model": model, "data": overlapping(gaps)}));
+        }
+    }
+}
+
+#[test]
+fn auto_climbs_on_numbers_and_on_a_mixed_table() {
+    let app = App::start();
+    for purpose in ["clusters", "anomalies", "imputation"] {
+        // The orders have three groups, so a fourth component keeps EM busy.
+        for (components, rows) in [(2, json!(overlapping(0.15))), (4, json!(auto::orders(150, 1)))]
+        {
+            let model = json!({"purpose": purpose, "components": components});
+            assert_climbs(&app, &json!({"model": model, "data": rows}));
         }
     }
 }

@@ -19,7 +19,7 @@ fn command(folder: &TempDir, line: &str) -> Command {
 
 /// Returns standard output and standard error.
 #[track_caller]
-fn run(folder: &TempDir, line: &str, input: &str, code: i32) -> (String, String) {
+pub fn run(folder: &TempDir, line: &str, input: &str, code: i32) -> (String, String) {
     let mut child = command(folder, line).spawn().unwrap();
     child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
     let output = child.wait_with_output().unwrap();

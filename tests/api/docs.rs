@@ -81,9 +81,13 @@ fn every_documented_command_succeeds() {
     for name in names("docs").filter(|name| name.ends_with(".md")).chain(["README.md".to_owned()]) {
         let (app, folder) = (App::start(), tempfile::tempdir().unwrap());
         std::fs::create_dir(folder.path().join("examples")).unwrap();
-        names("examples")
-            .filter(|file| file.contains('.'))
-            .for_each(|file| std::fs::write(folder.path().join(&file), data::file(&file)).unwrap());
+        names("examples").filter(|file| file.contains('.')).for_each(|file| {
+            std::fs::copy(
+                Path::new(env!("CARGO_MANIFEST_DIR")).join(&file),
+                folder.path().join(&file),
+            )
+            .unwrap();
+        });
         for words in commands(&data::file(&name)) {
             (if words[0] == "curl" { curl } else { estep })(&app, &words, folder.path());
             count += 1;

@@ -3,7 +3,9 @@
 mod support;
 
 mod access;
+mod answers;
 mod ascent;
+mod auto;
 mod block;
 mod censoring;
 mod choice;

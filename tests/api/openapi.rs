@@ -100,8 +100,11 @@ fn every_example_works() {
             .as_object()
             .unwrap()
             .keys();
+        let optional =
+            ["warnings", "kept", "model_id", "label_probability", "is_anomaly", "reasons"];
         assert!(
-            described.all(|output| output == "warnings" || by_body.get(output).is_some()),
+            described
+                .all(|output| optional.contains(&output.as_str()) || by_body.get(output).is_some()),
             "{kind}"
         );
     }

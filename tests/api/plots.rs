@@ -20,7 +20,7 @@ fn plot(app: &App, model: &Value, query: &str) -> (Vec<String>, usize) {
 }
 
 #[track_caller]
-fn assert_shows(app: &App, model: &Value, query: &str, wanted: &[&str]) {
+pub fn assert_shows(app: &App, model: &Value, query: &str, wanted: &[&str]) {
     let (texts, _) = plot(app, model, query);
     wanted.iter().for_each(|words| {
         assert!(texts.iter().any(|text| text.contains(words)), "no {words:?} in {texts:?}")

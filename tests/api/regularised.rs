@@ -74,8 +74,11 @@ fn few_rows_get_a_covariance_that_they_can_carry() {
 
 #[test]
 fn a_size_that_no_covariance_can_carry_still_gets_a_fit() {
-    let model = App::start().fit(&json!({"model": {"components": 3}, "data": [1, 1, 5, 5, 9, 9]}));
-    assert_near(&model["parameters"]["means"], [1, 5, 9], 1e-3);
+    let app = App::start();
+    let model = app.fit(&json!({"model": {"components": 3}, "data": [1, 1, 5, 5, 9, 9]}));
+    assert_eq!(app.predict(&model, [1, 5, 9])["labels"], json!([0, 1, 2]));
+    // At the floor for a step of 4, a value has a share of about 4% in each neighbour's component.
+    assert_near(&model["parameters"]["means"], [1.2, 5.0, 8.8], 0.05);
 }
 
 #[test]
@@ -127,10 +130,12 @@ fn a_given_size_that_collapses_names_the_column() {
     }
 }
 
-/// Rounding to a step of 1 adds a uniform error, whose variance is 1/12.
+/// A normal with a variance below `1 / (2 pi)` would give a step of 1 a probability above 1.
 #[test]
-fn the_floor_is_the_variance_of_rounding() {
-    let (app, rows) = (App::start(), tables::flagged(11));
+fn the_floor_gives_one_step_a_probability_of_one() {
+    // The groups lie so far apart that no row has a share in both.
+    let apart = |row: &[f64]| vec![row[0] + 20.0 * row[2], row[1], row[2]];
+    let (app, rows) = (App::start(), data::map_rows(&tables::flagged(11), apart));
     let fit = |model: Value| app.fit(&json!({"model": model, "data": rows}))["parameters"].take();
     let columns = fit(json!({"type": "mixture", "components": 2}));
     let normals = fit(json!({"components": 2, "covariance": "diag", "prior": false}));
@@ -139,7 +144,7 @@ fn the_floor_is_the_variance_of_rounding() {
         let mean = cells.iter().sum::<f64>() / 120.0;
         let variance = cells.iter().map(|cell| (cell - mean).powi(2)).sum::<f64>() / 120.0;
         let (component, variances) = (&columns["components"][group], &normals["variances"][group]);
-        let want = [variance, 1.0 / 12.0];
+        let want = [variance, 1.0 / std::f64::consts::TAU];
         assert_near([&component["x1"]["variance"], &component["x3"]["variance"]], want, 1e-4);
         assert_near([&variances[0], &variances[2]], want, 1e-4);
     }

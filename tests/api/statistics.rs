@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::*;
 
-fn summed(app: &App, model: &Value, rows: &[Value], weights: &[f64]) -> Value {
+pub fn summed(app: &App, model: &Value, rows: &[Value], weights: &[f64]) -> Value {
     let shard = |from: usize, to: usize| {
         let request = json!({"data": rows[from..to], "weights": weights[from..to]});
         app.post_to(model, "statistics", &request).expect(200)

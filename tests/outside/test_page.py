@@ -64,15 +64,47 @@ def test_an_example_is_fitted_and_scored(page, serve, example, words):
     expect(page.locator("#scores")).to_contain_text("probabilities")
 
 
+@pytest.mark.parametrize(
+    ("question", "words", "added"),
+    [
+        ("Which groups", "species is mostly Gentoo", ["label", "label_probability"]),
+        ("Which rows", "expected", ["is_anomaly", "anomaly_score", "tail_probability", "reason_1"]),
+        ("What belongs", "19 cells filled", []),
+    ],
+)
+def test_a_question_is_answered_and_the_table_comes_back(page, serve, question, words, added):
+    sent = (ROOT / "examples/penguins.csv").read_text().splitlines()
+    page.goto(serve().url)
+    page.get_by_role("button", name="Penguins").click()
+    page.get_by_label(question).check()
+    fit(page)
+    expect(page.locator("#answer")).to_contain_text(words)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download the table").click()
+    got = download.value.path().read_text().splitlines()
+    assert len(got) == len(sent) and got[1].startswith(sent[1])
+    assert got[0].startswith(",".join([sent[0], *added]))
+    assert added or all(cell not in ("", "NA") for line in got for cell in line.split(","))
+
+
 def test_a_column_named_like_a_tag_stays_text_and_its_curl_works(page, serve, tmp_path):
     text = f"{TAG};it's;elements\n" + "".join(f"{n},5;{n * n};{n % 3}\n" for n in range(12))
     page.goto(serve().url)
     choose(page, text, "my 'rows'.csv")
-    page.get_by_label("Use elements").uncheck()
+    page.get_by_label("Read elements as").select_option("ignored")
+    page.get_by_text("Settings").click()
     page.get_by_label("Components").fill("1")
     page.get_by_label("Name", exact=True).fill(TAG)
     fit(page)
-    for part in ["#columns", "#components", "#cells", "#models", "#result-title"]:
+    for part in [
+        "#columns",
+        "#answer",
+        "#report",
+        "#components",
+        "#cells",
+        "#models",
+        "#result-title",
+    ]:
         expect(page.locator(part)).to_contain_text(TAG)
     assert page.locator("img").count() == 1
 
@@ -99,6 +131,7 @@ def test_a_dropped_file_that_is_unclear_is_settled_on_the_page(page, serve):
     page.get_by_label("Decimal mark").select_option("comma")
     expect(page.locator("#columns")).to_contain_text("1234, 2345")
     expect(page.locator("#data-warnings")).to_contain_text("line 3, column 2")
+    page.locator("#type").select_option("gaussian_mixture")
     page.get_by_role("button", name="Fit", exact=True).click()
     expect(page.locator("#fit-error")).to_contain_text("`6x` is no number")
 
@@ -113,10 +146,15 @@ def test_it_works_by_keyboard_on_a_narrow_screen(page, serve):
 
     page.set_viewport_size({"width": 340, "height": 700})
     page.goto(serve().url)
-    press("Old Faithful")
+    press("Penguins")
     expect(page.locator("#fit")).to_be_enabled()
+    page.get_by_label("Which groups").focus()
+    page.keyboard.press("ArrowDown")
     press("Fit")
     expect(page.locator("#result-title")).to_be_focused()
+    expect(page.locator("#answer")).to_contain_text("The oddest rows")
+    with page.expect_download():
+        press("Download the table")
     press("Score")
     expect(page.locator("#scores")).to_contain_text("tail_probability")
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
@@ -126,6 +164,7 @@ def test_a_fit_shows_progress_and_can_be_canceled(page, serve):
     page.goto(serve().url)
     choose(page, "".join(f"{n * 7919 % 1009},{n * n % 997},{n % 991}\n" for n in range(30_000)))
     expect(page.locator("#fit")).to_be_enabled()
+    page.locator("#type").select_option("gaussian_mixture")
     page.get_by_label("Covariance").select_option("auto")
     page.get_by_label("Components").fill("40,50,60")
     page.get_by_role("button", name="Fit", exact=True).click()

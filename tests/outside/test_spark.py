@@ -132,6 +132,15 @@ def test_censored_times_and_categories_have_their_closed_form(spark, serve):
     assert stored(server) == [None]
 
 
+def test_auto_leaves_out_an_id_and_learns_from_all_rows(spark, serve):
+    rows = [(n, 100.0 * (n % 4 // 3) + n % 7, "ab"[n % 4 // 3]) for n in range(2000)]
+    frame = spark.createDataFrame(rows, "user_id long, size double, site string").repartition(2)
+    model = {"type": "auto", "components": 2}
+    result = estep_spark.fit(frame, Service(serve().url), model, sample_rows=200, max_iterations=3)
+    assert result.model["columns"] == ["size", "site"] and result.model["fit"]["rows"] == 2000
+    assert result.model["parameters"]["weights"] == pytest.approx([0.75, 0.25], abs=1e-3)
+
+
 def test_the_documented_example_runs(spark, serve, tmp_path):
     example = (ROOT / "docs/scale.md").read_text().split("```python\n")[1].split("```")[0]
     frame = spark.createDataFrame([(n % 2 * 100 + n % 7,) for n in range(100)], "size int")

@@ -255,7 +255,7 @@ fn read_variances(variances: &[f64], columns: &mut Extent, pointer: &str) -> Res
     Ok(Symmetric::from_diagonal(variances.to_vec()))
 }
 
-fn read_matrix(
+pub fn read_matrix(
     rows: &[Vec<f64>],
     columns: &mut Extent,
     pointer: &str,

@@ -73,6 +73,7 @@ pub fn successor(
     model.document.summary.component_names = old.component_names.clone();
     model.document.summary.warnings =
         outcome.warnings.into_iter().map(Into::into).chain(warnings).collect();
+    model.document.column_report = parent.document.column_report.clone();
     model.document.update_state = Some(outcome.state);
     Ok(model.completed(outcome.tail))
 }

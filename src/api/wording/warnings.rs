@@ -38,6 +38,7 @@ pub enum WarningCode {
     NoAnswer,
     SearchCeiling,
     CovarianceChanged,
+    TextAmongNumbers,
 }
 
 impl WarningCode {
@@ -142,6 +143,14 @@ impl From<models::Warning> for Warning {
                 "levels that the model does not have count as missing, such as {}",
                 quote_all(levels)
             )),
+            ReservedLevels(levels) => Code::UnseenLevel.warn(format!(
+                "levels that the model does not have count as one rare level, such as {}",
+                quote_all(levels)
+            )),
+            TextAmongNumbers(cells) => Code::TextAmongNumbers.warn(format!(
+                "text in a column of numbers counts as missing, such as {}",
+                quote_all(cells)
+            )),
             UnseenTerms(words) => Code::UnseenTerms
                 .warn(format!("{words} words are not in the vocabulary, and were left out")),
             EventsToSelf(events) => Code::RowsIgnored.warn(format!(
@@ -172,7 +181,7 @@ fn regularised(columns: &[String], is_simplified: bool, has_prior: bool) -> Stri
     let cause = match columns {
         [] => "the rows are too few for maximum likelihood".to_owned(),
         _ => format!(
-            "under maximum likelihood, components collapse on few or repeated values in {}",
+            "under maximum likelihood, components collapse on repeated values or on a few rows in {}",
             quote_all(columns)
         ),
     };

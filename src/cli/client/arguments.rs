@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use clap::{Args, Subcommand};
+use clap::{ArgAction, Args, Subcommand};
 
 use super::connection::Target;
 use super::fields::Fields;
@@ -25,6 +25,56 @@ pub struct FitArguments {
     pub common: Common,
     #[command(flatten)]
     pub fields: Fields<{ RequestKind::Fit as usize }>,
+}
+
+#[derive(Args)]
+pub struct AnswerArguments {
+    /// The table: CSV, JSON, JSON Lines or .npy, with or without gzip; - for standard input
+    pub file: PathBuf,
+    /// Write the table with its answer here, in place of standard output
+    #[arg(long, short, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    /// Save a plot of what was found here, as SVG
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Save the model here, for `predict`, `impute` and `describe`
+    #[arg(long, value_name = "FILE")]
+    pub save_model: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub fields: Fields<{ RequestKind::Fit as usize }>,
+}
+
+#[derive(Args)]
+pub struct AnomalyArguments {
+    /// The tail probability below which a row is an anomaly
+    #[arg(long, value_name = "SHARE", default_value_t = 0.01, value_parser = parse_share)]
+    pub threshold: f64,
+    #[command(flatten)]
+    pub answer: AnswerArguments,
+}
+
+fn parse_share(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|share| (0.0..=1.0).contains(share)).ok_or("it must be from 0 to 1")
+}
+
+#[derive(Args)]
+pub struct FillArguments {
+    /// Whether a column of whole numbers is filled with whole numbers
+    #[arg(long, value_name = "BOOL", default_value_t = true, action = ArgAction::Set)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub round: bool,
+    #[command(flatten)]
+    pub answer: AnswerArguments,
+}
+
+#[derive(Args)]
+pub struct DescribeArguments {
+    /// A file that `--save-model` or `fit --out` saved, or the id or name of a model at --server
+    pub model: String,
+    #[command(flatten)]
+    pub common: Common,
 }
 
 #[derive(Args)]

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use axum::body::Bytes;
 use clap::Args;
 use parking_lot::Mutex;
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
@@ -101,25 +102,6 @@ impl Connection {
         Ok(self.get(path).await?.json().await?)
     }
 
-    /// Prepares a multipart upload, so that the service tells the format by the file's name.
-    pub async fn upload(
-        &self,
-        path: &[&str],
-        query: &[(&str, String)],
-        file: &Path,
-    ) -> Outcome<RequestBuilder> {
-        let boundary = uuid::Uuid::now_v7().simple();
-        let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let name = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
-        let head = format!(
-            "--{boundary}\r\nContent-Disposition: form-data; name=\"data\"; filename=\"{name}\"\r\n\r\n"
-        );
-        let mut body = append_file(head.into_bytes(), file.to_owned()).await?;
-        body.extend(format!("\r\n--{boundary}--\r\n").bytes());
-        let request = self.request(Method::POST, path, query).body(body);
-        Ok(request.header(CONTENT_TYPE, format!("multipart/form-data; boundary={boundary}")))
-    }
-
     pub fn delete_at_end(&self, path: Option<&[&str]>) {
         *self.leftover.lock() = path.map(|path| self.url(path, &[]));
     }
@@ -132,6 +114,31 @@ impl Connection {
                 eprintln!("warning: {path} was left on the service: {error}");
             }
         }
+    }
+}
+
+/// A file as a multipart body, so that the service tells the format by its name.
+pub struct InputFile {
+    body: Bytes,
+    content_type: String,
+}
+
+impl InputFile {
+    pub async fn read(file: &Path) -> Outcome<Self> {
+        let boundary = uuid::Uuid::now_v7().simple();
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let name = name.replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
+        let head = format!(
+            "--{boundary}\r\nContent-Disposition: form-data; name=\"data\"; filename=\"{name}\"\r\n\r\n"
+        );
+        let mut body = append_file(head.into_bytes(), file.to_owned()).await?;
+        body.extend(format!("\r\n--{boundary}--\r\n").bytes());
+        let content_type = format!("multipart/form-data; boundary={boundary}");
+        Ok(Self { body: body.into(), content_type })
+    }
+
+    pub fn attach(&self, request: RequestBuilder) -> RequestBuilder {
+        request.body(self.body.clone()).header(CONTENT_TYPE, &self.content_type)
     }
 }
 

@@ -1,5 +1,6 @@
 //! The commands that use a service: one at `--server`, or else one in this process.
 
+mod answer;
 mod arguments;
 mod connection;
 mod fields;
@@ -7,6 +8,7 @@ mod fit;
 mod manage;
 mod print;
 mod score;
+mod summary;
 
 use clap::Subcommand;
 
@@ -14,11 +16,23 @@ pub use connection::http_client;
 
 use super::outcome::{Interrupted, Outcome};
 use crate::http::RequestKind;
-use arguments::{FitArguments, ManageArguments, ScoreArguments};
+use answer::Question;
+use arguments::{
+    AnomalyArguments, AnswerArguments, DescribeArguments, FillArguments, FitArguments,
+    ManageArguments, ScoreArguments,
+};
 use connection::Connection;
 
 #[derive(Subcommand)]
 pub enum Command {
+    /// Find the groups in a table, and print it with a label for each row
+    Cluster(AnswerArguments),
+    /// Find the odd rows of a table, and print it with a flag and the reasons for each
+    Anomalies(AnomalyArguments),
+    /// Print a table with its gaps filled
+    Fill(FillArguments),
+    /// Say in words what sets each of a model's components apart
+    Describe(DescribeArguments),
     /// Fit a model to a file, and print its components
     Fit(FitArguments),
     /// Score the rows of a file, and print CSV
@@ -34,6 +48,10 @@ pub enum Command {
 impl Command {
     pub async fn run(self) -> Outcome {
         let common = match &self {
+            Self::Cluster(answer)
+            | Self::Anomalies(AnomalyArguments { answer, .. })
+            | Self::Fill(FillArguments { answer, .. }) => &answer.common,
+            Self::Describe(arguments) => &arguments.common,
             Self::Fit(arguments) => &arguments.common,
             Self::Predict(arguments) => &arguments.common,
             Self::Impute(arguments) => &arguments.common,
@@ -41,8 +59,16 @@ impl Command {
             Self::Jobs(arguments) => &arguments.common,
         };
         let (service, json) = (Connection::open(&common.target).await?, common.json);
+        let answer = async |question: Question| {
+            let outcome = answer::answer(&service, question).await;
+            outcome.map_err(|error| question.arguments().fields.blame(error))
+        };
         let work = async {
             match &self {
+                Self::Cluster(arguments) => answer(Question::Cluster(arguments)).await,
+                Self::Anomalies(arguments) => answer(Question::Anomalies(arguments)).await,
+                Self::Fill(arguments) => answer(Question::Fill(arguments)).await,
+                Self::Describe(arguments) => score::describe(&service, arguments).await,
                 Self::Fit(arguments) => fit::fit(&service, arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),

@@ -3,11 +3,13 @@
 use std::io::Write;
 use std::path::Path;
 
+use reqwest::Response;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::connection::Connection;
 use crate::cli::outcome::{Outcome, printable};
+use crate::http::WARNINGS;
 use crate::plot::rounded;
 
 /// A JSON value as a cell.
@@ -23,11 +25,16 @@ pub fn warn(message: &str) {
     eprintln!("warning: {}", printable(message));
 }
 
+/// The codes and the messages of the warnings that come with CSV.
+pub fn csv_warnings(response: &Response) -> Vec<(String, String)> {
+    let header = response.headers().get(WARNINGS).map(|value| value.as_bytes());
+    form_urlencoded::parse(header.unwrap_or_default()).into_owned().collect()
+}
+
 pub fn line(text: &str) -> Outcome {
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }
 
-/// Checks an output path before the work, so that a wrong one costs none.
 pub fn check_path(output: &Path, input: &Path) -> Outcome {
     let problem = match (output.parent(), output.canonicalize()) {
         (Some(folder), _) if !folder.as_os_str().is_empty() && !folder.is_dir() => {

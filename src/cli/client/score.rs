@@ -1,4 +1,4 @@
-//! `estep predict` and `estep impute`
+//! `estep predict`, `estep impute` and `estep describe`: the commands that use a fitted model.
 
 use std::path::Path;
 
@@ -6,11 +6,10 @@ use reqwest::Method;
 use reqwest::header::ACCEPT;
 use serde_json::{Map, Value};
 
-use super::arguments::ScoreArguments;
-use super::connection::{Connection, append_file, send};
-use super::print;
+use super::arguments::{DescribeArguments, ScoreArguments};
+use super::connection::{Connection, InputFile, append_file, send};
+use super::{print, summary};
 use crate::cli::outcome::Outcome;
-use crate::http::WARNINGS;
 
 pub async fn score<const KIND: usize>(
     service: &Connection,
@@ -18,18 +17,31 @@ pub async fn score<const KIND: usize>(
     arguments: &ScoreArguments<KIND>,
 ) -> Outcome {
     arguments.out.iter().try_for_each(|path| print::check_path(path, &arguments.file))?;
-    let id = match Path::new(&arguments.model).is_file() || !service.is_remote {
-        true => import_temporarily(service, &arguments.model).await?,
-        false => arguments.model.clone(),
-    };
-    let request =
-        service.upload(&["models", &id, action], &arguments.fields.0, &arguments.file).await?;
+    let id = model_id(service, &arguments.model).await?;
+    let request = service.request(Method::POST, &["models", &id, action], &arguments.fields.0);
+    let request = InputFile::read(&arguments.file).await?.attach(request);
     let accept = if arguments.common.json { "application/json" } else { "text/csv" };
     let response = send(request.header(ACCEPT, accept)).await?;
-    let warnings =
-        response.headers().get(WARNINGS).map(|value| value.as_bytes()).unwrap_or_default();
-    form_urlencoded::parse(warnings).for_each(|(_, message)| print::warn(&message));
+    print::csv_warnings(&response).iter().for_each(|(_, message)| print::warn(message));
     print::save(arguments.out.as_deref(), &response.bytes().await?)
+}
+
+pub async fn describe(service: &Connection, arguments: &DescribeArguments) -> Outcome {
+    let id = model_id(service, &arguments.model).await?;
+    let description = service.get_json(&["models", &id, "describe"]).await?;
+    if arguments.common.json {
+        return print::line(&description.to_string());
+    }
+    let model = service.get_json(&["models", &id]).await?;
+    print::line(&(summary::groups(&description, None) + &summary::left_out(&model)))
+}
+
+/// What the service knows a saved or a stored `model` by.
+async fn model_id(service: &Connection, model: &str) -> Outcome<String> {
+    match Path::new(model).is_file() || !service.is_remote {
+        true => import_temporarily(service, model).await,
+        false => Ok(model.to_owned()),
+    }
 }
 
 /// Imports a saved model until the command ends. It goes without its name, which would take over

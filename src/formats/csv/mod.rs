@@ -71,6 +71,7 @@ pub fn read(
         let style = match sink.add_column(&name)? {
             ColumnUse::Nothing => continue,
             ColumnUse::Text => Style::Text,
+            ColumnUse::Verbatim => Style::Verbatim,
             ColumnUse::Any => conventions.style(
                 &profiles[position],
                 (position, &name),
@@ -96,6 +97,9 @@ pub fn read(
             }
             for (slot, position, name, style, measure) in &columns {
                 let outcome = match record.get(*position) {
+                    _ if matches!(style, Style::Verbatim) && !is_blank => {
+                        style.read(record.verbatim(*position), *slot, sink)
+                    }
                     cell if is_blank || options.is_missing(cell) => {
                         sink.add(*slot, Field::Cell(Cell::Missing))
                     }
@@ -225,7 +229,7 @@ impl<'a> Body<'a> {
         Error::new(Code::InvalidData, detail).on_line(record.line)
     }
 
-    /// The position and name of each column, less an unnamed index and unnamed empty columns.
+    /// The position and name of each column, less unnamed empty columns and any unwanted index.
     fn columns(&self, profiles: &[Profile], sink: &impl Sink) -> Result<Vec<(usize, String)>> {
         let Some(header) = &self.header else {
             let mut naming = sink.naming();
@@ -239,24 +243,32 @@ impl<'a> Body<'a> {
             return Ok(naming.without_header(width)?.into_iter().enumerate().collect());
         };
         let (shift, mut columns) = (self.width.saturating_sub(header.len()), Vec::new());
+        let mut index = Vec::from_iter((0..shift).map(|position| (position, String::new())));
         for (position, profile) in profiles.iter().enumerate().skip(shift) {
             let name = header.get(position - shift);
             // NumPy writes its header as a comment.
             let name = name.strip_prefix("# ").filter(|_| position == 0).unwrap_or(name);
             match name {
-                "" | "Unnamed: 0" | "...1" if position == 0 && self.width > 1 => {}
+                "" | "Unnamed: 0" | "...1" if position == 0 && self.width > 1 => {
+                    index.push((position, name.to_owned()));
+                }
                 // An index that pandas has read and written again.
                 _ if name.starts_with("Unnamed: 0")
                     && columns.is_empty()
-                    && position + 1 < self.width => {}
+                    && position + 1 < self.width =>
+                {
+                    index.push((position, name.to_owned()));
+                }
                 "" if profile.is_empty() => {}
                 "" => columns.push((position, format!("x{}", position + 1))),
                 _ => columns.push((position, name.to_owned())),
             }
         }
+        index.retain(|_| sink.naming().keeps_index);
         if sink.naming().given.is_some() {
             let names = sink.naming().without_header(columns.len())?;
-            return Ok(columns.into_iter().map(|(position, _)| position).zip(names).collect());
+            let named = columns.into_iter().map(|(position, _)| position).zip(names);
+            return Ok(index.into_iter().chain(named).collect());
         }
         let mut seen = HashMap::new();
         for (position, name) in &columns {
@@ -272,6 +284,6 @@ impl<'a> Body<'a> {
                 ));
             }
         }
-        Ok(columns)
+        Ok([index, columns].concat())
     }
 }

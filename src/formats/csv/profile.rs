@@ -26,9 +26,15 @@ pub struct Profile {
 /// How to read a column's cells. One that does not fit is passed on as a stray.
 #[derive(Clone, Copy)]
 pub enum Style {
+    /// Every cell as it is written, the missing ones too.
+    Verbatim,
     Text,
     Booleans,
-    Numbers { mark: Decimal, unit: Option<char>, has_codes: bool },
+    Numbers {
+        mark: Decimal,
+        unit: Option<char>,
+        has_codes: bool,
+    },
 }
 
 impl Profile {
@@ -177,7 +183,7 @@ impl Style {
         let finite = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());
         let rewritten;
         let field = match self {
-            Self::Text => Field::Cell(Cell::Text(cell)),
+            Self::Verbatim | Self::Text => Field::Cell(Cell::Text(cell)),
             Self::Booleans => {
                 boolean(cell).map_or(Field::Stray(cell), |value| Field::Cell(Cell::Boolean(value)))
             }

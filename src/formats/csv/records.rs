@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
+use crate::data::unguarded;
 use crate::error::{Code, Error, Result};
 use crate::formats::lines::line_end;
 use crate::formats::options::Delimiter;
@@ -17,7 +18,10 @@ pub struct Record {
     /// The byte where the record starts in the text.
     pub offset: usize,
     text: String,
+    /// Each cell in `text`, without its padding and its guard.
     spans: Vec<Range<usize>>,
+    /// Where each cell ends with them.
+    ends: Vec<usize>,
 }
 
 impl Record {
@@ -38,8 +42,17 @@ impl Record {
     }
 
     fn push(&mut self, cell: &str) {
-        self.spans.push(self.text.len()..self.text.len() + cell.len());
+        let unpadded = cell.trim_end();
+        let end = self.text.len() + unpadded.len();
+        self.spans.push(end - unguarded(unpadded.trim_start()).trim_start().len()..end);
         self.text.push_str(cell);
+        self.ends.push(self.text.len());
+    }
+
+    /// The characters of a cell, but for its quotes.
+    pub fn verbatim(&self, position: usize) -> &str {
+        let start = position.checked_sub(1).map_or(Some(&0), |before| self.ends.get(before));
+        start.zip(self.ends.get(position)).map_or("", |(&start, &end)| &self.text[start..end])
     }
 }
 
@@ -80,6 +93,7 @@ impl<'a> Records<'a> {
         record.offset = self.at;
         record.text.clear();
         record.spans.clear();
+        record.ends.clear();
         if self.at == self.text.len() {
             return Ok(false);
         }
@@ -106,7 +120,9 @@ impl<'a> Records<'a> {
         }
         let delimiter = self.delimiter.byte();
         let length = self.run_of(|byte| byte != delimiter && byte != b'\n' && byte != b'\r');
-        record.push(rest[..length].trim());
+        let before = &self.text[..self.at];
+        let start = if delimiter == b' ' { self.at } else { before.trim_end_matches(' ').len() };
+        record.push(&self.text[start..self.at + length]);
         let end = rest.as_bytes().get(length).copied();
         self.at += length;
         self.advance(usize::from(end.is_some()));
@@ -143,7 +159,7 @@ impl<'a> Records<'a> {
                 None,
             ));
         }
-        record.push(String::from_utf8_lossy(&self.unquoted[..written]).trim());
+        record.push(&String::from_utf8_lossy(&self.unquoted[..written]));
         self.advance(read);
         Ok(is_last)
     }

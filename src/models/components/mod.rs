@@ -1,5 +1,6 @@
 //! What the components of a [mixture](super::mixture) can be.
 
+pub mod categories;
 pub mod families;
 pub mod gaussian;
 pub mod multinomial;

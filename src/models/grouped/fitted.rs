@@ -10,6 +10,7 @@ use crate::models::error::Result;
 use crate::models::impute::{Completion, Draws};
 use crate::models::matrix::Matrix;
 use crate::models::plot_data::{Marginals, Observation, PlotData, Values, exact_observations};
+use crate::models::reasons::{LevelChances, Ranking, Reasons};
 use crate::models::scoring::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
 };
@@ -47,6 +48,20 @@ impl GroupedMultinomial {
         (indices, Vec::from_iter(Warning::about(unseen, Warning::UnseenLevels)))
     }
 
+    fn reasons(&self, indices: &[f64], control: &Control) -> Result<Reasons, Halt> {
+        let mut chances = LevelChances::default();
+        let chances = chances.mix([(1.0, &self.probabilities)].into_iter());
+        let rows = Rows::new(&[indices], None, None);
+        Reasons::find(&rows, ROW_COST, control, |block, (): &mut (), outs| {
+            for (row, out) in outs.enumerate().filter(|(row, _)| !block.is_empty_row(*row)) {
+                let mut ranking = Ranking::default();
+                ranking.offer(0, chances.surprise(block.cell(row, 0) as usize));
+                ranking.write(out, |_| self.likeliest() as f64);
+            }
+            Ok(())
+        })
+    }
+
     fn likeliest(&self) -> usize {
         arg_max(self.probabilities.iter().copied())
     }
@@ -61,7 +76,7 @@ impl Predict for GroupedMultinomial {
                 self.likeliest() as f64,
             )]),
             components: 1,
-            outputs: &[Output::LogDensity, Output::TailProbability],
+            outputs: &[Output::LogDensity, Output::TailProbability, Output::Reasons],
             row_cost: ROW_COST,
             numbers_held: categories.bytes() / 2,
         }
@@ -76,7 +91,10 @@ impl Predict for GroupedMultinomial {
         };
         let table = scoring.tails.training.as_ref().unwrap_or(&self.exact_tail);
         let rank = |log: Option<f64>| log.map_or(1.0, |log| table.probability(log));
+        let reasons =
+            scoring.wants(Output::Reasons).then(|| self.reasons(&indices, scoring.control));
         Ok(Scores {
+            reasons: reasons.transpose()?,
             log_density: scoring
                 .wants(Output::LogDensity)
                 .then(|| logs().map(|log| log.unwrap_or(0.0)).collect()),

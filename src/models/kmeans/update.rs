@@ -2,6 +2,7 @@
 
 use super::centres::Centres;
 use super::em::{KMeansEm, Shared};
+use crate::em::Initialize;
 use crate::models::error::{ImpossibleStatistics, Result};
 use crate::models::update::{OnlineEstimator, Update, UpdateResult, UpdateTask};
 
@@ -27,6 +28,10 @@ impl OnlineEstimator for KMeansEm<'_> {
     /// Any centre can win a row as it is.
     fn softened(&self, centres: &Centres, _: &[bool]) -> Centres {
         centres.clone()
+    }
+
+    fn free_parameters(&self) -> usize {
+        Initialize::free_parameters(self)
     }
 
     fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics> {

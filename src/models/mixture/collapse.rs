@@ -83,12 +83,12 @@ impl<M: Spikes> MixtureEm<'_, M> {
         mixture: &Mixture<M::Components>,
         control: &Control,
     ) -> Vec<Option<Collapse>> {
-        let (rows, floored) = (self.rows, self.model.floored(&mixture.components));
+        let rows = self.rows;
         let least_weight = 1e-3 * self.row_weight() / rows.total_weight();
         let mut collapses: Vec<_> = (0..mixture.components.clusters())
             .map(|k| match mixture.weights[k] < least_weight && !self.is_weight_fixed(k) {
                 true => Some(Collapse::Empty),
-                false => (floored.get(k) == Some(&true)).then_some(Collapse::Floored),
+                false => self.model.is_floored(&mixture.components, k).then_some(Collapse::Floored),
             })
             .collect();
         // With every row labelled, a thin class is what the user said it is.
@@ -140,6 +140,18 @@ impl<M: Spikes> MixtureEm<'_, M> {
             }
         };
         clusters.into_iter().flat_map(of_cluster).collect()
+    }
+
+    /// The expected number of cells that lie in a flat column of their row's component.
+    pub fn flat_cells(&self, run: &Run<Mixture<M::Components>>) -> f64 {
+        let (components, statistics) = (&run.parameters.components, &run.expectation.statistics);
+        let counts =
+            self.model.counts(statistics).into_iter().take(components.clusters()).enumerate();
+        counts
+            .map(|(k, count)| {
+                count * self.model.flat_columns(components, k, statistics).len() as f64
+            })
+            .sum()
     }
 
     /// A warning for each kind of collapse among the `collapses` of `run`. `names` are the columns'.

@@ -75,8 +75,8 @@ pub trait ComponentModel: Clone + Sync {
     /// The log of the prior density, less its constant.
     fn log_prior(&self, components: &Self::Components) -> f64;
 
-    /// For each cluster, whether the last M-step left its variance resting on a floor.
-    fn floored<'a>(&self, components: &'a Self::Components) -> &'a [bool];
+    /// Whether the last M-step left the variance of `cluster` resting on a floor.
+    fn is_floored(&self, components: &Self::Components, cluster: usize) -> bool;
 
     fn free_parameters(&self) -> usize;
 }

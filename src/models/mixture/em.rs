@@ -2,13 +2,15 @@
 
 use std::marker::PhantomData;
 
-use super::components::{ComponentModel, Coordinates, OnlineComponents};
+use super::components::{ComponentModel, Components, Coordinates, OnlineComponents};
 use super::distribution::{Mixture, Scratch};
 use super::mixing::{Mixing, Proportions};
 use crate::data::Rows;
 use crate::em::{Accelerate, Control, Em, Expectation, Halt, Online, Step, Workload};
+use crate::models::error::ImpossibleStatistics;
 use crate::models::options::Assignment;
 use crate::models::simplex;
+use crate::models::update::OnlineEstimator;
 
 /// A mixture of one size, bound to its rows.
 #[derive(Clone)]
@@ -83,7 +85,7 @@ impl<M: ComponentModel, W: Mixing> Em for MixtureEm<'_, M, W> {
     }
 
     fn is_degenerate(&self, mixture: &Self::Parameters) -> bool {
-        self.model.floored(&mixture.components).contains(&true)
+        (0..mixture.components.clusters()).any(|k| self.model.is_floored(&mixture.components, k))
     }
 }
 
@@ -111,6 +113,13 @@ impl<'a, M: ComponentModel> MixtureEm<'a, M> {
         self.subsample.unwrap_or(self.rows)
     }
 
+    /// The number of free weights and parameters.
+    pub fn parameter_count(&self) -> usize {
+        let components = self.model.counts(&vec![0.0; self.model.statistics_len()]).len();
+        let weights = (0..components).filter(|&k| !self.is_weight_fixed(k)).count();
+        weights.saturating_sub(1) + self.model.free_parameters()
+    }
+
     pub fn is_weight_fixed(&self, component: usize) -> bool {
         self.fixed_weights.get(component) == Some(&true)
     }
@@ -129,6 +138,29 @@ impl<M: OnlineComponents> Online for MixtureEm<'_, M> {
                 statistics,
                 self.rows.total_weight(),
             )
+    }
+}
+
+impl<M: OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        self.model.counts(statistics)
+    }
+
+    fn softened(&self, mixture: &Self::Parameters, lifted: &[bool]) -> Self::Parameters {
+        let mut weights = mixture.weights.to_vec();
+        simplex::lift(&mut weights, lifted, |component| self.is_weight_fixed(component));
+        Mixture {
+            weights: Proportions::new(weights),
+            components: self.model.softened(&mixture.components),
+        }
+    }
+
+    fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics> {
+        self.model.check(statistics, self.rows.total_weight())
+    }
+
+    fn free_parameters(&self) -> usize {
+        self.parameter_count()
     }
 }
 

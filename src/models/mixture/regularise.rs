@@ -4,13 +4,16 @@
 //! sizes which would win collapse instead. Other data keep their exact maximum.
 
 use crate::data::Rows;
-use crate::em::{CandidateStatus, Selection, StopReason};
+use crate::em::{CandidateStatus, Control, Initialize, Selection, StopReason, e_step};
 use crate::models::fit::CandidateLine;
 use crate::models::options::Options;
 
 /// The lead in a criterion that a regularised fit needs over a valid plain one: very strong
 /// evidence on the scale of Kass and Raftery (1995).
 const DECISIVE: f64 = 10.0;
+/// At the floor, a normal on one value gives it and its neighbours `1 + 2 exp(-pi)` in all. This is
+/// the log of that: what a cell gains for nothing.
+const LATTICE_GAIN: f64 = 0.083;
 /// How many sizes above the winner's must be valid for it to have won on merit.
 const RIVAL_SIZES: usize = 2;
 /// The share of the rows, and their number, from which one repeated value can hold a component.
@@ -22,8 +25,8 @@ const TIED_ROWS: f64 = 5.0;
 pub enum Obstacle {
     /// The winner has collapsed itself.
     Collapse,
-    /// The next sizes collapsed, or have too few rows for their parameters.
-    BlockedSizes,
+    /// The next sizes collapsed or have too few rows, or the winner owes its lead to rounding.
+    Unfair,
     /// The best optima rest on repeated values, so the search settled for lesser ones.
     Ties,
 }
@@ -39,10 +42,12 @@ pub struct PlainSearch<'a, P> {
 }
 
 impl<P> PlainSearch<'_, P> {
-    /// `is_carried` tells whether the rows suffice for a candidate's parameters.
+    /// `is_carried` tells whether the rows suffice for a candidate's parameters, and
+    /// `is_too_thin` whether a component of the winner is thinner than rounding allows.
     pub fn obstacle(
         &self,
         is_carried: impl Fn(&CandidateLine) -> bool,
+        is_too_thin: bool,
         has_ties: impl FnOnce() -> bool,
     ) -> Option<Obstacle> {
         let winner = &self.table[self.selection.winner];
@@ -64,27 +69,39 @@ impl<P> PlainSearch<'_, P> {
         };
         let rivals = sizes.into_iter().filter(|&size| size >= winner.components);
         if rivals.take(1 + RIVAL_SIZES).any(is_blocked) {
-            return Some(Obstacle::BlockedSizes);
+            return Some(Obstacle::Unfair);
         }
         let was_outdone = fitted().any(|line| line.outcome.is_outdone_by_collapse);
-        (was_outdone && has_ties()).then_some(Obstacle::Ties)
+        let obstacle = if is_too_thin { Obstacle::Unfair } else { Obstacle::Ties };
+        ((is_too_thin || was_outdone) && has_ties()).then_some(obstacle)
     }
 
-    /// Whether one of the regularised `rivals` is the better choice. `twin` is the plain winner's
-    /// size and structure, regularised. It sets the bar where it is the worse of the two, since a
-    /// floor also costs the rivals something in columns that hardly vary.
+    /// The criterion of the plain winner once it is lifted to the floor of `em`, which is its size and
+    /// structure, regularised.
+    pub fn lifted<E: Initialize<Parameters = P>>(&self, em: &E, control: &Control) -> Option<f64> {
+        let (run, control) = (&self.selection.run, &control.without_time_limit());
+        let statistics = e_step(em, &run.parameters, control).ok()?.statistics;
+        let lifted = em.m_step(&run.parameters, &statistics, control).ok()?.parameters;
+        em.criteria(&e_step(em, &lifted, control).ok()?).get(self.options.criterion)
+    }
+
+    /// Whether one of the regularised `rivals` is the better choice. The bar is the worst score among
+    /// the plain winner, its regularised `twin` and what it is when [`Self::lifted`], since a floor
+    /// costs the rivals something too. The best rival has so many more `flat_cells`, for which it gets
+    /// no credit beyond their probability.
     pub fn is_beaten_by<'l>(
         &self,
         rivals: impl IntoIterator<Item = &'l CandidateLine>,
-        twin: Option<&CandidateLine>,
+        (twin, lifted): (Option<&CandidateLine>, Option<f64>),
+        flat_cells: f64,
     ) -> bool {
         let score = |line: &CandidateLine| line.outcome.criteria.get(self.options.criterion);
-        let bar = score(&self.table[self.selection.winner])
-            .map(|plain| twin.and_then(score).map_or(plain, |twin| twin.max(plain)));
-        rivals
-            .into_iter()
-            .filter_map(score)
-            .any(|rival| bar.is_none_or(|bar| rival + DECISIVE < bar))
+        let others = twin.and_then(score).into_iter().chain(lifted);
+        let bar =
+            score(&self.table[self.selection.winner]).map(|plain| others.fold(plain, f64::max));
+        rivals.into_iter().filter_map(score).any(|rival| {
+            bar.is_none_or(|bar| rival + DECISIVE + 2.0 * LATTICE_GAIN * flat_cells.max(0.0) < bar)
+        })
     }
 }
 

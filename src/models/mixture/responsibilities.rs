@@ -70,6 +70,11 @@ impl Responsibilities {
         &mut self.weighted[component * self.stride..][..self.stride]
     }
 
+    /// The log of the weight of `component` times its density of `row`.
+    pub fn log_joint(&self, component: usize, row: usize) -> f64 {
+        self.log_joint[component * self.stride + row]
+    }
+
     pub fn is_possible(&self, component: usize, row: usize) -> bool {
         self.log_joint[component * self.stride + row] > LOG_ZERO / 2.0
     }

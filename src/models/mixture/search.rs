@@ -6,13 +6,10 @@ use super::collapse::Spikes;
 use super::components::{ComponentModel, Components, OnlineComponents};
 use super::distribution::Mixture;
 use super::em::MixtureEm;
-use super::mixing::Proportions;
 use crate::data::Rows;
 use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start};
-use crate::models::error::ImpossibleStatistics;
 use crate::models::options::Assignment;
-use crate::models::simplex;
-use crate::models::update::{OnlineEstimator, UpdateState};
+use crate::models::update::UpdateState;
 use crate::numeric::Random;
 
 type Fit<M> = Mixture<<M as ComponentModel>::Components>;
@@ -137,8 +134,7 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
     }
 
     fn free_parameters(&self) -> usize {
-        let weights = (0..self.model.size().1).filter(|&k| !self.is_weight_fixed(k)).count();
-        weights.saturating_sub(1) + self.model.free_parameters()
+        self.parameter_count()
     }
 
     fn on_subsample(&self) -> Option<Self> {
@@ -193,24 +189,5 @@ impl<M: Starts> MixtureEm<'_, M> {
             hard: self.assignment == Assignment::Hard,
             ..UpdateState::default()
         }
-    }
-}
-
-impl<M: Starts + OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
-    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
-        self.model.counts(statistics)
-    }
-
-    fn softened(&self, mixture: &Self::Parameters, lifted: &[bool]) -> Self::Parameters {
-        let mut weights = mixture.weights.to_vec();
-        simplex::lift(&mut weights, lifted, |component| self.is_weight_fixed(component));
-        Mixture {
-            weights: Proportions::new(weights),
-            components: self.model.softened(&mixture.components),
-        }
-    }
-
-    fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics> {
-        self.model.check(statistics, self.rows.total_weight())
     }
 }

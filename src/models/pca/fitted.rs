@@ -131,7 +131,12 @@ impl Predict for Subspace {
         Schema {
             input: Input::numbers(&self.mean),
             components: self.rank(),
-            outputs: &[Output::Scores, Output::LogDensity, Output::TailProbability],
+            outputs: &[
+                Output::Scores,
+                Output::LogDensity,
+                Output::TailProbability,
+                Output::Reasons,
+            ],
             row_cost: self.row_cost() + rank * (50.0 + rank * rank / 32.0),
             numbers_held: self.width() * (4 * self.rank() + 6),
         }
@@ -149,10 +154,12 @@ impl Predict for Subspace {
         let rank = || scoring.tails.rank(self, &rows, scores.column(0), scoring.control);
         let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
         let scores = scores.in_input_order(&rows);
+        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&rows, scoring.control));
         Ok(Scores {
             scores: is_wide.then(|| scores.columns(1..width)),
             log_density: scoring.wants(Output::LogDensity).then(|| scores.column(0)),
             tail_probability,
+            reasons: reasons.transpose()?,
             ..Scores::default()
         })
     }

@@ -5,6 +5,7 @@ mod fit;
 mod fitted;
 mod latent;
 mod m_step;
+mod reasons;
 mod subspace;
 mod validation;
 

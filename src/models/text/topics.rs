@@ -143,8 +143,8 @@ impl Topics {
         Self::from_counts(&counts, self.count, 0.0)
     }
 
-    /// For each component, the terms that are both common in it and far commoner than in the rest,
-    /// which no stop word is. The shares of documents, where known, also mark down terms that every
+    /// For each component, the terms that are both common in it and far commoner than in the rest.
+    /// The shares of documents, where known, also mark down terms that every
     /// document has.
     fn top_terms(&self, vocabulary: &Vocabulary) -> Vec<Vec<String>> {
         let even = vec![(self.count as f64).recip(); self.count];

@@ -3,13 +3,13 @@
 use super::state::{UpdateState, flagged};
 use crate::data::Rows;
 use crate::em::{
-    Control, Driver, Expectation, Halt, Initialize, Online, PartialFit, Settings, StopReason,
+    Control, Driver, Expectation, Halt, Online, PartialFit, Settings, StopReason,
     e_step_without_prior,
 };
 use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
-use crate::models::tail::{Density, updated_tail};
+use crate::models::tail::{Density, probes, updated_tail};
 use crate::models::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{add_scaled, is_near};
@@ -20,7 +20,7 @@ pub trait Update: Sized {
     fn update(&self, task: UpdateTask) -> Result<UpdateResult<Self>>;
 }
 
-pub trait OnlineEstimator: Online + Initialize {
+pub trait OnlineEstimator: Online {
     /// The weight of the rows that each component holds, and then that of any noise.
     fn counts(&self, statistics: &[f64]) -> Vec<f64>;
 
@@ -30,6 +30,8 @@ pub trait OnlineEstimator: Online + Initialize {
 
     /// Checks that some rows could give `statistics`, whose length and counts are right.
     fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics>;
+
+    fn free_parameters(&self) -> usize;
 }
 
 #[derive(Clone, Copy)]
@@ -170,12 +172,19 @@ impl<'a> UpdateTask<'a> {
         Ok(em.softened(current, &lifted))
     }
 
-    /// The tail table of the new model, whose `density` is that of the task's `rows`.
-    pub fn next_tail(&self, density: &dyn Density, rows: &Rows) -> Result<Option<TailTable>> {
-        let Task::PartialFit { past_rows, decay, .. } = self.task else {
-            return Ok(self.tail.clone());
+    /// The tail table of the new model. `densities` are the old and the new one, of the task's `rows`.
+    pub fn next_tail(
+        &self,
+        densities: [&dyn Density; 2],
+        rows: &Rows,
+        is_discrete: bool,
+    ) -> Result<Option<TailTable>> {
+        let follow = |past: &TailTable| {
+            probes(densities, rows, is_discrete, self.control).map(|probes| past.following(probes))
         };
-        Ok(updated_tail(self.tail.as_ref(), decay * past_rows, density, rows, self.control)?)
+        let past = self.tail.as_ref().map(follow).transpose()?;
+        let Task::PartialFit { past_rows, decay, .. } = self.task else { return Ok(past) };
+        Ok(updated_tail(past.as_ref(), decay * past_rows, densities[1], rows, self.control)?)
     }
 
     pub fn run<E: OnlineEstimator>(
@@ -219,7 +228,14 @@ impl<'a> UpdateTask<'a> {
                     ..Default::default()
                 };
                 let (start, past_weight) = (self.start(em, current)?, decay * past_rows);
-                let partial = PartialFit { em, start, past_weight, past, anchor: current };
+                let partial = PartialFit {
+                    em,
+                    free_parameters: result.free_parameters,
+                    start,
+                    past_weight,
+                    past,
+                    anchor: current,
+                };
                 let fit = Driver::new(settings, self.control).fit(&partial)?;
                 result.rows = past_weight + em.workload().total_weight;
                 result.warnings.extend(Warning::of_stop(

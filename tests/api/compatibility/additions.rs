@@ -2,14 +2,10 @@
 
 use serde_json::Value;
 
-/// The fields that the release did not have.
-const NEW_FIELDS: &[&str] =
-    &["regularise", "split", "tail_table", "rounding_variances", "prior_variances"];
-
-pub fn take_out(body: &mut Value) {
+pub fn take_out(body: &mut Value, recorded: &Value) {
     lower_format_version(body);
     drop_search_ceiling(body);
-    drop_new_fields(body);
+    drop_new_choices(body, recorded);
 }
 
 /// A document has format 2 if it has a tail table, a regularised fit or `split`.
@@ -33,14 +29,20 @@ fn drop_search_ceiling(body: &mut Value) {
     }
 }
 
-/// The refusal of an unknown field lists the known ones, and so the new ones.
-fn drop_new_fields(body: &mut Value) {
-    if body["code"] == "unknown_field"
-        && let Some((start, known)) =
-            body["detail"].as_str().and_then(|text| text.split_once("(known: "))
-    {
-        let without = |list: String, field| list.replace(&format!(", `{field}`"), "");
-        let known = NEW_FIELDS.iter().fold(known.to_owned(), without);
-        body["detail"] = format!("{start}(known: {known}").into();
-    }
+/// A refusal lists the known fields, outputs, types or families, and so the new ones too.
+fn drop_new_choices(body: &mut Value, recorded: &Value) {
+    let (Some(detail), Some(recorded)) = (body["detail"].as_str(), recorded["detail"].as_str())
+    else {
+        return;
+    };
+    let Some(start) =
+        ["(known: ", "pick from ", "one of "].iter().find_map(|lead| detail.find(lead))
+    else {
+        return;
+    };
+    let (lead, list) = detail.split_at(start);
+    let new =
+        list.split('`').skip(1).step_by(2).filter(|name| !recorded.contains(&format!("`{name}`")));
+    let known = new.fold(list.to_owned(), |list, name| list.replace(&format!(", `{name}`"), ""));
+    body["detail"] = format!("{lead}{known}").into();
 }

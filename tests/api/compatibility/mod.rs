@@ -13,6 +13,7 @@ mod verdict;
 use verdict::Correction;
 
 const TIES: &str = "a tail probability includes the rows of equal density";
+const WIDER: &str = "the default lets an embedding of 4,096 columns pass";
 const REGULARISED: &str = "a fit that collapses is made again with a floor and a prior";
 
 /// The results that differ from the release's on purpose, as (case, JSON pointer, reason). A failure
@@ -28,6 +29,8 @@ const CORRECTED: &[Correction] = &[
         "/status",
         "an empty list is a 422, where the release panicked",
     ),
+    ("help/estep", "/--max-columns", WIDER),
+    ("help/estep serve", "/--max-columns", WIDER),
     ("store/gaussian: predict", "/body/tail_probability", TIES),
     ("store/pca: predict", "/body/tail_probability", TIES),
     ("store/censored: predict", "/body/tail_probability", TIES),

@@ -24,7 +24,7 @@ pub fn differences(suite: &str) -> Vec<Difference> {
         let mut got = Value::Null;
         if case.compare != Comparison::Input {
             got = await_answer(&app, &case, &references);
-            additions::take_out(&mut got["body"]);
+            additions::take_out(&mut got["body"], &wanted["body"]);
             differences.extend(compare(&case.name, case.compare, &wanted, &got));
         }
         references.add(&case.name, wanted["body"].take(), got["body"].take());

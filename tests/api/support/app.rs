@@ -95,7 +95,13 @@ impl App {
         let response = request.send().unwrap();
         let (status, headers) = (response.status().as_u16(), response.headers().clone());
         let text = response.text().unwrap();
-        Answer { status, headers, body: serde_json::from_str(&text).unwrap_or(Value::String(text)) }
+        let mut body = serde_json::from_str(&text).unwrap_or(Value::String(text));
+        // The id stays in the header alone, so that the answers of two models can be compared.
+        let id = body.as_object_mut().filter(|_| headers.contains_key("estep-model-id"));
+        if let Some(id) = id.and_then(|fields| fields.shift_remove("model_id")) {
+            assert_eq!(headers["estep-model-id"], read::<String>(&id));
+        }
+        Answer { status, headers, body }
     }
 
     pub fn get(&self, path: &str) -> Answer {

@@ -33,13 +33,24 @@ impl FamilyProblem {
         let mut measured = (0..variables.len()).filter(|&column| !variables[column].is_discrete());
         let has_measured = measured.clone().next().is_some();
         let has_ties = || measured.any(|column| is_tied(plain.em.search_rows(), column));
-        if !has_measured || search.obstacle(|_| true, has_ties).is_none() {
+        let is_too_thin = has_measured && !plain.flat_columns().is_empty();
+        if !has_measured || search.obstacle(|_| true, is_too_thin, has_ties).is_none() {
             return Ok((plain, None));
         }
         let floored = Halt::unless_breakdown(self.select(&self.rounding_variances, control))?;
         let wins = |other: &Choice| {
             let table = self.sizes.table(1, &other.selection.outcomes);
-            search.is_beaten_by(&table, table.get(plain.selection.winner))
+            let rounding_variances = &self.rounding_variances;
+            let model = FamilyModel { rounding_variances, ..plain.em.model.clone() };
+            let floored = MixtureEm { model, ..plain.em.on_rows(&self.rows) };
+            let lifted = is_too_thin.then(|| search.lifted(&floored, control)).flatten();
+            let [flat, plain_flat] =
+                [other, &plain].map(|own| own.em.flat_cells(&own.selection.run));
+            search.is_beaten_by(
+                &table,
+                (table.get(plain.selection.winner), lifted),
+                flat - plain_flat,
+            )
         };
         let Some(floored) = floored.filter(wins) else {
             return Ok((plain, None));

@@ -68,6 +68,12 @@ pub trait Censored: Family {
     fn truncated(&self, low: f64, high: f64, scale: f64) -> Truncated;
 }
 
+/// A family that takes only exact cells. The others get their tails from [`Censored`].
+pub trait Uncensored: Family {
+    /// The log-probability of `value` and of all beyond it, on its side of the mean.
+    fn log_tail(&self, value: f64, scale: f64) -> f64;
+}
+
 #[derive(Clone, Copy)]
 pub struct Info {
     /// The name and the range of each parameter.

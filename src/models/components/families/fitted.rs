@@ -1,7 +1,7 @@
 //! A fitted mixture of independent columns: its predictions, filled cells and plots.
 
 use super::distribution::Families;
-use super::family::Scale;
+use super::family::{Scale, Support};
 use super::layout::{Term, Variable};
 use super::observed::{Observed, Purpose};
 use super::slots::Slots;
@@ -12,10 +12,10 @@ use crate::models::error::Result;
 use crate::models::impute::Draws;
 use crate::models::matrix::Matrix;
 use crate::models::mixture::Mixture;
-use crate::models::plot_data::{Marginals, Observation, PlotData, Values};
+use crate::models::plot_data::{Marginals, Observation, PlotData, Values, normal_support};
 use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
 use crate::models::warning::Warning;
-use crate::numeric::arg_max;
+use crate::numeric::{arg_max, random};
 
 impl Mixture<Families> {
     /// Lays out rows to rank by density. The probability of an interval is not on the scale of a
@@ -85,6 +85,7 @@ impl Predict for Mixture<Families> {
                 Output::Probabilities,
                 Output::LogDensity,
                 Output::TailProbability,
+                Output::Reasons,
             ],
             row_cost: (components * (50 + 5 * width) + 30 * width) as f64 + count_cost,
             numbers_held: 50 * layout.terms.len() + (1 + components) * names / 8,
@@ -97,6 +98,7 @@ impl Predict for Mixture<Families> {
             Observed::read(&layout.columns, scoring.batch, Purpose::Predict)?;
         let (slots, rows) = Slots::lay_out(layout.variables(), &observed, None, None);
         let memberships = self.memberships(&slots, &rows, scoring)?;
+        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&slots, &rows, scoring));
         let rank = || match observed.is_censored() {
             false => scoring.tails.rank(
                 &self.density(&slots),
@@ -117,6 +119,7 @@ impl Predict for Mixture<Families> {
         let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
         Ok(Scores {
             tail_probability,
+            reasons: reasons.transpose()?,
             warnings,
             ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
         })
@@ -179,6 +182,28 @@ impl Marginals for Mixture<Families> {
             &mut log,
         );
         log[0].exp()
+    }
+
+    /// Counts are per unit of exposure, and successes per trial.
+    fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
+        /// The draws that stand for a family, and the count at which a rate shows its spread.
+        const DRAWS: usize = 1000;
+        const COUNT: f64 = 20.0;
+        let (families, term) = (&self.components, self.term(component, column));
+        let info = term.kind.info();
+        if info.support == Support::Real {
+            return normal_support(families.moments(term)).collect();
+        }
+        let scale = match families.layout.columns.side(info.scale).map(|_| info.scale) {
+            Some(Scale::Exposure) => {
+                COUNT / families.column_mean(column, &self.weights).max(1e-100)
+            }
+            Some(Scale::Trials) => COUNT,
+            _ => 1.0,
+        };
+        let random = &mut random(0, 0);
+        let draw = |_| (term.family().draw(families.of(term), None, scale, random) / scale, 1.0);
+        (0..DRAWS).map(draw).collect()
     }
 
     fn has_independent_columns(&self) -> bool {

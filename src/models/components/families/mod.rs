@@ -14,6 +14,7 @@ mod layout;
 mod model;
 mod observed;
 mod problem;
+mod reasons;
 mod slots;
 mod starts;
 mod uncertainty;

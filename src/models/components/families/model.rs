@@ -194,8 +194,8 @@ impl ComponentModel for FamilyModel<'_> {
         0.0
     }
 
-    fn floored<'a>(&self, families: &'a Families) -> &'a [bool] {
-        &families.floored
+    fn is_floored(&self, families: &Families, cluster: usize) -> bool {
+        families.floored[cluster]
     }
 
     fn free_parameters(&self) -> usize {

@@ -2,7 +2,7 @@
 
 use super::distribution::Families;
 use super::embedding::stand_ins;
-use super::layout::{PerParameter, Term};
+use super::layout::{PerParameter, Term, Variable};
 use super::model::{FamilyModel, Profile, Shared};
 use super::observed::{Observed, Purpose, Readings};
 use super::slots::Slots;
@@ -55,13 +55,13 @@ impl Update for Mixture<Families> {
         let mut result = task.run(&em, &current)?;
         result.warnings.extend(warnings);
         if let Some(next) = &result.model {
-            result.tail = match observed.is_censored() {
-                false => task.next_tail(&next.density(&shared.slots), &rows)?,
-                true => {
-                    let (slots, rows) = next.uncensored(observed, weights.as_deref());
-                    task.next_tail(&next.density(&slots), &rows)?
-                }
-            };
+            let uncensored =
+                observed.is_censored().then(|| next.uncensored(observed, weights.as_deref()));
+            let (slots, rows) =
+                uncensored.as_ref().map_or((&shared.slots, &rows), |(slots, rows)| (slots, rows));
+            let is_discrete = layout.variables().iter().all(Variable::is_discrete);
+            result.tail =
+                task.next_tail([&self.density(slots), &next.density(slots)], rows, is_discrete)?;
         }
         Ok(result)
     }

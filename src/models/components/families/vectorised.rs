@@ -2,7 +2,7 @@
 
 use rand::RngExt;
 
-use super::family::{Bounds, Censored, Family, Info, Point, Statistics, Sums};
+use super::family::{Bounds, Censored, Family, Info, Point, Statistics, Sums, Uncensored};
 use crate::models::mixture::CellDistribution;
 use crate::numeric::truncated::Truncated;
 use crate::numeric::{LOG_ZERO, Random, autovectorize};
@@ -98,6 +98,11 @@ pub trait VectorisedFamily: Sync {
         random: &mut Random,
     ) -> f64;
 
+    /// The log of the two-sided tail probability of a cell that lies from `low` to `high`.
+    fn log_tails(&self, _parameters: &[f64], _cell: (f64, f64), _scale: f64) -> f64 {
+        0.0
+    }
+
     /// A variance to compare between components. `None` for a family that cannot spike.
     fn spread(&self, _parameters: &[f64]) -> Option<f64> {
         None
@@ -109,6 +114,8 @@ pub trait VectorisedFamily: Sync {
 
 pub struct Vectorised<F> {
     censoring: Option<Censoring<F>>,
+    /// As [`Uncensored::log_tail`].
+    log_tail: fn(&F, f64, f64) -> f64,
 }
 
 /// The methods of [`Censored`].
@@ -120,8 +127,11 @@ struct Censoring<F> {
 
 impl<F: Family> Vectorised<F> {
     /// A family that takes only exact cells.
-    pub const fn exact() -> Self {
-        Self { censoring: None }
+    pub const fn exact() -> Self
+    where
+        F: Uncensored,
+    {
+        Self { censoring: None, log_tail: F::log_tail }
     }
 
     pub const fn censored() -> Self
@@ -133,6 +143,14 @@ impl<F: Family> Vectorised<F> {
                 expected_statistics: F::expected_statistics,
                 truncated: F::truncated,
             }),
+            log_tail: |member, value, scale| {
+                let (lowest, is_high) = (F::INFO.support.lowest(), value > member.moments(scale).0);
+                let (low, high) = if is_high { (value, f64::INFINITY) } else { (lowest, value) };
+                match low < high || low == high && F::INFO.support.is_discrete() {
+                    true => member.expected_statistics(low, high, scale).0,
+                    false => f64::NEG_INFINITY,
+                }
+            },
         }
     }
 
@@ -303,6 +321,22 @@ impl<F: Family> VectorisedFamily for Vectorised<F> {
             }
             None => member.draw(scale, random),
         }
+    }
+
+    fn log_tails(&self, parameters: &[f64], (low, high): (f64, f64), scale: f64) -> f64 {
+        let member = F::new(parameters);
+        let mean = member.moments(scale).0;
+        let log_density =
+            |value| member.log_density(Point { value, scale, derived: F::derive(value, scale) });
+        let nearest = mean.max(low).min(high);
+        // A short wait is in the lower tail of an exponential, yet it is the likeliest of all.
+        let is_likely = !F::INFO.support.is_discrete()
+            && nearest >= F::INFO.support.lowest()
+            && log_density(nearest) >= log_density(mean);
+        if nearest == mean || is_likely {
+            return 0.0;
+        }
+        ((self.log_tail)(&member, nearest, scale).max(LOG_ZERO) + std::f64::consts::LN_2).min(0.0)
     }
 
     fn spread(&self, parameters: &[f64]) -> Option<f64> {

@@ -53,7 +53,9 @@ impl GaussianProblem {
         };
         let tied = || (0..self.rows.width()).filter(|&j| is_tied(plain.em.search_rows(), j));
         let is_carried = |line: &CandidateLine| self.is_carried(line.components, line.variant);
-        let obstacle = search.obstacle(is_carried, || tied().next().is_some());
+        let normals = &plain.selection.run.parameters.components.normals;
+        let is_too_thin = normals.iter().any(|normal| !self.rounded.floor.admits(normal.matrix()));
+        let obstacle = search.obstacle(is_carried, is_too_thin, || tied().next().is_some());
         let Some(obstacle) = obstacle else { return Ok(plain) };
 
         let collapses = plain.em.collapses(&plain.selection.run.parameters, control);
@@ -71,7 +73,11 @@ impl GaussianProblem {
             .lines
             .iter()
             .find(|line| (line.components, line.variant) == (winner.components, winner.variant));
-        if !search.is_beaten_by(rivals, twin) {
+        let model = GaussianModel { constraints: &self.rounded, ..plain.em.model.clone() };
+        let floored = MixtureEm { model, ..plain.em.on_rows(&self.rows) };
+        let lifted = is_too_thin.then(|| search.lifted(&floored, control)).flatten();
+        let [flat, plain_flat] = [&other, &plain].map(|own| own.em.flat_cells(&own.selection.run));
+        if !search.is_beaten_by(rivals, (twin, lifted), flat - plain_flat) {
             return Ok(plain);
         }
         if let Some(columns) = other.regularised.as_mut().filter(|columns| columns.is_empty()) {
@@ -100,7 +106,14 @@ impl GaussianProblem {
         let asked = request.structures.len();
         let variants = |size: usize| {
             let simpler = asked..asked + request.simpler_structures.len();
-            simpler.chain(0..asked).filter(|&variant| self.is_carried(size, variant)).collect()
+            let mut carried = Vec::from_iter(
+                simpler.chain(0..asked).filter(|&variant| self.is_carried(size, variant)),
+            );
+            // One variance is the same model under any name.
+            if size * self.rows.width() == 1 {
+                carried = vec![0];
+            }
+            if carried.is_empty() { vec![asked] } else { carried }
         };
         // One prior serves all sizes, or a size could win by the prior that it brings.
         let prior_variances = match request.may_add_prior {
@@ -224,7 +237,7 @@ impl GaussianProblem {
         self.request.has_prior.then(overall).transpose()
     }
 
-    /// Each column's variance within the clusters of a quick k-means, and that of its rounding.
+    /// Each column's variance within the clusters of a quick k-means, or that of its rounding.
     fn variances_within_clusters(&self, control: &Control) -> Result<Vec<f64>, Halt> {
         let sizes = &self.request.sizes.to_fit;
         let size = sizes[sizes.len() / 2];
@@ -236,7 +249,7 @@ impl GaussianProblem {
         let total: f64 = clusters.iter().map(|cluster| cluster.scatter_count).sum();
         let variance = |(at, column): (usize, &ColumnSummary)| {
             let scatter: f64 = clusters.iter().map(|cluster| cluster.scatter.get(at, at)).sum();
-            scatter / total + column.rounding_variance()
+            (scatter / total).max(column.rounding_variance())
         };
         Ok(self.starts.columns.iter().enumerate().map(variance).collect())
     }

@@ -3,7 +3,7 @@
 use super::covariance::has_form;
 use super::distribution::Gaussians;
 use super::mean_constraint::MeanConstraint;
-use super::missing::conditional_bytes;
+use super::missing::check_missing_cells;
 use super::reduction::Reduction;
 use super::structure::Structure;
 use crate::data::Rows;
@@ -43,17 +43,7 @@ impl GaussianMixture {
     /// Checks the memory that the missing cells of `rows` will take.
     pub(super) fn admit(&self, rows: Rows, limits: &Limits) -> Result<Rows> {
         if self.is_dense {
-            let runs = rows.blocks().map(|block| block.missing_runs.len()).max().unwrap_or(0);
-            let missing = rows
-                .blocks()
-                .flat_map(|block| block.missing_runs)
-                .map(|run| run.missing.len())
-                .max();
-            limits.check_memory(conditional_bytes(
-                self.mixture.components.clusters(),
-                runs,
-                missing.unwrap_or(0),
-            ))?;
+            check_missing_cells(self.mixture.components.clusters(), &rows, limits)?;
         }
         Ok(rows)
     }
@@ -73,6 +63,7 @@ impl Predict for GaussianMixture {
                 Output::Probabilities,
                 Output::LogDensity,
                 Output::TailProbability,
+                Output::Reasons,
             ],
             row_cost: gaussians.row_cost(&()) + 50.0 * components as f64,
             // The document's matrix, and here the matrix, its factor and its inverse.
@@ -88,8 +79,10 @@ impl Predict for GaussianMixture {
             scoring.tails.rank(&self.mixture.density(&()), &rows, log_densities(), scoring.control)
         };
         let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
+        let reasons = scoring.wants(Output::Reasons).then(|| self.mixture.reasons(&rows, scoring));
         Ok(Scores {
             tail_probability,
+            reasons: reasons.transpose()?,
             ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
         })
     }

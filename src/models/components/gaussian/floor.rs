@@ -47,15 +47,20 @@ impl Floor {
         !self.rounding.is_empty()
     }
 
-    /// The likeliest covariance, for rows that have this one, among those that are at least as wide
-    /// as the rounding error in every direction.
+    fn plus_rounding(&self, covariance: &Symmetric, sign: f64) -> Option<Cholesky> {
+        let mut sum = covariance.clone();
+        self.rounding.iter().enumerate().for_each(|(j, h)| *sum.diagonal_mut(j) += sign * h);
+        Cholesky::new(sum)
+    }
+
+    /// Whether `covariance` is wider than the rounding in every direction.
+    pub fn admits(&self, covariance: &Symmetric) -> bool {
+        !self.has_rounding() || self.plus_rounding(covariance, -1.0).is_some()
+    }
+
+    /// The likeliest covariance that is admitted, for rows that have this one.
     pub fn lift(&self, mut covariance: Symmetric) -> Result<Symmetric, Halt> {
-        let plus_rounding = |sign: f64| {
-            let mut sum = covariance.clone();
-            self.rounding.iter().enumerate().for_each(|(j, h)| *sum.diagonal_mut(j) += sign * h);
-            Cholesky::new(sum)
-        };
-        if !self.has_rounding() || plus_rounding(-1.0).is_some() {
+        if self.admits(&covariance) {
             return Ok(covariance);
         } else if covariance.layout() == Layout::Diagonal {
             let each = covariance.cells_mut().iter_mut().zip(&self.rounding);
@@ -64,7 +69,8 @@ impl Floor {
         }
         // Whitened by the sum of the two, their variances along each axis add up to 1. That keeps
         // its digits however fine the rounding is.
-        let (sum, size) = (plus_rounding(1.0).ok_or(Halt::Breakdown)?, covariance.size());
+        let (sum, size) =
+            (self.plus_rounding(&covariance, 1.0).ok_or(Halt::Breakdown)?, covariance.size());
         let error = DMatrix::from_fn(size, size, |row, j| match j <= row {
             true => sum.whitener()[row * size + j] * self.rounding[j].sqrt(),
             false => 0.0,

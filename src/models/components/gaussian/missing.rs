@@ -6,8 +6,9 @@
 //! its missing columns, and the completed block goes through the same kernels as any other.
 
 use super::normal::{Normal, WIDE};
-use crate::data::{Block, MissingRun};
+use crate::data::{Block, MissingRun, Rows};
 use crate::em::{Control, Halt};
+use crate::limits::{Exceeded, Limits};
 use crate::numeric::cholesky::{inverse_from_factor, invert_factor};
 use crate::numeric::moments::packed;
 use crate::numeric::{Aligned, Cholesky, LN_TAU, Layout, Panel, Symmetric, dot};
@@ -55,6 +56,18 @@ impl Conditional<'_> {
 /// The memory that a few threads take for blocks of `runs` patterns that each lack `missing` cells.
 pub fn conditional_bytes(components: usize, runs: usize, missing: usize) -> f64 {
     4.0 * 8.0 * components as f64 * runs as f64 * (missing as f64).powi(2)
+}
+
+/// Checks the memory that dense normals take to condition on the missing cells of `rows`.
+pub fn check_missing_cells(
+    components: usize,
+    rows: &Rows,
+    limits: &Limits,
+) -> Result<(), Exceeded> {
+    let runs = rows.blocks().map(|block| block.missing_runs.len()).max().unwrap_or(0);
+    let missing =
+        rows.blocks().flat_map(|block| block.missing_runs).map(|run| run.missing.len()).max();
+    limits.check_memory(conditional_bytes(components, runs, missing.unwrap_or(0)))
 }
 
 #[derive(Default)]

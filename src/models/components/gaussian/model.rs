@@ -144,8 +144,8 @@ impl ComponentModel for GaussianModel<'_> {
         self.prior.as_ref().map_or(0.0, |prior| prior.log_density(gaussians))
     }
 
-    fn floored<'a>(&self, gaussians: &'a Gaussians) -> &'a [bool] {
-        &gaussians.floored
+    fn is_floored(&self, gaussians: &Gaussians, cluster: usize) -> bool {
+        gaussians.floored[cluster]
     }
 
     fn free_parameters(&self) -> usize {

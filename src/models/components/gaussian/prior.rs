@@ -60,7 +60,12 @@ impl Prior {
         let count = if structure.is_shared() { rows / components as f64 } else { rows };
         let covariance =
             Symmetric::from_diagonal(variances.to_vec()).with_layout(structure.layout());
-        let mut moments = Moments::new(count, vec![0.0; variances.len()], covariance);
+        Self::of_covariance(covariance, count)
+    }
+
+    /// So many made-up `rows` with this `covariance`, wherever a component's mean is.
+    pub fn of_covariance(covariance: Symmetric, rows: f64) -> Self {
+        let mut moments = Moments::new(rows, vec![0.0; covariance.size()], covariance);
         (moments.count, moments.mean_count) = (0.0, 0.0);
         Self { moments, columns: None }
     }

@@ -93,7 +93,8 @@ impl Update for GaussianMixture {
 
         let mut result = task.run(&em, &current)?;
         if let Some(next) = &result.model {
-            result.tail = task.next_tail(&next.density(&()), &rows)?;
+            result.tail =
+                task.next_tail([&self.mixture.density(&()), &next.density(&())], &rows, false)?;
         }
         Ok(result.map(|mixture| Self { mixture, ..self.clone() }))
     }

@@ -150,8 +150,8 @@ impl ComponentModel for MultinomialModel<'_> {
     }
 
     /// A multinomial has no variance to lose.
-    fn floored<'a>(&self, _: &'a Multinomials) -> &'a [bool] {
-        &[]
+    fn is_floored(&self, _: &Multinomials, _: usize) -> bool {
+        false
     }
 
     fn free_parameters(&self) -> usize {

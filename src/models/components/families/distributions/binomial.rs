@@ -4,9 +4,10 @@ use rand::RngExt;
 
 use crate::models::components::families::family::{
     Bounds, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
-    gain_in_log, times_log,
+    Uncensored, gain_in_log, times_log,
 };
 use crate::models::simplex;
+use crate::numeric::truncated::saddlepoint_tail;
 use crate::numeric::{Random, is_near};
 
 /// The statistics are the successes and the failures. With `ONE_TRIAL` it is the Bernoulli.
@@ -92,5 +93,21 @@ impl<const ONE_TRIAL: bool> Family for Binomial<ONE_TRIAL> {
 
     fn evidence(&self, sums: Sums) -> f64 {
         sums.first.min(sums.second)
+    }
+}
+
+impl<const ONE_TRIAL: bool> Uncensored for Binomial<ONE_TRIAL> {
+    fn log_tail(&self, value: f64, trials: f64) -> f64 {
+        let mean = trials * self.probability;
+        if value > trials {
+            return f64::NEG_INFINITY;
+        }
+        // The tail of a count starts half a step nearer to the mean.
+        let successes = value + (mean - value).clamp(-0.5, 0.5);
+        let failures = trials - successes;
+        let up = (successes / trials).ln() - self.log_success;
+        let down = (failures / trials).ln() - self.log_failure;
+        let wald = 2.0 * ((up - down) / 2.0).sinh() * (successes * failures / trials).sqrt();
+        saddlepoint_tail(2.0 * (successes * up + failures * down), wald)
     }
 }

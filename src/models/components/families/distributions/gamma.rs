@@ -4,9 +4,10 @@ use rand::RngExt;
 use special::Gamma as _;
 
 use crate::models::components::families::family::{
-    Bounds, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
+    Bounds, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support, Uncensored,
 };
 use crate::numeric::Random;
+use crate::numeric::truncated::saddlepoint_tail;
 
 /// Beyond this shape the log-density is a difference of terms too large to keep its digits.
 const LARGEST_SHAPE: f64 = 1e9;
@@ -113,6 +114,14 @@ impl Family for Gamma {
             sums.second + sums.weight * (self.shape.ln() - self.shape.digamma()),
             -sums.first / self.per_mean,
         ]
+    }
+}
+
+impl Uncensored for Gamma {
+    fn log_tail(&self, value: f64, _: f64) -> f64 {
+        let ratio = (value * self.per_mean).max(0.0);
+        let deviance = 2.0 * self.shape * (ratio - 1.0 - ratio.ln());
+        saddlepoint_tail(deviance, self.shape.sqrt() * (ratio - 1.0))
     }
 }
 

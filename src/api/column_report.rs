@@ -1,0 +1,77 @@
+//! What became of each input column.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::models::auto::{Coding, Kind, Number, Reason, Variable};
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct ColumnLine {
+    pub name: String,
+    pub kind: Kind,
+    /// How a number was straightened: `log`, `square root` or `fourth root`, after
+    /// `mirrored` for a column that is skewed to the left. Or `levels`, where its few values are modelled like those of a category.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    transform: Option<String>,
+    /// A value that is so common that it has a probability of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    point_mass: Option<f64>,
+    /// Why an ignored column was left out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub reason: Option<String>,
+    /// Whether the service left it out, and not the user.
+    #[serde(skip)]
+    pub is_detected_useless: bool,
+}
+
+impl ColumnLine {
+    pub fn new(name: &str, kind: Kind) -> Self {
+        Self {
+            name: name.to_owned(),
+            kind,
+            transform: None,
+            point_mass: None,
+            reason: None,
+            is_detected_useless: false,
+        }
+    }
+
+    pub fn ignored(name: &str, reason: &str) -> Self {
+        Self { reason: Some(reason.to_owned()), ..Self::new(name, Kind::Ignored) }
+    }
+
+    pub fn useless(name: &str, reason: Reason) -> Self {
+        let reason = match reason {
+            Reason::Empty => "every cell is missing",
+            Reason::Constant => "it is the same in every row",
+            Reason::Identifier => "it looks like an identifier",
+            Reason::FreeText => {
+                "most rows have a text of their own, as with identifiers or free text"
+            }
+            Reason::Date => "it holds dates or times; send an age or an hour as a number instead",
+        };
+        Self { is_detected_useless: true, ..Self::ignored(name, reason) }
+    }
+
+    /// Adds how the column is encoded.
+    pub fn describe(&mut self, variable: &Variable) {
+        let transform = match (variable, variable.transform().map(|transform| transform.power)) {
+            (Variable::Number(Number { coding: Coding::Scale(_), .. }), _) => {
+                Some("levels".to_owned())
+            }
+            (_, None | Some(1.0)) => None,
+            (_, Some(0.0)) => Some("log".to_owned()),
+            (_, Some(0.5)) => Some("square root".to_owned()),
+            (_, Some(0.25)) => Some("fourth root".to_owned()),
+            (_, Some(power)) => Some(format!("power {power}")),
+        };
+        let is_mirrored = variable.transform().is_some_and(|transform| transform.spread < 0.0);
+        self.transform =
+            transform.map(|name| if is_mirrored { format!("mirrored {name}") } else { name });
+        self.point_mass = variable.point_mass();
+    }
+}

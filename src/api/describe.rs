@@ -1,0 +1,251 @@
+//! A model's components in plain words.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+use super::input::Query;
+use super::model::Model;
+use crate::data::Cell;
+use crate::em::Control;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::models::{
+    Contrast, Difference, Groups, Marginals, Output, Place, PlotData, Spread, Values,
+};
+use crate::plot::briefly;
+
+const MOST_TRAITS: usize = 8;
+/// The strength below which a trait is not worth its words, unless it is a component's only one.
+const FAINT: f64 = 0.15;
+
+#[derive(Serialize, ToSchema)]
+pub struct Description {
+    /// In the order of the labels.
+    components: Vec<ComponentDescription>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ComponentDescription {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    name: Option<String>,
+    /// Its share of the rows. For `pca`, its share of the variance.
+    weight: f64,
+    /// What sets it apart from the rest, the strongest first.
+    traits: Vec<Trait>,
+}
+
+#[derive(Default, Serialize, ToSchema)]
+struct Trait {
+    /// For a model of text, a term.
+    column: String,
+    /// For people. Its wording may change.
+    text: String,
+    /// From 0 to 1: by how much more of this component than of the rest lies in the values that
+    /// are typical of it. For `pca`, the size of the column's correlation with the component.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    strength: Option<f64>,
+    /// The level that is most in excess, where the column has levels or two values.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    level: Option<String>,
+    /// The component's median, or its share of `level`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    typical: Option<f64>,
+    /// The same figure for the other components together.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    rest: Option<f64>,
+}
+
+pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Description> {
+    let found = match model.plot_data() {
+        PlotData::Cells(marginals) if model.outputs().contains(&Output::Scores) => {
+            of_directions(model, marginals)
+        }
+        PlotData::Cells(marginals) => {
+            of_groups(model, &groups(model, marginals, limits, control)?, limits, control)?
+        }
+        PlotData::Terms { .. } => of_topics(model),
+        PlotData::Rates { .. } => {
+            let detail =
+                "a block model has no columns to describe; its `/table` lists each group's nodes";
+            return Err(Error::unsupported(detail));
+        }
+    };
+    let component =
+        |(at, (weight, traits))| ComponentDescription { name: model.name_of(at), weight, traits };
+    Ok(Description { components: (0..).zip(found).map(component).collect() })
+}
+
+/// The model's components as groups of rows.
+pub(super) fn groups<'a>(
+    model: &Model,
+    marginals: &'a dyn Marginals,
+    limits: &Limits,
+    control: &Control,
+) -> Result<Groups<'a>> {
+    let (mut weights, width) = (marginals.weights(), model.summary().columns.len());
+    weights.truncate(model.components());
+    if !model.outputs().contains(&Output::Distances) {
+        return Ok(Groups { marginals, weights, blur: 0.0 });
+    }
+    // Mere centres have no shares and no spread of their own.
+    if let Some(sample) = &model.training_sample {
+        let labels = kept_labels(model, limits, control)?;
+        let total: f64 = sample.weights.iter().copied().map(f64::from).sum();
+        weights.fill(0.0);
+        for (label, &weight) in labels.into_iter().zip(&sample.weights) {
+            label.inspect(|&label| weights[label as usize] += f64::from(weight) / total);
+        }
+    }
+    let fitted = model.summary().fit.as_ref().and_then(|fit| Some(fit.inertia? / fit.rows));
+    let between = || {
+        let centre = |k: usize, column| marginals.moments(k, column).0;
+        let squares = |k| (0..width).map(move |at| (centre(k, at) - centre(0, at)).powi(2));
+        (0..weights.len()).flat_map(squares).sum::<f64>() / (4 * weights.len()) as f64
+    };
+    let blur = fitted.unwrap_or_else(between) / width as f64;
+    Ok(Groups { marginals, weights, blur })
+}
+
+/// The label of each row that the model kept. Empty where it has no rows or no labels.
+fn kept_labels(model: &Model, limits: &Limits, control: &Control) -> Result<Vec<Option<i32>>> {
+    let sample =
+        model.training_sample.as_ref().filter(|_| model.outputs().contains(&Output::Labels));
+    let Some(sample) = sample else { return Ok(Vec::new()) };
+    let query = Query::new(model, sample.dataset(), Some(vec![Output::Labels]), limits)?;
+    Ok(model.predict(&query, limits, control)?.labels.unwrap_or_default())
+}
+
+/// Whether nearly all of a component's kept rows lack a column, so that its figures there are guesses.
+fn is_unseen(model: &Model, labels: &[Option<i32>], component: i32, column: usize) -> bool {
+    let name = &model.summary().columns[column];
+    model.training_sample.as_ref().and_then(|sample| sample.column(name)).is_some_and(|cells| {
+        let rows = (0..labels.len()).filter(|&row| labels[row] == Some(component));
+        10 * rows.clone().filter(|&row| cells.cell(row) != Cell::Missing).count() < rows.count()
+    })
+}
+
+fn of_groups(
+    model: &Model,
+    groups: &Groups,
+    limits: &Limits,
+    control: &Control,
+) -> Result<Vec<(f64, Vec<Trait>)>> {
+    let (names, is_alone) = (&model.summary().columns, groups.weights.len() == 1);
+    let word = |Contrast { column, strength, difference, .. }| {
+        let (text, level, [typical, rest]) = match difference {
+            Difference::Numbers { place, own, rest } => (
+                numbers_in_words(place, own, (!is_alone).then_some(rest)),
+                None,
+                [own.median, rest.median],
+            ),
+            Difference::Level { level, own, rest } => {
+                let level = match groups.marginals.values(column) {
+                    Values::Levels(levels) => levels.names.get(level as usize).cloned(),
+                    _ => Some(briefly(level)),
+                };
+                let name = level.as_deref().unwrap_or_default();
+                (level_in_words(name, own, (!is_alone).then_some(rest)), level, [own, rest])
+            }
+        };
+        Trait {
+            column: names[column].clone(),
+            text: format!("{} {text}", names[column]),
+            strength: Some(strength),
+            level,
+            typical: Some(typical),
+            rest: (!is_alone).then_some(rest),
+        }
+    };
+    let labels = kept_labels(model, limits, control)?;
+    let traits = |(component, mut contrasts): (i32, Vec<Contrast>)| {
+        contrasts.retain(|contrast| !is_unseen(model, &labels, component, contrast.column));
+        let is_told =
+            |(at, contrast): &(usize, Contrast)| *at == 0 || is_alone || contrast.strength >= FAINT;
+        contrasts.into_iter().enumerate().filter(is_told).map(|(_, own)| word(own)).collect()
+    };
+    let contrasts = groups.contrasts(names.len(), MOST_TRAITS, control)?;
+    Ok(groups.weights.iter().copied().zip((0..).zip(contrasts).map(traits)).collect())
+}
+
+fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>) -> String {
+    let range = |spread: Spread| match [spread.low, spread.high].map(briefly) {
+        [low, high] if low == high => low,
+        [low, high] => format!("{low} to {high}"),
+    };
+    let Some(rest) = rest else {
+        return format!("is typically {}, and mostly {}", briefly(own.median), range(own));
+    };
+    let (what, how, [own, rest]) = match place {
+        Place::Within => ("is in the middle", "mostly", [own, rest].map(range)),
+        Place::Around => ("varies widely", "mostly", [own, rest].map(range)),
+        Place::High | Place::Low => {
+            let what = if place == Place::High { "is high" } else { "is low" };
+            match [own.median, rest.median].map(briefly) {
+                medians if medians[0] != medians[1] => (what, "typically", medians),
+                _ => (what, "on average", [own.mean, rest.mean].map(briefly)),
+            }
+        }
+    };
+    format!("{what}: {how} {own}, against {rest} in the rest")
+}
+
+fn level_in_words(level: &str, own: f64, rest: Option<f64>) -> String {
+    let often = match rest {
+        _ if own >= 0.5 => "mostly",
+        Some(_) => "more often",
+        None => "most often",
+    };
+    let against = rest.map(|rest| format!(", against {:.0}% in the rest", 100.0 * rest));
+    format!("is {often} {level}: {:.0}%{}", 100.0 * own, against.unwrap_or_default())
+}
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().into_iter().flatten().filter_map(Value::as_f64).collect()
+}
+
+fn of_directions(model: &Model, marginals: &dyn Marginals) -> Vec<(f64, Vec<Trait>)> {
+    let (parameters, names) = (json!(model.document.parameters), &model.summary().columns);
+    let loadings = Vec::from_iter((0..names.len()).map(|at| numbers(&parameters["loadings"][at])));
+    let variance = |column: usize| marginals.moments(0, column).1;
+    let total: f64 = (0..names.len()).map(variance).sum();
+    let direction = |component: usize| {
+        let word = |(column, name): (usize, &String)| {
+            let loading = loadings[column][component];
+            let (way, size) = (if loading < 0.0 { "falls" } else { "rises" }, loading.abs());
+            Trait {
+                column: name.clone(),
+                text: format!("{name} {way} by {} for each unit of the score", briefly(size)),
+                strength: Some(size / variance(column).sqrt()),
+                ..Trait::default()
+            }
+        };
+        let mut traits = Vec::from_iter(names.iter().enumerate().map(word));
+        traits.sort_by(|a, b| b.strength.unwrap_or(0.0).total_cmp(&a.strength.unwrap_or(0.0)));
+        let told = traits.iter().filter(|own| own.strength >= Some(FAINT)).count();
+        traits.truncate(told.clamp(1, MOST_TRAITS));
+        (loadings.iter().map(|row| row[component].powi(2)).sum::<f64>() / total, traits)
+    };
+    (0..model.components()).map(direction).collect()
+}
+
+fn of_topics(model: &Model) -> Vec<(f64, Vec<Trait>)> {
+    let parameters = json!(model.document.parameters);
+    let mut weights = [numbers(&parameters["weights"]), numbers(&parameters["alpha"])].concat();
+    weights.resize(model.components(), 1.0);
+    let total: f64 = weights.iter().sum();
+    let word = |term: &String| Trait {
+        column: term.clone(),
+        text: format!("\"{term}\" is common"),
+        ..Trait::default()
+    };
+    let topic = |(weight, terms): (&f64, &Vec<String>)| {
+        (weight / total, terms.iter().take(MOST_TRAITS).map(word).collect())
+    };
+    weights.iter().zip(model.document.top_terms.iter().flatten()).map(topic).collect()
+}

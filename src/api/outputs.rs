@@ -1,0 +1,60 @@
+//! Which outputs a request to predict gets.
+
+use super::model::Model;
+use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+use crate::models::Output;
+
+pub const DEFAULT_THRESHOLD: f64 = 0.01;
+const ON_REQUEST: [Output; 3] = [Output::LabelProbability, Output::IsAnomaly, Output::Reasons];
+
+impl Model {
+    /// All that predict can return.
+    pub fn outputs(&self) -> Vec<Output> {
+        let own = self.schema.outputs;
+        let names = self.summary().component_names.as_ref().map(|_| Output::Names);
+        let is_offered = |output: &Output| own.contains(&output.source().unwrap_or(*output));
+        let usual = own.iter().copied().filter(|output| !ON_REQUEST.contains(output));
+        usual.chain(names).chain(ON_REQUEST.into_iter().filter(is_offered)).collect()
+    }
+}
+
+/// The outputs to compute: those `asked`, or all that need no asking.
+pub(super) fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> {
+    let offered = model.outputs();
+    let Some(asked) = asked else {
+        return Ok(offered.into_iter().filter(|output| !ON_REQUEST.contains(output)).collect());
+    };
+    let choices = || quote_all(offered.iter().map(|output| output.name()));
+    match asked.iter().find(|output| !offered.contains(output)) {
+        None if asked.is_empty() => {
+            Err(Error::field("/outputs", format!("`outputs` is empty; pick from {}", choices())))
+        }
+        None => Ok(offered.into_iter().filter(|output| asked.contains(output)).collect()),
+        Some(output) => {
+            let detail = format!("this model has no `{}`; pick from {}", output.name(), choices());
+            Err(Error::unsupported(detail).at("/outputs"))
+        }
+    }
+}
+
+pub(super) fn parse(model: &Model, list: &str) -> Result<Vec<Output>> {
+    let offered = model.outputs();
+    let find = |name: &str| {
+        let mut known = offered.iter().copied().chain(ON_REQUEST);
+        known.find(|output| output.name() == name.trim()).ok_or_else(|| {
+            let known: Vec<_> = offered.iter().map(|output| output.name()).collect();
+            Error::new(Code::InvalidField, unknown("output", name, &known))
+        })
+    };
+    list.split(',').map(find).collect()
+}
+
+pub(super) fn check_threshold(threshold: f64) -> Result<f64> {
+    let refuse = || Error::field("/threshold", "`threshold` is a probability, from 0 to 1");
+    Some(threshold).filter(|threshold| (0.0..=1.0).contains(threshold)).ok_or_else(refuse)
+}
+
+pub(super) fn parse_threshold(text: &str) -> Result<f64> {
+    let detail = || format!("`threshold` must be a number, not {}", quote(text));
+    check_threshold(text.trim().parse().map_err(|_| Error::new(Code::InvalidField, detail()))?)
+}

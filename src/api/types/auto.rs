@@ -1,0 +1,221 @@
+//! The type `auto`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use utoipa::ToSchema;
+
+pub use super::auto_parameters::AutoParameters;
+use crate::api::checks::{check_size, one_size};
+use crate::api::column_report::ColumnLine;
+use crate::api::model_type::{Abilities, Feature, ModelType, Plan, Training};
+use crate::api::shapes::Components;
+use crate::api::wording::WarningCode;
+use crate::data::Column;
+use crate::error::{Error, Result, quote, quote_all, unknown};
+use crate::formats::json::{OneOrMany, Whole, escape_pointer};
+use crate::limits::Limits;
+use crate::models::auto::{
+    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, Variable, detect, numbers,
+};
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Tag {
+    #[default]
+    Auto,
+}
+
+/// A mixture for any table. It decides what each column is, and says so in `column_report`.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(as = Auto)]
+pub struct AutoSpec {
+    #[serde(default)]
+    #[schema(inline, required)]
+    r#type: Tag,
+    /// What the model is for; `clusters` by default. With no `type`, it implies `auto`.
+    purpose: Option<Purpose>,
+    /// Left out, it is chosen.
+    #[schema(value_type = Option<Components>)]
+    components: Option<OneOrMany<Whole>>,
+    /// A kind for each column named, in place of the one that would be detected.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kinds: Option<BTreeMap<String, Kind>>,
+}
+
+impl ModelType for AutoSpec {
+    const NAME: &'static str = "auto";
+    const ABILITIES: Abilities<AutoMixture> = Abilities::PREDICT.impute_and_sample().update();
+    const REFUSES: &'static [(Feature, &'static str)] =
+        &[(Feature::Fixed, "`auto` fits in units of its own, so it takes no `fixed`")];
+    type Model = AutoMixture;
+    type Parameters = AutoParameters;
+
+    fn plan(self, training: &Training) -> Result<Plan<Self>> {
+        let purpose = self.purpose.unwrap_or_default();
+        let read = |text| AutoParameters::read(text, "/init", purpose, training.limits);
+        let initial = training.init.map(read).transpose()?;
+        let mut report = self.decide_kinds(training, initial.as_ref())?;
+        let places: Vec<usize> = match &initial {
+            Some(model) => model
+                .encoding
+                .names
+                .iter()
+                .map(|name| training.data.require(name, "/init"))
+                .collect::<Result<_>>()?,
+            None => {
+                (0..report.len()).filter(|&place| report[place].kind != Kind::Ignored).collect()
+            }
+        };
+        if places.is_empty() {
+            const SHOWN: usize = 5;
+            let reasons = Vec::from_iter(report.iter().take(SHOWN).map(|line| {
+                format!("{}: {}", quote(&line.name), line.reason.as_deref().unwrap_or_default())
+            }));
+            return Err(Error::data(format!(
+                "the rows have no column to model ({}); `kinds` overrules that",
+                reasons.join("; ")
+            )));
+        }
+
+        let implied = initial.as_ref().map(|model| (model.mixture().weights.len(), "init"));
+        let is_named = self.components.is_some() || implied.is_some() || training.labels.is_some();
+        let request = AutoRequest {
+            purpose,
+            kinds: places.iter().map(|&place| report[place].kind).collect(),
+            sizes: is_named.then(|| training.sizes(&self.components, implied)).transpose()?,
+            criterion: training.asked_criterion,
+            initial,
+        };
+        let problem = training.explain(AutoProblem::new(
+            training.batch(&places),
+            request,
+            training.options,
+            training.limits,
+        ))?;
+        for (&place, variable) in places.iter().zip(&problem.encoding().variables) {
+            report[place].describe(variable);
+        }
+        let detected =
+            report.iter().filter(|line| line.is_detected_useless).map(|line| line.name.clone());
+        let warning = WarningCode::ColumnIgnored.about_columns(
+            &Vec::from_iter(detected),
+            "left out; `column_report` says why, and `kinds` overrules it",
+        );
+        let plan = Plan::new(self, training.names(&places), move |control| problem.fit(control));
+        Ok(Plan { warning, column_report: Some(report), ..plan })
+    }
+
+    fn import(
+        &mut self,
+        text: &str,
+        columns: &mut Option<Vec<String>>,
+        limits: &Limits,
+    ) -> Result<AutoMixture> {
+        let model =
+            AutoParameters::read(text, "/parameters", self.purpose.unwrap_or_default(), limits)?;
+        check_size(&self.components, model.mixture().weights.len(), limits)?;
+        let names = &model.encoding.names;
+        if columns.get_or_insert_with(|| names.clone()) != names {
+            return Err(Error::field(
+                "/columns",
+                format!("`parameters` has the columns {}", quote_all(names)),
+            ));
+        }
+        Ok(model)
+    }
+
+    fn write(&mut self, model: &AutoMixture) -> AutoParameters {
+        (self.purpose, self.components) =
+            (Some(model.purpose), one_size(model.mixture().weights.len()));
+        AutoParameters::new(model)
+    }
+
+    fn example() -> Value {
+        json!({
+            "name": "orders",
+            "model": {"type": Self::NAME, "purpose": "clusters"},
+            "columns": ["amount", "items", "channel"],
+            "data": [
+                [12.5, 1, "app"], [9.9, 1, "app"], [15.0, 2, "app"], [11.2, 1, "app"], [13.4, 2, null], [8.7, 1, "app"],
+                [410.0, 14, "phone"], [520.5, 18, "phone"], [null, 15, "phone"], [385.0, 12, "phone"], [610.2, 21, "phone"], [455.8, 16, "phone"]
+            ]
+        })
+    }
+}
+
+impl AutoSpec {
+    /// A line for each column of the table.
+    fn decide_kinds(
+        &self,
+        training: &Training,
+        initial: Option<&AutoMixture>,
+    ) -> Result<Vec<ColumnLine>> {
+        let (data, named) = (training.data, self.kinds.clone().unwrap_or_default());
+        // `use` keeps the columns that it leaves out from being read.
+        let is_unknown = |&(name, &kind): &(&String, &Kind)| {
+            data.find(name).is_none() && (training.roles.used.is_none() || kind != Kind::Ignored)
+        };
+        if let Some((name, _)) = named.iter().find(is_unknown) {
+            return Err(Error::field(
+                format!("/model/kinds/{}", escape_pointer(name)),
+                unknown("column", name, &data.names()),
+            ));
+        }
+        let mut is_offered = vec![false; data.columns.len()];
+        training.roles.columns(data)?.into_iter().for_each(|place| is_offered[place] = true);
+        let total = training.weights.map_or(0.0, |weights| weights.iter().sum());
+        let is_tally = data.rows <= 100 && total >= 2.0 * data.rows as f64;
+        let line = |(place, column): (usize, &Column)| {
+            let name = &column.name;
+            if let Some(model) = initial {
+                return Ok(
+                    match model
+                        .encoding
+                        .names
+                        .iter()
+                        .position(|other| other == name)
+                        .map(|at| &model.encoding.variables[at])
+                    {
+                        Some(Variable::Number(_)) => ColumnLine::new(name, Kind::Number),
+                        Some(Variable::Category(_)) => ColumnLine::new(name, Kind::Category),
+                        None => ColumnLine::ignored(name, "the model in `init` does not have it"),
+                    },
+                );
+            }
+            Ok(match (named.get(name), detect(column)) {
+                _ if !is_offered[place] => {
+                    ColumnLine::ignored(name, "it holds the weights or the labels")
+                }
+                (Some(Kind::Ignored), _) => ColumnLine::ignored(name, "`kinds` says so"),
+                (Some(Kind::Number), _) if !has_number(column) => {
+                    return Err(Error::field(
+                        format!("/model/kinds/{}", escape_pointer(name)),
+                        format!("column {} has no number", quote(name)),
+                    ));
+                }
+                (_, Err(Reason::Empty)) => ColumnLine::useless(name, Reason::Empty),
+                (Some(&kind), _) | (None, Ok(kind)) => ColumnLine::new(name, kind),
+                // A short table of counts has a row for each level.
+                (None, Err(Reason::FreeText)) if is_tally => ColumnLine::new(name, Kind::Category),
+                // Any other value there is odd.
+                (None, Err(Reason::Constant))
+                    if self.purpose == Some(Purpose::Anomalies) && data.rows > 1 =>
+                {
+                    ColumnLine::new(
+                        name,
+                        if column.is_mostly_words() { Kind::Category } else { Kind::Number },
+                    )
+                }
+                (None, Err(reason)) => ColumnLine::useless(name, reason),
+            })
+        };
+        data.columns.iter().enumerate().map(line).collect()
+    }
+}
+
+fn has_number(column: &Column) -> bool {
+    numbers(column).iter().any(|number| !number.is_nan())
+}

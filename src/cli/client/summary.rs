@@ -1,0 +1,128 @@
+//! What a command found, in a few lines for people.
+
+use serde_json::Value;
+
+use super::print::text;
+use crate::cli::outcome::{Outcome, printable};
+use crate::formats::{File, FileOptions, Format, Naming, Verbatim, VerbatimColumn, VerbatimReader};
+use crate::limits::Limits;
+
+const MOST_GROUPS: usize = 30;
+const MOST_TRAITS: usize = 4;
+const MOST_ROWS: usize = 10;
+const MOST_COLUMNS: usize = 20;
+
+/// Reads the service's own CSV.
+pub fn read(csv: &[u8]) -> Outcome<Verbatim> {
+    let options: FileOptions = serde_json::from_str(
+        r#"{"delimiter": "comma", "header": true, "skip": 0, "encoding": "utf-8"}"#,
+    )?;
+    let naming = Naming { expects_cells: true, is_scoring: true, ..Naming::default() };
+    let file = File { format: Format::Csv, charset: None, bytes: csv.to_vec() };
+    Ok(file.verbatim(&options, VerbatimReader::new(naming, None, &Limits::NONE))?)
+}
+
+/// The column that the service added under this name, with any `_` after it.
+fn added<'a>(table: &'a Verbatim, name: &str) -> Option<&'a VerbatimColumn> {
+    table.columns.iter().rfind(|column| column.name.trim_end_matches('_') == name)
+}
+
+fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Indents the first `most` of some `lines`, and counts the others.
+fn listed(lines: Vec<String>, most: usize) -> String {
+    let more = lines.len().checked_sub(most).filter(|&more| more > 0);
+    let lines = lines.into_iter().take(most).chain(more.map(|more| format!("and {more} more")));
+    lines.map(|line| format!("\n  {line}")).collect()
+}
+
+/// The components of a `description`. With a labelled `table`, their sizes are its counts.
+pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
+    let components = items(&description["components"]);
+    let labels = table.and_then(|table| Some((added(table, "label")?, table.rows)));
+    let mut counts = vec![0; components.len()];
+    for (labels, rows) in labels.iter() {
+        let labels = (0..*rows).filter_map(|row| labels.text(row).parse::<usize>().ok());
+        labels.for_each(|label| counts.get_mut(label).into_iter().for_each(|count| *count += 1));
+    }
+    let group = |(label, component): (usize, &Value)| {
+        let size = match labels {
+            Some((_, rows)) => {
+                let share = 100.0 * counts[label] as f64 / rows as f64;
+                format!("{}, {share:.0}%", counted(counts[label], "row"))
+            }
+            None => format!("{:.0}%", 100.0 * component["weight"].as_f64().unwrap_or(0.0)),
+        };
+        let name = component["name"].as_str().map(|name| format!(" ({})", printable(name)));
+        let traits = items(&component["traits"]).iter().take(MOST_TRAITS);
+        let traits: String = traits.map(|own| format!("\n    {}", text(&own["text"]))).collect();
+        format!("{label}{}: {size}{traits}", name.unwrap_or_default())
+    };
+    let heading = match (components.len(), labels) {
+        (1, Some(_)) => {
+            "The rows form one group. To split them all the same, give --components.".into()
+        }
+        (count, Some(_)) => format!("{count} groups:"),
+        (count, None) => format!("{}:", counted(count, "component")),
+    };
+    heading + &listed(components.iter().enumerate().map(group).collect(), MOST_GROUPS)
+}
+
+pub fn anomalies(table: &Verbatim, threshold: f64) -> String {
+    let cell =
+        |name: &str, row: usize| added(table, name).map(|own| own.text(row)).unwrap_or_default();
+    let number = |name, row| cell(name, row).parse::<f64>().ok();
+    let oddness =
+        |row| number("anomaly_score", row).or(number("tail_probability", row).map(|tail| -tail));
+    let flagged = (0..table.rows).filter(|&row| cell("is_anomaly", row) == "true");
+    let mut flagged = Vec::from_iter(flagged.map(|row| (oddness(row).unwrap_or(0.0), row)));
+    flagged.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let line = |&(_, row): &(f64, usize)| {
+        let reasons = ["reason_1", "reason_2"].map(|name| printable(&cell(name, row)));
+        let reasons = Vec::from_iter(reasons.into_iter().filter(|reason| !reason.is_empty()));
+        format!("row {}: {}", row + 1, reasons.join("; "))
+    };
+    let heading = format!(
+        "{} of {} {} a tail probability under {threshold}.{}",
+        flagged.len(),
+        counted(table.rows, "row"),
+        if flagged.len() == 1 { "has" } else { "have" },
+        if flagged.is_empty() { "" } else { " The oddest, counted from 1:" }
+    );
+    heading + &listed(flagged.iter().map(line).collect(), MOST_ROWS)
+}
+
+/// The gaps that an `inspection` found in the columns of a `model`.
+pub fn filled(inspection: &Value, model: &Value) -> String {
+    let gaps = |column: &Value| column["missing"].as_u64().unwrap_or(0) as usize;
+    let columns = items(&inspection["columns"]).iter().filter(|column| gaps(column) > 0);
+    let (filled, left): (Vec<_>, Vec<_>) =
+        columns.partition(|column| items(&model["columns"]).contains(&column["name"]));
+    let part = |columns: Vec<&Value>, verb: &str| {
+        let total = columns.iter().map(|column| gaps(column)).sum();
+        let line = |column: &Value| format!("{}: {}", text(&column["name"]), gaps(column));
+        let lines = listed(columns.into_iter().map(line).collect(), MOST_COLUMNS);
+        (total > 0).then(|| format!("{verb} {}:{lines}", counted(total, "cell")))
+    };
+    let filled = part(filled, "Filled").unwrap_or("There was no gap to fill.".to_owned());
+    filled + &part(left, "\nLeft empty").unwrap_or_default()
+}
+
+/// The columns that a `model` leaves out, with the reasons.
+pub fn left_out(model: &Value) -> String {
+    let ignored = items(&model["column_report"]).iter().filter(|line| line["kind"] == "ignored");
+    let lines = Vec::from_iter(
+        ignored.map(|own| format!("{}: {}", text(&own["name"]), text(&own["reason"]))),
+    );
+    if lines.is_empty() {
+        String::new()
+    } else {
+        format!("\nColumns left out:{}", listed(lines, MOST_COLUMNS))
+    }
+}

@@ -1,0 +1,249 @@
+//! Columns whose cells are kept as they were written, to be handed back beside an answer.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+
+use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::sink::{ColumnUse, Field, Naming, Sink};
+use crate::data::{Cell, MISSING, same_name};
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+
+/// A cell as it was written.
+#[derive(Clone, Copy)]
+pub enum Sent<'a> {
+    Missing,
+    Text(&'a str),
+    /// Any JSON value. A file's numbers count too, where their whole column has such.
+    Json(&'a str),
+}
+
+#[derive(Debug, Default)]
+pub struct VerbatimColumn {
+    pub name: String,
+    text: String,
+    /// Where each cell ends in `text`.
+    ends: Vec<usize>,
+    /// Whether the cells were sent as JSON, and whether they read as such.
+    is_from_json: bool,
+    is_json: bool,
+}
+
+impl VerbatimColumn {
+    /// A column of text cells.
+    pub fn of<'a>(name: &str, cells: impl IntoIterator<Item = &'a str>) -> Self {
+        let mut column = Self { name: name.to_owned(), ..Self::default() };
+        cells.into_iter().for_each(|cell| column.push(cell));
+        column.typed()
+    }
+
+    fn push(&mut self, cell: &str) {
+        self.text.push_str(cell);
+        self.ends.push(self.text.len());
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    /// The characters of a cell.
+    fn written(&self, row: usize) -> &str {
+        let start = row.checked_sub(1).map_or(Some(&0), |before| self.ends.get(before));
+        start.zip(self.ends.get(row)).map_or("", |(&start, &end)| &self.text[start..end])
+    }
+
+    /// A cell as CSV has it.
+    pub fn text(&self, row: usize) -> Cow<'_, str> {
+        match self.written(row) {
+            "null" if self.is_from_json => "".into(),
+            json if self.is_from_json && json.starts_with('"') => {
+                serde_json::from_str::<String>(json).map_or(json.into(), Cow::Owned)
+            }
+            text => text.into(),
+        }
+    }
+
+    pub fn cell(&self, row: usize) -> Sent<'_> {
+        match self.written(row) {
+            "" => Sent::Missing,
+            text if self.is_json && !MISSING.contains(&text) => Sent::Json(text),
+            _ if self.is_json => Sent::Missing,
+            text => Sent::Text(text),
+        }
+    }
+
+    /// Takes a file's column as JSON, if all its cells are numbers or booleans as JSON writes them.
+    fn typed(mut self) -> Self {
+        let is_literal = |text: &str| {
+            matches!(text, "true" | "false")
+                || text.starts_with(|c: char| c == '-' || c.is_ascii_digit())
+                    && text.ends_with(|c: char| c.is_ascii_digit())
+                    && serde_json::from_str::<IgnoredAny>(text).is_ok()
+        };
+        let cells = (0..self.ends.len()).map(|row| self.written(row));
+        let mut cells = cells.filter(|cell| !cell.is_empty() && !MISSING.contains(cell)).peekable();
+        self.is_json = cells.peek().is_some() && cells.all(is_literal);
+        self
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Verbatim {
+    pub columns: Vec<VerbatimColumn>,
+    pub rows: usize,
+    /// Whether the rows came as JSON.
+    pub is_json: bool,
+}
+
+impl Verbatim {
+    /// The column of this name, or else of one that differs only in case.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        let names = || self.columns.iter().map(|column| &column.name);
+        names().position(|own| own == name).or_else(|| names().position(|own| same_name(own, name)))
+    }
+}
+
+/// Collects the columns at `wanted`, or all. Its `naming` is that of the reading which the model got,
+/// so that both find the same header and the same rows.
+pub struct VerbatimReader<'a> {
+    naming: Naming<'a>,
+    wanted: Option<&'a [String]>,
+    limits: &'a Limits,
+    table: Verbatim,
+    /// For each column of the input, its place in `table`.
+    slots: Vec<Option<usize>>,
+    slot_by_name: HashMap<String, usize>,
+    bytes: usize,
+}
+
+impl<'a> VerbatimReader<'a> {
+    pub fn new(naming: Naming<'a>, wanted: Option<&'a [String]>, limits: &'a Limits) -> Self {
+        let naming = Naming { keeps_index: true, ..naming };
+        let (table, slots, slot_by_name) = Default::default();
+        Self { naming, wanted, limits, table, slots, slot_by_name, bytes: 0 }
+    }
+
+    pub(super) fn store(&mut self, slot: usize, cell: &str) {
+        let Some(column) = self.slots[slot].map(|at| &mut self.table.columns[at]) else { return };
+        if column.ends.len() <= self.table.rows {
+            column.ends.resize(self.table.rows, column.text.len());
+            column.push(cell);
+            self.bytes += cell.len();
+        }
+    }
+
+    pub(super) fn slot(&mut self, name: &str) -> Result<usize> {
+        match self.slot_by_name.get(name) {
+            Some(&slot) => Ok(slot),
+            None => self.add_column(name).map(|_| self.slots.len() - 1),
+        }
+    }
+
+    /// Adds a row that is known to be valid JSON.
+    pub(super) fn add_json(&mut self, row: &str) -> Result<()> {
+        self.table.is_json = true;
+        if row.starts_with('{') {
+            for (name, cell) in serde_json::from_str::<Entries>(row).map_err(Error::internal)?.0 {
+                self.slot(&name).map(|slot| self.store(slot, cell.get()))?;
+            }
+            return self.end_row();
+        }
+        let cells: Vec<&RawValue> = match row.starts_with('[') {
+            true => serde_json::from_str(row),
+            false => serde_json::from_str(row).map(|cell| vec![cell]),
+        }
+        .map_err(Error::internal)?;
+        let names = self.naming.given.or(self.naming.defaults).unwrap_or_default();
+        for (position, cell) in cells.into_iter().enumerate() {
+            let slot = match names.get(position) {
+                Some(name) => self.slot(name),
+                None => self.slot(&format!("x{}", position + 1)),
+            }?;
+            self.store(slot, cell.get());
+        }
+        self.end_row()
+    }
+
+    pub(super) fn into_table(self) -> Verbatim {
+        let Verbatim { columns, rows, is_json } = self.table;
+        let finish = |column: VerbatimColumn| match is_json {
+            true => VerbatimColumn { is_from_json: true, is_json, ..column },
+            false => column.typed(),
+        };
+        Verbatim { columns: columns.into_iter().map(finish).collect(), rows, is_json }
+    }
+}
+
+impl Sink for VerbatimReader<'_> {
+    fn naming(&self) -> Naming<'_> {
+        self.naming
+    }
+
+    fn max_columns(&self) -> usize {
+        self.limits.columns
+    }
+
+    fn add_column(&mut self, name: &str) -> Result<ColumnUse> {
+        self.limits.check_columns(self.slots.len() + 1)?;
+        let is_kept = self.wanted.is_none_or(|names| names.iter().any(|own| same_name(own, name)));
+        self.slot_by_name.insert(name.to_owned(), self.slots.len());
+        self.slots.push(is_kept.then_some(self.table.columns.len()));
+        self.table.columns.extend(is_kept.then(|| VerbatimColumn::of(name, [])));
+        Ok(if is_kept { ColumnUse::Verbatim } else { ColumnUse::Nothing })
+    }
+
+    fn add(&mut self, slot: usize, field: Field) -> Result<()> {
+        match field {
+            Field::Cell(Cell::Missing) => self.store(slot, ""),
+            Field::Cell(Cell::Boolean(value)) => self.store(slot, &value.to_string()),
+            Field::Cell(Cell::Number(number)) => self.store(slot, &number.to_string()),
+            Field::Cell(Cell::Text(text)) | Field::Code(text, _) | Field::Stray(text) => {
+                self.store(slot, text)
+            }
+        }
+        Ok(())
+    }
+
+    fn end_row(&mut self) -> Result<()> {
+        self.table.rows += 1;
+        let (rows, columns) = (self.table.rows, self.table.columns.len());
+        self.limits.check_cells(rows, columns)?;
+        // The cells are held here, and again in the answer.
+        Ok(self.limits.check_memory((3 * self.bytes + 24 * rows * columns) as f64)?)
+    }
+}
+
+/// An object's entries, in their order.
+struct Entries<'a>(Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Entries<'de> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_map(Entries(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Entries<'de> {
+    type Value = Self;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a row")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some(entry) = entries.next_entry()? {
+            self.0.push(entry);
+        }
+        Ok(self)
+    }
+}
+
+/// Reads `text`, a JSON array of rows that was read before.
+pub(super) fn read_rows(text: &str, mut reader: VerbatimReader) -> Result<Verbatim> {
+    let rows: Vec<&RawValue> = serde_json::from_str(text).map_err(Error::internal)?;
+    reader.table.is_json = true;
+    rows.into_iter().try_for_each(|row| reader.add_json(row.get()))?;
+    Ok(reader.into_table())
+}

@@ -1,0 +1,161 @@
+//! A fitted `auto` model, and its predictions.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::column::Variable;
+use super::encoding::{Encoded, Encoding};
+use super::ensemble::{Ensemble, tail_table};
+use super::model::Parameters;
+use super::purpose::Purpose;
+use crate::data::Rows;
+use crate::em::{Control, Halt};
+use crate::limits::Limits;
+use crate::models::components::gaussian::check_missing_cells;
+use crate::models::error::Result;
+use crate::models::matrix::Matrix;
+use crate::models::mixture::{Components, Product};
+use crate::models::plot_data::{Marginals, PlotData};
+use crate::models::scoring::{ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring};
+use crate::models::tail_table::TailTable;
+use crate::numeric::{arg_max, random};
+
+#[derive(Clone)]
+pub struct AutoMixture {
+    pub encoding: Arc<Encoding>,
+    pub purpose: Purpose,
+    /// The anomaly score above which a row is not learned from.
+    pub cut_off: Option<f64>,
+    pub ensemble: Ensemble,
+}
+
+impl AutoMixture {
+    pub fn mixture(&self) -> &Parameters {
+        &self.ensemble.mixture
+    }
+
+    /// Floors that stand in for those of the fit: a part of the least variance along each axis.
+    pub(super) fn least_variances(&self) -> Vec<f64> {
+        let Product { first, split, .. } = &self.mixture().components;
+        let least = |axis| {
+            first
+                .normals
+                .iter()
+                .map(|normal| normal.covariance.inverse().get(axis, axis).recip())
+                .fold(f64::MAX, f64::min)
+        };
+        (0..*split).map(|axis| least(axis) / 4.0).collect()
+    }
+
+    /// Checks the memory that the missing cells of `rows` will take.
+    pub(super) fn admit(&self, rows: &Rows, limits: &Limits) -> Result<()> {
+        Ok(check_missing_cells(self.mixture().weights.len(), rows, limits)?)
+    }
+
+    /// The anomaly scores of encoded rows, by position.
+    pub(super) fn scores(&self, encoded: &Encoded, control: &Control) -> Result<Vec<f64>, Halt> {
+        self.ensemble.scores(&encoded.rows, &encoded.surprises_by_position(), control)
+    }
+
+    /// The model's own seeded draws.
+    pub(super) fn drawn_rows(&self, control: &Control) -> Result<Encoded<'static>, Halt> {
+        const DRAWN_CELLS: usize = 1 << 20;
+        let count = (DRAWN_CELLS / self.encoding.variables.len()).clamp(500, 8192);
+        let (draws, _) = self.sample(count, &[], &mut random(0, 0), control)?;
+        let cells = (0..draws.width).map(|column| Cow::Owned(draws.column(column))).collect();
+        Ok(self.encoding.encode_cells(cells, None, None))
+    }
+
+    /// The table of those draws, for a model that was imported without its own.
+    fn drawn_table(&self, control: &Control) -> Result<TailTable, Halt> {
+        let encoded = self.drawn_rows(control)?;
+        Ok(tail_table(&self.scores(&encoded, control)?, encoded.rows.weights()))
+    }
+}
+
+impl Predict for AutoMixture {
+    fn schema(&self) -> Schema {
+        let (mixture, variables) = (self.mixture(), &self.encoding.variables);
+        let (heaviest, components) =
+            (arg_max(mixture.weights.iter().copied()), mixture.weights.len());
+        let column = |(at, variable): (usize, &Variable)| match variable {
+            Variable::Category(levels) => (
+                ColumnType::OpenLevels(levels.clone()),
+                arg_max(self.chances(heaviest, at).iter().copied().take(levels.len())) as f64,
+            ),
+            Variable::Number(number) => {
+                (ColumnType::Number, number.nearest(self.moments(heaviest, at).0))
+            }
+        };
+        let names: usize = variables
+            .iter()
+            .map(
+                |variable| {
+                    if let Variable::Category(levels) = variable { levels.bytes() } else { 200 }
+                },
+            )
+            .sum();
+        let levels: usize =
+            variables.iter().filter_map(|variable| Some(variable.levels()?.0)).sum();
+        let loadings =
+            self.encoding.projection.as_ref().map_or(0, |projection| projection.directions.len());
+        Schema {
+            input: Input::Cells(variables.iter().enumerate().map(column).collect()),
+            components,
+            outputs: &[
+                Output::Labels,
+                Output::Probabilities,
+                Output::LogDensity,
+                Output::AnomalyScore,
+                Output::TailProbability,
+                Output::Reasons,
+            ],
+            row_cost: 2.0 * mixture.components.row_cost(&())
+                + (50 * components + 60 * variables.len() + loadings / 4) as f64,
+            numbers_held: components * (40 + 4 * mixture.components.split.pow(2) + 3 * levels)
+                + 2 * loadings
+                + names / 4,
+        }
+    }
+
+    fn predict(&self, scoring: &Scoring) -> Result<Scores> {
+        let encoded = self.encoding.encode(scoring.batch);
+        let rows = &encoded.rows;
+        self.admit(rows, scoring.limits)?;
+        let mut scores = Scores::default();
+        if [Output::Labels, Output::Probabilities, Output::LogDensity]
+            .into_iter()
+            .any(|output| scoring.wants(output))
+        {
+            let memberships = self.mixture().memberships(&(), rows, scoring)?;
+            scores = Scores::of_memberships(&memberships.in_input_order(rows), scoring);
+            let log_densities = scores.log_density.iter_mut().flatten();
+            log_densities.zip(&encoded.log_jacobians).for_each(|(log, jacobian)| *log += jacobian);
+        }
+        let mut odd = Vec::new();
+        if scoring.wants(Output::AnomalyScore) || scoring.wants(Output::TailProbability) {
+            let by_position = Matrix { width: 1, cells: self.scores(&encoded, scoring.control)? };
+            odd = by_position.in_input_order(rows).cells;
+        }
+        if scoring.wants(Output::TailProbability) {
+            let table = scoring.tails.table_or(|| self.drawn_table(scoring.control))?;
+            // Where nothing was seen, nothing is odd.
+            let is_empty = |row: usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
+            let rank = |(row, score): (usize, &f64)| {
+                if is_empty(row) { 1.0 } else { table.probability(-score) }
+            };
+            scores.tail_probability = Some(odd.iter().enumerate().map(rank).collect());
+        }
+        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&encoded, scoring));
+        Ok(Scores {
+            reasons: reasons.transpose()?,
+            anomaly_score: scoring.wants(Output::AnomalyScore).then_some(odd),
+            warnings: encoded.warnings,
+            ..scores
+        })
+    }
+
+    fn plot_data(&self) -> PlotData<'_> {
+        PlotData::Cells(self)
+    }
+}

@@ -1,0 +1,85 @@
+//! How rare each cell is in its own column, whatever the rest of its row holds.
+//!
+//! A joint density forgives a row that is extreme in many correlated columns at once, since that is
+//! one step along their common direction. The sum over single columns does not.
+
+use super::model::Parameters;
+use crate::data::Block;
+use crate::models::mixture::Product;
+use crate::models::plot_data::normal_density;
+use crate::numeric::dot;
+
+/// The grid of standard values: its points on each side of 0, and their distance.
+const REACH: usize = 96;
+const SPACING: f64 = 0.125;
+/// The variance by which a column's density is smoothed, so that repeated values make no spikes.
+const SMOOTHING: f64 = 0.02;
+/// The density that every standard value has at least, which bounds the say of one column.
+const FLOOR: f64 = 1e-3;
+
+/// Minus the log of each column's marginal density in a mixture. A missing cell gets the mean.
+#[derive(Clone)]
+pub struct Rarity {
+    /// For each axis, on the grid, and the mean.
+    axes: Vec<(Vec<f64>, f64)>,
+    /// For each category, by code.
+    categories: Vec<Vec<f64>>,
+}
+
+impl Rarity {
+    pub fn new(mixture: &Parameters) -> Self {
+        let Product { first: gaussians, second: categories, split } = &mixture.components;
+        let marginal = |of: &dyn Fn(usize) -> f64| -> f64 {
+            mixture.weights.iter().enumerate().map(|(k, weight)| weight * of(k)).sum()
+        };
+        let of_axis = |axis: usize| {
+            let density = |point: usize| {
+                marginal(&|k| {
+                    let normal = &gaussians.normals[k];
+                    let moments = (normal.mean[axis], normal.variance(axis) + SMOOTHING);
+                    normal_density(moments, (point as f64 - REACH as f64) * SPACING)
+                })
+            };
+            let (rarities, mean) = rarities((0..=2 * REACH).map(density).collect());
+            (rarities, mean * SPACING)
+        };
+        let of_category = |column: usize| {
+            let levels = 0..categories.of(0, column).len();
+            let chances = levels.map(|level| marginal(&|k| categories.of(k, column)[level]));
+            let (rarities, mean) = rarities(chances.collect());
+            [mean].into_iter().chain(rarities).collect()
+        };
+        Self {
+            axes: (0..*split).map(of_axis).collect(),
+            categories: (0..categories.codes.columns()).map(of_category).collect(),
+        }
+    }
+
+    /// Adds the rarities of each row's cells to its score, times `factor`.
+    pub fn add(&self, block: &Block, factor: f64, scores: &mut [f64]) {
+        let mut columns = block.panel.cells.chunks_exact(block.panel.stride);
+        for ((grid, mean), cells) in self.axes.iter().zip(columns.by_ref()) {
+            for (score, cell) in scores.iter_mut().zip(cells) {
+                *score += factor * if cell.is_nan() { *mean } else { interpolate(grid, *cell) };
+            }
+        }
+        for (by_code, codes) in self.categories.iter().zip(columns) {
+            for (score, &code) in scores.iter_mut().zip(codes) {
+                *score += factor * by_code[code as usize];
+            }
+        }
+    }
+}
+
+/// The rarity at each of these `densities`, and the sum of the products of the two.
+fn rarities(densities: Vec<f64>) -> (Vec<f64>, f64) {
+    let rarities = Vec::from_iter(densities.iter().map(|density| -(density + FLOOR).ln()));
+    let sum = dot(&densities, &rarities);
+    (rarities, sum)
+}
+
+fn interpolate(grid: &[f64], value: f64) -> f64 {
+    let place = (value / SPACING + REACH as f64).clamp(0.0, 2.0 * REACH as f64);
+    let left = (place as usize).min(2 * REACH - 1);
+    grid[left] + (place - left as f64) * (grid[left + 1] - grid[left])
+}

@@ -1,0 +1,184 @@
+//! Fits one size of mixture from a few starts, and chooses among the sizes.
+
+use rayon::prelude::*;
+
+use super::choice::{self, Trial};
+use super::model::{Estimator, Parameters, Priors};
+use super::starts::{Views, statistics_of};
+use crate::data::Rows;
+use crate::em::{Control, Driver, Em, Halt, Run, Settings};
+use crate::models::mixture::OnlineComponents;
+use crate::models::options::Options;
+use crate::models::sizes::by_falling_weight;
+use crate::numeric::random;
+
+/// About how many rows the search sees of a larger table.
+pub const SEARCH_ROWS: usize = 6_000;
+/// The tolerance at which starts and sizes are compared.
+const SEARCH_TOLERANCE: f64 = 1e-3;
+const SEARCH_ITERATIONS: usize = 40;
+/// A mixture that is not compared needs only a step to find its common covariance.
+const MEMBER_ITERATIONS: usize = 1;
+
+/// Beyond this size, two starts must do to judge it.
+const MANY: usize = 8;
+/// The part of an even share below which a component is a few stray rows.
+const TINY: f64 = 0.03;
+
+/// A mixture of one size, with the estimator whose prior it was fitted under.
+pub struct Fitted<'a> {
+    pub em: Estimator<'a>,
+    pub run: Run<Parameters>,
+}
+
+impl Fitted<'_> {
+    pub fn size(&self) -> usize {
+        self.run.parameters.weights.len()
+    }
+
+    /// Puts the heaviest component first.
+    pub fn sort_by_weight(&mut self) {
+        let run = &mut self.run;
+        let order = &by_falling_weight(&run.parameters.weights, false);
+        run.expectation.statistics =
+            self.em.model.permuted_statistics(&run.expectation.statistics, order);
+        run.parameters = run.parameters.permuted(order);
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Search<'a, 's> {
+    pub priors: &'a Priors,
+    pub rows: &'a Rows,
+    pub views: &'s Views,
+    pub options: &'s Options,
+    pub starts: usize,
+    /// The number of rows that speak for a size. A subsample's weights stand for more.
+    pub evidence: f64,
+    /// Whether the mixtures will be averaged, and not compared.
+    pub is_averaged: bool,
+    pub control: &'s Control,
+}
+
+impl<'a> Search<'a, '_> {
+    /// The best of the starts. Each is drawn toward a covariance of its own finding, so they are
+    /// compared by their likelihood.
+    pub fn fit(&self, size: usize, stream: usize) -> Result<Fitted<'a>, Halt> {
+        let Self { priors, rows, options, control, .. } = *self;
+        let count = if size == 1 || rows.is_fully_labelled() {
+            1
+        } else if self.priors.is_tied && size > MANY {
+            self.starts.min(2)
+        } else {
+            self.starts
+        };
+        let settings = self.settings();
+        let climb = |number: usize| {
+            let random = &mut random(options.settings.seed, (stream as u64) << 32 | number as u64);
+            let clusters = self.views.partition(size, number, random, control)?;
+            let fitted = fit_partition(
+                priors,
+                rows,
+                &clusters,
+                size,
+                &Options { settings, ..*options },
+                control,
+            )?;
+            if count > 1 { refit(priors, &fitted, rows, settings, control) } else { Ok(fitted) }
+        };
+        // A component of a few stray rows is no group, however much it adds to the likelihood.
+        let rank = |Fitted { run, .. }: &Fitted| {
+            let least = run.parameters.weights.iter().copied().fold(1.0, f64::min);
+            let fit = if rows.is_labelled() {
+                run.expectation.objective
+            } else {
+                run.expectation.classified
+            };
+            (least * size as f64 >= TINY, fit)
+        };
+        let all: Vec<_> = (0..count).into_par_iter().map(climb).collect::<Result<_, Halt>>()?;
+        all.into_iter()
+            .reduce(|best, next| if rank(&next) > rank(&best) { next } else { best })
+            .ok_or(Halt::Breakdown)
+    }
+
+    /// A model comes with its likelihood, so one short fit cannot be saved when the time is up.
+    pub fn fit_briefly(&self, size: usize) -> Result<Fitted<'a>, Halt> {
+        let (control, options) = (&self.control.without_time_limit(), &self.options.brief());
+        Search { starts: 1, control, options, ..*self }.fit(size, 0)
+    }
+
+    pub fn settings(&self) -> Settings {
+        let Settings { max_iterations, tolerance, .. } = self.options.settings;
+        let most = if self.is_averaged { MEMBER_ITERATIONS } else { SEARCH_ITERATIONS };
+        let (max_iterations, tolerance) =
+            (max_iterations.min(most), tolerance.max(SEARCH_TOLERANCE));
+        Settings { max_iterations, tolerance, ..self.options.settings }
+    }
+
+    /// How well `fitted` separates the rows.
+    pub fn trial(&self, fitted: &Fitted) -> Trial {
+        let (sums, total) = (&fitted.run.expectation, self.rows.total_weight());
+        let parameters =
+            self.priors.effective_parameters(&fitted.run.parameters.weights, total) as f64;
+        let rows = self.evidence.max(2.0);
+        Trial {
+            size: fitted.size(),
+            score: sums.classified / total - parameters * rows.ln() / (2.0 * rows),
+            doubt: (sums.log_likelihood - sums.classified) / total,
+        }
+    }
+
+    /// Fits further sizes up to `most`, as the choice asks for them. Adds them to `tried`, which
+    /// stays in order and keeps what was done if the time runs out.
+    pub fn grow(&self, most: usize, tried: &mut Vec<Fitted<'a>>) -> Result<(), Halt> {
+        while let Some(size) =
+            choice::next(&Vec::from_iter(tried.iter().map(|fitted| self.trial(fitted))), most)
+        {
+            let outcome = self.add(size, tried);
+            tried.sort_by_key(Fitted::size);
+            outcome?;
+        }
+        Ok(())
+    }
+
+    pub fn add(&self, size: usize, tried: &mut Vec<Fitted<'a>>) -> Result<(), Halt> {
+        tried.push(self.fit(size, size)?);
+        self.control.report(|progress| {
+            (progress.candidates, progress.candidates_done) = (tried.len() + 1, tried.len())
+        });
+        self.control.check()
+    }
+}
+
+/// EM from these `clusters` of the rows, drawn toward the covariance within them.
+pub fn fit_partition<'a>(
+    priors: &'a Priors,
+    rows: &'a Rows,
+    clusters: &[usize],
+    size: usize,
+    options: &Options,
+    control: &Control,
+) -> Result<Fitted<'a>, Halt> {
+    let mut em = priors.loose(size, rows, options.assignment);
+    let (blank, statistics) = statistics_of(&em, clusters, control)?;
+    priors.pool(&mut em, &blank, &statistics);
+    let mut run = Run::begin(&em, em.m_step(&blank, &statistics, control)?.parameters, control)?;
+    Driver::new(options.settings, control).accelerated().resume(&em, &mut run)?;
+    Ok(Fitted { em, run })
+}
+
+/// Goes on with `fitted` on these `rows`, drawn toward the covariance that it now has within components.
+pub fn refit<'a>(
+    priors: &'a Priors,
+    fitted: &Fitted<'a>,
+    rows: &'a Rows,
+    settings: Settings,
+    control: &Control,
+) -> Result<Fitted<'a>, Halt> {
+    let (mut em, last) = (fitted.em.on_rows(rows), &fitted.run);
+    priors.pool(&mut em, &last.parameters, &last.expectation.statistics);
+    let mut run = Run::begin(&em, last.parameters.clone(), &control.without_time_limit())?;
+    Driver::new(settings, control).accelerated().online().resume(&em, &mut run)?;
+    Ok(Fitted { em, run })
+}

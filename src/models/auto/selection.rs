@@ -1,0 +1,171 @@
+//! The mixtures that a fit goes on with: the best size for groups, or several sizes to average.
+
+use rayon::prelude::*;
+
+use super::choice;
+use super::model::Parameters;
+use super::problem::{AutoProblem, MOST_GROUPS};
+use super::purpose::Purpose;
+use super::search::{Fitted, SEARCH_ROWS, Search};
+use super::starts::Views;
+use crate::data::Rows;
+use crate::em::{
+    CandidateStatus, Control, Criteria, Criterion, Em, Expectation, Halt, Outcome, Run,
+};
+use crate::models::fit::CandidateLine;
+use crate::numeric::arg_max;
+
+const STARTS: usize = 4;
+/// The nanoseconds that an iteration of all averaged mixtures may take on the search's rows. On all
+/// rows it may take so many times as long.
+const BUDGET: f64 = 1e8;
+const ALL_ROWS_FACTOR: f64 = 8.0;
+/// The mixtures that are averaged whatever they cost.
+const FEWEST_MEMBERS: usize = 3;
+
+impl AutoProblem {
+    /// The mixtures to go on with, and the table that they were chosen from.
+    pub(super) fn search<'a>(
+        &'a self,
+        rows: &'a Rows,
+        control: &Control,
+    ) -> Result<(Vec<Fitted<'a>>, Vec<CandidateLine>), Halt> {
+        let Self { request, priors, options, .. } = self;
+        if let Some(initial) = &request.initial {
+            let begin = |member: Parameters| {
+                let em = priors.loose(member.weights.len(), rows, options.assignment);
+                Ok(Fitted { run: Run::begin(&em, member, &control.without_time_limit())?, em })
+            };
+            let members = initial.ensemble.split().into_iter().map(begin);
+            return Ok((members.collect::<Result<_, Halt>>()?, Vec::new()));
+        }
+        let is_averaged = request.purpose != Purpose::Clusters && request.sizes.is_none();
+        let starts = options.settings.starts.unwrap_or(if is_averaged { 1 } else { STARTS });
+        let codes = priors.loose(1, rows, options.assignment).model.second.blank().codes;
+        let views = &Views::new(rows, self.encoding.axes(), &codes, starts, is_averaged);
+        let evidence =
+            if self.rows.len() > SEARCH_ROWS { rows.len() as f64 } else { rows.total_weight() };
+        let search =
+            Search { priors, rows, views, options, starts, evidence, is_averaged, control };
+        match is_averaged {
+            true => Ok((self.average(&search)?, Vec::new())),
+            false => self.choose(search).map(|(best, lines)| (vec![best], lines)),
+        }
+    }
+
+    /// The members of an ensemble, without those that the time did not allow.
+    fn average<'a>(&self, search: &Search<'a, '_>) -> Result<Vec<Fitted<'a>>, Halt> {
+        let sizes = self.averaged_sizes(search.rows);
+        search.control.report(|progress| progress.candidates = sizes.len());
+        let fit = |(stream, &size): (usize, &usize)| {
+            let fitted = search.fit(size, stream);
+            search.control.report(|progress| progress.candidates_done += 1);
+            fitted
+        };
+        let mut outcomes: Vec<_> = sizes.par_iter().with_max_len(1).enumerate().map(fit).collect();
+        outcomes.retain(|outcome| !matches!(outcome, Err(Halt::TimeLimit)));
+        if outcomes.is_empty() {
+            outcomes.push(search.fit_briefly(sizes[0]));
+        }
+        outcomes.into_iter().collect()
+    }
+
+    /// The purpose's sizes that the rows can carry and the budget allows, ascending.
+    fn averaged_sizes(&self, sample: &Rows) -> Vec<usize> {
+        let cost = |rows| {
+            let em = self.priors.loose(1, rows, self.options.assignment);
+            em.workload().iteration_cost() + pattern_cost(rows)
+        };
+        let each = cost(sample).max(cost(&self.rows) / ALL_ROWS_FACTOR);
+        let (mut sizes, mut total) = (Vec::new(), 0);
+        for &size in self.request.purpose.averaged_sizes() {
+            let is_carried =
+                size * self.request.purpose.rows_per_member_component() <= sample.len();
+            let is_affordable =
+                sizes.len() < FEWEST_MEMBERS || (total + size) as f64 * each <= BUDGET;
+            if is_carried && is_affordable && total + size <= self.component_limit {
+                total += size;
+                sizes.push(size);
+            }
+        }
+        sizes.extend(sizes.is_empty().then_some(1));
+        sizes.sort_unstable();
+        sizes
+    }
+
+    /// The best of the sizes that the request names, or of those that the choice asks for.
+    fn choose<'a>(
+        &'a self,
+        free: Search<'a, '_>,
+    ) -> Result<(Fitted<'a>, Vec<CandidateLine>), Halt> {
+        let request = &self.request;
+        // Sizes are compared under one covariance, so that groups must differ in place: a heavy tail is
+        // then no group.
+        let is_tied = request.purpose == Purpose::Clusters
+            && request.criterion.is_none()
+            && request.sizes.as_ref().is_none_or(|sizes| sizes.to_fit.len() > 1);
+        let search = Search { priors: if is_tied { &self.tied } else { &self.priors }, ..free };
+        let sizes = request.sizes.as_ref().map_or(&[1][..], |sizes| &sizes.to_fit);
+        let mut tried = Vec::new();
+        let mut outcome = sizes.iter().try_for_each(|&size| search.add(size, &mut tried));
+        if request.sizes.is_none() && outcome.is_ok() {
+            outcome = search.grow(self.most_components, &mut tried);
+        }
+        match outcome {
+            Err(Halt::TimeLimit) if tried.is_empty() => tried.push(search.fit_briefly(sizes[0])?),
+            Err(Halt::TimeLimit) => {}
+            outcome => outcome?,
+        }
+
+        tried.sort_by_key(Fitted::size);
+        let mut lines = Vec::from_iter(tried.iter().map(|fitted| self.line(&search, fitted)));
+        let untried = sizes.iter().skip(tried.len()).map(|&size| {
+            CandidateLine::new(size, 0, Outcome::not_fitted(CandidateStatus::NotTried))
+        });
+        lines.extend(untried);
+        let criterion = request.criterion.unwrap_or(Criterion::Aic);
+        let best = tried.swap_remove(match is_tied {
+            true => choice::best(&Vec::from_iter(tried.iter().map(|fitted| search.trial(fitted)))),
+            false => arg_max(
+                lines.iter().filter_map(|line| Some(-line.outcome.criteria.get(criterion)?)),
+            ),
+        });
+        match is_tied.then(|| free.fit(best.size(), best.size())) {
+            None | Some(Err(Halt::TimeLimit)) => Ok((best, lines)),
+            Some(free) => Ok((free?, lines)),
+        }
+    }
+
+    /// A candidate's figures, as they were at the end of the search, for all rows in the user's units.
+    fn line(&self, search: &Search, fitted: &Fitted) -> CandidateLine {
+        let (sums, total) = (&fitted.run.expectation, self.rows.total_weight());
+        let whole = |sum: f64| sum * total / search.rows.total_weight() + self.log_jacobian;
+        let sums = Expectation {
+            log_likelihood: whole(sums.log_likelihood),
+            classified: whole(sums.classified),
+            ..Default::default()
+        };
+        let parameters = search.priors.effective_parameters(&fitted.run.parameters.weights, total);
+        let has_converged = fitted.run.has_converged(&fitted.em, search.settings().tolerance);
+        let outcome = Outcome {
+            free_parameters: Some(parameters),
+            log_likelihood: Some(sums.log_likelihood),
+            criteria: Criteria::new(&sums, parameters, total),
+            ..Outcome::not_fitted(if has_converged {
+                CandidateStatus::Converged
+            } else {
+                CandidateStatus::MaxIterations
+            })
+        };
+        let is_largest_possible =
+            self.request.sizes.is_none() && self.most_components < MOST_GROUPS;
+        CandidateLine { is_largest_possible, ..CandidateLine::new(fitted.size(), 0, outcome) }
+    }
+}
+
+/// Rough nanoseconds that one normal takes to factor the patterns of missing cells in `rows`.
+fn pattern_cost(rows: &Rows) -> f64 {
+    let sizes =
+        rows.blocks().flat_map(|block| block.missing_runs).map(|run| run.missing.len() as f64);
+    sizes.map(|missing| 100.0 + missing * missing * (12.0 + 0.3 * missing)).sum()
+}

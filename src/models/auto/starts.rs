@@ -1,0 +1,205 @@
+//! Starts from k-means, in a few views of the rows.
+
+use std::borrow::Cow;
+
+use nalgebra::DMatrix;
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::k_means::{Points, merge_by_ward};
+use super::model::{Estimator, Parameters};
+use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
+use crate::em::{Control, Em, Halt};
+use crate::models::components::categories::Codes;
+use crate::models::mixture::{ComponentModel, Mixture, Product, Proportions, Scratch};
+use crate::models::options::Assignment;
+use crate::models::seeds::{Seeder, Spacing};
+use crate::numeric::eigen::decompose;
+use crate::numeric::{Cholesky, Random, Symmetric};
+
+/// Levels beyond the commonest so many share an axis.
+const LEVEL_AXES: usize = 12;
+/// How many standard deviations from the centre a point may lie, so that no wild row draws a seed.
+const FARTHEST: f64 = 3.5;
+const LLOYD_STEPS: usize = 20;
+/// The steps for centres that will be merged, or that are meant to differ from start to start.
+const FEW_STEPS: usize = 5;
+/// The standard deviation of the log of a random stretch.
+const VARIETY: f64 = 1.0;
+/// The length of a level's axis, at which two levels lie one standard deviation apart.
+const LEVEL_LENGTH: f64 = 0.7;
+
+/// The rows as points with no missing cells, in the order of their positions.
+pub struct Views {
+    views: Vec<DMatrix<f64>>,
+    seeders: Vec<Seeder>,
+    weights: Vec<f64>,
+    is_labelled: bool,
+    /// Whether each start stretches the axes at random. Mixtures that differ are worth more as an average.
+    is_varied: bool,
+}
+
+impl Views {
+    /// The first view has the axes as they are, and one for each level. The second stretches the
+    /// axes that have two modes, which finds groups that columns of noise would drown. The third
+    /// takes out the correlations, which finds long groups that lie side by side.
+    pub fn new(rows: &Rows, axes: usize, codes: &Codes, count: usize, is_varied: bool) -> Self {
+        let (weights, positions) = (rows.weights().to_vec(), || 0..rows.len());
+        let centred = |mut cells: Vec<f64>| {
+            let summary = ColumnSummary::of(&cells, Some(&weights));
+            let reach = FARTHEST * summary.variance.sqrt().max(1.0);
+            cells.iter_mut().for_each(|cell| {
+                *cell =
+                    if cell.is_nan() { 0.0 } else { (*cell - summary.mean).clamp(-reach, reach) }
+            });
+            cells
+        };
+        let numbers = Vec::from_iter(
+            (0..axes).flat_map(|axis| centred(positions().map(|at| rows.cell(at, axis)).collect())),
+        );
+        let numbers = DMatrix::from_vec(rows.len(), axes, numbers);
+        let mut levels = Vec::new();
+        for column in 0..codes.columns() {
+            let cells = Vec::from_iter(positions().map(|at| rows.cell(at, axes + column) as usize));
+            for level in 1..=cells.iter().copied().max().unwrap_or(0).min(LEVEL_AXES) {
+                let scale = LEVEL_LENGTH;
+                let indicator = |&code: &usize| {
+                    if code == 0 {
+                        f64::NAN
+                    } else {
+                        scale * f64::from(code.min(LEVEL_AXES) == level)
+                    }
+                };
+                levels.extend(centred(cells.iter().map(indicator).collect()));
+            }
+        }
+        let view = |number: usize| {
+            let numbers = match number {
+                0 => numbers.clone(),
+                1 => stretched(numbers.clone()),
+                _ => whitened(&numbers),
+            };
+            let cells = numbers.iter().chain(&levels).copied();
+            DMatrix::from_iterator(rows.len(), axes + levels.len() / rows.len(), cells)
+        };
+        let views = Vec::from_iter((0..count.min(if axes > 1 { 3 } else { 1 })).map(view));
+        let seeder = |points: &DMatrix<f64>| {
+            let columns = Vec::from_iter(points.as_slice().chunks_exact(rows.len()));
+            let summaries = vec![ColumnSummary::of(&[], None); columns.len()];
+            Seeder::new(&Rows::new(&columns, Some(&weights), rows.labels()), &summaries)
+        };
+        Self {
+            seeders: views.iter().map(seeder).collect(),
+            views,
+            weights,
+            is_labelled: rows.is_labelled(),
+            is_varied,
+        }
+    }
+
+    /// The cluster of each row by k-means, for the start of this `number`.
+    pub fn partition(
+        &self,
+        size: usize,
+        number: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<Vec<usize>, Halt> {
+        let view = [0, 1, 2, 0][number % 4] % self.views.len();
+        let stretch = |_| (VARIETY * random.sample::<f64, _>(StandardNormal)).exp();
+        let axes = if self.is_varied { self.views[view].ncols() } else { 0 };
+        let (factors, mut cells) =
+            (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
+        for (axis, &factor) in factors.iter().enumerate() {
+            cells.to_mut().column_mut(axis).scale_mut(factor);
+        }
+        let points = Points { cells: &cells, weights: &self.weights };
+        if size == 1 {
+            return Ok(vec![0; self.weights.len()]);
+        }
+        // Too many centres, merged afterwards, seldom leave two groups with one between them.
+        // Labelled centres must keep their places.
+        let seeds =
+            if self.is_labelled { size } else { if self.is_varied { size } else { 2 * size } };
+        let metric = Cholesky::new(Symmetric::from_diagonal(vec![1.0; points.cells.ncols()]))
+            .ok_or(Halt::Breakdown)?;
+        let mut centres = self.seeders[view].centres(
+            vec![None; seeds],
+            &metric,
+            Spacing::Greedy,
+            random,
+            control,
+        )?;
+        centres.iter_mut().for_each(|centre| {
+            centre.iter_mut().zip(&factors).for_each(|(cell, factor)| *cell *= factor)
+        });
+        if seeds > size {
+            let clusters = points.lloyd(&mut centres, FEW_STEPS, control)?;
+            merge_by_ward(&mut centres, points.counts(&clusters, seeds), size);
+        }
+        points.lloyd(&mut centres, if self.is_varied { FEW_STEPS } else { LLOYD_STEPS }, control)
+    }
+}
+
+/// Kurtosis less squared skewness is 3 for a normal, and falls to 1 as two modes part (Pearson 1916).
+fn stretched(mut points: DMatrix<f64>) -> DMatrix<f64> {
+    for mut axis in points.column_iter_mut() {
+        let [second, third, fourth] = [2, 3, 4]
+            .map(|power| axis.iter().map(|cell| cell.powi(power)).sum::<f64>() / axis.len() as f64);
+        if second > 0.0 {
+            axis *=
+                (3.0 / (fourth / second.powi(2) - third.powi(2) / second.powi(3)).max(1.0)).powi(2);
+        }
+    }
+    points
+}
+
+fn whitened(points: &DMatrix<f64>) -> DMatrix<f64> {
+    let Some(eigen) = decompose(points.transpose() * points / points.nrows() as f64) else {
+        return points.clone();
+    };
+    let (mut turned, least) = (points * eigen.vectors, 1e-3 * eigen.values[0] + 1e-12);
+    turned
+        .column_iter_mut()
+        .zip(eigen.values)
+        .for_each(|(mut axis, variance)| axis /= (variance + least).sqrt());
+    turned
+}
+
+/// Components that are all alike, and the statistics under them of the rows in these `clusters`.
+pub fn statistics_of(
+    em: &Estimator,
+    clusters: &[usize],
+    control: &Control,
+) -> Result<(Parameters, Vec<f64>), Halt> {
+    /// The part of each row that all clusters get, so that none is empty.
+    const BLUR: f64 = 1e-6;
+    let (model, size) = (&em.model, em.model.first.normals);
+    let components =
+        Product { first: model.first.blank()?, second: model.second.blank(), split: model.split };
+    let blank = Mixture { weights: Proportions::even(size), components };
+    let (mut statistics, mut scratch) =
+        (vec![0.0; em.workload().statistics_len], Scratch::default());
+    for (index, block) in em.rows.blocks().enumerate() {
+        blank.responsibilities(&(), &block, Assignment::Unlabelled, &mut scratch, control)?;
+        let Scratch { responsibilities, components: scratch } = &mut scratch;
+        for (row, weight) in block.weights[..block.len()].iter().enumerate() {
+            let position = index * BLOCK_ROWS + row;
+            let owner =
+                em.rows.label(position).filter(|&label| label < size).unwrap_or(clusters[position]);
+            for k in 0..size {
+                responsibilities.of_mut(k)[row] =
+                    weight * ((1.0 - BLUR) * f64::from(k == owner) + BLUR / size as f64);
+            }
+        }
+        model.accumulate(
+            &blank.components,
+            &block,
+            scratch,
+            responsibilities,
+            &mut statistics,
+            control,
+        )?;
+    }
+    Ok((blank, statistics))
+}

@@ -1,0 +1,197 @@
+//! A fitted `auto` model as an online estimator. Its encoding stays as it is, and each member
+//! learns on its own.
+//!
+//! The statistics are those of each member, and then the weight of the rows that were trimmed.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::column::Variable;
+use super::encoding::{Encoded, Encoding};
+use super::ensemble::{Ensemble, tail_table};
+use super::fitted::AutoMixture;
+use super::model::{Parameters, Priors};
+use crate::data::Rows;
+use crate::em::{Control, Em, StopReason};
+use crate::models::error::{ImpossibleStatistics, ModelError, Result};
+use crate::models::tail_table::TailTable;
+use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
+use crate::numeric::dot;
+
+impl Update for AutoMixture {
+    fn update(&self, mut task: UpdateTask) -> Result<UpdateResult<Self>> {
+        task.state.ensure_floors(self.least_variances().into_iter().map(f64::sqrt))?;
+        let encoded = match task.batch() {
+            Some(batch) => self.encoding.encode(batch),
+            None => {
+                let empty_row = vec![Cow::Borrowed(&[f64::NAN][..]); self.encoding.variables.len()];
+                self.encoding.encode_cells(empty_row, Some(&[task.weight()]), None)
+            }
+        };
+        self.admit(&encoded.rows, task.limits)?;
+        let kept = self.kept_rows(&encoded, &task)?;
+        let (rows, control) = (&encoded.rows, &task.control.without_time_limit());
+        let mut result = self.update_members(&task, kept.as_ref().unwrap_or(rows))?;
+
+        let trimmed = kept.map_or(0.0, |kept| rows.total_weight() - kept.total_weight());
+        let weighted = rows.origins().iter().zip(rows.weights());
+        let log_jacobian: f64 =
+            weighted.map(|(&row, weight)| weight * encoded.log_jacobians[row as usize]).sum();
+        result.objective += log_jacobian;
+        match task.task {
+            Task::EStep(_) => {
+                let log_densities = self.mixture().log_densities(&(), rows, control)?;
+                result.log_likelihood = dot(&log_densities, rows.weights()) + log_jacobian;
+                result.state.statistics.push(trimmed);
+            }
+            Task::MStep { .. } => result.state.statistics.push(task.weight() - result.rows),
+            Task::PartialFit { decay, .. } => {
+                result
+                    .state
+                    .statistics
+                    .push(trimmed + decay * task.state.statistics.last().unwrap_or(&0.0));
+            }
+        }
+        result.rows = match task.task {
+            Task::PartialFit { past_rows, decay, .. } => task.weight() + decay * past_rows,
+            _ => task.weight(),
+        };
+        result.warnings.extend(encoded.warnings.iter().cloned());
+        let encoding = Arc::new(widened(&self.encoding, &encoded));
+        let mut result = result.map(|members| Self {
+            encoding,
+            ensemble: Ensemble::of(&members),
+            ..self.clone()
+        });
+        if let Some((next, past)) = result.model.as_ref().zip(task.tail.as_ref()) {
+            let past = past.following(self.probes(next, &encoded, control)?);
+            result.tail = Some(match task.task {
+                Task::PartialFit { past_rows, decay, .. } => {
+                    let batch = tail_table(&next.scores(&encoded, control)?, rows.weights());
+                    TailTable::merged([(&past, decay * past_rows), (&batch, task.weight())])
+                }
+                _ => past,
+            });
+        }
+        Ok(result)
+    }
+}
+
+impl AutoMixture {
+    /// Runs the task for each member, on its part of the statistics. The figures are their means.
+    fn update_members(
+        &self,
+        task: &UpdateTask,
+        rows: &Rows,
+    ) -> Result<UpdateResult<Vec<Parameters>>> {
+        let rounding = task.state.least_deviations.iter().map(|deviation| deviation.powi(2));
+        let (priors, members) =
+            (Priors::new(&self.encoding, rounding.collect(), self.purpose), self.ensemble.split());
+        let estimator =
+            |member: &Parameters| priors.loose(member.weights.len(), rows, task.state.assignment());
+        let lengths = Vec::from_iter(
+            members.iter().map(|member| estimator(member).workload().statistics_len),
+        );
+        let mut sums = task.statistics(1 + lengths.iter().sum::<usize>())?;
+        let trimmed = *sums.split_off_last().unwrap_or(&0.0);
+        if matches!(task.task, Task::MStep { rows, .. } if !(0.0..rows).contains(&trimmed)) {
+            return Err(ModelError::Statistics(ImpossibleStatistics::TotalWeight {
+                held: trimmed,
+                stated: task.weight(),
+            }));
+        }
+
+        let mut results = Vec::new();
+        for (member, length) in members.iter().zip(lengths) {
+            let statistics = sums.split_off(..length).unwrap_or_default();
+            let part = match task.task {
+                Task::MStep { rows, log_likelihood, .. } => {
+                    Task::MStep { rows: rows - trimmed, log_likelihood, statistics }
+                }
+                other => other,
+            };
+            let state = UpdateState { statistics: statistics.to_vec(), ..task.state.clone() };
+            let (task, mut em) =
+                (UpdateTask { task: part, state, tail: None, ..*task }, estimator(member));
+            if let Some(statistics) = task.opening_statistics(&em, member)? {
+                priors.pool(&mut em, member, &statistics);
+            }
+            results.push(task.run(&em, member)?);
+        }
+        let mean = |of: fn(&UpdateResult<Parameters>) -> f64| {
+            results.iter().map(of).sum::<f64>() / results.len() as f64
+        };
+        let statistics =
+            results.iter().flat_map(|result| &result.state.statistics).copied().collect();
+        let slowest = results
+            .iter()
+            .find(|result| result.stop_reason != StopReason::Converged)
+            .unwrap_or(&results[0]);
+        Ok(UpdateResult {
+            model: results.iter().map(|result| result.model.clone()).collect(),
+            state: UpdateState {
+                statistics,
+                log_prior: mean(|result| result.state.log_prior),
+                ..task.state.clone()
+            },
+            tail: task.tail.clone(),
+            rows: results[0].rows,
+            log_likelihood: mean(|result| result.log_likelihood),
+            objective: mean(|result| result.objective),
+            free_parameters: results.iter().map(|result| result.free_parameters).sum(),
+            iterations: results.iter().map(|result| result.iterations).max().unwrap_or(1),
+            stop_reason: slowest.stop_reason,
+            warnings: slowest.warnings.clone(),
+        })
+    }
+
+    /// The negated scores, under this model and the `next`, of the values that the tail table may hold
+    /// many repeats of.
+    fn probes(&self, next: &Self, batch: &Encoded, control: &Control) -> Result<Vec<(f64, f64)>> {
+        let is_whole = |variable: &Variable| !matches!(variable, Variable::Number(number) if !number.is_whole && variable.transform().is_some());
+        let is_discrete =
+            self.encoding.projection.is_none() && self.encoding.variables.iter().all(is_whole);
+        let (drawn, mut probes) =
+            (is_discrete.then(|| self.drawn_rows(control)).transpose()?, Vec::new());
+        for rows in drawn.iter().chain([batch]) {
+            let pairs = self.scores(rows, control)?.into_iter().zip(next.scores(rows, control)?);
+            probes.extend(pairs.map(|(before, after)| (-before, -after)));
+        }
+        Ok(probes)
+    }
+
+    /// The rows within the cut-off, unless that is all. Where most of an update's rows lie beyond
+    /// it, the data have moved and none is trimmed.
+    fn kept_rows(&self, encoded: &Encoded, task: &UpdateTask) -> Result<Option<Rows>> {
+        let Some(cut_off) = self.cut_off.filter(|_| task.batch().is_some()) else {
+            return Ok(None);
+        };
+        let (rows, scores) =
+            (&encoded.rows, self.scores(encoded, &task.control.without_time_limit())?);
+        let weights = Vec::from_iter(
+            scores
+                .iter()
+                .zip(rows.weights())
+                .map(|(&score, &weight)| if score > cut_off { 0.0 } else { weight }),
+        );
+        let has_moved = matches!(task.task, Task::PartialFit { .. })
+            && weights.iter().sum::<f64>() < rows.total_weight() / 2.0;
+        Ok((weights != rows.weights() && !has_moved).then(|| rows.reweighted(&weights)))
+    }
+}
+
+/// The encoding, with the range of each number grown to hold the new rows.
+fn widened(encoding: &Encoding, encoded: &Encoded) -> Encoding {
+    let mut widened = encoding.clone();
+    for (variable, cells) in widened.variables.iter_mut().zip(&encoded.cells) {
+        if let Variable::Number(number) = variable {
+            let observed = encoded.rows.origins().iter().map(|&row| cells[row as usize]);
+            for cell in observed.filter(|cell| cell.abs() <= 1e100) {
+                (number.lowest, number.highest) =
+                    (number.lowest.min(cell), number.highest.max(cell));
+                number.is_whole &= cell.fract() == 0.0;
+            }
+        }
+    }
+    widened
+}

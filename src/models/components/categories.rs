@@ -1,0 +1,276 @@
+//! Independent categorical columns under a Dirichlet prior, as one block of a product.
+//!
+//! A cell is a code: 0 where it is missing, and else its level plus 1. Parameters and statistics are
+//! `[K][codes]`, where the codes of all columns follow one another.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::data::{Block, Rows};
+use crate::em::{Control, Halt, Step};
+use crate::models::error::ImpossibleStatistics;
+use crate::models::mixture::{
+    ComponentModel, Components, Coordinates, OnlineComponents, Responsibilities, StepCosts,
+};
+use crate::models::simplex;
+use crate::numeric::dot;
+
+/// Where each column's codes lie.
+#[derive(Debug)]
+pub struct Codes {
+    /// The place of each column's code 0, and then the number of all codes.
+    starts: Vec<usize>,
+}
+
+impl Codes {
+    /// The codes of columns with so many `levels` each.
+    pub fn new(levels: impl IntoIterator<Item = usize>) -> Arc<Self> {
+        let mut starts = vec![0];
+        levels.into_iter().for_each(|levels| starts.push(starts[starts.len() - 1] + 1 + levels));
+        Arc::new(Self { starts })
+    }
+
+    pub fn columns(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn len(&self) -> usize {
+        self.starts[self.columns()]
+    }
+
+    /// The places of a column's levels in one component's list.
+    fn levels(&self, component: usize, column: usize) -> Range<usize> {
+        let offset = component * self.len();
+        offset + self.starts[column] + 1..offset + self.starts[column + 1]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Categories {
+    pub codes: Arc<Codes>,
+    components: usize,
+    /// A missing cell has the probability 1.
+    probabilities: Vec<f64>,
+    logs: Vec<f64>,
+}
+
+impl Categories {
+    /// `levels` gives the probabilities of a component's levels in a column.
+    pub fn new(
+        codes: &Arc<Codes>,
+        components: usize,
+        levels: impl Fn(usize, usize) -> Vec<f64>,
+    ) -> Self {
+        let cells =
+            (0..components).flat_map(|k| (0..codes.columns()).map(move |column| (k, column)));
+        let all = cells.flat_map(|(k, column)| [1.0].into_iter().chain(levels(k, column)));
+        Self::from_flat(codes, components, all.collect())
+    }
+
+    fn from_flat(codes: &Arc<Codes>, components: usize, probabilities: Vec<f64>) -> Self {
+        let logs = probabilities.iter().map(|probability| probability.ln()).collect();
+        Self { codes: codes.clone(), components, probabilities, logs }
+    }
+
+    /// The probability of each level.
+    pub fn of(&self, component: usize, column: usize) -> &[f64] {
+        &self.probabilities[self.codes.levels(component, column)]
+    }
+}
+
+impl Components for Categories {
+    type Context = ();
+    type Scratch = ();
+
+    fn clusters(&self) -> usize {
+        self.components
+    }
+
+    fn row_cost(&self, (): &()) -> f64 {
+        (self.components * self.codes.columns()) as f64
+    }
+
+    fn add_log_densities(
+        &self,
+        (): &(),
+        block: &Block,
+        (): &mut (),
+        out: &mut [f64],
+        _: &Control,
+    ) -> Result<(), Halt> {
+        let stride = block.panel.stride;
+        for (cells, start) in block.panel.cells.chunks_exact(stride).zip(&self.codes.starts) {
+            for (out, logs) in
+                out.chunks_exact_mut(stride).zip(self.logs.chunks_exact(self.codes.len()))
+            {
+                let logs = &logs[*start..];
+                out.iter_mut()
+                    .zip(cells)
+                    .for_each(|(out, &code)| *out += logs[code as u32 as usize]);
+            }
+        }
+        Ok(())
+    }
+
+    fn permuted(&self, order: &[usize]) -> Self {
+        Self::new(&self.codes, order.len(), |k, column| self.of(order[k], column).to_vec())
+    }
+}
+
+#[derive(Clone)]
+pub struct CategoryModel {
+    codes: Arc<Codes>,
+    components: usize,
+    /// `[codes]`: the made-up rows of each level in every component, all above 0.
+    pseudo_counts: Arc<[f64]>,
+}
+
+impl CategoryModel {
+    /// `pseudo_counts` has a list for each column.
+    pub fn new(components: usize, pseudo_counts: &[Vec<f64>]) -> Self {
+        let flat = pseudo_counts.iter().flat_map(|levels| [0.0].iter().chain(levels));
+        let codes = Codes::new(pseudo_counts.iter().map(Vec::len));
+        Self { codes, components, pseudo_counts: flat.copied().collect() }
+    }
+
+    /// Components that know nothing but the prior.
+    pub fn blank(&self) -> Categories {
+        self.estimate(&vec![0.0; self.statistics_len()])
+    }
+
+    fn estimate(&self, statistics: &[f64]) -> Categories {
+        Categories::new(&self.codes, self.components, |k, column| {
+            let prior = &self.pseudo_counts[self.codes.levels(0, column)];
+            let counts = statistics[self.codes.levels(k, column)].iter().zip(prior);
+            let total: f64 = counts.clone().map(|(seen, made_up)| seen + made_up).sum();
+            counts.map(|(seen, made_up)| (seen + made_up) / total).collect()
+        })
+    }
+}
+
+impl ComponentModel for CategoryModel {
+    type Components = Categories;
+
+    fn context(&self) -> &() {
+        &()
+    }
+
+    fn statistics_len(&self) -> usize {
+        self.components * self.codes.len()
+    }
+
+    fn costs(&self, rows: &Rows) -> StepCosts {
+        let cells = rows.len() * self.components * self.codes.columns();
+        StepCosts { e_step: 2.5 * cells as f64, m_step: 20.0 * self.statistics_len() as f64 }
+    }
+
+    fn accumulate(
+        &self,
+        _: &Categories,
+        block: &Block,
+        (): &mut (),
+        responsibilities: &Responsibilities,
+        statistics: &mut [f64],
+        _: &Control,
+    ) -> Result<(), Halt> {
+        let columns = block.panel.cells.chunks_exact(block.panel.stride);
+        for (cells, start) in columns.zip(&self.codes.starts) {
+            for (component, sums) in statistics.chunks_exact_mut(self.codes.len()).enumerate() {
+                let (sums, weights) = (&mut sums[*start..], responsibilities.of(component));
+                cells
+                    .iter()
+                    .zip(weights)
+                    .for_each(|(&code, weight)| sums[code as u32 as usize] += weight);
+            }
+        }
+        Ok(())
+    }
+
+    /// The counts of the first column, missing cells included. Without columns there are none.
+    fn counts(&self, statistics: &[f64]) -> Vec<f64> {
+        let first = self.codes.starts.get(1).copied().unwrap_or(0);
+        (0..self.components)
+            .map(|k| statistics[k * self.codes.len()..][..first].iter().sum())
+            .collect()
+    }
+
+    fn m_step(
+        &self,
+        current: &Categories,
+        statistics: &[f64],
+        total_weight: f64,
+        _: &Control,
+    ) -> Result<Step<Categories>, Halt> {
+        let next = self.estimate(statistics);
+        let gain = self.gain(current, &next, statistics, total_weight) + self.log_prior(&next)
+            - self.log_prior(current);
+        Ok(Step { parameters: next, gain })
+    }
+
+    fn log_prior(&self, categories: &Categories) -> f64 {
+        categories
+            .logs
+            .iter()
+            .zip(self.pseudo_counts.iter().cycle())
+            .map(|(log, count)| log * count)
+            .sum()
+    }
+
+    fn is_floored(&self, _: &Categories, _: usize) -> bool {
+        false
+    }
+
+    fn free_parameters(&self) -> usize {
+        self.components * (self.codes.len() - 2 * self.codes.columns())
+    }
+}
+
+impl OnlineComponents for CategoryModel {
+    /// Counts do not depend on the parameters.
+    fn recentre(&self, _: &Categories, _: &Categories, _: &mut [f64]) {}
+
+    fn gain(&self, from: &Categories, to: &Categories, statistics: &[f64], _: f64) -> f64 {
+        dot(&to.logs, statistics) - dot(&from.logs, statistics)
+    }
+
+    /// The prior gives every level a chance as it is.
+    fn softened(&self, categories: &Categories) -> Categories {
+        categories.clone()
+    }
+
+    fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics> {
+        match statistics.iter().position(|count| !(0.0..=1.000_001 * total_weight).contains(count))
+        {
+            Some(at) => {
+                Err(ImpossibleStatistics::NegativeWeight { component: at / self.codes.len() })
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn permuted_statistics(&self, statistics: &[f64], order: &[usize]) -> Vec<f64> {
+        let length = self.codes.len();
+        order.iter().flat_map(|k| &statistics[k * length..][..length]).copied().collect()
+    }
+}
+
+impl Coordinates for CategoryModel {
+    fn coordinates(&self, categories: &Categories) -> Vec<f64> {
+        categories.probabilities.clone()
+    }
+
+    fn coordinate_scales(&self, categories: &Categories, weights: &[f64]) -> Vec<f64> {
+        let scale = |(at, probability): (usize, &f64)| {
+            weights[at / self.codes.len()].sqrt() * simplex::coordinate_scale(probability)
+        };
+        categories.probabilities.iter().enumerate().map(scale).collect()
+    }
+
+    fn at_coordinates(&self, like: &Categories, point: &[f64], _: &Control) -> Option<Categories> {
+        let inside = point
+            .iter()
+            .zip(&like.probabilities)
+            .map(|(&new, &old)| simplex::keep_inside(new, old, 1.0));
+        Some(Categories::from_flat(&self.codes, self.components, inside.collect()))
+    }
+}

@@ -1,0 +1,95 @@
+//! The density of an exported `auto` model, one row at a time, from what OpenAPI says of its
+//! `parameters`. It shares no code with estep.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{DMatrix, DVector};
+use serde_json::Value;
+
+use crate::support::naive::Mixture;
+use crate::support::*;
+
+/// The standard value of `x`, and the slope there.
+pub fn standardise(transform: &Value, x: f64) -> (f64, f64) {
+    let [origin, power, centre, spread, low, high] =
+        ["origin", "power", "centre", "spread", "low", "high"]
+            .map(|name| read::<f64>(&transform[name]));
+    let fence = x.clamp(low, high);
+    let (base, sign) = if spread < 0.0 { (origin - fence, -1.0) } else { (fence - origin, 1.0) };
+    let (curve, slope) = match power {
+        0.0 => (base.ln(), sign / base),
+        _ => (base.powf(power), sign * power * base.powf(power - 1.0)),
+    };
+    let tangent = (x - fence) * slope / spread;
+    ((curve - centre) / spread + tangent.asinh(), slope / spread / (1.0 + tangent * tangent).sqrt())
+}
+
+/// A row as the components see it.
+#[derive(Default)]
+struct Encoded {
+    /// NaN where there is no standard value.
+    axes: Vec<f64>,
+    levels: Vec<Option<usize>>,
+    /// What all components share of the log-density.
+    shared: f64,
+}
+
+/// `row` is an object or an array.
+fn encode(parameters: &Value, row: &Value) -> Encoded {
+    let mut out = Encoded::default();
+    for (at, encoding) in parameters["encodings"].as_array().unwrap().iter().enumerate() {
+        let cell = row.get(at).unwrap_or(&row[read::<String>(&encoding["name"])]);
+        if let Some(levels) = encoding["levels"].as_array() {
+            let text = cell.as_str().map_or(cell.to_string(), str::to_owned);
+            let level = levels.iter().position(|level| *level == text).unwrap_or(levels.len());
+            out.levels.push((!cell.is_null()).then_some(level));
+            continue;
+        }
+        let (x, log_step) = (cell.as_f64(), read::<f64>(&encoding["range"]["step"]).ln());
+        if let Some(values) = encoding["values"].as_array() {
+            let level = values.iter().position(|value| value.as_f64() == x).unwrap_or(values.len());
+            out.levels.push(x.map(|_| level));
+            out.shared -= x.map_or(0.0, |_| log_step);
+            continue;
+        }
+        let mass = encoding["point_mass"].as_f64();
+        out.levels.extend(mass.map(|mass| x.map(|x| usize::from(x == mass))));
+        let (z, slope) = match x {
+            None => (f64::NAN, 1.0),
+            _ if x == mass => (f64::NAN, (-log_step).exp()),
+            Some(x) => standardise(&encoding["transform"], x),
+        };
+        out.axes.push(z);
+        out.shared += slope.ln();
+    }
+    if let Some(projection) = parameters.get("projection") {
+        let (cells, width) = (numbers(&projection["directions"]), out.axes.len());
+        let directions = DMatrix::from_vec(width, cells.len() / width, cells);
+        let standard = DVector::from_vec(out.axes);
+        let scores = directions.tr_mul(&standard);
+        let variance: f64 = read(&projection["residual_variance"]);
+        out.shared -= (standard - &directions * &scores).norm_squared() / variance / 2.0
+            + (width - scores.len()) as f64 * (TAU * variance).ln() / 2.0;
+        out.axes = scores.as_slice().to_vec();
+    }
+    out
+}
+
+/// Under a projection, the rows must have no gaps.
+pub fn log_densities(parameters: &Value, rows: &[Value]) -> Vec<f64> {
+    let normals = Mixture::read(parameters);
+    let chances: Vec<Rows> = read(&parameters["probabilities"]);
+    let of_row = |row: &Value| {
+        let Encoded { axes, levels, shared } = encode(parameters, row);
+        let joints = match axes.iter().all(|z| z.is_nan()) {
+            true => normals.weights.clone(),
+            false => normals.conditionals(&axes).iter().map(|part| part.joint).collect(),
+        };
+        let of_component = |(joint, chances): (&f64, &Rows)| {
+            let seen = chances.iter().zip(&levels).filter_map(|(all, &level)| Some(all[level?]));
+            joint * seen.product::<f64>()
+        };
+        shared + joints.iter().zip(&chances).map(of_component).sum::<f64>().ln()
+    };
+    rows.iter().map(of_row).collect()
+}
