@@ -5,6 +5,7 @@ use super::input::Query;
 use super::model::Model;
 use super::outputs::DEFAULT_THRESHOLD;
 use super::training_sample::TrainingSample;
+use crate::data::Cell;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, unknown};
 use crate::limits::Limits;
@@ -80,6 +81,13 @@ impl Cells<'_> {
             let flagged = (0..tails.len()).filter(|&row| is_flagged[row]);
             for cell in flagged.flat_map(|row| reasons.iter().flat_map(move |all| all.of(row))) {
                 blame[cell.column] += cell.surprise.min(20.0);
+            }
+            // An anomaly that lacks the cell cannot be shown.
+            for (column, blame) in blame.iter_mut().enumerate() {
+                let cells = query.batch().column(column);
+                let shown = (0..tails.len())
+                    .filter(|&row| is_flagged[row] && cells.cell(row) != Cell::Missing);
+                *blame *= (shown.count() as f64).powi(2);
             }
             columns.extend((0..names.len()).filter(is_number));
             columns.sort_by(|&a, &b| blame[b].total_cmp(&blame[a]));

@@ -114,6 +114,8 @@ macro_rules! model_types {
 
 model_types! {
     GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
+    // Generated clients take the first schema whose required fields are there, and k-means needs only `means`.
+    Auto(auto::AutoSpec, auto::AutoParameters),
     KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
     Pca(pca::PcaSpec, pca::PcaParameters),
     Mixture(mixture::MixtureSpec, mixture::MixtureParameters),
@@ -121,7 +123,6 @@ model_types! {
     Multinomial(multinomial::MultinomialSpec, multinomial::MultinomialParameters),
     Lda(lda::LdaSpec, lda::LdaParameters),
     Block(block::BlockSpec, block::BlockParameters),
-    Auto(auto::AutoSpec, auto::AutoParameters),
 }
 
 impl ModelSpec {

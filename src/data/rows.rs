@@ -90,23 +90,39 @@ pub struct Rows {
 impl Rows {
     /// Lays out `columns`, in which NaN is a missing cell. Rows of weight 0 are left out.
     pub fn new(columns: &[&[f64]], weights: Option<&[f64]>, labels: Option<&[u32]>) -> Self {
+        let (shape, cell) =
+            ((columns[0].len(), columns.len()), |row: usize, column: usize| columns[column][row]);
+        Self::from_fn(shape, |row, column| cell(row, column).is_nan(), cell, weights, labels)
+    }
+
+    /// Lays out so many rows and columns, whose cells are worked out on the way and so held once.
+    pub fn from_fn(
+        (count, width): (usize, usize),
+        is_missing: impl Fn(usize, usize) -> bool,
+        cell: impl Fn(usize, usize) -> f64,
+        weights: Option<&[f64]>,
+        labels: Option<&[u32]>,
+    ) -> Self {
         let weight = |row: u32| weights.map_or(1.0, |weights| weights[row as usize]);
-        let patterns = Patterns::of(columns);
-        let (mut origins, mut incomplete) = (Vec::with_capacity(columns[0].len()), Vec::new());
-        for row in (0..columns[0].len() as u32).filter(|&row| weight(row) > 0.0) {
+        let patterns = Patterns::of((count, width), is_missing);
+        let (mut origins, mut incomplete) = (Vec::with_capacity(count), Vec::new());
+        for row in (0..count as u32).filter(|&row| weight(row) > 0.0) {
             if patterns.is_complete(row) { &mut origins } else { &mut incomplete }.push(row);
         }
         let complete = origins.len();
         incomplete.sort_by_key(|&row| patterns.mask(row));
         origins.append(&mut incomplete);
 
-        let (width, padded) = (columns.len(), origins.len().next_multiple_of(ROW_GROUP));
+        let padded = origins.len().next_multiple_of(ROW_GROUP);
         let mut cells = Aligned::zeros(padded * width);
         for (cells, origins) in cells.chunks_mut(BLOCK_ROWS * width).zip(origins.chunks(BLOCK_ROWS))
         {
             let stride = cells.len() / width;
-            for (cells, column) in cells.chunks_mut(stride).zip(columns) {
-                cells.iter_mut().zip(origins).for_each(|(cell, &row)| *cell = column[row as usize]);
+            for (cells, column) in cells.chunks_mut(stride).zip(0..) {
+                cells
+                    .iter_mut()
+                    .zip(origins)
+                    .for_each(|(out, &row)| *out = cell(row as usize, column));
             }
         }
         let mut row_weights = Aligned::zeros(padded);
@@ -300,14 +316,18 @@ impl Rows {
 
     /// The rows at `positions`, with new weights.
     pub fn gather(&self, positions: &[usize], weights: &[f64]) -> Self {
-        let mut columns = vec![Vec::with_capacity(positions.len()); self.width];
-        for &position in positions {
-            columns.iter_mut().zip(self.row(position)).for_each(|(column, cell)| column.push(cell));
-        }
         let labels: Option<Vec<u32>> =
             positions.iter().map(|&position| self.labels.get(position).copied()).collect();
-        let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
-        Self::new(&columns, Some(weights), labels.as_deref())
+        let cell = |row: usize, column| self.cell(positions[row], column);
+        let is_missing =
+            |row: usize, column| positions[row] >= self.complete && cell(row, column).is_nan();
+        Self::from_fn(
+            (positions.len(), self.width),
+            is_missing,
+            cell,
+            Some(weights),
+            labels.as_deref(),
+        )
     }
 }
 
@@ -318,13 +338,13 @@ struct Patterns {
 }
 
 impl Patterns {
-    fn of(columns: &[&[f64]]) -> Self {
+    fn of((count, width): (usize, usize), is_missing: impl Fn(usize, usize) -> bool) -> Self {
         let mut patterns = Self { words: 0, masks: Vec::new() };
-        for (index, column) in columns.iter().enumerate() {
-            for (row, _) in column.iter().enumerate().filter(|(_, cell)| cell.is_nan()) {
+        for index in 0..width {
+            for row in (0..count).filter(|&row| is_missing(row, index)) {
                 if patterns.words == 0 {
-                    patterns.words = columns.len().div_ceil(64);
-                    patterns.masks = vec![0; column.len() * patterns.words];
+                    patterns.words = width.div_ceil(64);
+                    patterns.masks = vec![0; count * patterns.words];
                 }
                 patterns.masks[row * patterns.words + index / 64] |= 1 << (index % 64);
             }

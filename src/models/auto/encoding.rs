@@ -240,30 +240,19 @@ impl Encoding {
     ) -> Encoded<'a> {
         let count = cells[0].len();
         let (mut log_jacobians, mut surprises) = (vec![0.0; count], Vec::new());
-        let mut columns: Vec<Vec<f64>> = match &self.projection {
-            Some(projection) => {
-                self.project(projection, &cells, &mut log_jacobians, &mut surprises)
-            }
-            None => {
-                let axis = |(at, transform): (usize, &Transform)| {
-                    standardise(
-                        transform,
-                        self.variables[at].point_mass(),
-                        &cells[at],
-                        &mut log_jacobians,
-                    )
-                    .collect()
-                };
-                self.measures().map(axis).collect()
-            }
-        };
-        columns.resize_with(self.axes(), || vec![f64::NAN; count]);
+        let scores = (self.projection.as_ref())
+            .map(|projection| self.project(projection, &cells, &mut log_jacobians, &mut surprises));
+        let mut sources = Vec::from_iter(scores.iter().flatten().map(|own| Source::Scores(own)));
+        for (at, transform) in self.measures().filter(|_| scores.is_none()) {
+            let point_mass = self.variables[at].point_mass();
+            add_log_slopes(transform, point_mass, &cells[at], &mut log_jacobians);
+            sources.push(Source::Measure(transform, point_mass, &cells[at]));
+        }
+        sources.resize_with(self.axes(), || Source::Nothing);
         for (variable, cells) in
             self.variables.iter().zip(&cells).filter(|(variable, _)| variable.levels().is_some())
         {
-            let code =
-                |&cell: &f64| if cell.is_nan() { 0.0 } else { (variable.level(cell) + 1) as f64 };
-            columns.push(cells.iter().map(code).collect());
+            sources.push(Source::Category(variable, cells));
             if let Variable::Number(Number { step, .. }) = variable {
                 let is_counted =
                     |cell: f64| variable.point_mass().map_or(!cell.is_nan(), |mass| mass == cell);
@@ -271,7 +260,13 @@ impl Encoding {
                 each.filter(|(_, cell)| is_counted(**cell)).for_each(|(sum, _)| *sum -= log_step);
             }
         }
-        let rows = Rows::new(&Vec::from_iter(columns.iter().map(Vec::as_slice)), weights, labels);
+        let rows = Rows::from_fn(
+            (count, sources.len()),
+            |row, column| sources[column].is_missing(row),
+            |row, column| sources[column].cell(row),
+            weights,
+            labels,
+        );
         Encoded { rows, cells, log_jacobians, surprises, warnings: Vec::new() }
     }
 
@@ -288,12 +283,10 @@ impl Encoding {
             let (count, mut values) =
                 (log_jacobians.len(), Vec::with_capacity(log_jacobians.len() * measures.len()));
             for &(at, transform) in &measures {
-                values.extend(standardise(
-                    transform,
-                    None,
-                    &cells[at][chunk * CHUNK_ROWS..][..count],
-                    log_jacobians,
-                ));
+                let cells = &cells[at][chunk * CHUNK_ROWS..][..count];
+                add_log_slopes(transform, None, cells, log_jacobians);
+                let source = Source::Measure(transform, None, cells);
+                values.extend((0..count).map(|row| source.cell(row)));
             }
             let (scores, residuals) =
                 projection.apply(DMatrix::from_vec(count, measures.len(), values));
@@ -317,21 +310,53 @@ impl Encoding {
     }
 }
 
-/// The standard values of `cells`, with NaN at a point mass. Adds their log-slopes to `log_jacobians`.
-fn standardise<'a>(
-    transform: &'a Transform,
+/// Where a column of the mixture's rows comes from.
+enum Source<'a> {
+    Scores(&'a [f64]),
+    /// The axis is missing at the point mass.
+    Measure(&'a Transform, Option<f64>, &'a [f64]),
+    Category(&'a Variable, &'a [f64]),
+    Nothing,
+}
+
+impl Source<'_> {
+    #[inline]
+    fn is_missing(&self, row: usize) -> bool {
+        match *self {
+            Self::Scores(cells) => cells[row].is_nan(),
+            Self::Measure(_, mass, cells) => cells[row].is_nan() || Some(cells[row]) == mass,
+            Self::Category(..) => false,
+            Self::Nothing => true,
+        }
+    }
+
+    #[inline]
+    fn cell(&self, row: usize) -> f64 {
+        match *self {
+            Self::Scores(cells) => cells[row],
+            Self::Measure(transform, _, cells) if !self.is_missing(row) => {
+                transform.apply(cells[row])
+            }
+            Self::Category(_, cells) if cells[row].is_nan() => 0.0,
+            Self::Category(variable, cells) => (variable.level(cells[row]) + 1) as f64,
+            Self::Measure(..) | Self::Nothing => f64::NAN,
+        }
+    }
+}
+
+/// Adds the log-slopes at `cells` to `log_jacobians`, but for missing cells and a point mass.
+fn add_log_slopes(
+    transform: &Transform,
     point_mass: Option<f64>,
-    cells: &'a [f64],
-    log_jacobians: &'a mut [f64],
-) -> impl Iterator<Item = f64> + 'a {
+    cells: &[f64],
+    log_jacobians: &mut [f64],
+) {
     // Within the fences of a straight transform, all cells have one slope.
     let straight = (transform.power == 1.0).then(|| transform.log_slope(transform.low));
-    cells.iter().zip(log_jacobians).map(move |(&cell, log_jacobian)| {
-        if cell.is_nan() || Some(cell) == point_mass {
-            return f64::NAN;
+    for (&cell, log_jacobian) in cells.iter().zip(log_jacobians) {
+        if !cell.is_nan() && Some(cell) != point_mass {
+            let known = straight.filter(|_| (transform.low..=transform.high).contains(&cell));
+            *log_jacobian += known.unwrap_or_else(|| transform.log_slope(cell));
         }
-        let known = straight.filter(|_| (transform.low..=transform.high).contains(&cell));
-        *log_jacobian += known.unwrap_or_else(|| transform.log_slope(cell));
-        transform.apply(cell)
-    })
+    }
 }

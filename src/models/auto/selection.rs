@@ -18,7 +18,7 @@ use crate::numeric::arg_max;
 const STARTS: usize = 4;
 /// The nanoseconds that an iteration of all averaged mixtures may take on the search's rows. On all
 /// rows it may take so many times as long.
-const BUDGET: f64 = 1e8;
+const BUDGET: f64 = 1.5e8;
 const ALL_ROWS_FACTOR: f64 = 8.0;
 /// The mixtures that are averaged whatever they cost.
 const FEWEST_MEMBERS: usize = 3;
