@@ -50,9 +50,10 @@ function show(report) {
       table(["use", "column", "type", "read as", "gaps", "first cells"], report.columns.map(row)),
     );
   }
-  const { format = "json", encoding, delimiter, decimal, header } = report.file ?? {};
+  const { format = "json", sheet, encoding, delimiter, decimal, header } = report.file ?? {};
   const facts = [
     format,
+    sheet && `sheet: ${sheet}`,
     encoding,
     delimiter && `delimiter: ${delimiter}`,
     decimal && `decimal ${decimal}`,
@@ -108,6 +109,7 @@ export function startData(onChange) {
     input("Lines to skip", { name: "skip", type: "number", min: 0, placeholder: "detect" }),
     input("Encoding", { name: "encoding", placeholder: "detect" }),
     input("Words for a gap", { name: "missing", placeholder: "NA,null" }),
+    input("Sheet of a workbook", { name: "sheet", placeholder: "the first table" }),
   );
   byId("reading-form").onchange = () => read();
   byId("file").onchange = ({ target }) => {

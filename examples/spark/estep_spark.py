@@ -4,9 +4,7 @@ Spark owns partitioning, scheduling and retries. A task only reads from the serv
 keeps one result for each partition, so a task that runs twice counts once.
 """
 
-import gzip
 import http.client
-import io
 import json
 import math
 import time
@@ -14,6 +12,7 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -25,12 +24,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyspark import RDD, StorageLevel
 from pyspark.sql import Column, DataFrame, functions
-from pyspark.sql.types import NumericType, StructType
+from pyspark.sql.types import StructType
 
 Json = dict[str, Any]
 
 BATCH_BYTES = 8 << 20
 ATTEMPTS = 8
+ARROW = "application/vnd.apache.arrow.stream"
 # The service is near, so a proxy for the outside world is not asked.
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 OUTPUT_TYPES = {
@@ -48,6 +48,10 @@ class ServiceError(Exception):
     """The service refused a request, or stayed out of reach."""
 
 
+class ServiceWarning(UserWarning):
+    """The service answered, and warned of something."""
+
+
 @dataclass(frozen=True)
 class Service:
     url: str
@@ -59,7 +63,7 @@ class Service:
         """Waits and tries again while the service is busy or away."""
         headers = {"Content-Type": kind or "application/json"}
         headers |= {"Authorization": f"Bearer {self.key}"} if self.key else {}
-        data = json.dumps(body, default=str).encode() if isinstance(body, dict) else body
+        data = json.dumps(body).encode() if isinstance(body, dict) else body
         request = urllib.request.Request(self.url.rstrip("/") + path, data, headers, method=method)
         for attempt in range(ATTEMPTS):
             time.sleep(0.1 * (2**attempt - 1))
@@ -74,6 +78,17 @@ class Service:
             except (OSError, http.client.HTTPException) as error:
                 problem = str(error)
         raise ServiceError(f"{method} {path}: {problem}")
+
+    def send(self, path: str, rows: bytes, **fields: str | None) -> Json:
+        query = urllib.parse.urlencode({key: value for key, value in fields.items() if value})
+        return self.call("POST", f"{path}?{query}", rows, ARROW)
+
+    def fit(self, request: Json, rows: bytes) -> Json:
+        boundary = uuid.uuid4().hex
+        head = f'--{boundary}\r\nContent-Disposition: form-data; name="%b"\r\n\r\n%b\r\n'.encode()
+        body = head % (b"spec", json.dumps(request).encode()) + head % (b"data", rows)
+        kind = f"multipart/form-data; boundary={boundary}"
+        return self.call("POST", "/fit", body + f"--{boundary}--".encode(), kind)
 
     def forget(self, reference: str) -> None:
         """For clean-ups, which must not hide the error that led to them."""
@@ -107,35 +122,47 @@ class Target:
 
 @dataclass(frozen=True)
 class Encoding:
-    """Numbers go as .npy. Rows with text or booleans go as compressed JSON Lines."""
+    """The DataFrame's columns that a model reads. They go as Arrow, whatever their types."""
 
     columns: list[str]
-    is_numeric: bool
 
     @classmethod
     def of(cls, frame: DataFrame, model: Json, weights: str | None = None) -> "Encoding":
         sides = [model["model"].get(role) for role in ("exposure", "trials", "event")]
-        columns = model["columns"] + [name for name in [*sides, weights] if name]
-        if absent := [name for name in columns if name not in frame.columns]:
+        needed = model["columns"] + [name for name in [*sides, weights] if name]
+
+        def holder(name: str) -> str | None:
+            """A struct holds `user.age`, and an array `vector.0`."""
+            holders = (whole for whole in frame.columns if f"{name}.".startswith(f"{whole}."))
+            return max(holders, key=len, default=None)
+
+        if absent := [name for name in needed if holder(name) is None]:
             raise ValueError(f"the DataFrame lacks the model's columns {absent}")
-        types = (frame.schema[name].dataType for name in columns)
-        return cls(columns, all(isinstance(own, NumericType) for own in types))
+        return cls([name for name in dict.fromkeys(map(holder, needed)) if name is not None])
 
     def encode(self, batch: pa.RecordBatch) -> bytes:
-        batch = batch.select(self.columns)
-        if not self.is_numeric:
-            lines = "\n".join(json.dumps(row, default=str) for row in batch.to_pylist())
-            return gzip.compress(lines.encode(), compresslevel=1)
-        floats = (column.cast(pa.float64(), safe=False) for column in batch.columns)
-        out = io.BytesIO()
-        np.save(out, np.stack([own.to_numpy(zero_copy_only=False) for own in floats]).T)
-        return out.getvalue()
+        return stream(batch.select(self.columns))
 
-    def send(self, service: Service, path: str, body: bytes, **fields: str | None) -> Json:
-        fields["columns"] = json.dumps(self.columns) if self.is_numeric else None
-        query = urllib.parse.urlencode({key: own for key, own in fields.items() if own})
-        kind = "application/x-npy" if self.is_numeric else "application/x-ndjson"
-        return service.call("POST", f"{path}?{query}", body, kind)
+
+def stream(rows: pa.RecordBatch | pa.Table) -> bytes:
+    out = pa.BufferOutputStream()
+    with pa.ipc.new_stream(out, rows.schema) as writer:
+        writer.write(rows)
+    return bytes(out.getvalue())
+
+
+def messages(answer: Json) -> dict[str, str]:
+    """An answer's warnings by code."""
+    found: dict[str, str] = {}
+    for warning in answer.get("warnings", []):
+        earlier = found.get(warning["code"])
+        found[warning["code"]] = "; ".join(filter(None, [earlier, warning["message"]]))
+    return found
+
+
+def report(found: dict[str, str]) -> None:
+    for code, message in found.items():
+        warnings.warn(f"{code}: {message}", ServiceWarning, stacklevel=3)
 
 
 @dataclass(frozen=True)
@@ -162,7 +189,7 @@ class Result:
     # Of all rows, before each iteration.
     log_likelihoods: list[float]
     converged: bool
-    # By code, such as levels or terms that the sample lacked.
+    # By code, such as columns that were left out, or levels that the sample lacked.
     warnings: dict[str, str]
 
 
@@ -191,16 +218,20 @@ def fit(
     try:
         if start is None:
             request: Json = {"model": model, "weights": weights, "name": interim}
-            request |= {"data": sample(frame, sample_rows, seed), "options": {"seed": seed}}
-            current = service.call("POST", "/fit", request)
+            request |= {"options": {"seed": seed}}
+            current = service.fit(request, sample(frame, sample_rows, seed))
         else:
             current = service.call("POST", "/models", start | {"name": interim})
+        # The iterations make up for a first fit that stopped short.
+        of_start = {
+            code: text for code, text in messages(current).items() if code != "not_converged"
+        }
         encoding = Encoding.of(frame, current, weights)
         batches = encoded(frame, encoding).persist(StorageLevel.MEMORY_AND_DISK)
         course: list[float] = []
         sums, converged = Sums(), False
         while len(course) < max_iterations and not converged:
-            task = partial(expect, Target.of(current, service, beside), encoding, weights)
+            task = partial(expect, Target.of(current, service, beside), weights)
             sums = batches.mapPartitions(task).treeReduce(Sums.__add__)
             current = maximize(service, current, sums)
             course.append(sums.log_likelihood)
@@ -209,7 +240,8 @@ def fit(
         current["fit"] |= {"iterations": len(course)}
         current["fit"] |= {"stop_reason": "converged"} if converged else {}
         stored = service.call("POST", "/models", current | {"name": name})
-        return Result(stored, course, converged, sums.warnings)
+        report(of_start | sums.warnings)
+        return Result(stored, course, converged, of_start | sums.warnings)
     finally:
         service.forget(interim)
         if batches is not None:
@@ -224,17 +256,23 @@ def predict(
     *,
     beside: Service | None = None,
 ) -> DataFrame:
-    """Adds a column for each of `outputs`. A name is looked up once, so one version scores all."""
+    """Adds a column for each of `outputs`. A name is looked up once, so one version scores all.
+
+    Scoring is lazy, so the warnings are those of the first rows, which are scored at once.
+    """
     if wrong := [own for own in outputs if own not in OUTPUT_TYPES or own in frame.columns]:
         raise ValueError(f"{wrong}: outputs are new columns, from {list(OUTPUT_TYPES)}")
     model = service.call("GET", f"/models/{urllib.parse.quote(reference, safe='')}")
     target, encoding = Target.of(model, service, beside), Encoding.of(frame, model)
+    first = frame.select(*map(column, encoding.columns)).limit(1000).toArrow()
+    asked = ",".join(outputs)
+    report(messages(service.send(f"/models/{model['id']}/predict", stream(first), outputs=asked)))
 
     def score(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         with target.path() as path:
             for batch in batches:
-                body, asked = encoding.encode(batch), ",".join(outputs)
-                answer = encoding.send(target.service, f"{path}/predict", body, outputs=asked)
+                body = encoding.encode(batch)
+                answer = target.service.send(f"{path}/predict", body, outputs=asked)
                 for own in outputs:
                     batch = batch.append_column(own, pa.array(answer[own], OUTPUT_TYPES[own][1]))
                 yield batch
@@ -244,10 +282,9 @@ def predict(
     return map_batches(frame, score, StructType([*frame.schema, *added]))
 
 
-def sample(frame: DataFrame, rows: int, seed: int) -> list[Json]:
+def sample(frame: DataFrame, rows: int, seed: int) -> bytes:
     share = min(1.0, rows / max(frame.count(), 1))
-    drawn: list[Json] = frame.sample(share, seed).toArrow().to_pylist()
-    return drawn
+    return stream(frame.sample(share, seed).toArrow())
 
 
 def column(name: str) -> Column:
@@ -285,15 +322,13 @@ def encoded(frame: DataFrame, encoding: Encoding) -> "RDD[bytes]":
     return bodies.rdd.map(lambda row: bytes(row[0]))
 
 
-def expect(
-    target: Target, encoding: Encoding, weights: str | None, bodies: Iterable[bytes]
-) -> Iterator[Sums]:
+def expect(target: Target, weights: str | None, bodies: Iterable[bytes]) -> Iterator[Sums]:
     total = Sums()
     with target.path() as path:
         for body in bodies:
-            own = encoding.send(target.service, f"{path}/statistics", body, weights=weights)
-            warnings = {each["code"]: each["message"] for each in own.get("warnings", [])}
-            total += Sums(own["rows"], own["log_likelihood"], np.array(own["statistics"]), warnings)
+            shard = target.service.send(f"{path}/statistics", body, weights=weights)
+            statistics = np.array(shard["statistics"])
+            total += Sums(shard["rows"], shard["log_likelihood"], statistics, messages(shard))
     yield total
 
 

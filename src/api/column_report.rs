@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::data::Column;
+use crate::data::appearance::holds_durations;
 use crate::models::auto::{Coding, Kind, Number, Reason, Variable};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -15,6 +17,10 @@ pub struct ColumnLine {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     transform: Option<String>,
+    /// `seconds`, for a column of durations.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    unit: Option<String>,
     /// A value that is so common that it has a probability of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -34,10 +40,15 @@ impl ColumnLine {
             name: name.to_owned(),
             kind,
             transform: None,
+            unit: None,
             point_mass: None,
             reason: None,
             is_detected_useless: false,
         }
+    }
+
+    pub fn merges_spellings(&self) -> bool {
+        self.kind == Kind::Category
     }
 
     pub fn ignored(name: &str, reason: &str) -> Self {
@@ -57,8 +68,10 @@ impl ColumnLine {
         Self { is_detected_useless: true, ..Self::ignored(name, reason) }
     }
 
-    /// Adds how the column is encoded.
-    pub fn describe(&mut self, variable: &Variable) {
+    /// Adds how the `column` is encoded.
+    pub fn describe(&mut self, column: &Column, variable: &Variable) {
+        self.unit =
+            (self.kind == Kind::Number && holds_durations(column)).then(|| "seconds".into());
         let transform = match (variable, variable.transform().map(|transform| transform.power)) {
             (Variable::Number(Number { coding: Coding::Scale(_), .. }), _) => {
                 Some("levels".to_owned())

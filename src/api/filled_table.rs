@@ -1,5 +1,6 @@
 //! The table as it was sent, with only its gaps filled.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::{Serialize, Serializer};
@@ -8,7 +9,8 @@ use super::answers::Written;
 use super::input::Query;
 use super::kept::SentJson;
 use super::model::Model;
-use crate::data::{Cell, Column, looks_censored, spelling};
+use crate::data::appearance::holds_durations;
+use crate::data::{Cell, Column, as_clock, looks_censored, seconds, spelling};
 use crate::formats::{Verbatim, VerbatimColumn};
 use crate::models::{ColumnType, Matrix};
 
@@ -17,7 +19,10 @@ pub(super) fn is_gap(model: &Model, query: &Query, (row, column): (usize, usize)
     let cells = query.batch().column(column);
     match (cells.cell(row), model.column(column).0) {
         (Cell::Text(text), ColumnType::Number) => {
-            cells.number(row).is_nan() && !looks_censored(text) && !is_number(text)
+            cells.number(row).is_nan()
+                && !looks_censored(text)
+                && !is_number(text)
+                && seconds(text).is_none()
         }
         (cell, _) => cell == Cell::Missing,
     }
@@ -32,7 +37,26 @@ pub enum FilledCell<'a> {
     Sent(&'a VerbatimColumn, usize),
     Missing,
     Number(f64),
+    /// Seconds among durations, and whether those are written like a clock.
+    Duration(f64, bool),
     Level(&'a str),
+}
+
+impl<'a> FilledCell<'a> {
+    /// The cell as CSV has it.
+    pub fn text(&self, has_decimal_comma: bool) -> Cow<'a, str> {
+        match *self {
+            Self::Sent(column, row) => column.text(row),
+            Self::Missing => "".into(),
+            Self::Number(number) if has_decimal_comma => {
+                number.to_string().replace('.', ",").into()
+            }
+            Self::Number(number) => number.to_string().into(),
+            Self::Duration(seconds, true) => as_clock(seconds).into(),
+            Self::Duration(seconds, false) => format!("{seconds}s").into(),
+            Self::Level(level) => level.into(),
+        }
+    }
 }
 
 /// Where a column of the answer comes from.
@@ -43,6 +67,8 @@ struct Origin {
     is_gap: Vec<bool>,
     /// For each level, a row that shows how the table writes it.
     example_rows: HashMap<String, usize>,
+    /// For a column of durations, whether they are written like a clock.
+    is_clock: Option<bool>,
 }
 
 /// How the columns sent line up with the model's.
@@ -67,7 +93,10 @@ impl TableLayout {
                 matches!(model.column(*column).0, ColumnType::Levels(_) | ColumnType::OpenLevels(_))
             };
             let levels = modelled.filter(has_levels).map(|column| query.batch().column(column));
+            let cells = modelled.map(|column| query.batch().column(column));
+            let durations = cells.filter(|cells| holds_durations(cells));
             Origin {
+                is_clock: durations.map(|cells| cells.texts().any(|text| text.contains(':'))),
                 sent,
                 modelled,
                 is_gap: modelled.into_iter().flat_map(gaps).collect(),
@@ -117,24 +146,29 @@ pub struct FilledTable<'a> {
 }
 
 impl<'a> FilledTable<'a> {
+    /// The same table with another completion.
+    pub fn of(self, filled: &'a Written) -> Self {
+        Self { filled, ..self }
+    }
+
     /// A gap stays one in a row that the model has no answer for.
-    pub fn row(self, row: usize) -> impl Iterator<Item = FilledCell<'a>> {
-        self.layout.origins.iter().map(move |origin| {
-            let column = origin.sent.map(|at| &self.sent.columns[at]);
-            let sent = |row| column.map_or(FilledCell::Missing, |own| FilledCell::Sent(own, row));
-            let gap = origin.modelled.filter(|_| origin.is_gap[row]);
-            let fill = gap.map(|column| (self.filled.matrix.row(row)[column], column));
-            let Some((value, column)) = fill.filter(|fill| !fill.0.is_nan()) else {
-                return sent(row);
-            };
-            let levels = self.filled.levels[column].as_ref();
-            match levels.map(|levels| levels.names.get(value as usize)) {
-                None => FilledCell::Number(value),
-                Some(None) => sent(row),
-                Some(Some(level)) => (origin.example_rows.get(level))
-                    .map_or(FilledCell::Level(level), |&row| sent(row)),
+    pub fn cell(self, row: usize, column: usize) -> FilledCell<'a> {
+        let origin = &self.layout.origins[column];
+        let column = origin.sent.map(|at| &self.sent.columns[at]);
+        let sent = |row| column.map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row));
+        let gap = origin.modelled.filter(|_| origin.is_gap[row]);
+        let fill = gap.map(|column| (self.filled.matrix.row(row)[column], column));
+        let Some((value, column)) = fill.filter(|fill| !fill.0.is_nan()) else { return sent(row) };
+        let levels = self.filled.levels[column].as_ref();
+        match levels.map(|levels| levels.names.get(value as usize)) {
+            None => origin.is_clock.map_or(FilledCell::Number(value), |is_clock| {
+                FilledCell::Duration(value, is_clock)
+            }),
+            Some(None) => sent(row),
+            Some(Some(level)) => {
+                (origin.example_rows.get(level)).map_or(FilledCell::Level(level), |&row| sent(row))
             }
-        })
+        }
     }
 }
 
@@ -144,13 +178,14 @@ impl Serialize for FilledCell<'_> {
             Self::Sent(column, row) => SentJson(column.cell(row)).serialize(out),
             Self::Missing => out.serialize_none(),
             Self::Number(number) => out.serialize_f64(number),
-            Self::Level(level) => out.serialize_str(level),
+            Self::Duration(..) | Self::Level(_) => out.serialize_str(&self.text(false)),
         }
     }
 }
 
 impl Serialize for FilledTable<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_seq((0..self.sent.rows).map(|row| Vec::from_iter(self.row(row))))
+        let cells = |row| (0..self.layout.origins.len()).map(move |column| self.cell(row, column));
+        out.collect_seq((0..self.sent.rows).map(|row| Vec::from_iter(cells(row))))
     }
 }

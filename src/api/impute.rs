@@ -156,7 +156,7 @@ pub fn impute<'a>(
     let request: ImputeRequest = body.read(limits)?;
     let data = body.data(request.data, request.file)?;
     let (rows, keep) = ((&data, request.columns.as_deref()), request.keep.as_ref());
-    let mut query = Query::read(model, rows, None, keep, limits)?;
+    let mut query = Query::read(model, rows, None, (keep, true), limits)?;
     let kept = query.kept.take().map(Arc::new);
     let draws = Draws {
         count: request.draws.map_or(0, Whole::get),

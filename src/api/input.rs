@@ -60,7 +60,8 @@ impl Query {
         let data = body.data(request.data, request.file)?;
         let threshold = outputs::check_threshold(request.threshold.unwrap_or(DEFAULT_THRESHOLD))?;
         let rows = (&data, request.columns.as_deref());
-        let query = Self::read(model, rows, request.outputs, request.keep.as_ref(), limits)?;
+        let query =
+            Self::read(model, rows, request.outputs, (request.keep.as_ref(), false), limits)?;
         Ok(Self { threshold, ..query })
     }
 
@@ -70,12 +71,13 @@ impl Query {
         Self { table, places, absent, outputs, threshold: DEFAULT_THRESHOLD, kept: None }
     }
 
-    /// Reads `data`, whose array rows have these `names`.
+    /// Reads `data`, whose array rows have these `names`. Where the answer `fills_gaps`, a kept
+    /// vector is split into the model's columns.
     pub(super) fn read(
         model: &Model,
         (data, names): (&Data, Option<&[String]>),
         outputs: Option<Vec<Output>>,
-        keep: Option<&Keep>,
+        (keep, fills_gaps): (Option<&Keep>, bool),
         limits: &Limits,
     ) -> Result<Self> {
         let query =
@@ -84,7 +86,8 @@ impl Query {
             Shape::Table(shape) => shape.naming(),
             Shape::Documents(shape) => shape.naming(),
         };
-        let kept = keep.map(|keep| keep.read(model, (data, query.rows()), naming, limits));
+        let kept =
+            keep.map(|keep| keep.read(model, (data, query.rows()), (naming, fills_gaps), limits));
         Ok(Self { kept: kept.transpose()?, ..query })
     }
 
@@ -194,7 +197,13 @@ pub(super) fn read_rows(
         _ => inputs.into(),
     };
     match Shape::new(model, names, &wanted, role_columns) {
-        Shape::Table(shape) => data.table(shape, limits),
+        Shape::Table(shape) => {
+            let has_level = |name: &str, text: &str| model.has_level(name, text);
+            let mut table =
+                data.table(TableShape { has_level: Some(&has_level), ..shape }, limits)?;
+            role_columns.inspect(|_| table.match_case(&wanted));
+            Ok(table)
+        }
         Shape::Documents(shape) => data.documents(shape, limits),
     }
 }
@@ -233,6 +242,8 @@ impl<'a> Shape<'a> {
                 keep: Some(wanted),
                 is_scoring: true,
                 is_learning,
+                keeps_durations: model.summary().model.is_auto(),
+                has_level: None,
             }),
         }
     }

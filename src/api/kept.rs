@@ -57,12 +57,13 @@ impl Keep {
         &self,
         model: &Model,
         (data, rows): (&Data, usize),
-        naming: Naming,
+        (naming, splits_lists): (Naming, bool),
         limits: &Limits,
     ) -> Result<Kept> {
         check_rows_line_up(model)?;
         let wanted = (!self.is_all()).then(|| self.0.as_slice());
-        let table = data.verbatim(VerbatimReader::new(naming, wanted, limits))?;
+        let reader = VerbatimReader::new(naming, wanted, limits);
+        let table = data.verbatim(if splits_lists { reader.splitting_lists() } else { reader })?;
         if table.rows != rows {
             return Err(Error::internal(format!("{} rows were kept of {rows}", table.rows)));
         }

@@ -29,6 +29,7 @@ mod request;
 mod shapes;
 mod standard_errors;
 mod stored;
+mod suspects;
 mod table;
 mod tail_quantiles;
 mod training_sample;

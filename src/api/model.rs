@@ -113,6 +113,18 @@ impl Model {
         }
     }
 
+    /// Whether the column `name`, in any case, has the level `text`.
+    pub(super) fn has_level(&self, name: &str, text: &str) -> bool {
+        let has_it = |place| match self.column(place).0 {
+            ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => {
+                levels.index(text).is_some()
+            }
+            _ => false,
+        };
+        let mut columns = self.input_columns.iter().enumerate();
+        columns.any(|(place, column)| has_it(place) && crate::data::same_name(column, name))
+    }
+
     /// About how much memory the model holds.
     pub fn bytes(&self) -> usize {
         let Summary { columns, component_names, warnings, .. } = self.summary();

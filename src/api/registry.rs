@@ -156,6 +156,10 @@ impl ModelSpec {
         }
     }
 
+    pub fn is_auto(&self) -> bool {
+        matches!(self, Self::Auto(_))
+    }
+
     pub fn side_names(&self) -> Vec<String> {
         self.side_columns().into_iter().map(|(_, name)| name.clone()).collect()
     }

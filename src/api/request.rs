@@ -13,6 +13,7 @@ use super::model_type::Training;
 use super::options::{CheckedOptions, OptionsRequest};
 use super::registry::{AnyPlan, ModelSpec};
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
+use super::suspects::Suspects;
 use super::training_sample::TrainingSample;
 use super::wording::{Warning, WarningCode, reading_warnings};
 use crate::data::{Labels, Splitting};
@@ -22,7 +23,7 @@ use crate::formats::{
     Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
 use crate::limits::Limits;
-use crate::models::{CandidateLine, Input};
+use crate::models::{CandidateLine, ColumnType, Input};
 
 /// Data, and the model to fit to it.
 // The large fields stay as text until the model's type says how to read them.
@@ -66,6 +67,7 @@ pub struct Fit {
     known_names: Vec<String>,
     training_sample: Option<TrainingSample>,
     warnings: Vec<Warning>,
+    suspects: Suspects,
     pub type_name: &'static str,
     /// Keeps the fit's memory reserved.
     _limits: Limits,
@@ -134,7 +136,21 @@ impl ParsedRequest {
             read_documents(&data, shape, &mut spec, parent.as_deref(), limits)?
         } else {
             let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
-            data.table(TableShape { names, defaults, keep, ..Default::default() }, limits)?
+            let has_level = |name: &str, text: &str| {
+                parent.as_ref().is_some_and(|model| model.has_level(name, text))
+            };
+            let (keeps_durations, has_level) = (spec.is_auto(), Some(&has_level as _));
+            let shape = TableShape {
+                names,
+                defaults,
+                keep,
+                keeps_durations,
+                has_level,
+                ..Default::default()
+            };
+            let mut table = data.table(shape, limits)?;
+            table.match_case(&roles.named());
+            table
         };
         if table.rows == 0 {
             return Err(Error::data("`data` has no rows"));
@@ -169,9 +185,15 @@ impl ParsedRequest {
         let (weights, labels) = (roles.read_weights(&table)?, roles.read_labels(&table, limits)?);
         (training.weights, training.labels) = (weights.as_deref(), labels.as_ref());
         let keeps_sample = options.keep_sample && !spec.reads_documents();
+        let (type_name, plan) = (spec.type_name(), spec.plan(&training)?);
+        let suspects = match &plan.column_report {
+            Some(report) => Suspects::merged(&table, |place| report[place].merges_spellings()),
+            None => Suspects::among(&table, &plan.columns, weights.is_some()),
+        };
         Ok(Fit {
-            type_name: spec.type_name(),
-            plan: spec.plan(&training)?,
+            type_name,
+            plan,
+            suspects,
             name,
             time_limit: options.time_limit,
             known_names: known_names(labels.as_ref(), parent.as_deref())?,
@@ -196,18 +218,26 @@ impl Fit {
             .chain(skipped(&candidates));
 
         let mut model = Model::new(self.name, columns, fit.model);
+        let is_category = |name: &str| {
+            let place = model.input_columns.iter().position(|column| column == name);
+            place.is_some_and(|place| matches!(model.column(place).0, ColumnType::Levels(_)))
+        };
+        // Nodes are identifiers, and the times of events dates.
+        let has_cells = matches!(model.schema.input, Input::Cells(_));
+        let suspects = if has_cells { self.suspects.warnings(is_category) } else { Vec::new() };
         let (document, components) = (&mut model.document, model.schema.components);
         document.summary.component_names = component_names(&self.known_names, components);
         document.summary.fit = Some(FitSummary::new(fit.summary, started, errors.replicates));
         let warnings = warnings.chain(search_ceiling(&fit.candidates, components));
-        document.summary.warnings = warnings.chain(self.warnings).chain(errors.warnings).collect();
+        document.summary.warnings =
+            warnings.chain(self.warnings).chain(errors.warnings).chain(suspects).collect();
         (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
         document.column_report = column_report;
         // A table of one would only repeat `fit`.
         if candidates.len() > 1 {
             document.candidates = candidates;
         }
-        let sample = self.training_sample.filter(|_| matches!(model.schema.input, Input::Cells(_)));
+        let sample = self.training_sample.filter(|_| has_cells);
         model.training_sample = sample.map(|sample| sample.only(&model.input_columns));
         model.trace = fit.trace;
         Ok(model.completed(fit.tail))

@@ -16,10 +16,14 @@ pub enum Cell {
     Missing,
 }
 
-/// Rows as arrays, rows as objects, or bare cells for one column.
+/// Rows as arrays, rows as objects, bare cells for one column, or an object of columns. Within a row,
+/// an object or a list of numbers becomes columns such as `user.age` and `vector.0`.
 #[derive(ToSchema, Deserialize)]
-#[serde(transparent)]
-pub struct DataRows(Vec<Row>);
+#[serde(untagged)]
+pub enum DataRows {
+    Rows(Vec<Row>),
+    Columns(HashMap<String, Vec<serde_json::Value>>),
+}
 
 #[derive(ToSchema, Deserialize)]
 #[serde(untagged)]
@@ -27,6 +31,7 @@ pub enum Row {
     Array(Vec<Cell>),
     Object(HashMap<String, Cell>),
     Bare(Cell),
+    Nested(HashMap<String, serde_json::Value>),
 }
 
 /// A column's name, or a weight for each row.

@@ -74,6 +74,7 @@ twins! {
 enum KindJson {
     Number,
     Category,
+    ExactCategory,
     Ignored,
 }
 

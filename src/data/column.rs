@@ -3,9 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-/// How R, pandas, spreadsheets and databases write a missing cell.
-pub const MISSING: &[&str] =
-    &["NA", "NaN", "nan", "NAN", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL", "\\N"];
+use super::MISSING;
 
 /// What a distinct text takes beyond its own length.
 const LEVEL_BYTES: usize = 80;
@@ -114,6 +112,31 @@ impl Column {
         *self = Self { numbers, missing, ..Self::new(std::mem::take(&mut self.name)) };
     }
 
+    /// Makes room for `rows` cells in all.
+    pub fn reserve(&mut self, rows: usize) {
+        self.numbers.reserve_exact(rows.saturating_sub(self.len()));
+    }
+
+    /// Appends `numbers`, in which NaN is a missing cell.
+    pub fn extend(&mut self, numbers: impl Iterator<Item = f64>) {
+        let start = self.len();
+        self.numbers.extend(numbers);
+        self.missing += self.numbers[start..].iter().filter(|number| number.is_nan()).count();
+    }
+
+    /// Makes a gap of each cell that passes the `test`.
+    pub fn clear(&mut self, test: impl Fn(Cell) -> bool) {
+        let mut cleared = Self { written_name: self.written_name.take(), ..Self::new(&self.name) };
+        for row in 0..self.len() {
+            match self.cell(row) {
+                cell if test(cell) => cleared.push(Cell::Missing),
+                Cell::Text(text) => cleared.push_spelled(text, self.numbers[row]),
+                cell => cleared.push(cell),
+            };
+        }
+        *self = cleared;
+    }
+
     /// Adds missing cells up to `rows`.
     pub fn pad(&mut self, rows: usize) {
         self.missing += rows - self.len();
@@ -140,6 +163,11 @@ impl Column {
     /// The distinct texts.
     pub fn texts(&self) -> impl Iterator<Item = &str> {
         self.levels.iter().map(|level| &**level)
+    }
+
+    /// The place of a cell's text among [`Self::texts`].
+    pub fn text_index(&self, row: usize) -> Option<usize> {
+        (*self.codes.get(row)? as usize).checked_sub(1)
     }
 
     /// The cells as numbers, NaN where missing; or else the row and text of the first that is none.

@@ -1,23 +1,28 @@
 //! Tables and documents in memory, and rows as the kernels want them.
 
+pub mod appearance;
 mod column;
 mod documents;
+mod duration;
 mod formula;
 mod labels;
 mod levels;
+mod marks;
 mod merge;
 mod rows;
 mod splitting;
 mod summary;
 mod table;
 
-pub use column::{Cell, Column, MISSING, boolean, looks_censored};
+pub use column::{Cell, Column, boolean, looks_censored};
 pub use documents::{Documents, Texts, length, merge_terms};
+pub use duration::{as_clock, is_time_unit, seconds};
 pub use formula::{GUARD, is_formula, unguarded};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
+pub use marks::{MISSING, Mark, gap_mark, is_gap_among_numbers};
 pub use merge::Merged;
 pub use rows::{BLOCK_ROWS, Block, MissingRun, Rows};
 pub use splitting::{Runs, Splitting};
 pub use summary::ColumnSummary;
-pub use table::{Table, same_name};
+pub use table::{Table, is_within, same_name};

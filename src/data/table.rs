@@ -36,3 +36,9 @@ pub fn same_name(a: &str, b: &str) -> bool {
         [a, b].map(|name| unguarded(name).trim().chars().flat_map(char::to_lowercase));
     a == b || a_letters.eq(b_letters)
 }
+
+/// Whether `name` is that of a part of the nested column `whole`, as `user.age` is of `user`.
+pub fn is_within(name: &str, whole: &str) -> bool {
+    name.as_bytes().get(whole.len()) == Some(&b'.')
+        && name[..whole.len()].eq_ignore_ascii_case(whole)
+}

@@ -1,11 +1,11 @@
 //! A table as it was read, with the means to point an error at one of its cells.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ops::{Deref, DerefMut};
 
-use super::Reading;
 use super::json::escape_pointer;
-use crate::data::{Column, Table, Texts, looks_censored};
+use super::{HasLevel, Reading};
+use crate::data::{Cell, Column, Table, Texts, looks_censored};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 
 /// How the rows were written, which decides how an error points at a cell.
@@ -15,6 +15,8 @@ pub enum Source {
     Arrays(Vec<usize>),
     Objects,
     Flat,
+    /// Columns with types of their own, or JSON that is not laid out in rows.
+    Typed,
     /// A query or a NumPy array, where there is nothing to point at.
     Plain,
     File(Lines),
@@ -29,6 +31,10 @@ pub struct Lines {
     pub positions: HashMap<String, usize>,
 }
 
+/// Why the `irregular` columns of a dataset are not in its table.
+pub const IRREGULAR: &str =
+    "left out, since a list is only read if it holds numbers, equally many in every row";
+
 /// A table with its provenance.
 #[derive(Debug)]
 pub struct Dataset {
@@ -36,6 +42,10 @@ pub struct Dataset {
     pub source: Source,
     /// The names of columns that the rows had but that were not asked for.
     pub skipped: Vec<String>,
+    /// The names of columns of lists that make no vector.
+    pub irregular: Vec<String>,
+    /// Whether some columns are parts of nested cells.
+    pub is_nested: bool,
     /// How the file was read, if the rows came as one.
     pub reading: Option<Reading>,
 }
@@ -57,7 +67,35 @@ impl DerefMut for Dataset {
 impl Dataset {
     pub fn new(columns: Vec<Column>, rows: usize, source: Source) -> Self {
         let table = Table { columns, rows, texts: None };
-        Self { table, source, skipped: Vec::new(), reading: None }
+        Self {
+            table,
+            source,
+            skipped: Vec::new(),
+            irregular: Vec::new(),
+            is_nested: false,
+            reading: None,
+        }
+    }
+
+    /// Makes gaps of blank text and of the `missing` words, in rows that had types of their own.
+    /// A level of the model stays one.
+    pub(super) fn clear_gaps(&mut self, missing: &[String], has_level: Option<HasLevel>) {
+        let numbers = Vec::from_iter(missing.iter().filter_map(|word| word.parse::<f64>().ok()));
+        for column in &mut self.table.columns {
+            let is_gap = |text: &&str| {
+                missing.iter().any(|word| word == text.trim())
+                    || text.trim().is_empty()
+                        && !has_level.is_some_and(|has| has(&column.name, text))
+            };
+            let texts: HashSet<String> = column.texts().filter(is_gap).map(Into::into).collect();
+            if !texts.is_empty() || !numbers.is_empty() {
+                column.clear(|cell| match cell {
+                    Cell::Text(text) => texts.contains(text),
+                    Cell::Number(number) => numbers.contains(&number),
+                    _ => false,
+                });
+            }
+        }
     }
 
     /// Refuses documents whose text is all under other keys, since they would pass for empty ones.
@@ -97,15 +135,16 @@ impl Dataset {
 
     /// The error for a cell that holds `text` where a model needs a number.
     pub fn not_a_number(&self, row: usize, column: usize, text: &str) -> Error {
+        const NO_NUMBER: &str = "is no number; mend it, set `missing` if it stands for a gap, \
+                                 or leave the column out with `use`";
         let advice = match self.source {
             _ if looks_censored(text) => {
                 "is censored, and only the cells of a `mixture` can be; set that `type`"
             }
             _ if text.parse().is_ok_and(f64::is_infinite) => "is not a finite number",
             Source::Plain => "is not a finite number",
-            Source::File(_) if self.is_delimited() => {
-                "is no number; mend it, or set `missing` if it stands for a gap"
-            }
+            Source::File(_) if self.is_delimited() => NO_NUMBER,
+            Source::Typed if self.reading.is_some() => NO_NUMBER,
             _ => "is text; send a number without quotes, or null for a gap",
         };
         self.cell_error(row, column, &format!("{} {advice}", quote(text)))
@@ -122,9 +161,10 @@ impl Dataset {
             Source::Arrays(positions) => {
                 positions.get(column).map(|at| format!("/data/{row}/{at}"))
             }
+            Source::Objects if name.contains('.') && self.is_nested => Some(format!("/data/{row}")),
             Source::Objects => Some(format!("/data/{row}/{}", escape_pointer(name))),
             Source::Flat => Some(format!("/data/{row}")),
-            Source::Plain => None,
+            Source::Plain | Source::Typed => None,
             Source::File(lines) => {
                 let position = lines.positions.get(name).copied();
                 return Error::data(problem).in_cell(lines.numbers[row], position, Some(name));

@@ -2,8 +2,8 @@
 
 use super::sink::{ColumnUse, Field, Naming, Sink};
 use super::{Dataset, Source};
-use crate::data::{Cell, Column, Levels, Splitting, Texts, merge_terms, same_name};
-use crate::error::{Error, Result, quote};
+use crate::data::{Cell, Column, Levels, Splitting, Texts, is_within, merge_terms, same_name};
+use crate::error::{Code, Error, Result, quote};
 use crate::limits::Limits;
 
 #[derive(Clone, Copy, Default)]
@@ -117,6 +117,31 @@ impl<'a> DocumentReader<'a> {
         self.is_text_key(key) == Some(false)
             && !self.shape.columns.iter().any(|column| column == key)
             && (self.shape.is_exclusive || self.shape.is_scoring && !is_term())
+    }
+
+    /// Whether nothing within the nested cell `key` can count.
+    pub fn ignores_parts(&self, key: &str) -> bool {
+        let DocumentShape { text_keys, columns, defaults, .. } = self.shape;
+        let mut known = text_keys.into_iter().chain(defaults).flatten().chain(columns);
+        self.ignores(key) && !known.any(|name| is_within(name, key))
+    }
+
+    /// Adds the rows of a `table` that was read whole.
+    pub(super) fn add_table(&mut self, table: &Dataset) -> Result<()> {
+        for row in 0..table.rows {
+            for (place, column) in table.columns.iter().enumerate() {
+                let cell = match (column.cell(row), column.number(row)) {
+                    (Cell::Text(_), number) if !number.is_nan() => Cell::Number(number),
+                    (cell, _) => cell,
+                };
+                self.add_cell(&column.name, cell).map_err(|error| match error.code {
+                    Code::InvalidData => table.cell_error(row, place, &error.detail),
+                    _ => error,
+                })?;
+            }
+            self.end_row()?;
+        }
+        Ok(())
     }
 
     pub fn add_cell(&mut self, key: &str, cell: Cell) -> Result<()> {

@@ -1,17 +1,22 @@
 //! An uploaded file, and the choice of its reader.
 
+use std::borrow::Cow;
+
+use bytes::Bytes;
+
 use super::dataset::Lines;
+use super::format::without_panic;
 use super::json::check_syntax;
 use super::json_numbers::read_numbers;
 use super::lines::numbered_lines;
 use super::reading::Dialect;
 use super::table_builder::TableBuilder;
-use super::verbatim::{self, Verbatim, VerbatimReader};
+use super::verbatim::{Verbatim, VerbatimReader};
 use super::{
     Dataset, DocumentReader, DocumentShape, FileOptions, Format, Reading, Sink, Source, TableShape,
-    csv, decode, json_documents, json_table, npy,
+    arrow, csv, decode, foreign, json_documents, json_layout, json_table, npy, workbook,
 };
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits::Limits;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -19,7 +24,7 @@ pub struct File {
     pub format: Format,
     /// The charset that the file's content type names.
     pub charset: Option<String>,
-    pub bytes: Vec<u8>,
+    pub bytes: Bytes,
 }
 
 impl File {
@@ -29,18 +34,30 @@ impl File {
         shape: TableShape,
         limits: &Limits,
     ) -> Result<Dataset> {
-        self.dataset(options, |text, reading| match self.format {
-            Format::Json => match read_numbers(text.trim(), shape, limits)? {
-                Some(table) => Ok(table),
-                None => check_syntax(text)
-                    .and_then(|()| json_table::read_table(text.trim(), shape, limits)),
-            },
-            Format::JsonLines => json_table::read_table_lines(text, shape, limits),
-            _ => {
-                let mut table = TableBuilder::new(shape, limits);
-                let source = self.fill(&mut table, text, options, reading)?;
-                Ok(Dataset { source, ..table.finish() })
-            }
+        self.dataset(options, limits, |text, reading| {
+            let mut table = match reading.format {
+                Format::Json => match read_numbers(text.trim(), shape, limits)? {
+                    Some(table) => table,
+                    None => {
+                        check_syntax(text)?;
+                        let (naming, assumptions) = (shape.naming(), &mut reading.assumptions);
+                        json_layout::of_file(text.trim(), naming, limits, assumptions)?
+                            .table(shape, limits)?
+                    }
+                },
+                Format::JsonLines => json_table::read_table_lines(text, shape, limits)?,
+                Format::Parquet | Format::Arrow => {
+                    arrow::read_table(&self.bytes, shape, limits, reading)?
+                }
+                _ => {
+                    foreign::refuse_as_table(text)?;
+                    let mut table = TableBuilder::new(shape, limits);
+                    let source = self.fill(&mut table, text, options, reading)?;
+                    return Ok(Dataset { source, ..table.finish() });
+                }
+            };
+            table.clear_gaps(options.missing.as_deref().unwrap_or_default(), shape.has_level);
+            Ok(table)
         })
     }
 
@@ -50,26 +67,60 @@ impl File {
         shape: DocumentShape,
         limits: &Limits,
     ) -> Result<Dataset> {
-        self.dataset(options, |text, reading| match self.format {
-            Format::Json => check_syntax(text)
-                .and_then(|()| json_documents::read_documents(text.trim(), shape, limits)),
-            Format::JsonLines => json_documents::read_document_lines(text, shape, limits),
-            Format::Text => read_lines(text, shape, limits),
-            _ => {
-                let mut documents = DocumentReader::new(shape, limits);
-                let source = self.fill(&mut documents, text, options, reading)?;
-                Ok(Dataset { source, ..documents.finish() })
-            }
+        self.dataset(options, limits, |text, reading| {
+            let mut documents = DocumentReader::new(shape, limits);
+            let source = match reading.format {
+                Format::Json => {
+                    check_syntax(text)?;
+                    let (naming, assumptions) = (shape.naming(), &mut reading.assumptions);
+                    return json_layout::of_file(text.trim(), naming, limits, assumptions)?
+                        .documents(shape, limits);
+                }
+                Format::JsonLines => {
+                    return json_documents::read_document_lines(text, shape, limits);
+                }
+                Format::Text => return read_lines(text, shape, limits),
+                Format::Parquet | Format::Arrow => {
+                    let used = shape.text_keys.filter(|_| shape.is_exclusive);
+                    let keep = used.map(|keys| [keys, shape.columns].concat());
+                    let columns = TableShape {
+                        names: shape.names,
+                        keep: keep.as_deref(),
+                        ..Default::default()
+                    };
+                    documents.add_table(&arrow::read_table(
+                        &self.bytes,
+                        columns,
+                        limits,
+                        reading,
+                    )?)?;
+                    Source::Typed
+                }
+                _ => self.fill(&mut documents, text, options, reading)?,
+            };
+            Ok(Dataset { source, ..documents.finish() })
         })
     }
 
     /// The cells as they are written, of a file that was read before.
     pub fn verbatim(&self, options: &FileOptions, mut reader: VerbatimReader) -> Result<Verbatim> {
+        let limits = reader.limits;
         let read = |text: &str, reading: &mut Reading| {
-            match self.format {
-                Format::Json => return verbatim::read_rows(text, reader),
+            match reading.format {
+                Format::Json => {
+                    return json_layout::of_file(
+                        text.trim(),
+                        reader.naming,
+                        limits,
+                        &mut Vec::new(),
+                    )?
+                    .verbatim(reader);
+                }
+                Format::Parquet | Format::Arrow => {
+                    return arrow::read_verbatim(&self.bytes, reader, reading);
+                }
                 Format::JsonLines => (numbered_lines(text).filter(|line| !line.1.is_empty()))
-                    .try_for_each(|line| reader.add_json(line.1))?,
+                    .try_for_each(|line| reader.add_json(line.1, None))?,
                 Format::Text if !reader.naming().expects_cells => {
                     let slot = reader.slot("text")?;
                     for (_, line) in numbered_lines(text) {
@@ -81,15 +132,16 @@ impl File {
             }
             Ok(reader.into_table())
         };
-        Ok(self.read(options, read)?.0)
+        Ok(self.read(options, limits, read)?.0)
     }
 
     fn dataset(
         &self,
         options: &FileOptions,
+        limits: &Limits,
         read: impl FnOnce(&str, &mut Reading) -> Result<Dataset>,
     ) -> Result<Dataset> {
-        let (table, reading) = self.read(options, read)?;
+        let (table, reading) = self.read(options, limits, read)?;
         Ok(Dataset { reading: Some(reading), ..table })
     }
 
@@ -97,27 +149,47 @@ impl File {
     fn read<T>(
         &self,
         options: &FileOptions,
+        limits: &Limits,
         read: impl FnOnce(&str, &mut Reading) -> Result<T>,
     ) -> Result<(T, Reading)> {
         let mut reading = Reading {
             format: self.format,
             encoding: None,
+            sheet: None,
             dialect: Dialect::default(),
             assumptions: Vec::new(),
         };
-        let text = match self.format {
-            Format::Npy => "".into(),
-            Format::Json | Format::JsonLines => decode::without_bare_words(decode::text(
-                &self.bytes,
-                self.charset.as_deref(),
-                options,
-                &mut reading,
-            )?),
-            Format::Csv | Format::Text => {
-                decode::text(&self.bytes, self.charset.as_deref(), options, &mut reading)?
+        if options.sheet.is_some() && self.format != Format::Xlsx {
+            return Err(Error::field("/file/sheet", "only a workbook (.xlsx) has sheets"));
+        }
+        let decode = || {
+            let text = self.text(options, limits, &mut reading)?;
+            if self.format == Format::Json && json_layout::has_lines(&text) {
+                reading.format = Format::JsonLines;
             }
+            read(&text, &mut reading)
         };
-        Ok((read(&text, &mut reading)?, reading))
+        let content =
+            if self.format.is_packed() { without_panic(self.format, decode) } else { decode() };
+        Ok((content?, reading))
+    }
+
+    fn text(
+        &self,
+        options: &FileOptions,
+        limits: &Limits,
+        reading: &mut Reading,
+    ) -> Result<Cow<'_, str>> {
+        let mut decode = || decode::text(&self.bytes, self.charset.as_deref(), options, reading);
+        match self.format {
+            Format::Npy | Format::Parquet | Format::Arrow => Ok("".into()),
+            Format::Json | Format::JsonLines => decode().map(decode::without_bare_words),
+            Format::Csv | Format::Text => decode(),
+            Format::Xlsx => {
+                workbook::sheet_text(&self.bytes, options, limits, reading).map(Cow::Owned)
+            }
+            Format::Zip => Err(Error::data("the ZIP archive holds another; send the inner one")),
+        }
     }
 
     fn fill(

@@ -1,6 +1,9 @@
-//! What the JSON readers of tables and of documents share.
+//! What the JSON readers share.
 
-use serde::de::{DeserializeSeed, Deserializer, Visitor};
+use std::fmt;
+
+use serde::de::{Deserialize, DeserializeSeed, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
 
 /// Hands the next value, of whatever type, to a visitor.
 pub struct AnyValue<V>(pub V);
@@ -11,6 +14,30 @@ impl<'de, V: Visitor<'de>> DeserializeSeed<'de> for AnyValue<V> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<V::Value, D::Error> {
         input.deserialize_any(self.0)
+    }
+}
+
+/// An object's entries, in their order.
+pub struct Entries<'a>(pub Vec<(String, &'a RawValue)>);
+
+impl<'de> Deserialize<'de> for Entries<'de> {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_map(Entries(Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Entries<'de> {
+    type Value = Self;
+
+    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str("a row")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some(entry) = entries.next_entry()? {
+            self.0.push(entry);
+        }
+        Ok(self)
     }
 }
 

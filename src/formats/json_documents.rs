@@ -179,7 +179,15 @@ impl<'de> Visitor<'de> for OneCell<'_, '_> {
         self.nested().and_then(|()| IgnoredAny.visit_seq(items)).map(drop)
     }
 
-    fn visit_map<A: MapAccess<'de>>(self, items: A) -> Result<(), A::Error> {
-        self.nested().and_then(|()| IgnoredAny.visit_map(items)).map(drop)
+    fn visit_map<A: MapAccess<'de>>(self, mut parts: A) -> Result<(), A::Error> {
+        const LONGEST_NAME: usize = 1000;
+        let Self(reader, whole) = &self;
+        if whole.len() > LONGEST_NAME || reader.documents.ignores_parts(whole) {
+            return self.nested().and_then(|()| IgnoredAny.visit_map(parts)).map(drop);
+        }
+        while let Some(key) = parts.next_key::<String>()? {
+            parts.next_value_seed(AnyValue(OneCell(self.0, &format!("{}.{key}", self.1))))?;
+        }
+        Ok(())
     }
 }

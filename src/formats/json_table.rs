@@ -4,10 +4,12 @@ use std::collections::HashMap;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
 
 use super::dataset::Lines;
 use super::json::{escape_pointer, malformed_line, message};
 use super::json_cells::{AnyValue, visit_cells};
+use super::json_nesting::{Nesting, surviving};
 use super::lines::numbered_lines;
 use super::sink::Field;
 use super::table_builder::TableBuilder;
@@ -22,7 +24,9 @@ pub fn read_table(text: &str, shape: TableShape, limits: &Limits) -> Result<Data
     let outcome = serde_json::Deserializer::from_str(text).deserialize_seq(AllRows(&mut reader));
     match outcome {
         Ok(()) => Ok(reader.into_table()),
-        Err(_) if !text.starts_with('[') => Err(Error::data("`data` must be an array of rows")),
+        Err(_) if !text.starts_with('[') => {
+            Err(Error::data("`data` must be an array of rows, or an object of columns"))
+        }
         Err(cause) => Err(reader.refusal.take().unwrap_or_else(|| reader.locate(&message(&cause)))),
     }
 }
@@ -54,10 +58,15 @@ enum Form {
 }
 
 struct Reader<'a> {
-    /// The table so far. A slot is a position in array rows, or a key of object rows.
+    /// The table so far. A slot is a position in array rows, a key of object rows, or a part of either.
     table: TableBuilder<'a>,
     form: Option<Form>,
     slot_by_name: HashMap<String, usize>,
+    /// The slot of each position in array rows.
+    positions: Vec<usize>,
+    nestings: Vec<Nesting>,
+    /// The slot of the outermost cell being read.
+    outer: usize,
     /// The slot being read, for errors.
     slot: Option<usize>,
     /// serde's errors are only text, so ours travels beside it.
@@ -67,7 +76,17 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn new(shape: TableShape<'a>, limits: &'a Limits) -> Self {
         let table = TableBuilder::new(shape, limits);
-        Self { table, form: None, slot_by_name: HashMap::new(), slot: None, refusal: None }
+        let (slot_by_name, positions, nestings) = Default::default();
+        Self {
+            table,
+            form: None,
+            slot_by_name,
+            positions,
+            nestings,
+            outer: 0,
+            slot: None,
+            refusal: None,
+        }
     }
 
     fn refuse<E: de::Error>(&mut self, error: Error) -> E {
@@ -82,8 +101,8 @@ impl<'a> Reader<'a> {
         };
         let name = &self.table.slots[slot].name;
         let key = match self.form {
-            Some(Form::Objects) => escape_pointer(name),
-            _ => slot.to_string(),
+            Some(Form::Objects) => escape_pointer(&self.table.slots[self.outer].name),
+            _ => self.nestings[slot].position.to_string(),
         };
         Error::data(format!("row {row}, column {}: {problem}", quote(name)))
             .at(format!("/data/{row}/{key}"))
@@ -105,8 +124,40 @@ impl<'a> Reader<'a> {
 
     fn add_slot<E: de::Error>(&mut self, name: String) -> Result<usize, E> {
         let (slot, outcome) = (self.table.slots.len(), self.table.add_column(&name).map(drop));
+        let (is_read, position) =
+            (self.table.shape.wants_within(&name), self.positions.len().saturating_sub(1));
+        self.nestings.push(Nesting { is_read, position, ..Nesting::default() });
         self.slot_by_name.insert(name, slot);
         self.check(outcome).map(|()| slot)
+    }
+
+    /// The slot of the part `key` of the slot `whole`, which a flat key such as `user.age` shares.
+    fn part<E: de::Error>(&mut self, whole: usize, key: impl fmt::Display) -> Result<usize, E> {
+        let name = format!("{}.{key}", self.table.slots[whole].name);
+        let slot = self.slot_by_name.get(&name).copied().map_or_else(|| self.add_slot(name), Ok)?;
+        self.nestings[slot].position = self.nestings[whole].position;
+        Ok(slot)
+    }
+
+    /// Brings a slot's column up to the current row, of which it must have no cell yet.
+    #[inline]
+    fn catch_up<E: de::Error>(&mut self, slot: usize) -> Result<(), E> {
+        let Some(column) = self.table.slots[slot].column else { return Ok(()) };
+        if self.table.columns[column].len() > self.table.rows {
+            self.slot = Some(slot);
+            return Err(E::custom("the key appears twice in this row"));
+        }
+        self.table.columns[column].pad(self.table.rows);
+        Ok(())
+    }
+
+    /// Lists that make no vector are left out, unless they were asked for.
+    fn mark_irregular<E: de::Error>(&mut self, slot: usize, problem: &str) -> Result<(), E> {
+        self.nestings[slot].is_irregular = true;
+        match self.table.shape.names_within(&self.table.slots[slot].name) {
+            true => Err(E::custom(problem)),
+            false => Ok(()),
+        }
     }
 
     fn names(&self) -> Option<&'a [String]> {
@@ -116,7 +167,7 @@ impl<'a> Reader<'a> {
     /// The fewest and the most cells that an array row may have.
     fn widths(&self) -> (usize, usize) {
         match self.names() {
-            _ if self.table.rows > 0 => (self.table.slots.len(), self.table.slots.len()),
+            _ if self.table.rows > 0 => (self.positions.len(), self.positions.len()),
             Some(names) => (names.len() - self.table.shape.optional, names.len()),
             None => (0, usize::MAX),
         }
@@ -124,6 +175,7 @@ impl<'a> Reader<'a> {
 
     fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
         let name = self.names().map(|names| names[position].clone());
+        self.positions.push(self.table.slots.len());
         self.add_slot(name.unwrap_or_else(|| format!("x{}", position + 1)))
     }
 
@@ -142,14 +194,24 @@ impl<'a> Reader<'a> {
     }
 
     fn into_table(self) -> Dataset {
-        let slots = &self.table.slots;
-        let kept = (0..slots.len()).filter(|&slot| slots[slot].column.is_some());
+        let (slots, survives) = (&self.table.slots, surviving(&self.nestings, &self.table));
+        let with_column =
+            Vec::from_iter((0..slots.len()).filter(|&slot| slots[slot].column.is_some()));
+        let kept = with_column.iter().filter(|&&slot| survives[slot]);
         let source = match self.form {
-            Some(Form::Arrays) => Source::Arrays(kept.collect()),
+            Some(Form::Arrays) => {
+                Source::Arrays(kept.map(|&slot| self.nestings[slot].position).collect())
+            }
             Some(Form::Objects) => Source::Objects,
             Some(Form::Flat) | None => Source::Flat,
         };
-        Dataset { source, ..self.table.finish() }
+        let irregular = slots.iter().zip(&self.nestings).filter(|entry| entry.1.is_irregular);
+        let irregular = irregular.map(|(slot, _)| slot.name.clone()).collect();
+        let is_nested = self.nestings.iter().any(|nesting| nesting.is_nested);
+        let mut table = Dataset { source, irregular, is_nested, ..self.table.finish() };
+        let mut with_column = with_column.into_iter();
+        table.columns.retain(|_| with_column.next().is_some_and(|slot| survives[slot]));
+        table
     }
 }
 
@@ -198,7 +260,7 @@ impl<'de> Visitor<'de> for OneRow<'_, '_> {
         reader.begin_row(Form::Arrays)?;
         let (fewest, most) = reader.widths();
         let mut count = 0;
-        while count < most && cells.next_element_seed(OneCell(reader, count))?.is_some() {
+        while count < most && cells.next_element_seed(Positional(reader, count))?.is_some() {
             count += 1;
         }
         while count >= most && cells.next_element::<IgnoredAny>()?.is_some() {
@@ -218,13 +280,7 @@ impl<'de> Visitor<'de> for OneRow<'_, '_> {
         reader.begin_row(Form::Objects)?;
         let mut likely = 0;
         while let Some(slot) = cells.next_key_seed(Key { reader, likely })? {
-            if let Some(column) = reader.table.slots[slot].column {
-                if reader.table.columns[column].len() > reader.table.rows {
-                    reader.slot = Some(slot);
-                    return Err(de::Error::custom("the key appears twice in this row"));
-                }
-                reader.table.columns[column].pad(reader.table.rows);
-            }
+            reader.outer = slot;
             cells.next_value_seed(OneCell(reader, slot))?;
             likely = slot + 1;
         }
@@ -264,17 +320,34 @@ impl Visitor<'_> for Key<'_, '_> {
     }
 }
 
-/// The cell in a slot. In the first array row the slot is made here, once the cell is seen.
+/// The cell at a position of an array row. In the first row its slot is made here, once it is seen.
+struct Positional<'r, 'a>(&'r mut Reader<'a>, usize);
+
+impl<'de> DeserializeSeed<'de> for Positional<'_, '_> {
+    type Value = ();
+
+    #[inline]
+    fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
+        let Self(reader, position) = self;
+        if position == reader.positions.len() {
+            reader.add_slot_at(position)?;
+        }
+        let slot = reader.positions[position];
+        OneCell(reader, slot).deserialize(input)
+    }
+}
+
+/// The cell in a slot.
 struct OneCell<'r, 'a>(&'r mut Reader<'a>, usize);
 
 impl OneCell<'_, '_> {
     #[inline]
     fn take<E: de::Error>(self, cell: Cell) -> Result<(), E> {
-        self.0.table.store(self.1, cell);
-        Ok(())
+        self.0.catch_up(self.1).map(|()| self.0.table.store(self.1, cell))
     }
 
     fn take_digits<E: de::Error>(self, digits: &str, number: f64) -> Result<(), E> {
+        self.0.catch_up(self.1)?;
         self.0.table.add(self.1, Field::Code(digits, number)).map_err(E::custom)
     }
 }
@@ -285,18 +358,15 @@ impl<'de> DeserializeSeed<'de> for OneCell<'_, '_> {
     #[inline]
     fn deserialize<D: Deserializer<'de>>(self, input: D) -> Result<(), D::Error> {
         let Self(reader, slot) = self;
-        if slot == reader.table.slots.len() {
-            reader.add_slot_at(slot)?;
-        }
-        let outcome = match reader.table.slots[slot].column {
-            Some(_) => input.deserialize_any(OneCell(reader, slot)),
-            None => input.deserialize_ignored_any(IgnoredAny).map(drop),
+        let outcome = match reader.nestings[slot].is_read {
+            true => input.deserialize_any(OneCell(reader, slot)),
+            false => input.deserialize_ignored_any(IgnoredAny).map(drop),
         };
-        outcome.inspect_err(|_| reader.slot = Some(slot))
+        outcome.inspect_err(|_| reader.slot = reader.slot.or(Some(slot)))
     }
 }
 
-impl Visitor<'_> for OneCell<'_, '_> {
+impl<'de> Visitor<'de> for OneCell<'_, '_> {
     type Value = ();
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
@@ -304,4 +374,46 @@ impl Visitor<'_> for OneCell<'_, '_> {
     }
 
     visit_cells!();
+
+    fn visit_map<A: MapAccess<'de>>(self, mut parts: A) -> Result<(), A::Error> {
+        let Self(reader, whole) = self;
+        reader.nestings[whole].is_nested = true;
+        while let Some(key) = parts.next_key::<String>()? {
+            let known = reader.nestings[whole].keys.get(&key).copied();
+            let slot = known.map_or_else(|| reader.part(whole, &key), Ok)?;
+            reader.nestings[whole].keys.entry(key).or_insert(slot);
+            parts.next_value_seed(OneCell(reader, slot))?;
+        }
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
+        let Self(reader, whole) = self;
+        reader.nestings[whole].is_nested = true;
+        let (length, mut count) = (reader.nestings[whole].items.len(), 0);
+        while let Some(item) = items.next_element::<&RawValue>()? {
+            count += 1;
+            let number =
+                fast_float2::parse(item.get()).ok().filter(|number: &f64| number.is_finite());
+            if reader.nestings[whole].is_irregular || length > 0 && count > length {
+                continue;
+            } else if number.is_none() && item.get() != "null" {
+                reader.mark_irregular(whole, "a list may only hold numbers")?;
+                continue;
+            } else if length == 0 {
+                let slot = reader.part(whole, count - 1)?;
+                reader.nestings[whole].items.push(slot);
+            }
+            let slot = reader.nestings[whole].items[count - 1];
+            OneCell(reader, slot).take(number.map_or(Cell::Missing, Cell::Number))?;
+        }
+        // An empty list is a gap, like null.
+        if length > 0 && count > 0 && count != length {
+            reader.mark_irregular(
+                whole,
+                &format!("it has {count} numbers, and earlier rows {length}"),
+            )?;
+        }
+        Ok(())
+    }
 }

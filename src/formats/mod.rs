@@ -1,5 +1,7 @@
-//! From bytes to tables and documents: JSON, CSV and its kin, JSON Lines, .npy and plain text.
+//! From bytes to tables and documents: JSON, CSV and its kin, Parquet, Arrow, Excel, .npy and plain text.
 
+mod archive;
+mod arrow;
 mod csv;
 mod dataset;
 mod decode;
@@ -10,7 +12,10 @@ mod format;
 pub mod json;
 mod json_cells;
 mod json_documents;
+mod json_layout;
+mod json_nesting;
 mod json_numbers;
+mod json_rows;
 mod json_table;
 mod lines;
 mod names;
@@ -23,12 +28,15 @@ mod sink;
 mod stored_column;
 mod table_builder;
 mod verbatim;
+mod workbook;
 
-pub use dataset::{Dataset, Source};
+pub use archive::only_table;
+pub use dataset::{Dataset, IRREGULAR, Source};
 pub use decode::json_bytes;
 pub use document_reader::{DocumentReader, DocumentShape};
 pub use file::File;
-pub use format::Format;
+pub use format::{ARROW_FILE, ARROW_STREAM, Format, PARQUET};
+pub use json_layout::is_request;
 pub use json_numbers::{cut_rows, find_rows};
 pub use json_table::read_table;
 pub use names::{check_names, default_names};
@@ -36,7 +44,7 @@ pub use options::{Decimal, FileOptions};
 pub use payload::{Data, Opened, Payload};
 pub use reading::Reading;
 pub use roles::Roles;
-pub use sink::{Naming, Sink};
+pub use sink::{HasLevel, Naming, Sink};
 pub use stored_column::StoredColumn;
 pub use table_builder::TableShape;
 pub use verbatim::{Sent, Verbatim, VerbatimColumn, VerbatimReader};

@@ -16,10 +16,12 @@ struct StridedColumn<'a> {
 }
 
 pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
-    check_header(bytes)?;
-    let mut data = bytes;
+    let (text, data) = split_header(bytes)?;
+    // The parser reads only UTF-8, which is that of version 3.
     let header =
-        NpyHeader::from_reader(&mut data).map_err(|_| damaged("its header cannot be read"))?;
+        [b"\x93NUMPY\x03\0", &(text.len() as u32).to_le_bytes()[..], text.as_bytes()].concat();
+    let header =
+        NpyHeader::from_reader(&header[..]).map_err(|_| damaged("its header cannot be read"))?;
     let dtype = header.dtype();
     let extent = |size: u64| usize::try_from(size).unwrap_or(usize::MAX);
     let (rows, width) = match (header.shape(), &dtype) {
@@ -94,15 +96,19 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
     Ok(())
 }
 
-/// The header's parser recurses and backtracks, and trusts its lengths and sizes.
-fn check_header(bytes: &[u8]) -> Result<()> {
+/// The header's text, and the data. The text is checked, since its parser recurses and backtracks,
+/// and trusts its lengths and sizes.
+fn split_header(bytes: &[u8]) -> Result<(String, &[u8])> {
     let (start, length) = match *bytes {
         [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
         [_, _, _, _, _, _, 2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
         _ => return Err(damaged("it does not start as one does")),
     };
     let text = bytes[start..].get(..length as usize).filter(|text| text.len() < 1 << 17);
-    let text = String::from_utf8_lossy(text.ok_or_else(|| damaged("its header is cut short"))?);
+    let text = text.ok_or_else(|| damaged("its header is cut short"))?;
+    // Before version 3 the names are in Latin-1.
+    let as_latin1 = |_| text.iter().copied().map(char::from).collect();
+    let text: String = str::from_utf8(text).map_or_else(as_latin1, str::to_owned);
     let (mut depth, mut quote, mut cells, mut number) = (0_u8, None, 1.0, 0.0_f64);
     for c in text.chars() {
         match (quote, c) {
@@ -123,7 +129,7 @@ fn check_header(bytes: &[u8]) -> Result<()> {
             return Err(damaged("its fields are nested, or its shape is too large"));
         }
     }
-    Ok(())
+    Ok((text, &bytes[start + length as usize..]))
 }
 
 fn damaged(why: &str) -> Error {
@@ -144,7 +150,7 @@ fn number_kind(dtype: &DType) -> Result<&TypeStr> {
                 (kind.type_char(), kind.size_field()),
                 (TypeChar::Bool, 1)
                     | (TypeChar::Int | TypeChar::Uint, 1 | 2 | 4 | 8)
-                    | (TypeChar::Float, 4 | 8)
+                    | (TypeChar::Float, 2 | 4 | 8)
             ) =>
         {
             Ok(kind)
@@ -183,6 +189,7 @@ fn cell(kind: &TypeStr, bytes: &[u8]) -> Cell<'static> {
         TypeChar::Int => ((bits << unused) as i64 >> unused) as f64,
         TypeChar::Uint => bits as f64,
         _ if unused == 0 => f64::from_bits(bits),
+        _ if unused == 48 => half::f16::from_bits(bits as u16).into(),
         _ => f32::from_bits(bits as u32).into(),
     })
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::json::Whole;
-use crate::data::MISSING;
+use crate::data::{MISSING, gap_mark};
 
 /// How to read a file, where it cannot be told from the file itself.
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]
@@ -21,6 +21,8 @@ pub struct FileOptions {
     pub skip: Option<Whole>,
     /// The words for a missing cell, in place of `NA`, `NaN`, `N/A`, `null` and the like.
     pub missing: Option<Vec<String>>,
+    /// A workbook's sheet, by its name or its number from 1. By default, the first with a table.
+    pub sheet: Option<String>,
 }
 
 impl FileOptions {
@@ -30,6 +32,11 @@ impl FileOptions {
                 None => MISSING.contains(&cell),
                 Some(words) => words.iter().any(|word| word == cell),
             }
+    }
+
+    /// Whether `cell` is missing, or a mark such as `?` that the rest of its column decides on.
+    pub fn may_be_missing(&self, cell: &str) -> bool {
+        self.is_missing(cell) || self.missing.is_none() && gap_mark(cell).is_some()
     }
 }
 

@@ -6,10 +6,11 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::json_documents::read_documents;
+use super::json_layout;
 use super::json_numbers::{cut_rows, read_numbers};
-use super::verbatim::{self, Verbatim, VerbatimReader};
-use super::{Dataset, DocumentShape, File, FileOptions, TableShape, json, read_table};
-use crate::error::{Error, Result};
+use super::verbatim::{Verbatim, VerbatimReader};
+use super::{Dataset, DocumentShape, File, FileOptions, IRREGULAR, TableShape, json, read_table};
+use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -77,27 +78,37 @@ impl<'a> Opened<'a> {
 
 impl Data<'_> {
     pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Dataset> {
-        match self {
-            Self::Json(text) => read_table(text, shape, limits),
+        let table = match self {
+            Self::Json(text) => {
+                let mut table = json_layout::of_request(text, limits)?.table(shape, limits)?;
+                table.clear_gaps(&[], shape.has_level);
+                table
+            }
             Self::Cut { rows, body } => match read_numbers(rows, shape, limits)? {
-                Some(table) => Ok(table),
-                None => check_body(body).and_then(|()| read_table(rows, shape, limits)),
+                Some(table) => table,
+                None => check_body(body).and_then(|()| read_table(rows, shape, limits))?,
             },
-            Self::File(file, options) => file.table(options, shape, limits),
+            Self::File(file, options) => file.table(options, shape, limits)?,
+        };
+        match table.columns.is_empty() && !table.irregular.is_empty() {
+            true => Err(Error::data(format!("{}: {IRREGULAR}", quote_all(&table.irregular)))),
+            false => Ok(table),
         }
     }
 
     /// The cells as they are written, of rows that were read before.
     pub fn verbatim(&self, reader: VerbatimReader) -> Result<Verbatim> {
         match self {
-            Self::Json(rows) | Self::Cut { rows, .. } => verbatim::read_rows(rows, reader),
+            Self::Json(rows) | Self::Cut { rows, .. } => {
+                json_layout::of_request(rows, reader.limits)?.verbatim(reader)
+            }
             Self::File(file, options) => file.verbatim(options, reader),
         }
     }
 
     pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
         let table = match self {
-            Self::Json(text) => read_documents(text, shape, limits),
+            Self::Json(text) => json_layout::of_request(text, limits)?.documents(shape, limits),
             Self::Cut { rows, body } => {
                 check_body(body).and_then(|()| read_documents(rows, shape, limits))
             }

@@ -13,6 +13,9 @@ pub struct Reading {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub encoding: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub sheet: Option<String>,
     #[serde(flatten)]
     pub dialect: Dialect,
     /// Guesses that could be wrong, each with the option that settles it.

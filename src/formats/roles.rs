@@ -1,11 +1,11 @@
 //! Which columns are modelled, and which weigh or label the rows.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use serde_json::value::RawValue;
 
 use super::{Dataset, TableShape, check_names, json, read_table};
-use crate::data::{Cell, Labels, UNLABELLED};
+use crate::data::{Cell, Labels, UNLABELLED, is_within};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
 
@@ -98,18 +98,36 @@ impl Roles {
         [&self.weights, &self.labels].into_iter().flatten().filter_map(PerRow::column_name)
     }
 
+    /// Every column that the request names.
+    pub fn named(&self) -> Vec<String> {
+        self.used.iter().flatten().chain(self.role_columns()).chain(&self.sides).cloned().collect()
+    }
+
     /// The columns worth reading, where `use` names them.
     pub fn wanted(&self) -> Result<Option<Vec<String>>> {
         let Some(used) = &self.used else { return Ok(None) };
         check_names(used, "/use")?;
-        Ok(Some(used.iter().chain(self.role_columns()).chain(&self.sides).cloned().collect()))
+        Ok(Some(self.named()))
     }
 
-    /// The columns to model: those in `use`, or all that have no other role.
+    /// The columns to model: those in `use` or their nested parts, or all that have no other role.
     pub fn columns(&self, table: &Dataset) -> Result<Vec<usize>> {
         if let Some(used) = &self.used {
-            let find = |(at, name): (usize, &String)| table.require(name, &format!("/use/{at}"));
-            return used.iter().enumerate().map(find).collect();
+            let mut places = Vec::new();
+            for (at, name) in used.iter().enumerate() {
+                let parts = || {
+                    (0..table.columns.len())
+                        .filter(|&place| is_within(&table.columns[place].name, name))
+                };
+                match table.require(name, &format!("/use/{at}")) {
+                    Ok(place) => places.push(place),
+                    Err(error) if parts().next().is_none() => return Err(error),
+                    Err(_) => places.extend(parts()),
+                }
+            }
+            let mut seen = HashSet::new();
+            places.retain(|&place| seen.insert(place));
+            return Ok(places);
         }
         let has_role =
             |name: &String| self.role_columns().chain(&self.sides).any(|taken| taken == name);

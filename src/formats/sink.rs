@@ -24,6 +24,9 @@ pub enum ColumnUse {
     Any,
 }
 
+/// Whether the stored model's column of a name has a text among its levels.
+pub type HasLevel<'a> = &'a (dyn Fn(&str, &str) -> bool + Sync);
+
 /// What is known of the columns' names before the file is read.
 #[derive(Clone, Copy, Default)]
 pub struct Naming<'a> {
@@ -42,6 +45,9 @@ pub struct Naming<'a> {
     pub is_learning: bool,
     /// Whether an unnamed index is a column too.
     pub keeps_index: bool,
+    /// Whether `12 ms` stays a duration, where other units are dropped from their numbers.
+    pub keeps_durations: bool,
+    pub has_level: Option<HasLevel<'a>>,
 }
 
 impl Naming<'_> {

@@ -1,8 +1,8 @@
 //! Collects cells into columns, checking the limits as it goes.
 
-use super::sink::{ColumnUse, Field, Naming, Sink};
+use super::sink::{ColumnUse, Field, HasLevel, Naming, Sink};
 use super::{Dataset, Source};
-use crate::data::{Cell, Column, same_name};
+use crate::data::{Cell, Column, is_within, same_name};
 use crate::error::Result;
 use crate::limits::Limits;
 
@@ -18,6 +18,9 @@ pub struct TableShape<'a> {
     pub keep: Option<&'a [String]>,
     pub is_scoring: bool,
     pub is_learning: bool,
+    /// Whether the model reads durations as seconds.
+    pub keeps_durations: bool,
+    pub has_level: Option<HasLevel<'a>>,
 }
 
 impl<'a> TableShape<'a> {
@@ -31,7 +34,25 @@ impl<'a> TableShape<'a> {
             is_learning: self.is_learning,
             is_scoring: self.is_scoring,
             keeps_index: false,
+            keeps_durations: self.keeps_durations,
+            has_level: self.has_level,
         }
+    }
+
+    /// Whether the column `name` is to be read: for its own sake, or as a part of a nested one.
+    pub fn wants(&self, name: &str) -> bool {
+        let covers = |kept: &String| kept == name || is_within(name, kept) || same_name(kept, name);
+        self.keep.is_none_or(|keep| keep.iter().any(covers))
+    }
+
+    /// Whether `name`, or a part of it, is asked for by name.
+    pub fn names_within(&self, name: &str) -> bool {
+        let is_named = |kept: &String| same_name(kept, name) || is_within(kept, name);
+        self.keep.is_some_and(|keep| keep.iter().any(is_named))
+    }
+
+    pub fn wants_within(&self, name: &str) -> bool {
+        self.wants(name) || self.names_within(name)
     }
 }
 
@@ -84,8 +105,8 @@ impl Sink for TableBuilder<'_> {
 
     fn add_column(&mut self, name: &str) -> Result<ColumnUse> {
         self.limits.check_columns(self.slots.len() + 1)?;
-        let is_kept =
-            self.shape.keep.is_none_or(|keep| keep.iter().any(|kept| same_name(kept, name)));
+        let is_kept = self.shape.wants(name);
+        self.extra_bytes += name.len();
         self.slots
             .push(Slot { name: name.to_owned(), column: is_kept.then_some(self.columns.len()) });
         self.columns.extend(is_kept.then(|| Column::new(name)));

@@ -1,12 +1,13 @@
 //! Columns whose cells are kept as they were written, to be handed back beside an answer.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
-use std::fmt;
+use std::collections::{HashMap, HashSet};
 
-use serde::de::{Deserialize, Deserializer, IgnoredAny, MapAccess, Visitor};
+use arrow_array::ArrayRef;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
+use super::json_cells::Entries;
 use super::sink::{ColumnUse, Field, Naming, Sink};
 use crate::data::{Cell, MISSING, same_name};
 use crate::error::{Error, Result};
@@ -30,9 +31,16 @@ pub struct VerbatimColumn {
     /// Whether the cells were sent as JSON, and whether they read as such.
     is_from_json: bool,
     is_json: bool,
+    /// The cells with their type, where they were sent as Parquet or Arrow.
+    pub array: Option<ArrayRef>,
 }
 
 impl VerbatimColumn {
+    /// An empty column for cells of JSON.
+    pub(super) fn of_json(name: &str) -> Self {
+        Self { name: name.to_owned(), is_from_json: true, is_json: true, ..Self::default() }
+    }
+
     /// A column of text cells.
     pub fn of<'a>(name: &str, cells: impl IntoIterator<Item = &'a str>) -> Self {
         let mut column = Self { name: name.to_owned(), ..Self::default() };
@@ -40,7 +48,7 @@ impl VerbatimColumn {
         column.typed()
     }
 
-    fn push(&mut self, cell: &str) {
+    pub(super) fn push(&mut self, cell: &str) {
         self.text.push_str(cell);
         self.ends.push(self.text.len());
     }
@@ -109,9 +117,13 @@ impl Verbatim {
 /// Collects the columns at `wanted`, or all. Its `naming` is that of the reading which the model got,
 /// so that both find the same header and the same rows.
 pub struct VerbatimReader<'a> {
-    naming: Naming<'a>,
+    pub(super) naming: Naming<'a>,
     wanted: Option<&'a [String]>,
-    limits: &'a Limits,
+    pub(super) limits: &'a Limits,
+    /// The nested columns that are kept as their parts, in lower case, each with whether a list is too.
+    wholes: HashMap<String, bool>,
+    /// The nested columns whose parts were stored.
+    split: HashSet<String>,
     table: Verbatim,
     /// For each column of the input, its place in `table`.
     slots: Vec<Option<usize>>,
@@ -122,8 +134,48 @@ pub struct VerbatimReader<'a> {
 impl<'a> VerbatimReader<'a> {
     pub fn new(naming: Naming<'a>, wanted: Option<&'a [String]>, limits: &'a Limits) -> Self {
         let naming = Naming { keeps_index: true, ..naming };
-        let (table, slots, slot_by_name) = Default::default();
-        Self { naming, wanted, limits, table, slots, slot_by_name, bytes: 0 }
+        let (table, slots, slot_by_name, split) = Default::default();
+        let wholes = wholes(wanted.unwrap_or(naming.wanted), wanted.is_some());
+        Self { naming, wanted, limits, wholes, split, table, slots, slot_by_name, bytes: 0 }
+    }
+
+    /// Also splits the lists that the model reads, so that each of its columns is one here.
+    pub fn splitting_lists(mut self) -> Self {
+        self.wholes.values_mut().for_each(|splits_lists| *splits_lists = true);
+        self
+    }
+
+    /// Whether the column `name` is asked for by name.
+    pub(super) fn names(&self, name: &str) -> bool {
+        self.wanted.is_some_and(|names| names.iter().any(|wanted| same_name(wanted, name)))
+    }
+
+    pub(super) fn keeps(&self, name: &str) -> bool {
+        self.wanted.is_none() || self.names(name)
+    }
+
+    /// Whether the nested column `name` is kept as its parts.
+    pub(super) fn splits(&self, name: &str, is_list: bool) -> bool {
+        self.wholes.get(&name.to_ascii_lowercase()).is_some_and(|&lists_too| lists_too || !is_list)
+    }
+
+    fn add_json_cell(&mut self, name: &str, cell: &RawValue) -> Result<()> {
+        let json = cell.get();
+        let is_split = json.starts_with(['{', '[']) && self.splits(name, json.starts_with('['));
+        if !is_split || self.names(name) {
+            self.slot(name).map(|slot| self.store(slot, json))?;
+        }
+        if !is_split {
+            return Ok(());
+        }
+        self.split.insert(name.to_owned());
+        let numbered = |items: Vec<_>| (0..).map(|at: usize| at.to_string()).zip(items).collect();
+        let parts = match json.starts_with('[') {
+            true => serde_json::from_str(json).map(numbered),
+            false => serde_json::from_str(json).map(|Entries(entries)| entries),
+        };
+        let mut parts = parts.map_err(Error::internal)?.into_iter();
+        parts.try_for_each(|(key, part)| self.add_json_cell(&format!("{name}.{key}"), part))
     }
 
     pub(super) fn store(&mut self, slot: usize, cell: &str) {
@@ -143,11 +195,11 @@ impl<'a> VerbatimReader<'a> {
     }
 
     /// Adds a row that is known to be valid JSON.
-    pub(super) fn add_json(&mut self, row: &str) -> Result<()> {
+    pub(super) fn add_json(&mut self, row: &str, names: Option<&[String]>) -> Result<()> {
         self.table.is_json = true;
         if row.starts_with('{') {
             for (name, cell) in serde_json::from_str::<Entries>(row).map_err(Error::internal)?.0 {
-                self.slot(&name).map(|slot| self.store(slot, cell.get()))?;
+                self.add_json_cell(&name, cell)?;
             }
             return self.end_row();
         }
@@ -156,19 +208,24 @@ impl<'a> VerbatimReader<'a> {
             false => serde_json::from_str(row).map(|cell| vec![cell]),
         }
         .map_err(Error::internal)?;
-        let names = self.naming.given.or(self.naming.defaults).unwrap_or_default();
+        let names = self.naming.given.or(names).or(self.naming.defaults).unwrap_or_default();
         for (position, cell) in cells.into_iter().enumerate() {
-            let slot = match names.get(position) {
-                Some(name) => self.slot(name),
-                None => self.slot(&format!("x{}", position + 1)),
+            match names.get(position) {
+                Some(name) => self.add_json_cell(name, cell),
+                None => self.add_json_cell(&format!("x{}", position + 1), cell),
             }?;
-            self.store(slot, cell.get());
         }
         self.end_row()
     }
 
     pub(super) fn into_table(self) -> Verbatim {
-        let Verbatim { columns, rows, is_json } = self.table;
+        let Verbatim { mut columns, rows, is_json } = self.table;
+        // A null in place of an object is a gap in each of its parts, and no column.
+        columns.retain(|column| {
+            self.wanted.is_some()
+                || !self.split.contains(&column.name)
+                || !column.text.split("null").all(str::is_empty)
+        });
         let finish = |column: VerbatimColumn| match is_json {
             true => VerbatimColumn { is_from_json: true, is_json, ..column },
             false => column.typed(),
@@ -188,7 +245,8 @@ impl Sink for VerbatimReader<'_> {
 
     fn add_column(&mut self, name: &str) -> Result<ColumnUse> {
         self.limits.check_columns(self.slots.len() + 1)?;
-        let is_kept = self.wanted.is_none_or(|names| names.iter().any(|own| same_name(own, name)));
+        let is_kept = self.keeps(name);
+        self.bytes += name.len();
         self.slot_by_name.insert(name.to_owned(), self.slots.len());
         self.slots.push(is_kept.then_some(self.table.columns.len()));
         self.table.columns.extend(is_kept.then(|| VerbatimColumn::of(name, [])));
@@ -216,34 +274,24 @@ impl Sink for VerbatimReader<'_> {
     }
 }
 
-/// An object's entries, in their order.
-struct Entries<'a>(Vec<(String, &'a RawValue)>);
-
-impl<'de> Deserialize<'de> for Entries<'de> {
-    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        input.deserialize_map(Entries(Vec::new()))
-    }
-}
-
-impl<'de> Visitor<'de> for Entries<'de> {
-    type Value = Self;
-
-    fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("a row")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
-        while let Some(entry) = entries.next_entry()? {
-            self.0.push(entry);
-        }
-        Ok(self)
-    }
+/// All that `names` could be parts of: `a` and `a.b` for `a.b.c`.
+fn wholes(names: &[String], splits_lists: bool) -> HashMap<String, bool> {
+    const DEEPEST: usize = 64;
+    let of_name = |name: &String| {
+        let dots = name.match_indices('.').take(DEEPEST);
+        Vec::from_iter(dots.map(|(dot, _)| (name[..dot].to_ascii_lowercase(), splits_lists)))
+    };
+    names.iter().flat_map(of_name).collect()
 }
 
 /// Reads `text`, a JSON array of rows that was read before.
-pub(super) fn read_rows(text: &str, mut reader: VerbatimReader) -> Result<Verbatim> {
+pub(super) fn read_rows(
+    text: &str,
+    names: Option<&[String]>,
+    mut reader: VerbatimReader,
+) -> Result<Verbatim> {
     let rows: Vec<&RawValue> = serde_json::from_str(text).map_err(Error::internal)?;
     reader.table.is_json = true;
-    rows.into_iter().try_for_each(|row| reader.add_json(row.get()))?;
+    rows.into_iter().try_for_each(|row| reader.add_json(row.get(), names))?;
     Ok(reader.into_table())
 }

@@ -5,9 +5,9 @@ use axum::response::Response;
 
 use super::App;
 use super::body::Upload;
-use super::csv_reply::Accept;
 use super::flat::RequestKind;
 use super::params::ModelPath;
+use super::table_reply::Accept;
 use crate::api::{self, Imputation, ImputeRequest};
 use crate::error::Result;
 

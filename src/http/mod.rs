@@ -2,9 +2,9 @@
 
 mod access;
 mod app;
+mod arrow_writer;
 mod body;
 mod connections;
-mod csv_reply;
 mod csv_writer;
 mod describe;
 mod fit;
@@ -26,6 +26,8 @@ mod problem;
 mod reply;
 mod router;
 mod sample;
+mod table_reply;
+mod tabular;
 mod unpack;
 mod unread;
 mod update;
@@ -33,7 +35,7 @@ mod update;
 pub use access::{Access, Keys};
 use app::App;
 pub use app::Service;
-pub use csv_reply::WARNINGS;
 pub use flat::{FlatField, RequestKind};
 pub use observe::ANSWERS;
 pub use router::{description, serve};
+pub use table_reply::WARNINGS;

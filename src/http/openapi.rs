@@ -13,6 +13,7 @@ use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, reply};
 use crate::api;
 use crate::error::Result;
+use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -60,6 +61,10 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
         operation["responses"]["200"]["content"]["text/csv"] =
             json!({"schema": {"type": "string"}});
+        for kind in [PARQUET, ARROW_STREAM, ARROW_FILE] {
+            operation["responses"]["200"]["content"][kind] =
+                json!({"schema": {"type": "string", "format": "binary"}});
+        }
         operation["responses"]["200"]["headers"]["Estep-Model-Id"] =
             json!({"description": "The model that answered", "schema": {"type": "string"}});
     }
@@ -81,7 +86,8 @@ fn add_files(form: RequestKind, operation: &mut Value) {
     // Generators give all raw files one type, and would send each with the last content type listed.
     operation["requestBody"]["description"] = json!(
         "JSON, or a file with the other fields in the query. A raw file may also be \
-         `application/x-ndjson`, `application/x-npy` or `text/plain`."
+         `application/x-ndjson`, `application/x-npy` or `text/plain`. Parquet, Arrow, .xlsx and ZIP \
+         are known by their first bytes, under their own content type or any other."
     );
     let content = &mut operation["requestBody"]["content"];
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
@@ -95,7 +101,7 @@ fn add_files(form: RequestKind, operation: &mut Value) {
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "only describes the parts")]
 struct FileUpload {
-    /// CSV, JSON Lines, .npy or plain text, with or without gzip.
+    /// CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines, .npy, plain text or a ZIP of one, with or without gzip.
     #[schema(format = Binary)]
     data: String,
     /// The request as JSON, without `data`.

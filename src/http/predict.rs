@@ -7,9 +7,9 @@ use axum::response::Response;
 
 use super::App;
 use super::body::Upload;
-use super::csv_reply::Accept;
 use super::flat::RequestKind;
 use super::params::{ModelPath, Params};
+use super::table_reply::Accept;
 use crate::api::{Model, PredictRequest, Prediction, Query};
 use crate::em::Control;
 use crate::error::Result;

@@ -4,8 +4,8 @@ use axum::extract::{Extension, Path, State};
 use axum::response::Response;
 
 use super::App;
-use super::csv_reply::Accept;
 use super::params::{ModelPath, Params};
+use super::table_reply::Accept;
 use crate::api::{Sample, Sampling};
 use crate::error::Result;
 use crate::limits::Limits;

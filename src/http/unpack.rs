@@ -1,4 +1,4 @@
-//! From a body as it was sent to its fields and its file: gzip, multipart and content types.
+//! From a body as it was sent to its fields and its file: gzip, ZIP, multipart and content types.
 
 use std::convert::Infallible;
 use std::io::Read;
@@ -11,7 +11,7 @@ use tokio::runtime::Handle;
 
 use super::flat::RequestKind;
 use crate::error::{Code, Error, Result, quote};
-use crate::formats::{File, Format, Payload, json_bytes};
+use crate::formats::{File, Format, Payload, is_request, json_bytes, only_table};
 use crate::limits::Limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -68,6 +68,20 @@ impl Envelope {
         Ok(inflated)
     }
 
+    /// A file of this `format`, or the table in it if it is an archive.
+    fn file(&self, format: Format, content_type: &str, bytes: Vec<u8>) -> Result<File> {
+        if format != Format::Zip {
+            return Ok(File { format, charset: charset(content_type), bytes: bytes.into() });
+        }
+        let (name, bytes) = only_table(&bytes, &self.limits)?;
+        let bytes = self.inflate(bytes)?;
+        Ok(File {
+            format: format_of(&bytes, Format::of_name(&name))?,
+            charset: None,
+            bytes: bytes.into(),
+        })
+    }
+
     fn decode(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
         match self.content_encoding.as_str() {
             "" | "identity" | "gzip" | "x-gzip" => self.inflate(bytes),
@@ -83,6 +97,9 @@ impl Received {
     pub fn is_small(&self) -> bool {
         self.bytes.len() <= SMALL_BYTES
             && !self.bytes.starts_with(GZIP)
+            && !Format::of_magic(&self.bytes).is_some_and(Format::is_packed)
+            && !Format::of_content_type(&essence(&self.envelope.content_type))
+                .is_some_and(Format::is_packed)
             && !self.envelope.is_multipart()
     }
 
@@ -125,10 +142,18 @@ fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
     Ok(match format {
         None => Payload { fields: json_bytes(bytes)?, file: None },
         Some(format) => {
-            let file = File { format, charset: charset(&envelope.content_type), bytes };
+            let file = envelope.file(format, &envelope.content_type, bytes)?;
             Payload { fields: b"{}".to_vec(), file: Some(file) }
         }
     })
+}
+
+/// The format of a file by its first bytes, or else as it is `declared`. A name such as `.xlsx` is
+/// often put on a file that is not packed at all.
+fn format_of(bytes: &[u8], declared: Option<Format>) -> Result<Format> {
+    let is_text = || !bytes.is_empty() && !bytes.iter().take(4096).any(|&byte| byte < b'\t');
+    let declared = declared.filter(|format| !(format.is_packed() && is_text()));
+    Ok(Format::of_signature(bytes)?.or(declared).unwrap_or_else(|| Format::guess(bytes)))
 }
 
 /// Reads a multipart body. Parts other than `spec` and `data` count as pairs of the query.
@@ -145,20 +170,20 @@ async fn read_parts(envelope: &mut Envelope, bytes: Vec<u8>) -> Result<Payload> 
         let name = part.name().unwrap_or_default().to_owned();
         let by_name = part.file_name().map(Format::of_name);
         let content_type = part.content_type().map(ToString::to_string).unwrap_or_default();
-        let bytes = part.bytes().await.map_err(|cause| refuse(&cause))?.into();
+        let bytes: Vec<u8> = part.bytes().await.map_err(|cause| refuse(&cause))?.into();
         let is_repeat = match name.as_str() {
             "spec" => spec.replace(json_bytes(bytes)?).is_some(),
             "data" if file.is_some() => true,
             "data" => {
                 let bytes = envelope.inflate(bytes)?;
-                let format = Format::of_signature(&bytes)?.or(by_name.flatten());
-                let format = format.or(Format::of_content_type(&essence(&content_type)));
-                let format = format.unwrap_or_else(|| Format::guess(&bytes));
-                if format == Format::Json && opening(&bytes).0 == Some(b'{') {
-                    // A file that holds a whole request.
-                    spec.replace(json_bytes(bytes)?).is_some()
-                } else {
-                    file.replace(File { format, charset: charset(&content_type), bytes }).is_some()
+                let declared =
+                    by_name.flatten().or(Format::of_content_type(&essence(&content_type)));
+                let format = format_of(&bytes, declared)?;
+                let is_object = format == Format::Json && opening(&bytes).0 == Some(b'{');
+                let json = is_object.then(|| json_bytes(bytes.clone()).ok()).flatten();
+                match json.filter(|json| is_request(json)) {
+                    Some(request) => spec.replace(request).is_some(),
+                    None => file.replace(envelope.file(format, &content_type, bytes)?).is_some(),
                 }
             }
             _ if by_name.is_some() || bytes.len() > 1 << 20 || envelope.pairs.len() > MAX_PARTS => {

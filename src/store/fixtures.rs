@@ -26,7 +26,8 @@ pub fn model(name: &str) -> Arc<Model> {
 }
 
 pub fn submission() -> Submission {
-    let file = File { format: Format::Csv, charset: Some("latin1".into()), bytes: vec![0, 255] };
+    let file =
+        File { format: Format::Csv, charset: Some("latin1".into()), bytes: vec![0, 255].into() };
     Submission {
         payload: Payload { fields: b"{}".into(), file: Some(file) },
         parent: Some("id".into()),

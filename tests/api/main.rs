@@ -47,4 +47,5 @@ mod statistics;
 mod tails;
 mod text;
 mod unsettled;
+mod untidy;
 mod updates;

@@ -1,5 +1,7 @@
 """examples/spark on two executor processes, against fits on one node."""
 
+import datetime
+import decimal
 import os
 import runpy
 import sys
@@ -15,7 +17,7 @@ from servers import ROOT
 MODULE = ROOT / "examples/spark/estep_spark.py"
 sys.path.insert(0, str(MODULE.parent))
 import estep_spark
-from estep_spark import Service, ServiceError
+from estep_spark import Service, ServiceError, ServiceWarning
 
 TEXTBOOK = {"tolerance": 0, "accelerate": False}
 
@@ -139,6 +141,33 @@ def test_auto_leaves_out_an_id_and_learns_from_all_rows(spark, serve):
     result = estep_spark.fit(frame, Service(serve().url), model, sample_rows=200, max_iterations=3)
     assert result.model["columns"] == ["size", "site"] and result.model["fit"]["rows"] == 2000
     assert result.model["parameters"]["weights"] == pytest.approx([0.75, 0.25], abs=1e-3)
+
+
+def test_columns_of_every_type_arrive_and_warnings_come_back(spark, serve, tmp_path):
+    noon = datetime.datetime(2026, 1, 1, 12, tzinfo=datetime.UTC)
+    rows = [
+        (
+            decimal.Decimal(n % 9) / 4,
+            noon + datetime.timedelta(n),
+            "ab"[n % 2],
+            [n % 5 / 2],
+            (n % 3,),
+        )
+        for n in range(360)
+    ]
+    types = "cost decimal(5,2), at timestamp, site string, v array<float>, user struct<age int>"
+    frame, server = spark.createDataFrame(rows, types).repartition(2), serve()
+    with pytest.warns(ServiceWarning, match="`at`, `site`: left out"):
+        result = estep_spark.fit(frame, Service(server.url), {"components": 1}, sample_rows=100)
+    assert result.model["columns"] == ["cost", "v.0", "user.age"]
+    assert result.model["parameters"]["means"] == [pytest.approx([1, 1, 1])]
+
+    frame.coalesce(1).write.parquet(str(tmp_path / "out"))
+    [part] = (tmp_path / "out").glob("*.parquet")
+    read = server.post("/inspect", files={"data": part.read_bytes()}).json()
+    assert read["rows"] == 360 and read["columns"][1]["examples"][0].endswith("T12:00:00")
+    model = server.post("/fit?components=1", files={"data": part.read_bytes()}).json()
+    assert model["parameters"]["means"] == [pytest.approx([1, 1, 1])]
 
 
 def test_the_documented_example_runs(spark, serve, tmp_path):

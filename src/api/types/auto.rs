@@ -40,7 +40,8 @@ pub struct AutoSpec {
     /// Left out, it is chosen.
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
-    /// A kind for each column named, in place of the one that would be detected.
+    /// A kind for each column named, in place of the one that would be detected. An
+    /// `exact_category` keeps apart the levels that differ only in case or spacing.
     #[serde(skip_serializing_if = "Option::is_none")]
     kinds: Option<BTreeMap<String, Kind>>,
 }
@@ -96,7 +97,7 @@ impl ModelType for AutoSpec {
             training.limits,
         ))?;
         for (&place, variable) in places.iter().zip(&problem.encoding().variables) {
-            report[place].describe(variable);
+            report[place].describe(&training.data.columns[place], variable);
         }
         let detected =
             report.iter().filter(|line| line.is_detected_useless).map(|line| line.name.clone());

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::error::{quote, quote_all};
-use crate::formats::Dataset;
+use crate::formats::{Dataset, IRREGULAR};
 use crate::models::{self, Collapse, ComponentKind, WithoutErrors};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -26,6 +26,7 @@ pub enum WarningCode {
     CollinearColumns,
     ColumnIgnored,
     ColumnAbsent,
+    ColumnSuspect,
     NotIdentified,
     SmallWeights,
     UnseenLevel,
@@ -277,5 +278,7 @@ pub fn reading_warnings(data: &Dataset) -> Vec<Warning> {
         WarningCode::ColumnIgnored
             .warn("numbers beside text were left out; if they are the counts, remove the text")
     });
-    assumptions.map(|text| WarningCode::FileAssumption.warn(text)).chain(counts).collect()
+    let irregular = WarningCode::ColumnIgnored.about_columns(&data.irregular, IRREGULAR);
+    let assumptions = assumptions.map(|text| WarningCode::FileAssumption.warn(text));
+    assumptions.chain(counts).chain(irregular).collect()
 }

@@ -101,16 +101,22 @@ pub async fn answer(service: &Connection, question: Question<'_>) -> Outcome {
         let request = service.request(Method::POST, &["models", &id, route], &fields);
         send(file.attach(request).header(ACCEPT, accept))
     };
-    let response = request("text/csv").await?;
+    let response = request(print::CSV).await?;
     let mut warnings = print::csv_warnings(&response);
     let table = response.bytes().await?;
-    let json = match arguments.common.json {
-        true => Some(request("application/json").await?.bytes().await?),
-        false => None,
+    // The summary is made from the CSV, whatever is written.
+    let kind = if arguments.common.json {
+        "application/json"
+    } else {
+        print::table_type(arguments.out.as_deref())
+    };
+    let written = match kind {
+        print::CSV => table.clone(),
+        other => request(other).await?.bytes().await?,
     };
     spinner.finish_and_clear();
     // A reader that stops early, such as `head`, costs neither the summary nor the plot.
-    let saved = print::save(arguments.out.as_deref(), json.as_ref().unwrap_or(&table));
+    let saved = print::save(arguments.out.as_deref(), &written);
     let saved = match saved {
         Err(error) if arguments.out.is_some() => return Err(error),
         saved => saved,

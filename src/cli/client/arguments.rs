@@ -13,7 +13,7 @@ use crate::http::RequestKind;
     after_help = "Example: estep fit faithful.csv --components 2 --out model.json --plot fit.svg"
 )]
 pub struct FitArguments {
-    /// CSV, JSON, JSON Lines, .npy or text, with or without gzip; - for standard input
+    /// CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines, .npy or text, with or without gzip or ZIP; - for standard input
     pub file: PathBuf,
     /// Save the model here, for `predict` and `impute`
     #[arg(long, short, value_name = "FILE")]
@@ -29,9 +29,9 @@ pub struct FitArguments {
 
 #[derive(Args)]
 pub struct AnswerArguments {
-    /// The table: CSV, JSON, JSON Lines or .npy, with or without gzip; - for standard input
+    /// The table: CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines or .npy, with or without gzip or ZIP; - for standard input
     pub file: PathBuf,
-    /// Write the table with its answer here, in place of standard output
+    /// Write the table with its answer here: as CSV, or by the ending .parquet, .arrow, .arrows or .feather
     #[arg(long, short, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// Save a plot of what was found here, as SVG
@@ -83,7 +83,7 @@ pub struct ScoreArguments<const KIND: usize> {
     pub model: String,
     /// The rows; - for standard input
     pub file: PathBuf,
-    /// Write the answer here
+    /// Write the answer here: as CSV, or by the ending .parquet, .arrow, .arrows or .feather
     #[arg(long, short, value_name = "FILE")]
     pub out: Option<PathBuf>,
     #[command(flatten)]

@@ -9,8 +9,11 @@ use unicode_width::UnicodeWidthStr;
 
 use super::connection::Connection;
 use crate::cli::outcome::{Outcome, printable};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
 use crate::http::WARNINGS;
 use crate::plot::rounded;
+
+pub const CSV: &str = "text/csv";
 
 /// A JSON value as a cell.
 pub fn text(value: &Value) -> String {
@@ -25,10 +28,21 @@ pub fn warn(message: &str) {
     eprintln!("warning: {}", printable(message));
 }
 
-/// The codes and the messages of the warnings that come with CSV.
+/// The codes and the messages of the warnings that come with a table.
 pub fn csv_warnings(response: &Response) -> Vec<(String, String)> {
     let header = response.headers().get(WARNINGS).map(|value| value.as_bytes());
     form_urlencoded::parse(header.unwrap_or_default()).into_owned().collect()
+}
+
+/// The content type of the table that is written to `path`.
+pub fn table_type(path: Option<&Path>) -> &'static str {
+    let ending = path.and_then(Path::extension).map(|ending| ending.to_ascii_lowercase());
+    match ending.as_ref().and_then(|ending| ending.to_str()) {
+        Some("parquet") => PARQUET,
+        Some("arrows") => ARROW_STREAM,
+        Some("arrow" | "feather") => ARROW_FILE,
+        _ => CSV,
+    }
 }
 
 pub fn line(text: &str) -> Outcome {

@@ -20,7 +20,11 @@ pub async fn score<const KIND: usize>(
     let id = model_id(service, &arguments.model).await?;
     let request = service.request(Method::POST, &["models", &id, action], &arguments.fields.0);
     let request = InputFile::read(&arguments.file).await?.attach(request);
-    let accept = if arguments.common.json { "application/json" } else { "text/csv" };
+    let accept = if arguments.common.json {
+        "application/json"
+    } else {
+        print::table_type(arguments.out.as_deref())
+    };
     let response = send(request.header(ACCEPT, accept)).await?;
     print::csv_warnings(&response).iter().for_each(|(_, message)| print::warn(message));
     print::save(arguments.out.as_deref(), &response.bytes().await?)

@@ -18,7 +18,7 @@ pub fn read(csv: &[u8]) -> Outcome<Verbatim> {
         r#"{"delimiter": "comma", "header": true, "skip": 0, "encoding": "utf-8"}"#,
     )?;
     let naming = Naming { expects_cells: true, is_scoring: true, ..Naming::default() };
-    let file = File { format: Format::Csv, charset: None, bytes: csv.to_vec() };
+    let file = File { format: Format::Csv, charset: None, bytes: csv.to_vec().into() };
     Ok(file.verbatim(&options, VerbatimReader::new(naming, None, &Limits::NONE))?)
 }
 

@@ -47,7 +47,8 @@ pub fn detect(
     assumptions: &mut Vec<String>,
 ) -> Result<Delimiter> {
     let split = |delimiter| sample(Records::new(text, line, delimiter, SAMPLE_CELLS));
-    let is_number = |cell: &str| options.is_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
+    let is_number =
+        |cell: &str| options.may_be_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
     // A tie goes to the later one, since commas also stand in numbers and pipes in text.
     let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
     // Too wide to sample, which the full read will report.

@@ -25,7 +25,7 @@ impl<'a> Sniffer<'a> {
             Self { records, options, width: usual_width(records).0, is_typed: Vec::new() };
         let is_typed = |position| {
             let cells = sniffer.body().map(|record| record.get(position));
-            let cells = cells.filter(|cell| !options.is_missing(cell));
+            let cells = cells.filter(|cell| !options.may_be_missing(cell));
             let (words, all) = cells.fold((0, 0), |(words, all), cell| {
                 (words + usize::from(kind(cell) == Kind::Word), all + 1)
             });
@@ -42,7 +42,7 @@ impl<'a> Sniffer<'a> {
     }
 
     fn is_word(&self, cell: &str) -> bool {
-        !self.options.is_missing(cell) && kind(cell) == Kind::Word
+        !self.options.may_be_missing(cell) && kind(cell) == Kind::Word
     }
 
     /// A record's words, and its other cells, in the typed columns.
@@ -51,7 +51,7 @@ impl<'a> Sniffer<'a> {
             .cells()
             .zip(&self.is_typed)
             .filter_map(|(cell, is_typed)| is_typed.then_some(cell));
-        cells.filter(|cell| !self.options.is_missing(cell)).partition(|cell| self.is_word(cell))
+        cells.filter(|cell| !self.options.may_be_missing(cell)).partition(|cell| self.is_word(cell))
     }
 
     /// The index of the table's first record, below any title and comments.
@@ -156,7 +156,7 @@ impl<'a> Sniffer<'a> {
             let mut cells = self
                 .body()
                 .map(|record| record.get(position))
-                .filter(|cell| !self.options.is_missing(cell));
+                .filter(|cell| !self.options.may_be_missing(cell));
             self.is_typed[position] && cells.all(|cell| cell.contains(['.', ',']))
         };
         let (is_from_zero, fractional) =

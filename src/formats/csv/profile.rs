@@ -1,7 +1,7 @@
 //! What a column of text cells holds, judged from all of them.
 
 use super::numerals::{Kind, Marks, is_code, kind, plain, unit};
-use crate::data::{Cell, boolean};
+use crate::data::{Cell, boolean, is_time_unit};
 use crate::error::{Error, Result, quote};
 use crate::formats::options::{Decimal, Delimiter, FileOptions};
 use crate::formats::sink::{Field, Sink};
@@ -63,6 +63,20 @@ impl Profile {
         }
     }
 
+    /// Adds a number that has a type of its own, and so says nothing of the decimal mark.
+    pub fn add_number(&mut self) {
+        self.numerals += 1;
+    }
+
+    /// Adds marks that are no gaps. A level of the model makes the column one of text.
+    pub fn add_words(&mut self, count: usize, is_level: bool) {
+        self.words += count + if is_level { self.numerals + self.booleans } else { 0 };
+    }
+
+    pub fn is_boolean(&self) -> bool {
+        self.booleans > self.words
+    }
+
     fn add_word(&mut self, cell: &str, line: u32) {
         self.words += 1;
         let is_unit = |word: &str| word.len() <= 8 && !word.contains(|c: char| c.is_ascii_digit());
@@ -80,8 +94,9 @@ impl Profile {
     }
 
     /// Where most cells are numerals with one word after them, returns that word and becomes the
-    /// profile of the numerals.
-    pub fn take_measure(&mut self) -> Option<String> {
+    /// profile of the numerals. Where the model `keeps_durations`, they stay text.
+    pub fn take_measure(&mut self, keeps_durations: bool) -> Option<String> {
+        self.measure.take_if(|(word, _)| keeps_durations && is_time_unit(word));
         let cells = self.words + self.booleans + self.numerals;
         let (word, numerals) =
             self.measure.take().filter(|(_, numerals)| 2 * numerals.numerals > cells)?;
@@ -125,11 +140,7 @@ impl Conventions<'_> {
         assumptions: &mut Vec<String>,
     ) -> Result<Style> {
         if !profile.is_numeric() {
-            return Ok(if profile.booleans > profile.words {
-                Style::Booleans
-            } else {
-                Style::Text
-            });
+            return Ok(if profile.is_boolean() { Style::Booleans } else { Style::Text });
         }
         let shown = Profile::mark_of([profile].into_iter()).or(self.mark);
         let mark = match (self.options.decimal, &profile.unclear) {

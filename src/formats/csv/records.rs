@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
+use super::margins::is_rule;
 use crate::data::unguarded;
 use crate::error::{Code, Error, Result};
 use crate::formats::lines::line_end;
@@ -22,6 +23,7 @@ pub struct Record {
     spans: Vec<Range<usize>>,
     /// Where each cell ends with them.
     ends: Vec<usize>,
+    are_quoted: Vec<bool>,
 }
 
 impl Record {
@@ -41,7 +43,12 @@ impl Record {
         self.cells().filter(|cell| !cell.is_empty()).count()
     }
 
-    fn push(&mut self, cell: &str) {
+    pub fn is_quoted(&self, position: usize) -> bool {
+        self.are_quoted.get(position) == Some(&true)
+    }
+
+    fn push(&mut self, cell: &str, is_quoted: bool) {
+        self.are_quoted.push(is_quoted);
         let unpadded = cell.trim_end();
         let end = self.text.len() + unpadded.len();
         self.spans.push(end - unguarded(unpadded.trim_start()).trim_start().len()..end);
@@ -65,6 +72,8 @@ pub struct Records<'a> {
     line: u32,
     /// Whether the last record's line end is still to come, as after the `\r` of `\r\n`.
     is_mid_line: bool,
+    /// The records read so far.
+    count: usize,
     parser: Reader,
     unquoted: Vec<u8>,
 }
@@ -80,6 +89,7 @@ impl<'a> Records<'a> {
             at: 0,
             line,
             is_mid_line: false,
+            count: 0,
             parser: ReaderBuilder::new().delimiter(delimiter.byte()).build(),
             unquoted: Vec::new(),
         }
@@ -87,13 +97,20 @@ impl<'a> Records<'a> {
 
     /// Reads the next record, or returns false at the end.
     pub fn read(&mut self, record: &mut Record) -> Result<bool> {
-        let before = self.line + u32::from(self.is_mid_line);
+        let mut before = self.line + u32::from(self.is_mid_line);
         self.advance(self.run_of(|byte| matches!(byte, b'\r' | b'\n' | b' ')));
+        while let Some(length) = self.rule() {
+            self.at += length;
+            before += 1;
+            self.advance(self.run_of(|byte| matches!(byte, b'\r' | b'\n' | b' ')));
+        }
+        self.count += 1;
         (record.line, record.blanks) = (self.line, self.line.saturating_sub(before));
         record.offset = self.at;
         record.text.clear();
         record.spans.clear();
         record.ends.clear();
+        record.are_quoted.clear();
         if self.at == self.text.len() {
             return Ok(false);
         }
@@ -112,6 +129,14 @@ impl<'a> Records<'a> {
         }
     }
 
+    /// The length of a rule that starts here: under the header, or anywhere as a frame.
+    fn rule(&self) -> Option<usize> {
+        let rest = &self.text[self.at..];
+        let line = (self.count == 1 || rest.starts_with("+--"))
+            .then(|| rest.split(['\r', '\n']).next())??;
+        is_rule(line).then_some(line.len())
+    }
+
     /// Reads one cell, and returns whether it ends its record.
     fn read_cell(&mut self, record: &mut Record) -> Result<bool> {
         let rest = &self.text[self.at..];
@@ -122,7 +147,7 @@ impl<'a> Records<'a> {
         let length = self.run_of(|byte| byte != delimiter && byte != b'\n' && byte != b'\r');
         let before = &self.text[..self.at];
         let start = if delimiter == b' ' { self.at } else { before.trim_end_matches(' ').len() };
-        record.push(&self.text[start..self.at + length]);
+        record.push(&self.text[start..self.at + length], false);
         let end = rest.as_bytes().get(length).copied();
         self.at += length;
         self.advance(usize::from(end.is_some()));
@@ -159,7 +184,7 @@ impl<'a> Records<'a> {
                 None,
             ));
         }
-        record.push(&String::from_utf8_lossy(&self.unquoted[..written]));
+        record.push(&String::from_utf8_lossy(&self.unquoted[..written]), true);
         self.advance(read);
         Ok(is_last)
     }

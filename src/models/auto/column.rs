@@ -1,12 +1,14 @@
 //! One modelled column: what its cells can be, and how they enter the mixture.
 
 use std::borrow::Cow;
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::kinds::numbers;
+use super::kinds::{Kind, numbers};
 use super::purpose::Purpose;
 use super::transform::{Transform, mean};
+use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
 
 /// Levels beyond the commonest so many share the level that is reserved for unseen ones.
@@ -50,8 +52,9 @@ pub enum Coding {
 }
 
 impl Variable {
-    /// The levels are those of rows with weight, the commonest first.
-    pub fn category(column: &Column, weights: Option<&[f64]>) -> Self {
+    /// The levels are those of rows with weight, the commonest first. A level with several
+    /// spellings goes by its commonest one.
+    pub fn category(column: &Column, weights: Option<&[f64]>, kind: Kind) -> Self {
         let mut counts: HashMap<Cow<str>, f64> = HashMap::new();
         for row in 0..column.len() {
             let weight = weights.map_or(1.0, |weights| weights[row]);
@@ -60,7 +63,19 @@ impl Variable {
             }
         }
         let mut counts = Vec::from_iter(counts);
-        counts.sort_by(|a, b| b.1.total_cmp(&a.1).then_with(|| a.0.cmp(&b.0)));
+        let rank = |counts: &mut [(Cow<str>, f64)]| {
+            counts.sort_by(|a, b| b.1.total_cmp(&a.1).then_with(|| a.0.cmp(&b.0)))
+        };
+        rank(&mut counts);
+        if kind != Kind::ExactCategory {
+            let (mut places, spellings) = (HashMap::new(), std::mem::take(&mut counts));
+            for (name, weight) in spellings {
+                let place = *places.entry(folded(&name)).or_insert(counts.len());
+                counts.extend((place == counts.len()).then_some((name, 0.0)));
+                counts[place].1 += weight;
+            }
+            rank(&mut counts);
+        }
         Self::Category(Arc::new(
             counts.iter().take(MOST_LEVELS).map(|(level, _)| &**level).collect(),
         ))
@@ -76,10 +91,16 @@ impl Variable {
             let row = stray.then(|| (0..column.len()).find(is_stray)).flatten();
             return (cells, row.and_then(|row| spelling(column.cell(row))).map(Cow::into_owned));
         };
-        let mut unseen = None;
+        // Of two levels that fold alike, the commoner comes last and so stays.
+        let by_folded: LazyCell<HashMap<String, usize>, _> = LazyCell::new(|| {
+            levels.names.iter().enumerate().rev().map(|(at, name)| (folded(name), at)).collect()
+        });
+        let find = |name: &str| levels.find(name).or_else(|| by_folded.get(&folded(name)).copied());
+        let (of_text, mut unseen) = (Vec::from_iter(column.texts().map(find)), None);
         let index = |row| {
             let Some(level) = spelling(column.cell(row)) else { return f64::NAN };
-            let index = levels.find(&level).unwrap_or_else(|| {
+            let known = column.text_index(row).map_or_else(|| find(&level), |text| of_text[text]);
+            let index = known.unwrap_or_else(|| {
                 unseen.get_or_insert_with(|| level.into_owned());
                 levels.len()
             });

@@ -102,7 +102,7 @@ impl Encoding {
         let masses = profiles.iter().flatten().filter_map(Profile::point_mass).count();
         let has_masses = !is_wide && masses <= MOST_POINT_MASSES;
         let variable = |(column, profile): (usize, Option<Profile>)| match profile {
-            None => (Variable::category(batch.column(column), batch.weights), None),
+            None => (Variable::category(batch.column(column), batch.weights, kinds[column]), None),
             Some(profile) if profile.distinct() <= longest => {
                 (Variable::Number(profile.scale()), None)
             }

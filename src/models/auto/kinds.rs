@@ -1,17 +1,19 @@
 //! Decides what a column is from its cells.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
 
-use crate::data::{Cell, Column};
-
-/// With fewer rows, cells that all differ say nothing about what a column is.
-const ENOUGH_ROWS: usize = 20;
+use crate::data::appearance::{
+    Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
+};
+use crate::data::{Cell, Column, is_gap_among_numbers, seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Number,
+    /// Levels that differ only in case, spacing or Unicode form are one.
     Category,
+    /// Every spelling is a level of its own.
+    ExactCategory,
     Ignored,
 }
 
@@ -41,15 +43,23 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     }
     let (numbers, texts) = (numbers(column), column.texts().count());
     let count = numbers.iter().filter(|number| !number.is_nan()).count();
+    let is_mark = Vec::from_iter(column.texts().map(|text| is_gap_among_numbers(text.trim())));
+    let marks =
+        (0..column.len()).filter_map(|row| column.text_index(row)).filter(|&at| is_mark[at]);
     // A few words among numbers are stand-ins for missing cells. Leading zeros mark a code.
-    if 5 * count >= 4 * observed && !column.texts().any(has_leading_zero) {
-        return if is_identifier(&column.name, &numbers, count) {
-            Err(Reason::Identifier)
-        } else {
-            Ok(Kind::Number)
+    if count > 0
+        && 5 * count >= 4 * (observed - marks.count())
+        && !column.texts().any(has_leading_zero)
+    {
+        let is_counted = !holds_durations(column);
+        return match disguise(&column.name, &numbers).filter(|_| is_counted) {
+            Some(Disguise::Identifier) => Err(Reason::Identifier),
+            Some(Disguise::Date) => Err(Reason::Date),
+            Some(Disguise::Code) => Ok(Kind::Category),
+            None => Ok(Kind::Number),
         };
     }
-    if 10 * column.texts().filter(|text| is_date(text)).count() > 9 * texts {
+    if holds_dates(column) {
         Err(Reason::Date)
     } else if texts > (observed / 2).max(ENOUGH_ROWS.min(observed - 1)).max(2) {
         Err(Reason::FreeText)
@@ -58,53 +68,25 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     }
 }
 
-/// The cells as numbers, with NaN for a missing cell and for text that is no number.
+/// The cells as numbers, with NaN for a missing cell and for text that is no number. A duration is
+/// its seconds, in a column of such.
 pub fn numbers(column: &Column) -> Cow<'_, [f64]> {
-    let read = |row| match column.cell(row) {
+    if let Ok(numbers) = column.numbers() {
+        return numbers.into();
+    }
+    let has_durations = holds_durations(column);
+    let read = |text: &str| {
         // A value beyond a limit, such as `<0.5`, stands at that limit.
-        Cell::Text(text) if column.number(row).is_nan() => {
-            let number = text.trim().trim_start_matches(['<', '>', '=']).trim().parse();
-            number.ok().filter(|number: &f64| number.is_finite()).unwrap_or(f64::NAN)
-        }
-        _ => column.number(row),
+        let bound = text.trim().trim_start_matches(['<', '>', '=']).trim();
+        let number = bound.parse().ok().filter(|number: &f64| number.is_finite());
+        number.or_else(|| seconds(bound).filter(|_| has_durations)).unwrap_or(f64::NAN)
     };
-    column.numbers().map_or_else(|_| (0..column.len()).map(read).collect(), Cow::Borrowed)
-}
-
-fn has_leading_zero(text: &str) -> bool {
-    text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-/// Whole numbers that count the rows, or many whole numbers under a name that says so.
-fn is_identifier(name: &str, numbers: &[f64], count: usize) -> bool {
-    let observed = || numbers.iter().copied().filter(|number| !number.is_nan());
-    if count < ENOUGH_ROWS || observed().any(|number| number.fract() != 0.0) {
-        return false;
-    }
-    let (lower, mut seen) = (name.to_lowercase(), HashSet::new());
-    let last_word = lower.rsplit(|letter: char| !letter.is_alphanumeric()).next();
-    if matches!(last_word, Some("id" | "key" | "zip" | "zipcode" | "postcode"))
-        || name.ends_with("Id")
-        || name.ends_with("ID") && name != name.to_uppercase()
-    {
-        return observed().any(|number| seen.insert(number.to_bits()) && seen.len() >= ENOUGH_ROWS);
-    }
-    let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
-    // Measurements that filled half of their range would have repeats.
-    range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits()))
-}
-
-/// Whether `text` is like `2024-03-01`, `1/3/24 14:05` or `14:05`.
-fn is_date(text: &str) -> bool {
-    let start = text.trim().split([' ', 'T']).next().unwrap_or_default();
-    let has_parts = |separator: char, counts: &[usize]| {
-        let is_digits = |part: &str| {
-            (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
-        };
-        counts.contains(&start.split(separator).count())
-            && start.split(separator).take(2).all(is_digits)
+    let of_text = Vec::from_iter(column.texts().map(read));
+    let cell = |row| match (column.text_index(row), column.number(row)) {
+        (Some(text), number) if number.is_nan() => of_text[text],
+        (_, number) => number,
     };
-    has_parts('-', &[3]) || has_parts('/', &[3]) || has_parts('.', &[3]) || has_parts(':', &[2, 3])
+    (0..column.len()).map(cell).collect()
 }
 
 #[cfg(test)]

@@ -26,7 +26,7 @@ impl Durable for SqlStore {
                 Ok(File {
                     format: json::read_word(&format)?,
                     charset: row.try_get("file_charset")?,
-                    bytes: row.try_get("file")?,
+                    bytes: row.try_get::<Vec<u8>, _>("file")?.into(),
                 })
             };
             let file = row.try_get::<Option<String>, _>("file_format")?.map(file).transpose()?;
@@ -58,7 +58,7 @@ impl SqlStore {
             .bind(json::to_word(file.as_ref().map(|file| file.format)))
             .bind(file.as_ref().and_then(|file| file.charset.as_deref().map(searchable)))
             .bind(fields)
-            .bind(file.map(|file| file.bytes))
+            .bind(file.map(|file| Vec::from(file.bytes)))
             .execute(connection)
             .await?;
         Ok(())

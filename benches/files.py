@@ -1,0 +1,73 @@
+"""The time to read a million rows of 16 numbers, beside PyArrow on the same bytes."""
+
+import io
+import sys
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from harness import Refused, Server, Table, serve, timed
+
+ROWS, COLUMNS, RUNS = 1_000_000, 16, 9
+
+
+def best(work: Callable[[], object]) -> float:
+    return min(timed(work)[0] for _ in range(RUNS))
+
+
+def refusal(server: Server, query: str, body: bytes, words: str) -> None:
+    try:
+        server.send("POST", f"/fit?{query}", body, "application/octet-stream")
+    except Refused as error:
+        assert words in str(error), error
+    else:
+        raise AssertionError("the request was to be refused")
+
+
+def as_parquet(table: pa.Table, codec: str) -> bytes:
+    out = io.BytesIO()
+    pq.write_table(table, out, compression=codec)
+    return out.getvalue()
+
+
+def as_feather(table: pa.Table, codec: str | None) -> bytes:
+    out, options = io.BytesIO(), pa.ipc.IpcWriteOptions(compression=codec)
+    with pa.ipc.new_file(out, table.schema, options=options) as writer:
+        writer.write_table(table, max_chunksize=65_536)
+    return out.getvalue()
+
+
+def read_parquet(body: bytes) -> pa.Table:
+    return pq.read_table(pa.BufferReader(body))
+
+
+def read_feather(body: bytes) -> pa.Table:
+    """Arrow's batches are only mapped, so they are also joined into whole columns, as estep's are."""
+    return pa.ipc.open_file(body).read_all().combine_chunks()
+
+
+def main() -> int:
+    random = np.random.default_rng(0)
+    data = pa.table({f"x{at}": random.normal(size=ROWS).round(4) for at in range(COLUMNS)})
+    files = {
+        "Parquet, Snappy": (as_parquet(data, "snappy"), read_parquet),
+        "Parquet, Zstandard": (as_parquet(data, "zstd"), read_parquet),
+        "Arrow, LZ4": (as_feather(data, "lz4"), read_feather),
+        "Arrow, not packed": (as_feather(data, None), read_feather),
+    }
+    table = Table("file", "MiB", "upload", "estep", "PyArrow")
+    with serve() as server:
+        for name, (body, read) in files.items():
+            # One request is refused just before its rows are read, and the other just after.
+            upload = best(partial(refusal, server, "type=none", body, "unknown model type"))
+            ours = best(partial(refusal, server, "fixed=/means", body, "`init`")) - upload
+            theirs = best(partial(read, body))
+            times = (f"{1000 * seconds:.0f} ms" for seconds in (upload, ours, theirs))
+            table.add(name, f"{len(body) >> 20}", *times, is_met=ours <= theirs)
+    return 0 if table.is_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

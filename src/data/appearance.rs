@@ -1,0 +1,192 @@
+//! What a column's name and cells suggest that it is, beyond numbers or text.
+
+use std::collections::{HashMap, HashSet};
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Column, is_gap_among_numbers, seconds};
+
+/// With fewer rows, cells that all differ say nothing about what a column is.
+pub const ENOUGH_ROWS: usize = 20;
+
+/// The last words of names that stand over labels, and not over amounts.
+const CODE_WORDS: &[&str] = &[
+    "id",
+    "key",
+    "code",
+    "zip",
+    "zipcode",
+    "zip5",
+    "postcode",
+    "postalcode",
+    "postal",
+    "plz",
+    "fips",
+    "phone",
+    "sku",
+    "rowid",
+    "userid",
+    "uid",
+    "rownames",
+];
+const DATE_WORDS: &[&str] = &["date", "day", "time", "timestamp", "ts", "at", "datetime", "epoch"];
+const MONTHS: [&str; 12] =
+    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+
+/// Why a column of whole numbers holds no measurements.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Disguise {
+    Identifier,
+    /// A few numbers that name things, such as postcodes.
+    Code,
+    Date,
+}
+
+/// The last word of `user_id` or `userId`, in lower case.
+fn last_word(name: &str) -> String {
+    let word = name.trim().rsplit(|letter: char| !letter.is_alphanumeric()).next().unwrap_or(name);
+    let hump = word.char_indices().zip(word.chars().skip(1));
+    let hump = hump.filter(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase());
+    word[hump.last().map_or(0, |((at, letter), _)| at + letter.len_utf8())..].to_lowercase()
+}
+
+/// What these `numbers` are if not measurements. NaN is a missing cell.
+pub fn disguise(name: &str, numbers: &[f64]) -> Option<Disguise> {
+    let observed = || numbers.iter().copied().filter(|number| !number.is_nan());
+    let (word, is_date) = (last_word(name), |number| is_compact_date(number) || is_epoch(number));
+    observed().next()?;
+    if DATE_WORDS.contains(&&*word) && observed().all(is_date) {
+        return Some(Disguise::Date);
+    } else if observed().any(|number| number.fract() != 0.0) {
+        return None;
+    }
+    let (count, mut seen) = (observed().count(), HashSet::new());
+    if CODE_WORDS.contains(&&*word) {
+        let is_many = observed().any(|id| seen.insert(id.to_bits()) && seen.len() >= ENOUGH_ROWS);
+        let is_unique = count > 2 && seen.len() == count;
+        return Some(if is_many || is_unique { Disguise::Identifier } else { Disguise::Code });
+    } else if count < ENOUGH_ROWS {
+        return None;
+    }
+    let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
+    // Measurements that filled half of their range would have repeats.
+    if range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits())) {
+        return Some(Disguise::Identifier);
+    }
+    observed().all(is_compact_date).then_some(Disguise::Date)
+}
+
+/// Whether `number` is like 20260131.
+fn is_compact_date(number: f64) -> bool {
+    let digits = number as u32;
+    number.fract() == 0.0
+        && (1900..2100).contains(&(digits / 10_000))
+        && (1..=12).contains(&(digits / 100 % 100))
+        && (1..=31).contains(&(digits % 100))
+}
+
+/// Whether `number` counts seconds, or a thousandth of them and so on, from 1970 to 2000 or later.
+fn is_epoch(number: f64) -> bool {
+    [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (9.4e8..2.3e9).contains(&(number / unit)))
+}
+
+pub fn has_leading_zero(text: &str) -> bool {
+    text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether nine in ten of the column's distinct texts pass the `test`, gaps aside.
+fn is_mostly(column: &Column, test: impl Fn(&str) -> bool) -> bool {
+    const SAMPLE: usize = 1000;
+    let texts = || column.texts().filter(|text| !is_gap_among_numbers(text.trim())).take(SAMPLE);
+    10 * texts().filter(|text| test(text)).count() > 9 * texts().count()
+}
+
+pub fn holds_dates(column: &Column) -> bool {
+    is_mostly(column, is_date)
+}
+
+/// Lone `m`s are not enough, since they may be metres or millions.
+pub fn holds_durations(column: &Column) -> bool {
+    let is_clear =
+        |text: &str| text.trim_end().strip_suffix('m').is_none_or(|rest| !is_number(rest));
+    column.is_mostly_words()
+        && is_mostly(column, |text| seconds(text).is_some() || is_number(text))
+        && column.texts().any(|text| seconds(text).is_some() && is_clear(text))
+}
+
+/// Whether the cells are numbers in quotes, and no codes like `007`.
+pub fn holds_quoted_numbers(column: &Column) -> bool {
+    column.is_mostly_words()
+        && is_mostly(column, is_number)
+        && !column.texts().any(has_leading_zero)
+}
+
+fn is_number(text: &str) -> bool {
+    text.trim().parse().is_ok_and(f64::is_finite)
+}
+
+/// Whether `text` is like `2024-03-01`, `2024-03`, `1/3/24 14:05`, `14:05` or `Mar 1, 2024`.
+fn is_date(text: &str) -> bool {
+    let is_digits = |part: &str| {
+        (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let start = text.trim().split([' ', 'T']).next().unwrap_or_default();
+    let has_parts = |separator: char, counts: &[usize]| {
+        counts.contains(&start.split(separator).count())
+            && start.split(separator).take(2).all(is_digits)
+    };
+    let is_month = start.split_once('-').is_some_and(|(year, month)| {
+        month.len() == 2 && format!("{year}{month}01").parse().is_ok_and(is_compact_date)
+    });
+    let words = || text.split([' ', ',', '-', '/', '.']).filter(|word| !word.is_empty()).take(4);
+    let names_a_month = |word: &str| {
+        let stem = word.get(..3).filter(|_| word.len() <= 9).unwrap_or_default();
+        MONTHS.iter().any(|month| month.eq_ignore_ascii_case(stem))
+    };
+    ['-', '/', '.'].into_iter().any(|separator| has_parts(separator, &[3]))
+        || has_parts(':', &[2, 3])
+        || is_month
+        || words().any(names_a_month) && words().filter(|word| is_digits(word)).count() >= 2
+}
+
+/// A level without its case, its spacing and its Unicode form.
+pub fn folded(level: &str) -> String {
+    let words = Vec::from_iter(level.split_whitespace());
+    words.join(" ").nfkc().flat_map(char::to_lowercase).collect()
+}
+
+/// The first two of the column's texts that differ only in spelling.
+pub fn spelling_twins(column: &Column) -> Option<[&str; 2]> {
+    const SAMPLE: usize = 10_000;
+    let mut seen = HashMap::new();
+    column.texts().take(SAMPLE).find_map(|text| Some([seen.insert(folded(text), text)?, text]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whole_numbers_are_told_by_name_and_pattern() {
+        let of = |name, cell: fn(usize) -> usize| {
+            disguise(name, &Vec::from_iter((0..40).map(|row| cell(row) as f64)))
+        };
+        assert_eq!(of("shopId", |row| row * row), Some(Disguise::Identifier));
+        assert_eq!(of("Postal Code", |row| 90210 + row % 3 * 77), Some(Disguise::Code));
+        assert_eq!(of("sold", |row| 20260101 + row % 9), Some(Disguise::Date));
+        assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(Disguise::Date));
+        assert_eq!(of("revenue", |row| 1_790_000_000 + 999 * row), None);
+        assert_eq!(of("time", |row| row * row), None);
+        assert_eq!(of("PAID", |row| row * row), None);
+    }
+
+    #[test]
+    fn dates_have_many_spellings() {
+        for text in ["2024-03-01T10:00Z", "1.3.2024", "2024-03", "01-Mar-24", "March 1, 2024"] {
+            assert!(is_date(text), "{text}");
+        }
+        for text in ["18-25", "2010-15", "May", "mazda 3", "1.5"] {
+            assert!(!is_date(text), "{text}");
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! The values of Arrow's arrays as cells.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::*;
+use arrow_array::{Array, downcast_dictionary_array, downcast_run_array};
+use arrow_buffer::ArrowNativeType;
+use arrow_schema::{DataType, IntervalUnit, TimeUnit};
+use jiff::tz::Offset;
+
+use crate::data::as_clock;
+
+pub enum Value<'a> {
+    Null,
+    Boolean(bool),
+    Integer(i128),
+    Float(f64),
+    /// A number with just the digits that it was stored with.
+    Numeral(String),
+    Text(Cow<'a, str>),
+    /// A struct, a list or a map.
+    Nested,
+}
+
+/// The array and the index that hold the value at `index`, behind any dictionary or run.
+pub fn resolve(array: &dyn Array, index: usize) -> Option<(&dyn Array, usize)> {
+    match array.data_type() {
+        _ if array.is_null(index) => None,
+        DataType::Null => None,
+        DataType::Dictionary(..) => downcast_dictionary_array!(
+            array => resolve(array.values(), array.keys().value(index).as_usize()),
+            _ => None
+        ),
+        DataType::RunEndEncoded(..) => downcast_run_array!(
+            array => resolve(array.values(), array.get_physical_index(index)),
+            _ => None
+        ),
+        DataType::Union(..) => {
+            let union = array.as_union();
+            resolve(union.child(union.type_id(index)), union.value_offset(index))
+        }
+        _ => Some((array, index)),
+    }
+}
+
+fn at<T: ArrowPrimitiveType>(array: &dyn Array, index: usize) -> T::Native {
+    array.as_primitive::<T>().value(index)
+}
+
+pub fn value(array: &dyn Array, index: usize) -> Value<'_> {
+    use DataType::*;
+    use TimeUnit::*;
+    let Some((array, index)) = resolve(array, index) else { return Value::Null };
+    let ticks = |unit: &TimeUnit, count: i64| {
+        i128::from(count) * [1_000_000_000, 1_000_000, 1000, 1][*unit as usize]
+    };
+    let clock = |nanoseconds: i128| Value::Text(as_clock(nanoseconds as f64 / 1e9).into());
+    match array.data_type() {
+        Boolean => Value::Boolean(array.as_boolean().value(index)),
+        Int8 => Value::Integer(at::<Int8Type>(array, index).into()),
+        Int16 => Value::Integer(at::<Int16Type>(array, index).into()),
+        Int32 => Value::Integer(at::<Int32Type>(array, index).into()),
+        Int64 => Value::Integer(at::<Int64Type>(array, index).into()),
+        UInt8 => Value::Integer(at::<UInt8Type>(array, index).into()),
+        UInt16 => Value::Integer(at::<UInt16Type>(array, index).into()),
+        UInt32 => Value::Integer(at::<UInt32Type>(array, index).into()),
+        UInt64 => Value::Integer(at::<UInt64Type>(array, index).into()),
+        Float16 => Value::Float(at::<Float16Type>(array, index).into()),
+        Float32 => Value::Float(at::<Float32Type>(array, index).into()),
+        Float64 => Value::Float(at::<Float64Type>(array, index)),
+        Decimal32(_, scale) => decimal(at::<Decimal32Type>(array, index), *scale),
+        Decimal64(_, scale) => decimal(at::<Decimal64Type>(array, index), *scale),
+        Decimal128(_, scale) => decimal(at::<Decimal128Type>(array, index), *scale),
+        Decimal256(_, scale) => decimal(at::<Decimal256Type>(array, index), *scale),
+        Utf8 => Value::Text(array.as_string::<i32>().value(index).into()),
+        LargeUtf8 => Value::Text(array.as_string::<i64>().value(index).into()),
+        Utf8View => Value::Text(array.as_string_view().value(index).into()),
+        Binary => binary(array.as_binary::<i32>().value(index)),
+        LargeBinary => binary(array.as_binary::<i64>().value(index)),
+        BinaryView => binary(array.as_binary_view().value(index)),
+        FixedSizeBinary(_) => hexadecimal(array.as_fixed_size_binary().value(index)),
+        Date32 => moment(86_400 * ticks(&Second, at::<Date32Type>(array, index).into()), None),
+        Date64 => moment(ticks(&Millisecond, at::<Date64Type>(array, index)), None),
+        Timestamp(unit, zone) => {
+            let count = match unit {
+                Second => at::<TimestampSecondType>(array, index),
+                Millisecond => at::<TimestampMillisecondType>(array, index),
+                Microsecond => at::<TimestampMicrosecondType>(array, index),
+                Nanosecond => at::<TimestampNanosecondType>(array, index),
+            };
+            moment(ticks(unit, count), Some(if zone.is_some() { "Z" } else { "" }))
+        }
+        Time32(Second) => clock(ticks(&Second, at::<Time32SecondType>(array, index).into())),
+        Time32(unit) => clock(ticks(unit, at::<Time32MillisecondType>(array, index).into())),
+        Time64(Nanosecond) => clock(at::<Time64NanosecondType>(array, index).into()),
+        Time64(unit) => clock(ticks(unit, at::<Time64MicrosecondType>(array, index))),
+        Duration(Second) => Value::Float(at::<DurationSecondType>(array, index) as f64),
+        Duration(Millisecond) => {
+            Value::Float(at::<DurationMillisecondType>(array, index) as f64 / 1e3)
+        }
+        Duration(Microsecond) => {
+            Value::Float(at::<DurationMicrosecondType>(array, index) as f64 / 1e6)
+        }
+        Duration(Nanosecond) => {
+            Value::Float(at::<DurationNanosecondType>(array, index) as f64 / 1e9)
+        }
+        Interval(IntervalUnit::YearMonth) => {
+            interval(at::<IntervalYearMonthType>(array, index), 0, 0.0)
+        }
+        Interval(IntervalUnit::DayTime) => {
+            let span = at::<IntervalDayTimeType>(array, index);
+            interval(0, span.days, f64::from(span.milliseconds) / 1e3)
+        }
+        Interval(IntervalUnit::MonthDayNano) => {
+            let span = at::<IntervalMonthDayNanoType>(array, index);
+            interval(span.months, span.days, span.nanoseconds as f64 / 1e9)
+        }
+        _ => Value::Nested,
+    }
+}
+
+/// An interval in seconds. A month counts 30 days, as in PostgreSQL and DuckDB.
+fn interval(months: i32, days: i32, seconds: f64) -> Value<'static> {
+    Value::Float(86_400.0 * (30.0 * f64::from(months) + f64::from(days)) + seconds)
+}
+
+fn decimal(unscaled: impl ToString, scale: i8) -> Value<'static> {
+    let text = unscaled.to_string();
+    let (sign, digits) = text.strip_prefix('-').map_or(("", &*text), |digits| ("-", digits));
+    Value::Numeral(match usize::try_from(scale) {
+        Ok(0) => text,
+        Ok(places) => {
+            let digits = format!("{digits:0>width$}", width = places + 1);
+            let (whole, fraction) = digits.split_at(digits.len() - places);
+            format!("{sign}{whole}.{fraction}")
+        }
+        Err(_) => format!("{text}e{}", scale.unsigned_abs()),
+    })
+}
+
+fn binary(bytes: &[u8]) -> Value<'_> {
+    str::from_utf8(bytes).map_or_else(|_| hexadecimal(bytes), |text| Value::Text(text.into()))
+}
+
+fn hexadecimal(bytes: &[u8]) -> Value<'static> {
+    let mut text = String::with_capacity(2 * bytes.len());
+    bytes.iter().for_each(|byte| write!(text, "{byte:02x}").unwrap_or_default());
+    Value::Text(text.into())
+}
+
+/// A date in ISO 8601. With a `zone`, which may be empty, it has its time too.
+fn moment(nanoseconds: i128, zone: Option<&str>) -> Value<'static> {
+    let Ok(moment) = jiff::Timestamp::from_nanosecond(nanoseconds) else {
+        // Databases write an open end as the last day that they have.
+        return Value::Text(if nanoseconds < 0 { "-9999-01-01" } else { "9999-12-31" }.into());
+    };
+    let civil = Offset::UTC.to_datetime(moment);
+    Value::Text(
+        zone.map_or_else(|| civil.date().to_string(), |zone| format!("{civil}{zone}")).into(),
+    )
+}
+
+/// All values as floats with NaN for null, if the array has plain numbers that floats can hold.
+pub fn floats(array: &dyn Array) -> Option<Cow<'_, [f64]>> {
+    fn each<T: ArrowPrimitiveType>(
+        array: &dyn Array,
+        widen: impl Fn(T::Native) -> f64,
+    ) -> Cow<'_, [f64]> {
+        array.as_primitive::<T>().values().iter().map(|&value| widen(value)).collect()
+    }
+    let mut floats = match array.data_type() {
+        DataType::Float64 => array.as_primitive::<Float64Type>().values()[..].into(),
+        DataType::Float32 => each::<Float32Type>(array, f64::from),
+        DataType::Float16 => each::<Float16Type>(array, f64::from),
+        DataType::Int64 => each::<Int64Type>(array, |value| value as f64),
+        DataType::Int32 => each::<Int32Type>(array, f64::from),
+        DataType::Int16 => each::<Int16Type>(array, f64::from),
+        DataType::Int8 => each::<Int8Type>(array, f64::from),
+        DataType::UInt32 => each::<UInt32Type>(array, f64::from),
+        DataType::UInt8 => each::<UInt8Type>(array, f64::from),
+        _ => return None,
+    };
+    if let Some(nulls) = array.nulls().filter(|nulls| nulls.null_count() > 0) {
+        let cells = floats.to_mut().iter_mut().zip(nulls);
+        cells.filter(|(_, is_valid)| !is_valid).for_each(|(cell, _)| *cell = f64::NAN);
+    }
+    let limit = if array.data_type().is_floating() { f64::INFINITY } else { EXACT_INTEGERS as f64 };
+    let has_excess = floats.iter().fold(false, |found, float| found | (float.abs() >= limit));
+    (!has_excess).then_some(floats)
+}
+
+/// From here on, neighbouring integers are one float.
+pub const EXACT_INTEGERS: u128 = 1 << f64::MANTISSA_DIGITS;

@@ -1,0 +1,142 @@
+//! Decodes the columns of a Parquet file.
+
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::Schema;
+use bytes::Bytes;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use parquet::basic::Type;
+use parquet::file::metadata::ColumnChunkMetaData;
+
+use super::Columnar;
+use super::allowance::Allowance;
+use super::parquet_sizes::{PageSizes, footer_bytes, longest_text};
+use crate::error::{Error, Result};
+use crate::formats::Format;
+
+/// The most rows that are decoded at once, and about the most bytes that they may take.
+const BATCH_ROWS: usize = 8192;
+const BATCH_BYTES: usize = 16 << 20;
+/// A decoded value, with its two levels.
+const VALUE_BYTES: usize = 12;
+
+pub struct ParquetFile<'a> {
+    bytes: Bytes,
+    metadata: ArrowReaderMetadata,
+    rows: usize,
+    allowance: &'a Allowance<'a>,
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Format::Parquet.damaged(cause)
+}
+
+/// What decoding a column takes at worst, in bytes.
+#[derive(Default)]
+struct Cost {
+    fixed: usize,
+    per_row: usize,
+    /// The mean for a row of lists, whose worst case is in `fixed`.
+    usual_per_row: usize,
+}
+
+impl<'a> ParquetFile<'a> {
+    pub fn open(bytes: &Bytes, allowance: &'a Allowance) -> Result<Self> {
+        allowance.spend(footer_bytes(bytes).map_err(damaged)?)?;
+        let metadata =
+            ArrowReaderMetadata::load(bytes, ArrowReaderOptions::new()).map_err(damaged)?;
+        let add = |sum: usize, rows: i64| sum.checked_add(usize::try_from(rows).ok()?);
+        let groups = metadata.metadata().row_groups().iter();
+        let rows = groups.map(|group| group.num_rows()).try_fold(0, add);
+        let rows = rows.ok_or_else(|| damaged("its number of rows is impossible"))?;
+        allowance.limits.check_cells(rows, 1)?;
+        Ok(Self { bytes: bytes.clone(), metadata, rows, allowance })
+    }
+
+    fn chunk_cost(&self, chunk: &ColumnChunkMetaData, rows: usize) -> Result<Cost> {
+        let pages = PageSizes::of(&self.bytes, chunk);
+        let pages = pages.ok_or_else(|| damaged("the header of a page cannot be read"))?;
+        let column = chunk.column_descr();
+        let (is_list, is_text) =
+            (column.max_rep_level() > 0, column.physical_type() == Type::BYTE_ARRAY);
+        self.allowance.limits.check_cells(pages.values, 1)?;
+        // A dictionary stays beside the current page.
+        let lengths = if pages.has_lengths { 8 * pages.values } else { 0 };
+        let fixed = pages.largest.saturating_mul(2).saturating_add(lengths);
+        self.allowance.spend(fixed)?;
+        if !pages.are_true(chunk.compression()) || !is_list && pages.values != rows {
+            return Err(damaged("a page is not of the size that it claims"));
+        }
+        let longest = match pages.has_lengths || is_text && is_list {
+            true => longest_text(&self.bytes, chunk),
+            false => Some(if is_text { pages.largest } else { 0 }),
+        };
+        self.allowance.refund(fixed);
+        let longest = longest.ok_or_else(|| damaged("a page of text cannot be read"))?;
+        let value = VALUE_BYTES + longest.max(usize::try_from(column.type_length()).unwrap_or(0));
+        let all = pages.values.saturating_mul(value);
+        Ok(match is_list {
+            true => Cost {
+                fixed: fixed.saturating_add(all),
+                per_row: 0,
+                usual_per_row: all / rows.max(1),
+            },
+            false => Cost { fixed, per_row: value, usual_per_row: value },
+        })
+    }
+
+    /// Decodes the field at `index` in one row `group`.
+    fn read_group(
+        &self,
+        (index, group): (usize, usize),
+        take: &mut dyn FnMut(ArrayRef) -> Result<()>,
+    ) -> Result<()> {
+        let (schema, chunks) =
+            (self.metadata.parquet_schema(), self.metadata.metadata().row_group(group));
+        let (mut left, mut cost) = (chunks.num_rows() as usize, Cost::default());
+        for leaf in
+            (0..schema.num_columns()).filter(|&leaf| schema.get_column_root_idx(leaf) == index)
+        {
+            let more = self.chunk_cost(chunks.column(leaf), left)?;
+            cost.fixed = cost.fixed.saturating_add(more.fixed);
+            cost.per_row = cost.per_row.saturating_add(more.per_row);
+            cost.usual_per_row = cost.usual_per_row.saturating_add(more.usual_per_row);
+        }
+        let batch_rows = (BATCH_BYTES / cost.usual_per_row.max(1)).clamp(1, BATCH_ROWS).min(left);
+        let bytes = cost.fixed.saturating_add(cost.per_row.saturating_mul(batch_rows));
+        self.allowance.spend(bytes)?;
+        let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
+            self.bytes.clone(),
+            self.metadata.clone(),
+        )
+        .with_projection(ProjectionMask::roots(schema, [index]))
+        .with_row_groups(vec![group])
+        .with_batch_size(batch_rows);
+        let miscounted = || damaged("a column has another number of rows than the file");
+        for batch in reader.build().map_err(damaged)? {
+            let array = batch.map_err(damaged)?.columns().first().ok_or_else(miscounted)?.clone();
+            left = left.checked_sub(array.len()).ok_or_else(miscounted)?;
+            take(array)?;
+        }
+        self.allowance.refund(bytes);
+        if left == 0 { Ok(()) } else { Err(miscounted()) }
+    }
+}
+
+impl Columnar for ParquetFile<'_> {
+    fn schema(&self) -> &Schema {
+        self.metadata.schema()
+    }
+
+    fn rows(&self) -> usize {
+        self.rows
+    }
+
+    fn for_each(&self, index: usize, take: &mut dyn FnMut(ArrayRef) -> Result<()>) -> Result<()> {
+        let groups = self.metadata.metadata().row_groups().iter().enumerate();
+        let mut groups = groups.filter(|(_, group)| group.num_rows() > 0);
+        groups.try_for_each(|(group, _)| self.read_group((index, group), take))
+    }
+}

@@ -1,0 +1,175 @@
+//! What a Parquet file will take to decode, found before the decoder allocates it.
+
+use std::io::Read;
+
+use bytes::Bytes;
+use parquet::basic::{Compression, Encoding, Type};
+use parquet::column::page::{Page, PageReader};
+use parquet::file::metadata::ColumnChunkMetaData;
+use parquet::file::serialized_reader::SerializedPageReader;
+
+use super::thrift::{Item, varint, walk};
+
+/// The levels of a schema. A list takes two.
+const DEEPEST: usize = 64;
+
+/// The bytes that the parsed footer takes, or what is wrong with it.
+pub fn footer_bytes(file: &[u8]) -> Result<usize, &'static str> {
+    const STRUCT_BYTES: usize = 400;
+    let (rest, &[a, b, c, d, ref magic @ ..]) =
+        file.split_last_chunk::<8>().ok_or("it is empty")?;
+    let start = rest.len().checked_sub(u32::from_le_bytes([a, b, c, d]) as usize);
+    let mut footer = &rest[start.filter(|_| magic == b"PAR1").ok_or("its footer is missing")?..];
+    // For each open group of the schema: its children to come, and the bytes of its path.
+    let (mut groups, mut children, mut name) = (Vec::<(i64, usize)>::new(), 0, 0);
+    let (mut bytes, mut depth) = (2 * footer.len(), 0);
+    let mut visit = |path: &[i64], item| match (path, item) {
+        ([2, 4], Item::Text(length)) => name = length,
+        ([2, 5], Item::Integer(count)) => children = count,
+        ([2], Item::EndOfStruct) => {
+            while groups.pop_if(|group| group.0 <= 0).is_some() {}
+            let parent = groups.last_mut().map_or(0, |group| {
+                group.0 -= 1;
+                group.1
+            });
+            let path = parent.saturating_add(name + 32);
+            groups.push((std::mem::take(&mut children), path));
+            bytes = bytes.saturating_add(path).saturating_add(STRUCT_BYTES);
+            depth = depth.max(groups.len());
+        }
+        ([_] | [_, _], Item::EndOfStruct) => bytes = bytes.saturating_add(STRUCT_BYTES),
+        _ => {}
+    };
+    walk(&mut footer, &mut visit).ok_or("its footer cannot be read")?;
+    if depth > DEEPEST { Err("its columns are nested too deeply") } else { Ok(bytes) }
+}
+
+/// The sizes of one column's pages in one row group.
+#[derive(Default)]
+pub struct PageSizes {
+    /// The most bytes that one page takes while it is decoded.
+    pub largest: usize,
+    /// The values in all pages, nulls too.
+    pub values: usize,
+    /// Whether a page starts with the lengths of its texts.
+    pub has_lengths: bool,
+    /// The bytes of each page whose decoder stops at no size, with the size that they claim.
+    unbounded: Vec<(Bytes, usize)>,
+}
+
+impl PageSizes {
+    /// Reads the headers of the pages, and unpacks none.
+    pub fn of(file: &Bytes, chunk: &ColumnChunkMetaData) -> Option<Self> {
+        let start = chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset());
+        let [start, length] = [start, chunk.compressed_size()].map(|at| usize::try_from(at).ok());
+        let (mut rest, mut sizes) = (file.get(start?..)?.get(..length?)?, Self::default());
+        while !rest.is_empty() {
+            let [mut unpacked, mut packed, mut values, mut entries, mut levels] = [0_usize; 5];
+            let mut is_packed = true;
+            let mut visit = |path: &[i64], item| {
+                let Item::Integer(number) = item else { return };
+                let number = usize::try_from(number).unwrap_or(usize::MAX);
+                match path {
+                    [2] => unpacked = number,
+                    [3] => packed = number,
+                    [5 | 8, 1] => values = number,
+                    [7, 1] => entries = number,
+                    [5, 2] | [8, 4] => sizes.has_lengths |= matches!(number, 6 | 7),
+                    [8, 5 | 6] => levels = levels.saturating_add(number),
+                    [8, 7] => is_packed = number == 1,
+                    _ => {}
+                }
+            };
+            walk(&mut rest, &mut visit)?;
+            let page = rest.split_off(..packed)?.get(levels..)?;
+            sizes.largest = sizes.largest.max(unpacked.checked_add(entries.checked_mul(16)?)?);
+            sizes.values = sizes.values.checked_add(values)?;
+            let claimed = unpacked.checked_sub(levels)?;
+            sizes
+                .unbounded
+                .extend((is_packed && claimed > 0).then(|| (file.slice_ref(page), claimed)));
+        }
+        Some(sizes)
+    }
+
+    /// Whether no page unpacks to more than it claims. Snappy and Zstandard stop there by themselves.
+    pub fn are_true(&self, compression: Compression) -> bool {
+        self.unbounded.iter().all(|(page, claimed)| {
+            let decoder: Box<dyn Read> = match compression {
+                Compression::GZIP(_) => Box::new(flate2::read::MultiGzDecoder::new(&page[..])),
+                Compression::BROTLI(_) => Box::new(brotli::Decompressor::new(&page[..], 4096)),
+                Compression::LZ4 => Box::new(lz4_flex::frame::FrameDecoder::new(&page[..])),
+                _ => return true,
+            };
+            // A page that fails here also fails in the decoder, and no later.
+            let length =
+                std::io::copy(&mut decoder.take(*claimed as u64 + 1), &mut std::io::sink());
+            !length.is_ok_and(|length| length > *claimed as u64)
+        })
+    }
+}
+
+/// The most bytes that one value of a column of text can have. `None` where a page claims more
+/// lengths than it has values, since the decoder would make room for them all.
+pub fn longest_text(file: &Bytes, chunk: &ColumnChunkMetaData) -> Option<usize> {
+    let mut pages = SerializedPageReader::new(file.clone().into(), chunk, 0, None).ok()?;
+    let (column, mut longest) = (chunk.column_descr(), 0);
+    while let Some(page) = pages.get_next_page().ok()? {
+        let mut rest = &page.buffer()[..];
+        match page {
+            Page::DictionaryPage { .. } if column.physical_type() == Type::BYTE_ARRAY => {
+                while let Some(text) = prefixed(&mut rest) {
+                    longest = longest.max(text.len());
+                }
+                continue;
+            }
+            Page::DictionaryPage { .. } => continue,
+            Page::DataPage { def_level_encoding, rep_level_encoding, .. } => {
+                let levels = [
+                    (column.max_rep_level(), rep_level_encoding),
+                    (column.max_def_level(), def_level_encoding),
+                ];
+                for (_, encoding) in levels.into_iter().filter(|level| level.0 > 0) {
+                    prefixed(&mut rest).filter(|_| encoding == Encoding::RLE)?;
+                }
+            }
+            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len, .. } => {
+                rest.split_off(..def_levels_byte_len as usize + rep_levels_byte_len as usize)?;
+            }
+        }
+        let lists = match page.encoding() {
+            Encoding::DELTA_LENGTH_BYTE_ARRAY => 1,
+            Encoding::DELTA_BYTE_ARRAY => 2,
+            _ => 0,
+        };
+        // A text that repeats the start of the one before can be as long as the page.
+        longest = longest.max(if lists == 2 { rest.len() } else { 0 });
+        for _ in 0..lists.min(rest.len()) {
+            skip_deltas(&mut rest, page.num_values().into())?;
+        }
+    }
+    Some(longest)
+}
+
+/// Takes bytes off `rest` that have their length before them.
+fn prefixed<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let length = u32::from_le_bytes(*rest.split_off(..4)?.first_chunk()?);
+    rest.split_off(..length as usize)
+}
+
+/// Takes a list of `most` numbers or fewer off `rest`, in the encoding `DELTA_BINARY_PACKED`.
+fn skip_deltas(rest: &mut &[u8], most: u64) -> Option<()> {
+    let [block, miniblocks, count, _first] = [(); 4].map(|()| varint(rest));
+    let per_miniblock =
+        block?.checked_div(miniblocks?).filter(|size| (1..1 << 20).contains(size))?;
+    let mut left = count.filter(|&count| count <= most)?.saturating_sub(1);
+    while left > 0 {
+        varint(rest)?;
+        for &bits in rest.split_off(..miniblocks? as usize)? {
+            let bytes = if left == 0 { 0 } else { u64::from(bits) * per_miniblock / 8 };
+            rest.split_off(..rest.len().min(bytes as usize))?;
+            left = left.saturating_sub(per_miniblock);
+        }
+    }
+    Some(())
+}

@@ -1,0 +1,234 @@
+//! Where the rows of delimited text are, and the names of their columns.
+
+use std::collections::HashMap;
+
+use super::delimiter::{self, sample};
+use super::header::Sniffer;
+use super::margins::{starts_with_units, without_count};
+use super::profile::Profile;
+use super::records::{Record, Records};
+use crate::error::{Code, Error, Result, quote};
+use crate::formats::lines::line_end;
+use crate::formats::options::{Delimiter, FileOptions};
+use crate::formats::reading::{Dialect, Reading};
+use crate::formats::{Format, Sink};
+
+/// The lines of data, and how they are cut.
+pub struct Body<'a> {
+    text: &'a str,
+    line: u32,
+    pub delimiter: Delimiter,
+    pub width: usize,
+    max_cells: usize,
+    header: Option<Record>,
+    has_units: bool,
+    /// The first records of data.
+    pub head: Vec<Record>,
+}
+
+impl<'a> Body<'a> {
+    /// Finds the table in `text`, or `None` in an empty file.
+    pub fn find(
+        text: &'a str,
+        options: &FileOptions,
+        sink: &impl Sink,
+        reading: &mut Reading,
+    ) -> Result<Option<Self>> {
+        let declared = delimiter::declared(&text[..text.floor_char_boundary(16)]);
+        let skip = options.skip.map_or(0, |lines| lines.get()).max(declared.is_some().into());
+        let skipped = text.split_inclusive(line_end(text) as char).take(skip);
+        let (line, offset) =
+            skipped.fold((1, 0), |(line, offset), text| (line + 1, offset + text.len()));
+        let (text, assumptions) = (without_count(&text[offset..]), &mut reading.assumptions);
+        let of_sheet = (reading.format == Format::Xlsx).then_some(Delimiter::Comma);
+        let delimiter = match of_sheet.or(options.delimiter).or(declared) {
+            Some(delimiter) => delimiter,
+            None => delimiter::detect(text, line, options, assumptions)?,
+        };
+        // One more, for an index column.
+        let max_cells = sink.max_columns().saturating_add(1);
+        let records = || Records::new(text, line, delimiter, max_cells);
+        let mut head = sample(records());
+        if head.len() < 2 {
+            let (mut records, mut record) = (records(), Record::default());
+            while records.read(&mut record)? {}
+        }
+        let start = if options.skip.is_some() { 0 } else { Sniffer::new(&head, options).start() };
+        let title = head.drain(..start).find(|record| record.filled() > 0);
+        if let Some(title) = &title {
+            assumptions.push(format!(
+                "line {}, {}, was left out as a title; if it is none, set `skip`",
+                title.line,
+                quote(title.get(0))
+            ));
+        }
+        let Some(first) = head.first() else { return Ok(None) };
+        let sniffer = Sniffer::new(&head, options);
+        let has_header = sniffer.has_header(sink.naming(), assumptions)?;
+        let has_units = has_header && starts_with_units(&head[1..], options);
+        assumptions.extend(has_units.then(|| {
+            format!(
+                "line {} was left out as the units of the columns; if it is data, mend its words",
+                head[1].line
+            )
+        }));
+        reading.dialect = Dialect {
+            delimiter: of_sheet.is_none().then_some(delimiter),
+            decimal: None,
+            header: Some(has_header),
+            skip: Some(first.line as usize - 1),
+        };
+        // R's `write.table` names all columns but the first. Only then do the rows outrank a header.
+        let is_whole = |record: &Record| record.len() == sniffer.width;
+        let has_row_names = first.len() + 1 == sniffer.width
+            && head[1..].iter().all(is_whole)
+            && head[1..].iter().any(|record| !record.get(first.len()).is_empty())
+            && (delimiter != Delimiter::Comma || text[head[1].offset..].starts_with('"'));
+        let named = first
+            .cells()
+            .enumerate()
+            .filter(|(_, cell)| !cell.is_empty())
+            .last()
+            .map_or(0, |(position, _)| position + 1);
+        let width = match has_header && !has_row_names {
+            true => sniffer.width.clamp(named, first.len()),
+            false => sniffer.width,
+        };
+        let header = has_header.then(|| first.clone());
+        // Empty rows to score keep their places at the top too.
+        let is_whole = sink.naming().is_scoring && !has_header && title.is_none();
+        Ok(Some(Self {
+            text: if is_whole { text } else { &text[first.offset..] },
+            line: if is_whole { line } else { first.line },
+            delimiter,
+            width,
+            max_cells,
+            header,
+            has_units,
+            head: head.split_off(usize::from(has_header) + usize::from(has_units)),
+        }))
+    }
+
+    /// Whether a header seems to have run together with its rows.
+    pub fn is_one_line(&self) -> bool {
+        !self.text.contains(['\r', '\n']) && (self.header.is_some() || self.width > 3)
+    }
+
+    /// Passes on each record of data, and returns the last one that is not empty.
+    pub fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<Record> {
+        let mut records = Records::new(self.text, self.line, self.delimiter, self.max_cells);
+        let (mut record, mut last) = (Record::default(), Record::default());
+        for _ in 0..usize::from(self.header.is_some()) + usize::from(self.has_units) {
+            records.read(&mut record)?;
+        }
+        while records.read(&mut record)? {
+            let fits =
+                record.len() >= self.width && record.cells().skip(self.width).all(str::is_empty);
+            if !fits && record.filled() > 0 {
+                return Err(self.ragged(&record));
+            }
+            take(&record)?;
+            if record.cells().any(|cell| !cell.is_empty()) {
+                std::mem::swap(&mut record, &mut last);
+            }
+        }
+        Ok(last)
+    }
+
+    fn ragged(&self, record: &Record) -> Error {
+        let advice = match (record.len() > self.width, self.delimiter) {
+            (true, Delimiter::Comma) => {
+                "put quotes around a cell with a comma in it, such as a decimal comma"
+            }
+            (true, _) => "put quotes around a cell with the delimiter in it",
+            (false, _) => "leave a missing cell empty, and remove any note below the table",
+        };
+        let detail = format!(
+            "it has {} cells where {} are expected; {advice}, or set `delimiter` or `skip`",
+            record.len(),
+            self.width
+        );
+        Error::new(Code::InvalidData, detail).on_line(record.line)
+    }
+
+    /// The position and name of each column, less unnamed empty columns and any unwanted index.
+    pub fn columns(
+        &self,
+        profiles: &[Profile],
+        sink: &impl Sink,
+        assumptions: &mut Vec<String>,
+    ) -> Result<Vec<(usize, String)>> {
+        let Some(header) = &self.header else {
+            let mut naming = sink.naming();
+            if !naming.expects_cells && !profiles.iter().all(Profile::is_numeric) {
+                naming.defaults = Some(naming.wanted).filter(|names| !names.is_empty());
+            }
+            let least =
+                naming.given.or(naming.defaults).map_or(1, |names| names.len() - naming.optional);
+            let spare = profiles.iter().rev().take_while(|profile| profile.is_empty()).count();
+            let width = (self.width - spare).max(least).min(self.width);
+            return Ok(naming.without_header(width)?.into_iter().enumerate().collect());
+        };
+        let (shift, mut columns) = (self.width.saturating_sub(header.len()), Vec::new());
+        let mut index = Vec::from_iter((0..shift).map(|position| (position, String::new())));
+        for (position, profile) in profiles.iter().enumerate().skip(shift) {
+            let name = header.get(position - shift);
+            // NumPy writes its header as a comment.
+            let name = name.strip_prefix("# ").filter(|_| position == 0).unwrap_or(name);
+            match name {
+                "" | "Unnamed: 0" | "...1" if position == 0 && self.width > 1 => {
+                    index.push((position, name.to_owned()));
+                }
+                // An index that pandas has read and written again.
+                _ if name.starts_with("Unnamed: 0")
+                    && columns.is_empty()
+                    && position + 1 < self.width =>
+                {
+                    index.push((position, name.to_owned()));
+                }
+                "" if profile.is_empty() => {}
+                // Further levels of an index. A stored model may know one by its made-up name.
+                _ if (name.is_empty() || name == format!("Unnamed: {position}"))
+                    && columns.is_empty()
+                    && !index.is_empty()
+                    && !header.get(header.len() - 1).is_empty()
+                    && position + 1 < self.width
+                    && sink.naming().given.is_none()
+                    && !sink.naming().wanted.contains(&or_made_up(name, position)) =>
+                {
+                    assumptions.push(format!(
+                        "column {} has no name, and was left out as an index; if it is data, name it",
+                        position + 1
+                    ));
+                    index.push((position, or_made_up(name, position)));
+                }
+                _ => columns.push((position, or_made_up(name, position))),
+            }
+        }
+        index.retain(|_| sink.naming().keeps_index);
+        if sink.naming().given.is_some() {
+            let names = sink.naming().without_header(columns.len())?;
+            let named = columns.into_iter().map(|(position, _)| position).zip(names);
+            return Ok(index.into_iter().chain(named).collect());
+        }
+        let mut seen = HashMap::new();
+        for (position, name) in &columns {
+            if let Some(other) = seen.insert(name, position) {
+                let detail = format!(
+                    "column {} has this name too; rename one, or give `columns`",
+                    other + 1
+                );
+                return Err(Error::new(Code::InvalidData, detail).in_cell(
+                    header.line,
+                    Some(*position),
+                    Some(name),
+                ));
+            }
+        }
+        Ok([index, columns].concat())
+    }
+}
+
+fn or_made_up(name: &str, position: usize) -> String {
+    if name.is_empty() { format!("x{}", position + 1) } else { name.to_owned() }
+}
