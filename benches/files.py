@@ -17,6 +17,16 @@ def best(work: Callable[[], object]) -> float:
     return min(timed(work)[0] for _ in range(RUNS))
 
 
+def with_fresh_memory(work: Callable[[], object]) -> float:
+    """PyArrow keeps freed memory for the next call, where estep gives it back after each request."""
+
+    def once() -> float:
+        pa.default_memory_pool().release_unused()
+        return timed(work)[0]
+
+    return min(once() for _ in range(RUNS))
+
+
 def refusal(server: Server, query: str, body: bytes, words: str) -> None:
     try:
         server.send("POST", f"/fit?{query}", body, "application/octet-stream")
@@ -57,14 +67,15 @@ def main() -> int:
         "Arrow, LZ4": (as_feather(data, "lz4"), read_feather),
         "Arrow, not packed": (as_feather(data, None), read_feather),
     }
-    table = Table("file", "MiB", "upload", "estep", "PyArrow")
+    table = Table("file", "MiB", "upload", "estep", "PyArrow", "PyArrow, fresh memory")
     with serve() as server:
         for name, (body, read) in files.items():
             # One request is refused just before its rows are read, and the other just after.
             upload = best(partial(refusal, server, "type=none", body, "unknown model type"))
             ours = best(partial(refusal, server, "fixed=/means", body, "`init`")) - upload
             theirs = best(partial(read, body))
-            times = (f"{1000 * seconds:.0f} ms" for seconds in (upload, ours, theirs))
+            fresh = with_fresh_memory(partial(read, body))
+            times = (f"{1000 * seconds:.0f} ms" for seconds in (upload, ours, theirs, fresh))
             table.add(name, f"{len(body) >> 20}", *times, is_met=ours <= theirs)
     return 0 if table.is_met else 1
 

@@ -160,7 +160,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         5 => drop(formula::parse(&text, &mut Default::default())),
         6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
         7 => drop((
-            Format::of_signature(bytes),
+            formats::format_by_content(bytes),
             Format::guess(bytes),
             formats::is_request(bytes),
             data::seconds(&text),

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::MISSING;
+use crate::numeric::with_huge_pages;
 
 /// What a distinct text takes beyond its own length.
 const LEVEL_BYTES: usize = 80;
@@ -112,9 +113,9 @@ impl Column {
         *self = Self { numbers, missing, ..Self::new(std::mem::take(&mut self.name)) };
     }
 
-    /// Makes room for `rows` cells in all.
-    pub fn reserve(&mut self, rows: usize) {
-        self.numbers.reserve_exact(rows.saturating_sub(self.len()));
+    /// A column that will have so many `rows`.
+    pub fn with_capacity(name: String, rows: usize) -> Self {
+        Self { numbers: with_huge_pages(rows), ..Self::new(name) }
     }
 
     /// Appends `numbers`, in which NaN is a missing cell.
@@ -122,6 +123,11 @@ impl Column {
         let start = self.len();
         self.numbers.extend(numbers);
         self.missing += self.numbers[start..].iter().filter(|number| number.is_nan()).count();
+    }
+
+    /// Appends `numbers` that are all finite, as most are.
+    pub fn extend_finite(&mut self, numbers: &[f64]) {
+        self.numbers.extend_from_slice(numbers);
     }
 
     /// Makes a gap of each cell that passes the `test`.

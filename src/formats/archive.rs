@@ -4,7 +4,7 @@ use std::io::{Cursor, Read, Write};
 
 use zip::ZipArchive;
 
-use super::foreign::{SAVE_SHEET, refusal};
+use super::foreign::{self, SAVE_SHEET, refusal};
 use super::format::{Format, without_panic};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
@@ -20,8 +20,17 @@ fn names(archive: &Archive) -> Vec<String> {
     (0..archive.len()).map(|index| name(index).unwrap_or_default()).collect()
 }
 
+/// The format, where the content settles it. A kind of file that cannot be read is an error.
+pub fn format_by_content(bytes: &[u8]) -> Result<Option<Format>> {
+    foreign::refuse(bytes)?;
+    Ok(match Format::of_magic(bytes) {
+        Some(Format::Zip) => Some(format_of(bytes)?),
+        other => other,
+    })
+}
+
 /// Whether an archive is a workbook, or holds a file. Other office documents are refused.
-pub fn format_of(bytes: &[u8]) -> Result<Format> {
+fn format_of(bytes: &[u8]) -> Result<Format> {
     let names = without_panic(Format::Zip, || Ok(names(&open(bytes, Format::Zip)?)))?;
     let has =
         |part: &str| names.iter().any(|name| name.replace('\\', "/").eq_ignore_ascii_case(part));

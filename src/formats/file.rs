@@ -164,9 +164,12 @@ impl File {
         }
         let decode = || {
             let text = self.text(options, limits, &mut reading)?;
-            if self.format == Format::Json && json_layout::has_lines(&text) {
-                reading.format = Format::JsonLines;
-            }
+            // Either kind of JSON is often saved under the other's name.
+            reading.format = match self.format {
+                Format::Json if json_layout::has_lines(&text) => Format::JsonLines,
+                Format::JsonLines if text.trim_start().lines().next() == Some("[") => Format::Json,
+                format => format,
+            };
             read(&text, &mut reading)
         };
         let content =

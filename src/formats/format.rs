@@ -5,7 +5,6 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{archive, foreign};
 use crate::error::{Code, Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -65,15 +64,6 @@ impl Format {
         let name = name.to_lowercase();
         let (_, ending) = name.trim_end_matches(".gz").rsplit_once('.')?;
         FORMATS.iter().find(|format| format.2.contains(&ending)).map(|format| format.0)
-    }
-
-    /// The format, where the first bytes settle it. A kind of file that cannot be read is an error.
-    pub fn of_signature(bytes: &[u8]) -> Result<Option<Self>> {
-        foreign::refuse(bytes)?;
-        Ok(match Self::of_magic(bytes) {
-            Some(Self::Zip) => Some(archive::format_of(bytes)?),
-            other => other,
-        })
     }
 
     /// The format that the first bytes show, where a workbook is still a ZIP archive.

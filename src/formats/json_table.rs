@@ -1,21 +1,19 @@
 //! Reads JSON rows straight into columns, checking the limits as it goes.
 
-use std::collections::HashMap;
 use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
 use super::dataset::Lines;
-use super::json::{escape_pointer, malformed_line, message};
+use super::json::{malformed_line, message};
 use super::json_cells::{AnyValue, visit_cells};
-use super::json_nesting::{Nesting, surviving};
+use super::json_slots::{CELL, Form, Reader};
 use super::lines::numbered_lines;
 use super::sink::Field;
-use super::table_builder::TableBuilder;
 use super::{Dataset, Sink, Source, TableShape};
 use crate::data::Cell;
-use crate::error::{Error, Result, quote};
+use crate::error::{Error, Result};
 use crate::limits::Limits;
 
 /// Reads `text`, the valid JSON at `/data`: rows as arrays, rows as objects, or bare cells.
@@ -48,171 +46,6 @@ pub fn read_table_lines(text: &str, shape: TableShape, limits: &Limits) -> Resul
         lines.numbers.push(number);
     }
     Ok(Dataset { source: Source::File(lines), ..reader.into_table() })
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Form {
-    Arrays,
-    Objects,
-    Flat,
-}
-
-struct Reader<'a> {
-    /// The table so far. A slot is a position in array rows, a key of object rows, or a part of either.
-    table: TableBuilder<'a>,
-    form: Option<Form>,
-    slot_by_name: HashMap<String, usize>,
-    /// The slot of each position in array rows.
-    positions: Vec<usize>,
-    nestings: Vec<Nesting>,
-    /// The slot of the outermost cell being read.
-    outer: usize,
-    /// The slot being read, for errors.
-    slot: Option<usize>,
-    /// serde's errors are only text, so ours travels beside it.
-    refusal: Option<Error>,
-}
-
-impl<'a> Reader<'a> {
-    fn new(shape: TableShape<'a>, limits: &'a Limits) -> Self {
-        let table = TableBuilder::new(shape, limits);
-        let (slot_by_name, positions, nestings) = Default::default();
-        Self {
-            table,
-            form: None,
-            slot_by_name,
-            positions,
-            nestings,
-            outer: 0,
-            slot: None,
-            refusal: None,
-        }
-    }
-
-    fn refuse<E: de::Error>(&mut self, error: Error) -> E {
-        self.refusal = Some(error);
-        E::custom("refused")
-    }
-
-    fn locate(&self, problem: &str) -> Error {
-        let row = self.table.rows;
-        let Some(slot) = self.slot else {
-            return Error::data(format!("row {row}: {problem}")).at(format!("/data/{row}"));
-        };
-        let name = &self.table.slots[slot].name;
-        let key = match self.form {
-            Some(Form::Objects) => escape_pointer(&self.table.slots[self.outer].name),
-            _ => self.nestings[slot].position.to_string(),
-        };
-        Error::data(format!("row {row}, column {}: {problem}", quote(name)))
-            .at(format!("/data/{row}/{key}"))
-    }
-
-    fn check<E: de::Error>(&mut self, outcome: Result<()>) -> Result<(), E> {
-        outcome.map_err(|error| self.refuse(error.at("/data")))
-    }
-
-    fn begin_row<E: de::Error>(&mut self, form: Form) -> Result<(), E> {
-        if *self.form.get_or_insert(form) != form {
-            return Err(E::custom(
-                "it is not written like the first row; \
-                 rows must be all arrays, all objects or all single cells",
-            ));
-        }
-        self.check(self.table.check_size())
-    }
-
-    fn add_slot<E: de::Error>(&mut self, name: String) -> Result<usize, E> {
-        let (slot, outcome) = (self.table.slots.len(), self.table.add_column(&name).map(drop));
-        let (is_read, position) =
-            (self.table.shape.wants_within(&name), self.positions.len().saturating_sub(1));
-        self.nestings.push(Nesting { is_read, position, ..Nesting::default() });
-        self.slot_by_name.insert(name, slot);
-        self.check(outcome).map(|()| slot)
-    }
-
-    /// The slot of the part `key` of the slot `whole`, which a flat key such as `user.age` shares.
-    fn part<E: de::Error>(&mut self, whole: usize, key: impl fmt::Display) -> Result<usize, E> {
-        let name = format!("{}.{key}", self.table.slots[whole].name);
-        let slot = self.slot_by_name.get(&name).copied().map_or_else(|| self.add_slot(name), Ok)?;
-        self.nestings[slot].position = self.nestings[whole].position;
-        Ok(slot)
-    }
-
-    /// Brings a slot's column up to the current row, of which it must have no cell yet.
-    #[inline]
-    fn catch_up<E: de::Error>(&mut self, slot: usize) -> Result<(), E> {
-        let Some(column) = self.table.slots[slot].column else { return Ok(()) };
-        if self.table.columns[column].len() > self.table.rows {
-            self.slot = Some(slot);
-            return Err(E::custom("the key appears twice in this row"));
-        }
-        self.table.columns[column].pad(self.table.rows);
-        Ok(())
-    }
-
-    /// Lists that make no vector are left out, unless they were asked for.
-    fn mark_irregular<E: de::Error>(&mut self, slot: usize, problem: &str) -> Result<(), E> {
-        self.nestings[slot].is_irregular = true;
-        match self.table.shape.names_within(&self.table.slots[slot].name) {
-            true => Err(E::custom(problem)),
-            false => Ok(()),
-        }
-    }
-
-    fn names(&self) -> Option<&'a [String]> {
-        self.table.shape.names.or(self.table.shape.defaults)
-    }
-
-    /// The fewest and the most cells that an array row may have.
-    fn widths(&self) -> (usize, usize) {
-        match self.names() {
-            _ if self.table.rows > 0 => (self.positions.len(), self.positions.len()),
-            Some(names) => (names.len() - self.table.shape.optional, names.len()),
-            None => (0, usize::MAX),
-        }
-    }
-
-    fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
-        let name = self.names().map(|names| names[position].clone());
-        self.positions.push(self.table.slots.len());
-        self.add_slot(name.unwrap_or_else(|| format!("x{}", position + 1)))
-    }
-
-    fn begin_flat<E: de::Error>(&mut self) -> Result<(), E> {
-        self.begin_row(Form::Flat)?;
-        if self.table.rows == 0 {
-            if let (width @ 2.., _) = self.widths() {
-                return Err(E::custom(format_args!(
-                    "a flat array is one column, but {width} are expected; \
-                     put each row in an array of its own"
-                )));
-            }
-            self.add_slot_at(0)?;
-        }
-        Ok(())
-    }
-
-    fn into_table(self) -> Dataset {
-        let (slots, survives) = (&self.table.slots, surviving(&self.nestings, &self.table));
-        let with_column =
-            Vec::from_iter((0..slots.len()).filter(|&slot| slots[slot].column.is_some()));
-        let kept = with_column.iter().filter(|&&slot| survives[slot]);
-        let source = match self.form {
-            Some(Form::Arrays) => {
-                Source::Arrays(kept.map(|&slot| self.nestings[slot].position).collect())
-            }
-            Some(Form::Objects) => Source::Objects,
-            Some(Form::Flat) | None => Source::Flat,
-        };
-        let irregular = slots.iter().zip(&self.nestings).filter(|entry| entry.1.is_irregular);
-        let irregular = irregular.map(|(slot, _)| slot.name.clone()).collect();
-        let is_nested = self.nestings.iter().any(|nesting| nesting.is_nested);
-        let mut table = Dataset { source, irregular, is_nested, ..self.table.finish() };
-        let mut with_column = with_column.into_iter();
-        table.columns.retain(|_| with_column.next().is_some_and(|slot| survives[slot]));
-        table
-    }
 }
 
 struct AllRows<'r, 'a>(&'r mut Reader<'a>);
@@ -370,14 +203,14 @@ impl<'de> Visitor<'de> for OneCell<'_, '_> {
     type Value = ();
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("a number, text, a boolean or null")
+        out.write_str(CELL)
     }
 
     visit_cells!();
 
     fn visit_map<A: MapAccess<'de>>(self, mut parts: A) -> Result<(), A::Error> {
         let Self(reader, whole) = self;
-        reader.nestings[whole].is_nested = true;
+        reader.begin_nested(whole, de::Unexpected::Map)?;
         while let Some(key) = parts.next_key::<String>()? {
             let known = reader.nestings[whole].keys.get(&key).copied();
             let slot = known.map_or_else(|| reader.part(whole, &key), Ok)?;
@@ -389,7 +222,7 @@ impl<'de> Visitor<'de> for OneCell<'_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         let Self(reader, whole) = self;
-        reader.nestings[whole].is_nested = true;
+        reader.begin_nested(whole, de::Unexpected::Seq)?;
         let (length, mut count) = (reader.nestings[whole].items.len(), 0);
         while let Some(item) = items.next_element::<&RawValue>()? {
             count += 1;

@@ -16,6 +16,7 @@ mod json_layout;
 mod json_nesting;
 mod json_numbers;
 mod json_rows;
+mod json_slots;
 mod json_table;
 mod lines;
 mod names;
@@ -30,7 +31,7 @@ mod table_builder;
 mod verbatim;
 mod workbook;
 
-pub use archive::only_table;
+pub use archive::{format_by_content, only_table};
 pub use dataset::{Dataset, IRREGULAR, Source};
 pub use decode::json_bytes;
 pub use document_reader::{DocumentReader, DocumentShape};

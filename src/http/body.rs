@@ -14,6 +14,7 @@ use super::unpack::{Envelope, Received};
 use super::unread::Unread;
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
+use crate::numeric::with_huge_pages;
 
 /// The least pace of an upload, after a first allowance of the idle timeout.
 const BYTES_A_SECOND: f64 = 65_536.0;
@@ -47,7 +48,7 @@ impl Upload {
         let Self { mut unread, declared_bytes, envelope, idle } = self;
         envelope.limits.check_body(declared_bytes)?;
         unread.is_waiting = false;
-        let (mut bytes, started) = (Vec::with_capacity(declared_bytes), Instant::now());
+        let (mut bytes, started) = (with_huge_pages(declared_bytes), Instant::now());
         while let Some(stream) = &mut unread.stream {
             let earned = Duration::from_secs_f64(bytes.len() as f64 / BYTES_A_SECOND);
             match timeout_at((started + earned).min(Instant::now()) + idle, stream.next()).await {

@@ -11,7 +11,9 @@ use tokio::runtime::Handle;
 
 use super::flat::RequestKind;
 use crate::error::{Code, Error, Result, quote};
-use crate::formats::{File, Format, Payload, is_request, json_bytes, only_table};
+use crate::formats::{
+    File, Format, Payload, format_by_content, is_request, json_bytes, only_table,
+};
 use crate::limits::Limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -125,7 +127,7 @@ impl Received {
 /// Clients put all manner of types on JSON, so a body that starts as a request is one.
 fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
     let format =
-        Format::of_signature(&bytes)?.or(Format::of_content_type(&essence(&envelope.content_type)));
+        format_by_content(&bytes)?.or(Format::of_content_type(&essence(&envelope.content_type)));
     let format = match (format, opening(&bytes)) {
         (Some(Format::Csv | Format::Text), (Some(b'{'), Some(b'"'))) => None,
         (Some(Format::Json) | None, (Some(b'['), _)) if !envelope.pairs.is_empty() => {
@@ -153,7 +155,7 @@ fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
 fn format_of(bytes: &[u8], declared: Option<Format>) -> Result<Format> {
     let is_text = || !bytes.is_empty() && !bytes.iter().take(4096).any(|&byte| byte < b'\t');
     let declared = declared.filter(|format| !(format.is_packed() && is_text()));
-    Ok(Format::of_signature(bytes)?.or(declared).unwrap_or_else(|| Format::guess(bytes)))
+    Ok(format_by_content(bytes)?.or(declared).unwrap_or_else(|| Format::guess(bytes)))
 }
 
 /// Reads a multipart body. Parts other than `spec` and `data` count as pairs of the query.

@@ -5,6 +5,7 @@ pub mod cholesky;
 pub mod density;
 pub mod eigen;
 mod few_rows;
+mod huge_pages;
 pub mod moments;
 pub mod nearest;
 pub mod products;
@@ -18,6 +19,7 @@ mod kernel_tests;
 
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
+pub use huge_pages::with_huge_pages;
 pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize};
 pub use symmetric::{Layout, Symmetric};
 

@@ -33,7 +33,7 @@ fn a_wrong_field_or_cell_is_pointed_at() {
         (json!({"options": {"tolerance": -1}}), "/options/tolerance", "0 or more"),
         (json!({"options": {"starts": 0}}), "/options/starts", "at least 1"),
         (json!({"data": []}), "/data", "no rows"),
-        (json!({"data": {"a": [1]}}), "/data", "array of rows"),
+        (json!({"data": {"a": 1}}), "/data", "array of rows"),
         (json!({"data": [[], []]}), "/data", "no column"),
         (json!({"data": [null, null]}), "/data", "every cell is missing"),
         (json!({"data": ["1", "2"]}), "/data", "without quotes"),

@@ -176,14 +176,14 @@ fn documents_come_by_the_line_or_in_a_column() {
 fn a_wrong_file_is_told_what_to_send() {
     let app = App::with_flags(&["--max-body=100kB"]);
     let files: Vec<(&str, Vec<u8>, u16, &str)> = vec![
-        ("text/csv", b"PK\x03\x04\x14\0[Content_Types].xml".into(), 422, "save the sheet as CSV"),
+        ("text/csv", b"PK\x03\x04\x14\0[Content_Types].xml".into(), 400, "spreadsheet"),
         (
             "application/vnd.ms-excel",
             b"\xd0\xcf\x11\xe0\xa1\xb1".into(),
             422,
-            "save the sheet as CSV",
+            "save it as .xlsx or CSV",
         ),
-        ("application/octet-stream", b"PAR1\x15\x04PAR1".into(), 422, "Parquet"),
+        ("application/octet-stream", b"PAR1\x15\x04PAR1".into(), 400, "Parquet"),
         ("application/x-www-form-urlencoded", CSV.into(), 400, "text/csv"),
         ("text/csv", gzip(&[b'1'; 100_001]), 413, "--max-body"),
         ("text/csv", gzip(CSV.as_bytes())[..20].into(), 400, "gzip"),

@@ -11,6 +11,7 @@ use arrow_schema::{DataType, IntervalUnit, TimeUnit};
 use jiff::tz::Offset;
 
 use crate::data::as_clock;
+use crate::numeric::autovectorize;
 
 pub enum Value<'a> {
     Null,
@@ -162,8 +163,14 @@ fn moment(nanoseconds: i128, zone: Option<&str>) -> Value<'static> {
     )
 }
 
-/// All values as floats with NaN for null, if the array has plain numbers that floats can hold.
-pub fn floats(array: &dyn Array) -> Option<Cow<'_, [f64]>> {
+/// An array's values as floats, with NaN for null.
+pub struct Floats<'a> {
+    pub values: Cow<'a, [f64]>,
+    pub are_finite: bool,
+}
+
+/// `None` unless the array has plain numbers that floats can hold.
+pub fn floats(array: &dyn Array) -> Option<Floats<'_>> {
     fn each<T: ArrowPrimitiveType>(
         array: &dyn Array,
         widen: impl Fn(T::Native) -> f64,
@@ -187,8 +194,12 @@ pub fn floats(array: &dyn Array) -> Option<Cow<'_, [f64]>> {
         cells.filter(|(_, is_valid)| !is_valid).for_each(|(cell, _)| *cell = f64::NAN);
     }
     let limit = if array.data_type().is_floating() { f64::INFINITY } else { EXACT_INTEGERS as f64 };
-    let has_excess = floats.iter().fold(false, |found, float| found | (float.abs() >= limit));
-    (!has_excess).then_some(floats)
+    let are_finite = autovectorize(
+        #[inline(always)]
+        || floats.iter().filter(|float| float.abs() < limit).count(),
+    ) == floats.len();
+    let has_excess = !are_finite && floats.iter().any(|float| float.abs() >= limit);
+    (!has_excess).then_some(Floats { values: floats, are_finite })
 }
 
 /// From here on, neighbouring integers are one float.

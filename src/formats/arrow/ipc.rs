@@ -13,8 +13,8 @@ use bytes::Bytes;
 use flatbuffers::VerifierOptions;
 use rayon::prelude::*;
 
-use super::Columnar;
 use super::allowance::Allowance;
+use super::columnar::Columnar;
 use crate::error::{Error, Result};
 use crate::formats::Format;
 

@@ -9,7 +9,8 @@ use bytes::Bytes;
 
 use super::allowance::Allowance;
 use super::cells::{Value, resolve, value};
-use super::{leaves, named_fields, open};
+use super::file::{named_fields, open};
+use super::leaves;
 use crate::error::{Error, Result};
 use crate::formats::{Reading, Verbatim, VerbatimColumn, VerbatimReader};
 

@@ -10,8 +10,8 @@ use parquet::arrow::arrow_reader::{
 use parquet::basic::Type;
 use parquet::file::metadata::ColumnChunkMetaData;
 
-use super::Columnar;
 use super::allowance::Allowance;
+use super::columnar::Columnar;
 use super::parquet_sizes::{PageSizes, footer_bytes, longest_text};
 use crate::error::{Error, Result};
 use crate::formats::Format;

@@ -7,7 +7,8 @@ use rayon::prelude::*;
 
 use super::allowance::Allowance;
 use super::cells::{EXACT_INTEGERS, Value, floats, value};
-use super::{leaves, named_fields, open};
+use super::file::{named_fields, open};
+use super::leaves;
 use crate::data::{Cell, Column};
 use crate::error::{Error, Result, quote};
 use crate::formats::{Dataset, Reading, Source, TableShape};
@@ -88,9 +89,7 @@ struct Context<'a> {
 impl Context<'_> {
     fn column(&self, name: String) -> Result<Column> {
         self.allowance.add_columns(1, self.rows, name.len())?;
-        let mut column = Column::new(name);
-        column.reserve(self.rows);
-        Ok(column)
+        Ok(Column::with_capacity(name, self.rows))
     }
 
     fn node(&self, name: String, kind: &DataType) -> Result<Node> {
@@ -124,7 +123,8 @@ impl Context<'_> {
     fn append(&self, node: &mut Node, array: &dyn Array) -> Result<()> {
         match node {
             Node::Leaf(column) => match floats(array) {
-                Some(floats) => column.extend(floats.iter().copied()),
+                Some(floats) if floats.are_finite => column.extend_finite(&floats.values),
+                Some(floats) => column.extend(floats.values.iter().copied()),
                 None => {
                     (0..array.len()).try_for_each(|row| self.push(column, value(array, row)))?
                 }
@@ -207,7 +207,7 @@ impl Context<'_> {
                     self.push(column, at.map_or(Value::Null, |at| value(&used, at)))
                 });
             };
-            column.extend(places.map(|at| at.map_or(f64::NAN, |at| floats[at])));
+            column.extend(places.map(|at| at.map_or(f64::NAN, |at| floats.values[at])));
             Ok(())
         };
         vector.columns.par_iter_mut().try_for_each(spread)?;

@@ -1,4 +1,4 @@
-//! Lines around a table's rows that are no data: rules, a row of units, a count and a row of sums.
+//! Lines around a table's rows that are no data: a row of units, a count and a row of sums.
 
 use super::numerals::{Kind, kind, plain, unit};
 use super::records::Record;
@@ -6,11 +6,6 @@ use crate::formats::{Decimal, FileOptions};
 
 /// How spreadsheets label a last line of sums.
 const TOTALS: [&str; 7] = ["Total", "Total:", "Totals", "Grand total", "Sum", "Summe", "Gesamt"];
-
-/// Whether `line` is drawn across a table, as by psql, mysql or Markdown.
-pub fn is_rule(line: &str) -> bool {
-    line.bytes().all(|byte| b"-+|:, \t".contains(&byte)) && line.contains("---")
-}
 
 /// `text` without a last line in which a database counts its rows, such as `(40 rows)`.
 pub fn without_count(text: &str) -> &str {

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder};
 
-use super::margins::is_rule;
 use crate::data::unguarded;
 use crate::error::{Code, Error, Result};
 use crate::formats::lines::line_end;
@@ -206,6 +205,11 @@ impl<'a> Records<'a> {
         };
         Error::new(Code::LimitExceeded, format!("it has over {} cells; {hint}", self.max_cells - 1))
     }
+}
+
+/// Whether `line` is drawn across a table, as by psql, mysql or Markdown.
+fn is_rule(line: &str) -> bool {
+    line.bytes().all(|byte| b"-+|:, \t".contains(&byte)) && line.contains("---")
 }
 
 pub const ONE_LINE: &str =

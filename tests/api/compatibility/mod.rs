@@ -14,6 +14,8 @@ use verdict::Correction;
 
 const TIES: &str = "a tail probability includes the rows of equal density";
 const WIDER: &str = "the default lets an embedding of 4,096 columns pass";
+const SUSPECT: &str = "a column that counts the rows gets `column_suspect`";
+const COLUMNS: &str = "`data` may also be an object of columns";
 const REGULARISED: &str = "a fit that collapses is made again with a floor and a prior";
 
 /// The results that differ from the release's on purpose, as (case, JSON pointer, reason). A failure
@@ -53,6 +55,16 @@ const CORRECTED: &[Correction] = &[
         "fitting/warns of mixture constant",
         "/body/warnings/0/message",
         "the warning names the column",
+    ),
+    ("fitting/warns of many collinear", "/body/warnings", SUSPECT),
+    ("fitting/warns of mixture identifiers", "/body/warnings", SUSPECT),
+    ("mistakes/gaussian data_is_text", "/body/detail", COLUMNS),
+    ("openapi/service", "/body/components/schemas/DataRows", COLUMNS),
+    ("routes/inspect word among numbers", "/body/columns/1/problem", "the advice mentions `use`"),
+    (
+        "routes/predict from parquet",
+        "/status",
+        "Parquet is read, and these bytes are a damaged file",
     ),
     ("fitting/warns of outlier", "/body/warnings", REGULARISED),
     ("fitting/warns of one row", "/body/warnings/1/message", REGULARISED),

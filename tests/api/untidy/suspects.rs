@@ -13,7 +13,8 @@ fn beside(name: &str, cell: impl Fn(usize) -> String) -> String {
 #[test]
 fn the_released_types_warn_and_auto_mends() {
     let app = App::start();
-    let cases: [(&str, fn(usize) -> String, &str, &str); 6] = [
+    type Cells = fn(usize) -> String;
+    let cases: [(&str, Cells, &str, &str); 6] = [
         ("n", |row| (row + 100).to_string(), "an identifier", "ignored"),
         ("zip", |row| (90210 + row % 3 * 50).to_string(), "a code", "category"),
         ("area", |row| format!("0{}", row % 3), "a code", "category"),
@@ -22,7 +23,9 @@ fn the_released_types_warn_and_auto_mends() {
         ("city", |row| ["Oslo", "OSLO", "Bern"][row % 3].into(), "spelling", "category"),
     ];
     for (name, cell, words, kind) in cases {
-        let model = fit(&app, MIXTURE, "t.csv", beside(name, cell));
+        // A `mixture` takes digits with leading zeros as levels, which is right.
+        let query = if name == "area" { "components=1" } else { MIXTURE };
+        let model = fit(&app, query, "t.csv", beside(name, cell));
         let said = warning(&model, "column_suspect");
         assert!(said.contains(name) && said.contains(words), "{said}");
         assert_eq!(fit(&app, AUTO, "t.csv", beside(name, cell))["column_report"][1]["kind"], kind);
@@ -55,7 +58,9 @@ fn auto_reads_durations_in_any_unit_and_fills_them_in_kind() {
 
 #[test]
 fn auto_reads_quoted_numbers_with_many_marks() {
-    let cell = |row: usize| if row % 2 == 0 { "?".to_owned() } else { format!("{}.25", row * row) };
+    let cell = |row: usize| {
+        if row.is_multiple_of(2) { "?".to_owned() } else { format!("{}.25", row * row) }
+    };
     let rows = Vec::from_iter(
         (0..30).map(|row| json!({"x": format!("{}.5", row * 7 % 11), "y": cell(row)})),
     );

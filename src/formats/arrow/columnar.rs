@@ -1,0 +1,16 @@
+//! What the decoders of Parquet and of Arrow have in common.
+
+use arrow_array::ArrayRef;
+use arrow_schema::Schema;
+
+use crate::error::Result;
+
+/// A file whose columns can be decoded side by side.
+pub trait Columnar: Sync {
+    fn schema(&self) -> &Schema;
+
+    fn rows(&self) -> usize;
+
+    /// Passes on the arrays of the schema's field at `index`, in order. Their lengths add up to `rows`.
+    fn for_each(&self, index: usize, take: &mut dyn FnMut(ArrayRef) -> Result<()>) -> Result<()>;
+}
