@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+
 from harness import Refused, Server, Table, serve, timed
 
 ROWS, COLUMNS, RUNS = 1_000_000, 16, 9

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::formats::{Format, Naming, Reading, check_names};
 
 pub fn open<'a>(
-    bytes: &Bytes,
+    bytes: &'a Bytes,
     reading: &mut Reading,
     allowance: &'a Allowance,
 ) -> Result<Box<dyn Columnar + 'a>> {

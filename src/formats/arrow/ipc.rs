@@ -7,7 +7,7 @@ use arrow_array::{Array, ArrayRef, RecordBatch};
 use arrow_buffer::Buffer;
 use arrow_ipc::convert::try_fb_to_schema;
 use arrow_ipc::reader::{read_dictionary, read_record_batch};
-use arrow_ipc::{Message, root_as_footer_with_opts, root_as_message_with_opts};
+use arrow_ipc::{Message, MetadataVersion, root_as_footer_with_opts, root_as_message_with_opts};
 use arrow_schema::{Schema, SchemaRef};
 use bytes::Bytes;
 use flatbuffers::VerifierOptions;
@@ -22,9 +22,30 @@ const MAGIC: &[u8] = b"ARROW1";
 /// What an array takes beside its buffers.
 const ARRAY_BYTES: usize = 300;
 
-pub struct IpcFile {
+/// Decoding one field of a batch passes over all others, so wider batches are decoded whole.
+const MOST_FIELDS_APART: usize = 100;
+
+pub struct IpcFile<'a> {
     schema: SchemaRef,
-    batches: Vec<RecordBatch>,
+    batches: Vec<Batch<'a>>,
+    rows: usize,
+}
+
+/// A batch that is still packed, with the dictionaries of its time.
+struct Batch<'a> {
+    header: arrow_ipc::RecordBatch<'a>,
+    body: Buffer,
+    dictionaries: Arc<HashMap<i64, ArrayRef>>,
+    version: MetadataVersion,
+    whole: Option<RecordBatch>,
+}
+
+impl Batch<'_> {
+    fn decode(&self, schema: &SchemaRef, fields: Option<&[usize]>) -> Result<RecordBatch> {
+        let Self { header, body, dictionaries, version, .. } = self;
+        read_record_batch(body, *header, schema.clone(), dictionaries, fields, version)
+            .map_err(damaged)
+    }
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
@@ -126,9 +147,9 @@ fn spend_on(batch: arrow_ipc::RecordBatch, body: &[u8], allowance: &Allowance) -
     Ok(())
 }
 
-impl IpcFile {
+impl<'a> IpcFile<'a> {
     pub fn open(
-        file: &Bytes,
+        file: &'a Bytes,
         allowance: &Allowance,
         assumptions: &mut Vec<String>,
     ) -> Result<Self> {
@@ -143,7 +164,9 @@ impl IpcFile {
                 rows = rows.saturating_add(usize::try_from(batch.length()).unwrap_or(usize::MAX));
                 allowance.limits.check_cells(rows, 1)?;
                 spend_on(batch, body, allowance)?;
-                batches.push((body, batch, dictionaries.clone(), message.version()));
+                let (body, dictionaries, version) =
+                    (body.clone(), dictionaries.clone(), message.version());
+                batches.push(Batch { header: batch, body, dictionaries, version, whole: None });
                 continue;
             }
             let entries = message.header_as_dictionary_batch();
@@ -159,26 +182,33 @@ impl IpcFile {
             read_dictionary(body, entries, &schema, dictionaries, &message.version())
                 .map_err(damaged)?;
         }
-        let batches = batches.into_par_iter().map(|(body, batch, dictionaries, version)| {
-            read_record_batch(body, batch, schema.clone(), &dictionaries, None, &version)
-        });
-        Ok(Self { batches: batches.collect::<Result<_, _>>().map_err(damaged)?, schema })
+        if schema.fields().len() > MOST_FIELDS_APART {
+            let decode = |batch: &mut Batch| {
+                batch.decode(&schema, None).map(|whole| batch.whole = Some(whole))
+            };
+            batches.par_iter_mut().try_for_each(decode)?;
+        }
+        Ok(Self { schema, batches, rows })
     }
 }
 
-impl Columnar for IpcFile {
+impl Columnar for IpcFile<'_> {
     fn schema(&self) -> &Schema {
         &self.schema
     }
 
     fn rows(&self) -> usize {
-        self.batches.iter().map(RecordBatch::num_rows).sum()
+        self.rows
     }
 
     fn for_each(&self, index: usize, take: &mut dyn FnMut(ArrayRef) -> Result<()>) -> Result<()> {
         // Short slices stay in the cache while their lists are spread over columns.
         const SLICE_ROWS: usize = 4096;
-        for array in self.batches.iter().map(|batch| batch.column(index)) {
+        for batch in &self.batches {
+            let array = match &batch.whole {
+                Some(whole) => whole.column(index).clone(),
+                None => batch.decode(&self.schema, Some(&[index]))?.column(0).clone(),
+            };
             for start in (0..array.len()).step_by(SLICE_ROWS) {
                 take(array.slice(start, SLICE_ROWS.min(array.len() - start)))?;
             }

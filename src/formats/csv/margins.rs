@@ -63,6 +63,8 @@ struct Sum {
     claimed: f64,
     /// The unit of the claimed sum's last decimal, or 0 for a whole number.
     step: f64,
+    /// The finest such unit among the terms.
+    term_step: f64,
     sum: f64,
     terms: usize,
 }
@@ -79,7 +81,7 @@ impl Sums {
     pub fn suspect(last: &Record, head: &[Record], mark: Decimal) -> Option<Self> {
         let sum = |(position, cell)| {
             let (claimed, step) = number(cell, mark).filter(|number| number.0 != 0.0)?;
-            Some(Sum { position, claimed, step, sum: 0.0, terms: 0 })
+            Some(Sum { position, claimed, step, term_step: step, sum: 0.0, terms: 0 })
         };
         let columns = Vec::from_iter(last.cells().enumerate().filter_map(sum));
         let outdoes = |column: &&Sum| {
@@ -89,7 +91,7 @@ impl Sums {
         };
         let is_suspect = 2 * columns.iter().filter(outdoes).count() >= columns.len().max(1);
         is_suspect.then(|| Self {
-            has_other_cells: last.len() == 1 || last.filled() > columns.len(),
+            has_other_cells: last.len() == 1 || last.filled() > 1,
             is_labelled: last.cells().any(|cell| {
                 let cell = cell.to_lowercase();
                 cell == "all" || ["total", "sum", "gesamt"].iter().any(|label| cell.contains(label))
@@ -101,7 +103,8 @@ impl Sums {
 
     pub fn add(&mut self, record: &Record) {
         for column in &mut self.columns {
-            if let Some((value, _)) = number(record.get(column.position), self.mark) {
+            if let Some((value, step)) = number(record.get(column.position), self.mark) {
+                column.term_step = column.term_step.min(if step > 0.0 { step } else { 1.0 });
                 column.sum += value;
                 column.terms += usize::from(value != 0.0);
             }
@@ -112,7 +115,7 @@ impl Sums {
     pub fn hold(&self) -> bool {
         let holds = |column: &&Sum| {
             // The terms may have been rounded after they were added.
-            let slack = column.step * (0.5 + 0.6 * (column.terms as f64).sqrt());
+            let slack = 0.5 * column.step + 0.6 * column.term_step * (column.terms as f64).sqrt();
             column.terms >= 4
                 && (column.sum - column.claimed).abs() <= slack + 1e-9 * column.sum.abs()
         };

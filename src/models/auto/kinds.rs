@@ -46,8 +46,12 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     let is_mark = Vec::from_iter(column.texts().map(|text| is_gap_among_numbers(text.trim())));
     let marks =
         (0..column.len()).filter_map(|row| column.text_index(row)).filter(|&at| is_mark[at]);
+    let is_bound = |text: &str| text.starts_with(['<', '>']);
+    let are_bands =
+        column.texts().all(is_bound) && (0..column.len()).all(|row| column.number(row).is_nan());
     // A few words among numbers are stand-ins for missing cells. Leading zeros mark a code.
     if count > 0
+        && !are_bands
         && 5 * count >= 4 * (observed - marks.count())
         && !column.texts().any(has_leading_zero)
     {
@@ -119,6 +123,7 @@ mod tests {
             Ok(Kind::Category)
         );
         assert_eq!(kind_of("note", |row| format!("note {row}")), Err(Reason::FreeText));
+        assert_eq!(kind_of("onset", |row| ["<20", ">20"][row % 2].into()), Ok(Kind::Category));
         assert_eq!(kind_of("unit", |_| "kg".into()), Err(Reason::Constant));
         assert_eq!(kind_of("blank", |_| String::new()), Err(Reason::Empty));
     }

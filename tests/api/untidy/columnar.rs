@@ -105,6 +105,18 @@ fn structs_lists_and_times_are_flattened() {
 }
 
 #[test]
+fn a_wide_table_is_read_like_a_narrow_one() {
+    let column = |at: i32| {
+        (format!("c{at}"), Arc::new(Int32Array::from(vec![at, 2 * at, 6 * at])) as ArrayRef)
+    };
+    let (app, rows) = (App::start(), RecordBatch::try_from_iter((1..=150).map(column)).unwrap());
+    for file in files(&rows) {
+        let means = &fit(&app, "type=kmeans&components=1", "t", file)["parameters"]["means"];
+        assert_near(means, Vec::from_iter((1..=150).map(|at| 3 * at)), 1e-12);
+    }
+}
+
+#[test]
 fn text_columns_are_documents() {
     let texts = ["red fox", "red hen", "old hen"];
     let rows = batch([("body", Arc::new(StringViewArray::from_iter_values(texts)))]);

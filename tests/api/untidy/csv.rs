@@ -82,7 +82,7 @@ fn units_sums_and_index_levels_are_left_out_with_a_word() {
         assert!(assert_twin(&app, MIXTURE, ("t.csv", text), CLEAN).contains(words));
     }
     // A large last row is data, and so is one cell that happens to be a sum.
-    for last in ["50,999,north\n", "18.75,,north\n"] {
+    for last in ["50,999,north\n", "18.75,,north\n", "18.75,60,\n"] {
         assert_eq!(fit(&app, MIXTURE, "t.csv", CLEAN.to_owned() + last)["fit"]["rows"], 6.0);
     }
     let slip =
