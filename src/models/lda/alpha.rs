@@ -40,3 +40,19 @@ pub fn m_step(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
     }
     bound(alpha) - before
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Under a Dirichlet, the mean log-share is `digamma(alpha) - digamma(total)`.
+    #[test]
+    fn the_steps_find_the_dirichlet_that_has_these_log_shares() {
+        let (truth, documents) = ([0.3, 2.0, 0.9], 50.0);
+        let total: f64 = truth.iter().sum();
+        let log_shares = truth.map(|alpha: f64| documents * (alpha.digamma() - total.digamma()));
+        let mut alpha = vec![0.5; 3];
+        assert!((0..10).all(|_| m_step(&mut alpha, &log_shares, documents) >= 0.0));
+        assert!(alpha.iter().zip(truth).all(|(got, want)| (got - want).abs() < 1e-6), "{alpha:?}");
+    }
+}
