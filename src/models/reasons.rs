@@ -10,7 +10,7 @@ use crate::numeric::{add_scaled, arg_max, truncated};
 
 pub const MOST_REASONS: usize = 3;
 /// How far a term's log may fall short of the greatest before it is left out of their sum.
-const NEGLIGIBLE: f64 = 16.0;
+pub const NEGLIGIBLE: f64 = 16.0;
 /// The surprise of a cell that the model cannot have.
 const IMPOSSIBLE: f64 = 1e300;
 

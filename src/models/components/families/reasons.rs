@@ -3,13 +3,14 @@
 
 use super::distribution::Families;
 use super::family::{Scale, Support};
+use super::layout::Term;
 use super::slots::Slots;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::models::error::Result;
 use crate::models::mixture::Mixture;
-use crate::models::reasons::{LevelChances, Ranking, Reasons, log_sum, weighted_mean};
+use crate::models::reasons::{LevelChances, NEGLIGIBLE, Ranking, Reasons, log_sum, weighted_mean};
 use crate::models::scoring::Scoring;
-use crate::numeric::log_weight;
+use crate::numeric::{arg_max, log_weight};
 
 /// Stands in for a lower log-density, so that it can be taken off a sum again.
 const LEAST_LOG: f64 = -1e6;
@@ -37,59 +38,98 @@ impl Mixture<Families> {
                     log_weight(self.weights[k]) + (0..width).map(|at| log(k, at)).sum::<f64>()
                 };
                 let joints = Vec::from_iter((0..layout.components).map(joint));
-                let (mut ranking, mut expected) = (Ranking::default(), vec![0.0; width]);
                 let mut log_weights = joints.clone();
-                for (column, expected) in expected.iter_mut().enumerate() {
+                let leave_out = |column: usize, log_weights: &mut [f64]| {
                     (0..joints.len()).for_each(|k| log_weights[k] = joints[k] - log(k, column));
-                    if let Some(found) = self.judge(slots, block, (row, column), &log_weights) {
-                        ranking.offer(column, found.0);
-                        *expected = found.1;
-                    }
+                    Judged { mixture: self, slots, block, row, column }
+                };
+                let mut ranking = Ranking::default();
+                for column in 0..width {
+                    let surprise = leave_out(column, &mut log_weights).surprise(&mut log_weights);
+                    surprise.inspect(|&surprise| ranking.offer(column, surprise));
                 }
-                ranking.write(out, |column| expected[column]);
+                ranking.write(out, |column| {
+                    leave_out(column, &mut log_weights).expected(&log_weights)
+                });
             }
             Ok(())
         })?)
     }
+}
 
-    /// A cell's surprise and expected value, unless it is missing.
-    fn judge(
-        &self,
-        slots: &Slots,
-        block: &Block,
-        (row, column): (usize, usize),
-        log_weights: &[f64],
-    ) -> Option<(f64, f64)> {
-        let families = &self.components;
-        let term = |k: usize| &families.layout.of_component(k)[column];
-        let scale = |k: usize| slots.cells(block, column, term(k).kind).scales[row];
-        let (cells, info) = (slots.cells(block, column, term(0).kind), term(0).kind.info());
-        let value = cells.values[row];
-        let (low, high) = cells.interval(row).or((!value.is_nan()).then_some((value, value)))?;
+/// A cell. Its methods take the components' `log_weights` given the rest of its row.
+struct Judged<'a> {
+    mixture: &'a Mixture<Families>,
+    slots: &'a Slots,
+    block: &'a Block<'a>,
+    row: usize,
+    column: usize,
+}
 
-        let (logs, mut chances) = (log_weights.iter().copied(), LevelChances::default());
-        let total = log_sum(logs.clone());
-        let weights = logs.clone().map(|log| (log - total).exp()).enumerate();
-        if info.support == Support::Levels {
-            let chances = chances.mix(weights.map(|(k, weight)| (weight, families.of(term(k)))));
-            return Some((chances.surprise(value as usize), chances.likeliest(usize::MAX) as f64));
+impl Judged<'_> {
+    fn term(&self, component: usize) -> &Term {
+        &self.mixture.components.layout.of_component(component)[self.column]
+    }
+
+    fn parameters(&self, component: usize) -> &[f64] {
+        self.mixture.components.of(self.term(component))
+    }
+
+    /// The cell's exposure or trials.
+    fn scale(&self, component: usize) -> f64 {
+        self.slots.cells(self.block, self.column, self.term(component).kind).scales[self.row]
+    }
+
+    /// The chances of the column's levels, if it has any.
+    fn chances(&self, log_weights: &[f64]) -> Option<LevelChances> {
+        (self.term(0).kind.info().support == Support::Levels).then(|| {
+            let (total, mut chances) =
+                (log_sum(log_weights.iter().copied()), LevelChances::default());
+            let weights = log_weights.iter().map(|log| (log - total).exp()).enumerate();
+            chances.mix(weights.map(|(k, weight)| (weight, self.parameters(k))));
+            chances
+        })
+    }
+
+    fn expected(&self, log_weights: &[f64]) -> f64 {
+        if let Some(chances) = self.chances(log_weights) {
+            return chances.likeliest(usize::MAX) as f64;
         }
-        let expected = weighted_mean(logs.clone(), |k| {
-            let cell = term(k).family().cell(families.of(term(k)), None, scale(k));
+        weighted_mean(log_weights.iter().copied(), |k| {
+            let cell = self.term(k).family().cell(self.parameters(k), None, self.scale(k));
             cell.moments().unwrap_or_default().0
-        });
+        })
+    }
+
+    /// `None` for a missing cell. It uses `log_weights` up.
+    fn surprise(&self, log_weights: &mut [f64]) -> Option<f64> {
+        let cells = self.slots.cells(self.block, self.column, self.term(0).kind);
+        let value = cells.values[self.row];
+        let bounds = cells.interval(self.row).or((!value.is_nan()).then_some((value, value)))?;
         let is_flag = |k: usize| {
-            let info = term(k).kind.info();
+            let info = self.term(k).kind.info();
             (info.support, info.scale) == (Support::Successes, Scale::One)
         };
-        if (0..log_weights.len()).all(is_flag) {
-            let chances = chances.mix([(1.0, [1.0 - expected, expected])].into_iter());
-            return Some((chances.surprise(value as usize), expected));
+        if let Some(chances) = self.chances(log_weights) {
+            return Some(chances.surprise(value as usize));
+        } else if (0..log_weights.len()).all(is_flag) {
+            let (chance, mut chances) = (self.expected(log_weights), LevelChances::default());
+            return Some(
+                chances.mix([(1.0, [1.0 - chance, chance])].into_iter()).surprise(value as usize),
+            );
         }
-        let tail = |(k, log): (usize, f64)| {
-            log + term(k).family().log_tails(families.of(term(k)), (low, high), scale(k))
-        };
-        let tails = Vec::from_iter(logs.enumerate().map(tail));
-        Some((total - log_sum(tails.iter().copied()), expected))
+        let total = log_sum(log_weights.iter().copied());
+        let log_tails =
+            |k: usize| self.term(k).family().log_tails(self.parameters(k), bounds, self.scale(k));
+        // A tail is at most 1, so a component far below the likeliest one's term adds nothing.
+        let likeliest = arg_max(log_weights.iter().copied());
+        log_weights[likeliest] += log_tails(likeliest);
+        let least = log_weights[likeliest] - NEGLIGIBLE;
+        for (k, log) in
+            log_weights.iter_mut().enumerate().filter(|(k, log)| *k != likeliest && **log >= least)
+        {
+            *log += log_tails(k);
+        }
+        Some(total - log_sum(log_weights.iter().copied()))
     }
 }
