@@ -34,8 +34,13 @@ use formats::{
 };
 use limits::Limits;
 
-const LIMITS: Limits =
-    Limits { body_bytes: 1 << 22, cells: 100_000, columns: 50, memory_bytes: 1 << 24, ..Limits::NONE };
+const LIMITS: Limits = Limits {
+    body_bytes: 1 << 22,
+    cells: 100_000,
+    columns: 50,
+    memory_bytes: 1 << 24,
+    ..Limits::NONE
+};
 const FORMATS: [Format; 5] =
     [Format::Csv, Format::Json, Format::JsonLines, Format::Npy, Format::Text];
 const OPTIONS: [&str; 8] = [
