@@ -49,7 +49,7 @@ fn a_wrong_field_or_cell_is_pointed_at() {
         (json!({"data": [1, 1e200]}), "/data/1", "rescale"),
         (json!({"columns": ["a"]}), "/data/0", "2 cells where 1"),
         (json!({"columns": ["a", "a"]}), "/columns/1", "twice"),
-        (json!({"use": ["x1", "X2"]}), "/use/1", "nearest is `x2`"),
+        (json!({"use": ["x1", "X2s"]}), "/use/1", "nearest is `x2`"),
         (json!({"weights": [1, -1, 1]}), "/weights/1", "negative"),
         (json!({"weights": [1, null, 1]}), "/weights/1", "missing"),
         (json!({"weights": [1, 1]}), "/weights", "2 entries for 3 rows"),

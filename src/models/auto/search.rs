@@ -9,7 +9,6 @@ use crate::data::Rows;
 use crate::em::{Control, Driver, Em, Halt, Run, Settings};
 use crate::models::mixture::OnlineComponents;
 use crate::models::options::Options;
-use crate::models::sizes::by_falling_weight;
 use crate::numeric::random;
 
 /// About how many rows the search sees of a larger table.
@@ -24,6 +23,8 @@ const MEMBER_ITERATIONS: usize = 1;
 const MANY: usize = 8;
 /// The part of an even share below which a component is a few stray rows.
 const TINY: f64 = 0.03;
+/// Weights that are nearer than this count as equal.
+const WEIGHT_RESOLUTION: f64 = 1e-9;
 
 /// A mixture of one size, with the estimator whose prior it was fitted under.
 pub struct Fitted<'a> {
@@ -36,10 +37,15 @@ impl Fitted<'_> {
         self.run.parameters.weights.len()
     }
 
-    /// Puts the heaviest component first.
+    /// Puts the heaviest component first. Equally heavy ones go by their means, since otherwise
+    /// rounding errors, and so the columns' units, would number them.
     pub fn sort_by_weight(&mut self) {
         let run = &mut self.run;
-        let order = &by_falling_weight(&run.parameters.weights, false);
+        let weight = |k: usize| (run.parameters.weights[k] / WEIGHT_RESOLUTION).round();
+        let normals = &run.parameters.components.first.normals;
+        let mean = |k: usize| normals.get(k).and_then(|one| one.mean.first()).map_or(0.0, |x| *x);
+        let order = &mut Vec::from_iter(0..run.parameters.weights.len());
+        order.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)).then(mean(a).total_cmp(&mean(b))));
         run.expectation.statistics =
             self.em.model.permuted_statistics(&run.expectation.statistics, order);
         run.parameters = run.parameters.permuted(order);
