@@ -7,7 +7,6 @@ use super::model::{Estimator, Parameters, Priors};
 use super::starts::{Views, statistics_of};
 use crate::data::Rows;
 use crate::em::{Control, Driver, Em, Halt, Run, Settings};
-use crate::models::mixture::OnlineComponents;
 use crate::models::options::Options;
 use crate::numeric::random;
 
@@ -23,7 +22,7 @@ const MEMBER_ITERATIONS: usize = 1;
 const MANY: usize = 8;
 /// The part of an even share below which a component is a few stray rows.
 const TINY: f64 = 0.03;
-/// Weights that are nearer than this count as equal.
+/// Weights are rounded to this step before they are compared.
 const WEIGHT_RESOLUTION: f64 = 1e-9;
 
 /// A mixture of one size, with the estimator whose prior it was fitted under.
@@ -44,11 +43,9 @@ impl Fitted<'_> {
         let weight = |k: usize| (run.parameters.weights[k] / WEIGHT_RESOLUTION).round();
         let normals = &run.parameters.components.first.normals;
         let mean = |k: usize| normals.get(k).and_then(|one| one.mean.first()).map_or(0.0, |x| *x);
-        let order = &mut Vec::from_iter(0..run.parameters.weights.len());
+        let mut order = Vec::from_iter(0..run.parameters.weights.len());
         order.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)).then(mean(a).total_cmp(&mean(b))));
-        run.expectation.statistics =
-            self.em.model.permuted_statistics(&run.expectation.statistics, order);
-        run.parameters = run.parameters.permuted(order);
+        self.em.permute(run, &order);
     }
 }
 

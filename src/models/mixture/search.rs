@@ -179,9 +179,7 @@ impl<M: Starts> MixtureEm<'_, M> {
                 let by_key = keys[a].partial_cmp(&keys[b]).unwrap_or(Ordering::Equal);
                 by_key.then(fit.weights[b].total_cmp(&fit.weights[a]))
             });
-            let statistics = &mut run.expectation.statistics;
-            *statistics = self.model.permuted_statistics(statistics, &order);
-            run.parameters = fit.permuted(&order);
+            self.permute(run, &order);
         }
         UpdateState {
             statistics: run.expectation.statistics.clone(),
@@ -189,5 +187,14 @@ impl<M: Starts> MixtureEm<'_, M> {
             hard: self.assignment == Assignment::Hard,
             ..UpdateState::default()
         }
+    }
+}
+
+impl<M: OnlineComponents> MixtureEm<'_, M> {
+    /// Puts cluster `order[k]` in place `k`, in a `run`'s parameters and statistics alike.
+    pub fn permute(&self, run: &mut Run<Fit<M>>, order: &[usize]) {
+        let statistics = &mut run.expectation.statistics;
+        *statistics = self.model.permuted_statistics(statistics, order);
+        run.parameters = run.parameters.permuted(order);
     }
 }
