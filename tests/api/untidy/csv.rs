@@ -108,4 +108,6 @@ fn a_role_finds_its_column_in_any_case() {
     assert_near(&model["parameters"]["means"], [[2.0]], 1e-12);
     let updated = send(&app, &route(&model, "update?weights=Count"), "t.csv", table).expect(201);
     assert_eq!(updated["fit"]["rows"], 8.0);
+    let used = fit(&app, "components=1&use=SIZE", "t.csv", table);
+    assert_near(&used["parameters"]["means"], [[3.0]], 1e-12);
 }
