@@ -104,7 +104,7 @@ fn every_flag_is_documented() {
         .split_whitespace()
         .filter(|word| word.starts_with("--") && *word != "--help")
         .collect();
-    let page = data::file("docs/running.md");
+    let page = data::file("docs/running.md") + &data::file("docs/stores.md");
     assert!(flags.len() > 15);
     flags.iter().for_each(|flag| assert!(page.contains(&format!("`{flag}`")), "{flag}"));
 }
