@@ -24,6 +24,7 @@ pub enum Code {
     UploadTimeout,
     IdempotencyConflict,
     UpdateConflict,
+    ModelPinned,
     BodyTooLarge,
     InvalidField,
     UnknownField,
@@ -109,6 +110,11 @@ impl Error {
     pub fn at(mut self, pointer: impl Into<String>) -> Self {
         self.pointer = Some(pointer.into());
         self
+    }
+
+    /// Blames the field at `pointer` for a model that is missing. The route exists, so that is no 404.
+    pub fn naming_a_model_at(self, pointer: &str) -> Self {
+        if self.code == Code::ModelNotFound { Self::field(pointer, self.detail) } else { self }
     }
 
     pub fn on_line(self, line: u32) -> Self {

@@ -40,7 +40,7 @@ mod wording;
 
 pub use answers::{Sample, Sampling, Written};
 pub use describe::{Description, describe};
-pub use document::{Document, Summary, now};
+pub use document::{Document, Summary, check_name, now};
 pub use fields::Field;
 pub use filled_table::FilledCell;
 pub use import::{ImportRequest, import};

@@ -18,7 +18,7 @@ use super::training_sample::TrainingSample;
 use super::wording::{Warning, WarningCode, reading_warnings};
 use crate::data::{Labels, Splitting};
 use crate::em::{CandidateStatus, Control};
-use crate::error::{Code, Error, Result, quote_all};
+use crate::error::{Error, Result, quote_all};
 use crate::formats::{
     Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
@@ -51,7 +51,7 @@ pub struct FitRequest<'a> {
     init: Option<&'a RawValue>,
     /// JSON pointers into `init`, such as `/weights` or `/means/0`, that the fit must not change.
     fixed: Option<Vec<String>>,
-    /// A stable name to predict through. It means the newest model of that name.
+    /// A stable name to predict through. It means the newest model of that name, unless it is pinned.
     name: Option<String>,
     options: Option<OptionsRequest>,
     /// How to read a file that is sent in place of `data`.
@@ -110,8 +110,8 @@ impl ParsedRequest {
         let is_exclusive = roles.used.is_some();
         let parent = match request.init.map(RawValue::get) {
             Some(text) if text.starts_with('"') => {
-                let model =
-                    find_model(&json::read::<String>(text, "/init")?).map_err(blame_init)?;
+                let model = find_model(&json::read::<String>(text, "/init")?)
+                    .map_err(|error| error.naming_a_model_at("/init"))?;
                 inherit_columns(&model, &spec, &mut roles)?;
                 Some(model)
             }
@@ -319,11 +319,6 @@ fn component_names(known: &[String], count: usize) -> Option<Vec<String>> {
     let spare =
         (1..).map(|number| format!("unlabelled_{number}")).filter(|name| !known.contains(name));
     (!known.is_empty()).then(|| known.iter().cloned().chain(spare).take(count).collect())
-}
-
-/// The route exists, so a missing model is a wrong field and no 404.
-fn blame_init(error: Error) -> Error {
-    if error.code == Code::ModelNotFound { Error::field("/init", error.detail) } else { error }
 }
 
 fn inherit_columns(parent: &Model, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {

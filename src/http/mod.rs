@@ -15,6 +15,7 @@ mod jobs;
 mod metrics;
 mod model_openapi;
 mod models;
+mod names;
 mod observe;
 mod openapi;
 mod page;

@@ -72,7 +72,7 @@ pub async fn get(State(app): State<App>, Path(id): Path<String>) -> Result<Respo
 
 /// Delete a model
 ///
-/// A name removes every version.
+/// A name removes every version. Where one of them or the name is pinned, nothing is deleted.
 #[utoipa::path(
     delete, path = "/models/{id}", operation_id = "delete_model", tag = "models", params(ModelPath),
     responses((status = 204, description = "Deleted")),

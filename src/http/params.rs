@@ -55,11 +55,15 @@ impl Params {
         self.text(name).map(parse).transpose()
     }
 
-    pub fn page(&self) -> Result<Page> {
-        let limit = self.whole("limit")?.unwrap_or(100);
-        if !(1..=1000).contains(&limit) {
-            return Err(Error::new(Code::InvalidField, "`limit` must be from 1 to 1000"));
+    pub fn limit(&self) -> Result<usize> {
+        match self.whole("limit")?.unwrap_or(100) {
+            limit @ 1..=1000 => Ok(limit),
+            _ => Err(Error::new(Code::InvalidField, "`limit` must be from 1 to 1000")),
         }
+    }
+
+    pub fn page(&self) -> Result<Page> {
+        let limit = self.limit()?;
         let before = self.whole("cursor").map_err(|_| {
             Error::new(Code::MalformedRequest, "`cursor` must be the `next` of the page before")
         })?;
@@ -82,7 +86,7 @@ pub struct Paging {
 #[into_params(parameter_in = Path)]
 #[expect(dead_code, reason = "only describes the parameters")]
 pub struct ModelPath {
-    /// A model's id, or a name, which means the newest model of that name.
+    /// A model's id, or a name, which means its pinned model or else its newest.
     #[param(example = "geyser")]
     id: String,
 }

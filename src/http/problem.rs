@@ -49,7 +49,9 @@ fn status_of(code: Code) -> StatusCode {
         Code::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
         Code::ModelNotFound | Code::JobNotFound | Code::RouteNotFound => StatusCode::NOT_FOUND,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Code::IdempotencyConflict | Code::UpdateConflict => StatusCode::CONFLICT,
+        Code::IdempotencyConflict | Code::UpdateConflict | Code::ModelPinned => {
+            StatusCode::CONFLICT
+        }
         Code::BodyTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Code::InvalidField
         | Code::UnknownField

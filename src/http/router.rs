@@ -13,7 +13,8 @@ use utoipa_axum::routes;
 
 use super::{
     App, Service, access, connections, describe, fit, impute, inspect, jobs, metrics,
-    model_openapi, models, observe, openapi, page, plots, predict, probes, problem, sample, update,
+    model_openapi, models, names, observe, openapi, page, plots, predict, probes, problem, sample,
+    update,
 };
 
 /// Each route is registered together with its OpenAPI entry.
@@ -26,6 +27,8 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(jobs::events))
         .routes(routes!(models::list, models::import))
         .routes(routes!(models::get, models::delete))
+        .routes(routes!(names::list))
+        .routes(routes!(names::get, names::pin, names::unpin))
         .routes(routes!(predict::by_query, predict::by_body))
         .routes(routes!(impute::impute))
         .routes(routes!(sample::sample))

@@ -47,7 +47,8 @@ pub async fn statistics(
 /// Make a new model from this one and new rows, or summed statistics
 ///
 /// The new model keeps the name, whose oldest versions are then deleted. Updates of one name take
-/// turns, so each counts. An update by id starts from that version, whichever is the newest.
+/// turns, so each counts. An update through a pinned name is stored under that name, and moves the pin.
+/// An update by id starts from that version, whichever is the newest, and moves no pin.
 #[utoipa::path(
     post, path = "/models/{id}/update", operation_id = "update", tag = "fitting", params(ModelPath),
     request_body(content = UpdateRequest, example = json!({"data": [[3.6, 79], [1.8, 54]], "decay": 0.99})),
@@ -67,12 +68,16 @@ pub async fn update(
     let _lock = app.update_locks.lock(&id).await;
     let mut retries = 0..RETRIES;
     loop {
-        let parent = app.store.newest_model(&id).await?;
+        let parent = app.store.current_model(&id).await?;
         let follows = (parent.id() != id).then(|| parent.id().to_owned());
         let (payload, limits) = (payload.clone(), limits.clone());
         let work = move |control: &Control| Update::run(&parent, &payload, &limits, control);
-        let update = app.fits.run(ticket.clone(), &Control::default(), work).await?;
+        let mut update = app.fits.run(ticket.clone(), &Control::default(), work).await?;
         let keep = update.keep_versions.unwrap_or(app.keep_versions);
+        if follows.is_some() {
+            // A pin may lead to a model of another name.
+            update.model.document.summary.name = Some(id.clone());
+        }
         let model = Arc::new(update.model);
         match app.store.insert_version(model.clone(), CompareAndSwap { follows, keep }).await {
             Err(error) if error.code == Code::UpdateConflict && retries.next().is_some() => {}

@@ -32,6 +32,12 @@ impl Capacity {
         let detail = format!("the store has no room for this model; delete some, or raise {flag}");
         Err(Error::new(Code::StoreFull, detail))
     }
+
+    /// Checks for room beside `pins` pinned names.
+    pub(super) fn check_pins(&self, pins: usize) -> Result<()> {
+        let detail = "the store has no room for this pin; unpin some names, or raise --max-models";
+        (pins < self.models).then_some(()).ok_or_else(|| Error::new(Code::StoreFull, detail))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

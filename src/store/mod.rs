@@ -4,6 +4,7 @@ mod capacity;
 mod job;
 mod memory;
 mod model;
+mod name;
 mod paging;
 mod sql;
 mod traits;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 pub use capacity::{Capacity, Usage};
 pub use job::{Claim, Idempotency, Job, Status, Submission};
 pub use model::CompareAndSwap;
+pub use name::Name;
 pub use paging::{Listing, Page};
 pub use traits::Store;
 

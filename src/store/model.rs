@@ -6,17 +6,17 @@ use crate::error::{Code, Error, Result, quote};
 
 /// The condition under which a model becomes the newest version of its name.
 pub struct CompareAndSwap {
-    /// The id that must still be the newest.
+    /// The id that the name must still stand for. Where that is by a pin, the pin moves on.
     pub follows: Option<String>,
-    /// The versions of the name to keep, the new one included.
+    /// The versions of the name to keep, the new one included. Pinned ones stay beside them.
     pub keep: NonZeroUsize,
 }
 
 impl CompareAndSwap {
     pub(super) const UNCONDITIONAL: Self = Self { follows: None, keep: NonZeroUsize::MAX };
 
-    pub(super) fn check(&self, newest: Option<&str>) -> Result<()> {
-        if self.follows.as_deref().is_none_or(|id| Some(id) == newest) {
+    pub(super) fn check(&self, served: Option<&str>) -> Result<()> {
+        if self.follows.as_deref().is_none_or(|id| Some(id) == served) {
             return Ok(());
         }
         let detail =

@@ -82,6 +82,8 @@ macro_rules! suite {
 suite! {
     every store: a_name_is_its_newest_version, one_of_many_successors_wins, old_versions_make_room,
         lists_come_in_pages, deleting_frees_room,
+        a_pin_holds_a_name, a_pinned_model_is_neither_pruned_nor_deleted, a_successor_moves_the_pin,
+        a_pin_and_a_deletion_never_both_win, names_come_in_order_and_are_bounded,
         a_job_runs_from_the_queue_to_its_model, only_the_latest_claim_counts, a_canceled_job_leaves_no_model,
         a_job_whose_model_finds_no_room_fails, a_key_holds_until_its_job_expires, no_job_is_claimed_twice;
     durable: all_is_there_after_a_restart, a_lease_runs_out, the_queue_is_bounded;
@@ -132,13 +134,107 @@ async fn old_versions_make_room(url: &str) {
     store.insert_model(model("other")).await.unwrap();
     for version in &versions {
         store.insert_version(version.clone(), keep(2)).await.unwrap();
-        assert_eq!(store.newest_model("a").await.unwrap().id(), version.id());
+        assert_eq!(store.current_model("a").await.unwrap().id(), version.id());
     }
     assert_eq!(code(store.insert_version(model("a"), keep(3)).await), Some(Code::StoreFull));
     for (at, version) in versions.iter().enumerate() {
         assert_eq!(store.model(version.id()).await.is_ok(), at >= 3);
     }
     assert!(store.model("other").await.is_ok());
+}
+
+async fn served(store: &dyn Store, name: &str) -> (String, bool) {
+    let Name { model_id, pinned, .. } = store.name(name).await.unwrap();
+    assert_eq!(store.model(name).await.unwrap().id(), model_id);
+    (model_id, pinned)
+}
+
+async fn a_pin_holds_a_name(url: &str) {
+    let (store, [old, new, staged]) = (open(url, ROOMY).await.unwrap(), ["a"; 3].map(model));
+    store.insert_model(old.clone()).await.and(store.insert_model(new.clone()).await).unwrap();
+    assert_eq!(served(&*store, "a").await, (new.id().into(), false));
+    for name in ["a", "alias"] {
+        store.pin(name, old.id()).await.unwrap();
+        assert_eq!(served(&*store, name).await, (old.id().into(), true));
+    }
+    let claim = claimed(&*store).await;
+    store.finish_job(&claim, Progress::default(), Ok(staged.clone())).await.unwrap();
+    assert_eq!(code(store.pin("a", "nothing").await), Some(Code::ModelNotFound));
+    assert_eq!(served(&*store, "a").await, (old.id().into(), true));
+
+    for name in ["a", "a", "alias"] {
+        store.unpin(name).await.unwrap();
+    }
+    assert_eq!(served(&*store, "a").await, (staged.id().into(), false));
+    assert_eq!(code(store.model("alias").await), Some(Code::ModelNotFound));
+    for name in ["alias", old.id(), "a\0"] {
+        assert_eq!(code(store.name(name).await), Some(Code::ModelNotFound));
+        assert_eq!(code(store.unpin(name).await), Some(Code::ModelNotFound));
+    }
+}
+
+async fn a_pinned_model_is_neither_pruned_nor_deleted(url: &str) {
+    let (store, versions) = (open(url, ROOMY).await.unwrap(), ["a"; 4].map(model));
+    store.insert_model(versions[0].clone()).await.unwrap();
+    store.pin("good", versions[0].id()).await.unwrap();
+    for version in &versions[1..] {
+        let swap = CompareAndSwap { follows: None, keep: 2.try_into().unwrap() };
+        store.insert_version(version.clone(), swap).await.unwrap();
+    }
+    for reference in ["a", "good", versions[0].id()] {
+        assert_eq!(code(store.delete_model(reference).await), Some(Code::ModelPinned));
+    }
+    for (at, version) in versions.iter().enumerate() {
+        assert_eq!(store.model(version.id()).await.is_ok(), at != 1);
+    }
+    store.delete_model(versions[3].id()).await.unwrap();
+    store.unpin("good").await.and(store.delete_model("a").await).unwrap();
+}
+
+async fn a_successor_moves_the_pin(url: &str) {
+    let (store, [pinned, staged, next]) = (open(url, ROOMY).await.unwrap(), ["a"; 3].map(model));
+    store.insert_model(pinned.clone()).await.and(store.pin("a", pinned.id()).await).unwrap();
+    store.insert_model(staged.clone()).await.unwrap();
+    let after = |id: &str| CompareAndSwap { follows: Some(id.into()), keep: 2.try_into().unwrap() };
+    let refusal = store.insert_version(next.clone(), after(staged.id())).await;
+    assert_eq!(code(refusal), Some(Code::UpdateConflict));
+    store.insert_version(next.clone(), after(pinned.id())).await.unwrap();
+    assert_eq!(served(&*store, "a").await, (next.id().into(), true));
+    assert!(store.model(pinned.id()).await.is_err() && store.model(staged.id()).await.is_ok());
+}
+
+async fn a_pin_and_a_deletion_never_both_win(url: &str) {
+    let store = open(url, ROOMY).await.unwrap();
+    for turn in 0..20 {
+        let (name, alias) = (format!("name {turn}"), format!("alias {turn}"));
+        let model = model(&name);
+        store.insert_model(model.clone()).await.unwrap();
+        let doomed = [model.id(), &name][turn % 2];
+        let (deleted, pinned) =
+            tokio::join!(store.delete_model(doomed), store.pin(&alias, model.id()));
+        let codes = (code(pinned), code(deleted));
+        let orders = [(None, Some(Code::ModelPinned)), (Some(Code::ModelNotFound), None)];
+        assert!(orders.contains(&codes), "{codes:?}");
+    }
+}
+
+async fn names_come_in_order_and_are_bounded(url: &str) {
+    let (store, models) =
+        (open(url, Capacity { models: 3, ..ROOMY }).await.unwrap(), ["c", "a", "a"].map(model));
+    for model in &models {
+        store.insert_model(model.clone()).await.unwrap();
+    }
+    for name in ["b", "c", "d", "d"] {
+        store.pin(name, models[1].id()).await.unwrap();
+    }
+    assert_eq!(code(store.pin("e", models[1].id()).await), Some(Code::StoreFull));
+    let line = |name: &str, at: usize, pinned| Name {
+        name: name.into(),
+        model_id: models[at].id().into(),
+        pinned,
+    };
+    assert_eq!(store.names("", 2).await.unwrap(), [line("a", 2, false), line("b", 1, true)]);
+    assert_eq!(store.names("b", 9).await.unwrap(), [line("c", 1, true), line("d", 1, true)]);
 }
 
 async fn lists_come_in_pages(url: &str) {
@@ -270,11 +366,13 @@ async fn no_job_is_claimed_twice(url: &str) {
 async fn all_is_there_after_a_restart(url: &str) {
     let (store, model) = (open(url, ROOMY).await.unwrap(), model("a"));
     store.insert_model(model.clone()).await.unwrap();
+    store.pin("b", model.id()).await.unwrap();
     let job = create(&*store, key(1)).await.unwrap();
     store.durable().unwrap().close().await;
     drop(store);
     let store = open(url, ROOMY).await.unwrap();
     assert_eq!(json!(store.model("a").await.unwrap().document), json!(model.document));
+    assert_eq!(served(&*store, "b").await, (model.id().into(), true));
     assert_eq!(store.durable().unwrap().submission(&job.id).await.unwrap(), submission());
     assert_eq!(create(&*store, key(1)).await.unwrap(), job);
 }

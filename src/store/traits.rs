@@ -6,19 +6,20 @@ use std::sync::Arc;
 use async_trait::async_trait;
 use serde_json::value::RawValue;
 
-use super::{Claim, CompareAndSwap, Idempotency, Job, Listing, Page, Status, Submission, Usage};
+use super::{
+    Claim, CompareAndSwap, Idempotency, Job, Listing, Name, Page, Status, Submission, Usage,
+};
 use crate::api::Model;
 use crate::em::Progress;
 use crate::error::Result;
 
 /// Models and jobs live in one store, since a job ends and saves its model in one step.
-pub trait Store: ModelStore + JobStore + JobQueue + Health + Send + Sync {
+pub trait Store: ModelStore + NameStore + JobStore + JobQueue + Health + Send + Sync {
     /// The store's durable side, or `None` if the store ends with the process.
     fn durable(&self) -> Option<&dyn Durable>;
 }
 
-/// Models and their names. A `reference` is a model's id, or a name, which means the newest model
-/// of that name.
+/// Models. A `reference` is a model's id, or a name, which means its pinned model or else its newest.
 #[async_trait]
 pub trait ModelStore {
     /// Fails where not even a small model would be taken, so that no fit is run in vain.
@@ -36,13 +37,28 @@ pub trait ModelStore {
     async fn model(&self, reference: &str) -> Result<Arc<Model>>;
 
     /// Finds a model, and sees every replica's changes at once.
-    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>>;
+    async fn current_model(&self, reference: &str) -> Result<Arc<Model>>;
 
     /// A page of the models' summaries, as JSON.
     async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>>;
 
-    /// Deletes a model by its id, or every version of a name.
+    /// Deletes a model by its id, or every version of a name. Any pin on them stops that.
     async fn delete_model(&self, reference: &str) -> Result<()>;
+}
+
+/// Names and their pins. These see every replica's changes at once.
+#[async_trait]
+pub trait NameStore {
+    async fn name(&self, name: &str) -> Result<Name>;
+
+    /// Up to `limit` of the names that sort after `after`.
+    async fn names(&self, after: &str, limit: usize) -> Result<Vec<Name>>;
+
+    /// The name may be new, and need not be the model's own.
+    async fn pin(&self, name: &str, model_id: &str) -> Result<()>;
+
+    /// A name with no pin stays as it is.
+    async fn unpin(&self, name: &str) -> Result<()>;
 }
 
 /// Jobs as clients see them.

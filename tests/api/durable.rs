@@ -161,7 +161,7 @@ fn a_newer_model_or_store_is_refused_untouched() {
     let problem = disk.serve(&[]).get("/models/geyser").problem(422, "unsupported");
     assert!(read::<String>(&problem["detail"]).contains("newer"));
 
-    disk.execute("INSERT INTO estep_versions VALUES (2)");
+    disk.execute("INSERT INTO estep_versions VALUES (3)");
     let before = std::fs::read(disk.file()).unwrap();
     assert!(App::refusal(&[&disk.flag()]).contains("newer"));
     assert!(std::fs::read(disk.file()).unwrap() == before);

@@ -2,6 +2,7 @@
 
 mod jobs;
 mod models;
+mod names;
 mod ordered_map;
 mod queue;
 mod store;

@@ -1,4 +1,4 @@
-//! Models and their names in memory.
+//! Models in memory.
 
 use std::sync::Arc;
 
@@ -9,6 +9,7 @@ use super::store::{MemoryStore, Models};
 use crate::api::Model;
 use crate::error::{Error, Result};
 use crate::store::model::no_model;
+use crate::store::name::still_pinned;
 use crate::store::traits::ModelStore;
 use crate::store::{CompareAndSwap, Listing, Page};
 
@@ -25,12 +26,11 @@ impl ModelStore for MemoryStore {
 
     async fn model(&self, reference: &str) -> Result<Arc<Model>> {
         let models = self.models.read();
-        let newest = models.versions.get(reference).and_then(|ids| ids.last());
-        let id = newest.map_or(reference, String::as_str);
+        let id = models.served(reference).unwrap_or(reference);
         models.by_id.get(id).cloned().ok_or_else(|| no_model(reference))
     }
 
-    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+    async fn current_model(&self, reference: &str) -> Result<Arc<Model>> {
         self.model(reference).await
     }
 
@@ -46,7 +46,11 @@ impl ModelStore for MemoryStore {
 
     async fn delete_model(&self, reference: &str) -> Result<()> {
         let mut models = self.models.write();
-        let ids = models.versions.remove(reference).unwrap_or_else(|| vec![reference.to_owned()]);
+        let ids = models.versions.get(reference).cloned().unwrap_or(vec![reference.to_owned()]);
+        let pins = models.pins.iter().filter(|(name, id)| *name == reference || ids.contains(id));
+        if let Some((name, id)) = pins.min() {
+            return Err(still_pinned(name, id));
+        }
         ids.iter().try_for_each(|id| models.remove(id))
     }
 }
@@ -55,15 +59,22 @@ impl MemoryStore {
     pub(super) fn insert(&self, model: Arc<Model>, swap: &CompareAndSwap) -> Result<()> {
         let (id, bytes) = (model.id().to_owned(), model.bytes());
         let mut models = self.models.write();
-        let versions = model.summary().name.as_ref().and_then(|name| models.versions.get(name));
+        let name = model.summary().name.as_ref();
+        swap.check(name.and_then(|name| models.served(name)))?;
+        let moving_pin =
+            name.filter(|&name| swap.follows.is_some() && models.pins.contains_key(name));
+        let versions = name.and_then(|name| models.versions.get(name));
         let versions = versions.map_or(&[][..], Vec::as_slice);
-        swap.check(versions.last().map(String::as_str))?;
-        let old = versions[..versions.len().saturating_sub(swap.keep.get() - 1)].to_vec();
+        let mut old = versions[..versions.len().saturating_sub(swap.keep.get() - 1)].to_vec();
+        old.retain(|old| {
+            models.pins.iter().all(|(name, id)| id != old || Some(name) == moving_pin)
+        });
         let freed: usize = old.iter().filter_map(|id| Some(models.by_id.get(id)?.bytes())).sum();
         self.capacity.check(models.by_id.len() - old.len(), models.bytes - freed + bytes)?;
         old.iter().try_for_each(|id| models.remove(id))?;
         models.bytes += bytes;
-        if let Some(name) = &model.summary().name {
+        models.pins.extend(moving_pin.map(|name| (name.clone(), id.clone())));
+        if let Some(name) = name {
             models.versions.entry(name.clone()).or_default().push(id.clone());
         }
         models.by_id.insert(id, model);

@@ -27,6 +27,8 @@ pub(super) struct Models {
     pub(super) by_id: OrderedMap<Arc<Model>>,
     /// The ids under each name, oldest first.
     pub(super) versions: HashMap<String, Vec<String>>,
+    /// The id that each pinned name stands for.
+    pub(super) pins: HashMap<String, String>,
     pub(super) bytes: usize,
 }
 

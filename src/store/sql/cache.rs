@@ -63,17 +63,25 @@ impl Cache {
 
     /// Caches a model that this replica has just stored.
     pub fn add(&self, model: &Arc<Model>) {
+        self.state.lock().keep(model, self.max_bytes);
+    }
+
+    /// Notes that this replica has just made `name` stand for the model `id`, or for one that it
+    /// does not know. That is not trusted, but stands while the database is away.
+    pub fn redirect(&self, name: &str, id: Option<&str>) {
         let mut state = self.state.lock();
         state.epoch.0 += 1;
-        state.keep(model, self.max_bytes);
-        let name = model.summary().name.clone();
-        state.references.extend(name.map(|name| (name, (model.id().to_owned(), Instant::now()))));
+        match id {
+            Some(id) => state.references.insert(name.to_owned(), (id.to_owned(), Instant::now())),
+            None => state.references.remove(name),
+        };
     }
 
     /// Drops the model with this id, or all with this name.
     pub fn forget(&self, reference: &str) {
         let mut state = self.state.lock();
         state.epoch.0 += 1;
+        state.references.remove(reference);
         let is_meant = |model: &Model| {
             model.id() == reference || model.summary().name.as_deref() == Some(reference)
         };
@@ -102,13 +110,9 @@ impl State {
     }
 
     fn remove(&mut self, id: &str) {
-        let Some((model, bytes)) = self.models.remove(id) else { return };
+        let Some((_, bytes)) = self.models.remove(id) else { return };
         self.bytes -= bytes;
-        for reference in [Some(id), model.summary().name.as_deref()].into_iter().flatten() {
-            if self.references.get(reference).is_some_and(|(target, _)| target == id) {
-                self.references.remove(reference);
-            }
-        }
+        self.references.retain(|_, (target, _)| target != id);
     }
 }
 
@@ -120,11 +124,12 @@ mod tests {
     #[test]
     fn the_least_recently_used_goes_first() {
         let cache = Cache::new(model("a").bytes() * 5 / 2);
-        cache.add(&model("a"));
-        cache.add(&model("b"));
-        cache.get("a").unwrap();
-        cache.add(&model("c"));
-        assert_eq!(["a", "b", "c"].map(|name| cache.get(name).is_some()), [true, false, true]);
+        let models = ["a", "b", "c"].map(model);
+        cache.add(&models[0]);
+        cache.add(&models[1]);
+        cache.get(models[0].id()).unwrap();
+        cache.add(&models[2]);
+        assert_eq!(models.map(|model| cache.get(model.id()).is_some()), [true, false, true]);
     }
 
     #[test]

@@ -4,6 +4,7 @@ mod cache;
 mod database;
 mod jobs;
 mod models;
+mod names;
 mod queue;
 mod schema;
 mod store;

@@ -1,5 +1,6 @@
 //! Models in SQL, behind the cache.
 
+use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,20 +14,44 @@ use super::timeouts::{LARGE, SMALL, within};
 use crate::api::{Model, Stored};
 use crate::error::{Code, Error, Result};
 use crate::store::model::no_model;
+use crate::store::name::still_pinned;
 use crate::store::traits::ModelStore;
 use crate::store::{CompareAndSwap, Listing, Page};
 
 /// How long a request waits to learn whether its cached model is still the right one.
 const REVALIDATION: Duration = Duration::from_millis(300);
 
-const NEWEST: &str =
-    "SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1";
+const RESOLVE: &str = "
+    SELECT coalesce(
+        (SELECT model_id FROM estep_pins WHERE name = $1),
+        (SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1))";
+
+/// The pins that keep the id or name `$1` from being deleted.
+const HOLDING_PINS: &str = "
+    SELECT name, model_id FROM estep_pins
+    WHERE name = $1 OR model_id IN (SELECT id FROM estep_models WHERE id = $1 OR name = $1)
+    ORDER BY name LIMIT 1";
+
+/// Deletes the versions of `$1` that have no pin and are older than its newest `$2`.
+const PRUNE: &str = "
+    DELETE FROM estep_models
+    WHERE name = $1 AND id NOT IN (SELECT model_id FROM estep_pins) AND place <=
+        (SELECT place FROM estep_models WHERE name = $1 ORDER BY place DESC LIMIT 1 OFFSET $2)
+    RETURNING id";
 
 /// A model that is ready to be inserted.
 pub struct Encoded {
     pub model: Arc<Model>,
     summary: String,
     stored: Stored,
+}
+
+/// What an insert changed.
+pub struct Inserted {
+    model: Arc<Model>,
+    pruned: Vec<String>,
+    /// Whether the model now answers for its name.
+    is_served: bool,
 }
 
 async fn off_thread<T: Send + 'static>(
@@ -57,16 +82,11 @@ impl ModelStore for SqlStore {
 
     async fn insert_version(&self, model: Arc<Model>, swap: CompareAndSwap) -> Result<()> {
         within(LARGE, async {
-            let encoded = encode(model.clone()).await?;
+            let encoded = encode(model).await?;
             let mut transaction = self.database.writers.begin().await?;
-            let deleted = match &model.summary().name {
-                Some(name) => self.compare_and_trim(name, &swap, &mut transaction).await?,
-                None => Vec::new(),
-            };
-            self.insert(encoded, &mut transaction).await?;
+            let inserted = self.insert(encoded, &swap, &mut transaction).await?;
             transaction.commit().await?;
-            deleted.iter().for_each(|id| self.cache.forget(id));
-            self.cache.add(&model);
+            self.remember(inserted);
             Ok(())
         })
         .await
@@ -93,7 +113,7 @@ impl ModelStore for SqlStore {
         Ok(model)
     }
 
-    async fn newest_model(&self, reference: &str) -> Result<Arc<Model>> {
+    async fn current_model(&self, reference: &str) -> Result<Arc<Model>> {
         let id = within(SMALL, self.resolve(reference)).await?;
         within(LARGE, self.load(&id.ok_or_else(|| no_model(reference))?)).await
     }
@@ -118,7 +138,13 @@ impl ModelStore for SqlStore {
                 .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
                 .bind(searchable(reference));
             let mut transaction = self.database.writers.begin().await?;
-            self.lock_name(reference, &mut transaction).await?;
+            let owner = self.owner(reference, &mut transaction).await?;
+            self.lock_name(owner.as_deref().unwrap_or(reference), &mut transaction).await?;
+            let pins = self.database.query(HOLDING_PINS).bind(searchable(reference));
+            if let Some(pin) = pins.fetch_optional(&mut *transaction).await? {
+                let (name, id): (String, String) = (pin.try_get(0)?, pin.try_get(1)?);
+                return Err(still_pinned(&name, &id));
+            }
             let deleted = delete.execute(&mut *transaction).await?.rows_affected();
             transaction.commit().await?;
             self.cache.forget(reference);
@@ -129,11 +155,44 @@ impl ModelStore for SqlStore {
 }
 
 impl SqlStore {
+    /// Inserts a model as the newest version of its name, prunes the old ones, and moves any pin.
     pub(super) async fn insert(
         &self,
         encoded: Encoded,
+        swap: &CompareAndSwap,
         connection: &mut AnyConnection,
-    ) -> Result<()> {
+    ) -> Result<Inserted> {
+        let model = encoded.model.clone();
+        let Some(name) = &model.summary().name else {
+            self.insert_row(encoded, connection).await?;
+            return Ok(Inserted { model, pruned: Vec::new(), is_served: false });
+        };
+        self.lock_name(name, connection).await?;
+        let before = self.name_on(name, connection).await?;
+        swap.check(before.as_ref().map(|name| name.model_id.as_str()))?;
+        let is_pinned = before.is_some_and(|name| name.pinned);
+        let moves_pin = is_pinned && swap.follows.is_some();
+        if moves_pin {
+            self.drop_pin(name, connection).await?;
+        }
+        let pruned = self.prune(name, swap.keep, connection).await?;
+        self.insert_row(encoded, connection).await?;
+        if moves_pin {
+            self.add_pin(name, model.id(), connection).await?;
+        }
+        Ok(Inserted { model, pruned, is_served: moves_pin || !is_pinned })
+    }
+
+    /// Tells the cache of an insert that has been committed.
+    pub(super) fn remember(&self, Inserted { model, pruned, is_served }: Inserted) {
+        pruned.iter().for_each(|id| self.cache.forget(id));
+        self.cache.add(&model);
+        if let Some(name) = model.summary().name.as_ref().filter(|_| is_served) {
+            self.cache.redirect(name, Some(model.id()));
+        }
+    }
+
+    async fn insert_row(&self, encoded: Encoded, connection: &mut AnyConnection) -> Result<()> {
         let Encoded { model, summary, stored: Stored { document, extras } } = encoded;
         let (usage, bytes) = (self.count_on(connection).await?, document.len() + extras.len());
         self.capacity.check(usage.models, usage.model_bytes + bytes)?;
@@ -153,52 +212,23 @@ impl SqlStore {
         Ok(())
     }
 
-    /// Locks a name until the transaction ends. SQLite has only one writer.
-    pub(super) async fn lock_name(&self, name: &str, connection: &mut AnyConnection) -> Result<()> {
-        if self.database.is_shared() {
-            let lock = "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended($1, 0))";
-            self.database.query(lock).bind(searchable(name)).execute(connection).await?;
-        }
-        Ok(())
-    }
-
-    /// Checks `swap` against the newest version of `name`, deletes the versions that are too old,
-    /// and returns their ids.
-    async fn compare_and_trim(
+    /// Makes room for one more among the `keep` versions of `name`, and returns the deleted ids.
+    async fn prune(
         &self,
         name: &str,
-        swap: &CompareAndSwap,
+        keep: NonZeroUsize,
         connection: &mut AnyConnection,
     ) -> Result<Vec<String>> {
-        self.lock_name(name, connection).await?;
-        let newest = self
-            .database
-            .query(NEWEST)
-            .bind(name.to_owned())
-            .fetch_optional(&mut *connection)
-            .await?;
-        swap.check(newest.map(|row| row.try_get::<String, _>(0)).transpose()?.as_deref())?;
-        let delete = "DELETE FROM estep_models WHERE name = $1 AND place <= \
-                      (SELECT place FROM estep_models WHERE name = $1 ORDER BY place DESC LIMIT 1 OFFSET $2) RETURNING id";
-        let kept = (swap.keep.get() - 1).min(i32::MAX as usize) as i64;
-        let rows = self
-            .database
-            .query(delete)
-            .bind(name.to_owned())
-            .bind(kept)
-            .fetch_all(connection)
-            .await?;
+        // No store holds more versions than this.
+        let Ok(kept) = i32::try_from(keep.get() - 1) else { return Ok(Vec::new()) };
+        let delete = self.database.query(PRUNE).bind(name.to_owned()).bind(i64::from(kept));
+        let rows = delete.fetch_all(connection).await?;
         Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
     }
 
     async fn resolve(&self, reference: &str) -> Result<Option<String>> {
-        let row = self
-            .database
-            .query(NEWEST)
-            .bind(searchable(reference))
-            .fetch_optional(&self.database.readers)
-            .await?;
-        Ok(row.map(|row| row.try_get(0)).transpose()?)
+        let select = self.database.query(RESOLVE).bind(searchable(reference));
+        Ok(select.fetch_one(&self.database.readers).await?.try_get(0)?)
     }
 
     async fn load(&self, id: &str) -> Result<Arc<Model>> {

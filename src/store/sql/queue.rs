@@ -16,7 +16,7 @@ use crate::em::Progress;
 use crate::error::{Code, Result};
 use crate::formats::json;
 use crate::store::traits::JobQueue;
-use crate::store::{Claim, Status};
+use crate::store::{Claim, CompareAndSwap, Status};
 
 #[async_trait]
 impl JobQueue for SqlStore {
@@ -132,14 +132,14 @@ impl SqlStore {
             return Ok(());
         }
         self.drop_submission(&claim.id, &mut transaction).await?;
-        if let Some(encoded) = encoded {
-            if let Some(name) = &encoded.model.summary().name {
-                self.lock_name(name, &mut transaction).await?;
+        let inserted = match encoded {
+            Some(encoded) => {
+                Some(self.insert(encoded, &CompareAndSwap::UNCONDITIONAL, &mut transaction).await?)
             }
-            self.insert(encoded, &mut transaction).await?;
-        }
+            None => None,
+        };
         transaction.commit().await?;
-        model.inspect(|model| self.cache.add(model));
+        inserted.into_iter().for_each(|inserted| self.remember(inserted));
         Ok(())
     }
 }

@@ -6,7 +6,7 @@ use super::database::Database;
 use crate::error::{Error, Result};
 
 /// The store's version is the number of these that have run. A released one never changes.
-const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
 
 pub async fn migrate(database: &Database) -> Result<()> {
     // At start-up the database's own words are the best clue, and hold no user's data.
