@@ -117,7 +117,7 @@ fn kept_labels(model: &Model, limits: &Limits, control: &Control) -> Result<Vec<
     let sample =
         model.training_sample.as_ref().filter(|_| model.outputs().contains(&Output::Labels));
     let Some(sample) = sample else { return Ok(Vec::new()) };
-    let query = Query::new(model, sample.dataset(), Some(vec![Output::Labels]), limits)?;
+    let query = Query::for_labels(model, sample.dataset(), limits)?;
     Ok(model.predict(&query, limits, control)?.labels.unwrap_or_default())
 }
 

@@ -8,6 +8,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::column_report::ColumnLine;
+use super::histograms::Histograms;
 use super::registry::{ModelSpec, Parameters};
 use super::tail_quantiles::TailQuantiles;
 use super::wording::Warning;
@@ -68,6 +69,9 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub tail_table: Option<TailQuantiles>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub histograms: Option<Histograms>,
 }
 
 impl Document {
@@ -76,6 +80,7 @@ impl Document {
         let is_regularised = self.summary.fit.as_ref().is_some_and(|fit| fit.regularised)
             || self.update_state.as_ref().is_some_and(UpdateState::is_regularised);
         let is_new = self.tail_table.is_some()
+            || self.histograms.is_some()
             || matches!(self.summary.model, ModelSpec::Auto(_))
             || self.column_report.is_some()
             || is_regularised

@@ -1,5 +1,7 @@
 //! A fitted model of any type, behind one interface.
 
+use serde_json::{Map, Value};
+
 use super::model_type::ModelType;
 use crate::em::Control;
 use crate::error::{Error, Result};
@@ -11,6 +13,9 @@ type Attempt<T> = Result<Result<T, ModelError>>;
 
 pub trait Engine: Send + Sync {
     fn predictor(&self) -> &dyn Predict;
+
+    /// The `model` field of a request for a fit like this one.
+    fn spec_for_refit(&self) -> Result<Map<String, Value>>;
 
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)>;
 
@@ -34,6 +39,12 @@ pub struct Typed<T: ModelType> {
 impl<T: ModelType + Sync> Engine for Typed<T> {
     fn predictor(&self) -> &dyn Predict {
         &self.model
+    }
+
+    fn spec_for_refit(&self) -> Result<Map<String, Value>> {
+        let mut spec = self.spec.clone();
+        spec.for_refit(&self.model);
+        serde_json::to_value(spec).and_then(serde_json::from_value).map_err(Error::internal)
     }
 
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)> {

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::column_report::ColumnLine;
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
+use super::histograms::Histograms;
 use super::model::Model;
 use super::model_type::History;
 use super::registry::ModelSpec;
@@ -40,6 +41,7 @@ pub struct ImportRequest<'a> {
     warnings: Option<Vec<Warning>>,
     update_state: Option<UpdateState>,
     tail_table: Option<TailQuantiles>,
+    histograms: Option<Histograms>,
     #[serde(rename = "format_version")]
     _format_version: Option<u64>,
     /// Ignored: the import gets an id of its own.
@@ -83,6 +85,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
     model.document.column_report = request.column_report;
     model.document.update_state = request.update_state;
+    model.document.histograms = request.histograms;
     Ok(model.completed(request.tail_table.map(TailQuantiles::check).transpose()?))
 }
 

@@ -121,6 +121,13 @@ impl Query {
         Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 
+    /// The query for the labels of a `table`, which is empty of outputs if the model has no labels.
+    pub(super) fn for_labels(model: &Model, table: Dataset, limits: &Limits) -> Result<Self> {
+        let mut query = Self::new(model, table, None, limits)?;
+        query.outputs.retain(|&output| output == Output::Labels);
+        Ok(query)
+    }
+
     pub fn rows(&self) -> usize {
         self.table.rows
     }

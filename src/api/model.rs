@@ -1,5 +1,6 @@
 //! A stored model: its document, and what it takes to score with it.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use uuid::Uuid;
@@ -7,11 +8,13 @@ use uuid::Uuid;
 use super::answers::{Sample, Sampling, Written};
 use super::document::{Document, Summary, now};
 use super::engine::Engine;
+use super::histograms::Histograms;
 use super::registry::Loaded;
 use super::training_sample::TrainingSample;
+use super::wording::WarningCode;
 use crate::data::Levels;
 use crate::em::{Control, Trace};
-use crate::error::Result;
+use crate::error::{Result, quote_all};
 use crate::limits::Limits;
 use crate::models::{ColumnType, Input, Matrix, PlotData, Schema, TailTable, Tails, UpdateState};
 use crate::numeric::random;
@@ -57,6 +60,7 @@ impl Model {
             candidates: Vec::new(),
             update_state: None,
             tail_table: None,
+            histograms: None,
         };
         Self {
             document,
@@ -80,6 +84,24 @@ impl Model {
         (document.tail_table, self.tails) = (tail.clone().map(Into::into), Tails::new(tail));
         document.summary.format_version = document.oldest_format();
         self
+    }
+
+    /// Warns where the `last` model of its name had other columns.
+    pub fn warn_of_columns_beside(&mut self, last: &[String]) {
+        let Summary { columns, warnings, .. } = &mut self.document.summary;
+        let difference = |verb: &str, these: &[String], those: &[String]| {
+            let those = HashSet::<&String>::from_iter(those);
+            let names = quote_all(these.iter().filter(|name| !those.contains(name)));
+            (!names.is_empty()).then(|| format!("{verb} {names}"))
+        };
+        let changes = [difference("adds", columns, last), difference("lacks", last, columns)];
+        let changes = Vec::from_iter(changes.into_iter().flatten()).join(", and ");
+        let warning = WarningCode::ColumnsChanged.warn(format!(
+            "beside the last model of its name, this one {changes}; `like` keeps a model's columns"
+        ));
+        if !changes.is_empty() && !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
     }
 
     pub fn summary(&self) -> &Summary {
@@ -148,6 +170,7 @@ impl Model {
                 .map(|line| 200 + line.name.len())
                 .sum::<usize>()
             + self.tails.training.as_ref().map_or(0, TailTable::bytes)
+            + self.document.histograms.as_ref().map_or(0, Histograms::bytes)
             + self.training_sample.as_ref().map_or(0, TrainingSample::bytes)
     }
 

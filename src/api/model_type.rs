@@ -13,13 +13,13 @@ use crate::formats::json::{OneOrMany, Whole};
 use crate::formats::{Dataset, Roles};
 use crate::limits::Limits;
 use crate::models::{
-    self, Batch, Draws, Fit, Impute, Matrix, ModelError, Options, Parameter, Predict, Sample,
-    Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask,
+    self, Batch, Draws, Fit, Impute, Matrix, ModelError, Options, Parameter, Predecessor, Predict,
+    Sample, Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask,
 };
 use crate::numeric::Random;
 
 /// Implemented by the type that holds a model's `model` field.
-pub trait ModelType: Clone + Send + 'static {
+pub trait ModelType: Clone + Serialize + Send + 'static {
     const NAME: &'static str;
     /// Whether its rows are documents, and not cells in columns.
     const READS_DOCUMENTS: bool = false;
@@ -53,6 +53,10 @@ pub trait ModelType: Clone + Send + 'static {
 
     /// Narrows this request to the choice that `model` is, and writes that model's parameters.
     fn write(&mut self, model: &Self::Model) -> Self::Parameters;
+
+    /// Turns the written spec of `model` into the request for a fit `like` it: states what the data
+    /// had decided, and drops what holds for those rows only.
+    fn for_refit(&mut self, _model: &Self::Model) {}
 
     /// A fit request that works, for the OpenAPI description.
     fn example() -> Value;
@@ -165,7 +169,7 @@ impl<'a> Training<'a> {
     }
 }
 
-type Job<M> = Box<dyn FnOnce(&Control) -> Result<Fit<M>, ModelError> + Send>;
+type Job<M> = Box<dyn FnOnce(Option<&Predecessor>, &Control) -> Result<Fit<M>, ModelError> + Send>;
 
 /// A checked request with its rows laid out. Only the fit is left to do.
 pub struct Plan<T: ModelType> {
@@ -182,7 +186,9 @@ impl<T: ModelType> Plan<T> {
     pub fn new(
         spec: T,
         columns: Vec<String>,
-        fit: impl FnOnce(&Control) -> Result<Fit<T::Model>, ModelError> + Send + 'static,
+        fit: impl FnOnce(Option<&Predecessor>, &Control) -> Result<Fit<T::Model>, ModelError>
+        + Send
+        + 'static,
     ) -> Self {
         Self {
             spec,

@@ -17,7 +17,7 @@ use crate::em::Control;
 use crate::error::{Error, Result, quote_all, unknown};
 use crate::formats::json;
 use crate::limits::Limits;
-use crate::models::Fit;
+use crate::models::{Fit, Predecessor};
 
 /// A model that is ready to score with, and its fields of a document.
 pub struct Loaded {
@@ -26,7 +26,8 @@ pub struct Loaded {
     pub engine: Box<dyn Engine>,
 }
 
-type Job = Box<dyn FnOnce(&Control) -> Result<(Fit<Loaded>, WrittenErrors)> + Send>;
+type Job =
+    Box<dyn FnOnce(Option<&Predecessor>, &Control) -> Result<(Fit<Loaded>, WrittenErrors)> + Send>;
 
 /// A [`Plan`] of any type.
 pub struct AnyPlan {
@@ -186,8 +187,8 @@ fn load<T: ModelType + Sync>(mut spec: T, model: T::Model, variants: Variants<T>
 
 fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan {
     let Plan { spec, columns, variants, warning, column_report, fit } = plan;
-    let fit = move |control: &Control| {
-        let mut fit = fit(control)?;
+    let fit = move |like: Option<&Predecessor>, control: &Control| {
+        let mut fit = fit(like, control)?;
         let errors =
             fit.standard_errors.take().zip(T::ABILITIES.pointers).map(|(errors, pointers)| {
                 let on_boundary = errors

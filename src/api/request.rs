@@ -1,29 +1,29 @@
 //! From the body of a fit request to a fit that is ready to run.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::document::{Candidate, FitSummary, check_name};
+use super::counting::CountedRows;
+use super::document::check_name;
+use super::fit::Fit;
+use super::like;
 use super::model::Model;
 use super::model_type::Training;
 use super::options::{CheckedOptions, OptionsRequest};
-use super::registry::{AnyPlan, ModelSpec};
+use super::registry::ModelSpec;
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::suspects::Suspects;
 use super::training_sample::TrainingSample;
-use super::wording::{Warning, WarningCode, reading_warnings};
+use super::wording::reading_warnings;
 use crate::data::{Labels, Splitting};
-use crate::em::{CandidateStatus, Control};
 use crate::error::{Error, Result, quote_all};
 use crate::formats::{
     Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
 use crate::limits::Limits;
-use crate::models::{CandidateLine, ColumnType, Input};
 
 /// Data, and the model to fit to it.
 // The large fields stay as text until the model's type says how to read them.
@@ -51,26 +51,14 @@ pub struct FitRequest<'a> {
     init: Option<&'a RawValue>,
     /// JSON pointers into `init`, such as `/weights` or `/means/0`, that the fit must not change.
     fixed: Option<Vec<String>>,
+    /// A stored model's id or name. The fit takes its type, settings, columns and number of
+    /// components, searches afresh, and numbers its components to match.
+    like: Option<String>,
     /// A stable name to predict through. It means the newest model of that name, unless it is pinned.
     name: Option<String>,
     options: Option<OptionsRequest>,
     /// How to read a file that is sent in place of `data`.
     file: Option<FileOptions>,
-}
-
-/// A request that has passed every check.
-pub struct Fit {
-    plan: AnyPlan,
-    name: Option<String>,
-    time_limit: Duration,
-    /// The names of the first components, from the labels or from the model in `init`.
-    known_names: Vec<String>,
-    training_sample: Option<TrainingSample>,
-    warnings: Vec<Warning>,
-    suspects: Suspects,
-    pub type_name: &'static str,
-    /// Keeps the fit's memory reserved.
-    _limits: Limits,
 }
 
 /// A request that has been read, and no longer needs its body.
@@ -80,23 +68,36 @@ pub struct ParsedRequest {
     roles: Roles,
     /// Starting parameters as JSON.
     init: Option<String>,
+    /// The stored model in `init`, or else in `like`.
     parent: Option<Arc<Model>>,
+    is_like_parent: bool,
     fixed: Vec<String>,
     name: Option<String>,
     options: CheckedOptions,
 }
 
 impl ParsedRequest {
-    /// `find_model` looks up the stored model that `init` may name.
+    /// `find_model` looks up the stored model that `init` or `like` may name.
     pub fn read(
         payload: &Payload,
         limits: &Limits,
-        find_model: impl FnOnce(&str) -> Result<Arc<Model>>,
+        find_model: impl Fn(&str) -> Result<Arc<Model>>,
     ) -> Result<Self> {
         let body = payload.open();
         let request: FitRequest = body.read(limits)?;
         let data = body.data(request.data, request.file)?;
-        let mut spec = ModelSpec::read(request.model)?;
+        let find_model = |reference: &str, pointer| {
+            find_model(reference).map_err(|error| error.naming_a_model_at(pointer))
+        };
+        if request.like.is_some() && request.init.is_some() {
+            let detail = "`like` searches afresh and `init` goes on from a start; give one of them";
+            return Err(Error::field("/like", detail));
+        }
+        let like = request.like.map(|reference| find_model(&reference, "/like")).transpose()?;
+        let mut spec = match &like {
+            Some(old) => like::spec(old, request.model)?,
+            None => ModelSpec::read(request.model)?,
+        };
         let options = request.options.unwrap_or_default().check(limits)?;
         if options.model.settings.incremental {
             spec.check_additive("cannot be fitted incrementally")
@@ -108,21 +109,22 @@ impl ParsedRequest {
         (roles.used, roles.sides) = (request.used, spec.side_names());
 
         let is_exclusive = roles.used.is_some();
-        let parent = match request.init.map(RawValue::get) {
+        let (parent, init) = match request.init.map(RawValue::get) {
             Some(text) if text.starts_with('"') => {
-                let model = find_model(&json::read::<String>(text, "/init")?)
-                    .map_err(|error| error.naming_a_model_at("/init"))?;
-                inherit_columns(&model, &spec, &mut roles)?;
-                Some(model)
+                let model = find_model(&json::read::<String>(text, "/init")?, "/init")?;
+                let parameters = serde_json::to_string(&model.document.parameters);
+                (Some(model), Some(parameters.map_err(Error::internal)?))
             }
-            _ => None,
+            text => (like.clone(), text.map(str::to_owned)),
         };
-        let init = match &parent {
-            Some(model) => {
-                Some(serde_json::to_string(&model.document.parameters).map_err(Error::internal)?)
-            }
-            None => request.init.map(|raw| raw.get().to_owned()),
-        };
+        if let Some(parent) = &parent {
+            inherit_columns(
+                parent,
+                if like.is_some() { "like" } else { "init" },
+                &spec,
+                &mut roles,
+            )?;
+        }
         // As at predict, array rows with no names are in the stored model's order.
         let inherited = parent.as_ref().filter(|_| roles.role_columns().next().is_none());
         let inherited =
@@ -155,21 +157,24 @@ impl ParsedRequest {
         if table.rows == 0 {
             return Err(Error::data("`data` has no rows"));
         }
+        like.as_ref().map(|old| like::check_columns(old, &table)).transpose()?;
         let fixed = request.fixed.unwrap_or_default();
         if init.is_none() && !fixed.is_empty() {
             return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
         }
-        Ok(Self { spec, table, roles, init, parent, fixed, name: request.name, options })
+        let (name, is_like_parent) = (request.name, like.is_some());
+        Ok(Self { spec, table, roles, init, parent, is_like_parent, fixed, name, options })
     }
 
-    /// The stored model that `init` named.
+    /// The stored model that `init` or `like` named.
     pub fn parent(&self) -> Option<&Model> {
         self.parent.as_deref()
     }
 
     /// Checks the rows against the model's type, and lays them out.
     pub fn check(self, limits: &Limits) -> Result<Fit> {
-        let Self { spec, table, roles, init, parent, fixed, name, options } = self;
+        let Self { spec, table, roles, init, parent, is_like_parent, fixed, name, options } = self;
+        let (like, parent) = if is_like_parent { (parent, None) } else { (None, parent) };
         let mut training = Training {
             data: &table,
             roles: &roles,
@@ -182,7 +187,11 @@ impl ParsedRequest {
             limits,
         };
         spec.check_features(&training)?;
-        let (weights, labels) = (roles.read_weights(&table)?, roles.read_labels(&table, limits)?);
+        let (weights, mut labels) =
+            (roles.read_weights(&table)?, roles.read_labels(&table, limits)?);
+        if let Some(old) = &like {
+            labels = labels.map(|labels| like::renumber(labels, old));
+        }
         (training.weights, training.labels) = (weights.as_deref(), labels.as_ref());
         let keeps_sample = options.keep_sample && !spec.reads_documents();
         let (type_name, plan) = (spec.type_name(), spec.plan(&training)?);
@@ -190,7 +199,9 @@ impl ParsedRequest {
             Some(report) => Suspects::merged(&table, |place| report[place].merges_spellings()),
             None => Suspects::among(&table, &plan.columns, weights.is_some()),
         };
+        let inputs = [&plan.columns[..], &roles.sides].concat();
         Ok(Fit {
+            counted: CountedRows::draw(&table, weights.as_deref(), &inputs),
             type_name,
             plan,
             suspects,
@@ -199,48 +210,9 @@ impl ParsedRequest {
             known_names: known_names(labels.as_ref(), parent.as_deref())?,
             training_sample: keeps_sample.then(|| TrainingSample::draw(&table, weights.as_deref())),
             warnings: reading_warnings(&table),
-            _limits: limits.clone(),
+            like: like.map(|old| (old, table)),
+            limits: limits.clone(),
         })
-    }
-}
-
-impl Fit {
-    /// Runs on the current thread pool. The time limit counts from here.
-    pub fn run(self, control: &Control) -> Result<Model> {
-        let (started, AnyPlan { columns, variants, warning, column_report, fit }) =
-            (Instant::now(), self.plan);
-        let (fit, errors) = fit(&control.with_time_limit(self.time_limit))?;
-        let candidates: Vec<_> =
-            fit.candidates.iter().map(|line| Candidate::new(line, &variants)).collect();
-        let warnings = warning
-            .into_iter()
-            .chain(fit.warnings.into_iter().map(Into::into))
-            .chain(skipped(&candidates));
-
-        let mut model = Model::new(self.name, columns, fit.model);
-        let is_category = |name: &str| {
-            let place = model.input_columns.iter().position(|column| column == name);
-            place.is_some_and(|place| matches!(model.column(place).0, ColumnType::Levels(_)))
-        };
-        // Nodes are identifiers, and the times of events dates.
-        let has_cells = matches!(model.schema.input, Input::Cells(_));
-        let suspects = if has_cells { self.suspects.warnings(is_category) } else { Vec::new() };
-        let (document, components) = (&mut model.document, model.schema.components);
-        document.summary.component_names = component_names(&self.known_names, components);
-        document.summary.fit = Some(FitSummary::new(fit.summary, started, errors.replicates));
-        let warnings = warnings.chain(search_ceiling(&fit.candidates, components));
-        document.summary.warnings =
-            warnings.chain(self.warnings).chain(errors.warnings).chain(suspects).collect();
-        (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
-        document.column_report = column_report;
-        // A table of one would only repeat `fit`.
-        if candidates.len() > 1 {
-            document.candidates = candidates;
-        }
-        let sample = self.training_sample.filter(|_| has_cells);
-        model.training_sample = sample.map(|sample| sample.only(&model.input_columns));
-        model.trace = fit.trace;
-        Ok(model.completed(fit.tail))
     }
 }
 
@@ -273,30 +245,6 @@ fn read_documents(
     Ok(table)
 }
 
-/// The warning that a larger model might have won, had it been tried.
-fn search_ceiling(candidates: &[CandidateLine], winner: usize) -> Option<Warning> {
-    let sizes = || candidates.iter().map(|candidate| candidate.components);
-    let message = format!(
-        "the winner has {winner} components, the most that were tried, so more may fit better; \
-         list larger numbers in `components`"
-    );
-    let can_grow = !candidates.iter().any(|candidate| candidate.is_largest_possible);
-    (can_grow && sizes().max() == Some(winner) && sizes().min() < Some(winner))
-        .then(|| WarningCode::SearchCeiling.warn(message))
-}
-
-/// The warning of the candidates that the time limit left untried.
-fn skipped(candidates: &[Candidate]) -> Option<Warning> {
-    let skipped =
-        candidates.iter().filter(|candidate| candidate.status == CandidateStatus::NotTried);
-    let skipped = quote_all(skipped.map(|candidate| match &candidate.covariance {
-        Some(covariance) => format!("{} {covariance}", candidate.components),
-        None => candidate.components.to_string(),
-    }));
-    let message = format!("the time ran out before these candidates were tried: {skipped}");
-    (!skipped.is_empty()).then(|| WarningCode::CandidatesSkipped.warn(message))
-}
-
 /// The names of the labels, or else those of the stored model that the fit starts from.
 fn known_names(labels: Option<&Labels>, parent: Option<&Model>) -> Result<Vec<String>> {
     let labelled = labels.map_or(&[][..], |labels| &labels.names);
@@ -314,14 +262,8 @@ fn known_names(labels: Option<&Labels>, parent: Option<&Model>) -> Result<Vec<St
     }
 }
 
-/// Names for `count` components, where any are `known`.
-fn component_names(known: &[String], count: usize) -> Option<Vec<String>> {
-    let spare =
-        (1..).map(|number| format!("unlabelled_{number}")).filter(|name| !known.contains(name));
-    (!known.is_empty()).then(|| known.iter().cloned().chain(spare).take(count).collect())
-}
-
-fn inherit_columns(parent: &Model, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {
+/// `field` is the one that names `parent`.
+fn inherit_columns(parent: &Model, field: &str, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {
     let (theirs, ours) = (parent.summary().model.type_name(), spec.type_name());
     if theirs != ours {
         return Err(Error::field(
@@ -332,7 +274,7 @@ fn inherit_columns(parent: &Model, spec: &ModelSpec, roles: &mut Roles) -> Resul
     let columns = &parent.summary().columns;
     if roles.used.get_or_insert_with(|| columns.clone()) != columns {
         let detail =
-            format!("`use` must be the columns of the model in `init`: {}", quote_all(columns));
+            format!("`use` must be the columns of the model in `{field}`: {}", quote_all(columns));
         return Err(Error::field("/use", detail));
     }
     Ok(())

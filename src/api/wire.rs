@@ -12,6 +12,7 @@ use crate::em::{CandidateStatus, Criterion, Progress, StopReason, Trace};
 use crate::models::auto::{Kind, Purpose, Transform};
 use crate::models::components::families::FamilyKind;
 use crate::models::components::gaussian::MeanConstraint;
+use crate::models::drift::Histogram;
 use crate::models::pca::Validation;
 use crate::models::{Dependence, Matrix, Output, Replicates, SetAside, Term, UpdateState};
 
@@ -51,6 +52,7 @@ twins! {
     CandidateStatus => CandidateStatusJson,
     Criterion => CriterionJson,
     Dependence => DependenceJson,
+    Histogram => HistogramJson,
     MeanConstraint => MeanConstraintJson,
     Output => OutputJson,
     Progress => ProgressJson,
@@ -65,6 +67,23 @@ twins! {
     Trace => TraceJson,
     UpdateState => UpdateStateJson,
     Validation => ValidationJson,
+}
+
+/// The shares of the training rows in the bins or levels of one column.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "Histogram", deny_unknown_fields)]
+#[schema(as = Histogram)]
+struct HistogramJson {
+    /// The number of rows that the shares are worth.
+    rows: f64,
+    /// Between the bins, ascending. Levels have none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    edges: Vec<f64>,
+    /// For each bin, or each level in the model's order.
+    shares: Vec<f64>,
+    /// The share of censored cells, of text among numbers, or of other levels.
+    other: f64,
+    missing: f64,
 }
 
 /// What `auto` takes a column for.

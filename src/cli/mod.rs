@@ -15,7 +15,7 @@ use std::time::Duration;
 use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
-use outcome::{Interrupted, Outcome, WrongUsage, printable};
+use outcome::{Drifted, Interrupted, Outcome, WrongUsage, printable};
 
 #[derive(Parser)]
 #[command(version, about, args_conflicts_with_subcommands = true)]
@@ -50,6 +50,7 @@ pub fn run() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<Drifted>() => ExitCode::from(3),
         // As a shell reports a command that SIGINT or SIGPIPE ended.
         Err(error) if error.is::<Interrupted>() => ExitCode::from(130),
         Err(error)

@@ -7,6 +7,11 @@ pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 #[error("interrupted")]
 pub struct Interrupted;
 
+/// `drift --exit-code` found drift, and has said so.
+#[derive(Debug, thiserror::Error)]
+#[error("drifted")]
+pub struct Drifted;
+
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct WrongUsage(pub String);

@@ -25,6 +25,24 @@ pub struct Texts {
     pub runs: Runs,
 }
 
+impl Texts {
+    /// The documents at `rows`, with no account of how they were read.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let mut documents = Documents::default();
+        rows.iter().for_each(|&row| documents.push(&mut self.documents.get(row).to_vec()));
+        Self { documents, terms: self.terms.clone(), ..Self::default() }
+    }
+
+    /// The terms, by the falling number of documents that have them.
+    pub fn commonest_terms(&self) -> impl Iterator<Item = &String> {
+        let mut counts = vec![0_usize; self.terms.len()];
+        self.documents.entries.iter().for_each(|entry| counts[entry.0 as usize] += 1);
+        let mut terms = Vec::from_iter(self.terms.names.iter().zip(counts));
+        terms.sort_by_key(|&(name, count)| (std::cmp::Reverse(count), name));
+        terms.into_iter().map(|(name, _)| name)
+    }
+}
+
 impl Documents {
     pub fn len(&self) -> usize {
         self.ends.len()

@@ -1,5 +1,7 @@
 //! Named columns of equal length.
 
+use std::collections::HashSet;
+
 use super::{Column, Texts, unguarded};
 
 #[derive(Debug)]
@@ -13,6 +15,17 @@ pub struct Table {
 impl Table {
     pub fn find(&self, name: &str) -> Option<usize> {
         self.columns.iter().position(|column| column.name == name)
+    }
+
+    /// These `rows` of the `columns` named, and of any documents.
+    pub fn select(&self, rows: &[usize], columns: &[String]) -> Self {
+        let wanted = HashSet::<&String>::from_iter(columns);
+        let columns = self.columns.iter().filter(|column| wanted.contains(&column.name));
+        Self {
+            columns: columns.map(|column| column.select(rows)).collect(),
+            rows: rows.len(),
+            texts: self.texts.as_ref().map(|texts| texts.select(rows)),
+        }
     }
 
     /// Gives each of `names` that no column has to one that differs from it only in case.

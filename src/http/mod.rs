@@ -7,6 +7,7 @@ mod body;
 mod connections;
 mod csv_writer;
 mod describe;
+mod drift;
 mod fit;
 mod flat;
 mod impute;

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::App;
 use crate::api::Model;
 use crate::error::{Error, Result};
+use crate::jobs::warn_of_changed_columns;
 
 pub fn json(value: &impl Serialize) -> Result<Response> {
     // Room for one row's scores.
@@ -32,7 +33,8 @@ pub async fn part_of<T: Serialize + 'static>(
 }
 
 /// Stores a new model, and answers 201 with it.
-pub async fn created(app: &App, model: Model) -> Result<Response> {
+pub async fn created(app: &App, mut model: Model) -> Result<Response> {
+    warn_of_changed_columns(&*app.store, &mut model).await?;
     let model = Arc::new(model);
     app.store.insert_model(model.clone()).await?;
     stored(app, model).await

@@ -12,7 +12,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{
-    App, Service, access, connections, describe, fit, impute, inspect, jobs, metrics,
+    App, Service, access, connections, describe, drift, fit, impute, inspect, jobs, metrics,
     model_openapi, models, names, observe, openapi, page, plots, predict, probes, problem, sample,
     update,
 };
@@ -32,6 +32,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(predict::by_query, predict::by_body))
         .routes(routes!(impute::impute))
         .routes(routes!(sample::sample))
+        .routes(routes!(drift::drift))
         .routes(routes!(update::statistics))
         .routes(routes!(update::update))
         .routes(routes!(models::trace))

@@ -2,6 +2,7 @@
 
 mod background;
 mod blocking;
+mod changed_columns;
 mod keyed_mutex;
 mod pool;
 mod scoring;
@@ -12,6 +13,7 @@ mod tests;
 
 pub use background::Background;
 pub use blocking::blocking;
+pub use changed_columns::warn_of_changed_columns;
 pub use keyed_mutex::KeyedMutex;
 pub use pool::{FitPool, PoolSize, Ticket};
 pub use scoring::ScoringPool;

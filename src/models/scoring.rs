@@ -7,6 +7,7 @@ use super::error::Result;
 use super::impute::Draws;
 use super::matrix::Matrix;
 use super::plot_data::PlotData;
+use super::predecessor::Predecessor;
 use super::reasons::Reasons;
 use super::tail::Tails;
 use super::warning::Warning;
@@ -22,6 +23,12 @@ pub trait Predict: Send + Sync {
     fn predict(&self, scoring: &Scoring) -> Result<Scores>;
 
     fn plot_data(&self) -> PlotData<'_>;
+
+    /// What a new fit of the rows needs to number its components like these.
+    fn as_predecessor(&self, scoring: &Scoring) -> Result<Predecessor> {
+        let labels = self.predict(scoring)?.labels.unwrap_or_default();
+        Ok(Predecessor { labels, ..Predecessor::default() })
+    }
 }
 
 pub trait Impute: Send + Sync {

@@ -106,6 +106,12 @@ impl TailTable {
         self.log_densities.get(at).copied().unwrap_or(f64::MIN)
     }
 
+    /// The share of the weight whose own probability is at most `probability`. Ties make it less.
+    pub fn share_up_to(&self, probability: f64) -> f64 {
+        let count = self.probabilities.partition_point(|&own| own <= probability);
+        self.probabilities[..count].last().copied().unwrap_or(0.0)
+    }
+
     /// Each quantile with the share of the weight that it stands for.
     fn masses(&self) -> impl Iterator<Item = (f64, f64)> {
         let before = [0.0].into_iter().chain(self.probabilities.iter().copied());

@@ -49,3 +49,4 @@ mod text;
 mod unsettled;
 mod untidy;
 mod updates;
+mod versions;

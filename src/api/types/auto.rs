@@ -17,7 +17,7 @@ use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::formats::json::{OneOrMany, Whole, escape_pointer};
 use crate::limits::Limits;
 use crate::models::auto::{
-    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, Variable, detect, numbers,
+    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, detect, numbers,
 };
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -105,7 +105,9 @@ impl ModelType for AutoSpec {
             &Vec::from_iter(detected),
             "left out; `column_report` says why, and `kinds` overrules it",
         );
-        let plan = Plan::new(self, training.names(&places), move |control| problem.fit(control));
+        let plan = Plan::new(self, training.names(&places), move |like, control| {
+            problem.fit(like, control)
+        });
         Ok(Plan { warning, column_report: Some(report), ..plan })
     }
 
@@ -132,6 +134,16 @@ impl ModelType for AutoSpec {
         (self.purpose, self.components) =
             (Some(model.purpose), one_size(model.mixture().weights.len()));
         AutoParameters::new(model)
+    }
+
+    fn for_refit(&mut self, model: &AutoMixture) {
+        let kinds = self.kinds.get_or_insert_default();
+        for (name, variable) in model.encoding.names.iter().zip(&model.encoding.variables) {
+            kinds.entry(name.clone()).or_insert(variable.kind());
+        }
+        if model.is_averaged() {
+            self.components = None;
+        }
     }
 
     fn example() -> Value {
@@ -180,8 +192,7 @@ impl AutoSpec {
                         .position(|other| other == name)
                         .map(|at| &model.encoding.variables[at])
                     {
-                        Some(Variable::Number(_)) => ColumnLine::new(name, Kind::Number),
-                        Some(Variable::Category(_)) => ColumnLine::new(name, Kind::Category),
+                        Some(variable) => ColumnLine::new(name, variable.kind()),
                         None => ColumnLine::ignored(name, "the model in `init` does not have it"),
                     },
                 );

@@ -145,7 +145,9 @@ impl ModelType for BlockSpec {
         };
         let problem =
             training.explain(BlockProblem::new(batch, &times, request, training.limits))?;
-        Ok(Plan::new(self, training.names(&places), move |control| problem.fit(control)))
+        Ok(Plan::new(self, training.names(&places), move |like, control| {
+            problem.fit(like, control)
+        }))
     }
 
     fn import(
@@ -184,6 +186,14 @@ impl ModelType for BlockSpec {
         self.window.get_or_insert(model.clock.window.map(Into::into));
         self.bins.get_or_insert(OneOrMany::One(model.clock.widths.len().into()));
         BlockParameters::new(model)
+    }
+
+    /// New events have a window of their own, and only the number of bins carries over to it.
+    fn for_refit(&mut self, model: &BlockModel) {
+        self.window = None;
+        if self.period.is_none() {
+            self.bins = Some(OneOrMany::One(model.clock.widths.len().into()));
+        }
     }
 
     fn example() -> Value {

@@ -124,8 +124,12 @@ impl ModelType for GaussianSpec {
         names.extend(simpler);
         let variants = names.iter().map(|name| name.name()).collect();
         self.covariance = Some(OneOrMany::Many(names));
-        let fit = move |control: &_| {
-            problem.fit(&|mixture| numbers(&GaussianParameters::new(mixture, is_dense)), control)
+        let fit = move |like: Option<&_>, control: &_| {
+            problem.fit(
+                &|mixture| numbers(&GaussianParameters::new(mixture, is_dense)),
+                like,
+                control,
+            )
         };
         Ok(Plan { variants, warning, ..Plan::new(self, training.names(&places), fit) })
     }

@@ -73,7 +73,7 @@ impl ModelType for GroupedSpec {
             fixed,
             training.options,
         ))?;
-        Ok(Plan::new(self, columns, move |control| problem.fit(control)))
+        Ok(Plan::new(self, columns, move |_, control| problem.fit(control)))
     }
 
     fn import(

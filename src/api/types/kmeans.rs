@@ -58,7 +58,9 @@ impl ModelType for KMeansSpec {
             KMeansProblem::new(data, sizes, initial, fixed, training.options, training.limits)?;
         Ok(Plan {
             warning,
-            ..Plan::new(self, training.names(&places), move |control| problem.fit(control))
+            ..Plan::new(self, training.names(&places), move |like, control| {
+                problem.fit(like, control)
+            })
         })
     }
 

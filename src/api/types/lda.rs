@@ -111,7 +111,7 @@ impl ModelType for LdaSpec {
         }
         let problem =
             LdaProblem { data, sizes, eta, alpha, initial, settings: training.options.settings };
-        Ok(Plan::new(self, columns, move |control| problem.fit(control)))
+        Ok(Plan::new(self, columns, move |like, control| problem.fit(like, control)))
     }
 
     fn import(&mut self, text: &str, _: &mut Option<Vec<String>>, limits: &Limits) -> Result<Lda> {

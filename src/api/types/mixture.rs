@@ -63,8 +63,8 @@ impl ModelType for MixtureSpec {
             training.options,
             training.limits,
         ))?;
-        let fit = move |control: &_| {
-            problem.fit(&|mixture| numbers(&MixtureParameters::new(mixture)), control)
+        let fit = move |like: Option<&_>, control: &_| {
+            problem.fit(&|mixture| numbers(&MixtureParameters::new(mixture)), like, control)
         };
         Ok(Plan { warning, ..Plan::new(self, names, fit) })
     }
@@ -120,6 +120,19 @@ impl ModelType for MixtureSpec {
     fn write(&mut self, mixture: &Mixture<Families>) -> MixtureParameters {
         self.components = one_size(mixture.weights.len());
         MixtureParameters::new(mixture)
+    }
+
+    fn for_refit(&mut self, mixture: &Mixture<Families>) {
+        let variables = mixture.components.layout.variables();
+        match variables {
+            _ if self.family.is_some() || self.component_families.is_some() => {}
+            [only] if only.kinds.len() > 1 => self.component_families = Some(only.kinds.clone()),
+            _ => {
+                let alike = variables.iter().filter(|variable| variable.kinds.len() == 1);
+                let families = alike.map(|variable| (variable.name.clone(), variable.kinds[0]));
+                self.families = Some(families.collect());
+            }
+        }
     }
 
     fn example() -> Value {

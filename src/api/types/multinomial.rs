@@ -85,7 +85,7 @@ impl ModelType for MultinomialSpec {
         data.check_memory(&sizes, 0, training.limits)?;
         let problem =
             MultinomialProblem { data, sizes, smoothing, initial, options: training.options };
-        Ok(Plan::new(self, columns, move |control| problem.fit(control)))
+        Ok(Plan::new(self, columns, move |like, control| problem.fit(like, control)))
     }
 
     fn import(

@@ -77,7 +77,9 @@ impl ModelType for PcaSpec {
         let problem = PcaProblem::new(data, request, training.options, training.limits)?;
         Ok(Plan {
             warning,
-            ..Plan::new(self, training.names(&places), move |control| problem.fit(control))
+            ..Plan::new(self, training.names(&places), move |like, control| {
+                problem.fit(like, control)
+            })
         })
     }
 

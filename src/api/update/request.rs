@@ -9,6 +9,8 @@ use utoipa::ToSchema;
 
 use super::batch::NewRows;
 use super::successor::{check_type, is_kmeans, run, successor};
+use crate::api::counting::CountedRows;
+use crate::api::histograms::Histograms;
 use crate::api::model::Model;
 use crate::api::options::UpdateOptions;
 use crate::api::shapes::{DataRows, RowLabels, RowWeights};
@@ -130,7 +132,20 @@ impl UpdateRequest<'_> {
             limits,
             &control,
         )?;
-        successor(parent, outcome, rows.query.warnings(), started)
+        let (batch, past) = (rows.batch(), Histograms::of(parent));
+        let part = batch.total_weight() / (batch.total_weight() + decay * past_rows);
+        let counted = CountedRows::draw(batch.table, batch.weights, &parent.input_columns);
+        let histograms = |model: &Model| match past {
+            // A small batch cannot stand for the many rows before it.
+            None if part < 0.5 => Ok(None),
+            _ => Histograms::count(
+                model,
+                counted,
+                past.map(|past| (past, part)),
+                &control.without_time_limit(),
+            ),
+        };
+        successor(parent, outcome, histograms, rows.query.warnings(), started)
     }
 
     fn m_step(self, parent: &Model, limits: &Limits, control: &Control) -> Result<Model> {
@@ -174,7 +189,7 @@ impl UpdateRequest<'_> {
             let detail = "no data could give these sums: the inertia would be negative";
             return Err(Error::field("/log_likelihood", detail));
         }
-        successor(parent, outcome, Vec::new(), started)
+        successor(parent, outcome, |_| Ok(Histograms::of(parent).cloned()), Vec::new(), started)
     }
 }
 

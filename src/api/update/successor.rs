@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use crate::api::document::FitSummary;
+use crate::api::histograms::Histograms;
 use crate::api::model::Model;
 use crate::api::registry::ModelSpec;
 use crate::api::wording::Warning;
@@ -44,6 +45,7 @@ pub fn run(
 pub fn successor(
     parent: &Model,
     outcome: Outcome,
+    histograms: impl FnOnce(&Model) -> Result<Option<Histograms>>,
     warnings: Vec<Warning>,
     started: Instant,
 ) -> Result<Model> {
@@ -75,5 +77,6 @@ pub fn successor(
         outcome.warnings.into_iter().map(Into::into).chain(warnings).collect();
     model.document.column_report = parent.document.column_report.clone();
     model.document.update_state = Some(outcome.state);
+    model.document.histograms = histograms(&model)?;
     Ok(model.completed(outcome.tail))
 }

@@ -40,6 +40,8 @@ pub enum WarningCode {
     SearchCeiling,
     CovarianceChanged,
     TextAmongNumbers,
+    ColumnsChanged,
+    NoHistograms,
 }
 
 impl WarningCode {

@@ -30,7 +30,7 @@ impl<'a> Question<'a> {
         }
     }
 
-    /// The fields of the fit. A `--type` other than `auto` has no purpose.
+    /// The fields of the fit. A `--type` other than `auto` has no purpose, and `--like` brings its own.
     fn fit_fields(self) -> Pairs {
         let purpose = match self {
             Self::Cluster(_) => "clusters",
@@ -39,7 +39,7 @@ impl<'a> Question<'a> {
         };
         let mut fields = self.arguments().fields.0.clone();
         let settles = |(name, value): &(&str, String)| {
-            *name == "purpose" || *name == "type" && value != "auto"
+            matches!(*name, "purpose" | "like") || *name == "type" && value != "auto"
         };
         if !fields.iter().any(settles) {
             fields.push(("purpose", purpose.to_owned()));
@@ -85,7 +85,7 @@ pub async fn answer(service: &Connection, question: Question<'_>) -> Outcome {
     let id = run_job(service, &question.fit_fields(), &file).await?;
     // Nobody could ask for a model that has no name.
     if arguments.fields.0.iter().all(|(name, _)| *name != "name") {
-        service.delete_at_end(Some(&["models", &id]));
+        service.delete_at_end(&["models", &id]);
     }
     let document = service.get(&["models", &id]).await?.bytes().await?;
     if let Some(path) = &arguments.save_model {

@@ -93,6 +93,21 @@ pub struct ScoreArguments<const KIND: usize> {
 }
 
 #[derive(Args)]
+pub struct DriftArguments {
+    /// A file that `--save-model` or `fit --out` saved, or the id or name of a model at --server
+    pub model: String,
+    /// The rows; - for standard input
+    pub file: PathBuf,
+    /// Exit with 3 if the rows have drifted
+    #[arg(long)]
+    pub exit_code: bool,
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub fields: Fields<{ RequestKind::Predict as usize }>,
+}
+
+#[derive(Args)]
 pub struct ManageArguments<Action: Subcommand> {
     #[command(subcommand)]
     pub action: Option<Action>,

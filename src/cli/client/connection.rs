@@ -37,8 +37,8 @@ pub struct Connection {
     client: Client,
     base: Url,
     pub is_remote: bool,
-    /// What is to be deleted when the command ends, however it ends: its job, or a passing import.
-    leftover: Mutex<Option<Url>>,
+    /// What is to be deleted when the command ends, however it ends: its job, and any passing import.
+    leftovers: Mutex<Vec<Url>>,
 }
 
 /// Plain HTTP must work on a machine that has no root certificates.
@@ -71,7 +71,7 @@ impl Connection {
             headers.insert(AUTHORIZATION, value);
         }
         let client = http_client(&base).default_headers(headers).build()?;
-        Ok(Self { client, base, is_remote: target.server.is_some(), leftover: Mutex::default() })
+        Ok(Self { client, base, is_remote: target.server.is_some(), leftovers: Mutex::default() })
     }
 
     fn url(&self, path: &[&str], query: &[(&str, String)]) -> Url {
@@ -102,12 +102,17 @@ impl Connection {
         Ok(self.get(path).await?.json().await?)
     }
 
-    pub fn delete_at_end(&self, path: Option<&[&str]>) {
-        *self.leftover.lock() = path.map(|path| self.url(path, &[]));
+    pub fn delete_at_end(&self, path: &[&str]) {
+        self.leftovers.lock().push(self.url(path, &[]));
+    }
+
+    /// Takes back a [`Self::delete_at_end`].
+    pub fn keep(&self, path: &[&str]) {
+        self.leftovers.lock().retain(|url| *url != self.url(path, &[]));
     }
 
     pub async fn clean_up(self) {
-        if let Some(url) = self.leftover.into_inner() {
+        for url in self.leftovers.into_inner() {
             let path = url.path().to_owned();
             if let Err(error) = send(self.client.delete(url).timeout(Duration::from_secs(5))).await
             {

@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::arguments::FitArguments;
 use super::connection::{Connection, InputFile, send};
 use super::print::{self, text};
+use super::saved::model_id;
 use crate::cli::outcome::{Outcome, WrongUsage};
 use crate::plot::rounded;
 
@@ -56,7 +57,14 @@ pub async fn run_job(
     fields: &[(&str, String)],
     file: &InputFile,
 ) -> Outcome<String> {
-    let request = file.attach(service.request(Method::POST, &["jobs"], fields));
+    let mut fields = fields.to_vec();
+    for (name, value) in &mut fields {
+        // `init` may also be parameters, written as JSON.
+        if *name == "like" || *name == "init" && !value.starts_with('{') {
+            *value = model_id(service, value).await?;
+        }
+    }
+    let request = file.attach(service.request(Method::POST, &["jobs"], &fields));
     let job = wait(service, send(request).await?.json().await?).await?;
     match job["model_id"].as_str() {
         Some(id) => Ok(id.to_owned()),
@@ -74,7 +82,7 @@ pub async fn save_plot(service: &Connection, id: &str, kind: &str, path: Option<
 /// Polls a job until it ends. The progress bar shows only where standard error is a terminal.
 async fn wait(service: &Connection, mut job: Value) -> Outcome<Value> {
     let id = text(&job["id"]);
-    service.delete_at_end(Some(&["jobs", &id]));
+    service.delete_at_end(&["jobs", &id]);
     let style = ProgressStyle::with_template("{spinner} {elapsed} [{bar:20}] {wide_msg}")?
         .progress_chars("=> ");
     let (bar, mut pause) = (ProgressBar::new(1).with_style(style), Duration::from_millis(2));
@@ -92,6 +100,6 @@ async fn wait(service: &Connection, mut job: Value) -> Outcome<Value> {
         pause = pause.mul_f64(1.5).min(LONGEST_PAUSE);
         job = service.get_json(&["jobs", &id]).await?;
     }
-    service.delete_at_end(None);
+    service.keep(&["jobs", &id]);
     Ok(job)
 }

@@ -1,9 +1,9 @@
-//! `estep models` and `estep jobs`
+//! `estep models`, `estep names` and `estep jobs`
 
 use std::path::PathBuf;
 
 use clap::Subcommand;
-use reqwest::Method;
+use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 
 use super::connection::{Connection, append_file, send};
@@ -13,13 +13,28 @@ use crate::cli::outcome::Outcome;
 #[derive(Subcommand)]
 pub enum ModelAction {
     /// List the models, newest first (the default)
-    List,
+    List {
+        /// Only the versions of this name
+        name: Option<String>,
+    },
     /// Print a model's components; with --json, export it
     Show { id: String },
     /// Store a model from a file, and print its components
     Import { file: PathBuf },
     /// Delete a model, or every version of a name
     Delete { id: String },
+}
+
+#[derive(Subcommand)]
+pub enum NameAction {
+    /// List the names, each with the model that it stands for (the default)
+    List,
+    /// Print one name
+    Show { name: String },
+    /// Make a name stand for one model, given by its id or by another name
+    Pin { name: String, model: String },
+    /// Make a name stand for its newest model again
+    Unpin { name: String },
 }
 
 #[derive(Subcommand)]
@@ -44,6 +59,8 @@ const MODEL_COLUMNS: Columns = &[
     ("created", "/created_at"),
 ];
 
+const NAME_COLUMNS: Columns = &[("name", "/name"), ("model", "/model_id"), ("pinned", "/pinned")];
+
 const JOB_COLUMNS: Columns = &[
     ("id", "/id"),
     ("status", "/status"),
@@ -54,8 +71,10 @@ const JOB_COLUMNS: Columns = &[
 ];
 
 pub async fn models(service: &Connection, action: Option<&ModelAction>, json: bool) -> Outcome {
-    let response = match action.unwrap_or(&ModelAction::List) {
-        ModelAction::List => return list(service, "models", MODEL_COLUMNS, json).await,
+    let response = match action.unwrap_or(&ModelAction::List { name: None }) {
+        ModelAction::List { name } => {
+            return list(service, ("models", name.as_deref()), MODEL_COLUMNS, json).await;
+        }
         ModelAction::Delete { id } => {
             return send(service.request(Method::DELETE, &["models", id], &[])).await.map(drop);
         }
@@ -70,21 +89,49 @@ pub async fn models(service: &Connection, action: Option<&ModelAction>, json: bo
 
 pub async fn jobs(service: &Connection, action: Option<&JobAction>, json: bool) -> Outcome {
     let (method, id) = match action.unwrap_or(&JobAction::List) {
-        JobAction::List => return list(service, "jobs", JOB_COLUMNS, json).await,
+        JobAction::List => return list(service, ("jobs", None), JOB_COLUMNS, json).await,
         JobAction::Show { id } => (Method::GET, id),
         JobAction::Cancel { id } => (Method::DELETE, id),
     };
-    let job: Value = send(service.request(method, &["jobs", id], &[])).await?.json().await?;
-    print::line(&if json { job.to_string() } else { table(JOB_COLUMNS, &[job]) })
+    show(service.request(method, &["jobs", id], &[]), JOB_COLUMNS, json).await
 }
 
-async fn list(service: &Connection, resource: &str, columns: Columns, json: bool) -> Outcome {
+pub async fn names(service: &Connection, action: Option<&NameAction>, json: bool) -> Outcome {
+    let request = |method, name: &str| service.request(method, &["names", name], &[]);
+    let request = match action.unwrap_or(&NameAction::List) {
+        NameAction::List => return list(service, ("names", None), NAME_COLUMNS, json).await,
+        NameAction::Unpin { name } => return send(request(Method::DELETE, name)).await.map(drop),
+        NameAction::Show { name } => request(Method::GET, name),
+        NameAction::Pin { name, model } => {
+            request(Method::PUT, name).json(&json!({"model_id": model}))
+        }
+    };
+    show(request, NAME_COLUMNS, json).await
+}
+
+async fn show(request: RequestBuilder, columns: Columns, json: bool) -> Outcome {
+    let item: Value = send(request).await?.json().await?;
+    print::line(&if json { item.to_string() } else { table(columns, &[item]) })
+}
+
+/// Lists a resource, or those of its items that have one `name`.
+async fn list(
+    service: &Connection,
+    (resource, name): (&str, Option<&str>),
+    columns: Columns,
+    json: bool,
+) -> Outcome {
     if !service.is_remote {
         print::warn("with no --server, this is a new service that holds nothing");
     }
     let (mut items, mut cursor) = (Vec::new(), None);
     loop {
-        let query = Vec::from_iter(cursor.into_iter().chain([("limit", "1000".to_owned())]));
+        let query = Vec::from_iter(
+            cursor
+                .into_iter()
+                .chain(name.map(|name| ("name", name.to_owned())))
+                .chain([("limit", "1000".to_owned())]),
+        );
         let mut page: Value =
             send(service.request(Method::GET, &[resource], &query)).await?.json().await?;
         items.extend(page["items"].as_array_mut().map(std::mem::take).unwrap_or_default());

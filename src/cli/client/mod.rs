@@ -3,10 +3,12 @@
 mod answer;
 mod arguments;
 mod connection;
+mod drift;
 mod fields;
 mod fit;
 mod manage;
 mod print;
+mod saved;
 mod score;
 mod summary;
 
@@ -18,8 +20,8 @@ use super::outcome::{Interrupted, Outcome};
 use crate::http::RequestKind;
 use answer::Question;
 use arguments::{
-    AnomalyArguments, AnswerArguments, DescribeArguments, FillArguments, FitArguments,
-    ManageArguments, ScoreArguments,
+    AnomalyArguments, AnswerArguments, DescribeArguments, DriftArguments, FillArguments,
+    FitArguments, ManageArguments, ScoreArguments,
 };
 use connection::Connection;
 
@@ -39,8 +41,12 @@ pub enum Command {
     Predict(ScoreArguments<{ RequestKind::Predict as usize }>),
     /// Fill the gaps in a file, and print CSV
     Impute(ScoreArguments<{ RequestKind::Impute as usize }>),
+    /// Say what has changed in the rows of a file since a model was fitted
+    Drift(DriftArguments),
     /// List, show, import or delete a service's models
     Models(ManageArguments<manage::ModelAction>),
+    /// List, show, pin or unpin a service's names
+    Names(ManageArguments<manage::NameAction>),
     /// List, show or cancel a service's jobs
     Jobs(ManageArguments<manage::JobAction>),
 }
@@ -56,6 +62,8 @@ impl Command {
             Self::Predict(arguments) => &arguments.common,
             Self::Impute(arguments) => &arguments.common,
             Self::Models(arguments) => &arguments.common,
+            Self::Drift(arguments) => &arguments.common,
+            Self::Names(arguments) => &arguments.common,
             Self::Jobs(arguments) => &arguments.common,
         };
         let (service, json) = (Connection::open(&common.target).await?, common.json);
@@ -80,6 +88,12 @@ impl Command {
                     .map_err(|error| arguments.fields.blame(error)),
                 Self::Models(arguments) => {
                     manage::models(&service, arguments.action.as_ref(), json).await
+                }
+                Self::Drift(arguments) => drift::drift(&service, arguments)
+                    .await
+                    .map_err(|error| arguments.fields.blame(error)),
+                Self::Names(arguments) => {
+                    manage::names(&service, arguments.action.as_ref(), json).await
                 }
                 Self::Jobs(arguments) => {
                     manage::jobs(&service, arguments.action.as_ref(), json).await

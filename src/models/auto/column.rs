@@ -109,6 +109,10 @@ impl Variable {
         ((0..column.len()).map(index).collect(), unseen)
     }
 
+    pub fn kind(&self) -> Kind {
+        if matches!(self, Self::Number(_)) { Kind::Number } else { Kind::Category }
+    }
+
     pub fn transform(&self) -> Option<&Transform> {
         match self {
             Self::Number(Number { coding: Coding::Measure { transform, .. }, .. }) => {

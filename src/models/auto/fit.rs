@@ -11,6 +11,7 @@ use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Halt, Settings, StopReason};
 use crate::models::error::Result;
 use crate::models::fit::Fit;
+use crate::models::predecessor::Predecessor;
 use crate::models::sizes::Sizes;
 use crate::numeric::random;
 
@@ -24,7 +25,7 @@ const TOLERANCE_FACTOR: f64 = 1e3;
 const MEMBER_FACTOR: f64 = 1e4;
 
 impl AutoProblem {
-    pub fn fit(&self, control: &Control) -> Result<Fit<AutoMixture>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<AutoMixture>> {
         let Self { priors, rows, options, .. } = self;
         let (unlimited, share) = (
             &control.without_time_limit(),
@@ -63,6 +64,9 @@ impl AutoProblem {
         };
         if !rows.is_labelled() && self.request.initial.is_none() {
             members.iter_mut().for_each(Fitted::sort_by_weight);
+        }
+        if let (Some(predecessor), [Fitted { em, run }]) = (like, &mut members[..]) {
+            em.renumber(run, predecessor, |_, _| true, control)?;
         }
         Ok(Fit { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
     }

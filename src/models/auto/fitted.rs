@@ -16,6 +16,7 @@ use crate::models::error::Result;
 use crate::models::matrix::Matrix;
 use crate::models::mixture::{Components, Product};
 use crate::models::plot_data::{Marginals, PlotData};
+use crate::models::predecessor::Predecessor;
 use crate::models::scoring::{ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring};
 use crate::models::tail_table::TailTable;
 use crate::numeric::{arg_max, random};
@@ -32,6 +33,11 @@ pub struct AutoMixture {
 impl AutoMixture {
     pub fn mixture(&self) -> &Parameters {
         &self.ensemble.mixture
+    }
+
+    /// Whether it is the mean of several mixtures.
+    pub fn is_averaged(&self) -> bool {
+        self.ensemble.members.len() > 1
     }
 
     /// Floors that stand in for those of the fit: a part of the least variance along each axis.
@@ -157,5 +163,11 @@ impl Predict for AutoMixture {
 
     fn plot_data(&self) -> PlotData<'_> {
         PlotData::Cells(self)
+    }
+
+    /// The components of averaged mixtures are no groups, and are costly to label with.
+    fn as_predecessor(&self, scoring: &Scoring) -> Result<Predecessor> {
+        let scores = if self.is_averaged() { Scores::default() } else { self.predict(scoring)? };
+        Ok(Predecessor { labels: scores.labels.unwrap_or_default(), ..Predecessor::default() })
     }
 }

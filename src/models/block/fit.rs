@@ -13,8 +13,10 @@ use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{ModelError, Resource, Result};
 use crate::models::fit::Fit;
+use crate::models::predecessor::{Contingency, Predecessor};
 use crate::models::sizes::{Sizes, by_falling_weight};
 use crate::models::warning::Warning;
+use crate::numeric::arg_max;
 
 pub struct BlockRequest {
     pub sizes: Sizes,
@@ -78,7 +80,7 @@ impl BlockProblem {
     }
 
     /// The mean-field search chooses among candidates, and sampling then refines the winner.
-    pub fn fit(self, control: &Control) -> Result<Fit<BlockModel>> {
+    pub fn fit(self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<BlockModel>> {
         let Self { request: BlockRequest { sizes, is_sampled, settings, .. }, shared, .. } = &self;
         let initial = self.request.initial.as_ref().map(|initial| self.start(initial));
         let candidate = |&groups| BlockEm {
@@ -113,10 +115,18 @@ impl BlockProblem {
 
         let (network, groups, statistics) =
             (&shared.network, em.groups, &selection.run.expectation.statistics);
-        let order = by_falling_weight(&selection.run.parameters.rates.weights, initial.is_some());
-        let rates = selection.run.parameters.rates.permuted(&order);
         let memberships =
             statistics[statistics.len() - network.nodes * groups..].chunks_exact(groups);
+        let mut order =
+            by_falling_weight(&selection.run.parameters.rates.weights, initial.is_some());
+        if let Some(predecessor) = like {
+            let pairs =
+                self.nodes.names.iter().zip(memberships.clone()).filter_map(|(name, new)| {
+                    Some((*predecessor.groups.get(name)?, arg_max(new.iter().copied()), 1.0))
+                });
+            order = Contingency::new(groups, pairs).order(&order, |_, _| true);
+        }
+        let rates = selection.run.parameters.rates.permuted(&order);
         let memberships = memberships
             .flat_map(|membership| order.iter().map(|&group| membership[group].min(1.0)))
             .collect();

@@ -9,6 +9,7 @@ use crate::models::batch::Batch;
 use crate::models::error::{CellProblem, Result};
 use crate::models::matrix::Matrix;
 use crate::models::plot_data::PlotData;
+use crate::models::predecessor::Predecessor;
 use crate::models::scoring::{Input, Output, Predict, Schema, Scores, Scoring};
 use crate::models::warning::Warning;
 use crate::numeric::arg_max;
@@ -106,6 +107,13 @@ impl Predict for BlockModel {
             warnings,
             ..Scores::default()
         })
+    }
+
+    fn as_predecessor(&self, _: &Scoring) -> Result<Predecessor> {
+        let groups = self.memberships.chunks_exact(self.rates.groups());
+        let groups = groups.map(|membership| arg_max(membership.iter().copied()));
+        let groups = self.nodes.names.iter().cloned().zip(groups).collect();
+        Ok(Predecessor { groups, ..Predecessor::default() })
     }
 
     fn plot_data(&self) -> PlotData<'_> {

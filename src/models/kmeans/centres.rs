@@ -1,6 +1,7 @@
 //! The centres of k-means, and scoring with them.
 
-use crate::data::Block;
+use crate::data::{Block, Rows};
+use crate::em::{Control, Halt};
 use crate::models::error::Result;
 use crate::models::matrix::Matrix;
 use crate::models::plot_data::{Marginals, PlotData};
@@ -60,6 +61,35 @@ impl Centres {
         self.count() as f64 * (50.0 + 0.2 * self.width as f64)
     }
 
+    /// By position, each row's label and then, if `is_wide`, its distances.
+    pub fn scores(&self, rows: &Rows, is_wide: bool, control: &Control) -> Result<Matrix, Halt> {
+        let width = 1 + if is_wide { self.count() } else { 0 };
+        Matrix::by_position(
+            rows,
+            width,
+            self.row_cost(),
+            control,
+            |block, near: &mut Nearest, out| {
+                for component in 0..width - 1 {
+                    near.find(block, self.get(component));
+                    let each = out.chunks_exact_mut(width).zip(near.distances.iter());
+                    each.for_each(|(out, distance)| out[1 + component] = distance.sqrt());
+                }
+                near.find(block, &self.cells);
+                for (row, out) in out.chunks_exact_mut(width).enumerate() {
+                    out[0] = near.index(row) as f64;
+                    if block.is_empty_row(row)
+                        || !near.distances[row].is_finite()
+                        || !out.iter().all(|cell| cell.is_finite())
+                    {
+                        out.fill(f64::NAN);
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+
     pub fn means(&self) -> Vec<Vec<f64>> {
         self.cells.chunks(self.width).map(<[f64]>::to_vec).collect()
     }
@@ -97,36 +127,11 @@ impl Predict for Centres {
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
         let rows = scoring.batch.numeric_rows()?;
         let is_wide = scoring.wants(Output::Distances);
-        // The label, and then the distances.
-        let width = 1 + if is_wide { self.count() } else { 0 };
-        let scores = Matrix::by_position(
-            &rows,
-            width,
-            self.row_cost(),
-            scoring.control,
-            |block, near: &mut Nearest, out| {
-                for component in 0..width - 1 {
-                    near.find(block, self.get(component));
-                    let each = out.chunks_exact_mut(width).zip(near.distances.iter());
-                    each.for_each(|(out, distance)| out[1 + component] = distance.sqrt());
-                }
-                near.find(block, &self.cells);
-                for (row, out) in out.chunks_exact_mut(width).enumerate() {
-                    out[0] = near.index(row) as f64;
-                    if block.is_empty_row(row)
-                        || !near.distances[row].is_finite()
-                        || !out.iter().all(|cell| cell.is_finite())
-                    {
-                        out.fill(f64::NAN);
-                    }
-                }
-                Ok(())
-            },
-        )?;
+        let scores = self.scores(&rows, is_wide, scoring.control)?;
         let scores = scores.in_input_order(&rows);
         Ok(Scores {
             labels: scoring.wants(Output::Labels).then(|| scores.labels(0)),
-            distances: is_wide.then(|| scores.columns(1..width)),
+            distances: is_wide.then(|| scores.columns(1..scores.width)),
             ..Scores::default()
         })
     }

@@ -10,6 +10,7 @@ use crate::models::error::Result;
 use crate::models::fit::Fit;
 use crate::models::numeric_data::{NumericData, subsample};
 use crate::models::options::Options;
+use crate::models::predecessor::Predecessor;
 use crate::models::seeds::Seeder;
 use crate::models::sizes::Sizes;
 use crate::models::update::{UpdateState, flagged};
@@ -45,7 +46,7 @@ impl KMeansProblem {
         Ok(Self { shared, sizes, options, warnings })
     }
 
-    pub fn fit(&self, control: &Control) -> Result<Fit<Centres>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Centres>> {
         let Self { shared, sizes, options, warnings } = self;
         let candidate = |&components| KMeansEm { shared, rows: &shared.rows, components };
         let candidates: Vec<_> = sizes.to_fit.iter().map(candidate).collect();
@@ -53,17 +54,20 @@ impl KMeansProblem {
         let selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
 
         let (em, run) = (&candidates[selection.winner], &selection.run);
-        let mut clusters: Vec<_> = run
-            .parameters
-            .means()
-            .into_iter()
-            .zip(em.by_component(&run.expectation.statistics))
-            .collect();
+        let (means, mut order) = (run.parameters.means(), Vec::from_iter(0..em.components));
         if !shared.is_ordered() {
-            clusters.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+            order.sort_by(|&a, &b| means[a].partial_cmp(&means[b]).unwrap_or(Ordering::Equal));
         }
-        let (means, statistics): (Vec<_>, Vec<_>) = clusters.into_iter().unzip();
-        let (statistics, table) = (statistics.concat(), sizes.table(1, &selection.outcomes));
+        if let Some(predecessor) = like {
+            let labels =
+                run.parameters.scores(&shared.rows, false, &control.without_time_limit())?;
+            let table = predecessor.by_rows(&shared.rows, &labels.labels(0), em.components);
+            order = table.order(&order, |_, _| true);
+        }
+        let sums = Vec::from_iter(em.by_component(&run.expectation.statistics));
+        let statistics = Vec::from_iter(order.iter().flat_map(|&k| sums[k]).copied());
+        let means = Vec::from_iter(order.iter().map(|&k| means[k].clone()));
+        let table = sizes.table(1, &selection.outcomes);
         let mut fit = Fit::new(em, selection, table, &options.settings, warnings.clone());
         fit.warnings
             .extend(Warning::about(em.empty_components(&statistics), Warning::NeverNearest));

@@ -6,6 +6,7 @@ use super::holdout::Holdout;
 use crate::em::{Control, Driver, Halt, Outcome, Settings, StopReason};
 use crate::models::error::Result;
 use crate::models::fit::{CandidateLine, Fit};
+use crate::models::predecessor::Predecessor;
 use crate::models::scoring::Scores;
 use crate::models::sizes::{Sizes, by_falling_weight};
 use crate::models::text::TrainingCorpus;
@@ -22,7 +23,7 @@ pub struct LdaProblem {
 }
 
 impl LdaProblem {
-    pub fn fit(&self, control: &Control) -> Result<Fit<Lda>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Lda>> {
         let Self { data: TrainingCorpus { corpus, vocabulary }, sizes, settings, .. } = self;
         let mut em = LdaEm {
             corpus,
@@ -41,7 +42,14 @@ impl LdaProblem {
         let mut fit = Fit::new(&em, selection, table, settings, Vec::new());
 
         let keeps_order = self.initial.is_some() || em.alpha.is_some_and(|alpha| alpha.len() > 1);
-        let order = by_falling_weight(&fit.model.alpha, keeps_order);
+        let mut order = by_falling_weight(&fit.model.alpha, keeps_order);
+        if let Some(predecessor) = like {
+            let scores = fit.model.scores(corpus, &control.without_time_limit())?;
+            let table =
+                predecessor.by_rows(&corpus.rows, &scores.labels(Scores::LABEL), order.len());
+            let may_swap = |a, b| !keeps_order || fit.model.alpha[a] == fit.model.alpha[b];
+            order = table.order(&order, may_swap);
+        }
         let alpha = order.iter().map(|&topic| fit.model.alpha[topic]).collect();
         let state = State { topics: fit.model.topics.reordered(&order), alpha, gammas: None };
         // The likelihood is the one that predict gives, if there is time to infer each document afresh.

@@ -97,6 +97,16 @@ impl<C: Components, W: Mixing> Mixture<C, W> {
         Ok(self.first_memberships(context, rows, Scores::LOG_DENSITY + 1, control)?.cells)
     }
 
+    /// The rows' labels by position.
+    pub fn labels(
+        &self,
+        context: &C::Context,
+        rows: &Rows,
+        control: &Control,
+    ) -> Result<Vec<Option<i32>>, Halt> {
+        Ok(self.first_memberships(context, rows, Scores::LABEL + 1, control)?.labels(Scores::LABEL))
+    }
+
     fn first_memberships(
         &self,
         context: &C::Context,

@@ -9,6 +9,7 @@ use super::em::MixtureEm;
 use crate::data::Rows;
 use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start};
 use crate::models::options::Assignment;
+use crate::models::predecessor::Predecessor;
 use crate::models::update::UpdateState;
 use crate::numeric::Random;
 
@@ -24,6 +25,11 @@ pub trait Starts: Spikes {
 
     /// Whether the user has given each component a meaning, other than by labels.
     fn has_meaningful_order(&self) -> bool;
+
+    /// Whether the model is the same with these two components in each other's place.
+    fn are_exchangeable(&self, _components: [usize; 2]) -> bool {
+        !self.has_meaningful_order()
+    }
 
     /// Whether the user has given every parameter an initial value.
     fn has_whole_start(&self) -> bool;
@@ -165,7 +171,12 @@ impl<M: Starts> MixtureEm<'_, M> {
 
     /// Puts the clusters of a finished `run` in the order in which they are reported. Returns what
     /// an update continues from.
-    pub fn conclude(&self, run: &mut Run<Fit<M>>) -> UpdateState
+    pub fn conclude(
+        &self,
+        run: &mut Run<Fit<M>>,
+        like: Option<&Predecessor>,
+        control: &Control,
+    ) -> Result<UpdateState, Halt>
     where
         M: OnlineComponents,
     {
@@ -181,16 +192,37 @@ impl<M: Starts> MixtureEm<'_, M> {
             });
             self.permute(run, &order);
         }
-        UpdateState {
+        if let Some(predecessor) = like {
+            let may_swap = |a, b| self.model.are_exchangeable([a, b]);
+            self.renumber(run, predecessor, may_swap, control)?;
+        }
+        Ok(UpdateState {
             statistics: run.expectation.statistics.clone(),
             log_prior: self.model.log_prior(&run.parameters.components),
             hard: self.assignment == Assignment::Hard,
             ..UpdateState::default()
-        }
+        })
     }
 }
 
 impl<M: OnlineComponents> MixtureEm<'_, M> {
+    /// Numbers the clusters of a finished `run` like those of `predecessor`, as far as they
+    /// `may_swap`. Labelled ones stay.
+    pub fn renumber(
+        &self,
+        run: &mut Run<Fit<M>>,
+        predecessor: &Predecessor,
+        may_swap: impl Fn(usize, usize) -> bool,
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let (fit, control) = (&run.parameters, &control.without_time_limit());
+        let (size, labels) =
+            (fit.components.clusters(), fit.labels(self.model.context(), self.rows, control)?);
+        let table = predecessor.by_rows(self.rows, &labels, size);
+        self.permute(run, &table.order(&Vec::from_iter(0..size), may_swap));
+        Ok(())
+    }
+
     /// Puts cluster `order[k]` in place `k`, in a `run`'s parameters and statistics alike.
     pub fn permute(&self, run: &mut Run<Fit<M>>, order: &[usize]) {
         let statistics = &mut run.expectation.statistics;

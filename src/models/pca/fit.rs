@@ -10,6 +10,7 @@ use crate::models::error::{Resource, Result};
 use crate::models::fit::Fit;
 use crate::models::numeric_data::{NumericData, subsample};
 use crate::models::options::Options;
+use crate::models::predecessor::Predecessor;
 use crate::models::sizes::Sizes;
 use crate::models::tail::training_tail;
 use crate::models::warning::Warning;
@@ -71,7 +72,7 @@ impl PcaProblem {
         })
     }
 
-    pub fn fit(&self, control: &Control) -> Result<Fit<Subspace>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Subspace>> {
         let ranks = &self.request.ranks;
         let (mut trials, was_cut_short) = self.try_ranks(control)?;
         let mut table =
@@ -99,6 +100,10 @@ impl PcaProblem {
         fit.warnings.extend(em.is_degenerate(&fit.model).then_some(Warning::NoResidualNoise));
         if !self.request.fixed.loadings {
             fit.model = fit.model.on_principal_axes().ok_or(Halt::Breakdown)?;
+        }
+        if let Some(predecessor) = like {
+            fit.model =
+                fit.model.reflected(|index, direction| predecessor.opposes(index, direction));
         }
         Ok(Fit { tail: training_tail(&fit.model, &self.rows, control)?, ..fit })
     }

@@ -8,6 +8,7 @@ use crate::models::error::Result;
 use crate::models::impute::{Completion, Draws};
 use crate::models::matrix::Matrix;
 use crate::models::plot_data::{Marginals, PlotData};
+use crate::models::predecessor::Predecessor;
 use crate::models::scoring::{Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
 use crate::models::tail::Density;
 use crate::models::warning::Warning;
@@ -140,6 +141,10 @@ impl Predict for Subspace {
             row_cost: self.row_cost() + rank * (50.0 + rank * rank / 32.0),
             numbers_held: self.width() * (4 * self.rank() + 6),
         }
+    }
+
+    fn as_predecessor(&self, _: &Scoring) -> Result<Predecessor> {
+        Ok(Predecessor { directions: self.transposed.clone(), ..Predecessor::default() })
     }
 
     fn plot_data(&self) -> PlotData<'_> {

@@ -8,6 +8,7 @@ use crate::em::{Control, Halt, Initialize};
 use crate::models::error::{ModelError, Result};
 use crate::models::fit::Fit;
 use crate::models::mixture::{Mixture, Optimum};
+use crate::models::predecessor::Predecessor;
 use crate::models::standard_errors::{Report, StandardErrors};
 use crate::models::tail::training_tail;
 use crate::models::update::{UpdateState, flagged};
@@ -17,12 +18,14 @@ impl FamilyProblem {
     pub fn fit(
         &self,
         report: Report<Mixture<Families>>,
+        like: Option<&Predecessor>,
         control: &Control,
     ) -> Result<Fit<Mixture<Families>>> {
         let Self { options, shared, rows, .. } = self;
         let (Choice { em, mut selection }, regularised) = self.choose(control)?;
         let (em, table) = (&em, self.sizes.table(1, &selection.outcomes));
-        let mut state = em.conclude(&mut selection.run);
+        let like = like.map(|predecessor| predecessor.of_rows(&self.input_rows));
+        let mut state = em.conclude(&mut selection.run, like.as_ref(), control)?;
         state.rounding_variances = em.model.rounding_variances.to_vec();
         let collapses = &em.collapses(&selection.run.parameters, control);
         let collapsed = em.collapse_warnings(

@@ -211,10 +211,8 @@ impl Marginals for Mixture<Families> {
     }
 
     fn observations(&self, batch: Batch, column: usize) -> Result<Vec<Option<Observation>>> {
-        let (observed, _) =
-            Observed::read(&self.components.layout.columns, batch, Purpose::Predict)?;
-        let (readings, scale) =
-            (&observed.variables[column], self.term(0, column).kind.info().scale);
+        let observed = Observed::read_one(&self.components.layout.columns, batch, column)?;
+        let (readings, scale) = (&observed.variables[0], self.term(0, column).kind.info().scale);
         let observation = |(row, &value): (usize, &f64)| {
             let (low, high) =
                 readings.interval(row).or((!value.is_nan()).then_some((value, value)))?;

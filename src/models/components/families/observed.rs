@@ -51,22 +51,28 @@ pub enum Purpose {
 impl Observed {
     /// Also warns of the levels that `columns` lack, which count as missing.
     pub fn read(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<(Self, Vec<Warning>)> {
-        let reader = Reader { columns, batch, purpose };
-        let scales = columns
-            .scales
-            .iter()
-            .enumerate()
-            .map(|(side, &scale)| Ok((scale, reader.scales(side, scale)?)));
-        let mut observed = Self { variables: Vec::new(), scales: scales.collect::<Result<_>>()? };
-        let mut unseen = Vec::new();
-        for (column, variable) in columns.variables.iter().enumerate() {
-            let readings = match variable.is_categorical() {
-                true => Readings::exact(variable.levels.read(batch.column(column), &mut unseen)),
-                false => reader.numbers(column, &observed)?,
-            };
+        let (mut observed, mut unseen) = (Self::sides(columns, batch, purpose)?, Vec::new());
+        for column in 0..columns.variables.len() {
+            let readings =
+                Reader { columns, batch, purpose }.cells(column, &observed, &mut unseen)?;
             observed.variables.push(readings);
         }
         Ok((observed, Vec::from_iter(Warning::about(unseen, Warning::UnseenLevels))))
+    }
+
+    /// Reads one variable as if it were the only one.
+    pub fn read_one(columns: &Columns, batch: Batch, column: usize) -> Result<Self> {
+        let (purpose, unseen) = (Purpose::Predict, &mut Vec::new());
+        let sides = Self::sides(columns, batch, purpose)?;
+        let readings = Reader { columns, batch, purpose }.cells(column, &sides, unseen)?;
+        Ok(Self { variables: vec![readings], ..sides })
+    }
+
+    fn sides(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<Self> {
+        let reader = Reader { columns, batch, purpose };
+        let read = |(side, &scale): (usize, &Scale)| Ok((scale, reader.scales(side, scale)?));
+        let scales = columns.scales.iter().enumerate().map(read).collect::<Result<_>>()?;
+        Ok(Self { variables: Vec::new(), scales })
     }
 
     pub fn scale(&self, scale: Scale, row: usize) -> f64 {
@@ -160,6 +166,14 @@ impl Reader<'_> {
             Err(batch.cell_error(row, column, problem))
         };
         batch.numbers(column)?.iter().enumerate().map(read).collect()
+    }
+
+    fn cells(&self, column: usize, sides: &Observed, unseen: &mut Vec<String>) -> Result<Readings> {
+        let variable = &self.columns.variables[column];
+        match variable.is_categorical() {
+            true => Ok(Readings::exact(variable.levels.read(self.batch.column(column), unseen))),
+            false => self.numbers(column, sides),
+        }
     }
 
     fn numbers(&self, column: usize, scales: &Observed) -> Result<Readings> {

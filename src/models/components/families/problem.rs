@@ -37,6 +37,8 @@ pub struct FamilyProblem {
     pub(super) subsample: Option<Rows>,
     /// The merged rows' cells and weights, where some are censored.
     pub(super) censored: Option<(Observed, Vec<f64>)>,
+    /// Equal rows are merged. For each that is left, the first input row that it stands for.
+    pub(super) input_rows: Vec<usize>,
     pub(super) most_trials: f64,
     /// The floors of a regularised fit, by column.
     pub(super) rounding_variances: Vec<f64>,
@@ -97,6 +99,7 @@ impl FamilyProblem {
             censored: observed.is_censored().then_some((observed, merged.weights)),
             rounding_variances: summaries.iter().map(ColumnSummary::rounding_variance).collect(),
             warnings: Vec::from_iter(batch.small_weights()),
+            input_rows: merged.rows,
             columns,
             sizes,
             options,

@@ -30,6 +30,12 @@ impl Starts for FamilyModel<'_> {
             || self.layout.variables().iter().any(|variable| variable.kinds.len() > 1)
     }
 
+    fn are_exchangeable(&self, [a, b]: [usize; 2]) -> bool {
+        self.layout.variables().iter().all(|variable| {
+            variable.kinds.get(a) == variable.kinds.get(b) || variable.kinds.len() == 1
+        })
+    }
+
     fn has_whole_start(&self) -> bool {
         !self.shared.initial.weights.is_empty() && self.shared.initial.iter().all(Option::is_some)
     }

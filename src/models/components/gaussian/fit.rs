@@ -14,6 +14,7 @@ use crate::em::{CandidateStatus, Control, Driver, Halt, Initialize, Run, Selecti
 use crate::models::error::Result;
 use crate::models::fit::{CandidateLine, Fit};
 use crate::models::mixture::{Mixture, MixtureEm, Optimum};
+use crate::models::predecessor::Predecessor;
 use crate::models::standard_errors::{Report, StandardErrors};
 use crate::models::tail::training_tail;
 use crate::models::update::{UpdateState, flagged};
@@ -24,6 +25,7 @@ impl GaussianProblem {
     pub fn fit(
         &self,
         report: Report<Mixture<Gaussians>>,
+        like: Option<&Predecessor>,
         control: &Control,
     ) -> Result<Fit<GaussianMixture>> {
         let Self { request, options, .. } = self;
@@ -32,7 +34,7 @@ impl GaussianProblem {
         if self.has_orphans {
             self.learn_from_orphans(&choice.em, &mut choice.selection, control)?;
         }
-        let mut state = choice.em.conclude(&mut choice.selection.run);
+        let mut state = choice.em.conclude(&mut choice.selection.run, like, control)?;
         if choice.regularised.is_some() {
             let rounding = self.summaries.iter().map(ColumnSummary::rounding_variance);
             state.rounding_variances = rounding.collect();

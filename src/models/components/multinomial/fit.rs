@@ -7,6 +7,7 @@ use crate::models::error::Result;
 use crate::models::fit::Fit;
 use crate::models::mixture::{Mixture, MixtureEm, Proportions};
 use crate::models::options::Options;
+use crate::models::predecessor::Predecessor;
 use crate::models::sizes::Sizes;
 use crate::models::text::{Topics, TrainingCorpus};
 
@@ -20,7 +21,11 @@ pub struct MultinomialProblem {
 }
 
 impl MultinomialProblem {
-    pub fn fit(self, control: &Control) -> Result<Fit<MultinomialMixture>> {
+    pub fn fit(
+        self,
+        like: Option<&Predecessor>,
+        control: &Control,
+    ) -> Result<Fit<MultinomialMixture>> {
         let Self {
             data: TrainingCorpus { corpus, vocabulary },
             sizes,
@@ -50,7 +55,7 @@ impl MultinomialProblem {
         let mut selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
 
         let (em, table) = (&candidates[selection.winner], sizes.table(1, &selection.outcomes));
-        let update_state = Some(em.conclude(&mut selection.run));
+        let update_state = Some(em.conclude(&mut selection.run, like, control)?);
         let collapses = em.collapses(&selection.run.parameters, control);
         let warnings = em.collapse_warnings(&selection.run, &collapses, &[]);
         let mut fit =

@@ -1,0 +1,8 @@
+//! Compares a batch of rows with the training rows of a model.
+
+mod answer;
+mod reference;
+mod request;
+
+pub use answer::Drift;
+pub use request::{DriftRequest, drift};

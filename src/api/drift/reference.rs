@@ -1,0 +1,125 @@
+//! What a batch is compared with: the model's histograms, or what stands in for them.
+
+use std::borrow::Cow;
+
+use crate::api::counting::{CountedRows, bins};
+use crate::api::histograms::Histograms;
+use crate::api::model::Model;
+use crate::api::wording::{Warning, WarningCode};
+use crate::em::Control;
+use crate::error::{Code, Error, Result};
+use crate::limits::Limits;
+use crate::models::drift::{Feature, Histogram};
+use crate::models::{Input, Matrix, PlotData};
+use crate::numeric::random;
+
+/// The draws that stand in for the training rows, as far as so many cells allow.
+const DRAWS: usize = 8192;
+const DRAWN_CELLS: usize = 1 << 21;
+/// The edges of the histogram of tail probabilities.
+const TAIL_EDGES: [f64; 7] = [0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9];
+
+pub enum Reference<'a> {
+    /// The document's, or else those of the rows that the model kept for plots.
+    Histograms(Cow<'a, Histograms>),
+    Draws(Matrix),
+}
+
+impl<'a> Reference<'a> {
+    pub fn of(model: &'a Model, limits: &Limits, control: &Control) -> Result<Self> {
+        if matches!(model.schema.input, Input::Events { .. }) {
+            return Err(Error::unsupported(
+                "a block model describes one network and not a stream of rows, so it has no drift",
+            ));
+        } else if let Some(own) = Histograms::of(model) {
+            return Ok(Self::Histograms(Cow::Borrowed(own)));
+        }
+        let (width, names) = (model.input_columns.len(), &model.input_columns);
+        let count = (DRAWN_CELLS / width.max(1)).clamp(500, DRAWS);
+        limits.check_memory(16.0 * (count * width) as f64)?;
+        let sides = model.summary().model.side_columns();
+        let given = vec![1.0; sides.iter().filter(|(role, _)| *role != "event").count()];
+        match model.engine.sample(count, &given, &mut random(0, 0), control) {
+            Err(error) if error.code == Code::Unsupported => {}
+            outcome => return Ok(Self::Draws(outcome?.0)),
+        }
+        let kept = model.training_sample.as_ref().map(|sample| {
+            let weights = Vec::from_iter(sample.weights.iter().copied().map(f64::from));
+            let counted = CountedRows::draw(&sample.dataset(), Some(&weights), names);
+            Histograms::count(model, counted, None, control)
+        });
+        kept.transpose()?.flatten().map(|own| Self::Histograms(Cow::Owned(own))).ok_or_else(|| {
+            Error::unsupported(
+                "this model has no `histograms`, and cannot draw rows to stand in for them; \
+                 fit it again with itself as `init`, or import a whole export",
+            )
+        })
+    }
+
+    pub fn own(&self) -> Option<&Histograms> {
+        if let Self::Histograms(own) = self { Some(own) } else { None }
+    }
+
+    pub fn is_drawn(&self) -> bool {
+        self.own().is_none()
+    }
+
+    pub fn terms(&self) -> &[String] {
+        self.own().map_or(&[], |own| &own.terms)
+    }
+
+    pub fn warning(&self) -> Option<Warning> {
+        let stand_in = match self {
+            Self::Histograms(Cow::Borrowed(_)) => return None,
+            Self::Histograms(Cow::Owned(_)) => "the rows that it kept for plots stand in",
+            Self::Draws(_) => "its own draws stand in, and a poor fit can pass for drift",
+        };
+        Some(WarningCode::NoHistograms.warn(format!(
+            "the model has no histograms of its training rows, so {stand_in}; a new fit has them"
+        )))
+    }
+
+    /// The histograms of one column: the reference's, and that of the batch's `cells`.
+    pub fn histograms(&self, model: &Model, column: usize, mut cells: Feature) -> [Histogram; 2] {
+        let draws = match self {
+            Self::Histograms(own) => {
+                return [own.columns[column].clone(), own.columns[column].recount(&cells)];
+            }
+            Self::Draws(draws) => draws,
+        };
+        // Draws have no gaps, so gaps are no change unless the column has nothing else.
+        if cells.values.iter().any(|cell| !cell.is_nan()) {
+            cells.values.retain(|cell| !cell.is_nan());
+        }
+        // The batch sets the edges, so that they fall between the values of a rounded column.
+        let now = Histogram::new(&cells, None, cells.values.len() as f64, bins(draws.width));
+        // Nor are draws censored, or made at the rows' own exposures.
+        let has_sides = model.input_columns.len() > model.summary().columns.len();
+        if cells.levels.is_none() && now.missing == 0.0 && (has_sides || now.other > 0.0) {
+            return [now.clone(), now];
+        }
+        let drawn = now.recount(&Feature { values: draws.column(column), ..cells });
+        [Histogram { rows: evidence(model, drawn.rows), ..drawn }, now]
+    }
+}
+
+/// The rows that so many `draws` are worth, since they are no surer than the fit behind them.
+fn evidence(model: &Model, draws: f64) -> f64 {
+    model.summary().fit.as_ref().map_or(draws, |fit| fit.rows.max(1.0).min(draws))
+}
+
+/// The histogram of the tail probabilities of the rows that the model ranks against. It is even
+/// but for ties.
+pub fn of_tails(model: &Model) -> Option<Histogram> {
+    let table =
+        model.tails.ready_table().filter(|_| matches!(model.plot_data(), PlotData::Cells(_)))?;
+    let below = TAIL_EDGES.map(|edge| table.share_up_to(edge));
+    let bounds = Vec::from_iter([0.0].into_iter().chain(below).chain([1.0]));
+    Some(Histogram {
+        rows: evidence(model, DRAWS as f64),
+        edges: TAIL_EDGES.to_vec(),
+        shares: bounds.windows(2).map(|pair| pair[1] - pair[0]).collect(),
+        other: 0.0,
+        missing: 0.0,
+    })
+}

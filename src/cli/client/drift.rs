@@ -1,0 +1,39 @@
+//! `estep drift`: says what has changed in a file since a model was fitted.
+
+use reqwest::Method;
+use serde_json::Value;
+
+use super::arguments::DriftArguments;
+use super::connection::{Connection, InputFile, send};
+use super::print::{self, text};
+use super::saved::model_id;
+use crate::cli::outcome::{Drifted, Outcome};
+
+pub async fn drift(service: &Connection, arguments: &DriftArguments) -> Outcome {
+    let id = model_id(service, &arguments.model).await?;
+    let request = service.request(Method::POST, &["models", &id, "drift"], &arguments.fields.0);
+    let request = InputFile::read(&arguments.file).await?.attach(request);
+    let answer: Value = send(request).await?.json().await?;
+    if arguments.common.json {
+        print::line(&answer.to_string())?;
+    } else {
+        items(&answer["warnings"]).for_each(|warning| print::warn(&text(&warning["message"])));
+        print::line(&in_words(&answer))?;
+    }
+    if arguments.exit_code && answer["drifted"] == true { Err(Drifted.into()) } else { Ok(()) }
+}
+
+fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+fn in_words(answer: &Value) -> String {
+    let verdict = if answer["drifted"] == true { "Drift" } else { "No drift" };
+    let flagged = answer["flagged_share"].as_f64();
+    let flagged = flagged.map(|share| format!(", of which {:.1}% are flagged", 100.0 * share));
+    let noun = if answer["rows"] == 1 { "row" } else { "rows" };
+    let head = format!("{verdict} in {} {noun}{}.", answer["rows"], flagged.unwrap_or_default());
+    let findings = items(&answer["columns"]).chain(items(&answer["scores"]));
+    let findings = findings.filter(|finding| finding["drifted"] == true);
+    findings.fold(head, |lines, finding| format!("{lines}\n  {}", text(&finding["text"])))
+}

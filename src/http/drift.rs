@@ -1,0 +1,33 @@
+//! `/models/{id}/drift`
+
+use axum::extract::{Path, State};
+use axum::response::Response;
+
+use super::body::Upload;
+use super::flat::RequestKind;
+use super::params::ModelPath;
+use super::{App, reply};
+use crate::api::{self, Drift, DriftRequest};
+use crate::em::Control;
+use crate::error::Result;
+
+/// Check whether rows are like the training rows
+///
+/// It compares each column, and the rows' scores, with histograms that the model keeps. It changes nothing.
+#[utoipa::path(
+    post, path = "/models/{id}/drift", operation_id = "drift", tag = "scoring", params(ModelPath),
+    request_body(content = DriftRequest, example = json!({"data": [[3.6, 79], [1.8, 54]]})),
+    responses((status = 200, description = "What has changed", body = Drift)),
+)]
+pub async fn drift(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    upload: Upload,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let (body, limits) = upload.read().await?;
+    let compare = move |control: &Control| {
+        reply::json(&api::drift(&model, &body.open(RequestKind::Predict)?, &limits, control)?)
+    };
+    app.scoring.run(compare).await
+}

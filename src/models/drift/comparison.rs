@@ -1,0 +1,122 @@
+//! Finds the set of values whose share has changed most surely, and judges that change.
+
+use super::histogram::Histogram;
+
+/// A set of values that has a share of the rows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Event {
+    /// The numbers above the first bound, and up to the second.
+    Range(Option<f64>, Option<f64>),
+    Level(usize),
+    Other,
+    Missing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Change {
+    pub event: Event,
+    /// The event's share in the reference, and in the batch.
+    pub shares: [f64; 2],
+    /// Cohen's h: the difference of twice the arcsines of the shares' roots.
+    pub size: f64,
+    pub has_drifted: bool,
+}
+
+/// A change is drift where it is both large and sure. The first keeps a large batch from raising
+/// an alarm over a trifle, and the second a small batch from raising one by chance.
+#[derive(Clone, Copy)]
+pub struct Rule {
+    /// The least size.
+    pub tolerance: f64,
+    /// The chance of a false alarm that all events of one histogram may have together.
+    pub significance: f64,
+}
+
+/// About how large a change in the scores of new rows comes from overfitting alone. A row's
+/// log-density falls by `parameters / rows` when it is held out, and its deviation among the rows
+/// is the root of half the `columns`. The factor is twice what simulated normal mixtures needed.
+pub fn optimism(parameters: usize, rows: f64, columns: usize) -> f64 {
+    1.5 * parameters as f64 / rows / (columns as f64 / 2.0).sqrt()
+}
+
+impl Histogram {
+    fn events(&self, has_levels: bool) -> Vec<(Event, f64)> {
+        let mut events = vec![(Event::Missing, self.missing), (Event::Other, self.other)];
+        for (first, &share) in self.shares.iter().enumerate() {
+            if has_levels {
+                events.push((Event::Level(first), share));
+                continue;
+            }
+            let (low, mut sum) = (self.edges.get(first.wrapping_sub(1)).copied(), 0.0);
+            for (last, share) in self.shares.iter().enumerate().skip(first) {
+                sum += share;
+                events.push((Event::Range(low, self.edges.get(last).copied()), sum.min(1.0)));
+            }
+        }
+        events
+    }
+}
+
+/// The likelihood-ratio statistic for equal shares in two samples of so many `rows`.
+fn g_statistic(shares: [f64; 2], rows: [f64; 2]) -> f64 {
+    let pooled = (shares[0] * rows[0] + shares[1] * rows[1]) / (rows[0] + rows[1]);
+    let term =
+        |own: f64, all: f64| if own > 0.0 && all > 0.0 { own * (own / all).ln() } else { 0.0 };
+    let divergence = |share: f64| term(share, pooled) + term(1.0 - share, 1.0 - pooled);
+    (2.0 * (rows[0] * divergence(shares[0]) + rows[1] * divergence(shares[1]))).max(0.0)
+}
+
+impl Rule {
+    /// Compares two histograms with the same bins or levels.
+    pub fn compare(self, reference: &Histogram, batch: &Histogram, has_levels: bool) -> Change {
+        let (before, now) = (reference.events(has_levels), batch.events(has_levels));
+        let level = self.significance / before.len() as f64;
+        let judge = |(&(event, before), &(_, now)): (&(Event, f64), &(Event, f64))| {
+            let angle = |share: f64| 2.0 * share.clamp(0.0, 1.0).sqrt().asin();
+            let (shares, size) = ([before, now], (angle(now) - angle(before)).abs());
+            let g = g_statistic(shares, [reference.rows, batch.rows]);
+            let has_drifted = size >= self.tolerance && libm::erfc((g / 2.0).sqrt()) < level;
+            // An event and its complement are equally sure, and the one that grew tells more.
+            let rank = g * if now > before { 1.0 + 1e-6 } else { 1.0 };
+            (Change { event, shares, size, has_drifted }, rank)
+        };
+        let surer = |best: (Change, f64), next: (Change, f64)| {
+            let is_surer =
+                (next.0.has_drifted, next.1) > (best.0.has_drifted, best.1 * (1.0 + 1e-9));
+            if is_surer { next } else { best }
+        };
+        let mut changes = before.iter().zip(&now).map(judge);
+        let missing = changes.next().expect("the first event is that of a missing cell");
+        changes.fold(missing, surer).0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Feature;
+    use super::*;
+    use crate::numeric::{random, standard_normals};
+
+    #[test]
+    fn the_statistic_is_that_of_the_table_of_counts() {
+        let cells: [(f64, f64); 4] = [(10.0, 20.0), (90.0, 80.0), (50.0, 40.0), (150.0, 160.0)];
+        let naive: f64 = cells.iter().map(|(seen, even)| 2.0 * seen * (seen / even).ln()).sum();
+        assert!((g_statistic([0.1, 0.25], [100.0, 200.0]) - naive).abs() < 1e-10);
+    }
+
+    #[test]
+    fn false_alarms_keep_to_their_level_at_any_sizes() {
+        let rule = Rule { tolerance: 0.0, significance: 0.05 };
+        for (training, batch) in [(10, 1000), (30, 30), (1000, 1), (1000, 10), (500, 500)] {
+            let is_alarm = |&seed: &u64| {
+                let [old, new] = [(training, 0), (batch, 1)].map(|(rows, stream)| {
+                    Feature::numbers(standard_normals(rows, &mut random(seed, stream)))
+                });
+                let reference = Histogram::new(&old, None, training as f64, 20);
+                rule.compare(&reference, &reference.recount(&new), false).has_drifted
+            };
+            let alarms = (0..400).filter(is_alarm).count();
+            assert!(alarms <= 20, "{alarms} of 400 for {training} and {batch} rows");
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! Retraining: pins, fits that are `like` an older model, and drift.
+
+mod commands;
+mod drift;
+mod like;
+mod pins;
+mod stand_ins;
