@@ -27,6 +27,9 @@ const RENEWALS: [Duration; 2] = [Duration::from_millis(50), Duration::from_milli
 const POLL: Duration = Duration::from_secs(1);
 const SWEEP: Duration = Duration::from_secs(30);
 const RETRY: Duration = Duration::from_millis(500);
+/// How often a store that is up may fail one step of a job, as with a `statement_timeout` that the
+/// job's model never meets.
+const MAX_REFUSALS: usize = 10;
 
 pub struct Background {
     pub pool: Arc<FitPool>,
@@ -44,6 +47,8 @@ pub struct State {
     /// The queued jobs of a store that keeps no requests, ready to run.
     prepared: HashMap<String, (Ticket, Work)>,
     running: Vec<(String, AbortHandle)>,
+    /// Whether a job has been submitted here since memory was last given back.
+    has_submitted: bool,
 }
 
 impl Background {
@@ -67,6 +72,7 @@ impl Background {
             false => self.state.lock().prepared.insert(id.clone(), ready).and(None),
         };
         let outcome = self.store.create_job(&id, idempotency, submission).await;
+        self.state.lock().has_submitted = true;
         if !outcome.as_ref().is_ok_and(|job| job.id == id) {
             self.state.lock().prepared.remove(&id);
         }
@@ -107,13 +113,24 @@ impl Background {
                 Ok(Some(claim)) => self.spawn(worker, claim),
                 _ => {
                     drop(worker);
-                    let _ = timeout(POLL, self.store.job_arrival()).await;
+                    if timeout(POLL, self.store.job_arrival()).await.is_err() {
+                        self.tidy();
+                    }
                 }
             }
             if swept.elapsed() > SWEEP {
                 let _ = self.store.sweep().await;
                 swept = Instant::now();
             }
+        }
+    }
+
+    /// In a lull after jobs, gives the memory that they freed back to the system.
+    fn tidy(&self) {
+        let mut state = self.state.lock();
+        let ended = state.running.extract_if(.., |(_, task)| task.is_finished()).count();
+        if std::mem::take(&mut state.has_submitted) || ended > 0 {
+            tokio::task::spawn_blocking(trim_heap);
         }
     }
 
@@ -146,7 +163,7 @@ impl Background {
         let work = async {
             let outcome = self.fit(worker, claim, prepared, &control).await.map(Arc::new);
             match outcome.as_ref().map_err(|error| error.code) {
-                Err(Code::Draining | Code::StoreUnavailable) if self.is_durable() => {
+                Err(Code::Draining) if self.is_durable() => {
                     let is_released = self.store.release_job(claim).await.is_ok();
                     return tracing::info!(is_released, "the job goes back to the queue");
                 }
@@ -154,8 +171,12 @@ impl Background {
                 Ok(_) => {}
             }
             let progress = progress();
-            while self.store.finish_job(claim, progress.clone(), outcome.clone()).await.is_err() {
-                sleep(RETRY).await;
+            let finish = |outcome| self.store.finish_job(claim, progress.clone(), outcome);
+            if let Err(error) = self.persist(|| finish(outcome.clone())).await {
+                tracing::warn!(code = %error.code, "job failed");
+                if self.persist(|| finish(Err(error.clone()))).await.is_err() {
+                    tracing::error!("the job's end cannot be recorded, so its lease will run out");
+                }
             }
         };
         tokio::select! {
@@ -163,6 +184,22 @@ impl Background {
             () = work => {}
             () = renew => {}
         }
+    }
+
+    /// Repeats a call for as long as the store is away or its disk is full.
+    async fn persist<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
+        let mut refusals = 0;
+        while refusals < MAX_REFUSALS {
+            match call().await {
+                Err(error) if error.code == Code::StoreUnavailable => {
+                    refusals += usize::from(self.store.ping().await.is_ok());
+                }
+                Err(error) if error.code == Code::StoreFull => {}
+                outcome => return outcome,
+            }
+            sleep(RETRY).await;
+        }
+        Err(Error::internal("the store kept failing this job; the server's log names the cause"))
     }
 
     async fn fit(
@@ -182,8 +219,8 @@ impl Background {
             return Err(Error::new(Code::Interrupted, detail));
         }
         let lost = || Error::internal("the store kept no request for this job");
-        let Submission { payload, parent } =
-            self.store.durable().ok_or_else(lost)?.submission(&claim.id).await?;
+        let durable = self.store.durable().ok_or_else(lost)?;
+        let Submission { payload, parent } = self.persist(|| durable.submission(&claim.id)).await?;
         let metrics = self.metrics.clone();
         let (limits, budget, waited) = (self.limits.clone(), self.budget.clone(), claim.waited);
         let work = move |control: &Control| {
@@ -203,5 +240,14 @@ impl Background {
             instrumented(fit, waited, metrics)(control)
         };
         self.pool.run_on(worker, control, work).await
+    }
+}
+
+/// glibc keeps freed blocks of up to 32 MiB in each thread's arena, outside the memory budget.
+fn trim_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it touches only free memory, under the allocator's own locks.
+    unsafe {
+        libc::malloc_trim(0);
     }
 }

@@ -86,7 +86,8 @@ suite! {
         a_pin_and_a_deletion_never_both_win, names_come_in_order_and_are_bounded,
         a_job_runs_from_the_queue_to_its_model, only_the_latest_claim_counts, a_canceled_job_leaves_no_model,
         a_job_whose_model_finds_no_room_fails, a_key_holds_until_its_job_expires, no_job_is_claimed_twice;
-    durable: all_is_there_after_a_restart, a_lease_runs_out, the_queue_is_bounded;
+    durable: all_is_there_after_a_restart, a_lease_runs_out, the_queue_is_bounded,
+        large_values_come_back_whole;
 }
 
 async fn a_name_is_its_newest_version(url: &str) {
@@ -375,6 +376,20 @@ async fn all_is_there_after_a_restart(url: &str) {
     assert_eq!(served(&*store, "b").await, (model.id().into(), true));
     assert_eq!(store.durable().unwrap().submission(&job.id).await.unwrap(), submission());
     assert_eq!(create(&*store, key(1)).await.unwrap(), job);
+}
+
+async fn large_values_come_back_whole(url: &str) {
+    let store = open(url, ROOMY).await.unwrap();
+    // On each side of the size from which a value goes in parts, and many parts with a short last.
+    for size in [0, 128 << 10, (128 << 10) + 1, (3 << 20) + 7] {
+        let (mut large, id) = (submission(), Uuid::now_v7().to_string());
+        large.payload.fields = Vec::from_iter((0..size).map(|at| (at % 251) as u8));
+        large.payload.file.as_mut().unwrap().bytes = vec![7; size].into();
+        // Parts end in the middle of these characters.
+        large.parent = Some("\u{20ac}".repeat(size / 2));
+        store.create_job(&id, None, large.clone()).await.unwrap();
+        assert!(store.durable().unwrap().submission(&id).await.unwrap() == large, "{size}");
+    }
 }
 
 async fn a_lease_runs_out(url: &str) {

@@ -10,8 +10,9 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::SqlStore;
-use super::database::searchable;
-use super::timeouts::{LARGE, SMALL, within};
+use super::statement::{query, searchable};
+use super::submissions::to_values;
+use super::timeouts::{SMALL, within};
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::formats::json;
@@ -22,6 +23,15 @@ use crate::store::{Idempotency, Job, Listing, Page, Status, Submission};
 /// The jobs that have not expired, given their lifetime as `$1`.
 const LIVE: &str =
     "SELECT * FROM estep_jobs WHERE (finished_at IS NULL OR finished_at > {now} - $1)";
+
+const INSERT: &str = "
+    INSERT INTO estep_jobs (id, status, progress, created_at, idempotency_key, fingerprint)
+    VALUES ($1, 'queued', $2, {now}, $3, $4)
+    ON CONFLICT (idempotency_key) DO NOTHING RETURNING *";
+
+const CANCEL: &str = "
+    UPDATE estep_jobs SET status = 'canceled', finished_at = {now}
+    WHERE id = $1 AND finished_at IS NULL RETURNING *";
 
 pub fn to_text(value: &impl Serialize) -> Result<String> {
     serde_json::to_string(value).map_err(Error::internal)
@@ -62,27 +72,17 @@ impl JobStore for SqlStore {
         idempotency: Option<Idempotency>,
         submission: Submission,
     ) -> Result<Job> {
-        within(LARGE, async {
-        let (database, key) = (&self.database, idempotency.as_ref().map(|idempotency| idempotency.key.clone()));
-        let mut transaction = database.writers.begin().await?;
+        let (key, fingerprint) =
+            idempotency.clone().map(|given| (given.key, given.fingerprint.to_vec())).unzip();
+        let mut request = to_values(submission);
+        let mut transaction = self.database.begin_upload(&mut request).await?;
         let expire =
             "DELETE FROM estep_jobs WHERE idempotency_key = $2 AND finished_at <= {now} - $1";
-        database
-            .query(expire)
-            .bind(self.lifetime())
-            .bind(key.clone())
-            .execute(&mut *transaction)
-            .await?;
-        let insert = "INSERT INTO estep_jobs (id, status, progress, created_at, idempotency_key, fingerprint) \
-                      VALUES ($1, 'queued', $2, {now}, $3, $4) ON CONFLICT (idempotency_key) DO NOTHING RETURNING *";
-        let insert = database
-            .query(insert)
-            .bind(id.to_owned())
-            .bind(to_text(&Progress::default())?)
-            .bind(key);
-        let insert = insert.bind(idempotency.as_ref().map(|idempotency| idempotency.fingerprint.to_vec()));
-        let Some(row) = insert.fetch_all(&mut *transaction).await?.pop() else {
-            transaction.rollback().await?;
+        query(expire).bind(self.lifetime()).bind(key.clone()).execute(&mut transaction).await?;
+        let insert = query(INSERT).bind(id.to_owned()).bind(to_text(&Progress::default())?);
+        let insert = insert.bind(key).bind(fingerprint);
+        let Some(row) = insert.fetch_optional(&mut transaction).await? else {
+            drop(transaction);
             let repeated = self.repeated_job(&idempotency.ok_or_else(Error::panicked)?).await?;
             return repeated.ok_or_else(|| {
                 Error::new(
@@ -94,11 +94,10 @@ impl JobStore for SqlStore {
         if self.count_on(&mut transaction).await?.queued_jobs > self.capacity.queued_jobs {
             return Err(Error::queue_full());
         }
-self.save_submission(id, submission, &mut transaction).await?;
+        self.save_submission(id, request, &mut transaction).await?;
         transaction.commit().await?;
-        database.announce_job().await;
+        self.database.announce_job().await;
         read_job(&row)
-    }).await
     }
 
     async fn knows_key(&self, key: &str) -> Result<bool> {
@@ -124,36 +123,29 @@ self.save_submission(id, submission, &mut transaction).await?;
             let select =
                 format!("{LIVE} AND place < $2 AND {condition} ORDER BY place DESC LIMIT $3");
             let (before, limit) = page.bounds();
-            let select = self
-                .database
-                .query(&select)
+            let select = query(select)
                 .bind(self.lifetime())
                 .bind(before)
                 .bind(limit)
                 .bind(json::to_word(status));
-            page.listing(&select.fetch_all(&self.database.readers).await?, read_job)
+            page.listing(&select.fetch_all(&mut self.database.reader().await?).await?, read_job)
         })
         .await
     }
 
     async fn cancel_job(&self, id: &str) -> Result<Job> {
         within(SMALL, async {
-        let mut transaction = self.database.writers.begin().await?;
-        let update = "UPDATE estep_jobs SET status = 'canceled', finished_at = {now} WHERE id = $1 AND finished_at IS NULL RETURNING *";
-        let canceled = self
-            .database
-            .query(update)
-            .bind(searchable(id))
-            .fetch_all(&mut *transaction)
-            .await?
-            .pop();
-        self.drop_submission(id, &mut transaction).await?;
-        transaction.commit().await?;
-        match canceled {
-            Some(row) => read_job(&row),
-            None => self.job(id).await,
-        }
-    }).await
+            let mut transaction = self.database.begin().await?;
+            let canceled =
+                query(CANCEL).bind(searchable(id)).fetch_optional(&mut transaction).await?;
+            self.drop_submission(id, &mut transaction).await?;
+            transaction.commit().await?;
+            match canceled {
+                Some(row) => read_job(&row),
+                None => self.job(id).await,
+            }
+        })
+        .await
     }
 }
 
@@ -163,8 +155,11 @@ impl SqlStore {
     }
 
     async fn live_row(&self, condition: &'static str, value: &str) -> Result<Option<AnyRow>> {
-        let select = self.database.query(&format!("{LIVE} AND {condition}")).bind(self.lifetime());
-        Ok(select.bind(searchable(value)).fetch_optional(&self.database.readers).await?)
+        let select = query(format!("{LIVE} AND {condition}")).bind(self.lifetime());
+        Ok(select
+            .bind(searchable(value))
+            .fetch_optional(&mut self.database.reader().await?)
+            .await?)
     }
 
     async fn job_by_key(&self, key: &str) -> Result<Option<AnyRow>> {

@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 
 use async_trait::async_trait;
 use serde_json::value::RawValue;
-use sqlx::{AnyConnection, Row};
+use sqlx::Row;
 
 use super::SqlStore;
-use super::database::searchable;
-use super::timeouts::{LARGE, SMALL, within};
+use super::connection::Connection;
+use super::statement::{query, searchable};
+use super::timeouts::{SMALL, within};
+use super::transfer::{self, Column, Value};
 use crate::api::{Model, Stored};
 use crate::error::{Code, Error, Result};
 use crate::store::model::no_model;
@@ -25,6 +27,14 @@ const RESOLVE: &str = "
     SELECT coalesce(
         (SELECT model_id FROM estep_pins WHERE name = $1),
         (SELECT id FROM estep_models WHERE id = $1 OR name = $1 ORDER BY place DESC LIMIT 1))";
+
+const LIST: &str = "
+    SELECT place, summary FROM estep_models WHERE place < $1 AND ($3 IS NULL OR name = $3)
+    ORDER BY place DESC LIMIT $2";
+
+const INSERT: &str = "
+    INSERT INTO estep_models (id, name, bytes, summary, document, extras)
+    VALUES ($1, $2, $3, $4, $5, $6)";
 
 /// The pins that keep the id or name `$1` from being deleted.
 const HOLDING_PINS: &str = "
@@ -41,9 +51,10 @@ const PRUNE: &str = "
 
 /// A model that is ready to be inserted.
 pub struct Encoded {
-    pub model: Arc<Model>,
-    summary: String,
-    stored: Stored,
+    model: Arc<Model>,
+    bytes: usize,
+    /// Its summary, document and extras.
+    pub values: [Value; 3],
 }
 
 /// What an insert changed.
@@ -67,7 +78,14 @@ pub async fn encode(model: Arc<Model>) -> Result<Encoded> {
         Model::from_stored(&stored).map_err(|cause| {
             Error::internal(format_args!("the model cannot be stored: {cause}"))
         })?;
-        Ok(Encoded { summary: summary.map_err(Error::internal)?, stored, model })
+        let Stored { document, extras } = stored;
+        let bytes = document.len() + extras.len();
+        let values = [
+            Value::Text(Some(summary.map_err(Error::internal)?)),
+            Value::Bytes(Some(document.into())),
+            Value::Bytes(Some(extras.into())),
+        ];
+        Ok(Encoded { model, bytes, values })
     })
     .await
 }
@@ -75,21 +93,18 @@ pub async fn encode(model: Arc<Model>) -> Result<Encoded> {
 #[async_trait]
 impl ModelStore for SqlStore {
     async fn check_room(&self) -> Result<()> {
-        let count = async { self.count_on(&mut *self.database.readers.acquire().await?).await };
+        let count = async { self.count_on(&mut self.database.reader().await?).await };
         let usage = within(SMALL, count).await?;
         self.capacity.check(usage.models, usage.model_bytes + 1)
     }
 
     async fn insert_version(&self, model: Arc<Model>, swap: CompareAndSwap) -> Result<()> {
-        within(LARGE, async {
-            let encoded = encode(model).await?;
-            let mut transaction = self.database.writers.begin().await?;
-            let inserted = self.insert(encoded, &swap, &mut transaction).await?;
-            transaction.commit().await?;
-            self.remember(inserted);
-            Ok(())
-        })
-        .await
+        let mut encoded = encode(model).await?;
+        let mut transaction = self.database.begin_upload(&mut encoded.values).await?;
+        let inserted = self.insert(encoded, &swap, &mut transaction).await?;
+        transaction.commit().await?;
+        self.remember(inserted);
+        Ok(())
     }
 
     async fn model(&self, reference: &str) -> Result<Arc<Model>> {
@@ -100,7 +115,7 @@ impl ModelStore for SqlStore {
         };
         let time_limit = if cached.is_some() { REVALIDATION } else { SMALL };
         let (model, seen) = match (within(time_limit, self.resolve(reference)).await, cached) {
-            (Ok(Some(id)), _) => (within(LARGE, self.load(&id)).await?, asked_at),
+            (Ok(Some(id)), _) => (self.load(&id).await?, asked_at),
             (Ok(None), cached) => {
                 cached.inspect(|_| self.cache.forget(reference));
                 return Err(no_model(reference));
@@ -115,42 +130,34 @@ impl ModelStore for SqlStore {
 
     async fn current_model(&self, reference: &str) -> Result<Arc<Model>> {
         let id = within(SMALL, self.resolve(reference)).await?;
-        within(LARGE, self.load(&id.ok_or_else(|| no_model(reference))?)).await
+        self.load(&id.ok_or_else(|| no_model(reference))?).await
     }
 
     async fn models(&self, name: Option<&str>, page: Page) -> Result<Listing<Box<RawValue>>> {
-        within(SMALL, async {
-        let select = "SELECT place, summary FROM estep_models WHERE place < $1 AND ($3 IS NULL OR name = $3) ORDER BY place DESC LIMIT $2";
         let (before, limit) = page.bounds();
-        let select =
-            self.database.query(select).bind(before).bind(limit).bind(name.map(searchable));
-        let rows = select.fetch_all(&self.database.readers).await?;
+        let select = query(LIST).bind(before).bind(limit).bind(name.map(searchable));
+        let fetch = async { Ok(select.fetch_all(&mut self.database.reader().await?).await?) };
+        let rows = within(SMALL, fetch).await?;
         page.listing(&rows, |row| {
             RawValue::from_string(row.try_get("summary")?).map_err(Error::internal)
         })
-    }).await
     }
 
     async fn delete_model(&self, reference: &str) -> Result<()> {
-        within(LARGE, async {
-            let delete = self
-                .database
-                .query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
-                .bind(searchable(reference));
-            let mut transaction = self.database.writers.begin().await?;
-            let owner = self.owner(reference, &mut transaction).await?;
-            self.lock_name(owner.as_deref().unwrap_or(reference), &mut transaction).await?;
-            let pins = self.database.query(HOLDING_PINS).bind(searchable(reference));
-            if let Some(pin) = pins.fetch_optional(&mut *transaction).await? {
-                let (name, id): (String, String) = (pin.try_get(0)?, pin.try_get(1)?);
-                return Err(still_pinned(&name, &id));
-            }
-            let deleted = delete.execute(&mut *transaction).await?.rows_affected();
-            transaction.commit().await?;
-            self.cache.forget(reference);
-            if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
-        })
-        .await
+        let delete = query("DELETE FROM estep_models WHERE id = $1 OR name = $1")
+            .bind(searchable(reference));
+        let mut transaction = self.database.begin().await?;
+        let owner = self.owner(reference, &mut transaction).await?;
+        self.lock_name(owner.as_deref().unwrap_or(reference), &mut transaction).await?;
+        let pins = query(HOLDING_PINS).bind(searchable(reference));
+        if let Some(pin) = pins.fetch_optional(&mut transaction).await? {
+            let (name, id): (String, String) = (pin.try_get(0)?, pin.try_get(1)?);
+            return Err(still_pinned(&name, &id));
+        }
+        let deleted = delete.execute(&mut transaction).await?;
+        transaction.commit().await?;
+        self.cache.forget(reference);
+        if deleted > 0 { Ok(()) } else { Err(no_model(reference)) }
     }
 }
 
@@ -160,7 +167,7 @@ impl SqlStore {
         &self,
         encoded: Encoded,
         swap: &CompareAndSwap,
-        connection: &mut AnyConnection,
+        connection: &mut Connection,
     ) -> Result<Inserted> {
         let model = encoded.model.clone();
         let Some(name) = &model.summary().name else {
@@ -192,24 +199,12 @@ impl SqlStore {
         }
     }
 
-    async fn insert_row(&self, encoded: Encoded, connection: &mut AnyConnection) -> Result<()> {
-        let Encoded { model, summary, stored: Stored { document, extras } } = encoded;
-        let (usage, bytes) = (self.count_on(connection).await?, document.len() + extras.len());
+    async fn insert_row(&self, encoded: Encoded, connection: &mut Connection) -> Result<()> {
+        let Encoded { model, bytes, values } = encoded;
+        let usage = self.count_on(connection).await?;
         self.capacity.check(usage.models, usage.model_bytes + bytes)?;
-        let insert = "INSERT INTO estep_models (id, name, bytes, summary, document, extras) VALUES ($1, $2, $3, $4, $5, $6)";
-        let insert = self
-            .database
-            .query(insert)
-            .bind(model.id().to_owned())
-            .bind(model.summary().name.clone());
-        insert
-            .bind(bytes as i64)
-            .bind(summary)
-            .bind(document)
-            .bind(extras)
-            .execute(connection)
-            .await?;
-        Ok(())
+        let insert = query(INSERT).bind(model.id().to_owned()).bind(model.summary().name.clone());
+        transfer::insert(insert.bind(bytes as i64), values, connection).await
     }
 
     /// Makes room for one more among the `keep` versions of `name`, and returns the deleted ids.
@@ -217,36 +212,33 @@ impl SqlStore {
         &self,
         name: &str,
         keep: NonZeroUsize,
-        connection: &mut AnyConnection,
+        connection: &mut Connection,
     ) -> Result<Vec<String>> {
         // No store holds more versions than this.
         let Ok(kept) = i32::try_from(keep.get() - 1) else { return Ok(Vec::new()) };
-        let delete = self.database.query(PRUNE).bind(name.to_owned()).bind(i64::from(kept));
+        let delete = query(PRUNE).bind(name.to_owned()).bind(i64::from(kept));
         let rows = delete.fetch_all(connection).await?;
         Ok(rows.iter().map(|row| row.try_get(0)).collect::<Result<_, _>>()?)
     }
 
     async fn resolve(&self, reference: &str) -> Result<Option<String>> {
-        let select = self.database.query(RESOLVE).bind(searchable(reference));
-        Ok(select.fetch_one(&self.database.readers).await?.try_get(0)?)
+        let select = query(RESOLVE).bind(searchable(reference));
+        Ok(select.fetch_value(&mut self.database.reader().await?).await?)
     }
 
     async fn load(&self, id: &str) -> Result<Arc<Model>> {
         if let Some((model, _)) = self.cache.get(id) {
             return Ok(model);
         }
-        let _loading = self.loading.lock().await;
+        let _loading = self.database.readers.wait_for(self.loading.lock()).await?;
         if let Some((model, _)) = self.cache.get(id) {
             return Ok(model);
         }
         let (asked_at, epoch) = (Instant::now(), self.cache.epoch());
-        let select = self
-            .database
-            .query("SELECT document, extras FROM estep_models WHERE id = $1")
-            .bind(id.to_owned());
-        let row =
-            select.fetch_optional(&self.database.readers).await?.ok_or_else(|| no_model(id))?;
-        let stored = Stored { document: row.try_get(0)?, extras: row.try_get(1)? };
+        let columns = [Column::Bytes("document"), Column::Bytes("extras")];
+        let row = self.database.download(columns, "estep_models WHERE id = $1", id).await?;
+        let [document, extras] = row.ok_or_else(|| no_model(id))?.map(Option::unwrap_or_default);
+        let stored = Stored { document, extras };
         let model = off_thread(move || Model::from_stored(&stored).map(Arc::new)).await.map_err(
             |error| match error.code {
                 Code::Unsupported => Error { pointer: None, ..error },

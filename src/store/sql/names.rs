@@ -1,11 +1,12 @@
 //! Names and their pins in SQL.
 
 use async_trait::async_trait;
+use sqlx::Row;
 use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, Row};
 
 use super::SqlStore;
-use super::database::searchable;
+use super::connection::Connection;
+use super::statement::{query, searchable};
 use super::timeouts::{SMALL, within};
 use crate::error::Result;
 use crate::store::Name;
@@ -34,15 +35,15 @@ fn read_name(row: &AnyRow) -> Result<Option<Name>> {
 #[async_trait]
 impl NameStore for SqlStore {
     async fn name(&self, name: &str) -> Result<Name> {
-        let find = async { self.name_on(name, &mut *self.database.readers.acquire().await?).await };
+        let find = async { self.name_on(name, &mut self.database.reader().await?).await };
         within(SMALL, find).await?.ok_or_else(|| no_name(name))
     }
 
     async fn names(&self, after: &str, limit: usize) -> Result<Vec<Name>> {
         within(SMALL, async {
             let select = format!("{STANDING} FROM ({LATER_NAMES}) AS wanted ORDER BY name");
-            let select = self.database.query(&select).bind(searchable(after)).bind(limit as i64);
-            let rows = select.fetch_all(&self.database.readers).await?;
+            let select = query(select).bind(searchable(after)).bind(limit as i64);
+            let rows = select.fetch_all(&mut self.database.reader().await?).await?;
             rows.iter().filter_map(|row| read_name(row).transpose()).collect()
         })
         .await
@@ -50,7 +51,7 @@ impl NameStore for SqlStore {
 
     async fn pin(&self, name: &str, model_id: &str) -> Result<()> {
         within(SMALL, async {
-            let mut transaction = self.database.writers.begin().await?;
+            let mut transaction = self.database.begin().await?;
             let owner = self.owner(model_id, &mut transaction).await?;
             // In one order, so that two pins that cross do not deadlock.
             let mut names = [name, owner.as_deref().unwrap_or(name)];
@@ -59,8 +60,8 @@ impl NameStore for SqlStore {
                 self.lock_name(name, &mut transaction).await?;
             }
             if !self.drop_pin(name, &mut transaction).await? {
-                let count = self.database.query("SELECT count(*) FROM estep_pins");
-                let pins: i64 = count.fetch_one(&mut *transaction).await?.try_get(0)?;
+                let count = query("SELECT count(*) FROM estep_pins");
+                let pins: i64 = count.fetch_value(&mut transaction).await?;
                 self.capacity.check_pins(pins as usize)?;
             }
             self.add_pin(name, model_id, &mut transaction).await?;
@@ -73,7 +74,7 @@ impl NameStore for SqlStore {
 
     async fn unpin(&self, name: &str) -> Result<()> {
         within(SMALL, async {
-            let mut transaction = self.database.writers.begin().await?;
+            let mut transaction = self.database.begin().await?;
             self.lock_name(name, &mut transaction).await?;
             self.name_on(name, &mut transaction).await?.ok_or_else(|| no_name(name))?;
             self.drop_pin(name, &mut transaction).await?;
@@ -89,28 +90,28 @@ impl SqlStore {
     pub(super) async fn name_on(
         &self,
         name: &str,
-        connection: &mut AnyConnection,
+        connection: &mut Connection,
     ) -> Result<Option<Name>> {
         let select = format!("{STANDING} FROM (SELECT CAST($1 AS TEXT) AS name) AS wanted");
-        read_name(&self.database.query(&select).bind(searchable(name)).fetch_one(connection).await?)
+        read_name(&query(select).bind(searchable(name)).fetch_one(connection).await?)
     }
 
     /// The name whose lock guards a model against deletion and new pins: its own, or else its id.
     pub(super) async fn owner(
         &self,
         id: &str,
-        connection: &mut AnyConnection,
+        connection: &mut Connection,
     ) -> Result<Option<String>> {
         let select = "SELECT coalesce(name, id) FROM estep_models WHERE id = $1";
-        let row = self.database.query(select).bind(searchable(id)).fetch_optional(connection);
+        let row = query(select).bind(searchable(id)).fetch_optional(connection);
         Ok(row.await?.map(|row| row.try_get(0)).transpose()?)
     }
 
     /// Locks a name until the transaction ends. SQLite has only one writer.
-    pub(super) async fn lock_name(&self, name: &str, connection: &mut AnyConnection) -> Result<()> {
+    pub(super) async fn lock_name(&self, name: &str, connection: &mut Connection) -> Result<()> {
         if self.database.is_shared() {
             let lock = "SELECT 1 FROM pg_advisory_xact_lock(hashtextextended($1, 0))";
-            self.database.query(lock).bind(searchable(name)).execute(connection).await?;
+            query(lock).bind(searchable(name)).execute(connection).await?;
         }
         Ok(())
     }
@@ -119,23 +120,19 @@ impl SqlStore {
         &self,
         name: &str,
         model_id: &str,
-        connection: &mut AnyConnection,
+        connection: &mut Connection,
     ) -> Result<()> {
         let insert = "INSERT INTO estep_pins SELECT $1, id FROM estep_models WHERE id = $2";
-        let insert = self.database.query(insert).bind(name.to_owned()).bind(searchable(model_id));
-        match insert.execute(connection).await?.rows_affected() {
+        let insert = query(insert).bind(name.to_owned()).bind(searchable(model_id));
+        match insert.execute(connection).await? {
             0 => Err(no_model(model_id)),
             _ => Ok(()),
         }
     }
 
     /// Returns whether there was a pin.
-    pub(super) async fn drop_pin(
-        &self,
-        name: &str,
-        connection: &mut AnyConnection,
-    ) -> Result<bool> {
-        let delete = self.database.query("DELETE FROM estep_pins WHERE name = $1");
-        Ok(delete.bind(searchable(name)).execute(connection).await?.rows_affected() > 0)
+    pub(super) async fn drop_pin(&self, name: &str, connection: &mut Connection) -> Result<bool> {
+        let delete = query("DELETE FROM estep_pins WHERE name = $1");
+        Ok(delete.bind(searchable(name)).execute(connection).await? > 0)
     }
 }

@@ -7,16 +7,32 @@ use async_trait::async_trait;
 use sqlx::Row;
 
 use super::SqlStore;
-use super::database::Statement;
 use super::jobs::{milliseconds, to_text};
 use super::models::encode;
-use super::timeouts::{LARGE, PROBE, SMALL, within};
+use super::statement::{Statement, query};
+use super::timeouts::{PROBE, SMALL, within};
 use crate::api::Model;
 use crate::em::Progress;
-use crate::error::{Code, Result};
+use crate::error::{Code, Error, Result};
 use crate::formats::json;
 use crate::store::traits::JobQueue;
 use crate::store::{Claim, CompareAndSwap, Status};
+
+const CLAIM: &str = "
+    UPDATE estep_jobs SET status = 'running', attempt = attempt + 1, lease_until = {now} + $1,
+        interruptions = interruptions + CASE status WHEN 'running' THEN 1 ELSE 0 END,
+        started_at = coalesce(started_at, {now})
+    WHERE place = (SELECT place FROM estep_jobs
+        WHERE status = 'queued' OR status = 'running' AND lease_until < {now}
+        ORDER BY place LIMIT 1 {skip_locked})
+    RETURNING id, attempt, interruptions, {now} - created_at";
+
+/// Deletes the finished jobs that are older than `$1`, or than the newest `$2 + 1`.
+const SWEEP: &str = "
+    DELETE FROM estep_jobs WHERE place IN (SELECT place FROM estep_jobs
+        WHERE finished_at <= {now} - $1 OR finished_at < (SELECT finished_at FROM estep_jobs
+            WHERE finished_at IS NOT NULL ORDER BY finished_at DESC LIMIT 1 OFFSET $2)
+        {skip_locked})";
 
 #[async_trait]
 impl JobQueue for SqlStore {
@@ -25,17 +41,8 @@ impl JobQueue for SqlStore {
     }
 
     async fn claim_job(&self) -> Result<Option<Claim>> {
-        within(SMALL, async {
-        let claim = "UPDATE estep_jobs SET status = 'running', attempt = attempt + 1, lease_until = {now} + $1, \
-                     interruptions = interruptions + CASE status WHEN 'running' THEN 1 ELSE 0 END, \
-                     started_at = coalesce(started_at, {now}) \
-                     WHERE place = (SELECT place FROM estep_jobs \
-                         WHERE status = 'queued' OR status = 'running' AND lease_until < {now} \
-                         ORDER BY place LIMIT 1 {skip_locked}) \
-                     RETURNING id, attempt, interruptions, {now} - created_at";
-        let claim = self.database.query(claim).bind(milliseconds(self.capacity.lease));
-        // To its end, since only then does SQLite commit.
-        let Some(row) = claim.fetch_all(&self.database.writers).await?.pop() else {
+        let claim = query(CLAIM).bind(milliseconds(self.capacity.lease));
+        let Some(row) = within(SMALL, self.database.write(claim)).await?.rows.pop() else {
             return Ok(None);
         };
         let waited = Duration::from_millis(row.try_get::<i64, _>(3)?.max(0) as u64);
@@ -45,16 +52,12 @@ impl JobQueue for SqlStore {
             interruptions: row.try_get(2)?,
             waited,
         }))
-    }).await
     }
 
     async fn renew_job(&self, claim: &Claim, progress: Progress) -> Result<bool> {
-        within(SMALL, async {
-            let update = self.update_claimed(claim, "progress = $3, lease_until = {now} + $4");
-            let update = update.bind(to_text(&progress)?).bind(milliseconds(self.capacity.lease));
-            Ok(update.execute(&self.database.writers).await?.rows_affected() > 0)
-        })
-        .await
+        let update = update_claimed(claim, "progress = $3, lease_until = {now} + $4");
+        let update = update.bind(to_text(&progress)?).bind(milliseconds(self.capacity.lease));
+        Ok(within(SMALL, self.database.write(update)).await?.rows_affected > 0)
     }
 
     async fn finish_job(
@@ -63,23 +66,26 @@ impl JobQueue for SqlStore {
         progress: Progress,
         outcome: Result<Arc<Model>>,
     ) -> Result<()> {
-        within(LARGE, async {
-            let error = match outcome {
-                Err(error) => error,
-                Ok(model) => match self.end(claim, &progress, Ok(model)).await {
-                    Err(error) if error.code != Code::StoreUnavailable => error,
-                    other => return other,
-                },
-            };
-            self.end(claim, &progress, Err(error)).await
-        })
-        .await
+        let error = match outcome {
+            Err(error) => error,
+            Ok(model) => match self.succeed(claim, &progress, model).await {
+                Err(error) if error.code != Code::StoreUnavailable => error,
+                other => return other,
+            },
+        };
+        match self.fail(claim, &progress, &error).await {
+            // The job ends even if its request cannot be deleted. A sweep tries that again.
+            Err(refusal) if refusal.code == Code::Internal => {
+                self.database.write(end(claim, &progress, Err(&error))?).await.map(drop)
+            }
+            other => other,
+        }
     }
 
     async fn release_job(&self, claim: &Claim) -> Result<()> {
         within(PROBE, async {
-            let update = self.update_claimed(claim, "status = 'queued', progress = $3");
-            update.bind(to_text(&Progress::default())?).execute(&self.database.writers).await?;
+            let update = update_claimed(claim, "status = 'queued', progress = $3");
+            self.database.write(update.bind(to_text(&Progress::default())?)).await?;
             self.database.announce_job().await;
             Ok(())
         })
@@ -87,59 +93,53 @@ impl JobQueue for SqlStore {
     }
 
     async fn sweep(&self) -> Result<()> {
-        within(LARGE, async {
-        let delete = "DELETE FROM estep_jobs WHERE place IN (SELECT place FROM estep_jobs \
-                      WHERE finished_at <= {now} - $1 OR finished_at < (SELECT finished_at FROM estep_jobs \
-                          WHERE finished_at IS NOT NULL ORDER BY finished_at DESC LIMIT 1 OFFSET $2) {skip_locked})";
         let kept = self.capacity.finished_jobs.min(1 << 50) as i64;
-        let delete = self.database.query(delete).bind(self.lifetime()).bind(kept - 1);
-        Ok(delete.execute(&self.database.writers).await.map(drop)?)
-    }).await
+        self.database.write(query(SWEEP).bind(self.lifetime()).bind(kept - 1)).await?;
+        self.drop_stray_submissions().await
     }
 }
 
 impl SqlStore {
-    /// Updates a job while `claim` is its latest, so a stale worker's statements match no row.
-    /// The placeholders in `assignments` start at `$3`.
-    fn update_claimed(&self, claim: &Claim, assignments: &str) -> Statement {
-        let update = format!(
-            "UPDATE estep_jobs SET {assignments} WHERE id = $1 AND attempt = $2 AND status = 'running'"
-        );
-        self.database.query(&update).bind(claim.id.clone()).bind(claim.attempt)
-    }
-
-    async fn end(
-        &self,
-        claim: &Claim,
-        progress: &Progress,
-        outcome: Result<Arc<Model>>,
-    ) -> Result<()> {
-        let (encoded, error) = match outcome {
-            Ok(model) => (Some(encode(model).await?), None),
-            Err(error) => (None, Some(to_text(&error)?)),
-        };
-        let model = encoded.as_ref().map(|encoded| encoded.model.clone());
-        let mut transaction = self.database.writers.begin().await?;
-        let update = self.update_claimed(
-            claim,
-            "status = $3, progress = $4, model_id = $5, error = $6, finished_at = {now}",
-        );
-        let update = update
-            .bind(json::to_word(if model.is_some() { Status::Succeeded } else { Status::Failed }))
-            .bind(to_text(progress)?);
-        let update = update.bind(model.as_ref().map(|model| model.id().to_owned())).bind(error);
-        if update.execute(&mut *transaction).await?.rows_affected() == 0 {
-            return Ok(());
+    async fn succeed(&self, claim: &Claim, progress: &Progress, model: Arc<Model>) -> Result<()> {
+        let end = end(claim, progress, Ok(model.id()))?;
+        let mut encoded = encode(model).await?;
+        let mut transaction = self.database.begin_upload(&mut encoded.values).await?;
+        if end.execute(&mut transaction).await? > 0 {
+            self.drop_submission(&claim.id, &mut transaction).await?;
+            let swap = CompareAndSwap::UNCONDITIONAL;
+            let inserted = self.insert(encoded, &swap, &mut transaction).await?;
+            transaction.commit().await?;
+            self.remember(inserted);
         }
-        self.drop_submission(&claim.id, &mut transaction).await?;
-        let inserted = match encoded {
-            Some(encoded) => {
-                Some(self.insert(encoded, &CompareAndSwap::UNCONDITIONAL, &mut transaction).await?)
-            }
-            None => None,
-        };
-        transaction.commit().await?;
-        inserted.into_iter().for_each(|inserted| self.remember(inserted));
         Ok(())
     }
+
+    async fn fail(&self, claim: &Claim, progress: &Progress, error: &Error) -> Result<()> {
+        let mut transaction = self.database.begin().await?;
+        if end(claim, progress, Err(error))?.execute(&mut transaction).await? > 0 {
+            self.drop_submission(&claim.id, &mut transaction).await?;
+            transaction.commit().await?;
+        }
+        Ok(())
+    }
+}
+
+/// Updates a job while `claim` is its latest, so a stale worker's statements match no row.
+/// The placeholders in `assignments` start at `$3`.
+fn update_claimed(claim: &Claim, assignments: &str) -> Statement {
+    let update = format!(
+        "UPDATE estep_jobs SET {assignments} WHERE id = $1 AND attempt = $2 AND status = 'running'"
+    );
+    query(update).bind(claim.id.clone()).bind(claim.attempt)
+}
+
+/// Records a job's end, with its model's id or its error.
+fn end(claim: &Claim, progress: &Progress, outcome: Result<&str, &Error>) -> Result<Statement> {
+    let status = if outcome.is_ok() { Status::Succeeded } else { Status::Failed };
+    let assignments = "status = $3, progress = $4, model_id = $5, error = $6, finished_at = {now}";
+    Ok(update_claimed(claim, assignments)
+        .bind(json::to_word(status))
+        .bind(to_text(progress)?)
+        .bind(outcome.ok().map(str::to_owned))
+        .bind(outcome.err().map(to_text).transpose()?))
 }

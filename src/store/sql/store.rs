@@ -1,12 +1,14 @@
 //! Opens a durable store, and reports on its health.
 
 use async_trait::async_trait;
-use sqlx::{AnyConnection, Row};
+use sqlx::Row;
 use tokio::sync::Mutex;
 
 use super::cache::Cache;
+use super::connection::Connection;
 use super::database::Database;
-use super::schema;
+use super::failure::read_only;
+use super::statement::query;
 use super::timeouts::{PROBE, within};
 use crate::error::Result;
 use crate::store::traits::{Durable, Health};
@@ -26,7 +28,6 @@ pub struct SqlStore {
 impl SqlStore {
     pub async fn open(url: &str, capacity: Capacity) -> Result<Self> {
         let database = Database::open(url).await?;
-        schema::migrate(&database).await?;
         let store = Self {
             database,
             capacity,
@@ -41,13 +42,12 @@ impl SqlStore {
     }
 
     async fn expire_leases(&self) -> Result<()> {
-        let update =
-            self.database.query("UPDATE estep_jobs SET lease_until = 0 WHERE status = 'running'");
-        Ok(update.execute(&self.database.writers).await.map(drop)?)
+        let update = query("UPDATE estep_jobs SET lease_until = 0 WHERE status = 'running'");
+        self.database.write(update).await.map(drop)
     }
 
-    pub(super) async fn count_on(&self, connection: &mut AnyConnection) -> Result<Usage> {
-        let row = self.database.query(COUNT).fetch_one(connection).await?;
+    pub(super) async fn count_on(&self, connection: &mut Connection) -> Result<Usage> {
+        let row = query(COUNT).fetch_one(connection).await?;
         let count = |index| row.try_get(index).map(|count: i64| count as usize);
         Ok(Usage { models: count(0)?, model_bytes: count(1)?, queued_jobs: count(2)? })
     }
@@ -63,13 +63,22 @@ impl Store for SqlStore {
 impl Health for SqlStore {
     async fn ping(&self) -> Result<()> {
         within(PROBE, async {
-            Ok(self.database.query("SELECT 1").execute(&self.database.readers).await.map(drop)?)
+            let mut connection = self.database.reader().await?;
+            let mode = match self.database.is_shared() {
+                true => query("SELECT current_setting('transaction_read_only')"),
+                false => query("SELECT 'off'"),
+            };
+            if mode.fetch_value::<String>(&mut connection).await? == "on" {
+                // It may be a demoted primary, whose address now leads to the new one.
+                connection.session().generation.retire();
+                return Err(read_only());
+            }
+            Ok(())
         })
         .await
     }
 
     async fn usage(&self) -> Result<Usage> {
-        within(PROBE, async { self.count_on(&mut *self.database.readers.acquire().await?).await })
-            .await
+        within(PROBE, async { self.count_on(&mut self.database.reader().await?).await }).await
     }
 }
