@@ -27,9 +27,9 @@ const RENEWALS: [Duration; 2] = [Duration::from_millis(50), Duration::from_milli
 const POLL: Duration = Duration::from_secs(1);
 const SWEEP: Duration = Duration::from_secs(30);
 const RETRY: Duration = Duration::from_millis(500);
-/// How often a store that is up may fail one step of a job, as with a `statement_timeout` that the
-/// job's model never meets.
-const MAX_REFUSALS: usize = 10;
+/// The pauses, in seconds, between the tries of a step that fails while other writes go through.
+/// A lock passes in that time, and a `statement_timeout` that a model is too large for never does.
+const BACKOFF: [u64; 4] = [1, 2, 4, 8];
 
 pub struct Background {
     pub pool: Arc<FitPool>,
@@ -172,9 +172,10 @@ impl Background {
             }
             let progress = progress();
             let finish = |outcome| self.store.finish_job(claim, progress.clone(), outcome);
-            if let Err(error) = self.persist(|| finish(outcome.clone())).await {
+            if let Err(error) = self.persist(claim, &progress, || finish(outcome.clone())).await {
                 tracing::warn!(code = %error.code, "job failed");
-                if self.persist(|| finish(Err(error.clone()))).await.is_err() {
+                let fail = || finish(Err(error.clone()));
+                if self.persist(claim, &progress, fail).await.is_err() {
                     tracing::error!("the job's end cannot be recorded, so its lease will run out");
                 }
             }
@@ -187,19 +188,25 @@ impl Background {
     }
 
     /// Repeats a call for as long as the store is away or its disk is full.
-    async fn persist<T, F: Future<Output = Result<T>>>(&self, call: impl Fn() -> F) -> Result<T> {
-        let mut refusals = 0;
-        while refusals < MAX_REFUSALS {
-            match call().await {
+    async fn persist<T, F: Future<Output = Result<T>>>(
+        &self,
+        claim: &Claim,
+        progress: &Progress,
+        call: impl Fn() -> F,
+    ) -> Result<T> {
+        let mut backoff = BACKOFF.map(Duration::from_secs).into_iter();
+        loop {
+            let pause = match call().await {
+                Err(error) if error.code == Code::StoreFull => Some(RETRY),
                 Err(error) if error.code == Code::StoreUnavailable => {
-                    refusals += usize::from(self.store.ping().await.is_ok());
+                    let takes_writes = self.store.renew_job(claim, progress.clone()).await.is_ok();
+                    if takes_writes { backoff.next() } else { Some(RETRY) }
                 }
-                Err(error) if error.code == Code::StoreFull => {}
                 outcome => return outcome,
-            }
-            sleep(RETRY).await;
+            };
+            let detail = "the store kept failing this job; the server's log names the cause";
+            sleep(pause.ok_or_else(|| Error::internal(detail))?).await;
         }
-        Err(Error::internal("the store kept failing this job; the server's log names the cause"))
     }
 
     async fn fit(
@@ -220,7 +227,8 @@ impl Background {
         }
         let lost = || Error::internal("the store kept no request for this job");
         let durable = self.store.durable().ok_or_else(lost)?;
-        let Submission { payload, parent } = self.persist(|| durable.submission(&claim.id)).await?;
+        let Submission { payload, parent } =
+            self.persist(claim, &control.progress(), || durable.submission(&claim.id)).await?;
         let metrics = self.metrics.clone();
         let (limits, budget, waited) = (self.limits.clone(), self.budget.clone(), claim.waited);
         let work = move |control: &Control| {

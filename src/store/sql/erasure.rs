@@ -15,6 +15,8 @@ use crate::error::{Error, Result};
 
 /// The least time between checkpoints, each of which holds up the writes.
 const PAUSE: Duration = Duration::from_millis(500);
+/// A full disk fails every checkpoint, and each failure is logged.
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 /// Rewrites a file once, since the first release left what it deleted in free pages. That takes
 /// time and room for a copy, so it has no time limit, and a failure leaves it to the next start.
@@ -34,10 +36,11 @@ pub async fn clear_free_pages(options: &SqliteConnectOptions) {
 /// Empties the log at the start, which may follow a crash, and after each deletion.
 pub async fn keep_log_empty(writers: Pool, deletions: Arc<Notify>) {
     loop {
-        let is_empty = truncate_log(&writers).await == Ok(true);
         sleep(PAUSE).await;
-        if is_empty {
-            deletions.notified().await;
+        match truncate_log(&writers).await {
+            Ok(true) => deletions.notified().await,
+            Ok(false) => {}
+            Err(_) => sleep(PAUSE_AFTER_FAILURE).await,
         }
     }
 }
