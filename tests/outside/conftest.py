@@ -1,7 +1,10 @@
 """Tests that need tools beyond Rust. ESTEP_BINARY names the binary; the release build by default."""
 
+from contextlib import closing
+
 import pytest
 
+from proxies import Link, PgBouncer
 from servers import Postgres, Server
 
 
@@ -24,3 +27,15 @@ def postgres():
     cluster = Postgres()
     yield cluster
     cluster.remove()
+
+
+@pytest.fixture
+def link(postgres):
+    with closing(Link(postgres)) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def pgbouncer(postgres):
+    with closing(PgBouncer(postgres)) as pooler:
+        yield pooler
