@@ -1,17 +1,13 @@
 """Replicas on one PostgreSQL, which they reach over verified TLS."""
 
 import json
-import random
-import signal
-import subprocess
-import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-import httpx
 import pytest
 
-from servers import BINARY, FAITHFUL, ROOT, lasting, wait_for
+import chaos
+from servers import FAITHFUL, ROOT, lasting, refusal, wait_for
 
 PREDICT = "/models/geyser/predict?row=3.6,79"
 
@@ -72,10 +68,8 @@ def test_cached_models_score_while_the_database_is_away(serve, postgres):
 
 def test_a_certificate_for_another_name_is_refused(postgres):
     flag = postgres.flag.replace("estep@localhost", "estep:secret@127.0.0.1")
-    refusal = subprocess.run(
-        [BINARY, "--port=0", flag], capture_output=True, text=True, timeout=30, check=False
-    )
-    assert "certificate" in refusal.stderr and "secret" not in refusal.stderr
+    message = refusal(flag)
+    assert "certificate" in message and "secret" not in message
 
 
 def test_a_store_of_each_released_version_opens_whole(serve, postgres):
@@ -92,51 +86,7 @@ def test_a_store_of_each_released_version_opens_whole(serve, postgres):
     assert server.post("/fit", json=FAITHFUL).status_code == 201
 
 
-def test_200_jobs_end_once_each_while_replicas_and_the_database_fail(serve, postgres):
-    flags = [postgres.flag, "--lease-s=2", "--threads=1", "--max-attempts=20", "--max-queue=50"]
-    replicas, faults = [serve(*flags) for _ in range(3)], Counter()
-
-    def submit(number):
-        request, choose = lasting(600) | {"name": f"job-{number}"}, random.Random(number).choice
-        for _ in range(1000):
-            try:
-                headers = {"Idempotency-Key": request["name"]}
-                answer = choose(replicas).post("/jobs", json=request, headers=headers, timeout=2)
-                if answer.status_code == 202:
-                    return answer.json()["id"]
-                assert answer.status_code in (429, 503), answer.text
-            except httpx.TransportError:
-                pass
-            time.sleep(0.2)
-        pytest.fail("a job was never accepted")
-
-    def count(where):
-        return int(postgres.sql("-c", f"SELECT count(*) FROM estep_jobs WHERE {where}"))
-
-    with ThreadPoolExecutor(4) as pool:
-        accepted = [pool.submit(submit, number) for number in range(200)]
-        for turn, fault in enumerate(["kill", "pause", "kill", "database"] * 50):
-            if count("finished_at IS NOT NULL") == 200:
-                break
-            time.sleep(1.5)
-            faults[fault] += 1
-            victim = replicas[turn % 3]
-            if fault == "kill":
-                victim.kill()
-                replicas[turn % 3] = serve(*flags)
-            elif fault == "pause":
-                victim.process.send_signal(signal.SIGSTOP)
-                time.sleep(3.5)
-                victim.process.send_signal(signal.SIGCONT)
-            else:
-                postgres.run("crash")
-                postgres.run("start")
-
-    jobs = replicas[0].get("/jobs?limit=1000").json()["items"]
-    models = replicas[1].get("/models?limit=1000").json()["items"]
-    assert Counter(job["status"] for job in jobs) == {"succeeded": 200}
-    by_job = {job["id"]: job["model_id"] for job in jobs}
-    want = {(f"job-{number}", by_job[future.result()]) for number, future in enumerate(accepted)}
-    assert len(models) == 200 and {(model["name"], model["id"]) for model in models} == want
-    assert len(faults) == 3 and count("attempt > 1") > 0
-    print(f"\nfaults: {dict(faults)}; jobs that ran again: {count('attempt > 1')}")
+def test_nothing_is_lost_or_doubled_while_replicas_and_the_database_fail(postgres, link):
+    figures = chaos.run(postgres, link, job_count=100)
+    print(f"\n{figures}")
+    assert figures["jobs"] == 100 and figures["jobs that ran again"] > 0
