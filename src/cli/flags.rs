@@ -9,6 +9,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::access::AccessFlags;
 use super::logging::LogFormat;
+use super::memory_limit::memory_bytes;
 use crate::jobs::PoolSize;
 use crate::limits::Limits;
 use crate::store::Capacity;
@@ -128,16 +129,6 @@ struct LimitFlags {
 
 fn bytes(size: ByteSize) -> usize {
     usize::try_from(size.as_u64()).unwrap_or(usize::MAX)
-}
-
-/// The least that Linux reports for the container and for the machine.
-fn memory_bytes() -> Option<usize> {
-    let read = |path| std::fs::read_to_string(path).ok();
-    let groups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    let machine =
-        read("/proc/meminfo").and_then(|text| text.split_whitespace().nth(1)?.parse().ok());
-    let groups = groups.into_iter().filter_map(|path| read(path)?.trim().parse().ok());
-    groups.chain(machine.map(|kibibytes: usize| kibibytes.saturating_mul(1024))).min()
 }
 
 impl WorkFlags {

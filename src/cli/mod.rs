@@ -5,6 +5,7 @@ mod client;
 mod flags;
 mod health;
 mod logging;
+mod memory_limit;
 mod outcome;
 mod serve;
 
