@@ -1,12 +1,14 @@
 # The runtime image needs only glibc and libgcc, at least as new as those of the build image.
-ARG BUILD_IMAGE=docker.io/library/rust:1.95-slim-bookworm
-ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian12
+ARG BUILD_IMAGE=docker.io/library/rust:1.95-slim-trixie
+ARG RUNTIME_IMAGE=gcr.io/distroless/cc-debian13
 
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /build
 # The dependencies get a layer of their own, which a change to the source leaves cached.
 COPY Cargo.toml Cargo.lock ./
-RUN mkdir src && echo 'fn main() {}' > src/main.rs && cargo build --release --locked
+# Cargo wants a file for each target in the manifest, even for a bench that it does not build.
+RUN mkdir src benches && echo 'fn main() {}' | tee src/main.rs > benches/kernels.rs \
+    && cargo build --release --locked
 COPY src src
 COPY page page
 COPY examples examples

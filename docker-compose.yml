@@ -6,6 +6,19 @@ x-estep: &estep
   restart: unless-stopped
   stop_grace_period: 15s
 
+x-replica: &replica
+  <<: *estep
+  profiles: [replicas]
+  environment:
+    ESTEP_STORE: postgres://estep@postgres/estep
+    # These two come from your own environment.
+    ESTEP_API_KEY:
+    PGPASSWORD: ${POSTGRES_PASSWORD:-}
+
+x-database: &database
+  postgres:
+    condition: service_healthy
+
 services:
   estep:
     <<: *estep
@@ -18,19 +31,18 @@ services:
     volumes: [estep:/data]
 
   replica:
-    <<: *estep
-    profiles: [replicas]
-    deploy:
-      replicas: 2
-    environment:
-      ESTEP_STORE: postgres://estep@postgres/estep
-      # These two come from your own environment.
-      ESTEP_API_KEY:
-      PGPASSWORD: ${POSTGRES_PASSWORD:-}
-    ports: ["127.0.0.1:8081-8082:8080"]
+    <<: *replica
+    ports: ["127.0.0.1:8081:8080"]
     depends_on:
-      postgres:
-        condition: service_healthy
+      <<: *database
+      # So that `up replica` starts both.
+      replica-2:
+        condition: service_started
+
+  replica-2:
+    <<: *replica
+    ports: ["127.0.0.1:8082:8080"]
+    depends_on: *database
 
   postgres:
     image: postgres:17
