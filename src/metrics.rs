@@ -1,8 +1,10 @@
-//! What Prometheus scrapes. No label holds a user's text.
+//! What Prometheus scrapes. No label holds a user's text, but for the names in [`NameCounters`].
 
+use std::collections::HashSet;
 use std::time::Duration;
 
-use prometheus_client::encoding::text::encode;
+use parking_lot::Mutex;
+use prometheus_client::encoding::{prometheus_text, text};
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -10,6 +12,22 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::{Metric, Registry};
 
 type Labels<const N: usize> = [(&'static str, String); N];
+
+/// The text formats that a scraper can ask for.
+#[derive(Clone, Copy)]
+pub enum Exposition {
+    Prometheus,
+    OpenMetrics,
+}
+
+impl Exposition {
+    pub fn content_type(self) -> &'static str {
+        match self {
+            Self::Prometheus => prometheus_text::CONTENT_TYPE,
+            Self::OpenMetrics => "application/openmetrics-text; version=1.0.0; charset=utf-8",
+        }
+    }
+}
 
 pub struct Metrics {
     registry: Registry,
@@ -24,6 +42,7 @@ pub struct Metrics {
     pub store_up: Gauge,
     pub store_models: Gauge,
     pub store_bytes: Gauge,
+    pub names: Option<NameCounters>,
 }
 
 /// A histogram of times from half a millisecond to an hour.
@@ -86,12 +105,27 @@ impl Default for Metrics {
                 "The size of the stored models",
                 Gauge::default(),
             ),
+            names: None,
             registry,
         }
     }
 }
 
 impl Metrics {
+    /// The usual metrics, and counters for up to `most` names.
+    pub fn with_names(most: usize) -> Self {
+        let mut metrics = Self::default();
+        let mut counter = |name, help| add(&mut metrics.registry, name, help, Family::default());
+        metrics.names = Some(NameCounters {
+            scored: counter("rows_scored", "Rows that predict answered"),
+            checked: counter("rows_checked", "Scored rows whose tail probability was asked for"),
+            flagged: counter("rows_flagged", "Checked rows below their request's threshold"),
+            labelled: Mutex::default(),
+            most,
+        });
+        metrics
+    }
+
     pub fn count_request(&self, method: &str, route: &str, status: u16, time: Duration) {
         let route = ("route", route.to_owned());
         self.request_seconds
@@ -108,8 +142,45 @@ impl Metrics {
         self.fit_seconds.observe(ran.as_secs_f64());
     }
 
-    pub fn text(&self) -> Result<String, std::fmt::Error> {
-        let mut text = String::new();
-        encode(&mut text, &self.registry).map(|()| text)
+    pub fn text(&self, exposition: Exposition) -> Result<String, std::fmt::Error> {
+        let mut written = String::new();
+        match exposition {
+            Exposition::Prometheus => prometheus_text::encode(&mut written, &self.registry)?,
+            Exposition::OpenMetrics => text::encode(&mut written, &self.registry)?,
+        }
+        Ok(written)
+    }
+}
+
+/// The rows scored under each name. The encoders escape the names.
+pub struct NameCounters {
+    scored: Family<Labels<1>, Counter>,
+    checked: Family<Labels<1>, Counter>,
+    flagged: Family<Labels<1>, Counter>,
+    /// The names that have series of their own: the first `most` that were scored.
+    labelled: Mutex<HashSet<String>>,
+    most: usize,
+}
+
+impl NameCounters {
+    /// `flagged` is `None` for rows whose tail probability was not worked out.
+    pub fn count(&self, name: Option<&str>, rows: usize, flagged: Option<usize>) {
+        // No name holds a slash, so none can be taken for these two.
+        let label = match name {
+            None => "/unnamed",
+            Some(name) if self.has_room_for(name) => name,
+            Some(_) => "/other",
+        };
+        let labels = [("name", label.to_owned())];
+        self.scored.get_or_create(&labels).inc_by(rows as u64);
+        if let Some(flagged) = flagged {
+            self.checked.get_or_create(&labels).inc_by(rows as u64);
+            self.flagged.get_or_create(&labels).inc_by(flagged as u64);
+        }
+    }
+
+    fn has_room_for(&self, name: &str) -> bool {
+        let mut labelled = self.labelled.lock();
+        labelled.contains(name) || labelled.len() < self.most && labelled.insert(name.to_owned())
     }
 }

@@ -82,6 +82,17 @@ pub struct Prediction<'a> {
     pub warnings: Vec<Warning>,
 }
 
+impl Prediction<'_> {
+    /// How many rows lie below the threshold of `query`, if it asked for an output that tells.
+    pub fn flagged_rows(&self, query: &Query) -> Option<usize> {
+        match (&self.is_anomaly, &self.tail_probability) {
+            (Some(flags), _) => Some(flags.iter().filter(|&&flag| flag).count()),
+            (_, Some(tails)) => Some(tails.iter().filter(|&&tail| tail < query.threshold).count()),
+            _ => None,
+        }
+    }
+}
+
 impl Model {
     /// Whether scoring `query` takes so little time that it needs no thread of its own.
     pub fn is_quick(&self, query: &Query) -> bool {

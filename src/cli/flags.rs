@@ -4,6 +4,7 @@ use std::num::{NonZeroU16, NonZeroUsize};
 use std::time::Duration;
 
 use bytesize::ByteSize;
+use clap::builder::BoolishValueParser;
 use clap::{Args, Parser};
 use tracing::level_filters::LevelFilter;
 
@@ -37,7 +38,10 @@ pub struct ServeFlags {
     /// Where models and jobs are kept: memory, sqlite://PATH or postgres://...
     #[arg(long, env = "ESTEP_STORE", default_value = "memory", hide_env_values = true)]
     pub store: String,
-    /// Seconds that running fits get to end after SIGTERM
+    /// Seconds after SIGTERM in which /readyz fails and all else is still served
+    #[arg(long, env = "ESTEP_SHUTDOWN_DELAY_S", default_value_t = 0)]
+    pub shutdown_delay_s: u32,
+    /// Seconds that running fits get to end after SIGTERM and any delay
     #[arg(long, env = "ESTEP_SHUTDOWN_GRACE_S", default_value_t = 5)]
     pub shutdown_grace_s: u32,
     /// The form of log lines, which go to standard error
@@ -46,6 +50,12 @@ pub struct ServeFlags {
     /// off, error, warn, info or debug
     #[arg(long, env = "ESTEP_LOG_LEVEL", default_value = "info")]
     pub log_level: LevelFilter,
+    /// Count the rows scored and flagged for each name in /metrics, which scoring keys can read
+    #[arg(long, env = "ESTEP_NAME_METRICS", value_parser = BoolishValueParser::new())]
+    pub name_metrics: bool,
+    /// Names that get counters of their own; further ones are counted together
+    #[arg(long, env = "ESTEP_MAX_METRIC_NAMES", default_value_t = 100)]
+    pub max_metric_names: usize,
     #[command(flatten)]
     pub work: WorkFlags,
     #[command(flatten)]

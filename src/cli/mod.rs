@@ -8,6 +8,7 @@ mod logging;
 mod memory_limit;
 mod outcome;
 mod serve;
+mod signals;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

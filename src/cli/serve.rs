@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Parser;
@@ -10,6 +11,7 @@ use tokio::net::{TcpListener, lookup_host};
 use super::flags::{Address, ServeFlags, WorkFlags};
 use super::logging;
 use super::outcome::Outcome;
+use super::signals::{Stop, StopSignals};
 use crate::budget::Budget;
 use crate::http::{self, Access, Service};
 use crate::jobs::{Background, FitPool, ScoringPool};
@@ -20,9 +22,9 @@ use crate::store::{self, Store};
 /// After the fits have stopped, how long their jobs get to be ended or handed back.
 const LAST_RECORDS: Duration = Duration::from_secs(3);
 
-fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service {
+fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access, metrics: Metrics) -> Service {
     let (limits, size) = (flags.limits(), flags.pool_size());
-    let (fits, metrics) = (Arc::new(FitPool::new(size)), Arc::new(Metrics::default()));
+    let (fits, metrics) = (Arc::new(FitPool::new(size)), Arc::new(metrics));
     let budget = Budget::new(flags.memory_budget());
     let background = Background {
         pool: fits.clone(),
@@ -38,6 +40,7 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service
     let (background, idle) = (background.start(), flags.idle_timeout());
     Service {
         description: http::description,
+        is_departing: Default::default(),
         update_locks: Default::default(),
         keep_versions: flags.keep_versions(),
         limits,
@@ -56,7 +59,8 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access) -> Service
 pub async fn in_process() -> Outcome<(SocketAddr, String)> {
     let (flags, key) = (WorkFlags::parse_from(["estep"]), uuid::Uuid::new_v4().to_string());
     let access = Access { full_keys: [&key].into_iter().collect(), ..Access::default() };
-    let service = assemble(&flags, store::open("memory", flags.capacity()).await?, access);
+    let store = store::open("memory", flags.capacity()).await?;
+    let service = assemble(&flags, store, access, Metrics::default());
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     let address = listener.local_addr()?;
     tokio::spawn(http::serve(listener, service, std::future::pending()));
@@ -65,7 +69,7 @@ pub async fn in_process() -> Outcome<(SocketAddr, String)> {
 
 pub async fn serve(flags: ServeFlags) -> Outcome {
     logging::start(flags.log_format, flags.log_level);
-    let stop_signal = stop_signal()?;
+    let mut signals = StopSignals::listen()?;
     let Address { host, port } = &flags.address;
     let cannot_listen =
         |cause| format!("cannot listen on {host}:{port}: {cause}; see --host and --port");
@@ -86,11 +90,23 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
         memory_budget = flags.work.memory_budget(),
         "listening"
     );
-    let service = assemble(&flags.work, store.clone(), access);
+    let metrics = match flags.name_metrics {
+        true => Metrics::with_names(flags.max_metric_names),
+        false => Metrics::default(),
+    };
+    let service = assemble(&flags.work, store.clone(), access, metrics);
+    let is_departing = service.is_departing.clone();
     let (fits, background) = (service.fits.clone(), service.background.clone());
     // The listener stays open while fits drain, so that clients can still collect their results.
     let stop = async {
-        stop_signal.await;
+        // Ctrl-C comes from a person, who has no load balancer to wait for.
+        if signals.next().await == Stop::Terminate && flags.shutdown_delay_s > 0 {
+            is_departing.store(true, Ordering::Relaxed);
+            tracing::info!(delay_s = flags.shutdown_delay_s, "departing");
+            let interrupt = async { while signals.next().await != Stop::Interrupt {} };
+            let delay = Duration::from_secs(flags.shutdown_delay_s.into());
+            let _ = tokio::time::timeout(delay, interrupt).await;
+        }
         tracing::info!("draining");
         fits.drain(Duration::from_secs(flags.shutdown_grace_s.into())).await;
         let _ = tokio::time::timeout(LAST_RECORDS, background.settle()).await;
@@ -101,23 +117,4 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
     }
     tracing::info!("stopped");
     Ok(())
-}
-
-/// The handlers are in place once this returns, before the server says that it listens.
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { drop(tokio::signal::ctrl_c().await) })
 }

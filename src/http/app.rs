@@ -2,6 +2,7 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -26,6 +27,8 @@ pub struct Service {
     pub scoring: ScoringPool,
     /// The OpenAPI description. It is handed in, since it is made from the handlers that serve it.
     pub description: fn() -> &'static Value,
+    /// Whether the delay between SIGTERM and draining has begun.
+    pub is_departing: Arc<AtomicBool>,
     /// A lock for each name that is being updated.
     pub update_locks: KeyedMutex,
     /// The versions of a name that an update keeps by default.

@@ -199,5 +199,7 @@ pub async fn events(State(app): State<App>, Path(id): Path<String>) -> Result<Re
             Some((Event::default().json_data(JobBody::from(job.clone())), (job, true)))
         }
     });
-    Ok(Sse::new(states).keep_alive(KeepAlive::default()).into_response())
+    // Without this header nginx holds the events back until its buffer is full.
+    let unbuffered = [("x-accel-buffering", "no")];
+    Ok((unbuffered, Sse::new(states).keep_alive(KeepAlive::default())).into_response())
 }

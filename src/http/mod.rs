@@ -1,11 +1,13 @@
 //! The routes, a file for each resource.
 
+mod accept;
 mod access;
 mod app;
 mod arrow_writer;
 mod body;
 mod connections;
 mod csv_writer;
+mod departure;
 mod describe;
 mod drift;
 mod fit;

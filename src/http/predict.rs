@@ -14,6 +14,7 @@ use crate::api::{Model, PredictRequest, Prediction, Query};
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
+use crate::metrics::Metrics;
 
 /// Score rows given in the query
 ///
@@ -44,9 +45,9 @@ pub async fn by_query(
     Extension(limits): Extension<Limits>,
     params: Params,
 ) -> Result<Response> {
-    let model = app.store.model(&id).await?;
-    let query = Query::from_pairs(&model, &params.0, &limits)?;
-    answer(&app, model, query, accept, limits).await
+    let scorer = Scorer::new(&app, id, accept).await?;
+    let query = Query::from_pairs(&scorer.model, &params.0, &limits)?;
+    answer(&app, scorer, query, limits).await
 }
 
 /// Score rows given in the body
@@ -64,28 +65,56 @@ pub async fn by_body(
     accept: Accept,
     upload: Upload,
 ) -> Result<Response> {
-    let model = app.store.model(&id).await?;
+    let scorer = Scorer::new(&app, id, accept).await?;
     let (body, limits) = upload.read().await?;
     if body.is_small() {
-        let query = Query::from_body(&model, &body.open(RequestKind::Predict)?, &limits)?;
-        return answer(&app, model, query, accept, limits).await;
+        let query = Query::from_body(&scorer.model, &body.open(RequestKind::Predict)?, &limits)?;
+        return answer(&app, scorer, query, limits).await;
     }
     let score = move |control: &Control| {
-        let query = Query::from_body(&model, &body.open(RequestKind::Predict)?, &limits)?;
-        accept.reply(&model, &model.predict(&query, &limits, control)?)
+        let query = Query::from_body(&scorer.model, &body.open(RequestKind::Predict)?, &limits)?;
+        scorer.score(&query, &limits, control)
     };
     app.scoring.run(score).await
 }
 
-async fn answer(
-    app: &App,
-    model: Arc<Model>,
-    query: Query,
-    accept: Accept,
-    limits: Limits,
-) -> Result<Response> {
-    let is_quick = model.is_quick(&query);
-    let score =
-        move |control: &Control| accept.reply(&model, &model.predict(&query, &limits, control)?);
+async fn answer(app: &App, scorer: Scorer, query: Query, limits: Limits) -> Result<Response> {
+    let is_quick = scorer.model.is_quick(&query);
+    let score = move |control: &Control| scorer.score(&query, &limits, control);
     if is_quick { score(&Control::default()) } else { app.scoring.run(score).await }
+}
+
+/// A model, and what one request wants done with its scores.
+struct Scorer {
+    model: Arc<Model>,
+    /// The id or the name in the request's path.
+    reference: String,
+    accept: Accept,
+    /// Set where rows are counted by name.
+    metrics: Option<Arc<Metrics>>,
+}
+
+impl Scorer {
+    async fn new(app: &App, reference: String, accept: Accept) -> Result<Self> {
+        let model = app.store.model(&reference).await?;
+        let metrics = app.metrics.names.is_some().then(|| app.metrics.clone());
+        Ok(Self { model, reference, accept, metrics })
+    }
+
+    fn score(&self, query: &Query, limits: &Limits, control: &Control) -> Result<Response> {
+        let prediction = self.model.predict(query, limits, control)?;
+        let response = self.accept.reply(&self.model, &prediction)?;
+        if let Some(names) = self.metrics.as_ref().and_then(|metrics| metrics.names.as_ref()) {
+            names.count(self.name(), query.rows(), prediction.flagged_rows(query));
+        }
+        Ok(response)
+    }
+
+    /// The request's name comes before the model's own, since a name may be pinned to any model.
+    fn name(&self) -> Option<&str> {
+        match self.reference == self.model.id() {
+            true => self.model.summary().name.as_deref(),
+            false => Some(&self.reference),
+        }
+    }
 }

@@ -3,12 +3,13 @@
 use std::convert::Infallible;
 
 use axum::extract::FromRequestParts;
-use axum::http::header::{ACCEPT, CONTENT_TYPE, VARY};
+use axum::http::header::{CONTENT_TYPE, VARY};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 
+use super::accept::media_ranges;
 use super::tabular::Tabular;
 use super::{arrow_writer, csv_writer, reply};
 use crate::api::{Model, Warning};
@@ -41,14 +42,10 @@ impl<S: Sync> FromRequestParts<S> for Accept {
     type Rejection = Infallible;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        let values = parts.headers.get_all(ACCEPT).iter().filter_map(|value| value.to_str().ok());
         let (mut preferred, mut best) = (Self::Json, 0.0);
-        for range in values.flat_map(|value| value.split(',')) {
-            let mut pieces = range.split(';').map(str::trim);
-            let kind = pieces.next().unwrap_or_default();
-            let quality =
-                pieces.find_map(|piece| piece.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0);
-            let known = FORMS.iter().find(|form| kind.eq_ignore_ascii_case(form.0));
+        for range in media_ranges(&parts.headers) {
+            let quality = range.quality();
+            let known = FORMS.iter().find(|form| range.is(form.0));
             if let Some(&(_, form)) = known.filter(|_| quality > best) {
                 (preferred, best) = (form, quality);
             }

@@ -116,6 +116,32 @@ fn sigterm_refuses_new_work_and_waits_for_the_old() {
 
 #[cfg(unix)]
 #[test]
+fn during_the_shutdown_delay_only_readiness_fails() {
+    let app = App::with_flags(&["--shutdown-delay-s=600"]);
+    assert!(!app.get("/readyz").headers.contains_key("connection"));
+    app.terminate();
+    app.wait_for(|| (app.get("/readyz").status == 503).then_some(()));
+    app.get("/readyz").problem(503, "draining");
+    app.get("/healthz").expect(200);
+    app.fit(&data::example("faithful"));
+    app.wait_for_job(&app.post("/jobs", &data::example("faithful")).expect(202), "succeeded");
+    let scores = app.get("/models/geyser/predict?row=2,54");
+    assert_eq!(scores.headers["connection"], "close");
+    scores.expect(200);
+}
+
+#[cfg(unix)]
+#[test]
+fn the_server_stops_once_the_shutdown_delay_is_over() {
+    let app = App::run(App::command().arg("--port=0").env("ESTEP_SHUTDOWN_DELAY_S", "1"));
+    let started = std::time::Instant::now();
+    app.terminate();
+    assert!(app.wait().0.success());
+    assert!(started.elapsed().as_secs() >= 1);
+}
+
+#[cfg(unix)]
+#[test]
 fn a_job_that_outlasts_the_grace_period_fails_and_says_so() {
     let app = App::with_flags(&["--shutdown-grace-s=0"]);
     let job = app.post("/jobs", &data::endless()).expect(202);

@@ -6,6 +6,7 @@ pub fn take_out(body: &mut Value, recorded: &Value) {
     lower_format_version(body);
     drop_search_ceiling(body);
     drop_new_choices(body, recorded);
+    restate_metrics(body);
 }
 
 /// A document has format 2 if it has a tail table, a regularised fit or `split`.
@@ -26,6 +27,20 @@ fn drop_search_ceiling(body: &mut Value) {
     if sizes.clone().max() == Some(winner) && sizes.min() < Some(winner) {
         let warnings = body["warnings"].as_array_mut().unwrap();
         warnings.retain(|warning| warning["code"] != "search_ceiling");
+    }
+}
+
+/// In Prometheus's text format the `TYPE` line of a counter has the `_total` of its samples, and
+/// `le` is a bucket's last label.
+fn restate_metrics(body: &mut Value) {
+    if let Some(Value::Array(labels)) = body.pointer_mut("/labels/estep_request_seconds_bucket") {
+        labels.sort_by_key(|label| label != "le");
+    }
+    let Some(types) = body.get_mut("types").and_then(Value::as_object_mut) else { return };
+    for family in ["estep_requests", "estep_fits"] {
+        if let Some(kind) = types.remove(&format!("{family}_total")) {
+            types.insert(family.to_owned(), kind);
+        }
     }
 }
 

@@ -1,0 +1,23 @@
+//! Sends traffic elsewhere during the delay between SIGTERM and draining.
+
+use std::sync::atomic::Ordering;
+
+use axum::http::HeaderValue;
+use axum::http::header::CONNECTION;
+use axum::response::{IntoResponse, Response};
+
+use super::App;
+use crate::error::{Code, Error};
+
+/// Once the server is departing, it is not ready, and each answer is its connection's last.
+pub fn announce(app: &App, route: &str, mut response: Response) -> Response {
+    if !app.is_departing.load(Ordering::Relaxed) {
+        return response;
+    }
+    if route == "/readyz" && response.status().is_success() {
+        response = Error::new(Code::Draining, "the server is shutting down").into_response();
+    }
+    // A balancer of connections moves a client only when it connects again.
+    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+    response
+}
