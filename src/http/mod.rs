@@ -12,6 +12,7 @@ mod describe;
 mod drift;
 mod fit;
 mod flat;
+mod generators;
 mod impute;
 mod inspect;
 mod jobs;

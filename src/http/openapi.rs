@@ -10,7 +10,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 use super::access::RequiredKey;
 use super::flat::RequestKind;
 use super::problem::{PROBLEM_JSON, Problem};
-use super::{App, reply};
+use super::{App, generators, reply};
 use crate::api;
 use crate::error::Result;
 use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
@@ -78,6 +78,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         "scheme": "bearer",
         "description": "Needed where the server has keys. A scoring key only serves to score.",
     }});
+    generators::accommodate(&mut description);
     description
 }
 

@@ -62,6 +62,14 @@ fn every_word_of_an_enum_is_one_that_the_server_takes() {
 }
 
 #[test]
+fn the_discriminator_names_every_type() {
+    let description = App::start().get("/openapi.json").expect(200);
+    let spec = &description["components"]["schemas"]["ModelSpec"];
+    let mapping = spec["discriminator"]["mapping"].as_object().unwrap();
+    assert_eq!(Vec::from_iter(mapping.values().filter_map(Value::as_str)), references(spec));
+}
+
+#[test]
 fn every_example_works() {
     let app = App::start();
     let paths = app.get("/openapi.json").expect(200)["paths"].clone();

@@ -6,6 +6,7 @@ pub fn take_out(body: &mut Value, recorded: &Value) {
     lower_format_version(body);
     drop_search_ceiling(body);
     drop_new_choices(body, recorded);
+    narrow_unions(body, recorded);
     restate_metrics(body);
 }
 
@@ -27,6 +28,16 @@ fn drop_search_ceiling(body: &mut Value) {
     if sizes.clone().max() == Some(winner) && sizes.min() < Some(winner) {
         let warnings = body["warnings"].as_array_mut().unwrap();
         warnings.retain(|warning| warning["code"] != "search_ceiling");
+    }
+}
+
+/// A union of a request's values may have become `anyOf`, which takes all that `oneOf` took.
+fn narrow_unions(body: &mut Value, recorded: &Value) {
+    for name in ["Covariances", "Row", "RowLabels", "StartingPoint"] {
+        let pointer = format!("/components/schemas/{name}");
+        if let Some(schema) = recorded.pointer(&pointer).and(body.pointer_mut(&pointer)) {
+            schema["oneOf"] = schema["anyOf"].take();
+        }
     }
 }
 
