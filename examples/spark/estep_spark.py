@@ -7,6 +7,7 @@ keeps one result for each partition, so a task that runs twice counts once.
 import http.client
 import json
 import math
+import pickle
 import time
 import urllib.error
 import urllib.parse
@@ -22,8 +23,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
-from pyspark import RDD, StorageLevel
-from pyspark.sql import Column, DataFrame, functions
+from pyspark import StorageLevel
+from pyspark.sql import Column, DataFrame, functions, is_remote
 from pyspark.sql.types import StructType
 
 Json = dict[str, Any]
@@ -227,12 +228,12 @@ def fit(
             code: text for code, text in messages(current).items() if code != "not_converged"
         }
         encoding = Encoding.of(frame, current, weights)
-        batches = encoded(frame, encoding).persist(StorageLevel.MEMORY_AND_DISK)
+        batches = (ConnectBatches if is_remote() else RddBatches)(encoded(frame, encoding))
         course: list[float] = []
         sums, converged = Sums(), False
         while len(course) < max_iterations and not converged:
             task = partial(expect, Target.of(current, service, beside), weights)
-            sums = batches.mapPartitions(task).treeReduce(Sums.__add__)
+            sums = batches.total(task)
             current = maximize(service, current, sums)
             course.append(sums.log_likelihood)
             unit = abs(course[-1]) if current["model"]["type"] == "kmeans" else sums.rows
@@ -245,7 +246,7 @@ def fit(
     finally:
         service.forget(interim)
         if batches is not None:
-            batches.unpersist()
+            batches.cached.unpersist()
 
 
 def predict(
@@ -311,15 +312,55 @@ def bounded(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         yield from (batch.slice(first, rows) for first in range(0, batch.num_rows, rows))
 
 
-def encoded(frame: DataFrame, encoding: Encoding) -> "RDD[bytes]":
+def encoded(frame: DataFrame, encoding: Encoding) -> DataFrame:
     """Made once, so that an iteration only moves bytes."""
 
     def encode(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             yield pa.record_batch({"body": [encoding.encode(batch)]})
 
-    bodies = map_batches(frame.select(*map(column, encoding.columns)), encode, "body binary")
-    return bodies.rdd.map(lambda row: bytes(row[0]))
+    return map_batches(frame.select(*map(column, encoding.columns)), encode, "body binary")
+
+
+Task = Callable[[Iterable[bytes]], Iterator[Sums]]
+
+
+class RddBatches:
+    """The cached bodies of a classic session."""
+
+    def __init__(self, bodies: DataFrame) -> None:
+        self.cached = bodies.rdd.map(lambda row: bytes(row[0]))
+        self.cached.persist(StorageLevel.MEMORY_AND_DISK)
+
+    def total(self, task: Task) -> Sums:
+        total: Sums = self.cached.mapPartitions(task).treeReduce(Sums.__add__)
+        return total
+
+
+class ConnectBatches:
+    """The same over Spark Connect, which has no RDDs."""
+
+    def __init__(self, bodies: DataFrame) -> None:
+        self.cached = bodies.persist(StorageLevel.MEMORY_AND_DISK)
+
+    def total(self, task: Task) -> Sums:
+        def add(parts: Iterable[bytes]) -> Iterator[Sums]:
+            yield sum(map(pickle.loads, parts), Sums())
+
+        parts = map_bytes(self.cached, task).withColumn("part", functions.spark_partition_id())
+        # A shuffle stands in for `treeReduce`, so that the client gets few sums.
+        rows = map_bytes(parts.repartition("part"), add).collect()
+        return next(add(row[0] for row in rows))
+
+
+def map_bytes(frame: DataFrame, task: Task) -> DataFrame:
+    """Runs `task` on each partition's first column, and pickles its sums."""
+
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for sums in task(cell.as_py() for batch in batches for cell in batch.column(0)):
+            yield pa.record_batch({"sums": [pickle.dumps(sums)]})
+
+    return frame.mapInArrow(run, "sums binary")
 
 
 def expect(target: Target, weights: str | None, bodies: Iterable[bytes]) -> Iterator[Sums]:

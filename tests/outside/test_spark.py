@@ -1,10 +1,12 @@
-"""examples/spark on two executor processes, against fits on one node."""
+"""examples/spark on two executor processes, directly and over Spark Connect, against one node."""
 
 import datetime
 import decimal
 import os
 import runpy
 import sys
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +14,7 @@ import pytest
 from pyspark import TaskContext
 from pyspark.sql import SparkSession
 
+from programs import free_port, running
 from servers import ROOT
 
 MODULE = ROOT / "examples/spark/estep_spark.py"
@@ -22,23 +25,46 @@ from estep_spark import Service, ServiceError, ServiceWarning
 TEXTBOOK = {"tolerance": 0, "accelerate": False}
 
 
-@pytest.fixture(scope="module")
-def spark(tmp_path_factory):
-    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    builder = SparkSession.builder.master("local-cluster[2,1,1024]").config(
-        map={
-            "spark.ui.enabled": "false",
-            "spark.ui.showConsoleProgress": "false",
-            "spark.log.level": "ERROR",
-            "spark.driver.host": "127.0.0.1",
-            "spark.scheduler.minRegisteredResourcesRatio": "1",
-            "spark.cores.max": "2",
-            "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
-            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
-        }
-    )
-    with builder.getOrCreate() as session:
+@contextmanager
+def classic(settings, _):
+    with SparkSession.builder.config(map=settings).getOrCreate() as session:
         session.sparkContext.addPyFile(str(MODULE))
+        yield session
+
+
+@contextmanager
+def connect(settings, folder):
+    port = free_port()
+    settings = settings | {
+        "spark.connect.grpc.binding.address": "127.0.0.1",
+        "spark.connect.grpc.binding.port": port,
+    }
+    command = [Path(sys.executable).with_name("spark-submit")]
+    command += [f"--conf={name}={value}" for name, value in settings.items()]
+    command += ["--class=org.apache.spark.sql.connect.service.SparkConnectServer"]
+    with running(command, port, folder), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("no_grpc_proxy", "127.0.0.1")
+        with SparkSession.builder.remote(f"sc://127.0.0.1:{port}").getOrCreate() as session:
+            session.addArtifacts(str(MODULE), pyfile=True)
+            yield session
+
+
+@pytest.fixture(scope="module", params=[classic, connect])
+def spark(request, tmp_path_factory):
+    os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    folder = tmp_path_factory.mktemp("spark")
+    settings = {
+        "spark.master": "local-cluster[2,1,1024]",
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.log.level": "ERROR",
+        "spark.driver.host": "127.0.0.1",
+        "spark.scheduler.minRegisteredResourcesRatio": "1",
+        "spark.cores.max": "2",
+        "spark.sql.execution.arrow.maxRecordsPerBatch": "700",
+        "spark.sql.warehouse.dir": str(folder / "warehouse"),
+    }
+    with request.param(settings, folder) as session:
         yield session
 
 
