@@ -19,7 +19,8 @@ pub fn accommodate(description: &mut Value) {
     schemas["ModelSpec"]["discriminator"] = discriminator(schemas);
     // OpenAPI Generator imports, but does not write, a schema that only multipart bodies refer to.
     let content = &mut description["paths"]["/inspect"]["post"]["requestBody"]["content"];
-    content["text/csv"]["schema"]["not"] = content["multipart/form-data"]["schema"].clone();
+    content["application/octet-stream"]["schema"]["not"] =
+        content["multipart/form-data"]["schema"].clone();
 }
 
 /// Without it a client takes any model for a Gaussian mixture, which has no required field, and

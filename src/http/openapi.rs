@@ -84,15 +84,15 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.
 fn add_files(form: RequestKind, operation: &mut Value) {
-    // Generators give all raw files one type, and would send each with the last content type listed.
+    // openapi-python-client takes raw files under this one type, and warns of any other.
     operation["requestBody"]["description"] = json!(
-        "JSON, or a file with the other fields in the query. A raw file may also be \
-         `application/x-ndjson`, `application/x-npy` or `text/plain`. Parquet, Arrow, .xlsx and ZIP \
-         are known by their first bytes, under their own content type or any other."
+        "JSON, or a file with the other fields in the query. Parquet, Arrow, .xlsx, .npy and ZIP are \
+         known by their first bytes, under any content type. A raw file of text needs its own in \
+         place of `application/octet-stream`: `text/csv`, `application/x-ndjson` or `text/plain`."
     );
     let content = &mut operation["requestBody"]["content"];
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
-    content["text/csv"] = json!({"schema": {"type": "string", "format": "binary"}});
+    content["application/octet-stream"] = json!({"schema": {"type": "string", "format": "binary"}});
     let declared = operation["parameters"].as_array().cloned().unwrap_or_default();
     operation["parameters"] =
         declared.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();

@@ -2,30 +2,31 @@
 
 import importlib
 import io
+import os
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from servers import ROOT
 
-# The generator knows files only as application/octet-stream.
-CONFIG = """
-post_hooks: []
-content_type_overrides:
-  text/csv: application/octet-stream
-  image/svg+xml: text/plain
-"""
+# The generator reads no images, and the plot is served as nothing else.
+WARNINGS = ["WARNING parsing GET /models/{id}/plot.svg within models."]
 
 
 @pytest.fixture(scope="module")
 def generated(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
-    (folder / "config.yml").write_text(CONFIG)
-    generate = "-m openapi_python_client generate --meta none --config config.yml"
-    paths = ["--path", ROOT / "openapi/openapi.json", "--output-path", "estep_client"]
-    command = [sys.executable, *generate.split(), *paths, "--fail-on-warning"]
-    subprocess.run(command, cwd=folder, check=True)
+    generate = "-m openapi_python_client generate --meta none --output-path estep_client --path"
+    command = [sys.executable, *generate.split(), ROOT / "openapi/openapi.json"]
+    # The generator runs ruff on what it writes.
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    log = subprocess.check_output(
+        command, cwd=folder, env=os.environ | path, stderr=subprocess.STDOUT, text=True
+    )
+    assert [line for line in log.splitlines() if line.startswith("WARNING")] == WARNINGS, log
     sys.path.insert(0, str(folder))
     return lambda name: importlib.import_module(f"estep_client.{name}")
 
@@ -54,6 +55,14 @@ def test_a_file_is_fitted(generated, client):
     body = generated("models").FileUpload(data=generated("types").File(content, "faithful.csv"))
     model = generated("api.fitting.fit").sync(client=client, body=body, components="2")
     assert model.fit.log_likelihood == pytest.approx(-1130.26, abs=0.01)
+
+
+def test_a_raw_file_is_fitted(generated, client):
+    content = io.BytesIO()
+    np.save(content, np.array([[1.0], [2.0], [6.0]]))
+    body = generated("types").File(io.BytesIO(content.getvalue()))
+    model = generated("api.fitting.fit").sync(client=client, body=body, components="1")
+    assert model.parameters.means == [[pytest.approx(3)]]
 
 
 def test_every_type_comes_back_as_its_own_classes(generated, client):

@@ -17,6 +17,8 @@ const WIDER: &str = "the default lets an embedding of 4,096 columns pass";
 const SUSPECT: &str = "a column that counts the rows gets `column_suspect`";
 const COLUMNS: &str = "`data` may also be an object of columns";
 const REGULARISED: &str = "a fit that collapses is made again with a floor and a prior";
+const RAW_FILE: &str =
+    "raw files are listed as `application/octet-stream`; `text/csv` is still read";
 
 /// The results that differ from the release's on purpose, as (case, JSON pointer, reason). A failure
 /// prints the first two. A pointer covers all below it, and an entry that no longer differs fails.
@@ -60,6 +62,29 @@ const CORRECTED: &[Correction] = &[
     ("fitting/warns of mixture identifiers", "/body/warnings", SUSPECT),
     ("mistakes/gaussian data_is_text", "/body/detail", COLUMNS),
     ("openapi/service", "/body/components/schemas/DataRows", COLUMNS),
+    ("openapi/service", "/body/paths/~1fit/post/requestBody/content/text~1csv", RAW_FILE),
+    ("openapi/service", "/body/paths/~1jobs/post/requestBody/content/text~1csv", RAW_FILE),
+    ("openapi/service", "/body/paths/~1inspect/post/requestBody/content/text~1csv", RAW_FILE),
+    (
+        "openapi/service",
+        "/body/paths/~1models~1{id}~1predict/post/requestBody/content/text~1csv",
+        RAW_FILE,
+    ),
+    (
+        "openapi/service",
+        "/body/paths/~1models~1{id}~1impute/post/requestBody/content/text~1csv",
+        RAW_FILE,
+    ),
+    (
+        "openapi/service",
+        "/body/paths/~1models~1{id}~1statistics/post/requestBody/content/text~1csv",
+        RAW_FILE,
+    ),
+    (
+        "openapi/service",
+        "/body/paths/~1models~1{id}~1update/post/requestBody/content/text~1csv",
+        RAW_FILE,
+    ),
     ("routes/inspect word among numbers", "/body/columns/1/problem", "the advice mentions `use`"),
     (
         "routes/predict from parquet",
