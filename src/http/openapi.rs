@@ -87,8 +87,8 @@ fn add_files(form: RequestKind, operation: &mut Value) {
     // openapi-python-client takes raw files under this one type, and warns of any other.
     operation["requestBody"]["description"] = json!(
         "JSON, or a file with the other fields in the query. Parquet, Arrow, .xlsx, .npy and ZIP are \
-         known by their first bytes, under any content type. A raw file of text needs its own in \
-         place of `application/octet-stream`: `text/csv`, `application/x-ndjson` or `text/plain`."
+         known by their first bytes, under any content type. Text is guessed to be CSV or JSON Lines, \
+         unless it is sent as `text/csv`, `application/x-ndjson` or `text/plain`."
     );
     let content = &mut operation["requestBody"]["content"];
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});

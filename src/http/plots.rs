@@ -1,9 +1,11 @@
 //! A model for people to look at: `/models/{id}/plot.svg` and `/models/{id}/table`.
 
 use axum::extract::{Path, State};
-use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::HeaderMap;
+use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, VARY, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{IntoResponse, Response};
 
+use super::accept::media_ranges;
 use super::params::{ModelPath, Params};
 use super::{App, reply};
 use crate::api::{self, ComponentTable, PlotKind};
@@ -11,6 +13,8 @@ use crate::error::Result;
 use crate::formats::json;
 
 /// Plot a model
+///
+/// A client that accepts only `text/plain` gets the source of the SVG as that.
 #[utoipa::path(
     get, path = "/models/{id}/plot.svg", operation_id = "plot", tag = "models",
     params(
@@ -19,12 +23,15 @@ use crate::formats::json;
         ("x" = Option<String>, Query, nullable = false, description = "For `fit` and `anomalies`: a column to show alone, or against `y`"),
         ("y" = Option<String>, Query, nullable = false, description = "For `fit` and `anomalies`: the second column. For `selection`: `bic`, `aic` or `icl`"),
     ),
-    responses((status = 200, description = "The plot", content_type = "image/svg+xml", body = String)),
+    responses((status = 200, description = "The plot", content(
+        (String = "image/svg+xml"), (String = "text/plain"),
+    ))),
 )]
 pub async fn plot(
     State(app): State<App>,
     Path(id): Path<String>,
     params: Params,
+    headers: HeaderMap,
 ) -> Result<Response> {
     let (model, limits) = (app.store.model(&id).await?, app.limits.clone());
     params.allow(&["kind", "x", "y"])?;
@@ -32,8 +39,10 @@ pub async fn plot(
     let svg = app.scoring.run(move |control| {
         api::plot(&model, kind, [params.text("x"), params.text("y")], &limits, control)
     });
+    let is_text = media_ranges(&headers).map(|range| range.is("text/plain")).eq([true]);
     let headers = [
-        (CONTENT_TYPE, "image/svg+xml"),
+        (CONTENT_TYPE, if is_text { "text/plain; charset=utf-8" } else { "image/svg+xml" }),
+        (VARY, "accept"),
         (CONTENT_SECURITY_POLICY, "default-src 'none'"),
         (X_CONTENT_TYPE_OPTIONS, "nosniff"),
     ];

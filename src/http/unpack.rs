@@ -135,6 +135,9 @@ fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
         }
         (Some(Format::Json), _) | (None, (None | Some(b'{' | b'['), _)) => None,
         (Some(format), _) => Some(format),
+        (None, _) if essence(&envelope.content_type) == "application/octet-stream" => {
+            Some(Format::guess(&bytes))
+        }
         (None, _) => {
             let detail =
                 "the body is not JSON; for a file, set its Content-Type, such as `text/csv`";

@@ -12,9 +12,6 @@ import pytest
 
 from servers import ROOT
 
-# The generator reads no images, and the plot is served as nothing else.
-WARNINGS = ["WARNING parsing GET /models/{id}/plot.svg within models."]
-
 
 @pytest.fixture(scope="module")
 def generated(tmp_path_factory):
@@ -23,10 +20,7 @@ def generated(tmp_path_factory):
     command = [sys.executable, *generate.split(), ROOT / "openapi/openapi.json"]
     # The generator runs ruff on what it writes.
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    log = subprocess.check_output(
-        command, cwd=folder, env=os.environ | path, stderr=subprocess.STDOUT, text=True
-    )
-    assert [line for line in log.splitlines() if line.startswith("WARNING")] == WARNINGS, log
+    subprocess.run([*command, "--fail-on-warning"], cwd=folder, env=os.environ | path, check=True)
     sys.path.insert(0, str(folder))
     return lambda name: importlib.import_module(f"estep_client.{name}")
 
@@ -63,6 +57,17 @@ def test_a_raw_file_is_fitted(generated, client):
     body = generated("types").File(io.BytesIO(content.getvalue()))
     model = generated("api.fitting.fit").sync(client=client, body=body, components="1")
     assert model.parameters.means == [[pytest.approx(3)]]
+
+
+def test_raw_csv_is_fitted_and_plotted(generated, client):
+    body = generated("types").File(io.BytesIO((ROOT / "examples/faithful.csv").read_bytes()))
+    model = generated("api.fitting.fit").sync(client=client, body=body, components="2")
+    plot = generated("api.models.plot").sync(model.id, client=client)
+    text = client.get_httpx_client().get(
+        f"/models/{model.id}/plot.svg", headers={"accept": "text/plain"}
+    )
+    assert "<svg" in plot and text.text == plot
+    assert text.headers["content-type"].startswith("text/plain")
 
 
 def test_every_type_comes_back_as_its_own_classes(generated, client):
