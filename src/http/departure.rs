@@ -10,11 +10,11 @@ use super::App;
 use crate::error::{Code, Error};
 
 /// Once the server is departing, it is not ready, and each answer is its connection's last.
-pub fn announce(app: &App, route: &str, mut response: Response) -> Response {
+pub fn announce(app: &App, is_readiness: bool, mut response: Response) -> Response {
     if !app.is_departing.load(Ordering::Relaxed) {
         return response;
     }
-    if route == "/readyz" && response.status().is_success() {
+    if is_readiness && response.status().is_success() {
         response = Error::new(Code::Draining, "the server is shutting down").into_response();
     }
     // A balancer of connections moves a client only when it connects again.

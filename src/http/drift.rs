@@ -27,7 +27,7 @@ pub async fn drift(
     let model = app.store.model(&id).await?;
     let (body, limits) = upload.read().await?;
     let compare = move |control: &Control| {
-        reply::json(&api::drift(&model, &body.open(RequestKind::Predict)?, &limits, control)?)
+        reply::json(&api::drift(&model, &body.open(RequestKind::Drift)?, &limits, control)?)
     };
     app.scoring.run(compare).await
 }

@@ -10,7 +10,8 @@ use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 
 use crate::api::{
-    FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest, UpdateRequest,
+    DriftRequest, FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest,
+    UpdateRequest,
 };
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::formats::{cut_rows, find_rows, json};
@@ -32,6 +33,7 @@ pub enum RequestKind {
     Inspect,
     Statistics,
     Update,
+    Drift,
 }
 
 /// The schemas of the requests that may bring a file, with all that they refer to.
@@ -42,7 +44,8 @@ pub enum RequestKind {
     ImputeRequest,
     InspectRequest,
     StatisticsRequest,
-    UpdateRequest
+    UpdateRequest,
+    DriftRequest
 )))]
 struct Requests;
 
@@ -66,11 +69,18 @@ struct ValueSchema {
 }
 
 impl RequestKind {
-    pub const ALL: [Self; 6] =
-        [Self::Fit, Self::Predict, Self::Impute, Self::Inspect, Self::Statistics, Self::Update];
+    pub const ALL: [Self; 7] = [
+        Self::Fit,
+        Self::Predict,
+        Self::Impute,
+        Self::Inspect,
+        Self::Statistics,
+        Self::Update,
+        Self::Drift,
+    ];
 
     pub fn fields(self) -> &'static [FlatField] {
-        static FIELDS: LazyLock<[Vec<FlatField>; 6]> = LazyLock::new(|| {
+        static FIELDS: LazyLock<[Vec<FlatField>; 7]> = LazyLock::new(|| {
             let api = json!(Requests::openapi());
             [
                 FitRequest::name(),
@@ -79,6 +89,7 @@ impl RequestKind {
                 InspectRequest::name(),
                 StatisticsRequest::name(),
                 UpdateRequest::name(),
+                DriftRequest::name(),
             ]
             .map(|name| fields_of(&api["components"]["schemas"][&*name], &api))
         });

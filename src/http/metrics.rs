@@ -8,8 +8,8 @@ use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_TYPE, VARY};
 use axum::response::{IntoResponse, Response};
 
+use super::App;
 use super::accept::{MediaRange, media_ranges};
-use super::{App, departure};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::metrics::Exposition;
@@ -38,7 +38,7 @@ pub async fn counted(
     request.extensions_mut().insert(limits.clone());
 
     let route = route.as_ref().map_or("other", MatchedPath::as_str);
-    let response = departure::announce(app, route, answer(request).await);
+    let response = answer(request).await;
     app.metrics.count_request(
         method.unwrap_or("other"),
         route,

@@ -52,6 +52,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         ("/models/{id}/impute", RequestKind::Impute),
         ("/models/{id}/statistics", RequestKind::Statistics),
         ("/models/{id}/update", RequestKind::Update),
+        ("/models/{id}/drift", RequestKind::Drift),
     ] {
         add_files(form, &mut description["paths"][path]["post"]);
     }
@@ -111,10 +112,10 @@ struct FileUpload {
 }
 
 pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
-    let has_body = method == "post";
+    let has_body = matches!(method, "post" | "put");
     let has_input = has_body || operation["parameters"].is_array();
     let is_fit = has_body && matches!(path, "/fit" | "/jobs");
-    let stores = is_fit || operation["responses"]["201"].is_object();
+    let stores = is_fit || method == "put" || operation["responses"]["201"].is_object();
     let is_guarded = RequiredKey::of(path) != RequiredKey::Nothing;
     if is_guarded {
         operation["security"] = json!([{"key": []}, {}]);
@@ -128,6 +129,8 @@ pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
             path.starts_with("/models/") || path.starts_with("/jobs/"),
             "There is no such model or job",
         ),
+        ("404", path.starts_with("/names/"), "There is no such name or model"),
+        ("409", method == "delete" && path == "/models/{id}", "A name is pinned to the model"),
         ("409", is_fit && path == "/jobs", "The idempotency key is in use for another body"),
         (
             "409",

@@ -28,7 +28,7 @@ pub async fn health() -> Json<Health> {
 
 /// Check that the service takes new work
 ///
-/// It answers 503 while the server is shutting down.
+/// It answers 503 while the server is shutting down, or its store is away or read-only.
 #[utoipa::path(
     get, path = "/readyz", operation_id = "readiness", tag = "service",
     responses((status = 200, description = "Ready", body = Health)),

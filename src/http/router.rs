@@ -12,9 +12,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{
-    App, Service, access, connections, describe, drift, fit, impute, inspect, jobs, metrics,
-    model_openapi, models, names, observe, openapi, page, plots, predict, probes, problem, sample,
-    update,
+    App, Service, access, connections, departure, describe, drift, fit, impute, inspect, jobs,
+    metrics, model_openapi, models, names, observe, openapi, page, plots, predict, probes, problem,
+    sample, update,
 };
 
 /// Each route is registered together with its OpenAPI entry.
@@ -68,8 +68,11 @@ fn router(app: App) -> Router {
 
 /// The layer outside CORS, which a browser's preflight passes too.
 async fn outer(State(app): State<App>, request: Request, next: Next) -> Response {
-    let guarded =
-        async |request| access::pass(app.access.check_browser(&request), request, next).await;
+    let guarded = async |request: Request| {
+        let is_readiness = request.uri().path() == "/readyz";
+        let response = access::pass(app.access.check_browser(&request), request, next).await;
+        departure::announce(&app, is_readiness, response)
+    };
     observe::logged(request, async |request| metrics::counted(&app, request, guarded).await).await
 }
 

@@ -10,6 +10,7 @@ use tokio::time::{sleep, timeout};
 use tracing::Instrument;
 use uuid::Uuid;
 
+use super::changed_columns::warn_of_changed_columns;
 use super::pool::Worker;
 use super::work::{Work, instrumented};
 use super::{FitPool, Ticket};
@@ -161,7 +162,14 @@ impl Background {
             }
         };
         let work = async {
-            let outcome = self.fit(worker, claim, prepared, &control).await.map(Arc::new);
+            let mut outcome = self.fit(worker, claim, prepared, &control).await;
+            // A warning is not worth losing the fit for.
+            if let Ok(model) = &mut outcome
+                && let Err(error) = warn_of_changed_columns(&*self.store, model).await
+            {
+                tracing::warn!(code = %error.code, "the name's last columns could not be read");
+            }
+            let outcome = outcome.map(Arc::new);
             match outcome.as_ref().map_err(|error| error.code) {
                 Err(Code::Draining) if self.is_durable() => {
                     let is_released = self.store.release_job(claim).await.is_ok();

@@ -1,33 +1,52 @@
 //! Matches the components of two fits.
 
-/// For each of a fit's components, the replicate's component that is its match. `distance` takes
-/// one of each. The nearest pairs go first, and must beat leaving all in place.
+use pathfinding::kuhn_munkres::kuhn_munkres_min;
+use pathfinding::matrix::Matrix;
+
+/// For each of a fit's components, the other fit's component that is its match, so that the sum of
+/// `distance` over the pairs is least. In a tie, components stay in place.
 pub fn alignment(components: usize, distance: impl Fn(usize, usize) -> f64) -> Vec<usize> {
-    let pairs = (0..components).flat_map(|a| (0..components).map(move |b| (a, b)));
-    let mut pairs: Vec<_> = pairs.map(|(a, b)| (distance(a, b), a, b)).collect();
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let (mut matches, mut is_taken, mut total) =
-        (vec![None; components], vec![false; components], 0.0);
-    for (distance, a, b) in pairs {
-        if matches[a].is_none() && !is_taken[b] {
-            (matches[a], is_taken[b], total) = (Some(b), true, total + distance);
-        }
-    }
-    let in_place: f64 = (0..components).map(|k| distance(k, k)).sum();
-    if total < in_place {
-        matches.into_iter().flatten().collect()
-    } else {
-        (0..components).collect()
-    }
+    // The Hungarian method needs exact sums, so distances are counted in this many steps.
+    const STEPS: f64 = (1_u64 << 60) as f64;
+    let distances = Matrix::from_fn(components, components, |(a, b)| distance(a, b));
+    let finite = distances.values().filter(|own| own.is_finite());
+    let (farthest, count) =
+        (finite.fold(f64::MIN_POSITIVE, |top, own| top.max(own.abs())), components as i128);
+    let cost = |(a, b)| {
+        let steps = match distances[(a, b)] / farthest {
+            share if share.is_finite() => (share * STEPS) as i128,
+            _ => 2 * (count + 1) * STEPS as i128,
+        };
+        steps * (count + 1) + i128::from(a != b)
+    };
+    kuhn_munkres_min(&Matrix::from_fn(components, components, cost)).1
 }
 
 #[cfg(test)]
 mod tests {
+    use rand::RngExt;
+
     use super::*;
+    use crate::numeric::random;
 
     #[test]
-    fn swapped_components_are_matched_back() {
-        let (fit, replicate) = ([0.0, 5.0, 9.0_f64], [8.0, 0.4, 5.5]);
-        assert_eq!(alignment(3, |a, b| (fit[a] - replicate[b]).powi(2)), [1, 2, 0]);
+    fn no_other_order_has_a_smaller_sum() {
+        let mut random = random(0, 0);
+        for _ in 0..200 {
+            let mut draw = |a, b| {
+                if a != b && random.random_bool(0.2) { f64::INFINITY } else { random.random() }
+            };
+            let distances = Matrix::from_fn(4, 4, |(a, b)| draw(a, b));
+            let sum = |order: &[usize]| (0..4).map(|a| distances[(a, order[a])]).sum::<f64>();
+            let orders = (0..256).map(|digits| [0, 2, 4, 6].map(|shift| digits >> shift & 3));
+            let orders = orders.filter(|order| (0..4).all(|at| order.contains(&at)));
+            let least = orders.map(|order| sum(&order)).fold(f64::INFINITY, f64::min);
+            assert!(sum(&alignment(4, |a, b| distances[(a, b)])) < least + 1e-12);
+        }
+    }
+
+    #[test]
+    fn a_tie_moves_nothing() {
+        assert_eq!(alignment(3, |_, _| 1.0), [0, 1, 2]);
     }
 }

@@ -23,7 +23,8 @@ fn every_operation_asks_for_the_key_that_its_description_says() {
     let mut open = Vec::new();
     for (pattern, operations) in description["paths"].as_object().unwrap() {
         for (method, operation) in operations.as_object().unwrap() {
-            let (method, path) = (method.to_uppercase(), pattern.replace("{id}", "a"));
+            let (method, path) =
+                (method.to_uppercase(), pattern.replace("{id}", "a").replace("{name}", "a"));
             let is_scoring = operation["tags"][0] == "scoring"
                 || matches!(path.as_str(), "/models/a/openapi.json" | "/models/a/statistics")
                 || path == "/metrics";

@@ -104,7 +104,7 @@ pub struct DriftArguments {
     #[command(flatten)]
     pub common: Common,
     #[command(flatten)]
-    pub fields: Fields<{ RequestKind::Predict as usize }>,
+    pub fields: Fields<{ RequestKind::Drift as usize }>,
 }
 
 #[derive(Args)]

@@ -10,9 +10,10 @@ pub fn take_out(body: &mut Value, recorded: &Value) {
     restate_metrics(body);
 }
 
-/// A document has format 2 if it has a tail table, a regularised fit or `split`.
+/// A document has format 2 if it has a tail table, histograms, a regularised fit or `split`.
 fn lower_format_version(body: &mut Value) {
     let needs_it = body["tail_table"].is_object()
+        || body["histograms"].is_object()
         || body["fit"]["regularised"] == true
         || body["model"]["split"].is_string();
     if needs_it && body["format_version"] == 2 {
