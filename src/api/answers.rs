@@ -29,10 +29,15 @@ pub struct Sampling {
 }
 
 impl Sampling {
-    /// The value of a side column in this `role`, which is 1 unless the query gives it.
+    /// The value of a side column in this `role` where none is given.
+    pub(super) fn usual_side(role: &str) -> f64 {
+        f64::from(role != "entry")
+    }
+
+    /// The value of a side column in this `role`.
     pub(super) fn side(&self, role: &str, name: &str) -> Result<f64> {
         let Some((_, text)) = self.pairs.iter().rfind(|(key, _)| key == name) else {
-            return Ok(1.0);
+            return Ok(Self::usual_side(role));
         };
         let is_whole = role == "trials";
         let is_valid =

@@ -57,7 +57,7 @@ pub fn bins(columns: usize) -> usize {
 /// The cells of one of the model's columns, or the counts of one of the `terms`.
 pub fn feature(model: &Model, query: &Query, terms: &[String], column: usize) -> Result<Feature> {
     query.explain(match model.plot_data() {
-        PlotData::Cells(marginals) => Feature::of_column(marginals, query.batch(), column),
+        data if data.has_columns() => Feature::of_column(data, query.batch(), column),
         _ => query.batch().texts().map(|texts| Feature::of_term(texts, &terms[column])),
     })
 }
@@ -76,9 +76,9 @@ impl Histograms {
     pub fn of(model: &Model) -> Option<&Self> {
         let own = model.document.histograms.as_ref()?;
         let levels = match model.plot_data() {
-            PlotData::Cells(marginals) => Vec::from_iter(
+            data if data.has_columns() => Vec::from_iter(
                 (0..model.summary().columns.len())
-                    .map(|column| Feature::of_values(marginals, column, Vec::new()).levels),
+                    .map(|column| data.levels(column).map(|levels| levels.len())),
             ),
             PlotData::Terms { .. } if own.terms.len() <= MOST_TERMS => vec![None; own.terms.len()],
             _ => return None,
@@ -100,7 +100,9 @@ impl Histograms {
     ) -> Result<Option<Self>> {
         let (terms, width) = match (model.plot_data(), past) {
             (PlotData::Rates { .. }, _) => return Ok(None),
-            (PlotData::Cells(_), _) => (Vec::new(), model.summary().columns.len()),
+            (PlotData::Cells(_) | PlotData::Lines(_), _) => {
+                (Vec::new(), model.summary().columns.len())
+            }
             (_, Some((past, _))) => (past.terms.clone(), past.terms.len()),
             (PlotData::Terms { terms: known, .. }, None) => {
                 let texts = counted.table.texts.iter();

@@ -1,9 +1,9 @@
 //! A model's components in plain words.
 
-use serde::Serialize;
 use serde_json::{Value, json};
-use utoipa::ToSchema;
 
+use super::coefficient_traits::{add_membership, of_lines};
+use super::description::{ComponentDescription, Description, MOST_TRAITS, Trait};
 use super::input::Query;
 use super::model::Model;
 use crate::data::Cell;
@@ -15,60 +15,18 @@ use crate::models::{
 };
 use crate::plot::briefly;
 
-const MOST_TRAITS: usize = 8;
 /// The strength below which a trait is not worth its words, unless it is a component's only one.
 const FAINT: f64 = 0.15;
 
-#[derive(Serialize, ToSchema)]
-pub struct Description {
-    /// In the order of the labels.
-    components: Vec<ComponentDescription>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct ComponentDescription {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    name: Option<String>,
-    /// Its share of the rows. For `pca`, its share of the variance.
-    weight: f64,
-    /// What sets it apart from the rest, the strongest first.
-    traits: Vec<Trait>,
-}
-
-#[derive(Default, Serialize, ToSchema)]
-struct Trait {
-    /// For a model of text, a term.
-    column: String,
-    /// For people. Its wording may change.
-    text: String,
-    /// From 0 to 1: by how much more of this component than of the rest lies in the values that
-    /// are typical of it. For `pca`, the size of the column's correlation with the component.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    strength: Option<f64>,
-    /// The level that is most in excess, where the column has levels or two values.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    level: Option<String>,
-    /// The component's median, or its share of `level`.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    typical: Option<f64>,
-    /// The same figure for the other components together.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    rest: Option<f64>,
-}
-
 pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Description> {
-    let found = match model.plot_data() {
+    let mut found = match model.plot_data() {
         PlotData::Cells(marginals) if model.outputs().contains(&Output::Scores) => {
             of_directions(model, marginals)
         }
         PlotData::Cells(marginals) => {
             of_groups(model, &groups(model, marginals, limits, control)?, limits, control)?
         }
+        PlotData::Lines(lines) => of_lines(model, lines, limits)?,
         PlotData::Terms { .. } => of_topics(model),
         PlotData::Rates { .. } => {
             let detail =
@@ -76,6 +34,7 @@ pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Des
             return Err(Error::unsupported(detail));
         }
     };
+    add_membership(model, &mut found, limits)?;
     let component =
         |(at, (weight, traits))| ComponentDescription { name: model.name_of(at), weight, traits };
     Ok(Description { components: (0..).zip(found).map(component).collect() })
@@ -136,7 +95,8 @@ fn of_groups(
     limits: &Limits,
     control: &Control,
 ) -> Result<Vec<(f64, Vec<Trait>)>> {
-    let (names, is_alone) = (&model.summary().columns, groups.weights.len() == 1);
+    let (names, cured) = (&model.summary().columns, groups.marginals.cured());
+    let is_alone = groups.weights.len() - usize::from(cured.is_some()) == 1;
     let word = |Contrast { column, strength, difference, .. }| {
         let (text, level, [typical, rest]) = match difference {
             Difference::Numbers { place, own, rest } => (
@@ -164,6 +124,15 @@ fn of_groups(
     };
     let labels = kept_labels(model, limits, control)?;
     let traits = |(component, mut contrasts): (i32, Vec<Contrast>)| {
+        if let Some((_, column)) = cured.filter(|cured| cured.0 == component as usize) {
+            let text = format!("{} has no end: the event never comes", names[column]);
+            return vec![Trait {
+                column: names[column].clone(),
+                text,
+                strength: Some(1.0),
+                ..Trait::default()
+            }];
+        }
         contrasts.retain(|contrast| !is_unseen(model, &labels, component, contrast.column));
         let is_told =
             |(at, contrast): &(usize, Contrast)| *at == 0 || is_alone || contrast.strength >= FAINT;

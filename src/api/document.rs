@@ -81,7 +81,9 @@ impl Document {
             || self.update_state.as_ref().is_some_and(UpdateState::is_regularised);
         let is_new = self.tail_table.is_some()
             || self.histograms.is_some()
-            || matches!(self.summary.model, ModelSpec::Auto(_))
+            || matches!(self.summary.model, ModelSpec::Auto(_) | ModelSpec::Regression(_))
+            || matches!(&self.summary.model, ModelSpec::Mixture(spec) if spec.needs_format_2())
+            || matches!(&self.parameters, Parameters::Mixture(own) if own.needs_format_2())
             || self.column_report.is_some()
             || is_regularised
             || self.summary.model.splitting().is_some();

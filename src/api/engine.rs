@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::model_type::ModelType;
+use super::model_type::{Ability, ModelType};
 use crate::em::Control;
 use crate::error::{Error, Result};
 use crate::models::{self, Draws, Matrix, ModelError, Predict, Scoring, UpdateResult, UpdateTask};
@@ -16,6 +16,9 @@ pub trait Engine: Send + Sync {
 
     /// The `model` field of a request for a fit like this one.
     fn spec_for_refit(&self) -> Result<Map<String, Value>>;
+
+    /// Refuses an `ability` that this model lacks, though others of its type may have it.
+    fn check(&self, ability: Ability) -> Result<()>;
 
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)>;
 
@@ -47,6 +50,10 @@ impl<T: ModelType + Sync> Engine for Typed<T> {
         serde_json::to_value(spec).and_then(serde_json::from_value).map_err(Error::internal)
     }
 
+    fn check(&self, ability: Ability) -> Result<()> {
+        self.spec.obstacle(&self.model, ability).map_or(Ok(()), |own| Err(ability.refusal(&own)))
+    }
+
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)> {
         Ok(T::ABILITIES.impute.ok_or_else(|| cannot("fill gaps"))?(&self.model, scoring, draws))
     }
@@ -58,6 +65,7 @@ impl<T: ModelType + Sync> Engine for Typed<T> {
         random: &mut Random,
         control: &Control,
     ) -> Result<(Matrix, Vec<i32>)> {
+        self.check(Ability::Sample)?;
         Ok(T::ABILITIES.sample.ok_or_else(|| cannot("draw rows"))?(
             &self.model,
             count,

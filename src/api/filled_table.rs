@@ -158,7 +158,9 @@ impl<'a> FilledTable<'a> {
         let sent = |row| column.map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row));
         let gap = origin.modelled.filter(|_| origin.is_gap[row]);
         let fill = gap.map(|column| (self.filled.matrix.row(row)[column], column));
-        let Some((value, column)) = fill.filter(|fill| !fill.0.is_nan()) else { return sent(row) };
+        let Some((value, column)) = fill.filter(|fill| fill.0.is_finite()) else {
+            return sent(row);
+        };
         let levels = self.filled.levels[column].as_ref();
         match levels.map(|levels| levels.names.get(value as usize)) {
             None => origin.is_clock.map_or(FilledCell::Number(value), |is_clock| {

@@ -39,7 +39,7 @@ pub struct Fit {
 impl Fit {
     /// Runs on the current thread pool. The time limit counts from here.
     pub fn run(self, control: &Control) -> Result<Model> {
-        let (started, AnyPlan { columns, variants, warning, column_report, fit }) =
+        let (started, AnyPlan { columns, variants, warnings, column_report, fit }) =
             (Instant::now(), self.plan);
         let limited = &control.with_time_limit(self.time_limit);
         let old_names =
@@ -49,7 +49,7 @@ impl Fit {
         let (fit, errors) = fit(like.transpose()?.as_ref(), limited)?;
         let candidates: Vec<_> =
             fit.candidates.iter().map(|line| Candidate::new(line, &variants)).collect();
-        let warnings = warning
+        let warnings = warnings
             .into_iter()
             .chain(fit.warnings.into_iter().map(Into::into))
             .chain(skipped(&candidates));

@@ -65,7 +65,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     let loaded = spec.import(request.parameters.get(), &mut columns, Some(&mut history), limits)?;
     let schema = loaded.engine.predictor().schema();
     let width = match &schema.input {
-        Input::Cells(cells) => cells.len(),
+        Input::Cells(cells) => cells.len() - loaded.spec.side_columns().len(),
         Input::Events { .. } => 3,
         // Documents may have any number of columns of text.
         Input::Documents { .. } => columns.get_or_insert_with(|| vec!["text".to_owned()]).len(),

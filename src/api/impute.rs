@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::formats::json::Whole;
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
-use crate::models::{ColumnType, Draws, Matrix, PlotData};
+use crate::models::{ColumnType, Draws, Link, Matrix, PlotData};
 
 /// Rows with gaps to fill.
 #[derive(Deserialize, ToSchema)]
@@ -101,8 +101,12 @@ impl Serialize for Completion {
 /// Whether a column holds whole numbers. Where the model does not know, the rows that it kept and
 /// those of the `query` tell.
 fn is_whole(model: &Model, query: &Query, column: usize) -> bool {
-    let PlotData::Cells(marginals) = model.plot_data() else { return false };
-    marginals.is_whole(column).unwrap_or_else(|| {
+    let known = match model.plot_data() {
+        PlotData::Cells(marginals) => marginals.is_whole(column),
+        PlotData::Lines(lines) => (lines.link != Link::Identity).then_some(true),
+        _ => Some(false),
+    };
+    known.unwrap_or_else(|| {
         let name = &model.summary().columns[column];
         let kept = model.training_sample.as_ref().and_then(|sample| sample.column(name));
         let columns = kept.into_iter().chain([query.batch().column(column)]);
@@ -132,6 +136,7 @@ fn with_unseen_levels(
     query: &Query,
 ) -> (Vec<Option<Arc<Levels>>>, Vec<(usize, usize, usize)>) {
     let (mut levels, mut others) = (model.levels(), Vec::new());
+    levels.truncate(model.summary().columns.len());
     for (column, all) in levels.iter_mut().enumerate() {
         let (ColumnType::OpenLevels(known), Some(all)) = (model.column(column).0, all) else {
             continue;
@@ -162,6 +167,7 @@ pub fn impute<'a>(
         count: request.draws.map_or(0, Whole::get),
         seed: request.seed.map_or(0, |seed| seed.0),
         width: model.summary().columns.len(),
+        may_be_infinite: false,
     };
 
     let columns = model.summary().columns.clone();
@@ -190,8 +196,11 @@ pub fn impute<'a>(
     }
     let mut warnings: Vec<Warning> = warnings.into_iter().map(Into::into).collect();
     if let Some(row) = filled.rows().position(|row| row[0].is_nan()) {
+        let is_conditional = matches!(model.plot_data(), PlotData::Lines(_))
+            || model.plot_data().membership().is_some();
+        let lack = if is_conditional { "lack a predictor or a `membership` cell, or " } else { "" };
         warnings.push(WarningCode::NoAnswer.warn(format!(
-            "some rows are null, from row {row} on: they are impossible under the model, \
+            "some rows are null, from row {row} on: they {lack}are impossible under the model, \
              or a gap's mean or variance is too large for a number"
         )));
     }

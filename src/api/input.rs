@@ -30,11 +30,14 @@ pub struct PredictRequest<'a> {
     data: Option<&'a RawValue>,
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
-    /// Left out, all that the model has but `label_probability`, `is_anomaly` and `reasons`.
+    /// Left out, all that the model has but `label_probability`, `is_anomaly` and `reasons`, and
+    /// `survival` only with `survive_to`.
     outputs: Option<Vec<Output>>,
     /// The tail probability below which a row `is_anomaly`.
     #[schema(minimum = 0, maximum = 1, default = 0.01)]
     threshold: Option<f64>,
+    /// For a model of lifetimes: the time that `survival` is the chance of outlasting.
+    survive_to: Option<f64>,
     /// Input columns to hand back untouched, or `*` for all.
     #[schema(value_type = Option<KeepShape>)]
     keep: Option<Keep>,
@@ -50,6 +53,7 @@ pub struct Query {
     absent: Vec<String>,
     pub outputs: Vec<Output>,
     pub(super) threshold: f64,
+    pub(super) horizon: Option<f64>,
     pub(super) kept: Option<Kept>,
 }
 
@@ -60,15 +64,23 @@ impl Query {
         let data = body.data(request.data, request.file)?;
         let threshold = outputs::check_threshold(request.threshold.unwrap_or(DEFAULT_THRESHOLD))?;
         let rows = (&data, request.columns.as_deref());
-        let query =
-            Self::read(model, rows, request.outputs, (request.keep.as_ref(), false), limits)?;
-        Ok(Self { threshold, ..query })
+        let outputs = outputs::with_survival(model, request.outputs, request.survive_to)?;
+        let query = Self::read(model, rows, outputs, (request.keep.as_ref(), false), limits)?;
+        Ok(Self { threshold, horizon: request.survive_to, ..query })
     }
 
     /// The query of a `table` whose columns are the model's, in its order.
     pub(super) fn in_order(table: Dataset, outputs: Vec<Output>) -> Self {
         let (places, absent) = ((0..table.columns.len()).collect(), Vec::new());
-        Self { table, places, absent, outputs, threshold: DEFAULT_THRESHOLD, kept: None }
+        Self {
+            table,
+            places,
+            absent,
+            outputs,
+            threshold: DEFAULT_THRESHOLD,
+            horizon: None,
+            kept: None,
+        }
     }
 
     /// Reads `data`, whose array rows have these `names`. Where the answer `fills_gaps`, a kept
@@ -108,16 +120,16 @@ impl Query {
         }
         limits.check_cells(table.rows, names.len()).map_err(|error| error.at("/data"))?;
         let mut absent = Vec::new();
-        let place = |name: &String| {
+        let place = |(column, name): (usize, &String)| {
             table.find(name).unwrap_or_else(|| {
-                absent.extend(model.summary().columns.contains(name).then(|| name.clone()));
+                absent.extend(model.expects(column).then(|| name.clone()));
                 let mut column = Column::new(name);
                 column.pad(table.rows);
                 table.table.columns.push(column);
                 table.columns.len() - 1
             })
         };
-        let places = names.iter().map(place).collect();
+        let places = names.iter().enumerate().map(place).collect();
         Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 
@@ -145,6 +157,7 @@ impl Query {
         Scoring {
             batch: self.batch(),
             outputs: &self.outputs,
+            horizon: self.horizon,
             tails: &model.tails,
             limits,
             control,
@@ -245,7 +258,7 @@ impl<'a> Shape<'a> {
             _ => Self::Table(TableShape {
                 names,
                 defaults: Some(inputs),
-                optional: names.map_or(inputs.len() - model.summary().columns.len(), |_| 0),
+                optional: names.map_or(inputs.len() - model.fewest_cells(), |_| 0),
                 keep: Some(wanted),
                 is_scoring: true,
                 is_learning,

@@ -125,13 +125,33 @@ impl Model {
         self.engine.predictor().plot_data()
     }
 
-    /// The type and a typical value of an input column. A side column is a number, typically 1.
+    /// The type and a typical value of an input column.
     pub(super) fn column(&self, column: usize) -> (&ColumnType, f64) {
         match &self.schema.input {
             Input::Cells(cells) if let Some((column_type, typical)) = cells.get(column) => {
                 (column_type, *typical)
             }
             _ => (&ColumnType::Number, 1.0),
+        }
+    }
+
+    /// The fewest cells of a row with no names. Side columns may be left off its end, or else a response.
+    pub(super) fn fewest_cells(&self) -> usize {
+        let modelled = self.summary().columns.len();
+        match self.plot_data() {
+            PlotData::Lines(lines) if lines.response + 1 == self.input_columns.len() => {
+                lines.response.max(1)
+            }
+            _ => modelled,
+        }
+    }
+
+    /// Whether it is likely a mistake that no row has this input column.
+    pub(super) fn expects(&self, column: usize) -> bool {
+        match self.plot_data() {
+            PlotData::Lines(lines) if lines.response == column => false,
+            _ if column < self.summary().columns.len() => true,
+            data => data.membership().is_some_and(|own| own.design.predictor_at(column).is_some()),
         }
     }
 

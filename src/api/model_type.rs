@@ -36,6 +36,16 @@ pub trait ModelType: Clone + Serialize + Send + 'static {
         Vec::new()
     }
 
+    /// The columns that its fields name as modelled, which are read even where `use` lacks them.
+    fn named_columns(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// What keeps this `model` from an `ability`, such as "the family `weibull`", if anything does.
+    fn obstacle(&self, _model: &Self::Model, _ability: Ability) -> Option<String> {
+        None
+    }
+
     /// Checks a request and lays out its rows.
     fn plan(self, training: &Training) -> Result<Plan<Self>>;
 
@@ -77,6 +87,29 @@ pub enum Feature {
     LikelihoodCriterion,
 }
 
+/// What some models of a type can do, and others cannot.
+#[derive(Clone, Copy)]
+pub enum Ability {
+    Sample,
+    Update,
+}
+
+impl Ability {
+    /// The error for a model that lacks it because of an `obstacle`.
+    pub fn refusal(self, obstacle: &str) -> Error {
+        Error::unsupported(match self {
+            Self::Sample => format!(
+                "a model with {obstacle} does not say how those columns are distributed, so it \
+                 cannot draw rows; send rows to `/impute` with `draws`"
+            ),
+            Self::Update => format!(
+                "a model with {obstacle} has no statistics of a fixed size to share, update or fit \
+                 incrementally; fit all rows, with the old model as `init` if there is one"
+            ),
+        })
+    }
+}
+
 type Imputed = Result<(Matrix, Vec<models::Warning>), ModelError>;
 type Drawn = Result<(Matrix, Vec<i32>), Halt>;
 type Updated<M> = Result<UpdateResult<M>, ModelError>;
@@ -95,11 +128,18 @@ pub struct Abilities<M> {
 impl<M> Abilities<M> {
     pub const PREDICT: Self = Self { impute: None, sample: None, update: None, pointers: None };
 
+    pub const fn impute(self) -> Self
+    where
+        M: Impute,
+    {
+        Self { impute: Some(M::impute), ..self }
+    }
+
     pub const fn impute_and_sample(self) -> Self
     where
         M: Impute + Sample,
     {
-        Self { impute: Some(M::impute), sample: Some(M::sample), ..self }
+        Self { sample: Some(M::sample), ..self.impute() }
     }
 
     pub const fn update(self) -> Self
@@ -154,6 +194,18 @@ impl<'a> Training<'a> {
         ))
     }
 
+    /// Whether a column with so many `levels` holds identifiers. Nothing can be learned from those,
+    /// and their parameters would swamp BIC.
+    pub fn is_identifier(&self, levels: usize) -> bool {
+        levels > 20 && levels > (self.batch(&[]).total_weight() as usize).max(self.data.rows) / 2
+    }
+
+    /// Refuses incremental EM where there is an `obstacle` to statistics of a fixed size.
+    pub fn check_incremental(&self, obstacle: Option<&str>) -> Result<()> {
+        let obstacle = obstacle.filter(|_| self.options.settings.incremental);
+        obstacle.map_or(Ok(()), |own| Err(Ability::Update.refusal(own).at("/options/algorithm")))
+    }
+
     /// The numbers of components to try. `implied` is one that a field fixes, with that field's name.
     pub fn sizes(
         &self,
@@ -177,7 +229,7 @@ pub struct Plan<T: ModelType> {
     pub columns: Vec<String>,
     /// The names of the variants that each size is tried with, if there are several kinds.
     pub variants: Vec<&'static str>,
-    pub warning: Option<Warning>,
+    pub warnings: Vec<Warning>,
     pub column_report: Option<Vec<ColumnLine>>,
     pub fit: Job<T::Model>,
 }
@@ -194,7 +246,7 @@ impl<T: ModelType> Plan<T> {
             spec,
             columns,
             variants: Vec::new(),
-            warning: None,
+            warnings: Vec::new(),
             column_report: None,
             fit: Box::new(fit),
         }

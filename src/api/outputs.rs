@@ -5,7 +5,8 @@ use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::models::Output;
 
 pub const DEFAULT_THRESHOLD: f64 = 0.01;
-const ON_REQUEST: [Output; 3] = [Output::LabelProbability, Output::IsAnomaly, Output::Reasons];
+const ON_REQUEST: [Output; 4] =
+    [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
 
 impl Model {
     /// All that predict can return.
@@ -37,6 +38,30 @@ pub(super) fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Ou
     }
 }
 
+/// Where a request has `survive_to`: the outputs to ask for, which by default gain `survival`.
+pub(super) fn with_survival(
+    model: &Model,
+    asked: Option<Vec<Output>>,
+    horizon: Option<f64>,
+) -> Result<Option<Vec<Output>>> {
+    let refuse = |detail| Err(Error::field("/survive_to", detail));
+    let is_offered = model.schema.outputs.contains(&Output::Survival);
+    match (horizon, asked) {
+        (Some(_), _) if !is_offered => {
+            let detail = "`survive_to` is for a `mixture` with exactly one column of times";
+            Err(Error::unsupported(detail).at("/survive_to"))
+        }
+        (Some(time), _) if time.is_nan() || time.abs() > 1e100 => {
+            refuse("`survive_to` is a time within 1e100 of zero")
+        }
+        (Some(_), None) => Ok(Some([choose(model, None)?, vec![Output::Survival]].concat())),
+        (None, Some(asked)) if is_offered && asked.contains(&Output::Survival) => {
+            refuse("`survival` needs `survive_to`, the time to outlast")
+        }
+        (_, asked) => Ok(asked),
+    }
+}
+
 pub(super) fn parse(model: &Model, list: &str) -> Result<Vec<Output>> {
     let offered = model.outputs();
     let find = |name: &str| {
@@ -54,7 +79,8 @@ pub(super) fn check_threshold(threshold: f64) -> Result<f64> {
     Some(threshold).filter(|threshold| (0.0..=1.0).contains(threshold)).ok_or_else(refuse)
 }
 
-pub(super) fn parse_threshold(text: &str) -> Result<f64> {
-    let detail = || format!("`threshold` must be a number, not {}", quote(text));
-    check_threshold(text.trim().parse().map_err(|_| Error::new(Code::InvalidField, detail()))?)
+/// The number that a query gives for the parameter `name`.
+pub(super) fn parse_number(name: &str, text: &str) -> Result<f64> {
+    let detail = || format!("`{name}` must be a number, not {}", quote(text));
+    text.trim().parse().map_err(|_| Error::new(Code::InvalidField, detail()))
 }

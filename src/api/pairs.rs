@@ -10,7 +10,7 @@ use crate::formats::{Dataset, DocumentReader, DocumentShape, Sink, Source};
 use crate::limits::Limits;
 use crate::models::{ColumnType, Output};
 
-const OPTIONS: [&str; 3] = ["outputs", "keep", "threshold"];
+const OPTIONS: [&str; 4] = ["outputs", "keep", "threshold", "survive_to"];
 
 /// The pairs of a query that are no cells of the model.
 #[derive(Default)]
@@ -18,6 +18,7 @@ struct Options<'a> {
     outputs: Option<Vec<Output>>,
     keep: Option<Keep>,
     threshold: Option<f64>,
+    horizon: Option<f64>,
     /// Each name with its cells as they were sent, where some are to be kept.
     sent: Vec<(&'a str, Vec<&'a str>)>,
 }
@@ -45,7 +46,10 @@ impl<'a> Options<'a> {
     ) -> Result<()> {
         match key.as_str() {
             "outputs" => self.outputs.get_or_insert_default().extend(outputs::parse(model, value)?),
-            "threshold" => self.threshold = Some(outputs::parse_threshold(value)?),
+            "threshold" => {
+                self.threshold = Some(outputs::check_threshold(outputs::parse_number(key, value)?)?)
+            }
+            "survive_to" => self.horizon = Some(outputs::parse_number(key, value)?),
             "keep" => {}
             _ if self.keep.as_ref().is_some_and(|keep| keep.has(key)) => self.note(key, value),
             _ => {
@@ -60,10 +64,12 @@ impl<'a> Options<'a> {
         if let Some((name, _)) = self.sent.iter().find(|column| column.1.len() != table.rows) {
             return Err(query_error(format!("give {} once for each row", quote(name))));
         }
-        let outputs = outputs::choose(model, self.outputs)?;
+        let outputs =
+            outputs::choose(model, outputs::with_survival(model, self.outputs, self.horizon)?)?;
         let mut query = Query::in_order(table, outputs);
         query.kept = self.keep.map(|keep| keep.of_pairs(model, &self.sent)).transpose()?;
         query.threshold = self.threshold.unwrap_or(query.threshold);
+        query.horizon = self.horizon;
         Ok(query)
     }
 }
@@ -82,7 +88,6 @@ impl Query {
 
 fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Query> {
     let names = &model.input_columns[..];
-    let modelled = model.summary().columns.len();
     // A level is text, even where it looks like a number or a gap.
     let cell = |column: usize, text| match model.column(column).0 {
         ColumnType::Levels(levels) | ColumnType::OpenLevels(levels)
@@ -104,7 +109,7 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
             by_name = true;
         } else if key == "row" {
             let cells: Vec<&str> = value.split(',').collect();
-            if !(modelled..=names.len()).contains(&cells.len()) {
+            if !(model.fewest_cells()..=names.len()).contains(&cells.len()) {
                 return Err(query_error(format!(
                     "row {rows} has {} cells, and the model has {} columns: {}",
                     cells.len(),
@@ -122,7 +127,8 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
             options.add(model, pair, names.iter().map(String::as_str).chain(["row"]))?;
         }
     }
-    if by_name == (rows > 0) {
+    // Survival may be asked of a row of which nothing is known.
+    if by_name == (rows > 0) && (by_name || options.horizon.is_none()) {
         return Err(query_error(format!(
             "send either `row=` with cells in the order {}, or one row by those names",
             quote_all(names)

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::model::Model;
 use super::plot_cells::Cells;
+use super::plot_lines::Regressions;
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -45,9 +46,12 @@ pub fn plot(
         component_names: summary.component_names.as_deref(),
     };
     let cells = |marginals| Cells { model, subject: &subject, marginals, limits, control };
+    let regressions = |lines| Regressions { model, subject: &subject, lines, limits, control };
     let figure = match (kind, model.plot_data(), axes) {
         (PlotKind::Fit, PlotData::Cells(marginals), _) => cells(marginals).fit(axes)?,
         (PlotKind::Anomalies, PlotData::Cells(marginals), _) => cells(marginals).anomalies(axes)?,
+        (PlotKind::Fit, PlotData::Lines(lines), _) => regressions(lines).fit(axes)?,
+        (PlotKind::Anomalies, PlotData::Lines(lines), _) => regressions(lines).anomalies(axes)?,
         (PlotKind::Selection, _, [None, criterion]) => {
             plot::selection(&candidates(model), criterion)?
         }
@@ -68,6 +72,11 @@ pub fn plot(
         (PlotKind::Trace, ..) => plot::trace(&model.trace)?,
         (PlotKind::Profile, PlotData::Cells(marginals), _) => cells(marginals).profile()?,
         (PlotKind::Scores, PlotData::Cells(marginals), _) => cells(marginals).scores()?,
+        (PlotKind::Profile | PlotKind::Scores, PlotData::Lines(_), _) => {
+            return Err(Error::unsupported(
+                "regressions have no such plot; `fit` shows their lines",
+            ));
+        }
         (PlotKind::Profile | PlotKind::Anomalies | PlotKind::Scores, ..) => {
             return Err(Error::unsupported("this plot needs a model of columns"));
         }

@@ -10,7 +10,7 @@ use crate::em::Control;
 use crate::error::{Code, Error, Result, unknown};
 use crate::limits::Limits;
 use crate::models::{Marginals, Output, Scores, Values};
-use crate::plot::{self, CellPlot, Figure, Sample, Series, Subject};
+use crate::plot::{self, CellPlot, Figure, Sample, Series, Subject, row_numbers};
 
 pub struct Cells<'a> {
     pub model: &'a Model,
@@ -26,7 +26,7 @@ impl Cells<'_> {
         let Self { model, subject, marginals, limits, control } = *self;
         let groups = &groups(model, marginals, limits, control)?;
         let draw = |sample: Option<&Sample>| {
-            let plot = CellPlot { subject, groups, sample, note: self.note(), control };
+            let plot = CellPlot { subject, groups, sample, note: note(self.model), control };
             match &self.places(axes)?[..] {
                 // The families of a `mixture` are best judged against each column's cells.
                 [] if marginals.has_independent_columns() && !self.has(Output::AnomalyScore) => {
@@ -60,7 +60,7 @@ impl Cells<'_> {
                 "this type of model has no density, and so no anomalies",
             ));
         }
-        let query = self.query(self.sample()?, &[Output::TailProbability, Output::Reasons])?;
+        let query = self.query(sample(self.model)?, &[Output::TailProbability, Output::Reasons])?;
         let Scores { tail_probability, reasons, .. } = self.scores_of(&query)?;
         let (tails, names) = (tail_probability.unwrap_or_default(), self.subject.columns);
         let is_flagged = Vec::from_iter(tails.iter().map(|&tail| tail < DEFAULT_THRESHOLD));
@@ -102,20 +102,20 @@ impl Cells<'_> {
         let surprises = tails.iter().map(|tail| -tail.max(least).log10());
         series.push(("minus log10 of the tail probability", surprises.collect()));
         let axes = [series.remove(0), series.remove(0)];
-        Ok(plot::anomalies(self.subject.title, &self.note(), axes, &is_flagged))
+        Ok(plot::anomalies(self.subject.title, &note(self.model), axes, &is_flagged))
     }
 
     pub fn scores(&self) -> Result<Figure> {
         let refuse = || Error::unsupported("only a `pca` model has scores");
         self.has(Output::Scores).then_some(()).ok_or_else(refuse)?;
-        let query = self.query(self.sample()?, &[Output::Scores])?;
+        let query = self.query(sample(self.model)?, &[Output::Scores])?;
         let scores = self.scores_of(&query)?.scores.ok_or_else(refuse)?;
         let first = ("score 0", scores.column(0));
         let axes = match scores.width {
             1 => [row_numbers(query.rows()), first],
             _ => [first, ("score 1", scores.column(1))],
         };
-        Ok(plot::scores(self.subject.title, &self.note(), axes))
+        Ok(plot::scores(self.subject.title, &note(self.model), axes))
     }
 
     fn has(&self, output: Output) -> bool {
@@ -131,20 +131,6 @@ impl Cells<'_> {
         axes.into_iter().flatten().map(find).collect()
     }
 
-    fn note(&self) -> String {
-        match self.model.training_sample.as_ref().map(|own| (own.weights.len(), own.all_rows)) {
-            None => "The model keeps no sample of its rows.".to_owned(),
-            Some((kept, all)) if kept < all => format!("A sample of {kept} of {all} rows."),
-            Some((_, all)) => format!("{all} rows."),
-        }
-    }
-
-    fn sample(&self) -> Result<&TrainingSample> {
-        let detail = "this plot shows rows, and the model keeps none: it was imported or fitted \
-                      with `keep_sample: false`";
-        self.model.training_sample.as_ref().ok_or_else(|| Error::unsupported(detail))
-    }
-
     /// The kept rows, to be scored for those of these `outputs` that the model has.
     fn query(&self, kept: &TrainingSample, outputs: &[Output]) -> Result<Query> {
         let mut query = Query::new(self.model, kept.dataset(), None, self.limits)?;
@@ -158,6 +144,17 @@ impl Cells<'_> {
     }
 }
 
-fn row_numbers(rows: usize) -> Series<'static> {
-    ("row of the sample", (0..rows).map(|row| row as f64).collect())
+/// What a plot says of the rows that `model` kept.
+pub fn note(model: &Model) -> String {
+    match model.training_sample.as_ref().map(|own| (own.weights.len(), own.all_rows)) {
+        None => "The model keeps no sample of its rows.".to_owned(),
+        Some((kept, all)) if kept < all => format!("A sample of {kept} of {all} rows."),
+        Some((_, all)) => format!("{all} rows."),
+    }
+}
+
+pub fn sample(model: &Model) -> Result<&TrainingSample> {
+    let detail = "this plot shows rows, and the model keeps none: it was imported or fitted \
+                  with `keep_sample: false`";
+    model.training_sample.as_ref().ok_or_else(|| Error::unsupported(detail))
 }

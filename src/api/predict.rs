@@ -47,8 +47,9 @@ pub struct Prediction<'a> {
     #[schema(nullable = false)]
     pub anomaly_score: Option<Vec<f64>>,
     /// The share of the training rows whose density is as low or lower. Under 0.01 marks the oddest 1%.
+    /// It is null only for a row that lacks a predictor or a `membership` cell.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
+    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub tail_probability: Option<Vec<f64>>,
     /// Whether `tail_probability` is below `threshold`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -58,6 +59,14 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Vec<Reason>>>, nullable = false)]
     pub reasons: Option<RowReasons<'a>>,
+    /// For `regression_mixture`: the mean response, given the predictors alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
+    pub expected: Option<Vec<f64>>,
+    /// The chance of a lifetime above `survive_to`, given the row. A censored lifetime is survival so far.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
+    pub survival: Option<Vec<f64>>,
     /// For `kmeans`: the distance to each centre, over the observed cells.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
@@ -149,6 +158,8 @@ impl Model {
             log_density: scores.log_density,
             anomaly_score: scores.anomaly_score,
             tail_probability: scores.tail_probability.filter(|_| wants(Output::TailProbability)),
+            expected: scores.expected,
+            survival: scores.survival,
             distances: scores.distances,
             scores: scores.scores,
             unseen_terms: scores.unseen_terms,

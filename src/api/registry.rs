@@ -10,7 +10,9 @@ use super::column_report::ColumnLine;
 use super::engine::{Engine, Typed};
 use super::model_type::{History, ModelType, Plan, Training, refusal};
 use super::standard_errors::{self, WrittenErrors};
-use super::types::{auto, block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca};
+use super::types::{
+    auto, block, gaussian, grouped, kmeans, lda, mixture, multinomial, pca, regression,
+};
 use super::wording::Warning;
 use crate::data::Splitting;
 use crate::em::Control;
@@ -33,7 +35,7 @@ type Job =
 pub struct AnyPlan {
     pub columns: Vec<String>,
     pub variants: Vec<&'static str>,
-    pub warning: Option<Warning>,
+    pub warnings: Vec<Warning>,
     pub column_report: Option<Vec<ColumnLine>>,
     pub fit: Job,
 }
@@ -72,6 +74,10 @@ macro_rules! model_types {
 
             pub fn side_columns(&self) -> Vec<(&'static str, &String)> {
                 match self { $(Self::$variant(spec) => spec.side_columns(),)+ }
+            }
+
+            pub fn named_columns(&self) -> Vec<String> {
+                match self { $(Self::$variant(spec) => spec.named_columns(),)+ }
             }
 
             /// Refuses the parts of a request that this type has no use for.
@@ -124,6 +130,7 @@ model_types! {
     Multinomial(multinomial::MultinomialSpec, multinomial::MultinomialParameters),
     Lda(lda::LdaSpec, lda::LdaParameters),
     Block(block::BlockSpec, block::BlockParameters),
+    Regression(regression::RegressionSpec, regression::RegressionParameters),
 }
 
 impl ModelSpec {
@@ -186,7 +193,7 @@ fn load<T: ModelType + Sync>(mut spec: T, model: T::Model, variants: Variants<T>
 }
 
 fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan {
-    let Plan { spec, columns, variants, warning, column_report, fit } = plan;
+    let Plan { spec, columns, variants, warnings, column_report, fit } = plan;
     let fit = move |like: Option<&Predecessor>, control: &Control| {
         let mut fit = fit(like, control)?;
         let errors =
@@ -200,7 +207,7 @@ fn any_plan<T: ModelType + Sync>(plan: Plan<T>, holders: Variants<T>) -> AnyPlan
             });
         Ok((fit.map(|model| load(spec, model, holders)), errors.unwrap_or_default()))
     };
-    AnyPlan { columns, variants, warning, column_report, fit: Box::new(fit) }
+    AnyPlan { columns, variants, warnings, column_report, fit: Box::new(fit) }
 }
 
 fn check_features<T: ModelType>(training: &Training) -> Result<()> {

@@ -107,6 +107,7 @@ impl ParsedRequest {
         request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
         let mut roles = Roles::read(request.weights, request.labels, limits)?;
         (roles.used, roles.sides) = (request.used, spec.side_names());
+        roles.required = spec.named_columns();
 
         let is_exclusive = roles.used.is_some();
         let (parent, init) = match request.init.map(RawValue::get) {

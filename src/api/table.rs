@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use utoipa::ToSchema;
 
 use super::model::Model;
-use crate::models::{Marginals, Observation, PlotData, Values};
+use crate::models::design::Coefficients;
+use crate::models::{Link, Marginals, Observation, PlotData, Values};
 use crate::numeric::arg_max;
 use crate::plot::rounded;
 
@@ -62,6 +63,21 @@ pub fn table(model: &Model) -> ComponentTable {
         PlotData::Rates { .. } => {
             columns.push(column("nodes", &|component| members(&parameters, component)))
         }
+        PlotData::Lines(lines) => {
+            columns.extend(of_coefficients(lines.coefficients, "", count));
+            if let Some(variances) = parameters["variances"].as_array() {
+                let deviation = |component: usize| {
+                    variances[component].as_f64().map_or(String::new(), |own| rounded(own.sqrt()))
+                };
+                columns.push(column("residual deviation", &deviation));
+            }
+            let scale = match lines.link {
+                Link::Identity => "mean",
+                Link::Log => "log of the mean",
+                Link::Logit => "log-odds",
+            };
+            note = format!("Coefficients of the {scale} of {}.", names[lines.response]);
+        }
         PlotData::Cells(_) if let Some(proportions) = parameters["proportions"].as_object() => {
             let rows =
                 proportions.iter().map(|(name, value)| vec![name.clone(), number(value)]).collect();
@@ -99,6 +115,10 @@ pub fn table(model: &Model) -> ComponentTable {
             }
         }
     }
+    if let Some(membership) = model.plot_data().membership() {
+        columns.extend(of_coefficients(membership, "membership: ", count));
+        note += " Membership is in log-odds against the first component.";
+    }
     if model.components() > MOST || names.len() > MOST {
         note += &format!(" Only the first {MOST} components and columns are shown.");
     }
@@ -110,6 +130,13 @@ pub fn table(model: &Model) -> ComponentTable {
             (0..=count).map(|row| lines.iter().map(|line| line[row].clone()).collect()).collect();
     }
     ComponentTable { header: lines.remove(0), rows: lines, note: note.trim().to_owned() }
+}
+
+/// A column for each coefficient of the first so many `components`.
+fn of_coefficients(coefficients: &Coefficients, prefix: &str, components: usize) -> Vec<Column> {
+    let cells = |at: usize| (0..components).map(|k| rounded(coefficients.of(k)[at])).collect();
+    let names = coefficients.design.names().into_iter().enumerate().take(MOST + 1);
+    names.map(|(at, name)| (format!("{prefix}{name}"), cells(at))).collect()
 }
 
 fn number(value: &Value) -> String {
@@ -145,6 +172,8 @@ fn family(entry: &Value) -> String {
     if let Some(levels) = entry["probabilities"].as_object() {
         let chances = levels.iter().filter_map(|(name, chance)| Some((name, chance.as_f64()?)));
         return likeliest_levels(chances.collect());
+    } else if entry["family"] == "never" {
+        return "never".to_owned();
     } else if let Some(variance) = entry["variance"].as_f64() {
         return format!("{} ± {}", number(&entry["mean"]), rounded(variance.sqrt()));
     }

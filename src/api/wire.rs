@@ -12,6 +12,7 @@ use crate::em::{CandidateStatus, Criterion, Progress, StopReason, Trace};
 use crate::models::auto::{Kind, Purpose, Transform};
 use crate::models::components::families::FamilyKind;
 use crate::models::components::gaussian::MeanConstraint;
+use crate::models::components::regression::ResponseFamily;
 use crate::models::drift::Histogram;
 use crate::models::pca::Validation;
 use crate::models::{Dependence, Matrix, Output, Replicates, SetAside, Term, UpdateState};
@@ -57,6 +58,7 @@ twins! {
     Output => OutputJson,
     Progress => ProgressJson,
     Replicates => ReplicatesJson,
+    ResponseFamily => ResponseFamilyJson,
     SetAside => SetAsideJson,
     Kind => KindJson,
     Purpose => PurposeJson,
@@ -84,6 +86,16 @@ struct HistogramJson {
     /// The share of censored cells, of text among numbers, or of other levels.
     other: f64,
     missing: f64,
+}
+
+/// The distribution of a regression's response.
+#[derive(Serialize, Deserialize, ToSchema)]
+#[serde(remote = "ResponseFamily", rename_all = "snake_case")]
+#[schema(as = ResponseFamily)]
+enum ResponseFamilyJson {
+    Gaussian,
+    Poisson,
+    Binomial,
 }
 
 /// What `auto` takes a column for.
@@ -193,6 +205,8 @@ enum OutputJson {
     LabelProbability,
     IsAnomaly,
     Reasons,
+    Expected,
+    Survival,
 }
 
 impl Output {

@@ -12,8 +12,8 @@ use super::pass::e_step;
 use super::run::Run;
 use super::settings::Settings;
 use super::traits::Differentiable;
-use crate::numeric::eigen::decompose;
-use crate::numeric::{add_scaled, dot};
+use crate::numeric::dot;
+use crate::numeric::newton_step::ascent_step;
 
 /// The step of the central differences, in the units of the directions.
 const STEP: f64 = 1e-4;
@@ -111,15 +111,4 @@ impl<P: Clone> Run<P> {
         }
         Ok(None)
     }
-}
-
-/// The Newton step with each curvature taken by its size, so that it also climbs out of a saddle.
-/// Along no axis of the Hessian is it longer than one unit.
-fn ascent_step(hessian: DMatrix<f64>, gradient: &[f64]) -> Option<Vec<f64>> {
-    let (eigen, mut step) = (decompose(hessian)?, vec![0.0; gradient.len()]);
-    for (axis, value) in eigen.vectors.as_slice().chunks_exact(gradient.len()).zip(eigen.values) {
-        let slope = dot(axis, gradient);
-        add_scaled(&mut step, slope / value.abs().max(slope.abs()).max(1e-9), axis);
-    }
-    Some(step)
 }

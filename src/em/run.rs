@@ -28,6 +28,11 @@ impl Trace {
 /// How far a step may miss its lower bound, per unit of the objective's scale, by rounding alone.
 const ALLOWED_FALL: f64 = 1e-5;
 
+/// The part of its foreseen gain that a Newton step must bring, and else what it is cut to.
+const SUFFICIENT_GAIN: f64 = 0.25;
+const SHORTENING: f64 = 0.3;
+const MOST_SHORTENINGS: i32 = 10;
+
 /// How far to take a run.
 #[derive(Clone, Copy, Debug)]
 pub struct RunLimits {
@@ -115,7 +120,7 @@ impl<P: Clone> Run<P> {
                     self.jump(em, jump, step, limits, control)?;
                 }
                 _ => {
-                    let sums = e_step(em, &step.parameters, control)?;
+                    let (step, sums) = self.take(em, step, control)?;
                     if let Some((old, gain)) = self.accept(em, step, sums, limits) {
                         self.aitken.after_step(gain);
                         previous = Some(old);
@@ -134,6 +139,26 @@ impl<P: Clone> Run<P> {
 
     pub(super) fn is_done(&self, em: &impl Em, limits: RunLimits) -> bool {
         self.iterations >= limits.iterations || self.has_converged(em, limits.tolerance)
+    }
+
+    /// The E-step after a plain `step`. A Newton step is first shortened until it brings a fair part
+    /// of the gain that it foresees, so that it never lowers the objective.
+    fn take<E: Em<Parameters = P>>(
+        &self,
+        em: &E,
+        mut step: Step<P>,
+        control: &Control,
+    ) -> Result<(Step<P>, Expectation), Halt> {
+        let Expectation { objective, statistics, .. } = &self.expectation;
+        let shortenings = if em.takes_newton_steps() { MOST_SHORTENINGS } else { 0 };
+        for length in (1..=shortenings).map(|times| SHORTENING.powi(times)) {
+            let enough = objective + SUFFICIENT_GAIN * step.gain - 10.0 * self.rounding(em);
+            match Halt::unless_breakdown(e_step(em, &step.parameters, control))? {
+                Some(sums) if sums.objective >= enough => return Ok((step, sums)),
+                _ => step = em.damped_m_step(&self.parameters, statistics, length, control)?,
+            }
+        }
+        e_step(em, &step.parameters, control).map(|sums| (step, sums))
     }
 
     /// Keeps a plain `step`, whose E-step gave `sums`, unless it fell. Returns the parameters left
@@ -196,7 +221,7 @@ impl<P: Clone> Run<P> {
                 return Ok(());
             }
         }
-        let sums = e_step(em, &step.parameters, control)?;
+        let (step, sums) = self.take(em, step, control)?;
         if let Some((_, gain)) = self.accept(em, step, sums, limits) {
             self.aitken.after_jump(gain, jump.wanted_length);
         }
@@ -216,7 +241,9 @@ impl<P: Clone> Run<P> {
         // The bound is summed another way than the objective. Only rounding is evened out here.
         let ordered = lower_bound.max(from).min(sums.objective);
         let is_rounding = (ordered - lower_bound).abs() <= 1e3 * self.rounding(em);
-        self.trace.push(&sums, if is_rounding { ordered } else { lower_bound });
+        // A Newton step only foresees its gain, so its bound is held to what it reached.
+        let is_ordered = is_rounding || em.takes_newton_steps();
+        self.trace.push(&sums, if is_ordered { ordered } else { lower_bound });
         self.iterations += 1;
         self.expectation = sums;
         std::mem::replace(&mut self.parameters, step.parameters)

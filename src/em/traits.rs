@@ -59,6 +59,22 @@ pub trait Em: Sized + Sync {
         control: &Control,
     ) -> Result<Step<Self::Parameters>, Halt>;
 
+    /// Whether the M-step is in part a Newton step. Its gain is then only foreseen, and it may overshoot.
+    fn takes_newton_steps(&self) -> bool {
+        false
+    }
+
+    /// The M-step with its Newton steps cut to this `length`, from 0 to 1.
+    fn damped_m_step(
+        &self,
+        parameters: &Self::Parameters,
+        statistics: &[f64],
+        _length: f64,
+        control: &Control,
+    ) -> Result<Step<Self::Parameters>, Halt> {
+        self.m_step(parameters, statistics, control)
+    }
+
     /// Adds the terms that belong to no block, such as a log-prior, to the sums of a whole pass.
     fn add_global_terms(&self, _parameters: &Self::Parameters, _sums: &mut Expectation) {}
 

@@ -210,7 +210,9 @@ impl ValueSchema {
     fn add(&mut self, schema: &Value, api: &Value) {
         let path = schema["oneOf"][0]["$ref"].as_str().or(schema["$ref"].as_str());
         let is_enum = |path: &&str| api.pointer(&format!("{}/enum", &path[1..])).is_some();
-        self.reference = path.filter(is_enum).map(str::to_owned);
+        // Where two types have the field, the first one's enum is the wider.
+        self.reference =
+            path.filter(is_enum).map(|path| self.reference.take().unwrap_or(path.to_owned()));
         for choice in alternatives(schema, api) {
             let kinds = choice["type"]
                 .as_array()

@@ -52,6 +52,10 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
     if has_threshold && !example.contains_key("threshold") {
         parameters.push(json!({"name": "threshold", "in": "query", "schema": threshold}));
     }
+    let has_survival = model.outputs().contains(&Output::Survival);
+    if has_survival && !example.contains_key("survive_to") {
+        parameters.push(json!({"name": "survive_to", "in": "query", "schema": {"type": "number"}}));
+    }
     let cell =
         |field: &Field| (field.name.clone(), json!({"anyOf": [field.schema, {"type": "null"}]}));
     let cells: Map<_, _> = fields.iter().map(cell).collect();
@@ -64,6 +68,15 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
                 || (name == "nodes" && keyword.as_ref().is_some_and(|field| field.name == "node"))
                 || outputs.contains(name)
         });
+    }
+    let mut request = json!({
+        "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},
+        "outputs": outputs_schema,
+        "threshold": threshold,
+        "keep": {"type": "array", "items": {"type": "string"}},
+    });
+    if has_survival {
+        request["survive_to"] = json!({"type": "number"});
     }
     let responses = json!({"200": {
         "description": "The scores",
@@ -99,12 +112,7 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
         "paths": {path: operations},
         "components": {"securitySchemes": service["components"]["securitySchemes"], "schemas": {
             "Row": {"type": "object", "properties": cells},
-            "PredictRequest": {"type": "object", "required": ["data"], "properties": {
-                "data": {"type": "array", "items": {"$ref": "#/components/schemas/Row"}},
-                "outputs": outputs_schema,
-                "threshold": threshold,
-                "keep": {"type": "array", "items": {"type": "string"}},
-            }},
+            "PredictRequest": {"type": "object", "required": ["data"], "properties": request},
             "Prediction": prediction,
             "Cell": shared["Cell"],
             "Kept": shared["Kept"],

@@ -132,6 +132,8 @@ impl Tabular for Prediction<'_> {
         table.add_wide("probability", &self.probabilities, model);
         table.add_wide("distance", &self.distances, model);
         table.add_wide("score", &self.scores, model);
+        table.add_output("expected", &self.expected, numbers);
+        table.add_output("survival", &self.survival, numbers);
         table.add_output("log_density", &self.log_density, numbers);
         table.add_output("is_anomaly", &self.is_anomaly, Cells::Booleans);
         table.add_output("anomaly_score", &self.anomaly_score, numbers);

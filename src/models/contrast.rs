@@ -81,9 +81,15 @@ impl Groups<'_> {
 
     /// Each component's contrast in one column. A lone component is contrasted with itself.
     pub fn in_column(&self, column: usize) -> Vec<Contrast> {
-        let (total, count) = (self.weights.iter().sum::<f64>(), self.weights.len());
+        // A lifetime with no end is no number to compare with.
+        let mut weights = self.weights.clone();
+        self.marginals
+            .cured()
+            .filter(|cured| cured.1 == column)
+            .inspect(|cured| weights[cured.0] = 0.0);
+        let (total, count) = (weights.iter().sum::<f64>(), weights.len());
         let own = Vec::from_iter((0..count).map(|k| Distribution::new(self.support(k, column))));
-        let weighted = own.iter().zip(&self.weights).flat_map(|(own, weight)| {
+        let weighted = own.iter().zip(&weights).flat_map(|(own, weight)| {
             own.masses().map(move |(value, mass)| (value, mass * weight))
         });
         let all = Distribution::new(weighted.collect());
@@ -94,7 +100,7 @@ impl Groups<'_> {
             let pair = Pair { own, all: &all, share };
             if has_levels { pair.of_levels(column) } else { pair.of_numbers(column) }
         };
-        own.iter().zip(&self.weights).map(contrast).collect()
+        own.iter().zip(&weights).map(contrast).collect()
     }
 
     /// The share of a component's cells that have this `level`, or this value.

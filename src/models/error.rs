@@ -23,6 +23,8 @@ pub enum ModelError {
     TooFine {
         column: String,
     },
+    /// No row has all of its predictors and something to model.
+    NoCompleteRow,
     NoTerms,
     NoEvents,
     /// The fewest components asked for need more of a `resource` than the data have.
@@ -108,7 +110,17 @@ pub enum CellProblem {
     },
     NotTrials(f64),
     ExtremeSide(f64),
-    NotAnEvent,
+    NotAnEvent {
+        is_one_two: bool,
+    },
+    NotAShare(f64),
+    /// The cell lies outside the window in which rows were recorded.
+    Unrecordable {
+        low: f64,
+        high: f64,
+    },
+    CensoredResponse,
+    GroupWithTwoLabels,
     /// A zero among the initial values rules the row out.
     ImpossibleAtStart,
     UnknownCategory {

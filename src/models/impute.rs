@@ -12,6 +12,8 @@ pub struct Draws {
     pub seed: u64,
     /// The number of modelled columns, which come first in its blocks.
     pub width: usize,
+    /// Whether a mean, a variance or a draw can truly be infinite, and is then no overflow.
+    pub may_be_infinite: bool,
 }
 
 /// One row of the answer: its means, its variances, and then each draw. The observed cells are
@@ -67,7 +69,10 @@ impl Draws {
                 }
                 // A cell left missing, or filled with an overflow, voids its row.
                 for row in out.chunks_exact_mut(width * (2 + self.count)) {
-                    if !row.iter().all(|cell| cell.is_finite()) {
+                    if !row
+                        .iter()
+                        .all(|cell| cell.is_finite() || self.may_be_infinite && !cell.is_nan())
+                    {
                         row.fill(f64::NAN);
                     }
                 }

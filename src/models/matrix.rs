@@ -71,6 +71,12 @@ impl Matrix {
         Self { cells, ..self }
     }
 
+    /// Makes NaN of each row that is not `is_kept`.
+    pub fn void_unless(&mut self, is_kept: &[bool]) {
+        let rows = self.cells.chunks_exact_mut(self.width).zip(is_kept);
+        rows.filter(|(_, is_kept)| !**is_kept).for_each(|(row, _)| row.fill(f64::NAN));
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
         self.cells.chunks_exact(self.width)
     }

@@ -6,6 +6,7 @@
 pub mod auto;
 pub mod block;
 pub mod components;
+pub mod design;
 pub mod drift;
 pub mod grouped;
 pub mod kmeans;
@@ -45,7 +46,7 @@ pub use impute::Draws;
 pub use matrix::Matrix;
 pub use numeric_data::NumericData;
 pub use options::{Assignment, ErrorMethod, Options};
-pub use plot_data::{Marginals, Observation, PlotData, Values};
+pub use plot_data::{Lines, Link, Marginals, Observation, PlotData, Values};
 pub use predecessor::Predecessor;
 pub use reasons::{MOST_REASONS, OddCell, Reasons};
 pub use scoring::{ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};

@@ -1,6 +1,7 @@
 //! What a plot or a description needs to know of a model, whatever its type.
 
 use super::batch::Batch;
+use super::design::{Coefficients, Predictor};
 use super::error::Result;
 use crate::data::Levels;
 use crate::numeric::LN_TAU;
@@ -8,6 +9,7 @@ use crate::numeric::LN_TAU;
 #[derive(Clone, Copy)]
 pub enum PlotData<'a> {
     Cells(&'a dyn Marginals),
+    Lines(Lines<'a>),
     /// `probabilities` is `[terms][components]`.
     Terms {
         terms: &'a Levels,
@@ -19,6 +21,90 @@ pub enum PlotData<'a> {
         rates: &'a [f64],
         is_directed: bool,
     },
+}
+
+/// A mixture of regressions. Columns are given by their places among the model's.
+#[derive(Clone, Copy)]
+pub struct Lines<'a> {
+    pub response: usize,
+    /// The exposure or the trials.
+    pub scale: Option<usize>,
+    pub link: Link,
+    pub weights: &'a [f64],
+    pub coefficients: &'a Coefficients,
+    pub membership: Option<&'a Coefficients>,
+}
+
+/// How a mean follows from a linear predictor.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Link {
+    Identity,
+    Log,
+    Logit,
+}
+
+impl Link {
+    /// The mean for each unit of exposure, or for each trial. It stays finite when it is squared.
+    #[inline(always)]
+    pub fn mean(self, linear: f64) -> f64 {
+        match self {
+            Self::Identity => linear,
+            Self::Log => linear.min(230.0).exp(),
+            Self::Logit => (1.0 + (-linear).exp()).recip(),
+        }
+    }
+}
+
+impl<'a> Lines<'a> {
+    fn predictor(self, column: usize) -> Option<&'a Predictor> {
+        let mut designs = [Some(self.coefficients), self.membership].into_iter().flatten();
+        designs.find_map(|own| own.design.predictor_at(column))
+    }
+}
+
+impl<'a> PlotData<'a> {
+    /// Whether the model's rows are cells in columns.
+    pub fn has_columns(self) -> bool {
+        matches!(self, Self::Cells(_) | Self::Lines(_))
+    }
+
+    pub fn levels(self, column: usize) -> Option<&'a Levels> {
+        match self {
+            Self::Cells(marginals) if let Values::Levels(levels) = marginals.values(column) => {
+                Some(levels)
+            }
+            Self::Lines(lines) => lines.predictor(column)?.levels.as_deref(),
+            _ => None,
+        }
+    }
+
+    /// The coefficients of the mixing weights, where those depend on columns.
+    pub fn membership(self) -> Option<&'a Coefficients> {
+        match self {
+            Self::Cells(marginals) => marginals.membership(),
+            Self::Lines(lines) => lines.membership,
+            _ => None,
+        }
+    }
+
+    /// A column's cells by row, with `None` for a missing one.
+    pub fn observations(self, batch: Batch, column: usize) -> Result<Vec<Option<Observation>>> {
+        match self {
+            Self::Cells(marginals) => marginals.observations(batch, column),
+            Self::Lines(lines) if let Some(predictor) = lines.predictor(column) => {
+                Ok(exact_observations(&predictor.read(batch, &mut Vec::new())?))
+            }
+            _ => Ok(exact_observations(batch.numbers(column)?)),
+        }
+    }
+
+    /// The same as numbers, with NaN for a missing or censored cell.
+    pub fn exact_cells(self, batch: Batch, column: usize) -> Result<Vec<f64>> {
+        let value = |cell: Option<Observation>| {
+            cell.filter(|own| own.is_exact()).map_or(f64::NAN, |own| own.low)
+        };
+        Ok(self.observations(batch, column)?.into_iter().map(value).collect())
+    }
 }
 
 /// What a column's cells can be.
@@ -37,11 +123,17 @@ pub struct Observation {
     pub low: f64,
     pub high: f64,
     pub scale: f64,
+    /// The value below which the row would not have been recorded, beyond any fixed truncation.
+    pub entry: f64,
 }
 
 impl Observation {
     pub fn exactly(value: f64, scale: f64) -> Self {
-        Self { low: value, high: value, scale }
+        Self { high: value, ..Self::above(value, scale) }
+    }
+
+    pub fn above(low: f64, scale: f64) -> Self {
+        Self { low, high: f64::INFINITY, scale, entry: f64::MIN }
     }
 
     pub fn is_exact(self) -> bool {
@@ -77,6 +169,16 @@ pub trait Marginals {
     /// Whether a column holds whole numbers, where the model knows.
     fn is_whole(&self, column: usize) -> Option<bool> {
         matches!(self.values(column), Values::Counts).then_some(true)
+    }
+
+    /// The coefficients of the mixing weights, where those depend on columns.
+    fn membership(&self) -> Option<&Coefficients> {
+        None
+    }
+
+    /// The component whose event never comes, and the column of that lifetime.
+    fn cured(&self) -> Option<(usize, usize)> {
+        None
     }
 
     /// Whether the columns are independent within a component, and so best seen one by one.

@@ -41,6 +41,10 @@ impl Reasons {
         Ok(Self(found.in_input_order(rows)))
     }
 
+    pub fn void_unless(&mut self, is_kept: &[bool]) {
+        self.0.void_unless(is_kept);
+    }
+
     pub fn rows(&self) -> usize {
         self.0.cells.len() / self.0.width
     }

@@ -62,7 +62,7 @@ pub struct Schema {
 
 /// What a model's rows are, with what it takes to read them and to give an example.
 pub enum Input {
-    /// Each modelled column's type, and a typical value of it.
+    /// Each modelled column's and then each side column's type, and a typical value of it.
     Cells(Vec<(ColumnType, f64)>),
     Documents {
         terms: Arc<Levels>,
@@ -106,6 +106,8 @@ pub enum Output {
     LabelProbability,
     IsAnomaly,
     Reasons,
+    Expected,
+    Survival,
 }
 
 impl Output {
@@ -121,9 +123,12 @@ impl Output {
 }
 
 /// One request to score rows.
+#[derive(Clone, Copy)]
 pub struct Scoring<'a> {
     pub batch: Batch<'a>,
     pub outputs: &'a [Output],
+    /// The time that [`Output::Survival`] is about.
+    pub horizon: Option<f64>,
     pub tails: &'a Tails,
     pub limits: &'a Limits,
     pub control: &'a Control,
@@ -146,6 +151,8 @@ pub struct Scores {
     pub anomaly_score: Option<Vec<f64>>,
     pub tail_probability: Option<Vec<f64>>,
     pub reasons: Option<Reasons>,
+    pub expected: Option<Vec<f64>>,
+    pub survival: Option<Vec<f64>>,
     pub distances: Option<Matrix>,
     pub scores: Option<Matrix>,
     pub unseen_terms: Option<Vec<f64>>,
@@ -159,6 +166,20 @@ impl Scores {
     pub const LOG_DENSITY: usize = 0;
     pub const LABEL: usize = 1;
     pub const PROBABILITIES: usize = 2;
+
+    /// Takes the scores from each row that is not `is_kept`.
+    pub fn void_unless(&mut self, is_kept: &[bool]) {
+        let voided = || (0..is_kept.len()).filter(|&row| !is_kept[row]);
+        self.probabilities.iter_mut().for_each(|matrix| matrix.void_unless(is_kept));
+        self.labels.iter_mut().for_each(|labels| voided().for_each(|row| labels[row] = None));
+        self.reasons.iter_mut().for_each(|reasons| reasons.void_unless(is_kept));
+        for list in [&mut self.log_density, &mut self.tail_probability, &mut self.survival]
+            .into_iter()
+            .flatten()
+        {
+            voided().for_each(|row| list[row] = f64::NAN);
+        }
+    }
 
     /// The wanted outputs of a matrix of memberships, which is in the order of the input.
     pub fn of_memberships(memberships: &Matrix, scoring: &Scoring) -> Self {

@@ -25,6 +25,8 @@ pub struct Replicates {
 pub enum Parameter {
     /// The mixing weight or the proportion of this index.
     Weight(usize),
+    /// The coefficient of the membership columns at this place in `[K][p]`.
+    Membership(usize),
     /// A whole component, with its weight.
     Component(usize),
     /// All that a component says of one column.

@@ -219,8 +219,9 @@ fn rank_against_draws(
     }
 
     let rank_group = |(given, patterns): (Vec<u64>, ByPattern)| {
-        let columns =
-            draws(density, &Vec::from_iter(given.into_iter().map(f64::from_bits)), control)?;
+        let given = Vec::from_iter(given.into_iter().map(f64::from_bits));
+        let is_any_seen = patterns.keys().any(|missing| missing.len() < width);
+        let columns = if is_any_seen { draws(density, &given, control)? } else { Vec::new() };
         let rank_pattern = |(missing, positions): (&[usize], Vec<usize>)| {
             // Where nothing was seen, nothing is odd.
             let drawn = match missing.len() < width {

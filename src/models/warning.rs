@@ -43,6 +43,17 @@ pub enum Warning {
         component: usize,
         column: String,
     },
+    /// Columns of a design that the earlier ones account for.
+    Aliased(Vec<String>),
+    /// Each component and coefficient that has no finite estimate.
+    Separated(Vec<(usize, String)>),
+    SeparatedMembership(Vec<(usize, String)>),
+    RowsLackPredictors {
+        first: usize,
+        count: usize,
+    },
+    /// Each component, column and parameter that has reached the most that it may be.
+    AtCeiling(Vec<(usize, String, &'static str)>),
     MoreParametersThanFrequencies,
     ProportionsNotIdentified,
     SmallWeights {
@@ -81,6 +92,7 @@ pub enum ComponentKind {
     Gaussian,
     Families,
     Multinomial,
+    Regression,
 }
 
 #[derive(Clone, Copy, Debug)]

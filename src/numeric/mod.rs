@@ -6,13 +6,16 @@ pub mod density;
 pub mod eigen;
 mod few_rows;
 mod huge_pages;
+pub mod incomplete;
 pub mod moments;
 pub mod nearest;
+pub mod newton_step;
 pub mod products;
 mod simd;
 pub mod softmax;
 mod symmetric;
 pub mod truncated;
+pub mod weighted_sums;
 
 #[cfg(test)]
 mod kernel_tests;

@@ -13,6 +13,28 @@ pub struct Truncated {
     pub variance: f64,
 }
 
+impl Truncated {
+    /// From the logs of the interval's integrals of the density times 1, the value and its square.
+    pub fn from_log_moments([mass, first, second]: [f64; 3], low: f64, high: f64) -> Self {
+        // Far out, or in a short interval, the differences are mostly rounding.
+        let mean = (first - mass).exp().max(low).min(high);
+        let variance =
+            ((second - mass).exp() - mean * mean).max(0.0).min((high - low).powi(2) / 4.0);
+        Self { log_probability: mass, mean, variance }
+    }
+
+    /// The same for a count, whose last integral is of the count times one less.
+    pub fn from_log_factorial_moments(
+        [mass, first, second]: [f64; 3],
+        low: f64,
+        high: f64,
+    ) -> Self {
+        let top = first.max(second).max(f64::MIN);
+        let square = top + ((first - top).exp() + (second - top).exp()).ln();
+        Self::from_log_moments([mass, first, square], low, high)
+    }
+}
+
 /// The exponential with `rate` on `low..high`, where `0 <= low < high`.
 pub fn exponential(rate: f64, low: f64, high: f64) -> Truncated {
     let (width, span) = (high - low, rate * (high - low));

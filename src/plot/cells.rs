@@ -169,7 +169,7 @@ impl CellPlot<'_> {
 fn panel(view: &View) -> Panel {
     match view.marginals.values(view.column) {
         Values::Levels(levels) => counts::levels(view, levels),
-        _ if view.cells.iter().any(|(cell, _)| !cell.is_exact()) => survival::panel(view),
+        _ if view.is_lifetime() => survival::panel(view),
         Values::Counts => counts::panel(view),
         Values::Real | Values::Positive => density::panel(view),
     }

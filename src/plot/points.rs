@@ -21,7 +21,7 @@ pub fn cloud(colour: Colour, points: Vec<Point>, rows: usize) -> Mark {
 }
 
 /// A cloud for each of so many `components`, and one for the rows in none.
-fn clouds(points: &[Option<Point>], groups: &[Option<usize>], components: usize) -> Vec<Mark> {
+pub fn clouds(points: &[Option<Point>], groups: &[Option<usize>], components: usize) -> Vec<Mark> {
     let mut clouds = vec![Vec::new(); components + 1];
     for (point, group) in points.iter().zip(groups) {
         clouds[group.unwrap_or(components)].extend(point);
@@ -59,8 +59,9 @@ pub fn panel(x: &View, y: &View, groups: &[Option<usize>]) -> Panel {
         // A mean per unit of exposure has no place among the counts.
         if x.weights.len() > 1 && x.scales() == [1.0] && y.scales() == [1.0] {
             let centre = (x.centre(component, scales[0]), y.centre(component, scales[1]));
-            all.push(centre);
-            badges.push(badge((component, centre)));
+            let centre = Some(centre).filter(|(x, y)| (x + y).is_finite());
+            all.extend(centre);
+            badges.extend(centre.map(|centre| badge((component, centre))));
         }
     }
     marks.extend(badges);

@@ -14,6 +14,7 @@ const MOST_GROUPS: usize = 12;
 
 pub fn profile(subject: &Subject, groups: &Groups, control: &Control) -> Result<Figure> {
     let mut shown = Vec::from_iter(0..groups.weights.len());
+    shown.retain(|&component| groups.marginals.cured().is_none_or(|cured| cured.0 != component));
     shown.sort_by(|&a, &b| groups.weights[b].total_cmp(&groups.weights[a]));
     shown.truncate(MOST_GROUPS);
     shown.sort_unstable();

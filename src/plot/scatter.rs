@@ -10,6 +10,10 @@ pub type Series<'a> = (&'a str, Vec<f64>);
 
 const FLAGGED: Colour = Colour(0xd5, 0x5e, 0x00);
 
+pub fn row_numbers(rows: usize) -> Series<'static> {
+    ("row of the sample", (0..rows).map(|row| row as f64).collect())
+}
+
 pub fn anomalies(title: &str, note: &str, axes: [Series; 2], is_flagged: &[bool]) -> Figure {
     let points = axes[0].1.iter().copied().zip(axes[1].1.iter().copied());
     let (flagged, usual): (Vec<_>, Vec<_>) = points.zip(is_flagged).partition(|row| *row.1);

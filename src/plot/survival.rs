@@ -1,4 +1,4 @@
-//! A survival curve, for a column with censored cells.
+//! A survival curve, for a column with censored cells or late entries.
 
 use super::axis::Axis;
 use super::density::curves;
@@ -26,11 +26,13 @@ pub fn panel(view: &View) -> Panel {
 
     let grid: Vec<f64> =
         (0..=POINTS).map(|at| low + (high - low) * at as f64 / POINTS as f64).collect();
+    // Nothing is known of the time before the first entry, so both curves start there.
+    let entry = view.cells.iter().map(|(cell, _)| cell.entry).reduce(f64::min).unwrap_or(f64::MIN);
     let part = |component, at: f64| {
         let low = if is_count { at.floor() + 1.0 } else { at };
-        let above = scales
-            .iter()
-            .map(|&scale| view.part(component, Observation { low, high: f64::INFINITY, scale }));
+        let above = scales.iter().map(|&scale| {
+            view.part(component, Observation { entry, ..Observation::above(low, scale) })
+        });
         above.sum::<f64>() / scales.len() as f64
     };
     marks.extend(curves(view, &grid, part).0);
@@ -43,7 +45,7 @@ pub fn panel(view: &View) -> Panel {
 }
 
 /// Turnbull's estimate of the share above each value where it falls. With cells censored only on
-/// the right, that is Kaplan and Meier's.
+/// the right, that is Kaplan and Meier's, with late entries too.
 fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
     let mut places: Vec<f64> = cells.iter().map(|cell| cell.0.high).collect();
     places.sort_by(f64::total_cmp);
@@ -56,19 +58,32 @@ fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
         (first, places.partition_point(|&at| at <= cell.high))
     };
     let runs: Vec<_> = cells.iter().map(|(cell, share)| (run(cell), *share)).collect();
+    let entered = |(cell, share): &(Observation, f64)| {
+        ((places.partition_point(|&at| at < cell.entry), places.len()), *share)
+    };
+    let windows = Vec::from_iter(cells.iter().map(entered));
     let mut masses = vec![1.0 / places.len() as f64; places.len()];
     for _ in 0..MOST_UPDATES {
         let below: Vec<f64> = std::iter::once(0.0).chain(running_sums(&masses)).collect();
-        let mut pulls = vec![0.0; places.len() + 1];
-        for &((first, end), share) in &runs {
-            let pull = share / (below[end] - below[first]).max(1e-12);
-            pulls[first] += pull;
-            pulls[end] -= pull;
-        }
-        let mut moved = 0.0;
-        for (mass, pull) in masses.iter_mut().zip(running_sums(&pulls)) {
-            moved += (*mass * (pull - 1.0)).abs();
-            *mass *= pull.max(0.0);
+        let pulls = |runs: &[((usize, usize), f64)]| {
+            let mut steps = vec![0.0; places.len() + 1];
+            for &((first, end), share) in runs {
+                let pull = share / (below[end] - below[first]).max(1e-12);
+                steps[first] += pull;
+                steps[end] -= pull;
+            }
+            Vec::from_iter(running_sums(&steps))
+        };
+        // A place's mass grows where more rows are seen there than could have been.
+        let growth = pulls(&runs)
+            .into_iter()
+            .zip(pulls(&windows))
+            .map(|(seen, open)| seen.max(0.0) / open.max(1e-12));
+        let next = Vec::from_iter(masses.iter().zip(growth).map(|(mass, growth)| mass * growth));
+        let (total, mut moved) = (next.iter().sum::<f64>(), 0.0);
+        for (mass, next) in masses.iter_mut().zip(next) {
+            moved += (next / total - *mass).abs();
+            *mass = next / total;
         }
         if moved < 1e-7 {
             break;
@@ -90,8 +105,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_late_entry_is_at_risk_only_from_then_on() {
+        let seen = |entry, at| Observation { entry, ..Observation::exactly(at, 1.0) };
+        let cells = [seen(0.0, 1.0), seen(0.0, 3.0), seen(2.0, 4.0), seen(2.0, 5.0)];
+        let got = turnbull(&cells.map(|cell| (cell, 0.25)), false);
+        for (got, want) in got.into_iter().zip([0.5, 0.5 * 2.0 / 3.0, 0.5 / 3.0, 0.0]) {
+            assert!((got.1 - want).abs() < 1e-5, "{got:?} for {want}");
+        }
+    }
+
+    #[test]
     fn right_censoring_gives_the_product_limit() {
-        let running = |low| Observation { low, high: f64::INFINITY, scale: 1.0 };
+        let running = |low| Observation::above(low, 1.0);
         let seen = |at| Observation::exactly(at, 1.0);
         let cells = [seen(1.0), running(1.0), seen(3.0), running(4.0), seen(5.0), running(6.0)];
         let want = [(1.0, 5.0 / 6.0), (3.0, 5.0 / 6.0 * 0.75), (5.0, 5.0 / 6.0 * 0.75 * 0.5)];

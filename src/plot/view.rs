@@ -3,7 +3,7 @@
 use super::axis::span;
 use super::figure::Colour;
 use super::scale::Scale;
-use crate::models::{Groups, Marginals, Observation, Values};
+use crate::models::{Groups, Marginals, Observation, Spread, Values};
 
 /// One column: the model's view of it, and the kept sample's cells.
 pub struct View<'a> {
@@ -37,10 +37,9 @@ impl View<'_> {
 
     /// A component's mean, or on a log scale its median.
     pub fn centre(&self, component: usize, scale: Scale) -> f64 {
-        let groups = Groups { marginals: self.marginals, weights: Vec::new(), blur: 0.0 };
         match scale {
             Scale::Linear => self.marginals.moments(component, self.column).0,
-            Scale::Log { .. } => groups.spread(component, self.column).median,
+            Scale::Log { .. } => self.spread(component).median,
         }
     }
 
@@ -49,11 +48,32 @@ impl View<'_> {
         self.weights[component] * self.marginals.likelihood(component, self.column, cell)
     }
 
-    /// The mean and standard deviation of each component that has rows.
+    /// Whether only a survival curve shows the column fairly.
+    pub fn is_lifetime(&self) -> bool {
+        self.cells.iter().any(|(cell, _)| !cell.is_exact() || cell.entry > f64::MIN)
+            || self.marginals.cured().is_some_and(|cured| cured.1 == self.column)
+    }
+
+    /// The mean and standard deviation of each component that has rows. Under heavy tails, they are
+    /// those of a normal with the same median and deciles.
     pub fn shapes(&self) -> impl Iterator<Item = (f64, f64)> {
-        let used = (0..self.components).filter(|&component| self.weights[component] > 0.0);
-        used.map(|component| self.marginals.moments(component, self.column))
-            .map(|(mean, variance)| (mean, variance.sqrt()))
+        const DECILES_APART: f64 = 2.563;
+        let is_used =
+            |&k: &usize| self.weights[k] > 0.0 && self.marginals.cured() != Some((k, self.column));
+        (0..self.components).filter(is_used).map(|component| {
+            match self.marginals.moments(component, self.column) {
+                (mean, variance) if variance.is_finite() => (mean, variance.sqrt()),
+                _ => {
+                    let Spread { low, median, high, .. } = self.spread(component);
+                    (median, (high - low) / DECILES_APART)
+                }
+            }
+        })
+    }
+
+    fn spread(&self, component: usize) -> Spread {
+        let groups = Groups { marginals: self.marginals, weights: Vec::new(), blur: 0.0 };
+        groups.spread(component, self.column)
     }
 
     /// The range of the cells, or with none that of the model.

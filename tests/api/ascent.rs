@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use crate::gaussian::{STRUCTURES, textbook};
 use crate::support::*;
-use crate::{auto, block, grouped, mixture, text};
+use crate::{auto, block, families, grouped, mixture, text};
 
 const STEPS: usize = 20;
 
@@ -78,18 +78,21 @@ fn every_gaussian_structure_climbs_with_gaps_a_prior_and_noise() {
 #[test]
 fn every_family_climbs_on_exact_and_on_censored_cells() {
     let app = App::start();
-    let drawn = mixture::drawn(&app, 200);
-    let (columns, rows): (Vec<String>, Vec<Vec<Value>>) =
-        (read(&drawn["columns"]), read(&drawn["data"]));
-    let families = drawn["model"]["families"].as_object().unwrap();
+    let all = [mixture::drawn(&app, 200), families::drawn(&app, 200)];
     let described = &app.get("/openapi.json").expect(200)["components"]["schemas"]["Family"];
-    for family in read::<Vec<String>>(&described["enum"]) {
-        let (name, _) = families.iter().find(|(_, drawn)| **drawn == family).expect(&family);
-        let column = columns.iter().position(|column| column == name).unwrap();
+    // `never` has no parameter to climb with.
+    for family in read::<Vec<String>>(&described["enum"]).into_iter().filter(|own| own != "never") {
+        let with_family = |drawn: &Value| {
+            let is_it = |name: &Value| drawn["model"]["families"][name.as_str().unwrap()] == family;
+            let column = drawn["columns"].as_array().unwrap().iter().position(is_it)?;
+            Some((column, read::<Vec<Vec<Value>>>(&drawn["data"])))
+        };
+        let (column, rows) = all.iter().find_map(with_family).expect(&family);
         let censored: &[&str] = match family.as_str() {
+            "bernoulli" | "categorical" => &[],
             "gaussian" => &["<10", ">11", "9..12"],
-            "poisson" | "exponential" | "lognormal" => &["<2", ">2", "1..3"],
-            _ => &[],
+            "beta" => &["<0.3", ">0.6", "0.2..0.5"],
+            _ => &["<2", ">2", "1..3"],
         };
         for censored in BTreeSet::from([&[], censored]) {
             let row = |(index, row): (usize, &Vec<Value>)| {
@@ -102,6 +105,26 @@ fn every_family_climbs_on_exact_and_on_censored_cells() {
                 json!({"type": "mixture", "family": family, "components": 2, "trials": trials});
             assert_climbs(&app, &json!({"model": model, "data": data}));
         }
+    }
+}
+
+#[test]
+fn regressions_membership_and_truncation_climb() {
+    let app = App::start();
+    let rows = data::map_rows(&overlapping(0.0), |row| {
+        vec![row[0].abs().round().min(9.0), row[1], row[2], 9.0]
+    });
+    let lines = json!({"type": "regression_mixture", "response": "x1", "predictors": ["x2"]});
+    for model in [
+        lines.clone(),
+        with(&lines, json!({"family": "poisson", "membership": ["x3"]})),
+        with(&lines, json!({"family": "binomial", "trials": "x4"})),
+        json!({"type": "mixture", "families": {"x1": "poisson", "x4": "poisson"}, "truncation": {"x1": [null, 9]}}),
+    ] {
+        assert_climbs(
+            &app,
+            &json!({"model": with(&model, json!({"components": 2})), "columns": ["x1", "x2", "x3", "x4"], "data": rows}),
+        );
     }
 }
 

@@ -46,7 +46,7 @@ fn curl(app: &App, words: &[String], folder: &Path) {
     };
     let parts: Vec<_> = after("-F").map(part).collect();
     let mut request = match after("-d").chain(after("--data-binary")).next() {
-        Some(body) => app.request("POST", path).body(content(body)),
+        Some(body) => app.request(after("-X").next().unwrap_or("POST"), path).body(content(body)),
         None if parts.is_empty() => app.request(after("-X").next().unwrap_or("GET"), path),
         None => {
             let body = multipart(&Vec::from_iter(

@@ -124,15 +124,15 @@ fn kills_use_up_a_jobs_attempts_and_sigterm_does_not() {
 }
 
 #[test]
-fn a_store_of_each_released_version_opens_whole() {
-    let disk = Disk::new();
-    std::fs::copy(
-        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/store-1.sqlite"),
-        disk.file(),
-    )
-    .unwrap();
+fn a_store_of_each_version_opens_whole() {
+    (1..=2).for_each(assert_opens_whole);
+}
+
+fn assert_opens_whole(version: u32) {
+    let (disk, fixture) = (Disk::new(), format!("tests/fixtures/store-{version}"));
+    std::fs::copy(format!("{}/{fixture}.sqlite", env!("CARGO_MANIFEST_DIR")), disk.file()).unwrap();
     let app = disk.serve(&["--job-ttl-s=4000000000"]);
-    let want: Value = serde_json::from_str(&data::file("tests/fixtures/store-1.json")).unwrap();
+    let want: Value = serde_json::from_str(&data::file(&format!("{fixture}.json"))).unwrap();
     for (path, want) in want["answers"].as_object().unwrap() {
         let got = app.get(path).expect(200);
         let is_discrete = path.contains("/mixture/") || path.contains("/grouped_multinomial/");
@@ -148,7 +148,9 @@ fn a_store_of_each_released_version_opens_whole() {
             }
         });
     }
-    app.wait_for_job(&want["unfinished"], "succeeded");
+    if version == 1 {
+        app.wait_for_job(&want["unfinished"], "succeeded");
+    }
 }
 
 #[test]

@@ -18,6 +18,7 @@ mod degenerate;
 mod docs;
 mod durable;
 mod errors;
+mod families;
 mod files;
 mod gaps;
 mod gaussian;

@@ -53,10 +53,18 @@ fn every_word_of_an_enum_is_one_that_the_server_takes() {
     for word in words("Family") {
         let (roles, text) = match word.as_str() {
             "bernoulli" => ("", "x\n0\n1\n1\n"),
+            "beta" => ("", "x\n0.1\n0.2\n0.4\n"),
+            "never" => ("", "x\n1\n2\n>40\n"),
             "binomial" => ("&trials=n", "x,n\n1,4\n3,4\n"),
             _ => ("", "x\n1\n2\n4\n"),
         };
-        let model = fit(&format!("type=mixture&family={word}{roles}"), text).expect(201);
+        let families = match word.as_str() {
+            "never" => "component_families=never,exponential".to_owned(),
+            _ => format!("components=1&family={word}"),
+        };
+        let model = app
+            .upload(&format!("/fit?type=mixture&{families}{roles}"), "text/csv", text)
+            .expect(201);
         assert_eq!(model["parameters"]["components"][0]["x"]["family"], word);
     }
 }
@@ -108,8 +116,15 @@ fn every_example_works() {
             .as_object()
             .unwrap()
             .keys();
-        let optional =
-            ["warnings", "kept", "model_id", "label_probability", "is_anomaly", "reasons"];
+        let optional = [
+            "warnings",
+            "kept",
+            "model_id",
+            "label_probability",
+            "is_anomaly",
+            "reasons",
+            "survival",
+        ];
         assert!(
             described
                 .all(|output| optional.contains(&output.as_str()) || by_body.get(output).is_some()),

@@ -6,7 +6,6 @@ use utoipa::ToSchema;
 use crate::api::model::Model;
 use crate::api::wording::Warning;
 use crate::models::drift::{Change, Event};
-use crate::models::{PlotData, Values};
 
 #[derive(Serialize, ToSchema)]
 pub struct Drift {
@@ -29,7 +28,7 @@ pub struct Drift {
 
 #[derive(Serialize, ToSchema)]
 pub struct ColumnDrift {
-    column: String,
+    pub(super) column: String,
     #[serde(flatten)]
     #[schema(inline)]
     finding: Finding,
@@ -114,10 +113,7 @@ impl Finding {
 impl ColumnDrift {
     pub(super) fn new(model: &Model, (column, name): (usize, &String), change: Change) -> Self {
         let (subject, levels) = match model.plot_data() {
-            PlotData::Cells(marginals) => match marginals.values(column) {
-                Values::Levels(levels) => (name.clone(), Some(levels)),
-                _ => (name.clone(), None),
-            },
+            data if data.has_columns() => (name.clone(), data.levels(column)),
             _ => (format!("the count of \"{name}\""), None),
         };
         let values = match (change.event, levels) {

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::api::answers::Sampling;
 use crate::api::counting::{CountedRows, bins};
 use crate::api::histograms::Histograms;
 use crate::api::model::Model;
@@ -10,7 +11,7 @@ use crate::em::Control;
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::models::drift::{Feature, Histogram};
-use crate::models::{Input, Matrix, PlotData};
+use crate::models::{Input, Matrix};
 use crate::numeric::random;
 
 /// The draws that stand in for the training rows, as far as so many cells allow.
@@ -38,7 +39,8 @@ impl<'a> Reference<'a> {
         let count = (DRAWN_CELLS / width.max(1)).clamp(500, DRAWS);
         limits.check_memory(16.0 * (count * width) as f64)?;
         let sides = model.summary().model.side_columns();
-        let given = vec![1.0; sides.iter().filter(|(role, _)| *role != "event").count()];
+        let given = sides.iter().filter(|(role, _)| *role != "event");
+        let given = Vec::from_iter(given.map(|(role, _)| Sampling::usual_side(role)));
         match model.engine.sample(count, &given, &mut random(0, 0), control) {
             Err(error) if error.code == Code::Unsupported => {}
             outcome => return Ok(Self::Draws(outcome?.0)),
@@ -111,8 +113,7 @@ fn evidence(model: &Model, draws: f64) -> f64 {
 /// The histogram of the tail probabilities of the rows that the model ranks against. It is even
 /// but for ties.
 pub fn of_tails(model: &Model) -> Option<Histogram> {
-    let table =
-        model.tails.ready_table().filter(|_| matches!(model.plot_data(), PlotData::Cells(_)))?;
+    let table = model.tails.ready_table().filter(|_| model.plot_data().has_columns())?;
     let below = TAIL_EDGES.map(|edge| table.share_up_to(edge));
     let bounds = Vec::from_iter([0.0].into_iter().chain(below).chain([1.0]));
     Some(Histogram {

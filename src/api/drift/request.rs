@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::models::drift::{Feature, Histogram, Rule, optimism};
-use crate::models::{Output, Scores};
+use crate::models::{Lines, Output, PlotData, Scores};
 
 const DEFAULT_TOLERANCE: f64 = 0.15;
 /// The chance of a false alarm, of which the columns and the scores each get half.
@@ -72,7 +72,15 @@ pub fn drift(
     let mut scores =
         query.explain(model.engine.predictor().predict(&query.scoring(model, limits, control)))?;
 
-    let (columns, is_complete) = compare_columns(model, &query, &reference, tolerance, control)?;
+    let (mut columns, is_complete) =
+        compare_columns(model, &query, &reference, tolerance, control)?;
+    // Rows that are sent for their `expected` lack the response, and their scores say nothing.
+    if let PlotData::Lines(Lines { response, .. }) = model.plot_data()
+        && query.batch().column(response).missing_cells() == query.rows()
+    {
+        columns.retain(|own| own.column != model.summary().columns[response]);
+        scores = Scores { warnings: scores.warnings, ..Scores::default() };
+    }
     let flagged = |tails: &Vec<f64>| {
         tails.iter().filter(|&&tail| tail < threshold).count() as f64 / tails.len() as f64
     };

@@ -108,7 +108,7 @@ impl ModelType for AutoSpec {
         let plan = Plan::new(self, training.names(&places), move |like, control| {
             problem.fit(like, control)
         });
-        Ok(Plan { warning, column_report: Some(report), ..plan })
+        Ok(Plan { warnings: Vec::from_iter(warning), column_report: Some(report), ..plan })
     }
 
     fn import(

@@ -131,7 +131,11 @@ impl ModelType for GaussianSpec {
                 control,
             )
         };
-        Ok(Plan { variants, warning, ..Plan::new(self, training.names(&places), fit) })
+        Ok(Plan {
+            variants,
+            warnings: Vec::from_iter(warning),
+            ..Plan::new(self, training.names(&places), fit)
+        })
     }
 
     fn import(
@@ -279,6 +283,7 @@ fn pointers(model: &GaussianMixture, part: Parameter) -> Vec<String> {
         &["weights", "means", "variances", "covariances"][..3 + usize::from(model.is_dense)];
     let (fields, place) = match part {
         Parameter::Weight(component) => (&fields[..1], component.to_string()),
+        Parameter::Membership(_) => return Vec::new(),
         Parameter::Component(component) => (fields, component.to_string()),
         Parameter::Column { component, column } | Parameter::Value { component, column, .. } => {
             (&fields[1..], format!("{component}/{column}"))

@@ -57,7 +57,7 @@ impl ModelType for KMeansSpec {
         let problem =
             KMeansProblem::new(data, sizes, initial, fixed, training.options, training.limits)?;
         Ok(Plan {
-            warning,
+            warnings: Vec::from_iter(warning),
             ..Plan::new(self, training.names(&places), move |like, control| {
                 problem.fit(like, control)
             })

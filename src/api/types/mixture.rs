@@ -2,12 +2,14 @@
 
 use serde_json::{Value, json};
 
+use super::coefficients::{membership_pointers, seen_predictor, stated_predictor, whole};
 use super::mixture_columns::{check_columns, choose_variables, stated_kinds};
 pub use super::mixture_parameters::MixtureParameters;
 use super::mixture_parameters::{Written, pointer_to, read_fixed};
+use super::mixture_sides::{detect_coding, membership_design};
 pub use super::mixture_spec::MixtureSpec;
 use crate::api::checks::{check_size, one_size};
-use crate::api::model_type::{Abilities, ModelType, Plan, Training};
+use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
 use crate::error::{Error, Result, quote};
 use crate::formats::check_names;
@@ -15,9 +17,9 @@ use crate::formats::json::escape_pointer;
 use crate::limits::Limits;
 use crate::models::Parameter;
 use crate::models::components::families::{
-    Families, FamilyProblem, FamilyRequest, ParameterLayout, Variable,
+    Columns, Families, FamilyProblem, FamilyRequest, ParameterLayout, PerParameter, Variable,
 };
-use crate::models::mixture::{Mixture, Proportions};
+use crate::models::mixture::Mixture;
 
 impl ModelType for MixtureSpec {
     const NAME: &'static str = "mixture";
@@ -30,10 +32,19 @@ impl ModelType for MixtureSpec {
         self.roles().collect()
     }
 
-    fn plan(self, training: &Training) -> Result<Plan<Self>> {
+    fn obstacle(&self, mixture: &Mixture<Families>, ability: Ability) -> Option<String> {
+        match ability {
+            Ability::Sample => mixture.weights.logistic.as_ref().map(|_| "`membership`".to_owned()),
+            Ability::Update => without_statistics(self, &mixture.components.layout.columns),
+        }
+    }
+
+    fn plan(mut self, training: &Training) -> Result<Plan<Self>> {
+        let coding = detect_coding(&mut self, training);
         let written = Written::read(training.init_text(), "/init", training.limits)?;
         let (variables, mut places, warning) = choose_variables(&self, &written, training)?;
         let (names, columns) = (training.names(&places), check_columns(&self, variables)?);
+        training.check_incremental(without_statistics(&self, &columns).as_deref())?;
         let by_family =
             self.component_families.as_ref().map(|kinds| (kinds.len(), "component_families"));
         if by_family.zip(written.count).is_some_and(|((families, _), count)| families != count) {
@@ -45,18 +56,23 @@ impl ModelType for MixtureSpec {
         for (role, name) in self.roles() {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
         }
-        let mut request = FamilyRequest {
-            columns,
-            sizes,
-            initial: Default::default(),
-            fixed: Default::default(),
+        let predictor = |_: &_, place: usize| {
+            seen_predictor(training, (places[place], place), &written.membership_levels)
         };
+        let design = membership_design(&self, &columns, predictor)?;
+        let (mut initial, mut fixed, mut logistic) = Default::default();
         if written.count.is_some() || !training.fixed.is_empty() {
-            let layout = ParameterLayout::new(&request.columns, request.sizes.most());
+            let layout = ParameterLayout::new(&columns, sizes.most());
             training.limits.check_memory(40.0 * layout.values_len() as f64)?;
-            request.initial = written.values(&layout)?;
-            request.fixed = read_fixed(training.fixed, &layout, &request.initial)?;
+            let (values, mixing) =
+                (written.values(&layout)?, written.mixing(design.as_ref(), sizes.most())?);
+            let (mask, of_membership) = read_fixed(training.fixed, &layout, (&mixing, &values))?;
+            (initial, fixed) = (PerParameter { weights: mixing.weights, values }, mask);
+            logistic = (mixing.membership, of_membership);
         }
+        let (coefficients, mask): (Vec<_>, Vec<_>) = logistic;
+        let membership = design.map(|design| (design, coefficients, mask));
+        let request = FamilyRequest { columns, sizes, initial, fixed, membership };
         let problem = training.explain(FamilyProblem::new(
             training.batch(&places),
             request,
@@ -66,7 +82,10 @@ impl ModelType for MixtureSpec {
         let fit = move |like: Option<&_>, control: &_| {
             problem.fit(&|mixture| numbers(&MixtureParameters::new(mixture)), like, control)
         };
-        Ok(Plan { warning, ..Plan::new(self, names, fit) })
+        Ok(Plan {
+            warnings: warning.into_iter().chain(coding).collect(),
+            ..Plan::new(self, names, fit)
+        })
     }
 
     fn import(
@@ -92,7 +111,7 @@ impl ModelType for MixtureSpec {
                 let detail = format!("column {} needs an entry with its `family`", quote(name));
                 return Err(Error::field("/parameters/components/0", detail));
             };
-            Ok(Variable { name: name.clone(), kinds, levels: written.levels(name).into() })
+            Ok(Variable::new(name.clone(), kinds, written.levels(name).into()))
         };
         let columns = check_columns(self, names.iter().map(variable).collect::<Result<_>>()?)?;
         let bytes: usize =
@@ -100,21 +119,15 @@ impl ModelType for MixtureSpec {
         limits.check_memory(count as f64 * bytes as f64)?;
 
         let layout = ParameterLayout::new(&columns, count);
-        let given = written.values(&layout)?;
-        let lacking =
-            given.values.iter().position(Option::is_none).map(|at| pointer_to(&layout, at));
-        if let Some(pointer) =
-            given.weights.contains(&None).then(|| "/weights".to_owned()).or(lacking)
-        {
-            let detail = format!("`parameters` needs {}", quote(&pointer));
-            return Err(Error::field(format!("/parameters{pointer}"), detail));
-        }
-        let [weights, values] =
-            [given.weights, given.values].map(|list| list.into_iter().flatten().collect());
-        Ok(Mixture {
-            weights: Proportions::new(weights),
-            components: Families::new(layout, values),
-        })
+        let predictor =
+            |name: &String, place| stated_predictor(name, place, &written.membership_levels);
+        let design = membership_design(self, &columns, predictor)?;
+        let terms = design.as_ref().map_or(0, |design| design.width());
+        limits.check_memory(200.0 * (count * terms) as f64)?;
+        let values = written.values(&layout)?;
+        let weights = written.mixing(design.as_ref(), count)?.import()?;
+        let values = whole(values, |at| pointer_to(&layout, at))?;
+        Ok(Mixture { weights, components: Families::new(layout, values) })
     }
 
     fn write(&mut self, mixture: &Mixture<Families>) -> MixtureParameters {
@@ -124,6 +137,7 @@ impl ModelType for MixtureSpec {
 
     fn for_refit(&mut self, mixture: &Mixture<Families>) {
         let variables = mixture.components.layout.variables();
+        self.event_coding = None;
         match variables {
             _ if self.family.is_some() || self.component_families.is_some() => {}
             [only] if only.kinds.len() > 1 => self.component_families = Some(only.kinds.clone()),
@@ -148,10 +162,23 @@ impl ModelType for MixtureSpec {
     }
 }
 
+/// What keeps the statistics from having a fixed size.
+fn without_statistics(spec: &MixtureSpec, columns: &Columns) -> Option<String> {
+    let mut kinds = columns.variables.iter().flat_map(|variable| &variable.kinds);
+    let field = match kinds.find(|kind| kind.family().takes_newton_steps()) {
+        Some(kind) => return Some(format!("the family `{}`", kind.name())),
+        None if spec.entry.is_some() => "entry",
+        None if columns.has_truncation() => "truncation",
+        None => spec.membership.iter().flatten().next().map(|_| "membership")?,
+    };
+    Some(format!("`{field}`"))
+}
+
 fn pointers(mixture: &Mixture<Families>, part: Parameter) -> Vec<String> {
     let layout = &mixture.components.layout;
     match part {
         Parameter::Weight(component) => vec![format!("/weights/{component}")],
+        Parameter::Membership(at) => membership_pointers(&mixture.weights, at),
         Parameter::Component(component) => {
             vec![format!("/weights/{component}"), format!("/components/{component}")]
         }

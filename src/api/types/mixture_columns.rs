@@ -3,15 +3,14 @@
 use std::sync::Arc;
 
 use super::mixture_parameters::Written;
+use super::mixture_sides::with_sides;
 use super::mixture_spec::MixtureSpec;
 use crate::api::model_type::Training;
 use crate::api::wording::{Warning, WarningCode};
 use crate::data::spelling;
 use crate::error::{Error, Result, quote, unknown};
 use crate::formats::json::escape_pointer;
-use crate::models::components::families::{
-    Columns, FamilyKind, Scale, Support, Variable, usual_family,
-};
+use crate::models::components::families::{Columns, FamilyKind, Support, Variable, usual_family};
 
 const COMPONENT_FAMILIES: &str = "/model/component_families";
 
@@ -23,7 +22,6 @@ pub fn choose_variables(
 ) -> Result<(Vec<Variable>, Vec<usize>, Option<Warning>)> {
     let Training { data, roles, .. } = training;
     let (mut variables, mut places, mut ignored) = (Vec::new(), Vec::new(), Vec::new());
-    let rows = (training.batch(&[]).total_weight() as usize).max(data.rows);
     for place in roles.columns(data)? {
         let (column, name) = (&data.columns[place], data.columns[place].name.clone());
         let (stated, mut levels) = (stated_kinds(spec, written, &name)?, written.levels(&name));
@@ -34,11 +32,10 @@ pub fn choose_variables(
                 levels.add(&level);
             }
         }
-        // Nothing can be learned from a column of identifiers, and its parameters would swamp BIC.
-        if may_leave_out && levels.len() > (rows / 2).max(20) {
+        if may_leave_out && training.is_identifier(levels.len()) {
             ignored.push(name);
         } else {
-            variables.push(Variable { name, kinds, levels: levels.into() });
+            variables.push(Variable::new(name, kinds, levels.into()));
             places.push(place);
         }
     }
@@ -87,33 +84,7 @@ pub fn check_columns(spec: &MixtureSpec, variables: Vec<Variable>) -> Result<Arc
         ));
     }
     check_component_families(spec, &variables)?;
-    for (index, (field, name)) in spec.roles().enumerate() {
-        if names.contains(&name.as_str())
-            || spec.roles().take(index).any(|(_, other)| other == name)
-        {
-            let detail =
-                format!("{} cannot be the `{field}` and have another role too", quote(name));
-            return Err(Error::field(format!("/model/{field}"), detail));
-        }
-    }
-    let is_needed = |scale| variables.iter().any(|variable| variable.needs(scale));
-    if spec.exposure.is_some() && !is_needed(Scale::Exposure) {
-        return Err(Error::field(
-            "/model/exposure",
-            "`exposure` is for the family `poisson`, and no column has it",
-        ));
-    }
-    if spec.trials.is_some() != is_needed(Scale::Trials) {
-        let detail =
-            "the family `binomial` and `trials`, the column with its number of trials, go together";
-        return Err(Error::field("/model/trials", detail));
-    }
-    let timed = spec.event.as_ref().map(|_| timed_variable(&variables)).transpose()?;
-    let scales = [
-        spec.exposure.as_ref().map(|_| Scale::Exposure),
-        spec.trials.as_ref().map(|_| Scale::Trials),
-    ];
-    Ok(Arc::new(Columns { variables, scales: scales.into_iter().flatten().collect(), timed }))
+    with_sides(spec, variables)
 }
 
 fn check_component_families(spec: &MixtureSpec, variables: &[Variable]) -> Result<()> {
@@ -132,6 +103,11 @@ fn check_component_families(spec: &MixtureSpec, variables: &[Variable]) -> Resul
         }
     }
     for Variable { kinds, name, .. } in variables {
+        let cured = kinds.iter().filter(|&&kind| kind == FamilyKind::Never).count();
+        if cured > 1 || cured == kinds.len() {
+            let detail = "`never` is the family of one component beside a lifetime's, as in `component_families: [\"weibull\", \"never\"]`";
+            return Err(Error::field(COMPONENT_FAMILIES, detail));
+        }
         let class = |kind: FamilyKind| {
             (kind.info().support.is_discrete(), kind.info().support == Support::Levels)
         };
@@ -152,21 +128,4 @@ fn check_component_families(spec: &MixtureSpec, variables: &[Variable]) -> Resul
         }
     }
     Ok(())
-}
-
-/// The one column of lifetimes, or failing that the one that can be censored at all.
-fn timed_variable(variables: &[Variable]) -> Result<usize> {
-    let with = |test: &dyn Fn(&FamilyKind) -> bool| -> Vec<usize> {
-        (0..variables.len()).filter(|&column| variables[column].kinds.iter().all(test)).collect()
-    };
-    let lifetimes =
-        with(&|kind| matches!(kind.info().support, Support::Positive | Support::NonNegative));
-    match (&lifetimes[..], &with(&|kind| kind.family().takes_censoring())[..]) {
-        (&[column], _) | ([], &[column]) => Ok(column),
-        _ => Err(Error::field(
-            "/model/event",
-            "`event` needs exactly one column of times; otherwise write each censored \
-             cell like \">12.5\"",
-        )),
-    }
 }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
+use super::coefficients::{self, Given, LevelNames, MEMBERSHIP, Mixing, Named};
 use crate::api::checks::{Extent, check_proportions, present};
 use crate::api::fixed::Pointer;
 use crate::data::Levels;
@@ -13,6 +14,7 @@ use crate::limits::Limits;
 use crate::models::components::families::{
     Domain, Families, FamilyKind, ParameterLayout, PerParameter, Term, Variable,
 };
+use crate::models::design::Design;
 use crate::models::mixture::Mixture;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -20,9 +22,19 @@ pub struct MixtureParameters {
     weights: Vec<f64>,
     /// For each component, an object by column. Each holds `family` and that family's parameters:
     /// `mean` and `variance`; `rate`; `shape` and `rate`; `log_mean` and `log_variance`;
-    /// `probability`; or `probabilities` by level.
+    /// `probability`; `probabilities` by level; `shape` and `scale`; `mean` and `size`; `location`,
+    /// `scale` and `degrees_of_freedom`; or `alpha` and `beta`.
     #[schema(value_type = Vec<HashMap<String, HashMap<String, Value>>>)]
     components: Vec<Map<String, Value>>,
+    /// For each component, the coefficients of its log-odds against the first. `weights` are then
+    /// the mean weights of the training rows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<HashMap<String, f64>>>, nullable = false)]
+    membership: Option<Named>,
+    /// The levels of each category in `membership`. The first is the one that the others are compared with.
+    #[serde(skip_serializing_if = "LevelNames::is_empty")]
+    #[schema(value_type = HashMap<String, Vec<String>>, required = false)]
+    levels: LevelNames,
 }
 
 impl MixtureParameters {
@@ -42,7 +54,20 @@ impl MixtureParameters {
         };
         let component =
             |component| families.layout.of_component(component).iter().map(entry).collect();
-        Self { weights: weights.to_vec(), components: (0..weights.len()).map(component).collect() }
+        let membership = weights.logistic.as_ref().map(|own| &own.0);
+        Self {
+            weights: weights.to_vec(),
+            components: (0..weights.len()).map(component).collect(),
+            membership: membership.map(coefficients::write),
+            levels: coefficients::level_names(membership),
+        }
+    }
+
+    /// Whether it has a family that format 1 lacks.
+    pub fn needs_format_2(&self) -> bool {
+        let later = &FamilyKind::NAMES[FamilyKind::Weibull as usize..];
+        let mut entries = self.components.iter().flat_map(Map::values);
+        entries.any(|entry| later.iter().any(|name| entry["family"] == *name))
     }
 }
 
@@ -63,6 +88,9 @@ pub fn pointer_to(layout: &ParameterLayout, at: usize) -> String {
 pub struct Written {
     weights: Option<Vec<f64>>,
     components: Option<Vec<Option<Map<String, Value>>>>,
+    membership: Given,
+    #[serde(default, rename = "levels")]
+    pub membership_levels: LevelNames,
     #[serde(skip)]
     root: &'static str,
     #[serde(skip)]
@@ -80,6 +108,8 @@ impl Written {
         if let Some(components) = &written.components {
             count.check(components.len(), &format!("{root}/components"))?;
         }
+        coefficients::count(&written.membership, &mut count, &format!("{root}/{MEMBERSHIP}"))?;
+        coefficients::check_levels(&written.membership_levels, root)?;
         limits.check_components(count.length.unwrap_or(0)).map_err(|error| error.at(root))?;
         Ok(Self { root, count: count.length, ..written })
     }
@@ -128,8 +158,12 @@ impl Written {
         probabilities.flat_map(Map::keys).map(String::as_str).collect()
     }
 
-    /// The value of each parameter that was written.
-    pub fn values(&self, layout: &ParameterLayout) -> Result<PerParameter<Option<f64>>> {
+    pub fn mixing<'a>(&self, design: Option<&'a Design>, components: usize) -> Result<Mixing<'a>> {
+        Mixing::read((&self.weights, &self.membership), design, components, self.root)
+    }
+
+    /// The value of each parameter of the terms that was written.
+    pub fn values(&self, layout: &ParameterLayout) -> Result<Vec<Option<f64>>> {
         let variables = layout.variables();
         let names: Vec<_> = variables.iter().map(|variable| variable.name.as_str()).collect();
         for (component, columns) in self.components() {
@@ -140,10 +174,6 @@ impl Written {
                 ));
             }
         }
-        let weights = match &self.weights {
-            Some(weights) => weights.iter().copied().map(Some).collect(),
-            None => vec![(self.count == Some(1)).then_some(1.0); layout.components],
-        };
         let mut values = vec![None; layout.values_len()];
         for term in &layout.terms {
             let variable = &variables[term.column];
@@ -157,7 +187,7 @@ impl Written {
                 )?;
             }
         }
-        Ok(PerParameter { weights, values })
+        Ok(values)
     }
 }
 
@@ -218,10 +248,11 @@ fn read_term(
 
 fn read_number(value: &Value, domain: Domain, pointer: &str) -> Result<f64> {
     let (range, words) = match domain {
-        Domain::Location => (-1e120..=1e120, "within 1e120 of zero"),
-        Domain::Positive => (1e-260..=1e260, "above 0"),
-        Domain::NonNegative => (0.0..=1e260, "of 0 or more"),
-        Domain::Probability => (0.0..=1.0, "between 0 and 1"),
+        Domain::Location | Domain::Centre => (-1e120..=1e120, "within 1e120 of zero".into()),
+        Domain::UpTo(ceiling) => (1e-260..=ceiling, format!("above 0, and at most {ceiling:e}")),
+        Domain::Positive => (1e-260..=1e260, "above 0".into()),
+        Domain::NonNegative => (0.0..=1e260, "of 0 or more".into()),
+        Domain::Probability => (0.0..=1.0, "between 0 and 1".into()),
     };
     let number = value.as_f64().filter(|number| range.contains(number));
     number.ok_or_else(|| {
@@ -229,25 +260,20 @@ fn read_number(value: &Value, domain: Domain, pointer: &str) -> Result<f64> {
     })
 }
 
-/// Whether `pointers` fix each parameter.
+/// Whether `pointers` fix each parameter, and each coefficient of the membership.
 pub fn read_fixed(
     pointers: &[String],
     layout: &ParameterLayout,
-    initial: &PerParameter<Option<f64>>,
-) -> Result<PerParameter<bool>> {
-    let mut fixed = PerParameter {
-        weights: vec![false; layout.components],
-        values: vec![false; layout.values_len()],
-    };
+    (mixing, values): (&Mixing, &[Option<f64>]),
+) -> Result<(PerParameter<bool>, Vec<bool>)> {
+    let mut fixed =
+        PerParameter { weights: vec![false; layout.components], values: vec![false; values.len()] };
+    let mut membership = vec![false; mixing.membership.len()];
     for pointer in Pointer::all(pointers) {
-        match pointer? {
-            pointer if pointer.field == "weights" => {
-                pointer.fix(&mut fixed.weights, &initial.weights, |k| format!("/weights/{k}"))?
-            }
-            pointer => {
-                pointer.fix(&mut fixed.values, &initial.values, |at| pointer_to(layout, at))?
-            }
+        let pointer = pointer?;
+        if !mixing.fix(&pointer, [&mut fixed.weights, &mut membership])? {
+            pointer.fix(&mut fixed.values, values, |at| pointer_to(layout, at))?;
         }
     }
-    Ok(fixed)
+    Ok((fixed, membership))
 }

@@ -10,13 +10,18 @@ pub mod lda;
 pub mod mixture;
 pub mod multinomial;
 pub mod pca;
+pub mod regression;
 
 mod block_parameters;
+mod coefficients;
 mod covariance;
 mod formula;
 mod gaussian_fixed;
 mod gaussian_parameters;
 mod mixture_columns;
 mod mixture_parameters;
+mod mixture_sides;
 mod mixture_spec;
+mod regression_parameters;
+mod regression_spec;
 mod text;

@@ -76,7 +76,7 @@ impl ModelType for PcaSpec {
         let request = PcaRequest { ranks, initial, fixed, validation, folds };
         let problem = PcaProblem::new(data, request, training.options, training.limits)?;
         Ok(Plan {
-            warning,
+            warnings: Vec::from_iter(warning),
             ..Plan::new(self, training.names(&places), move |like, control| {
                 problem.fit(like, control)
             })

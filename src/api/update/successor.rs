@@ -5,6 +5,7 @@ use std::time::Instant;
 use crate::api::document::FitSummary;
 use crate::api::histograms::Histograms;
 use crate::api::model::Model;
+use crate::api::model_type::Ability;
 use crate::api::registry::ModelSpec;
 use crate::api::wording::Warning;
 use crate::em::{Control, Criteria};
@@ -21,7 +22,8 @@ pub fn is_kmeans(model: &Model) -> bool {
 }
 
 pub fn check_type(model: &Model) -> Result<()> {
-    model.summary().model.check_additive("has no statistics to share or to update")
+    model.summary().model.check_additive("has no statistics to share or to update")?;
+    model.engine.check(Ability::Update)
 }
 
 pub fn run(

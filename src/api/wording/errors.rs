@@ -36,6 +36,9 @@ impl From<ModelError> for Error {
                 "column {} varies by less than 1e-100; rescale it",
                 quote(&column)
             )),
+            ModelError::NoCompleteRow => Self::data(
+                "no row has all of its predictors and `membership` cells, and something to model",
+            ),
             ModelError::NoTerms => {
                 Self::data("the documents have no terms, or the filters leave none")
             }
@@ -106,8 +109,7 @@ fn cell_problem(problem: &CellProblem) -> String {
         ReversedInterval { low, high } => format!("the interval {low}..{high} is reversed"),
         EmptyInterval => "no possible value lies in this interval".into(),
         NotCensorable { family } => format!(
-            "`{family}` takes no censored cells; `poisson`, `exponential`, `gaussian` and \
-             `lognormal` do"
+            "`{family}` takes no censored cells; the families of counts and of measurements do"
         ),
         NegativeIn { family, value } => {
             format!("{value} is negative, which `{family}` does not allow")
@@ -126,7 +128,25 @@ fn cell_problem(problem: &CellProblem) -> String {
         MissingSide { role } => format!("it is missing, and the count needs its `{role}`"),
         NotTrials(value) => format!("{value} is no whole number of trials up to 1e12"),
         ExtremeSide(value) => format!("{value:e} is too extreme; rescale the column"),
-        NotAnEvent => "an event is 1 for observed, or 0 for still running".into(),
+        NotAnEvent { is_one_two: true } => {
+            "this model's events are 2 for observed, or 1 for still running".into()
+        }
+        NotAShare(value) => format!(
+            "{value} is not between 0 and 1, without those, as `beta` needs; write a 0 like \"<0.001\""
+        ),
+        Unrecordable { low, high } => {
+            let window = match (low.is_finite(), high.is_finite()) {
+                (true, true) => format!("from {low} to {high}"),
+                (true, false) => format!("from {low} on"),
+                _ => format!("up to {high}"),
+            };
+            format!(
+                "by `truncation` or `entry`, this row could be recorded only with a value {window}"
+            )
+        }
+        CensoredResponse => "a regression takes no censored response".into(),
+        GroupWithTwoLabels => "an earlier row of this group has another label".into(),
+        NotAnEvent { .. } => "an event is 1 for observed, or 0 for still running".into(),
         ImpossibleAtStart => "`init` gives this row no chance, since a rate, weight or \
                               probability that it needs is 0"
             .into(),

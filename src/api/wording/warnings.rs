@@ -42,6 +42,8 @@ pub enum WarningCode {
     TextAmongNumbers,
     ColumnsChanged,
     NoHistograms,
+    EventCoding,
+    Separation,
 }
 
 impl WarningCode {
@@ -131,6 +133,31 @@ impl From<models::Warning> for Warning {
             Unbounded { component, column } => {
                 Code::NotIdentified.warn(unbounded(component, &column))
             }
+            Aliased(names) => Code::CollinearColumns.of_columns(
+                &names,
+                "constant, or a linear function of the earlier predictors, so the coefficient stays 0",
+            ),
+            Separated(coefficients) => Code::Separation.warn(format!(
+                "{}: no finite estimate, since the predictor parts the component's responses \
+                 perfectly or does not vary among its rows; the value is where the fit stopped",
+                in_components(coefficients)
+            )),
+            SeparatedMembership(coefficients) => Code::Separation.warn(format!(
+                "{}: no finite estimate in `membership`, since the column parts the components \
+                 perfectly; the value is where the fit stopped",
+                in_components(coefficients)
+            )),
+            RowsLackPredictors { first, count } => Code::RowsIgnored.warn(match count {
+                1 => format!("row {first} lacks a predictor or a `membership` cell, and was left out"),
+                _ => format!("{count} rows lack a predictor or a `membership` cell and were left out, from row {first} on"),
+            }),
+            AtCeiling(parameters) => {
+                let named = parameters.into_iter().map(|(k, column, name)| (k, format!("{column}/{name}")));
+                Code::OnBoundary.warn(format!(
+                    "{}: at its ceiling, where `negative_binomial` is all but `poisson`, and `student_t` all but `gaussian`",
+                    in_components(named.collect())
+                ))
+            }
             MoreParametersThanFrequencies => Code::NotIdentified.warn(
                 "the model has more parameters than the data have frequencies, so other values \
                  fit as well; try fewer components",
@@ -197,6 +224,16 @@ fn regularised(columns: &[String], is_simplified: bool, has_prior: bool) -> Stri
     )
 }
 
+/// Parameters by their components and names.
+fn in_components(parameters: Vec<(usize, String)>) -> String {
+    const SHOWN: usize = 10;
+    let named =
+        |(component, name): &(usize, String)| format!("{} in component {component}", quote(name));
+    let mut shown = Vec::from_iter(parameters.iter().take(SHOWN).map(named));
+    shown.extend((parameters.len() > SHOWN).then(|| format!("{} more", parameters.len() - SHOWN)));
+    shown.join(", ")
+}
+
 fn never_together(pairs: &[(String, String)]) -> String {
     const SHOWN: usize = 5;
     let pair =
@@ -222,7 +259,9 @@ fn collapsed(
                 ComponentKind::Gaussian => {
                     "no rows; try fewer components, or an `init` nearer the data"
                 }
-                ComponentKind::Families => "no rows; try fewer components",
+                ComponentKind::Families | ComponentKind::Regression => {
+                    "no rows; try fewer components"
+                }
                 ComponentKind::Multinomial => "no documents; try fewer components",
             };
             return WarningCode::ComponentEmpty.of_components(components, what);
@@ -233,10 +272,12 @@ fn collapsed(
         (Collapse::Spike, ComponentKind::Gaussian) => {
             "a thin spike on a few rows or on repeated values"
         }
+        (_, ComponentKind::Regression) => "it has picked rows that it fits almost perfectly",
         _ => "it rests on a few rows or on repeated values",
     };
     let remedy = match kind {
         ComponentKind::Gaussian => "a simpler `covariance`, or `prior`",
+        ComponentKind::Regression => "or fewer predictors",
         _ => "or a family for counts or categories",
     };
     let place =

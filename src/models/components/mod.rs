@@ -4,3 +4,4 @@ pub mod categories;
 pub mod families;
 pub mod gaussian;
 pub mod multinomial;
+pub mod regression;

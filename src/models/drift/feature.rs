@@ -3,7 +3,7 @@
 use crate::data::{Cell, Texts};
 use crate::models::batch::Batch;
 use crate::models::error::Result;
-use crate::models::plot_data::{Marginals, Observation, Values};
+use crate::models::plot_data::{Observation, PlotData};
 
 pub struct Feature {
     /// For each row a number or a level's index, NaN if it is missing, or [`Feature::OTHER`].
@@ -21,22 +21,19 @@ impl Feature {
     }
 
     /// `values` of a model's `column`, in which a level is its index.
-    pub fn of_values(marginals: &dyn Marginals, column: usize, values: Vec<f64>) -> Self {
-        match marginals.values(column) {
-            Values::Levels(levels) => Self { values, levels: Some(levels.len()) },
-            _ => Self::numbers(values),
-        }
+    pub fn of_values(model: PlotData, column: usize, values: Vec<f64>) -> Self {
+        Self { values, levels: model.levels(column).map(|levels| levels.len()) }
     }
 
     /// A column as the model reads it.
-    pub fn of_column(marginals: &dyn Marginals, batch: Batch, column: usize) -> Result<Self> {
+    pub fn of_column(model: PlotData, batch: Batch, column: usize) -> Result<Self> {
         let value = |(row, seen): (usize, Option<Observation>)| match seen {
             Some(cell) if cell.is_exact() => cell.low,
             None if batch.column(column).cell(row) == Cell::Missing => f64::NAN,
             _ => Self::OTHER,
         };
-        let values = marginals.observations(batch, column)?.into_iter().enumerate().map(value);
-        Ok(Self::of_values(marginals, column, values.collect()))
+        let values = model.observations(batch, column)?.into_iter().enumerate().map(value);
+        Ok(Self::of_values(model, column, values.collect()))
     }
 
     /// How often each document has `term`.

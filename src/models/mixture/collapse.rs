@@ -29,6 +29,16 @@ pub trait Spikes: ComponentModel {
     /// not free to make it so.
     fn thinness(&self, mixture: &Mixture<Self::Components>, component: usize) -> Option<Thinness>;
 
+    /// Whether `component` owes its fit to a lucky choice among so many `rows`, however it is shaped.
+    fn is_spurious(
+        &self,
+        _mixture: &Mixture<Self::Components>,
+        _component: usize,
+        _rows: f64,
+    ) -> bool {
+        false
+    }
+
     /// Whether a floor or a prior bounds the likelihood, so that repeated values are a fair cluster.
     fn is_regularised(&self) -> bool {
         false
@@ -95,6 +105,11 @@ impl<M: Spikes> MixtureEm<'_, M> {
         if rows.is_fully_labelled() {
             return collapses;
         }
+        let count = rows.total_weight().max(rows.len() as f64);
+        for (k, collapse) in collapses.iter_mut().enumerate() {
+            *collapse =
+                collapse.or(self.model.is_spurious(mixture, k, count).then_some(Collapse::Spike));
+        }
         let thin: Vec<_> = (0..collapses.len())
             .filter(|&k| collapses[k].is_none() && control.check() != Err(Halt::Canceled))
             .filter_map(|k| Some((k, self.model.thinness(mixture, k)?)))
@@ -104,7 +119,6 @@ impl<M: Spikes> MixtureEm<'_, M> {
         }
         let supports = self.supports(mixture, &thin, control).unwrap_or_else(|_| {
             // With no time for a pass, the weights must tell.
-            let count = rows.total_weight().max(rows.len() as f64);
             let support = |&(k, _): &(usize, _)| Support {
                 rows: mixture.weights[k] * count,
                 members: Vec::new(),

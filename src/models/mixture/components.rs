@@ -19,7 +19,8 @@ pub trait Components: Clone + Send + Sync {
     /// Rough nanoseconds for one complete row's densities.
     fn row_cost(&self, context: &Self::Context) -> f64;
 
-    /// Adds each row's log-density under each component to `out`, which is `[K][stride]`.
+    /// Adds each row's log-density under each component to `out`, which is `[K][stride]` and comes
+    /// with the log weights.
     fn add_log_densities(
         &self,
         context: &Self::Context,
@@ -44,6 +45,11 @@ pub trait ComponentModel: Clone + Sync {
     type Components: Components;
 
     fn context(&self) -> &<Self::Components as Components>::Context;
+
+    /// The number of observations that `rows` stand for, in criteria and tolerances.
+    fn sample_size(&self, rows: &Rows) -> f64 {
+        rows.total_weight()
+    }
 
     fn statistics_len(&self) -> usize;
 
@@ -71,6 +77,22 @@ pub trait ComponentModel: Clone + Sync {
         total_weight: f64,
         control: &Control,
     ) -> Result<Step<Self::Components>, Halt>;
+
+    /// See [`crate::em::Em::takes_newton_steps`].
+    fn takes_newton_steps(&self) -> bool {
+        false
+    }
+
+    /// This model with its Newton steps cut to a `length` from 0 to 1.
+    fn damped(&self, _length: f64) -> Self {
+        self.clone()
+    }
+
+    /// `[K][stride]`: the rows of each component that truncation hid, for each row of the block
+    /// that `scratch` was last used for. Empty where none were.
+    fn unrecorded<'s>(&self, _scratch: &'s <Self::Components as Components>::Scratch) -> &'s [f64] {
+        &[]
+    }
 
     /// The log of the prior density, less its constant.
     fn log_prior(&self, components: &Self::Components) -> f64;

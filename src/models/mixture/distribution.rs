@@ -1,7 +1,7 @@
 //! A mixture as a distribution: its rows' responsibilities and densities.
 
 use super::components::Components;
-use super::mixing::{Mixing, Proportions};
+use super::mixing::Proportions;
 use super::responsibilities::Responsibilities;
 use crate::data::{Block, Rows};
 use crate::em::{Control, Expectation, Halt};
@@ -10,9 +10,9 @@ use crate::models::options::Assignment;
 use crate::models::scoring::{Output, Scores, Scoring};
 
 #[derive(Clone, Debug)]
-pub struct Mixture<C, W = Proportions> {
+pub struct Mixture<C> {
     /// The weights of the clusters, and then that of any noise.
-    pub weights: W,
+    pub weights: Proportions,
     pub components: C,
 }
 
@@ -28,7 +28,7 @@ impl<C: Components> Default for Scratch<C> {
     }
 }
 
-impl<C: Components, W: Mixing> Mixture<C, W> {
+impl<C: Components> Mixture<C> {
     /// Finds the responsibilities of a block's rows, and adds their log-likelihood to `sums`.
     pub fn assign(
         &self,
@@ -39,7 +39,7 @@ impl<C: Components, W: Mixing> Mixture<C, W> {
         sums: &mut Expectation,
         control: &Control,
     ) -> Result<(), Halt> {
-        let log_joint = scratch.responsibilities.log_joint_mut(self.weights.count(), block);
+        let log_joint = scratch.responsibilities.log_joint_mut(self.weights.len(), block);
         self.weights.log_weights(block, log_joint);
         self.components.add_log_densities(
             context,
@@ -78,7 +78,7 @@ impl<C: Components, W: Mixing> Mixture<C, W> {
         scoring: &Scoring,
     ) -> Result<Matrix, Halt> {
         let probabilities =
-            if scoring.wants(Output::Probabilities) { self.weights.count() } else { 0 };
+            if scoring.wants(Output::Probabilities) { self.weights.len() } else { 0 };
         self.first_memberships(
             context,
             rows,
@@ -130,14 +130,32 @@ impl<C: Components, W: Mixing> Mixture<C, W> {
             Ok(())
         })
     }
-}
 
-impl<C: Components> Mixture<C> {
+    /// Hands `take` each block with its responsibilities, in order.
+    pub fn for_each_block(
+        &self,
+        context: &C::Context,
+        rows: &Rows,
+        control: &Control,
+        mut take: impl FnMut(&Block, &Responsibilities),
+    ) -> Result<(), Halt> {
+        let mut scratch = Scratch::default();
+        for block in rows.blocks() {
+            control.check()?;
+            take(
+                &block,
+                self.responsibilities(context, &block, Assignment::Soft, &mut scratch, control)?,
+            );
+        }
+        Ok(())
+    }
+
     /// The mixture with cluster `order[k]` in place `k`. Any noise stays last.
     pub fn permuted(&self, order: &[usize]) -> Self {
         let weights = order.iter().map(|&k| &self.weights[k]).chain(&self.weights[order.len()..]);
         Self {
-            weights: Proportions::new(weights.copied().collect()),
+            weights: Proportions::new(weights.copied().collect())
+                .with_logistic(self.weights.logistic.as_ref().map(|own| own.permuted(order))),
             components: self.components.permuted(order),
         }
     }

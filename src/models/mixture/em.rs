@@ -1,20 +1,20 @@
 //! The E-step and the M-step of a mixture.
 
-use std::marker::PhantomData;
-
 use super::components::{ComponentModel, Components, Coordinates, OnlineComponents};
 use super::distribution::{Mixture, Scratch};
-use super::mixing::{Mixing, Proportions};
+use super::logistic::Membership;
+use super::mixing::Proportions;
 use crate::data::Rows;
 use crate::em::{Accelerate, Control, Em, Expectation, Halt, Online, Step, Workload};
 use crate::models::error::ImpossibleStatistics;
 use crate::models::options::Assignment;
 use crate::models::simplex;
 use crate::models::update::OnlineEstimator;
+use crate::numeric::add_scaled;
 
 /// A mixture of one size, bound to its rows.
 #[derive(Clone)]
-pub struct MixtureEm<'a, M, W = Proportions> {
+pub struct MixtureEm<'a, M> {
     pub model: M,
     pub rows: &'a Rows,
     /// The rows to search on, where all are too many.
@@ -22,20 +22,24 @@ pub struct MixtureEm<'a, M, W = Proportions> {
     pub assignment: Assignment,
     /// Whether each mixing weight is fixed. Those beyond its end are free.
     pub fixed_weights: Vec<bool>,
-    pub mixing: PhantomData<W>,
+    /// How the weights depend on columns, if they do. Their statistics follow the components'.
+    pub membership: Option<&'a Membership>,
 }
 
-impl<M: ComponentModel, W: Mixing> Em for MixtureEm<'_, M, W> {
-    type Parameters = Mixture<M::Components, W>;
+impl<M: ComponentModel> Em for MixtureEm<'_, M> {
+    type Parameters = Mixture<M::Components>;
     type Scratch = Scratch<M::Components>;
 
     fn workload(&self) -> Workload {
         let costs = self.model.costs(self.rows);
+        let logistic = self.membership.map_or(0, |own| own.statistics_len(self.components()));
+        let logistic_cost =
+            self.membership.map_or(0.0, |_| (40 * self.components() + logistic / 2) as f64);
         Workload {
             blocks: self.rows.block_count(),
-            total_weight: self.rows.total_weight(),
-            statistics_len: self.model.statistics_len(),
-            e_step_cost: costs.e_step,
+            total_weight: self.model.sample_size(self.rows),
+            statistics_len: self.model.statistics_len() + logistic,
+            e_step_cost: costs.e_step + self.rows.len() as f64 * logistic_cost,
             m_step_cost: costs.m_step,
         }
     }
@@ -52,6 +56,19 @@ impl<M: ComponentModel, W: Mixing> Em for MixtureEm<'_, M, W> {
         let block = &self.rows.block(block);
         mixture.assign(self.model.context(), block, self.assignment, scratch, sums, control)?;
         let Scratch { responsibilities, components: scratch } = scratch;
+        if let Some(logistic) =
+            mixture.weights.logistic.as_ref().filter(|_| self.membership.is_some())
+        {
+            let mut counts = Vec::from_iter(
+                (0..mixture.weights.len()).flat_map(|k| responsibilities.of(k)).copied(),
+            );
+            add_scaled(&mut counts, 1.0, self.model.unrecorded(scratch));
+            logistic.accumulate(
+                block,
+                &counts,
+                &mut sums.statistics[self.model.statistics_len()..],
+            );
+        }
         self.model.accumulate(
             &mixture.components,
             block,
@@ -68,16 +85,21 @@ impl<M: ComponentModel, W: Mixing> Em for MixtureEm<'_, M, W> {
         statistics: &[f64],
         control: &Control,
     ) -> Result<Step<Self::Parameters>, Halt> {
-        let weights = mixture.weights.m_step(&self.model.counts(statistics), &self.fixed_weights);
-        let components = self.model.m_step(
-            &mixture.components,
-            statistics,
-            self.rows.total_weight(),
-            control,
-        )?;
-        let gain = weights.gain + components.gain;
-        let parameters = Mixture { weights: weights.parameters, components: components.parameters };
-        if gain.is_finite() { Ok(Step { parameters, gain }) } else { Err(Halt::Breakdown) }
+        self.both_m_steps(&self.model, mixture, statistics, 1.0, control)
+    }
+
+    fn takes_newton_steps(&self) -> bool {
+        self.model.takes_newton_steps() || self.membership.is_some()
+    }
+
+    fn damped_m_step(
+        &self,
+        mixture: &Self::Parameters,
+        statistics: &[f64],
+        length: f64,
+        control: &Control,
+    ) -> Result<Step<Self::Parameters>, Halt> {
+        self.both_m_steps(&self.model.damped(length), mixture, statistics, length, control)
     }
 
     fn add_global_terms(&self, mixture: &Self::Parameters, sums: &mut Expectation) {
@@ -98,8 +120,35 @@ impl<'a, M: ComponentModel> MixtureEm<'a, M> {
             subsample: None,
             assignment,
             fixed_weights: Vec::new(),
-            mixing: PhantomData,
+            membership: None,
         }
+    }
+
+    /// The M-steps of the weights, whose Newton step has this `length`, and of `model`'s components.
+    fn both_m_steps(
+        &self,
+        model: &M,
+        Mixture { weights, components }: &Mixture<M::Components>,
+        statistics: &[f64],
+        length: f64,
+        control: &Control,
+    ) -> Result<Step<Mixture<M::Components>>, Halt> {
+        let Step { parameters: shares, gain } =
+            weights.m_step(&model.counts(statistics), &self.fixed_weights);
+        let logistic =
+            self.membership.zip(weights.logistic.as_ref()).map(|(membership, logistic)| {
+                membership.m_step(logistic, &statistics[model.statistics_len()..], length)
+            });
+        let components = model.m_step(components, statistics, self.rows.total_weight(), control)?;
+        let gain = logistic.as_ref().map_or(gain, |step| step.gain) + components.gain;
+        let weights = shares.with_logistic(logistic.map(|step| step.parameters));
+        let parameters = Mixture { weights, components: components.parameters };
+        if gain.is_finite() { Ok(Step { parameters, gain }) } else { Err(Halt::Breakdown) }
+    }
+
+    /// The number of components, with any noise.
+    fn components(&self) -> usize {
+        self.model.counts(&vec![0.0; self.model.statistics_len()]).len()
     }
 
     pub fn on_rows<'b>(&self, rows: &'b Rows) -> MixtureEm<'b, M>
@@ -115,9 +164,16 @@ impl<'a, M: ComponentModel> MixtureEm<'a, M> {
 
     /// The number of free weights and parameters.
     pub fn parameter_count(&self) -> usize {
-        let components = self.model.counts(&vec![0.0; self.model.statistics_len()]).len();
-        let weights = (0..components).filter(|&k| !self.is_weight_fixed(k)).count();
-        weights.saturating_sub(1) + self.model.free_parameters()
+        let weights = match self.membership {
+            Some(own) => {
+                (0..self.components() * own.design.width()).filter(|&at| own.is_free(at)).count()
+            }
+            None => (0..self.components())
+                .filter(|&k| !self.is_weight_fixed(k))
+                .count()
+                .saturating_sub(1),
+        };
+        weights + self.model.free_parameters()
     }
 
     pub fn is_weight_fixed(&self, component: usize) -> bool {
@@ -164,15 +220,27 @@ impl<M: OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
     }
 }
 
-/// The coordinates are the mixing weights, and then those of the components.
+/// The coordinates are the mixing weights, then those of the components, and then any coefficients
+/// of the weights.
 impl<M: Coordinates> Accelerate for MixtureEm<'_, M> {
     fn coordinates(&self, mixture: &Self::Parameters) -> Vec<f64> {
-        [&mixture.weights[..], &self.model.coordinates(&mixture.components)].concat()
+        let logistic = mixture.weights.logistic.as_ref().map_or(&[][..], |own| &own.0.values);
+        [&mixture.weights[..], &self.model.coordinates(&mixture.components), logistic].concat()
     }
 
     fn coordinate_scales(&self, Mixture { weights, components }: &Self::Parameters) -> Vec<f64> {
         let of_weights = weights.iter().map(simplex::coordinate_scale);
-        of_weights.chain(self.model.coordinate_scales(components, weights)).collect()
+        let of_logistic = weights.logistic.iter().flat_map(|own| {
+            let of_component = |share: &f64| (share * (1.0 - share)).max(0.0).sqrt();
+            weights
+                .iter()
+                .map(of_component)
+                .flat_map(|root| own.0.design.terms.iter().map(move |term| root * term.deviation))
+        });
+        of_weights
+            .chain(self.model.coordinate_scales(components, weights))
+            .chain(of_logistic)
+            .collect()
     }
 
     fn at_coordinates(
@@ -183,7 +251,14 @@ impl<M: Coordinates> Accelerate for MixtureEm<'_, M> {
     ) -> Option<Self::Parameters> {
         let (weights, rest) = point.split_at(like.weights.len());
         simplex::is_valid_jump(weights, &like.weights).then_some(())?;
+        let mut logistic = like.weights.logistic.clone();
+        let (rest, last) =
+            rest.split_at(rest.len() - logistic.as_ref().map_or(0, |own| own.0.values.len()));
+        logistic.iter_mut().for_each(|own| own.0.values = last.to_vec());
         let components = self.model.at_coordinates(&like.components, rest, control)?;
-        Some(Mixture { weights: Proportions::new(weights.to_vec()), components })
+        Some(Mixture {
+            weights: Proportions::new(weights.to_vec()).with_logistic(logistic),
+            components,
+        })
     }
 }

@@ -36,6 +36,11 @@ pub trait Generate: Components {
     /// The number of modelled columns, and of the side columns that they are conditional on.
     fn columns(&self) -> (usize, usize);
 
+    /// The chance that a row of `component` is recorded, with the side columns at `given`.
+    fn recorded_share(&self, _component: usize, _given: &[f64]) -> f64 {
+        1.0
+    }
+
     /// Draws the modelled cells of one row, with the side columns at `given`.
     fn draw(&self, component: usize, given: &[f64], random: &mut Random) -> Vec<f64>;
 
@@ -76,8 +81,12 @@ impl<C: Generate> Sample for Mixture<C> {
         random: &mut Random,
         control: &Control,
     ) -> Result<(Matrix, Vec<i32>), Halt> {
+        let shares = self.weights.iter().enumerate();
+        let shares = Vec::from_iter(
+            shares.map(|(k, weight)| weight * self.components.recorded_share(k, given)),
+        );
         Matrix::draw(count, self.components.columns().0 + given.len(), control, || {
-            let component = draw_index(&self.weights, random);
+            let component = draw_index(&shares, random);
             let mut row = self.components.draw(component, given, random);
             row.extend(given);
             (row, self.label(component))
@@ -147,7 +156,7 @@ impl<C: Generate> Mixture<C> {
 
 /// The mean and variance of a mixture of numbers; or the likeliest level of a mixture of levels,
 /// and the chance that it is wrong.
-fn point_estimate<'a>(parts: impl Iterator<Item = (f64, CellDistribution<'a>)>) -> (f64, f64) {
+pub fn point_estimate<'a>(parts: impl Iterator<Item = (f64, CellDistribution<'a>)>) -> (f64, f64) {
     let (mut numbers, mut chances) = (Vec::new(), Vec::new());
     for (weight, distribution) in parts {
         match distribution {
@@ -163,6 +172,9 @@ fn point_estimate<'a>(parts: impl Iterator<Item = (f64, CellDistribution<'a>)>) 
         return (level as f64, chances.get(level).map_or(1.0, |chance| (1.0 - chance).max(0.0)));
     }
     let overall: f64 = numbers.iter().map(|(weight, mean, _)| weight * mean).sum();
+    if overall.is_infinite() {
+        return (overall, f64::INFINITY);
+    }
     let spread = numbers
         .iter()
         .map(|(weight, mean, variance)| weight * (variance + (mean - overall).powi(2)));
@@ -205,6 +217,8 @@ impl<C: Generate> Density for InContext<'_, C> {
     ) -> Result<Vec<f64>, Halt> {
         let marginal = self.mixture.components.marginal(columns, missing);
         let (components, context, rows) = marginal.ok_or(Halt::Breakdown)?;
-        self.mixture.with(components).log_densities(&context, &rows, control)
+        // Draws have no membership cells, so the components have their shares of all rows.
+        let weights = self.mixture.weights.clone().with_logistic(None);
+        Mixture { weights, components }.log_densities(&context, &rows, control)
     }
 }

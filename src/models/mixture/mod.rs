@@ -1,6 +1,6 @@
 //! The finite mixture, written once for whatever its components are.
 //!
-//! A [`Mixture`] is a distribution: [`Components`], and the [`Mixing`] weights among them. A
+//! A [`Mixture`] is a distribution: [`Components`], and the [`Proportions`] among them. A
 //! [`MixtureEm`] fits one, with a [`ComponentModel`] for the components' half of each step.
 
 mod collapse;
@@ -8,7 +8,10 @@ mod components;
 mod distribution;
 mod em;
 mod generate;
+mod logistic;
+mod membership;
 mod mixing;
+mod partitions;
 mod product;
 mod regularise;
 mod responsibilities;
@@ -19,8 +22,10 @@ pub use collapse::{Spikes, THIN, Thinness, against_others, few_rows};
 pub use components::{ComponentModel, Components, Coordinates, OnlineComponents, StepCosts};
 pub use distribution::{Mixture, Scratch};
 pub use em::MixtureEm;
-pub use generate::{CellDistribution, Generate};
-pub use mixing::{Mixing, Proportions};
+pub use generate::{CellDistribution, Generate, point_estimate};
+pub use logistic::{Logistic, Membership};
+pub use mixing::Proportions;
+pub use partitions::{Embedding, Partitioned, put_initial};
 pub use product::Product;
 pub use regularise::{Obstacle, PlainSearch, is_tied};
 pub use responsibilities::Responsibilities;

@@ -7,7 +7,7 @@ use super::components::{ComponentModel, Components, OnlineComponents};
 use super::distribution::Mixture;
 use super::em::MixtureEm;
 use crate::data::Rows;
-use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start};
+use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start, e_step};
 use crate::models::options::Assignment;
 use crate::models::predecessor::Predecessor;
 use crate::models::update::UpdateState;
@@ -136,7 +136,8 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
             control.check()?;
             M::split(self, &mut clusters, random)?;
         }
-        M::start_from(self, clusters, fit, random, control).map(Some)
+        M::start_from(self, clusters, fit, random, control)
+            .map(|start| Some(self.with_membership(start)))
     }
 
     fn free_parameters(&self) -> usize {
@@ -166,7 +167,13 @@ impl<M: Starts> MixtureEm<'_, M> {
     fn for_all_rows(&self, start: Fit<M>) -> Fit<M> {
         let is_of_subsample =
             self.search_rows().len() < self.rows.len() && !self.model.has_whole_start();
-        if is_of_subsample { self.promoted(&start) } else { start }
+        self.with_membership(if is_of_subsample { self.promoted(&start) } else { start })
+    }
+
+    /// Starts are made with constant weights, from which logistic ones set out.
+    fn with_membership(&self, mut start: Fit<M>) -> Fit<M> {
+        start.weights.logistic = self.membership.map(|membership| membership.start(&start.weights));
+        start
     }
 
     /// Puts the clusters of a finished `run` in the order in which they are reported. Returns what
@@ -195,6 +202,11 @@ impl<M: Starts> MixtureEm<'_, M> {
         if let Some(predecessor) = like {
             let may_swap = |a, b| self.model.are_exchangeable([a, b]);
             self.renumber(run, predecessor, may_swap, control)?;
+        }
+        if self.membership.is_some() {
+            // The statistics of logistic weights do not follow a change of the reference.
+            run.expectation.statistics =
+                e_step(self, &run.parameters, &control.without_time_limit())?.statistics;
         }
         Ok(UpdateState {
             statistics: run.expectation.statistics.clone(),

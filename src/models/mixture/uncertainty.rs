@@ -47,8 +47,11 @@ pub trait Curvature: Coordinates + Starts {
 impl<M: Curvature> Differentiable for MixtureEm<'_, M> {
     fn gradient(&self, mixture: &Self::Parameters, statistics: &[f64]) -> Vec<f64> {
         let weights = mixture.weights.iter().zip(self.model.counts(statistics));
+        let logistic = self.membership.zip(mixture.weights.logistic.as_ref()).into_iter();
+        let own = &statistics[self.model.statistics_len()..];
         (weights.map(|(&weight, count)| simplex::gradient(weight, count)))
             .chain(self.model.gradient(&mixture.components, statistics, self.rows.total_weight()))
+            .chain(logistic.flat_map(|(membership, logistic)| membership.gradient(logistic, own)))
             .collect()
     }
 }
@@ -73,6 +76,20 @@ impl<M: Curvature> Optimum<'_, M> {
         let mut weights =
             Linear { origin: self.em.coordinates(self.mixture), directions: Vec::new() };
         let interior = self.interior();
+        if let Some(membership) = self.em.membership {
+            let (terms, unsettled) = (
+                &membership.design.terms,
+                self.em.unsettled_membership(self.mixture, self.statistics),
+            );
+            let (count, end) = (interior.len() * terms.len(), weights.origin.len());
+            let is_free = |&at: &usize| {
+                membership.is_free(at) && interior[at / terms.len()] && !unsettled.contains(&at)
+            };
+            let direction =
+                |at: usize| vec![(end - count + at, terms[at % terms.len()].deviation.recip())];
+            weights.directions.extend((0..count).filter(is_free).map(direction));
+            return weights;
+        }
         let free = (0..interior.len()).filter(|&k| interior[k] && !self.em.is_weight_fixed(k));
         weights.add_simplex(&Vec::from_iter(free));
         weights
@@ -101,7 +118,8 @@ impl<'a, M: Curvature> Uncertain for Optimum<'a, M> {
     }
 
     fn on_boundary(&self) -> Vec<Parameter> {
-        M::on_boundary(self)
+        [M::on_boundary(self), self.em.membership_on_boundary(self.mixture, self.statistics)]
+            .concat()
     }
 
     fn row_weights(&self) -> &[f64] {

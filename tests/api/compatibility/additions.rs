@@ -71,5 +71,12 @@ fn drop_new_choices(body: &mut Value, recorded: &Value) {
     let new =
         list.split('`').skip(1).step_by(2).filter(|name| !recorded.contains(&format!("`{name}`")));
     let known = new.fold(list.to_owned(), |list, name| list.replace(&format!(", `{name}`"), ""));
+    // A new name may also be the nearest to the unknown one.
+    let nearest =
+        |text: &str| Some(text.split_once("the nearest is ")?.1.split(' ').next()?.to_owned());
+    let lead = match nearest(lead).zip(nearest(recorded)) {
+        Some((now, then)) if !recorded.contains(&now) => lead.replace(&now, &then),
+        _ => lead.to_owned(),
+    };
     body["detail"] = format!("{lead}{known}").into();
 }

@@ -17,6 +17,8 @@ const WIDER: &str = "the default lets an embedding of 4,096 columns pass";
 const SUSPECT: &str = "a column that counts the rows gets `column_suspect`";
 const COLUMNS: &str = "`data` may also be an object of columns";
 const REGULARISED: &str = "a fit that collapses is made again with a floor and a prior";
+const CENSORING: &str = "`gamma` and `binomial` take censored cells";
+const EXPOSURE: &str = "`negative_binomial` takes an exposure too";
 const RAW_FILE: &str =
     "raw files are listed as `application/octet-stream`; `text/csv` is still read";
 
@@ -32,6 +34,25 @@ const CORRECTED: &[Correction] = &[
         "spoiled/component families model /component_families = []",
         "/status",
         "an empty list is a 422, where the release panicked",
+    ),
+    ("mistakes/mixture censored_gamma", "/status", CENSORING),
+    (
+        "openapi/customers",
+        "/body/paths/~1models~1customers~1predict/get/parameters/4/schema/type",
+        CENSORING,
+    ),
+    (
+        "openapi/customers",
+        "/body/paths/~1models~1customers~1predict/get/parameters/6/schema/type",
+        CENSORING,
+    ),
+    ("mistakes/mixture needless_exposure", "/body/detail", EXPOSURE),
+    ("spoiled/mixture model /families", "/body/detail", EXPOSURE),
+    ("mistakes/mixture odd_event", "/status", "events with a 2 and no 0 are read as R reads them"),
+    (
+        "openapi/service",
+        "/body/components/schemas/Prediction/properties/tail_probability/items/type",
+        "it can be null, though only for models with predictors or `membership`",
     ),
     ("help/estep", "/--max-columns", WIDER),
     ("help/estep serve", "/--max-columns", WIDER),

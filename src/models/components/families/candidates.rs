@@ -78,9 +78,10 @@ impl FamilyProblem {
             let layout = ParameterLayout::new(&self.columns, size);
             MixtureEm {
                 subsample: self.subsample.as_ref(),
+                membership: self.membership.as_ref(),
                 fixed_weights: shared.fixed.weights.clone(),
                 ..MixtureEm::new(
-                    FamilyModel { layout, shared, rounding_variances },
+                    FamilyModel::new(layout, shared, rounding_variances),
                     rows,
                     options.assignment,
                 )
@@ -88,7 +89,8 @@ impl FamilyProblem {
         };
         let mut candidates: Vec<_> = self.sizes.to_fit.iter().map(candidate).collect();
         let mut driver = Driver::new(options.settings, control).accelerated().online();
-        if self.is_heavily_censored() {
+        // The rows that truncation hid are missing data too, and may far outnumber the others.
+        if self.is_heavily_censored() || self.columns.has_truncation() {
             driver = driver.with_newton();
         }
         let selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;

@@ -5,13 +5,10 @@ use super::existence::Extent;
 use super::family::{Scale, Support};
 use super::layout::Term;
 use super::model::FamilyModel;
-use crate::data::{Block, Rows, UNLABELLED};
+use crate::data::{Rows, UNLABELLED};
 use crate::em::{Control, Halt};
 use crate::models::error::ModelError;
-use crate::models::mixture::{
-    Mixture, Proportions, Responsibilities, Scratch, Spikes, THIN, Thinness, against_others,
-};
-use crate::models::options::Assignment;
+use crate::models::mixture::{Mixture, Proportions, Spikes, THIN, Thinness, against_others};
 use crate::models::warning::ComponentKind;
 
 impl Spikes for FamilyModel<'_> {
@@ -112,7 +109,7 @@ impl FamilyModel<'_> {
             Mixture { weights: Proportions::new(filled(&initial.weights)), components: families },
             None,
         );
-        self.for_each_block(&mixture, rows, &Control::default(), |block, found| {
+        mixture.for_each_block(&self.shared.slots, rows, &Control::default(), |block, found| {
             let is_impossible = |&row: &usize| match block.labels.get(row) {
                 Some(&label) if label != UNLABELLED => !found.is_possible(label as usize, row),
                 _ => found.log_density(row).is_none(),
@@ -138,7 +135,7 @@ impl FamilyModel<'_> {
         }
         // By term: the weight of all cells, of those with an upper end, and of those with a lower.
         let mut sums = vec![[0.0; 3]; terms.len()];
-        self.for_each_block(mixture, rows, control, |block, found| {
+        mixture.for_each_block(slots, rows, control, |block, found| {
             for (term, sums) in terms.iter().zip(&mut sums) {
                 let (cells, support) =
                     (slots.cells(block, term.column, term.kind), term.kind.info().support);
@@ -147,7 +144,7 @@ impl FamilyModel<'_> {
                         // A rate of 0 is an estimate like any other.
                         Some((low, high)) => [
                             true,
-                            high.is_finite(),
+                            high < support.highest(),
                             low > support.lowest() || support.is_discrete(),
                         ],
                         None => [!cells.values[row].is_nan(); 3],
@@ -175,29 +172,5 @@ impl FamilyModel<'_> {
             _ => f64::INFINITY,
         };
         self.layout.of_component(0).iter().map(of_column).product()
-    }
-
-    pub fn for_each_block(
-        &self,
-        mixture: &Mixture<Families>,
-        rows: &Rows,
-        control: &Control,
-        mut take: impl FnMut(&Block, &Responsibilities),
-    ) -> Result<(), Halt> {
-        let mut scratch = Scratch::default();
-        for block in rows.blocks() {
-            control.check()?;
-            take(
-                &block,
-                mixture.responsibilities(
-                    &self.shared.slots,
-                    &block,
-                    Assignment::Soft,
-                    &mut scratch,
-                    control,
-                )?,
-            );
-        }
-        Ok(())
     }
 }

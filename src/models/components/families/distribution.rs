@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::family::Statistics;
+use super::distributions::FamilyKind;
+use super::family::{Scale, Statistics};
 use super::layout::{ParameterLayout, Term};
 use super::observed::{Observed, Readings};
 use super::slots::Slots;
@@ -20,6 +21,25 @@ pub struct Families {
     pub(super) floored: Vec<bool>,
 }
 
+/// What the densities of a block leave behind for its statistics.
+#[derive(Default)]
+pub struct Expected {
+    /// The expected statistics of the censored cells, term by term.
+    pub censored: Vec<Statistics>,
+    pub population: Population,
+}
+
+/// What the windows of a block leave behind for its statistics. Each is `[K][stride]`, or empty
+/// where nothing is truncated.
+#[derive(Default)]
+pub struct Population {
+    /// How many rows of each component there were for each recorded row, times that row's weight.
+    pub rows: Vec<f64>,
+    /// How many of those are expected to be recorded, and how many not.
+    pub recorded: Vec<f64>,
+    pub unrecorded: Vec<f64>,
+}
+
 impl Families {
     pub fn new(layout: Arc<ParameterLayout>, values: Vec<f64>) -> Self {
         Self { floored: vec![false; layout.components], layout, values }
@@ -35,19 +55,22 @@ impl Families {
         term.family().cell(self.of(term), None, 1.0).moments().unwrap_or_default()
     }
 
-    /// The mean of a column at a scale of 1, under these mixing `weights`.
+    /// The mean of a column at a scale of 1, under these mixing `weights`, among the rows whose
+    /// event comes at all.
     pub fn column_mean(&self, column: usize, weights: &[f64]) -> f64 {
-        self.layout
-            .of_column(column)
+        let (cured, others): (Vec<_>, Vec<_>) =
+            self.layout.of_column(column).partition(|term| term.kind == FamilyKind::Never);
+        let sum: f64 = others
+            .iter()
             .map(|term| weights[term.component] * self.moments(term).0.min(1e100))
-            .sum()
+            .sum();
+        sum / (1.0 - cured.iter().map(|term| weights[term.component]).sum::<f64>()).max(1e-12)
     }
 }
 
 impl Components for Families {
     type Context = Slots;
-    /// The expected statistics of the censored cells, term by term.
-    type Scratch = Vec<Statistics>;
+    type Scratch = Expected;
 
     fn clusters(&self) -> usize {
         self.layout.components
@@ -61,11 +84,15 @@ impl Components for Families {
         &self,
         slots: &Slots,
         block: &Block,
-        expected: &mut Vec<Statistics>,
+        Expected { censored: expected, population }: &mut Expected,
         out: &mut [f64],
         control: &Control,
     ) -> Result<(), Halt> {
         expected.clear();
+        if self.layout.columns.has_truncation() {
+            control.check()?;
+            self.condition(slots, block, population, out);
+        }
         for (component, out) in out.chunks_mut(block.panel.stride).enumerate() {
             for term in self.layout.of_component(component) {
                 let cells = slots.cells(block, term.column, term.kind);
@@ -89,7 +116,12 @@ impl Components for Families {
 
 /// Rough nanoseconds for one row's densities.
 pub fn row_cost(layout: &ParameterLayout, slots: &Slots) -> f64 {
-    layout.components as f64 * (1 + layout.width() + 20 * slots.censored_columns()) as f64
+    let smooth = layout.terms.iter().filter(|term| term.family().takes_newton_steps());
+    let stencils: usize = smooth.map(|term| 10 * term.sums.len()).sum();
+    let late = 60 * usize::from(layout.columns.side(Scale::Entry).is_some())
+        + 30 * usize::from(layout.columns.has_truncation());
+    (layout.components * (1 + layout.width() + 20 * slots.censored_columns() + late) + stencils)
+        as f64
 }
 
 impl Generate for Families {
@@ -97,12 +129,12 @@ impl Generate for Families {
         (self.layout.width(), self.layout.columns.scales.len())
     }
 
+    fn recorded_share(&self, component: usize, given: &[f64]) -> f64 {
+        self.recorded_share_at(component, given)
+    }
+
     fn draw(&self, component: usize, given: &[f64], random: &mut Random) -> Vec<f64> {
-        let cell = |term: &Term| {
-            let scale =
-                self.layout.columns.side(term.kind.info().scale).map_or(1.0, |side| given[side]);
-            term.family().draw(self.of(term), None, scale, random)
-        };
+        let cell = |term: &Term| self.draw_recorded(term, given, random);
         self.layout.of_component(component).iter().map(cell).collect()
     }
 
@@ -110,20 +142,24 @@ impl Generate for Families {
         &self,
         slots: &Slots,
         block: &Block,
-        _: &Vec<Statistics>,
+        _: &Expected,
         component: usize,
         (row, column): (usize, usize),
     ) -> CellDistribution<'_> {
         let term = &self.layout.of_component(component)[column];
         let cells = slots.cells(block, column, term.kind);
-        term.family().cell(self.of(term), cells.interval(row), cells.scales[row])
+        term.family().cell(
+            self.of(term),
+            Some(self.known_range(slots, block, term, row)),
+            cells.scales[row],
+        )
     }
 
     fn draw_missing(
         &self,
         slots: &Slots,
         block: &Block,
-        _: &mut Vec<Statistics>,
+        _: &mut Expected,
         component: usize,
         row: usize,
         random: &mut Random,
@@ -131,7 +167,12 @@ impl Generate for Families {
         let draw = |&column: &usize| {
             let term = &self.layout.of_component(component)[column];
             let cells = slots.cells(block, column, term.kind);
-            term.family().draw(self.of(term), cells.interval(row), cells.scales[row], random)
+            term.family().draw(
+                self.of(term),
+                Some(self.known_range(slots, block, term, row)),
+                cells.scales[row],
+                random,
+            )
         };
         Ok(block.missing(row).iter().map(draw).collect())
     }
@@ -148,6 +189,7 @@ impl Generate for Families {
         let observed = Observed {
             variables: variables.iter().enumerate().map(readings).collect(),
             scales: self.layout.columns.scales.iter().copied().zip(scales.to_vec()).collect(),
+            membership: Vec::new(),
         };
         let (slots, rows) = Slots::lay_out(self.layout.variables(), &observed, None, None);
         Some((self.clone(), slots, rows))

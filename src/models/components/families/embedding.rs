@@ -1,11 +1,11 @@
 //! The rows as points in space, for starts, and each column's rough size, for guesses and floors.
 
+use super::cells::Cells;
 use super::family::Support;
 use super::layout::Variable;
 use super::slots::Slots;
-use super::vectorised::Cells;
 use crate::data::{ColumnSummary, Rows};
-use crate::models::seeds::Seeder;
+use crate::models::mixture::Embedding;
 
 /// Levels beyond the first so many share axes.
 const LEVEL_AXES: usize = 12;
@@ -34,49 +34,38 @@ pub fn stand_ins(rows: &Rows, slots: &Slots, variable: &Variable, column: usize)
 }
 
 /// Each column has about unit variance, over one axis or over one for each level.
-pub struct Embedding {
-    /// The points have no missing cells, so they keep the positions of their rows.
-    pub points: Rows,
-    pub seeder: Seeder,
-}
-
-impl Embedding {
-    pub fn new(rows: &Rows, slots: &Slots, variables: &[Variable]) -> Self {
-        let weights = Some(rows.weights());
-        let mut axes: Vec<Vec<f64>> = Vec::new();
-        for (column, variable) in variables.iter().enumerate() {
-            let values = stand_ins(rows, slots, variable, column);
-            let mut of_column: Vec<Vec<f64>> = match variable.is_categorical() {
-                true => (0..variable.levels.len().clamp(1, LEVEL_AXES))
-                    .map(|axis| {
-                        let indicator = |&level: &f64| {
-                            if level.is_nan() {
-                                level
-                            } else {
-                                f64::from(level as usize % LEVEL_AXES == axis)
-                            }
-                        };
-                        values.iter().map(indicator).collect()
-                    })
-                    .collect(),
-                false => vec![stabilised(values, variable)],
-            };
-            let summaries: Vec<_> =
-                of_column.iter().map(|axis| ColumnSummary::of(axis, weights)).collect();
-            let deviation =
-                summaries.iter().map(|summary| summary.variance).sum::<f64>().sqrt().max(1e-150);
-            for (axis, summary) in of_column.iter_mut().zip(summaries) {
-                axis.iter_mut().for_each(|value| {
-                    *value = if value.is_nan() { 0.0 } else { (*value - summary.mean) / deviation }
-                });
-            }
-            axes.append(&mut of_column);
+pub fn embed(rows: &Rows, slots: &Slots, variables: &[Variable]) -> Embedding {
+    let weights = Some(rows.weights());
+    let mut axes: Vec<Vec<f64>> = Vec::new();
+    for (column, variable) in variables.iter().enumerate() {
+        let values = stand_ins(rows, slots, variable, column);
+        let mut of_column: Vec<Vec<f64>> = match variable.is_categorical() {
+            true => (0..variable.levels.len().clamp(1, LEVEL_AXES))
+                .map(|axis| {
+                    let indicator = |&level: &f64| {
+                        if level.is_nan() {
+                            level
+                        } else {
+                            f64::from(level as usize % LEVEL_AXES == axis)
+                        }
+                    };
+                    values.iter().map(indicator).collect()
+                })
+                .collect(),
+            false => vec![stabilised(values, variable)],
+        };
+        let summaries: Vec<_> =
+            of_column.iter().map(|axis| ColumnSummary::of(axis, weights)).collect();
+        let deviation =
+            summaries.iter().map(|summary| summary.variance).sum::<f64>().sqrt().max(1e-150);
+        for (axis, summary) in of_column.iter_mut().zip(summaries) {
+            axis.iter_mut().for_each(|value| {
+                *value = if value.is_nan() { 0.0 } else { (*value - summary.mean) / deviation }
+            });
         }
-        let axes: Vec<&[f64]> = axes.iter().map(Vec::as_slice).collect();
-        let points = Rows::new(&axes, weights, rows.labels());
-        let summaries: Vec<_> = axes.iter().map(|axis| ColumnSummary::of(axis, weights)).collect();
-        Self { seeder: Seeder::new(&points, &summaries), points }
+        axes.append(&mut of_column);
     }
+    Embedding::new(&axes, rows)
 }
 
 /// The values on a scale where the family's spread depends less on its mean.

@@ -45,7 +45,7 @@ impl Extent {
                 let add = |sums: &mut (f64, f64), limit| {
                     *sums = (sums.0 + weight, sums.1 + weight * along(limit))
                 };
-                match (low > support.lowest(), high.is_finite()) {
+                match (low > support.lowest(), high < support.highest()) {
                     (true, false) => add(&mut extent.above, low),
                     (false, true) if exact.is_none() => add(&mut extent.below, high),
                     _ => extent.is_bounded_somewhere = true,
@@ -62,10 +62,11 @@ impl Extent {
 
     /// Why `kind` has no finite estimate here, if so. `is_free` tells by index which parameters are.
     pub fn problem(&self, kind: FamilyKind, is_free: impl Fn(usize) -> bool) -> Option<NoEstimate> {
-        let (info, has_variance) = (kind.info(), kind.info().parameters.len() == 2);
-        if self.weight == 0.0 || !kind.family().takes_censoring() {
+        let (info, has_variance) =
+            (kind.info(), kind.info().parameters.len() >= 2 && !kind.info().support.is_discrete());
+        if self.weight == 0.0 || !kind.takes_censoring() || info.support == Support::Successes {
             None
-        } else if is_free(0) && self.lowest_high == f64::INFINITY {
+        } else if is_free(0) && self.lowest_high >= info.support.highest() {
             Some(match info.support {
                 Support::Counts => NoEstimate::AllCountsAboveLimits,
                 _ => NoEstimate::AllValuesAboveLimits,

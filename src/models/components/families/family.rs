@@ -3,7 +3,7 @@
 use crate::numeric::Random;
 use crate::numeric::truncated::Truncated;
 
-/// One member of a family with one or two parameters.
+/// One member of a family with up to three parameters.
 pub trait Distribution: Copy + 'static {
     const INFO: Info;
 
@@ -30,9 +30,12 @@ pub trait Distribution: Copy + 'static {
 }
 
 /// How a distribution is estimated: its M-step matches the mean of two sufficient statistics.
-pub trait Family: Distribution {
+pub trait Family: Censored {
     /// A cell's statistics, in plain arithmetic like its log-density.
     fn statistics(&self, point: Point) -> Statistics;
+
+    /// The log-probability of a cell in `low..=high`, and its expected statistics.
+    fn expected_statistics(&self, low: f64, high: f64, scale: f64) -> (f64, Statistics);
 
     /// Overwrites the free `parameters` with those whose mean statistics are `sums`, which have
     /// a positive weight. Returns whether they rest on a floor.
@@ -59,19 +62,34 @@ pub trait Family: Distribution {
     }
 }
 
-/// A family that takes cells which are known only to lie in `low..=high`.
-pub trait Censored: Family {
-    /// The log-probability of such a cell, and its expected statistics.
-    fn expected_statistics(&self, low: f64, high: f64, scale: f64) -> (f64, Statistics);
-
+/// What a distribution says of a cell that is known only to lie in `low..=high`, within its support.
+pub trait Censored: Distribution {
     /// The distribution of such a cell's value.
     fn truncated(&self, low: f64, high: f64, scale: f64) -> Truncated;
+
+    fn log_probability(&self, low: f64, high: f64, scale: f64) -> f64 {
+        self.truncated(low, high, scale).log_probability
+    }
 }
 
-/// A family that takes only exact cells. The others get their tails from [`Censored`].
-pub trait Uncensored: Family {
-    /// The log-probability of `value` and of all beyond it, on its side of the mean.
-    fn log_tail(&self, value: f64, scale: f64) -> f64;
+/// A distribution with no sufficient statistics, which is estimated from its log-density alone.
+pub trait Smooth: Censored {
+    /// A change in a parameter, or in the log of a positive one, that is of the size of the
+    /// distribution's own features.
+    fn unit(&self, _parameter: usize) -> f64 {
+        1.0
+    }
+
+    /// What keeps a family that can spike from doing so.
+    fn floor(_bounds: Bounds) -> Option<Floor> {
+        None
+    }
+}
+
+/// The limit on the parameter of this index.
+pub enum Floor {
+    AtLeast(usize, f64),
+    AtMost(usize, f64),
 }
 
 #[derive(Clone, Copy)]
@@ -86,9 +104,19 @@ pub struct Info {
 pub enum Domain {
     /// Any number. The next parameter is the variance about it.
     Location,
+    /// Any number. The next parameter is the scale about it.
+    Centre,
     Positive,
+    /// Positive, with a ceiling at which the family is all but its limit.
+    UpTo(f64),
     NonNegative,
     Probability,
+}
+
+impl Domain {
+    pub fn is_ceiling(self, value: f64) -> bool {
+        matches!(self, Self::UpTo(ceiling) if value >= ceiling)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,6 +124,8 @@ pub enum Support {
     Real,
     Positive,
     NonNegative,
+    /// Between 0 and 1, without those.
+    Share,
     Counts,
     /// Counts up to the scale.
     Successes,
@@ -108,6 +138,8 @@ pub enum Scale {
     One,
     Exposure,
     Trials,
+    /// The time from which a lifetime was observed. No family reads it, but its window starts there.
+    Entry,
 }
 
 impl Support {
@@ -117,6 +149,10 @@ impl Support {
 
     pub fn lowest(self) -> f64 {
         if self == Self::Real { f64::NEG_INFINITY } else { 0.0 }
+    }
+
+    pub fn highest(self) -> f64 {
+        if self == Self::Share { 1.0 } else { f64::INFINITY }
     }
 }
 
@@ -148,6 +184,8 @@ pub struct Bounds<'a> {
     /// The least standard deviation in the column's units, and as a share of its typical value.
     pub least_deviation: f64,
     pub least_relative_deviation: f64,
+    /// What a Newton step is cut to, from 0 to 1.
+    pub step_length: f64,
 }
 
 /// `count * log`, where a count of 0 makes even the log of 0 harmless.
@@ -159,4 +197,11 @@ pub fn times_log(count: f64, log: f64) -> f64 {
 /// `count` times the rise in a log, where a count too small to matter may meet a parameter of 0.
 pub fn gain_in_log(count: f64, old_log: f64, new_log: f64) -> f64 {
     Some(count * (new_log - old_log)).filter(|gain| gain.is_finite()).unwrap_or(0.0)
+}
+
+/// The slope of a `log_probability` in a `shape` that is the mean of a gamma. It is what censoring
+/// adds to the mean of that shape's statistic.
+pub fn slope_in_shape(shape: f64, log_probability: impl Fn(f64) -> f64) -> f64 {
+    let step = 1e-4 * shape.min(shape.sqrt());
+    (log_probability(shape + step) - log_probability(shape - step)) / (2.0 * step)
 }

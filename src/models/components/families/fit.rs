@@ -2,9 +2,10 @@
 
 use super::candidates::Choice;
 use super::distribution::Families;
+use super::distributions::FamilyKind;
 use super::model::FamilyModel;
 use super::problem::FamilyProblem;
-use crate::em::{Control, Halt, Initialize};
+use crate::em::{Control, Halt, Initialize, StopReason};
 use crate::models::error::{ModelError, Result};
 use crate::models::fit::Fit;
 use crate::models::mixture::{Mixture, Optimum};
@@ -44,6 +45,10 @@ impl FamilyProblem {
         };
         fit.warnings.extend(collapsed.into_iter().chain(regularised));
         fit.warnings.extend(self.identification_warnings(&optimum));
+        fit.warnings.extend(self.at_ceiling(&mixture.components));
+        if fit.summary.stop_reason == StopReason::Converged {
+            fit.warnings.extend(em.membership_warning(mixture, &state.statistics));
+        }
         fit.warnings.extend(self.check_bounds(&optimum, control)?);
         fit.tail = match self
             .censored
@@ -53,13 +58,30 @@ impl FamilyProblem {
             Some((slots, rows)) => training_tail(&mixture.density(&slots), &rows, control)?,
             None => training_tail(&mixture.density(&shared.slots), rows, control)?,
         };
+        let reported = |fit: &Mixture<Families>| Mixture {
+            weights: em.reported_weights(&fit.weights),
+            components: fit.components.clone(),
+        };
         fit.standard_errors =
-            StandardErrors::of(&optimum, &|fit| Some(report(fit)), options, control)?;
+            StandardErrors::of(&optimum, &|fit| Some(report(&reported(fit))), options, control)?;
         let least_deviations =
             shared.profiles.iter().map(|profile| profile.least_deviation).collect();
-        fit.update_state =
-            Some(UpdateState { fixed: flagged(shared.fixed.iter()), least_deviations, ..state });
+        fit.model = reported(&fit.model);
+        let state = UpdateState { fixed: flagged(shared.fixed.iter()), least_deviations, ..state };
+        fit.update_state = fit.model.has_sufficient_statistics().then_some(state);
         Ok(fit)
+    }
+
+    fn at_ceiling(&self, families: &Families) -> Option<Warning> {
+        let parameters = families.layout.parameters();
+        let reached = parameters.filter(|&(term, at)| {
+            term.domain(at).is_ceiling(families.values[at]) && !self.shared.fixed.values[at]
+        });
+        let named = reached.map(|(term, at)| {
+            let name = term.kind.info().parameters[at - term.values.start].0;
+            (term.component, self.columns.variables[term.column].name.clone(), name)
+        });
+        Warning::about(named, Warning::AtCeiling)
     }
 
     fn identification_warnings(&self, optimum: &Optimum<FamilyModel>) -> Vec<Warning> {
@@ -74,7 +96,8 @@ impl FamilyProblem {
         };
         let is_uninformed = |column: usize| {
             em.model.layout.of_column(column).any(|term| {
-                !em.model.is_informed(term, optimum.statistics, self.rows.total_weight())
+                term.kind != FamilyKind::Never
+                    && !em.model.is_informed(term, optimum.statistics, self.rows.total_weight())
                     && optimum.collapses[term.component] != Some(Collapse::Empty)
             })
         };

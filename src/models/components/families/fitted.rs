@@ -1,13 +1,15 @@
 //! A fitted mixture of independent columns: its predictions, filled cells and plots.
 
+use super::cells::Cells;
 use super::distribution::Families;
-use super::family::{Scale, Support};
+use super::distributions::FamilyKind;
+use super::family::Scale;
 use super::layout::{Term, Variable};
 use super::observed::{Observed, Purpose};
 use super::slots::Slots;
-use super::vectorised::Cells;
 use crate::data::Rows;
 use crate::models::batch::Batch;
+use crate::models::design::Coefficients;
 use crate::models::error::Result;
 use crate::models::impute::Draws;
 use crate::models::matrix::Matrix;
@@ -45,6 +47,30 @@ impl Mixture<Families> {
         Slots::lay_out(variables, &observed, weights, None)
     }
 
+    /// The cells of a batch, and with membership columns whether each row has all of those.
+    fn observe(
+        &self,
+        batch: Batch,
+        purpose: Purpose,
+    ) -> Result<(Observed, Option<Vec<bool>>, Vec<Warning>)> {
+        let (mut observed, mut warnings) =
+            Observed::read(&self.components.layout.columns, batch, purpose)?;
+        let design = self.membership().map(|own| &*own.design);
+        let is_complete = observed.add_membership(design, batch, &mut warnings)?;
+        Ok((observed, is_complete, warnings))
+    }
+
+    /// The type and a typical value of each side column.
+    fn sides(&self) -> Vec<(ColumnType, f64)> {
+        let columns = &self.components.layout.columns;
+        let scales = columns.scales.iter().map(|&scale| f64::from(scale != Scale::Entry));
+        let numbers = scales.chain(columns.running_code.map(|running| running + 1.0));
+        let predictors = self.membership().into_iter().flat_map(|own| &own.design.predictors);
+        let membership = predictors
+            .map(|own| (own.levels.clone().map_or(ColumnType::Number, ColumnType::Levels), 0.0));
+        numbers.map(|typical| (ColumnType::Number, typical)).chain(membership).collect()
+    }
+
     fn term(&self, component: usize, column: usize) -> &Term {
         &self.components.layout.of_component(component)[column]
     }
@@ -58,14 +84,22 @@ impl Predict for Mixture<Families> {
                 ColumnType::Levels(variable.levels.clone()),
                 arg_max(families.of(term).iter().copied()) as f64,
             ),
-            mean => (
-                if variable.takes_censoring() {
+            mean => {
+                let mean = if mean.is_finite() {
+                    mean
+                } else {
+                    families.column_mean(term.column, &self.weights)
+                };
+                let (low, high) = layout.columns.window(term.column, f64::MIN);
+                let typical =
+                    if variable.is_discrete() { mean.round().min(1e12) } else { mean.min(1e100) };
+                let column_type = if variable.takes_censoring() {
                     ColumnType::Censorable
                 } else {
                     ColumnType::Number
-                },
-                if variable.is_discrete() { mean.round().min(1e12) } else { mean.min(1e100) },
-            ),
+                };
+                (column_type, typical.max(low).min(high))
+            }
         };
         let heaviest = layout.of_component(arg_max(self.weights.iter().copied()));
         // Censored counts can take long to sum.
@@ -78,7 +112,9 @@ impl Predict for Mixture<Families> {
             .map(|variable| variable.levels.bytes() + variable.name.len())
             .sum();
         Schema {
-            input: Input::Cells(layout.variables().iter().zip(heaviest).map(column).collect()),
+            input: Input::Cells(
+                layout.variables().iter().zip(heaviest).map(column).chain(self.sides()).collect(),
+            ),
             components,
             outputs: &[
                 Output::Labels,
@@ -86,16 +122,18 @@ impl Predict for Mixture<Families> {
                 Output::LogDensity,
                 Output::TailProbability,
                 Output::Reasons,
-            ],
-            row_cost: (components * (50 + 5 * width) + 30 * width) as f64 + count_cost,
+                Output::Survival,
+            ][..5 + usize::from(layout.columns.lifetime.is_some())],
+            row_cost: (components * (50 + 5 * width) + 30 * width) as f64
+                + count_cost
+                + if self.has_sufficient_statistics() { 0.0 } else { 300.0 * components as f64 },
             numbers_held: 50 * layout.terms.len() + (1 + components) * names / 8,
         }
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
         let (layout, control) = (&self.components.layout, scoring.control);
-        let (observed, warnings) =
-            Observed::read(&layout.columns, scoring.batch, Purpose::Predict)?;
+        let (observed, is_complete, warnings) = self.observe(scoring.batch, Purpose::Predict)?;
         let (slots, rows) = Slots::lay_out(layout.variables(), &observed, None, None);
         let memberships = self.memberships(&slots, &rows, scoring)?;
         let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&slots, &rows, scoring));
@@ -117,12 +155,22 @@ impl Predict for Mixture<Families> {
             }
         };
         let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
-        Ok(Scores {
+        let asked = layout
+            .columns
+            .lifetime
+            .zip(scoring.horizon)
+            .filter(|_| scoring.wants(Output::Survival));
+        let mut scores = Scores {
+            survival: asked
+                .map(|asked| self.survival((&slots, &rows), asked, control))
+                .transpose()?,
             tail_probability,
             reasons: reasons.transpose()?,
             warnings,
             ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
-        })
+        };
+        is_complete.inspect(|is_complete| scores.void_unless(is_complete));
+        Ok(scores)
     }
 
     fn plot_data(&self) -> PlotData<'_> {
@@ -133,9 +181,16 @@ impl Predict for Mixture<Families> {
 impl Impute for Mixture<Families> {
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Result<(Matrix, Vec<Warning>)> {
         let layout = &self.components.layout;
-        let (observed, warnings) = Observed::read(&layout.columns, scoring.batch, Purpose::Impute)?;
+        let (observed, is_complete, warnings) = self.observe(scoring.batch, Purpose::Impute)?;
         let (slots, rows) = Slots::lay_out(layout.variables(), &observed, None, None);
-        Ok((self.fill(&slots, &rows, draws, scoring.control)?, warnings))
+        let may_be_infinite = layout
+            .terms
+            .iter()
+            .any(|term| matches!(term.kind, FamilyKind::Never | FamilyKind::StudentT));
+        let mut filled =
+            self.fill(&slots, &rows, Draws { may_be_infinite, ..draws }, scoring.control)?;
+        is_complete.inspect(|is_complete| filled.void_unless(is_complete));
+        Ok((filled, warnings))
     }
 }
 
@@ -163,7 +218,27 @@ impl Marginals for Mixture<Families> {
         }
     }
 
+    /// Under truncation it is that of a recorded row, so that it can be laid over the rows.
     fn likelihood(&self, component: usize, column: usize, cell: Observation) -> f64 {
+        let (families, columns) = (&self.components, &self.components.layout.columns);
+        let (low, high) = columns.window(column, cell.entry);
+        if cell.high < low
+            || cell.low > high
+            || !cell.is_exact() && cell.low.max(low) >= cell.high.min(high)
+        {
+            return 0.0;
+        }
+        let cell = Observation { low: cell.low.max(low), high: cell.high.min(high), ..cell };
+        let recorded = |component: usize| {
+            let term = self.term(component, column);
+            term.family().log_probability(families.of(term), (low, high), cell.scale).exp()
+                * self.weights[component]
+        };
+        let recorded = if columns.is_truncated(column) {
+            (0..self.weights.len()).map(recorded).sum()
+        } else {
+            1.0
+        };
         let (term, value) =
             (self.term(component, column), if cell.is_exact() { cell.low } else { f64::NAN });
         let cells = Cells {
@@ -181,7 +256,7 @@ impl Marginals for Mixture<Families> {
             &mut Vec::new(),
             &mut log,
         );
-        log[0].exp()
+        log[0].exp() / recorded.max(f64::MIN_POSITIVE)
     }
 
     /// Counts are per unit of exposure, and successes per trial.
@@ -191,7 +266,7 @@ impl Marginals for Mixture<Families> {
         const COUNT: f64 = 20.0;
         let (families, term) = (&self.components, self.term(component, column));
         let info = term.kind.info();
-        if info.support == Support::Real {
+        if term.kind == FamilyKind::Gaussian {
             return normal_support(families.moments(term)).collect();
         }
         let scale = match families.layout.columns.side(info.scale).map(|_| info.scale) {
@@ -203,7 +278,26 @@ impl Marginals for Mixture<Families> {
         };
         let random = &mut random(0, 0);
         let draw = |_| (term.family().draw(families.of(term), None, scale, random) / scale, 1.0);
-        (0..DRAWS).map(draw).collect()
+        let mut support = Vec::from_iter((0..DRAWS).map(draw));
+        if !info.support.is_discrete() && term.kind != FamilyKind::Never {
+            // Each draw stands for the values back to the one before it, so quantiles carry no noise.
+            support.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut low = f64::NEG_INFINITY;
+            for (value, mass) in &mut support {
+                let range = (std::mem::replace(&mut low, *value), *value);
+                *mass = term.family().log_probability(families.of(term), range, 1.0).exp();
+            }
+        }
+        support
+    }
+
+    fn membership(&self) -> Option<&Coefficients> {
+        self.weights.logistic.as_ref().map(|own| &own.0)
+    }
+
+    fn cured(&self) -> Option<(usize, usize)> {
+        let mut terms = self.components.layout.terms.iter();
+        terms.find(|term| term.kind == FamilyKind::Never).map(|term| (term.component, term.column))
     }
 
     fn has_independent_columns(&self) -> bool {
@@ -216,7 +310,12 @@ impl Marginals for Mixture<Families> {
         let observation = |(row, &value): (usize, &f64)| {
             let (low, high) =
                 readings.interval(row).or((!value.is_nan()).then_some((value, value)))?;
-            Some(Observation { low, high, scale: observed.scale(scale, row) })
+            let entry = if self.components.layout.columns.lifetime == Some(column) {
+                observed.entry(row)
+            } else {
+                f64::MIN
+            };
+            Some(Observation { low, high, scale: observed.scale(scale, row), entry })
         };
         Ok(readings.values.iter().enumerate().map(observation).collect())
     }

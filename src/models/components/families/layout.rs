@@ -18,9 +18,15 @@ pub struct Variable {
     /// One family for all components, or one for each.
     pub kinds: Vec<FamilyKind>,
     pub levels: Arc<Levels>,
+    /// The values outside which a row was never recorded, with both ends included.
+    pub truncation: Option<(f64, f64)>,
 }
 
 impl Variable {
+    pub fn new(name: String, kinds: Vec<FamilyKind>, levels: Arc<Levels>) -> Self {
+        Self { name, kinds, levels, truncation: None }
+    }
+
     pub fn is_categorical(&self) -> bool {
         self.kinds[0].info().support == Support::Levels
     }
@@ -30,7 +36,7 @@ impl Variable {
     }
 
     pub fn takes_censoring(&self) -> bool {
-        self.kinds.iter().all(|kind| kind.family().takes_censoring())
+        self.kinds.iter().all(|kind| kind.takes_censoring())
     }
 
     pub fn needs(&self, scale: Scale) -> bool {
@@ -38,17 +44,72 @@ impl Variable {
     }
 }
 
-/// The columns of a row, in their order: the variables, the scales, and any event.
+/// The columns of a row, in their order: the variables, the scales, any event, and any membership columns.
 #[derive(Debug)]
 pub struct Columns {
     pub variables: Vec<Variable>,
-    /// The scales that have a column: the exposure, and then the trials.
+    /// The scales that have a column: the exposure, the trials, and then the entry.
     pub scales: Vec<Scale>,
-    /// The variable that the event column is about, if there is one.
-    pub timed: Option<usize>,
+    /// The variable that is a lifetime, if one alone can be. An event or an entry is about it.
+    pub lifetime: Option<usize>,
+    /// Where there is an event column: its value for a time that is still running. One more means observed.
+    pub running_code: Option<f64>,
+    /// The count that is added to every level of a flag or a category.
+    pub smoothing: f64,
 }
 
 impl Columns {
+    /// The lifetime is the one column of times, or failing that the one that can be censored at all.
+    pub fn new(variables: Vec<Variable>, scales: Vec<Scale>) -> Self {
+        let with = |test: &dyn Fn(&FamilyKind) -> bool| -> Vec<usize> {
+            (0..variables.len())
+                .filter(|&column| variables[column].kinds.iter().all(test))
+                .collect()
+        };
+        let times =
+            with(&|kind| matches!(kind.info().support, Support::Positive | Support::NonNegative));
+        let censorable =
+            with(&|kind| kind.takes_censoring() && kind.info().support != Support::Successes);
+        let lifetime = match (&times[..], &censorable[..]) {
+            (&[column], _) | ([], &[column]) => Some(column),
+            _ => None,
+        };
+        Self { variables, scales, lifetime, running_code: None, smoothing: 0.0 }
+    }
+
+    /// The number of input columns before any membership columns.
+    pub fn width(&self) -> usize {
+        self.variables.len() + self.scales.len() + usize::from(self.running_code.is_some())
+    }
+
+    pub fn is_truncated(&self, column: usize) -> bool {
+        self.variables[column].truncation.is_some()
+            || self.lifetime == Some(column) && self.side(Scale::Entry).is_some()
+    }
+
+    pub fn has_truncation(&self) -> bool {
+        (0..self.variables.len()).any(|column| self.is_truncated(column))
+    }
+
+    /// Where a cell had to lie for a row with this `entry` to be recorded.
+    pub fn window(&self, column: usize, entry: f64) -> (f64, f64) {
+        let variable = &self.variables[column];
+        let (low, high) = variable.truncation.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+        let low =
+            if self.lifetime == Some(column) && entry > f64::MIN { low.max(entry) } else { low };
+        if variable.is_discrete() { (low.ceil(), high.floor()) } else { (low, high) }
+    }
+
+    /// The entry among the `given` values of the side columns.
+    pub fn entry(&self, given: &[f64]) -> f64 {
+        self.side(Scale::Entry).map_or(f64::MIN, |side| given[side])
+    }
+
+    /// The exposure or trials of `kind` among those.
+    pub fn scale(&self, kind: FamilyKind, given: &[f64]) -> f64 {
+        self.side(kind.info().scale).map_or(1.0, |side| given[side])
+    }
+
     /// The place of `scale` among the side columns.
     pub fn side(&self, scale: Scale) -> Option<usize> {
         self.scales.iter().position(|&other| other == scale)
@@ -98,7 +159,8 @@ impl Term {
     pub fn unit(&self, at: usize, values: &[f64]) -> f64 {
         match self.domain(at) {
             Domain::Location => values[at + 1].sqrt(),
-            Domain::Positive | Domain::NonNegative => values[at],
+            Domain::Centre => values[at + 1],
+            Domain::Positive | Domain::UpTo(_) | Domain::NonNegative => values[at],
             Domain::Probability => values[at] * (1.0 - values[at]),
         }
     }
@@ -118,10 +180,10 @@ impl ParameterLayout {
         for component in 0..components {
             for (column, variable) in columns.variables.iter().enumerate() {
                 let kind = variable.kinds[component % variable.kinds.len()];
-                let (parameters, statistics) = match variable.is_categorical() {
-                    true => (variable.levels.len(), 1 + variable.levels.len()),
-                    false => (kind.info().parameters.len(), 3),
-                };
+                let levels = variable.levels.len();
+                let parameters =
+                    if variable.is_categorical() { levels } else { kind.info().parameters.len() };
+                let statistics = kind.family().statistics_len(levels);
                 (values, sums) =
                     (values.end..values.end + parameters, sums.end..sums.end + statistics);
                 terms.push(Term {
@@ -142,6 +204,10 @@ impl ParameterLayout {
 
     pub fn width(&self) -> usize {
         self.variables().len()
+    }
+
+    pub fn takes_newton_steps(&self) -> bool {
+        self.terms.iter().any(|term| term.family().takes_newton_steps())
     }
 
     pub fn values_len(&self) -> usize {

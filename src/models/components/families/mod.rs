@@ -1,6 +1,7 @@
-//! Components whose columns are independent, each from an exponential family of its own.
+//! Components whose columns are independent, each from a family of its own.
 
 mod candidates;
+mod cells;
 mod censoring;
 mod diagnostics;
 mod distribution;
@@ -16,7 +17,10 @@ mod observed;
 mod problem;
 mod reasons;
 mod slots;
+mod smooth;
 mod starts;
+mod survival;
+mod truncation;
 mod uncertainty;
 mod update;
 mod vectorised;
@@ -25,5 +29,5 @@ pub use distribution::Families;
 pub use distributions::FamilyKind;
 pub use family::{Domain, Scale, Support};
 pub use layout::{Columns, ParameterLayout, PerParameter, Term, Variable};
-pub use observed::usual_family;
+pub use observed::{Observed, Purpose, usual_family};
 pub use problem::{FamilyProblem, FamilyRequest};

@@ -1,16 +1,18 @@
 //! One number of components of independent columns, as the mixture sees them.
 
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
-use super::distribution::{Families, row_cost};
-use super::embedding::Embedding;
-use super::family::{Bounds, Domain, Statistics};
+use super::distribution::{Expected, Families, row_cost};
+use super::family::{Bounds, Domain};
 use super::layout::{ParameterLayout, PerParameter, Term};
 use super::slots::Slots;
 use crate::data::{BLOCK_ROWS, Block, ColumnSummary, Rows};
 use crate::em::{Control, Halt, Step};
 use crate::models::error::ImpossibleStatistics;
-use crate::models::mixture::{ComponentModel, OnlineComponents, Responsibilities, StepCosts};
+use crate::models::mixture::{
+    ComponentModel, Embedding, OnlineComponents, Responsibilities, StepCosts,
+};
 use crate::numeric::dot;
 
 /// A term with less than this share of the weight has nothing to learn from.
@@ -40,6 +42,7 @@ impl Profile {
             fixed,
             least_deviation,
             least_relative_deviation: (least_deviation / typical).max(1e-12),
+            step_length: 1.0,
         }
     }
 
@@ -76,9 +79,31 @@ pub struct FamilyModel<'a> {
     pub shared: &'a Shared,
     /// For a regularised fit, the floor under each column's variance. Otherwise empty.
     pub rounding_variances: &'a [f64],
+    pub step_length: f64,
+    /// Whether the statistics include the rows that truncation hid.
+    pub counts_unrecorded: bool,
 }
 
-impl FamilyModel<'_> {
+impl<'a> FamilyModel<'a> {
+    pub fn new(
+        layout: Arc<ParameterLayout>,
+        shared: &'a Shared,
+        rounding_variances: &'a [f64],
+    ) -> Self {
+        Self { layout, shared, rounding_variances, step_length: 1.0, counts_unrecorded: true }
+    }
+
+    /// The term's sums, with the made-up counts of any smoothing.
+    pub fn sums<'s>(&self, term: &Term, statistics: &'s [f64]) -> Cow<'s, [f64]> {
+        let (mut sums, smoothing) =
+            (Cow::from(&statistics[term.sums.clone()]), self.layout.columns.smoothing);
+        if smoothing > 0.0 && term.kind.is_smoothed() {
+            sums.to_mut()[0] += smoothing * (sums.len() - 1) as f64;
+            sums.to_mut()[1..].iter_mut().for_each(|count| *count += smoothing);
+        }
+        sums
+    }
+
     /// For each of the term's parameters, whether it is fixed.
     pub fn fixed(&self, term: &Term) -> &[bool] {
         &self.shared.fixed.values[term.values.clone()]
@@ -88,7 +113,8 @@ impl FamilyModel<'_> {
         let profile = &self.shared.profiles[term.column];
         let rounding =
             self.rounding_variances.get(term.column).map_or(0.0, |variance| variance.sqrt());
-        profile.bounds_at(profile.least_deviation.max(rounding), self.fixed(term))
+        let bounds = profile.bounds_at(profile.least_deviation.max(rounding), self.fixed(term));
+        Bounds { step_length: self.step_length, ..bounds }
     }
 
     /// Whether an M-step would leave the term at these `bounds`.
@@ -105,7 +131,7 @@ impl FamilyModel<'_> {
     }
 
     pub fn is_informed(&self, term: &Term, statistics: &[f64], total_weight: f64) -> bool {
-        statistics[term.sums.start] > NEGLIGIBLE * total_weight
+        self.sums(term, statistics)[0] > NEGLIGIBLE * total_weight
             && !self.shared.profiles[term.column].summary.is_empty()
     }
 }
@@ -134,15 +160,23 @@ impl ComponentModel for FamilyModel<'_> {
         &self,
         families: &Families,
         block: &Block,
-        expected: &mut Vec<Statistics>,
+        Expected { censored, population }: &mut Expected,
         responsibilities: &Responsibilities,
         statistics: &mut [f64],
         _: &Control,
     ) -> Result<(), Halt> {
-        let mut expected = expected.as_slice();
+        let mut expected = censored.as_slice();
         for component in 0..self.layout.components {
             let weights = responsibilities.of(component);
             statistics[component] += dot(weights, &[1.0; BLOCK_ROWS]);
+            if self.counts_unrecorded && !population.unrecorded.is_empty() {
+                families.add_unrecorded(
+                    (self.context(), block),
+                    population,
+                    (component, weights),
+                    statistics,
+                );
+            }
             for term in self.layout.of_component(component) {
                 let (cells, sums) = (
                     self.context().cells(block, term.column, term.kind),
@@ -179,7 +213,7 @@ impl ComponentModel for FamilyModel<'_> {
             let (profile, parameters) =
                 (&self.shared.profiles[term.column], &mut next.values[term.values.clone()]);
             let step =
-                term.family().m_step(&statistics[term.sums.clone()], self.bounds(term), parameters);
+                term.family().m_step(&self.sums(term, statistics), self.bounds(term), parameters);
             gain += step.gain;
             // A constant column has the same floor in every component, and so sways nothing.
             next.floored[term.component] |= step.is_floored
@@ -190,8 +224,30 @@ impl ComponentModel for FamilyModel<'_> {
         if is_finite { Ok(Step { parameters: next, gain }) } else { Err(Halt::Breakdown) }
     }
 
-    fn log_prior(&self, _: &Families) -> f64 {
-        0.0
+    fn takes_newton_steps(&self) -> bool {
+        self.layout.takes_newton_steps()
+    }
+
+    fn damped(&self, step_length: f64) -> Self {
+        Self { step_length, ..self.clone() }
+    }
+
+    fn unrecorded<'s>(&self, expected: &'s Expected) -> &'s [f64] {
+        &expected.population.unrecorded
+    }
+
+    /// Smoothing is a Dirichlet prior. A chance of 0 is fixed or only a start, and has no part in it.
+    fn log_prior(&self, families: &Families) -> f64 {
+        let smoothing = self.layout.columns.smoothing;
+        let smoothed =
+            self.layout.terms.iter().filter(|term| smoothing > 0.0 && term.kind.is_smoothed());
+        let chances = smoothed.flat_map(|term| {
+            let failure = (!term.is_categorical()).then(|| 1.0 - families.of(term)[0]);
+            families.of(term).iter().copied().chain(failure)
+        });
+        chances
+            .filter(|&chance| chance > 0.0)
+            .fold(0.0, |sum, chance| sum + smoothing * chance.ln())
     }
 
     fn is_floored(&self, families: &Families, cluster: usize) -> bool {

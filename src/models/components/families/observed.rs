@@ -6,6 +6,7 @@ use super::family::{Scale, Support};
 use super::layout::{Columns, Variable};
 use crate::data::{Cell, Column};
 use crate::models::batch::Batch;
+use crate::models::design::Design;
 use crate::models::error::{CellProblem, Result};
 use crate::models::warning::Warning;
 
@@ -32,11 +33,13 @@ impl Readings {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Observed {
     pub variables: Vec<Readings>,
-    /// The side columns. A missing cell, in a row that does not need it, is 0.
+    /// The side columns. A missing cell, in a row that does not need it, is 0, and a missing entry `f64::MIN`.
     pub scales: Vec<(Scale, Vec<f64>)>,
+    /// The columns of the membership design, if the weights have one.
+    pub membership: Vec<Vec<f64>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,11 +75,32 @@ impl Observed {
         let reader = Reader { columns, batch, purpose };
         let read = |(side, &scale): (usize, &Scale)| Ok((scale, reader.scales(side, scale)?));
         let scales = columns.scales.iter().enumerate().map(read).collect::<Result<_>>()?;
-        Ok(Self { variables: Vec::new(), scales })
+        Ok(Self { variables: Vec::new(), scales, membership: Vec::new() })
     }
 
     pub fn scale(&self, scale: Scale, row: usize) -> f64 {
         self.scales.iter().find(|(other, _)| *other == scale).map_or(1.0, |(_, values)| values[row])
+    }
+
+    pub fn entry(&self, row: usize) -> f64 {
+        self.scales
+            .iter()
+            .find(|(scale, _)| *scale == Scale::Entry)
+            .map_or(f64::MIN, |(_, values)| values[row])
+    }
+
+    /// Adds the columns of a membership `design`, if there is one. Gives whether each row has them all.
+    pub fn add_membership(
+        &mut self,
+        design: Option<&Design>,
+        batch: Batch,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Option<Vec<bool>>> {
+        let (Some(design), mut unseen) = (design, Vec::new()) else { return Ok(None) };
+        let matrix = design.read(batch, &mut unseen)?;
+        warnings.extend(Warning::about(unseen, Warning::UnseenLevels));
+        self.membership = matrix.columns;
+        Ok(Some(matrix.is_complete))
     }
 
     pub fn is_censored(&self) -> bool {
@@ -89,7 +113,7 @@ impl Observed {
             .variables
             .iter()
             .flat_map(|readings| [&readings.values, &readings.lows, &readings.highs]);
-        let all = cells.chain(self.scales.iter().map(|(_, values)| values));
+        let all = cells.chain(self.scales.iter().map(|(_, values)| values)).chain(&self.membership);
         all.filter(|list| !list.is_empty()).map(Vec::as_slice).collect()
     }
 
@@ -104,6 +128,7 @@ impl Observed {
         Self {
             variables: self.variables.iter().map(select).collect(),
             scales: self.scales.iter().map(|(scale, values)| (*scale, pick(values))).collect(),
+            membership: self.membership.iter().map(pick).collect(),
         }
     }
 }
@@ -150,6 +175,8 @@ impl Reader<'_> {
         let (column, is_trials) = (variables.len() + side, scale == Scale::Trials);
         let read = |(row, &value): (usize, &f64)| {
             let problem = match value {
+                _ if scale == Scale::Entry && value.abs() > 1e100 => CellProblem::TooLarge(value),
+                _ if scale == Scale::Entry => return Ok(value.max(f64::MIN)),
                 _ if value.is_nan() && is_needed(row) => {
                     CellProblem::MissingSide { role: if is_trials { "trials" } else { "exposure" } }
                 }
@@ -188,10 +215,16 @@ impl Reader<'_> {
                 Cell::Text(text) => Interval::parse(text)
                     .ok_or_else(|| refuse(CellProblem::NotAnInterval(text.to_owned())))?,
             };
-            if self.columns.timed == Some(column) && self.is_running(row)? {
+            if self.columns.lifetime == Some(column) && self.is_running(row)? {
                 interval.high = f64::INFINITY;
             }
-            match check(interval, variable, |scale| scales.scale(scale, row)).map_err(refuse)? {
+            let checked =
+                check(interval, variable, |scale| scales.scale(scale, row)).map_err(refuse)?;
+            let window = self
+                .columns
+                .is_truncated(column)
+                .then(|| self.columns.window(column, scales.entry(row)));
+            match checked.map(|cell| within(cell, window, variable)).transpose().map_err(refuse)? {
                 None => {}
                 Some(interval) if interval.is_point() => readings.values[row] = interval.low,
                 Some(Interval { low, high, .. }) => {
@@ -205,12 +238,17 @@ impl Reader<'_> {
     }
 
     fn is_running(&self, row: usize) -> Result<bool> {
-        let event = self.columns.variables.len() + self.columns.scales.len();
+        let Some(running) = self.columns.running_code else { return Ok(false) };
+        let event = self.columns.width() - 1;
         match self.batch.column(event).cell(row) {
-            Cell::Number(0.0) | Cell::Boolean(false) => Ok(true),
-            Cell::Number(1.0) | Cell::Boolean(true) => Ok(false),
+            Cell::Number(code) if code == running || code == running + 1.0 => Ok(code == running),
+            Cell::Boolean(is_observed) => Ok(!is_observed),
             Cell::Missing if self.purpose != Purpose::Fit => Ok(false),
-            _ => Err(self.batch.cell_error(row, event, CellProblem::NotAnEvent)),
+            _ => Err(self.batch.cell_error(
+                row,
+                event,
+                CellProblem::NotAnEvent { is_one_two: running == 1.0 },
+            )),
         }
     }
 }
@@ -228,7 +266,7 @@ fn check(
         return Err(CellProblem::ReversedInterval { low, high });
     }
     if !interval.is_point() {
-        if let Some(kind) = variable.kinds.iter().find(|kind| !kind.family().takes_censoring()) {
+        if let Some(kind) = variable.kinds.iter().find(|kind| !kind.takes_censoring()) {
             return Err(CellProblem::NotCensorable { family: kind.name() });
         }
         let lowest =
@@ -237,10 +275,12 @@ fn check(
             return Err(CellProblem::Negative(end));
         }
         interval = if variable.is_discrete() { interval.of_counts() } else { interval };
-        interval.low = interval.low.max(lowest);
+        let highest =
+            variable.kinds.iter().map(|kind| kind.info().support.highest()).fold(0.0, f64::max);
+        (interval.low, interval.high) = (interval.low.max(lowest), interval.high.min(highest));
         if interval.low > interval.high || interval.is_point() && !variable.is_discrete() {
             return Err(CellProblem::EmptyInterval);
-        } else if (interval.low, interval.high) == (lowest, f64::INFINITY) {
+        } else if (interval.low, interval.high) == (lowest, highest) {
             return Ok(None);
         }
     }
@@ -253,10 +293,26 @@ fn check(
     }
 }
 
+/// The part of a `cell` that lies in the `window` in which rows were recorded.
+fn within(
+    cell: Interval,
+    window: Option<(f64, f64)>,
+    variable: &Variable,
+) -> Result<Interval, CellProblem> {
+    let Some((low, high)) = window else { return Ok(cell) };
+    let part = Interval::between(cell.low.max(low), cell.high.min(high));
+    let is_possible =
+        part.low < part.high || part.is_point() && (cell.is_point() || variable.is_discrete());
+    is_possible.then_some(part).ok_or(CellProblem::Unrecordable { low, high })
+}
+
 fn problem(kind: FamilyKind, interval: Interval, scale: f64) -> Option<CellProblem> {
     let (value, family) = (interval.low, kind.name());
     Some(match kind.info().support {
         Support::Real | Support::Levels => return None,
+        Support::Share if interval.is_point() && (value <= 0.0 || value >= 1.0) => {
+            CellProblem::NotAShare(value)
+        }
         _ if value < 0.0 && interval.is_point() => CellProblem::NegativeIn { family, value },
         Support::Positive if interval.high == 0.0 => CellProblem::ZeroIn { family },
         Support::Counts | Support::Successes if value.fract() != 0.0 || value > LARGEST_COUNT => {

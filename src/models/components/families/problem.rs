@@ -12,8 +12,9 @@ use super::slots::Slots;
 use crate::data::{Cell, ColumnSummary, Merged, Rows};
 use crate::limits::Limits;
 use crate::models::batch::Batch;
+use crate::models::design::{Design, DesignMatrix};
 use crate::models::error::{CellProblem, ModelError, Resource, Result};
-use crate::models::mixture::Starts;
+use crate::models::mixture::{Membership, Starts};
 use crate::models::numeric_data::subsample;
 use crate::models::options::Options;
 use crate::models::sizes::Sizes;
@@ -25,6 +26,8 @@ pub struct FamilyRequest {
     /// The initial values and the fixed mask are empty, or have an entry for each parameter of the one size.
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
+    /// The design that the weights depend on, with the initial values and the fixed mask of its coefficients.
+    pub membership: Option<(Design, Vec<Option<f64>>, Vec<bool>)>,
 }
 
 pub struct FamilyProblem {
@@ -32,6 +35,7 @@ pub struct FamilyProblem {
     pub(super) sizes: Sizes,
     pub(super) options: Options,
     pub(super) shared: Shared,
+    pub(super) membership: Option<Membership>,
     /// The rows, with equal ones merged.
     pub(super) rows: Rows,
     pub(super) subsample: Option<Rows>,
@@ -52,11 +56,29 @@ impl FamilyProblem {
         options: Options,
         limits: &Limits,
     ) -> Result<Self> {
-        let FamilyRequest { columns, mut sizes, mut initial, mut fixed } = request;
+        let FamilyRequest { columns, mut sizes, mut initial, mut fixed, membership } = request;
         let variables = &columns.variables;
-        limits.check_memory(working_bytes(variables, &sizes, batch.table.rows))?;
-        let (observed, _) = Observed::read(&columns, batch, Purpose::Fit)?;
-        let merged = Merged::new(&observed.lists(), batch.weights, batch.labels);
+        let terms = membership.as_ref().map_or(0, |(design, ..)| design.width());
+        let logistic_bytes = 32.0 * (batch.table.rows * terms) as f64
+            + 800.0 * ((sizes.most() * terms) as f64).powi(2);
+        limits.check_memory(working_bytes(variables, &sizes, batch.table.rows) + logistic_bytes)?;
+        let (mut observed, _) = Observed::read(&columns, batch, Purpose::Fit)?;
+        let (mut warnings, mut usable) = (Vec::from_iter(batch.small_weights()), None);
+        let read = |(design, initial, fixed): (Design, _, _)| {
+            let mut matrix = design.read(batch, &mut Vec::new())?;
+            let (weights, lacking) = DesignMatrix::usable_weights(&matrix.is_complete, batch);
+            if weights.iter().all(|&weight| weight == 0.0) {
+                return Err(ModelError::NoCompleteRow);
+            }
+            let (membership, aliased) =
+                Membership::new(&design, &mut matrix, &weights, initial, fixed);
+            warnings.extend(lacking.into_iter().chain(aliased));
+            (observed.membership, usable) = (matrix.columns, Some(weights));
+            Ok(membership)
+        };
+        let membership = membership.map(read).transpose()?;
+        let merged =
+            Merged::new(&observed.lists(), usable.as_deref().or(batch.weights), batch.labels);
         let observed = observed.select(&merged.rows);
         let (slots, rows) =
             Slots::lay_out(variables, &observed, Some(&merged.weights), merged.labels.as_deref());
@@ -72,7 +94,7 @@ impl FamilyProblem {
         fixed.values.resize(layout.values_len(), false);
         admit_every_level(&layout, &mut initial.values, &fixed.values);
         let shared = Shared { profiles, slots, initial, fixed, embedding: Default::default() };
-        let largest = FamilyModel { layout, shared: &shared, rounding_variances: &[] };
+        let largest = FamilyModel::new(layout, &shared, &[]);
         largest.check_estimate(&rows)?;
         if let Some(row) = largest.impossible_row(&rows)? {
             return Err(batch.cell_error(merged.rows[row], 0, CellProblem::ImpossibleAtStart));
@@ -98,7 +120,8 @@ impl FamilyProblem {
                 .fold(0.0, f64::max),
             censored: observed.is_censored().then_some((observed, merged.weights)),
             rounding_variances: summaries.iter().map(ColumnSummary::rounding_variance).collect(),
-            warnings: Vec::from_iter(batch.small_weights()),
+            warnings,
+            membership,
             input_rows: merged.rows,
             columns,
             sizes,

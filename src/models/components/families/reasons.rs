@@ -10,7 +10,7 @@ use crate::models::error::Result;
 use crate::models::mixture::Mixture;
 use crate::models::reasons::{LevelChances, NEGLIGIBLE, Ranking, Reasons, log_sum, weighted_mean};
 use crate::models::scoring::Scoring;
-use crate::numeric::{arg_max, log_weight};
+use crate::numeric::arg_max;
 
 /// Stands in for a lower log-density, so that it can be taken off a sum again.
 const LEAST_LOG: f64 = -1e6;
@@ -29,13 +29,18 @@ impl Mixture<Families> {
                 let (cells, family) = (slots.cells(block, term.column, term.kind), term.family());
                 family.add_log_densities(self.components.of(term), &cells, &mut Vec::new(), out);
             }
+            let mut priors = vec![0.0; layout.components * stride];
+            self.weights.log_weights(block, &mut priors);
+            if layout.columns.has_truncation() {
+                self.components.condition(slots, block, &mut Default::default(), &mut priors);
+            }
             for (row, out) in outs.enumerate() {
                 control.check()?;
                 let log = |k: usize, column: usize| {
                     logs[(k * width + column) * stride + row].max(LEAST_LOG)
                 };
                 let joint = |k: usize| {
-                    log_weight(self.weights[k]) + (0..width).map(|at| log(k, at)).sum::<f64>()
+                    priors[k * stride + row] + (0..width).map(|at| log(k, at)).sum::<f64>()
                 };
                 let joints = Vec::from_iter((0..layout.components).map(joint));
                 let mut log_weights = joints.clone();
@@ -96,7 +101,13 @@ impl Judged<'_> {
             return chances.likeliest(usize::MAX) as f64;
         }
         weighted_mean(log_weights.iter().copied(), |k| {
-            let cell = self.term(k).family().cell(self.parameters(k), None, self.scale(k));
+            let window = self
+                .mixture
+                .components
+                .layout
+                .columns
+                .window(self.column, self.slots.entry(self.block, self.row));
+            let cell = self.term(k).family().cell(self.parameters(k), Some(window), self.scale(k));
             cell.moments().unwrap_or_default().0
         })
     }

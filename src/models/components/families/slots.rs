@@ -1,13 +1,14 @@
 //! Observed cells laid out in blocks.
 
+use super::cells::Cells;
 use super::distributions::FamilyKind;
 use super::family::Scale;
 use super::layout::Variable;
 use super::observed::Observed;
-use super::vectorised::Cells;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 
 /// Which columns of the [`Rows`] hold what. The variables' values come first, and then the scales.
+/// The design of any membership columns comes last.
 #[derive(Clone, Default)]
 pub struct Slots {
     scales: Vec<(Scale, usize)>,
@@ -62,6 +63,7 @@ impl Slots {
         derived
             .iter()
             .for_each(|(column, kind, numbers)| slots.derived[*column].push((*kind, add(numbers))));
+        lists.extend(observed.membership.iter().map(Vec::as_slice));
         (slots, Rows::new(&lists, weights, labels))
     }
 
@@ -78,6 +80,12 @@ impl Slots {
             lows: self.lows[column].map_or(&[], list),
             highs: self.lows[column].map_or(&[], |slot| list(slot + 1)),
         }
+    }
+
+    /// The time at which a row came under observation, or `f64::MIN`.
+    pub fn entry(&self, block: &Block, row: usize) -> f64 {
+        let slot = self.scales.iter().find(|(scale, _)| *scale == Scale::Entry);
+        slot.map_or(f64::MIN, |&(_, slot)| block.cell(row, slot))
     }
 
     pub fn censored_columns(&self) -> usize {

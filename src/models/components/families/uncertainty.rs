@@ -24,7 +24,8 @@ impl Coordinates for FamilyModel<'_> {
         let value = |(term, at): (&Term, usize)| match (term.domain(at), point[at], like.values[at])
         {
             (_, new, old) if new == old => Some(new),
-            (Domain::Location, new, _) => Some(new),
+            (Domain::Location | Domain::Centre, new, _) => Some(new),
+            (Domain::UpTo(ceiling), new, _) => (new > 0.0).then_some(new.min(ceiling)),
             (Domain::Positive, new, _) => (new > 0.0).then_some(new),
             (Domain::NonNegative, new, old) => Some(simplex::keep_inside(new, old, f64::INFINITY)),
             (Domain::Probability, new, old) => Some(simplex::keep_inside(new, old, 1.0)),
@@ -44,7 +45,7 @@ impl FamilyModel<'_> {
             Domain::NonNegative => {
                 (families.values[at] * self.shared.profiles[term.column].summary.scale()).sqrt()
             }
-            Domain::Location | Domain::Positive => term.unit(at, &families.values),
+            _ => term.unit(at, &families.values),
         };
         if unit > 0.0 { weights[term.component].sqrt() / unit } else { 0.0 }
     }
@@ -53,7 +54,7 @@ impl FamilyModel<'_> {
 impl Curvature for FamilyModel<'_> {
     fn gradient(&self, families: &Families, statistics: &[f64], _: f64) -> Vec<f64> {
         let of_term =
-            |term: &Term| term.family().gradient(families.of(term), &statistics[term.sums.clone()]);
+            |term: &Term| term.family().gradient(families.of(term), &self.sums(term, statistics));
         self.layout.terms.iter().flat_map(of_term).collect()
     }
 
@@ -142,7 +143,7 @@ fn interior_parameters(optimum: &Optimum<FamilyModel>) -> Vec<bool> {
         components[term.component]
             && model.is_informed(term, statistics, em.rows.total_weight())
             && !is_on_floor
-            && family.evidence(values, &statistics[term.sums.clone()], at - term.values.start)
+            && family.evidence(values, &model.sums(term, statistics), at - term.values.start)
                 >= least_count
     };
     model.layout.parameters().map(is_interior).collect()

@@ -43,11 +43,7 @@ impl Update for Mixture<Families> {
         let em = MixtureEm {
             fixed_weights: shared.fixed.weights.clone(),
             ..MixtureEm::new(
-                FamilyModel {
-                    layout: layout.clone(),
-                    shared: &shared,
-                    rounding_variances: &task.state.rounding_variances,
-                },
+                FamilyModel::new(layout.clone(), &shared, &task.state.rounding_variances),
                 &rows,
                 task.state.assignment(),
             )
@@ -68,13 +64,21 @@ impl Update for Mixture<Families> {
 }
 
 impl Mixture<Families> {
+    /// Whether sums of a fixed size can stand in for the rows, whatever the parameters become.
+    pub fn has_sufficient_statistics(&self) -> bool {
+        let layout = &self.components.layout;
+        !layout.takes_newton_steps()
+            && !layout.columns.has_truncation()
+            && self.weights.logistic.is_none()
+    }
+
     /// The task's cells and their weights. One empty row stands in where there are only statistics.
     fn read(&self, task: &UpdateTask) -> Result<(Observed, Option<Vec<f64>>, Vec<Warning>)> {
         let columns = &self.components.layout.columns;
         let Some(batch) = task.batch() else {
             let variables = vec![Readings::exact(vec![f64::NAN]); columns.variables.len()];
             return Ok((
-                Observed { variables, scales: Vec::new() },
+                Observed { variables, ..Observed::default() },
                 Some(vec![task.weight()]),
                 Vec::new(),
             ));

@@ -11,7 +11,7 @@ use super::moves;
 use super::normal::{Normal, factor};
 use crate::data::Rows;
 use crate::em::{Control, Halt, RestartPolicy};
-use crate::models::mixture::{Mixing, Mixture, MixtureEm, Proportions, Starts};
+use crate::models::mixture::{Mixture, MixtureEm, Proportions, Starts};
 use crate::numeric::{Layout, Random, Symmetric};
 
 /// With fewer rows than this, single rows hold a component in place, and optima lie close together.

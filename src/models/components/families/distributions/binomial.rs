@@ -3,11 +3,12 @@
 use rand::RngExt;
 
 use crate::models::components::families::family::{
-    Bounds, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
-    Uncensored, gain_in_log, times_log,
+    Bounds, Censored, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
+    gain_in_log, times_log,
 };
 use crate::models::simplex;
-use crate::numeric::truncated::saddlepoint_tail;
+use crate::numeric::incomplete::{LogTails, beta_tails};
+use crate::numeric::truncated::Truncated;
 use crate::numeric::{Random, is_near};
 
 /// The statistics are the successes and the failures. With `ONE_TRIAL` it is the Bernoulli.
@@ -70,6 +71,11 @@ impl<const ONE_TRIAL: bool> Family for Binomial<ONE_TRIAL> {
         [point.value, point.scale - point.value]
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, trials: f64) -> (f64, Statistics) {
+        let successes = self.truncated(low, high, trials);
+        (successes.log_probability, [successes.mean, trials - successes.mean])
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         if !bounds.fixed[0] && sums.first + sums.second > 0.0 {
             parameters[0] = sums.first / (sums.first + sums.second);
@@ -96,18 +102,31 @@ impl<const ONE_TRIAL: bool> Family for Binomial<ONE_TRIAL> {
     }
 }
 
-impl<const ONE_TRIAL: bool> Uncensored for Binomial<ONE_TRIAL> {
-    fn log_tail(&self, value: f64, trials: f64) -> f64 {
-        let mean = trials * self.probability;
-        if value > trials {
-            return f64::NEG_INFINITY;
-        }
-        // The tail of a count starts half a step nearer to the mean.
-        let successes = value + (mean - value).clamp(-0.5, 0.5);
-        let failures = trials - successes;
-        let up = (successes / trials).ln() - self.log_success;
-        let down = (failures / trials).ln() - self.log_failure;
-        let wald = 2.0 * ((up - down) / 2.0).sinh() * (successes * failures / trials).sqrt();
-        saddlepoint_tail(2.0 * (successes * up + failures * down), wald)
+impl<const ONE_TRIAL: bool> Censored for Binomial<ONE_TRIAL> {
+    fn log_probability(&self, low: f64, high: f64, trials: f64) -> f64 {
+        let tails = |successes: f64| match successes {
+            ..0.0 => LogTails::START,
+            _ if successes >= trials => LogTails::END,
+            _ => beta_tails(
+                trials - successes,
+                successes + 1.0,
+                1.0 - self.probability,
+                self.probability,
+            ),
+        };
+        tails(low - 1.0).up_to(tails(high))
+    }
+
+    /// A count times its mass is a multiple of the mass of one less, in one trial less.
+    fn truncated(&self, low: f64, high: f64, trials: f64) -> Truncated {
+        let [mass, once, twice] = [0.0, 1.0, 2.0]
+            .map(|shift| self.log_probability(low - shift, high - shift, trials - shift));
+        let [first, second] =
+            [trials, trials - 1.0].map(|count| count.max(0.0).ln() + self.log_success);
+        Truncated::from_log_factorial_moments(
+            [mass, first + once, first + second + twice],
+            low,
+            high.min(trials),
+        )
     }
 }

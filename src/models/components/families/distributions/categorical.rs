@@ -1,10 +1,13 @@
 //! Categories, where a cell holds its level's index. There is a parameter and a statistic for each
 //! level, so this is a [`VectorisedFamily`] by itself and no `Family`.
 
+use crate::models::components::families::cells::Cells;
 use crate::models::components::families::family::{
     Bounds, Domain, Info, Scale, Statistics, Support,
 };
-use crate::models::components::families::vectorised::{Cells, TermStep, VectorisedFamily};
+use crate::models::components::families::vectorised::{
+    TermStep, Unrecorded, VectorisedDistribution, VectorisedFamily,
+};
 use crate::models::mixture::CellDistribution;
 use crate::models::simplex;
 use crate::models::update::check_counts;
@@ -12,7 +15,7 @@ use crate::numeric::{LOG_ZERO, Random, draw_index};
 
 pub struct Categorical;
 
-impl VectorisedFamily for Categorical {
+impl VectorisedDistribution for Categorical {
     fn info(&self) -> &'static Info {
         &Info {
             parameters: &[("probabilities", Domain::Probability)],
@@ -21,13 +24,41 @@ impl VectorisedFamily for Categorical {
         }
     }
 
-    fn takes_censoring(&self) -> bool {
-        false
-    }
-
     fn guess(&self, _: f64, _: f64, levels: usize) -> Vec<f64> {
         vec![(levels as f64).recip(); levels]
     }
+
+    fn cell<'a>(
+        &self,
+        probabilities: &'a [f64],
+        _: Option<(f64, f64)>,
+        _: f64,
+    ) -> CellDistribution<'a> {
+        CellDistribution::Levels(probabilities)
+    }
+
+    fn draw(
+        &self,
+        probabilities: &[f64],
+        _: Option<(f64, f64)>,
+        _: f64,
+        random: &mut Random,
+    ) -> f64 {
+        draw_index(probabilities, random) as f64
+    }
+
+    /// A category has no order, and so is never censored or truncated.
+    fn log_probability(&self, _: &[f64], _: (f64, f64), _: f64) -> f64 {
+        0.0
+    }
+}
+
+impl VectorisedFamily for Categorical {
+    fn statistics_len(&self, levels: usize) -> usize {
+        1 + levels
+    }
+
+    fn add_unrecorded(&self, _: &[f64], _: Unrecorded, _: &mut [f64]) {}
 
     fn add_log_densities(
         &self,
@@ -92,25 +123,6 @@ impl VectorisedFamily for Categorical {
             .zip(&sums[1..])
             .map(|(&probability, &count)| simplex::gradient(probability, count))
             .collect()
-    }
-
-    fn cell<'a>(
-        &self,
-        probabilities: &'a [f64],
-        _: Option<(f64, f64)>,
-        _: f64,
-    ) -> CellDistribution<'a> {
-        CellDistribution::Levels(probabilities)
-    }
-
-    fn draw(
-        &self,
-        probabilities: &[f64],
-        _: Option<(f64, f64)>,
-        _: f64,
-        random: &mut Random,
-    ) -> f64 {
-        draw_index(probabilities, random) as f64
     }
 
     fn evidence(&self, _: &[f64], sums: &[f64], level: usize) -> f64 {

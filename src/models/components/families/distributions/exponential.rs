@@ -59,6 +59,11 @@ impl Family for Exponential {
         [point.value, 0.0]
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
+        let time = self.truncated(low, high, 1.0);
+        (time.log_probability, [time.mean, 0.0])
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         let mean = sums.first / sums.weight;
         if !bounds.fixed[0] {
@@ -81,11 +86,6 @@ impl Family for Exponential {
 }
 
 impl Censored for Exponential {
-    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
-        let time = self.truncated(low, high, 1.0);
-        (time.log_probability, [time.mean, 0.0])
-    }
-
     fn truncated(&self, low: f64, high: f64, _: f64) -> Truncated {
         truncated::exponential(self.rate, low, high)
     }

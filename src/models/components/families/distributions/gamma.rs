@@ -4,10 +4,12 @@ use rand::RngExt;
 use special::Gamma as _;
 
 use crate::models::components::families::family::{
-    Bounds, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support, Uncensored,
+    Bounds, Censored, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
+    slope_in_shape,
 };
 use crate::numeric::Random;
-use crate::numeric::truncated::saddlepoint_tail;
+use crate::numeric::incomplete::gamma_tails;
+use crate::numeric::truncated::Truncated;
 
 /// Beyond this shape the log-density is a difference of terms too large to keep its digits.
 const LARGEST_SHAPE: f64 = 1e9;
@@ -71,6 +73,14 @@ impl Family for Gamma {
         [point.value * self.per_mean - 1.0, point.derived - self.log_mean]
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
+        let log_between = |shape| self.log_between(shape, low, high);
+        let log_probability = log_between(self.shape);
+        let log_ratio =
+            self.shape.digamma() - self.shape.ln() + slope_in_shape(self.shape, log_between);
+        (log_probability, [(log_between(self.shape + 1.0) - log_probability).exp_m1(), log_ratio])
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         let (excess, log_ratio) =
             ((sums.first / sums.weight).max(f64::EPSILON - 1.0), sums.second / sums.weight);
@@ -117,11 +127,25 @@ impl Family for Gamma {
     }
 }
 
-impl Uncensored for Gamma {
-    fn log_tail(&self, value: f64, _: f64) -> f64 {
-        let ratio = (value * self.per_mean).max(0.0);
-        let deviance = 2.0 * self.shape * (ratio - 1.0 - ratio.ln());
-        saddlepoint_tail(deviance, self.shape.sqrt() * (ratio - 1.0))
+impl Gamma {
+    /// The log-probability of an interval at this rate, with another `shape`.
+    fn log_between(&self, shape: f64, low: f64, high: f64) -> f64 {
+        gamma_tails(shape, self.rate * low).up_to(gamma_tails(shape, self.rate * high))
+    }
+}
+
+impl Censored for Gamma {
+    fn log_probability(&self, low: f64, high: f64, _: f64) -> f64 {
+        self.log_between(self.shape, low, high)
+    }
+
+    /// Weighting a gamma by its value only adds 1 to its shape.
+    fn truncated(&self, low: f64, high: f64, _: f64) -> Truncated {
+        let factors = [0.0, self.log_mean, 2.0 * self.log_mean + self.shape.recip().ln_1p()];
+        let log_moment = |power: u8| {
+            factors[usize::from(power)] + self.log_between(self.shape + f64::from(power), low, high)
+        };
+        Truncated::from_log_moments([0, 1, 2].map(log_moment), low, high)
     }
 }
 

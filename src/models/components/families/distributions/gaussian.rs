@@ -64,6 +64,11 @@ impl Family for Gaussian {
         [offset, offset * offset]
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
+        let offset = self.offset_within(low, high);
+        (offset.log_probability, [offset.mean, offset.variance + offset.mean * offset.mean])
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         if !bounds.fixed[0] {
             parameters[0] += sums.first / sums.weight;
@@ -103,11 +108,6 @@ impl Family for Gaussian {
 }
 
 impl Censored for Gaussian {
-    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
-        let offset = self.offset_within(low, high);
-        (offset.log_probability, [offset.mean, offset.variance + offset.mean * offset.mean])
-    }
-
     fn truncated(&self, low: f64, high: f64, _: f64) -> Truncated {
         let offset = self.offset_within(low, high);
         Truncated { mean: self.mean + offset.mean, ..offset }

@@ -57,6 +57,10 @@ impl Family for Lognormal {
         self.0.statistics(Point { value: point.derived, ..point })
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
+        self.0.expected_statistics(low.ln(), high.ln(), 1.0)
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         self.0.m_step(
             sums,
@@ -83,8 +87,8 @@ impl Family for Lognormal {
 }
 
 impl Censored for Lognormal {
-    fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
-        self.0.expected_statistics(low.ln(), high.ln(), 1.0)
+    fn log_probability(&self, low: f64, high: f64, _: f64) -> f64 {
+        self.0.log_probability(low.ln(), high.ln(), 1.0)
     }
 
     /// Weighting a lognormal by a power of its value only shifts its log-mean.

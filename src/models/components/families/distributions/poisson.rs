@@ -62,6 +62,11 @@ impl Family for Poisson {
         [point.value, point.scale]
     }
 
+    fn expected_statistics(&self, low: f64, high: f64, exposure: f64) -> (f64, Statistics) {
+        let count = self.truncated(low, high, exposure);
+        (count.log_probability, [count.mean, exposure])
+    }
+
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool {
         if !bounds.fixed[0] && sums.second > 0.0 {
             parameters[0] = sums.first / sums.second;
@@ -88,11 +93,6 @@ impl Family for Poisson {
 }
 
 impl Censored for Poisson {
-    fn expected_statistics(&self, low: f64, high: f64, exposure: f64) -> (f64, Statistics) {
-        let count = self.truncated(low, high, exposure);
-        (count.log_probability, [count.mean, exposure])
-    }
-
     fn truncated(&self, low: f64, high: f64, exposure: f64) -> Truncated {
         truncated::poisson(self.rate * exposure, low, high)
     }

@@ -1,0 +1,214 @@
+//! The type `regression_mixture`.
+
+use serde_json::{Value, json};
+
+use super::coefficients::{self, MEMBERSHIP, seen_predictor, stated_predictor};
+pub use super::regression_parameters::RegressionParameters;
+use super::regression_parameters::{Written, pointers};
+pub use super::regression_spec::RegressionSpec;
+use super::regression_spec::place_of;
+use crate::api::checks::{check_size, one_size};
+use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
+use crate::api::standard_errors::numbers;
+use crate::api::wording::{Warning, WarningCode};
+use crate::error::{Error, Result, quote, unknown};
+use crate::formats::check_names;
+use crate::limits::Limits;
+use crate::models::components::regression::{
+    RegressionMixture, RegressionProblem, RegressionRequest, ResponseFamily,
+};
+use crate::models::design::{Design, Predictor};
+
+impl RegressionSpec {
+    /// Fills in the default `predictors`. Gives the places in the table of the model's columns, and
+    /// warnings of those that were left out.
+    fn choose_columns(&mut self, training: &Training) -> Result<(Vec<usize>, Vec<Warning>)> {
+        let Training { data, roles, .. } = training;
+        let (offered, mut warnings) = (roles.columns(data)?, Vec::new());
+        if self.predictors.is_none() {
+            let (mut predictors, mut distinct, mut empty) = (Vec::new(), Vec::new(), Vec::new());
+            let columns = offered.iter().map(|&place| &data.columns[place]);
+            for column in columns.filter(|column| self.is_spare(&column.name)) {
+                let levels = Predictor::levels_of(column, training.weights, None);
+                let list = match levels.map_or(0, |levels| levels.len()) {
+                    _ if roles.used.is_some() => &mut predictors,
+                    _ if column.missing_cells() == data.rows => &mut empty,
+                    levels if training.is_identifier(levels) => &mut distinct,
+                    _ => &mut predictors,
+                };
+                list.push(column.name.clone());
+            }
+            let reason = "left out, since most rows have a value of their own; name it in `predictors` to keep it";
+            warnings.extend(WarningCode::ColumnIgnored.about_columns(&distinct, reason));
+            warnings.extend(
+                WarningCode::ColumnIgnored
+                    .about_columns(&empty, "left out, since every cell is missing"),
+            );
+            self.predictors = Some(predictors);
+        }
+        let named = self.named().map(|(pointer, name)| data.require(name, &pointer));
+        let mut places = named.collect::<Result<Vec<_>>>()?;
+        // In the order sent, so that array rows to score are like those of the fit.
+        places.sort_by_key(|place| {
+            (offered.iter().position(|other| other == place).unwrap_or(usize::MAX), *place)
+        });
+        places.dedup();
+        Ok((places, warnings))
+    }
+
+    /// The designs of the regressions and of any membership, for a model with these `columns`.
+    fn designs(
+        &self,
+        columns: &[String],
+        predictor: impl Fn(usize) -> Predictor,
+        limits: &Limits,
+    ) -> Result<(Design, Option<Design>)> {
+        let design = |names: &[String], field: &str| {
+            let predictors = names.iter().map(|name| predictor(place_of(name, columns)));
+            let design = coefficients::design(predictors.collect(), field)?;
+            limits
+                .check_columns(design.width() - 1)
+                .map_err(|error| error.at(format!("/model/{field}")))?;
+            Ok(design)
+        };
+        let membership = Some(self.membership()).filter(|names| !names.is_empty());
+        let membership: Option<Result<_>> = membership.map(|names| design(names, MEMBERSHIP));
+        Ok((
+            design(self.predictors.as_deref().unwrap_or_default(), "predictors")?,
+            membership.transpose()?,
+        ))
+    }
+
+    /// What keeps the statistics from having a fixed size.
+    fn without_statistics(&self) -> Option<&'static str> {
+        match self.family.unwrap_or_default() {
+            ResponseFamily::Poisson => Some("the family `poisson`"),
+            ResponseFamily::Binomial => Some("the family `binomial`"),
+            _ if !self.membership().is_empty() => Some("`membership`"),
+            _ => self.group.as_ref().map(|_| "`group`"),
+        }
+    }
+}
+
+impl ModelType for RegressionSpec {
+    const NAME: &'static str = "regression_mixture";
+    const ABILITIES: Abilities<RegressionMixture> =
+        Abilities::PREDICT.impute().update().standard_errors(pointers);
+    type Model = RegressionMixture;
+    type Parameters = RegressionParameters;
+
+    fn side_columns(&self) -> Vec<(&'static str, &String)> {
+        self.sides().collect()
+    }
+
+    fn named_columns(&self) -> Vec<String> {
+        self.named().map(|(_, name)| name.clone()).collect()
+    }
+
+    fn obstacle(&self, _: &RegressionMixture, ability: Ability) -> Option<String> {
+        match ability {
+            Ability::Sample => Some("predictors".to_owned()),
+            Ability::Update => self.without_statistics().map(str::to_owned),
+        }
+    }
+
+    fn plan(mut self, training: &Training) -> Result<Plan<Self>> {
+        self.check()?;
+        training.check_incremental(self.without_statistics())?;
+        let family = *self.family.get_or_insert_default();
+        let written = Written::read(training.init_text(), "/init", family, training.limits)?;
+        let (mut places, warnings) = self.choose_columns(training)?;
+        let names = training.names(&places);
+        let predictor = |place| seen_predictor(training, (places[place], place), &written.levels);
+        let (design, membership) = self.designs(&names, predictor, training.limits)?;
+        for (role, name) in self.sides() {
+            places.push(training.data.require(name, &format!("/model/{role}"))?);
+        }
+        let sizes = training.sizes(&self.components, written.count.map(|count| (count, "init")))?;
+        let (initial, fixed) = match written.count.is_some() || !training.fixed.is_empty() {
+            true => written.start(
+                training.fixed,
+                (family, sizes.most()),
+                (&design, membership.as_ref()),
+            )?,
+            false => Default::default(),
+        };
+        let request = RegressionRequest {
+            roles: self.roles(&names),
+            design,
+            membership,
+            sizes,
+            initial,
+            fixed,
+        };
+        let problem = RegressionProblem::new(
+            training.batch(&places),
+            request,
+            training.options,
+            training.limits,
+        );
+        let problem = training.explain(problem)?;
+        let fit = move |like: Option<&_>, control: &_| {
+            problem.fit(&|model| numbers(&RegressionParameters::new(model)), like, control)
+        };
+        Ok(Plan { warnings, ..Plan::new(self, names, fit) })
+    }
+
+    fn import(
+        &mut self,
+        text: &str,
+        names: &mut Option<Vec<String>>,
+        limits: &Limits,
+    ) -> Result<RegressionMixture> {
+        let written =
+            Written::read(text, "/parameters", *self.family.get_or_insert_default(), limits)?;
+        let Some(count) = written.count else {
+            return Err(Error::field(
+                "/parameters/coefficients",
+                "`parameters` needs `coefficients`",
+            ));
+        };
+        check_size(&self.components, count, limits)?;
+        self.predictors.get_or_insert_with(|| written.predictors());
+        self.check()?;
+        let mut named = self.named_columns();
+        let mut seen = std::collections::HashSet::new();
+        named.retain(|name| seen.insert(name.clone()));
+        limits.check_columns(named.len()).map_err(|error| error.at("/model/predictors"))?;
+        let names = names.get_or_insert(named);
+        check_names(names, "/columns")?;
+        if let Some((pointer, name)) = self.named().find(|(_, name)| !names.contains(name)) {
+            return Err(Error::field(pointer, unknown("column", name, names)));
+        } else if let Some(at) = names.iter().position(|name| !seen.contains(name)) {
+            let detail = format!(
+                "{} is not the response, a predictor or in `membership`",
+                quote(&names[at])
+            );
+            return Err(Error::field(format!("/columns/{at}"), detail));
+        }
+        let predictor = |place: usize| stated_predictor(&names[place], place, &written.levels);
+        let (design, membership) = self.designs(names, predictor, limits)?;
+        limits.check_memory(
+            200.0
+                * (count * (design.width() + membership.as_ref().map_or(0, Design::width))) as f64,
+        )?;
+        written.import(self.roles(names), count, (&design, membership.as_ref()))
+    }
+
+    fn write(&mut self, model: &RegressionMixture) -> RegressionParameters {
+        self.components = one_size(model.mixture.weights.len());
+        RegressionParameters::new(model)
+    }
+
+    fn example() -> Value {
+        json!({
+            "name": "prices",
+            "model": {"type": Self::NAME, "response": "price", "components": 2},
+            "columns": ["size", "price"],
+            "data": [
+                [1, 3.1], [2, 4.9], [3, 7.2], [4, 8.8], [5, 11.1], [6, 13.0], [7, 14.8],
+                [1, 19.4], [2, 19.1], [3, 18.3], [4, 18.2], [5, 17.4], [6, 17.1], [7, 16.6]
+            ]
+        })
+    }
+}
