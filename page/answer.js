@@ -10,7 +10,7 @@ const MOST_ROWS = 15;
 /** The surprise of a cell whose tail probability is 5%. */
 const NOTABLE = 3;
 const ODDNESS = ["is_anomaly", "anomaly_score", "tail_probability", "reasons"];
-const GROUPING = ["labels", "names", "label_probability", "scores"];
+const GROUPING = ["labels", "names", "label_probability", "scores", "expected"];
 
 const heading = (text) => element("h3", {}, text);
 const remark = (text) => element("p", { className: "faint" }, text);

@@ -14,8 +14,12 @@ const FAMILIES = [
   "bernoulli",
   "binomial",
   "categorical",
+  "weibull",
+  "negative_binomial",
+  "student_t",
+  "beta",
 ];
-const ROLES = ["exposure", "trials", "event", "weights", "labels"];
+const ROLES = ["exposure", "trials", "event", "entry", "group", "weights", "labels"];
 const NUMERIC_TYPES = ["gaussian_mixture", "kmeans", "pca"];
 const TEXT_TYPES = ["multinomial_mixture", "lda"];
 
@@ -42,8 +46,25 @@ function settingsFor(type) {
     mixture: () => [
       select("Family", "family", [["", "by column"], ...FAMILIES]),
       column("Event (1 seen, 0 running)", "event"),
+      column("Late entry", "entry"),
       column("Exposure", "exposure"),
       column("Trials", "trials"),
+      column("Weights depend on", "membership"),
+      input("Family of each component", {
+        name: "component_families",
+        placeholder: "weibull,never",
+      }),
+      input("Truncation", { name: "truncation", placeholder: '{"size": [5, null]}' }),
+      input("Smoothing", { name: "smoothing", placeholder: "0" }),
+      column("Known labels", "labels"),
+    ],
+    regression_mixture: () => [
+      select("Response", "response", (data.columns ?? []).map((own) => own.name).reverse()),
+      select("Family", "family", [["", "gaussian"], "poisson", "binomial"]),
+      column("Exposure", "exposure"),
+      column("Trials", "trials"),
+      column("Rows share a component by", "group"),
+      column("Weights depend on", "membership"),
     ],
     grouped_multinomial: () => [
       input("Categories", { name: "categories", placeholder: "A:p^2+2*p*q,a:q^2", required: true }),
@@ -67,19 +88,24 @@ function settingsFor(type) {
   ];
 }
 
+/** Names with commas between, or as JSON where that would be misread. */
+const asList = (names) =>
+  names.length > 0 && names.every((name) => /^[^\s,[]([^,]*[^\s,])?$/.test(name))
+    ? names.join()
+    : JSON.stringify(names);
+
 function requestPairs() {
   const pairs = pairsOf(byId("fit-form"));
   const kinds = byId("type").value === "auto" ? changedKinds() : {};
   if (Object.keys(kinds).length > 0) pairs.push(["kinds", JSON.stringify(kinds)]);
   const withRole = pairs.filter(([name]) => ROLES.includes(name)).map(([, column]) => column);
+  for (const pair of pairs.filter(([name]) => name === "membership")) {
+    withRole.push(pair[1]);
+    pair[1] = asList([pair[1]]);
+  }
   const used = chosenColumns().filter((name) => !withRole.includes(name));
   if (data.columns.some(({ name }) => !used.includes(name) && !withRole.includes(name))) {
-    pairs.push([
-      "use",
-      used.length > 0 && used.every((name) => /^[^\s,[]([^,]*[^\s,])?$/.test(name))
-        ? used.join()
-        : JSON.stringify(used),
-    ]);
+    pairs.push(["use", asList(used)]);
   }
   return [...pairs, ...readingPairs()];
 }

@@ -42,7 +42,8 @@ const drawPlot = attempt("result-error", async (isLatest) => {
 /** `offered` are the model's outputs. */
 function plotFields(offered) {
   const hasColumns = WITH_COLUMNS.includes(model.model.type);
-  const oddness = hasColumns && "reasons" in offered ? ["anomalies"] : [];
+  const hasLines = "expected" in offered;
+  const oddness = hasLines || (hasColumns && "reasons" in offered) ? ["anomalies"] : [];
   const kinds = [
     ...(model.model.purpose === "anomalies" ? [...oddness, "fit"] : ["fit", ...oddness]),
     ...(hasColumns ? ["scores" in offered ? "scores" : "profile"] : []),
@@ -86,6 +87,9 @@ function showReport(lines) {
 /** A field for each parameter of the model's own OpenAPI description. */
 function cellFields(description) {
   const { parameters } = Object.values(description.paths)[0].get;
+  const horizon = parameters.some((own) => own.name === "survive_to" && !("example" in own))
+    ? [input("Chance to outlast", { name: "survive_to", placeholder: "a time" })]
+    : [];
   return parameters
     .filter((parameter) => "example" in parameter)
     .map(({ name, schema, example }) => {
@@ -100,12 +104,15 @@ function cellFields(description) {
       const field = select(name, name, [["", "missing"], ...schema.enum]);
       field.lastChild.value = example;
       return field;
-    });
+    })
+    .concat(horizon);
 }
 
 // A column's name may shadow any property of its form, so the fields are found from their parent.
 const cellPairs = () =>
-  [...byId("cells").querySelectorAll("input, select")].map(({ name, value }) => [name, value]);
+  [...byId("cells").querySelectorAll("input, select")]
+    .filter(({ name, value }) => name !== "survive_to" || value !== "")
+    .map(({ name, value }) => [name, value]);
 
 const showScoreCommand = () =>
   showCommand("score-curl", curl(modelPath(model.id, "/predict"), cellPairs()));

@@ -87,6 +87,34 @@ def test_a_question_is_answered_and_the_table_comes_back(page, serve, question, 
     assert added or all(cell not in ("", "NA") for line in got for cell in line.split(","))
 
 
+def test_regressions_are_fitted_and_give_the_expected_response(page, serve):
+    page.goto(serve().url)
+    page.get_by_role("button", name="Penguins").click()
+    expect(page.locator("#fit")).to_be_enabled()
+    page.select_option("#type", "regression_mixture")
+    page.select_option("[name=response]", "body_mass_g")
+    page.select_option("[name=membership]", "flipper_length_mm")
+    page.fill("[name=components]", "2")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#components")).to_contain_text("membership: flipper_length_mm")
+    expect(page.locator("#answer")).to_contain_text("body_mass_g rises by")
+    expect(page.locator("#plot")).not_to_have_js_property("naturalWidth", 0)
+    page.get_by_role("button", name="Score").click()
+    expect(page.locator("#scores")).to_contain_text("expected")
+
+
+def test_a_weibull_gives_the_chance_to_survive(page, serve):
+    page.goto(serve().url)
+    page.get_by_role("button", name="Survival times").click()
+    expect(page.locator("[name=family]")).to_have_value("exponential")
+    page.select_option("[name=family]", "weibull")
+    fit(page)
+    page.fill("#cells [name=days]", ">200")
+    page.fill("#cells [name=survive_to]", "365")
+    page.get_by_role("button", name="Score").click()
+    expect(page.locator("#scores")).to_contain_text("0.6325")
+
+
 def test_a_column_named_like_a_tag_stays_text_and_its_curl_works(page, serve, tmp_path):
     text = f"{TAG};it's;elements\n" + "".join(f"{n},5;{n * n};{n % 3}\n" for n in range(12))
     page.goto(serve().url)
