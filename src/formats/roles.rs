@@ -75,6 +75,8 @@ pub struct Roles {
     pub labels: Option<PerRow>,
     /// Columns that the model's own fields name, such as an exposure.
     pub sides: Vec<String>,
+    /// Modelled columns that they name, such as a response.
+    pub required: Vec<String>,
 }
 
 impl Roles {
@@ -100,7 +102,14 @@ impl Roles {
 
     /// Every column that the request names.
     pub fn named(&self) -> Vec<String> {
-        self.used.iter().flatten().chain(self.role_columns()).chain(&self.sides).cloned().collect()
+        self.used
+            .iter()
+            .flatten()
+            .chain(self.role_columns())
+            .chain(&self.sides)
+            .chain(&self.required)
+            .cloned()
+            .collect()
     }
 
     /// The columns worth reading, where `use` names them.
