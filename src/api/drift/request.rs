@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::models::drift::{Feature, Histogram, Rule, optimism};
-use crate::models::{Lines, Output, PlotData, Scores};
+use crate::models::{ColumnType, Lines, Output, PlotData, Scores};
 
 const DEFAULT_TOLERANCE: f64 = 0.15;
 /// The chance of a false alarm, of which the columns and the scores each get half.
@@ -99,7 +99,7 @@ pub fn drift(
     Ok(compare_scores(answer, model, (&scores, &is_complete), &reference, tolerance).concluded())
 }
 
-/// Also gives whether each row has an exact cell in every column.
+/// Also gives whether each row is of the kind that the model's tail table holds.
 fn compare_columns(
     model: &Model,
     query: &Query,
@@ -117,7 +117,11 @@ fn compare_columns(
     let compare = |(column, name): (usize, &String)| {
         control.check()?;
         let cells = feature(model, query, terms, column)?;
-        is_complete.iter_mut().zip(&cells.values).for_each(|(all, cell)| *all &= cell.is_finite());
+        // The table of the training rows has their censored cells too, and that of draws has none.
+        let ranks_censored = model.tails.training.is_some()
+            && matches!(model.column(column).0, ColumnType::Censorable);
+        let is_seen = |cell: f64| cell.is_finite() || ranks_censored && !cell.is_nan();
+        is_complete.iter_mut().zip(&cells.values).for_each(|(all, &cell)| *all &= is_seen(cell));
         let has_levels = cells.levels.is_some();
         let [before, now] = reference.histograms(model, column, cells);
         Ok(ColumnDrift::new(model, (column, name), rule.compare(&before, &now, has_levels)))

@@ -130,6 +130,25 @@ fn an_overfitted_model_does_not_take_new_rows_for_drift() {
 }
 
 #[test]
+fn censored_rows_are_no_drift_until_lifetimes_change() {
+    let app = App::start();
+    let lifetimes = |seed, scale: f64| {
+        let cut = |z: &Vec<f64>| {
+            Some(scale * z[0].exp())
+                .filter(|&time| time < 1.0)
+                .map_or(json!(">1"), |time| json!(time))
+        };
+        Vec::from_iter(data::normals(1500, 1, seed).iter().map(cut))
+    };
+    let model = json!({"type": "mixture", "family": "lognormal", "components": 1});
+    let model = app.fit(&json!({"model": model, "data": lifetimes(1, 1.0)}));
+    assert_eq!(
+        [1.0, 0.6].map(|scale| drift(&app, &model, lifetimes(2, scale))["drifted"].clone()),
+        [false, true]
+    );
+}
+
+#[test]
 fn weights_count_as_rows_and_updates_carry_the_histograms_along() {
     let app = App::start();
     let tally = json!({"model": {"type": "mixture", "components": 1}, "data": ["a", "b"], "weights": [900, 100]});
