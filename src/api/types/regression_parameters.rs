@@ -19,6 +19,7 @@ use crate::models::mixture::Mixture;
 const COEFFICIENTS: &str = "coefficients";
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
+#[schema(as = RegressionMixtureParameters)]
 pub struct RegressionParameters {
     /// With `membership`, the mean weights of the training rows.
     weights: Vec<f64>,
