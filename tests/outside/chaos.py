@@ -18,7 +18,7 @@ from servers import FAITHFUL, Server, lasting, wait_for
 
 FAULTS = ["kill", "pause", "crash", "kill", "failover", "pause", "kill"]
 FLAGS = ["--lease-s=2", "--threads=1", "--max-attempts=50", "--max-queue=50"]
-FLAGS += ["--keep-versions=60000", "--max-models=1000000"]
+FLAGS += ["--keep-versions=60000", "--max-models=1000000", "--max-store=16GiB"]
 RECOVERY_S = 30
 
 
