@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::checks::sizes;
 use super::column_report::ColumnLine;
-use super::wording::{Warning, WarningCode, explain};
+use super::wording::{Warning, WarningCode, explain, obstacle_to_updates};
 use crate::data::Labels;
 use crate::em::{Control, Criterion, Halt};
 use crate::error::{Error, Result};
@@ -14,7 +14,7 @@ use crate::formats::{Dataset, Roles};
 use crate::limits::Limits;
 use crate::models::{
     self, Batch, Draws, Fit, Impute, Matrix, ModelError, Options, Parameter, Predecessor, Predict,
-    Sample, Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask,
+    Sample, Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask, WithoutStatistics,
 };
 use crate::numeric::Random;
 
@@ -200,10 +200,12 @@ impl<'a> Training<'a> {
         levels > 20 && levels > (self.batch(&[]).total_weight() as usize).max(self.data.rows) / 2
     }
 
-    /// Refuses incremental EM where there is an `obstacle` to statistics of a fixed size.
-    pub fn check_incremental(&self, obstacle: Option<&str>) -> Result<()> {
-        let obstacle = obstacle.filter(|_| self.options.settings.incremental);
-        obstacle.map_or(Ok(()), |own| Err(Ability::Update.refusal(own).at("/options/algorithm")))
+    /// Refuses incremental EM for a model that has no statistics of a fixed size.
+    pub fn check_incremental(&self, cause: Option<WithoutStatistics>) -> Result<()> {
+        let Some(cause) = cause.filter(|_| self.options.settings.incremental) else {
+            return Ok(());
+        };
+        Err(Ability::Update.refusal(&obstacle_to_updates(cause)).at("/options/algorithm"))
     }
 
     /// The numbers of components to try. `implied` is one that a field fixes, with that field's name.

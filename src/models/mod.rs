@@ -55,5 +55,5 @@ pub use sizes::Sizes;
 pub use standard_errors::{Parameter, Replicates, StandardErrors};
 pub use tail::Tails;
 pub use tail_table::TailTable;
-pub use update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
+pub use update::{Task, Update, UpdateResult, UpdateState, UpdateTask, WithoutStatistics};
 pub use warning::{Collapse, ComponentKind, Warning, WithoutErrors};

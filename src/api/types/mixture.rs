@@ -11,13 +11,14 @@ pub use super::mixture_spec::MixtureSpec;
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
+use crate::api::wording::obstacle_to_updates;
 use crate::error::{Error, Result, quote};
 use crate::formats::check_names;
 use crate::formats::json::escape_pointer;
 use crate::limits::Limits;
 use crate::models::Parameter;
 use crate::models::components::families::{
-    Columns, Families, FamilyProblem, FamilyRequest, ParameterLayout, PerParameter, Variable,
+    Families, FamilyProblem, FamilyRequest, ParameterLayout, PerParameter, Variable,
 };
 use crate::models::mixture::Mixture;
 
@@ -35,7 +36,7 @@ impl ModelType for MixtureSpec {
     fn obstacle(&self, mixture: &Mixture<Families>, ability: Ability) -> Option<String> {
         match ability {
             Ability::Sample => mixture.weights.logistic.as_ref().map(|_| "`membership`".to_owned()),
-            Ability::Update => without_statistics(self, &mixture.components.layout.columns),
+            Ability::Update => mixture.without_statistics().map(obstacle_to_updates),
         }
     }
 
@@ -44,7 +45,8 @@ impl ModelType for MixtureSpec {
         let written = Written::read(training.init_text(), "/init", training.limits)?;
         let (variables, mut places, warning) = choose_variables(&self, &written, training)?;
         let (names, columns) = (training.names(&places), check_columns(&self, variables)?);
-        training.check_incremental(without_statistics(&self, &columns).as_deref())?;
+        let has_membership = self.membership.as_ref().is_some_and(|names| !names.is_empty());
+        training.check_incremental(columns.without_statistics(has_membership))?;
         let by_family =
             self.component_families.as_ref().map(|kinds| (kinds.len(), "component_families"));
         if by_family.zip(written.count).is_some_and(|((families, _), count)| families != count) {
@@ -160,18 +162,6 @@ impl ModelType for MixtureSpec {
             ]
         })
     }
-}
-
-/// What keeps the statistics from having a fixed size.
-fn without_statistics(spec: &MixtureSpec, columns: &Columns) -> Option<String> {
-    let mut kinds = columns.variables.iter().flat_map(|variable| &variable.kinds);
-    let field = match kinds.find(|kind| kind.family().takes_newton_steps()) {
-        Some(kind) => return Some(format!("the family `{}`", kind.name())),
-        None if spec.entry.is_some() => "entry",
-        None if columns.has_truncation() => "truncation",
-        None => spec.membership.iter().flatten().next().map(|_| "membership")?,
-    };
-    Some(format!("`{field}`"))
 }
 
 fn pointers(mixture: &Mixture<Families>, part: Parameter) -> Vec<String> {

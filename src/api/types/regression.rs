@@ -10,12 +10,12 @@ use super::regression_spec::place_of;
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
-use crate::api::wording::{Warning, WarningCode};
+use crate::api::wording::{Warning, WarningCode, obstacle_to_updates};
 use crate::error::{Error, Result, quote, unknown};
 use crate::formats::check_names;
 use crate::limits::Limits;
 use crate::models::components::regression::{
-    RegressionMixture, RegressionProblem, RegressionRequest, ResponseFamily,
+    RegressionMixture, RegressionProblem, RegressionRequest,
 };
 use crate::models::design::{Design, Predictor};
 
@@ -78,16 +78,6 @@ impl RegressionSpec {
             membership.transpose()?,
         ))
     }
-
-    /// What keeps the statistics from having a fixed size.
-    fn without_statistics(&self) -> Option<&'static str> {
-        match self.family.unwrap_or_default() {
-            ResponseFamily::Poisson => Some("the family `poisson`"),
-            ResponseFamily::Binomial => Some("the family `binomial`"),
-            _ if !self.membership().is_empty() => Some("`membership`"),
-            _ => self.group.as_ref().map(|_| "`group`"),
-        }
-    }
 }
 
 impl ModelType for RegressionSpec {
@@ -105,17 +95,18 @@ impl ModelType for RegressionSpec {
         self.named().map(|(_, name)| name.clone()).collect()
     }
 
-    fn obstacle(&self, _: &RegressionMixture, ability: Ability) -> Option<String> {
+    fn obstacle(&self, model: &RegressionMixture, ability: Ability) -> Option<String> {
         match ability {
             Ability::Sample => Some("predictors".to_owned()),
-            Ability::Update => self.without_statistics().map(str::to_owned),
+            Ability::Update => model.without_statistics().map(obstacle_to_updates),
         }
     }
 
     fn plan(mut self, training: &Training) -> Result<Plan<Self>> {
         self.check()?;
-        training.check_incremental(self.without_statistics())?;
         let family = *self.family.get_or_insert_default();
+        let (has_membership, has_group) = (!self.membership().is_empty(), self.group.is_some());
+        training.check_incremental(family.without_statistics(has_membership, has_group))?;
         let written = Written::read(training.init_text(), "/init", family, training.limits)?;
         let (mut places, warnings) = self.choose_columns(training)?;
         let names = training.names(&places);

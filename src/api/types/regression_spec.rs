@@ -82,14 +82,14 @@ impl RegressionSpec {
         check_list(self.predictors.as_deref(), "predictors")?;
         check_list(self.membership.as_deref(), MEMBERSHIP)?;
         let family = self.family.unwrap_or_default();
-        for (field, column, owner, name) in [
-            ("exposure", &self.exposure, ResponseFamily::Poisson, "poisson"),
-            ("trials", &self.trials, ResponseFamily::Binomial, "binomial"),
+        for (field, column, owner) in [
+            ("exposure", &self.exposure, ResponseFamily::Poisson),
+            ("trials", &self.trials, ResponseFamily::Binomial),
         ] {
             if column.is_some() && family != owner {
                 return Err(Error::field(
                     format!("/model/{field}"),
-                    format!("`{field}` is for the family `{name}`"),
+                    format!("`{field}` is for the family `{}`", owner.name()),
                 ));
             }
         }

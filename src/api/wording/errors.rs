@@ -4,7 +4,9 @@ use super::warnings::collinear_columns;
 use crate::em::Halt;
 use crate::error::{Code, Error, quote, unknown};
 use crate::formats::Dataset;
-use crate::models::{CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource};
+use crate::models::{
+    CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource, WithoutStatistics,
+};
 
 /// Words an error about the rows of `data`, and points at the cell as it was sent.
 pub fn explain(error: ModelError, data: &Dataset) -> Error {
@@ -93,6 +95,17 @@ impl From<ModelError> for Error {
                 format!("no data could give these statistics: {}", impossible(reason)),
             ),
         }
+    }
+}
+
+/// The part of a request's `model` that is the `cause`, as it follows "a model with".
+pub fn obstacle_to_updates(cause: WithoutStatistics) -> String {
+    match cause {
+        WithoutStatistics::Family(name) => format!("the family `{name}`"),
+        WithoutStatistics::Entry => "`entry`".into(),
+        WithoutStatistics::Truncation => "`truncation`".into(),
+        WithoutStatistics::Membership => "`membership`".into(),
+        WithoutStatistics::Group => "`group`".into(),
     }
 }
 

@@ -3,5 +3,5 @@
 mod errors;
 mod warnings;
 
-pub use errors::explain;
+pub use errors::{explain, obstacle_to_updates};
 pub use warnings::{Warning, WarningCode, reading_warnings};

@@ -4,5 +4,5 @@ mod state;
 mod task;
 pub mod wake;
 
-pub use state::{UpdateState, flagged};
+pub use state::{UpdateState, WithoutStatistics, flagged};
 pub use task::{OnlineEstimator, Task, Update, UpdateResult, UpdateTask, check_counts};

@@ -24,6 +24,18 @@ pub struct UpdateState {
     pub prior_variances: Vec<f64>,
 }
 
+/// Why no statistics of a fixed size can stand in for a model's rows.
+#[derive(Clone, Copy, Debug)]
+pub enum WithoutStatistics {
+    /// The name of a family whose M-step is a Newton step, with sums that hold only where they were taken.
+    Family(&'static str),
+    Entry,
+    Truncation,
+    Membership,
+    /// A group's rows may lie in many shards.
+    Group,
+}
+
 /// The places of the `flags` that are set.
 pub fn flagged<'a>(flags: impl IntoIterator<Item = &'a bool>) -> Vec<usize> {
     flags.into_iter().enumerate().filter_map(|(place, flag)| flag.then_some(place)).collect()

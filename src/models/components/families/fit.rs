@@ -68,7 +68,7 @@ impl FamilyProblem {
             shared.profiles.iter().map(|profile| profile.least_deviation).collect();
         fit.model = reported(&fit.model);
         let state = UpdateState { fixed: flagged(shared.fixed.iter()), least_deviations, ..state };
-        fit.update_state = fit.model.has_sufficient_statistics().then_some(state);
+        fit.update_state = fit.model.without_statistics().is_none().then_some(state);
         Ok(fit)
     }
 

@@ -126,7 +126,7 @@ impl Predict for Mixture<Families> {
             ][..5 + usize::from(layout.columns.lifetime.is_some())],
             row_cost: (components * (50 + 5 * width) + 30 * width) as f64
                 + count_cost
-                + if self.has_sufficient_statistics() { 0.0 } else { 300.0 * components as f64 },
+                + if self.without_statistics().is_none() { 0.0 } else { 300.0 * components as f64 },
             numbers_held: 50 * layout.terms.len() + (1 + components) * names / 8,
         }
     }

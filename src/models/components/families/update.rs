@@ -2,14 +2,15 @@
 
 use super::distribution::Families;
 use super::embedding::stand_ins;
-use super::layout::{PerParameter, Term, Variable};
+use super::family::Scale;
+use super::layout::{Columns, PerParameter, Term, Variable};
 use super::model::{FamilyModel, Profile, Shared};
 use super::observed::{Observed, Purpose, Readings};
 use super::slots::Slots;
 use crate::data::{ColumnSummary, Rows};
 use crate::models::error::Result;
 use crate::models::mixture::{Mixture, MixtureEm};
-use crate::models::update::{Task, Update, UpdateResult, UpdateTask, wake};
+use crate::models::update::{Task, Update, UpdateResult, UpdateTask, WithoutStatistics, wake};
 use crate::models::warning::Warning;
 
 impl Update for Mixture<Families> {
@@ -63,13 +64,22 @@ impl Update for Mixture<Families> {
     }
 }
 
+impl Columns {
+    /// What keeps a mixture of these columns from updates, shards and incremental EM.
+    pub fn without_statistics(&self, has_membership: bool) -> Option<WithoutStatistics> {
+        let mut kinds = self.variables.iter().flat_map(|variable| &variable.kinds);
+        match kinds.find(|kind| kind.family().takes_newton_steps()) {
+            Some(kind) => Some(WithoutStatistics::Family(kind.name())),
+            None if self.side(Scale::Entry).is_some() => Some(WithoutStatistics::Entry),
+            None if self.has_truncation() => Some(WithoutStatistics::Truncation),
+            None => has_membership.then_some(WithoutStatistics::Membership),
+        }
+    }
+}
+
 impl Mixture<Families> {
-    /// Whether sums of a fixed size can stand in for the rows, whatever the parameters become.
-    pub fn has_sufficient_statistics(&self) -> bool {
-        let layout = &self.components.layout;
-        !layout.takes_newton_steps()
-            && !layout.columns.has_truncation()
-            && self.weights.logistic.is_none()
+    pub fn without_statistics(&self) -> Option<WithoutStatistics> {
+        self.components.layout.columns.without_statistics(self.weights.logistic.is_some())
     }
 
     /// The task's cells and their weights. One empty row stands in where there are only statistics.

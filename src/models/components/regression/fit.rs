@@ -74,7 +74,8 @@ impl RegressionProblem {
         ));
         let model = reported(mixture);
         fit.update_state = model
-            .has_sufficient_statistics()
+            .without_statistics()
+            .is_none()
             .then(|| self.update_state(&em.model, &mixture.components, state));
         Ok(fit.map(|_| model))
     }

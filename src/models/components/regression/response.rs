@@ -23,6 +23,10 @@ pub struct Responses<'a> {
 }
 
 impl ResponseFamily {
+    pub fn name(self) -> &'static str {
+        self.kind(true).name()
+    }
+
     pub fn link(self) -> Link {
         match self {
             Self::Gaussian => Link::Identity,

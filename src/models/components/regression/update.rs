@@ -2,19 +2,33 @@
 
 use super::fitted::RegressionMixture;
 use super::model::{RegressionModel, Shared};
+use super::response::ResponseFamily;
 use crate::models::components::families::Purpose;
 use crate::models::design::DesignMatrix;
 use crate::models::error::{ModelError, Result};
 use crate::models::mixture::MixtureEm;
 use crate::models::tail_table::TailTable;
-use crate::models::update::{Task, Update, UpdateResult, UpdateTask};
+use crate::models::update::{Task, Update, UpdateResult, UpdateTask, WithoutStatistics};
+
+impl ResponseFamily {
+    /// What keeps regressions of this family from updates, shards and incremental EM.
+    pub fn without_statistics(
+        self,
+        has_membership: bool,
+        has_group: bool,
+    ) -> Option<WithoutStatistics> {
+        match self {
+            Self::Poisson | Self::Binomial => Some(WithoutStatistics::Family(self.name())),
+            Self::Gaussian if has_membership => Some(WithoutStatistics::Membership),
+            Self::Gaussian => has_group.then_some(WithoutStatistics::Group),
+        }
+    }
+}
 
 impl RegressionMixture {
-    /// Whether sums of a fixed size can stand in for the rows. A group's rows may lie in many shards.
-    pub fn has_sufficient_statistics(&self) -> bool {
-        self.mixture.components.has_variances()
-            && self.mixture.weights.logistic.is_none()
-            && self.roles.group.is_none()
+    pub fn without_statistics(&self) -> Option<WithoutStatistics> {
+        let has_membership = self.mixture.weights.logistic.is_some();
+        self.roles.family.without_statistics(has_membership, self.roles.group.is_some())
     }
 }
 
