@@ -24,6 +24,22 @@ impl Extent {
             format!("{pointer} has {length} entries, and needs one per {unit}: {expected}");
         Err(Error::field(pointer, detail))
     }
+
+    /// Checks the length of a list that may be left out.
+    pub fn check_any<T>(&mut self, list: &Option<Vec<T>>, pointer: &str) -> Result<()> {
+        list.as_ref().map_or(Ok(()), |list| self.check(list.len(), pointer))
+    }
+
+    /// The number of components, as far as the `weights` of the parameters at `root` settle it.
+    pub fn of_weights(weights: &Option<Vec<f64>>, root: &str) -> Result<Self> {
+        let (mut count, pointer) =
+            (Self { length: None, unit: "component" }, format!("{root}/weights"));
+        if let Some(weights) = weights {
+            count.check(weights.len(), &pointer)?;
+            check_proportions(weights, &pointer)?;
+        }
+        Ok(count)
+    }
 }
 
 /// The entries that are not null, with their indices.

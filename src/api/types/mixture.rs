@@ -2,12 +2,14 @@
 
 use serde_json::{Value, json};
 
-use super::coefficients::{membership_pointers, seen_predictor, stated_predictor, whole};
+use super::coefficients::whole;
+use super::mixing::{Start, membership_pointers};
 use super::mixture_columns::{check_columns, choose_variables, stated_kinds};
 pub use super::mixture_parameters::MixtureParameters;
-use super::mixture_parameters::{Written, pointer_to, read_fixed};
+use super::mixture_parameters::{Written, pointer_to};
 use super::mixture_sides::{detect_coding, membership_design};
 pub use super::mixture_spec::MixtureSpec;
+use super::predictors::{seen_predictor, stated_predictor};
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
@@ -18,7 +20,7 @@ use crate::formats::json::escape_pointer;
 use crate::limits::Limits;
 use crate::models::Parameter;
 use crate::models::components::families::{
-    Families, FamilyProblem, FamilyRequest, ParameterLayout, PerParameter, Variable,
+    Families, FamilyProblem, FamilyRequest, ParameterLayout, Variable,
 };
 use crate::models::mixture::Mixture;
 
@@ -62,18 +64,14 @@ impl ModelType for MixtureSpec {
             seen_predictor(training, (places[place], place), &written.membership_levels)
         };
         let design = membership_design(&self, &columns, predictor)?;
-        let (mut initial, mut fixed, mut logistic) = Default::default();
-        if written.count.is_some() || !training.fixed.is_empty() {
-            let layout = ParameterLayout::new(&columns, sizes.most());
-            training.limits.check_memory(40.0 * layout.values_len() as f64)?;
-            let (values, mixing) =
-                (written.values(&layout)?, written.mixing(design.as_ref(), sizes.most())?);
-            let (mask, of_membership) = read_fixed(training.fixed, &layout, (&mixing, &values))?;
-            (initial, fixed) = (PerParameter { weights: mixing.weights, values }, mask);
-            logistic = (mixing.membership, of_membership);
-        }
-        let (coefficients, mask): (Vec<_>, Vec<_>) = logistic;
-        let membership = design.map(|design| (design, coefficients, mask));
+        let Start { initial, fixed, membership } =
+            if written.count.is_some() || !training.fixed.is_empty() {
+                let layout = ParameterLayout::new(&columns, sizes.most());
+                training.limits.check_memory(40.0 * layout.values_len() as f64)?;
+                written.start(training.fixed, &layout, design)?
+            } else {
+                Start::unstated(design)
+            };
         let request = FamilyRequest { columns, sizes, initial, fixed, membership };
         let problem = training.explain(FamilyProblem::new(
             training.batch(&places),
@@ -127,7 +125,7 @@ impl ModelType for MixtureSpec {
         let terms = design.as_ref().map_or(0, |design| design.width());
         limits.check_memory(200.0 * (count * terms) as f64)?;
         let values = written.values(&layout)?;
-        let weights = written.mixing(design.as_ref(), count)?.import()?;
+        let weights = written.mixing(design, count)?.import()?;
         let values = whole(values, |at| pointer_to(&layout, at))?;
         Ok(Mixture { weights, components: Families::new(layout, values) })
     }

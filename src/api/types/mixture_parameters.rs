@@ -4,7 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::coefficients::{self, Given, LevelNames, MEMBERSHIP, Mixing, Named};
+use super::coefficients::{self, Named, Stated};
+use super::mixing::{MEMBERSHIP, Mixing, Start};
+use super::predictors::{LevelNames, check_levels, level_names};
 use crate::api::checks::{Extent, check_proportions, present};
 use crate::api::fixed::Pointer;
 use crate::data::Levels;
@@ -54,12 +56,12 @@ impl MixtureParameters {
         };
         let component =
             |component| families.layout.of_component(component).iter().map(entry).collect();
-        let membership = weights.logistic.as_ref().map(|own| &own.0);
+        let membership = weights.logistic.as_ref().map(|logistic| &logistic.0);
         Self {
             weights: weights.to_vec(),
             components: (0..weights.len()).map(component).collect(),
             membership: membership.map(coefficients::write),
-            levels: coefficients::level_names(membership),
+            levels: level_names(membership),
         }
     }
 
@@ -88,7 +90,7 @@ pub fn pointer_to(layout: &ParameterLayout, at: usize) -> String {
 pub struct Written {
     weights: Option<Vec<f64>>,
     components: Option<Vec<Option<Map<String, Value>>>>,
-    membership: Given,
+    membership: Stated,
     #[serde(default, rename = "levels")]
     pub membership_levels: LevelNames,
     #[serde(skip)]
@@ -100,16 +102,10 @@ pub struct Written {
 impl Written {
     pub fn read(text: &str, root: &'static str, limits: &Limits) -> Result<Self> {
         let written: Self = json::read_object(text, root)?;
-        let mut count = Extent { length: None, unit: "component" };
-        if let Some(weights) = &written.weights {
-            count.check(weights.len(), &format!("{root}/weights"))?;
-            check_proportions(weights, &format!("{root}/weights"))?;
-        }
-        if let Some(components) = &written.components {
-            count.check(components.len(), &format!("{root}/components"))?;
-        }
-        coefficients::count(&written.membership, &mut count, &format!("{root}/{MEMBERSHIP}"))?;
-        coefficients::check_levels(&written.membership_levels, root)?;
+        let mut count = Extent::of_weights(&written.weights, root)?;
+        count.check_any(&written.components, &format!("{root}/components"))?;
+        count.check_any(&written.membership, &format!("{root}/{MEMBERSHIP}"))?;
+        check_levels(&written.membership_levels, root)?;
         limits.check_components(count.length.unwrap_or(0)).map_err(|error| error.at(root))?;
         Ok(Self { root, count: count.length, ..written })
     }
@@ -158,8 +154,32 @@ impl Written {
         probabilities.flat_map(Map::keys).map(String::as_str).collect()
     }
 
-    pub fn mixing<'a>(&self, design: Option<&'a Design>, components: usize) -> Result<Mixing<'a>> {
+    pub fn mixing(&self, design: Option<Design>, components: usize) -> Result<Mixing> {
         Mixing::read((&self.weights, &self.membership), design, components, self.root)
+    }
+
+    /// The initial values for a `layout` and any membership `design`, and which of them the `pointers` fix.
+    pub fn start(
+        &self,
+        pointers: &[String],
+        layout: &ParameterLayout,
+        design: Option<Design>,
+    ) -> Result<Start<PerParameter<Option<f64>>, PerParameter<bool>>> {
+        let values = self.values(layout)?;
+        let (mut mixing, mut fixed) =
+            (self.mixing(design, layout.components)?, vec![false; values.len()]);
+        for pointer in Pointer::all(pointers) {
+            let pointer = pointer?;
+            if !mixing.fix(&pointer)? {
+                pointer.fix(&mut fixed, &values, |at| pointer_to(layout, at))?;
+            }
+        }
+        let Mixing { weights, fixed_weights, membership } = mixing;
+        Ok(Start {
+            initial: PerParameter { weights, values },
+            fixed: PerParameter { weights: fixed_weights, values: fixed },
+            membership,
+        })
     }
 
     /// The value of each parameter of the terms that was written.
@@ -258,22 +278,4 @@ fn read_number(value: &Value, domain: Domain, pointer: &str) -> Result<f64> {
     number.ok_or_else(|| {
         Error::field(pointer, format!("{} must be a number {words}", quote(pointer)))
     })
-}
-
-/// Whether `pointers` fix each parameter, and each coefficient of the membership.
-pub fn read_fixed(
-    pointers: &[String],
-    layout: &ParameterLayout,
-    (mixing, values): (&Mixing, &[Option<f64>]),
-) -> Result<(PerParameter<bool>, Vec<bool>)> {
-    let mut fixed =
-        PerParameter { weights: vec![false; layout.components], values: vec![false; values.len()] };
-    let mut membership = vec![false; mixing.membership.len()];
-    for pointer in Pointer::all(pointers) {
-        let pointer = pointer?;
-        if !mixing.fix(&pointer, [&mut fixed.weights, &mut membership])? {
-            pointer.fix(&mut fixed.values, values, |at| pointer_to(layout, at))?;
-        }
-    }
-    Ok((fixed, membership))
 }

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::coefficients::{self, MEMBERSHIP};
+use super::mixing::MEMBERSHIP;
 use super::mixture_spec::{EventCoding, MixtureSpec};
+use super::predictors::{check_list, design};
 use crate::api::model_type::Training;
 use crate::api::wording::{Warning, WarningCode};
 use crate::data::Cell;
@@ -27,7 +28,7 @@ pub fn detect_coding(spec: &mut MixtureSpec, training: &Training) -> Option<Warn
 
 /// Checks that the side columns and the truncation of `spec` suit the variables, and joins them.
 pub fn with_sides(spec: &MixtureSpec, mut variables: Vec<Variable>) -> Result<Arc<Columns>> {
-    coefficients::check_list(spec.membership.as_deref(), MEMBERSHIP)?;
+    check_list(spec.membership.as_deref(), MEMBERSHIP)?;
     for (index, (field, name)) in spec.roles().enumerate() {
         if variables.iter().any(|variable| variable.name == *name)
             || spec.roles().take(index).any(|(_, other)| other == name)
@@ -119,5 +120,5 @@ pub fn membership_design(
     let names = spec.membership.iter().flatten();
     let predictors =
         Vec::from_iter(names.zip(columns.width()..).map(|(name, place)| predictor(name, place)));
-    (!predictors.is_empty()).then(|| coefficients::design(predictors, MEMBERSHIP)).transpose()
+    (!predictors.is_empty()).then(|| design(predictors, MEMBERSHIP)).transpose()
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::coefficients::MEMBERSHIP;
+use super::mixing::MEMBERSHIP;
 use crate::api::shapes::Components;
 use crate::formats::json::{OneOrMany, Whole};
 use crate::models::components::families::FamilyKind;

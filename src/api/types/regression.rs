@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::coefficients::{self, MEMBERSHIP, seen_predictor, stated_predictor};
+use super::mixing::{MEMBERSHIP, Start};
+use super::predictors::{self, seen_predictor, stated_predictor};
 pub use super::regression_parameters::RegressionParameters;
 use super::regression_parameters::{Written, pointers};
 pub use super::regression_spec::RegressionSpec;
@@ -65,7 +66,7 @@ impl RegressionSpec {
     ) -> Result<(Design, Option<Design>)> {
         let design = |names: &[String], field: &str| {
             let predictors = names.iter().map(|name| predictor(place_of(name, columns)));
-            let design = coefficients::design(predictors.collect(), field)?;
+            let design = predictors::design(predictors.collect(), field)?;
             limits
                 .check_columns(design.width() - 1)
                 .map_err(|error| error.at(format!("/model/{field}")))?;
@@ -116,14 +117,12 @@ impl ModelType for RegressionSpec {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
         }
         let sizes = training.sizes(&self.components, written.count.map(|count| (count, "init")))?;
-        let (initial, fixed) = match written.count.is_some() || !training.fixed.is_empty() {
-            true => written.start(
-                training.fixed,
-                (family, sizes.most()),
-                (&design, membership.as_ref()),
-            )?,
-            false => Default::default(),
-        };
+        let Start { initial, fixed, membership } =
+            if written.count.is_some() || !training.fixed.is_empty() {
+                written.start(training.fixed, (family, sizes.most()), (&design, membership))?
+            } else {
+                Start::unstated(membership)
+            };
         let request = RegressionRequest {
             roles: self.roles(&names),
             design,
@@ -183,7 +182,7 @@ impl ModelType for RegressionSpec {
             200.0
                 * (count * (design.width() + membership.as_ref().map_or(0, Design::width))) as f64,
         )?;
-        written.import(self.roles(names), count, (&design, membership.as_ref()))
+        written.import(self.roles(names), count, (&design, membership))
     }
 
     fn write(&mut self, model: &RegressionMixture) -> RegressionParameters {

@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::coefficients::{self, Field, Given, LevelNames, MEMBERSHIP, Mixing, Named, whole};
-use crate::api::checks::{Extent, check_proportions, check_variance, present};
+use super::coefficients::{self, Field, Named, Stated, whole};
+use super::mixing::{MEMBERSHIP, Mixing, Start, membership_pointers};
+use super::predictors::{LevelNames, check_levels, level_names};
+use crate::api::checks::{Extent, check_variance, present};
 use crate::api::fixed::Pointer;
 use crate::error::{Error, Result};
 use crate::formats::json;
@@ -44,15 +46,13 @@ pub struct RegressionParameters {
 impl RegressionParameters {
     pub fn new(model: &RegressionMixture) -> Self {
         let Mixture { weights, components } = &model.mixture;
-        let membership = weights.logistic.as_ref().map(|own| &own.0);
+        let membership = weights.logistic.as_ref().map(|logistic| &logistic.0);
         Self {
             weights: weights.to_vec(),
             coefficients: coefficients::write(&components.coefficients),
             variances: components.has_variances().then(|| components.variances.clone()),
             membership: membership.map(coefficients::write),
-            levels: coefficients::level_names(
-                [&components.coefficients].into_iter().chain(membership),
-            ),
+            levels: level_names([&components.coefficients].into_iter().chain(membership)),
         }
     }
 }
@@ -62,7 +62,7 @@ pub fn pointers(model: &RegressionMixture, part: Parameter) -> Vec<String> {
     let field = Field { name: COEFFICIENTS, design: &components.coefficients.design };
     match part {
         Parameter::Weight(component) => vec![format!("/weights/{component}")],
-        Parameter::Membership(at) => coefficients::membership_pointers(weights, at),
+        Parameter::Membership(at) => membership_pointers(weights, at),
         Parameter::Component(component) | Parameter::Column { component, .. } => {
             let fields = ["weights", COEFFICIENTS]
                 .into_iter()
@@ -80,9 +80,9 @@ pub fn pointers(model: &RegressionMixture, part: Parameter) -> Vec<String> {
 #[serde(deny_unknown_fields)]
 pub struct Written {
     weights: Option<Vec<f64>>,
-    coefficients: Given,
+    coefficients: Stated,
     variances: Option<Vec<Option<f64>>>,
-    membership: Given,
+    membership: Stated,
     #[serde(default)]
     pub levels: LevelNames,
     #[serde(skip)]
@@ -92,7 +92,7 @@ pub struct Written {
 }
 
 /// The designs of the regressions, and of any membership.
-pub type Designs<'a> = (&'a Design, Option<&'a Design>);
+pub type Designs<'a> = (&'a Design, Option<Design>);
 
 impl Written {
     pub fn read(
@@ -102,13 +102,9 @@ impl Written {
         limits: &Limits,
     ) -> Result<Self> {
         let written: Self = json::read_object(text, root)?;
-        let mut count = Extent { length: None, unit: "component" };
-        if let Some(weights) = &written.weights {
-            count.check(weights.len(), &format!("{root}/weights"))?;
-            check_proportions(weights, &format!("{root}/weights"))?;
-        }
-        coefficients::count(&written.coefficients, &mut count, &format!("{root}/{COEFFICIENTS}"))?;
-        coefficients::count(&written.membership, &mut count, &format!("{root}/{MEMBERSHIP}"))?;
+        let mut count = Extent::of_weights(&written.weights, root)?;
+        count.check_any(&written.coefficients, &format!("{root}/{COEFFICIENTS}"))?;
+        count.check_any(&written.membership, &format!("{root}/{MEMBERSHIP}"))?;
         if let Some(variances) = &written.variances {
             let pointer = format!("{root}/variances");
             if family != ResponseFamily::Gaussian {
@@ -119,7 +115,7 @@ impl Written {
                 check_variance(variance, &format!("{pointer}/{at}"))
             })?;
         }
-        coefficients::check_levels(&written.levels, root)?;
+        check_levels(&written.levels, root)?;
         limits.check_components(count.length.unwrap_or(0)).map_err(|error| error.at(root))?;
         Ok(Self { root, count: count.length, ..written })
     }
@@ -150,31 +146,35 @@ impl Written {
         pointers: &[String],
         (family, components): (ResponseFamily, usize),
         (design, membership): Designs,
-    ) -> Result<(PerParameter<Option<f64>>, PerParameter<bool>)> {
+    ) -> Result<Start<PerParameter<Option<f64>>, PerParameter<bool>>> {
         let field = Field { name: COEFFICIENTS, design };
-        let mixing =
+        let mut mixing =
             Mixing::read((&self.weights, &self.membership), membership, components, self.root)?;
         let (coefficients, variances) = (
             field.read(&self.coefficients, components, self.root)?,
             self.variances(family, components),
         );
-        let mut fixed = PerParameter {
-            weights: vec![false; components],
-            coefficients: vec![false; coefficients.len()],
-            variances: vec![false; components],
-            membership: vec![false; mixing.membership.len()],
-        };
+        let (mut fixed_coefficients, mut fixed_variances) =
+            (vec![false; coefficients.len()], vec![false; components]);
         for pointer in Pointer::all(pointers) {
             match pointer? {
-                pointer if mixing.fix(&pointer, [&mut fixed.weights, &mut fixed.membership])? => {}
+                pointer if mixing.fix(&pointer)? => {}
                 pointer if pointer.field == "variances" && self.variances.is_some() => {
-                    pointer.fix(&mut fixed.variances, &variances, |k| format!("/variances/{k}"))?;
+                    pointer.fix(&mut fixed_variances, &variances, |k| format!("/variances/{k}"))?;
                 }
-                pointer => pointer.fix(&mut fixed.coefficients, &coefficients, field.pointers())?,
+                pointer => pointer.fix(&mut fixed_coefficients, &coefficients, field.pointers())?,
             }
         }
-        let Mixing { weights, membership, .. } = mixing;
-        Ok((PerParameter { weights, coefficients, variances, membership }, fixed))
+        let Mixing { weights, fixed_weights, membership } = mixing;
+        Ok(Start {
+            initial: PerParameter { weights, coefficients, variances },
+            fixed: PerParameter {
+                weights: fixed_weights,
+                coefficients: fixed_coefficients,
+                variances: fixed_variances,
+            },
+            membership,
+        })
     }
 
     pub fn import(

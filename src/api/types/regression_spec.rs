@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::coefficients::{MEMBERSHIP, check_list};
+use super::mixing::MEMBERSHIP;
+use super::predictors::check_list;
 use crate::api::shapes::Components;
 use crate::error::{Error, Result, quote};
 use crate::formats::json::{OneOrMany, Whole};

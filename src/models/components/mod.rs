@@ -5,3 +5,7 @@ pub mod families;
 pub mod gaussian;
 pub mod multinomial;
 pub mod regression;
+
+mod membership;
+
+pub use membership::MembershipRequest;

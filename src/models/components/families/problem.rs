@@ -12,7 +12,8 @@ use super::slots::Slots;
 use crate::data::{Cell, ColumnSummary, Merged, Rows};
 use crate::limits::Limits;
 use crate::models::batch::Batch;
-use crate::models::design::{Design, DesignMatrix};
+use crate::models::components::MembershipRequest;
+use crate::models::design::DesignMatrix;
 use crate::models::error::{CellProblem, ModelError, Resource, Result};
 use crate::models::mixture::{Membership, Starts};
 use crate::models::numeric_data::subsample;
@@ -26,8 +27,7 @@ pub struct FamilyRequest {
     /// The initial values and the fixed mask are empty, or have an entry for each parameter of the one size.
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
-    /// The design that the weights depend on, with the initial values and the fixed mask of its coefficients.
-    pub membership: Option<(Design, Vec<Option<f64>>, Vec<bool>)>,
+    pub membership: Option<MembershipRequest>,
 }
 
 pub struct FamilyProblem {
@@ -58,20 +58,19 @@ impl FamilyProblem {
     ) -> Result<Self> {
         let FamilyRequest { columns, mut sizes, mut initial, mut fixed, membership } = request;
         let variables = &columns.variables;
-        let terms = membership.as_ref().map_or(0, |(design, ..)| design.width());
+        let terms = membership.as_ref().map_or(0, |membership| membership.design.width());
         let logistic_bytes = 32.0 * (batch.table.rows * terms) as f64
             + 800.0 * ((sizes.most() * terms) as f64).powi(2);
         limits.check_memory(working_bytes(variables, &sizes, batch.table.rows) + logistic_bytes)?;
         let (mut observed, _) = Observed::read(&columns, batch, Purpose::Fit)?;
         let (mut warnings, mut usable) = (Vec::from_iter(batch.small_weights()), None);
-        let read = |(design, initial, fixed): (Design, _, _)| {
-            let mut matrix = design.read(batch, &mut Vec::new())?;
+        let read = |membership: MembershipRequest| {
+            let mut matrix = membership.design.read(batch, &mut Vec::new())?;
             let (weights, lacking) = DesignMatrix::usable_weights(&matrix.is_complete, batch);
             if weights.iter().all(|&weight| weight == 0.0) {
                 return Err(ModelError::NoCompleteRow);
             }
-            let (membership, aliased) =
-                Membership::new(&design, &mut matrix, &weights, initial, fixed);
+            let (membership, aliased) = membership.fitted_to(&mut matrix, &weights);
             warnings.extend(lacking.into_iter().chain(aliased));
             (observed.membership, usable) = (matrix.columns, Some(weights));
             Ok(membership)

@@ -22,13 +22,12 @@ use crate::numeric::{Isa, add_scaled, autovectorize, difference, dot, is_near};
 /// The longest Newton step, as the root mean square of its change in the rows' linear predictors.
 const LONGEST_STEP: f64 = 1.0;
 
-/// A value for each parameter. Each list is empty, or has an entry for each of the one size.
+/// A value for each weight and each parameter of the regressions. Each list is empty, or has an entry for each of the one size.
 #[derive(Clone, Default)]
 pub struct PerParameter<T> {
     pub weights: Vec<T>,
     pub coefficients: Vec<T>,
     pub variances: Vec<T>,
-    pub membership: Vec<T>,
 }
 
 /// What all candidates of a job share.

@@ -6,6 +6,7 @@ use super::response::ResponseFamily;
 use crate::data::{ColumnSummary, Rows};
 use crate::limits::Limits;
 use crate::models::batch::Batch;
+use crate::models::components::MembershipRequest;
 use crate::models::components::families::Purpose;
 use crate::models::design::{Design, DesignMatrix, triangle};
 use crate::models::error::{ModelError, Resource, Result};
@@ -19,7 +20,7 @@ use crate::numeric::dot;
 pub struct RegressionRequest {
     pub roles: Roles,
     pub design: Design,
-    pub membership: Option<Design>,
+    pub membership: Option<MembershipRequest>,
     pub sizes: Sizes,
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
@@ -49,14 +50,16 @@ impl RegressionProblem {
         limits: &Limits,
     ) -> Result<Self> {
         let RegressionRequest { roles, design, membership, mut sizes, initial, fixed } = request;
-        let widths = [design.width(), membership.as_ref().map_or(0, Design::width)];
-        let statistics = sizes.most() * triangle(widths[0]) + triangle(sizes.most() * widths[1]);
-        let searched = batch.table.rows.min(200 * sizes.most() * widths[0] + 6000) * sizes.most();
-        let cells = batch.table.rows as f64 * (8 + widths[0] + widths[1]) as f64;
+        let membership_design = membership.as_ref().map(|membership| &membership.design);
+        let (terms, membership_terms) =
+            (design.width(), membership_design.map_or(0, Design::width));
+        let statistics = sizes.most() * triangle(terms) + triangle(sizes.most() * membership_terms);
+        let searched = batch.table.rows.min(200 * sizes.most() * terms + 6000) * sizes.most();
+        let cells = batch.table.rows as f64 * (8 + terms + membership_terms) as f64;
         limits.check_memory(32.0 * cells + 64.0 * searched as f64 + 1600.0 * statistics as f64)?;
 
         let (mut observations, _) =
-            Observations::read(&roles, (&design, membership.as_ref()), batch, Purpose::Fit)?;
+            Observations::read(&roles, (&design, membership_design), batch, Purpose::Fit)?;
         let (usable, lacking) = DesignMatrix::usable_weights(&observations.is_complete, batch);
         let weights = observations.counted(|row| usable[row]);
         let summary = ColumnSummary::of(observations.responses().values, Some(&weights));
@@ -76,21 +79,14 @@ impl RegressionProblem {
         };
 
         let is_any_fixed =
-            |fixed: &[bool], at: usize| fixed.iter().skip(at).step_by(widths[0]).any(|&is| is);
+            |fixed: &[bool], at: usize| fixed.iter().skip(at).step_by(terms).any(|&is| is);
         let (design, aliased) = design.fitted_to(&mut observations.predictors, &weights, |at| {
             is_any_fixed(&fixed.coefficients, at)
         });
-        let membership =
-            membership.zip(observations.membership.as_mut()).map(|(design, matrix)| {
-                Membership::new(
-                    &design,
-                    matrix,
-                    &weights,
-                    initial.membership.clone(),
-                    fixed.membership.clone(),
-                )
-            });
-        let (membership, aliased_membership) = membership.unzip();
+        let (membership, aliased_membership) = membership
+            .zip(observations.membership.as_mut())
+            .map(|(membership, matrix)| membership.fitted_to(matrix, &weights))
+            .unzip();
 
         let (mut rows, mut groups, mut ungrouped) =
             (observations.singly(Some(&weights), batch.labels), None, None);
@@ -118,7 +114,7 @@ impl RegressionProblem {
         if initial.weights.is_empty() {
             sizes.limit_to(&rows)?;
             // A component needs more rows than coefficients, or it fits them exactly.
-            let most = (summary.weight.max(rows.len() as f64) as usize / (widths[0] + 1)).max(1);
+            let most = (summary.weight.max(rows.len() as f64) as usize / (terms + 1)).max(1);
             sizes.limit(most.max(sizes.to_fit[0]), rows.len(), Resource::DistinctRows)?;
         }
         let warnings = [lacking, aliased, aliased_membership.flatten(), batch.small_weights()];
@@ -126,7 +122,7 @@ impl RegressionProblem {
             subsample: subsample(
                 &rows,
                 &[],
-                100 * sizes.most() * (widths[0] + widths[1]),
+                100 * sizes.most() * (terms + membership_terms),
                 options.settings.seed,
             ),
             shared: Shared {
