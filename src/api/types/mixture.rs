@@ -9,7 +9,7 @@ pub use super::mixture_parameters::MixtureParameters;
 use super::mixture_parameters::{Written, pointer_to};
 use super::mixture_sides::{detect_coding, membership_design};
 pub use super::mixture_spec::MixtureSpec;
-use super::predictors::{seen_predictor, stated_predictor};
+use super::predictors::{SeenPredictors, stated_predictor};
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
@@ -60,9 +60,8 @@ impl ModelType for MixtureSpec {
         for (role, name) in self.roles() {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
         }
-        let predictor = |_: &_, place: usize| {
-            seen_predictor(training, (places[place], place), &written.membership_levels)
-        };
+        let seen = SeenPredictors::new(training, &written.membership_levels);
+        let predictor = |_: &_, place: usize| seen.predictor(places[place], place);
         let design = membership_design(&self, &columns, predictor)?;
         let Start { initial, fixed, membership } =
             if written.count.is_some() || !training.fixed.is_empty() {

@@ -24,6 +24,7 @@ mod mixture_parameters;
 mod mixture_sides;
 mod mixture_spec;
 mod predictors;
+mod regression_columns;
 mod regression_parameters;
 mod regression_spec;
 mod text;

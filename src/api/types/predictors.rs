@@ -22,16 +22,40 @@ pub fn level_names<'a>(all: impl IntoIterator<Item = &'a Coefficients>) -> Level
         .collect()
 }
 
-/// The predictor in the column at `source` of the table, which is the model's input at `place`.
-pub fn seen_predictor(
-    training: &Training,
-    (source, place): (usize, usize),
-    known: &LevelNames,
-) -> Predictor {
-    let column = &training.data.columns[source];
-    let known = known.get(&column.name).map(Vec::as_slice);
-    let levels = Predictor::levels_of(column, training.weights, known).map(Arc::new);
-    Predictor { name: column.name.clone(), place, levels }
+/// Makes predictors of the columns of a fit. Each `source` is a column's place in the table.
+pub struct SeenPredictors<'a> {
+    training: &'a Training<'a>,
+    /// The levels that `init` lists, which come first.
+    known: &'a LevelNames,
+    /// The levels that the test for identifiers has counted already, by source.
+    counted: BTreeMap<usize, Arc<Levels>>,
+}
+
+impl<'a> SeenPredictors<'a> {
+    pub fn new(training: &'a Training<'a>, known: &'a LevelNames) -> Self {
+        Self { training, known, counted: BTreeMap::new() }
+    }
+
+    pub fn is_identifier(&mut self, source: usize) -> bool {
+        let column = &self.training.data.columns[source];
+        let Some(levels) = Predictor::levels_of(column, self.training.weights, None) else {
+            return false;
+        };
+        let is_identifier = self.training.is_identifier(levels.len());
+        if !is_identifier && !self.known.contains_key(&column.name) {
+            self.counted.insert(source, levels.into());
+        }
+        is_identifier
+    }
+
+    /// The predictor that is the model's input at `place`.
+    pub fn predictor(&self, source: usize, place: usize) -> Predictor {
+        let column = &self.training.data.columns[source];
+        let known = self.known.get(&column.name).map(Vec::as_slice);
+        let count = || Predictor::levels_of(column, self.training.weights, known).map(Arc::new);
+        let levels = self.counted.get(&source).cloned().or_else(count);
+        Predictor { name: column.name.clone(), place, levels }
+    }
 }
 
 /// The predictor of an import, which is a category if `levels` has it.

@@ -2,84 +2,22 @@
 
 use serde_json::{Value, json};
 
-use super::mixing::{MEMBERSHIP, Start};
-use super::predictors::{self, seen_predictor, stated_predictor};
+use super::mixing::Start;
+use super::predictors::{SeenPredictors, stated_predictor};
 pub use super::regression_parameters::RegressionParameters;
 use super::regression_parameters::{Written, pointers};
 pub use super::regression_spec::RegressionSpec;
-use super::regression_spec::place_of;
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, Ability, ModelType, Plan, Training};
 use crate::api::standard_errors::numbers;
-use crate::api::wording::{Warning, WarningCode, obstacle_to_updates};
+use crate::api::wording::obstacle_to_updates;
 use crate::error::{Error, Result, quote, unknown};
 use crate::formats::check_names;
 use crate::limits::Limits;
 use crate::models::components::regression::{
     RegressionMixture, RegressionProblem, RegressionRequest,
 };
-use crate::models::design::{Design, Predictor};
-
-impl RegressionSpec {
-    /// Fills in the default `predictors`. Gives the places in the table of the model's columns, and
-    /// warnings of those that were left out.
-    fn choose_columns(&mut self, training: &Training) -> Result<(Vec<usize>, Vec<Warning>)> {
-        let Training { data, roles, .. } = training;
-        let (offered, mut warnings) = (roles.columns(data)?, Vec::new());
-        if self.predictors.is_none() {
-            let (mut predictors, mut distinct, mut empty) = (Vec::new(), Vec::new(), Vec::new());
-            let columns = offered.iter().map(|&place| &data.columns[place]);
-            for column in columns.filter(|column| self.is_spare(&column.name)) {
-                let levels = Predictor::levels_of(column, training.weights, None);
-                let list = match levels.map_or(0, |levels| levels.len()) {
-                    _ if roles.used.is_some() => &mut predictors,
-                    _ if column.missing_cells() == data.rows => &mut empty,
-                    levels if training.is_identifier(levels) => &mut distinct,
-                    _ => &mut predictors,
-                };
-                list.push(column.name.clone());
-            }
-            let reason = "left out, since most rows have a value of their own; name it in `predictors` to keep it";
-            warnings.extend(WarningCode::ColumnIgnored.about_columns(&distinct, reason));
-            warnings.extend(
-                WarningCode::ColumnIgnored
-                    .about_columns(&empty, "left out, since every cell is missing"),
-            );
-            self.predictors = Some(predictors);
-        }
-        let named = self.named().map(|(pointer, name)| data.require(name, &pointer));
-        let mut places = named.collect::<Result<Vec<_>>>()?;
-        // In the order sent, so that array rows to score are like those of the fit.
-        places.sort_by_key(|place| {
-            (offered.iter().position(|other| other == place).unwrap_or(usize::MAX), *place)
-        });
-        places.dedup();
-        Ok((places, warnings))
-    }
-
-    /// The designs of the regressions and of any membership, for a model with these `columns`.
-    fn designs(
-        &self,
-        columns: &[String],
-        predictor: impl Fn(usize) -> Predictor,
-        limits: &Limits,
-    ) -> Result<(Design, Option<Design>)> {
-        let design = |names: &[String], field: &str| {
-            let predictors = names.iter().map(|name| predictor(place_of(name, columns)));
-            let design = predictors::design(predictors.collect(), field)?;
-            limits
-                .check_columns(design.width() - 1)
-                .map_err(|error| error.at(format!("/model/{field}")))?;
-            Ok(design)
-        };
-        let membership = Some(self.membership()).filter(|names| !names.is_empty());
-        let membership: Option<Result<_>> = membership.map(|names| design(names, MEMBERSHIP));
-        Ok((
-            design(self.predictors.as_deref().unwrap_or_default(), "predictors")?,
-            membership.transpose()?,
-        ))
-    }
-}
+use crate::models::design::Design;
 
 impl ModelType for RegressionSpec {
     const NAME: &'static str = "regression_mixture";
@@ -109,9 +47,10 @@ impl ModelType for RegressionSpec {
         let (has_membership, has_group) = (!self.membership().is_empty(), self.group.is_some());
         training.check_incremental(family.without_statistics(has_membership, has_group))?;
         let written = Written::read(training.init_text(), "/init", family, training.limits)?;
-        let (mut places, warnings) = self.choose_columns(training)?;
+        let mut seen = SeenPredictors::new(training, &written.levels);
+        let (mut places, warnings) = self.choose_columns(training, &mut seen)?;
         let names = training.names(&places);
-        let predictor = |place| seen_predictor(training, (places[place], place), &written.levels);
+        let predictor = |place: usize| seen.predictor(places[place], place);
         let (design, membership) = self.designs(&names, predictor, training.limits)?;
         for (role, name) in self.sides() {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
