@@ -13,7 +13,6 @@ use crate::models::options::Assignment;
 use crate::models::predecessor::Predecessor;
 use crate::models::sizes::Sizes;
 use crate::models::standard_errors::{Report, StandardErrors};
-use crate::models::tail_table::TailTable;
 use crate::models::update::UpdateState;
 use crate::models::warning::Warning;
 
@@ -68,10 +67,7 @@ impl RegressionProblem {
         fit.standard_errors =
             StandardErrors::of(&optimum, &|fit| Some(report(&reported(fit))), options, control)?;
         let single = self.ungrouped.as_ref().map_or(rows, |(single, _)| single);
-        let log_densities = mixture.log_densities(&None, single, &control.without_time_limit())?;
-        fit.tail = Some(TailTable::new(
-            log_densities.into_iter().zip(single.weights().iter().copied()).collect(),
-        ));
+        fit.tail = Some(mixture.tail_table(single, control)?);
         let model = reported(mixture);
         fit.update_state = model
             .without_statistics()
@@ -84,11 +80,11 @@ impl RegressionProblem {
     fn pooled(&self, control: &Control) -> Result<Regressions, Halt> {
         let Shared { family, design, total_weight, least_variance, .. } = &self.shared;
         let mut values = vec![0.0; design.width()];
-        values[0] = self.null_model.0;
+        values[0] = self.null_model.intercept;
         let null = Regressions::new(
             *family,
             Coefficients { design: design.clone(), values },
-            vec![self.null_model.1],
+            vec![self.null_model.variance],
         );
         let shared = &Shared::unconstrained(&null, *total_weight, *least_variance);
         let all = self.subsample.as_ref().unwrap_or(&self.rows);

@@ -6,7 +6,7 @@ use super::distribution::Regressions;
 use super::observations::{Grouping, Observations, Roles, View};
 use super::response::Responses;
 use crate::data::{Block, Rows};
-use crate::em::Halt;
+use crate::em::{Control, Halt};
 use crate::models::batch::Batch;
 use crate::models::components::families::{FamilyKind, Purpose};
 use crate::models::design::Design;
@@ -17,6 +17,7 @@ use crate::models::mixture::{Components, Mixture, point_estimate};
 use crate::models::plot_data::{Lines, PlotData};
 use crate::models::reasons::log_sum;
 use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
+use crate::models::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, dot, draw_index, log_weight, random};
 
@@ -37,6 +38,14 @@ struct Scored {
     priors: Matrix,
     /// The exposure or the trials. A missing one, beside a missing response, is 1.
     scales: Vec<f64>,
+}
+
+impl Mixture<Regressions> {
+    /// The table of the log-densities of `rows`, which are single observations and no groups.
+    pub(super) fn tail_table(&self, rows: &Rows, control: &Control) -> Result<TailTable, Halt> {
+        let log_densities = self.log_densities(&None, rows, &control.without_time_limit())?;
+        Ok(TailTable::new(log_densities.into_iter().zip(rows.weights().iter().copied()).collect()))
+    }
 }
 
 impl RegressionMixture {

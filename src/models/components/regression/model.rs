@@ -209,15 +209,18 @@ impl ComponentModel for RegressionModel<'_> {
         let mut add = |view: &View, row: Option<usize>| {
             control.check()?;
             for component in 0..self.components {
-                let shares = responsibilities.of(component);
+                let responsibilities = responsibilities.of(component);
                 work.weights.clear();
                 match row {
-                    Some(row) => {
-                        work.weights.extend(view.repeats.iter().map(|own| own * shares[row]))
-                    }
-                    None => work
+                    Some(row) => work
                         .weights
-                        .extend(view.repeats.iter().zip(shares).map(|(own, share)| own * share)),
+                        .extend(view.repeats.iter().map(|repeats| repeats * responsibilities[row])),
+                    None => work.weights.extend(
+                        view.repeats
+                            .iter()
+                            .zip(responsibilities)
+                            .map(|(repeats, responsibility)| repeats * responsibility),
+                    ),
                 }
                 Self::add(
                     regressions,

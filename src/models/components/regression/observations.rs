@@ -225,6 +225,15 @@ impl Grouping {
         Ok(Some(labels))
     }
 
+    /// The last row with some of these `weights` of each group that has one.
+    pub fn last_rows(&self, weights: &[f64]) -> Vec<usize> {
+        let mut last = vec![None; self.count];
+        for row in (0..weights.len()).filter(|&row| weights[row] > 0.0) {
+            last[self.of_rows[row]] = Some(row);
+        }
+        last.into_iter().flatten().collect()
+    }
+
     /// 1 for each group that has a row with some of these `weights`, and 0 for the others.
     pub fn presence(&self, weights: &[f64]) -> Vec<f64> {
         let mut presence = vec![0.0; self.count];

@@ -37,9 +37,31 @@ pub struct RegressionProblem {
     pub(super) subsample: Option<Rows>,
     /// Where there are groups: the observations singly, and an input row of each group.
     pub(super) ungrouped: Option<(Rows, Vec<usize>)>,
-    /// The linear predictor and the variance of a regression on no predictor.
-    pub(super) null_model: (f64, f64),
+    pub(super) null_model: NullModel,
     pub(super) warnings: Vec<Warning>,
+}
+
+/// A regression on no predictor.
+pub(super) struct NullModel {
+    pub intercept: f64,
+    pub variance: f64,
+}
+
+impl NullModel {
+    /// For `responses` whose exposures or trials have the weighted sum `total_scale`.
+    fn new(family: ResponseFamily, responses: &ColumnSummary, total_scale: f64) -> Self {
+        let per_unit = responses.mean * responses.weight / total_scale.max(f64::MIN_POSITIVE);
+        let (intercept, variance) = match family {
+            ResponseFamily::Gaussian => {
+                (responses.mean, responses.variance.max(responses.least_variance()))
+            }
+            ResponseFamily::Poisson => (per_unit.max(1e-100).ln(), 1.0),
+            ResponseFamily::Binomial => {
+                (-(per_unit.clamp(1e-9, 1.0 - 1e-9).recip() - 1.0).ln(), 1.0)
+            }
+        };
+        Self { intercept, variance }
+    }
 }
 
 impl RegressionProblem {
@@ -66,17 +88,8 @@ impl RegressionProblem {
         if summary.is_empty() {
             return Err(ModelError::NoCompleteRow);
         }
-        let per_unit = summary.mean * summary.weight
-            / dot(observations.responses().scales, &weights).max(f64::MIN_POSITIVE);
-        let null_model = match roles.family {
-            ResponseFamily::Gaussian => {
-                (summary.mean, summary.variance.max(summary.least_variance()))
-            }
-            ResponseFamily::Poisson => (per_unit.max(1e-100).ln(), 1.0),
-            ResponseFamily::Binomial => {
-                (-(per_unit.clamp(1e-9, 1.0 - 1e-9).recip() - 1.0).ln(), 1.0)
-            }
-        };
+        let null_model =
+            NullModel::new(roles.family, &summary, dot(observations.responses().scales, &weights));
 
         let is_any_fixed =
             |fixed: &[bool], at: usize| fixed.iter().skip(at).step_by(terms).any(|&is| is);
@@ -97,19 +110,8 @@ impl RegressionProblem {
                 &usable,
                 grouping.labels(batch, column)?.as_deref(),
             );
-            let (presence, mut examples) = (grouping.presence(&weights), vec![0; all.len()]);
-            let complete = (0..weights.len()).filter(|&row| weights[row] > 0.0);
-            complete.for_each(|row| examples[grouping.of_rows[row]] = row);
-            examples = examples
-                .into_iter()
-                .zip(&presence)
-                .filter(|(_, is)| **is > 0.0)
-                .map(|(row, _)| row)
-                .collect();
-            (groups, ungrouped) = (
-                Some(members),
-                Some((std::mem::replace(&mut rows, all.reweighted(&presence)), examples)),
-            );
+            let single = std::mem::replace(&mut rows, all.reweighted(&grouping.presence(&weights)));
+            (groups, ungrouped) = (Some(members), Some((single, grouping.last_rows(&weights))));
         }
         if initial.weights.is_empty() {
             sizes.limit_to(&rows)?;

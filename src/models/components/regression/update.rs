@@ -70,11 +70,7 @@ impl Update for RegressionMixture {
         match (task.task, &result.model) {
             (Task::EStep(_), _) => result.rows = rows.total_weight(),
             (Task::PartialFit { past_rows, decay, .. }, Some(next)) => {
-                let log_densities =
-                    next.log_densities(&None, &rows, &task.control.without_time_limit())?;
-                let batch = TailTable::new(
-                    log_densities.into_iter().zip(rows.weights().iter().copied()).collect(),
-                );
+                let batch = next.tail_table(&rows, task.control)?;
                 let merged = |past| {
                     TailTable::merged([(past, decay * past_rows), (&batch, rows.total_weight())])
                 };
