@@ -16,7 +16,9 @@ use crate::data::Levels;
 use crate::em::{Control, Trace};
 use crate::error::{Result, quote_all};
 use crate::limits::Limits;
-use crate::models::{ColumnType, Input, Matrix, PlotData, Schema, TailTable, Tails, UpdateState};
+use crate::models::{
+    ColumnType, Input, Matrix, PlotData, Schema, TailRows, TailTable, Tails, UpdateState,
+};
 use crate::numeric::random;
 
 pub struct Model {
@@ -135,21 +137,32 @@ impl Model {
         }
     }
 
+    /// The column that a regression explains.
+    pub(super) fn response(&self) -> Option<usize> {
+        if let PlotData::Lines(lines) = self.plot_data() { Some(lines.response) } else { None }
+    }
+
+    /// The rows that the model's tail table is made of.
+    pub(super) fn tail_rows(&self) -> TailRows {
+        match self.engine.predictor().tail_rows() {
+            // Draws stand in for the training rows, and no draw is censored.
+            TailRows::CompleteOrCensored if self.tails.training.is_none() => TailRows::Complete,
+            rows => rows,
+        }
+    }
+
     /// The fewest cells of a row with no names. Side columns may be left off its end, or else a response.
     pub(super) fn fewest_cells(&self) -> usize {
-        let modelled = self.summary().columns.len();
-        match self.plot_data() {
-            PlotData::Lines(lines) if lines.response + 1 == self.input_columns.len() => {
-                lines.response.max(1)
-            }
-            _ => modelled,
+        match self.response() {
+            Some(response) if response + 1 == self.input_columns.len() => response.max(1),
+            _ => self.summary().columns.len(),
         }
     }
 
     /// Whether it is likely a mistake that no row has this input column.
     pub(super) fn expects(&self, column: usize) -> bool {
         match self.plot_data() {
-            PlotData::Lines(lines) if lines.response == column => false,
+            _ if self.response() == Some(column) => false,
             _ if column < self.summary().columns.len() => true,
             data => data.membership().is_some_and(|own| own.design.predictor_at(column).is_some()),
         }

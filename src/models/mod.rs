@@ -53,7 +53,7 @@ pub use scoring::{ColumnType, Impute, Input, Output, Predict, Sample, Schema, Sc
 pub use set_aside::{Dependence, SetAside, Term};
 pub use sizes::Sizes;
 pub use standard_errors::{Parameter, Replicates, StandardErrors};
-pub use tail::Tails;
+pub use tail::{TailRows, Tails};
 pub use tail_table::TailTable;
 pub use update::{Task, Update, UpdateResult, UpdateState, UpdateTask, WithoutStatistics};
 pub use warning::{Collapse, ComponentKind, Warning, WithoutErrors};

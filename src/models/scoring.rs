@@ -9,7 +9,7 @@ use super::matrix::Matrix;
 use super::plot_data::PlotData;
 use super::predecessor::Predecessor;
 use super::reasons::Reasons;
-use super::tail::Tails;
+use super::tail::{TailRows, Tails};
 use super::warning::Warning;
 use crate::data::Levels;
 use crate::em::{Control, Halt};
@@ -23,6 +23,11 @@ pub trait Predict: Send + Sync {
     fn predict(&self, scoring: &Scoring) -> Result<Scores>;
 
     fn plot_data(&self) -> PlotData<'_>;
+
+    /// The rows that the table of its training rows is made of.
+    fn tail_rows(&self) -> TailRows {
+        TailRows::Complete
+    }
 
     /// What a new fit of the rows needs to number its components like these.
     fn as_predecessor(&self, scoring: &Scoring) -> Result<Predecessor> {

@@ -136,6 +136,17 @@ fn of_complete_rows(
     }
 }
 
+/// The rows that a tail table is made of. Only new rows of that kind have even tail probabilities.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TailRows {
+    /// The rows whose every cell is an exact number or a known level.
+    Complete,
+    /// Complete rows, and those that are complete but for censored cells.
+    CompleteOrCensored,
+    /// All rows, gaps or not, each scored by a fit that did not see it.
+    HeldOut,
+}
+
 /// What one model ranks rows against.
 #[derive(Default)]
 pub struct Tails {

@@ -1,6 +1,7 @@
 //! Compares a batch of rows with the training rows of a model.
 
 mod answer;
+mod compare;
 mod reference;
 mod request;
 

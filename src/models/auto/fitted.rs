@@ -18,6 +18,7 @@ use crate::models::mixture::{Components, Product};
 use crate::models::plot_data::{Marginals, PlotData};
 use crate::models::predecessor::Predecessor;
 use crate::models::scoring::{ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring};
+use crate::models::tail::TailRows;
 use crate::models::tail_table::TailTable;
 use crate::numeric::{arg_max, random};
 
@@ -163,6 +164,10 @@ impl Predict for AutoMixture {
 
     fn plot_data(&self) -> PlotData<'_> {
         PlotData::Cells(self)
+    }
+
+    fn tail_rows(&self) -> TailRows {
+        TailRows::HeldOut
     }
 
     /// The components of averaged mixtures are no groups, and are costly to label with.

@@ -16,6 +16,7 @@ use crate::models::matrix::Matrix;
 use crate::models::mixture::Mixture;
 use crate::models::plot_data::{Marginals, Observation, PlotData, Values, normal_support};
 use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
+use crate::models::tail::TailRows;
 use crate::models::warning::Warning;
 use crate::numeric::{arg_max, random};
 
@@ -175,6 +176,10 @@ impl Predict for Mixture<Families> {
 
     fn plot_data(&self) -> PlotData<'_> {
         PlotData::Cells(self)
+    }
+
+    fn tail_rows(&self) -> TailRows {
+        TailRows::CompleteOrCensored
     }
 }
 

@@ -66,15 +66,21 @@ impl RegressionMixture {
         self.roles.family.kind(self.roles.scale.is_some())
     }
 
-    fn score(
-        &self,
-        Scoring { batch, limits, control, .. }: &Scoring,
-    ) -> Result<(Scored, Vec<Warning>)> {
-        let (Mixture { weights, components }, (design, membership)) =
-            (&self.mixture, self.designs());
-        let width = 8 + design.width() + membership.map_or(0, Design::width) + 2 * weights.len();
-        limits.check_memory(24.0 * batch.table.rows as f64 * width as f64)?;
-        let (observations, unseen) = self.read(*batch, Purpose::Predict)?;
+    /// Reads the rows of `scoring`, if there is the memory to score them.
+    fn read_to_score(&self, scoring: &Scoring) -> Result<(Observations, Option<Warning>)> {
+        let (design, membership) = self.designs();
+        let width = 8
+            + design.width()
+            + membership.map_or(0, Design::width)
+            + 2 * self.mixture.weights.len();
+        scoring.limits.check_memory(24.0 * scoring.batch.table.rows as f64 * width as f64)?;
+        self.read(scoring.batch, Purpose::Predict)
+    }
+
+    fn score(&self, scoring: &Scoring) -> Result<(Scored, Vec<Warning>)> {
+        let (Mixture { weights, components }, (design, _)) = (&self.mixture, self.designs());
+        let Scoring { batch, control, .. } = scoring;
+        let (observations, unseen) = self.read_to_score(scoring)?;
         let (rows, row_cost) = (observations.singly(None, None), components.row_cost(&None));
         let by_component = |fill: &(dyn Fn(&Block, &mut Vec<f64>) + Sync)| {
             Matrix::by_position(
@@ -206,6 +212,10 @@ impl Predict for RegressionMixture {
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
+        if scoring.outputs.is_empty() {
+            let (_, unseen) = self.read_to_score(scoring)?;
+            return Ok(Scores { warnings: Vec::from_iter(unseen), ..Scores::default() });
+        }
         let (scored, warnings) = self.score(scoring)?;
         let (memberships, rows) = (self.memberships(&scored, scoring)?, 0..scored.rows.len());
         let Observations { is_complete, has_response, .. } = &scored.observations;
