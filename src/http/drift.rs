@@ -5,10 +5,10 @@ use axum::response::Response;
 
 use super::body::Upload;
 use super::flat::RequestKind;
+use super::model_work::with_model;
 use super::params::ModelPath;
 use super::{App, reply};
 use crate::api::{self, Drift, DriftRequest};
-use crate::em::Control;
 use crate::error::Result;
 
 /// Check whether rows are like the training rows
@@ -24,10 +24,8 @@ pub async fn drift(
     Path(id): Path<String>,
     upload: Upload,
 ) -> Result<Response> {
-    let model = app.store.model(&id).await?;
-    let (body, limits) = upload.read().await?;
-    let compare = move |control: &Control| {
-        reply::json(&api::drift(&model, &body.open(RequestKind::Drift)?, &limits, control)?)
-    };
-    app.scoring.run(compare).await
+    with_model(&app, &id, upload, RequestKind::Drift, |model, payload, limits, control| {
+        reply::json(&api::drift(model, payload, limits, control)?)
+    })
+    .await
 }

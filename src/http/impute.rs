@@ -6,6 +6,7 @@ use axum::response::Response;
 use super::App;
 use super::body::Upload;
 use super::flat::RequestKind;
+use super::model_work::with_model;
 use super::params::ModelPath;
 use super::table_reply::Accept;
 use crate::api::{self, Imputation, ImputeRequest};
@@ -23,14 +24,8 @@ pub async fn impute(
     accept: Accept,
     upload: Upload,
 ) -> Result<Response> {
-    let model = app.store.model(&id).await?;
-    let (body, limits) = upload.read().await?;
-    app.scoring
-        .run(move |control| {
-            accept.reply(
-                &model,
-                &api::impute(&model, &body.open(RequestKind::Impute)?, &limits, control)?,
-            )
-        })
-        .await
+    with_model(&app, &id, upload, RequestKind::Impute, move |model, payload, limits, control| {
+        accept.reply(model, &api::impute(model, payload, limits, control)?)
+    })
+    .await
 }

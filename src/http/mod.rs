@@ -18,6 +18,7 @@ mod inspect;
 mod jobs;
 mod metrics;
 mod model_openapi;
+mod model_work;
 mod models;
 mod names;
 mod observe;

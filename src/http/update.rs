@@ -7,6 +7,7 @@ use axum::response::Response;
 
 use super::body::Upload;
 use super::flat::RequestKind;
+use super::model_work::with_model;
 use super::params::ModelPath;
 use super::{App, reply};
 use crate::api::{self, Document, Statistics, StatisticsRequest, Update, UpdateRequest};
@@ -31,17 +32,10 @@ pub async fn statistics(
     Path(id): Path<String>,
     upload: Upload,
 ) -> Result<Response> {
-    let model = app.store.model(&id).await?;
-    let (body, limits) = upload.read().await?;
-    let e_step = move |control: &Control| {
-        reply::json(&api::statistics(
-            &model,
-            &body.open(RequestKind::Statistics)?,
-            &limits,
-            control,
-        )?)
-    };
-    app.scoring.run(e_step).await
+    with_model(&app, &id, upload, RequestKind::Statistics, |model, payload, limits, control| {
+        reply::json(&api::statistics(model, payload, limits, control)?)
+    })
+    .await
 }
 
 /// Make a new model from this one and new rows, or summed statistics
