@@ -45,7 +45,7 @@ fn greatest(
 ) -> impl Iterator<Item = Trait> {
     let mut traits = Vec::from_iter(traits);
     traits.sort_by(|a, b| b.0.total_cmp(&a.0));
-    traits.into_iter().take(most).map(|(_, own)| own)
+    traits.into_iter().take(most).map(|(_, found)| found)
 }
 
 /// The verb suits a response, or under the logit its odds.
@@ -140,7 +140,7 @@ pub fn add_membership(
                 let (name, way) = (&predictor.name, if lead > 0.0 { "more" } else { "less" });
                 let text = format!(
                     "rows are {way} often in this group where {name} is {}",
-                    level.map_or("high", |own| own)
+                    level.map_or("high", String::as_str)
                 );
                 let size =
                     Some(lead.abs() * deviations[at]).filter(|&size| size >= FAINT_LOG_ODDS)?;

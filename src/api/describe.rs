@@ -136,7 +136,12 @@ fn of_groups(
         contrasts.retain(|contrast| !is_unseen(model, &labels, component, contrast.column));
         let is_told =
             |(at, contrast): &(usize, Contrast)| *at == 0 || is_alone || contrast.strength >= FAINT;
-        contrasts.into_iter().enumerate().filter(is_told).map(|(_, own)| word(own)).collect()
+        contrasts
+            .into_iter()
+            .enumerate()
+            .filter(is_told)
+            .map(|(_, contrast)| word(contrast))
+            .collect()
     };
     let contrasts = groups.contrasts(names.len(), MOST_TRAITS, control)?;
     Ok(groups.weights.iter().copied().zip((0..).zip(contrasts).map(traits)).collect())
@@ -196,7 +201,7 @@ fn of_directions(model: &Model, marginals: &dyn Marginals) -> Vec<(f64, Vec<Trai
         };
         let mut traits = Vec::from_iter(names.iter().enumerate().map(word));
         traits.sort_by(|a, b| b.strength.unwrap_or(0.0).total_cmp(&a.strength.unwrap_or(0.0)));
-        let told = traits.iter().filter(|own| own.strength >= Some(FAINT)).count();
+        let told = traits.iter().filter(|found| found.strength >= Some(FAINT)).count();
         traits.truncate(told.clamp(1, MOST_TRAITS));
         (loadings.iter().map(|row| row[component].powi(2)).sum::<f64>() / total, traits)
     };

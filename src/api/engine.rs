@@ -51,7 +51,9 @@ impl<T: ModelType + Sync> Engine for Typed<T> {
     }
 
     fn check(&self, ability: Ability) -> Result<()> {
-        self.spec.obstacle(&self.model, ability).map_or(Ok(()), |own| Err(ability.refusal(&own)))
+        self.spec
+            .obstacle(&self.model, ability)
+            .map_or(Ok(()), |obstacle| Err(ability.refusal(&obstacle)))
     }
 
     fn impute(&self, scoring: &Scoring, draws: Draws) -> Attempt<(Matrix, Vec<models::Warning>)> {

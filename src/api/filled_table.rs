@@ -61,7 +61,7 @@ impl<'a> FilledCell<'a> {
 
 /// Where a column of the answer comes from.
 struct Origin {
-    /// Its place among the columns sent, and among the model's.
+    /// The column's place among the columns sent, and among the model's.
     sent: Option<usize>,
     modelled: Option<usize>,
     is_gap: Vec<bool>,
@@ -78,8 +78,8 @@ pub struct TableLayout {
 }
 
 impl TableLayout {
-    /// Also gives the columns' names. In JSON a key that no row has is a column of gaps, and so
-    /// comes last.
+    /// The layout, and the names of the answer's columns. In JSON a key that no row has is a column
+    /// of gaps, and so comes last.
     pub(super) fn new(model: &Model, query: &Query, sent: &Verbatim) -> (Self, Vec<String>) {
         let names = &model.summary().columns;
         let places = Vec::from_iter(names.iter().map(|name| sent.find(name)));
@@ -130,7 +130,8 @@ impl TableLayout {
 fn example_rows(column: &Column) -> HashMap<String, usize> {
     let mut rows = HashMap::new();
     for row in (0..column.len()).filter(|_| column.has_missing()) {
-        if let Some(level) = spelling(column.cell(row)).filter(|own| !rows.contains_key(&**own)) {
+        if let Some(level) = spelling(column.cell(row)).filter(|level| !rows.contains_key(&**level))
+        {
             rows.insert(level.into_owned(), row);
         }
     }

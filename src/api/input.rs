@@ -170,7 +170,10 @@ impl Query {
     }
 
     pub(super) fn has_decimal_comma(&self) -> bool {
-        self.table.reading.as_ref().is_some_and(|own| own.dialect.decimal == Some(Decimal::Comma))
+        self.table
+            .reading
+            .as_ref()
+            .is_some_and(|reading| reading.dialect.decimal == Some(Decimal::Comma))
     }
 
     pub(super) fn has_missing(&self, model: &Model) -> bool {

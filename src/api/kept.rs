@@ -80,7 +80,7 @@ impl Keep {
         let rows = cells.iter().map(|column| column.1.len()).max().unwrap_or(0);
         let columns = cells.iter().map(|(name, cells)| VerbatimColumn::of(name, cells.clone()));
         let table = Verbatim { columns: columns.collect(), rows, is_json: false };
-        let kept = self.select(table, || cells.iter().map(|own| own.0.to_owned()).collect());
+        let kept = self.select(table, || cells.iter().map(|column| column.0.to_owned()).collect());
         kept.map_err(|error| Error { pointer: None, ..error })
     }
 

@@ -164,7 +164,9 @@ impl Model {
         match self.plot_data() {
             _ if self.response() == Some(column) => false,
             _ if column < self.summary().columns.len() => true,
-            data => data.membership().is_some_and(|own| own.design.predictor_at(column).is_some()),
+            data => data
+                .membership()
+                .is_some_and(|membership| membership.design.predictor_at(column).is_some()),
         }
     }
 

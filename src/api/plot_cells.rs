@@ -146,7 +146,7 @@ impl Cells<'_> {
 
 /// What a plot says of the rows that `model` kept.
 pub fn note(model: &Model) -> String {
-    match model.training_sample.as_ref().map(|own| (own.weights.len(), own.all_rows)) {
+    match model.training_sample.as_ref().map(|sample| (sample.weights.len(), sample.all_rows)) {
         None => "The model keeps no sample of its rows.".to_owned(),
         Some((kept, all)) if kept < all => format!("A sample of {kept} of {all} rows."),
         Some((_, all)) => format!("{all} rows."),

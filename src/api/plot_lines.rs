@@ -60,7 +60,7 @@ impl Regressions<'_> {
     fn shown(&self, [x, y]: [Option<&str>; 2]) -> Result<Vec<usize>> {
         let (design, response) =
             (&self.lines.coefficients.design, &self.subject.columns[self.lines.response]);
-        let names = Vec::from_iter(design.predictors.iter().map(|own| &own.name[..]));
+        let names = Vec::from_iter(design.predictors.iter().map(|predictor| &predictor.name[..]));
         if y.is_some_and(|name| name != response) {
             return Err(Error::new(
                 Code::InvalidField,

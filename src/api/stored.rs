@@ -25,7 +25,8 @@ struct Extras {
     trace: [Vec<u64>; 3],
     /// Format 1 kept its tail table here: each log-density with the share strictly below it.
     tail: Option<Vec<[u64; 2]>>,
-    excerpt: Option<TrainingSample>,
+    #[serde(rename = "excerpt")]
+    training_sample: Option<TrainingSample>,
 }
 
 impl Model {
@@ -37,7 +38,7 @@ impl Model {
             trace: [log_likelihood, objective, lower_bound]
                 .map(|values| values.iter().map(|value| value.to_bits()).collect()),
             tail: None,
-            excerpt: self.training_sample.clone(),
+            training_sample: self.training_sample.clone(),
         };
         Ok(Stored {
             document: serde_json::to_vec(&self.document).map_err(Error::internal)?,
@@ -59,7 +60,7 @@ impl Model {
                 Vec::from_iter(bits.into_iter().map(|knot| knot.map(f64::from_bits).into()));
             model.tails = Tails::new(Some(TailTable::from_shares_below(&knots)));
         }
-        model.training_sample = extras.excerpt;
+        model.training_sample = extras.training_sample;
         Ok(model)
     }
 }

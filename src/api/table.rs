@@ -67,7 +67,9 @@ pub fn table(model: &Model) -> ComponentTable {
             columns.extend(of_coefficients(lines.coefficients, "", count));
             if let Some(variances) = parameters["variances"].as_array() {
                 let deviation = |component: usize| {
-                    variances[component].as_f64().map_or(String::new(), |own| rounded(own.sqrt()))
+                    variances[component]
+                        .as_f64()
+                        .map_or(String::new(), |variance| rounded(variance.sqrt()))
                 };
                 columns.push(column("residual deviation", &deviation));
             }

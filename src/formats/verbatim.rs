@@ -110,7 +110,9 @@ impl Verbatim {
     /// The column of this name, or else of one that differs only in case.
     pub fn find(&self, name: &str) -> Option<usize> {
         let names = || self.columns.iter().map(|column| &column.name);
-        names().position(|own| own == name).or_else(|| names().position(|own| same_name(own, name)))
+        names()
+            .position(|sent| sent == name)
+            .or_else(|| names().position(|sent| same_name(sent, name)))
     }
 }
 

@@ -55,10 +55,10 @@ pub async fn prepare<T: Send + 'static>(
 ) -> Result<(Ticket, Fit, T)> {
     let (store, limits, runtime) = (app.store.clone(), limits.clone(), Handle::current());
     blocking(move || {
-        let draft =
+        let request =
             ParsedRequest::read(&payload, &limits, |name| runtime.block_on(store.model(name)))?;
-        let kept = keep(payload, draft.parent())?;
-        Ok((ticket, draft.check(&limits)?, kept))
+        let kept = keep(payload, request.parent())?;
+        Ok((ticket, request.check(&limits)?, kept))
     })
     .await
 }

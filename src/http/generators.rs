@@ -11,7 +11,7 @@ pub fn accommodate(description: &mut Value) {
     let schemas = &mut description["components"]["schemas"];
     for name in UNIONS {
         if let Some(choices) =
-            schemas[name].as_object_mut().and_then(|own| own.shift_remove("oneOf"))
+            schemas[name].as_object_mut().and_then(|schema| schema.shift_remove("oneOf"))
         {
             schemas[name]["anyOf"] = choices;
         }

@@ -61,7 +61,8 @@ pub async fn counted(
 fn exposition(headers: &HeaderMap) -> Exposition {
     let quality = |kind: &str, versions: &[&str]| {
         let is_written = |range: &MediaRange| {
-            range.is(kind) && range.parameter("version").is_none_or(|own| versions.contains(&own))
+            range.is(kind)
+                && range.parameter("version").is_none_or(|version| versions.contains(&version))
         };
         media_ranges(headers).filter(is_written).map(|range| range.quality()).reduce(f64::max)
     };

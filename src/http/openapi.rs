@@ -44,7 +44,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
         content["application/json"]["examples"] = examples.clone().into();
     }
-    for (path, form) in [
+    for (path, request_kind) in [
         ("/fit", RequestKind::Fit),
         ("/jobs", RequestKind::Fit),
         ("/inspect", RequestKind::Inspect),
@@ -54,7 +54,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         ("/models/{id}/update", RequestKind::Update),
         ("/models/{id}/drift", RequestKind::Drift),
     ] {
-        add_files(form, &mut description["paths"][path]["post"]);
+        add_files(request_kind, &mut description["paths"][path]["post"]);
     }
     for (method, action) in
         [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
@@ -84,7 +84,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
 }
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.
-fn add_files(form: RequestKind, operation: &mut Value) {
+fn add_files(request_kind: RequestKind, operation: &mut Value) {
     // openapi-python-client takes raw files under this one type, and warns of any other.
     operation["requestBody"]["description"] = json!(
         "JSON, or a file with the other fields in the query. Parquet, Arrow, .xlsx, .npy and ZIP are \
@@ -95,8 +95,10 @@ fn add_files(form: RequestKind, operation: &mut Value) {
     content["multipart/form-data"] = json!({"schema": {"$ref": "#/components/schemas/FileUpload"}});
     content["application/octet-stream"] = json!({"schema": {"type": "string", "format": "binary"}});
     let declared = operation["parameters"].as_array().cloned().unwrap_or_default();
-    operation["parameters"] =
-        declared.into_iter().chain(form.fields().iter().map(|field| field.parameter())).collect();
+    operation["parameters"] = declared
+        .into_iter()
+        .chain(request_kind.fields().iter().map(|field| field.parameter()))
+        .collect();
 }
 
 /// A file, with the request's other fields.

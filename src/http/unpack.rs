@@ -110,7 +110,7 @@ impl Received {
         json_bytes(self.envelope.decode(self.bytes)?)
     }
 
-    pub fn open(self, form: RequestKind) -> Result<Payload> {
+    pub fn open(self, request_kind: RequestKind) -> Result<Payload> {
         let Self { mut envelope, bytes } = self;
         let bytes = envelope.decode(bytes)?;
         let mut payload = match envelope.is_multipart() {
@@ -118,7 +118,8 @@ impl Received {
             false => read_whole(&envelope, bytes)?,
         };
         if !envelope.pairs.is_empty() {
-            payload.fields = form.merge(payload.fields, &envelope.pairs, &envelope.limits)?;
+            payload.fields =
+                request_kind.merge(payload.fields, &envelope.pairs, &envelope.limits)?;
         }
         Ok(payload)
     }

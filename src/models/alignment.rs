@@ -9,9 +9,11 @@ pub fn alignment(components: usize, distance: impl Fn(usize, usize) -> f64) -> V
     // The Hungarian method needs exact sums, so distances are counted in this many steps.
     const STEPS: f64 = (1_u64 << 60) as f64;
     let distances = Matrix::from_fn(components, components, |(a, b)| distance(a, b));
-    let finite = distances.values().filter(|own| own.is_finite());
-    let (farthest, count) =
-        (finite.fold(f64::MIN_POSITIVE, |top, own| top.max(own.abs())), components as i128);
+    let finite = distances.values().filter(|distance| distance.is_finite());
+    let (farthest, count) = (
+        finite.fold(f64::MIN_POSITIVE, |top, distance| top.max(distance.abs())),
+        components as i128,
+    );
     let cost = |(a, b)| {
         let steps = match distances[(a, b)] / farthest {
             share if share.is_finite() => (share * STEPS) as i128,

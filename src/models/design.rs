@@ -92,7 +92,7 @@ impl Predictor {
 impl Design {
     /// A design in the predictors' own units.
     pub fn new(predictors: Vec<Predictor>) -> Self {
-        let width = 1 + predictors.iter().map(|own| own.columns().len()).sum::<usize>();
+        let width = 1 + predictors.iter().map(|predictor| predictor.columns().len()).sum::<usize>();
         let plain = Term { centre: 0.0, deviation: 1.0, reach: 1.0, is_aliased: false };
         Self { predictors, terms: vec![plain; width] }
     }
@@ -103,9 +103,9 @@ impl Design {
 
     /// For each column after the intercept, its predictor and any level.
     pub fn sources(&self) -> impl Iterator<Item = (&Predictor, Option<&String>)> {
-        self.predictors
-            .iter()
-            .flat_map(|own| own.columns().into_iter().map(move |level| (own, level)))
+        self.predictors.iter().flat_map(|predictor| {
+            predictor.columns().into_iter().map(move |level| (predictor, level))
+        })
     }
 
     /// Such as `(intercept)`, `age` and `plan=pro`.
@@ -261,7 +261,9 @@ impl Coefficients {
     /// The same linear predictors, in the predictors' own units.
     pub fn uncentred(&self) -> Self {
         let (mut values, centres) = (self.values.clone(), self.centres());
-        values.chunks_exact_mut(centres.len()).for_each(|own| own[0] -= dot(own, &centres));
+        values
+            .chunks_exact_mut(centres.len())
+            .for_each(|component| component[0] -= dot(component, &centres));
         Self { design: Design::new(self.design.predictors.clone()).into(), values }
     }
 

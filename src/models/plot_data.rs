@@ -58,7 +58,7 @@ impl Link {
 impl<'a> Lines<'a> {
     fn predictor(self, column: usize) -> Option<&'a Predictor> {
         let mut designs = [Some(self.coefficients), self.membership].into_iter().flatten();
-        designs.find_map(|own| own.design.predictor_at(column))
+        designs.find_map(|coefficients| coefficients.design.predictor_at(column))
     }
 }
 
@@ -98,10 +98,10 @@ impl<'a> PlotData<'a> {
         }
     }
 
-    /// The same as numbers, with NaN for a missing or censored cell.
+    /// A column's cells as numbers, with NaN for a missing or censored cell.
     pub fn exact_cells(self, batch: Batch, column: usize) -> Result<Vec<f64>> {
         let value = |cell: Option<Observation>| {
-            cell.filter(|own| own.is_exact()).map_or(f64::NAN, |own| own.low)
+            cell.filter(|cell| cell.is_exact()).map_or(f64::NAN, |cell| cell.low)
         };
         Ok(self.observations(batch, column)?.into_iter().map(value).collect())
     }

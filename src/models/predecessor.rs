@@ -9,11 +9,11 @@ use crate::numeric::dot;
 /// What an older model says of a new fit's data. A model fills in the one part that it has.
 #[derive(Default)]
 pub struct Predecessor {
-    /// Its label of each input row.
+    /// The older model's label of each input row.
     pub labels: Vec<Option<i32>>,
-    /// Its group of each node that it knows.
+    /// The older model's group of each node that it knows.
     pub groups: HashMap<String, usize>,
-    /// Its principal directions, `[r][d]`.
+    /// The older model's principal directions, `[r][d]`.
     pub directions: Vec<f64>,
 }
 
@@ -27,7 +27,7 @@ pub struct Contingency {
 }
 
 impl Predecessor {
-    /// The same for a table of only these input `rows`.
+    /// The labels for a table of only these input `rows`.
     pub fn of_rows(&self, rows: &[usize]) -> Self {
         let labels = rows.iter().map(|&row| self.labels.get(row).copied().flatten()).collect();
         Self { labels, ..Self::default() }

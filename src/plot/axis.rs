@@ -181,7 +181,7 @@ impl Ranged for Axis {
     fn map(&self, value: &f64, (from, to): (i32, i32)) -> i32 {
         let scale =
             if let Ticks::Log { knee } = self.ticks { Scale::Log { knee } } else { Scale::Linear };
-        let [value, low, high] = [*value, self.low, self.high].map(|own| scale.apply(own));
+        let [value, low, high] = [*value, self.low, self.high].map(|value| scale.apply(value));
         let share = ((value - low) / (high - low)).clamp(0.0, 1.0);
         from + (share * f64::from(to - from)).round() as i32
     }

@@ -65,7 +65,8 @@ impl CellPlot<'_> {
             };
         };
         let projection = (coordinates.len() > 2).then(|| rows.projection(&coordinates));
-        match projection.filter(|own| own.separation > (separation + LEAD).max(POOR)) {
+        match projection.filter(|projection| projection.separation > (separation + LEAD).max(POOR))
+        {
             Some(projection) => {
                 let (note, count) = (&self.note, coordinates.len());
                 let note = format!(
@@ -87,7 +88,10 @@ impl CellPlot<'_> {
         for column in 0..self.subject.columns.len() {
             self.control.check()?;
             let contrasts = self.groups.in_column(column).into_iter().zip(&self.groups.weights);
-            columns.push((contrasts.map(|(own, weight)| own.strength * weight).sum(), column));
+            columns.push((
+                contrasts.map(|(contrast, weight)| contrast.strength * weight).sum(),
+                column,
+            ));
         }
         columns.sort_by(|a, b| f64::total_cmp(&b.0, &a.0));
         let mut columns = Vec::from_iter(columns.into_iter().take(2).map(|(_, column)| column));
@@ -102,7 +106,10 @@ impl CellPlot<'_> {
 
     fn legend(&self) -> Vec<(String, Colour)> {
         let count = self.groups.marginals.weights().len();
-        (0..count).filter(|_| count > 1).map(|component| self.subject.key(component)).collect()
+        (0..count)
+            .filter(|_| count > 1)
+            .map(|component| self.subject.legend_entry(component))
+            .collect()
     }
 
     /// The component of each row of the sample; `None` for noise.
@@ -130,7 +137,7 @@ impl CellPlot<'_> {
                 column,
                 components: self.groups.weights.len(),
                 colours: (0..weights.len())
-                    .map(|component| self.subject.key(component).1)
+                    .map(|component| self.subject.legend_entry(component).1)
                     .collect(),
                 weights,
                 rows,

@@ -50,7 +50,7 @@ pub fn lines(
 
     let panel = |at: Option<usize>| {
         let (responses, groups) =
-            cloud.map_or((&[][..], &[][..]), |own| (&own.responses, &own.groups));
+            cloud.map_or((&[][..], &[][..]), |cloud| (&cloud.responses, &cloud.groups));
         let (name, places) = match at {
             Some(at) => {
                 (&names[at][..], cloud.map_or(Vec::new(), |cloud| cloud.design[at].clone()))
@@ -102,6 +102,6 @@ pub fn lines(
     if shown.len() > MOST_PANELS {
         note += &format!(" {MOST_PANELS} of {} predictors.", shown.len());
     }
-    let legend = (0..count).filter(|_| count > 1).map(|component| subject.key(component));
+    let legend = (0..count).filter(|_| count > 1).map(|component| subject.legend_entry(component));
     Figure::new(subject.title, note, legend.collect(), panels)
 }

@@ -27,7 +27,7 @@ pub fn clouds(points: &[Option<Point>], groups: &[Option<usize>], components: us
         clouds[group.unwrap_or(components)].extend(point);
     }
     let colours = (0..components).map(Colour::nth).chain([Colour::NOISE]);
-    colours.zip(clouds).map(|(colour, own)| cloud(colour, own, points.len())).collect()
+    colours.zip(clouds).map(|(colour, members)| cloud(colour, members, points.len())).collect()
 }
 
 fn badge((component, centre): (usize, Point)) -> Mark {

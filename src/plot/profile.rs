@@ -28,7 +28,11 @@ pub fn profile(subject: &Subject, groups: &Groups, control: &Control) -> Result<
             shown.iter().map(|&k| (groups.weights[k] * contrasts[k].strength, contrasts[k]));
         let strongest =
             weighted.clone().reduce(|best, next| if next.0 > best.0 { next } else { best });
-        columns.extend(strongest.map(|(_, own)| (weighted.map(|own| own.0).sum::<f64>(), own)));
+        columns.extend(
+            strongest.map(|(_, contrast)| {
+                (weighted.map(|(strength, _)| strength).sum::<f64>(), contrast)
+            }),
+        );
     }
     columns.sort_by(|a, b| b.0.total_cmp(&a.0));
     columns.truncate(MOST_COLUMNS);
@@ -43,7 +47,7 @@ pub fn profile(subject: &Subject, groups: &Groups, control: &Control) -> Result<
         }
     }
     let key = |&component: &usize| {
-        let (name, colour) = subject.key(component);
+        let (name, colour) = subject.legend_entry(component);
         (format!("{name}, {:.0}%", 100.0 * groups.weights[component]), colour)
     };
     let panels = columns.iter().map(|(_, contrast)| panel(subject, groups, &shown, contrast));

@@ -31,7 +31,8 @@ impl Coordinate {
             return None;
         }
         let scale = view.scale();
-        let places = view.exact_cells().map(|cell| cell.map_or(f64::NAN, |own| scale.apply(own)));
+        let places =
+            view.exact_cells().map(|cell| cell.map_or(f64::NAN, |value| scale.apply(value)));
         let places = Vec::from_iter(places);
         let known = || places.iter().filter(|place| !place.is_nan());
         let count = known().count() as f64;
@@ -91,11 +92,13 @@ impl Labelled<'_> {
     /// The indices of the best two views, and their separation.
     pub fn best_pair(&self, coordinates: &[Coordinate]) -> Option<([usize; 2], f64)> {
         let flat = vec![0.0; self.groups.len()];
-        let alone = coordinates.iter().map(|own| (self.separation(&own.places, &flat), own));
+        let alone = coordinates
+            .iter()
+            .map(|coordinate| (self.separation(&coordinate.places, &flat), coordinate));
         let mut alone = Vec::from_iter(alone);
         alone.sort_by(|a, b| b.0.total_cmp(&a.0));
         alone.truncate(CANDIDATES);
-        alone.sort_by_key(|(_, own)| own.view);
+        alone.sort_by_key(|(_, coordinate)| coordinate.view);
         let pairs = (0..alone.len()).flat_map(|y| (0..y).map(move |x| [x, y]));
         let pairs = pairs.map(|pair| pair.map(|at| alone[at].1));
         pairs
@@ -122,10 +125,13 @@ impl Labelled<'_> {
             target -= &target * &direction * direction.transpose();
             direction
         });
-        let along = |points: &DMatrix<f64>| [&x, &y].map(|own| (points * own).as_slice().to_vec());
+        let along = |points: &DMatrix<f64>| {
+            [&x, &y].map(|direction| (points * direction).as_slice().to_vec())
+        };
         let ([xs, ys], [centre_xs, centre_ys]) = (along(&cells), along(&centres));
         let standard = |places: &[f64]| {
-            let spread = (places.iter().map(|own| own * own).sum::<f64>() / rows as f64).sqrt();
+            let spread =
+                (places.iter().map(|place| place * place).sum::<f64>() / rows as f64).sqrt();
             Vec::from_iter(places.iter().map(|place| place / spread))
         };
         Projection {

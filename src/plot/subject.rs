@@ -18,7 +18,7 @@ impl Subject<'_> {
     }
 
     /// A component's name and colour. The one past the last is noise.
-    pub(super) fn key(&self, component: usize) -> (String, Colour) {
+    pub(super) fn legend_entry(&self, component: usize) -> (String, Colour) {
         match component < self.components {
             true => (self.name(component, "component"), Colour::nth(component)),
             false => ("noise".to_owned(), Colour::NOISE),

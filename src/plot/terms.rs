@@ -20,7 +20,7 @@ pub fn terms(
         let mut bars: Vec<_> =
             names.iter().take(10).map(|name| (name.as_str(), chance(name))).collect();
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let (title, colour) = subject.key(component);
+        let (title, colour) = subject.legend_entry(component);
         let bar = |(place, &(_, percent)): (usize, &(_, f64))| {
             (colour, Shape::Bar((0.0, place as f64 - 0.36), (percent, place as f64 + 0.36)))
         };

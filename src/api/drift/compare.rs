@@ -68,11 +68,15 @@ pub fn compare_scores(
     };
 
     let [labels, distances] = scored_features(model, scores);
-    let own = reference.own();
-    if let Some((before, now)) = own.and_then(|own| own.labels.as_ref()).zip(labels.as_ref()) {
+    let training = reference.counted();
+    if let Some((before, now)) =
+        training.and_then(|training| training.labels.as_ref()).zip(labels.as_ref())
+    {
         compare(Subject::Labels, before, now, tolerance + allowance);
     }
-    if let Some((before, now)) = own.and_then(|own| own.distances.as_ref()).zip(distances) {
+    if let Some((before, now)) =
+        training.and_then(|training| training.distances.as_ref()).zip(distances)
+    {
         compare(Subject::Distances, before, &now, tolerance + allowance);
     }
     if let Some((before, tails)) = reference::of_tails(model).zip(scores.tail_probability.as_ref())

@@ -32,8 +32,8 @@ impl<'a> Reference<'a> {
             return Err(Error::unsupported(
                 "a block model describes one network and not a stream of rows, so it has no drift",
             ));
-        } else if let Some(own) = Histograms::of(model) {
-            return Ok(Self::Histograms(Cow::Borrowed(own)));
+        } else if let Some(histograms) = Histograms::of(model) {
+            return Ok(Self::Histograms(Cow::Borrowed(histograms)));
         }
         let (width, names) = (model.input_columns.len(), &model.input_columns);
         let count = (DRAWN_CELLS / width.max(1)).clamp(500, DRAWS);
@@ -50,24 +50,28 @@ impl<'a> Reference<'a> {
             let counted = CountedRows::draw(&sample.dataset(), Some(&weights), names);
             Histograms::count(model, counted, None, control)
         });
-        kept.transpose()?.flatten().map(|own| Self::Histograms(Cow::Owned(own))).ok_or_else(|| {
-            Error::unsupported(
-                "this model has no `histograms`, and cannot draw rows to stand in for them; \
+        kept.transpose()?
+            .flatten()
+            .map(|histograms| Self::Histograms(Cow::Owned(histograms)))
+            .ok_or_else(|| {
+                Error::unsupported(
+                    "this model has no `histograms`, and cannot draw rows to stand in for them; \
                  fit it again with itself as `init`, or import a whole export",
-            )
-        })
+                )
+            })
     }
 
-    pub fn own(&self) -> Option<&Histograms> {
-        if let Self::Histograms(own) = self { Some(own) } else { None }
+    /// The histograms of rows that were counted, where no draws stand in.
+    pub fn counted(&self) -> Option<&Histograms> {
+        if let Self::Histograms(histograms) = self { Some(histograms) } else { None }
     }
 
     pub fn is_drawn(&self) -> bool {
-        self.own().is_none()
+        self.counted().is_none()
     }
 
     pub fn terms(&self) -> &[String] {
-        self.own().map_or(&[], |own| &own.terms)
+        self.counted().map_or(&[], |histograms| &histograms.terms)
     }
 
     pub fn warning(&self) -> Option<Warning> {
@@ -84,8 +88,11 @@ impl<'a> Reference<'a> {
     /// The histograms of one column: the reference's, and that of the batch's `cells`.
     pub fn histograms(&self, model: &Model, column: usize, mut cells: Feature) -> [Histogram; 2] {
         let draws = match self {
-            Self::Histograms(own) => {
-                return [own.columns[column].clone(), own.columns[column].recount(&cells)];
+            Self::Histograms(histograms) => {
+                return [
+                    histograms.columns[column].clone(),
+                    histograms.columns[column].recount(&cells),
+                ];
             }
             Self::Draws(draws) => draws,
         };

@@ -179,7 +179,7 @@ impl Given {
     }
 }
 
-/// Also gives noise without a weight what the normals leave.
+/// Checks that the weights add up to 1. Noise without a weight gets what the normals leave.
 fn check_weights(values: &mut InitialValues, root: &str) -> Result<()> {
     let Some(weights) = &values.weights else { return Ok(()) };
     if let Some(k) = weights.iter().position(|weight| !(0.0..=1.0).contains(weight)) {

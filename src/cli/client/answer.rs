@@ -140,7 +140,10 @@ pub async fn answer(service: &Connection, question: Question<'_>) -> Outcome {
     let of_fit = Vec::from_iter(of_fit.map(|warning| print::text(&warning["message"])));
     // Rare levels share one by design, and the file was read twice.
     warnings.retain(|(code, _)| code == "no_answer");
-    of_fit.iter().chain(warnings.iter().map(|own| &own.1)).for_each(|text| print::warn(text));
+    of_fit
+        .iter()
+        .chain(warnings.iter().map(|(_, message)| message))
+        .for_each(|text| print::warn(text));
 
     let kind = if matches!(question, Question::Anomalies(_)) { "anomalies" } else { "fit" };
     save_plot(service, &id, kind, arguments.plot.as_deref()).await.and(saved)

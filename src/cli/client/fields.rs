@@ -26,8 +26,9 @@ impl<const KIND: usize> Fields<KIND> {
     fn all() -> &'static [(&'static FlatField, String)] {
         static FLAGS: LazyLock<[Vec<(&FlatField, String)>; RequestKind::ALL.len()]> =
             LazyLock::new(|| {
-                RequestKind::ALL.map(|form| {
-                    form.fields()
+                RequestKind::ALL.map(|request_kind| {
+                    request_kind
+                        .fields()
                         .iter()
                         .map(|field| (field, field.name.replace('_', "-")))
                         .collect()

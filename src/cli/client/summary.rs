@@ -61,7 +61,8 @@ pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
         };
         let name = component["name"].as_str().map(|name| format!(" ({})", printable(name)));
         let traits = items(&component["traits"]).iter().take(MOST_TRAITS);
-        let traits: String = traits.map(|own| format!("\n    {}", text(&own["text"]))).collect();
+        let traits: String =
+            traits.map(|found| format!("\n    {}", text(&found["text"]))).collect();
         format!("{label}{}: {size}{traits}", name.unwrap_or_default())
     };
     let heading = match (components.len(), labels) {
@@ -75,8 +76,9 @@ pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
 }
 
 pub fn anomalies(table: &Verbatim, threshold: f64) -> String {
-    let cell =
-        |name: &str, row: usize| added(table, name).map(|own| own.text(row)).unwrap_or_default();
+    let cell = |name: &str, row: usize| {
+        added(table, name).map(|column| column.text(row)).unwrap_or_default()
+    };
     let number = |name, row| cell(name, row).parse::<f64>().ok();
     let oddness =
         |row| number("anomaly_score", row).or(number("tail_probability", row).map(|tail| -tail));
@@ -118,7 +120,7 @@ pub fn filled(inspection: &Value, model: &Value) -> String {
 pub fn left_out(model: &Value) -> String {
     let ignored = items(&model["column_report"]).iter().filter(|line| line["kind"] == "ignored");
     let lines = Vec::from_iter(
-        ignored.map(|own| format!("{}: {}", text(&own["name"]), text(&own["reason"]))),
+        ignored.map(|line| format!("{}: {}", text(&line["name"]), text(&line["reason"]))),
     );
     if lines.is_empty() {
         String::new()

@@ -8,7 +8,7 @@ const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{20
 
 /// Which decimal marks a numeral can be read with.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Marks {
+pub enum DecimalMarks {
     /// The numeral has the same value with both marks.
     Either,
     Only(Decimal),
@@ -20,7 +20,7 @@ pub enum Marks {
 pub enum Kind {
     Boolean,
     Word,
-    Numeral(Marks),
+    Numeral(DecimalMarks),
 }
 
 /// The kind of a cell that is not missing.
@@ -29,9 +29,9 @@ pub fn kind(cell: &str) -> Kind {
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
     // Most cells are settled here.
     if is_digits(whole) && whole.len() == digits.len() {
-        return Kind::Numeral(Marks::Either);
+        return Kind::Numeral(DecimalMarks::Either);
     } else if is_digits(whole) && is_digits(fraction) && fraction.len() != 3 {
-        return Kind::Numeral(Marks::Only(Decimal::Point));
+        return Kind::Numeral(DecimalMarks::Only(Decimal::Point));
     } else if boolean(cell).is_some() {
         return Kind::Boolean;
     } else if !cell.bytes().any(|byte| byte.is_ascii_digit()) {
@@ -40,11 +40,11 @@ pub fn kind(cell: &str) -> Kind {
     let unit = unit(cell);
     Kind::Numeral(match [Decimal::Point, Decimal::Comma].map(|mark| plain(cell, mark, unit)) {
         [None, None] => return Kind::Word,
-        [Some(_), None] => Marks::Only(Decimal::Point),
-        [None, Some(_)] => Marks::Only(Decimal::Comma),
-        [point, comma] if point == comma => Marks::Either,
-        _ if cell.contains(',') => Marks::Unclear(Decimal::Comma),
-        _ => Marks::Unclear(Decimal::Point),
+        [Some(_), None] => DecimalMarks::Only(Decimal::Point),
+        [None, Some(_)] => DecimalMarks::Only(Decimal::Comma),
+        [point, comma] if point == comma => DecimalMarks::Either,
+        _ if cell.contains(',') => DecimalMarks::Unclear(Decimal::Comma),
+        _ => DecimalMarks::Unclear(Decimal::Point),
     })
 }
 
@@ -163,10 +163,10 @@ mod tests {
     #[test]
     fn three_digits_after_a_mark_are_unclear() {
         let marks = |cell| kind(cell);
-        assert_eq!(marks("1,234"), Kind::Numeral(Marks::Unclear(Comma)));
-        assert_eq!(marks("12.345"), Kind::Numeral(Marks::Unclear(Point)));
-        assert_eq!(marks("0,234"), Kind::Numeral(Marks::Only(Comma)));
-        assert_eq!(marks("1234.567"), Kind::Numeral(Marks::Only(Point)));
-        assert_eq!(marks("1 234"), Kind::Numeral(Marks::Either));
+        assert_eq!(marks("1,234"), Kind::Numeral(DecimalMarks::Unclear(Comma)));
+        assert_eq!(marks("12.345"), Kind::Numeral(DecimalMarks::Unclear(Point)));
+        assert_eq!(marks("0,234"), Kind::Numeral(DecimalMarks::Only(Comma)));
+        assert_eq!(marks("1234.567"), Kind::Numeral(DecimalMarks::Only(Point)));
+        assert_eq!(marks("1 234"), Kind::Numeral(DecimalMarks::Either));
     }
 }

@@ -1,6 +1,6 @@
 //! What a column of text cells holds, judged from all of them.
 
-use super::numerals::{Kind, Marks, is_code, kind, plain, unit};
+use super::numerals::{DecimalMarks, Kind, is_code, kind, plain, unit};
 use crate::data::{Cell, boolean, is_time_unit};
 use crate::error::{Error, Result, quote};
 use crate::formats::options::{Decimal, Delimiter, FileOptions};
@@ -46,13 +46,13 @@ impl Profile {
         };
         self.numerals += 1;
         match marks {
-            Marks::Either => self.has_codes |= is_code(cell),
-            Marks::Only(Decimal::Point) => self.points += 1,
-            Marks::Only(Decimal::Comma) => self.commas += 1,
-            Marks::Unclear(mark) if self.unclear.is_none() => {
+            DecimalMarks::Either => self.has_codes |= is_code(cell),
+            DecimalMarks::Only(Decimal::Point) => self.points += 1,
+            DecimalMarks::Only(Decimal::Comma) => self.commas += 1,
+            DecimalMarks::Unclear(mark) if self.unclear.is_none() => {
                 self.unclear = Some((cell.into(), line, mark))
             }
-            Marks::Unclear(_) => {}
+            DecimalMarks::Unclear(_) => {}
         }
         let is_bare = |byte: Option<u8>| byte.is_some_and(|byte| byte.is_ascii_digit());
         if !(is_bare(cell.trim_start_matches('-').bytes().next()) && is_bare(cell.bytes().last()))

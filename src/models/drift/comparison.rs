@@ -60,8 +60,9 @@ impl Histogram {
 /// The likelihood-ratio statistic for equal shares in two samples of so many `rows`.
 fn g_statistic(shares: [f64; 2], rows: [f64; 2]) -> f64 {
     let pooled = (shares[0] * rows[0] + shares[1] * rows[1]) / (rows[0] + rows[1]);
-    let term =
-        |own: f64, all: f64| if own > 0.0 && all > 0.0 { own * (own / all).ln() } else { 0.0 };
+    let term = |share: f64, all: f64| {
+        if share > 0.0 && all > 0.0 { share * (share / all).ln() } else { 0.0 }
+    };
     let divergence = |share: f64| term(share, pooled) + term(1.0 - share, 1.0 - pooled);
     (2.0 * (rows[0] * divergence(shares[0]) + rows[1] * divergence(shares[1]))).max(0.0)
 }

@@ -46,8 +46,9 @@ impl Subspace {
     /// The same distribution, with each direction turned round that passes the `test`.
     pub fn reflected(self, test: impl Fn(usize, &[f64]) -> bool) -> Self {
         let directions = self.transposed.chunks_exact(self.width()).enumerate();
-        let signs =
-            Vec::from_iter(directions.map(|(at, own)| if test(at, own) { -1.0 } else { 1.0 }));
+        let signs = Vec::from_iter(
+            directions.map(|(at, direction)| if test(at, direction) { -1.0 } else { 1.0 }),
+        );
         let loadings = self.loadings.iter().zip(signs.iter().cycle());
         Self::new(
             self.mean,

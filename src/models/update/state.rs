@@ -62,11 +62,11 @@ impl UpdateState {
     /// Checks the floors. Where there are none, as after an import of bare parameters, they follow
     /// from `deviations`: each column's smallest standard deviation in the model.
     pub fn ensure_floors(&mut self, deviations: impl ExactSizeIterator<Item = f64>) -> Result<()> {
-        let is_sound = |variances: &Vec<f64>| {
+        let are_valid = |variances: &Vec<f64>| {
             [0, deviations.len()].contains(&variances.len())
                 && variances.iter().all(|variance| (1e-260..1e260).contains(variance))
         };
-        if !is_sound(&self.rounding_variances) || !is_sound(&self.prior_variances) {
+        if !are_valid(&self.rounding_variances) || !are_valid(&self.prior_variances) {
             return Err(ModelError::ForeignState);
         }
         let floors = &mut self.least_deviations;

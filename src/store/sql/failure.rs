@@ -82,7 +82,7 @@ fn classify(cause: &sqlx::Error) -> (Option<&'static str>, Code) {
     } else {
         // The low byte of an extended code is the primary one.
         let primary = code.parse::<u32>().ok().map(|extended| extended as u8);
-        SQLITE.iter().find(|(own, ..)| Some(*own) == primary).map(|row| (row.1, row.2))
+        SQLITE.iter().find(|(known, ..)| Some(*known) == primary).map(|row| (row.1, row.2))
     };
     known.map_or((None, Code::Internal), |(condition, code)| (Some(condition), code))
 }

@@ -53,7 +53,7 @@ const PRUNE: &str = "
 pub struct Encoded {
     model: Arc<Model>,
     bytes: usize,
-    /// Its summary, document and extras.
+    /// The model's summary, document and extras.
     pub values: [Value; 3],
 }
 

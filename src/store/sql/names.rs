@@ -15,7 +15,7 @@ use crate::store::name::no_name;
 use crate::store::traits::NameStore;
 
 /// For each row of `wanted`: its name, its pin, and its newest model.
-const STANDING: &str = "
+const PIN_AND_NEWEST: &str = "
     SELECT name,
         (SELECT model_id FROM estep_pins WHERE name = wanted.name),
         (SELECT id FROM estep_models WHERE name = wanted.name ORDER BY place DESC LIMIT 1)";
@@ -25,7 +25,7 @@ const LATER_NAMES: &str = "
     UNION SELECT name FROM estep_pins WHERE name > $1
     ORDER BY name LIMIT $2";
 
-/// A row of [`STANDING`], or `None` for a name that no model has.
+/// A row of [`PIN_AND_NEWEST`], or `None` for a name that no model has.
 fn read_name(row: &AnyRow) -> Result<Option<Name>> {
     let (name, pin, newest) = (row.try_get(0)?, row.try_get(1)?, row.try_get(2)?);
     let pinned = Option::is_some(&pin);
@@ -41,7 +41,7 @@ impl NameStore for SqlStore {
 
     async fn names(&self, after: &str, limit: usize) -> Result<Vec<Name>> {
         within(SMALL, async {
-            let select = format!("{STANDING} FROM ({LATER_NAMES}) AS wanted ORDER BY name");
+            let select = format!("{PIN_AND_NEWEST} FROM ({LATER_NAMES}) AS wanted ORDER BY name");
             let select = query(select).bind(searchable(after)).bind(limit as i64);
             let rows = select.fetch_all(&mut self.database.reader().await?).await?;
             rows.iter().filter_map(|row| read_name(row).transpose()).collect()
@@ -92,7 +92,7 @@ impl SqlStore {
         name: &str,
         connection: &mut Connection,
     ) -> Result<Option<Name>> {
-        let select = format!("{STANDING} FROM (SELECT CAST($1 AS TEXT) AS name) AS wanted");
+        let select = format!("{PIN_AND_NEWEST} FROM (SELECT CAST($1 AS TEXT) AS name) AS wanted");
         read_name(&query(select).bind(searchable(name)).fetch_one(connection).await?)
     }
 

@@ -45,7 +45,7 @@ impl FamilyProblem {
             let floored = MixtureEm { model, ..plain.em.on_rows(&self.rows) };
             let lifted = is_too_thin.then(|| search.lifted(&floored, control)).flatten();
             let [flat, plain_flat] =
-                [other, &plain].map(|own| own.em.flat_cells(&own.selection.run));
+                [other, &plain].map(|choice| choice.em.flat_cells(&choice.selection.run));
             search.is_beaten_by(
                 &table,
                 (table.get(plain.selection.winner), lifted),

@@ -32,7 +32,7 @@ impl Cells<'_> {
     }
 }
 
-/// The comparison also replaces NaN.
+/// A log-density of at least `LOG_ZERO`. The comparison also replaces NaN.
 #[inline(always)]
 pub fn finite(log: f64) -> f64 {
     if log > LOG_ZERO { log } else { LOG_ZERO }

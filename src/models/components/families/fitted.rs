@@ -56,7 +56,7 @@ impl Mixture<Families> {
     ) -> Result<(Observed, Option<Vec<bool>>, Vec<Warning>)> {
         let (mut observed, mut warnings) =
             Observed::read(&self.components.layout.columns, batch, purpose)?;
-        let design = self.membership().map(|own| &*own.design);
+        let design = self.membership().map(|membership| &*membership.design);
         let is_complete = observed.add_membership(design, batch, &mut warnings)?;
         Ok((observed, is_complete, warnings))
     }
@@ -66,9 +66,11 @@ impl Mixture<Families> {
         let columns = &self.components.layout.columns;
         let scales = columns.scales.iter().map(|&scale| f64::from(scale != Scale::Entry));
         let numbers = scales.chain(columns.running_code.map(|running| running + 1.0));
-        let predictors = self.membership().into_iter().flat_map(|own| &own.design.predictors);
-        let membership = predictors
-            .map(|own| (own.levels.clone().map_or(ColumnType::Number, ColumnType::Levels), 0.0));
+        let predictors =
+            self.membership().into_iter().flat_map(|membership| &membership.design.predictors);
+        let membership = predictors.map(|predictor| {
+            (predictor.levels.clone().map_or(ColumnType::Number, ColumnType::Levels), 0.0)
+        });
         numbers.map(|typical| (ColumnType::Number, typical)).chain(membership).collect()
     }
 
@@ -297,7 +299,7 @@ impl Marginals for Mixture<Families> {
     }
 
     fn membership(&self) -> Option<&Coefficients> {
-        self.weights.logistic.as_ref().map(|own| &own.0)
+        self.weights.logistic.as_ref().map(|logistic| &logistic.0)
     }
 
     fn cured(&self) -> Option<(usize, usize)> {

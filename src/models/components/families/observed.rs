@@ -52,7 +52,7 @@ pub enum Purpose {
 }
 
 impl Observed {
-    /// Also warns of the levels that `columns` lack, which count as missing.
+    /// The cells of `batch`, and a warning of the levels that `columns` lack, which count as missing.
     pub fn read(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<(Self, Vec<Warning>)> {
         let (mut observed, mut unseen) = (Self::sides(columns, batch, purpose)?, Vec::new());
         for column in 0..columns.variables.len() {

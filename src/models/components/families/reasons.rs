@@ -46,7 +46,7 @@ impl Mixture<Families> {
                 let mut log_weights = joints.clone();
                 let leave_out = |column: usize, log_weights: &mut [f64]| {
                     (0..joints.len()).for_each(|k| log_weights[k] = joints[k] - log(k, column));
-                    Judged { mixture: self, slots, block, row, column }
+                    LeftOutCell { mixture: self, slots, block, row, column }
                 };
                 let mut ranking = Ranking::default();
                 for column in 0..width {
@@ -62,8 +62,8 @@ impl Mixture<Families> {
     }
 }
 
-/// A cell. Its methods take the components' `log_weights` given the rest of its row.
-struct Judged<'a> {
+/// A cell that is judged by the rest of its row. Its methods take the components' `log_weights` without it.
+struct LeftOutCell<'a> {
     mixture: &'a Mixture<Families>,
     slots: &'a Slots,
     block: &'a Block<'a>,
@@ -71,7 +71,7 @@ struct Judged<'a> {
     column: usize,
 }
 
-impl Judged<'_> {
+impl LeftOutCell<'_> {
     fn term(&self, component: usize) -> &Term {
         &self.mixture.components.layout.of_component(component)[self.column]
     }

@@ -50,7 +50,7 @@ impl Mixture<Regressions> {
 
 impl RegressionMixture {
     fn designs(&self) -> (&Design, Option<&Design>) {
-        let membership = self.mixture.weights.logistic.as_ref().map(|own| &*own.0.design);
+        let membership = self.mixture.weights.logistic.as_ref().map(|logistic| &*logistic.0.design);
         (&self.mixture.components.coefficients.design, membership)
     }
 
@@ -112,7 +112,7 @@ impl RegressionMixture {
         })?;
         let given = self.roles.scale.map(|place| batch.numbers(place)).transpose()?;
         let scale =
-            |row: usize| given.map(|all| all[row]).filter(|own| !own.is_nan()).unwrap_or(1.0);
+            |row: usize| given.map(|all| all[row]).filter(|scale| !scale.is_nan()).unwrap_or(1.0);
         let scales = (0..rows.len()).map(scale).collect();
         Ok((Scored { observations, rows, linear, priors, scales }, Vec::from_iter(unseen)))
     }
@@ -256,7 +256,7 @@ impl Predict for RegressionMixture {
             link: self.roles.family.link(),
             weights: &self.mixture.weights,
             coefficients: &self.mixture.components.coefficients,
-            membership: self.mixture.weights.logistic.as_ref().map(|own| &own.0),
+            membership: self.mixture.weights.logistic.as_ref().map(|logistic| &logistic.0),
         })
     }
 }
@@ -289,7 +289,7 @@ impl Impute for RegressionMixture {
                 Vec::from_iter((0..posterior.len()).map(|k| self.parameters(&scored, row, k)));
             let cells = parameters
                 .iter()
-                .map(|own| self.kind().family().cell(own, None, scored.scales[row]));
+                .map(|parameters| self.kind().family().cell(parameters, None, scored.scales[row]));
             (completion.means[response], completion.variances[response]) =
                 point_estimate(posterior.iter().copied().zip(cells));
             let random = &mut random(draws.seed, row as u64);

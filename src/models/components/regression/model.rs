@@ -76,11 +76,11 @@ pub struct RegressionModel<'a> {
 /// The sums of one component, about its present coefficients.
 pub struct Sums<'a> {
     pub weight: f64,
-    /// Of the squared residuals.
+    /// The sum of the squared residuals.
     pub squares: f64,
-    /// Of each column times the residual, `[p]`.
+    /// The sum of each column times the residual, `[p]`.
     pub gradient: &'a [f64],
-    /// Of the products of the columns and the slope of the mean, as a lower triangle.
+    /// The sums of the products of the columns and the slope of the mean, as a lower triangle.
     pub information: &'a [f64],
 }
 
@@ -268,7 +268,10 @@ impl ComponentModel for RegressionModel<'_> {
                 next.floored[component] = variance <= self.shared.least_variance;
             }
             if current.has_variances() {
-                gain += sums.gain(&step, [current, &next].map(|own| own.variances[component]));
+                gain += sums.gain(
+                    &step,
+                    [current, &next].map(|regressions| regressions.variances[component]),
+                );
             } else {
                 let squares = dot(&step, sums.gradient);
                 length = self.step_length
@@ -321,7 +324,7 @@ impl OnlineComponents for RegressionModel<'_> {
         let gain = |component: usize| {
             let step = difference(to.coefficients.of(component), from.coefficients.of(component));
             self.sums(statistics, component)
-                .gain(&step, [from, to].map(|own| own.variances[component]))
+                .gain(&step, [from, to].map(|regressions| regressions.variances[component]))
         };
         (0..self.components).map(gain).sum()
     }

@@ -83,7 +83,7 @@ impl Groups {
 }
 
 impl Observations {
-    /// Also warns of the levels that the designs lack.
+    /// The observations of `batch`, and a warning of the levels that the designs lack.
     pub fn read(
         roles: &Roles,
         (design, membership): (&Design, Option<&Design>),
@@ -118,7 +118,7 @@ impl Observations {
         let membership = membership.map(|design| design.read(batch, &mut unseen)).transpose()?;
         let is_complete = |row: usize| {
             predictors.is_complete[row]
-                && membership.as_ref().is_none_or(|own| own.is_complete[row])
+                && membership.as_ref().is_none_or(|matrix| matrix.is_complete[row])
         };
         unseen.dedup();
         let is_complete = rows.map(is_complete).collect();
@@ -145,7 +145,7 @@ impl Observations {
     }
 
     fn membership_columns(&self) -> impl Iterator<Item = &[f64]> {
-        self.membership.iter().flat_map(|own| &own.columns).map(Vec::as_slice)
+        self.membership.iter().flat_map(|matrix| &matrix.columns).map(Vec::as_slice)
     }
 
     /// A row for each observation.

@@ -46,12 +46,13 @@ impl Partitioned for RegressionModel<'_> {
             let mut columns = vec![Vec::new(); axes];
             for block in rows.blocks() {
                 let Some(groups) = &self.shared.groups else {
-                    let own = pulls(&View::of_block(&block, self.width()));
-                    columns.iter_mut().zip(own).for_each(|(column, own)| column.extend(own));
+                    let by_axis = pulls(&View::of_block(&block, self.width()));
+                    columns.iter_mut().zip(by_axis).for_each(|(column, axis)| column.extend(axis));
                     continue;
                 };
-                for own in (0..block.len()).map(|row| pulls(&groups.view(&block, row))) {
-                    let means = own.iter().map(|axis| axis.iter().sum::<f64>() / axis.len() as f64);
+                for by_axis in (0..block.len()).map(|row| pulls(&groups.view(&block, row))) {
+                    let means =
+                        by_axis.iter().map(|axis| axis.iter().sum::<f64>() / axis.len() as f64);
                     columns.iter_mut().zip(means).for_each(|(column, mean)| column.push(mean));
                 }
             }

@@ -95,8 +95,10 @@ impl Family for Beta {
     fn expected_statistics(&self, low: f64, high: f64, _: f64) -> (f64, Statistics) {
         let (Self { alpha, beta, .. }, both) = (*self, (self.alpha + self.beta).digamma());
         let statistics = [
-            alpha.digamma() - both + slope_in_shape(alpha, |own| log_between(own, beta, low, high)),
-            beta.digamma() - both + slope_in_shape(beta, |own| log_between(alpha, own, low, high)),
+            alpha.digamma() - both
+                + slope_in_shape(alpha, |alpha| log_between(alpha, beta, low, high)),
+            beta.digamma() - both
+                + slope_in_shape(beta, |beta| log_between(alpha, beta, low, high)),
         ];
         (self.log_probability(low, high, 1.0), statistics)
     }

@@ -50,8 +50,8 @@ impl StudentT {
         (mean, if freedom > 2.0 { (square - mean * mean).max(0.0) } else { f64::INFINITY })
     }
 
-    /// The same between two ends, by Simpson's rule in `asinh t`. The closed forms divide by 0 at
-    /// one and two degrees of freedom.
+    /// The mean and variance of the standard value between two ends, by Simpson's rule in `asinh t`.
+    /// The closed forms divide by 0 at one and two degrees of freedom.
     fn moments_between(&self, low: f64, high: f64) -> (f64, f64) {
         const STEPS: u32 = 256;
         let (from, to, mode) = (low.asinh(), high.asinh(), 0_f64.clamp(low, high));
