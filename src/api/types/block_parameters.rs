@@ -77,9 +77,9 @@ impl BlockParameters {
         } else if !written.nodes.is_empty() {
             check_names(&written.nodes, &at("nodes"))?;
         }
-        for (node, shares) in written.memberships.iter().enumerate() {
-            groups.check(shares.len(), &at(&format!("memberships/{node}")))?;
-            check_proportions(shares, &at(&format!("memberships/{node}")))?;
+        for (node, membership) in written.memberships.iter().enumerate() {
+            groups.check(membership.len(), &at(&format!("memberships/{node}")))?;
+            check_proportions(membership, &at(&format!("memberships/{node}")))?;
         }
         let is_valid = |sides: &Vec<f64>| {
             sides.len() == 1 + usize::from(directed)

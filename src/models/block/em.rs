@@ -4,8 +4,9 @@
 use std::sync::Arc;
 
 use super::network::Network;
+use super::rates::{Rates, split};
 use super::spectral::Embeddings;
-use super::sweep::{Rates, split, statistics, sweep};
+use super::sweep::{statistics, sweep};
 use crate::data::ColumnSummary;
 use crate::em::{Control, Em, Expectation, Halt, Step, Workload};
 use crate::models::simplex;
@@ -31,6 +32,11 @@ impl Shared {
     pub fn pair_count(&self) -> f64 {
         let nodes = self.network.nodes as f64;
         nodes * (nodes - 1.0) / if self.network.is_directed() { 1.0 } else { 2.0 }
+    }
+
+    /// Whether a group of this `weight` has next to no node.
+    pub fn is_empty_group(&self, weight: f64) -> bool {
+        weight * (self.network.nodes as f64) < 1e-3
     }
 
     pub fn overall_rate(&self) -> f64 {
@@ -111,7 +117,7 @@ impl BlockEm<'_> {
             if weight > 0.0 {
                 let drawn = self.statistics_of(&groups, control)?;
                 add_scaled(&mut sums, weight, &drawn);
-                logs.push(state.rates.expected(&drawn, widths));
+                logs.push(state.rates.expected_log_likelihood(&drawn, widths));
             }
         }
         // From the means of four stretches, since neighbouring sweeps are alike.
@@ -160,7 +166,8 @@ impl Em for BlockEm<'_> {
             .filter(|&&chance| chance > 0.0)
             .map(|chance| -chance * chance.ln())
             .sum();
-        sums.classified = log_activities + state.rates.expected(&independent, widths);
+        sums.classified =
+            log_activities + state.rates.expected_log_likelihood(&independent, widths);
         (sums.log_likelihood, sums.objective) =
             (sums.classified + entropy, sums.classified + entropy);
         sums.statistics = [sampled.unwrap_or(independent), memberships].concat();
@@ -190,7 +197,8 @@ impl Em for BlockEm<'_> {
                     .max(least);
             }
         }
-        let gain = rates.expected(statistics, widths) - state.rates.expected(statistics, widths);
+        let gain = rates.expected_log_likelihood(statistics, widths)
+            - state.rates.expected_log_likelihood(statistics, widths);
         Ok(Step {
             parameters: State { rates, memberships: memberships.into(), step: state.step + 1 },
             gain,
@@ -199,10 +207,6 @@ impl Em for BlockEm<'_> {
 
     fn is_degenerate(&self, state: &State) -> bool {
         !self.shared.fixes_weights
-            && state
-                .rates
-                .weights
-                .iter()
-                .any(|weight| weight * (self.shared.network.nodes as f64) < 1e-3)
+            && state.rates.weights.iter().any(|&weight| self.shared.is_empty_group(weight))
     }
 }

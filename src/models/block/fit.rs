@@ -5,8 +5,8 @@ use super::em::{BlockEm, Shared, State};
 use super::events::read_events;
 use super::fitted::BlockModel;
 use super::network::Network;
+use super::rates::Rates;
 use super::spectral::Embeddings;
-use super::sweep::Rates;
 use crate::data::Levels;
 use crate::em::{Control, Criterion, Driver, Halt, Settings, StopReason, e_step};
 use crate::limits::Limits;
@@ -134,8 +134,7 @@ impl BlockProblem {
         let degrees =
             self.request.corrects_degrees.then(|| (0..network.nodes).map(degrees).collect());
         let mut fit = Fit::new(&em, selection, table, settings, self.warnings.clone());
-        let empty =
-            (0..groups).filter(|&group| rates.weights[group] * (network.nodes as f64) < 1e-3);
+        let empty = (0..groups).filter(|&group| shared.is_empty_group(rates.weights[group]));
         fit.warnings.extend(Warning::about(empty, Warning::EmptyGroups));
         let BlockRequest { clock, is_directed, .. } = self.request;
         Ok(fit.map(|_| BlockModel {

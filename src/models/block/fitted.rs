@@ -3,7 +3,8 @@
 use super::clock::Clock;
 use super::events::{read_events, read_times};
 use super::network::Network;
-use super::sweep::{Rates, sweep};
+use super::rates::Rates;
+use super::sweep::sweep;
 use crate::data::{Levels, spelling};
 use crate::models::batch::Batch;
 use crate::models::error::{CellProblem, Result};

@@ -1,9 +1,13 @@
+//! A stochastic block model in continuous time: the events between two nodes are a Poisson process,
+//! whose rate depends on their groups and on the bin of time.
+
 mod clock;
 mod em;
 mod events;
 mod fit;
 mod fitted;
 mod network;
+mod rates;
 mod spectral;
 mod starts;
 mod sweep;
@@ -12,4 +16,4 @@ pub use clock::{Clock, read_time};
 pub use events::read_times;
 pub use fit::{BlockProblem, BlockRequest, InitialValues};
 pub use fitted::BlockModel;
-pub use sweep::Rates;
+pub use rates::Rates;

@@ -14,10 +14,10 @@ const MOST_PERIODS: usize = 6;
 
 /// What makes two nodes alike.
 #[derive(Clone, Copy)]
-pub enum Likeness {
-    Whom,
-    WhomAndWhen,
-    When,
+pub enum Similarity {
+    Partners,
+    PartnersAndTimes,
+    Times,
 }
 
 /// The spectral embeddings of the nodes, each made when it is first needed.
@@ -32,14 +32,14 @@ impl Embeddings {
         &self,
         network: &Network,
         bins: usize,
-        likeness: Likeness,
+        similarity: Similarity,
         axes: usize,
         control: &Control,
     ) -> Result<Seeder, Halt> {
-        let made = &self.made[likeness as usize];
+        let made = &self.made[similarity as usize];
         let all = match made.get() {
             Some(all) => all,
-            None => singular_vectors(network, bins, likeness, self.rank, control)
+            None => singular_vectors(network, bins, similarity, self.rank, control)
                 .map(|all| made.get_or_init(|| all))?,
         };
         let axes = &all[..axes.min(all.len())];
@@ -58,20 +58,21 @@ impl Embeddings {
     }
 }
 
-/// Of the matrix of nodes by cells, where a cell is a side with another node, a period, or both.
-/// Rows and cells are scaled by their degrees plus the mean degree (Qin and Rohe 2013).
+/// The leading left singular vectors of the matrix of nodes by cells, where a cell is a side with
+/// another node, a period, or both. Rows and cells are scaled by their degrees plus the mean
+/// degree (Qin and Rohe 2013).
 fn singular_vectors(
     network: &Network,
     bins: usize,
-    likeness: Likeness,
+    similarity: Similarity,
     rank: usize,
     control: &Control,
 ) -> Result<Vec<Vec<f64>>, Halt> {
     let nodes = network.nodes;
-    let (others, periods) = match likeness {
-        Likeness::Whom => (nodes, 1),
-        Likeness::WhomAndWhen => (nodes, bins.min(MOST_PERIODS)),
-        Likeness::When => (1, bins),
+    let (others, periods) = match similarity {
+        Similarity::Partners => (nodes, 1),
+        Similarity::PartnersAndTimes => (nodes, bins.min(MOST_PERIODS)),
+        Similarity::Times => (1, bins),
     };
     let cells_of = |node: usize| {
         network.sides.iter().enumerate().flat_map(move |(index, side)| {

@@ -3,8 +3,8 @@
 use rand::RngExt;
 
 use super::em::{BlockEm, Shared, State};
-use super::spectral::Likeness;
-use super::sweep::Rates;
+use super::rates::Rates;
+use super::spectral::Similarity;
 use crate::em::{Control, Criteria, Em, Expectation, Halt, Initialize, RestartPolicy, Start};
 use crate::models::seeds::Spacing;
 use crate::numeric::{Cholesky, Random, Symmetric, arg_max, draw_index};
@@ -61,12 +61,12 @@ impl BlockEm<'_> {
         control: &Control,
     ) -> Result<Vec<usize>, Halt> {
         let (shared, bins) = (self.shared, self.shared.widths.len());
-        let likeness = if bins == 1 {
-            Likeness::Whom
+        let similarity = if bins == 1 {
+            Similarity::Partners
         } else {
-            [Likeness::Whom, Likeness::WhomAndWhen, Likeness::When][turn % 3]
+            [Similarity::Partners, Similarity::PartnersAndTimes, Similarity::Times][turn % 3]
         };
-        let seeder = shared.embeddings.seeder(&shared.network, bins, likeness, axes, control)?;
+        let seeder = shared.embeddings.seeder(&shared.network, bins, similarity, axes, control)?;
         let metric = Cholesky::new(Symmetric::from_diagonal(vec![1.0; seeder.width()]))
             .ok_or(Halt::Breakdown)?;
         seeder.partition(count, &metric, Spacing::Greedy, random, control)

@@ -3,64 +3,9 @@
 //! Mean-field and Gibbs updates differ only in what is kept: the probabilities, or a draw from them.
 
 use super::network::{Link, Network};
+use super::rates::Rates;
 use crate::em::{Control, Halt};
 use crate::numeric::{add_scaled, dot, log_weight};
-
-#[derive(Clone, Debug)]
-pub struct Rates {
-    pub weights: Vec<f64>,
-    /// `[B][K][K]`, per pair and unit of time.
-    pub rates: Vec<f64>,
-}
-
-impl Rates {
-    pub fn groups(&self) -> usize {
-        self.weights.len()
-    }
-
-    /// The rates with group `order[k]` in place `k`.
-    pub fn permuted(&self, order: &[usize]) -> Self {
-        let pairs = || {
-            order
-                .iter()
-                .flat_map(|source| order.iter().map(move |target| source * order.len() + target))
-        };
-        let bins = self.rates.chunks_exact(order.len().pow(2));
-        Self {
-            weights: order.iter().map(|&group| self.weights[group]).collect(),
-            rates: bins.flat_map(|bin| pairs().map(|pair| bin[pair])).collect(),
-        }
-    }
-
-    /// `[K][K]`: the expected events of a pair over the whole window.
-    fn integrals(&self, widths: &[f64]) -> Vec<f64> {
-        let mut integrals = vec![0.0; self.groups().pow(2)];
-        self.rates
-            .chunks_exact(integrals.len())
-            .zip(widths)
-            .for_each(|(rates, &width)| add_scaled(&mut integrals, width, rates));
-        integrals
-    }
-
-    /// The expected complete-data log-likelihood, less the activities' part.
-    pub fn expected(&self, statistics: &[f64], widths: &[f64]) -> f64 {
-        let (sizes, pairs, counts) = split(statistics, self.groups());
-        let logs = sizes.iter().zip(&self.weights).chain(counts.iter().zip(&self.rates));
-        let seen: f64 = logs
-            .filter(|(count, _)| **count > 1e-200)
-            .map(|(count, &posterior)| count * log_weight(posterior))
-            .sum();
-        seen - dot(pairs, &self.integrals(widths))
-    }
-}
-
-/// The statistics are the groups' sizes `[K]`, their pairs `[K][K]`, and their events `[B][K][K]`.
-/// Without direction, pairs and events count half in each order.
-pub fn split(statistics: &[f64], groups: usize) -> (&[f64], &[f64], &[f64]) {
-    let (sizes, rest) = statistics.split_at(groups);
-    let (pairs, counts) = rest.split_at(groups * groups);
-    (sizes, pairs, counts)
-}
 
 /// A node's events by bin and by the group at their other end.
 struct Tally {
@@ -200,8 +145,8 @@ pub fn statistics(
                 *other = (all - receivers.activity[node] * posterior).max(0.0)
             },
         );
-        let fixed = || posterior.iter().enumerate().filter(|(_, chance)| **chance > 0.0);
-        fixed().for_each(|(group, chance)| {
+        let possible = || posterior.iter().enumerate().filter(|(_, chance)| **chance > 0.0);
+        possible().for_each(|(group, chance)| {
             add_scaled(
                 &mut pairs[group * groups..],
                 half * chance * senders.activity[node],
@@ -209,7 +154,7 @@ pub fn statistics(
             )
         });
         for (bin, tally) in tally.of(senders.of(node), memberships) {
-            fixed().for_each(|(group, chance)| {
+            possible().for_each(|(group, chance)| {
                 add_scaled(&mut counts[(bin * groups + group) * groups..], half * chance, tally)
             });
         }
