@@ -14,7 +14,7 @@ use crate::numeric::{Aligned, Isa, Panel, Random, add_scaled, dot, standard_norm
 #[derive(Clone, Copy)]
 pub struct PcaEm<'a> {
     pub rows: &'a Rows,
-    pub sample: Option<&'a Rows>,
+    pub subsample: Option<&'a Rows>,
     pub columns: &'a [ColumnSummary],
     pub rank: usize,
     pub initial: &'a InitialValues,
@@ -133,7 +133,7 @@ impl Em for PcaEm<'_> {
         let sums = Sums::split(&mut totals.statistics, self.section_lengths());
         let panel = |cells| Panel { cells, stride };
         let residuals = &latent.residuals[..model.width() * stride];
-        add_dots(Isa::best(), panel(residuals), panel(weighted), sums.pulls);
+        add_dots(Isa::best(), panel(residuals), panel(weighted), sums.residual_products);
         add_dots(Isa::best(), panel(scores), panel(weighted), sums.score_products);
         sums.squared_error[0] += dot(weights, &latent.squared_residuals);
 
@@ -159,11 +159,11 @@ impl Em for PcaEm<'_> {
             let products: Vec<f64> = (0..size * size).map(product).collect();
             for &column in group.missing {
                 add_scaled(&mut sums.unseen[column * size * size..], 1.0, &products);
-                for (pull, row) in sums.pulls[column * size..]
+                for (product, row) in sums.residual_products[column * size..]
                     .iter_mut()
                     .zip(covariance.cells().chunks_exact(rank))
                 {
-                    *pull += weight * dot(row, model.loadings_of(column));
+                    *product += weight * dot(row, model.loadings_of(column));
                 }
             }
         }
@@ -218,7 +218,7 @@ impl Initialize for PcaEm<'_> {
     }
 
     fn on_subsample(&self) -> Option<Self> {
-        Some(Self { rows: self.sample?, sample: None, ..*self })
+        Some(Self { rows: self.subsample?, subsample: None, ..*self })
     }
 }
 

@@ -27,7 +27,7 @@ pub struct PcaProblem {
     request: PcaRequest,
     settings: Settings,
     rows: Rows,
-    sample: Option<Rows>,
+    subsample: Option<Rows>,
     summaries: Vec<ColumnSummary>,
     warnings: Vec<Warning>,
 }
@@ -56,7 +56,7 @@ impl PcaProblem {
         if request.initial.loadings.is_none() {
             ranks.limit_to(&rows)?;
         }
-        let sample = subsample(
+        let subsample = subsample(
             &rows,
             &data.summaries,
             (30 * ranks.most() * width).clamp(10_000, 30_000),
@@ -68,7 +68,7 @@ impl PcaProblem {
             request,
             settings,
             rows,
-            sample,
+            subsample,
         })
     }
 
@@ -109,15 +109,23 @@ impl PcaProblem {
     }
 
     fn candidate(&self, rank: usize) -> PcaEm<'_> {
-        let Self { rows, sample, summaries, request: PcaRequest { initial, fixed, .. }, .. } = self;
-        PcaEm { rows, sample: sample.as_ref(), columns: summaries, rank, initial, fixed: *fixed }
+        let Self { rows, subsample, summaries, request: PcaRequest { initial, fixed, .. }, .. } =
+            self;
+        PcaEm {
+            rows,
+            subsample: subsample.as_ref(),
+            columns: summaries,
+            rank,
+            initial,
+            fixed: *fixed,
+        }
     }
 
     /// Goes rank by rank, so that a time limit leaves a whole curve up to some rank. Also returns
     /// whether it did.
     fn try_ranks(&self, control: &Control) -> Result<(Vec<Trial>, bool), Halt> {
         let (Self { request, settings, .. }, ranks) = (self, &self.request.ranks.to_fit);
-        let rows = self.sample.as_ref().unwrap_or(&self.rows);
+        let rows = self.subsample.as_ref().unwrap_or(&self.rows);
         let folds = (ranks.len() > 1)
             .then(|| Folds::new(rows, request.validation, request.folds, settings.seed));
         // This is far finer than the noise of the folds. The winner is then fitted thoroughly.

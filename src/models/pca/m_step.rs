@@ -13,7 +13,7 @@ pub struct Sums<'a> {
     /// `[r][r]`
     pub score_covariance: &'a mut [f64],
     /// `[d][s]`: residuals times mean scores, plus covariance times loadings for the gaps.
-    pub pulls: &'a mut [f64],
+    pub residual_products: &'a mut [f64],
     /// `[d][s][s]`: expected products of scores over the rows that lack each column.
     /// Empty where no row has a gap.
     pub unseen: &'a mut [f64],
@@ -21,9 +21,9 @@ pub struct Sums<'a> {
 
 impl<'a> Sums<'a> {
     pub fn split(mut statistics: &'a mut [f64], lengths: [usize; 5]) -> Self {
-        let [squared_error, score_products, score_covariance, pulls, unseen] =
+        let [squared_error, score_products, score_covariance, residual_products, unseen] =
             lengths.map(|length| statistics.split_off_mut(..length).unwrap_or_default());
-        Self { squared_error, score_products, score_covariance, pulls, unseen }
+        Self { squared_error, score_products, score_covariance, residual_products, unseen }
     }
 }
 
@@ -78,10 +78,12 @@ impl MStep {
                     .get(at * rank..)
                     .map_or(0.0, |row| dot(row, model.loadings_of(column)))
             };
-            let pulls: Vec<f64> =
-                free.iter().map(|&at| sums.pulls[column * size + at] - spread(at)).collect();
-            let changes = system.inverse().times(&pulls);
-            error -= dot(&changes, &pulls);
+            let residual_products: Vec<f64> = free
+                .iter()
+                .map(|&at| sums.residual_products[column * size + at] - spread(at))
+                .collect();
+            let changes = system.inverse().times(&residual_products);
+            error -= dot(&changes, &residual_products);
             for (&at, change) in free.iter().zip(changes) {
                 *(if at < rank { &mut loadings[column * rank + at] } else { &mut mean[column] }) +=
                     change;

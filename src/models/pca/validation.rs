@@ -13,7 +13,7 @@ use crate::numeric::random;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Validation {
-    /// Hold out scattered cells, and let EM use all the rest. The default.
+    /// Hold out scattered cells, and let EM use all the rest.
     #[default]
     Cells,
     /// Fit without a fold of rows, then predict half of each one's cells from its other half.
@@ -25,6 +25,13 @@ pub enum Validation {
 pub struct Estimate {
     pub error: f64,
     pub standard_error: f64,
+}
+
+/// The weighted sum of the squared errors of held-out cells, and the weight of those cells.
+#[derive(Default)]
+struct SquaredErrors {
+    squares: f64,
+    weight: f64,
 }
 
 pub struct Folds<'a> {
@@ -90,12 +97,12 @@ impl<'a> Folds<'a> {
             Validation::Cells => self.without(Some(fold), |_| true),
             Validation::Rows => self.without(None, |position| !in_fold(position)),
         };
-        let candidate = PcaEm { rows: &training, sample: None, ..candidate };
+        let candidate = PcaEm { rows: &training, subsample: None, ..candidate };
         let selection = Driver::new(*settings, control).accelerated().fit(&candidate)?;
         if selection.stop_reason == StopReason::TimeLimit {
             return Err(Halt::TimeLimit);
         }
-        let mut sums = (0.0, 0.0);
+        let mut sums = SquaredErrors::default();
         let model = &selection.run.parameters;
         match self.scheme {
             Validation::Cells => self.add_errors(model, &training, fold, &mut sums, control)?,
@@ -103,7 +110,7 @@ impl<'a> Folds<'a> {
                 self.add_errors(model, &self.without(Some(half), in_fold), half, &mut sums, control)
             })?,
         }
-        Ok(sums.0 / sums.1)
+        Ok(sums.squares / sums.weight)
     }
 
     fn part(&self, position: usize, column: usize) -> usize {
@@ -131,7 +138,7 @@ impl<'a> Folds<'a> {
         model: &Subspace,
         seen: &Rows,
         part: usize,
-        sums: &mut (f64, f64),
+        sums: &mut SquaredErrors,
         control: &Control,
     ) -> Result<(), Halt> {
         let scores = model.scores(seen, 1 + model.rank(), control)?;
@@ -139,8 +146,9 @@ impl<'a> Folds<'a> {
             let (position, weight) = (origin as usize, self.rows.weights()[origin as usize]);
             for (column, truth) in self.rows.row(position).enumerate() {
                 if self.part(position, column) == part && !truth.is_nan() {
-                    sums.0 += weight * (truth - model.reconstruct(column, &scores[1..])).powi(2);
-                    sums.1 += weight;
+                    sums.squares +=
+                        weight * (truth - model.reconstruct(column, &scores[1..])).powi(2);
+                    sums.weight += weight;
                 }
             }
         }
