@@ -18,7 +18,7 @@ use crate::formats::{
     Data, Dataset, Decimal, DocumentShape, FileOptions, Payload, TableShape, check_names,
 };
 use crate::limits::Limits;
-use crate::models::{Batch, ColumnType, Input, ModelError, Output, Scoring};
+use crate::models::{Batch, ColumnType, Input, ModelError, Output, Scores, Scoring};
 
 /// Rows to score.
 #[derive(Deserialize, ToSchema)]
@@ -162,6 +162,16 @@ impl Query {
             limits,
             control,
         }
+    }
+
+    /// The `outputs` of these rows.
+    pub(super) fn scores(
+        &self,
+        model: &Model,
+        limits: &Limits,
+        control: &Control,
+    ) -> Result<Scores> {
+        self.explain(model.engine.predictor().predict(&self.scoring(model, limits, control)))
     }
 
     /// Words what the model refuses of these rows.

@@ -3,11 +3,9 @@
 
 mod answers;
 mod checks;
-mod coefficient_traits;
 mod column_report;
 mod counting;
 mod describe;
-mod description;
 mod document;
 mod drift;
 mod engine;
@@ -28,8 +26,6 @@ mod options;
 mod outputs;
 mod pairs;
 mod plot;
-mod plot_cells;
-mod plot_lines;
 mod predict;
 mod reasons;
 mod registry;
@@ -47,8 +43,7 @@ mod wire;
 mod wording;
 
 pub use answers::{Sample, Sampling, Written};
-pub use describe::describe;
-pub use description::Description;
+pub use describe::{Description, describe};
 pub use document::{Document, Summary, check_name, now};
 pub use drift::{Drift, DriftRequest, drift};
 pub use fields::Field;

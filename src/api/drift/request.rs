@@ -69,8 +69,7 @@ pub fn drift(
     });
     let distances = if query.outputs.contains(&Output::Distances) { model.components() } else { 0 };
     limits.check_answer((query.rows() * (3 + distances / 2)) as f64)?;
-    let mut scores =
-        query.explain(model.engine.predictor().predict(&query.scoring(model, limits, control)))?;
+    let mut scores = query.scores(model, limits, control)?;
 
     let (mut columns, is_ranked) = compare_columns(model, &query, &reference, tolerance, control)?;
     if let Some(response) = absent_response {

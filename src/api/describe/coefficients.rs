@@ -1,8 +1,8 @@
 //! The coefficients of regressions and of `membership`, in plain words.
 
-use super::description::{MOST_TRAITS, Trait};
-use super::input::Query;
-use super::model::Model;
+use super::answer::{MOST_TRAITS, Trait};
+use crate::api::input::Query;
+use crate::api::model::Model;
 use crate::data::ColumnSummary;
 use crate::error::Result;
 use crate::limits::Limits;

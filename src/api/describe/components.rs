@@ -1,11 +1,11 @@
-//! A model's components in plain words.
+//! Describes each type's components: groups of rows, principal directions and topics.
 
 use serde_json::{Value, json};
 
-use super::coefficient_traits::{add_membership, of_lines};
-use super::description::{ComponentDescription, Description, MOST_TRAITS, Trait};
-use super::input::Query;
-use super::model::Model;
+use super::answer::{ComponentDescription, Description, MOST_TRAITS, Trait};
+use super::coefficients::{add_membership, of_lines};
+use crate::api::input::Query;
+use crate::api::model::Model;
 use crate::data::Cell;
 use crate::em::Control;
 use crate::error::{Error, Result};
@@ -41,7 +41,7 @@ pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Des
 }
 
 /// The model's components as groups of rows.
-pub(super) fn groups<'a>(
+pub fn groups<'a>(
     model: &Model,
     marginals: &'a dyn Marginals,
     limits: &Limits,

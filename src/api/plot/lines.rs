@@ -1,9 +1,9 @@
 //! Gathers what the plots of a mixture of regressions show, from the model and the rows that it kept.
 
-use super::input::Query;
-use super::model::Model;
-use super::outputs::DEFAULT_THRESHOLD;
-use super::plot_cells::{note, sample};
+use super::cells::{note, sample};
+use crate::api::input::Query;
+use crate::api::model::Model;
+use crate::api::outputs::DEFAULT_THRESHOLD;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
@@ -79,8 +79,7 @@ impl Regressions<'_> {
     fn cloud(&self, output: Output) -> Result<(Cloud, Scores)> {
         let Self { model, lines, limits, control, .. } = *self;
         let query = Query::new(model, sample(model)?.dataset(), Some(vec![output]), limits)?;
-        let mut scores = query
-            .explain(model.engine.predictor().predict(&query.scoring(model, limits, control)))?;
+        let mut scores = query.scores(model, limits, control)?;
         let matrix =
             query.explain(lines.coefficients.design.read(query.batch(), &mut Vec::new()))?;
         let cells = |column| query.explain(model.plot_data().exact_cells(query.batch(), column));

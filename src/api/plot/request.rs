@@ -1,12 +1,12 @@
-//! Gathers what a plot shows from a stored model.
+//! The kinds of plot, and which of them each type of model has.
 
 use serde::Deserialize;
 use serde_json::json;
 use utoipa::ToSchema;
 
-use super::model::Model;
-use super::plot_cells::Cells;
-use super::plot_lines::Regressions;
+use super::cells::Cells;
+use super::lines::Regressions;
+use crate::api::model::Model;
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Error, Result};
 use crate::limits::Limits;

@@ -1,10 +1,10 @@
 //! Gathers what the plots of a model of columns show, from the model and the rows that it kept.
 
-use super::describe::groups;
-use super::input::Query;
-use super::model::Model;
-use super::outputs::DEFAULT_THRESHOLD;
-use super::training_sample::TrainingSample;
+use crate::api::describe::groups;
+use crate::api::input::Query;
+use crate::api::model::Model;
+use crate::api::outputs::DEFAULT_THRESHOLD;
+use crate::api::training_sample::TrainingSample;
 use crate::data::Cell;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, unknown};
@@ -67,10 +67,8 @@ impl Cells<'_> {
         let is_number =
             |&column: &usize| !matches!(self.marginals.values(column), Values::Levels(_));
         let series = |column: usize| {
-            let cells = query.explain(self.marginals.observations(query.batch(), column))?;
-            let places = cells.iter().map(|cell| cell.filter(|own| own.is_exact()));
-            let places = places.map(|cell| cell.map_or(f64::NAN, |own| own.low));
-            Ok((&names[column][..], places.collect()))
+            let cells = query.explain(self.model.plot_data().exact_cells(query.batch(), column))?;
+            Ok((&names[column][..], cells))
         };
 
         let mut columns = self.places(axes)?;
@@ -139,8 +137,7 @@ impl Cells<'_> {
     }
 
     fn scores_of(&self, query: &Query) -> Result<Scores> {
-        let scoring = query.scoring(self.model, self.limits, self.control);
-        query.explain(self.model.engine.predictor().predict(&scoring))
+        query.scores(self.model, self.limits, self.control)
     }
 }
 

@@ -1,0 +1,8 @@
+//! A model's components in plain words.
+
+mod answer;
+mod coefficients;
+mod components;
+
+pub use answer::Description;
+pub use components::{describe, groups};

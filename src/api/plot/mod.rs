@@ -1,0 +1,7 @@
+//! Gathers what a plot shows from a stored model.
+
+mod cells;
+mod lines;
+mod request;
+
+pub use request::{PlotKind, plot};
