@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::answers::{Sample, Sampling, Written};
+use super::answers::Written;
 use super::document::{Document, Summary, now};
 use super::engine::Engine;
 use super::histograms::Histograms;
@@ -13,13 +13,12 @@ use super::registry::Loaded;
 use super::training_sample::TrainingSample;
 use super::wording::WarningCode;
 use crate::data::Levels;
-use crate::em::{Control, Trace};
+use crate::em::Trace;
 use crate::error::{Result, quote_all};
 use crate::limits::Limits;
 use crate::models::{
     ColumnType, Input, Matrix, PlotData, Schema, TailRows, TailTable, Tails, UpdateState,
 };
-use crate::numeric::random;
 
 pub struct Model {
     pub document: Document,
@@ -229,24 +228,6 @@ impl Model {
             levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
         limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
         Ok(move |matrix| Written { matrix, levels: levels.clone() })
-    }
-
-    pub fn sample(
-        &self,
-        sampling: &Sampling,
-        limits: &Limits,
-        control: &Control,
-    ) -> Result<Sample> {
-        limits.check_cells(sampling.rows, self.input_columns.len())?;
-        let write = Self::writer(self.levels(), sampling.rows as f64, limits)?;
-        // Drawn rows are not censored, so they have no event column.
-        let sides =
-            self.summary().model.side_columns().into_iter().filter(|(role, _)| *role != "event");
-        let given =
-            sides.map(|(role, name)| sampling.side(role, name)).collect::<Result<Vec<_>>>()?;
-        let (data, labels) =
-            self.engine.sample(sampling.rows, &given, &mut random(sampling.seed, 0), control)?;
-        Ok(Sample { columns: self.input_columns[..data.width].to_vec(), data: write(data), labels })
     }
 
     pub(super) fn name_of(&self, label: i32) -> Option<String> {

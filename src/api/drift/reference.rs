@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use crate::api::answers::Sampling;
 use crate::api::counting::{CountedRows, bins};
 use crate::api::histograms::Histograms;
 use crate::api::model::Model;
+use crate::api::sample::Sampling;
 use crate::api::wording::{Warning, WarningCode};
 use crate::em::Control;
 use crate::error::{Code, Error, Result};
@@ -38,9 +38,7 @@ impl<'a> Reference<'a> {
         let (width, names) = (model.input_columns.len(), &model.input_columns);
         let count = (DRAWN_CELLS / width.max(1)).clamp(500, DRAWS);
         limits.check_memory(16.0 * (count * width) as f64)?;
-        let sides = model.summary().model.side_columns();
-        let given = sides.iter().filter(|(role, _)| *role != "event");
-        let given = Vec::from_iter(given.map(|(role, _)| Sampling::usual_side(role)));
+        let given = Vec::from_iter(model.given_sides().map(|(role, _)| Sampling::usual_side(role)));
         match model.engine.sample(count, &given, &mut random(0, 0), control) {
             Err(error) if error.code == Code::Unsupported => {}
             outcome => return Ok(Self::Draws(outcome?.0)),

@@ -224,26 +224,26 @@ fn regularised(columns: &[String], is_simplified: bool, has_prior: bool) -> Stri
     )
 }
 
+/// The first so many `items` in words, and then the number of the others before the words `more`.
+fn listed<T>(items: &[T], most: usize, word: impl Fn(&T) -> String, more: &str) -> Vec<String> {
+    let others = (items.len() > most).then(|| format!("{} {more}", items.len() - most));
+    items.iter().take(most).map(word).chain(others).collect()
+}
+
 /// Parameters by their components and names.
 fn in_components(parameters: Vec<(usize, String)>) -> String {
-    const SHOWN: usize = 10;
     let named =
         |(component, name): &(usize, String)| format!("{} in component {component}", quote(name));
-    let mut shown = Vec::from_iter(parameters.iter().take(SHOWN).map(named));
-    shown.extend((parameters.len() > SHOWN).then(|| format!("{} more", parameters.len() - SHOWN)));
-    shown.join(", ")
+    listed(&parameters, 10, named, "more").join(", ")
 }
 
 fn never_together(pairs: &[(String, String)]) -> String {
-    const SHOWN: usize = 5;
     let pair =
         |(first, second): &(String, String)| format!("{} and {}", quote(first), quote(second));
-    let mut shown: Vec<String> = pairs.iter().take(SHOWN).map(pair).collect();
-    shown.extend((pairs.len() > SHOWN).then(|| format!("{} more pairs", pairs.len() - SHOWN)));
     format!(
         "{}: never observed in one row, so the data do not settle their covariance, nor what one \
          says about a gap in the other",
-        shown.join("; ")
+        listed(pairs, 5, pair, "more pairs").join("; ")
     )
 }
 
@@ -298,14 +298,10 @@ pub(super) fn unbounded(component: usize, column: &str) -> String {
 }
 
 pub(super) fn collinear_columns(columns: &[(String, Vec<String>)]) -> String {
-    const SHOWN: usize = 10;
     let sentence = |(name, terms): &(String, Vec<String>)| {
         format!("{} is a linear function of {}", quote(name), quote_all(terms))
     };
-    let mut sentences: Vec<String> = columns.iter().take(SHOWN).map(sentence).collect();
-    if columns.len() > SHOWN {
-        sentences.push(format!("{} more columns are like that", columns.len() - SHOWN));
-    }
+    let sentences = listed(columns, 10, sentence, "more columns are like that");
     format!("{}; such a column adds nothing, and `use` can leave it out", sentences.join("; "))
 }
 

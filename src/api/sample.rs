@@ -1,0 +1,76 @@
+//! The request and the answer of `/sample`.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::answers::Written;
+use super::model::Model;
+use super::shapes::Cell;
+use crate::em::Control;
+use crate::error::{Code, Error, Result, quote};
+use crate::limits::Limits;
+use crate::numeric::random;
+
+/// Rows drawn from a model, in random order.
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Sample {
+    pub columns: Vec<String>,
+    #[schema(value_type = Vec<Vec<Cell>>)]
+    pub data: Written,
+    /// The component that each row came from. Noise is -1.
+    pub labels: Vec<i32>,
+}
+
+/// One request to sample.
+pub struct Sampling {
+    pub rows: usize,
+    pub seed: u64,
+    /// The pairs of the query, which may give a side column its value.
+    pub pairs: Vec<(String, String)>,
+}
+
+impl Sampling {
+    /// The value of a side column in this `role` where none is given.
+    pub(super) fn usual_side(role: &str) -> f64 {
+        f64::from(role != "entry")
+    }
+
+    /// The value of a side column in this `role`.
+    fn side(&self, role: &str, name: &str) -> Result<f64> {
+        let Some((_, text)) = self.pairs.iter().rfind(|(key, _)| key == name) else {
+            return Ok(Self::usual_side(role));
+        };
+        let is_whole = role == "trials";
+        let is_valid =
+            |value: &f64| (0.0..=1e12).contains(value) && (!is_whole || value.fract() == 0.0);
+        text.parse().ok().filter(is_valid).ok_or_else(|| {
+            let kind = if is_whole { "a whole number" } else { "a number" };
+            Error::new(Code::InvalidField, format!("{} must be {kind} from 0 to 1e12", quote(name)))
+        })
+    }
+}
+
+impl Model {
+    /// The side columns that draws are conditional on, each with its role. Drawn rows are not
+    /// censored, so they have no event column.
+    pub(super) fn given_sides(&self) -> impl Iterator<Item = (&'static str, &String)> {
+        self.summary().model.side_columns().into_iter().filter(|(role, _)| *role != "event")
+    }
+
+    pub fn sample(
+        &self,
+        sampling: &Sampling,
+        limits: &Limits,
+        control: &Control,
+    ) -> Result<Sample> {
+        limits.check_cells(sampling.rows, self.input_columns.len())?;
+        let write = Self::writer(self.levels(), sampling.rows as f64, limits)?;
+        let given = self
+            .given_sides()
+            .map(|(role, name)| sampling.side(role, name))
+            .collect::<Result<Vec<_>>>()?;
+        let (data, labels) =
+            self.engine.sample(sampling.rows, &given, &mut random(sampling.seed, 0), control)?;
+        Ok(Sample { columns: self.input_columns[..data.width].to_vec(), data: write(data), labels })
+    }
+}
