@@ -1,6 +1,5 @@
-//! A fitted mixture of independent columns: its predictions, filled cells and plots.
+//! A fitted mixture of independent columns: its predictions and filled cells.
 
-use super::cells::Cells;
 use super::distribution::Families;
 use super::distributions::FamilyKind;
 use super::family::Scale;
@@ -9,16 +8,15 @@ use super::observed::{Observed, Purpose};
 use super::slots::Slots;
 use crate::data::Rows;
 use crate::models::batch::Batch;
-use crate::models::design::Coefficients;
 use crate::models::error::Result;
 use crate::models::impute::Draws;
 use crate::models::matrix::Matrix;
 use crate::models::mixture::Mixture;
-use crate::models::plot_data::{Marginals, Observation, PlotData, Values, normal_support};
+use crate::models::plot_data::{Marginals, PlotData};
 use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
 use crate::models::tail::TailRows;
 use crate::models::warning::Warning;
-use crate::numeric::{arg_max, random};
+use crate::numeric::arg_max;
 
 impl Mixture<Families> {
     /// Lays out rows to rank by density. The probability of an interval is not on the scale of a
@@ -72,10 +70,6 @@ impl Mixture<Families> {
             (predictor.levels.clone().map_or(ColumnType::Number, ColumnType::Levels), 0.0)
         });
         numbers.map(|typical| (ColumnType::Number, typical)).chain(membership).collect()
-    }
-
-    fn term(&self, component: usize, column: usize) -> &Term {
-        &self.components.layout.of_component(component)[column]
     }
 }
 
@@ -198,132 +192,5 @@ impl Impute for Mixture<Families> {
             self.fill(&slots, &rows, Draws { may_be_infinite, ..draws }, scoring.control)?;
         is_complete.inspect(|is_complete| filled.void_unless(is_complete));
         Ok((filled, warnings))
-    }
-}
-
-impl Marginals for Mixture<Families> {
-    fn weights(&self) -> Vec<f64> {
-        self.weights.to_vec()
-    }
-
-    fn moments(&self, component: usize, column: usize) -> (f64, f64) {
-        self.components.moments(self.term(component, column))
-    }
-
-    fn covariance(&self, _: usize, _: [usize; 2]) -> Option<f64> {
-        None
-    }
-
-    fn values(&self, column: usize) -> Values<'_> {
-        match &self.components.layout.variables()[column] {
-            variable if variable.is_categorical() => Values::Levels(&variable.levels),
-            variable if variable.is_discrete() => Values::Counts,
-            variable if variable.kinds.iter().all(|kind| kind.info().support.lowest() == 0.0) => {
-                Values::Positive
-            }
-            _ => Values::Real,
-        }
-    }
-
-    /// Under truncation it is that of a recorded row, so that it can be laid over the rows.
-    fn likelihood(&self, component: usize, column: usize, cell: Observation) -> f64 {
-        let (families, columns) = (&self.components, &self.components.layout.columns);
-        let (low, high) = columns.window(column, cell.entry);
-        if cell.high < low
-            || cell.low > high
-            || !cell.is_exact() && cell.low.max(low) >= cell.high.min(high)
-        {
-            return 0.0;
-        }
-        let cell = Observation { low: cell.low.max(low), high: cell.high.min(high), ..cell };
-        let recorded = |component: usize| {
-            let term = self.term(component, column);
-            term.family().log_probability(families.of(term), (low, high), cell.scale).exp()
-                * self.weights[component]
-        };
-        let recorded = if columns.is_truncated(column) {
-            (0..self.weights.len()).map(recorded).sum()
-        } else {
-            1.0
-        };
-        let (term, value) =
-            (self.term(component, column), if cell.is_exact() { cell.low } else { f64::NAN });
-        let cells = Cells {
-            rows: 1,
-            values: &[value],
-            scales: &[cell.scale],
-            derived: &[term.family().derive(value, cell.scale)],
-            lows: &[cell.low],
-            highs: &[cell.high],
-        };
-        let mut log = [0.0];
-        term.family().add_log_densities(
-            self.components.of(term),
-            &cells,
-            &mut Vec::new(),
-            &mut log,
-        );
-        log[0].exp() / recorded.max(f64::MIN_POSITIVE)
-    }
-
-    /// Counts are per unit of exposure, and successes per trial.
-    fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
-        /// The draws that stand for a family, and the count at which a rate shows its spread.
-        const DRAWS: usize = 1000;
-        const COUNT: f64 = 20.0;
-        let (families, term) = (&self.components, self.term(component, column));
-        let info = term.kind.info();
-        if term.kind == FamilyKind::Gaussian {
-            return normal_support(families.moments(term)).collect();
-        }
-        let scale = match families.layout.columns.side(info.scale).map(|_| info.scale) {
-            Some(Scale::Exposure) => {
-                COUNT / families.column_mean(column, &self.weights).max(1e-100)
-            }
-            Some(Scale::Trials) => COUNT,
-            _ => 1.0,
-        };
-        let random = &mut random(0, 0);
-        let draw = |_| (term.family().draw(families.of(term), None, scale, random) / scale, 1.0);
-        let mut support = Vec::from_iter((0..DRAWS).map(draw));
-        if !info.support.is_discrete() && term.kind != FamilyKind::Never {
-            // Each draw stands for the values back to the one before it, so quantiles carry no noise.
-            support.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let mut low = f64::NEG_INFINITY;
-            for (value, mass) in &mut support {
-                let range = (std::mem::replace(&mut low, *value), *value);
-                *mass = term.family().log_probability(families.of(term), range, 1.0).exp();
-            }
-        }
-        support
-    }
-
-    fn membership(&self) -> Option<&Coefficients> {
-        self.weights.logistic.as_ref().map(|logistic| &logistic.0)
-    }
-
-    fn cured(&self) -> Option<(usize, usize)> {
-        let mut terms = self.components.layout.terms.iter();
-        terms.find(|term| term.kind == FamilyKind::Never).map(|term| (term.component, term.column))
-    }
-
-    fn has_independent_columns(&self) -> bool {
-        true
-    }
-
-    fn observations(&self, batch: Batch, column: usize) -> Result<Vec<Option<Observation>>> {
-        let observed = Observed::read_one(&self.components.layout.columns, batch, column)?;
-        let (readings, scale) = (&observed.variables[0], self.term(0, column).kind.info().scale);
-        let observation = |(row, &value): (usize, &f64)| {
-            let (low, high) =
-                readings.interval(row).or((!value.is_nan()).then_some((value, value)))?;
-            let entry = if self.components.layout.columns.lifetime == Some(column) {
-                observed.entry(row)
-            } else {
-                f64::MIN
-            };
-            Some(Observation { low, high, scale: observed.scale(scale, row), entry })
-        };
-        Ok(readings.values.iter().enumerate().map(observation).collect())
     }
 }

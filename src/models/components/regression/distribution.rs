@@ -4,9 +4,10 @@ use super::observations::{Groups, View};
 use super::response::ResponseFamily;
 use crate::data::Block;
 use crate::em::{Control, Halt};
+use crate::models::components::families::finite;
 use crate::models::design::Coefficients;
 use crate::models::mixture::Components;
-use crate::numeric::{LOG_ZERO, autovectorize};
+use crate::numeric::autovectorize;
 
 #[derive(Clone, Debug)]
 pub struct Regressions {
@@ -84,8 +85,6 @@ impl Components for Regressions {
         out: &mut [f64],
         control: &Control,
     ) -> Result<(), Halt> {
-        // The comparison also replaces NaN.
-        let finite = |log: f64| if log > LOG_ZERO { log } else { LOG_ZERO };
         let Some(groups) = groups else {
             let view = View::of_block(block, self.width());
             for (component, out) in out.chunks_exact_mut(block.panel.stride).enumerate() {
