@@ -7,14 +7,14 @@ use bytes::Bytes;
 use super::dataset::Lines;
 use super::format::without_panic;
 use super::json::check_syntax;
-use super::json_numbers::read_numbers;
+use super::json_rows::{layout, read_document_lines, read_numbers, read_table_lines};
 use super::lines::numbered_lines;
 use super::reading::Dialect;
 use super::table_builder::TableBuilder;
 use super::verbatim::{Verbatim, VerbatimReader};
 use super::{
     Dataset, DocumentReader, DocumentShape, FileOptions, Format, Reading, Sink, Source, TableShape,
-    arrow, csv, decode, foreign, json_documents, json_layout, json_table, npy, workbook,
+    arrow, csv, decode, foreign, npy, workbook,
 };
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -41,11 +41,11 @@ impl File {
                     None => {
                         check_syntax(text)?;
                         let (naming, assumptions) = (shape.naming(), &mut reading.assumptions);
-                        json_layout::of_file(text.trim(), naming, limits, assumptions)?
+                        layout::of_file(text.trim(), naming, limits, assumptions)?
                             .table(shape, limits)?
                     }
                 },
-                Format::JsonLines => json_table::read_table_lines(text, shape, limits)?,
+                Format::JsonLines => read_table_lines(text, shape, limits)?,
                 Format::Parquet | Format::Arrow => {
                     arrow::read_table(&self.bytes, shape, limits, reading)?
                 }
@@ -73,11 +73,11 @@ impl File {
                 Format::Json => {
                     check_syntax(text)?;
                     let (naming, assumptions) = (shape.naming(), &mut reading.assumptions);
-                    return json_layout::of_file(text.trim(), naming, limits, assumptions)?
+                    return layout::of_file(text.trim(), naming, limits, assumptions)?
                         .documents(shape, limits);
                 }
                 Format::JsonLines => {
-                    return json_documents::read_document_lines(text, shape, limits);
+                    return read_document_lines(text, shape, limits);
                 }
                 Format::Text => return read_lines(text, shape, limits),
                 Format::Parquet | Format::Arrow => {
@@ -108,13 +108,8 @@ impl File {
         let read = |text: &str, reading: &mut Reading| {
             match reading.format {
                 Format::Json => {
-                    return json_layout::of_file(
-                        text.trim(),
-                        reader.naming,
-                        limits,
-                        &mut Vec::new(),
-                    )?
-                    .verbatim(reader);
+                    return layout::of_file(text.trim(), reader.naming, limits, &mut Vec::new())?
+                        .verbatim(reader);
                 }
                 Format::Parquet | Format::Arrow => {
                     return arrow::read_verbatim(&self.bytes, reader, reading);
@@ -166,7 +161,7 @@ impl File {
             let text = self.text(options, limits, &mut reading)?;
             // Either kind of JSON is often saved under the other's name.
             reading.format = match self.format {
-                Format::Json if json_layout::has_lines(&text) => Format::JsonLines,
+                Format::Json if layout::has_lines(&text) => Format::JsonLines,
                 Format::JsonLines if text.trim_start().lines().next() == Some("[") => Format::Json,
                 format => format,
             };

@@ -4,8 +4,13 @@ use std::collections::HashSet;
 
 use crate::error::{Error, Result, quote};
 
+/// The name of the column at `position`, counted from 0, where nothing names it.
+pub fn default_name(position: usize) -> String {
+    format!("x{}", position + 1)
+}
+
 pub fn default_names(count: usize) -> Vec<String> {
-    (1..=count).map(|number| format!("x{number}")).collect()
+    (0..count).map(default_name).collect()
 }
 
 /// Refuses an empty list of column names, or one that holds a name twice.

@@ -5,9 +5,7 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::json_documents::read_documents;
-use super::json_layout;
-use super::json_numbers::{cut_rows, read_numbers};
+use super::json_rows::{cut_rows, layout, read_documents, read_numbers};
 use super::verbatim::{Verbatim, VerbatimReader};
 use super::{Dataset, DocumentShape, File, FileOptions, IRREGULAR, TableShape, json, read_table};
 use crate::error::{Error, Result, quote_all};
@@ -80,7 +78,7 @@ impl Data<'_> {
     pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Dataset> {
         let table = match self {
             Self::Json(text) => {
-                let mut table = json_layout::of_request(text, limits)?.table(shape, limits)?;
+                let mut table = layout::of_request(text, limits)?.table(shape, limits)?;
                 table.clear_gaps(&[], shape.has_level);
                 table
             }
@@ -100,7 +98,7 @@ impl Data<'_> {
     pub fn verbatim(&self, reader: VerbatimReader) -> Result<Verbatim> {
         match self {
             Self::Json(rows) | Self::Cut { rows, .. } => {
-                json_layout::of_request(rows, reader.limits)?.verbatim(reader)
+                layout::of_request(rows, reader.limits)?.verbatim(reader)
             }
             Self::File(file, options) => file.verbatim(options, reader),
         }
@@ -108,7 +106,7 @@ impl Data<'_> {
 
     pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
         let table = match self {
-            Self::Json(text) => json_layout::of_request(text, limits)?.documents(shape, limits),
+            Self::Json(text) => layout::of_request(text, limits)?.documents(shape, limits),
             Self::Cut { rows, body } => {
                 check_body(body).and_then(|()| read_documents(rows, shape, limits))
             }

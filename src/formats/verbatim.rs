@@ -8,6 +8,7 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::json_cells::Entries;
+use super::names::default_name;
 use super::sink::{ColumnUse, Field, Naming, Sink};
 use crate::data::{Cell, MISSING, same_name};
 use crate::error::{Error, Result};
@@ -214,7 +215,7 @@ impl<'a> VerbatimReader<'a> {
         for (position, cell) in cells.into_iter().enumerate() {
             match names.get(position) {
                 Some(name) => self.add_json_cell(name, cell),
-                None => self.add_json_cell(&format!("x{}", position + 1), cell),
+                None => self.add_json_cell(&default_name(position), cell),
             }?;
         }
         self.end_row()

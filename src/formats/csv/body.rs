@@ -9,6 +9,7 @@ use super::profile::Profile;
 use super::records::{Record, Records};
 use crate::error::{Code, Error, Result, quote};
 use crate::formats::lines::line_end;
+use crate::formats::names::default_name;
 use crate::formats::options::{Delimiter, FileOptions};
 use crate::formats::reading::{Dialect, Reading};
 use crate::formats::{Format, Sink};
@@ -230,5 +231,5 @@ impl<'a> Body<'a> {
 }
 
 fn or_made_up(name: &str, position: usize) -> String {
-    if name.is_empty() { format!("x{}", position + 1) } else { name.to_owned() }
+    if name.is_empty() { default_name(position) } else { name.to_owned() }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::table_builder::TableBuilder;
+use crate::formats::table_builder::TableBuilder;
 
 /// What a slot has held beside plain cells.
 #[derive(Default)]

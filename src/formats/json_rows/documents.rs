@@ -4,13 +4,14 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::dataset::Lines;
-use super::json::{escape_pointer, malformed_line, message};
-use super::json_cells::{AnyValue, visit_cells};
-use super::lines::numbered_lines;
-use super::{Dataset, DocumentReader, DocumentShape, Sink, Source};
 use crate::data::Cell;
 use crate::error::{Code, Error, Result};
+use crate::formats::dataset::Lines;
+use crate::formats::json::{escape_pointer, malformed_line, message};
+use crate::formats::json_cells::{AnyValue, visit_cells};
+use crate::formats::lines::numbered_lines;
+use crate::formats::names::default_name;
+use crate::formats::{Dataset, DocumentReader, DocumentShape, Sink, Source};
 use crate::limits::Limits;
 
 /// Reads `text`, the valid JSON at `/data`.
@@ -124,7 +125,7 @@ impl<'de> Visitor<'de> for OneDocument<'_, '_> {
             let name = match names.and_then(|names| names.get(count)) {
                 Some(name) => name,
                 None => {
-                    made_up = format!("x{}", count + 1);
+                    made_up = default_name(count);
                     &made_up
                 }
             };

@@ -5,15 +5,15 @@ use std::fmt;
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::dataset::Lines;
-use super::json::{malformed_line, message};
-use super::json_cells::{AnyValue, visit_cells};
-use super::json_slots::{CELL, Form, Reader};
-use super::lines::numbered_lines;
-use super::sink::Field;
-use super::{Dataset, Sink, Source, TableShape};
+use super::slots::{CELL, Form, Reader};
 use crate::data::Cell;
 use crate::error::{Error, Result};
+use crate::formats::dataset::Lines;
+use crate::formats::json::{malformed_line, message};
+use crate::formats::json_cells::{AnyValue, visit_cells};
+use crate::formats::lines::numbered_lines;
+use crate::formats::sink::Field;
+use crate::formats::{Dataset, Sink, Source, TableShape};
 use crate::limits::Limits;
 
 /// Reads `text`, the valid JSON at `/data`: rows as arrays, rows as objects, or bare cells.

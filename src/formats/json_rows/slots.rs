@@ -5,11 +5,12 @@ use std::fmt;
 
 use serde::de;
 
-use super::json::escape_pointer;
-use super::json_nesting::{Nesting, surviving};
-use super::table_builder::TableBuilder;
-use super::{Dataset, Sink, Source, TableShape};
+use super::nesting::{Nesting, surviving};
 use crate::error::{Error, Result, quote};
+use crate::formats::json::escape_pointer;
+use crate::formats::names::default_name;
+use crate::formats::table_builder::TableBuilder;
+use crate::formats::{Dataset, Sink, Source, TableShape};
 use crate::limits::Limits;
 
 pub const CELL: &str = "a number, text, a boolean or null";
@@ -154,7 +155,7 @@ impl<'a> Reader<'a> {
     pub fn add_slot_at<E: de::Error>(&mut self, position: usize) -> Result<usize, E> {
         let name = self.names().map(|names| names[position].clone());
         self.positions.push(self.table.slots.len());
-        self.add_slot(name.unwrap_or_else(|| format!("x{}", position + 1)))
+        self.add_slot(name.unwrap_or_else(|| default_name(position)))
     }
 
     pub fn begin_flat<E: de::Error>(&mut self) -> Result<(), E> {

@@ -7,12 +7,12 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::check_names;
-use super::json_cells::Entries;
-use super::json_rows::Rows;
-use super::sink::Naming;
+use super::rows::Rows;
 use crate::data::{is_within, same_name};
 use crate::error::{Error, Result, quote};
+use crate::formats::check_names;
+use crate::formats::json_cells::Entries;
+use crate::formats::sink::Naming;
 use crate::limits::Limits;
 
 /// What a cell takes while a table is turned into rows, for each of its two characters or more.

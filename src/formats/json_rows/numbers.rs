@@ -9,9 +9,10 @@ use std::ops::Range;
 use memchr::{memchr, memchr_iter, memchr2};
 use rayon::prelude::*;
 
-use super::json::check_syntax;
-use super::{Dataset, Source, TableShape, read_table};
+use super::table::read_table;
 use crate::error::Result;
+use crate::formats::json::check_syntax;
+use crate::formats::{Dataset, Source, TableShape};
 use crate::limits::Limits;
 
 /// The bytes that a thread reads at a time. A smaller body takes about a millisecond anyway.

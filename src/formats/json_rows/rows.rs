@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use super::json_documents::read_documents;
-use super::verbatim::{self, Verbatim, VerbatimReader};
-use super::{Dataset, DocumentShape, Source, TableShape, read_table};
+use super::documents::read_documents;
+use super::table::read_table;
 use crate::error::{Error, Result};
+use crate::formats::verbatim::{self, Verbatim, VerbatimReader};
+use crate::formats::{Dataset, DocumentShape, Source, TableShape};
 use crate::limits::Limits;
 
 pub struct Rows<'a> {
