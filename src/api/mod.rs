@@ -56,6 +56,7 @@ pub use input::{PredictRequest, Query};
 pub use inspect::{InspectRequest, Inspection, inspect};
 pub use kept::Kept;
 pub use model::Model;
+pub use outputs::DEFAULT_THRESHOLD;
 pub use plot::{PlotKind, plot};
 pub use predict::Prediction;
 pub use registry::examples;

@@ -2,6 +2,7 @@
 
 mod accept;
 mod access;
+mod accounting;
 mod app;
 mod arrow_writer;
 mod body;

@@ -7,7 +7,7 @@ use serde_json::{Map, Value, json};
 use super::openapi::add_problems;
 use super::params::ModelPath;
 use super::{App, reply};
-use crate::api::{Field, Model};
+use crate::api::{DEFAULT_THRESHOLD, Field, Model};
 use crate::error::Result;
 use crate::models::Output;
 
@@ -47,7 +47,8 @@ fn document(model: &Model, path: &str, service: &Value) -> Value {
             json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),
         );
     }
-    let threshold = json!({"type": "number", "minimum": 0, "maximum": 1, "default": 0.01});
+    let threshold =
+        json!({"type": "number", "minimum": 0, "maximum": 1, "default": DEFAULT_THRESHOLD});
     let has_threshold = model.outputs().contains(&Output::IsAnomaly);
     if has_threshold && !example.contains_key("threshold") {
         parameters.push(json!({"name": "threshold", "in": "query", "schema": threshold}));

@@ -12,9 +12,9 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{
-    App, Service, access, connections, departure, describe, drift, fit, impute, inspect, jobs,
-    metrics, model_openapi, models, names, observe, openapi, page, plots, predict, probes, problem,
-    sample, update,
+    App, Service, access, accounting, connections, departure, describe, drift, fit, impute,
+    inspect, jobs, metrics, model_openapi, models, names, observe, openapi, page, plots, predict,
+    probes, problem, sample, update,
 };
 
 /// Each route is registered together with its OpenAPI entry.
@@ -73,7 +73,8 @@ async fn outer(State(app): State<App>, request: Request, next: Next) -> Response
         let response = access::pass(app.access.check_browser(&request), request, next).await;
         departure::announce(&app, is_readiness, response)
     };
-    observe::logged(request, async |request| metrics::counted(&app, request, guarded).await).await
+    observe::logged(request, async |request| accounting::counted(&app, request, guarded).await)
+        .await
 }
 
 async fn inner(State(app): State<App>, request: Request, next: Next) -> Response {

@@ -6,8 +6,9 @@ use reqwest::header::ACCEPT;
 use serde_json::Value;
 
 use super::arguments::{AnomalyArguments, AnswerArguments, FillArguments};
-use super::connection::{Connection, InputFile, send};
+use super::connection::{Connection, send};
 use super::fit::{check_outputs, run_job, save_plot};
+use super::input_file::InputFile;
 use super::{print, summary};
 use crate::cli::outcome::Outcome;
 use crate::http::RequestKind;
@@ -135,7 +136,7 @@ pub async fn answer(service: &Connection, question: Question<'_>) -> Outcome {
     };
     eprintln!("{found}{}", summary::left_out(&model));
     let has_report = model["column_report"].is_array();
-    let of_fit = model["warnings"].as_array().into_iter().flatten();
+    let of_fit = print::items(&model["warnings"]).iter();
     let of_fit = of_fit.filter(|warning| !has_report || warning["code"] != "column_ignored");
     let of_fit = Vec::from_iter(of_fit.map(|warning| print::text(&warning["message"])));
     // Rare levels share one by design, and the file was read twice.

@@ -6,6 +6,7 @@ use clap::{ArgAction, Args, Subcommand};
 
 use super::connection::Target;
 use super::fields::Fields;
+use crate::api::DEFAULT_THRESHOLD;
 use crate::http::RequestKind;
 
 #[derive(Args)]
@@ -49,7 +50,7 @@ pub struct AnswerArguments {
 #[derive(Args)]
 pub struct AnomalyArguments {
     /// The tail probability below which a row is an anomaly
-    #[arg(long, value_name = "SHARE", default_value_t = 0.01, value_parser = parse_share)]
+    #[arg(long, value_name = "SHARE", default_value_t = DEFAULT_THRESHOLD, value_parser = parse_share)]
     pub threshold: f64,
     #[command(flatten)]
     pub answer: AnswerArguments,

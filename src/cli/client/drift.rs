@@ -4,8 +4,9 @@ use reqwest::Method;
 use serde_json::Value;
 
 use super::arguments::DriftArguments;
-use super::connection::{Connection, InputFile, send};
-use super::print::{self, text};
+use super::connection::{Connection, send};
+use super::input_file::InputFile;
+use super::print::{self, items, text};
 use super::saved::model_id;
 use crate::cli::outcome::{Drifted, Outcome};
 
@@ -17,14 +18,10 @@ pub async fn drift(service: &Connection, arguments: &DriftArguments) -> Outcome 
     if arguments.common.json {
         print::line(&answer.to_string())?;
     } else {
-        items(&answer["warnings"]).for_each(|warning| print::warn(&text(&warning["message"])));
+        print::warnings(&answer);
         print::line(&in_words(&answer))?;
     }
     if arguments.exit_code && answer["drifted"] == true { Err(Drifted.into()) } else { Ok(()) }
-}
-
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
 }
 
 fn in_words(answer: &Value) -> String {
@@ -33,7 +30,7 @@ fn in_words(answer: &Value) -> String {
     let flagged = flagged.map(|share| format!(", of which {:.1}% are flagged", 100.0 * share));
     let noun = if answer["rows"] == 1 { "row" } else { "rows" };
     let head = format!("{verdict} in {} {noun}{}.", answer["rows"], flagged.unwrap_or_default());
-    let findings = items(&answer["columns"]).chain(items(&answer["scores"]));
+    let findings = items(&answer["columns"]).iter().chain(items(&answer["scores"]));
     let findings = findings.filter(|finding| finding["drifted"] == true);
     findings.fold(head, |lines, finding| format!("{lines}\n  {}", text(&finding["text"])))
 }

@@ -8,7 +8,8 @@ use reqwest::Method;
 use serde_json::Value;
 
 use super::arguments::FitArguments;
-use super::connection::{Connection, InputFile, send};
+use super::connection::{Connection, send};
+use super::input_file::InputFile;
 use super::print::{self, text};
 use super::saved::model_id;
 use crate::cli::outcome::{Outcome, WrongUsage};

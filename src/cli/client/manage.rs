@@ -6,7 +6,8 @@ use clap::Subcommand;
 use reqwest::{Method, RequestBuilder};
 use serde_json::{Value, json};
 
-use super::connection::{Connection, append_file, send};
+use super::connection::{Connection, send};
+use super::input_file::append_file;
 use super::print::{self, text};
 use crate::cli::outcome::Outcome;
 

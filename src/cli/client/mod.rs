@@ -6,6 +6,7 @@ mod connection;
 mod drift;
 mod fields;
 mod fit;
+mod input_file;
 mod manage;
 mod print;
 mod saved;

@@ -24,8 +24,18 @@ pub fn text(value: &Value) -> String {
     }
 }
 
+/// The items of a JSON list, or none for any other value.
+pub fn items(list: &Value) -> &[Value] {
+    list.as_array().map_or(&[], Vec::as_slice)
+}
+
 pub fn warn(message: &str) {
     eprintln!("warning: {}", printable(message));
+}
+
+/// Prints the warnings of an `answer`.
+pub fn warnings(answer: &Value) {
+    items(&answer["warnings"]).iter().for_each(|warning| warn(&text(&warning["message"])));
 }
 
 /// The codes and the messages of the warnings that come with a table.
@@ -98,7 +108,7 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
         (!value.is_null()).then(|| format!("{before}{}{after}", text(value)))
     };
     let figure = |name: &str, value: &Value| Some(format!("{name} {:.2}", value.as_f64()?));
-    let candidates = model["candidates"].as_array().map_or(0, Vec::len);
+    let candidates = items(&model["candidates"]).len();
     let sentences = [
         vec![
             phrase("", &spec["type"], ""),
@@ -127,8 +137,8 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
         sentences.map(|phrases| Vec::from_iter(phrases.into_iter().flatten()).join(", "));
     let heading =
         Vec::from_iter(sentences.into_iter().filter(|sentence| !sentence.is_empty())).join("\n");
-    let cells = |row: &Value| row.as_array().into_iter().flatten().map(text).collect();
-    let rows = [&table["header"]].into_iter().chain(table["rows"].as_array().into_iter().flatten());
+    let cells = |row: &Value| items(row).iter().map(text).collect();
+    let rows = [&table["header"]].into_iter().chain(items(&table["rows"]));
     line(
         format!(
             "{heading}\n\n{}\n\n{}",
@@ -137,10 +147,6 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
         )
         .trim_end(),
     )?;
-    model["warnings"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .for_each(|warning| warn(&text(&warning["message"])));
+    warnings(&model);
     Ok(())
 }

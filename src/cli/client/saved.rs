@@ -5,7 +5,8 @@ use std::path::Path;
 use reqwest::Method;
 use serde_json::{Map, Value};
 
-use super::connection::{Connection, append_file, send};
+use super::connection::{Connection, send};
+use super::input_file::append_file;
 use super::print;
 use crate::cli::outcome::Outcome;
 

@@ -4,7 +4,8 @@ use reqwest::Method;
 use reqwest::header::ACCEPT;
 
 use super::arguments::{DescribeArguments, ScoreArguments};
-use super::connection::{Connection, InputFile, send};
+use super::connection::{Connection, send};
+use super::input_file::InputFile;
 use super::saved::model_id;
 use super::{print, summary};
 use crate::cli::outcome::Outcome;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::print::text;
+use super::print::{items, text};
 use crate::cli::outcome::{Outcome, printable};
 use crate::formats::{File, FileOptions, Format, Naming, Verbatim, VerbatimColumn, VerbatimReader};
 use crate::limits::Limits;
@@ -25,10 +25,6 @@ pub fn read(csv: &[u8]) -> Outcome<Verbatim> {
 /// The column that the service added under this name, with any `_` after it.
 fn added<'a>(table: &'a Verbatim, name: &str) -> Option<&'a VerbatimColumn> {
     table.columns.iter().rfind(|column| column.name.trim_end_matches('_') == name)
-}
-
-fn items(list: &Value) -> &[Value] {
-    list.as_array().map_or(&[], Vec::as_slice)
 }
 
 fn counted(count: usize, noun: &str) -> String {
