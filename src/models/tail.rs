@@ -143,7 +143,7 @@ pub enum TailRows {
     Complete,
     /// Complete rows, and those that are complete but for censored cells.
     CompleteOrCensored,
-    /// All rows, gaps or not, each scored by a fit that did not see it.
+    /// All rows, gaps or not. They are held out of the fit that scores them, where that matters.
     HeldOut,
 }
 
