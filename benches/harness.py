@@ -16,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -23,7 +25,9 @@ Json = dict[str, Any]
 
 T = TypeVar("T")
 
-JSON, NPY, BOUNDARY = "application/json", "application/x-npy", b"7d1c5be0a94f4c63b2e8"
+JSON, NPY, ARROW = "application/json", "application/x-npy", "application/vnd.apache.arrow.stream"
+BOUNDARY = b"7d1c5be0a94f4c63b2e8"
+LARGE_LIMITS = "--max-body=1GiB --max-cells=100000000 --max-memory=8GiB --memory-budget=12GiB".split()
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parent.parent / "target"))
 BINARY = Path(os.environ.get("ESTEP_BINARY") or TARGET / "release/estep")
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -40,10 +44,11 @@ class Server:
     threads: int
     pid: int
 
-    def send(self, method: str, path: str, body: bytes | None = None, kind: str = JSON) -> bytes:
-        request = urllib.request.Request(
-            self.url + path, body, {"Content-Type": kind}, method=method
-        )
+    def send(
+        self, method: str, path: str, body: bytes | None = None, kind: str = JSON, accept: str = "*/*"
+    ) -> bytes:
+        headers = {"Content-Type": kind, "Accept": accept}
+        request = urllib.request.Request(self.url + path, body, headers, method=method)
         try:
             with OPENER.open(request, timeout=3600) as response:
                 answer: bytes = response.read()
@@ -57,10 +62,7 @@ class Server:
         return answer
 
     def memory(self, field: str = "VmHWM") -> float:
-        """In MiB, on Linux. The default is the peak."""
-        found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{self.pid}/status").read_text())
-        assert found is not None
-        return int(found[1]) / 1024
+        return memory(self.pid, field)
 
     def fit_array(self, data: Array, **request: Any) -> Json:
         """As `fit`, but with the rows in .npy."""
@@ -93,6 +95,19 @@ def serve(*flags: str, binary: Path = BINARY) -> Iterator[Server]:
             process.terminate()
 
 
+def memory(pid: int, field: str = "VmHWM") -> float:
+    """In MiB, on Linux. The default is the peak."""
+    found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    assert found is not None
+    return int(found[1]) / 1024
+
+
+def reset_peak(pid: int) -> float:
+    """Lowers the peak of a process's memory to what it holds now, and gives that."""
+    Path(f"/proc/{pid}/clear_refs").write_text("5")
+    return memory(pid)
+
+
 def timed(work: Callable[[], T]) -> tuple[float, T]:
     """In seconds."""
     started = time.perf_counter()
@@ -116,6 +131,13 @@ def npy(data: NDArray[np.floating[Any]]) -> bytes:
     out = io.BytesIO()
     np.save(out, data)
     return out.getvalue()
+
+
+def arrow(rows: pd.DataFrame) -> bytes:
+    table, sink = pa.Table.from_pandas(rows, preserve_index=False), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return bytes(sink.getvalue())
 
 
 def clusters(rows: int, columns: int, components: int, spread: float = 1.5) -> tuple[Array, Array]:

@@ -9,13 +9,11 @@ import sys
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import adjusted_rand_score
 
-from harness import NPY, Table, npy, serve, timed
-
-LIMITS = ["--max-body=1GiB", "--max-cells=100000000", "--max-memory=8GiB", "--memory-budget=12GiB"]
+import simulated
+from harness import LARGE_LIMITS, NPY, Table, npy, serve, timed
 
 
 @dataclass
@@ -27,45 +25,13 @@ class Upload:
 
 
 def mixed(count: int) -> Upload:
-    """Five groups of unequal size, in measures, amounts, counts and categories, with some gaps."""
-    random = np.random.default_rng(0)
-    shares = [0.35, 0.25, 0.2, 0.15, 0.05]
-    groups = random.choice(len(shares), count, p=shares)
-
-    def centres(spread: float) -> NDArray[np.float64]:
-        return random.permutation(np.linspace(-spread, spread, len(shares)))[groups]
-
-    def category(*levels: str) -> NDArray[np.str_]:
-        bounds = random.dirichlet(np.ones(len(levels)), len(shares)).cumsum(axis=1)[groups, :-1]
-        return np.asarray(np.take(levels, (random.random((count, 1)) > bounds).sum(axis=1)))
-
-    shared = random.normal(size=count)
-    columns = {f"measure_{index}": random.normal(centres(3) + shared / 2) for index in range(4)}
-    rows = pd.DataFrame(columns).round(4)
-    rows["measure_3"] = rows["measure_3"].mask(random.random(count) < 0.05)
-    rows["income"] = random.lognormal(10 + centres(1), 0.5).round(2)
-    rows["spend"] = random.lognormal(4 + centres(1), 0.7).round(2)
-    rows["refunds"] = random.gamma(2, 20, count).round(2) * (random.random(count) < 0.3)
-    rows["orders"] = random.poisson(np.exp(1.5 + centres(1)))
-    rows["visits"] = random.negative_binomial(3, 1 / (1 + np.exp(2 + centres(1))))
-    rows["plan"] = category("free", "basic", "pro")
-    rows["region"] = category("north", "east", "south", "west", "centre", "abroad")
-    rows["newsletter"] = category("yes", "no")
+    rows, groups = simulated.mixed(count)
     return Upload(rows.to_csv(index=False).encode(), "text/csv", rows.shape[1], groups)
 
 
 def embeddings(count: int) -> Upload:
-    """Twenty groups in 64 directions of falling variance, with noise in all, at unit length."""
-    random = np.random.default_rng(0)
-    width, directions, group_count = 768, 64, 20
-    groups = random.integers(group_count, size=count)
-    centres = random.normal(size=(group_count, directions))
-    hidden = random.normal(centres[groups]) / np.arange(1, directions + 1) ** 0.5
-    rows = hidden.astype("f4") @ random.standard_normal((directions, width), "f4")
-    # Real embeddings share an offset, and so lie in a cone.
-    rows += 2 * random.standard_normal(width, "f4") + random.standard_normal(rows.shape, "f4")
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    return Upload(npy(rows), NPY, width, groups)
+    rows, groups = simulated.embeddings(count, 768, 20)
+    return Upload(npy(rows), NPY, rows.shape[1], groups)
 
 
 SHAPES = {"mixed": (mixed, 1_000_000), "embeddings": (embeddings, 100_000)}
@@ -73,7 +39,7 @@ SHAPES = {"mixed": (mixed, 1_000_000), "embeddings": (embeddings, 100_000)}
 
 def fit(upload: Upload, query: str) -> list[str]:
     """On a server of its own, since a peak never falls."""
-    with serve(*LIMITS) as server:
+    with serve(*LARGE_LIMITS) as server:
         # The first fit also brings the program's own pages into memory.
         server.send("POST", "/fit?type=auto&components=2", mixed(200).body, "text/csv")
         before = server.memory()

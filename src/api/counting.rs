@@ -1,9 +1,11 @@
 //! Counts a sample of the rows of a fit or an update into the model's histograms.
 
+use rayon::prelude::*;
+
 use super::histograms::Histograms;
 use super::input::Query;
 use super::model::Model;
-use crate::data::{Table, weighted_sample};
+use crate::data::{TASK_CELLS, Table, weighted_sample};
 use crate::em::{Control, Halt};
 use crate::error::Result;
 use crate::formats::{Dataset, Source};
@@ -144,7 +146,10 @@ impl Histograms {
             let old = past_ones.map(|past| &past.columns[column]);
             Ok(histogram(old, &feature(model, &query, &terms, column)?, &weights, rows))
         };
-        let columns = (0..width).map(of_column).collect::<Result<_>>()?;
+        let columns =
+            (0..width).into_par_iter().with_min_len(TASK_CELLS.div_ceil(8 * weights.len().max(1)));
+        let columns =
+            columns.map(of_column).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
         Ok(Some(Self { terms, columns, labels, distances }))
     }
 }

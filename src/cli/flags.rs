@@ -13,6 +13,7 @@ use super::logging::LogFormat;
 use super::memory_limit::memory_bytes;
 use crate::jobs::PoolSize;
 use crate::limits::Limits;
+use crate::numeric::Isa;
 use crate::store::Capacity;
 
 #[derive(Args)]
@@ -29,6 +30,13 @@ pub struct Address {
 fn port_variable() -> Option<&'static str> {
     const NAME: &str = "ESTEP_PORT";
     (!std::env::var(NAME).is_ok_and(|value| value.starts_with("tcp://"))).then_some(NAME)
+}
+
+fn instruction_set(name: &str) -> Result<Isa, String> {
+    let all = Isa::available();
+    let names = || Vec::from_iter(all.iter().map(|isa| isa.name())).join(", ");
+    let found = all.iter().copied().find(|isa| isa.name() == name);
+    found.ok_or_else(|| format!("this processor has {}", names()))
 }
 
 #[derive(Args)]
@@ -56,6 +64,9 @@ pub struct ServeFlags {
     /// Names that get counters of their own; further ones are counted together
     #[arg(long, env = "ESTEP_MAX_METRIC_NAMES", default_value_t = 100)]
     pub max_metric_names: usize,
+    /// Vector instructions: avx512, avx2, neon or portable [default: the widest there are]
+    #[arg(long, env = "ESTEP_VECTORS", value_parser = instruction_set)]
+    pub vectors: Option<Isa>,
     #[command(flatten)]
     pub work: WorkFlags,
     #[command(flatten)]

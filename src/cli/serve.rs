@@ -68,6 +68,7 @@ pub async fn in_process() -> Outcome<(SocketAddr, String)> {
 }
 
 pub async fn serve(flags: ServeFlags) -> Outcome {
+    flags.vectors.into_iter().for_each(Isa::force);
     logging::start(flags.log_format, flags.log_level);
     let mut signals = StopSignals::listen()?;
     let Address { host, port } = &flags.address;

@@ -1,7 +1,8 @@
 //! Cells, and a named column of them.
 
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use hashbrown::HashMap;
 
 use super::MISSING;
 use crate::numeric::with_huge_pages;
@@ -59,7 +60,8 @@ pub struct Column {
     codes: Vec<u32>,
     /// The distinct texts, in order of first appearance.
     levels: Vec<Arc<str>>,
-    level_codes: HashMap<Arc<str>, u32>,
+    /// For each text, its code and whether it [`looks_censored`].
+    level_codes: HashMap<Arc<str>, (u32, bool)>,
     missing: usize,
     booleans: usize,
     /// Text cells that are no numbers, not even censored ones.
@@ -93,17 +95,18 @@ impl Column {
     /// Adds text that numeric models read as `number`, unless that is NaN.
     pub fn push_spelled(&mut self, text: &str, number: f64) -> usize {
         let mut bytes = size_of::<u32>();
-        let code = self.level_codes.get(text).copied().unwrap_or_else(|| {
+        let (code, is_censored) = self.level_codes.get(text).copied().unwrap_or_else(|| {
             bytes += text.len() + LEVEL_BYTES;
             let level: Arc<str> = text.into();
             self.levels.push(level.clone());
-            self.level_codes.insert(level, self.levels.len() as u32);
-            self.levels.len() as u32
+            let entry = (self.levels.len() as u32, looks_censored(text));
+            self.level_codes.insert(level, entry);
+            entry
         });
         self.codes.resize(self.numbers.len(), 0);
         self.codes.push(code);
         self.numbers.push(number);
-        self.words += usize::from(number.is_nan() && !looks_censored(text));
+        self.words += usize::from(number.is_nan() && !is_censored);
         bytes
     }
 

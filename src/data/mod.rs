@@ -1,6 +1,7 @@
 //! Tables and documents in memory, and rows as the kernels want them.
 
 pub mod appearance;
+mod block;
 mod column;
 mod documents;
 mod duration;
@@ -9,12 +10,14 @@ mod labels;
 mod levels;
 mod marks;
 mod merge;
+mod patterns;
 mod rows;
 mod sampling;
 mod splitting;
 mod summary;
 mod table;
 
+pub use block::{BLOCK_ROWS, Block, MissingRun};
 pub use column::{Cell, Column, boolean, looks_censored};
 pub use documents::{Documents, Texts, length, merge_terms};
 pub use duration::{as_clock, is_time_unit, seconds};
@@ -23,8 +26,11 @@ pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
 pub use marks::{MISSING, Mark, gap_mark, is_gap_among_numbers};
 pub use merge::Merged;
-pub use rows::{BLOCK_ROWS, Block, MissingRun, Rows};
+pub use rows::Rows;
 pub use sampling::weighted_sample;
 pub use splitting::{Runs, Splitting};
 pub use summary::ColumnSummary;
 pub use table::{Table, is_within, same_name};
+
+/// The cells that it takes for light work on them to be worth handing to another thread.
+pub const TASK_CELLS: usize = 1 << 15;

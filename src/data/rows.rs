@@ -1,88 +1,25 @@
 //! Numeric rows in blocks, column by column, grouped by their pattern of missing cells.
 
 use std::collections::HashSet;
-use std::ops::Range;
+use std::sync::Arc;
 
 use rand::RngExt;
+use rayon::prelude::*;
 
-use super::{ColumnSummary, UNLABELLED};
+use super::patterns::Patterns;
+use super::{BLOCK_ROWS, Block, ColumnSummary, MissingRun, TASK_CELLS, UNLABELLED};
 use crate::numeric::{Aligned, Panel, ROW_GROUP, Random};
-
-/// The rows of a block. It and its centred copy stay in the first-level cache at 16 columns.
-pub const BLOCK_ROWS: usize = 128;
-
-/// Neighbouring rows of a block that lack the same columns.
-#[derive(Clone, Debug)]
-pub struct MissingRun {
-    pub rows: Range<usize>,
-    /// The columns that these rows lack, ascending.
-    pub missing: Vec<usize>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Block<'a> {
-    /// The cells. Missing ones are NaN, and padding is 0.
-    pub panel: Panel<'a>,
-    /// The rows' weights, `[stride]`. Padding has weight 0.
-    pub weights: &'a [f64],
-    /// The rows' labels, `[rows]`; empty where no row has one.
-    pub labels: &'a [u32],
-    /// `[rows]`: each row's number in the input.
-    pub origins: &'a [u32],
-    /// The runs of incomplete rows; empty where all rows are complete.
-    pub missing_runs: &'a [MissingRun],
-}
-
-impl<'a> Block<'a> {
-    pub fn len(&self) -> usize {
-        self.origins.len()
-    }
-
-    pub fn width(&self) -> usize {
-        self.panel.cells.len() / self.panel.stride
-    }
-
-    /// The block's first so many `columns`, and the others. Only the first may have missing cells.
-    pub fn split_at(&self, columns: usize) -> (Self, Self) {
-        let (first, second) = self.panel.cells.split_at(columns * self.panel.stride);
-        let panel = |cells| Panel { cells, ..self.panel };
-        (
-            Self { panel: panel(first), ..*self },
-            Self { panel: panel(second), missing_runs: &[], ..*self },
-        )
-    }
-
-    /// The index of the run of missing cells that `row` is in, or would come before.
-    pub fn run_of(&self, row: usize) -> usize {
-        self.missing_runs.partition_point(|run| run.rows.end <= row)
-    }
-
-    /// The columns that `row` lacks.
-    pub fn missing(&self, row: usize) -> &'a [usize] {
-        let run = self.missing_runs.get(self.run_of(row)).filter(|run| run.rows.contains(&row));
-        run.map_or(&[], |run| &run.missing)
-    }
-
-    pub fn is_empty_row(&self, row: usize) -> bool {
-        self.missing(row).len() == self.width()
-    }
-
-    #[inline]
-    pub fn cell(&self, row: usize, column: usize) -> f64 {
-        self.panel.cells[column * self.panel.stride + row]
-    }
-}
 
 /// Numeric rows in blocks, complete rows first. A row's place in this order is its *position*.
 #[derive(Clone)]
 pub struct Rows {
     width: usize,
-    cells: Aligned,
+    cells: Arc<Aligned>,
     weights: Aligned,
     labels: Vec<u32>,
-    origins: Vec<u32>,
+    origins: Arc<Vec<u32>>,
     /// The runs of incomplete rows in each block.
-    missing_runs: Vec<Vec<MissingRun>>,
+    missing_runs: Arc<Vec<Vec<MissingRun>>>,
     complete: usize,
     total_weight: f64,
 }
@@ -90,16 +27,20 @@ pub struct Rows {
 impl Rows {
     /// Lays out `columns`, in which NaN is a missing cell. Rows of weight 0 are left out.
     pub fn new(columns: &[&[f64]], weights: Option<&[f64]>, labels: Option<&[u32]>) -> Self {
-        let (shape, cell) =
-            ((columns[0].len(), columns.len()), |row: usize, column: usize| columns[column][row]);
-        Self::from_fn(shape, |row, column| cell(row, column).is_nan(), cell, weights, labels)
+        let is_missing = |row: usize, column: usize| columns[column][row].is_nan();
+        let fill = |column: usize, rows: &[u32], out: &mut [f64]| {
+            let cells = columns[column];
+            out.iter_mut().zip(rows).for_each(|(out, &row)| *out = cells[row as usize]);
+        };
+        Self::from_fn((columns[0].len(), columns.len()), is_missing, fill, weights, labels)
     }
 
     /// Lays out so many rows and columns, whose cells are worked out on the way and so held once.
+    /// `fill` takes a column and some rows, and writes their cells.
     pub fn from_fn(
         (count, width): (usize, usize),
-        is_missing: impl Fn(usize, usize) -> bool,
-        cell: impl Fn(usize, usize) -> f64,
+        is_missing: impl Fn(usize, usize) -> bool + Sync,
+        fill: impl Fn(usize, &[u32], &mut [f64]) + Sync,
         weights: Option<&[f64]>,
         labels: Option<&[u32]>,
     ) -> Self {
@@ -115,27 +56,24 @@ impl Rows {
 
         let padded = origins.len().next_multiple_of(ROW_GROUP);
         let mut cells = Aligned::zeros(padded * width);
-        for (cells, origins) in cells.chunks_mut(BLOCK_ROWS * width).zip(origins.chunks(BLOCK_ROWS))
-        {
-            let stride = cells.len() / width;
-            for (cells, column) in cells.chunks_mut(stride).zip(0..) {
-                cells
-                    .iter_mut()
-                    .zip(origins)
-                    .for_each(|(out, &row)| *out = cell(row as usize, column));
-            }
-        }
+        let lay_out = |(cells, origins): (&mut [f64], &[u32])| {
+            let columns = cells.chunks_mut(cells.len() / width).enumerate();
+            columns.for_each(|(column, out)| fill(column, origins, out));
+            patterns.runs(origins)
+        };
+        let blocks = cells.par_chunks_mut(BLOCK_ROWS * width).zip(origins.par_chunks(BLOCK_ROWS));
+        let missing_runs = blocks.with_min_len(task_blocks(width)).map(lay_out).collect();
         let mut row_weights = Aligned::zeros(padded);
         row_weights.iter_mut().zip(&origins).for_each(|(cell, &row)| *cell = weight(row));
         let of_rows = |labels: &[u32]| origins.iter().map(|&row| labels[row as usize]).collect();
         Self {
             width,
-            cells,
+            cells: Arc::new(cells),
             total_weight: row_weights.iter().sum(),
             weights: row_weights,
             labels: labels.map(of_rows).unwrap_or_default(),
-            missing_runs: origins.chunks(BLOCK_ROWS).map(|block| patterns.runs(block)).collect(),
-            origins,
+            missing_runs: Arc::new(missing_runs),
+            origins: Arc::new(origins),
             complete,
         }
     }
@@ -209,8 +147,17 @@ impl Rows {
         (0..self.block_count()).map(|index| self.block(index))
     }
 
+    /// The blocks, shared among threads where they are many.
+    pub fn par_blocks(&self) -> impl IndexedParallelIterator<Item = Block<'_>> {
+        let indices = (0..self.block_count()).into_par_iter();
+        indices.with_min_len(task_blocks(self.width)).map(|index| self.block(index))
+    }
+
+    #[inline]
     pub fn cell(&self, position: usize, column: usize) -> f64 {
-        self.block(position / BLOCK_ROWS).cell(position % BLOCK_ROWS, column)
+        let (row, start) = (position % BLOCK_ROWS, position - position % BLOCK_ROWS);
+        let stride = BLOCK_ROWS.min(self.weights.len() - start);
+        self.cells[start * self.width + column * stride + row]
     }
 
     pub fn row(&self, position: usize) -> impl Iterator<Item = f64> + '_ {
@@ -278,24 +225,44 @@ impl Rows {
     /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
     /// share, however few they are.
     pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
-        // Worked out twice, since holding it for all rows would raise the peak of memory.
-        let far = || {
-            self.blocks().flat_map(|block| {
-                let mut far = [0.0; BLOCK_ROWS];
-                for (cells, column) in block.panel.cells.chunks(block.panel.stride).zip(columns) {
-                    let (mean, scale) = (column.mean, column.scale().recip());
-                    for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
-                        // `max` drops the NaN of a missing cell.
-                        *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
-                    }
+        let (positions, weights) = self.draw(count, columns, random);
+        self.gather(&positions, &weights)
+    }
+
+    /// The positions and the weights of [`Self::sample`].
+    pub fn draw(
+        &self,
+        count: usize,
+        columns: &[ColumnSummary],
+        random: &mut Random,
+    ) -> (Vec<usize>, Vec<f64>) {
+        let scales =
+            Vec::from_iter(columns.iter().map(|column| (column.mean, column.scale().recip())));
+        let of_block = |block: Block| {
+            let mut far = [0.0; BLOCK_ROWS];
+            for (cells, (mean, scale)) in block.panel.cells.chunks(block.panel.stride).zip(&scales)
+            {
+                for ((far, cell), weight) in far.iter_mut().zip(cells).zip(block.weights) {
+                    // `max` drops the NaN of a missing cell.
+                    *far += weight * ((cell - mean) * scale).powi(2).max(0.0);
                 }
-                far
+            }
+            far
+        };
+        // A stretch at a time and twice over, since holding it for all rows would raise the peak of memory.
+        let far = || {
+            const STRETCH: usize = 256;
+            (0..self.block_count()).step_by(STRETCH).flat_map(|first| {
+                let blocks = (first..self.block_count().min(first + STRETCH)).into_par_iter();
+                let blocks = blocks.with_min_len(task_blocks(scales.len().max(1)));
+                blocks.map(|index| of_block(self.block(index))).collect::<Vec<_>>().into_flattened()
             })
         };
         let far_total = far().sum::<f64>().max(f64::MIN_POSITIVE);
         let labelled = self.labels.iter().filter(|&&label| label != UNLABELLED).count();
         let (mut positions, mut weights) = (Vec::new(), Vec::new());
-        for (position, (weight, far)) in self.weights().iter().zip(far()).enumerate() {
+        let each = self.weights().iter().zip(far()).enumerate();
+        for (position, (weight, far)) in each.filter(|(_, (weight, _))| **weight > 0.0) {
             let share = (weight / self.total_weight + far / far_total) / 2.0;
             let label_share = self.label(position).map_or(0.0, |_| 0.25 / labelled as f64);
             let chance = (share.max(label_share) * count as f64).min(1.0);
@@ -304,7 +271,23 @@ impl Rows {
                 weights.push(weight / chance);
             }
         }
-        self.gather(&positions, &weights)
+        (positions, weights)
+    }
+
+    /// The same rows in the same memory, with a new weight for each position. Rows of weight 0 stay,
+    /// so it suits passes that only sum.
+    pub fn with_weights(&self, weights: &[f64]) -> Self {
+        let mut padded = Aligned::zeros(self.weights.len());
+        padded[..self.len()].copy_from_slice(weights);
+        Self {
+            weights: padded,
+            total_weight: weights.iter().sum(),
+            cells: self.cells.clone(),
+            labels: self.labels.clone(),
+            origins: self.origins.clone(),
+            missing_runs: self.missing_runs.clone(),
+            ..*self
+        }
     }
 
     /// A copy of the rows with a new weight for each position. Rows of weight 0 are left out.
@@ -324,51 +307,16 @@ impl Rows {
         Self::from_fn(
             (positions.len(), self.width),
             is_missing,
-            cell,
+            |column, rows, out| {
+                out.iter_mut().zip(rows).for_each(|(out, &row)| *out = cell(row as usize, column))
+            },
             Some(weights),
             labels.as_deref(),
         )
     }
 }
 
-/// A bit for each missing cell, row by row. Empty where there are none.
-struct Patterns {
-    words: usize,
-    masks: Vec<u64>,
-}
-
-impl Patterns {
-    fn of((count, width): (usize, usize), is_missing: impl Fn(usize, usize) -> bool) -> Self {
-        let mut patterns = Self { words: 0, masks: Vec::new() };
-        for index in 0..width {
-            for row in (0..count).filter(|&row| is_missing(row, index)) {
-                if patterns.words == 0 {
-                    patterns.words = width.div_ceil(64);
-                    patterns.masks = vec![0; count * patterns.words];
-                }
-                patterns.masks[row * patterns.words + index / 64] |= 1 << (index % 64);
-            }
-        }
-        patterns
-    }
-
-    fn mask(&self, row: u32) -> &[u64] {
-        &self.masks[row as usize * self.words..][..self.words]
-    }
-
-    fn is_complete(&self, row: u32) -> bool {
-        self.mask(row).iter().all(|&word| word == 0)
-    }
-
-    fn runs(&self, block: &[u32]) -> Vec<MissingRun> {
-        let mut runs = Vec::new();
-        let mut start = block.partition_point(|&row| self.is_complete(row));
-        for run in block[start..].chunk_by(|&a, &b| self.mask(a) == self.mask(b)) {
-            let mask = self.mask(run[0]);
-            let missing = (0..self.words * 64).filter(|bit| mask[bit / 64] >> (bit % 64) & 1 == 1);
-            runs.push(MissingRun { rows: start..start + run.len(), missing: missing.collect() });
-            start += run.len();
-        }
-        runs
-    }
+/// The blocks that make one thread's task, where they have this `width`.
+fn task_blocks(width: usize) -> usize {
+    TASK_CELLS.div_ceil(BLOCK_ROWS * width)
 }

@@ -27,26 +27,42 @@ pub struct ColumnSummary {
 impl ColumnSummary {
     /// Summarises `values`, in which NaN is a missing cell.
     pub fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
-        let observed = || {
-            let weighted = |(row, &value): (usize, &f64)| (value, weights.map_or(1.0, |w| w[row]));
-            values.iter().enumerate().map(weighted).filter(|(value, w)| !value.is_nan() && *w > 0.0)
-        };
-        let origin = observed().next().map_or(0.0, |(value, _)| value);
+        match weights {
+            None => Self::of_observed(
+                values.iter().filter(|value| !value.is_nan()).map(|&value| (value, 1.0)),
+            ),
+            Some(weights) => {
+                let cells = values.iter().copied().zip(weights.iter().copied());
+                Self::of_observed(cells.filter(|(value, weight)| !value.is_nan() && *weight > 0.0))
+            }
+        }
+    }
+
+    fn of_observed(cells: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
+        let origin = cells.clone().next().map_or(0.0, |(value, _)| value);
         let (mut count, mut weight, mut sum) = (0_usize, 0.0, 0.0);
         let (mut lowest, mut highest) = (origin, origin);
-        for (value, w) in observed() {
+        for (value, w) in cells.clone() {
             count += 1;
             weight += w;
             sum += w * (value - origin);
-            (lowest, highest) = (lowest.min(value), highest.max(value));
+            lowest = if value < lowest { value } else { lowest };
+            highest = if value > highest { value } else { highest };
         }
         let divisor = weight.max(f64::MIN_POSITIVE);
         let mean = origin + sum / divisor;
-        let variance =
-            observed().map(|(value, w)| w * (value - mean).powi(2)).sum::<f64>() / divisor;
 
         let step = count.div_ceil(SAMPLE).max(1);
-        let mut sample: Vec<f64> = observed().step_by(step).map(|(value, _)| value).collect();
+        let (mut squares, mut sample, mut skipped) = (0.0, Vec::new(), step);
+        for (value, w) in cells {
+            squares += w * (value - mean).powi(2);
+            if skipped == step {
+                sample.push(value);
+                skipped = 0;
+            }
+            skipped += 1;
+        }
+        let variance = squares / divisor;
         sample.extend([lowest, highest]);
         Self { weight, mean, variance, lowest, highest, resolution: resolution(sample) }
     }

@@ -49,7 +49,7 @@ impl<'a, E: Em> Driver<'a, E> {
         let limits = RunLimits { iterations, tolerance, stops_if_degenerate: false };
         match run.advance(em, &self.variant, limits, self.control) {
             Err(Halt::Canceled) => Err(Halt::Canceled),
-            // The run is left at its last sound step.
+            // The run is left at its last valid step.
             Ok(()) | Err(Halt::TimeLimit | Halt::Breakdown) => Ok(()),
         }
     }

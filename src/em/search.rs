@@ -10,7 +10,8 @@ use super::driver::Driver;
 use super::pool::{RACE_TOLERANCE, RankedRun, RunPool};
 use super::run::{Run, RunLimits};
 use super::settings::Settings;
-use super::traits::{Initialize, RestartPolicy, Start};
+use super::traits::{Initialize, RestartPolicy, Start, Workload};
+use crate::data::BLOCK_ROWS;
 use crate::numeric::random;
 
 /// Estimated nanoseconds of work that the random starts of a lone candidate may take.
@@ -58,11 +59,13 @@ impl<E: Initialize> Search<'_, E> {
             return self.begin_runs(pool, Vec::from_iter(first), 0);
         }
         let Some(small) = self.em.on_subsample() else {
-            return self.race_starts(pool, related, effort);
+            return self.race_starts(pool, related, effort, false);
         };
         let mut trials = RunPool::default();
-        let outcome = Search { em: &small, ..*self }.race_starts(&mut trials, related, effort);
+        let outcome =
+            Search { em: &small, ..*self }.race_starts(&mut trials, related, effort, true);
         trials.prune(PROMOTED, 100.0 * trials.margin(&small));
+        drop_hopeless(&mut trials, &small);
         self.driver.control.report(|progress| progress.log_likelihood = None);
         let promoted = outcome.and_then(|()| self.promote(pool, &trials));
         pool.reserve = trials.into_best().map(|best| self.em.promoted(&best.parameters));
@@ -129,6 +132,7 @@ impl<E: Initialize> Search<'_, E> {
         pool: &mut Pool<E>,
         related: &[E::Parameters],
         effort: f64,
+        is_subsample: bool,
     ) -> Result<(), Halt> {
         let start_cost = 3.0 * FIRST_ROUND as f64 * self.em.workload().iteration_cost();
         let affordable = ((BUDGET / start_cost).min(MOST_STARTS as f64) * effort) as usize;
@@ -136,7 +140,7 @@ impl<E: Initialize> Search<'_, E> {
             RestartPolicy::Single | RestartPolicy::Few => affordable.clamp(2, 8),
             RestartPolicy::Many | RestartPolicy::SplitMerge => affordable.max(FEWEST_STARTS),
         };
-        let mut streams = 0;
+        let (mut streams, mut random_starts) = (0, count);
         if count > 2 * PILOT_STARTS {
             streams = PILOT_STARTS;
             self.begin_runs(pool, (0..streams).map(Start::Random).collect(), 0)?;
@@ -144,8 +148,16 @@ impl<E: Initialize> Search<'_, E> {
             if pool.is_unanimous(pool.margin(self.em)) {
                 return Ok(());
             }
+        } else if is_subsample && count > FEWEST_STARTS {
+            streams = FEWEST_STARTS;
+            self.begin_runs(pool, (0..streams).map(Start::Random).collect(), 0)?;
+            self.advance(pool, self.race_limits(FIRST_ROUND), |_, _| true)?;
+            if self.has_clear_optimum(pool) {
+                pool.runs.truncate(1);
+                random_starts = streams;
+            }
         }
-        let mut starts: Vec<_> = (streams..count).map(Start::Random).collect();
+        let mut starts: Vec<_> = (streams..random_starts).map(Start::Random).collect();
         if self.em.restart_policy() != RestartPolicy::SplitMerge {
             return self.race(pool, starts, &mut streams);
         }
@@ -154,6 +166,18 @@ impl<E: Initialize> Search<'_, E> {
         }
         self.race(pool, starts, &mut streams)?;
         self.split_and_merge(pool, count / 2, &mut streams)
+    }
+
+    /// Whether the best two runs have reached one optimum in their first round. EM is that quick only
+    /// where clusters are well apart, and there rearranging finds more than further starts do.
+    fn has_clear_optimum(&self, pool: &Pool<E>) -> bool {
+        let tolerance = self.race_limits(FIRST_ROUND).tolerance;
+        let is_there = |ranked: &RankedRun<_>| {
+            !ranked.is_degenerate
+                && ranked.run.has_converged(self.em, tolerance)
+                && pool.runs[0].objective() - ranked.objective() <= pool.margin(self.em)
+        };
+        pool.runs.get(..2).is_some_and(|best| best.iter().all(is_there))
     }
 
     /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
@@ -296,6 +320,17 @@ impl<E: Initialize> Search<'_, E> {
             stops_if_degenerate: true,
         }
     }
+}
+
+/// Drops the fits of a subsample that lie further behind the best than overfitting and chance explain.
+fn drop_hopeless<E: Initialize>(trials: &mut Pool<E>, small: &E) {
+    /// In log-likelihood of the subsample's own rows.
+    const BY_CHANCE: f64 = 100.0;
+    let Workload { blocks, total_weight, .. } = small.workload();
+    let explained = small.free_parameters() as f64 / 2.0 + BY_CHANCE;
+    let reach = explained * total_weight / (blocks * BLOCK_ROWS) as f64;
+    let Some(best) = trials.best().map(|best| best.run.expectation.log_likelihood) else { return };
+    trials.runs.retain(|ranked| best - ranked.run.expectation.log_likelihood <= reach);
 }
 
 /// The first halt that concerns the whole job.

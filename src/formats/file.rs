@@ -49,6 +49,11 @@ impl File {
                 Format::Parquet | Format::Arrow => {
                     arrow::read_table(&self.bytes, shape, limits, reading)?
                 }
+                Format::Npy => {
+                    let mut table = TableBuilder::new(shape, limits);
+                    npy::read_table(&self.bytes, &mut table)?;
+                    return Ok(Dataset { source: Source::Plain, ..table.finish() });
+                }
                 _ => {
                     foreign::refuse_as_table(text)?;
                     let mut table = TableBuilder::new(shape, limits);

@@ -15,6 +15,7 @@ mod json_rows;
 mod lines;
 mod names;
 mod npy;
+mod npy_header;
 mod options;
 mod payload;
 mod reading;

@@ -1,21 +1,48 @@
 //! Reads a NumPy array of numbers: a vector, a matrix, or a vector of named fields.
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar, TypeStr};
+use rayon::prelude::*;
 
 use super::check_names;
+use super::npy_header::{damaged, split_header};
 use super::sink::{ColumnUse, Field, Sink};
-use crate::data::Cell;
+use super::table_builder::TableBuilder;
+use crate::data::{Cell, Column, TASK_CELLS};
 use crate::error::{Code, Error, Result, quote};
 
 /// Where a column's cells lie in the data, in bytes.
-struct StridedColumn<'a> {
-    kind: &'a TypeStr,
+struct StridedColumn {
+    slot: usize,
+    name: String,
+    kind: TypeStr,
     is_verbatim: bool,
     start: usize,
     step: usize,
 }
 
+/// An array, with the columns that a sink wants of it.
+struct Array<'a> {
+    data: &'a [u8],
+    rows: usize,
+    columns: Vec<StridedColumn>,
+}
+
 pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
+    open(bytes, sink)?.read_by_cell(sink)
+}
+
+/// As [`read`], but whole columns at a time where all cells are plain numbers or NaN.
+pub fn read_table(bytes: &[u8], table: &mut TableBuilder) -> Result<()> {
+    let array = open(bytes, table)?;
+    table.check_room(array.rows)?;
+    match array.read_by_column() {
+        Some(columns) => (table.columns, table.rows) = (columns, array.rows),
+        None => array.read_by_cell(table)?,
+    }
+    Ok(())
+}
+
+fn open<'a>(bytes: &'a [u8], sink: &mut impl Sink) -> Result<Array<'a>> {
     let (text, data) = split_header(bytes)?;
     // The parser reads only UTF-8, which is that of version 3.
     let header =
@@ -61,82 +88,103 @@ pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
 
     let is_by_column = header.order() == Order::Fortran && header.shape().len() == 2;
     let (mut columns, mut start) = (Vec::new(), 0);
-    for (slot, kind) in kinds.into_iter().enumerate() {
-        let usage = sink.add_column(&names[slot])?;
+    for (slot, (kind, name)) in kinds.into_iter().zip(names).enumerate() {
+        let usage = sink.add_column(&name)?;
         if usage != ColumnUse::Nothing {
-            columns.push((
+            columns.push(StridedColumn {
                 slot,
-                StridedColumn {
-                    kind,
-                    is_verbatim: usage == ColumnUse::Verbatim,
-                    start,
-                    step: if is_by_column { size(kind) } else { row_bytes },
-                },
-            ));
+                name,
+                kind: kind.clone(),
+                is_verbatim: usage == ColumnUse::Verbatim,
+                start,
+                step: if is_by_column { size(kind) } else { row_bytes },
+            });
         }
         start += size(kind) * if is_by_column { rows } else { 1 };
     }
-    for row in 0..rows {
-        for (slot, column) in &columns {
-            let bytes = &data[column.start + row * column.step..][..size(column.kind)];
-            let digits = column.is_verbatim.then(|| whole(column.kind, bytes)).flatten();
-            let digits = digits.map(|number| number.to_string());
-            let field = match digits.as_deref().map_or(cell(column.kind, bytes), Cell::Text) {
-                Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
-                Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
-                cell => Field::Cell(cell),
-            };
-            sink.add(*slot, field).map_err(|error| Error {
-                detail: format!("row {row}, column {}: {error}", quote(&names[*slot])),
-                ..error
-            })?;
-        }
-        sink.end_row()?;
-    }
-    Ok(())
+    Ok(Array { data, rows, columns })
 }
 
-/// The header's text, and the data. The text is checked, since its parser recurses and backtracks,
-/// and trusts its lengths and sizes.
-fn split_header(bytes: &[u8]) -> Result<(String, &[u8])> {
-    let (start, length) = match *bytes {
-        [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),
-        [_, _, _, _, _, _, 2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
-        _ => return Err(damaged("it does not start as one does")),
-    };
-    let text = bytes[start..].get(..length as usize).filter(|text| text.len() < 1 << 17);
-    let text = text.ok_or_else(|| damaged("its header is cut short"))?;
-    // Before version 3 the names are in Latin-1.
-    let as_latin1 = |_| text.iter().copied().map(char::from).collect();
-    let text: String = str::from_utf8(text).map_or_else(as_latin1, str::to_owned);
-    let (mut depth, mut quote, mut cells, mut number) = (0_u8, None, 1.0, 0.0_f64);
-    for c in text.chars() {
-        match (quote, c) {
-            (_, '\\') => return Err(damaged("a field's name has a backslash")),
-            (Some(open), _) => quote = Some(open).filter(|&open| open != c),
-            (None, '\'' | '"') => quote = Some(c),
-            (None, '(' | '[' | '{') => depth += 1,
-            (None, ')' | ']' | '}') => depth = depth.saturating_sub(1),
-            (None, '0'..='9') => number = 10.0 * number + f64::from(c as u8 - b'0'),
-            (None, ' ' | '\n' | ',' | ':') => {}
-            (None, _) if "TrueFals".contains(c) => {}
-            (None, _) => return Err(damaged("its header cannot be read")),
+impl Array<'_> {
+    fn read_by_cell(&self, sink: &mut impl Sink) -> Result<()> {
+        for row in 0..self.rows {
+            for StridedColumn { slot, name, kind, is_verbatim, start, step } in &self.columns {
+                let bytes = &self.data[start + row * step..][..size(kind)];
+                let digits = is_verbatim.then(|| whole(kind, bytes)).flatten();
+                let digits = digits.map(|number| number.to_string());
+                let field = match digits.as_deref().map_or(cell(kind, bytes), Cell::Text) {
+                    Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
+                    Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
+                    cell => Field::Cell(cell),
+                };
+                sink.add(*slot, field).map_err(|error| Error {
+                    detail: format!("row {row}, column {}: {error}", quote(name)),
+                    ..error
+                })?;
+            }
+            sink.end_row()?;
         }
-        if !c.is_ascii_digit() {
-            cells *= std::mem::take(&mut number).max(1.0);
-        }
-        if depth > 3 || cells > 1e15 {
-            return Err(damaged("its fields are nested, or its shape is too large"));
-        }
+        Ok(())
     }
-    Ok((text, &bytes[start + length as usize..]))
+
+    /// `None` where there is a boolean or an infinity.
+    fn read_by_column(&self) -> Option<Vec<Column>> {
+        // Neighbouring columns share cache lines, so a thread takes them together, a few rows at a time.
+        const TILE: [usize; 2] = [512, 16];
+        let read = |sources: &[StridedColumn]| {
+            let blank =
+                |source: &StridedColumn| Column::with_capacity(source.name.clone(), self.rows);
+            let (mut columns, mut tile) =
+                (Vec::from_iter(sources.iter().map(blank)), [0.0; TILE[0]]);
+            for first in (0..self.rows).step_by(TILE[0]) {
+                let tile = &mut tile[..TILE[0].min(self.rows - first)];
+                for (source, column) in sources.iter().zip(&mut columns) {
+                    source.numbers(&self.data[source.start + first * source.step..], tile)?;
+                    if tile.iter().filter(|number| number.is_finite()).count() == tile.len() {
+                        column.extend_finite(tile);
+                    } else if tile.iter().any(|number| number.is_infinite()) {
+                        return None;
+                    } else {
+                        // NaN has many bit patterns, and a missing cell one.
+                        column.extend(tile.iter().map(|&x| if x.is_nan() { f64::NAN } else { x }));
+                    }
+                }
+            }
+            Some(columns)
+        };
+        let even = self.columns.len().div_ceil(rayon::current_num_threads()).min(TILE[1]);
+        let together = even.max(TASK_CELLS.div_ceil(self.rows.max(1)));
+        let groups: Option<Vec<_>> = self.columns.par_chunks(together).map(read).collect();
+        Some(groups?.into_iter().flatten().collect())
+    }
 }
 
-fn damaged(why: &str) -> Error {
-    Error::new(
-        Code::MalformedBody,
-        format!("this is no .npy file of a table: {why}; write it with numpy.save"),
-    )
+impl StridedColumn {
+    /// Fills `out` from `data`, which starts at one of the column's cells. `None` for booleans.
+    fn numbers(&self, data: &[u8], out: &mut [f64]) -> Option<()> {
+        let (kind, cells) = (&self.kind, out.iter_mut().zip((0..).step_by(self.step)));
+        match (kind.type_char(), size(kind), kind.endianness()) {
+            (TypeChar::Float, 8, Endianness::Little) => {
+                for (out, at) in cells {
+                    *out = f64::from_le_bytes(*data[at..].first_chunk()?);
+                }
+            }
+            (TypeChar::Float, 4, Endianness::Little) => {
+                for (out, at) in cells {
+                    *out = f32::from_le_bytes(*data[at..].first_chunk()?).into();
+                }
+            }
+            _ => {
+                for (out, at) in cells {
+                    let Cell::Number(number) = cell(kind, &data[at..][..size(kind)]) else {
+                        return None;
+                    };
+                    *out = number;
+                }
+            }
+        }
+        Some(())
+    }
 }
 
 fn size(kind: &TypeStr) -> usize {

@@ -80,7 +80,12 @@ impl<'a> TableBuilder<'a> {
 
     /// Checks the table's size against the limits, the current row included.
     pub fn check_size(&self) -> Result<()> {
-        let (rows, columns) = (self.rows + 1, self.columns.len());
+        self.check_room(self.rows + 1)
+    }
+
+    /// Checks that so many `rows` are within the limits.
+    pub fn check_room(&self, rows: usize) -> Result<()> {
+        let columns = self.columns.len();
         self.limits.check_cells(rows, columns)?;
         let bytes = rows * columns * size_of::<f64>() + self.extra_bytes;
         Ok(self.limits.check_memory(bytes as f64)?)

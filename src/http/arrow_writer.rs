@@ -1,27 +1,25 @@
 //! Writes an answer as Parquet or Arrow.
 
-use std::borrow::Cow;
-use std::sync::Arc;
-
-use arrow_array::{
-    Array, ArrayRef, BooleanArray, Float64Array, Int32Array, Int64Array, LargeStringArray,
-    RecordBatch, RecordBatchOptions, RecordBatchWriter, StringArray, UInt64Array,
-};
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchOptions, RecordBatchWriter};
 use arrow_ipc::writer::{FileWriter, StreamWriter};
-use arrow_schema::{Field, Schema};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
+use super::arrow_arrays::array;
 use super::tabular::{AnswerTable, Cells};
-use crate::api::FilledCell;
 use crate::error::{Error, Result};
-use crate::formats::{Sent, VerbatimColumn};
+use crate::numeric::with_huge_pages;
+
+/// The rows of a batch, whose columns stay in the cache until they are written.
+const BATCH_ROWS: usize = 1 << 15;
 
 pub fn parquet(table: &AnswerTable) -> Result<Vec<u8>> {
-    let (batch, mut bytes) = (batch(table)?, Vec::new());
+    let (batches, mut bytes) = (Batches::new(table), Vec::new());
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
-    let written = write(ArrowWriter::try_new(&mut bytes, batch.schema(), Some(properties)), &batch);
+    let written =
+        batches.write(ArrowWriter::try_new(&mut bytes, batches.schema.clone(), Some(properties)));
     // Parquet lacks a few of Arrow's types, such as unions.
     let refuse = |cause| {
         Error::unsupported(format!("Parquet cannot hold a kept column ({cause}); ask for Arrow"))
@@ -30,121 +28,60 @@ pub fn parquet(table: &AnswerTable) -> Result<Vec<u8>> {
 }
 
 pub fn stream(table: &AnswerTable) -> Result<Vec<u8>> {
-    let (batch, mut bytes) = (batch(table)?, Vec::new());
-    write(StreamWriter::try_new(&mut bytes, &batch.schema()), &batch).map(|()| bytes)
+    let (batches, mut bytes) = (Batches::new(table), buffer_for(table));
+    batches.write(StreamWriter::try_new(&mut bytes, &batches.schema)).map(|()| bytes)
 }
 
 pub fn file(table: &AnswerTable) -> Result<Vec<u8>> {
-    let (batch, mut bytes) = (batch(table)?, Vec::new());
-    write(FileWriter::try_new(&mut bytes, &batch.schema()), &batch).map(|()| bytes)
+    let (batches, mut bytes) = (Batches::new(table), buffer_for(table));
+    batches.write(FileWriter::try_new(&mut bytes, &batches.schema)).map(|()| bytes)
 }
 
-fn write(
-    writer: Result<impl RecordBatchWriter, impl std::fmt::Display>,
-    batch: &RecordBatch,
-) -> Result<()> {
-    let mut writer = writer.map_err(Error::internal)?;
-    writer.write(batch).and_then(|()| writer.close()).map_err(Error::internal)
+/// Room for a table of numbers, with their flags and headers.
+fn buffer_for(table: &AnswerTable) -> Vec<u8> {
+    with_huge_pages((table.rows * 33 / 4 + 256) * table.columns.len())
 }
 
-fn batch(table: &AnswerTable) -> Result<RecordBatch> {
-    let arrays = Vec::from_iter(table.columns.iter().map(|column| array(&column.1, table)));
-    let field = |((name, _), array): (&(String, _), &ArrayRef)| {
-        Field::new(name, array.data_type().clone(), true)
-    };
-    let schema = Schema::new(Vec::from_iter(table.columns.iter().zip(&arrays).map(field)));
-    let options = RecordBatchOptions::new().with_row_count(Some(table.rows));
-    RecordBatch::try_new_with_options(schema.into(), arrays, &options).map_err(Error::internal)
+struct Batches<'t, 'a> {
+    table: &'t AnswerTable<'a>,
+    schema: SchemaRef,
+    /// The columns whose type depends on all their cells, and which are therefore made whole.
+    whole: Vec<Option<ArrayRef>>,
 }
 
-fn array(cells: &Cells, table: &AnswerTable) -> ArrayRef {
-    let rows = 0..table.rows;
-    match cells {
-        Cells::Numbers(cell) => {
-            let numbers = Vec::from_iter(rows.map(cell));
-            let has_gaps = numbers.iter().any(|number| !number.is_finite());
-            let nulls = has_gaps.then(|| numbers.iter().map(|number| number.is_finite()).collect());
-            Arc::new(Float64Array::new(numbers.into(), nulls))
-        }
-        Cells::Integers(cell) => Arc::new(Int32Array::from_iter(rows.map(cell))),
-        Cells::Booleans(flags) => Arc::new(BooleanArray::from(flags.to_vec())),
-        Cells::Texts(cell) => texts(rows.map(cell).collect()),
-        Cells::Sent(cell) => {
-            let cells = Vec::from_iter(rows.map(cell));
-            with_own_type(&cells)
-                .unwrap_or_else(|| with_inferred_type(&cells, table.has_decimal_comma))
-        }
-    }
-}
-
-fn texts(cells: Vec<Option<Cow<str>>>) -> ArrayRef {
-    match i32::try_from(cells.iter().flatten().map(|text| text.len()).sum::<usize>()) {
-        Ok(_) => Arc::new(StringArray::from_iter(cells)),
-        Err(_) => Arc::new(LargeStringArray::from_iter(cells)),
-    }
-}
-
-/// The cells in the type that they were sent with, if they all come from one typed column.
-fn with_own_type(cells: &[FilledCell]) -> Option<ArrayRef> {
-    let FilledCell::Sent(column, _) = cells.first()? else { return None };
-    let array = column.array.clone()?;
-    let row = |cell: &FilledCell| {
-        if let FilledCell::Sent(_, row) = cell { Some(*row as u64) } else { None }
-    };
-    let rows: Vec<u64> = cells.iter().map(row).collect::<Option<_>>()?;
-    match rows.iter().copied().eq(0..array.len() as u64) {
-        true => Some(array),
-        false => arrow_select::take::take(&array, &UInt64Array::from(rows), None).ok(),
-    }
-}
-
-/// The narrowest of booleans, integers, floats and text that holds every cell unchanged.
-fn with_inferred_type(cells: &[FilledCell], has_decimal_comma: bool) -> ArrayRef {
-    // Where gaps were filled with numbers, the text around them is numbers too.
-    let has_numbers = cells.iter().any(|cell| matches!(cell, FilledCell::Number(_)));
-    let literal = |column: &VerbatimColumn, row| match column.cell(row) {
-        Sent::Json(json) => !json.starts_with('"') || has_numbers,
-        _ => has_numbers,
-    };
-    let is_literal = |cell: &FilledCell| match *cell {
-        FilledCell::Sent(column, row) => is_null(cell) || literal(column, row),
-        FilledCell::Level(_) | FilledCell::Duration(..) => false,
-        FilledCell::Missing | FilledCell::Number(_) => true,
-    };
-    let written = Vec::from_iter(
-        cells.iter().map(|cell| (!is_null(cell)).then(|| cell.text(has_decimal_comma))),
-    );
-    fn parsed<T: std::str::FromStr, A: FromIterator<Option<T>> + Array + 'static>(
-        written: &[Option<Cow<str>>],
-    ) -> Option<ArrayRef> {
-        let parse = |text: &Option<Cow<str>>| {
-            text.as_ref().map(|text| text.trim().replace(',', ".").parse()).transpose().ok()
+impl<'t, 'a> Batches<'t, 'a> {
+    fn new(table: &'t AnswerTable<'a>) -> Self {
+        let of_column = |(name, cells): &(String, Cells)| {
+            let is_whole = matches!(cells, Cells::Texts(_) | Cells::Sent(_));
+            let array = array(cells, 0..if is_whole { table.rows } else { 0 }, table);
+            (Field::new(name, array.data_type().clone(), true), is_whole.then_some(array))
         };
-        Some(Arc::new(written.iter().map(parse).collect::<Option<A>>()?))
+        let (fields, whole): (Vec<_>, _) = table.columns.iter().map(of_column).unzip();
+        Self { table, schema: Schema::new(fields).into(), whole }
     }
-    let is_short = |text: &Cow<str>| {
-        (text.len() <= 15 || text.contains(['.', 'e', 'E']) || has_numbers)
-            && (has_decimal_comma || !text.contains(','))
-    };
-    let typed = || {
-        parsed::<i64, Int64Array>(&written)
-            .or_else(|| parsed::<u64, UInt64Array>(&written))
-            .or_else(|| parsed::<bool, BooleanArray>(&written))
-            .or_else(|| {
-                written
-                    .iter()
-                    .flatten()
-                    .all(is_short)
-                    .then(|| parsed::<f64, Float64Array>(&written))?
-            })
-    };
-    let is_typed = written.iter().any(Option::is_some) && cells.iter().all(is_literal);
-    is_typed.then(typed).flatten().unwrap_or_else(|| texts(written))
-}
 
-fn is_null(cell: &FilledCell) -> bool {
-    match *cell {
-        FilledCell::Sent(column, row) => matches!(column.cell(row), Sent::Missing),
-        _ => matches!(cell, FilledCell::Missing),
+    fn write(&self, writer: Result<impl RecordBatchWriter, impl std::fmt::Display>) -> Result<()> {
+        let (mut writer, table) = (writer.map_err(Error::internal)?, self.table);
+        // A slice of views or of a dictionary would carry all its text into every batch.
+        let can_slice = |array: &ArrayRef| {
+            let kind = array.data_type();
+            kind.is_primitive()
+                || matches!(kind, DataType::Boolean | DataType::Utf8 | DataType::LargeUtf8)
+        };
+        let length =
+            if self.whole.iter().flatten().all(can_slice) { BATCH_ROWS } else { table.rows.max(1) };
+        for first in (0..table.rows.max(1)).step_by(length) {
+            let rows = first..table.rows.min(first + length);
+            let of_column = |((_, cells), whole): (&(String, Cells), &Option<ArrayRef>)| match whole
+            {
+                Some(whole) => whole.slice(first, rows.len()),
+                None => array(cells, rows.clone(), table),
+            };
+            let arrays = table.columns.iter().zip(&self.whole).map(of_column).collect();
+            let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
+            let batch = RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options);
+            batch.and_then(|batch| writer.write(&batch)).map_err(Error::internal)?;
+        }
+        writer.close().map_err(Error::internal)
     }
 }

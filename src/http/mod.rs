@@ -4,6 +4,7 @@ mod accept;
 mod access;
 mod accounting;
 mod app;
+mod arrow_arrays;
 mod arrow_writer;
 mod body;
 mod connections;

@@ -83,8 +83,9 @@ impl<'a> AnswerTable<'a> {
                 true => format!("{name}_{index}"),
                 false => format!("{name}_noise"),
             };
-            let cell = move |row| {
-                if matrix.row(row)[0].is_nan() { f64::NAN } else { matrix.row(row)[index] }
+            let (cells, width) = (&matrix.cells[..], matrix.width);
+            let cell = move |row: usize| {
+                if cells[row * width].is_nan() { f64::NAN } else { cells[row * width + index] }
             };
             self.add(&title, Cells::Numbers(Box::new(cell)));
         }

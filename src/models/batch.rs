@@ -1,8 +1,10 @@
 //! Rows as a model is given them, to fit, to score or to learn from.
 
+use rayon::prelude::*;
+
 use super::error::{CellProblem, ModelError, Result};
 use super::warning::Warning;
-use crate::data::{Column, Rows, Table, Texts};
+use crate::data::{Column, Rows, TASK_CELLS, Table, Texts};
 
 #[derive(Clone, Copy)]
 pub struct Batch<'a> {
@@ -16,6 +18,13 @@ pub struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn column(&self, column: usize) -> &'a Column {
         &self.table.columns[self.places[column]]
+    }
+
+    /// The indices of the columns, shared among threads where they are long.
+    pub fn par_columns(&self) -> impl IndexedParallelIterator<Item = usize> + use<> {
+        (0..self.places.len())
+            .into_par_iter()
+            .with_min_len(TASK_CELLS.div_ceil(self.table.rows.max(1)))
     }
 
     pub fn texts(&self) -> Result<&'a Texts> {
@@ -50,13 +59,17 @@ impl<'a> Batch<'a> {
                 Some(row) => Err(self.cell_error(row, column, CellProblem::TooLarge(numbers[row]))),
             }
         };
-        (0..self.places.len()).map(moderate).collect()
+        // The first column's error is the one reported, at any number of threads.
+        self.par_columns().map(moderate).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    pub fn numeric_columns(&self) -> Result<Vec<&'a [f64]>> {
+        (0..self.places.len()).map(|column| self.numbers(column)).collect()
     }
 
     /// The rows of a numeric model, laid out to be scored.
     pub fn numeric_rows(&self) -> Result<Rows> {
-        let columns = (0..self.places.len()).map(|column| self.numbers(column));
-        Ok(Rows::new(&columns.collect::<Result<Vec<_>>>()?, None, None))
+        Ok(Rows::new(&self.numeric_columns()?, None, None))
     }
 
     /// The warning for weights that add up to far less than their number of rows.

@@ -94,7 +94,8 @@ impl Matrix {
     }
 
     pub fn columns(&self, range: std::ops::Range<usize>) -> Self {
-        let cells = self.rows().flat_map(|row| &row[range.clone()]).copied().collect();
+        let mut cells = Vec::with_capacity(self.cells.len() / self.width * range.len());
+        self.rows().for_each(|row| cells.extend(row[range.clone()].iter().copied()));
         Self { width: range.len(), cells }
     }
 }

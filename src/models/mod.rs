@@ -17,12 +17,14 @@ pub mod text;
 
 mod alignment;
 mod batch;
+mod chunks;
 mod contrast;
 mod error;
 mod fit;
 mod impute;
 mod matrix;
 mod numeric_data;
+mod once;
 mod options;
 mod plot_data;
 mod predecessor;
@@ -36,6 +38,7 @@ mod standard_errors;
 mod tail;
 mod tail_table;
 mod update;
+mod ward;
 mod warning;
 
 pub use batch::Batch;

@@ -1,5 +1,7 @@
 //! The training data of a model that takes only numbers, checked and summarised.
 
+use rayon::prelude::*;
+
 use super::batch::Batch;
 use super::error::{ModelError, Result};
 use super::warning::Warning;
@@ -20,7 +22,7 @@ impl<'a> NumericData<'a> {
     pub fn new(batch: Batch<'a>) -> Result<Self> {
         let columns = batch.moderate_columns()?;
         let summaries: Vec<_> =
-            columns.iter().map(|column| ColumnSummary::of(column, batch.weights)).collect();
+            batch.par_columns().map(|at| ColumnSummary::of(columns[at], batch.weights)).collect();
         if summaries.iter().all(ColumnSummary::is_empty) {
             return Err(ModelError::AllMissing);
         }
@@ -54,7 +56,9 @@ impl<'a> NumericData<'a> {
 
     pub fn most_missing_in_a_row(&self) -> usize {
         let mut counts = Vec::new();
-        for column in &self.columns {
+        for (_, column) in
+            self.columns.iter().enumerate().filter(|(at, _)| self.batch.column(*at).has_missing())
+        {
             for (row, _) in column.iter().enumerate().filter(|(_, cell)| cell.is_nan()) {
                 counts.resize(self.row_count(), 0_u32);
                 counts[row] += 1;

@@ -2,7 +2,9 @@
 
 use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Halt};
-use crate::numeric::{Aligned, Cholesky, Isa, Random, add_scaled, arg_max, density, draw_index};
+use crate::numeric::{
+    Aligned, Cholesky, Isa, Random, add_scaled, arg_max, density, draw_index, low_discrepancy,
+};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Spacing {
@@ -27,7 +29,7 @@ impl Seeder {
         let mut classes: Vec<(f64, Vec<f64>)> = Vec::new();
         for (position, &weight) in rows.weights().iter().enumerate() {
             // Two centres with the very same fill would tie for a row, and rounding would decide.
-            let nudge = (position as f64 * std::f64::consts::GOLDEN_RATIO).fract() - 0.5;
+            let nudge = low_discrepancy(position) - 0.5;
             let fill = |(cell, column): (f64, &ColumnSummary)| {
                 if cell.is_nan() {
                     column.mean + 0.05 * nudge * column.variance.sqrt()

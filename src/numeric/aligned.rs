@@ -2,23 +2,29 @@
 
 use std::ops::{Deref, DerefMut};
 
-use bytemuck::{Pod, Zeroable};
+use super::in_huge_pages;
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-struct Line([f64; 8]);
+const LINE_BYTES: usize = 64;
 
-#[derive(Clone, Default)]
-pub struct Aligned(Vec<Line>);
+#[derive(Default)]
+pub struct Aligned<T = f64> {
+    buffer: Vec<T>,
+    /// The place of the first value in `buffer`.
+    start: usize,
+}
 
-impl Aligned {
-    /// At least `length` zeros.
+impl<T: Copy + Default> Aligned<T> {
+    /// `length` zeros. Large ones come untouched from the system, so threads can share the cost
+    /// of the first write.
     pub fn zeros(length: usize) -> Self {
-        Self(vec![Line::zeroed(); length.div_ceil(8)])
+        let mut buffer = in_huge_pages(vec![T::default(); length + LINE_BYTES / size_of::<T>()]);
+        let start = buffer.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<T>();
+        buffer.truncate(start + length);
+        Self { buffer, start }
     }
 
     /// The first `length` values, growing if need be. For scratch space: old values stay.
-    pub fn first(&mut self, length: usize) -> &mut [f64] {
+    pub fn first(&mut self, length: usize) -> &mut [T] {
         if self.len() < length {
             *self = Self::zeros(length);
         }
@@ -26,16 +32,24 @@ impl Aligned {
     }
 }
 
-impl Deref for Aligned {
-    type Target = [f64];
-
-    fn deref(&self) -> &[f64] {
-        bytemuck::cast_slice(&self.0)
+impl<T: Copy + Default> Clone for Aligned<T> {
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.len());
+        copy.copy_from_slice(self);
+        copy
     }
 }
 
-impl DerefMut for Aligned {
-    fn deref_mut(&mut self) -> &mut [f64] {
-        bytemuck::cast_slice_mut(&mut self.0)
+impl<T> Deref for Aligned<T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.buffer[self.start..]
+    }
+}
+
+impl<T> DerefMut for Aligned<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.buffer[self.start..]
     }
 }

@@ -1,7 +1,6 @@
 //! Inverse Cholesky factors.
 //!
-//! These work in place on slices, because rows with gaps need millions of tiny factors,
-//! and they expose the pivots, which tell how near a matrix is to singular.
+//! These expose the pivots, which tell how near a matrix is to singular.
 
 use std::sync::OnceLock;
 
@@ -10,7 +9,7 @@ use super::{Layout, Symmetric, add_scaled, dot};
 /// Replaces the lower triangle of `matrix` (`[size][size]`) by the inverse of its Cholesky
 /// factor and returns the log-determinant. Fails on a pivot, the variance of column `j` given
 /// the earlier ones, that is not finite or not above `least_pivot(j)`.
-pub fn invert_factor(
+fn invert_factor(
     matrix: &mut [f64],
     size: usize,
     least_pivot: impl Fn(usize) -> f64,
@@ -54,7 +53,7 @@ pub fn finish_row(row: &mut [f64], count: usize, pivot: f64) {
 }
 
 /// Writes `W' W`, the inverse of the factored matrix, to `out`. Both are `[size][size]`.
-pub fn inverse_from_factor(whitener: &[f64], size: usize, out: &mut [f64]) {
+fn inverse_from_factor(whitener: &[f64], size: usize, out: &mut [f64]) {
     out.fill(0.0);
     for (index, factor) in whitener.chunks_exact(size).enumerate() {
         for row in 0..=index {
@@ -133,6 +132,16 @@ impl Cholesky {
         })
     }
 
+    /// The coordinates of `vector` in which this covariance is the identity. [`Self::colour`] undoes it.
+    pub fn whiten(&self, vector: &[f64]) -> Vec<f64> {
+        match self.matrix.layout() {
+            Layout::Diagonal => vector.iter().zip(&self.whitener).map(|(a, b)| a * b).collect(),
+            Layout::Dense => {
+                self.whitener.chunks(vector.len()).map(|row| dot(row, vector)).collect()
+            }
+        }
+    }
+
     /// Maps standard normals to a draw with this covariance: the product with the Cholesky factor.
     pub fn colour(&self, vector: &mut [f64]) {
         let size = vector.len();
@@ -170,6 +179,9 @@ mod tests {
             let vector = standard_normals(size, &mut random(2, 0));
             let mut coloured = vector.clone();
             factored.colour(&mut coloured);
+            assert!(
+                factored.whiten(&coloured).iter().zip(&vector).all(|(a, b)| (a - b).abs() < 1e-9)
+            );
             let want = peer.cholesky().unwrap().l() * DMatrix::from_vec(size, 1, vector);
             assert!(coloured.iter().zip(&want).all(|(a, b)| (a - b).abs() < 1e-10));
         }

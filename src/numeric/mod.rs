@@ -2,6 +2,7 @@
 
 mod aligned;
 pub mod cholesky;
+pub mod conditional;
 pub mod density;
 pub mod eigen;
 mod few_rows;
@@ -12,7 +13,9 @@ pub mod nearest;
 pub mod newton_step;
 pub mod products;
 mod simd;
+pub mod single;
 pub mod softmax;
+pub mod sweep;
 mod symmetric;
 pub mod truncated;
 pub mod weighted_sums;
@@ -22,7 +25,7 @@ mod kernel_tests;
 
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
-pub use huge_pages::with_huge_pages;
+pub use huge_pages::{in_huge_pages, with_huge_pages};
 pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize};
 pub use symmetric::{Layout, Symmetric};
 
@@ -66,6 +69,25 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 
+/// The sum, in four running sums like [`dot`].
+#[inline]
+pub fn sum(values: &[f64]) -> f64 {
+    let (whole, rest) = values.as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for values in whole {
+        (0..4).for_each(|lane| sums[lane] += values[lane]);
+    }
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest.iter().sum::<f64>()
+}
+
+/// A point in `0..1` for each `index`. Multiples of the golden ratio spread evenly, and fall in step
+/// with no cycle in the order of the rows.
+#[inline]
+pub fn low_discrepancy(index: usize) -> f64 {
+    let multiple = index as i64 as f64 * std::f64::consts::GOLDEN_RATIO;
+    multiple - multiple as i64 as f64
+}
+
 /// `target += factor * source`
 #[inline]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
@@ -83,9 +105,8 @@ pub fn difference(left: &[f64], right: &[f64]) -> Vec<f64> {
 pub fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
     let mut best = (0, f64::NEG_INFINITY);
     for (index, value) in values.into_iter().enumerate() {
-        if value > best.1 {
-            best = (index, value);
-        }
+        // Which value is greatest is as good as random, so a branch would often be mispredicted.
+        best = std::hint::select_unpredictable(value > best.1, (index, value), best);
     }
     best.0
 }

@@ -2,6 +2,7 @@
 
 use pulp::Simd;
 
+use super::density::has_many_registers;
 use super::simd::{vectors, vectors_mut, with_simd};
 use super::{Isa, Panel};
 
@@ -19,23 +20,52 @@ pub fn add_dots(isa: Isa, left: Panel, right: Panel, sums: &mut [f64]) {
     with_simd!(isa, |simd| dots_in_groups(simd, left, right, sums))
 }
 
+/// Takes several rows of the matrix at a time, which share the loads of the cells.
 #[inline(always)]
 fn product_in_groups<S: Simd>(simd: S, sign: f64, matrix: &[f64], panel: Panel, out: &mut [f64]) {
-    let cells = pulp::as_arrays::<G, _>(vectors::<S>(panel.cells)).0;
+    let (columns, most) =
+        (panel.cells.len() / panel.stride, if has_many_registers(simd) { 4 } else { 2 });
+    for (out, factors) in out.chunks_mut(most * panel.stride).zip(matrix.chunks(most * columns)) {
+        match (out.len() / panel.stride).min(factors.len() / columns) {
+            1 => add_product_tile::<S, 1>(simd, sign, factors, panel, out),
+            2 => add_product_tile::<S, 2>(simd, sign, factors, panel, out),
+            3 => add_product_tile::<S, 3>(simd, sign, factors, panel, out),
+            _ => add_product_tile::<S, 4>(simd, sign, factors, panel, out),
+        }
+    }
+}
+
+#[inline(always)]
+fn add_product_tile<S: Simd, const M: usize>(
+    simd: S,
+    sign: f64,
+    matrix: &[f64],
+    panel: Panel,
+    out: &mut [f64],
+) {
+    let cells = vectors::<S>(panel.cells).as_chunks::<G>().0;
+    let out = vectors_mut::<S>(out).as_chunks_mut::<G>().0;
     let columns = panel.cells.len() / panel.stride;
-    let groups = cells.len() / columns;
-    for (out, factors) in out.chunks_exact_mut(panel.stride).zip(matrix.chunks_exact(columns)) {
-        let out = pulp::as_arrays_mut::<G, _>(vectors_mut::<S>(out)).0;
-        for (group, out) in out.iter_mut().enumerate() {
-            let mut sums = *out;
-            for (column, &factor) in factors.iter().enumerate() {
-                let (cells, factor) =
-                    (&cells[column * groups + group], simd.splat_f64s(sign * factor));
+    let (groups, mut factors) = (cells.len() / columns, [matrix; M]);
+    for (m, factors) in factors.iter_mut().enumerate() {
+        *factors = &matrix[m * columns..][..columns];
+    }
+    for group in 0..groups {
+        let mut sums = [out[group]; M];
+        for (m, sums) in sums.iter_mut().enumerate() {
+            *sums = out[m * groups + group];
+        }
+        for column in 0..columns {
+            let cells = cells[column * groups + group];
+            for m in 0..M {
+                let factor = simd.splat_f64s(sign * factors[m][column]);
                 for g in 0..G {
-                    sums[g] = simd.mul_add_e_f64s(factor, cells[g], sums[g]);
+                    sums[m][g] = simd.mul_add_e_f64s(factor, cells[g], sums[m][g]);
                 }
             }
-            *out = sums;
+        }
+        for (m, sums) in sums.into_iter().enumerate() {
+            out[m * groups + group] = sums;
         }
     }
 }

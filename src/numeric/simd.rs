@@ -1,7 +1,7 @@
 //! The choice of vector instructions at run time, and `exp` and `ln` on vectors.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
-use std::sync::LazyLock;
+use std::sync::OnceLock;
 
 use pulp::{Arch, Simd};
 
@@ -10,6 +10,9 @@ pub const ROW_GROUP: usize = 32;
 
 /// Stands for the log of zero. It is finite, so that differences and zero weights give no NaN.
 pub const LOG_ZERO: f64 = -1e300;
+
+/// The low bits of a float this large are an integer.
+const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
 /// A block of rows stored column by column, so that vector lanes run across rows.
 #[derive(Clone, Copy)]
@@ -51,10 +54,33 @@ impl Prefetcher {
 #[derive(Clone, Copy, Debug)]
 pub struct Isa(pub(super) Arch);
 
+static BEST: OnceLock<Isa> = OnceLock::new();
+
 impl Isa {
+    /// The widest that the processor has, unless another was forced.
     pub fn best() -> Self {
-        static BEST: LazyLock<Arch> = LazyLock::new(Arch::new);
-        Self(*BEST)
+        *BEST.get_or_init(|| Self(Arch::new()))
+    }
+
+    /// Makes this the [`Self::best`] for the life of the process, if no kernel has run yet.
+    pub fn force(self) {
+        BEST.get_or_init(|| self);
+    }
+
+    /// The number of `f64` in a vector.
+    pub fn lanes(self) -> usize {
+        fn of<S: Simd>(_: S) -> usize {
+            S::F64_LANES
+        }
+        match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Arch::V4(simd) => of(simd),
+            #[cfg(target_arch = "x86_64")]
+            Arch::V3(simd) => of(simd),
+            #[cfg(target_arch = "aarch64")]
+            Arch::Neon(simd) => of(simd),
+            _ => 1,
+        }
     }
 
     pub fn name(self) -> &'static str {
@@ -69,11 +95,13 @@ impl Isa {
         }
     }
 
-    #[cfg(test)]
+    /// All that the processor has, from the narrowest.
     pub fn available() -> Vec<Self> {
-        let mut all = vec![Self(Arch::Scalar), Self::best()];
+        let mut all = vec![Self(Arch::Scalar)];
         #[cfg(target_arch = "x86_64")]
         all.extend(pulp::x86::V3::try_new().map(|simd| Self(Arch::V3(simd))));
+        all.push(Self(Arch::new()));
+        all.dedup_by_key(|isa| isa.name());
         all
     }
 }
@@ -141,6 +169,14 @@ fn map_bits<S: Simd>(mut vector: S::f64s, map: impl Fn(u64) -> u64) -> S::f64s {
     vector
 }
 
+/// A positive normal `x` as a factor in `1..2` and a power of two.
+#[inline(always)]
+pub(super) fn split_exponent<S: Simd>(simd: S, x: S::f64s) -> (S::f64s, S::f64s) {
+    let factor = map_bits::<S>(x, |bits| bits << 12 >> 12 | 1_f64.to_bits());
+    let biased = map_bits::<S>(x, |bits| bits >> 52 | TWO_TO_52.to_bits());
+    (factor, simd.sub_f64s(biased, simd.splat_f64s(TWO_TO_52 + 1023.0)))
+}
+
 /// Horner's rule; `coefficients` start at the constant term.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f64s, coefficients: [f64; N]) -> S::f64s {
@@ -185,7 +221,6 @@ pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
 /// `ln(x)` for finite `x >= 1`.
 #[inline(always)]
 pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
-    const TWO_TO_52: f64 = (1u64 << 52) as f64;
     // ln m = 2 atanh s = 2s + 2s^3/3 + ..., with s = (m - 1) / (m + 1).
     const SERIES: [f64; 10] = {
         let (mut terms, mut index) = ([0.0; 10], 0);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -12,7 +13,7 @@ use crate::api::column_report::ColumnLine;
 use crate::api::model_type::{Abilities, Feature, ModelType, Plan, Training};
 use crate::api::shapes::Components;
 use crate::api::wording::WarningCode;
-use crate::data::Column;
+use crate::data::{Column, TASK_CELLS};
 use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::formats::json::{OneOrMany, Whole, escape_pointer};
 use crate::limits::Limits;
@@ -224,7 +225,8 @@ impl AutoSpec {
                 (None, Err(reason)) => ColumnLine::useless(name, reason),
             })
         };
-        data.columns.iter().enumerate().map(line).collect()
+        let columns = data.columns.par_iter().with_min_len(TASK_CELLS.div_ceil(data.rows.max(1)));
+        columns.enumerate().map(line).collect::<Vec<_>>().into_iter().collect()
     }
 }
 

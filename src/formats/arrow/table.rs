@@ -1,6 +1,7 @@
 //! From a columnar file straight into a table's columns, on all cores.
 
 use arrow_array::Array;
+use arrow_array::cast::AsArray;
 use arrow_schema::DataType;
 use bytes::Bytes;
 use rayon::prelude::*;
@@ -125,9 +126,7 @@ impl Context<'_> {
             Node::Leaf(column) => match floats(array) {
                 Some(floats) if floats.are_finite => column.extend_finite(&floats.values),
                 Some(floats) => column.extend(floats.values.iter().copied()),
-                None => {
-                    (0..array.len()).try_for_each(|row| self.push(column, value(array, row)))?
-                }
+                None => self.append_values(column, array)?,
             },
             Node::Struct(fields) => {
                 for (index, field) in
@@ -146,22 +145,28 @@ impl Context<'_> {
         Ok(())
     }
 
-    fn push(&self, column: &mut Column, value: Value) -> Result<()> {
-        let bytes = match value {
-            Value::Boolean(value) => column.push(Cell::Boolean(value)),
-            Value::Integer(number) if number.unsigned_abs() >= EXACT_INTEGERS => {
-                column.push_spelled(&number.to_string(), number as f64)
+    fn append_values(&self, column: &mut Column, array: &dyn Array) -> Result<()> {
+        fn text(cell: Option<&str>) -> Value<'_> {
+            cell.map_or(Value::Null, |text| Value::Text(text.into()))
+        }
+        match array.data_type() {
+            DataType::Utf8 => self.push(column, array.as_string::<i32>().iter().map(text)),
+            DataType::LargeUtf8 => self.push(column, array.as_string::<i64>().iter().map(text)),
+            _ => self.push(column, (0..array.len()).map(|row| value(array, row))),
+        }
+    }
+
+    fn push<'v>(&self, column: &mut Column, values: impl Iterator<Item = Value<'v>>) -> Result<()> {
+        // The allowance is shared among threads, so small amounts are gathered first.
+        const WORTH_COUNTING: usize = 1 << 14;
+        let mut bytes = 0;
+        for value in values {
+            bytes += push_value(column, value);
+            if bytes >= WORTH_COUNTING {
+                self.allowance.spend(std::mem::take(&mut bytes))?;
             }
-            Value::Integer(number) => column.push(Cell::Number(number as f64)),
-            Value::Float(number) if number.is_finite() => column.push(Cell::Number(number)),
-            Value::Float(number) if number.is_infinite() => {
-                column.push(Cell::Text(&number.to_string()))
-            }
-            Value::Numeral(digits) => column.push(Cell::parse(&digits)),
-            Value::Text(text) => column.push(Cell::Text(&text)),
-            Value::Null | Value::Float(_) | Value::Nested => column.push(Cell::Missing),
-        };
-        if bytes > 0 { self.allowance.spend(bytes) } else { Ok(()) }
+        }
+        self.allowance.spend(bytes)
     }
 
     /// Spreads lists over the vector's columns, or says how their lengths differ.
@@ -201,11 +206,10 @@ impl Context<'_> {
         self.allowance.spend(used.len() * size_of::<f64>())?;
         let floats = floats(&used);
         let spread = |(place, column): &mut (usize, Column)| {
-            let mut places = starts.iter().map(|start| start.map(|start| start + *place - first));
+            let places = starts.iter().map(|start| start.map(|start| start + *place - first));
             let Some(floats) = &floats else {
-                return places.try_for_each(|at| {
-                    self.push(column, at.map_or(Value::Null, |at| value(&used, at)))
-                });
+                return self
+                    .push(column, places.map(|at| at.map_or(Value::Null, |at| value(&used, at))));
             };
             column.extend(places.map(|at| at.map_or(f64::NAN, |at| floats.values[at])));
             Ok(())
@@ -213,5 +217,24 @@ impl Context<'_> {
         vector.columns.par_iter_mut().try_for_each(spread)?;
         self.allowance.refund(used.len() * size_of::<f64>());
         Ok(None)
+    }
+}
+
+/// Returns the bytes that the cell takes beyond the 8 of every cell.
+#[inline]
+fn push_value(column: &mut Column, value: Value) -> usize {
+    match value {
+        Value::Boolean(value) => column.push(Cell::Boolean(value)),
+        Value::Integer(number) if number.unsigned_abs() >= EXACT_INTEGERS => {
+            column.push_spelled(&number.to_string(), number as f64)
+        }
+        Value::Integer(number) => column.push(Cell::Number(number as f64)),
+        Value::Float(number) if number.is_finite() => column.push(Cell::Number(number)),
+        Value::Float(number) if number.is_infinite() => {
+            column.push(Cell::Text(&number.to_string()))
+        }
+        Value::Numeral(digits) => column.push(Cell::parse(&digits)),
+        Value::Text(text) => column.push(Cell::Text(&text)),
+        Value::Null | Value::Float(_) | Value::Nested => column.push(Cell::Missing),
     }
 }

@@ -2,14 +2,16 @@
 
 use std::borrow::Cow;
 use std::cell::LazyCell;
-use std::collections::HashMap;
 use std::sync::Arc;
+
+use hashbrown::HashMap;
 
 use super::kinds::{Kind, numbers};
 use super::purpose::Purpose;
 use super::transform::{Transform, mean};
 use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
+use crate::numeric::low_discrepancy;
 
 /// Levels beyond the commonest so many share the level that is reserved for unseen ones.
 const MOST_LEVELS: usize = 100;
@@ -55,10 +57,24 @@ impl Variable {
     /// The levels are those of rows with weight, the commonest first. A level with several
     /// spellings goes by its commonest one.
     pub fn category(column: &Column, weights: Option<&[f64]>, kind: Kind) -> Self {
-        let mut counts: HashMap<Cow<str>, f64> = HashMap::new();
+        // Cells are tallied as they are stored, and only the distinct ones are spelled out.
+        let (mut of_texts, mut of_others) = (vec![0.0; column.texts().count()], HashMap::new());
         for row in 0..column.len() {
             let weight = weights.map_or(1.0, |weights| weights[row]);
-            if let Some(level) = spelling(column.cell(row)).filter(|_| weight > 0.0) {
+            match column.text_index(row) {
+                Some(text) => of_texts[text] += weight,
+                None => {
+                    of_others.entry((column.number(row) + 0.0).to_bits()).or_insert((row, 0.0)).1 +=
+                        weight
+                }
+            }
+        }
+        let others = of_others
+            .into_values()
+            .filter_map(|(row, sum)| Some((spelling(column.cell(row))?, sum)));
+        let mut counts: HashMap<Cow<str>, f64> = HashMap::new();
+        for (level, weight) in column.texts().map(Cow::from).zip(of_texts).chain(others) {
+            if weight > 0.0 {
                 *counts.entry(level).or_default() += weight;
             }
         }
@@ -97,14 +113,20 @@ impl Variable {
         });
         let find = |name: &str| levels.find(name).or_else(|| by_folded.get(&folded(name)).copied());
         let (of_text, mut unseen) = (Vec::from_iter(column.texts().map(find)), None);
+        let mut of_number = HashMap::new();
         let index = |row| {
-            let Some(level) = spelling(column.cell(row)) else { return f64::NAN };
-            let known = column.text_index(row).map_or_else(|| find(&level), |text| of_text[text]);
-            let index = known.unwrap_or_else(|| {
-                unseen.get_or_insert_with(|| level.into_owned());
-                levels.len()
-            });
-            index as f64
+            let level = || spelling(column.cell(row));
+            let known = match (column.text_index(row), column.number(row)) {
+                (Some(text), _) => of_text[text],
+                (None, number) if number.is_nan() => return f64::NAN,
+                (None, number) => {
+                    *of_number.entry(number.to_bits()).or_insert_with(|| find(&level()?))
+                }
+            };
+            if known.is_none() && unseen.is_none() {
+                unseen = level().map(Cow::into_owned);
+            }
+            f64::from(known.unwrap_or(levels.len()) as u32)
         };
         ((0..column.len()).map(index).collect(), unseen)
     }
@@ -167,13 +189,17 @@ impl Profile {
             || (0..cells.len()).map(weighted).filter(|cell| !cell.0.is_nan() && cell.1 > 0.0);
         let (mut count, mut is_whole, mut ends) = (0, true, [f64::MAX, f64::MIN]);
         for (value, _) in observed() {
-            (count, ends) = (count + 1, [ends[0].min(value), ends[1].max(value)]);
-            is_whole = is_whole && value.fract() == 0.0;
+            (count, ends) = (
+                count + 1,
+                [
+                    if value < ends[0] { value } else { ends[0] },
+                    if value > ends[1] { value } else { ends[1] },
+                ],
+            );
+            is_whole = is_whole && (value as i64 as f64 == value || value.fract() == 0.0);
         }
-        // Multiples of the golden ratio fall in step with no cycle in the order of the rows.
         let share = SAMPLE as f64 / count as f64;
-        let is_drawn =
-            |&(at, _): &(usize, _)| (at as f64 * std::f64::consts::GOLDEN_RATIO).fract() < share;
+        let is_drawn = |&(at, _): &(usize, _)| low_discrepancy(at) < share;
         let mut values =
             Vec::from_iter(observed().enumerate().filter(is_drawn).map(|(_, cell)| cell));
         let least = values.iter().map(|cell| cell.1).reduce(f64::min)?;

@@ -6,20 +6,25 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use rayon::prelude::*;
+
 use super::model::{Parameters, WorkingMemory};
 use super::rarity::Rarity;
-use crate::data::{Block, Rows};
-use crate::em::{Control, Halt};
+use crate::data::{BLOCK_ROWS, Block, MissingRun, Rows};
+use crate::em::{Control, Expectation, Halt};
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::Gaussians;
 use crate::models::matrix::Matrix;
 use crate::models::mixture::{Components, Mixture, Product, Proportions, Responsibilities};
 use crate::models::options::Assignment;
 use crate::models::tail_table::TailTable;
-use crate::numeric::LN_TAU;
+use crate::numeric::softmax::softmax;
+use crate::numeric::{Aligned, Isa, LN_TAU, add_scaled};
 
 /// What the rarity of single cells counts for in a score, beside the joint density.
 const RARITY_WEIGHT: f64 = 0.5;
+/// Nanoseconds of scoring that are worth handing to another thread.
+const TASK_NS: f64 = 5e5;
 
 #[derive(Clone)]
 pub struct Ensemble {
@@ -80,74 +85,134 @@ impl Ensemble {
         self.members.iter().map(member).collect()
     }
 
-    /// The members' mean log-density of `row`. Leaves [`Self::even_posterior`] in `posterior`.
-    fn mean_log_density(
-        &self,
-        found: &Responsibilities,
-        row: usize,
-        posterior: &mut Vec<f64>,
-    ) -> f64 {
-        let (count, mut log_densities) = (self.members.len() as f64, 0.0);
-        posterior.clear();
+    /// Each component's posterior probability within its member, over the number of members.
+    pub fn even_posterior(&self, found: &Responsibilities, row: usize) -> Vec<f64> {
+        let (count, mut posterior) = (self.members.len() as f64, Vec::new());
         for member in &self.members {
             let top = member.clone().map(|k| found.log_joint(k, row)).fold(f64::MIN, f64::max);
             posterior.extend(member.clone().map(|k| (found.log_joint(k, row) - top).exp()));
             let total: f64 = posterior[member.clone()].iter().sum();
             posterior[member.clone()].iter_mut().for_each(|chance| *chance /= count * total);
-            log_densities += top + (count * total).ln();
         }
-        log_densities / count
-    }
-
-    /// Each component's posterior probability within its member, over the number of members.
-    pub fn even_posterior(&self, found: &Responsibilities, row: usize) -> Vec<f64> {
-        let mut posterior = Vec::new();
-        self.mean_log_density(found, row, &mut posterior);
         posterior
     }
 
     /// The anomaly scores by position. `surprises` are by position too, or empty.
-    ///
-    /// A score is the members' mean of minus the log-density of the standard values, without the
-    /// transforms' slopes: a large amount is not odd just because large amounts are spread thin. The
-    /// cells' [`Rarity`] adds to that. A missing cell adds what such a cell adds on average, so that rows with different cells compare.
     pub fn scores(
         &self,
         rows: &Rows,
         surprises: &[f64],
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
-        let (mixture, split) = (&self.mixture, self.mixture.components.split);
-        let rarity = self.rarity.get_or_init(|| Rarity::new(mixture));
-        let of_block = |block: &Block, scratch: &mut WorkingMemory, out: &mut [f64]| {
-            let (found, mut posterior) = (
-                mixture.responsibilities(&(), block, Assignment::Unlabelled, scratch, control)?,
-                Vec::new(),
-            );
-            out.iter_mut().enumerate().for_each(|(row, score)| {
-                *score = -self.mean_log_density(found, row, &mut posterior)
-            });
-            rarity.add(block, RARITY_WEIGHT, out);
-            let columns = block.panel.cells.chunks_exact(block.panel.stride).zip(&self.entropies);
-            for (column, (cells, entropy)) in columns.enumerate() {
-                let is_missing =
-                    |cell: f64| if column < split { cell.is_nan() } else { cell == 0.0 };
-                out.iter_mut()
-                    .zip(cells)
-                    .filter(|(_, cell)| is_missing(**cell))
-                    .for_each(|(score, _)| *score += entropy);
-            }
-            Ok(())
-        };
-        let row_cost = mixture.components.row_cost(&()) + 10.0 * mixture.weights.len() as f64;
-        let mut scores = Matrix::by_position(rows, 1, row_cost, control, of_block)?.cells;
-        scores.iter_mut().zip(surprises).for_each(|(score, surprise)| *score += surprise);
-        Ok(scores)
+        Ok(self.evaluate(rows, surprises, 0, control)?.scores)
     }
+
+    /// The [`Self::scores`] and what else the same pass gives, with so many columns of `memberships`.
+    pub fn evaluate(
+        &self,
+        rows: &Rows,
+        surprises: &[f64],
+        memberships: usize,
+        control: &Control,
+    ) -> Result<Evaluation, Halt> {
+        let mixture = &self.mixture;
+        let of_block =
+            |scratch: &mut (WorkingMemory, Aligned),
+             (index, (scores, out)): (usize, (&mut [f64], &mut [f64]))| {
+                control.check()?;
+                let (block, mut sums) = (&rows.block(index), Expectation::default());
+                mixture.assign(
+                    &(),
+                    block,
+                    Assignment::Unlabelled,
+                    &mut scratch.0,
+                    &mut sums,
+                    control,
+                )?;
+                let found = &scratch.0.responsibilities;
+                self.add_scores(block, found, &mut scratch.1, scores);
+                for row in (0..block.len()).filter(|_| memberships > 0) {
+                    mixture.write_memberships(
+                        found,
+                        row,
+                        &mut out[row * memberships..][..memberships],
+                    );
+                }
+                Ok([sums.log_likelihood, sums.classified])
+            };
+        let mut scores = surprises.to_vec();
+        scores.resize(rows.len(), 0.0);
+        // Each block has a part of the matrix, however narrow that is.
+        let part = (BLOCK_ROWS * memberships).max(1);
+        let mut cells = vec![f64::NAN; (rows.len() * memberships).max(rows.block_count())];
+        let row_cost = mixture.components.row_cost(&()) + 10.0 * mixture.weights.len() as f64;
+        let blocks = scores.par_chunks_mut(BLOCK_ROWS).zip(cells.par_chunks_mut(part)).enumerate();
+        let blocks = blocks.with_min_len((TASK_NS / row_cost) as usize / BLOCK_ROWS + 1);
+        let sums: Vec<_> =
+            blocks.map_init(Default::default, of_block).collect::<Result<_, Halt>>()?;
+        let [log_likelihood, classified] = [0, 1].map(|at| sums.iter().map(|sums| sums[at]).sum());
+        Ok(Evaluation {
+            scores,
+            memberships: (memberships > 0).then_some(Matrix { width: memberships, cells }),
+            sums: Expectation { log_likelihood, classified, ..Expectation::default() },
+        })
+    }
+
+    /// A score is the members' mean of minus the log-density of the standard values, without the
+    /// transforms' slopes: a large amount is not odd just because large amounts are spread thin. The
+    /// cells' [`Rarity`] adds to that. A missing cell adds what such a cell adds on average, so that
+    /// rows with different cells compare.
+    fn add_scores(
+        &self,
+        block: &Block,
+        found: &Responsibilities,
+        scratch: &mut Aligned,
+        scores: &mut [f64],
+    ) {
+        let (count, stride) = (self.members.len() as f64, block.panel.stride);
+        for member in &self.members {
+            let (log_densities, posterior) =
+                scratch.first((1 + member.len()) * stride).split_at_mut(stride);
+            softmax(
+                Isa::best(),
+                found.log_joints(member.clone()),
+                block.weights,
+                posterior,
+                log_densities,
+            );
+            add_scaled(scores, -count.recip(), log_densities);
+        }
+        // A member's weights add up to its share of the whole.
+        let log_count = count.ln();
+        scores.iter_mut().for_each(|score| *score -= log_count);
+        self.rarity.get_or_init(|| Rarity::new(&self.mixture)).add(block, RARITY_WEIGHT, scores);
+
+        for MissingRun { rows, missing } in block.missing_runs {
+            let entropy: f64 = missing.iter().map(|&axis| self.entropies[axis]).sum();
+            scores[rows.clone()].iter_mut().for_each(|score| *score += entropy);
+        }
+        for (column, &entropy) in
+            self.entropies.iter().enumerate().skip(self.mixture.components.split)
+        {
+            let each = scores.iter_mut().zip(block.column(column));
+            each.for_each(|(score, &code)| *score += if code == 0.0 { entropy } else { 0.0 });
+        }
+    }
+}
+
+/// What an ensemble makes of some rows, by position.
+pub struct Evaluation {
+    pub scores: Vec<f64>,
+    pub memberships: Option<Matrix>,
+    /// The log-likelihoods under the whole mixture, with no statistics.
+    pub sums: Expectation,
 }
 
 /// The table that ranks rows by these anomaly `scores`. It holds them negated, like log-densities.
 pub fn tail_table(scores: &[f64], weights: &[f64]) -> TailTable {
+    if weights.iter().all(|&weight| weight == 1.0) {
+        return TailTable::unweighted(scores.iter().map(|score| -score).collect());
+    }
     TailTable::new(scores.iter().map(|score| -score).zip(weights.iter().copied()).collect())
 }
 

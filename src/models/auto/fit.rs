@@ -7,7 +7,7 @@ use super::fitted::AutoMixture;
 use super::problem::AutoProblem;
 use super::report::ensemble_of;
 use super::search::{Fitted, SEARCH_ROWS, fit_partition, refit};
-use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
+use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt, Settings, StopReason};
 use crate::models::error::Result;
 use crate::models::fit::Fit;
@@ -23,44 +23,69 @@ const TOLERANCE_FACTOR: f64 = 1e3;
 /// A further factor for each cell of a row, where mixtures are averaged and so none need be exact.
 /// They are worth as much after a few steps as at their optima, since they then differ more.
 const MEMBER_FACTOR: f64 = 1e4;
+/// Averaged mixtures learn from a sample of a long table. It has this many rows at least, and so many
+/// for each parameter of the largest, at which more rows add under 0.02 nats to a row.
+const SAMPLE_ROWS: usize = 40_000;
+const ROWS_PER_PARAMETER: usize = 25;
+
+/// Rows with the weights that components learn them by, which are 0 for those that are trimmed.
+struct Training<'a> {
+    rows: &'a Rows,
+    surprises: &'a [f64],
+    kept: Vec<f64>,
+}
 
 impl AutoProblem {
     pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<AutoMixture>> {
         let Self { priors, rows, options, .. } = self;
-        let (unlimited, share) = (
-            &control.without_time_limit(),
-            if rows.is_labelled() { 0.0 } else { priors.purpose.trimmed_share() },
-        );
-        let (mut kept, mut cut_off) = (self.without_strays(), None);
+        let (unlimited, is_trimmed) = (&control.without_time_limit(), self.trimmed_share() > 0.0);
+        let mut all = Training { rows, surprises: &self.surprises, kept: self.without_strays() };
+        // Of a long table, a sample tells as well as all rows which ones are odd.
+        let drawn =
+            (is_trimmed && rows.len() > 2 * SAMPLE_ROWS).then(|| self.draw(&all, SAMPLE_ROWS));
+        let mut judged = drawn.as_ref().map(|(rows, surprises)| Training {
+            rows,
+            surprises,
+            kept: rows.weights().to_vec(),
+        });
+        let first = judged.as_mut().unwrap_or(&mut all);
         // Odd rows are kept from the search by one component, which cannot make room for them.
-        for _ in 0..if share > 0.0 { 2 } else { 0 } {
-            let sample = self.sample(&kept);
-            let rows = sample.as_ref().unwrap_or(rows);
+        for _ in 0..if is_trimmed { 2 } else { 0 } {
+            let sample = self.sample(first);
+            let rows = sample.as_ref().unwrap_or(first.rows);
             let one =
                 fit_partition(priors, rows, &vec![0; rows.len()], 1, &options.brief(), unlimited)?;
-            kept = self.trim(&[one], share, unlimited)?.0;
+            self.trim(&[one], first, unlimited)?;
         }
-        let sample = self.sample(&kept);
+        let sample = self.sample(first);
         let (members, candidates) = self.search(sample.as_ref().unwrap_or(rows), control)?;
-        if share > 0.0 {
-            (kept, cut_off) = self.trim(&members, share, unlimited)?;
-        }
+        let cut_off = is_trimmed.then(|| self.trim(&members, &mut all, unlimited)).transpose()?;
 
-        let trimmed = (kept != rows.weights()).then(|| rows.reweighted(&kept));
         let factor = TOLERANCE_FACTOR
             * if members.len() > 1 { MEMBER_FACTOR * self.priors.cells() } else { 1.0 };
         let settings =
             Settings { tolerance: factor * options.settings.tolerance, ..options.settings };
-        let finish =
-            |member| refit(priors, member, trimmed.as_ref().unwrap_or(rows), settings, control);
-        let mut members = members.par_iter().map(finish).collect::<Result<Vec<_>, _>>()?;
-        let stop_reason = match members
-            .iter()
-            .all(|member| member.run.has_converged(&member.em, settings.tolerance))
-        {
+        let trimmed = (all.kept != rows.weights()).then(|| rows.with_weights(&all.kept));
+        let learned = trimmed.as_ref().unwrap_or(rows);
+        let size = self.learning_rows(&members);
+        let stand_in =
+            (members.len() > 1 && rows.len() > 2 * size).then(|| self.draw(&all, size).0);
+        let finish = |member| {
+            let fitted =
+                refit(priors, member, stand_in.as_ref().unwrap_or(learned), settings, control)?;
+            let has_converged = fitted.run.has_converged(&fitted.em, settings.tolerance);
+            // One step lets every row have its say, as those with a rare level must.
+            let last_step = || {
+                refit(priors, &fitted, learned, Settings { max_iterations: 1, ..settings }, control)
+            };
+            Ok((stand_in.is_some().then(last_step).transpose()?.unwrap_or(fitted), has_converged))
+        };
+        let (mut members, converged): (Vec<_>, Vec<_>) =
+            members.par_iter().map(finish).collect::<Result<_, Halt>>()?;
+        let stop_reason = match converged.contains(&false) {
             _ if control.check() == Err(Halt::TimeLimit) => StopReason::TimeLimit,
-            false => StopReason::MaxIterations,
-            true => StopReason::Converged,
+            true => StopReason::MaxIterations,
+            false => StopReason::Converged,
         };
         if !rows.is_labelled() && self.request.initial.is_none() {
             members.iter_mut().for_each(Fitted::sort_by_weight);
@@ -68,7 +93,17 @@ impl AutoProblem {
         if let (Some(predecessor), [Fitted { em, run }]) = (like, &mut members[..]) {
             em.renumber(run, predecessor, |_, _| true, control)?;
         }
-        Ok(Fit { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
+        Ok(Fit { candidates, ..self.report(&members, &all.kept, cut_off, stop_reason, control)? })
+    }
+
+    fn trimmed_share(&self) -> f64 {
+        if self.rows.is_labelled() { 0.0 } else { self.priors.purpose.trimmed_share() }
+    }
+
+    /// The number of rows that stand for all while these `members` converge.
+    fn learning_rows(&self, members: &[Fitted]) -> usize {
+        let parameters = members.iter().map(|member| member.em.parameter_count()).max();
+        SAMPLE_ROWS.max(ROWS_PER_PARAMETER * parameters.unwrap_or(0))
     }
 
     /// The rows' weights, with 0 for wild rows where those are few.
@@ -77,11 +112,17 @@ impl AutoProblem {
             self.rows.weights().to_vec(),
             if self.encoding.projection.is_some() { 0 } else { self.encoding.axes() },
         );
-        let mut wild = Vec::new();
-        for (index, block) in self.rows.blocks().enumerate() {
-            let is_wild = |&row: &usize| (0..axes).any(|axis| block.cell(row, axis).abs() > WILD);
-            wild.extend((0..block.len()).filter(is_wild).map(|row| index * BLOCK_ROWS + row));
-        }
+        let of_block = |(index, block): (usize, Block)| {
+            let mut is_wild = [false; BLOCK_ROWS];
+            for axis in 0..axes {
+                let each = is_wild.iter_mut().zip(block.column(axis));
+                each.for_each(|(is_wild, cell)| *is_wild |= cell.abs() > WILD);
+            }
+            (0..block.len())
+                .filter(move |&row| is_wild[row])
+                .map(move |row| index * BLOCK_ROWS + row)
+        };
+        let wild: Vec<_> = self.rows.par_blocks().enumerate().flat_map_iter(of_block).collect();
         if wild.iter().map(|&at| weights[at]).sum::<f64>() <= STRAYS * self.rows.total_weight()
             && !self.rows.is_labelled()
         {
@@ -90,35 +131,54 @@ impl AutoProblem {
         weights
     }
 
-    /// The rows to search on under these `weights`. `None` where they are all rows as they are.
-    fn sample(&self, weights: &[f64]) -> Option<Rows> {
+    /// The rows to search on. `None` where they are all rows as they are.
+    fn sample(&self, Training { rows, kept, .. }: &Training) -> Option<Rows> {
         let size = SEARCH_ROWS.max(30 * self.request.sizes.as_ref().map_or(0, Sizes::most));
-        let reweighted = (weights != self.rows.weights()).then(|| self.rows.reweighted(weights));
-        let rows = reweighted.as_ref().unwrap_or(&self.rows);
-        // With no columns to measure distance by, the draw follows the weights alone.
-        let drawn = (rows.len() > size).then(|| {
-            rows.sample(
-                2 * size,
-                &[] as &[ColumnSummary],
-                &mut random(self.options.settings.seed, u64::MAX),
-            )
-        });
-        drawn.or(reweighted)
+        let is_whole = std::ptr::eq(*rows, &self.rows) && kept == rows.weights();
+        match kept.iter().filter(|&&weight| weight > 0.0).count() > size {
+            true => {
+                let (positions, weights) = self.positions(rows, kept, size, u64::MAX);
+                Some(rows.gather(&positions, &weights))
+            }
+            false => (!is_whole).then(|| rows.reweighted(kept)),
+        }
     }
 
-    /// The rows' weights with 0 for the oddest `share`, and the highest score that is kept.
+    /// About `size` of the kept rows, and their surprises.
+    fn draw(&self, Training { rows, surprises, kept }: &Training, size: usize) -> (Rows, Vec<f64>) {
+        let (positions, weights) = self.positions(rows, kept, size, u64::MAX - 1);
+        let drawn = rows.gather(&positions, &weights);
+        let surprise = |&origin: &u32| surprises.get(positions[origin as usize]).copied();
+        let surprises = drawn.origins().iter().filter_map(surprise).collect();
+        (drawn, surprises)
+    }
+
+    /// About `size` positions, drawn by the weights that are `kept`, and the weights that they stand for.
+    fn positions(
+        &self,
+        rows: &Rows,
+        kept: &[f64],
+        size: usize,
+        stream: u64,
+    ) -> (Vec<usize>, Vec<f64>) {
+        // With no columns to measure distance by, only the half of the draws that follows the weights is made.
+        rows.with_weights(kept).draw(2 * size, &[], &mut random(self.options.settings.seed, stream))
+    }
+
+    /// Gives the oddest of the rows the weight 0, and the others their own. Returns the highest score
+    /// that is kept.
     fn trim(
         &self,
         members: &[Fitted],
-        share: f64,
+        training: &mut Training,
         control: &Control,
-    ) -> Result<(Vec<f64>, Option<f64>), Halt> {
-        let scores = ensemble_of(members).scores(&self.rows, &self.surprises, control)?;
-        let cut_off = -tail_table(&scores, self.rows.weights()).quantile(share);
-        let kept = scores
-            .iter()
-            .zip(self.rows.weights())
-            .map(|(&score, &weight)| if score > cut_off { 0.0 } else { weight });
-        Ok((kept.collect(), Some(cut_off)))
+    ) -> Result<f64, Halt> {
+        let (rows, surprises) = (training.rows, training.surprises);
+        let scores = ensemble_of(members).scores(rows, surprises, control)?;
+        let cut_off = -tail_table(&scores, rows.weights()).quantile(self.trimmed_share());
+        for ((kept, score), &weight) in training.kept.iter_mut().zip(scores).zip(rows.weights()) {
+            *kept = if score > cut_off { 0.0 } else { weight };
+        }
+        Ok(cut_off)
     }
 }

@@ -1,10 +1,12 @@
 //! A fitted `auto` model, and its predictions.
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::column::Variable;
-use super::encoding::{Encoded, Encoding};
+use super::encoded::Encoded;
+use super::encoding::Encoding;
 use super::ensemble::{Ensemble, tail_table};
 use super::model::Parameters;
 use super::purpose::Purpose;
@@ -20,7 +22,7 @@ use crate::models::predecessor::Predecessor;
 use crate::models::scoring::{ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring};
 use crate::models::tail::TailRows;
 use crate::models::tail_table::TailTable;
-use crate::numeric::{arg_max, random};
+use crate::numeric::{add_scaled, arg_max, random};
 
 #[derive(Clone)]
 pub struct AutoMixture {
@@ -62,6 +64,46 @@ impl AutoMixture {
     /// The anomaly scores of encoded rows, by position.
     pub(super) fn scores(&self, encoded: &Encoded, control: &Control) -> Result<Vec<f64>, Halt> {
         self.ensemble.scores(&encoded.rows, &encoded.surprises_by_position(), control)
+    }
+
+    fn score(&self, encoded: &Encoded, scoring: &Scoring) -> Result<Scores> {
+        let (rows, wants_any) = (&encoded.rows, |outputs: &[Output]| {
+            outputs.iter().any(|&output| scoring.wants(output))
+        });
+        self.admit(rows, scoring.limits)?;
+        let has_memberships =
+            wants_any(&[Output::Labels, Output::Probabilities, Output::LogDensity]);
+        let (memberships, odd) = if wants_any(&[Output::AnomalyScore, Output::TailProbability]) {
+            let width = if has_memberships { self.mixture().membership_width(scoring) } else { 0 };
+            let surprises = encoded.surprises_by_position();
+            let found = self.ensemble.evaluate(rows, &surprises, width, scoring.control)?;
+            (found.memberships, Matrix { width: 1, cells: found.scores }.in_input_order(rows).cells)
+        } else {
+            let memberships =
+                has_memberships.then(|| self.mixture().memberships(&(), rows, scoring));
+            (memberships.transpose()?, Vec::new())
+        };
+        let in_order = memberships.map(|memberships| memberships.in_input_order(rows));
+        let mut scores = in_order
+            .map_or_else(Scores::default, |matrix| Scores::of_memberships(&matrix, scoring));
+        if let Some(log_densities) = &mut scores.log_density {
+            add_scaled(log_densities, 1.0, &self.encoding.log_jacobians(encoded));
+        }
+        if scoring.wants(Output::TailProbability) {
+            let table = scoring.tails.table_or(|| self.drawn_table(scoring.control))?;
+            // Where nothing was seen, nothing is odd.
+            let is_empty = |row: usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
+            let rank = |(row, score): (usize, &f64)| {
+                if is_empty(row) { 1.0 } else { table.probability(-score) }
+            };
+            scores.tail_probability = Some(odd.iter().enumerate().map(rank).collect());
+        }
+        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(encoded, scoring));
+        Ok(Scores {
+            reasons: reasons.transpose()?,
+            anomaly_score: scoring.wants(Output::AnomalyScore).then_some(odd),
+            ..scores
+        })
     }
 
     /// The model's own seeded draws.
@@ -126,40 +168,16 @@ impl Predict for AutoMixture {
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
-        let encoded = self.encoding.encode(scoring.batch);
-        let rows = &encoded.rows;
-        self.admit(rows, scoring.limits)?;
-        let mut scores = Scores::default();
-        if [Output::Labels, Output::Probabilities, Output::LogDensity]
-            .into_iter()
-            .any(|output| scoring.wants(output))
-        {
-            let memberships = self.mixture().memberships(&(), rows, scoring)?;
-            scores = Scores::of_memberships(&memberships.in_input_order(rows), scoring);
-            let log_densities = scores.log_density.iter_mut().flatten();
-            log_densities.zip(&encoded.log_jacobians).for_each(|(log, jacobian)| *log += jacobian);
-        }
-        let mut odd = Vec::new();
-        if scoring.wants(Output::AnomalyScore) || scoring.wants(Output::TailProbability) {
-            let by_position = Matrix { width: 1, cells: self.scores(&encoded, scoring.control)? };
-            odd = by_position.in_input_order(rows).cells;
-        }
-        if scoring.wants(Output::TailProbability) {
-            let table = scoring.tails.table_or(|| self.drawn_table(scoring.control))?;
-            // Where nothing was seen, nothing is odd.
-            let is_empty = |row: usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
-            let rank = |(row, score): (usize, &f64)| {
-                if is_empty(row) { 1.0 } else { table.probability(-score) }
-            };
-            scores.tail_probability = Some(odd.iter().enumerate().map(rank).collect());
-        }
-        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&encoded, scoring));
-        Ok(Scores {
-            reasons: reasons.transpose()?,
-            anomaly_score: scoring.wants(Output::AnomalyScore).then_some(odd),
-            warnings: encoded.warnings,
-            ..scores
-        })
+        let (cells, warnings) = self.encoding.read(scoring.batch);
+        let score = |rows: Range<usize>| {
+            let cells = cells.iter().map(|cells| Cow::Borrowed(&cells[rows.clone()])).collect();
+            self.score(&self.encoding.encode_cells(cells, None, None), scoring)
+        };
+        let scores = match scoring.wants(Output::Reasons) {
+            true => score(0..cells[0].len()),
+            false => Scores::in_chunks(cells[0].len(), score),
+        };
+        Ok(Scores { warnings, ..scores? })
     }
 
     fn plot_data(&self) -> PlotData<'_> {

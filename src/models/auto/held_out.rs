@@ -7,7 +7,8 @@ use super::ensemble::Ensemble;
 use super::model::Parameters;
 use super::search::Fitted;
 use crate::data::Rows;
-use crate::em::{Control, Em, Halt, e_step};
+use crate::em::{Control, Halt, warm_up};
+use crate::numeric::low_discrepancy;
 
 const FOLDS: usize = 5;
 /// The EM steps in which a mixture forgets a fold.
@@ -20,10 +21,7 @@ pub fn scores(
     kept: &[f64],
     control: &Control,
 ) -> Result<Vec<f64>, Halt> {
-    // Multiples of the golden ratio fall in step with no cycle in the order of the rows.
-    let fold_of = |position: usize| {
-        ((position as f64 * std::f64::consts::GOLDEN_RATIO).fract() * FOLDS as f64) as usize
-    };
+    let fold_of = |position: usize| (low_discrepancy(position) * FOLDS as f64) as usize;
     let of_fold = |fold: usize| {
         // A weight above 1 stands for repeats, most of which lie in other folds.
         let without = |(position, &weight): (usize, &f64)| {
@@ -31,12 +29,8 @@ pub fn scores(
         };
         let others = rows.reweighted(&Vec::from_iter(kept.iter().enumerate().map(without)));
         let forget = |member: &Fitted| {
-            let (em, mut parameters) = (member.em.on_rows(&others), member.run.parameters.clone());
-            for _ in 0..STEPS {
-                let statistics = e_step(&em, &parameters, control)?.statistics;
-                parameters = em.m_step(&parameters, &statistics, control)?.parameters;
-            }
-            Ok(parameters)
+            let (em, parameters) = (member.em.on_rows(&others), member.run.parameters.clone());
+            warm_up(&em, parameters, STEPS, control, |_, _| {})
         };
         let ensemble =
             Ensemble::of(&members.iter().map(forget).collect::<Result<Vec<Parameters>, Halt>>()?);

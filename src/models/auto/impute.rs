@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::column::{Coding, Variable};
-use super::encoding::Encoded;
+use super::encoded::Encoded;
 use super::fitted::AutoMixture;
 use super::marginals::{moments, support};
 use super::model::WorkingMemory;
@@ -84,7 +84,7 @@ impl AutoMixture {
     ) -> Result<(), Halt> {
         let (Product { first: gaussians, split, .. }, origin) =
             (&self.mixture().components, block.origins[row] as usize);
-        let (block, Scratch { responsibilities, components: (scratch, ()) }) =
+        let (block, Scratch { responsibilities, components: (scratch, _) }) =
             (&block.split_at(*split).0, scratch);
         out.means.iter_mut().zip(&encoded.cells).for_each(|(mean, cells)| *mean = cells[origin]);
         out.variances.fill(0.0);

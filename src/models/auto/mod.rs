@@ -3,6 +3,7 @@
 
 mod choice;
 mod column;
+mod encoded;
 mod encoding;
 mod ensemble;
 mod fit;

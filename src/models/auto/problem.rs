@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::encoding::{Encoded, Encoding};
+use super::encoded::Encoded;
+use super::encoding::Encoding;
 use super::fitted::AutoMixture;
 use super::kinds::Kind;
 use super::model::Priors;
@@ -74,7 +75,8 @@ impl AutoProblem {
         };
         let encoded = encoding.encode(batch);
         let surprises = encoded.surprises_by_position();
-        let Encoded { rows, log_jacobians, mut warnings, .. } = encoded;
+        let log_jacobians = encoding.log_jacobians(&encoded);
+        let Encoded { rows, mut warnings, .. } = encoded;
         // Rare levels share the reserved one by design.
         warnings.retain(|warning| {
             request.initial.is_some() || !matches!(warning, Warning::ReservedLevels(_))

@@ -65,7 +65,7 @@ impl Rarity {
         }
         for (by_code, codes) in self.categories.iter().zip(columns) {
             for (score, &code) in scores.iter_mut().zip(codes) {
-                *score += factor * by_code[code as usize];
+                *score += factor * by_code[code as i32 as usize];
             }
         }
     }
@@ -80,6 +80,7 @@ fn rarities(densities: Vec<f64>) -> (Vec<f64>, f64) {
 
 fn interpolate(grid: &[f64], value: f64) -> f64 {
     let place = (value / SPACING + REACH as f64).clamp(0.0, 2.0 * REACH as f64);
-    let left = (place as usize).min(2 * REACH - 1);
-    grid[left] + (place - left as f64) * (grid[left + 1] - grid[left])
+    let left = (place as i32).min(2 * REACH as i32 - 1);
+    let [low, high] = [grid[left as usize], grid[left as usize + 1]];
+    low + (place - f64::from(left)) * (high - low)
 }

@@ -2,7 +2,7 @@
 //! is the mean of the components' medians, which a long tail does not drag along.
 
 use super::column::{Coding, Number, Variable};
-use super::encoding::Encoded;
+use super::encoded::Encoded;
 use super::fitted::AutoMixture;
 use super::model::WorkingMemory;
 use super::projection::Projection;
@@ -118,7 +118,7 @@ impl Row<'_> {
                 value(standard - terms[k].z * terms[k].deviation)
             });
         }
-        let WorkingMemory { responsibilities, components: (scratch, ()) } = &self.memory.densities;
+        let WorkingMemory { responsibilities, components: (scratch, _) } = &self.memory.densities;
         let (gaussians, axis) = (&model.mixture().components.first, self.axis(at));
         let log_weight = |k: usize| {
             let chances = model.chances(k, at);

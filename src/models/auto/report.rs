@@ -1,17 +1,18 @@
 //! The model that a fit ends with, and its figures over all rows in the user's units.
 
-use super::ensemble::{Ensemble, tail_table};
+use super::ensemble::{Ensemble, Evaluation, tail_table};
 use super::fitted::AutoMixture;
 use super::held_out;
 use super::problem::AutoProblem;
 use super::search::{Fitted, SEARCH_ROWS};
-use crate::em::{Control, Criteria, Halt, StopReason, Trace, e_step};
+use crate::em::{Control, Criteria, Halt, StopReason, Trace};
 use crate::models::error::Result;
 use crate::models::fit::{Fit, Summary};
 use crate::models::mixture::ComponentModel;
 use crate::models::options::Assignment;
 use crate::models::update::UpdateState;
 use crate::models::warning::Warning;
+use crate::numeric::add_scaled;
 
 impl AutoProblem {
     /// `kept` are the weights that the `members` learned with.
@@ -45,11 +46,8 @@ impl AutoProblem {
             ..UpdateState::default()
         };
         let objective = mean(&|member| member.run.expectation.objective) + self.log_jacobian;
-        let mut sums = e_step(
-            &priors.loose(model.mixture().weights.len(), rows, options.assignment),
-            model.mixture(),
-            unlimited,
-        )?;
+        let Evaluation { mut scores, mut sums, .. } =
+            model.ensemble.evaluate(rows, &self.surprises, 0, unlimited)?;
         (sums.log_likelihood, sums.classified) =
             (sums.log_likelihood + self.log_jacobian, sums.classified + self.log_jacobian);
 
@@ -62,17 +60,14 @@ impl AutoProblem {
         // Among many rows for each parameter, a row's own pull is negligible.
         let is_flattered = (10..(100 * parameters).min(4 * SEARCH_ROWS)).contains(&rows.len());
         let held_out = is_flattered.then(|| held_out::scores(members, rows, kept, control));
-        let mut scores = match held_out {
-            Some(Ok(mut scores)) => {
-                scores
-                    .iter_mut()
-                    .zip(&self.surprises)
-                    .for_each(|(score, surprise)| *score += surprise);
-                scores
+        match held_out {
+            Some(Ok(held_out)) => {
+                scores = held_out;
+                add_scaled(&mut scores, 1.0, &self.surprises);
             }
             Some(Err(Halt::Canceled)) => return Err(Halt::Canceled.into()),
-            _ => model.ensemble.scores(rows, &self.surprises, unlimited)?,
-        };
+            _ => {}
+        }
         let optimism = rows.origins().iter().filter_map(|&row| self.optimism.get(row as usize));
         scores.iter_mut().zip(optimism).for_each(|(score, optimism)| *score += optimism);
         let summary = Summary {

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::k_means::{Points, merge_by_ward};
+use super::k_means::Points;
 use super::model::{Estimator, Parameters};
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
@@ -14,6 +14,7 @@ use crate::models::components::categories::Codes;
 use crate::models::mixture::{ComponentModel, Mixture, Product, Proportions, Scratch};
 use crate::models::options::Assignment;
 use crate::models::seeds::{Seeder, Spacing};
+use crate::models::ward::merge_by_ward;
 use crate::numeric::eigen::decompose;
 use crate::numeric::{Cholesky, Random, Symmetric};
 
@@ -117,10 +118,8 @@ impl Views {
         if size == 1 {
             return Ok(vec![0; self.weights.len()]);
         }
-        // Too many centres, merged afterwards, seldom leave two groups with one between them.
-        // Labelled centres must keep their places.
-        let seeds =
-            if self.is_labelled { size } else { if self.is_varied { size } else { 2 * size } };
+        // Spare centres are merged afterwards, but labelled ones must keep their places.
+        let seeds = if self.is_labelled || self.is_varied { size } else { 2 * size };
         let metric = Cholesky::new(Symmetric::from_diagonal(vec![1.0; points.cells.ncols()]))
             .ok_or(Halt::Breakdown)?;
         let mut centres = self.seeders[view].centres(

@@ -107,6 +107,7 @@ impl Transform {
     }
 
     /// The standard value.
+    #[inline]
     pub fn apply(&self, value: f64) -> f64 {
         let edge = value.clamp(self.low, self.high);
         self.within(edge) + if edge == value { 0.0 } else { self.excess(value, edge).asinh() }
@@ -134,16 +135,19 @@ impl Transform {
     }
 
     /// How far `value` lies from the origin, in the direction of the column's long tail.
+    #[inline]
     fn distance(&self, value: f64) -> f64 {
         (value - self.origin) * self.spread.signum()
     }
 
+    #[inline]
     fn within(&self, value: f64) -> f64 {
         let shifted = self.distance(value);
         let straight = match self.power {
             1.0 => shifted,
             0.0 => shifted.ln(),
             0.5 => shifted.sqrt(),
+            0.25 => shifted.sqrt().sqrt(),
             power => shifted.powf(power),
         };
         (straight - self.centre) / self.spread
@@ -154,6 +158,8 @@ impl Transform {
         let slope = match self.power {
             1.0 => 1.0,
             0.0 => shifted.recip(),
+            0.5 => 0.5 / shifted.sqrt(),
+            0.25 => 0.25 * shifted.sqrt().sqrt() / shifted,
             power => power * shifted.powf(power - 1.0),
         };
         slope / self.spread.abs()
@@ -166,6 +172,8 @@ impl Transform {
                 * match self.power {
                     1.0 => straight,
                     0.0 => straight.exp(),
+                    0.5 => straight.max(0.0).powi(2),
+                    0.25 => straight.max(0.0).powi(4),
                     power => straight.max(0.0).powf(power.recip()),
                 }
     }

@@ -7,7 +7,8 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::column::Variable;
-use super::encoding::{Encoded, Encoding};
+use super::encoded::Encoded;
+use super::encoding::Encoding;
 use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
 use super::model::{Parameters, Priors};
@@ -35,8 +36,9 @@ impl Update for AutoMixture {
 
         let trimmed = kept.map_or(0.0, |kept| rows.total_weight() - kept.total_weight());
         let weighted = rows.origins().iter().zip(rows.weights());
+        let log_jacobians = self.encoding.log_jacobians(&encoded);
         let log_jacobian: f64 =
-            weighted.map(|(&row, weight)| weight * encoded.log_jacobians[row as usize]).sum();
+            weighted.map(|(&row, weight)| weight * log_jacobians[row as usize]).sum();
         result.objective += log_jacobian;
         match task.task {
             Task::EStep(_) => {

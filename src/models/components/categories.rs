@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::indicators::Indicators;
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt, Step};
 use crate::models::error::ImpossibleStatistics;
@@ -13,7 +14,8 @@ use crate::models::mixture::{
     ComponentModel, Components, Coordinates, OnlineComponents, Responsibilities, StepCosts,
 };
 use crate::models::simplex;
-use crate::numeric::dot;
+use crate::numeric::products::{add_dots, add_product};
+use crate::numeric::{Isa, dot};
 
 /// Where each column's codes lie.
 #[derive(Debug)]
@@ -78,9 +80,16 @@ impl Categories {
     }
 }
 
+#[derive(Default)]
+pub struct Scratch {
+    indicators: Indicators,
+    /// A number for each indicator.
+    factors: Vec<f64>,
+}
+
 impl Components for Categories {
     type Context = ();
-    type Scratch = ();
+    type Scratch = Scratch;
 
     fn clusters(&self) -> usize {
         self.components
@@ -94,16 +103,25 @@ impl Components for Categories {
         &self,
         (): &(),
         block: &Block,
-        (): &mut (),
+        Scratch { indicators, factors }: &mut Scratch,
         out: &mut [f64],
         _: &Control,
     ) -> Result<(), Halt> {
         let stride = block.panel.stride;
-        for (cells, start) in block.panel.cells.chunks_exact(stride).zip(&self.codes.starts) {
+        indicators.find(&self.codes.starts, block);
+        if !indicators.places.is_empty() {
+            factors.clear();
+            for logs in self.logs.chunks_exact(self.codes.len()) {
+                factors.extend(indicators.places.iter().map(|&at| logs[at]));
+            }
+            add_product(Isa::best(), 1.0, factors, indicators.panel(stride), out);
+        }
+        for &column in &indicators.others {
+            let (cells, start) = (&block.column(column)[..block.len()], self.codes.starts[column]);
             for (out, logs) in
                 out.chunks_exact_mut(stride).zip(self.logs.chunks_exact(self.codes.len()))
             {
-                let logs = &logs[*start..];
+                let logs = &logs[start..];
                 out.iter_mut()
                     .zip(cells)
                     .for_each(|(out, &code)| *out += logs[code as u32 as usize]);
@@ -168,15 +186,26 @@ impl ComponentModel for CategoryModel {
         &self,
         _: &Categories,
         block: &Block,
-        (): &mut (),
+        Scratch { indicators, factors }: &mut Scratch,
         responsibilities: &Responsibilities,
         statistics: &mut [f64],
         _: &Control,
     ) -> Result<(), Halt> {
-        let columns = block.panel.cells.chunks_exact(block.panel.stride);
-        for (cells, start) in columns.zip(&self.codes.starts) {
+        let places = &indicators.places;
+        if !places.is_empty() {
+            factors.clear();
+            factors.resize(self.components * places.len(), 0.0);
+            let panel = indicators.panel(block.panel.stride);
+            add_dots(Isa::best(), responsibilities.panel(), panel, factors);
+            let each = statistics.chunks_exact_mut(self.codes.len());
+            for (sums, counts) in each.zip(factors.chunks_exact(places.len())) {
+                places.iter().zip(counts).for_each(|(&at, count)| sums[at] += count);
+            }
+        }
+        for &column in &indicators.others {
+            let (cells, start) = (&block.column(column)[..block.len()], self.codes.starts[column]);
             for (component, sums) in statistics.chunks_exact_mut(self.codes.len()).enumerate() {
-                let (sums, weights) = (&mut sums[*start..], responsibilities.of(component));
+                let (sums, weights) = (&mut sums[start..], responsibilities.of(component));
                 cells
                     .iter()
                     .zip(weights)

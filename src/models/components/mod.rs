@@ -3,6 +3,7 @@
 pub mod categories;
 pub mod families;
 pub mod gaussian;
+mod indicators;
 pub mod multinomial;
 pub mod regression;
 

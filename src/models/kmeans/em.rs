@@ -1,6 +1,7 @@
 //! Lloyd's algorithm as E- and M-steps. The objective is minus half the inertia.
 
 use std::slice::ChunksExact;
+use std::sync::OnceLock;
 
 use rand::RngExt;
 
@@ -10,16 +11,17 @@ use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{
     Control, Em, Expectation, Halt, Initialize, Online, RestartPolicy, Start, Step, Workload,
 };
+use crate::models::once::once;
 use crate::models::seeds::{Seeder, Spacing};
 use crate::numeric::{Cholesky, LN_TAU, Random, Symmetric, arg_max, difference};
 
 /// What all candidates of a job share.
 pub struct Shared {
     pub rows: Rows,
-    pub sample: Option<Rows>,
+    pub subsample: Option<Rows>,
     pub columns: Vec<ColumnSummary>,
-    /// There is no seeder in an update, which makes no start.
-    pub seeder: Option<Seeder>,
+    /// It is made when a start first needs it.
+    pub seeder: OnceLock<Seeder>,
     /// The initial centres: none, or an entry for each component.
     pub initial: Vec<Option<Vec<f64>>>,
     /// Empty, or `[K][d]`: which cells of the means are fixed.
@@ -35,8 +37,10 @@ impl Shared {
         !self.initial.is_empty() || self.rows.is_labelled()
     }
 
-    fn seeder(&self) -> Result<&Seeder, Halt> {
-        self.seeder.as_ref().ok_or(Halt::Breakdown)
+    fn seeder(&self) -> &Seeder {
+        once(&self.seeder, || {
+            Seeder::new(self.subsample.as_ref().unwrap_or(&self.rows), &self.columns)
+        })
     }
 
     fn is_fixed(&self, cell: usize) -> bool {
@@ -54,6 +58,8 @@ pub struct KMeansEm<'a> {
     pub shared: &'a Shared,
     pub rows: &'a Rows,
     pub components: usize,
+    /// The result of a search in single precision, which takes the place of all other starts.
+    pub start: Option<&'a Centres>,
 }
 
 impl KMeansEm<'_> {
@@ -105,7 +111,7 @@ impl KMeansEm<'_> {
         control: &Control,
     ) -> Result<Centres, Halt> {
         let identity = Cholesky::new(Symmetric::from_diagonal(vec![1.0; self.rows.width()]));
-        let means = self.shared.seeder()?.centres(
+        let means = self.shared.seeder().centres(
             known,
             &identity.ok_or(Halt::Breakdown)?,
             spacing,
@@ -201,7 +207,11 @@ impl Em for KMeansEm<'_> {
 impl Initialize for KMeansEm<'_> {
     fn restart_policy(&self) -> RestartPolicy {
         let shared = self.shared;
-        if self.components == 1 || shared.has_whole_start() || shared.rows.is_fully_labelled() {
+        if self.components == 1
+            || self.start.is_some()
+            || shared.has_whole_start()
+            || shared.rows.is_fully_labelled()
+        {
             RestartPolicy::Single
         } else if shared.is_ordered() {
             RestartPolicy::Many
@@ -216,6 +226,9 @@ impl Initialize for KMeansEm<'_> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Option<Centres>, Halt> {
+        if self.start.is_some() {
+            return Ok(self.start.cloned());
+        }
         let shared = self.shared;
         let all_of = |centres: &Centres| centres.means().into_iter().map(Some).collect::<Vec<_>>();
         let (mut known, mut spacing) = (shared.initial.clone(), Spacing::Greedy);
@@ -231,8 +244,7 @@ impl Initialize for KMeansEm<'_> {
             Start::Fallback => {
                 known.resize(self.components, None);
                 for mean in &mut known {
-                    let seeder = shared.seeder()?;
-                    mean.get_or_insert_with(|| seeder.random_row(random));
+                    mean.get_or_insert_with(|| shared.seeder().random_row(random));
                 }
             }
             Start::SplitMerge(centres) => {
@@ -252,7 +264,7 @@ impl Initialize for KMeansEm<'_> {
     }
 
     fn on_subsample(&self) -> Option<Self> {
-        Some(Self { rows: self.shared.sample.as_ref()?, ..*self })
+        Some(Self { rows: self.shared.subsample.as_ref()?, ..*self })
     }
 }
 

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::centres::Centres;
 use super::em::{KMeansEm, Shared};
+use super::wide_start::wide_starts;
 use crate::em::{Control, Driver};
 use crate::limits::Limits;
 use crate::models::error::Result;
@@ -11,7 +12,6 @@ use crate::models::fit::Fit;
 use crate::models::numeric_data::{NumericData, subsample};
 use crate::models::options::Options;
 use crate::models::predecessor::Predecessor;
-use crate::models::seeds::Seeder;
 use crate::models::sizes::Sizes;
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::Warning;
@@ -39,17 +39,21 @@ impl KMeansProblem {
         if initial.is_empty() || initial.contains(&None) {
             sizes.limit_to(&rows)?;
         }
-        let sample = subsample(&rows, &data.summaries, 100 * sizes.most(), options.settings.seed);
-        let seeder = Some(Seeder::new(sample.as_ref().unwrap_or(&rows), &data.summaries));
-        let warnings = data.warnings();
-        let shared = Shared { rows, sample, seeder, columns: data.summaries, initial, fixed };
+        let subsample =
+            subsample(&rows, &data.summaries, 100 * sizes.most(), options.settings.seed);
+        let (seeder, warnings) = (Default::default(), data.warnings());
+        let shared = Shared { rows, subsample, seeder, columns: data.summaries, initial, fixed };
         Ok(Self { shared, sizes, options, warnings })
     }
 
     pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Centres>> {
         let Self { shared, sizes, options, warnings } = self;
-        let candidate = |&components| KMeansEm { shared, rows: &shared.rows, components };
-        let candidates: Vec<_> = sizes.to_fit.iter().map(candidate).collect();
+        let starts = wide_starts(shared, &sizes.to_fit, &options.settings, control)?;
+        let candidate =
+            |(&components, start)| KMeansEm { shared, rows: &shared.rows, components, start };
+        let candidates = Vec::from_iter(
+            sizes.to_fit.iter().zip(starts.iter().map(Option::as_ref)).map(candidate),
+        );
         let driver = Driver::new(options.settings, control).online();
         let selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
 

@@ -1,10 +1,13 @@
 //! k-means: hard EM with identity covariances and equal weights.
 
+mod bounded;
 mod centres;
 mod em;
 mod fit;
+mod points;
 mod sums;
 mod update;
+mod wide_start;
 
 pub use centres::Centres;
 pub use fit::KMeansProblem;

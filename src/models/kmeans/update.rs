@@ -10,13 +10,16 @@ impl Update for Centres {
     fn update(&self, task: UpdateTask) -> Result<UpdateResult<Self>> {
         let shared = &Shared {
             rows: task.numeric_rows(self.width)?,
-            sample: None,
+            subsample: None,
             columns: Vec::new(),
-            seeder: None,
+            seeder: Default::default(),
             initial: Vec::new(),
             fixed: task.state.fixed_mask(self.cells.len())?,
         };
-        task.run(&KMeansEm { shared, rows: &shared.rows, components: self.count() }, self)
+        task.run(
+            &KMeansEm { shared, rows: &shared.rows, components: self.count(), start: None },
+            self,
+        )
     }
 }
 

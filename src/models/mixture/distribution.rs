@@ -77,14 +77,26 @@ impl<C: Components> Mixture<C> {
         rows: &Rows,
         scoring: &Scoring,
     ) -> Result<Matrix, Halt> {
-        let probabilities =
-            if scoring.wants(Output::Probabilities) { self.weights.len() } else { 0 };
-        self.first_memberships(
-            context,
-            rows,
-            Scores::PROBABILITIES + probabilities,
-            scoring.control,
-        )
+        self.first_memberships(context, rows, self.membership_width(scoring), scoring.control)
+    }
+
+    pub fn membership_width(&self, scoring: &Scoring) -> usize {
+        Scores::PROBABILITIES
+            + if scoring.wants(Output::Probabilities) { self.weights.len() } else { 0 }
+    }
+
+    /// Writes as many of a row's memberships as `out` has room for, unless the row is impossible.
+    #[inline]
+    pub fn write_memberships(&self, found: &Responsibilities, row: usize, out: &mut [f64]) {
+        let Some(log_density) = found.log_density(row) else { return };
+        out[Scores::LOG_DENSITY] = log_density;
+        if out.len() > Scores::LABEL {
+            out[Scores::LABEL] = self.label(found.likeliest(row)).into();
+            let (panel, probabilities) = (found.panel(), out[Scores::PROBABILITIES..].iter_mut());
+            probabilities
+                .enumerate()
+                .for_each(|(k, out)| *out = panel.cells[k * panel.stride + row]);
+        }
     }
 
     /// The rows' log-densities by position, with NaN for an impossible row.
@@ -119,13 +131,7 @@ impl<C: Components> Mixture<C> {
             let found =
                 self.responsibilities(context, block, Assignment::Unlabelled, scratch, control)?;
             for (row, out) in out.chunks_exact_mut(width).enumerate() {
-                let Some(log_density) = found.log_density(row) else { continue };
-                out[Scores::LOG_DENSITY] = log_density;
-                if width > Scores::LABEL {
-                    out[Scores::LABEL] = self.label(found.likeliest(row)).into();
-                    let probabilities = out[Scores::PROBABILITIES..].iter_mut().enumerate();
-                    probabilities.for_each(|(component, out)| *out = found.of(component)[row]);
-                }
+                self.write_memberships(found, row, out);
             }
             Ok(())
         })
@@ -154,8 +160,9 @@ impl<C: Components> Mixture<C> {
     pub fn permuted(&self, order: &[usize]) -> Self {
         let weights = order.iter().map(|&k| &self.weights[k]).chain(&self.weights[order.len()..]);
         Self {
-            weights: Proportions::new(weights.copied().collect())
-                .with_logistic(self.weights.logistic.as_ref().map(|own| own.permuted(order))),
+            weights: Proportions::new(weights.copied().collect()).with_logistic(
+                self.weights.logistic.as_ref().map(|logistic| logistic.permuted(order)),
+            ),
             components: self.components.permuted(order),
         }
     }

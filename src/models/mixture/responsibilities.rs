@@ -1,10 +1,12 @@
 //! How a block's rows are shared among components: softly, wholly, or as their labels say.
 
+use std::ops::Range;
+
 use crate::data::{Block, UNLABELLED};
 use crate::em::Expectation;
 use crate::models::options::Assignment;
 use crate::numeric::softmax::softmax;
-use crate::numeric::{Aligned, Isa, LOG_ZERO, arg_max};
+use crate::numeric::{Aligned, Isa, LOG_ZERO, Panel, arg_max};
 
 /// The results for the latest block.
 #[derive(Default)]
@@ -65,6 +67,16 @@ impl Responsibilities {
         &self.weighted[component * self.stride..][..self.stride]
     }
 
+    /// [`Self::of`] for all components.
+    pub fn panel(&self) -> Panel<'_> {
+        Panel { cells: &self.weighted[..self.components * self.stride], stride: self.stride }
+    }
+
+    /// `[components][stride]`: [`Self::log_joint`] for all rows.
+    pub fn log_joints(&self, components: Range<usize>) -> &[f64] {
+        &self.log_joint[components.start * self.stride..components.end * self.stride]
+    }
+
     /// Lets a start put responsibilities of its own in place of those of `component`.
     pub fn of_mut(&mut self, component: usize) -> &mut [f64] {
         &mut self.weighted[component * self.stride..][..self.stride]
@@ -79,8 +91,10 @@ impl Responsibilities {
         self.log_joint[component * self.stride + row] > LOG_ZERO / 2.0
     }
 
+    #[inline]
     pub fn likeliest(&self, row: usize) -> usize {
-        arg_max((0..self.components).map(|component| self.log_joint[component * self.stride + row]))
+        let log_joints = &self.log_joint[row..];
+        arg_max((0..self.components).map(|component| log_joints[component * self.stride]))
     }
 
     /// `None` for a row that is impossible under the model.

@@ -5,6 +5,7 @@ use super::embedding::embed;
 use super::model::FamilyModel;
 use crate::data::Rows;
 use crate::models::mixture::{Embedding, Mixture, Partitioned, Proportions, put_initial};
+use crate::models::once::once;
 
 impl Partitioned for FamilyModel<'_> {
     fn components(&self) -> usize {
@@ -27,9 +28,7 @@ impl Partitioned for FamilyModel<'_> {
     }
 
     fn embedding(&self, rows: &Rows) -> &Embedding {
-        self.shared
-            .embedding
-            .get_or_init(|| embed(rows, &self.shared.slots, self.layout.variables()))
+        once(&self.shared.embedding, || embed(rows, &self.shared.slots, self.layout.variables()))
     }
 
     fn pooled(&self) -> Families {

@@ -244,8 +244,13 @@ impl GaussianProblem {
         let em = self.candidate(size, Structure::from_letters("VVI"), None, &self.constraints);
         let (random, control) =
             (&mut random(self.options.settings.seed, 0), control.without_time_limit());
-        let clusters =
-            em.model.seed_clusters(em.search_rows(), 0, &vec![None; size], random, &control)?;
+        let clusters = em.model.seed_clusters(
+            (em.search_rows(), false),
+            0,
+            &vec![None; size],
+            random,
+            &control,
+        )?;
         let total: f64 = clusters.iter().map(|cluster| cluster.scatter_count).sum();
         let variance = |(at, column): (usize, &ColumnSummary)| {
             let scatter: f64 = clusters.iter().map(|cluster| cluster.scatter.get(at, at)).sum();

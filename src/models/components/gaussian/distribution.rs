@@ -94,7 +94,7 @@ impl Components for Gaussians {
         let empty = empty.map_or(0..0, |run| run.rows.clone());
         missing.begin(block, self.normals.len());
         for ((component, normal), out) in self.normals.iter().enumerate().zip(&mut outs) {
-            if width >= WIDE || !block.missing_runs.is_empty() {
+            if width >= WIDE || block.missing_runs.len() > 2 {
                 control.check()?;
             }
             let log_peak = -(width as f64 * LN_TAU + normal.covariance.log_determinant()) / 2.0;
@@ -160,7 +160,7 @@ impl Generate for Gaussians {
         let conditional = scratch.missing.conditional(component, block, block.run_of(row));
         let at = conditional.run.missing.partition_point(|&other| other < column);
         CellDistribution::Number {
-            mean: conditional.means(row)[at],
+            mean: conditional.mean(row, at),
             variance: conditional.covariance(at, at),
         }
     }
@@ -180,7 +180,8 @@ impl Generate for Gaussians {
         let (run, mut cells) =
             (block.run_of(row), standard_normals(block.missing(row).len(), random));
         missing.factored(component, block, run).ok_or(Halt::Breakdown)?.colour(&mut cells);
-        add_scaled(&mut cells, 1.0, missing.conditional(component, block, run).means(row));
+        let conditional = missing.conditional(component, block, run);
+        cells.iter_mut().enumerate().for_each(|(at, cell)| *cell += conditional.mean(row, at));
         Ok(cells)
     }
 

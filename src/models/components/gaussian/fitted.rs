@@ -47,6 +47,22 @@ impl GaussianMixture {
         }
         Ok(rows)
     }
+
+    fn score(&self, columns: &[&[f64]], scoring: &Scoring) -> Result<Scores> {
+        let rows = self.admit(Rows::new(columns, None, None), scoring.limits)?;
+        let memberships = self.mixture.memberships(&(), &rows, scoring)?;
+        let log_densities = || memberships.column(Scores::LOG_DENSITY);
+        let rank = || {
+            scoring.tails.rank(&self.mixture.density(&()), &rows, log_densities(), scoring.control)
+        };
+        let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
+        let reasons = scoring.wants(Output::Reasons).then(|| self.mixture.reasons(&rows, scoring));
+        Ok(Scores {
+            tail_probability,
+            reasons: reasons.transpose()?,
+            ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
+        })
+    }
 }
 
 impl Predict for GaussianMixture {
@@ -72,18 +88,14 @@ impl Predict for GaussianMixture {
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
-        let rows = self.admit(scoring.batch.numeric_rows()?, scoring.limits)?;
-        let memberships = self.mixture.memberships(&(), &rows, scoring)?;
-        let log_densities = || memberships.column(Scores::LOG_DENSITY);
-        let rank = || {
-            scoring.tails.rank(&self.mixture.density(&()), &rows, log_densities(), scoring.control)
-        };
-        let tail_probability = scoring.wants(Output::TailProbability).then(rank).transpose()?;
-        let reasons = scoring.wants(Output::Reasons).then(|| self.mixture.reasons(&rows, scoring));
-        Ok(Scores {
-            tail_probability,
-            reasons: reasons.transpose()?,
-            ..Scores::of_memberships(&memberships.in_input_order(&rows), scoring)
+        let (batch, columns) = (scoring.batch, scoring.batch.numeric_columns()?);
+        // Each pattern of missing cells is ranked against draws of its own, which no chunk should repeat.
+        let has_missing = (0..columns.len()).any(|column| batch.column(column).has_missing());
+        if scoring.wants(Output::Reasons) || has_missing && scoring.wants(Output::TailProbability) {
+            return self.score(&columns, scoring);
+        }
+        Scores::in_chunks(batch.table.rows, |rows| {
+            self.score(&Vec::from_iter(columns.iter().map(|cells| &cells[rows.clone()])), scoring)
         })
     }
 

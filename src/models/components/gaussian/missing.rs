@@ -2,26 +2,29 @@
 //!
 //! With precision `P` and missing columns `M`, the missing cells have covariance `C = inverse(P[M,M])` and
 //! mean `mean[M] - C P[M,O] (x[O] - mean[O])`. The density of the observed cells is that of the row
-//! completed by this mean, times `sqrt(det(2 pi C))`. So each pattern needs one factor the size of
+//! completed by this mean, times `sqrt(det(2 pi C))`. So each pattern needs one inverse the size of
 //! its missing columns, and the completed block goes through the same kernels as any other.
 
 use super::normal::{Normal, WIDE};
+use super::patterns::Patterns;
 use crate::data::{Block, MissingRun, Rows};
 use crate::em::{Control, Halt};
 use crate::limits::{Exceeded, Limits};
-use crate::numeric::cholesky::{inverse_from_factor, invert_factor};
+use crate::numeric::conditional::{self, Pattern, SLACK, Triangle};
 use crate::numeric::moments::packed;
-use crate::numeric::{Aligned, Cholesky, LN_TAU, Layout, Panel, Symmetric, dot};
+use crate::numeric::{
+    Aligned, Cholesky, Isa, LN_TAU, Layout, Panel, ROW_GROUP, Symmetric, sum, sweep,
+};
 
-/// What one component says of a block's missing cells.
+/// Beside a component's weight in the block, a run this light adds nothing to any digit of its sums.
+const NEGLIGIBLE: f64 = 1e-20;
+
+/// What one component says of a block's missing cells, at the places of [`Patterns`].
 #[derive(Default)]
 struct Conditionals {
-    /// The conditional means, run by run: `[rows][m]`.
-    means: Vec<f64>,
-    /// The conditional covariances, run by run: `[m][m]`, or `[m]` under a diagonal covariance.
-    covariances: Vec<f64>,
-    /// Where each run starts in those two.
-    starts: Vec<(usize, usize)>,
+    means: Aligned,
+    /// Under a diagonal covariance, these are its `[d]` variances.
+    covariances: Aligned,
     is_dense: bool,
     /// The covariance that was last drawn from, factored, with its run.
     factored: Option<(usize, Cholesky)>,
@@ -30,32 +33,38 @@ struct Conditionals {
 /// The conditional distribution of one run's missing cells.
 pub struct Conditional<'a> {
     pub run: &'a MissingRun,
-    /// `[rows][m]`
+    /// `[m][rows]`
     means: &'a [f64],
-    covariance: &'a [f64],
-    is_dense: bool,
+    covariance: Covariance<'a>,
+}
+
+enum Covariance<'a> {
+    Dense(Triangle<'a>),
+    /// The variances of all columns.
+    Diagonal(&'a [f64]),
 }
 
 impl Conditional<'_> {
-    /// The `[m]` conditional means of one of the run's rows.
-    pub fn means(&self, row: usize) -> &[f64] {
-        let m = self.run.missing.len();
-        &self.means[(row - self.run.rows.start) * m..][..m]
+    /// The conditional mean of the run's missing column number `a`, in one of its rows.
+    pub fn mean(&self, row: usize, a: usize) -> f64 {
+        self.means[a * self.run.rows.len() + row - self.run.rows.start]
     }
 
     /// The covariance of the run's missing columns number `a` and `b`.
     pub fn covariance(&self, a: usize, b: usize) -> f64 {
-        match self.is_dense {
-            true => self.covariance[a * self.run.missing.len() + b],
-            false if a == b => self.covariance[a],
-            false => 0.0,
+        match self.covariance {
+            Covariance::Dense(triangle) => triangle.get(a, b),
+            Covariance::Diagonal(variances) if a == b => variances[self.run.missing[a]],
+            Covariance::Diagonal(_) => 0.0,
         }
     }
 }
 
 /// The memory that a few threads take for blocks of `runs` patterns that each lack `missing` cells.
 pub fn conditional_bytes(components: usize, runs: usize, missing: usize) -> f64 {
-    4.0 * 8.0 * components as f64 * runs as f64 * (missing as f64).powi(2)
+    // Small triangles take all eight lanes of a vector, however few they are.
+    let lanes = if missing < WIDE && runs > 0 { runs.max(4) } else { runs };
+    4.0 * 8.0 * components as f64 * lanes as f64 * (missing as f64).powi(2)
 }
 
 /// Checks the memory that dense normals take to condition on the missing cells of `rows`.
@@ -72,19 +81,22 @@ pub fn check_missing_cells(
 
 #[derive(Default)]
 pub struct MissingCells {
+    patterns: Patterns,
     by_component: Vec<Conditionals>,
-    /// For the latest component, each run's `ln sqrt(det(2 pi C))`.
-    log_volumes: Vec<f64>,
+    /// For the latest component, the log-determinant of each run's conditional covariance.
+    log_determinants: Vec<f64>,
     completed: Aligned,
-    factor: Vec<f64>,
-    centred: Vec<f64>,
-    pull: Vec<f64>,
+    /// `[d][stride]`: for the latest component, `P (mean - x)` where a row lacks a cell.
+    gradients: Aligned,
+    kernel: Aligned,
 }
 
 impl MissingCells {
     pub fn begin(&mut self, block: &Block, components: usize) {
         if !block.missing_runs.is_empty() {
+            self.patterns.arrange(block);
             self.by_component.resize_with(components, Conditionals::default);
+            self.log_determinants.resize(block.missing_runs.len(), 0.0);
             self.completed.first(block.panel.cells.len()).copy_from_slice(block.panel.cells);
         }
     }
@@ -96,82 +108,92 @@ impl MissingCells {
         block: &Block,
         control: &Control,
     ) -> Result<(), Halt> {
-        self.log_volumes.clear();
         if block.missing_runs.is_empty() {
             return Ok(());
         }
         let conditionals = &mut self.by_component[component];
-        conditionals.means.clear();
-        conditionals.covariances.clear();
-        conditionals.starts.clear();
         conditionals.factored = None;
-        conditionals.is_dense = normal.covariance.matrix().layout() == Layout::Dense;
-        for run in block.missing_runs {
-            let Conditionals { means, covariances, starts, is_dense, .. } =
-                &mut self.by_component[component];
-            starts.push((means.len(), covariances.len()));
-            let log_determinant = if *is_dense {
-                if run.missing.len() >= WIDE {
-                    control.check()?;
-                }
-                self.condition_dense(component, normal, block, run).ok_or(Halt::Breakdown)?
-            } else {
-                self.condition_diagonal(component, normal, run)
-            };
-            self.log_volumes.push((run.missing.len() as f64 * LN_TAU + log_determinant) / 2.0);
+        conditionals.is_dense = normal.matrix().layout() == Layout::Dense;
+        if conditionals.is_dense {
+            self.find_covariances(component, normal, block, control)?;
+            self.find_means(component, normal, block);
+        } else {
+            self.condition_diagonal(component, normal, block);
         }
         Ok(())
     }
 
-    /// Like [`Self::condition_dense`], this returns the log-determinant of the conditional covariance.
-    fn condition_diagonal(&mut self, component: usize, normal: &Normal, run: &MissingRun) -> f64 {
-        let conditionals = &mut self.by_component[component];
-        for _ in run.rows.clone() {
-            conditionals.means.extend(run.missing.iter().map(|&column| normal.mean[column]));
+    fn condition_diagonal(&mut self, component: usize, normal: &Normal, block: &Block) {
+        let (conditionals, variances) =
+            (&mut self.by_component[component], normal.matrix().cells());
+        conditionals.covariances.first(variances.len()).copy_from_slice(variances);
+        let means = conditionals.means.first(self.patterns.missing_cells);
+        for (index, run) in block.missing_runs.iter().enumerate() {
+            let means = means[self.patterns.places[index].means..].chunks_mut(run.rows.len());
+            run.missing.iter().zip(means).for_each(|(&column, out)| out.fill(normal.mean[column]));
+            self.log_determinants[index] = run.missing.iter().map(|&at| variances[at].ln()).sum();
         }
-        let variances =
-            run.missing.iter().map(|&column| normal.covariance.matrix().cells()[column]);
-        conditionals.covariances.extend(variances.clone());
-        variances.map(f64::ln).sum()
     }
 
-    fn condition_dense(
+    fn find_covariances(
         &mut self,
         component: usize,
         normal: &Normal,
         block: &Block,
-        run: &MissingRun,
-    ) -> Option<f64> {
-        let Self { by_component, factor, centred, pull, .. } = self;
-        let conditionals = &mut by_component[component];
-        let (missing, width, m) = (&run.missing, normal.mean.len(), run.missing.len());
-        let precision =
-            |column: usize| &normal.covariance.inverse().cells()[column * width..][..width];
-
-        factor.clear();
-        for &column in missing {
-            let row = precision(column);
-            factor.extend(missing.iter().map(|&other| row[other]));
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let Self { patterns, by_component, log_determinants, kernel, .. } = self;
+        let (precision, width) = (normal.covariance.inverse().cells(), normal.mean.len());
+        let covariances = by_component[component].covariances.first(patterns.covariance_cells());
+        for batch in &patterns.batches {
+            if batch.size >= WIDE {
+                control.check()?;
+            }
+            let (cells, lanes) = (&mut covariances[batch.cells.clone()], batch.lanes);
+            // What no run fills is the identity, which changes no other cell.
+            cells.fill(0.0);
+            (0..batch.size).for_each(|a| cells[packed(a, a) * lanes..][..lanes].fill(1.0));
+            let runs = &patterns.by_size[batch.runs.clone()];
+            for (lane, &run) in runs.iter().enumerate() {
+                let (missing, mut at) = (&block.missing_runs[run].missing, lane);
+                for (a, &column) in missing.iter().enumerate() {
+                    let row = &precision[column * width..][..width];
+                    for &other in &missing[..=a] {
+                        cells[at] = row[other];
+                        at += lanes;
+                    }
+                }
+            }
+            let (logs, scratch) = kernel.first((1 + batch.size) * lanes).split_at_mut(lanes);
+            sweep::invert(Isa::best(), cells, scratch, logs)
+                .then_some(())
+                .ok_or(Halt::Breakdown)?;
+            runs.iter().zip(logs).for_each(|(&run, log)| log_determinants[run] = *log);
         }
-        let log_determinant = -invert_factor(factor, m, |_| 0.0)?;
-        let start = conditionals.covariances.len();
-        conditionals.covariances.resize(start + m * m, 0.0);
-        let covariance = &mut conditionals.covariances[start..];
-        inverse_from_factor(factor, m, covariance);
+        Ok(())
+    }
 
-        for row in run.rows.clone() {
-            centred.clear();
-            centred
-                .extend(normal.mean.iter().enumerate().map(|(j, mean)| block.cell(row, j) - mean));
-            missing.iter().for_each(|&column| centred[column] = 0.0);
-            pull.clear();
-            pull.extend(missing.iter().map(|&column| dot(precision(column), centred)));
-            let means = missing.iter().zip(covariance.chunks_exact(m));
-            conditionals
-                .means
-                .extend(means.map(|(&column, row)| normal.mean[column] - dot(row, pull)));
-        }
-        Some(log_determinant)
+    fn find_means(&mut self, component: usize, normal: &Normal, block: &Block) {
+        let Self { patterns, by_component, gradients, kernel, .. } = self;
+        let Conditionals { means, covariances, .. } = &mut by_component[component];
+        let (isa, panel, mean) = (Isa::best(), block.panel, &normal.mean[..]);
+        let gradients = gradients.first(panel.cells.len() + SLACK);
+        conditional::gradients(
+            isa,
+            panel,
+            (mean, normal.covariance.inverse().cells()),
+            &patterns.columns,
+            kernel.first(mean.len() * ROW_GROUP),
+            gradients,
+        );
+        let each = block.missing_runs.iter().zip(&patterns.places).map(|(run, place)| Pattern {
+            first_row: run.rows.start,
+            rows: run.rows.len(),
+            missing: &run.missing,
+            covariance: Triangle { cells: &covariances[place.covariance..], lanes: place.lanes },
+        });
+        let out = means.first(patterns.missing_cells + SLACK);
+        conditional::means(isa, mean, Panel { cells: gradients, ..panel }, each, out);
     }
 
     /// The block with its missing cells filled by `component`'s conditional means.
@@ -181,11 +203,19 @@ impl MissingCells {
         }
         let stride = block.panel.stride;
         let cells = &mut self.completed[..block.panel.cells.len()];
-        let mut means = self.by_component[component].means.iter();
-        for run in block.missing_runs {
-            for row in run.rows.clone() {
-                for (column, &mean) in run.missing.iter().zip(&mut means) {
-                    cells[column * stride + row] = mean;
+        for (run, place) in block.missing_runs.iter().zip(&self.patterns.places) {
+            let (means, first) =
+                (&self.by_component[component].means[place.means..], run.rows.start);
+            match run.rows.len() {
+                1 => run
+                    .missing
+                    .iter()
+                    .zip(means)
+                    .for_each(|(at, mean)| cells[at * stride + first] = *mean),
+                rows => {
+                    for (column, means) in run.missing.iter().zip(means.chunks_exact(rows)) {
+                        cells[column * stride + first..][..rows].copy_from_slice(means);
+                    }
                 }
             }
         }
@@ -194,7 +224,8 @@ impl MissingCells {
 
     /// Turns the latest component's log-densities of completed rows into those of observed cells.
     pub fn marginalise(&self, block: &Block, out: &mut [f64]) {
-        for (run, log_volume) in block.missing_runs.iter().zip(&self.log_volumes) {
+        for (run, log_determinant) in block.missing_runs.iter().zip(&self.log_determinants) {
+            let log_volume = (run.missing.len() as f64 * LN_TAU + log_determinant) / 2.0;
             out[run.rows.clone()].iter_mut().for_each(|out| *out += log_volume);
         }
     }
@@ -206,22 +237,27 @@ impl MissingCells {
         block: &Block<'a>,
         index: usize,
     ) -> Conditional<'a> {
-        let Conditionals { means, covariances, starts, is_dense, .. } =
-            &self.by_component[component];
-        let (run, (means_at, covariances_at)) = (&block.missing_runs[index], starts[index]);
-        Conditional {
-            run,
-            means: &means[means_at..],
-            covariance: &covariances[covariances_at..],
-            is_dense: *is_dense,
-        }
+        let (Conditionals { means, covariances, is_dense, .. }, place) =
+            (&self.by_component[component], self.patterns.places[index]);
+        let covariance = match is_dense {
+            true => Covariance::Dense(Triangle {
+                cells: &covariances[place.covariance..],
+                lanes: place.lanes,
+            }),
+            false => Covariance::Diagonal(covariances),
+        };
+        Conditional { run: &block.missing_runs[index], means: &means[place.means..], covariance }
     }
 
     /// The covariance of [`Self::conditional`], factored to draw from.
     pub fn factored(&mut self, component: usize, block: &Block, index: usize) -> Option<&Cholesky> {
         if self.by_component[component].factored.as_ref().is_none_or(|(run, _)| *run != index) {
             let conditional = self.conditional(component, block, index);
-            let layout = if conditional.is_dense { Layout::Dense } else { Layout::Diagonal };
+            let layout = if self.by_component[component].is_dense {
+                Layout::Dense
+            } else {
+                Layout::Diagonal
+            };
             let matrix = Symmetric::from_fn(conditional.run.missing.len(), layout, |a, b| {
                 conditional.covariance(a, b)
             });
@@ -239,18 +275,28 @@ impl MissingCells {
         layout: Layout,
         second: &mut [f64],
     ) {
-        for index in 0..block.missing_runs.len() {
+        let total = if block.missing_runs.len() > 1 { sum(responsibilities) } else { 0.0 };
+        for (index, MissingRun { rows, missing }) in block.missing_runs.iter().enumerate() {
+            let weight = sum(&responsibilities[rows.clone()]);
+            if weight <= NEGLIGIBLE * total {
+                continue;
+            }
             let conditional = self.conditional(component, block, index);
-            let weight: f64 = responsibilities[conditional.run.rows.clone()].iter().sum();
-            let missing = &conditional.run.missing;
+            if let (Layout::Dense, Covariance::Dense(triangle)) = (layout, &conditional.covariance)
+            {
+                let mut at = 0;
+                for (a, &row) in missing.iter().enumerate() {
+                    let second = &mut second[packed(row, 0)..][..=row];
+                    for &column in &missing[..=a] {
+                        second[column] += weight * triangle.cells[at];
+                        at += triangle.lanes;
+                    }
+                }
+                continue;
+            }
             for (a, &row) in missing.iter().enumerate() {
-                if layout == Layout::Diagonal {
-                    second[row] += weight * conditional.covariance(a, a);
-                    continue;
-                }
-                for (b, &column) in missing[..=a].iter().enumerate() {
-                    second[packed(row, column)] += weight * conditional.covariance(a, b);
-                }
+                let at = if layout == Layout::Dense { packed(row, row) } else { row };
+                second[at] += weight * conditional.covariance(a, a);
             }
         }
     }

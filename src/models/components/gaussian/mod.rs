@@ -18,6 +18,7 @@ mod moves;
 mod noise;
 mod normal;
 mod parameterisation;
+mod patterns;
 mod prior;
 mod problem;
 mod reasons;

@@ -14,8 +14,10 @@ use super::structure::Part;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::models::mixture::{Mixture, Proportions};
+use crate::models::once::once;
 use crate::models::options::Assignment;
 use crate::models::seeds::{Seeder, Spacing};
+use crate::models::ward::merge_by_ward;
 use crate::numeric::{Cholesky, Layout, Random, Symmetric, standard_normals};
 
 #[derive(Clone, Copy)]
@@ -56,7 +58,7 @@ const KINDS: [(Metric, Spacing, Sharing); 10] = [
 
 impl StartData {
     pub fn seeder(&self, rows: &Rows) -> &Seeder {
-        self.seeder.get_or_init(|| Seeder::new(rows, &self.columns))
+        once(&self.seeder, || Seeder::new(rows, &self.columns))
     }
 
     pub fn variances(&self) -> Vec<f64> {
@@ -101,11 +103,33 @@ fn partition(
     Ok(statistics.moments(&mixture.components, &sums, rows.total_weight()))
 }
 
+/// Moves spare `centres` by a few steps of k-means, and merges them down to `size`.
+fn merged(
+    rows: &Rows,
+    mut centres: Vec<Vec<f64>>,
+    metric: &Arc<Cholesky>,
+    size: usize,
+    control: &Control,
+) -> Result<Vec<Vec<f64>>, Halt> {
+    const STEPS: usize = 2;
+    let mut counts = Vec::new();
+    for _ in 0..STEPS {
+        let normals = centres.into_iter().map(|mean| Normal { mean, covariance: metric.clone() });
+        let clusters =
+            partition(rows, &Vec::from_iter(normals), Layout::Diagonal, Assignment::Hard, control)?;
+        (centres, counts) = clusters.iter().map(|cluster| (cluster.mean(), cluster.count)).unzip();
+    }
+    centres.iter_mut().for_each(|centre| *centre = metric.whiten(centre));
+    merge_by_ward(&mut centres, counts, size);
+    centres.iter_mut().for_each(|centre| metric.colour(centre));
+    Ok(centres)
+}
+
 impl GaussianModel<'_> {
     /// The clusters of random start `number`. Each of `anchors` is a centre that must not move.
     pub fn seed_clusters(
         &self,
-        rows: &Rows,
+        (rows, is_subsample): (&Rows, bool),
         number: usize,
         anchors: &[Option<Vec<f64>>],
         random: &mut Random,
@@ -113,13 +137,18 @@ impl GaussianModel<'_> {
     ) -> Result<Vec<Moments>, Halt> {
         let (metric, spacing, sharing) = KINDS[number % KINDS.len()];
         let metric = self.metric(metric, rows, random, control)?;
-        let mut centres = self.starts.seeder(rows).centres(
-            anchors.to_vec(),
-            &metric,
-            spacing,
-            random,
-            control,
-        )?;
+        // Large data can afford few starts, so each must be a good one.
+        let has_spares = is_subsample
+            && spacing == Spacing::Greedy
+            && self.normals > 1
+            && !rows.is_labelled()
+            && anchors.iter().all(Option::is_none);
+        let wanted = if has_spares { vec![None; 2 * self.normals] } else { anchors.to_vec() };
+        let mut centres =
+            self.starts.seeder(rows).centres(wanted, &metric, spacing, random, control)?;
+        if has_spares {
+            centres = merged(rows, centres, &metric, self.normals, control)?;
+        }
         if self.constraints.mean_constraint.is_some()
             && number % 3 < 2
             && !rows.is_labelled()

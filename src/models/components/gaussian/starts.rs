@@ -65,7 +65,8 @@ impl Starts for GaussianModel<'_> {
                 .cloned()
         };
         let anchors: Vec<_> = (0..model.normals).map(anchor).collect();
-        let clusters = model.seed_clusters(em.search_rows(), number, &anchors, random, control)?;
+        let rows = (em.search_rows(), em.subsample.is_some());
+        let clusters = model.seed_clusters(rows, number, &anchors, random, control)?;
         let noise_weight = if number == 0 { 0.1 } else { random.random_range(0.02..0.5) };
         constrain(em, &clusters, noise_weight, keeps_initial, control)
     }

@@ -6,6 +6,7 @@ use super::observations::View;
 use crate::data::{ColumnSummary, Rows};
 use crate::models::design::Coefficients;
 use crate::models::mixture::{Embedding, Mixture, Partitioned, Proportions, put_initial};
+use crate::models::once::once;
 
 /// Predictors beyond the first so many have no axis of their own.
 const MOST_AXES: usize = 20;
@@ -42,7 +43,7 @@ impl Partitioned for RegressionModel<'_> {
             let axis = |column: &&[f64]| (0..slopes.len()).map(|row| pull(row, column)).collect();
             view.design[..axes].iter().map(axis).collect()
         };
-        self.shared.embedding.get_or_init(|| {
+        once(&self.shared.embedding, || {
             let mut columns = vec![Vec::new(); axes];
             for block in rows.blocks() {
                 let Some(groups) = &self.shared.groups else {

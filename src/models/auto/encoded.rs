@@ -1,0 +1,189 @@
+//! A table as the mixture's rows, which have the normal's axes first and then each category's code.
+
+use std::borrow::Cow;
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::column::{Number, Variable};
+use super::encoding::Encoding;
+use super::projection::{Projection, Residual};
+use super::transform::Transform;
+use crate::data::{Rows, TASK_CELLS};
+use crate::models::batch::Batch;
+use crate::models::warning::Warning;
+
+const CHUNK_ROWS: usize = 256;
+
+/// Each variable's numbers, or indices of levels, with NaN for a missing cell.
+pub type Cells<'a> = Vec<Cow<'a, [f64]>>;
+
+/// A batch as the mixture sees it. The lists are in the order of the input.
+pub struct Encoded<'a> {
+    pub rows: Rows,
+    pub cells: Cells<'a>,
+    /// What a projection leaves of each row. Empty where there is none.
+    residuals: Vec<Residual>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Encoded<'_> {
+    /// What lies across a projection adds to a row's anomaly score. Empty where there is none.
+    pub fn surprises_by_position(&self) -> Vec<f64> {
+        let origins = self.rows.origins().iter().take(self.residuals.len());
+        origins.map(|&row| self.residuals[row as usize].surprise).collect()
+    }
+}
+
+impl Encoding {
+    pub fn encode<'a>(&self, batch: Batch<'a>) -> Encoded<'a> {
+        let (cells, warnings) = self.read(batch);
+        Encoded { warnings, ..self.encode_cells(cells, batch.weights, batch.labels) }
+    }
+
+    /// The batch's cells, and the warnings of text that has no place in its column.
+    pub fn read<'a>(&self, batch: Batch<'a>) -> (Cells<'a>, Vec<Warning>) {
+        let read = |at: usize| self.variables[at].read(batch.column(at));
+        let columns = batch.par_columns().take(self.variables.len());
+        let (cells, unknown): (Cells, Vec<_>) = columns.map(read).unzip();
+        let of_kind = |is_category: bool| {
+            let each = self.variables.iter().zip(&unknown).enumerate();
+            each.filter(move |(_, (variable, _))| {
+                matches!(variable, Variable::Category(_)) == is_category
+            })
+            .filter_map(|(at, (_, text))| {
+                Some(format!("{}: {}", batch.column(at).name, text.as_ref()?))
+            })
+        };
+        let warnings = [
+            Warning::about(of_kind(true), Warning::ReservedLevels),
+            Warning::about(of_kind(false), Warning::TextAmongNumbers),
+        ];
+        (cells, warnings.into_iter().flatten().collect())
+    }
+
+    pub fn encode_cells<'a>(
+        &self,
+        cells: Cells<'a>,
+        weights: Option<&[f64]>,
+        labels: Option<&[u32]>,
+    ) -> Encoded<'a> {
+        let projected = self.projection.as_ref().map(|projection| self.project(projection, &cells));
+        let (scores, residuals) = projected.unwrap_or_default();
+        let mut sources = Vec::from_iter(scores.iter().map(|column| Source::Scores(column)));
+        for (at, transform) in self.measures().filter(|_| self.projection.is_none()) {
+            sources.push(Source::Measure(transform, self.variables[at].point_mass(), &cells[at]));
+        }
+        sources.resize_with(self.axes(), || Source::Nothing);
+        let categories =
+            self.variables.iter().zip(&cells).filter(|(variable, _)| variable.levels().is_some());
+        sources.extend(categories.map(|(variable, cells)| Source::Category(variable, cells)));
+        let rows = Rows::from_fn(
+            (cells[0].len(), sources.len()),
+            |row, column| sources[column].is_missing(row),
+            |column, rows, out| sources[column].fill(rows.iter().map(|&row| row as usize), out),
+            weights,
+            labels,
+        );
+        Encoded { rows, cells, residuals, warnings: Vec::new() }
+    }
+
+    /// In the order of the input, what turns each row's log-density in the mixture into that in the
+    /// user's units.
+    pub fn log_jacobians(&self, Encoded { cells, residuals, .. }: &Encoded) -> Vec<f64> {
+        let (mut sums, task_rows) = (vec![0.0; cells[0].len()], TASK_CELLS.div_ceil(cells.len()));
+        sums.par_chunks_mut(task_rows).enumerate().for_each(|(task, sums)| {
+            for (variable, cells) in self.variables.iter().zip(cells) {
+                add_log_jacobians(variable, &cells[task * task_rows..], sums);
+            }
+        });
+        sums.iter_mut().zip(residuals).for_each(|(sum, residual)| *sum += residual.log_density);
+        sums
+    }
+
+    /// The scores by direction, and the residuals. Only a chunk of the standard values exists at a time.
+    fn project(&self, projection: &Projection, cells: &Cells) -> (Vec<Vec<f64>>, Vec<Residual>) {
+        let (measures, count) = (Vec::from_iter(self.measures()), cells[0].len());
+        let of_chunk = |chunk: usize| {
+            let rows = chunk * CHUNK_ROWS..count.min((chunk + 1) * CHUNK_ROWS);
+            let mut values = DMatrix::zeros(rows.len(), measures.len());
+            for (&(at, transform), out) in
+                measures.iter().zip(values.as_mut_slice().chunks_mut(rows.len()))
+            {
+                Source::Measure(transform, None, &cells[at]).fill(rows.clone(), out);
+            }
+            projection.apply(values)
+        };
+        let chunks: Vec<_> =
+            (0..count.div_ceil(CHUNK_ROWS)).into_par_iter().map(of_chunk).collect();
+        let (mut columns, mut residuals) = (vec![Vec::new(); projection.count()], Vec::new());
+        columns.iter_mut().for_each(|column| column.reserve_exact(count));
+        for (scores, left) in chunks {
+            columns
+                .iter_mut()
+                .zip(scores.column_iter())
+                .for_each(|(column, scores)| column.extend(&scores));
+            residuals.extend(left);
+        }
+        (columns, residuals)
+    }
+}
+
+/// Where a column of the mixture's rows comes from.
+enum Source<'a> {
+    Scores(&'a [f64]),
+    /// The axis is missing at the point mass.
+    Measure(&'a Transform, Option<f64>, &'a [f64]),
+    Category(&'a Variable, &'a [f64]),
+    Nothing,
+}
+
+impl Source<'_> {
+    #[inline]
+    fn is_missing(&self, row: usize) -> bool {
+        match *self {
+            Self::Scores(cells) => cells[row].is_nan(),
+            Self::Measure(_, mass, cells) => cells[row].is_nan() | (Some(cells[row]) == mass),
+            Self::Category(..) => false,
+            Self::Nothing => true,
+        }
+    }
+
+    fn fill(&self, rows: impl Iterator<Item = usize>, out: &mut [f64]) {
+        let each = out.iter_mut().zip(rows);
+        match *self {
+            Self::Scores(cells) => each.for_each(|(out, row)| *out = cells[row]),
+            Self::Measure(&transform, _, cells) => each.for_each(|(out, row)| {
+                *out = if self.is_missing(row) { f64::NAN } else { transform.apply(cells[row]) }
+            }),
+            // A level's index is its code less 1, and `max` turns a missing cell into code 0.
+            Self::Category(Variable::Category(_), cells) => {
+                each.for_each(|(out, row)| *out = (cells[row] + 1.0).max(0.0))
+            }
+            Self::Category(variable, cells) => each.for_each(|(out, row)| {
+                *out =
+                    if cells[row].is_nan() { 0.0 } else { (variable.level(cells[row]) + 1) as f64 }
+            }),
+            Self::Nothing => each.for_each(|(out, _)| *out = f64::NAN),
+        }
+    }
+}
+
+/// Adds the log-slope at each of a number's `cells`. A value with a probability of its own has the
+/// column's step to spread that over.
+fn add_log_jacobians(variable: &Variable, cells: &[f64], sums: &mut [f64]) {
+    let Variable::Number(Number { step, .. }) = variable else { return };
+    let (transform, point_mass) = (variable.transform(), variable.point_mass());
+    let of_level = if variable.levels().is_some() { -step.ln() } else { 0.0 };
+    // Within the fences of a straight transform, all cells have one slope.
+    let straight = transform.filter(|transform| transform.power == 1.0);
+    let straight = straight
+        .map(|transform| (transform.low..=transform.high, transform.log_slope(transform.low)));
+    for (sum, &cell) in sums.iter_mut().zip(cells).filter(|(_, cell)| !cell.is_nan()) {
+        *sum += match (transform.filter(|_| Some(cell) != point_mass), &straight) {
+            (None, _) => of_level,
+            (_, Some((fences, log_slope))) if fences.contains(&cell) => *log_slope,
+            (Some(transform), _) => transform.log_slope(cell),
+        };
+    }
+}
