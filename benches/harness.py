@@ -115,6 +115,12 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     return time.perf_counter() - started, result
 
 
+def median_of(repeats: int, work: Callable[[], T]) -> tuple[float, T]:
+    """The median of the seconds, and the last result."""
+    runs = [timed(work) for _ in range(repeats)]
+    return float(np.median([seconds for seconds, _ in runs])), runs[-1][1]
+
+
 class Table:
     """Prints Markdown row by row, and remembers whether every row met its target."""
 

@@ -26,6 +26,8 @@ fn time(kernel: &str, width: usize, operations: usize, mut run: impl FnMut()) {
 }
 
 fn main() {
+    let forced = std::env::var("ESTEP_VECTORS").unwrap_or_default();
+    Isa::available().into_iter().filter(|isa| isa.name() == forced).for_each(Isa::force);
     let (isa, random) = (Isa::best(), &mut random(0, 0));
     let [mut cells, mut scratch, mut out, mut other, mut all, mut some] =
         [(); 6].map(|()| Aligned::zeros(ROWS));

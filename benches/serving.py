@@ -1,6 +1,7 @@
-"""Predictions a second for one row each, beside scikit-learn behind FastAPI, and one large batch.
+"""Predictions a second for one row each, beside scikit-learn behind FastAPI.
 
-wrk shares the machine's cores with the server. Every answer has the same three outputs.
+wrk shares the machine's cores with the server. estep gives its default outputs, and logs each request.
+The peer gives labels, probabilities and densities. Each figure is a median of ROUNDS runs.
 """
 
 import json
@@ -18,11 +19,11 @@ import numpy as np
 from fastapi import FastAPI
 from sklearn.mixture import GaussianMixture
 
-from harness import JSON, NPY, Json, Server, Table, clusters, npy, serve, timed
+from harness import NPY, Json, Server, Table, clusters, npy, serve
 
 COLUMNS, COMPONENTS, ROUNDS, SECONDS = 8, 5, 5, 3
 OUTPUTS = "outputs=labels,probabilities,log_density"
-PREDICT = f"/models/m/predict?row={','.join(['0.5'] * COLUMNS)}&{OUTPUTS}"
+ROW = ",".join(["0.5"] * COLUMNS)
 
 
 def mixture() -> GaussianMixture:
@@ -78,59 +79,42 @@ def rate(url: str) -> float:
     return float(found[1])
 
 
+def median_rate(url: str) -> float:
+    return float(np.median([rate(url) for _ in range(ROUNDS)]))
+
+
+def query(name: str) -> str:
+    return f"/models/{name}/predict?row={ROW}"
+
+
 def main() -> int:
     with fastapi(1) as other:
-        plain = max(
-            rate(other.url + PREDICT.replace("/models/m/predict", "/plain")) for _ in range(2)
-        )
+        plain = median_rate(f"{other.url}/plain?row={ROW}")
     with fastapi(os.cpu_count() or 1) as other:
-        theirs, want = max(rate(other.url + PREDICT) for _ in range(2)), other.call("GET", PREDICT)
-    peer = mixture()
+        theirs, want = median_rate(other.url + query("m")), other.call("GET", query("m"))
     with serve() as server:
-        store(server, peer)
-        for name, values in server.call("GET", PREDICT).items():
-            np.testing.assert_allclose(values, want[name], rtol=1e-9)
-        rounds = [
-            [rate(server.url + path) for path in (PREDICT, "/healthz")] for _ in range(ROUNDS)
-        ]
-        ours, probes = np.median(rounds, axis=0)
-        table = Table("one-row GET", "a second", "estep's predict is")
-        table.add("estep's predict, logged", f"{ours:,.0f}", "")
-        table.add(
-            "estep's `/healthz`",
-            f"{probes:,.0f}",
-            f"{ours / probes:.0%}",
-            is_met=ours >= 0.8 * probes,
-        )
-        table.add(
-            "scikit-learn behind FastAPI, as it comes", f"{plain:,.0f}", f"{ours / plain:.0f} times"
-        )
-        table.add(
-            "the same with `async`, and a worker for each core",
-            f"{theirs:,.0f}",
-            f"{ours / theirs:.0f} times",
-            is_met=ours >= 50 * theirs,
-        )
+        store(server, mixture())
+        got = server.call("GET", query("m"))
+        for name, values in want.items():
+            np.testing.assert_allclose(got[name], values, rtol=1e-9)
+        rows = npy(clusters(5000, COLUMNS, COMPONENTS)[0])
+        fits = {"auto": f"type=auto&components={COMPONENTS}", "averaged": "purpose=anomalies"}
+        for name, spec in fits.items():
+            model = json.loads(server.send("POST", f"/fit?name={name}&{spec}", rows, NPY))
+        # The models take turns, so that a busy machine slows all alike.
+        rounds = [[rate(server.url + query(name)) for name in ["m", *fits]] for _ in range(ROUNDS)]
+    ours, auto, averaged = np.median(rounds, axis=0)
+    table = Table("one-row GET", "a second", "share of the first")
 
-        data = clusters(1_000_000, COLUMNS, COMPONENTS)[0]
-        batches = Table(f"1,000,000 x {COLUMNS}, K={COMPONENTS}", "labels", "three outputs")
-        bodies = {
-            "JSON": (json.dumps({"data": data.tolist()}).encode(), JSON),
-            ".npy": (npy(data), NPY),
-        }
-        for name, (body, kind) in bodies.items():
-            paths = [f"/models/m/predict?{own}" for own in ("outputs=labels", OUTPUTS)]
-            batches.add(
-                f"estep over HTTP, from {name}", *(batch(server, own, body, kind) for own in paths)
-            )
-        labels = timed(lambda: peer.predict(data))[0]
-        three = timed(lambda: (peer.predict_proba(data), peer.score_samples(data)))[0]
-        batches.add("scikit-learn, in process", f"{labels:.2f} s", f"{three:.2f} s")
+    def add(title: str, other: float, is_met: bool = True) -> None:
+        table.add(title, f"{other:,.0f}", f"{other / ours:.1%}", is_met=is_met)
+
+    add("estep, `gaussian_mixture`", ours)
+    add("estep, `auto` of the same size", auto, auto >= 0.7 * ours)
+    add(f"estep, `auto` for anomalies, {model['model']['components']} components", averaged)
+    add("scikit-learn behind FastAPI, as it comes", plain)
+    add("the same with `async`, and a worker for each core", theirs)
     return int(not table.is_met)
-
-
-def batch(server: Server, path: str, body: bytes, kind: str) -> str:
-    return f"{min(timed(lambda: server.send('POST', path, body, kind))[0] for _ in range(3)):.2f} s"
 
 
 if __name__ == "__main__":

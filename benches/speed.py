@@ -1,9 +1,11 @@
 """Times an iteration in estep and its peers, from the same start on the same rows.
 
 Each side runs one iteration and then more, and the difference is divided by the iterations between,
-so that nobody is charged for parsing or setting up. The fastest of REPEATS runs counts.
+so that nobody is charged for parsing or setting up. Each time is the median of REPEATS runs.
 """
 
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -111,7 +113,8 @@ def sklearn_fitter(data: Array, means: Array, kind: str) -> Fitter:
 
 def armadillo_fitter(folder: Path, data: Array, means: Array, kind: str) -> Fitter:
     if not (folder / "peer").exists():
-        flags = ["-O3", "-march=native", "-fopenmp", "-DARMA_NO_DEBUG", "-larmadillo"]
+        processor = "haswell" if os.environ.get("ESTEP_VECTORS") == "avx2" else "native"
+        flags = ["-O3", f"-march={processor}", "-fopenmp", "-DARMA_NO_DEBUG", "-larmadillo"]
         source = Path(__file__).with_suffix(".cpp")
         subprocess.run(["g++", source, *flags, "-o", folder / "peer"], check=True)
     data.tofile(folder / "data")
@@ -125,29 +128,25 @@ def armadillo_fitter(folder: Path, data: Array, means: Array, kind: str) -> Fitt
     return fit
 
 
-def per_iteration(fit: Fitter, iterations: int, repeats: int = REPEATS) -> tuple[float, float]:
-    short, _ = min(fit(1) for _ in range(repeats))
-    long, reached = min(fit(iterations) for _ in range(repeats))
+def per_iteration(fit: Fitter, iterations: int) -> tuple[float, float]:
+    short, _ = np.median([fit(1) for _ in range(REPEATS)], axis=0)
+    long, reached = np.median([fit(iterations) for _ in range(REPEATS)], axis=0)
     return (long - short) / (iterations - 1), reached
 
 
-def compare(shape: Shape, servers: tuple[Server, Server], folder: Path, table: Table) -> None:
+def compare(shape: Shape, servers: tuple[Server, Server], folder: Path | None, table: Table) -> None:
     data, start = shape.rows_and_start()
     is_kmeans = shape.kind == "kmeans"
     iterations = 21 if is_kmeans else FEW
     fit, on_one = (estep_fitter(own, data, start, shape.kind) for own in servers)
-    ours, alone, want = (
-        per_iteration(fit, MANY)[0],
-        per_iteration(on_one, MANY, 1)[0],
-        fit(iterations)[1],
-    )
-    repeats = REPEATS if shape.target else 1
-    peers = [per_iteration(sklearn_fitter(data, start, shape.kind), iterations, repeats)]
+    ours, alone = (per_iteration(side, MANY)[0] for side in (fit, on_one))
+    want = fit(iterations)[1]
+    peers = [per_iteration(sklearn_fitter(data, start, shape.kind), iterations)]
     armadillo = ""
-    if shape.target and not is_kmeans:
+    if shape.target and not is_kmeans and folder:
         fitter = armadillo_fitter(folder, data, start, shape.kind)
         # It stops early once converged, so it is timed over the fewest iterations.
-        peers.append((per_iteration(fitter, 3, 1)[0], fitter(iterations)[1]))
+        peers.append((per_iteration(fitter, 3)[0], fitter(iterations)[1]))
         armadillo = f"{peers[1][0]:.0f} ms"
     difference, ratio = max(abs(own[1] / want - 1) for own in peers), peers[0][0] / ours
     cells = [f"{ours:.1f} ms", f"{alone:.1f} ms", f"{peers[0][0]:.1f} ms", armadillo]
@@ -156,13 +155,16 @@ def compare(shape: Shape, servers: tuple[Server, Server], folder: Path, table: T
 
 
 def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="the first four, without Armadillo")
+    is_quick = parser.parse_args().quick
     warnings.simplefilter("ignore")
     with serve() as server, serve("--threads=1") as lone, tempfile.TemporaryDirectory() as folder:
         print(f"{server.vectors}, {server.threads} threads; scikit-learn {sklearn.__version__}")
         peers = ["scikit-learn", "Armadillo", "times scikit-learn's speed", "answers differ by"]
         table = Table("an iteration of", "estep", "on one thread", *peers)
-        for shape in SHAPES:
-            compare(shape, (server, lone), Path(folder), table)
+        for shape in SHAPES[:4] if is_quick else SHAPES:
+            compare(shape, (server, lone), None if is_quick else Path(folder), table)
     return int(not table.is_met)
 
 

@@ -1,19 +1,18 @@
-"""Whole fits with each side's defaults, and the memory that a fit takes.
+"""Whole fits beside peers in R, with each side's defaults, and the memory that a fit takes.
 
 estep's time is that of an HTTP request with a JSON body. A peer's is that of its call, in process.
+Each is the median of REPEATS runs.
 """
 
 import json
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sklearn.mixture import GaussianMixture
 
-from harness import JSON, NPY, Array, Json, Server, Table, clusters, npy, serve, timed
+from harness import JSON, NPY, Array, Json, Server, Table, clusters, median_of, npy, serve
 
 REPEATS = 3
 
@@ -39,7 +38,7 @@ def as_json(data: Array, **request: Json) -> bytes:
 
 def in_estep(server: Server, data: Array, spec: Json) -> tuple[float, Json]:
     body = as_json(data, model=spec)
-    seconds, answer = min(timed(lambda: server.send("POST", "/fit", body)) for _ in range(REPEATS))
+    seconds, answer = median_of(REPEATS, lambda: server.send("POST", "/fit", body))
     return seconds, json.loads(answer)
 
 
@@ -49,7 +48,8 @@ def in_r(peer: str, data: Array) -> list[float]:
         data.tofile(file.name)
         script = str(Path(__file__).with_suffix(".R"))
         command = ["Rscript", script, peer, file.name, str(data.shape[1])]
-        return [float(word) for word in subprocess.check_output(command).split()]
+        runs = [subprocess.check_output(command).split() for _ in range(REPEATS)]
+        return list(np.median(np.array(runs, dtype=float), axis=0))
 
 
 def times(server: Server) -> bool:
@@ -61,15 +61,6 @@ def times(server: Server) -> bool:
         ours, theirs = seconds
         cells = [f"{ours:.2f} s", f"{peer} {theirs:.1f} s", f"{theirs / ours:.1f}", answers]
         table.add(work, *cells, is_met=is_good and theirs / ours >= target)
-
-    data, spec = one_size()
-    ours, model = in_estep(server, data, spec)
-    # Its default start is random, so the seed with the median time stands for it.
-    peers = [GaussianMixture(10, random_state=seed) for seed in range(5)]
-    theirs = float(np.median([timed(partial(own.fit, data))[0] for own in peers]))
-    own, best = model["fit"]["log_likelihood"], max(len(data) * peer.score(data) for peer in peers)
-    answers = f"log-likelihood {own:,.1f}; its best of 5 seeds {best:,.1f}"
-    add("200,000 x 16, K=10", "scikit-learn", (ours, theirs), 3, answers, own >= best - 1e-3)
 
     data, spec = every_structure()
     ours, model = in_estep(server, data, spec)

@@ -116,13 +116,17 @@ fn is_whole(model: &Model, query: &Query, column: usize) -> bool {
     })
 }
 
+/// The place of the variances among the copies of a filled row, after the means and before the draws.
+const VARIANCES: usize = 1;
+
 /// Rounds the means and the draws in the gaps of whole columns.
 fn round(model: &Model, query: &Query, filled: &mut Matrix) {
     let width = model.summary().columns.len();
     for column in (0..width).filter(|&column| is_whole(model, query, column)) {
         let rows = filled.cells.chunks_exact_mut(filled.width).enumerate();
         for (_, cells) in rows.filter(|&(row, _)| is_gap(model, query, (row, column))) {
-            let copies = cells.chunks_exact_mut(width).enumerate().filter(|&(copy, _)| copy != 1);
+            let copies =
+                cells.chunks_exact_mut(width).enumerate().filter(|&(copy, _)| copy != VARIANCES);
             copies.for_each(|(_, cells)| cells[column] = cells[column].round() + 0.0);
         }
     }
@@ -188,7 +192,7 @@ pub fn impute<'a>(
         let cells = filled.cells[row * filled.width..][..filled.width].chunks_exact_mut(width);
         cells
             .enumerate()
-            .filter(|&(copy, _)| copy != 1)
+            .filter(|&(copy, _)| copy != VARIANCES)
             .for_each(|(_, cells)| cells[column] = level as f64);
     }
     if request.round == Some(true) {

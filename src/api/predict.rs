@@ -132,8 +132,7 @@ impl Model {
         limits.check_cells(query.rows(), width)?;
         let reasons = if wants(Output::Reasons) { 4 * MOST_REASONS } else { 0 };
         limits.check_answer((query.rows() * (width + reasons + query.outputs.len())) as f64)?;
-        let scores = query
-            .explain(self.engine.predictor().predict(&query.scoring(self, limits, control)))?;
+        let scores = query.scores(self, limits, control)?;
         let mut names = None;
         if let Some(labels) = scores.labels.as_ref().filter(|_| wants(Output::Names)) {
             let longest = self.summary().component_names.iter().flatten().map(String::len).max();

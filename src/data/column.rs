@@ -103,7 +103,9 @@ impl Column {
             self.level_codes.insert(level, entry);
             entry
         });
-        self.codes.resize(self.numbers.len(), 0);
+        if self.codes.len() < self.numbers.len() {
+            self.codes.resize(self.numbers.len(), 0);
+        }
         self.codes.push(code);
         self.numbers.push(number);
         self.words += usize::from(number.is_nan() && !is_censored);

@@ -225,17 +225,6 @@ impl Rows {
     /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
     /// share, however few they are.
     pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
-        let (positions, weights) = self.draw(count, columns, random);
-        self.gather(&positions, &weights)
-    }
-
-    /// The positions and the weights of [`Self::sample`].
-    pub fn draw(
-        &self,
-        count: usize,
-        columns: &[ColumnSummary],
-        random: &mut Random,
-    ) -> (Vec<usize>, Vec<f64>) {
         let scales =
             Vec::from_iter(columns.iter().map(|column| (column.mean, column.scale().recip())));
         let of_block = |block: Block| {
@@ -271,7 +260,7 @@ impl Rows {
                 weights.push(weight / chance);
             }
         }
-        (positions, weights)
+        self.gather(&positions, &weights)
     }
 
     /// The same rows in the same memory, with a new weight for each position. Rows of weight 0 stay,

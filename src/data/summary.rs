@@ -2,6 +2,7 @@
 
 /// How many values are sampled to tell a column's resolution.
 const SAMPLE: usize = 2048;
+const LANES: usize = 4;
 
 /// The least standard deviation, as a share of the step between neighbouring values. A share of
 /// the column's own deviation would flatten tight clusters that lie far apart.
@@ -28,41 +29,50 @@ impl ColumnSummary {
     /// Summarises `values`, in which NaN is a missing cell.
     pub fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
         match weights {
-            None => Self::of_observed(
-                values.iter().filter(|value| !value.is_nan()).map(|&value| (value, 1.0)),
-            ),
-            Some(weights) => {
-                let cells = values.iter().copied().zip(weights.iter().copied());
-                Self::of_observed(cells.filter(|(value, weight)| !value.is_nan() && *weight > 0.0))
-            }
+            None => Self::of_weighted(values, |_| 1.0),
+            Some(weights) => Self::of_weighted(values, |row| weights[row]),
         }
     }
 
-    fn of_observed(cells: impl Iterator<Item = (f64, f64)> + Clone) -> Self {
-        let origin = cells.clone().next().map_or(0.0, |(value, _)| value);
-        let (mut count, mut weight, mut sum) = (0_usize, 0.0, 0.0);
-        let (mut lowest, mut highest) = (origin, origin);
-        for (value, w) in cells.clone() {
-            count += 1;
-            weight += w;
-            sum += w * (value - origin);
-            lowest = if value < lowest { value } else { lowest };
-            highest = if value > highest { value } else { highest };
-        }
+    #[inline(always)]
+    fn of_weighted(values: &[f64], weight_of: impl Fn(usize) -> f64 + Copy) -> Self {
+        let observed =
+            || (0..values.len()).filter(|&row| !values[row].is_nan() && weight_of(row) > 0.0);
+        let origin = observed().next().map_or(0.0, |row| values[row]);
+        let [mut count, mut weight, mut sum, mut squares] = [[0.0; LANES]; 4];
+        let [mut lowest, mut highest] = [[origin; LANES]; 2];
+        in_lanes(
+            values,
+            weight_of,
+            origin,
+            #[inline(always)]
+            |lane, value, w| {
+                count[lane] += if w > 0.0 { 1.0 } else { 0.0 };
+                weight[lane] += w;
+                sum[lane] += w * (value - origin);
+                lowest[lane] = if value < lowest[lane] { value } else { lowest[lane] };
+                highest[lane] = if value > highest[lane] { value } else { highest[lane] };
+            },
+        );
+        let [count, weight, sum] = [count, weight, sum].map(|lanes| lanes.iter().sum::<f64>());
+        let (lowest, highest) =
+            (lowest.into_iter().fold(origin, f64::min), highest.into_iter().fold(origin, f64::max));
         let divisor = weight.max(f64::MIN_POSITIVE);
         let mean = origin + sum / divisor;
+        in_lanes(
+            values,
+            weight_of,
+            origin,
+            #[inline(always)]
+            |lane, value, w| squares[lane] += w * (value - mean).powi(2),
+        );
+        let variance = squares.iter().sum::<f64>() / divisor;
 
-        let step = count.div_ceil(SAMPLE).max(1);
-        let (mut squares, mut sample, mut skipped) = (0.0, Vec::new(), step);
-        for (value, w) in cells {
-            squares += w * (value - mean).powi(2);
-            if skipped == step {
-                sample.push(value);
-                skipped = 0;
-            }
-            skipped += 1;
-        }
-        let variance = squares / divisor;
+        let step = (count as usize).div_ceil(SAMPLE).max(1);
+        let mut sample: Vec<f64> = match count as usize == values.len() {
+            true => values.iter().copied().step_by(step).collect(),
+            false => observed().step_by(step).map(|row| values[row]).collect(),
+        };
         sample.extend([lowest, highest]);
         Self { weight, mean, variance, lowest, highest, resolution: resolution(sample) }
     }
@@ -97,6 +107,32 @@ impl ColumnSummary {
             size if size > 1e-100 => size,
             _ => 1.0,
         }
+    }
+}
+
+/// Hands `add` each cell with its weight, and a lane to sum it in, so that the sums run in vectors. A
+/// cell that does not count comes as the `stand_in`, with the weight 0.
+#[inline(always)]
+fn in_lanes(
+    values: &[f64],
+    weight_of: impl Fn(usize) -> f64,
+    stand_in: f64,
+    mut add: impl FnMut(usize, f64, f64),
+) {
+    let counted = |row: usize, value: f64| {
+        let weight = if value.is_nan() { 0.0 } else { weight_of(row) };
+        (if weight > 0.0 { value } else { stand_in }, weight)
+    };
+    let (whole, rest) = values.as_chunks::<LANES>();
+    for (index, cells) in whole.iter().enumerate() {
+        for (lane, &cell) in cells.iter().enumerate() {
+            let (value, weight) = counted(index * LANES + lane, cell);
+            add(lane, value, weight);
+        }
+    }
+    for (lane, &cell) in rest.iter().enumerate() {
+        let (value, weight) = counted(whole.len() * LANES + lane, cell);
+        add(lane % LANES, value, weight);
     }
 }
 

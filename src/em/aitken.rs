@@ -18,18 +18,33 @@ pub struct AitkenEstimate {
     last_jump: f64,
     /// `1 / (1 - rate)` of the slowest direction seen lately.
     slowness: f64,
+    /// The further steps for which no slow direction is to be feared.
+    quick_steps: usize,
 }
 
 impl Default for AitkenEstimate {
     fn default() -> Self {
         let estimates = [f64::INFINITY; WINDOW];
-        Self { estimates, last_gain: None, last_jump: f64::INFINITY, slowness: 0.0 }
+        Self { estimates, last_gain: None, last_jump: f64::INFINITY, slowness: 0.0, quick_steps: 0 }
     }
 }
 
 impl AitkenEstimate {
+    /// For a run that converged within so many `steps` on a subsample. A slow direction would have
+    /// shown there, so for as many steps the latest estimate alone counts.
+    pub fn known_to_be_quick(steps: usize) -> Self {
+        Self { quick_steps: steps, ..Self::default() }
+    }
+
+    pub fn is_quick(&self) -> bool {
+        self.quick_steps > 0
+    }
+
     pub fn remaining(&self) -> f64 {
-        self.estimates.into_iter().fold(0.0, f64::max)
+        self.estimates[if self.is_quick() { WINDOW - 1 } else { 0 }..]
+            .iter()
+            .copied()
+            .fold(0.0, f64::max)
     }
 
     /// The objective has stopped rising, to the precision of its arithmetic.
@@ -61,6 +76,7 @@ impl AitkenEstimate {
     }
 
     fn push(&mut self, estimate: f64) {
+        self.quick_steps = self.quick_steps.saturating_sub(1);
         self.estimates.rotate_left(1);
         self.estimates[WINDOW - 1] = estimate;
     }

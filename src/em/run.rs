@@ -111,7 +111,9 @@ impl<P: Clone> Run<P> {
             let before = self.iterations;
             let step = em.m_step(&self.parameters, &self.expectation.statistics, control)?;
 
-            let extrapolate = variant.squarem.filter(|_| before + 2 <= limits.iterations);
+            let extrapolate = variant
+                .squarem
+                .filter(|_| before + 2 <= limits.iterations && !self.aitken.is_quick());
             match (variant.incremental, extrapolate.zip(previous.take())) {
                 (Some(sweep), _) if sweep(self, em, &step, variant, limits, control)? => continue,
                 (None, Some((extrapolate, previous))) => {

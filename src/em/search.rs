@@ -5,6 +5,7 @@
 
 use rayon::prelude::*;
 
+use super::aitken::AitkenEstimate;
 use super::control::Halt;
 use super::driver::Driver;
 use super::pool::{RACE_TOLERANCE, RankedRun, RunPool};
@@ -67,7 +68,7 @@ impl<E: Initialize> Search<'_, E> {
         trials.prune(PROMOTED, 100.0 * trials.margin(&small));
         drop_hopeless(&mut trials, &small);
         self.driver.control.report(|progress| progress.log_likelihood = None);
-        let promoted = outcome.and_then(|()| self.promote(pool, &trials));
+        let promoted = outcome.and_then(|()| self.promote(pool, &trials, &small));
         pool.reserve = trials.into_best().map(|best| self.em.promoted(&best.parameters));
         promoted
     }
@@ -171,13 +172,17 @@ impl<E: Initialize> Search<'_, E> {
     /// Whether the best two runs have reached one optimum in their first round. EM is that quick only
     /// where clusters are well apart, and there rearranging finds more than further starts do.
     fn has_clear_optimum(&self, pool: &Pool<E>) -> bool {
-        let tolerance = self.race_limits(FIRST_ROUND).tolerance;
-        let is_there = |ranked: &RankedRun<_>| {
-            !ranked.is_degenerate
-                && ranked.run.has_converged(self.em, tolerance)
-                && pool.runs[0].objective() - ranked.objective() <= pool.margin(self.em)
-        };
-        pool.runs.get(..2).is_some_and(|best| best.iter().all(is_there))
+        let [best, second, ..] = &pool.runs[..] else { return false };
+        self.has_converged_quickly(best)
+            && self.has_converged_quickly(second)
+            && best.objective() - second.objective() <= pool.margin(self.em)
+    }
+
+    fn has_converged_quickly(&self, ranked: &RankedRun<E::Parameters>) -> bool {
+        let limits = self.race_limits(FIRST_ROUND);
+        !ranked.is_degenerate
+            && ranked.run.iterations <= limits.iterations
+            && ranked.run.has_converged(self.em, limits.tolerance)
     }
 
     /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
@@ -239,12 +244,15 @@ impl<E: Initialize> Search<'_, E> {
     }
 
     /// Tries the fits of a subsample on all rows.
-    fn promote(&self, pool: &mut Pool<E>, trials: &Pool<E>) -> Result<(), Halt> {
+    fn promote(&self, pool: &mut Pool<E>, trials: &Pool<E>, small: &E) -> Result<(), Halt> {
         // One after another, so that an early time limit finds the best one evaluated.
         for trial in &trials.runs {
             let begun =
                 Run::begin(self.em, self.em.promoted(&trial.run.parameters), self.driver.control);
-            if let Some(run) = Halt::unless_breakdown(begun)? {
+            if let Some(mut run) = Halt::unless_breakdown(begun)? {
+                if (Search { em: small, ..*self }).has_converged_quickly(trial) {
+                    run.aitken = AitkenEstimate::known_to_be_quick(FIRST_ROUND);
+                }
                 pool.runs.push(RankedRun { is_degenerate: self.is_degenerate(&run), run });
                 pool.rank();
             }

@@ -6,9 +6,11 @@ use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
+use rayon::prelude::*;
 
 use super::arrow_arrays::array;
 use super::tabular::{AnswerTable, Cells};
+use crate::data::TASK_CELLS;
 use crate::error::{Error, Result};
 use crate::numeric::with_huge_pages;
 
@@ -77,7 +79,11 @@ impl<'t, 'a> Batches<'t, 'a> {
                 Some(whole) => whole.slice(first, rows.len()),
                 None => array(cells, rows.clone(), table),
             };
-            let arrays = table.columns.iter().zip(&self.whole).map(of_column).collect();
+            let columns = table.columns.par_iter().zip(&self.whole);
+            let arrays = columns
+                .with_min_len(TASK_CELLS.div_ceil(rows.len().max(1)))
+                .map(of_column)
+                .collect();
             let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
             let batch = RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options);
             batch.and_then(|batch| writer.write(&batch)).map_err(Error::internal)?;

@@ -14,7 +14,7 @@ pub trait Tabular {
 }
 
 /// The cell in each row.
-type Each<'a, T> = Box<dyn Fn(usize) -> T + 'a>;
+type Each<'a, T> = Box<dyn Fn(usize) -> T + Sync + 'a>;
 
 pub enum Cells<'a> {
     /// NaN is a missing cell.
@@ -95,7 +95,7 @@ impl<'a> AnswerTable<'a> {
     fn add_written(
         &mut self,
         (names, first): (&[String], &'a Written),
-        place: impl Fn(usize) -> (&'a Written, usize) + Copy + 'a,
+        place: impl Fn(usize) -> (&'a Written, usize) + Copy + Sync + 'a,
     ) {
         for (column, (name, levels)) in names.iter().zip(&first.levels).enumerate() {
             let number = move |row| {

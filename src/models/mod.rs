@@ -15,6 +15,7 @@ pub mod mixture;
 pub mod pca;
 pub mod text;
 
+mod agglomerate;
 mod alignment;
 mod batch;
 mod chunks;
@@ -38,7 +39,6 @@ mod standard_errors;
 mod tail;
 mod tail_table;
 mod update;
-mod ward;
 mod warning;
 
 pub use batch::Batch;

@@ -194,7 +194,7 @@ impl Tails {
         let can_draw = complete > 0 && density.columns().1 == 0;
         let table = if can_draw { Some(self.table_or(draw)?) } else { self.ready_table() };
         if let Some(table) = table {
-            cells[..complete].iter_mut().for_each(|cell| *cell = table.probability(*cell));
+            table.rank(&mut cells[..complete]);
         }
         let first = table.map_or(0, |_| complete);
         if first < rows.len() {

@@ -1,8 +1,8 @@
 //! The distribution of some rows' log-densities, in a few thousand quantiles.
 
+use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 use std::sync::Arc;
-
-use rayon::slice::ParallelSliceMut;
 
 /// A probability is overstated by no more than this, nor by more than [`RELATIVE_ERROR`] of itself.
 /// So it is exact for up to 2,000 rows, and for the lowest 200 of any number.
@@ -25,11 +25,7 @@ impl TailTable {
     pub fn new(mut rows: Vec<(f64, f64)>) -> Self {
         rows.retain(|&(log_density, weight)| log_density.is_finite() && weight > 0.0);
         let order = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0).then(a.1.total_cmp(&b.1));
-        if rows.len() > WORTH_THREADS {
-            rows.par_sort_unstable_by(order);
-        } else {
-            rows.sort_unstable_by(order);
-        }
+        sort(&mut rows, order);
         let mut total = 0.0;
         for (_, weight) in &mut rows {
             total += std::mem::replace(weight, total);
@@ -40,11 +36,7 @@ impl TailTable {
     /// The table for rows of equal weight, in half the memory.
     pub fn unweighted(mut rows: Vec<f64>) -> Self {
         rows.retain(|log_density| log_density.is_finite());
-        if rows.len() > WORTH_THREADS {
-            rows.par_sort_unstable_by(f64::total_cmp);
-        } else {
-            rows.sort_unstable_by(f64::total_cmp);
-        }
+        sort(&mut rows, f64::total_cmp);
         let total = rows.len() as f64;
         let ranked = rows.into_iter().enumerate().map(|(rank, value)| (value, rank as f64));
         Self::of_ascending(ranked, total)
@@ -93,11 +85,35 @@ impl TailTable {
     /// The share of the weight at or below `log_density`. NaN, which an impossible row has, is
     /// below all. An empty table finds nothing odd.
     pub fn probability(&self, log_density: f64) -> f64 {
-        let reach = log_density + TIE * (1.0 + log_density.abs());
-        match self.log_densities.partition_point(|&quantile| quantile <= reach) {
-            0 => f64::from(self.log_densities.is_empty()),
-            count => self.probabilities[count - 1],
+        self.look_up([log_density])[0]
+    }
+
+    /// Replaces each of the `log_densities` by its [`Self::probability`].
+    pub fn rank(&self, log_densities: &mut [f64]) {
+        let (whole, rest) = log_densities.as_chunks_mut::<8>();
+        whole.iter_mut().for_each(|cells| *cells = self.look_up(*cells));
+        rest.iter_mut().for_each(|cell| *cell = self.probability(*cell));
+    }
+
+    /// Binary searches side by side, since each step of one waits for memory.
+    fn look_up<const N: usize>(&self, log_densities: [f64; N]) -> [f64; N] {
+        let (quantiles, reach) =
+            (&self.log_densities[..], log_densities.map(|log| log + TIE * (1.0 + log.abs())));
+        if quantiles.is_empty() {
+            return [1.0; N];
         }
+        let (mut found, mut span) = ([0; N], quantiles.len());
+        while span > 1 {
+            let half = span / 2;
+            for (found, reach) in found.iter_mut().zip(reach) {
+                *found =
+                    select_unpredictable(quantiles[*found + half] <= reach, *found + half, *found);
+            }
+            span -= half;
+        }
+        std::array::from_fn(|at| {
+            if quantiles[found[at]] <= reach[at] { self.probabilities[found[at]] } else { 0.0 }
+        })
     }
 
     /// The lowest log-density that has more than this `share` of the weight at or below it.
@@ -155,6 +171,22 @@ impl TailTable {
     pub fn bytes(&self) -> usize {
         2 * size_of_val(&self.log_densities[..])
     }
+}
+
+/// The standard library's sort is twice as quick as rayon's, so each thread gets a part for it.
+fn sort<T: Send>(values: &mut [T], order: impl Fn(&T, &T) -> Ordering + Copy + Sync) {
+    fn in_parts<T: Send>(
+        values: &mut [T],
+        parts: usize,
+        order: impl Fn(&T, &T) -> Ordering + Copy + Sync,
+    ) {
+        if parts < 2 || values.len() < WORTH_THREADS {
+            return values.sort_unstable_by(order);
+        }
+        let (lower, _, upper) = values.select_nth_unstable_by(values.len() / 2, order);
+        rayon::join(|| in_parts(lower, parts / 2, order), || in_parts(upper, parts / 2, order));
+    }
+    in_parts(values, rayon::current_num_threads(), order);
 }
 
 #[cfg(test)]

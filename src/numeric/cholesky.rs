@@ -132,16 +132,6 @@ impl Cholesky {
         })
     }
 
-    /// The coordinates of `vector` in which this covariance is the identity. [`Self::colour`] undoes it.
-    pub fn whiten(&self, vector: &[f64]) -> Vec<f64> {
-        match self.matrix.layout() {
-            Layout::Diagonal => vector.iter().zip(&self.whitener).map(|(a, b)| a * b).collect(),
-            Layout::Dense => {
-                self.whitener.chunks(vector.len()).map(|row| dot(row, vector)).collect()
-            }
-        }
-    }
-
     /// Maps standard normals to a draw with this covariance: the product with the Cholesky factor.
     pub fn colour(&self, vector: &mut [f64]) {
         let size = vector.len();
@@ -179,9 +169,6 @@ mod tests {
             let vector = standard_normals(size, &mut random(2, 0));
             let mut coloured = vector.clone();
             factored.colour(&mut coloured);
-            assert!(
-                factored.whiten(&coloured).iter().zip(&vector).all(|(a, b)| (a - b).abs() < 1e-9)
-            );
             let want = peer.cholesky().unwrap().l() * DMatrix::from_vec(size, 1, vector);
             assert!(coloured.iter().zip(&want).all(|(a, b)| (a - b).abs() < 1e-10));
         }

@@ -32,6 +32,14 @@ pub(super) fn dense(
     scratch: &mut Aligned,
     out: &mut [f64],
 ) {
+    if mean.len() <= 4 {
+        return with_simd!(isa, |simd| match mean.len() {
+            1 => dense_in_registers::<_, 1>(simd, panel, mean, whitener, constant, out),
+            2 => dense_in_registers::<_, 2>(simd, panel, mean, whitener, constant, out),
+            3 => dense_in_registers::<_, 3>(simd, panel, mean, whitener, constant, out),
+            _ => dense_in_registers::<_, 4>(simd, panel, mean, whitener, constant, out),
+        });
+    }
     let centred = scratch.first(mean.len() * ROW_GROUP);
     with_simd!(isa, |simd| if has_many_registers(simd) {
         dense_in_groups::<_, 4>(simd, panel, mean, whitener, constant, centred, out)
@@ -60,6 +68,41 @@ pub(super) fn diagonal(
 #[inline(always)]
 pub(super) fn has_many_registers<S: Simd>(_: S) -> bool {
     S::REGISTER_COUNT >= 32
+}
+
+/// For so few columns that a row needs no memory, where loops over tiles would cost more than the sums.
+#[inline(always)]
+fn dense_in_registers<S: Simd, const D: usize>(
+    simd: S,
+    panel: Panel,
+    mean: &[f64],
+    whitener: &[f64],
+    constant: f64,
+    out: &mut [f64],
+) {
+    let out = vectors_mut::<S>(out);
+    let (mean, whitener, mut columns) =
+        (&mean[..D], &whitener[..D * D], [vectors::<S>(panel.cells); D]);
+    for (column, cells) in columns.iter_mut().enumerate() {
+        *cells = &cells[column * out.len()..][..out.len()];
+    }
+    let zero = simd.splat_f64s(0.0);
+    for (at, out) in out.iter_mut().enumerate() {
+        let (mut centred, mut distance) = ([zero; D], zero);
+        for row in 0..D {
+            centred[row] = simd.sub_f64s(columns[row][at], simd.splat_f64s(mean[row]));
+            let mut sum = simd.mul_f64s(simd.splat_f64s(whitener[row * D]), centred[0]);
+            for column in 1..row + 1 {
+                sum = simd.mul_add_e_f64s(
+                    simd.splat_f64s(whitener[row * D + column]),
+                    centred[column],
+                    sum,
+                );
+            }
+            distance = simd.mul_add_e_f64s(sum, sum, distance);
+        }
+        finish(simd, [distance], constant, std::array::from_mut(out));
+    }
 }
 
 /// Takes `G` vectors of rows at a time through the triangle, four of its rows at a time.

@@ -88,6 +88,13 @@ pub fn low_discrepancy(index: usize) -> f64 {
     multiple - multiple as i64 as f64
 }
 
+/// The whole number nearest to a `value` from 0 to 2^32. A cast would spend most of its time on the
+/// values outside that range.
+#[inline]
+pub fn nearest_index(value: f64) -> usize {
+    (value + simd::TWO_TO_52).to_bits() as u32 as usize
+}
+
 /// `target += factor * source`
 #[inline]
 pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {

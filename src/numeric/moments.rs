@@ -19,6 +19,13 @@ pub fn dense(
     scratch: &mut Aligned,
     sums: &mut [f64],
 ) {
+    if centre.len() <= 3 {
+        return with_simd!(isa, |simd| match centre.len() {
+            1 => dense_in_registers::<_, 1>(simd, panel, centre, weights, sums),
+            2 => dense_in_registers::<_, 2>(simd, panel, centre, weights, sums),
+            _ => dense_in_registers::<_, 3>(simd, panel, centre, weights, sums),
+        });
+    }
     // Up to this many eighths of the rows, copying them out pays. `benches/kernels.rs` measures it.
     let eighths = match centre.len() {
         32.. => 3,
@@ -78,6 +85,43 @@ fn sum<S: Simd>(simd: S, values: &[f64]) -> f64 {
         sum = simd.add_f64s(sum, value);
     }
     simd.reduce_sum_f64s(sum)
+}
+
+/// For so few columns that all sums fit in registers, and the rows are read once.
+#[inline(always)]
+fn dense_in_registers<S: Simd, const D: usize>(
+    simd: S,
+    panel: Panel,
+    centre: &[f64],
+    weights: &[f64],
+    sums: &mut [f64],
+) {
+    let (weights, centre, zero) = (vectors::<S>(weights), &centre[..D], simd.splat_f64s(0.0));
+    let mut columns = [vectors::<S>(panel.cells); D];
+    for (column, cells) in columns.iter_mut().enumerate() {
+        *cells = &cells[column * weights.len()..][..weights.len()];
+    }
+    let (mut total, mut first, mut second) = (zero, [zero; D], [[zero; D]; D]);
+    for (at, &weight) in weights.iter().enumerate() {
+        let mut centred = [zero; D];
+        total = simd.add_f64s(total, weight);
+        for row in 0..D {
+            centred[row] = simd.sub_f64s(columns[row][at], simd.splat_f64s(centre[row]));
+            let weighted = simd.mul_f64s(centred[row], weight);
+            first[row] = simd.add_f64s(first[row], weighted);
+            for column in 0..row + 1 {
+                second[row][column] =
+                    simd.mul_add_e_f64s(weighted, centred[column], second[row][column]);
+            }
+        }
+    }
+    sums[0] += simd.reduce_sum_f64s(total);
+    for row in 0..D {
+        sums[1 + row] += simd.reduce_sum_f64s(first[row]);
+        for column in 0..row + 1 {
+            sums[1 + D + packed(row, column)] += simd.reduce_sum_f64s(second[row][column]);
+        }
+    }
 }
 
 /// Covers the triangle with `T` by `T` tiles, each summed over the rows in registers.

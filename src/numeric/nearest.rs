@@ -134,7 +134,7 @@ struct Owned<'a> {
     indices: &'a [f64],
     weights: &'a [f64],
     width: usize,
-    /// Of one centre's sums.
+    /// The length of one centre's sums.
     length: usize,
 }
 

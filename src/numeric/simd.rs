@@ -12,7 +12,7 @@ pub const ROW_GROUP: usize = 32;
 pub const LOG_ZERO: f64 = -1e300;
 
 /// The low bits of a float this large are an integer.
-const TWO_TO_52: f64 = (1u64 << 52) as f64;
+pub(super) const TWO_TO_52: f64 = (1u64 << 52) as f64;
 
 /// A block of rows stored column by column, so that vector lanes run across rows.
 #[derive(Clone, Copy)]
@@ -177,14 +177,19 @@ pub(super) fn split_exponent<S: Simd>(simd: S, x: S::f64s) -> (S::f64s, S::f64s)
     (factor, simd.sub_f64s(biased, simd.splat_f64s(TWO_TO_52 + 1023.0)))
 }
 
-/// Horner's rule; `coefficients` start at the constant term.
+/// Estrin's scheme, for `coefficients` from the constant term up. Its steps wait for each other far
+/// less than Horner's, and waiting is what bounds these functions.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f64s, coefficients: [f64; N]) -> S::f64s {
-    let mut sum = simd.splat_f64s(coefficients[N - 1]);
-    for index in (0..N - 1).rev() {
-        sum = simd.mul_add_e_f64s(sum, x, simd.splat_f64s(coefficients[index]));
+fn polynomial<S: Simd>(simd: S, x: S::f64s, coefficients: [f64; 10]) -> S::f64s {
+    let mut pairs = [x; 5];
+    for (pair, [low, high]) in pairs.iter_mut().zip(coefficients.as_chunks::<2>().0) {
+        *pair = simd.mul_add_e_f64s(simd.splat_f64s(*high), x, simd.splat_f64s(*low));
     }
-    sum
+    let square = simd.mul_f64s(x, x);
+    let fourth = simd.mul_f64s(square, square);
+    let high =
+        simd.mul_add_e_f64s(pairs[4], fourth, simd.mul_add_e_f64s(pairs[3], square, pairs[2]));
+    simd.mul_add_e_f64s(high, fourth, simd.mul_add_e_f64s(pairs[1], square, pairs[0]))
 }
 
 /// Below this `exp` gives 0, which keeps its products with data clear of slow denormals.
@@ -198,23 +203,30 @@ pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     // ln 2 in two parts. The first has trailing zeros, so its product with the integer is exact.
     const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
     const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
-    const TAYLOR: [f64; 13] = {
-        let (mut terms, mut power) = ([1.0; 13], 1);
-        while power < terms.len() {
-            terms[power] = terms[power - 1] / power as f64;
-            power += 1;
-        }
-        terms
-    };
+    // The Chebyshev fit of (e^r - 1 - r) / r^2 for |r| up to ln 2 / 2. It leaves an error of 1e-17.
+    const CURVE: [f64; 10] = [
+        0.500_000_000_000_000_1,
+        0.166_666_666_666_666_69,
+        0.041_666_666_666_624_13,
+        0.008_333_333_333_330_062,
+        0.001_388_888_891_721_371_7,
+        1.984_126_986_305_361_8e-4,
+        2.480_152_129_595_437_6e-5,
+        2.755_726_845_999_706_4e-6,
+        2.762_008_844_540_974_6e-7,
+        2.510_038_549_551_032e-8,
+    ];
 
+    // What the steps below make of an `x` out of range is dropped at the end.
     let in_range = simd.greater_than_f64s(x, simd.splat_f64s(EXP_CUTOFF));
-    let x = simd.max_f64s(x, simd.splat_f64s(EXP_CUTOFF));
     let rounded = simd.mul_add_e_f64s(x, simd.splat_f64s(LOG2_E), simd.splat_f64s(ROUNDER));
     let twos = simd.sub_f64s(rounded, simd.splat_f64s(ROUNDER));
     let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_HIGH), x);
     let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_LOW), rest);
     let power = map_bits::<S>(rounded, |bits| bits << 52);
-    let value = simd.mul_f64s(polynomial(simd, rest, TAYLOR), power);
+    let excess =
+        simd.mul_add_e_f64s(simd.mul_f64s(rest, rest), polynomial(simd, rest, CURVE), rest);
+    let value = simd.mul_add_e_f64s(excess, power, power);
     simd.select_f64s(in_range, value, simd.splat_f64s(0.0))
 }
 

@@ -9,7 +9,7 @@ use super::simd::{exp, ln, vectors, vectors_mut, with_simd};
 #[derive(Clone, Copy, Debug)]
 pub struct Totals {
     pub log_density: f64,
-    /// Of each row's greatest log-joint.
+    /// The sum of each row's greatest log-joint.
     pub best_log_joint: f64,
 }
 

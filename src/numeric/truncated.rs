@@ -23,7 +23,7 @@ impl Truncated {
         Self { log_probability: mass, mean, variance }
     }
 
-    /// The same for a count, whose last integral is of the count times one less.
+    /// The moments of a count, whose last integral is of the count times one less.
     pub fn from_log_factorial_moments(
         [mass, first, second]: [f64; 3],
         low: f64,

@@ -153,9 +153,14 @@ impl Source<'_> {
         let each = out.iter_mut().zip(rows);
         match *self {
             Self::Scores(cells) => each.for_each(|(out, row)| *out = cells[row]),
-            Self::Measure(&transform, _, cells) => each.for_each(|(out, row)| {
-                *out = if self.is_missing(row) { f64::NAN } else { transform.apply(cells[row]) }
-            }),
+            Self::Measure(transform, mass, cells) => {
+                let (mass, mut count) = (mass.unwrap_or(f64::NAN), 0);
+                for (out, row) in each {
+                    *out = if cells[row] == mass { f64::NAN } else { cells[row] };
+                    count += 1;
+                }
+                transform.apply_to_all(&mut out[..count]);
+            }
             // A level's index is its code less 1, and `max` turns a missing cell into code 0.
             Self::Category(Variable::Category(_), cells) => {
                 each.for_each(|(out, row)| *out = (cells[row] + 1.0).max(0.0))

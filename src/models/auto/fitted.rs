@@ -91,12 +91,12 @@ impl AutoMixture {
         }
         if scoring.wants(Output::TailProbability) {
             let table = scoring.tails.table_or(|| self.drawn_table(scoring.control))?;
+            let mut tails = Vec::from_iter(odd.iter().map(|score| -score));
+            table.rank(&mut tails);
             // Where nothing was seen, nothing is odd.
-            let is_empty = |row: usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
-            let rank = |(row, score): (usize, &f64)| {
-                if is_empty(row) { 1.0 } else { table.probability(-score) }
-            };
-            scores.tail_probability = Some(odd.iter().enumerate().map(rank).collect());
+            let is_empty = |&row: &usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
+            (0..odd.len()).filter(is_empty).for_each(|row| tails[row] = 1.0);
+            scores.tail_probability = Some(tails);
         }
         let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(encoded, scoring));
         Ok(Scores {

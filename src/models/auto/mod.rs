@@ -20,6 +20,7 @@ mod purpose;
 mod rarity;
 mod reasons;
 mod report;
+mod samples;
 mod search;
 mod selection;
 mod starts;

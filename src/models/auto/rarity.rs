@@ -7,7 +7,7 @@ use super::model::Parameters;
 use crate::data::Block;
 use crate::models::mixture::Product;
 use crate::models::plot_data::normal_density;
-use crate::numeric::dot;
+use crate::numeric::{dot, nearest_index};
 
 /// The grid of standard values: its points on each side of 0, and their distance.
 const REACH: usize = 96;
@@ -20,8 +20,7 @@ const FLOOR: f64 = 1e-3;
 /// Minus the log of each column's marginal density in a mixture. A missing cell gets the mean.
 #[derive(Clone)]
 pub struct Rarity {
-    /// For each axis, on the grid, and the mean.
-    axes: Vec<(Vec<f64>, f64)>,
+    axes: Vec<Grid>,
     /// For each category, by code.
     categories: Vec<Vec<f64>>,
 }
@@ -41,7 +40,7 @@ impl Rarity {
                 })
             };
             let (rarities, mean) = rarities((0..=2 * REACH).map(density).collect());
-            (rarities, mean * SPACING)
+            Grid::new(&rarities, mean * SPACING)
         };
         let of_category = |column: usize| {
             let levels = 0..categories.of(0, column).len();
@@ -58,14 +57,14 @@ impl Rarity {
     /// Adds the rarities of each row's cells to its score, times `factor`.
     pub fn add(&self, block: &Block, factor: f64, scores: &mut [f64]) {
         let mut columns = block.panel.cells.chunks_exact(block.panel.stride);
-        for ((grid, mean), cells) in self.axes.iter().zip(columns.by_ref()) {
+        for (grid, cells) in self.axes.iter().zip(columns.by_ref()) {
             for (score, cell) in scores.iter_mut().zip(cells) {
-                *score += factor * if cell.is_nan() { *mean } else { interpolate(grid, *cell) };
+                *score += factor * grid.at(*cell);
             }
         }
         for (by_code, codes) in self.categories.iter().zip(columns) {
             for (score, &code) in scores.iter_mut().zip(codes) {
-                *score += factor * by_code[code as i32 as usize];
+                *score += factor * by_code[nearest_index(code)];
             }
         }
     }
@@ -78,9 +77,26 @@ fn rarities(densities: Vec<f64>) -> (Vec<f64>, f64) {
     (rarities, sum)
 }
 
-fn interpolate(grid: &[f64], value: f64) -> f64 {
-    let place = (value / SPACING + REACH as f64).clamp(0.0, 2.0 * REACH as f64);
-    let left = (place as i32).min(2 * REACH as i32 - 1);
-    let [low, high] = [grid[left as usize], grid[left as usize + 1]];
-    low + (place - f64::from(left)) * (high - low)
+/// One axis's rarity at each point of the grid, and its rise to the next. A byte indexes it, which
+/// needs no check, and the last place is that of a missing cell.
+#[derive(Clone)]
+struct Grid([[f64; 2]; 256]);
+
+impl Grid {
+    fn new(rarities: &[f64], mean: f64) -> Self {
+        Self(std::array::from_fn(|point| match rarities.get(point) {
+            Some(&rarity) => [rarity, rarities.get(point + 1).unwrap_or(&rarity) - rarity],
+            None => [mean, 0.0],
+        }))
+    }
+
+    #[inline]
+    fn at(&self, cell: f64) -> f64 {
+        let place = (cell / SPACING + REACH as f64).clamp(0.0, 2.0 * REACH as f64);
+        let place = if cell.is_nan() { 255.0 } else { place };
+        // A whole number may fall on either side, where the two lines meet.
+        let left = nearest_index(place + 0.5).saturating_sub(1) as u8;
+        let [rarity, rise] = self.0[usize::from(left)];
+        rarity + (place - f64::from(left)) * rise
+    }
 }

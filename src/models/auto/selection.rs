@@ -24,6 +24,11 @@ const ALL_ROWS_FACTOR: f64 = 8.0;
 const FEWEST_MEMBERS: usize = 3;
 
 impl AutoProblem {
+    /// Whether the search is for several mixtures to average.
+    pub(super) fn is_averaged(&self) -> bool {
+        self.request.purpose != Purpose::Clusters && self.request.sizes.is_none()
+    }
+
     /// The mixtures to go on with, and the table that they were chosen from.
     pub(super) fn search<'a>(
         &'a self,
@@ -39,7 +44,7 @@ impl AutoProblem {
             let members = initial.ensemble.split().into_iter().map(begin);
             return Ok((members.collect::<Result<_, Halt>>()?, Vec::new()));
         }
-        let is_averaged = request.purpose != Purpose::Clusters && request.sizes.is_none();
+        let is_averaged = self.is_averaged();
         let starts = options.settings.starts.unwrap_or(if is_averaged { 1 } else { STARTS });
         let codes = priors.loose(1, rows, options.assignment).model.second.blank().codes;
         let views = &Views::new(rows, self.encoding.axes(), &codes, starts, is_averaged);

@@ -113,6 +113,22 @@ impl Transform {
         self.within(edge) + if edge == value { 0.0 } else { self.excess(value, edge).asinh() }
     }
 
+    /// Replaces each of the `values` by its standard value. NaN stays.
+    pub fn apply_to_all(&self, values: &mut [f64]) {
+        let outside =
+            values.iter().filter(|&&value| (value < self.low) | (value > self.high)).count();
+        match self.power {
+            // With the power known and no value beyond a fence, the loop runs in vectors.
+            1.0 if outside == 0 => {
+                values.iter_mut().for_each(|x| *x = Self { power: 1.0, ..*self }.within(*x))
+            }
+            0.5 if outside == 0 => {
+                values.iter_mut().for_each(|x| *x = Self { power: 0.5, ..*self }.within(*x))
+            }
+            _ => values.iter_mut().filter(|x| !x.is_nan()).for_each(|x| *x = self.apply(*x)),
+        }
+    }
+
     /// The log of the transform's slope, which turns a density of standard values into the user's.
     pub fn log_slope(&self, value: f64) -> f64 {
         let edge = value.clamp(self.low, self.high);

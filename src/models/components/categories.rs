@@ -15,7 +15,7 @@ use crate::models::mixture::{
 };
 use crate::models::simplex;
 use crate::numeric::products::{add_dots, add_product};
-use crate::numeric::{Isa, dot};
+use crate::numeric::{Isa, dot, nearest_index};
 
 /// Where each column's codes lie.
 #[derive(Debug)]
@@ -124,7 +124,7 @@ impl Components for Categories {
                 let logs = &logs[start..];
                 out.iter_mut()
                     .zip(cells)
-                    .for_each(|(out, &code)| *out += logs[code as u32 as usize]);
+                    .for_each(|(out, &code)| *out += logs[nearest_index(code)]);
             }
         }
         Ok(())
@@ -209,7 +209,7 @@ impl ComponentModel for CategoryModel {
                 cells
                     .iter()
                     .zip(weights)
-                    .for_each(|(&code, weight)| sums[code as u32 as usize] += weight);
+                    .for_each(|(&code, weight)| sums[nearest_index(code)] += weight);
             }
         }
         Ok(())

@@ -105,7 +105,7 @@ impl Histogram {
         Self::with_edges(self.edges.clone(), feature, None, feature.values.len() as f64)
     }
 
-    /// Whether it is sound, and of a feature with these `levels`. It may come from an import.
+    /// Whether it is valid, and of a feature with these `levels`. It may come from an import.
     pub fn fits(&self, levels: Option<usize>) -> bool {
         let all = || self.shares.iter().chain([&self.other, &self.missing]);
         self.shares.len() == levels.unwrap_or(self.edges.len() + 1)

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::points::Points;
 use crate::em::{Control, Halt};
 use crate::numeric::single::{LANES, TILE_ROWS, Targets};
-use crate::numeric::{Isa, autovectorize, difference, dot};
+use crate::numeric::{Aligned, Isa, autovectorize, difference, dot};
 
 /// The most margins that a row keeps. Centre `k` is of group `k % groups`.
 const MOST_GROUPS: usize = 128;
@@ -29,7 +29,7 @@ pub struct Lloyd<'a> {
     /// Each row's squared distance to its centre, when it was last looked at.
     pub distances: Vec<f32>,
     /// `[rows][groups]`: each margin, plus how far the group and the row's centre had travelled by then.
-    margins: Vec<f32>,
+    margins: Aligned<f32>,
 }
 
 /// A row that has changed sides, and the centre that it had.
@@ -49,7 +49,7 @@ impl<'a> Lloyd<'a> {
             travelled_by_group: vec![0.0; groups],
             labels: vec![NO_CENTRE; rows],
             distances: vec![0.0; rows],
-            margins: vec![0.0; rows * groups],
+            margins: Aligned::zeros(rows * groups),
             centres,
         }
     }

@@ -11,7 +11,8 @@ use super::centres::Centres;
 use super::em::Shared;
 use super::points::Points;
 use crate::em::{Control, Halt, Settings};
-use crate::models::ward::merge_by_ward;
+use crate::models::agglomerate::merge_by_ward;
+use crate::numeric::single::LANES;
 use crate::numeric::{Random, draw_index, random};
 
 /// With fewer columns, a distance costs too little for bounds to pay.
@@ -26,6 +27,9 @@ const SETTLING_STEPS: usize = 6;
 const MOST_ROUNDS: usize = 12;
 const PATIENCE: usize = 2;
 const LEAST_GAIN: f64 = 1e-4;
+/// There are as many searches as there are passes over all rows in this many products.
+const PRODUCTS: u64 = 1_000_000_000;
+const MOST_SEARCHES: u64 = 6;
 
 /// A start for each of the `sizes`, where the data suit. At the time limit, each is as far as it got.
 pub fn wide_starts(
@@ -45,25 +49,36 @@ pub fn wide_starts(
     let (some, all) =
         (Points::new(subsample, columns), LazyCell::new(|| Points::new(rows, columns)));
     let total = some.total_squares();
-    let of_size = |&size: &usize| {
+    // The centres of one search with the squares that they explain of all rows, if there was time for those.
+    let attempt = |size: usize, stream: u64| {
         let mut best = None;
-        if size > 1 {
-            until_time_limit(search(
-                &some,
-                size,
-                &mut best,
-                &mut random(settings.seed, 0),
-                control,
-            ))?;
-        }
+        until_time_limit(search(
+            &some,
+            size,
+            &mut best,
+            &mut random(settings.seed, stream),
+            control,
+        ))?;
         let is_resolved = |best: &Lloyd| total - best.explained() > LEAST_UNEXPLAINED * total;
-        let Some(Lloyd { mut centres, .. }) = best.filter(is_resolved) else { return Ok(None) };
-        if control.check().is_ok() {
-            let mut lloyd = Lloyd::new(&all, centres);
-            until_time_limit(lloyd.run(settings.max_iterations, control))?;
-            centres = lloyd.centres;
+        let Some(Lloyd { centres, .. }) = best.filter(is_resolved) else { return Ok(None) };
+        if control.check().is_err() {
+            return Ok(Some((centres, 0.0)));
         }
-        Ok(Some(some.restore(&centres)))
+        let mut lloyd = Lloyd::new(&all, centres);
+        until_time_limit(lloyd.run(settings.max_iterations, control))?;
+        let explained = lloyd.explained();
+        Ok(Some((lloyd.centres, explained)))
+    };
+    let of_size = |&size: &usize| {
+        let products = rows.len() * rows.width() * size.next_multiple_of(LANES) * sizes.len();
+        let searches =
+            if size > 1 { (PRODUCTS / products as u64).clamp(1, MOST_SEARCHES) } else { 0 };
+        let mut best: Option<(Vec<Vec<f64>>, f64)> = None;
+        for stream in 0..searches {
+            let Some(found) = attempt(size, stream)? else { break };
+            best = best.filter(|best| best.1 >= found.1).or(Some(found));
+        }
+        Ok(best.map(|(centres, _)| some.restore(&centres)))
     };
     sizes.iter().map(of_size).collect()
 }

@@ -32,7 +32,8 @@ impl<M: ComponentModel> Em for MixtureEm<'_, M> {
 
     fn workload(&self) -> Workload {
         let costs = self.model.costs(self.rows);
-        let logistic = self.membership.map_or(0, |own| own.statistics_len(self.components()));
+        let logistic =
+            self.membership.map_or(0, |membership| membership.statistics_len(self.components()));
         let logistic_cost =
             self.membership.map_or(0.0, |_| (40 * self.components() + logistic / 2) as f64);
         Workload {
@@ -165,9 +166,9 @@ impl<'a, M: ComponentModel> MixtureEm<'a, M> {
     /// The number of free weights and parameters.
     pub fn parameter_count(&self) -> usize {
         let weights = match self.membership {
-            Some(own) => {
-                (0..self.components() * own.design.width()).filter(|&at| own.is_free(at)).count()
-            }
+            Some(membership) => (0..self.components() * membership.design.width())
+                .filter(|&at| membership.is_free(at))
+                .count(),
             None => (0..self.components())
                 .filter(|&k| !self.is_weight_fixed(k))
                 .count()
@@ -224,18 +225,18 @@ impl<M: OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
 /// of the weights.
 impl<M: Coordinates> Accelerate for MixtureEm<'_, M> {
     fn coordinates(&self, mixture: &Self::Parameters) -> Vec<f64> {
-        let logistic = mixture.weights.logistic.as_ref().map_or(&[][..], |own| &own.0.values);
+        let logistic =
+            mixture.weights.logistic.as_ref().map_or(&[][..], |logistic| &logistic.0.values);
         [&mixture.weights[..], &self.model.coordinates(&mixture.components), logistic].concat()
     }
 
     fn coordinate_scales(&self, Mixture { weights, components }: &Self::Parameters) -> Vec<f64> {
         let of_weights = weights.iter().map(simplex::coordinate_scale);
-        let of_logistic = weights.logistic.iter().flat_map(|own| {
+        let of_logistic = weights.logistic.iter().flat_map(|logistic| {
             let of_component = |share: &f64| (share * (1.0 - share)).max(0.0).sqrt();
-            weights
-                .iter()
-                .map(of_component)
-                .flat_map(|root| own.0.design.terms.iter().map(move |term| root * term.deviation))
+            weights.iter().map(of_component).flat_map(|root| {
+                logistic.0.design.terms.iter().map(move |term| root * term.deviation)
+            })
         });
         of_weights
             .chain(self.model.coordinate_scales(components, weights))
@@ -252,9 +253,9 @@ impl<M: Coordinates> Accelerate for MixtureEm<'_, M> {
         let (weights, rest) = point.split_at(like.weights.len());
         simplex::is_valid_jump(weights, &like.weights).then_some(())?;
         let mut logistic = like.weights.logistic.clone();
-        let (rest, last) =
-            rest.split_at(rest.len() - logistic.as_ref().map_or(0, |own| own.0.values.len()));
-        logistic.iter_mut().for_each(|own| own.0.values = last.to_vec());
+        let (rest, last) = rest
+            .split_at(rest.len() - logistic.as_ref().map_or(0, |logistic| logistic.0.values.len()));
+        logistic.iter_mut().for_each(|logistic| logistic.0.values = last.to_vec());
         let components = self.model.at_coordinates(&like.components, rest, control)?;
         Some(Mixture {
             weights: Proportions::new(weights.to_vec()).with_logistic(logistic),

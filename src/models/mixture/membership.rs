@@ -43,13 +43,15 @@ impl<M: ComponentModel> MixtureEm<'_, M> {
         membership.unsettled(logistic, &statistics[self.model.statistics_len()..])
     }
 
-    /// Those coefficients, and the ones of aliased columns.
+    /// The coefficients that the data do not settle, and those of aliased columns.
     pub(super) fn membership_on_boundary(
         &self,
         mixture: &Mixture<M::Components>,
         statistics: &[f64],
     ) -> Vec<Parameter> {
-        let Some(terms) = self.membership.map(|own| &own.design.terms) else { return Vec::new() };
+        let Some(terms) = self.membership.map(|membership| &membership.design.terms) else {
+            return Vec::new();
+        };
         let unsettled = self.unsettled_membership(mixture, statistics);
         let places = (terms.len()..mixture.weights.len() * terms.len())
             .filter(|at| unsettled.contains(at) || terms[at % terms.len()].is_aliased);

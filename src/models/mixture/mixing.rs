@@ -30,7 +30,8 @@ impl Proportions {
 
     /// The same weights, with any coefficients in their predictors' own units.
     pub fn uncentred(&self) -> Self {
-        self.clone().with_logistic(self.logistic.as_ref().map(|own| Logistic(own.0.uncentred())))
+        self.clone()
+            .with_logistic(self.logistic.as_ref().map(|logistic| Logistic(logistic.0.uncentred())))
     }
 
     /// The shares that best suit the components' `counts`, of which some may be `fixed`.

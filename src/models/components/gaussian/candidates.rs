@@ -76,7 +76,8 @@ impl GaussianProblem {
         let model = GaussianModel { constraints: &self.rounded, ..plain.em.model.clone() };
         let floored = MixtureEm { model, ..plain.em.on_rows(&self.rows) };
         let lifted = is_too_thin.then(|| search.lifted(&floored, control)).flatten();
-        let [flat, plain_flat] = [&other, &plain].map(|own| own.em.flat_cells(&own.selection.run));
+        let [flat, plain_flat] =
+            [&other, &plain].map(|choice| choice.em.flat_cells(&choice.selection.run));
         if !search.is_beaten_by(rivals, (twin, lifted), flat - plain_flat) {
             return Ok(plain);
         }

@@ -11,7 +11,7 @@ pub struct FixedMask {
     /// `[K]`
     pub weights: Vec<bool>,
     pub noise_weight: bool,
-    /// Whether the noise's box must come back as it was initial.
+    /// Whether the noise's box must keep its initial value.
     pub noise_box: bool,
     /// `[K][d]`
     pub means: Vec<Vec<bool>>,

@@ -4,8 +4,9 @@ use rand::RngExt;
 
 use super::moments::Moments;
 use crate::em::Halt;
+use crate::models::agglomerate::agglomerate;
 use crate::models::seeds::Seeder;
-use crate::numeric::{Random, add_scaled, difference, dot, draw_index, standard_normals};
+use crate::numeric::{Cholesky, Random, add_scaled, difference, dot, draw_index, standard_normals};
 
 /// Adds one cluster: by splitting one in two, or as a newcomer beside it.
 pub fn split(
@@ -110,6 +111,37 @@ fn typical_variances(clusters: &[Moments]) -> Vec<f64> {
             .for_each(|(log, variance)| *log += variance.ln() * cluster.count / total);
     }
     logs.into_iter().map(f64::exp).collect()
+}
+
+/// Merges `clusters` down to `size`, each time the pair that costs the least likelihood. Unlike the
+/// sum of squares, that keeps a small or a thin cluster, and joins the parts of a wide one.
+pub fn merge_down(clusters: Vec<Moments>, size: usize, row_weight: f64) -> Vec<Moments> {
+    // Made-up rows of the typical spread keep a cluster of few rows from looking thin.
+    let typical = typical_variances(&clusters);
+    let made_up = row_weight * (typical.len() + 2) as f64;
+    let loss = |cluster: &Moments| {
+        let mut scatter = cluster.scatter.clone();
+        typical
+            .iter()
+            .enumerate()
+            .for_each(|(j, variance)| *scatter.diagonal_mut(j) += made_up * variance);
+        let covariance = Cholesky::new(scatter.scaled((cluster.count + made_up).recip()));
+        covariance.map_or(f64::MAX, |covariance| {
+            cluster.count * (covariance.log_determinant() / 2.0 - cluster.count.ln())
+        })
+    };
+    let merge = |(cluster, own_loss): &mut (Moments, f64), (other, _): (Moments, f64)| {
+        cluster.merge(&other);
+        *own_loss = loss(cluster);
+    };
+    let cost = |a: &(Moments, f64), b: &(Moments, f64)| {
+        let mut both = a.0.clone();
+        both.merge(&b.0);
+        loss(&both) - a.1 - b.1
+    };
+    let losses = Vec::from_iter(clusters.iter().map(loss));
+    let merged = agglomerate(clusters.into_iter().zip(losses).collect(), size, cost, merge);
+    merged.into_iter().map(|(cluster, _)| cluster).collect()
 }
 
 /// Removes one component, mostly by merging two that overlap. A `collapsed` one goes first.

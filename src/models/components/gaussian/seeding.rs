@@ -8,6 +8,7 @@ use rand::RngExt;
 use super::distribution::Gaussians;
 use super::model::{GaussianModel, StartData};
 use super::moments::Moments;
+use super::moves;
 use super::normal::{Normal, factor};
 use super::statistics::Statistics;
 use super::structure::Part;
@@ -17,7 +18,6 @@ use crate::models::mixture::{Mixture, Proportions};
 use crate::models::once::once;
 use crate::models::options::Assignment;
 use crate::models::seeds::{Seeder, Spacing};
-use crate::models::ward::merge_by_ward;
 use crate::numeric::{Cholesky, Layout, Random, Symmetric, standard_normals};
 
 #[derive(Clone, Copy)]
@@ -55,6 +55,11 @@ const KINDS: [(Metric, Spacing, Sharing); 10] = [
     (Metric::Whitened, Spacing::Spread, Sharing::Nearest(0)),
     (Metric::Stretched, Spacing::None, Sharing::Nearest(1)),
 ];
+
+/// The steps of k-means for clusters that will be merged.
+const SPARE_STEPS: usize = 2;
+/// Merging cannot be interrupted, so it is for models where it takes no longer than this.
+const MERGING_NS: f64 = 3e7;
 
 impl StartData {
     pub fn seeder(&self, rows: &Rows) -> &Seeder {
@@ -103,28 +108,6 @@ fn partition(
     Ok(statistics.moments(&mixture.components, &sums, rows.total_weight()))
 }
 
-/// Moves spare `centres` by a few steps of k-means, and merges them down to `size`.
-fn merged(
-    rows: &Rows,
-    mut centres: Vec<Vec<f64>>,
-    metric: &Arc<Cholesky>,
-    size: usize,
-    control: &Control,
-) -> Result<Vec<Vec<f64>>, Halt> {
-    const STEPS: usize = 2;
-    let mut counts = Vec::new();
-    for _ in 0..STEPS {
-        let normals = centres.into_iter().map(|mean| Normal { mean, covariance: metric.clone() });
-        let clusters =
-            partition(rows, &Vec::from_iter(normals), Layout::Diagonal, Assignment::Hard, control)?;
-        (centres, counts) = clusters.iter().map(|cluster| (cluster.mean(), cluster.count)).unzip();
-    }
-    centres.iter_mut().for_each(|centre| *centre = metric.whiten(centre));
-    merge_by_ward(&mut centres, counts, size);
-    centres.iter_mut().for_each(|centre| metric.colour(centre));
-    Ok(centres)
-}
-
 impl GaussianModel<'_> {
     /// The clusters of random start `number`. Each of `anchors` is a centre that must not move.
     pub fn seed_clusters(
@@ -141,14 +124,12 @@ impl GaussianModel<'_> {
         let has_spares = is_subsample
             && spacing == Spacing::Greedy
             && self.normals > 1
+            && (self.normals.pow(2) as f64) * self.merge_cost() < MERGING_NS
             && !rows.is_labelled()
             && anchors.iter().all(Option::is_none);
-        let wanted = if has_spares { vec![None; 2 * self.normals] } else { anchors.to_vec() };
+        let anchors = &if has_spares { vec![None; 2 * self.normals] } else { anchors.to_vec() };
         let mut centres =
-            self.starts.seeder(rows).centres(wanted, &metric, spacing, random, control)?;
-        if has_spares {
-            centres = merged(rows, centres, &metric, self.normals, control)?;
-        }
+            self.starts.seeder(rows).centres(anchors.clone(), &metric, spacing, random, control)?;
         if self.constraints.mean_constraint.is_some()
             && number % 3 < 2
             && !rows.is_labelled()
@@ -173,7 +154,13 @@ impl GaussianModel<'_> {
             Sharing::Nearest(steps) => {
                 assignment = Assignment::Hard;
                 let can_move = self.normals > 1 && anchors.contains(&None);
-                for _ in 0..if can_move { steps } else { 0 } {
+                for _ in 0..if !can_move {
+                    0
+                } else if has_spares {
+                    SPARE_STEPS
+                } else {
+                    steps
+                } {
                     let clusters =
                         partition(rows, &normals, Layout::Diagonal, assignment, control)?;
                     for ((normal, cluster), anchor) in normals.iter_mut().zip(clusters).zip(anchors)
@@ -185,10 +172,25 @@ impl GaussianModel<'_> {
         }
         let mut clusters = partition(rows, &normals, self.structure.layout(), assignment, control)?;
         self.temper(&mut clusters, rows);
+        if has_spares {
+            clusters =
+                moves::merge_down(clusters, self.normals, rows.total_weight() / rows.len() as f64);
+        }
         if number > 0 && rows.has_missing() {
             clusters.iter_mut().for_each(|cluster| tilt(cluster, random));
         }
         Ok(clusters)
+    }
+
+    /// Rough nanoseconds that merging spare clusters takes, over the square of the number kept.
+    fn merge_cost(&self) -> f64 {
+        let d = self.width as f64;
+        let each = if self.structure.layout() == Layout::Dense {
+            d * d * (5.0 + 0.1 * d)
+        } else {
+            15.0 * d
+        };
+        3.5 * (200.0 + each)
     }
 
     fn metric(

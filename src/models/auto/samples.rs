@@ -1,0 +1,86 @@
+//! The parts of a long table that a fit searches on and learns from.
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::problem::AutoProblem;
+use super::search::SEARCH_ROWS;
+use crate::data::{BLOCK_ROWS, Block, Rows};
+use crate::models::sizes::Sizes;
+use crate::numeric::{nearest_index, random};
+
+/// A stand-in for all rows has this many at least, and so many for each parameter of a mixture of this
+/// size. All further rows could then add no more than about 0.02 nats to a row's log-likelihood.
+const LEAST_ROWS: usize = 40_000;
+const ROWS_PER_PARAMETER: usize = 25;
+const USUAL_SIZE: usize = 16;
+/// The rows that it has of each level, if there are as many.
+const ROWS_PER_LEVEL: f64 = 100.0;
+
+impl AutoProblem {
+    /// The rows to search on, of `rows` under these `weights`. `None` where they are `rows` as they are.
+    pub(super) fn search_sample(&self, rows: &Rows, weights: &[f64]) -> Option<Rows> {
+        let size = SEARCH_ROWS.max(30 * self.request.sizes.as_ref().map_or(0, Sizes::most));
+        if weights.iter().filter(|&&weight| weight > 0.0).count() <= size {
+            return (weights != rows.weights()).then(|| rows.reweighted(weights));
+        }
+        // With no columns to measure distance by, only the half of the draws that follows the weights is made.
+        let random = &mut random(self.options.settings.seed, u64::MAX);
+        Some(rows.with_weights(weights).sample(2 * size, &[], random))
+    }
+
+    /// For averaged mixtures, which stop far short of their optima: weighted rows that teach them as
+    /// much as all of a long table, and the surprises of those.
+    pub(super) fn stand_in(&self) -> Option<(Rows, Vec<f64>)> {
+        let (Self { priors, rows, options, .. }, total) = (self, self.rows.total_weight());
+        let parameters = priors.loose(USUAL_SIZE, rows, options.assignment).parameter_count();
+        let size = LEAST_ROWS.max(ROWS_PER_PARAMETER * parameters);
+        if !self.is_averaged() || self.request.initial.is_some() || rows.len() <= 2 * size {
+            return None;
+        }
+        // For each category and code, a row's chance to be drawn for each unit of its weight.
+        let first = self.encoding.axes();
+        let of_column = |column: usize| {
+            let by_code = weights_by_code(rows, column).into_iter();
+            (column, Vec::from_iter(by_code.map(|weight| ROWS_PER_LEVEL / weight)))
+        };
+        let mut rates: Vec<_> = (first..rows.width()).into_par_iter().map(of_column).collect();
+        let usual = size as f64 / total;
+        rates.retain(|(_, rates)| rates.iter().any(|&rate| rate > usual && rate.is_finite()));
+
+        let of_block = |(index, block): (usize, Block)| {
+            let mut random = random(!options.settings.seed, index as u64);
+            let draw = |row: usize| {
+                let each = rates
+                    .iter()
+                    .map(|(column, rates)| rates[nearest_index(block.cell(row, *column))]);
+                let chance = (block.weights[row] * each.fold(usual, f64::max)).min(1.0);
+                (random.random::<f64>() < chance)
+                    .then(|| (index * BLOCK_ROWS + row, block.weights[row] / chance))
+            };
+            Vec::from_iter((0..block.len()).filter_map(draw))
+        };
+        let (positions, mut weights): (Vec<_>, Vec<_>) =
+            rows.par_blocks().enumerate().flat_map_iter(of_block).unzip();
+        let scale = total / weights.iter().sum::<f64>();
+        weights.iter_mut().for_each(|weight| *weight *= scale);
+        let drawn = rows.gather(&positions, &weights);
+        let surprise = |&origin: &u32| self.surprises.get(positions[origin as usize]).copied();
+        let surprises = drawn.origins().iter().filter_map(surprise).collect();
+        Some((drawn, surprises))
+    }
+}
+
+fn weights_by_code(rows: &Rows, column: usize) -> Vec<f64> {
+    let mut sums = Vec::new();
+    for block in rows.blocks() {
+        for (&code, weight) in block.column(column).iter().zip(block.weights) {
+            let code = nearest_index(code);
+            if sums.len() <= code {
+                sums.resize(code + 1, 0.0);
+            }
+            sums[code] += weight;
+        }
+    }
+    sums
+}
