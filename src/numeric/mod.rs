@@ -2,8 +2,10 @@
 
 mod aligned;
 pub mod cholesky;
+pub mod collapsed;
 pub mod density;
 pub mod eigen;
+pub mod elementwise;
 mod few_rows;
 mod huge_pages;
 pub mod incomplete;
@@ -13,6 +15,7 @@ pub mod newton_step;
 pub mod products;
 mod simd;
 pub mod softmax;
+pub mod sparse_rows;
 mod symmetric;
 pub mod truncated;
 pub mod weighted_sums;

@@ -143,7 +143,11 @@ fn map_bits<S: Simd>(mut vector: S::f64s, map: impl Fn(u64) -> u64) -> S::f64s {
 
 /// Horner's rule; `coefficients` start at the constant term.
 #[inline(always)]
-fn polynomial<S: Simd, const N: usize>(simd: S, x: S::f64s, coefficients: [f64; N]) -> S::f64s {
+pub(super) fn polynomial<S: Simd, const N: usize>(
+    simd: S,
+    x: S::f64s,
+    coefficients: [f64; N],
+) -> S::f64s {
     let mut sum = simd.splat_f64s(coefficients[N - 1]);
     for index in (0..N - 1).rev() {
         sum = simd.mul_add_e_f64s(sum, x, simd.splat_f64s(coefficients[index]));
@@ -182,7 +186,7 @@ pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     simd.select_f64s(in_range, value, simd.splat_f64s(0.0))
 }
 
-/// `ln(x)` for finite `x >= 1`.
+/// `ln(x)` for finite `x` that is positive and not denormal.
 #[inline(always)]
 pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     const TWO_TO_52: f64 = (1u64 << 52) as f64;
@@ -197,10 +201,12 @@ pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     };
 
     // x = m * 2^twos, with m between the square roots of 1/2 and 2.
-    let twos_of = |bits: u64| bits.wrapping_sub(FRAC_1_SQRT_2.to_bits()) >> 52;
-    let m = map_bits::<S>(x, |bits| bits.wrapping_sub(twos_of(bits) << 52));
+    // The power has the bias of an exponent, so it is positive for `x` below 1 too.
+    const ONE: u64 = 1.0_f64.to_bits();
+    let twos_of = |bits: u64| bits.wrapping_add(ONE - FRAC_1_SQRT_2.to_bits()) >> 52;
+    let m = map_bits::<S>(x, |bits| bits.wrapping_add(ONE).wrapping_sub(twos_of(bits) << 52));
     let twos = map_bits::<S>(x, |bits| twos_of(bits) | TWO_TO_52.to_bits());
-    let twos = simd.sub_f64s(twos, simd.splat_f64s(TWO_TO_52));
+    let twos = simd.sub_f64s(twos, simd.splat_f64s(TWO_TO_52 + 1023.0));
     let one = simd.splat_f64s(1.0);
     let s = simd.div_f64s(simd.sub_f64s(m, one), simd.add_f64s(m, one));
     let ln_m = simd.mul_f64s(s, polynomial(simd, simd.mul_f64s(s, s), SERIES));
