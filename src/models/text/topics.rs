@@ -6,7 +6,7 @@ use super::corpus::Corpus;
 use super::vocabulary::Vocabulary;
 use crate::data::length;
 use crate::models::scoring::{Input, Output, Schema};
-use crate::numeric::{LOG_ZERO, Random, add_scaled, dot, draw_index};
+use crate::numeric::{Isa, LOG_ZERO, Random, add_scaled, dot, draw_index, elementwise};
 
 const TOP_TERMS: usize = 10;
 
@@ -20,7 +20,9 @@ pub struct Topics {
 
 impl Topics {
     fn new(probabilities: Vec<f64>, count: usize) -> Self {
-        let logs = probabilities.iter().map(|probability| probability.ln().max(LOG_ZERO)).collect();
+        let mut logs = probabilities.clone();
+        elementwise::ln(Isa::best(), &mut logs);
+        logs.iter_mut().for_each(|log| *log = log.max(LOG_ZERO));
         Self { count, probabilities, logs }
     }
 
@@ -34,13 +36,13 @@ impl Topics {
         let terms = (counts.len() / count) as f64;
         let mut totals = vec![smoothing * terms; count];
         counts.chunks_exact(count).for_each(|row| add_scaled(&mut totals, 1.0, row));
-        let share = |(count, &total): (&f64, &f64)| {
-            if total > 0.0 { (count + smoothing) / total } else { terms.recip() }
-        };
-        Self::new(
-            counts.chunks_exact(count).flat_map(|row| row.iter().zip(&totals).map(share)).collect(),
-            count,
-        )
+        let mut probabilities = counts.to_vec();
+        for row in probabilities.chunks_exact_mut(count) {
+            for (cell, &total) in row.iter_mut().zip(&totals) {
+                *cell = if total > 0.0 { (*cell + smoothing) / total } else { terms.recip() };
+            }
+        }
+        Self::new(probabilities, count)
     }
 
     /// How much better `next` explains the smoothed counts.
