@@ -159,6 +159,9 @@ fn models_of_counts_climb() {
         let model = json!({"type": kind, "components": 3});
         assert_climbs(&app, &json!({"model": model, "data": text::simulated(60, 3, 20, 0.4)}));
     }
+    // LDA starts a corpus of this size in another way.
+    let model = json!({"type": "lda", "components": 5});
+    assert_climbs(&app, &json!({"model": model, "data": text::simulated(300, 5, 30, 0.4)}));
     assert_climbs(&app, &grouped::linkage());
 }
 

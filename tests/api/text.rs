@@ -242,6 +242,22 @@ fn the_bound_of_lda_is_just_below_the_integral() {
     );
 }
 
+/// The documents have enough counts to be started by collapsed sweeps, in more than one shard.
+#[test]
+fn lda_finds_the_topics_of_a_large_corpus_at_any_thread_count() {
+    let rows = simulated(400, 5, 40, 0.8);
+    let request = request("lda", json!(5), &rows);
+    let [one, three] = ["--threads=1", "--threads=3"].map(|flag| App::with_flags(&[flag]));
+    let model = one.fit(&request);
+    assert_sorted_in_turns(&one.predict(&model, &rows)["labels"], 5);
+    assert_eq!(three.fit(&request)["parameters"], model["parameters"]);
+
+    // Weights and `eta` in another unit state the same problem.
+    let scaled = json!({"model": {"eta": 1e-7}, "weights": vec![1e-6; rows.len()]});
+    let scaled = one.fit(&with(&request, scaled));
+    assert_near(&scaled["fit"]["perplexity"], &model["fit"]["perplexity"], 1e-3);
+}
+
 #[test]
 fn lda_chooses_its_topics_and_learns_alpha() {
     let (app, rows) = (App::start(), simulated(300, 3, 60, 0.8));

@@ -105,12 +105,12 @@ impl ModelType for LdaSpec {
         if implied.is_none() {
             data.limit(&mut sizes)?;
         }
-        data.check_memory(&sizes, data.corpus.rows.len(), training.limits)?;
         if by_alpha.is_some_and(|count| sizes.to_fit != [count]) {
             return Err(Error::field("/model/alpha", "give one `alpha`, or one for each topic"));
         }
         let problem =
             LdaProblem { data, sizes, eta, alpha, initial, settings: training.options.settings };
+        problem.check_memory(training.limits)?;
         Ok(Plan::new(self, columns, move |like, control| problem.fit(like, control)))
     }
 

@@ -2,19 +2,17 @@
 
 use special::Gamma;
 
+use super::dirichlet::log_normaliser;
 use crate::numeric::dot;
 
 pub const RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e6;
-
-pub fn log_normaliser(alpha: &[f64]) -> f64 {
-    libm::lgamma(alpha.iter().sum()) - alpha.iter().map(|&value| libm::lgamma(value)).sum::<f64>()
-}
 
 /// Raises the bound, given the summed expected `log_shares` of this weight of `documents`.
 /// Returns the gain.
 pub fn m_step(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
     const NEWTON_STEPS: usize = 3;
-    let bound = |alpha: &[f64]| documents * log_normaliser(alpha) + dot(alpha, log_shares);
+    let bound =
+        |alpha: &[f64]| documents * log_normaliser(alpha, &mut Vec::new()) + dot(alpha, log_shares);
     let before = bound(alpha);
     for _ in 0..if alpha.len() > 1 { NEWTON_STEPS } else { 0 } {
         // The Hessian is diagonal plus a constant, so its inverse takes linear time (Minka 2000).

@@ -3,18 +3,14 @@
 use std::sync::Arc;
 
 use super::alpha;
-use super::inference::{Effort, Inference};
+use super::inference::{Effort, Inference, Model};
 use crate::data::BLOCK_ROWS;
-use crate::em::{
-    Control, Criteria, Em, Expectation, Halt, Initialize, RestartPolicy, Start, Step, Workload,
-    warm_up,
-};
+use crate::em::{Control, Em, Expectation, Halt, Step, Workload};
 use crate::models::text::{Corpus, Topics};
-use crate::numeric::{Random, add_scaled};
+use crate::numeric::add_scaled;
 
-/// A document that resumes from its last posterior never loses ground, but neither does it take
-/// up a topic that it has dropped. So a start's first passes infer every document afresh.
-const FRESH_PASSES: usize = 20;
+/// For a run's first pass, and for the later ones, in which each document resumes from its last
+/// posterior and so never loses ground.
 const FRESH: Effort = Effort { updates: 8, tolerance: 3e-3 };
 const RESUMED: Effort = Effort { updates: 5, tolerance: 3e-3 };
 
@@ -43,13 +39,6 @@ impl LdaEm<'_> {
     fn statistics_len(&self) -> usize {
         self.components * (1 + self.term_shares.len())
     }
-
-    fn with_fixed_alpha(&self, mut state: State) -> State {
-        if let Some(fixed) = self.alpha {
-            state.alpha = fixed.iter().copied().cycle().take(self.components).collect();
-        }
-        state
-    }
 }
 
 impl Em for LdaEm<'_> {
@@ -66,8 +55,9 @@ impl Em for LdaEm<'_> {
             blocks: rows.block_count(),
             total_weight: rows.total_weight(),
             statistics_len: self.statistics_len(),
-            e_step_cost: entries * (15.0 + 2.0 * topics) + rows.len() as f64 * topics * 150.0,
-            m_step_cost: 5000.0 + 12.0 * self.statistics_len() as f64,
+            e_step_cost: entries * (5.0 + 0.7 * topics)
+                + rows.len() as f64 * (200.0 + 20.0 * topics),
+            m_step_cost: 5000.0 + 5.0 * self.statistics_len() as f64,
         }
     }
 
@@ -80,7 +70,7 @@ impl Em for LdaEm<'_> {
         control: &Control,
     ) -> Result<(), Halt> {
         let (block, count) = (self.corpus.rows.block(index), self.components);
-        let normaliser = alpha::log_normaliser(&state.alpha);
+        let model = Model::new(&state.topics, &state.alpha);
         for (row, &weight) in block.weights[..block.len()].iter().enumerate() {
             let document = self.corpus.entry(&block, row);
             let last = state
@@ -88,8 +78,7 @@ impl Em for LdaEm<'_> {
                 .as_ref()
                 .map(|gammas| &gammas[(index * BLOCK_ROWS + row) * count..][..count]);
             let effort = if last.is_some() { RESUMED } else { FRESH };
-            let bound = normaliser
-                + inference.run(&state.topics, &state.alpha, &document, last, effort, control)?;
+            let bound = inference.run(&model, &document, last, effort, control)?;
             sums.log_likelihood += weight * bound;
             sums.objective += weight * bound;
             add_scaled(&mut sums.statistics, weight, &inference.log_shares);
@@ -117,45 +106,5 @@ impl Em for LdaEm<'_> {
 
     fn objective_scale(&self, _: f64) -> f64 {
         self.corpus.words
-    }
-}
-
-impl Initialize for LdaEm<'_> {
-    fn restart_policy(&self) -> RestartPolicy {
-        if self.components == 1 || self.initial.is_some() {
-            RestartPolicy::Single
-        } else {
-            RestartPolicy::Few
-        }
-    }
-
-    fn initialize(
-        &self,
-        start: Start<State>,
-        random: &mut Random,
-        control: &Control,
-    ) -> Result<Option<State>, Halt> {
-        if let (Start::Random(0) | Start::Fallback, Some(initial)) = (&start, self.initial) {
-            return Ok(Some(self.with_fixed_alpha(initial.clone())));
-        }
-        let topics = Topics::seeded(self.corpus, self.term_shares, self.components, 0.05, random);
-        // A small prior from the outset would lock each document to the topic that it met first.
-
-        let state = State { topics, alpha: vec![0.5; self.components], gammas: None };
-        let passes =
-            if matches!(start, Start::Fallback) || self.components == 1 { 0 } else { FRESH_PASSES };
-        let unlearned = Self { alpha: Some(&[]), ..*self };
-        let state = warm_up(&unlearned, state, passes, control, |_, state| state.gammas = None)?;
-        Ok(Some(self.with_fixed_alpha(state)))
-    }
-
-    fn free_parameters(&self) -> usize {
-        let alpha = if self.alpha.is_none() && self.components > 1 { self.components } else { 0 };
-        self.components * (self.term_shares.len() - 1) + alpha
-    }
-
-    /// The criteria need a likelihood, and there is only a bound.
-    fn criteria(&self, _: &Expectation) -> Criteria {
-        Criteria::default()
     }
 }

@@ -3,7 +3,9 @@
 use super::em::{LdaEm, State};
 use super::fitted::Lda;
 use super::holdout::Holdout;
+use super::sweeps;
 use crate::em::{Control, Driver, Halt, Outcome, Settings, StopReason};
+use crate::limits::Limits;
 use crate::models::error::Result;
 use crate::models::fit::{CandidateLine, Fit};
 use crate::models::predecessor::Predecessor;
@@ -23,6 +25,16 @@ pub struct LdaProblem {
 }
 
 impl LdaProblem {
+    /// Checks the memory of the runs, and that of the starts which come before them.
+    pub fn check_memory(&self, limits: &Limits) -> Result<()> {
+        let Self { data: data @ TrainingCorpus { corpus, vocabulary }, sizes, settings, .. } = self;
+        data.check_memory(sizes, corpus.rows.len(), limits)?;
+        // The driver makes up to 16 at once, and unasked there is one that sweeps.
+        let starts = settings.starts.unwrap_or(1).min(16) as f64;
+        let of_start = sweeps::memory(corpus, (vocabulary.terms.len(), sizes.most()));
+        Ok(limits.check_memory(48.0 * corpus.documents.entry_count() as f64 + starts * of_start)?)
+    }
+
     pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Lda>> {
         let Self { data: TrainingCorpus { corpus, vocabulary }, sizes, settings, .. } = self;
         let mut em = LdaEm {
@@ -86,10 +98,8 @@ impl LdaProblem {
                 outcome => outcome?,
             };
             table[index].outcome = Outcome { log_likelihood: None, ..trial.outcomes[0] };
-            if arg_max(
-                table.iter().map(|line| line.perplexity.map_or(f64::MIN, |perplexity| -perplexity)),
-            ) == index
-            {
+            let merit = |line: &CandidateLine| line.perplexity.map_or(f64::MIN, |value| -value);
+            if arg_max(table.iter().map(merit)) == index {
                 best = Some(State { gammas: None, ..trial.run.parameters });
             }
         }

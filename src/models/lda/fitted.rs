@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::alpha;
 use super::em::State;
-use super::inference::{Effort, Inference};
+use super::inference::{Effort, Inference, Model};
+use crate::data::Block;
 use crate::em::{Control, Halt};
 use crate::models::error::Result;
 use crate::models::matrix::Matrix;
@@ -23,43 +23,34 @@ pub struct Lda {
 impl State {
     /// Each document's bound, main topic and expected shares.
     pub fn scores(&self, corpus: &Corpus, control: &Control) -> Result<Matrix, Halt> {
-        let (width, normaliser) =
-            (Scores::PROBABILITIES + self.alpha.len(), alpha::log_normaliser(&self.alpha));
-        Matrix::by_position(
-            &corpus.rows,
-            width,
-            2000.0 * width as f64,
-            control,
-            |block, inference: &mut Inference, out| {
-                for (row, out) in out.chunks_exact_mut(width).enumerate() {
-                    let bound = inference.run(
-                        &self.topics,
-                        &self.alpha,
-                        &corpus.entry(block, row),
-                        None,
-                        THOROUGH,
-                        control,
-                    )?;
-                    if bound.is_finite() {
-                        let (gamma, total) =
-                            (&inference.gamma, inference.gamma.iter().sum::<f64>());
-                        (out[Scores::LOG_DENSITY], out[Scores::LABEL]) =
-                            (normaliser + bound, arg_max(gamma.iter().copied()) as f64);
-                        out[Scores::PROBABILITIES..]
-                            .iter_mut()
-                            .zip(gamma)
-                            .for_each(|(out, gamma)| *out = gamma / total);
-                    }
+        let (width, model) =
+            (Scores::PROBABILITIES + self.alpha.len(), Model::new(&self.topics, &self.alpha));
+        let score_block = |block: &Block, inference: &mut Inference, out: &mut [f64]| {
+            for (row, out) in out.chunks_exact_mut(width).enumerate() {
+                let document = corpus.entry(block, row);
+                let bound = inference.run(&model, &document, None, THOROUGH, control)?;
+                if bound.is_finite() {
+                    let (gamma, total) = (&inference.gamma, inference.gamma.iter().sum::<f64>());
+                    out[Scores::LOG_DENSITY] = bound;
+                    out[Scores::LABEL] = arg_max(gamma.iter().copied()) as f64;
+                    let shares = out[Scores::PROBABILITIES..].iter_mut();
+                    shares.zip(gamma).for_each(|(share, gamma)| *share = gamma / total);
                 }
-                Ok(())
-            },
-        )
+            }
+            Ok(())
+        };
+        Matrix::by_position(&corpus.rows, width, self.document_cost(), control, score_block)
+    }
+
+    /// Rough nanoseconds to score a document.
+    fn document_cost(&self) -> f64 {
+        2000.0 * self.alpha.len() as f64
     }
 }
 
 impl Predict for Lda {
     fn schema(&self) -> Schema {
-        self.state.topics.schema(&self.vocabulary, 2000.0 * self.state.alpha.len() as f64)
+        self.state.topics.schema(&self.vocabulary, self.state.document_cost())
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {

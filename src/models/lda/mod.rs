@@ -1,11 +1,15 @@
 //! Latent Dirichlet allocation (Blei, Ng and Jordan 2003), by variational EM.
 
 mod alpha;
+mod dirichlet;
 mod em;
 mod fit;
 mod fitted;
 mod holdout;
 mod inference;
+mod pace;
+mod start;
+mod sweeps;
 
 pub use alpha::RANGE as ALPHA_RANGE;
 pub use em::State;

@@ -1,0 +1,22 @@
+//! Checks for cancellation and the deadline by the work done, since documents differ in length.
+
+use crate::em::{Control, Halt};
+
+/// In products of a term and a topic: some 0.1 ms, beside which reading the clock costs nothing.
+const WORK_PER_CHECK: usize = 200_000;
+
+#[derive(Default)]
+pub struct Pace {
+    work: usize,
+}
+
+impl Pace {
+    pub fn check(&mut self, work: usize, control: &Control) -> Result<(), Halt> {
+        self.work += work;
+        if self.work < WORK_PER_CHECK {
+            return Ok(());
+        }
+        self.work = 0;
+        control.check()
+    }
+}
