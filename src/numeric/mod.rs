@@ -2,9 +2,11 @@
 
 mod aligned;
 pub mod cholesky;
+pub mod collapsed;
 pub mod conditional;
 pub mod density;
 pub mod eigen;
+pub mod elementwise;
 mod few_rows;
 mod huge_pages;
 pub mod incomplete;
@@ -15,6 +17,7 @@ pub mod products;
 mod simd;
 pub mod single;
 pub mod softmax;
+pub mod sparse_rows;
 pub mod sweep;
 mod symmetric;
 pub mod truncated;

@@ -177,10 +177,23 @@ pub(super) fn split_exponent<S: Simd>(simd: S, x: S::f64s) -> (S::f64s, S::f64s)
     (factor, simd.sub_f64s(biased, simd.splat_f64s(TWO_TO_52 + 1023.0)))
 }
 
-/// Estrin's scheme, for `coefficients` from the constant term up. Its steps wait for each other far
-/// less than Horner's, and waiting is what bounds these functions.
+/// Horner's rule; `coefficients` start at the constant term.
 #[inline(always)]
-fn polynomial<S: Simd>(simd: S, x: S::f64s, coefficients: [f64; 10]) -> S::f64s {
+pub(super) fn polynomial<S: Simd, const N: usize>(
+    simd: S,
+    x: S::f64s,
+    coefficients: [f64; N],
+) -> S::f64s {
+    let mut sum = simd.splat_f64s(coefficients[N - 1]);
+    for index in (0..N - 1).rev() {
+        sum = simd.mul_add_e_f64s(sum, x, simd.splat_f64s(coefficients[index]));
+    }
+    sum
+}
+
+/// A long [`polynomial`] by Estrin's scheme, whose steps wait for each other far less.
+#[inline(always)]
+fn estrin<S: Simd>(simd: S, x: S::f64s, coefficients: [f64; 10]) -> S::f64s {
     let mut pairs = [x; 5];
     for (pair, [low, high]) in pairs.iter_mut().zip(coefficients.as_chunks::<2>().0) {
         *pair = simd.mul_add_e_f64s(simd.splat_f64s(*high), x, simd.splat_f64s(*low));
@@ -224,13 +237,12 @@ pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_HIGH), x);
     let rest = simd.mul_add_e_f64s(twos, simd.splat_f64s(-LN_2_LOW), rest);
     let power = map_bits::<S>(rounded, |bits| bits << 52);
-    let excess =
-        simd.mul_add_e_f64s(simd.mul_f64s(rest, rest), polynomial(simd, rest, CURVE), rest);
+    let excess = simd.mul_add_e_f64s(simd.mul_f64s(rest, rest), estrin(simd, rest, CURVE), rest);
     let value = simd.mul_add_e_f64s(excess, power, power);
     simd.select_f64s(in_range, value, simd.splat_f64s(0.0))
 }
 
-/// `ln(x)` for finite `x >= 1`.
+/// `ln(x)` for finite `x` that is positive and not denormal.
 #[inline(always)]
 pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     // ln m = 2 atanh s = 2s + 2s^3/3 + ..., with s = (m - 1) / (m + 1).
@@ -244,12 +256,14 @@ pub(super) fn ln<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
     };
 
     // x = m * 2^twos, with m between the square roots of 1/2 and 2.
-    let twos_of = |bits: u64| bits.wrapping_sub(FRAC_1_SQRT_2.to_bits()) >> 52;
-    let m = map_bits::<S>(x, |bits| bits.wrapping_sub(twos_of(bits) << 52));
+    // The power has the bias of an exponent, so it is positive for `x` below 1 too.
+    const ONE: u64 = 1.0_f64.to_bits();
+    let twos_of = |bits: u64| bits.wrapping_add(ONE - FRAC_1_SQRT_2.to_bits()) >> 52;
+    let m = map_bits::<S>(x, |bits| bits.wrapping_add(ONE).wrapping_sub(twos_of(bits) << 52));
     let twos = map_bits::<S>(x, |bits| twos_of(bits) | TWO_TO_52.to_bits());
-    let twos = simd.sub_f64s(twos, simd.splat_f64s(TWO_TO_52));
+    let twos = simd.sub_f64s(twos, simd.splat_f64s(TWO_TO_52 + 1023.0));
     let one = simd.splat_f64s(1.0);
     let s = simd.div_f64s(simd.sub_f64s(m, one), simd.add_f64s(m, one));
-    let ln_m = simd.mul_f64s(s, polynomial(simd, simd.mul_f64s(s, s), SERIES));
+    let ln_m = simd.mul_f64s(s, estrin(simd, simd.mul_f64s(s, s), SERIES));
     simd.mul_add_e_f64s(twos, simd.splat_f64s(LN_2), ln_m)
 }
