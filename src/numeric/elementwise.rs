@@ -46,7 +46,7 @@ pub fn exp(isa: Isa, values: &mut [f64]) {
 
 /// For any values.
 pub fn ln(isa: Isa, values: &mut [f64]) {
-    let is_usual = |value: f64| (value >= f64::MIN_POSITIVE) & (value <= f64::MAX);
+    let is_usual = |value: f64| (f64::MIN_POSITIVE..=f64::MAX).contains(&value);
     if with_simd!(isa, |_simd| values.iter().fold(true, |all, &value| all & is_usual(value))) {
         map_vectors!(isa, values, simd::ln)
     } else {

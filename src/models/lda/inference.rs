@@ -1,7 +1,7 @@
 //! The variational posterior of one document's topic shares: a Dirichlet with parameters `gamma`.
 
 use super::dirichlet::{expected_logs, log_normaliser};
-use super::pace::Pace;
+use super::polling::Polling;
 use crate::em::{Control, Halt};
 use crate::models::text::{Entry, Topics};
 use crate::numeric::products::{add_dots, add_product};
@@ -48,7 +48,7 @@ pub struct Inference {
     totals: Aligned,
     ratios: Aligned,
     scratch: Vec<f64>,
-    pace: Pace,
+    polling: Polling,
 }
 
 impl Inference {
@@ -111,7 +111,7 @@ impl Inference {
     fn weigh_terms(&mut self, stride: usize, control: &Control) -> Result<f64, Halt> {
         let Self { gamma, log_shares, shares, probabilities, counts, totals, ratios, .. } = self;
         let (isa, cells) = (Isa::best(), &probabilities[..gamma.len() * stride]);
-        self.pace.check(cells.len(), control)?;
+        self.polling.check(cells.len(), control)?;
         expected_logs(gamma, log_shares);
         let greatest =
             log_shares.iter().fold(f64::MIN, |top, &log| if log > top { log } else { top });

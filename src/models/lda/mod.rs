@@ -7,7 +7,7 @@ mod fit;
 mod fitted;
 mod holdout;
 mod inference;
-mod pace;
+mod polling;
 mod start;
 mod sweeps;
 

@@ -1,14 +1,14 @@
 //! Where LDA's runs start: from collapsed sweeps, or from topics that lean towards documents.
 //!
 //! The sweeps reach better optima with less work. But where few words recur, as in a handful of
-//! sentences, they make all topics alike, so a small corpus races seeded topics instead.
+//! sentences, they make all topics alike, so a small corpus has seeded topics instead.
 
 use std::sync::Arc;
 
 use super::em::{LdaEm, State};
 use super::sweeps::{self, FLOOR, MOMENTUM};
 use crate::em::{Control, Criteria, Expectation, Halt, Initialize, RestartPolicy, Start, warm_up};
-use crate::models::text::Topics;
+use crate::models::text::{Corpus, Topics};
 use crate::numeric::Random;
 
 /// A document that resumes from its last posterior does not take up a topic that it has dropped.
@@ -21,10 +21,16 @@ const PLAIN_STEPS: usize = 3;
 /// The most non-zero counts of a small corpus. It takes no account of the topics, so that all
 /// sizes in a list start in one way.
 const SMALL_ENTRIES: usize = 5_000;
+/// Up to this many non-zero counts, starts cost so little that several are raced.
+const RACED_ENTRIES: usize = 10_000;
+
+pub fn races_starts(corpus: &Corpus) -> bool {
+    corpus.documents.entry_count() <= RACED_ENTRIES
+}
 
 impl Initialize for LdaEm<'_> {
     fn restart_policy(&self) -> RestartPolicy {
-        if self.is_small() && self.components > 1 && self.initial.is_none() {
+        if races_starts(self.corpus) && self.components > 1 && self.initial.is_none() {
             RestartPolicy::Few
         } else {
             RestartPolicy::Single

@@ -8,7 +8,7 @@ use std::mem::take;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::pace::Pace;
+use super::polling::Polling;
 use crate::em::{Control, Halt};
 use crate::models::text::{Corpus, Topics};
 use crate::numeric::collapsed::{Document, SCRATCH_ROWS, Sweep, narrow, width};
@@ -41,7 +41,7 @@ pub fn topics(
         let has_momentum = (2..SWEEPS - 1).contains(&sweep);
         sweeper.sweep(if has_momentum { MOMENTUM as f32 } else { 0.0 }, control)?;
     }
-    let rows = floats(&sweeper.terms.counts).chunks_exact(sweeper.width).take(terms);
+    let rows = sweeper.terms.counts.chunks_exact(sweeper.width).take(terms);
     let in_weights = |&count: &f32| f64::from(count) * sweeper.unit_weight;
     let counts = Vec::from_iter(rows.flat_map(|row| &row[..topics]).map(in_weights));
     Ok(Topics::from_counts(&counts, topics, eta))
@@ -59,12 +59,12 @@ fn shard_count(corpus: &Corpus, terms: usize) -> usize {
     1 << affordable.clamp(1, MOST_SHARDS).ilog2()
 }
 
-/// Expected counts of words in each topic, `[rows][width]` in `f32`.
+/// Expected counts of words in each topic, `[rows][width]`.
 struct Counts {
     /// As the latest sweep found them.
-    counts: Aligned,
+    counts: Aligned<f32>,
     /// With momentum, for the next sweep to read.
-    ahead: Aligned,
+    ahead: Aligned<f32>,
 }
 
 struct Sweeper<'a> {
@@ -80,7 +80,7 @@ struct Sweeper<'a> {
     terms: Counts,
     documents: Counts,
     /// For each shard of the documents, its part of the next counts of the terms.
-    shards: Vec<Aligned>,
+    shards: Vec<Aligned<f32>>,
 }
 
 impl<'a> Sweeper<'a> {
@@ -94,13 +94,13 @@ impl<'a> Sweeper<'a> {
         let (width, eta) =
             (width(Isa::best(), topics), (eta / unit_weight).clamp(ETA.0, ETA.1) as f32);
         let (mut by_term, mut by_document) =
-            (zeros(terms * width), zeros(corpus.rows.len() * width));
+            (Aligned::zeros(terms * width), Aligned::zeros(corpus.rows.len() * width));
         for (position, &weight) in corpus.rows.weights().iter().enumerate() {
             let weight = narrow(weight / unit_weight);
             for &(term, count) in corpus.terms_at(position) {
                 let (topic, count) = (random.random_range(0..topics), narrow(count));
-                floats_mut(&mut by_term)[term as usize * width + topic] += weight * count;
-                floats_mut(&mut by_document)[position * width + topic] += count;
+                by_term[term as usize * width + topic] += weight * count;
+                by_document[position * width + topic] += count;
             }
         }
         Self {
@@ -112,30 +112,28 @@ impl<'a> Sweeper<'a> {
             smoothing: eta * terms as f32,
             terms: Counts { ahead: by_term.clone(), counts: by_term },
             documents: Counts { ahead: by_document.clone(), counts: by_document },
-            shards: vec![zeros(terms * width); shard_count(corpus, terms)],
+            shards: vec![Aligned::zeros(terms * width); shard_count(corpus, terms)],
         }
     }
 
     fn sweep(&mut self, momentum: f32, control: &Control) -> Result<(), Halt> {
         let (corpus, width, inverse_totals) = (self.corpus, self.width, &self.inverse_totals());
-        let term_counts = floats(&self.terms.ahead);
+        let term_counts = &self.terms.ahead;
         let sweep = Sweep { term_counts, inverse_totals, alpha: ALPHA as f32, eta: self.eta };
         let (isa, shard_len) = (Isa::best(), corpus.rows.len().div_ceil(self.shards.len()));
-        let [counts, ahead] =
-            [&mut self.documents.counts, &mut self.documents.ahead].map(|table| {
-                floats_mut(table)[..corpus.rows.len() * width].par_chunks_mut(shard_len * width)
-            });
+        let [counts, ahead] = [&mut self.documents.counts, &mut self.documents.ahead]
+            .map(|table| table.par_chunks_mut(shard_len * width));
         let shards = counts.zip(ahead).zip(&mut self.shards).enumerate();
         shards.try_for_each(|(shard, ((counts, ahead), term_sums))| {
-            let (term_sums, scratch) = (floats_mut(term_sums), &mut zeros(SCRATCH_ROWS * width));
+            let scratch = &mut Aligned::zeros(SCRATCH_ROWS * width);
             let rows = counts.chunks_exact_mut(width).zip(ahead.chunks_exact_mut(width));
-            let mut pace = Pace::default();
+            let mut polling = Polling::default();
             for (position, (counts, ahead)) in (shard * shard_len..).zip(rows) {
                 let terms = corpus.terms_at(position);
                 let weight = narrow(corpus.rows.weights()[position] / self.unit_weight);
-                pace.check((1 + terms.len()) * width, control)?;
+                polling.check((1 + terms.len()) * width, control)?;
                 let document = Document { terms, weight, counts: ahead };
-                let next = sweep.assign(isa, &document, term_sums, floats_mut(scratch));
+                let next = sweep.assign(isa, &document, term_sums, scratch);
                 advance(counts, ahead, next, momentum);
             }
             Ok(())
@@ -151,7 +149,7 @@ impl<'a> Sweeper<'a> {
         autovectorize(
             #[inline(always)]
             || {
-                for row in floats(&self.terms.ahead).chunks_exact(self.width) {
+                for row in self.terms.ahead.chunks_exact(self.width) {
                     totals.iter_mut().zip(row).for_each(|(sum, &count)| *sum += f64::from(count));
                 }
             },
@@ -163,12 +161,11 @@ impl<'a> Sweeper<'a> {
     /// Makes the sum of the shards the counts of the terms, and clears them.
     fn collect_shards(&mut self, momentum: f32) {
         let [total, others @ ..] = &mut self.shards[..] else { return };
-        let total = floats_mut(total);
         for other in others {
-            total.iter_mut().zip(floats_mut(other)).for_each(|(sum, part)| *sum += take(part));
+            total.iter_mut().zip(other.iter_mut()).for_each(|(sum, part)| *sum += take(part));
         }
         let Counts { counts, ahead } = &mut self.terms;
-        advance(floats_mut(counts), floats_mut(ahead), total, momentum);
+        advance(counts, ahead, total, momentum);
         total.fill(0.0);
     }
 }
@@ -184,17 +181,4 @@ fn advance(counts: &mut [f32], ahead: &mut [f32], next: &[f32], momentum: f32) {
             }
         },
     );
-}
-
-/// At least `length` zeros in `f32`.
-fn zeros(length: usize) -> Aligned {
-    Aligned::zeros(length.div_ceil(2))
-}
-
-fn floats(table: &Aligned) -> &[f32] {
-    bytemuck::cast_slice(table)
-}
-
-fn floats_mut(table: &mut Aligned) -> &mut [f32] {
-    bytemuck::cast_slice_mut(table)
 }

@@ -6,11 +6,11 @@ use crate::em::{Control, Halt};
 const WORK_PER_CHECK: usize = 200_000;
 
 #[derive(Default)]
-pub struct Pace {
+pub struct Polling {
     work: usize,
 }
 
-impl Pace {
+impl Polling {
     pub fn check(&mut self, work: usize, control: &Control) -> Result<(), Halt> {
         self.work += work;
         if self.work < WORK_PER_CHECK {
