@@ -29,6 +29,7 @@ mod incremental;
 mod jobs;
 mod kmeans;
 mod known;
+mod large;
 mod layers;
 mod mixture;
 mod models;

@@ -163,6 +163,31 @@ def test_kept_columns_keep_their_types(serve, orders):
         assert filled["placed"].equals(table["placed"]) and filled["key"].equals(table["key"])
 
 
+def test_a_long_answer_is_the_same_in_every_format(serve, orders):
+    server, table = serve(), orders.drop(columns="wait")
+    path = f"/models/{fit(server, written(table.to_parquet))['id']}/predict"
+    long = table.sample(70_000, replace=True, random_state=0).reset_index(drop=True)
+    content = written(long.to_parquet)
+    want = server.post(path, content=content).json()
+    for kind, load in ((PARQUET, pd.read_parquet), (ARROW, pd.read_feather)):
+        answer = server.post(f"{path}?keep=price,shop", content=content, headers={"Accept": kind})
+        got = load(io.BytesIO(answer.content))
+        pd.testing.assert_frame_equal(got[["price", "shop"]], long[["price", "shop"]])
+        assert got["label"].tolist() == want["labels"]
+        assert got["anomaly_score"].tolist() == want["anomaly_score"]
+
+
+@pytest.mark.parametrize("layout", ["<f8 C", "<f4 F", ">f8 C", "<f2 C"])
+def test_a_long_array_gives_the_model_of_its_csv(serve, layout):
+    random, (kind, order) = np.random.default_rng(2), layout.split()
+    cells = random.normal(size=(1_300, 19)).astype(kind, order=order)
+    cells[random.integers(1_300, size=40), random.integers(19, size=40)] = np.nan
+    frame = pd.DataFrame(cells.astype(float), columns=[f"x{at + 1}" for at in range(19)])
+    server, files = serve(), [written(np.save, arr=cells), written(frame.to_csv, index=False)]
+    from_array, from_text = (fit(server, content, "components=1") for content in files)
+    assert from_array["parameters"] == from_text["parameters"]
+
+
 @pytest.mark.parametrize("ending", ["parquet", "feather", "arrow"])
 def test_a_command_writes_the_format_of_its_ending(tmp_path, ending):
     out, source = tmp_path / f"filled.{ending}", ROOT / "examples/penguins.csv"

@@ -154,13 +154,8 @@ impl GaussianModel<'_> {
             Sharing::Nearest(steps) => {
                 assignment = Assignment::Hard;
                 let can_move = self.normals > 1 && anchors.contains(&None);
-                for _ in 0..if !can_move {
-                    0
-                } else if has_spares {
-                    SPARE_STEPS
-                } else {
-                    steps
-                } {
+                let steps = if has_spares { SPARE_STEPS } else { steps };
+                for _ in 0..if can_move { steps } else { 0 } {
                     let clusters =
                         partition(rows, &normals, Layout::Diagonal, assignment, control)?;
                     for ((normal, cluster), anchor) in normals.iter_mut().zip(clusters).zip(anchors)
