@@ -27,7 +27,12 @@ T = TypeVar("T")
 
 JSON, NPY, ARROW = "application/json", "application/x-npy", "application/vnd.apache.arrow.stream"
 BOUNDARY = b"7d1c5be0a94f4c63b2e8"
-LARGE_LIMITS = "--max-body=1GiB --max-cells=100000000 --max-memory=8GiB --memory-budget=12GiB".split()
+LARGE_LIMITS = [
+    "--max-body=1GiB",
+    "--max-cells=100000000",
+    "--max-memory=8GiB",
+    "--memory-budget=12GiB",
+]
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parent.parent / "target"))
 BINARY = Path(os.environ.get("ESTEP_BINARY") or TARGET / "release/estep")
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -45,7 +50,12 @@ class Server:
     pid: int
 
     def send(
-        self, method: str, path: str, body: bytes | None = None, kind: str = JSON, accept: str = "*/*"
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        kind: str = JSON,
+        accept: str = "*/*",
     ) -> bytes:
         headers = {"Content-Type": kind, "Accept": accept}
         request = urllib.request.Request(self.url + path, body, headers, method=method)

@@ -60,10 +60,10 @@ fn main() {
             time(&format!("moments, full{rows}"), d, d * (d + 4), || {
                 moments::dense(isa, panel, mean, weights, &mut scratch, black_box(sums));
             });
+            time(&format!("moments, diagonal{rows}"), d, 5 * d, || {
+                squares::diagonal(isa, panel, mean, weights, black_box(sums))
+            });
         }
-        time("moments, diagonal", d, 5 * d, || {
-            moments::diagonal(isa, panel, mean, &all, black_box(sums))
-        });
         time("nearest of 32 centres", d, 3 * CENTRES * d, || {
             nearest::nearest(isa, panel, &centres, false, black_box(&mut out), &mut other);
         });

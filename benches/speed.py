@@ -134,7 +134,9 @@ def per_iteration(fit: Fitter, iterations: int) -> tuple[float, float]:
     return (long - short) / (iterations - 1), reached
 
 
-def compare(shape: Shape, servers: tuple[Server, Server], folder: Path | None, table: Table) -> None:
+def compare(
+    shape: Shape, servers: tuple[Server, Server], folder: Path | None, table: Table
+) -> None:
     data, start = shape.rows_and_start()
     is_kmeans = shape.kind == "kmeans"
     iterations = 21 if is_kmeans else FEW

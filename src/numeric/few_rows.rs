@@ -21,6 +21,31 @@ pub(super) fn padded(width: usize) -> usize {
     width.next_multiple_of(8)
 }
 
+/// The weight up to which a row does not count.
+#[inline(always)]
+fn negligible<S: Simd>(simd: S, weights: &[f64]) -> f64 {
+    let mut heaviest = simd.splat_f64s(0.0);
+    for &weights in vectors::<S>(weights) {
+        heaviest = simd.max_f64s(heaviest, weights);
+    }
+    NEGLIGIBLE * simd.reduce_max_f64s(heaviest)
+}
+
+/// The vectors that have a row that counts, at the front of `places`. There are up to [`MOST_ROWS`] weights.
+#[inline(always)]
+pub(super) fn find_vectors<'a, S: Simd>(
+    simd: S,
+    weights: &[f64],
+    places: &'a mut [u8; 256],
+) -> &'a [u8] {
+    let (least, mut count) = (negligible(simd, weights), 0_u8);
+    for (at, &weights) in vectors::<S>(weights).iter().enumerate() {
+        places[usize::from(count)] = at as u8;
+        count += u8::from(simd.reduce_max_f64s(weights) > least);
+    }
+    &places[..count.into()]
+}
+
 /// Writes the rows that count to the front of `rows`, and returns their number if it is at most `most`.
 #[inline(always)]
 pub(super) fn find<S: Simd>(
@@ -30,11 +55,7 @@ pub(super) fn find<S: Simd>(
     rows: &mut [u8; 256],
 ) -> Option<usize> {
     let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
-    let (mut heaviest, mut count) = (zero, zero);
-    for &weights in vectors::<S>(weights) {
-        heaviest = simd.max_f64s(heaviest, weights);
-    }
-    let least = NEGLIGIBLE * simd.reduce_max_f64s(heaviest);
+    let (least, mut count) = (negligible(simd, weights), zero);
     for &weights in vectors::<S>(weights) {
         let counts = simd.greater_than_f64s(weights, simd.splat_f64s(least));
         count = simd.add_f64s(count, simd.select_f64s(counts, one, zero));

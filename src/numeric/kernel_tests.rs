@@ -61,8 +61,10 @@ fn an_overflowing_distance_is_log_zero() {
 
 #[test]
 fn moments_match_the_naive_formula() {
-    // All rows count, then a fifth, and then none.
-    [(1, 1.0), (5, 1.0), (1, 0.0)].into_iter().for_each(|(step, scale)| check_moments(step, scale));
+    // All rows count, then a fifth, three in a hundred and none.
+    [(1, 1.0), (5, 1.0), (33, 1.0), (1, 0.0)]
+        .into_iter()
+        .for_each(|(step, scale)| check_moments(step, scale));
 }
 
 fn check_moments(step: usize, scale: f64) {
@@ -79,7 +81,7 @@ fn check_moments(step: usize, scale: f64) {
         let mut dense = vec![1.0; 1 + d + d * (d + 1) / 2];
         moments::dense(isa, panel, &centre, &weights, &mut Aligned::default(), &mut dense);
         let mut diagonal = vec![1.0; 1 + 2 * d];
-        moments::diagonal(isa, panel, &centre, &weights, &mut diagonal);
+        squares::diagonal(isa, panel, &centre, &weights, &mut diagonal);
 
         for sums in [&dense, &diagonal] {
             assert_close(sums[0], total(&|_| 1.0), 1e-12, isa);

@@ -18,6 +18,7 @@ mod simd;
 pub mod single;
 pub mod softmax;
 pub mod sparse_rows;
+pub mod squares;
 pub mod sweep;
 mod symmetric;
 pub mod truncated;

@@ -47,11 +47,6 @@ pub fn dense(
     })
 }
 
-/// The second moments are the `d` squares.
-pub fn diagonal(isa: Isa, panel: Panel, centre: &[f64], weights: &[f64], sums: &mut [f64]) {
-    with_simd!(isa, |simd| diagonal_by_column(simd, panel, centre, weights, sums))
-}
-
 /// Does nothing, and says so, where more than `most` rows count.
 fn of_few_rows(
     isa: Isa,
@@ -79,7 +74,7 @@ fn of_few_rows(
 }
 
 #[inline(always)]
-fn sum<S: Simd>(simd: S, values: &[f64]) -> f64 {
+pub(super) fn sum<S: Simd>(simd: S, values: &[f64]) -> f64 {
     let mut sum = simd.splat_f64s(0.0);
     for &value in vectors::<S>(values) {
         sum = simd.add_f64s(sum, value);
@@ -220,33 +215,5 @@ impl<S: Simd> Band<'_, S> {
                 *second += simd.reduce_sum_f64s(sum);
             }
         }
-    }
-}
-
-#[inline(always)]
-fn diagonal_by_column<S: Simd>(
-    simd: S,
-    panel: Panel,
-    centre: &[f64],
-    weights: &[f64],
-    sums: &mut [f64],
-) {
-    sums[0] += sum(simd, weights);
-    let weights = vectors::<S>(weights);
-    let (first, second) = sums[1..].split_at_mut(centre.len());
-    let weights = pulp::as_arrays::<2, _>(weights).0;
-    for (column, cells) in panel.cells.chunks_exact(panel.stride).enumerate() {
-        let centre = simd.splat_f64s(centre[column]);
-        let [mut sum, mut square] = [[simd.splat_f64s(0.0); 2]; 2];
-        for (cells, weights) in pulp::as_arrays::<2, _>(vectors::<S>(cells)).0.iter().zip(weights) {
-            for g in 0..2 {
-                let centred = simd.sub_f64s(cells[g], centre);
-                let weighted = simd.mul_f64s(centred, weights[g]);
-                sum[g] = simd.add_f64s(sum[g], weighted);
-                square[g] = simd.mul_add_e_f64s(weighted, centred, square[g]);
-            }
-        }
-        first[column] += simd.reduce_sum_f64s(simd.add_f64s(sum[0], sum[1]));
-        second[column] += simd.reduce_sum_f64s(simd.add_f64s(square[0], square[1]));
     }
 }

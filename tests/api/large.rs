@@ -102,7 +102,7 @@ fn a_rare_level_of_a_long_table_is_learned() {
     let is_rare = |row: usize| row % 3_000 == 7;
     let row = |(at, z): (usize, &Vec<f64>)| match is_rare(at) {
         true => json!([z[0] / 2.0 + 3.0, "c"]),
-        false => json!([z[0], ["a", "b"][at % 2]]),
+        false => json!([z[0], if at % 2 == 0 { "a" } else { "b" }]),
     };
     let (app, rows) =
         (App::start(), Vec::from_iter(data::normals(90_000, 1, 3).iter().enumerate().map(row)));

@@ -34,6 +34,10 @@ pub struct Lloyd<'a> {
 
 /// A row that has changed sides, and the centre that it had.
 type Move = (usize, u32);
+/// The labels, distances and margins of one task's rows.
+type TaskRows<'a> = (&'a mut [u32], &'a mut [f32], &'a mut [f32]);
+/// A centre, its count and its sum, with the rows that join it and, at minus their weight, leave it.
+type Cluster<'a> = (&'a mut Vec<f64>, &'a mut f64, &'a mut Vec<f64>, Vec<(usize, f64)>);
 
 impl<'a> Lloyd<'a> {
     /// The margins take no more memory than the points, which must have [`LANES`] columns or more.
@@ -79,10 +83,7 @@ impl<'a> Lloyd<'a> {
         let Self { points, travelled, travelled_by_group: by_group, .. } = self;
         let cells = Vec::from_iter(self.centres.iter().flatten().map(|&cell| cell as f32));
         let (targets, groups) = (Targets::new(&cells, points.width), by_group.len());
-        let task = |(index, ((labels, distances), margins)): (
-            usize,
-            ((&mut [u32], &mut [f32]), &mut [f32]),
-        )| {
+        let task = |(index, (labels, distances, margins)): (usize, TaskRows)| {
             control.check()?;
             let (first, mut moves) = (index * TASK_ROWS, Vec::new());
             let mut found = vec![0.0; TILE_ROWS * targets.padded()];
@@ -101,9 +102,12 @@ impl<'a> Lloyd<'a> {
             }
             Ok(moves)
         };
-        let tasks =
-            self.labels.par_chunks_mut(TASK_ROWS).zip(self.distances.par_chunks_mut(TASK_ROWS));
-        let tasks = tasks.zip(self.margins.par_chunks_mut(TASK_ROWS * groups)).enumerate();
+        let tasks = (
+            self.labels.par_chunks_mut(TASK_ROWS),
+            self.distances.par_chunks_mut(TASK_ROWS),
+            self.margins.par_chunks_mut(TASK_ROWS * groups),
+        );
+        let tasks = tasks.into_par_iter().enumerate();
         Ok(tasks.map(task).collect::<Result<Vec<_>, Halt>>()?.concat())
     }
 
@@ -115,12 +119,7 @@ impl<'a> Lloyd<'a> {
             changes.get_mut(from as usize).into_iter().for_each(|left| left.push((row, -weight)));
         }
         let least_count = 1e-12 * self.counts.iter().sum::<f64>();
-        let update = |(centre, count, sum, changes): (
-            &mut Vec<f64>,
-            &mut f64,
-            &mut Vec<f64>,
-            Vec<(usize, f64)>,
-        )| {
+        let update = |(centre, count, sum, changes): Cluster| {
             for &(row, weight) in &changes {
                 *count += weight;
                 let each = sum.iter_mut().zip(self.points.get(row));

@@ -10,7 +10,7 @@ use crate::data::{Block, Rows};
 use crate::em::{Control, Halt, Workload, sum_blocks};
 use crate::models::mixture::{self, Mixture, Responsibilities};
 use crate::models::options::Assignment;
-use crate::numeric::{Cholesky, Isa, Layout, Symmetric, add_scaled, difference, moments};
+use crate::numeric::{Cholesky, Isa, Layout, Symmetric, add_scaled, difference, moments, squares};
 
 #[derive(Clone, Copy)]
 pub struct Statistics {
@@ -56,7 +56,7 @@ impl Statistics {
                 (responsibilities.of(component), missing.completed(component, block));
             match self.layout {
                 Layout::Dense => moments::dense(isa, panel, &normal.mean, weights, kernel, sums),
-                Layout::Diagonal => moments::diagonal(isa, panel, &normal.mean, weights, sums),
+                Layout::Diagonal => squares::diagonal(isa, panel, &normal.mean, weights, sums),
             }
             missing.add_uncertainty(
                 component,
