@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from harness import Refused, Server, Table, serve, timed
+from harness import Refused, Server, Table, median_of, serve, timed
 
 ROWS, COLUMNS, RUNS = 1_000_000, 16, 9
 
 
-def best(work: Callable[[], object]) -> float:
-    return min(timed(work)[0] for _ in range(RUNS))
+def typical(work: Callable[[], object]) -> float:
+    return median_of(RUNS, work)[0]
 
 
 def with_fresh_memory(work: Callable[[], object]) -> float:
@@ -25,7 +25,7 @@ def with_fresh_memory(work: Callable[[], object]) -> float:
         pa.default_memory_pool().release_unused()
         return timed(work)[0]
 
-    return min(once() for _ in range(RUNS))
+    return float(np.median([once() for _ in range(RUNS)]))
 
 
 def refusal(server: Server, query: str, body: bytes, words: str) -> None:
@@ -72,9 +72,9 @@ def main() -> int:
     with serve() as server:
         for name, (body, read) in files.items():
             # One request is refused just before its rows are read, and the other just after.
-            upload = best(partial(refusal, server, "type=none", body, "unknown model type"))
-            ours = best(partial(refusal, server, "fixed=/means", body, "`init`")) - upload
-            theirs = best(partial(read, body))
+            upload = typical(partial(refusal, server, "type=none", body, "unknown model type"))
+            ours = typical(partial(refusal, server, "fixed=/means", body, "`init`")) - upload
+            theirs = typical(partial(read, body))
             fresh = with_fresh_memory(partial(read, body))
             times = (f"{1000 * seconds:.0f} ms" for seconds in (upload, ours, theirs, fresh))
             table.add(name, f"{len(body) >> 20}", *times, is_met=ours <= theirs)

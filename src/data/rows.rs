@@ -98,6 +98,11 @@ impl Rows {
         self.total_weight
     }
 
+    /// The weight of one row. A weight above 1 stands for repeats of it.
+    pub fn unit_weight(&self) -> f64 {
+        self.weights().iter().copied().fold(1.0, f64::min)
+    }
+
     pub fn weights(&self) -> &[f64] {
         &self.weights[..self.len()]
     }

@@ -66,12 +66,9 @@ fn wide_k_means_has_its_true_inertia_at_a_time_limit() {
 /// Rows of well-parted clusters belong to one each, so the optimum has the clusters' own means.
 #[test]
 fn a_fit_that_starts_on_a_subsample_ends_at_the_optimum_of_all_rows() {
-    let rows = data::map_rows(&wide(30.0), |row| row[..GROUPS].to_vec());
-    let rows =
-        Vec::from_iter(rows.iter().cycle().take(2 * rows.len()).enumerate().map(|(at, row)| {
-            Vec::from_iter(row.iter().map(|cell| cell + (at / 6_600) as f64 / 2.0))
-        }));
-    let model = json!({"components": GROUPS, "covariance": "diagonal"});
+    let mut rows = data::normals(24_000, GROUPS, 4);
+    rows.iter_mut().enumerate().for_each(|(at, row)| row[at % GROUPS] += 30.0);
+    let model = json!({"components": GROUPS, "covariance": "diag"});
     let model = App::start().fit(&json!({"model": model, "data": rows}));
     let mut means: Rows = read(&model["parameters"]["means"]);
     means.sort_by_key(|mean| mean.iter().position(|&cell| cell > 15.0));

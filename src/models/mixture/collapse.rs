@@ -94,7 +94,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
         control: &Control,
     ) -> Vec<Option<Collapse>> {
         let rows = self.rows;
-        let least_weight = 1e-3 * self.row_weight() / rows.total_weight();
+        let least_weight = 1e-3 * self.rows.unit_weight() / rows.total_weight();
         let mut collapses: Vec<_> = (0..mixture.components.clusters())
             .map(|k| match mixture.weights[k] < least_weight && !self.is_weight_fixed(k) {
                 true => Some(Collapse::Empty),
@@ -190,11 +190,6 @@ impl<M: Spikes> MixtureEm<'_, M> {
             .into_iter()
             .filter_map(of_kind)
             .collect()
-    }
-
-    /// The weight of one row. A weight above 1 stands for repeats of it.
-    pub fn row_weight(&self) -> f64 {
-        self.rows.weights().iter().copied().fold(1.0, f64::min)
     }
 
     fn supports(

@@ -108,6 +108,5 @@ impl<P> PlainSearch<'_, P> {
 /// Whether `column` varies, and yet has one value so often that a component could rest on it.
 pub fn is_tied(rows: &Rows, column: usize) -> bool {
     let (commonest, observed) = rows.commonest_weight(column, 0..rows.len());
-    let row_weight = rows.weights().iter().copied().fold(1.0, f64::min);
-    commonest < observed && commonest >= (TIED_SHARE * observed).max(TIED_ROWS * row_weight)
+    commonest < observed && commonest >= (TIED_SHARE * observed).max(TIED_ROWS * rows.unit_weight())
 }

@@ -68,7 +68,7 @@ pub struct Optimum<'a, M: Curvature> {
 impl<M: Curvature> Optimum<'_, M> {
     /// The expected count of rows below which an estimate is on its boundary.
     pub fn least_count(&self) -> f64 {
-        BOUNDARY_ROWS * self.em.row_weight()
+        BOUNDARY_ROWS * self.em.rows.unit_weight()
     }
 
     /// The directions in which the mixing weights are free to move.

@@ -133,7 +133,7 @@ impl GaussianProblem {
         columns.extend((0..em.model.normals).flat_map(|k| {
             em.model.flat_columns(&run.parameters.components, k, &run.expectation.statistics)
         }));
-        let too_few = (few_rows(1) * (em.model.normals + 1)) as f64 * em.row_weight();
+        let too_few = (few_rows(1) * (em.model.normals + 1)) as f64 * em.rows.unit_weight();
         let is_sparse = |&column: &usize| {
             let observed = self.starts.columns[column].weight;
             observed < too_few.min(self.rows.total_weight() / 2.0)
