@@ -48,7 +48,9 @@ impl Upload {
         let Self { mut unread, declared_bytes, envelope, idle } = self;
         envelope.limits.check_body(declared_bytes)?;
         unread.is_waiting = false;
-        let (mut bytes, started) = (with_huge_pages(declared_bytes), Instant::now());
+        // The spare room is for the query's fields, since a buffer in huge pages grows by a copy.
+        let mut bytes = with_huge_pages(declared_bytes + declared_bytes / 256);
+        let started = Instant::now();
         while let Some(stream) = &mut unread.stream {
             let earned = Duration::from_secs_f64(bytes.len() as f64 / BYTES_A_SECOND);
             match timeout_at((started + earned).min(Instant::now()) + idle, stream.next()).await {

@@ -46,6 +46,21 @@ fn wide_k_means_finds_the_planted_centres_at_any_scale() {
     }
 }
 
+/// So few rows get no subsample, and with few distinct ones the spare centres find no place.
+#[test]
+fn wide_k_means_finds_many_clusters_among_few_rows() {
+    let (app, centres) = (App::start(), data::normals(120, 128, 5));
+    for noise in [0.1, 0.0] {
+        let mut rows = data::normals(2_400, 128, 6);
+        for (row, centre) in rows.iter_mut().zip(centres.iter().cycle()) {
+            row.iter_mut().zip(centre).for_each(|(cell, centre)| *cell = centre + noise * *cell);
+        }
+        let model = app.fit(&json!({"model": {"type": "kmeans", "components": 120}, "data": rows}));
+        let found = inertia(&rows, &read(&model["parameters"]["means"]));
+        assert!(found <= inertia(&rows, &centres) + 1e-9, "{found}");
+    }
+}
+
 #[test]
 fn wide_k_means_has_the_same_bits_at_any_thread_count() {
     let rows = wide(2.0);

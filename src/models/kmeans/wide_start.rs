@@ -1,6 +1,6 @@
 //! The start for long and wide data, which is searched for in single precision.
 //!
-//! On a subsample, spare centres are added where rows lie far from theirs, and as many are merged away,
+//! On a subsample if the rows are many, spare centres are added where rows lie far from theirs, and as many are merged away,
 //! for as long as that helps. The best centres then settle on all rows, so that EM in double precision
 //! has only to confirm them.
 
@@ -17,6 +17,10 @@ use crate::numeric::{Random, draw_index, random};
 
 /// With fewer columns, a distance costs too little for bounds to pay.
 const LEAST_WIDTH: usize = 32;
+/// Rows too few for a subsample are searched where a pass has this many products, and a cluster this
+/// many rows. Below that, many starts in double precision cost little.
+const LEAST_PRODUCTS: usize = 30_000_000;
+const LEAST_ROWS_PER_CLUSTER: usize = 10;
 /// Distances are differences of squared lengths. Where less than this share of those is left within
 /// the clusters, single precision cannot tell them apart.
 const LEAST_UNEXPLAINED: f64 = 1e-3;
@@ -39,15 +43,19 @@ pub fn wide_starts(
     control: &Control,
 ) -> Result<Vec<Option<Centres>>, Halt> {
     let Shared { rows, columns, .. } = shared;
+    let most = sizes.iter().copied().max().unwrap_or(0);
+    let is_costly = rows.len() * rows.width() * most >= LEAST_PRODUCTS
+        && rows.len() >= LEAST_ROWS_PER_CLUSTER * most;
     let is_suited = rows.width() >= LEAST_WIDTH
+        && (shared.subsample.is_some() || is_costly)
         && !rows.has_missing()
         && !shared.is_ordered()
         && settings.starts.is_none();
-    let Some(subsample) = shared.subsample.as_ref().filter(|_| is_suited) else {
+    if !is_suited {
         return Ok(vec![None; sizes.len()]);
-    };
-    let (some, all) =
-        (Points::new(subsample, columns), LazyCell::new(|| Points::new(rows, columns)));
+    }
+    let some = Points::new(shared.subsample.as_ref().unwrap_or(rows), columns);
+    let all = LazyCell::new(|| shared.subsample.is_some().then(|| Points::new(rows, columns)));
     let total = some.total_squares();
     // The centres of one search with the squares that they explain of all rows, if there was time for those.
     let attempt = |size: usize, stream: u64| {
@@ -64,7 +72,7 @@ pub fn wide_starts(
         if control.check().is_err() {
             return Ok(Some((centres, 0.0)));
         }
-        let mut lloyd = Lloyd::new(&all, centres);
+        let mut lloyd = Lloyd::new(all.as_ref().unwrap_or(&some), centres);
         until_time_limit(lloyd.run(settings.max_iterations, control))?;
         let explained = lloyd.explained();
         Ok(Some((lloyd.centres, explained)))
