@@ -25,32 +25,34 @@ pub struct Seeder {
 
 impl Seeder {
     pub fn new(rows: &Rows, summaries: &[ColumnSummary]) -> Self {
-        let mut columns = vec![Vec::with_capacity(rows.len()); rows.width()];
+        let filled = |position: usize, column: usize| match rows.cell(position, column) {
+            cell if cell.is_nan() => {
+                // Two centres with the very same fill would tie for a row, and rounding would decide.
+                let (nudge, summary) = (low_discrepancy(position) - 0.5, &summaries[column]);
+                summary.mean + 0.05 * nudge * summary.variance.sqrt()
+            }
+            cell => cell,
+        };
         let mut classes: Vec<(f64, Vec<f64>)> = Vec::new();
         for (position, &weight) in rows.weights().iter().enumerate() {
-            // Two centres with the very same fill would tie for a row, and rounding would decide.
-            let nudge = low_discrepancy(position) - 0.5;
-            let fill = |(cell, column): (f64, &ColumnSummary)| {
-                if cell.is_nan() {
-                    column.mean + 0.05 * nudge * column.variance.sqrt()
-                } else {
-                    cell
-                }
-            };
-            let row: Vec<f64> = rows.row(position).zip(summaries).map(fill).collect();
-            columns.iter_mut().zip(&row).for_each(|(column, &cell)| column.push(cell));
-            if let Some(label) = rows.label(position) {
-                classes.resize(classes.len().max(label + 1), (0.0, vec![0.0; rows.width()]));
-                classes[label].0 += weight;
-                add_scaled(&mut classes[label].1, weight, &row);
-            }
+            let Some(label) = rows.label(position) else { continue };
+            let row = Vec::from_iter((0..rows.width()).map(|column| filled(position, column)));
+            classes.resize(classes.len().max(label + 1), (0.0, vec![0.0; rows.width()]));
+            classes[label].0 += weight;
+            add_scaled(&mut classes[label].1, weight, &row);
         }
         let mean = |(weight, sum): (f64, Vec<f64>)| {
             (weight > 0.0).then(|| sum.into_iter().map(|sum| sum / weight).collect())
         };
-        let columns: Vec<&[f64]> = columns.iter().map(Vec::as_slice).collect();
+        let fill = |column: usize, positions: &[u32], out: &mut [f64]| {
+            out.iter_mut().zip(positions).for_each(|(out, &at)| *out = filled(at as usize, column));
+        };
+        let (shape, weights) = ((rows.len(), rows.width()), rows.weights());
         Self {
-            rows: Rows::new(&columns, Some(rows.weights()), None),
+            rows: match rows.has_missing() {
+                true => Rows::from_fn(shape, |_, _| false, fill, Some(weights), None),
+                false => rows.with_weights(weights),
+            },
             class_means: classes.into_iter().map(mean).collect(),
         }
     }
