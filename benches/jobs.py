@@ -26,7 +26,7 @@ class Job:
     title: str
     contest: Callable[[Server, float], Contest]
     peer: str
-    # The least ratio of the times that counts as a pass. None is asked where it is 0.
+    # The least ratio of the times that counts as a pass.
     target: float
     measure: str
     is_lower_better: bool = False
@@ -36,9 +36,9 @@ def gaps(name: str, load: Callable[[], object]) -> Job:
     return Job(f"gaps in {name}", partial(contests.gaps, load), "missForest", 10, "RMSE", True)
 
 
-def k_means(peer: str, rows_per_centre: int, target: float) -> Job:
+def k_means(peer: str, rows_per_centre: int) -> Job:
     contest = partial(contests.k_means, rows_per_centre)
-    return Job("k-means, K=100", contest, peer, target, "sum of squares", True)
+    return Job("k-means, K=100", contest, peer, 1, "sum of squares", True)
 
 
 JOBS = {
@@ -47,8 +47,8 @@ JOBS = {
     "digits": gaps("digits", contests.digits),
     "satellite": gaps("satellite", contests.satellite),
     "anomalies": Job("`auto` anomalies", contests.anomalies, "IsolationForest", 3, "ROC AUC"),
-    "kmeans": k_means("FAISS", 10**6, 1),
-    "kmeans-sampled": k_means("FAISS on its sample", 256, 0),
+    "kmeans": k_means("FAISS on all rows", 10**6),
+    "kmeans-sampled": k_means("FAISS on its sample", 256),
     "scoring": Job("scoring", contests.scoring, "scikit-learn", 5, "mean log-density"),
 }
 
