@@ -98,6 +98,10 @@ impl Rows {
         self.total_weight
     }
 
+    pub fn mean_weight(&self) -> f64 {
+        self.total_weight / self.len() as f64
+    }
+
     /// The weight of one row. A weight above 1 stands for repeats of it.
     pub fn unit_weight(&self) -> f64 {
         self.weights().iter().copied().fold(1.0, f64::min)

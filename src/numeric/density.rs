@@ -60,16 +60,11 @@ pub(super) fn diagonal(
     // Whole columns at once where they fit in registers: wide blocks come from the second cache.
     with_simd!(isa, |simd| if has_many_registers(simd) && out.len().is_multiple_of(4 * ROW_GROUP) {
         diagonal_in_groups::<_, 16>(simd, panel, mean, whitener, constant, out)
-    } else if lanes(simd) <= ROW_GROUP / 8 {
+    } else if isa.lanes() <= ROW_GROUP / 8 {
         diagonal_in_groups::<_, 8>(simd, panel, mean, whitener, constant, out)
     } else {
         diagonal_in_groups::<_, 4>(simd, panel, mean, whitener, constant, out)
     })
-}
-
-#[inline(always)]
-fn lanes<S: Simd>(_: S) -> usize {
-    S::F64_LANES
 }
 
 #[inline(always)]

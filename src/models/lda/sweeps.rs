@@ -42,7 +42,7 @@ pub fn topics(
         sweeper.sweep(if has_momentum { MOMENTUM as f32 } else { 0.0 }, control)?;
     }
     let rows = sweeper.terms.counts.chunks_exact(sweeper.width).take(terms);
-    let in_weights = |&count: &f32| f64::from(count) * sweeper.unit_weight;
+    let in_weights = |&count: &f32| f64::from(count) * sweeper.document_weight;
     let counts = Vec::from_iter(rows.flat_map(|row| &row[..topics]).map(in_weights));
     Ok(Topics::from_counts(&counts, topics, eta))
 }
@@ -73,7 +73,7 @@ struct Sweeper<'a> {
     width: usize,
     /// The weight that counts as one document. It is below 1 where the weights are, so that the
     /// least smoothing does not swamp them.
-    unit_weight: f64,
+    document_weight: f64,
     eta: f32,
     /// `eta` times the number of terms.
     smoothing: f32,
@@ -90,13 +90,13 @@ impl<'a> Sweeper<'a> {
         eta: f64,
         random: &mut Random,
     ) -> Self {
-        let unit_weight = (corpus.rows.total_weight() / corpus.rows.len() as f64).min(1.0);
+        let document_weight = corpus.rows.mean_weight().min(1.0);
         let (width, eta) =
-            (width(Isa::best(), topics), (eta / unit_weight).clamp(ETA.0, ETA.1) as f32);
+            (width(Isa::best(), topics), (eta / document_weight).clamp(ETA.0, ETA.1) as f32);
         let (mut by_term, mut by_document) =
             (Aligned::zeros(terms * width), Aligned::zeros(corpus.rows.len() * width));
         for (position, &weight) in corpus.rows.weights().iter().enumerate() {
-            let weight = narrow(weight / unit_weight);
+            let weight = narrow(weight / document_weight);
             for &(term, count) in corpus.terms_at(position) {
                 let (topic, count) = (random.random_range(0..topics), narrow(count));
                 by_term[term as usize * width + topic] += weight * count;
@@ -107,7 +107,7 @@ impl<'a> Sweeper<'a> {
             corpus,
             topics,
             width,
-            unit_weight,
+            document_weight,
             eta,
             smoothing: eta * terms as f32,
             terms: Counts { ahead: by_term.clone(), counts: by_term },
@@ -130,7 +130,7 @@ impl<'a> Sweeper<'a> {
             let mut polling = Polling::default();
             for (position, (counts, ahead)) in (shard * shard_len..).zip(rows) {
                 let terms = corpus.terms_at(position);
-                let weight = narrow(corpus.rows.weights()[position] / self.unit_weight);
+                let weight = narrow(corpus.rows.weights()[position] / self.document_weight);
                 polling.check((1 + terms.len()) * width, control)?;
                 let document = Document { terms, weight, counts: ahead };
                 let next = sweep.assign(isa, &document, term_sums, scratch);

@@ -168,8 +168,7 @@ impl GaussianModel<'_> {
         let mut clusters = partition(rows, &normals, self.structure.layout(), assignment, control)?;
         self.temper(&mut clusters, rows);
         if has_spares {
-            clusters =
-                moves::merge_down(clusters, self.normals, rows.total_weight() / rows.len() as f64);
+            clusters = moves::merge_down(clusters, self.normals, rows.mean_weight());
         }
         if number > 0 && rows.has_missing() {
             clusters.iter_mut().for_each(|cluster| tilt(cluster, random));
@@ -222,7 +221,7 @@ impl GaussianModel<'_> {
     /// Adds a little of the pooled spread to each cluster, so that one with few rows, or with one
     /// value in some column, does not start out collapsed.
     fn temper(&self, clusters: &mut [Moments], rows: &Rows) {
-        let row_weight = rows.total_weight() / rows.len() as f64;
+        let row_weight = rows.mean_weight();
         let mut pooled = vec![0.0; self.width];
         for cluster in clusters.iter() {
             pooled
