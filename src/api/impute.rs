@@ -212,9 +212,9 @@ pub fn impute<'a>(
     let (columns, variances, sent) = match kept.clone().filter(|_| keep.is_some_and(Keep::is_all)) {
         Some(kept) => {
             let (layout, columns) = TableLayout::new(model, &query, &kept.0);
-            (columns, layout.variances(&copy(1)), Some((Arc::new(layout), kept)))
+            (columns, layout.variances(&copy(VARIANCES)), Some((Arc::new(layout), kept)))
         }
-        None => (columns, copy(1), None),
+        None => (columns, copy(VARIANCES), None),
     };
     let completion = |index| Completion { filled: write(copy(index)), sent: sent.clone() };
     Ok(Imputation {

@@ -85,10 +85,7 @@ impl Documents {
 /// Sorts a document's entries by term, and adds up the repeats.
 pub fn merge_terms(entries: &mut Vec<(u32, f64)>) {
     entries.sort_by_key(|entry| entry.0);
-    entries.dedup_by(|next, kept| {
-        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
-        next.0 == kept.0
-    });
+    super::add_repeats(entries);
 }
 
 pub fn length(document: &[(u32, f64)]) -> f64 {

@@ -7,6 +7,14 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 /// The rows that are tried first. If they have next to no repeats, the rest are not searched.
 const TRIAL_ROWS: usize = 50_000;
 
+/// Merges neighbouring `pairs` that have the same key, and adds their weights.
+pub fn add_repeats<K: PartialEq>(pairs: &mut Vec<(K, f64)>) {
+    pairs.dedup_by(|next, kept| {
+        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
+        next.0 == kept.0
+    });
+}
+
 pub struct Merged {
     /// The first row of each set of equal rows, in the input's order.
     pub rows: Vec<usize>,

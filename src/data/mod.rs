@@ -25,7 +25,7 @@ pub use formula::{GUARD, is_formula, unguarded};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
 pub use marks::{MISSING, Mark, gap_mark, is_gap_among_numbers};
-pub use merge::Merged;
+pub use merge::{Merged, add_repeats};
 pub use rows::Rows;
 pub use sampling::weighted_sample;
 pub use splitting::{Runs, Splitting};

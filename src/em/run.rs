@@ -23,6 +23,12 @@ impl Trace {
         self.objective.push(sums.objective);
         self.lower_bound.push(lower_bound);
     }
+
+    /// Adds `change` to every entry.
+    pub fn shift(&mut self, change: f64) {
+        let lists = [&mut self.log_likelihood, &mut self.objective, &mut self.lower_bound];
+        lists.into_iter().flatten().for_each(|entry| *entry += change);
+    }
 }
 
 /// How far a step may miss its lower bound, per unit of the objective's scale, by rounding alone.

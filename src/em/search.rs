@@ -19,6 +19,10 @@ use crate::numeric::random;
 const BUDGET: f64 = 2.5e8;
 const FEWEST_STARTS: usize = 4;
 const MOST_STARTS: usize = 400;
+/// The most starts under [`RestartPolicy::Few`].
+pub const MOST_OF_FEW_STARTS: usize = 8;
+/// Starts that were asked for run in batches, so that memory does not grow with their number.
+pub const START_BATCH: usize = 16;
 /// Where this many starts all end in one place, the search looks no further.
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
@@ -111,11 +115,9 @@ impl<E: Initialize> Search<'_, E> {
     }
 
     fn run_each(&self, pool: &mut Pool<E>, starts: usize) -> Result<(), Halt> {
-        // Starts run in batches, so that memory does not grow with their number.
-        const BATCH: usize = 16;
         let limits = self.final_limits(usize::MAX);
-        for first in (0..starts).step_by(BATCH) {
-            let batch = (first..starts.min(first + BATCH)).map(Start::Random).collect();
+        for first in (0..starts).step_by(START_BATCH) {
+            let batch = (first..starts.min(first + START_BATCH)).map(Start::Random).collect();
             self.begin_runs(pool, batch, first)?;
             if self.driver.variant.newton.is_some() {
                 // EM alone could use up the iterations.
@@ -138,7 +140,7 @@ impl<E: Initialize> Search<'_, E> {
         let start_cost = 3.0 * FIRST_ROUND as f64 * self.em.workload().iteration_cost();
         let affordable = ((BUDGET / start_cost).min(MOST_STARTS as f64) * effort) as usize;
         let count = match self.em.restart_policy() {
-            RestartPolicy::Single | RestartPolicy::Few => affordable.clamp(2, 8),
+            RestartPolicy::Single | RestartPolicy::Few => affordable.clamp(2, MOST_OF_FEW_STARTS),
             RestartPolicy::Many | RestartPolicy::SplitMerge => affordable.max(FEWEST_STARTS),
         };
         let (mut streams, mut random_starts) = (0, count);

@@ -82,9 +82,9 @@ impl<P> Selection<P> {
     /// Adds `change` to every log-likelihood and objective, and moves the criteria to match.
     pub fn shift(&mut self, change: f64) {
         let Run { expectation: sums, trace, .. } = &mut self.run;
-        let steps = [&mut trace.log_likelihood, &mut trace.objective, &mut trace.lower_bound];
+        trace.shift(change);
         let totals = [&mut sums.log_likelihood, &mut sums.objective, &mut sums.classified];
-        steps.into_iter().flatten().chain(totals).for_each(|total| *total += change);
+        totals.into_iter().for_each(|total| *total += change);
         for Outcome { log_likelihood, criteria: Criteria { aic, bic, icl }, .. } in
             &mut self.outcomes
         {

@@ -50,14 +50,19 @@ impl<'a> Batch<'a> {
         })
     }
 
-    /// All columns as numbers whose squares and products stay far from the end of `f64`.
+    /// Refuses `numbers` of `column` whose squares and products would near the end of `f64`.
+    pub fn check_moderate(&self, column: usize, numbers: &[f64]) -> Result<()> {
+        match numbers.iter().position(|cell| cell.abs() > 1e100) {
+            None => Ok(()),
+            Some(row) => Err(self.cell_error(row, column, CellProblem::TooLarge(numbers[row]))),
+        }
+    }
+
+    /// All columns as numbers that pass [`Self::check_moderate`].
     pub fn moderate_columns(&self) -> Result<Vec<&'a [f64]>> {
         let moderate = |column| {
             let numbers = self.numbers(column)?;
-            match numbers.iter().position(|cell| cell.abs() > 1e100) {
-                None => Ok(numbers),
-                Some(row) => Err(self.cell_error(row, column, CellProblem::TooLarge(numbers[row]))),
-            }
+            self.check_moderate(column, numbers).map(|()| numbers)
         };
         // The first column's error is the one reported, at any number of threads.
         self.par_columns().map(moderate).collect::<Vec<_>>().into_iter().collect()

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::batch::Batch;
-use super::error::{CellProblem, Result};
+use super::error::Result;
 use super::warning::Warning;
 use crate::data::{Column, ColumnSummary, Levels, spelling};
 use crate::numeric::newton_step::concave_step;
@@ -73,12 +73,7 @@ impl Predictor {
             return Ok(levels.read(batch.column(self.place), unseen));
         }
         let numbers = batch.numbers(self.place)?;
-        match numbers.iter().position(|cell| cell.abs() > 1e100) {
-            Some(row) => {
-                Err(batch.cell_error(row, self.place, CellProblem::TooLarge(numbers[row])))
-            }
-            None => Ok(numbers.to_vec()),
-        }
+        batch.check_moderate(self.place, numbers).map(|()| numbers.to_vec())
     }
 
     /// The levels that have a column, or `None` once for a number.

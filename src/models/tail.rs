@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use rayon::prelude::*;
 
 use super::matrix::Matrix;
+use super::once::try_once;
 use super::tail_table::TailTable;
 use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{Control, Halt};
@@ -170,10 +171,7 @@ impl Tails {
         &self,
         draw: impl FnOnce() -> Result<TailTable, Halt>,
     ) -> Result<&TailTable, Halt> {
-        match self.ready_table() {
-            Some(table) => Ok(table),
-            None => draw().map(|table| self.drawn.get_or_init(|| table)),
-        }
+        self.training.as_ref().map_or_else(|| try_once(&self.drawn, draw), Ok)
     }
 
     /// The tail probabilities of `rows` in the order of the input, from their `log_densities` by

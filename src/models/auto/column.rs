@@ -9,8 +9,8 @@ use hashbrown::HashMap;
 use super::kinds::{Kind, numbers};
 use super::purpose::Purpose;
 use super::transform::{Transform, mean};
-use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
+use crate::data::{add_repeats, appearance::folded};
 use crate::numeric::low_discrepancy;
 
 /// Levels beyond the commonest so many share the level that is reserved for unseen ones.
@@ -205,10 +205,7 @@ impl Profile {
         let least = values.iter().map(|cell| cell.1).reduce(f64::min)?;
         values.extend(ends.map(|end| (end, 1e-9 * least)));
         values.sort_by(|a, b| a.0.total_cmp(&b.0));
-        values.dedup_by(|next, kept| {
-            kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
-            next.0 == kept.0
-        });
+        add_repeats(&mut values);
         Some(Self { values, is_whole })
     }
 

@@ -10,7 +10,7 @@ use super::purpose::Purpose;
 use super::transform::Transform;
 use crate::em::Halt;
 use crate::models::batch::Batch;
-use crate::models::error::{CellProblem, ModelError, Result};
+use crate::models::error::{ModelError, Result};
 use crate::numeric::{low_discrepancy, random};
 
 /// About how many cells the principal directions are found from, and the fewest rows.
@@ -56,9 +56,7 @@ impl Encoding {
                 return Ok(None);
             }
             let cells = numbers(batch.column(column));
-            if let Some(row) = cells.iter().position(|cell| cell.abs() > 1e100) {
-                return Err(batch.cell_error(row, column, CellProblem::TooLarge(cells[row])));
-            }
+            batch.check_moderate(column, &cells)?;
             // Where no row has a number, the column becomes a category with its reserved level.
             Ok(Profile::of(&cells, batch.weights))
         };

@@ -5,7 +5,7 @@ use super::fitted::AutoMixture;
 use super::held_out;
 use super::problem::AutoProblem;
 use super::search::{Fitted, SEARCH_ROWS};
-use crate::em::{Control, Criteria, Halt, StopReason, Trace};
+use crate::em::{Control, Criteria, Halt, StopReason};
 use crate::models::error::Result;
 use crate::models::fit::{Fit, Summary};
 use crate::models::mixture::ComponentModel;
@@ -81,12 +81,8 @@ impl AutoProblem {
             inertia: None,
             perplexity: None,
         };
-        let Trace { mut log_likelihood, mut objective, mut lower_bound } =
-            members[members.len() - 1].run.trace.clone();
-        [&mut log_likelihood, &mut objective, &mut lower_bound]
-            .into_iter()
-            .flatten()
-            .for_each(|value| *value += self.log_jacobian);
+        let mut trace = members[members.len() - 1].run.trace.clone();
+        trace.shift(self.log_jacobian);
         Ok(Fit {
             model,
             summary,
@@ -97,7 +93,7 @@ impl AutoProblem {
                 .cloned()
                 .chain(Warning::of_stop(stop_reason, false, &options.settings))
                 .collect(),
-            trace: Trace { log_likelihood, objective, lower_bound },
+            trace,
             tail: Some(tail_table(&scores, rows.weights())),
             update_state: Some(update_state),
             standard_errors: None,

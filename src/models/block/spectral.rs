@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use super::network::Network;
 use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Halt};
+use crate::models::once::try_once;
 use crate::models::seeds::Seeder;
 use crate::numeric::{add_scaled, dot, random, standard_normals};
 
@@ -37,11 +38,8 @@ impl Embeddings {
         control: &Control,
     ) -> Result<Seeder, Halt> {
         let made = &self.made[similarity as usize];
-        let all = match made.get() {
-            Some(all) => all,
-            None => singular_vectors(network, bins, similarity, self.rank, control)
-                .map(|all| made.get_or_init(|| all))?,
-        };
+        let all =
+            try_once(made, || singular_vectors(network, bins, similarity, self.rank, control))?;
         let axes = &all[..axes.min(all.len())];
         let lengths: Vec<f64> = (0..network.nodes)
             .map(|node| axes.iter().map(|axis| axis[node].powi(2)).sum::<f64>().sqrt())

@@ -1,6 +1,7 @@
 //! The shares of some rows in the bins or levels of one feature.
 
 use super::feature::Feature;
+use crate::data::add_repeats;
 
 /// The share above which an update splits a bin, in even shares, and the most bins that it leaves.
 const CROWDED: f64 = 2.5;
@@ -24,10 +25,7 @@ fn tally(feature: &Feature, weights: Option<&[f64]>) -> Vec<(f64, f64)> {
     let values = feature.values.iter().enumerate().map(weighted);
     let mut values = Vec::from_iter(values.filter(|(value, _)| value.is_finite()));
     values.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    values.dedup_by(|next, kept| {
-        kept.1 += if next.0 == kept.0 { next.1 } else { 0.0 };
-        next.0 == kept.0
-    });
+    add_repeats(&mut values);
     values
 }
 

@@ -15,7 +15,7 @@ use super::structure::Part;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::models::mixture::{Mixture, Proportions};
-use crate::models::once::once;
+use crate::models::once::{once, try_once};
 use crate::models::options::Assignment;
 use crate::models::seeds::{Seeder, Spacing};
 use crate::numeric::{Cholesky, Layout, Random, Symmetric, standard_normals};
@@ -78,16 +78,14 @@ impl StartData {
     }
 
     fn whitened(&self, rows: &Rows, control: &Control) -> Result<Arc<Cholesky>, Halt> {
-        // Not `get_or_init`: the pass may hand this thread another start, which would wait here.
-        if let Some(metric) = self.whitened.get() {
-            return Ok(metric.clone());
-        }
-        let mut covariance = self.overall(rows, Layout::Dense, control)?.covariance();
-        for (column, variance) in self.variances().into_iter().enumerate() {
-            *covariance.diagonal_mut(column) += 1e-4 * variance;
-        }
-        let metric = factor(covariance)?;
-        Ok(self.whitened.get_or_init(|| metric).clone())
+        let metric = || {
+            let mut covariance = self.overall(rows, Layout::Dense, control)?.covariance();
+            for (column, variance) in self.variances().into_iter().enumerate() {
+                *covariance.diagonal_mut(column) += 1e-4 * variance;
+            }
+            factor(covariance)
+        };
+        try_once(&self.whitened, metric).cloned()
     }
 }
 

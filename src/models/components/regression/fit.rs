@@ -13,7 +13,7 @@ use crate::models::options::Assignment;
 use crate::models::predecessor::Predecessor;
 use crate::models::sizes::Sizes;
 use crate::models::standard_errors::{Report, StandardErrors};
-use crate::models::update::UpdateState;
+use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::Warning;
 
 /// Enough steps for one regression of all rows to serve as a start.
@@ -126,8 +126,7 @@ impl RegressionProblem {
         let flags = weights
             .chain(coefficients)
             .chain((0..model.components).map(|k| !model.has_free_variance(k)));
-        let fixed =
-            flags.enumerate().filter_map(|(place, is_fixed)| is_fixed.then_some(place)).collect();
+        let fixed = flagged(&Vec::from_iter(flags));
         UpdateState { fixed, least_deviations: vec![self.shared.least_variance.sqrt()], ..state }
     }
 }
