@@ -9,13 +9,13 @@ use crate::models::Matrix;
 
 /// Rows of a model's columns, with each category written by its name.
 #[derive(Debug)]
-pub struct Written {
+pub struct AnswerRows {
     pub matrix: Matrix,
     /// For each column, its levels if it has any.
     pub levels: Vec<Option<Arc<Levels>>>,
 }
 
-impl Serialize for Written {
+impl Serialize for AnswerRows {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         #[derive(Serialize)]
         #[serde(untagged)]

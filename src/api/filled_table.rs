@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use serde::{Serialize, Serializer};
 
-use super::answers::Written;
+use super::answers::AnswerRows;
 use super::input::Query;
 use super::kept::SentJson;
 use super::model::Model;
@@ -143,12 +143,12 @@ fn example_rows(column: &Column) -> HashMap<String, usize> {
 pub struct FilledTable<'a> {
     pub layout: &'a TableLayout,
     pub sent: &'a Verbatim,
-    pub filled: &'a Written,
+    pub filled: &'a AnswerRows,
 }
 
 impl<'a> FilledTable<'a> {
     /// The same table with another completion.
-    pub fn of(self, filled: &'a Written) -> Self {
+    pub fn of(self, filled: &'a AnswerRows) -> Self {
         Self { filled, ..self }
     }
 

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::answers::Written;
+use super::answers::AnswerRows;
 use super::filled_table::{FilledTable, TableLayout, is_gap};
 use super::input::Query;
 use super::kept::{Keep, KeepShape, Kept, KeptShape};
@@ -77,7 +77,7 @@ pub struct Imputation<'a> {
 
 /// One copy of the rows, with its gaps filled.
 pub struct Completion {
-    pub filled: Written,
+    pub filled: AnswerRows,
     /// The table that was sent, where the answer has its columns.
     sent: Option<(Arc<TableLayout>, Arc<Kept>)>,
 }

@@ -43,7 +43,7 @@ mod update;
 mod wire;
 mod wording;
 
-pub use answers::Written;
+pub use answers::AnswerRows;
 pub use describe::{Description, describe};
 pub use document::{Document, Summary, check_name, now};
 pub use drift::{Drift, DriftRequest, drift};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::answers::Written;
+use super::answers::AnswerRows;
 use super::document::{Document, Summary, now};
 use super::engine::Engine;
 use super::histograms::Histograms;
@@ -223,11 +223,11 @@ impl Model {
         levels: Vec<Option<Arc<Levels>>>,
         rows: f64,
         limits: &Limits,
-    ) -> Result<impl Fn(Matrix) -> Written> {
+    ) -> Result<impl Fn(Matrix) -> AnswerRows> {
         let longest =
             levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
         limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
-        Ok(move |matrix| Written { matrix, levels: levels.clone() })
+        Ok(move |matrix| AnswerRows { matrix, levels: levels.clone() })
     }
 
     pub(super) fn name_of(&self, label: i32) -> Option<String> {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::answers::Written;
+use super::answers::AnswerRows;
 use super::model::Model;
 use super::shapes::Cell;
 use crate::em::Control;
@@ -16,7 +16,7 @@ use crate::numeric::random;
 pub struct Sample {
     pub columns: Vec<String>,
     #[schema(value_type = Vec<Vec<Cell>>)]
-    pub data: Written,
+    pub data: AnswerRows,
     /// The component that each row came from. Noise is -1.
     pub labels: Vec<i32>,
 }

@@ -39,7 +39,7 @@ pub struct AccessFlags {
     /// Listen beyond loopback with no key, so that anyone who reaches the service may use it
     #[arg(long, env = "ESTEP_ALLOW_ANONYMOUS", value_parser = BoolishValueParser::new())]
     allow_anonymous: bool,
-    /// A name that a loopback server with no key answers to, as behind a proxy
+    /// A host name that a server with no key answers to, as behind a proxy
     #[arg(long, env = "ESTEP_ALLOW_HOST", value_name = "NAME", value_delimiter = ',')]
     allow_host: Vec<String>,
     /// An origin whose pages may use the service, like https://app.example; or *

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Column, is_gap_among_numbers, seconds};
+use super::{Column, is_missing_among_numbers, seconds};
 
 /// With fewer rows, cells that all differ say nothing about what a column is.
 pub const ENOUGH_ROWS: usize = 20;
@@ -85,7 +85,7 @@ fn is_compact_date(number: f64) -> bool {
         && (1..=31).contains(&(digits % 100))
 }
 
-/// Whether `number` counts seconds, or a thousandth of them and so on, from 1970 to 2000 or later.
+/// Whether `number` is a Unix time from about 2000 to 2042, in seconds or a thousandth of them and so on.
 fn is_epoch(number: f64) -> bool {
     [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (9.4e8..2.3e9).contains(&(number / unit)))
 }
@@ -97,7 +97,8 @@ pub fn has_leading_zero(text: &str) -> bool {
 /// Whether nine in ten of the column's distinct texts pass the `test`, gaps aside.
 fn is_mostly(column: &Column, test: impl Fn(&str) -> bool) -> bool {
     const SAMPLE: usize = 1000;
-    let texts = || column.texts().filter(|text| !is_gap_among_numbers(text.trim())).take(SAMPLE);
+    let texts =
+        || column.texts().filter(|text| !is_missing_among_numbers(text.trim())).take(SAMPLE);
     10 * texts().filter(|text| test(text)).count() > 9 * texts().count()
 }
 

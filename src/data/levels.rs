@@ -57,8 +57,8 @@ impl Levels {
         self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?)).or_else(guarded)
     }
 
-    /// Each cell's index, with NaN for a gap. A level that is not among these counts as one, and
-    /// the first such is added to `unseen`.
+    /// Each cell's index, with NaN for a missing cell or an unknown level. The first unknown level is
+    /// added to `unseen`.
     pub fn read(&self, column: &Column, unseen: &mut Vec<String>) -> Vec<f64> {
         let known = unseen.len();
         let index = |row| {

@@ -13,7 +13,7 @@ pub enum Mark {
     AmongNumbers,
 }
 
-pub fn gap_mark(text: &str) -> Option<Mark> {
+pub fn missing_mark(text: &str) -> Option<Mark> {
     match text {
         "?" | "??" | "???" | "NaT" | "#DIV/0!" | "#VALUE!" | "#REF!" | "#NUM!" | "#NAME?"
         | "#NULL!" | "(null)" | "[NULL]" => Some(Mark::Anywhere),
@@ -27,6 +27,6 @@ pub fn gap_mark(text: &str) -> Option<Mark> {
 }
 
 /// Whether `text` would be a gap in a column of numbers.
-pub fn is_gap_among_numbers(text: &str) -> bool {
-    text.is_empty() || MISSING.contains(&text) || gap_mark(text).is_some()
+pub fn is_missing_among_numbers(text: &str) -> bool {
+    text.is_empty() || MISSING.contains(&text) || missing_mark(text).is_some()
 }

@@ -24,7 +24,7 @@ pub use duration::{as_clock, is_time_unit, seconds};
 pub use formula::{GUARD, is_formula, unguarded};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
-pub use marks::{MISSING, Mark, gap_mark, is_gap_among_numbers};
+pub use marks::{MISSING, Mark, is_missing_among_numbers, missing_mark};
 pub use merge::{Merged, add_repeats};
 pub use rows::Rows;
 pub use sampling::weighted_sample;

@@ -247,7 +247,7 @@ impl Rows {
             }
             far
         };
-        // A stretch at a time and twice over, since holding it for all rows would raise the peak of memory.
+        // The distances are found twice, a stretch at a time, since holding all would raise peak memory.
         let far = || {
             const STRETCH: usize = 256;
             (0..self.block_count()).step_by(STRETCH).flat_map(|first| {

@@ -102,7 +102,7 @@ impl<E: Initialize> Search<'_, E> {
     }
 
     /// Adds a fit for when time ran out before any run had seen all rows. This one pass cannot be
-    /// saved, since a model comes with its likelihood.
+    /// spared, since a model comes with its likelihood.
     pub fn fall_back(&self, pool: &mut Pool<E>) -> Result<(), Halt> {
         let control = self.driver.control.without_time_limit();
         let start = match pool.reserve.take() {

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::json::Whole;
-use crate::data::{MISSING, gap_mark};
+use crate::data::{MISSING, missing_mark};
 
 /// How to read a file, where it cannot be told from the file itself.
 #[derive(Clone, Debug, Default, Deserialize, ToSchema)]
@@ -36,7 +36,7 @@ impl FileOptions {
 
     /// Whether `cell` is missing, or a mark such as `?` that the rest of its column decides on.
     pub fn may_be_missing(&self, cell: &str) -> bool {
-        self.is_missing(cell) || self.missing.is_none() && gap_mark(cell).is_some()
+        self.is_missing(cell) || self.missing.is_none() && missing_mark(cell).is_some()
     }
 }
 

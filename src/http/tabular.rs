@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use crate::api::{FilledCell, Imputation, Kept, Model, Prediction, Sample, Warning, Written};
+use crate::api::{AnswerRows, FilledCell, Imputation, Kept, Model, Prediction, Sample, Warning};
 use crate::formats::VerbatimColumn;
 use crate::models::{MOST_REASONS, Matrix};
 
@@ -94,8 +94,8 @@ impl<'a> AnswerTable<'a> {
     /// Adds the model's columns, where `place` gives the rows that hold a row, and its place in them.
     fn add_written(
         &mut self,
-        (names, first): (&[String], &'a Written),
-        place: impl Fn(usize) -> (&'a Written, usize) + Copy + Sync + 'a,
+        (names, first): (&[String], &'a AnswerRows),
+        place: impl Fn(usize) -> (&'a AnswerRows, usize) + Copy + Sync + 'a,
     ) {
         for (column, (name, levels)) in names.iter().zip(&first.levels).enumerate() {
             let number = move |row| {

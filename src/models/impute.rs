@@ -10,7 +10,7 @@ use crate::numeric::{Random, random};
 pub struct Draws {
     pub count: usize,
     pub seed: u64,
-    /// The number of modelled columns, which come first in its blocks.
+    /// The number of modelled columns, which come first in a block.
     pub width: usize,
     /// Whether a mean, a variance or a draw can truly be infinite, and is then no overflow.
     pub may_be_infinite: bool,

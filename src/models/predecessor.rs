@@ -33,7 +33,7 @@ impl Predecessor {
         Self { labels, ..Self::default() }
     }
 
-    /// Sets its labels against the new `labels` of `rows`, which are by position.
+    /// Sets the older model's labels against the new `labels` of `rows`, which are by position.
     pub fn by_rows(&self, rows: &Rows, labels: &[Option<i32>], size: usize) -> Contingency {
         let index = |label: &Option<i32>| usize::try_from((*label)?).ok();
         let each = rows.origins().iter().zip(labels).zip(rows.weights());

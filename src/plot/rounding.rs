@@ -10,7 +10,7 @@ pub fn briefly(value: f64) -> String {
     to_digits(value, 3.0)
 }
 
-/// The digits before the point all stay.
+/// The digits before the point all stay. A value written with an exponent has three digits.
 fn to_digits(value: f64, digits: f64) -> String {
     let power = value.abs().log10().floor();
     if value == 0.0 {

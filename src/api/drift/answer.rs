@@ -17,7 +17,7 @@ pub struct Drift {
     pub(super) flagged_share: Option<f64>,
     /// The share of the rows with each label. Empty for a type with no labels.
     pub(super) component_shares: Vec<f64>,
-    /// The most changed first. For a model of text, its commonest terms.
+    /// Those that drifted first, and then the most changed. For a model of text, its commonest terms.
     pub(super) columns: Vec<ColumnDrift>,
     /// The same for the rows' scores, which also show a change in how columns go together.
     pub(super) scores: Vec<ScoreDrift>,

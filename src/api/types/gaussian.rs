@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::covariance::{Covariance, Covariances};
 use super::gaussian_fixed::{conflict, read_fixed};
 pub use super::gaussian_parameters::GaussianParameters;
-use super::gaussian_parameters::Given;
+use super::gaussian_parameters::StatedParameters;
 use crate::api::checks::{check_size, one_size};
 use crate::api::model_type::{Abilities, History, ModelType, Plan, Training};
 use crate::api::shapes::Components;
@@ -76,8 +76,13 @@ impl ModelType for GaussianSpec {
             names = vec![Covariance::Eii, Covariance::Vii];
         }
 
-        let mut given =
-            Given::read(training.init_text(), "/init", Some(width), self.noise, training.limits)?;
+        let mut given = StatedParameters::read(
+            training.init_text(),
+            "/init",
+            Some(width),
+            self.noise,
+            training.limits,
+        )?;
         let fixed = read_fixed(training.fixed, &given, width, is_dense && width > 1)?;
         if !fixed.noise_weight {
             given.values.revive_noise(&fixed.weights);
@@ -144,7 +149,7 @@ impl ModelType for GaussianSpec {
         _: &mut Option<Vec<String>>,
         limits: &Limits,
     ) -> Result<GaussianMixture> {
-        let given = Given::read(text, "/parameters", None, self.noise, limits)?;
+        let given = StatedParameters::read(text, "/parameters", None, self.noise, limits)?;
         let (components, width) = given.check_whole()?;
         check_size(&self.components, components, limits)?;
         let [name] = self.covariances()[..] else {
@@ -232,7 +237,7 @@ impl GaussianSpec {
 
     fn check_combination(
         &self,
-        given: &Given,
+        given: &StatedParameters,
         fixed: &FixedMask,
         width: usize,
         limits: &Limits,

@@ -1,7 +1,7 @@
 //! The `fixed` pointers of a Gaussian mixture.
 
 use super::covariance::Covariance;
-use super::gaussian_parameters::Given;
+use super::gaussian_parameters::StatedParameters;
 use crate::api::fixed::Pointer;
 use crate::error::{Error, Result};
 use crate::models::components::gaussian::{FixedConflict, FixedMask};
@@ -9,7 +9,7 @@ use crate::models::components::gaussian::{FixedConflict, FixedMask};
 /// `is_dense` says whether the covariances to fit have correlations.
 pub fn read_fixed(
     pointers: &[String],
-    given: &Given,
+    given: &StatedParameters,
     width: usize,
     is_dense: bool,
 ) -> Result<FixedMask> {

@@ -81,14 +81,14 @@ pub struct GivenNoise {
 }
 
 /// Parameters from `init` or an import: whole or in part, and checked.
-pub struct Given {
+pub struct StatedParameters {
     pub values: InitialValues,
     /// Whether the covariances were written as matrices.
     pub as_matrices: bool,
     pub noise: Option<GivenNoise>,
 }
 
-impl Given {
+impl StatedParameters {
     /// Reads the JSON `text` at `root`. `width` is the number of columns, where that is known.
     pub fn read(
         text: &str,

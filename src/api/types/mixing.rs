@@ -10,13 +10,13 @@ use crate::models::mixture::{Logistic, Proportions};
 pub const MEMBERSHIP: &str = "membership";
 
 /// What `init` and `fixed` ask of a fit, in the shapes that its type has for values and for masks.
-pub struct Start<Values, Mask> {
+pub struct StatedStart<Values, Mask> {
     pub initial: Values,
     pub fixed: Mask,
     pub membership: Option<MembershipRequest>,
 }
 
-impl<Values: Default, Mask: Default> Start<Values, Mask> {
+impl<Values: Default, Mask: Default> StatedStart<Values, Mask> {
     /// For a fit with no initial values, of any size. With a `design` the weights are logistic.
     pub fn unstated(design: Option<Design>) -> Self {
         let request = |design| MembershipRequest { design, initial: Vec::new(), fixed: Vec::new() };

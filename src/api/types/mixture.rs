@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::coefficients::whole;
-use super::mixing::{Start, membership_pointers};
+use super::mixing::{StatedStart, membership_pointers};
 use super::mixture_columns::{check_columns, choose_variables, stated_kinds};
 pub use super::mixture_parameters::MixtureParameters;
 use super::mixture_parameters::{Written, pointer_to};
@@ -63,13 +63,13 @@ impl ModelType for MixtureSpec {
         let seen = SeenPredictors::new(training, &written.membership_levels);
         let predictor = |_: &_, place: usize| seen.predictor(places[place], place);
         let design = membership_design(&self, &columns, predictor)?;
-        let Start { initial, fixed, membership } =
+        let StatedStart { initial, fixed, membership } =
             if written.count.is_some() || !training.fixed.is_empty() {
                 let layout = ParameterLayout::new(&columns, sizes.most());
                 training.limits.check_memory(40.0 * layout.values_len() as f64)?;
                 written.start(training.fixed, &layout, design)?
             } else {
-                Start::unstated(design)
+                StatedStart::unstated(design)
             };
         let request = FamilyRequest { columns, sizes, initial, fixed, membership };
         let problem = training.explain(FamilyProblem::new(

@@ -5,7 +5,7 @@ use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
 use super::coefficients::{self, Named, Stated};
-use super::mixing::{MEMBERSHIP, Mixing, Start};
+use super::mixing::{MEMBERSHIP, Mixing, StatedStart};
 use super::predictors::{LevelNames, check_levels, level_names};
 use crate::api::checks::{Extent, check_proportions, present};
 use crate::api::fixed::Pointer;
@@ -164,7 +164,7 @@ impl Written {
         pointers: &[String],
         layout: &ParameterLayout,
         design: Option<Design>,
-    ) -> Result<Start<PerParameter<Option<f64>>, PerParameter<bool>>> {
+    ) -> Result<StatedStart<PerParameter<Option<f64>>, PerParameter<bool>>> {
         let values = self.values(layout)?;
         let (mut mixing, mut fixed) =
             (self.mixing(design, layout.components)?, vec![false; values.len()]);
@@ -175,7 +175,7 @@ impl Written {
             }
         }
         let Mixing { weights, fixed_weights, membership } = mixing;
-        Ok(Start {
+        Ok(StatedStart {
             initial: PerParameter { weights, values },
             fixed: PerParameter { weights: fixed_weights, values: fixed },
             membership,

@@ -128,12 +128,12 @@ fn read_values(
 ) -> Result<InitialValues> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
-    struct Given {
+    struct StatedParameters {
         mean: Option<Vec<f64>>,
         loadings: Option<Vec<Vec<f64>>>,
         noise_variance: Option<f64>,
     }
-    let given: Given = json::read_object(text, root)?;
+    let given: StatedParameters = json::read_object(text, root)?;
     let mut columns = Extent { length: width, unit: "column" };
     let mut axes = Extent { length: None, unit: "component" };
     if let Some(mean) = &given.mean {

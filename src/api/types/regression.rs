@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::mixing::Start;
+use super::mixing::StatedStart;
 use super::predictors::{SeenPredictors, stated_predictor};
 pub use super::regression_parameters::RegressionParameters;
 use super::regression_parameters::{Written, pointers};
@@ -56,11 +56,11 @@ impl ModelType for RegressionSpec {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
         }
         let sizes = training.sizes(&self.components, written.count.map(|count| (count, "init")))?;
-        let Start { initial, fixed, membership } =
+        let StatedStart { initial, fixed, membership } =
             if written.count.is_some() || !training.fixed.is_empty() {
                 written.start(training.fixed, (family, sizes.most()), (&design, membership))?
             } else {
-                Start::unstated(membership)
+                StatedStart::unstated(membership)
             };
         let request = RegressionRequest {
             roles: self.roles(&names),

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::coefficients::{self, Field, Named, Stated, whole};
-use super::mixing::{MEMBERSHIP, Mixing, Start, membership_pointers};
+use super::mixing::{MEMBERSHIP, Mixing, StatedStart, membership_pointers};
 use super::predictors::{LevelNames, check_levels, level_names};
 use crate::api::checks::{Extent, check_variance, present};
 use crate::api::fixed::Pointer;
@@ -146,7 +146,7 @@ impl Written {
         pointers: &[String],
         (family, components): (ResponseFamily, usize),
         (design, membership): Designs,
-    ) -> Result<Start<PerParameter<Option<f64>>, PerParameter<bool>>> {
+    ) -> Result<StatedStart<PerParameter<Option<f64>>, PerParameter<bool>>> {
         let field = Field { name: COEFFICIENTS, design };
         let mut mixing =
             Mixing::read((&self.weights, &self.membership), membership, components, self.root)?;
@@ -166,7 +166,7 @@ impl Written {
             }
         }
         let Mixing { weights, fixed_weights, membership } = mixing;
-        Ok(Start {
+        Ok(StatedStart {
             initial: PerParameter { weights, coefficients, variances },
             fixed: PerParameter {
                 weights: fixed_weights,

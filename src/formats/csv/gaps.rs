@@ -1,7 +1,7 @@
 //! Which cells of a column are gaps, where that depends on the rest of the file.
 
 use super::profile::Profile;
-use crate::data::{MISSING, Mark, gap_mark};
+use crate::data::{MISSING, Mark, missing_mark};
 use crate::error::quote;
 use crate::formats::FileOptions;
 use crate::formats::sink::Naming;
@@ -64,7 +64,9 @@ impl Marks {
         let is_text = is_text || profile.is_empty() && !naming.expects_cells;
         for (sign, count) in &self.signs {
             if is_level(sign)
-                || is_text && gap_mark(sign) == Some(Mark::AmongNumbers) && !profile.is_boolean()
+                || is_text
+                    && missing_mark(sign) == Some(Mark::AmongNumbers)
+                    && !profile.is_boolean()
             {
                 profile.add_words(*count, is_level(sign));
                 continue;

@@ -28,7 +28,7 @@ pub struct Encoded<'a> {
 }
 
 impl Encoded<'_> {
-    /// What lies across a projection adds to a row's anomaly score. Empty where there is none.
+    /// What each row's residual from the projection adds to its anomaly score. Empty without one.
     pub fn surprises_by_position(&self) -> Vec<f64> {
         let origins = self.rows.origins().iter().take(self.residuals.len());
         origins.map(|&row| self.residuals[row as usize].surprise).collect()

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::data::appearance::{
     Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
 };
-use crate::data::{Cell, Column, is_gap_among_numbers, seconds};
+use crate::data::{Cell, Column, is_missing_among_numbers, seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -43,7 +43,7 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     }
     let (numbers, texts) = (numbers(column), column.texts().count());
     let count = numbers.iter().filter(|number| !number.is_nan()).count();
-    let is_mark = Vec::from_iter(column.texts().map(|text| is_gap_among_numbers(text.trim())));
+    let is_mark = Vec::from_iter(column.texts().map(|text| is_missing_among_numbers(text.trim())));
     let marks =
         (0..column.len()).filter_map(|row| column.text_index(row)).filter(|&at| is_mark[at]);
     let is_bound = |text: &str| text.starts_with(['<', '>']);

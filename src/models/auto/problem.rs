@@ -40,7 +40,7 @@ pub struct AutoProblem {
     /// The priors under which sizes are compared as groups.
     pub(super) tied: Priors,
     pub(super) rows: Rows,
-    /// By position: what lies across a projection adds to each row's score.
+    /// By position: what each row's residual from a projection adds to its anomaly score.
     pub(super) surprises: Vec<f64>,
     /// By input row: how much less odd it looks for having shaped the projection. It may be empty.
     pub(super) optimism: Vec<f64>,

@@ -49,7 +49,7 @@ impl Purpose {
         if self == Self::Imputation { 1.0 } else { 0.3 }
     }
 
-    /// The sizes of the mixtures that are averaged. Where not all can be afforded, the first count.
+    /// The sizes of the mixtures that are averaged. Where not all can be afforded, the earlier are kept.
     pub(super) fn averaged_sizes(self) -> &'static [usize] {
         match self {
             Self::Clusters => &[],

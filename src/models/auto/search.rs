@@ -105,7 +105,7 @@ impl<'a> Search<'a, '_> {
             .ok_or(Halt::Breakdown)
     }
 
-    /// A model comes with its likelihood, so one short fit cannot be saved when the time is up.
+    /// A short fit that ignores the time limit, since a model must come with its likelihood.
     pub fn fit_briefly(&self, size: usize) -> Result<Fitted<'a>, Halt> {
         let (control, options) = (&self.control.without_time_limit(), &self.options.brief());
         Search { starts: 1, control, options, ..*self }.fit(size, 0)

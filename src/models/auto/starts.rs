@@ -26,7 +26,7 @@ const LLOYD_STEPS: usize = 20;
 /// The steps for centres that will be merged, or that are meant to differ from start to start.
 const FEW_STEPS: usize = 5;
 /// The standard deviation of the log of a random stretch.
-const VARIETY: f64 = 1.0;
+const STRETCH_DEVIATION: f64 = 1.0;
 /// The length of a level's axis, at which two levels lie one standard deviation apart.
 const LEVEL_LENGTH: f64 = 0.7;
 
@@ -63,12 +63,11 @@ impl Views {
         for column in 0..codes.columns() {
             let cells = Vec::from_iter(positions().map(|at| rows.cell(at, axes + column) as usize));
             for level in 1..=cells.iter().copied().max().unwrap_or(0).min(LEVEL_AXES) {
-                let scale = LEVEL_LENGTH;
                 let indicator = |&code: &usize| {
                     if code == 0 {
                         f64::NAN
                     } else {
-                        scale * f64::from(code.min(LEVEL_AXES) == level)
+                        LEVEL_LENGTH * f64::from(code.min(LEVEL_AXES) == level)
                     }
                 };
                 levels.extend(centred(cells.iter().map(indicator).collect()));
@@ -106,8 +105,11 @@ impl Views {
         random: &mut Random,
         control: &Control,
     ) -> Result<Vec<usize>, Halt> {
+        if size == 1 {
+            return Ok(vec![0; self.weights.len()]);
+        }
         let view = [0, 1, 2, 0][number % 4] % self.views.len();
-        let stretch = |_| (VARIETY * random.sample::<f64, _>(StandardNormal)).exp();
+        let stretch = |_| (STRETCH_DEVIATION * random.sample::<f64, _>(StandardNormal)).exp();
         let axes = if self.is_varied { self.views[view].ncols() } else { 0 };
         let (factors, mut cells) =
             (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
@@ -115,9 +117,6 @@ impl Views {
             cells.to_mut().column_mut(axis).scale_mut(factor);
         }
         let points = Points { cells: &cells, weights: &self.weights };
-        if size == 1 {
-            return Ok(vec![0; self.weights.len()]);
-        }
         // Spare centres are merged afterwards, but labelled ones must keep their places.
         let seeds = if self.is_labelled || self.is_varied { size } else { 2 * size };
         let metric = Cholesky::new(Symmetric::from_diagonal(vec![1.0; points.cells.ncols()]))

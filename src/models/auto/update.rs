@@ -150,7 +150,10 @@ impl AutoMixture {
     /// The negated scores, under this model and the `next`, of the values that the tail table may hold
     /// many repeats of.
     fn probes(&self, next: &Self, batch: &Encoded, control: &Control) -> Result<Vec<(f64, f64)>> {
-        let is_whole = |variable: &Variable| !matches!(variable, Variable::Number(number) if !number.is_whole && variable.transform().is_some());
+        let is_whole = |variable: &Variable| match variable {
+            Variable::Number(number) => number.is_whole || variable.transform().is_none(),
+            Variable::Category(_) => true,
+        };
         let is_discrete =
             self.encoding.projection.is_none() && self.encoding.variables.iter().all(is_whole);
         let (drawn, mut probes) =

@@ -19,7 +19,7 @@ pub struct Link {
 /// Each node's links in one direction.
 pub struct Side {
     links: Vec<Link>,
-    /// Where each node's start, and last their end.
+    /// Where each node's links start, and then where those of the last node end.
     starts: Vec<usize>,
     /// What each node's rates are multiplied by.
     pub activity: Vec<f64>,

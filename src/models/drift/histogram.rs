@@ -212,7 +212,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
 
         #[test]
-        fn any_values_give_a_sound_histogram(
+        fn any_values_give_a_valid_histogram(
             values in prop::collection::vec(prop_oneof![prop::num::f64::ANY, Just(0.0), Just(f64::MAX)], 1..60),
         ) {
             let feature = Feature::numbers(values);

@@ -53,7 +53,7 @@ pub fn memory(corpus: &Corpus, (terms, topics): (usize, usize)) -> f64 {
     4.0 * rows as f64 * width(Isa::best(), topics) as f64 + 24.0 * terms as f64 * topics as f64
 }
 
-/// It follows from the data alone, so the sums have the same bits at any thread count.
+/// The number of shards follows from the data alone, so the sums have the same bits at any thread count.
 fn shard_count(corpus: &Corpus, terms: usize) -> usize {
     let affordable = corpus.documents.entry_count() / (ENTRIES_PER_TERM * terms);
     1 << affordable.clamp(1, MOST_SHARDS).ilog2()
@@ -61,9 +61,9 @@ fn shard_count(corpus: &Corpus, terms: usize) -> usize {
 
 /// Expected counts of words in each topic, `[rows][width]`.
 struct Counts {
-    /// As the latest sweep found them.
+    /// The counts that the latest sweep found.
     counts: Aligned<f32>,
-    /// With momentum, for the next sweep to read.
+    /// The counts with momentum, for the next sweep to read.
     ahead: Aligned<f32>,
 }
 

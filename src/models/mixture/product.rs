@@ -10,7 +10,8 @@ use crate::models::error::ImpossibleStatistics;
 /// Either two sets of components, or the two models that estimate them.
 ///
 /// Only the first part's cells may be NaN. The second marks its missing cells by a code of its own,
-/// so that they do not multiply the patterns that the first must condition on.
+/// so that they do not multiply the patterns that the first must condition on. Neither part may take
+/// Newton steps, be truncated or have its own sample size, since those methods are not forwarded.
 #[derive(Clone, Debug)]
 pub struct Product<A, B> {
     pub first: A,

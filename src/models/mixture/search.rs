@@ -1,4 +1,4 @@
-//! A mixture from its starts to its report: split and merge, the order of components, and updates.
+//! A mixture from its starts to its report: split and merge, and the order of its components.
 
 use std::cmp::Ordering;
 

@@ -164,11 +164,11 @@ impl<F: Smooth> VectorisedFamily for Vectorised<F, ByNewton> {
     fn add_unrecorded(&self, parameters: &[f64], rows: Unrecorded, sums: &mut [f64]) {
         let chance = |member: &F| log_probability(member, rows.window, rows.scale);
         let here = chance(&F::new(parameters));
-        if rows.recorded > 0.0 || rows.gaps > 0.0 {
-            sums[0] += rows.gaps;
+        if rows.recorded > 0.0 || rows.missing > 0.0 {
+            sums[0] += rows.missing;
             for (sum, neighbour) in sums[1..].iter_mut().zip(stencil::<F>(parameters)) {
                 let rise = chance(&neighbour) - here;
-                *sum += rows.gaps * rise - rows.recorded * rise.exp_m1();
+                *sum += rows.missing * rise - rows.recorded * rise.exp_m1();
             }
         }
     }

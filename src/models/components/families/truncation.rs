@@ -103,12 +103,13 @@ impl Families {
                 (slots.cells(block, term.column, term.kind), Vec::<Unrecorded>::new());
             for (row, (window, scale)) in self.windows(slots, block, term).enumerate() {
                 if runs.last().is_none_or(|run| (run.window, run.scale) != (window, scale)) {
-                    runs.push(Unrecorded { window, scale, all: 0.0, recorded: 0.0, gaps: 0.0 });
+                    runs.push(Unrecorded { window, scale, all: 0.0, recorded: 0.0, missing: 0.0 });
                 }
                 let last = runs.len() - 1;
                 runs[last].all += all[row];
                 runs[last].recorded += recorded[row];
-                runs[last].gaps += if cells.is_missing(row) { responsibilities[row] } else { 0.0 };
+                runs[last].missing +=
+                    if cells.is_missing(row) { responsibilities[row] } else { 0.0 };
             }
             for run in runs {
                 term.family().add_unrecorded(

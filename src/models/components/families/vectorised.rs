@@ -22,7 +22,7 @@ pub struct Unrecorded {
     pub all: f64,
     pub recorded: f64,
     /// The weight of the recorded rows whose cell is missing.
-    pub gaps: f64,
+    pub missing: f64,
 }
 
 /// Each method takes the parameters of one column in one component.
@@ -278,7 +278,8 @@ impl<F: Family> VectorisedFamily for Vectorised<F, Exactly> {
     /// The hidden rows are all of them, less those that are recorded.
     fn add_unrecorded(&self, parameters: &[f64], rows: Unrecorded, sums: &mut [f64]) {
         let (member, everywhere) = (F::new(parameters), (f64::NEG_INFINITY, f64::INFINITY));
-        for (weight, interval) in [(rows.all, everywhere), (rows.gaps - rows.recorded, rows.window)]
+        for (weight, interval) in
+            [(rows.all, everywhere), (rows.missing - rows.recorded, rows.window)]
         {
             if weight != 0.0 {
                 let (_, [first, second]) = expected_statistics(&member, interval, rows.scale);

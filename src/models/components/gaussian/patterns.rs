@@ -19,12 +19,12 @@ pub struct Place {
 
 /// Runs whose covariances are inverted side by side.
 pub struct Batch {
-    /// Its part of [`Patterns::by_size`].
+    /// The batch's part of [`Patterns::by_size`].
     pub runs: Range<usize>,
     /// The most columns that one of them lacks. The others are padded to it.
     pub size: usize,
     pub lanes: usize,
-    /// Its part of the covariances.
+    /// The batch's part of the covariances.
     pub cells: Range<usize>,
 }
 

@@ -57,16 +57,16 @@ impl GivenRest {
                 }
             }
             for pattern in 0..=block.missing_runs.len() {
-                let gaps = (pattern.checked_sub(1))
+                let conditional = (pattern.checked_sub(1))
                     .map(|run| scratch.missing.conditional(component, block, run));
                 for column in 0..width {
-                    let lost = gaps.as_ref().map_or(0.0, |gaps| {
+                    let lost = conditional.as_ref().map_or(0.0, |conditional| {
                         let ties = || {
-                            let missing = gaps.run.missing.iter();
+                            let missing = conditional.run.missing.iter();
                             missing.map(|&other| precision.get(column, other)).enumerate()
                         };
                         let pairs = ties().flat_map(|a| ties().map(move |b| (a, b)));
-                        pairs.map(|(a, b)| a.1 * gaps.covariance(a.0, b.0) * b.1).sum()
+                        pairs.map(|(a, b)| a.1 * conditional.covariance(a.0, b.0) * b.1).sum()
                     });
                     let whole = precision.get(column, column);
                     let deviation = (whole - lost).max(1e-14 * whole).sqrt().recip();
