@@ -1,6 +1,6 @@
 //! A model for people to look at: `/models/{id}/plot.svg` and `/models/{id}/table`.
 
-use axum::extract::{Path, State};
+use axum::extract::{Extension, Path, State};
 use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, VARY, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{IntoResponse, Response};
@@ -11,6 +11,7 @@ use super::{App, reply};
 use crate::api::{self, ComponentTable, PlotKind};
 use crate::error::Result;
 use crate::formats::json;
+use crate::limits::Limits;
 
 /// Plot a model
 ///
@@ -30,10 +31,11 @@ use crate::formats::json;
 pub async fn plot(
     State(app): State<App>,
     Path(id): Path<String>,
+    Extension(limits): Extension<Limits>,
     params: Params,
     headers: HeaderMap,
 ) -> Result<Response> {
-    let (model, limits) = (app.store.model(&id).await?, app.limits.clone());
+    let model = app.store.model(&id).await?;
     params.allow(&["kind", "x", "y"])?;
     let kind = params.text("kind").map(json::read_word).transpose()?.unwrap_or(PlotKind::Fit);
     let svg = app.scoring.run(move |control| {

@@ -18,9 +18,11 @@ pub fn panel(view: &View) -> Panel {
     let step = round_step((high - low) / MOST_BARS).max(1.0);
     let start = (low / step).floor() * step;
     let mut shares = vec![0.0; ((high - start) / step) as usize + 1];
-    view.cells
-        .iter()
-        .for_each(|(cell, share)| shares[((cell.low - start) / step) as usize] += share);
+    for (cell, share) in &view.cells {
+        // The range leaves out values near the end of `f64`.
+        let bar = (((cell.low - start) / step) as usize).min(shares.len() - 1);
+        shares[bar] += share;
+    }
     let centres: Vec<f64> =
         (0..shares.len()).map(|bar| start + step * bar as f64 + (step - 1.0) / 2.0).collect();
     let bar = |(&at, &share)| {
