@@ -102,11 +102,14 @@ fn failures_have_their_exit_codes() {
         ("fit FAITHFUL --components x", "", 2, "--components: invalid type"),
         ("fit FAITHFUL --plot fit.png", "", 2, ".svg"),
         ("fit own.csv --out ./own.csv", "", 1, "it is the input"),
+        ("predict own.csv FAITHFUL --out own.csv", "", 1, "it is the input"),
         ("fit", "", 2, "Usage"),
     ] {
         let (out, error) = run(&folder, line, input, code);
         assert!(out.is_empty() && error.contains(words), "{line}: {error}");
     }
+    let (out, error) = run(&folder, "fit FAITHFUL --max-iterations 1 --out -", "", 0);
+    assert!(out.starts_with('{') && error.contains("warning"), "{error}");
     assert!(run(&folder, "fit --help", "", 0).0.contains("--time-limit-ms"));
 }
 

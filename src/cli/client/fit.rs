@@ -27,6 +27,7 @@ pub async fn fit(service: &Connection, arguments: &FitArguments) -> Outcome {
     }
     save_plot(service, &id, "fit", arguments.plot.as_deref()).await?;
     if [&arguments.out, &arguments.plot].into_iter().flatten().any(|path| path == "-") {
+        print::warnings(&serde_json::from_slice(&document)?);
         return Ok(());
     }
     print::model(service, &document, arguments.common.json).await

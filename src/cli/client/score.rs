@@ -1,5 +1,7 @@
 //! `estep predict`, `estep impute` and `estep describe`: the commands that use a fitted model.
 
+use std::path::Path;
+
 use reqwest::Method;
 use reqwest::header::ACCEPT;
 
@@ -15,7 +17,9 @@ pub async fn score<const KIND: usize>(
     action: &str,
     arguments: &ScoreArguments<KIND>,
 ) -> Outcome {
-    arguments.out.iter().try_for_each(|path| print::check_path(path, &arguments.file))?;
+    for input in [&arguments.file, Path::new(&arguments.model)] {
+        arguments.out.iter().try_for_each(|path| print::check_path(path, input))?;
+    }
     let id = model_id(service, &arguments.model).await?;
     let request = service.request(Method::POST, &["models", &id, action], &arguments.fields.0);
     let request = InputFile::read(&arguments.file).await?.attach(request);
