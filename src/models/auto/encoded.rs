@@ -41,6 +41,22 @@ impl Encoding {
         Encoded { warnings, ..self.encode_cells(cells, batch.weights, batch.labels) }
     }
 
+    /// The encoding, with the range of each number grown to hold the `encoded` rows.
+    pub fn widened(&self, encoded: &Encoded) -> Self {
+        let mut widened = self.clone();
+        for (variable, cells) in widened.variables.iter_mut().zip(&encoded.cells) {
+            if let Variable::Number(number) = variable {
+                let observed = encoded.rows.origins().iter().map(|&row| cells[row as usize]);
+                for cell in observed.filter(|cell| cell.abs() <= 1e100) {
+                    (number.lowest, number.highest) =
+                        (number.lowest.min(cell), number.highest.max(cell));
+                    number.is_whole &= cell.fract() == 0.0;
+                }
+            }
+        }
+        widened
+    }
+
     /// The batch's cells, and the warnings of text that has no place in its column.
     pub fn read<'a>(&self, batch: Batch<'a>) -> (Cells<'a>, Vec<Warning>) {
         let read = |at: usize| self.variables[at].read(batch.column(at));

@@ -66,7 +66,8 @@ impl AutoProblem {
             members.iter_mut().for_each(Fitted::sort_by_weight);
         }
         if let (Some(predecessor), [Fitted { em, run }]) = (like, &mut members[..]) {
-            em.renumber(run, predecessor, |_, _| true, control)?;
+            // The predecessor labels input rows, which a stand-in does not number.
+            em.on_rows(&self.rows).renumber(run, predecessor, |_, _| true, control)?;
         }
         Ok(Fit { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
     }

@@ -76,6 +76,8 @@ impl AutoProblem {
         let encoded = encoding.encode(batch);
         let surprises = encoded.surprises_by_position();
         let log_jacobians = encoding.log_jacobians(&encoded);
+        let encoding =
+            if request.initial.is_some() { Arc::new(encoding.widened(&encoded)) } else { encoding };
         let Encoded { rows, mut warnings, .. } = encoded;
         // Rare levels share the reserved one by design.
         warnings.retain(|warning| {

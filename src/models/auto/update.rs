@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use super::column::Variable;
 use super::encoded::Encoded;
-use super::encoding::Encoding;
 use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
 use super::model::{Parameters, Priors};
@@ -59,7 +58,7 @@ impl Update for AutoMixture {
             _ => task.weight(),
         };
         result.warnings.extend(encoded.warnings.iter().cloned());
-        let encoding = Arc::new(widened(&self.encoding, &encoded));
+        let encoding = Arc::new(self.encoding.widened(&encoded));
         let mut result = result.map(|members| Self {
             encoding,
             ensemble: Ensemble::of(&members),
@@ -183,20 +182,4 @@ impl AutoMixture {
             && weights.iter().sum::<f64>() < rows.total_weight() / 2.0;
         Ok((weights != rows.weights() && !has_moved).then(|| rows.reweighted(&weights)))
     }
-}
-
-/// The encoding, with the range of each number grown to hold the new rows.
-fn widened(encoding: &Encoding, encoded: &Encoded) -> Encoding {
-    let mut widened = encoding.clone();
-    for (variable, cells) in widened.variables.iter_mut().zip(&encoded.cells) {
-        if let Variable::Number(number) = variable {
-            let observed = encoded.rows.origins().iter().map(|&row| cells[row as usize]);
-            for cell in observed.filter(|cell| cell.abs() <= 1e100) {
-                (number.lowest, number.highest) =
-                    (number.lowest.min(cell), number.highest.max(cell));
-                number.is_whole &= cell.fract() == 0.0;
-            }
-        }
-    }
-    widened
 }

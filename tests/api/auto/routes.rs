@@ -158,6 +158,17 @@ fn a_stored_model_is_a_start_that_keeps_its_encoding_and_order() {
 }
 
 #[test]
+fn a_refit_from_a_stored_model_fills_values_in_the_range_of_the_new_rows() {
+    let (app, rows) = (App::start(), data::normals(300, 2, 1));
+    let parent = app.fit(&json!({"model": {"type": "auto", "components": 1}, "data": rows}));
+    let moved = data::map_rows(&rows, |row| vec![row[0] + 10.0, row[1]]);
+    let child = app.fit(&json!({"model": {"type": "auto"}, "init": parent["id"], "data": moved}));
+    let filled = app.post_to(&child, "impute", &json!({"data": [[null, 0.0]]}));
+    let filled = numbers(&filled.expect(200)["data"]);
+    assert!((filled[0] - 10.0).abs() < 0.5, "{filled:?}");
+}
+
+#[test]
 fn a_limit_returns_a_model_with_its_true_likelihood() {
     let (app, rows) = (App::start(), data::clusters(3000, 3, 3, 9));
     for purpose in PURPOSES {
