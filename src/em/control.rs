@@ -21,6 +21,11 @@ impl Halt {
             outcome => outcome.map(Some),
         }
     }
+
+    /// Lets a time limit pass, for work whose result so far is of use. The next check finds it again.
+    pub fn unless_time_limit(outcome: Result<(), Self>) -> Result<(), Self> {
+        if outcome == Err(Self::TimeLimit) { Ok(()) } else { outcome }
+    }
 }
 
 /// How far a fit has come.

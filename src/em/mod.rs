@@ -37,7 +37,6 @@ pub use newton::Newton;
 pub use partial_fit::PartialFit;
 pub use pass::{e_step, e_step_without_prior, sum_blocks, warm_up};
 pub use run::{Run, Trace};
-pub use search::{MOST_OF_FEW_STARTS, START_BATCH};
 pub use select::{CandidateStatus, Outcome, Selection, StopReason};
 pub use settings::Settings;
 pub use traits::{

@@ -21,7 +21,7 @@ impl<P> RankedRun<P> {
 /// Runs of one candidate, best first. A degenerate run is never ahead of a valid one.
 pub struct RunPool<P> {
     pub runs: Vec<RankedRun<P>>,
-    /// The best fit of a subsample, in case time runs out before it is tried on all rows.
+    /// The best fit of a subsample, or the first start, in case time runs out before a pass over all rows.
     pub reserve: Option<P>,
 }
 

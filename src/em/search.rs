@@ -3,6 +3,8 @@
 //! The effort follows from the size of the problem and never from the clock, so a request that
 //! ends within its time limit gives the same bits on every run.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use super::aitken::AitkenEstimate;
@@ -20,9 +22,9 @@ const BUDGET: f64 = 2.5e8;
 const FEWEST_STARTS: usize = 4;
 const MOST_STARTS: usize = 400;
 /// The most starts under [`RestartPolicy::Few`].
-pub const MOST_OF_FEW_STARTS: usize = 8;
+const MOST_OF_FEW_STARTS: usize = 8;
 /// Starts that were asked for run in batches, so that memory does not grow with their number.
-pub const START_BATCH: usize = 16;
+const START_BATCH: usize = 16;
 /// Where this many starts all end in one place, the search looks no further.
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
@@ -105,11 +107,15 @@ impl<E: Initialize> Search<'_, E> {
     /// spared, since a model comes with its likelihood.
     pub fn fall_back(&self, pool: &mut Pool<E>) -> Result<(), Halt> {
         let control = self.driver.control.without_time_limit();
-        let start = match pool.reserve.take() {
-            Some(parameters) => Some(parameters),
-            None => self.em.initialize(Start::Fallback, &mut random(self.seed, 0), &control)?,
+        let reserve = pool.reserve.take().map(|start| Run::begin(self.em, start, &control));
+        let run = match Halt::unless_breakdown(reserve.transpose())?.flatten() {
+            Some(run) => run,
+            None => {
+                let random = &mut random(self.seed, 0);
+                let start = self.em.initialize(Start::Fallback, random, &control)?;
+                Run::begin(self.em, start.ok_or(Halt::Breakdown)?, &control)?
+            }
         };
-        let run = Run::begin(self.em, start.ok_or(Halt::Breakdown)?, &control)?;
         pool.runs.push(RankedRun { is_degenerate: self.is_degenerate(&run), run });
         Ok(())
     }
@@ -270,15 +276,25 @@ impl<E: Initialize> Search<'_, E> {
         first_stream: usize,
     ) -> Result<(), Halt> {
         let control = self.driver.control;
-        let begin = |(index, start)| {
+        let reserve = OnceLock::new();
+        let begin = |(index, start): (usize, _)| {
             control.check()?;
             let random = &mut random(self.seed, (first_stream + index) as u64);
             let parameters = self.em.initialize(start, random, control)?.ok_or(Halt::Breakdown)?;
+            if index == 0 {
+                reserve.get_or_init(|| parameters.clone());
+            }
             Ok(RankedRun { run: Run::begin(self.em, parameters, control)?, is_degenerate: false })
         };
-        let begun: Vec<Result<_, Halt>> = starts.into_par_iter().enumerate().map(begin).collect();
+        let mut waiting = starts.into_iter().enumerate();
+        let mut begun: Vec<Result<_, Halt>> = Vec::new();
+        while waiting.len() > 0 {
+            let next = Vec::from_iter(waiting.by_ref().take(E::STARTS_AT_ONCE));
+            begun.par_extend(next.into_par_iter().map(begin));
+        }
         let outcome = interruption(begun.iter().map(|result| result.as_ref().err().copied()));
         pool.runs.extend(begun.into_iter().flatten());
+        pool.reserve = reserve.into_inner().filter(|_| pool.runs.is_empty());
         pool.rank();
         outcome
     }

@@ -230,3 +230,15 @@ fn with_no_time_at_all_one_pass_still_gives_a_model() {
     );
     assert_eq!(toy.blocks_done.load(Ordering::Relaxed), ROWS / BLOCK);
 }
+
+#[test]
+fn a_start_that_uses_up_the_time_is_kept() {
+    let start = |_, _: &mut Random| {
+        std::thread::sleep(Duration::from_millis(600));
+        Ok(0.4)
+    };
+    let toy = Toy { start, ..Toy::new() };
+    let control = Control::default().with_time_limit(Duration::from_millis(500));
+    let fit = toy.fit(SETTINGS, &control).0.unwrap();
+    assert_eq!((fit.run.parameters, fit.stop_reason), (0.4, StopReason::TimeLimit));
+}

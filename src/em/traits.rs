@@ -116,6 +116,9 @@ pub enum RestartPolicy {
 
 /// What the search among starts, and the choice among candidates, need to know.
 pub trait Initialize: Em {
+    /// How many starts may be in the making together, where that takes more memory than a run.
+    const STARTS_AT_ONCE: usize = usize::MAX;
+
     fn restart_policy(&self) -> RestartPolicy;
 
     /// `None` where this kind of `start` has nothing to offer.

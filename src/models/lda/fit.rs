@@ -4,9 +4,7 @@ use super::em::{LdaEm, State};
 use super::fitted::Lda;
 use super::holdout::Holdout;
 use super::{start, sweeps};
-use crate::em::{
-    Control, Driver, Halt, MOST_OF_FEW_STARTS, Outcome, START_BATCH, Settings, StopReason,
-};
+use crate::em::{Control, Driver, Halt, Initialize, Outcome, Settings, StopReason};
 use crate::limits::Limits;
 use crate::models::error::Result;
 use crate::models::fit::{CandidateLine, Fit};
@@ -31,8 +29,9 @@ impl LdaProblem {
     pub fn check_memory(&self, limits: &Limits) -> Result<()> {
         let Self { data: data @ TrainingCorpus { corpus, vocabulary }, sizes, settings, .. } = self;
         data.check_memory(sizes, corpus.rows.len(), limits)?;
-        let unasked = if start::races_starts(corpus) { MOST_OF_FEW_STARTS } else { 1 };
-        let starts = settings.starts.unwrap_or(unasked).min(START_BATCH) as f64;
+        let most = LdaEm::STARTS_AT_ONCE;
+        let unasked = if start::races_starts(corpus) { most } else { 1 };
+        let starts = settings.starts.unwrap_or(unasked).min(most) as f64;
         let of_start = sweeps::memory(corpus, (vocabulary.terms.len(), sizes.most()));
         Ok(limits.check_memory(48.0 * corpus.documents.entry_count() as f64 + starts * of_start)?)
     }

@@ -29,6 +29,8 @@ pub fn races_starts(corpus: &Corpus) -> bool {
 }
 
 impl Initialize for LdaEm<'_> {
+    const STARTS_AT_ONCE: usize = 4;
+
     fn restart_policy(&self) -> RestartPolicy {
         if races_starts(self.corpus) && self.components > 1 && self.initial.is_none() {
             RestartPolicy::Few
@@ -48,7 +50,13 @@ impl Initialize for LdaEm<'_> {
             (Start::Fallback, None) => self.seeded(random),
             _ if self.components == 1 => self.seeded(random),
             _ if self.is_small() => self.after_fresh_passes(self.seeded(random), control)?,
-            _ => self.after_momentum(self.swept(random, control)?, control)?,
+            _ => {
+                let swept = self.swept(random, control)?;
+                match self.after_momentum(swept.clone(), control) {
+                    Err(Halt::TimeLimit) => swept,
+                    outcome => outcome?,
+                }
+            }
         };
         Ok(Some(self.with_fixed_alpha(state)))
     }

@@ -27,7 +27,7 @@ pub const FLOOR: f64 = 0.3;
 const ENTRIES_PER_TERM: usize = 16;
 const MOST_SHARDS: usize = 16;
 
-/// Topics after sweeps from a random assignment of the entries.
+/// Topics after sweeps from a random assignment of the entries, or after those that end in time.
 pub fn topics(
     corpus: &Corpus,
     (terms, topics): (usize, usize),
@@ -36,11 +36,11 @@ pub fn topics(
     control: &Control,
 ) -> Result<Topics, Halt> {
     let mut sweeper = Sweeper::new(corpus, (terms, topics), eta, random);
-    for sweep in 0..SWEEPS {
+    Halt::unless_time_limit((0..SWEEPS).try_for_each(|sweep| {
         // The first changes only undo the random assignment, and the last counts must be real.
         let has_momentum = (2..SWEEPS - 1).contains(&sweep);
-        sweeper.sweep(if has_momentum { MOMENTUM as f32 } else { 0.0 }, control)?;
-    }
+        sweeper.sweep(if has_momentum { MOMENTUM as f32 } else { 0.0 }, control)
+    }))?;
     let rows = sweeper.terms.counts.chunks_exact(sweeper.width).take(terms);
     let in_weights = |&count: &f32| f64::from(count) * sweeper.document_weight;
     let counts = Vec::from_iter(rows.flat_map(|row| &row[..topics]).map(in_weights));
