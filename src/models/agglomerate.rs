@@ -1,7 +1,8 @@
 //! Merges clusters, the cheapest pair first. Too many of them, merged afterwards, seldom leave two
 //! groups with one cluster between them, which is the usual way for a start to fail.
 
-use crate::numeric::{add_scaled, arg_max, difference, dot};
+use crate::em::{Control, Halt};
+use crate::numeric::{add_scaled, arg_max, difference, squared_distance};
 
 /// Merges `clusters` down to `size`. The earlier of a pair takes the other in, and keeps its place.
 pub fn agglomerate<C>(
@@ -9,14 +10,18 @@ pub fn agglomerate<C>(
     size: usize,
     cost: impl Fn(&C, &C) -> f64,
     merge: impl Fn(&mut C, C),
-) -> Vec<C> {
+    control: &Control,
+) -> Result<Vec<C>, Halt> {
     // `costs[a][b]` for `b < a`.
-    let costs_of =
-        |a: usize| Vec::from_iter(clusters[..a].iter().map(|other| cost(&clusters[a], other)));
-    let mut costs = Vec::from_iter((0..clusters.len()).map(costs_of));
+    let costs_of = |a: usize| {
+        control.check()?;
+        Ok(Vec::from_iter(clusters[..a].iter().map(|other| cost(&clusters[a], other))))
+    };
+    let mut costs = (0..clusters.len()).map(costs_of).collect::<Result<Vec<_>, Halt>>()?;
     let cheapest = |costs: &Vec<f64>| arg_max(costs.iter().map(|cost| -cost));
     let (mut partners, mut clusters) = (Vec::from_iter(costs.iter().map(cheapest)), clusters);
     while clusters.len() > size.max(1) {
+        control.check()?;
         let gone = 1 + arg_max((1..clusters.len()).map(|a| -costs[a][partners[a]]));
         let (kept, other) = (partners.remove(gone), clusters.remove(gone));
         merge(&mut clusters[kept], other);
@@ -33,33 +38,39 @@ pub fn agglomerate<C>(
             }
         }
     }
-    clusters
+    Ok(clusters)
 }
 
 /// Merges the `centres` that add the least to the sum of squares (Ward 1963).
-pub fn merge_by_ward(centres: &mut Vec<Vec<f64>>, counts: Vec<f64>, size: usize) {
+pub fn merge_by_ward(
+    centres: &mut Vec<Vec<f64>>,
+    counts: Vec<f64>,
+    size: usize,
+    control: &Control,
+) -> Result<(), Halt> {
     type Cluster = (Vec<f64>, f64);
     let cost = |(a, a_count): &Cluster, (b, b_count): &Cluster| {
-        let offset = difference(a, b);
-        dot(&offset, &offset) * a_count * b_count / (a_count + b_count).max(f64::MIN_POSITIVE)
+        squared_distance(a, b) * a_count * b_count / (a_count + b_count).max(f64::MIN_POSITIVE)
     };
     let merge = |(centre, count): &mut Cluster, (other, more): Cluster| {
         *count += more;
         let offset = difference(&other, centre);
         add_scaled(centre, more / count.max(f64::MIN_POSITIVE), &offset);
     };
-    let merged = agglomerate(centres.drain(..).zip(counts).collect(), size, cost, merge);
+    let merged = agglomerate(centres.drain(..).zip(counts).collect(), size, cost, merge, control)?;
     centres.extend(merged.into_iter().map(|cluster| cluster.0));
+    Ok(())
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::dot;
 
     #[test]
     fn the_cheapest_pairs_merge_at_their_weighted_mean() {
         let mut centres = Vec::from([0.0, 10.0, 1.0, 30.0, 12.0].map(|place| vec![place]));
-        merge_by_ward(&mut centres, vec![3.0, 1.0, 1.0, 1.0, 1.0], 3);
+        merge_by_ward(&mut centres, vec![3.0, 1.0, 1.0, 1.0, 1.0], 3, &Control::default()).unwrap();
         assert_eq!(centres, [[0.25], [11.0], [30.0]]);
     }
 
@@ -87,7 +98,7 @@ mod tests {
             let points = clusters.remove(gone);
             clusters[kept].extend(points);
         }
-        merge_by_ward(&mut centres, vec![1.0; 40], 6);
+        merge_by_ward(&mut centres, vec![1.0; 40], 6, &Control::default()).unwrap();
         for (got, cluster) in centres.iter().zip(&clusters) {
             assert!(difference(got, &mean(cluster)).iter().all(|miss| miss.abs() < 1e-12));
         }

@@ -57,19 +57,29 @@ pub fn is_near(a: f64, b: f64) -> bool {
     (a - b).abs() <= 1e-6 * a.abs().max(b.abs()) + 1e-290
 }
 
-/// The dot product, in four running sums, so that the compiler may use vectors without reordering additions.
 #[inline]
 pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    sum_of_pairs(left, right, |a, b| a * b)
+}
+
+#[inline]
+pub fn squared_distance(left: &[f64], right: &[f64]) -> f64 {
+    sum_of_pairs(left, right, |a, b| (a - b) * (a - b))
+}
+
+/// Adds the terms in four running sums, so that the compiler may use vectors without reordering additions.
+#[inline(always)]
+fn sum_of_pairs(left: &[f64], right: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let length = left.len().min(right.len());
     let (left, left_rest) = pulp::as_arrays::<4, _>(&left[..length]);
     let (right, right_rest) = pulp::as_arrays::<4, _>(&right[..length]);
     let mut sums = [0.0; 4];
     for (a, b) in left.iter().zip(right) {
         for lane in 0..4 {
-            sums[lane] += a[lane] * b[lane];
+            sums[lane] += term(a[lane], b[lane]);
         }
     }
-    let rest: f64 = left_rest.iter().zip(right_rest).map(|(a, b)| a * b).sum();
+    let rest: f64 = left_rest.iter().zip(right_rest).map(|(&a, &b)| term(a, b)).sum();
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
 }
 

@@ -133,7 +133,7 @@ impl Views {
         });
         if seeds > size {
             let clusters = points.lloyd(&mut centres, FEW_STEPS, control)?;
-            merge_by_ward(&mut centres, points.counts(&clusters, seeds), size);
+            merge_by_ward(&mut centres, points.counts(&clusters, seeds), size, control)?;
         }
         points.lloyd(&mut centres, if self.is_varied { FEW_STEPS } else { LLOYD_STEPS }, control)
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::points::Points;
 use crate::em::{Control, Halt};
 use crate::numeric::single::{LANES, TILE_ROWS, Targets};
-use crate::numeric::{Aligned, Isa, autovectorize, difference, dot};
+use crate::numeric::{Aligned, Isa, autovectorize, dot, squared_distance};
 
 /// The most margins that a row keeps. Centre `k` is of group `k % groups`.
 const MOST_GROUPS: usize = 128;
@@ -22,6 +22,8 @@ pub struct Lloyd<'a> {
     /// The weight of each centre's rows, and their weighted sum.
     pub counts: Vec<f64>,
     sums: Vec<Vec<f64>>,
+    /// How much of the points' sum of squares the centres explain.
+    explained: f64,
     /// How far each centre has moved in all, and each group by its fastest centre of every step.
     travelled: Vec<f32>,
     travelled_by_group: Vec<f32>,
@@ -49,6 +51,7 @@ impl<'a> Lloyd<'a> {
             points,
             counts: vec![0.0; size],
             sums: vec![vec![0.0; points.width]; size],
+            explained: 0.0,
             travelled: vec![0.0; size],
             travelled_by_group: vec![0.0; groups],
             labels: vec![NO_CENTRE; rows],
@@ -58,25 +61,25 @@ impl<'a> Lloyd<'a> {
         }
     }
 
-    /// Takes up to so many `steps`, and stops at one that moves no row.
-    pub fn run(&mut self, steps: usize, control: &Control) -> Result<(), Halt> {
+    /// Takes up to so many `steps`. It stops at one that moves no row, or that lowers the sum of
+    /// squares by no more than the share `tolerance`.
+    pub fn run(&mut self, steps: usize, tolerance: f64, control: &Control) -> Result<(), Halt> {
         for _ in 0..steps {
-            let moves = self.assign(control)?;
+            let (before, moves) = (self.inertia(), self.assign(control)?);
             if moves.is_empty() {
                 break;
             }
             self.move_centres(&moves);
+            if before - self.inertia() <= tolerance * self.inertia() {
+                break;
+            }
         }
         Ok(())
     }
 
-    /// How much of the points' sum of squares the centres explain, after a step.
-    pub fn explained(&self) -> f64 {
-        self.centres
-            .iter()
-            .zip(&self.counts)
-            .map(|(centre, count)| count * dot(centre, centre))
-            .sum()
+    /// The points' sum of squares about their centres, and about the origin before the first step.
+    pub fn inertia(&self) -> f64 {
+        self.points.total_squares - self.explained
     }
 
     fn assign(&mut self, control: &Control) -> Result<Vec<Move>, Halt> {
@@ -134,12 +137,13 @@ impl<'a> Lloyd<'a> {
                 return 0.0;
             }
             let old = std::mem::replace(centre, sum.iter().map(|sum| sum / *count).collect());
-            let shift = difference(&old, centre);
-            dot(&shift, &shift).sqrt() as f32
+            squared_distance(&old, centre).sqrt() as f32
         };
         let clusters =
             (&mut self.centres, &mut self.counts, &mut self.sums, changes).into_par_iter();
         let shifts: Vec<f32> = clusters.map(update).collect();
+        let each = self.centres.iter().zip(&self.counts);
+        self.explained = each.map(|(centre, count)| count * dot(centre, centre)).sum();
         self.travelled.iter_mut().zip(&shifts).for_each(|(travelled, shift)| *travelled += shift);
         let groups = self.travelled_by_group.len();
         for (group, travelled) in self.travelled_by_group.iter_mut().enumerate() {
@@ -215,7 +219,7 @@ fn renew(
 mod tests {
     use super::*;
     use crate::data::{ColumnSummary, Rows};
-    use crate::numeric::{arg_max, random, standard_normals};
+    use crate::numeric::{arg_max, difference, random, standard_normals};
 
     #[test]
     fn skipping_rows_changes_no_step_of_lloyds_algorithm() {
@@ -247,7 +251,7 @@ mod tests {
                     .zip(&counts)
                     .map(|(sum, n)| sum.iter().map(|x| x / n).collect())
                     .collect();
-                lloyd.run(1, &Control::default()).unwrap();
+                lloyd.run(1, 0.0, &Control::default()).unwrap();
                 assert_eq!(lloyd.counts, counts);
             }
             let misses = difference(&want.concat(), &lloyd.centres.concat());

@@ -1,68 +1,34 @@
 //! Lloyd's algorithm as E- and M-steps. The objective is minus half the inertia.
 
 use std::slice::ChunksExact;
-use std::sync::OnceLock;
 
 use rand::RngExt;
 
 use super::centres::{Centres, Nearest};
+use super::shared::Shared;
 use super::sums::{add_rows, is_labelled};
-use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
+use super::wide_start::WideSearch;
+use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{
     Control, Em, Expectation, Halt, Initialize, Online, RestartPolicy, Start, Step, Workload,
 };
-use crate::models::once::once;
-use crate::models::seeds::{Seeder, Spacing};
+use crate::models::seeds::Spacing;
 use crate::numeric::{Cholesky, LN_TAU, Random, Symmetric, arg_max, difference};
-
-/// What all candidates of a job share.
-pub struct Shared {
-    pub rows: Rows,
-    pub subsample: Option<Rows>,
-    pub columns: Vec<ColumnSummary>,
-    /// It is made when a start first needs it.
-    pub seeder: OnceLock<Seeder>,
-    /// The initial centres: none, or an entry for each component.
-    pub initial: Vec<Option<Vec<f64>>>,
-    /// Empty, or `[K][d]`: which cells of the means are fixed.
-    pub fixed: Vec<bool>,
-}
-
-impl Shared {
-    pub fn has_whole_start(&self) -> bool {
-        !self.initial.is_empty() && self.initial.iter().all(Option::is_some)
-    }
-
-    pub fn is_ordered(&self) -> bool {
-        !self.initial.is_empty() || self.rows.is_labelled()
-    }
-
-    fn seeder(&self) -> &Seeder {
-        once(&self.seeder, || {
-            Seeder::new(self.subsample.as_ref().unwrap_or(&self.rows), &self.columns)
-        })
-    }
-
-    fn is_fixed(&self, cell: usize) -> bool {
-        self.fixed.get(cell) == Some(&true)
-    }
-
-    fn fixes_any_of(&self, component: usize) -> bool {
-        let width = self.rows.width();
-        (0..width).any(|column| self.is_fixed(component * width + column))
-    }
-}
 
 #[derive(Clone, Copy)]
 pub struct KMeansEm<'a> {
     pub shared: &'a Shared,
     pub rows: &'a Rows,
     pub components: usize,
-    /// The result of a search in single precision, which takes the place of all other starts.
-    pub start: Option<&'a Centres>,
+    pub wide_search: Option<&'a WideSearch<'a>>,
 }
 
 impl KMeansEm<'_> {
+    /// The result of a search in single precision, which takes the place of all other starts.
+    fn wide_start(&self) -> Option<&Centres> {
+        self.wide_search?.start(self.components)
+    }
+
     /// A component's statistics are its weight, its rows' summed offsets from its centre `[d]`,
     /// and the weight of their missing cells `[d]`.
     pub fn by_component<'s>(&self, statistics: &'s [f64]) -> ChunksExact<'s, f64> {
@@ -208,7 +174,7 @@ impl Initialize for KMeansEm<'_> {
     fn restart_policy(&self) -> RestartPolicy {
         let shared = self.shared;
         if self.components == 1
-            || self.start.is_some()
+            || self.wide_start().is_some()
             || shared.has_whole_start()
             || shared.rows.is_fully_labelled()
         {
@@ -226,8 +192,8 @@ impl Initialize for KMeansEm<'_> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Option<Centres>, Halt> {
-        if self.start.is_some() {
-            return Ok(self.start.cloned());
+        if let Some(start) = self.wide_start() {
+            return Ok(Some(start.clone()));
         }
         let shared = self.shared;
         let all_of = |centres: &Centres| centres.means().into_iter().map(Some).collect::<Vec<_>>();

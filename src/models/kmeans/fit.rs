@@ -3,8 +3,9 @@
 use std::cmp::Ordering;
 
 use super::centres::Centres;
-use super::em::{KMeansEm, Shared};
-use super::wide_start::wide_starts;
+use super::em::KMeansEm;
+use super::shared::Shared;
+use super::wide_start::WideSearch;
 use crate::em::{Control, Driver};
 use crate::limits::Limits;
 use crate::models::error::Result;
@@ -48,12 +49,10 @@ impl KMeansProblem {
 
     pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Centres>> {
         let Self { shared, sizes, options, warnings } = self;
-        let starts = wide_starts(shared, &sizes.to_fit, &options.settings, control)?;
-        let candidate =
-            |(&components, start)| KMeansEm { shared, rows: &shared.rows, components, start };
-        let candidates = Vec::from_iter(
-            sizes.to_fit.iter().zip(starts.iter().map(Option::as_ref)).map(candidate),
-        );
+        let wide_search = WideSearch::new(shared, &sizes.to_fit, options.settings, control);
+        let (rows, wide_search) = (&shared.rows, wide_search.as_ref());
+        let candidate = |&components| KMeansEm { shared, rows, components, wide_search };
+        let candidates = Vec::from_iter(sizes.to_fit.iter().map(candidate));
         let driver = Driver::new(options.settings, control).online();
         let selection = driver.select(&candidates, &Sizes::one_smaller, options.criterion)?;
 

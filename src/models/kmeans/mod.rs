@@ -5,6 +5,7 @@ mod centres;
 mod em;
 mod fit;
 mod points;
+mod shared;
 mod sums;
 mod update;
 mod wide_start;

@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::centres::Centres;
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
+use crate::numeric::Aligned;
 use crate::numeric::single::squared_length;
-use crate::numeric::{Aligned, dot};
 
 /// Points lie about the columns' means and within 1 of them, which keeps their digits and their range.
 pub struct Points<'a> {
@@ -13,6 +13,8 @@ pub struct Points<'a> {
     cells: Aligned<f32>,
     pub squared_lengths: Vec<f32>,
     pub weights: &'a [f64],
+    /// The weighted sum of the squared lengths.
+    pub total_squares: f64,
     origin: Vec<f64>,
     unit: f64,
 }
@@ -37,8 +39,10 @@ impl<'a> Points<'a> {
             }
             out.chunks_exact(width).map(squared_length)
         });
-        let squared_lengths = squared_lengths.collect();
-        Self { width, cells, squared_lengths, weights: rows.weights(), origin, unit }
+        let (squared_lengths, weights): (Vec<_>, _) = (squared_lengths.collect(), rows.weights());
+        let each = squared_lengths.iter().zip(weights);
+        let total_squares = each.map(|(&length, weight)| weight * f64::from(length)).sum();
+        Self { width, cells, squared_lengths, weights, total_squares, origin, unit }
     }
 
     pub fn len(&self) -> usize {
@@ -48,11 +52,6 @@ impl<'a> Points<'a> {
     #[inline]
     pub fn get(&self, row: usize) -> &[f32] {
         &self.cells[row * self.width..][..self.width]
-    }
-
-    /// The weighted sum of the points' squared lengths.
-    pub fn total_squares(&self) -> f64 {
-        dot(self.weights, &Vec::from_iter(self.squared_lengths.iter().map(|&length| length.into())))
     }
 
     /// `centres` in the units of the rows.

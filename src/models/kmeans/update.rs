@@ -1,7 +1,8 @@
 //! Fitted centres as an online estimator.
 
 use super::centres::Centres;
-use super::em::{KMeansEm, Shared};
+use super::em::KMeansEm;
+use super::shared::Shared;
 use crate::em::Initialize;
 use crate::models::error::{ImpossibleStatistics, Result};
 use crate::models::update::{OnlineEstimator, Update, UpdateResult, UpdateTask};
@@ -17,7 +18,7 @@ impl Update for Centres {
             fixed: task.state.fixed_mask(self.cells.len())?,
         };
         task.run(
-            &KMeansEm { shared, rows: &shared.rows, components: self.count(), start: None },
+            &KMeansEm { shared, rows: &shared.rows, components: self.count(), wide_search: None },
             self,
         )
     }

@@ -4,14 +4,15 @@
 //! for as long as that helps. The best centres then settle on all rows, so that EM in double precision
 //! has only to confirm them.
 
-use std::cell::LazyCell;
+use std::sync::OnceLock;
 
 use super::bounded::Lloyd;
 use super::centres::Centres;
-use super::em::Shared;
 use super::points::Points;
+use super::shared::Shared;
 use crate::em::{Control, Halt, Settings};
 use crate::models::agglomerate::merge_by_ward;
+use crate::models::once::once;
 use crate::numeric::single::LANES;
 use crate::numeric::{Random, draw_index, random};
 
@@ -34,65 +35,88 @@ const LEAST_GAIN: f64 = 1e-4;
 /// There are as many searches as there are passes over all rows in this many products.
 const PRODUCTS: u64 = 1_000_000_000;
 const MOST_SEARCHES: u64 = 6;
+/// Steps in single precision are far cheaper, so they go on to this share of the user's tolerance.
+const OF_TOLERANCE: f64 = 0.01;
 
-/// A start for each of the `sizes`, where the data suit. At the time limit, each is as far as it got.
-pub fn wide_starts(
-    shared: &Shared,
-    sizes: &[usize],
-    settings: &Settings,
-    control: &Control,
-) -> Result<Vec<Option<Centres>>, Halt> {
-    let Shared { rows, columns, .. } = shared;
-    let most = sizes.iter().copied().max().unwrap_or(0);
-    let is_costly = rows.len() * rows.width() * most >= LEAST_PRODUCTS
-        && rows.len() >= LEAST_ROWS_PER_CLUSTER * most;
-    let is_suited = rows.width() >= LEAST_WIDTH
-        && (shared.subsample.is_some() || is_costly)
-        && !rows.has_missing()
-        && !shared.is_ordered()
-        && settings.starts.is_none();
-    if !is_suited {
-        return Ok(vec![None; sizes.len()]);
-    }
-    let some = Points::new(shared.subsample.as_ref().unwrap_or(rows), columns);
-    let all = LazyCell::new(|| shared.subsample.is_some().then(|| Points::new(rows, columns)));
-    let total = some.total_squares();
-    // The centres of one search with the squares that they explain of all rows, if there was time for those.
-    let attempt = |size: usize, stream: u64| {
-        let mut best = None;
-        until_time_limit(search(
-            &some,
-            size,
-            &mut best,
-            &mut random(settings.seed, stream),
-            control,
-        ))?;
-        let is_resolved = |best: &Lloyd| total - best.explained() > LEAST_UNEXPLAINED * total;
-        let Some(Lloyd { centres, .. }) = best.filter(is_resolved) else { return Ok(None) };
-        if control.check().is_err() {
-            return Ok(Some((centres, 0.0)));
-        }
-        let mut lloyd = Lloyd::new(all.as_ref().unwrap_or(&some), centres);
-        until_time_limit(lloyd.run(settings.max_iterations, control))?;
-        let explained = lloyd.explained();
-        Ok(Some((lloyd.centres, explained)))
-    };
-    let of_size = |&size: &usize| {
-        let products = rows.len() * rows.width() * size.next_multiple_of(LANES) * sizes.len();
-        let searches =
-            if size > 1 { (PRODUCTS / products as u64).clamp(1, MOST_SEARCHES) } else { 0 };
-        let mut best: Option<(Vec<Vec<f64>>, f64)> = None;
-        for stream in 0..searches {
-            let Some(found) = attempt(size, stream)? else { break };
-            best = best.filter(|best| best.1 >= found.1).or(Some(found));
-        }
-        Ok(best.map(|(centres, _)| some.restore(&centres)))
-    };
-    sizes.iter().map(of_size).collect()
+/// The searches of a job's sizes.
+pub struct WideSearch<'a> {
+    shared: &'a Shared,
+    /// The points of any subsample, or else of all rows.
+    some: Points<'a>,
+    /// The points of all rows, where there is a subsample.
+    all: OnceLock<Points<'a>>,
+    sizes: &'a [usize],
+    /// The start of each size, once it was asked for.
+    starts: Vec<OnceLock<Option<Centres>>>,
+    settings: Settings,
+    control: &'a Control,
 }
 
-fn until_time_limit(outcome: Result<(), Halt>) -> Result<(), Halt> {
-    if outcome == Err(Halt::TimeLimit) { Ok(()) } else { outcome }
+impl<'a> WideSearch<'a> {
+    /// `None` where the data do not suit.
+    pub fn new(
+        shared: &'a Shared,
+        sizes: &'a [usize],
+        settings: Settings,
+        control: &'a Control,
+    ) -> Option<Self> {
+        let Shared { rows, columns, subsample, .. } = shared;
+        let most = sizes.iter().copied().max().unwrap_or(0);
+        let is_costly = rows.len() * rows.width() * most >= LEAST_PRODUCTS
+            && rows.len() >= LEAST_ROWS_PER_CLUSTER * most;
+        let is_suited = rows.width() >= LEAST_WIDTH
+            && most > 1
+            && (subsample.is_some() || is_costly)
+            && !rows.has_missing()
+            && !shared.is_ordered()
+            && settings.starts.is_none();
+        is_suited.then(|| Self {
+            shared,
+            some: Points::new(subsample.as_ref().unwrap_or(rows), columns),
+            all: OnceLock::new(),
+            sizes,
+            starts: vec![OnceLock::new(); sizes.len()],
+            settings,
+            control,
+        })
+    }
+
+    /// The start for one of the sizes, unless single precision cannot find it. It is searched for
+    /// when its candidate's turn comes, so that a time limit finds the smaller sizes done. After a
+    /// halt it is as far as it got.
+    pub fn start(&self, size: usize) -> Option<&Centres> {
+        let index = self.sizes.binary_search(&size).ok().filter(|_| size > 1)?;
+        once(&self.starts[index], || self.best_of_searches(size)).as_ref()
+    }
+
+    fn best_of_searches(&self, size: usize) -> Option<Centres> {
+        let rows = &self.shared.rows;
+        let products = rows.len() * rows.width() * size.next_multiple_of(LANES) * self.sizes.len();
+        let searches = (PRODUCTS / products as u64).clamp(1, MOST_SEARCHES);
+        let found = (0..searches).map_while(|stream| self.attempt(size, stream));
+        let best = found.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(self.some.restore(&best.0))
+    }
+
+    /// The centres of one search, with their inertia on all rows if there was time for that. A halt
+    /// is not passed on, since the driver's next check finds it again.
+    fn attempt(&self, size: usize, stream: u64) -> Option<(Vec<Vec<f64>>, f64)> {
+        let Self { shared, some, settings, control, .. } = self;
+        let mut best = None;
+        let outcome = search(some, size, &mut best, &mut random(settings.seed, stream), control);
+        let best = best.filter(|best| best.inertia() > LEAST_UNEXPLAINED * some.total_squares)?;
+        if outcome.is_err() {
+            return Some((best.centres, f64::INFINITY));
+        }
+        let all = match shared.subsample {
+            Some(_) => once(&self.all, || Points::new(&shared.rows, &shared.columns)),
+            None => some,
+        };
+        let mut lloyd = Lloyd::new(all, best.centres);
+        _ = lloyd.run(settings.max_iterations, OF_TOLERANCE * settings.tolerance, control);
+        let inertia = lloyd.inertia();
+        Some((lloyd.centres, inertia))
+    }
 }
 
 /// Keeps the `best` centres so far, whatever interrupts it.
@@ -105,24 +129,24 @@ fn search<'a>(
 ) -> Result<(), Halt> {
     let settle = |centres: Vec<Vec<f64>>, steps: usize| {
         let mut lloyd = Lloyd::new(points, centres);
-        lloyd.run(steps, control).map(|()| lloyd)
+        lloyd.run(steps, 0.0, control).map(|()| lloyd)
     };
     let mut centres = Vec::new();
-    add_centres(points, &mut centres, size, points.weights.to_vec(), random);
+    add_centres(points, &mut centres, size, points.weights.to_vec(), random, control)?;
     let best = best.insert(settle(centres, SPARE_STEPS)?);
-    let (total, mut failures) = (points.total_squares(), 0);
+    let mut failures = 0;
     for round in 0..MOST_ROUNDS {
         let spares = if round == 0 { size } else { size.div_ceil(2).max(size.min(8)) };
         let costs =
             best.distances.iter().zip(points.weights).map(|(&far, weight)| weight * f64::from(far));
         let mut centres = best.centres.clone();
-        add_centres(points, &mut centres, spares, costs.collect(), random);
+        add_centres(points, &mut centres, spares, costs.collect(), random, control)?;
         let Lloyd { mut centres, counts, .. } = settle(centres, SPARE_STEPS)?;
-        merge_by_ward(&mut centres, counts, size);
+        merge_by_ward(&mut centres, counts, size, control)?;
         let rival = settle(centres, SETTLING_STEPS)?;
 
-        let gain = rival.explained() - best.explained();
-        failures = if gain > LEAST_GAIN * (total - best.explained()) { 0 } else { failures + 1 };
+        let gain = best.inertia() - rival.inertia();
+        failures = if gain > LEAST_GAIN * best.inertia() { 0 } else { failures + 1 };
         if gain > 0.0 {
             *best = rival;
         }
@@ -140,10 +164,13 @@ fn add_centres(
     count: usize,
     mut masses: Vec<f64>,
     random: &mut Random,
-) {
-    centres.extend((0..count).map(|_| {
+    control: &Control,
+) -> Result<(), Halt> {
+    for _ in 0..count {
+        control.check()?;
         let row = draw_index(&masses, random);
         masses[row] = 0.0;
-        points.get(row).iter().map(|&cell| f64::from(cell)).collect()
-    }));
+        centres.push(points.get(row).iter().map(|&cell| f64::from(cell)).collect());
+    }
+    Ok(())
 }

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::moments::Moments;
-use crate::em::Halt;
+use crate::em::{Control, Halt};
 use crate::models::agglomerate::agglomerate;
 use crate::models::seeds::Seeder;
 use crate::numeric::{Cholesky, Random, add_scaled, difference, dot, draw_index, standard_normals};
@@ -115,7 +115,12 @@ fn typical_variances(clusters: &[Moments]) -> Vec<f64> {
 
 /// Merges `clusters` down to `size`, each time the pair that costs the least likelihood. Unlike the
 /// sum of squares, that keeps a small or a thin cluster, and joins the parts of a wide one.
-pub fn merge_down(clusters: Vec<Moments>, size: usize, row_weight: f64) -> Vec<Moments> {
+pub fn merge_down(
+    clusters: Vec<Moments>,
+    size: usize,
+    row_weight: f64,
+    control: &Control,
+) -> Result<Vec<Moments>, Halt> {
     // Made-up rows of the typical spread keep a cluster of few rows from looking thin.
     let typical = typical_variances(&clusters);
     let made_up = row_weight * (typical.len() + 2) as f64;
@@ -140,8 +145,9 @@ pub fn merge_down(clusters: Vec<Moments>, size: usize, row_weight: f64) -> Vec<M
         loss(&both) - a.1 - b.1
     };
     let losses = Vec::from_iter(clusters.iter().map(loss));
-    let merged = agglomerate(clusters.into_iter().zip(losses).collect(), size, cost, merge);
-    merged.into_iter().map(|(cluster, _)| cluster).collect()
+    let merged =
+        agglomerate(clusters.into_iter().zip(losses).collect(), size, cost, merge, control)?;
+    Ok(merged.into_iter().map(|(cluster, _)| cluster).collect())
 }
 
 /// Removes one component, mostly by merging two that overlap. A `collapsed` one goes first.

@@ -58,7 +58,7 @@ const KINDS: [(Metric, Spacing, Sharing); 10] = [
 
 /// The steps of k-means for clusters that will be merged.
 const SPARE_STEPS: usize = 2;
-/// Merging cannot be interrupted, so it is for models where it takes no longer than this.
+/// Spare clusters are for models where merging them takes no longer than this.
 const MERGING_NS: f64 = 3e7;
 
 impl StartData {
@@ -166,7 +166,7 @@ impl GaussianModel<'_> {
         let mut clusters = partition(rows, &normals, self.structure.layout(), assignment, control)?;
         self.temper(&mut clusters, rows);
         if has_spares {
-            clusters = moves::merge_down(clusters, self.normals, rows.mean_weight());
+            clusters = moves::merge_down(clusters, self.normals, rows.mean_weight(), control)?;
         }
         if number > 0 && rows.has_missing() {
             clusters.iter_mut().for_each(|cluster| tilt(cluster, random));
