@@ -68,8 +68,8 @@ fn main() {
             nearest::nearest(isa, panel, &centres, false, black_box(&mut out), &mut other);
         });
         let sums = &mut vec![0.0; CENTRES * (1 + 2 * d)];
-        time("offsets from the nearest", d, 3 * d, || {
-            nearest::add_offsets(isa, panel, &centres, &other, &all, black_box(sums));
+        time("offsets from the nearest", d, 5 * d, || {
+            black_box(nearest::add_offsets(isa, panel, &centres, &other, &all, black_box(sums)));
         });
         // An exponential counts as 30 operations.
         time("softmax over d components", d, 35 * d, || {

@@ -159,7 +159,12 @@ fn offsets_from_centres_match_the_naive_formula() {
         let (centres, weights) = (normals(3 * d, 1), normals(panel.stride - 5, 2));
         let indices = Vec::from_iter((0..panel.stride).map(|row| (row % 3) as f64));
         let mut sums = vec![1.0; 3 * (2 + d)];
-        nearest::add_offsets(isa, panel, &centres, &indices, &weights, &mut sums);
+        let squares = nearest::add_offsets(isa, panel, &centres, &indices, &weights, &mut sums);
+        let square = |(row, j): (usize, usize)| {
+            weights[row] * (panel.cells[j * panel.stride + row] - centres[row % 3 * d + j]).powi(2)
+        };
+        let cells = (0..weights.len()).flat_map(|row| (0..d).map(move |j| (row, j)));
+        assert_close(squares, cells.map(square).sum(), 1e-11, isa);
         for (k, sums) in sums.chunks(2 + d).enumerate() {
             let total = |term: &dyn Fn(usize) -> f64| {
                 1.0 + (k..weights.len()).step_by(3).map(|row| weights[row] * term(row)).sum::<f64>()

@@ -99,7 +99,7 @@ impl<S: Simd> Search<'_, S> {
 }
 
 /// Adds each row's weight, and that times its offset from its centre, to the start of that
-/// centre's `sums`. `weights` are `[rows]`, and no cell is NaN.
+/// centre's `sums`. `weights` are `[rows]`, and no cell is NaN. Returns the weighted sum of squares.
 pub fn add_offsets(
     isa: Isa,
     panel: Panel,
@@ -107,7 +107,7 @@ pub fn add_offsets(
     indices: &[f64],
     weights: &[f64],
     sums: &mut [f64],
-) {
+) -> f64 {
     let width = panel.cells.len() / panel.stride;
     let length = sums.len() / (centres.len() / width);
     let rows = Owned { panel, centres, indices, weights, width, length };
@@ -115,16 +115,17 @@ pub fn add_offsets(
         for (&index, weight) in indices.iter().zip(weights) {
             sums[index as u32 as usize * length] += weight;
         }
-        let mut first = 0;
+        let (mut first, mut squares) = (0, [0.0; 16]);
         while first < width {
             first += match width - first {
-                16.. => rows.add::<16>(first, sums),
-                8.. => rows.add::<8>(first, sums),
-                4.. => rows.add::<4>(first, sums),
-                2.. => rows.add::<2>(first, sums),
-                _ => rows.add::<1>(first, sums),
+                16.. => rows.add::<16>(first, sums, &mut squares),
+                8.. => rows.add::<8>(first, sums, &mut squares),
+                4.. => rows.add::<4>(first, sums, &mut squares),
+                2.. => rows.add::<2>(first, sums, &mut squares),
+                _ => rows.add::<1>(first, sums, &mut squares),
             };
         }
+        super::sum(&squares)
     })
 }
 
@@ -141,7 +142,12 @@ struct Owned<'a> {
 impl Owned<'_> {
     /// For the `N` columns from `first`, which the compiler gathers into vectors.
     #[inline(always)]
-    fn add<const N: usize>(&self, first: usize, sums: &mut [f64]) -> usize {
+    fn add<const N: usize>(
+        &self,
+        first: usize,
+        sums: &mut [f64],
+        squares: &mut [f64; 16],
+    ) -> usize {
         let Self { panel: Panel { cells, stride }, centres, indices, weights, width, length } =
             *self;
         let mut columns = [cells; N];
@@ -153,7 +159,9 @@ impl Owned<'_> {
             let (centre, mut terms) = (&centres[index * width + first..][..N], [0.0; N]);
             let sums = &mut sums[index * length + 1 + first..][..N];
             for at in 0..N {
-                terms[at] = sums[at] + weight * (columns[at][row] - centre[at]);
+                let offset = columns[at][row] - centre[at];
+                terms[at] = sums[at] + weight * offset;
+                squares[at] += weight * offset * offset;
             }
             sums.copy_from_slice(&terms);
         }

@@ -100,6 +100,32 @@ impl Targets {
     }
 }
 
+/// One squared distance, for where a product of matrices would give many that are not needed.
+#[inline]
+pub fn squared_distance(isa: Isa, left: &[f32], right: &[f32]) -> f32 {
+    with_simd!(isa, |simd| squared_distance_in(simd, left, &right[..left.len()]))
+}
+
+#[inline(always)]
+fn squared_distance_in<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
+    let ((left, left_rest), (right, right_rest)) = (S::as_simd_f32s(left), S::as_simd_f32s(right));
+    let ((left, left_odd), (right, right_odd)) = (left.as_chunks::<4>(), right.as_chunks::<4>());
+    let mut sums = [simd.splat_f32s(0.0); 4];
+    for (left, right) in left.iter().zip(right) {
+        for n in 0..4 {
+            let offset = simd.sub_f32s(left[n], right[n]);
+            sums[n] = simd.mul_add_e_f32s(offset, offset, sums[n]);
+        }
+    }
+    let mut sum = simd.add_f32s(simd.add_f32s(sums[0], sums[1]), simd.add_f32s(sums[2], sums[3]));
+    for (&left, &right) in left_odd.iter().zip(right_odd) {
+        let offset = simd.sub_f32s(left, right);
+        sum = simd.mul_add_e_f32s(offset, offset, sum);
+    }
+    let rest: f32 = left_rest.iter().zip(right_rest).map(|(a, b)| (a - b) * (a - b)).sum();
+    simd.reduce_sum_f32s(sum) + rest
+}
+
 #[inline]
 pub fn squared_length(point: &[f32]) -> f32 {
     let (whole, rest) = point.as_chunks::<LANES>();
@@ -118,7 +144,7 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_the_naive_distances() {
         let random = &mut random(3, 0);
-        for (count, width) in [(1, 1), (20, 5), (48, 33), (100, 40)] {
+        for (count, width) in [(1, 1), (20, 5), (48, 33), (100, 40), (3, 150)] {
             let [points, rows] = [count, TILE_ROWS].map(|count| {
                 Vec::from_iter(
                     standard_normals(count * width, random).into_iter().map(|z| z as f32),
@@ -132,6 +158,7 @@ mod tests {
                     for (point, got) in points.chunks(width).zip(got) {
                         let want: f32 = row.iter().zip(point).map(|(a, b)| (a - b).powi(2)).sum();
                         assert!((got + squared_length(row) - want).abs() < 1e-3);
+                        assert!((squared_distance(isa, row, point) - want).abs() < 1e-3);
                     }
                     assert!(got[count..].iter().all(|&far| far == f32::INFINITY));
                 }

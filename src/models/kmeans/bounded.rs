@@ -1,20 +1,20 @@
-//! Lloyd's algorithm in single precision, which skips each row that cannot have changed its centre.
-//!
-//! A row's distance to a centre changes by no more than the centre moves (Elkan 2003). So a row keeps
-//! its margin over each group of other centres, and is looked at again only when the moves since have
-//! used one up. Sums change only by the rows that change sides.
+//! Lloyd's algorithm in single precision, which measures only the distances that its bounds leave
+//! in doubt. Sums change only by the rows that change sides.
 
 use rayon::prelude::*;
 
+use super::bounds::{BoundedRow, NO_CENTRE, Owner, Travel};
 use super::points::Points;
+use super::screening::Screening;
 use crate::em::{Control, Halt};
 use crate::numeric::single::{LANES, TILE_ROWS, Targets};
 use crate::numeric::{Aligned, Isa, autovectorize, dot, squared_distance};
 
-/// The most margins that a row keeps. Centre `k` is of group `k % groups`.
+/// The most lower bounds that a row keeps.
 const MOST_GROUPS: usize = 128;
 const TASK_ROWS: usize = 100 * TILE_ROWS;
-const NO_CENTRE: u32 = u32::MAX;
+/// A distance costs about this many times as much alone as in a product of matrices.
+const COST_ALONE: usize = 4;
 
 pub struct Lloyd<'a> {
     points: &'a Points<'a>,
@@ -24,25 +24,19 @@ pub struct Lloyd<'a> {
     sums: Vec<Vec<f64>>,
     /// How much of the points' sum of squares the centres explain.
     explained: f64,
-    /// How far each centre has moved in all, and each group by its fastest centre of every step.
-    travelled: Vec<f32>,
-    travelled_by_group: Vec<f32>,
-    labels: Vec<u32>,
-    /// Each row's squared distance to its centre, when it was last looked at.
-    pub distances: Vec<f32>,
-    /// `[rows][groups]`: each margin, plus how far the group and the row's centre had travelled by then.
-    margins: Aligned<f32>,
+    travel: Travel,
+    pub owners: Vec<Owner>,
+    /// `[rows][groups]`
+    lower_bounds: Aligned<f32>,
 }
 
 /// A row that has changed sides, and the centre that it had.
 type Move = (usize, u32);
-/// The labels, distances and margins of one task's rows.
-type TaskRows<'a> = (&'a mut [u32], &'a mut [f32], &'a mut [f32]);
 /// A centre, its count and its sum, with the rows that join it and, at minus their weight, leave it.
 type Cluster<'a> = (&'a mut Vec<f64>, &'a mut f64, &'a mut Vec<f64>, Vec<(usize, f64)>);
 
 impl<'a> Lloyd<'a> {
-    /// The margins take no more memory than the points, which must have [`LANES`] columns or more.
+    /// The bounds take no more memory than the points, which must have [`LANES`] columns or more.
     pub fn new(points: &'a Points<'a>, centres: Vec<Vec<f64>>) -> Self {
         let (size, rows) = (centres.len(), points.len());
         let groups =
@@ -52,11 +46,9 @@ impl<'a> Lloyd<'a> {
             counts: vec![0.0; size],
             sums: vec![vec![0.0; points.width]; size],
             explained: 0.0,
-            travelled: vec![0.0; size],
-            travelled_by_group: vec![0.0; groups],
-            labels: vec![NO_CENTRE; rows],
-            distances: vec![0.0; rows],
-            margins: Aligned::zeros(rows * groups),
+            travel: Travel::new(size, groups),
+            owners: vec![Owner::NONE; rows],
+            lower_bounds: Aligned::zeros(rows * groups),
             centres,
         }
     }
@@ -82,35 +74,34 @@ impl<'a> Lloyd<'a> {
         self.points.total_squares - self.explained
     }
 
+    /// The centres in the units of the rows, with what the bounds prove about them.
+    pub fn screening(&self) -> Screening {
+        let rows = self.owners.par_iter().zip(self.lower_bounds.par_chunks(self.travel.groups()));
+        let nearest = rows.map(|(owner, lower)| (owner.label, owner.margin(lower, &self.travel)));
+        let (centres, unit) = (self.points.restore(&self.centres), self.points.unit);
+        Screening { centres, nearest: nearest.with_min_len(TASK_ROWS).collect(), unit }
+    }
+
     fn assign(&mut self, control: &Control) -> Result<Vec<Move>, Halt> {
-        let Self { points, travelled, travelled_by_group: by_group, .. } = self;
+        let (points, travel) = (self.points, &self.travel);
         let cells = Vec::from_iter(self.centres.iter().flatten().map(|&cell| cell as f32));
-        let (targets, groups) = (Targets::new(&cells, points.width), by_group.len());
-        let task = |(index, (labels, distances, margins)): (usize, TaskRows)| {
+        let (targets, groups) = (Targets::new(&cells, points.width), travel.groups());
+        let task = |(index, (owners, lower)): (usize, (&mut [Owner], &mut [f32]))| {
             control.check()?;
-            let (first, mut moves) = (index * TASK_ROWS, Vec::new());
-            let mut found = vec![0.0; TILE_ROWS * targets.padded()];
-            for tile in in_doubt(labels, margins, travelled, by_group).chunks(TILE_ROWS) {
-                let rows = std::array::from_fn(|at| points.get(first + tile[at % tile.len()]));
-                targets.distances(Isa::best(), rows, &mut found);
-                for (&row, found) in tile.iter().zip(found.chunks_exact_mut(targets.padded())) {
-                    let (length, margins) = (
-                        points.squared_lengths[first + row],
-                        &mut margins[row * groups..][..groups],
-                    );
-                    let (label, distance) = renew(found, length, (travelled, by_group), margins);
-                    moves.extend((label != labels[row]).then_some((first + row, labels[row])));
-                    (labels[row], distances[row]) = (label, distance);
-                }
-            }
-            Ok(moves)
+            let labels = Vec::from_iter(owners.iter().map(|owner| owner.label));
+            let first = index * TASK_ROWS;
+            let rows = owners.iter_mut().zip(lower.chunks_exact_mut(groups)).zip(first..);
+            let rows = rows.map(|((owner, lower), row)| {
+                let (cells, squared_length) = (points.get(row), points.squared_lengths[row]);
+                BoundedRow { cells, squared_length, owner, lower, travel }
+            });
+            assign_rows(rows, &cells, &targets);
+            let each = (first..).zip(labels).zip(owners);
+            let moved = each.filter(|((_, before), owner)| owner.label != *before);
+            Ok(Vec::from_iter(moved.map(|(change, _)| change)))
         };
-        let tasks = (
-            self.labels.par_chunks_mut(TASK_ROWS),
-            self.distances.par_chunks_mut(TASK_ROWS),
-            self.margins.par_chunks_mut(TASK_ROWS * groups),
-        );
-        let tasks = tasks.into_par_iter().enumerate();
+        let tasks = self.owners.par_chunks_mut(TASK_ROWS);
+        let tasks = tasks.zip(self.lower_bounds.par_chunks_mut(TASK_ROWS * groups)).enumerate();
         Ok(tasks.map(task).collect::<Result<Vec<_>, Halt>>()?.concat())
     }
 
@@ -118,7 +109,7 @@ impl<'a> Lloyd<'a> {
         let mut changes = vec![Vec::new(); self.centres.len()];
         for &(row, from) in moves {
             let weight = self.points.weights[row];
-            changes[self.labels[row] as usize].push((row, weight));
+            changes[self.owners[row].label as usize].push((row, weight));
             changes.get_mut(from as usize).into_iter().for_each(|left| left.push((row, -weight)));
         }
         let least_count = 1e-12 * self.counts.iter().sum::<f64>();
@@ -144,75 +135,48 @@ impl<'a> Lloyd<'a> {
         let shifts: Vec<f32> = clusters.map(update).collect();
         let each = self.centres.iter().zip(&self.counts);
         self.explained = each.map(|(centre, count)| count * dot(centre, centre)).sum();
-        self.travelled.iter_mut().zip(&shifts).for_each(|(travelled, shift)| *travelled += shift);
-        let groups = self.travelled_by_group.len();
-        for (group, travelled) in self.travelled_by_group.iter_mut().enumerate() {
-            *travelled += shifts.iter().skip(group).step_by(groups).copied().fold(0.0, f32::max);
-        }
+        self.travel.add(&shifts);
     }
 }
 
-/// The rows that have no centre yet, or have used up a margin.
-fn in_doubt(labels: &[u32], margins: &[f32], travelled: &[f32], by_group: &[f32]) -> Vec<usize> {
-    let mut rows = Vec::new();
-    autovectorize(
-        #[inline(always)]
-        || {
-            for (row, (&label, margins)) in
-                labels.iter().zip(margins.chunks_exact(by_group.len())).enumerate()
-            {
-                let own = travelled.get(label as usize).copied().unwrap_or(f32::INFINITY);
-                let mut used_up = [0_u32; LANES];
-                for (margins, groups) in
-                    margins.as_chunks::<LANES>().0.iter().zip(by_group.as_chunks::<LANES>().0)
-                {
-                    for lane in 0..LANES {
-                        used_up[lane] |= u32::from(margins[lane] < groups[lane] + own);
-                    }
+/// Gives each of `rows` its nearest centre. The `centres` are `[K][d]`, and also laid out as `targets`.
+fn assign_rows<'a>(rows: impl Iterator<Item = BoundedRow<'a>>, centres: &[f32], targets: &Targets) {
+    let (mut found, mut tile) = (vec![0.0; TILE_ROWS * targets.padded()], Vec::new());
+    let mut measure_all = |tile: &mut Vec<BoundedRow>| {
+        let cells = std::array::from_fn(|at| tile[at % tile.len()].cells);
+        targets.distances(Isa::best(), cells, &mut found);
+        let each = tile.drain(..).zip(found.chunks_exact_mut(targets.padded()));
+        each.for_each(|(mut row, found)| row.renew(found));
+    };
+    let rivals = |row: &BoundedRow| {
+        autovectorize(
+            #[inline(always)]
+            || row.owner.rivals(row.lower, row.travel),
+        )
+    };
+    for mut row in rows {
+        if row.owner.label != NO_CENTRE {
+            if rivals(&row) == 0 {
+                continue;
+            }
+            row.tighten(centres);
+            match rivals(&row) {
+                0 => continue,
+                few if COST_ALONE * few <= row.lower.len() => {
+                    row.try_rivals(centres);
+                    continue;
                 }
-                if used_up != [0; LANES] {
-                    rows.push(row);
-                }
+                _ => {}
             }
-        },
-    );
-    rows
-}
-
-/// Writes a row's `margins`, from what [`Targets::distances`] has `found` and its squared `length`.
-/// Returns its nearest centre, and the squared distance to that.
-fn renew(
-    found: &mut [f32],
-    length: f32,
-    (travelled, by_group): (&[f32], &[f32]),
-    margins: &mut [f32],
-) -> (u32, f32) {
-    let lesser = |a: f32, b: f32| if b < a { b } else { a };
-    autovectorize(
-        #[inline(always)]
-        || {
-            let mut least = [f32::INFINITY; LANES];
-            for values in found.as_chunks::<LANES>().0 {
-                (0..LANES).for_each(|lane| least[lane] = lesser(least[lane], values[lane]));
-            }
-            let least = least.into_iter().fold(f32::INFINITY, lesser);
-            let label = found.iter().position(|&value| value == least).unwrap_or(0);
-            found[label] = f32::INFINITY;
-            margins.fill(f32::INFINITY);
-            for values in found.chunks(margins.len()) {
-                margins
-                    .iter_mut()
-                    .zip(values)
-                    .for_each(|(margin, &value)| *margin = lesser(*margin, value));
-            }
-            let squared = (least + length).max(0.0);
-            let own = travelled[label] - squared.sqrt();
-            for (margin, group) in margins.iter_mut().zip(by_group) {
-                *margin = (*margin + length).max(0.0).sqrt() + group + own;
-            }
-            (label as u32, squared)
-        },
-    )
+        }
+        tile.push(row);
+        if tile.len() == TILE_ROWS {
+            measure_all(&mut tile);
+        }
+    }
+    if !tile.is_empty() {
+        measure_all(&mut tile);
+    }
 }
 
 #[cfg(test)]
@@ -223,7 +187,7 @@ mod tests {
 
     #[test]
     fn skipping_rows_changes_no_step_of_lloyds_algorithm() {
-        // With 40 centres in 20 columns, each margin stands for several.
+        // With 40 centres in 20 columns, each bound stands for several.
         for (size, width) in [(7, 33), (40, 20)] {
             let random = &mut random(5, 0);
             let mut columns = Vec::from_iter((0..width).map(|_| standard_normals(1500, random)));
@@ -253,6 +217,15 @@ mod tests {
                     .collect();
                 lloyd.run(1, 0.0, &Control::default()).unwrap();
                 assert_eq!(lloyd.counts, counts);
+                // A margin never claims more than the distances in double precision bear out.
+                let Screening { centres, nearest, unit } = lloyd.screening();
+                for (row, (label, margin)) in nearest.into_iter().enumerate() {
+                    let cells = Vec::from_iter(rows.row(row));
+                    let far = |k: usize| squared_distance(&cells, centres.get(k)).sqrt();
+                    let others = (0..size).filter(|&k| k != label as usize).map(far);
+                    let lead = others.fold(f64::MAX, f64::min) - far(label as usize);
+                    assert!(f64::from(margin) * unit <= lead, "{margin} for {lead}");
+                }
             }
             let misses = difference(&want.concat(), &lloyd.centres.concat());
             assert!(misses.iter().all(|miss| miss.abs() < 1e-12));

@@ -108,13 +108,16 @@ impl Em for KMeansEm<'_> {
     fn e_step(
         &self,
         centres: &Centres,
-        block: usize,
+        index: usize,
         near: &mut Nearest,
         sums: &mut Expectation,
         _: &Control,
     ) -> Result<(), Halt> {
-        let block = self.rows.block(block);
-        near.find(&block, &centres.cells);
+        let block = self.rows.block(index);
+        let screening = self.wide_search.and_then(WideSearch::screening);
+        if !screening.is_some_and(|known| known.label(index, &block, centres, near)) {
+            near.find(&block, &centres.cells);
+        }
         add_rows(&block, centres, near, sums);
         Ok(())
     }
@@ -230,7 +233,7 @@ impl Initialize for KMeansEm<'_> {
     }
 
     fn on_subsample(&self) -> Option<Self> {
-        Some(Self { rows: self.shared.subsample.as_ref()?, ..*self })
+        Some(Self { rows: self.shared.subsample.as_ref()?, wide_search: None, ..*self })
     }
 }
 

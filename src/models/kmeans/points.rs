@@ -16,7 +16,7 @@ pub struct Points<'a> {
     /// The weighted sum of the squared lengths.
     pub total_squares: f64,
     origin: Vec<f64>,
-    unit: f64,
+    pub unit: f64,
 }
 
 impl<'a> Points<'a> {

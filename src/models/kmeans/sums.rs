@@ -3,13 +3,13 @@
 use super::centres::{Centres, Nearest};
 use crate::data::{Block, UNLABELLED};
 use crate::em::Expectation;
+use crate::numeric::Isa;
 use crate::numeric::nearest::add_offsets;
-use crate::numeric::{Isa, dot};
 
 pub fn add_rows(block: &Block, centres: &Centres, near: &Nearest, sums: &mut Expectation) {
     if block.missing_runs.is_empty() && block.labels.is_empty() {
         let weights = &block.weights[..block.len()];
-        add_offsets(
+        let inertia = add_offsets(
             Isa::best(),
             block.panel,
             &centres.cells,
@@ -17,7 +17,7 @@ pub fn add_rows(block: &Block, centres: &Centres, near: &Nearest, sums: &mut Exp
             weights,
             &mut sums.statistics,
         );
-        sums.objective -= dot(weights, &near.distances) / 2.0;
+        sums.objective -= inertia / 2.0;
         return;
     }
     let width = centres.width;

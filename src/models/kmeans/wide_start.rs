@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use super::bounded::Lloyd;
 use super::centres::Centres;
 use super::points::Points;
+use super::screening::Screening;
 use super::shared::Shared;
 use crate::em::{Control, Halt, Settings};
 use crate::models::agglomerate::merge_by_ward;
@@ -48,6 +49,7 @@ pub struct WideSearch<'a> {
     sizes: &'a [usize],
     /// The start of each size, once it was asked for.
     starts: Vec<OnceLock<Option<Centres>>>,
+    screening: OnceLock<Screening>,
     settings: Settings,
     control: &'a Control,
 }
@@ -76,6 +78,7 @@ impl<'a> WideSearch<'a> {
             all: OnceLock::new(),
             sizes,
             starts: vec![OnceLock::new(); sizes.len()],
+            screening: OnceLock::new(),
             settings,
             control,
         })
@@ -89,33 +92,41 @@ impl<'a> WideSearch<'a> {
         once(&self.starts[index], || self.best_of_searches(size)).as_ref()
     }
 
-    fn best_of_searches(&self, size: usize) -> Option<Centres> {
-        let rows = &self.shared.rows;
-        let products = rows.len() * rows.width() * size.next_multiple_of(LANES) * self.sizes.len();
-        let searches = (PRODUCTS / products as u64).clamp(1, MOST_SEARCHES);
-        let found = (0..searches).map_while(|stream| self.attempt(size, stream));
-        let best = found.min_by(|a, b| a.1.total_cmp(&b.1))?;
-        Some(self.some.restore(&best.0))
+    /// What the search has proved about all rows. It takes memory for each, so only a lone size has one.
+    pub fn screening(&self) -> Option<&Screening> {
+        self.screening.get()
     }
 
-    /// The centres of one search, with their inertia on all rows if there was time for that. A halt
-    /// is not passed on, since the driver's next check finds it again.
-    fn attempt(&self, size: usize, stream: u64) -> Option<(Vec<Vec<f64>>, f64)> {
-        let Self { shared, some, settings, control, .. } = self;
-        let mut best = None;
-        let outcome = search(some, size, &mut best, &mut random(settings.seed, stream), control);
-        let best = best.filter(|best| best.inertia() > LEAST_UNEXPLAINED * some.total_squares)?;
-        if outcome.is_err() {
-            return Some((best.centres, f64::INFINITY));
+    /// A halt is not passed on, since the driver's next check finds it again.
+    fn best_of_searches(&self, size: usize) -> Option<Centres> {
+        let Self { shared, some, sizes, settings, control, .. } = self;
+        let rows = &shared.rows;
+        let products = rows.len() * rows.width() * size.next_multiple_of(LANES) * sizes.len();
+        let mut best: Option<(f64, Screening)> = None;
+        for stream in 0..(PRODUCTS / products as u64).clamp(1, MOST_SEARCHES) {
+            let (mut found, random) = (None, &mut random(settings.seed, stream));
+            let outcome = search(some, size, &mut found, random, control);
+            let is_resolved = |own: &Lloyd| own.inertia() > LEAST_UNEXPLAINED * some.total_squares;
+            let Some(Lloyd { centres, .. }) = found.filter(is_resolved) else { break };
+            if outcome.is_err() {
+                return Some(best.map_or_else(|| some.restore(&centres), |best| best.1.centres));
+            }
+            let all = match shared.subsample {
+                Some(_) => once(&self.all, || Points::new(rows, &shared.columns)),
+                None => some,
+            };
+            let mut lloyd = Lloyd::new(all, centres);
+            _ = lloyd.run(settings.max_iterations, OF_TOLERANCE * settings.tolerance, control);
+            if best.as_ref().is_none_or(|best| lloyd.inertia() < best.0) {
+                best = Some((lloyd.inertia(), lloyd.screening()));
+            }
         }
-        let all = match shared.subsample {
-            Some(_) => once(&self.all, || Points::new(&shared.rows, &shared.columns)),
-            None => some,
-        };
-        let mut lloyd = Lloyd::new(all, best.centres);
-        _ = lloyd.run(settings.max_iterations, OF_TOLERANCE * settings.tolerance, control);
-        let inertia = lloyd.inertia();
-        Some((lloyd.centres, inertia))
+        let (_, best) = best?;
+        let start = best.centres.clone();
+        if sizes.len() == 1 {
+            self.screening.get_or_init(|| best);
+        }
+        Some(start)
     }
 }
 
@@ -137,8 +148,11 @@ fn search<'a>(
     let mut failures = 0;
     for round in 0..MOST_ROUNDS {
         let spares = if round == 0 { size } else { size.div_ceil(2).max(size.min(8)) };
-        let costs =
-            best.distances.iter().zip(points.weights).map(|(&far, weight)| weight * f64::from(far));
+        let costs = best
+            .owners
+            .iter()
+            .zip(points.weights)
+            .map(|(own, weight)| weight * f64::from(own.squared_distance));
         let mut centres = best.centres.clone();
         add_centres(points, &mut centres, spares, costs.collect(), random, control)?;
         let Lloyd { mut centres, counts, .. } = settle(centres, SPARE_STEPS)?;

@@ -1,0 +1,176 @@
+//! Bounds on a row's distances, which tell the centres that cannot have become its nearest.
+//!
+//! A row's distance to a centre changes by no more than the centre moves (Elkan 2003). So a row keeps
+//! an upper bound for its own centre and a lower bound for each group of the others. They are stored
+//! against how far those had travelled, so a step need not write to the rows that it skips.
+
+use crate::numeric::single::{LANES, squared_distance};
+use crate::numeric::{Isa, autovectorize};
+
+pub const NO_CENTRE: u32 = u32::MAX;
+
+/// How far each centre has moved in all, and each group by its fastest centre of every step.
+/// Centre `k` is of group `k % groups`, and the groups are a multiple of [`LANES`].
+pub struct Travel {
+    by_centre: Vec<f32>,
+    by_group: Vec<f32>,
+}
+
+impl Travel {
+    pub fn new(centres: usize, groups: usize) -> Self {
+        Self { by_centre: vec![0.0; centres], by_group: vec![0.0; groups] }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.by_group.len()
+    }
+
+    /// Adds a step in which the centres moved by these `shifts`. Sums are rounded up.
+    pub fn add(&mut self, shifts: &[f32]) {
+        let add = |sum: &mut f32, shift: f32| {
+            *sum = if shift > 0.0 { (*sum + shift).next_up() } else { *sum };
+        };
+        self.by_centre.iter_mut().zip(shifts).for_each(|(sum, &shift)| add(sum, shift));
+        let groups = self.groups();
+        for (group, sum) in self.by_group.iter_mut().enumerate() {
+            add(sum, shifts.iter().skip(group).step_by(groups).copied().fold(0.0, f32::max));
+        }
+    }
+}
+
+/// A row's nearest centre when it was last looked at.
+#[derive(Clone, Copy)]
+pub struct Owner {
+    pub label: u32,
+    pub squared_distance: f32,
+    /// The upper bound, less how far the centre had travelled.
+    upper: f32,
+}
+
+impl Owner {
+    pub const NONE: Self = Self { label: NO_CENTRE, squared_distance: 0.0, upper: 0.0 };
+
+    /// The upper bound now.
+    #[inline(always)]
+    fn upper(&self, travel: &Travel) -> f32 {
+        travel.by_centre.get(self.label as usize).map_or(f32::INFINITY, |moved| self.upper + moved)
+    }
+
+    /// The number of groups that may hold a nearer centre, by the row's `lower` bounds.
+    #[inline(always)]
+    pub fn rivals(&self, lower: &[f32], travel: &Travel) -> usize {
+        let (upper, mut counts) = (self.upper(travel), [0_u32; LANES]);
+        let each = lower.as_chunks::<LANES>().0.iter().zip(travel.by_group.as_chunks::<LANES>().0);
+        for (lower, moved) in each {
+            for lane in 0..LANES {
+                counts[lane] += u32::from(lower[lane] - moved[lane] < upper);
+            }
+        }
+        counts.iter().sum::<u32>() as usize
+    }
+
+    /// How much further every other centre is at least. It is negative where that is not known.
+    pub fn margin(&self, lower: &[f32], travel: &Travel) -> f32 {
+        let each = lower.iter().zip(&travel.by_group).map(|(lower, moved)| lower - moved);
+        each.fold(f32::MAX, lesser) - self.upper(travel)
+    }
+}
+
+/// One row, as its bounds are renewed.
+pub struct BoundedRow<'a> {
+    pub cells: &'a [f32],
+    pub squared_length: f32,
+    pub owner: &'a mut Owner,
+    /// `[groups]`: each lower bound, plus how far the group had travelled.
+    pub lower: &'a mut [f32],
+    pub travel: &'a Travel,
+}
+
+impl BoundedRow<'_> {
+    /// Measures the distance to the row's own centre. `centres` are `[K][d]`.
+    pub fn tighten(&mut self, centres: &[f32]) {
+        let label = self.owner.label as usize;
+        self.set_owner(label, self.distance_to(centres, label));
+    }
+
+    /// Measures the distances to the groups that may hold a nearer centre, after [`Self::tighten`].
+    pub fn try_rivals(&mut self, centres: &[f32]) {
+        let (travel, groups) = (self.travel, self.lower.len());
+        let mut upper = self.owner.upper(travel);
+        for (group, moved) in travel.by_group.iter().enumerate() {
+            if self.lower[group] - moved >= upper {
+                continue;
+            }
+            self.lower[group] = f32::INFINITY;
+            let own = self.owner.label as usize;
+            for centre in (group..travel.by_centre.len()).step_by(groups).filter(|&k| k != own) {
+                let mut loser = (centre, self.distance_to(centres, centre));
+                if loser.1 < self.owner.squared_distance {
+                    let winner = loser;
+                    loser = (self.owner.label as usize, self.owner.squared_distance);
+                    self.set_owner(winner.0, winner.1);
+                    upper = self.owner.upper(travel);
+                }
+                let bound = self.at_least(loser.1) + travel.by_group[loser.0 % groups];
+                self.lower[loser.0 % groups] = lesser(self.lower[loser.0 % groups], bound);
+            }
+        }
+    }
+
+    /// Sets all bounds from the squared distances to all centres, `found` less the squared length.
+    pub fn renew(&mut self, found: &mut [f32]) {
+        autovectorize(
+            #[inline(always)]
+            || {
+                let mut least = [f32::INFINITY; LANES];
+                for values in found.as_chunks::<LANES>().0 {
+                    (0..LANES).for_each(|lane| least[lane] = lesser(least[lane], values[lane]));
+                }
+                let least = least.into_iter().fold(f32::INFINITY, lesser);
+                let label = found.iter().position(|&value| value == least).unwrap_or(0);
+                self.set_owner(label, (least + self.squared_length).max(0.0));
+                found[label] = f32::INFINITY;
+                let (first, others) = found.split_at_mut(self.lower.len());
+                for values in others.chunks(first.len()) {
+                    first.iter_mut().zip(values).for_each(|(a, &b)| *a = lesser(*a, b));
+                }
+                for (value, moved) in first.iter_mut().zip(&self.travel.by_group) {
+                    *value = self.at_least(*value + self.squared_length) + moved;
+                }
+                self.lower.copy_from_slice(first);
+            },
+        )
+    }
+
+    fn distance_to(&self, centres: &[f32], centre: usize) -> f32 {
+        let width = self.cells.len();
+        squared_distance(Isa::best(), self.cells, &centres[centre * width..][..width])
+    }
+
+    #[inline(always)]
+    fn set_owner(&mut self, label: usize, squared_distance: f32) {
+        let error = self.rounding() * (squared_distance + 2.0 * self.squared_length);
+        let upper = (squared_distance + error).sqrt() - self.travel.by_centre[label];
+        *self.owner = Owner { label: label as u32, squared_distance, upper };
+    }
+
+    /// The least distance that rounding can have turned into this `squared` one.
+    #[inline(always)]
+    fn at_least(&self, squared: f32) -> f32 {
+        let rounding = self.rounding();
+        (squared * (1.0 - rounding) - 2.0 * rounding * self.squared_length).max(0.0).sqrt()
+    }
+
+    /// The most that a squared distance is off, as a share of itself plus twice the squared length.
+    /// With it the bounds hold in exact arithmetic, so that double precision can rely on them.
+    #[inline(always)]
+    fn rounding(&self) -> f32 {
+        (self.cells.len() + 32) as f32 * f32::EPSILON
+    }
+}
+
+/// Unlike `f32::min`, this is one vector instruction.
+#[inline(always)]
+fn lesser(a: f32, b: f32) -> f32 {
+    if b < a { b } else { a }
+}
