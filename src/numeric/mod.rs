@@ -30,7 +30,7 @@ mod kernel_tests;
 pub use aligned::Aligned;
 pub use cholesky::Cholesky;
 pub use huge_pages::{in_huge_pages, with_huge_pages};
-pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize};
+pub use simd::{Isa, LOG_ZERO, Panel, ROW_GROUP, autovectorize, prefetch};
 pub use symmetric::{Layout, Symmetric};
 
 use rand::SeedableRng;

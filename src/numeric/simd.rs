@@ -41,12 +41,23 @@ impl Prefetcher {
     #[inline(always)]
     pub fn step(&mut self) {
         for _ in 0..self.lines {
-            #[cfg(target_arch = "x86_64")]
-            if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-                sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(self.ahead.cast());
-            }
+            prefetch_line(self.ahead);
             self.ahead = self.ahead.wrapping_add(8);
         }
+    }
+}
+
+/// Starts to fetch `values` into the second cache.
+#[inline(always)]
+pub fn prefetch(values: &[f32]) {
+    values.iter().step_by(16).for_each(|value| prefetch_line(value));
+}
+
+#[inline(always)]
+fn prefetch_line<T>(_line: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_line.cast());
     }
 }
 

@@ -3,15 +3,15 @@
 
 use rayon::prelude::*;
 
-use super::bounds::{BoundedRow, NO_CENTRE, Owner, Travel};
+use super::bounds::{BoundedRow, GroupSet, NO_CENTRE, Owner, Travel};
 use super::points::Points;
 use super::screening::Screening;
 use crate::em::{Control, Halt};
 use crate::numeric::single::{LANES, TILE_ROWS, Targets};
-use crate::numeric::{Aligned, Isa, autovectorize, dot, squared_distance};
+use crate::numeric::{Aligned, Isa, autovectorize, dot, prefetch, squared_distance};
 
 /// The most lower bounds that a row keeps.
-const MOST_GROUPS: usize = 128;
+const MOST_GROUPS: usize = GroupSet::BITS as usize;
 const TASK_ROWS: usize = 100 * TILE_ROWS;
 /// A distance costs about this many times as much alone as in a product of matrices.
 const COST_ALONE: usize = 4;
@@ -88,17 +88,28 @@ impl<'a> Lloyd<'a> {
         let (targets, groups) = (Targets::new(&cells, points.width), travel.groups());
         let task = |(index, (owners, lower)): (usize, (&mut [Owner], &mut [f32]))| {
             control.check()?;
-            let labels = Vec::from_iter(owners.iter().map(|owner| owner.label));
             let first = index * TASK_ROWS;
-            let rows = owners.iter_mut().zip(lower.chunks_exact_mut(groups)).zip(first..);
-            let rows = rows.map(|((owner, lower), row)| {
-                let (cells, squared_length) = (points.get(row), points.squared_lengths[row]);
-                BoundedRow { cells, squared_length, owner, lower, travel }
-            });
-            assign_rows(rows, &cells, &targets);
-            let each = (first..).zip(labels).zip(owners);
-            let moved = each.filter(|((_, before), owner)| owner.label != *before);
-            Ok(Vec::from_iter(moved.map(|(change, _)| change)))
+            let mut in_doubt = Vec::new();
+            autovectorize(
+                #[inline(always)]
+                || {
+                    for (row, (owner, lower)) in
+                        (first..).zip(owners.iter_mut().zip(lower.chunks_exact_mut(groups)))
+                    {
+                        if owner.margin(lower, travel) < 0.0 {
+                            let (cells, squared_length) =
+                                (points.get(row), points.squared_lengths[row]);
+                            let bounded =
+                                BoundedRow { cells, squared_length, owner, lower, travel };
+                            in_doubt.push(((row, bounded.owner.label), bounded));
+                        }
+                    }
+                },
+            );
+            let (before, mut rows): (Vec<Move>, Vec<_>) = in_doubt.into_iter().unzip();
+            assign_rows(&mut rows, &cells, &targets);
+            let moved = before.into_iter().zip(rows).filter(|(old, row)| old.1 != row.owner.label);
+            Ok(Vec::from_iter(moved.map(|(old, _)| old)))
         };
         let tasks = self.owners.par_chunks_mut(TASK_ROWS);
         let tasks = tasks.zip(self.lower_bounds.par_chunks_mut(TASK_ROWS * groups)).enumerate();
@@ -140,43 +151,38 @@ impl<'a> Lloyd<'a> {
 }
 
 /// Gives each of `rows` its nearest centre. The `centres` are `[K][d]`, and also laid out as `targets`.
-fn assign_rows<'a>(rows: impl Iterator<Item = BoundedRow<'a>>, centres: &[f32], targets: &Targets) {
+fn assign_rows(rows: &mut [BoundedRow], centres: &[f32], targets: &Targets) {
     let (mut found, mut tile) = (vec![0.0; TILE_ROWS * targets.padded()], Vec::new());
-    let mut measure_all = |tile: &mut Vec<BoundedRow>| {
-        let cells = std::array::from_fn(|at| tile[at % tile.len()].cells);
-        targets.distances(Isa::best(), cells, &mut found);
-        let each = tile.drain(..).zip(found.chunks_exact_mut(targets.padded()));
-        each.for_each(|(mut row, found)| row.renew(found));
-    };
-    let rivals = |row: &BoundedRow| {
-        autovectorize(
-            #[inline(always)]
-            || row.owner.rivals(row.lower, row.travel),
-        )
-    };
-    for mut row in rows {
-        if row.owner.label != NO_CENTRE {
-            if rivals(&row) == 0 {
-                continue;
-            }
-            row.tighten(centres);
-            match rivals(&row) {
-                0 => continue,
-                few if COST_ALONE * few <= row.lower.len() => {
-                    row.try_rivals(centres);
-                    continue;
-                }
-                _ => {}
-            }
+    for at in 0..rows.len() {
+        // The rows in doubt lie far apart in memory.
+        rows.get(at + 1).inspect(|next| prefetch(next.cells));
+        if !try_alone(&mut rows[at], centres) {
+            tile.push(at);
         }
-        tile.push(row);
-        if tile.len() == TILE_ROWS {
-            measure_all(&mut tile);
+        if tile.len() == TILE_ROWS || at + 1 == rows.len() && !tile.is_empty() {
+            let cells = std::array::from_fn(|place| rows[tile[place % tile.len()]].cells);
+            targets.distances(Isa::best(), cells, &mut found);
+            let each = tile.drain(..).zip(found.chunks_exact_mut(targets.padded()));
+            each.for_each(|(at, found)| rows[at].renew(found));
         }
     }
-    if !tile.is_empty() {
-        measure_all(&mut tile);
+}
+
+/// Finds the nearest centre of `row` by single distances, unless that takes too many.
+fn try_alone(row: &mut BoundedRow, centres: &[f32]) -> bool {
+    if row.owner.label == NO_CENTRE {
+        return false;
     }
+    row.tighten(centres);
+    let rivals = autovectorize(
+        #[inline(always)]
+        || row.owner.rivals(row.lower, row.travel),
+    );
+    let are_few = COST_ALONE * rivals.count_ones() as usize <= row.lower.len();
+    if are_few {
+        row.try_rivals(rivals, centres);
+    }
+    are_few
 }
 
 #[cfg(test)]

@@ -9,6 +9,9 @@ use crate::numeric::{Isa, autovectorize};
 
 pub const NO_CENTRE: u32 = u32::MAX;
 
+/// A bit for each group.
+pub type GroupSet = u128;
+
 /// How far each centre has moved in all, and each group by its fastest centre of every step.
 /// Centre `k` is of group `k % groups`, and the groups are a multiple of [`LANES`].
 pub struct Travel {
@@ -56,23 +59,29 @@ impl Owner {
         travel.by_centre.get(self.label as usize).map_or(f32::INFINITY, |moved| self.upper + moved)
     }
 
-    /// The number of groups that may hold a nearer centre, by the row's `lower` bounds.
+    /// The groups that may hold a nearer centre, by the row's `lower` bounds.
     #[inline(always)]
-    pub fn rivals(&self, lower: &[f32], travel: &Travel) -> usize {
-        let (upper, mut counts) = (self.upper(travel), [0_u32; LANES]);
+    pub fn rivals(&self, lower: &[f32], travel: &Travel) -> GroupSet {
+        let (upper, mut rivals) = (self.upper(travel), 0);
         let each = lower.as_chunks::<LANES>().0.iter().zip(travel.by_group.as_chunks::<LANES>().0);
-        for (lower, moved) in each {
-            for lane in 0..LANES {
-                counts[lane] += u32::from(lower[lane] - moved[lane] < upper);
-            }
+        for (lower, moved) in each.rev() {
+            let bit = |lane: usize| u32::from(lower[lane] - moved[lane] < upper) << lane;
+            rivals =
+                rivals << LANES | GroupSet::from((0..LANES).fold(0, |bits, lane| bits | bit(lane)));
         }
-        counts.iter().sum::<u32>() as usize
+        rivals
     }
 
     /// How much further every other centre is at least. It is negative where that is not known.
+    #[inline(always)]
     pub fn margin(&self, lower: &[f32], travel: &Travel) -> f32 {
-        let each = lower.iter().zip(&travel.by_group).map(|(lower, moved)| lower - moved);
-        each.fold(f32::MAX, lesser) - self.upper(travel)
+        let mut least = [f32::MAX; LANES];
+        let each = lower.as_chunks::<LANES>().0.iter().zip(travel.by_group.as_chunks::<LANES>().0);
+        for (lower, moved) in each {
+            (0..LANES)
+                .for_each(|lane| least[lane] = lesser(least[lane], lower[lane] - moved[lane]));
+        }
+        least_of(least) - self.upper(travel)
     }
 }
 
@@ -93,28 +102,31 @@ impl BoundedRow<'_> {
         self.set_owner(label, self.distance_to(centres, label));
     }
 
-    /// Measures the distances to the groups that may hold a nearer centre, after [`Self::tighten`].
-    pub fn try_rivals(&mut self, centres: &[f32]) {
-        let (travel, groups) = (self.travel, self.lower.len());
-        let mut upper = self.owner.upper(travel);
-        for (group, moved) in travel.by_group.iter().enumerate() {
-            if self.lower[group] - moved >= upper {
-                continue;
-            }
+    /// Measures the distances to the centres of its `rivals`, after [`Self::tighten`].
+    pub fn try_rivals(&mut self, mut rivals: GroupSet, centres: &[f32]) {
+        let (size, groups) = (self.travel.by_centre.len(), self.lower.len());
+        while rivals != 0 {
+            let (group, own) = (rivals.trailing_zeros() as usize, self.owner.label as usize);
+            rivals &= rivals - 1;
             self.lower[group] = f32::INFINITY;
-            let own = self.owner.label as usize;
-            for centre in (group..travel.by_centre.len()).step_by(groups).filter(|&k| k != own) {
-                let mut loser = (centre, self.distance_to(centres, centre));
-                if loser.1 < self.owner.squared_distance {
-                    let winner = loser;
-                    loser = (self.owner.label as usize, self.owner.squared_distance);
-                    self.set_owner(winner.0, winner.1);
-                    upper = self.owner.upper(travel);
+            let members = (0..).map(|turn| group + turn * groups).take_while(|&k| k < size);
+            for centre in members.filter(|&centre| centre != own) {
+                let (squared, old) = (self.distance_to(centres, centre), *self.owner);
+                if squared < old.squared_distance {
+                    self.set_owner(centre, squared);
+                    self.bound_group(old.label as usize % groups, old.squared_distance);
+                } else {
+                    self.bound_group(group, squared);
                 }
-                let bound = self.at_least(loser.1) + travel.by_group[loser.0 % groups];
-                self.lower[loser.0 % groups] = lesser(self.lower[loser.0 % groups], bound);
             }
         }
+    }
+
+    /// Makes the bound of `group` hold for a centre at this `squared` distance.
+    #[inline(always)]
+    fn bound_group(&mut self, group: usize, squared: f32) {
+        let bound = self.at_least(squared) + self.travel.by_group[group];
+        self.lower[group] = lesser(self.lower[group], bound);
     }
 
     /// Sets all bounds from the squared distances to all centres, `found` less the squared length.
@@ -126,7 +138,7 @@ impl BoundedRow<'_> {
                 for values in found.as_chunks::<LANES>().0 {
                     (0..LANES).for_each(|lane| least[lane] = lesser(least[lane], values[lane]));
                 }
-                let least = least.into_iter().fold(f32::INFINITY, lesser);
+                let least = least_of(least);
                 let label = found.iter().position(|&value| value == least).unwrap_or(0);
                 self.set_owner(label, (least + self.squared_length).max(0.0));
                 found[label] = f32::INFINITY;
@@ -142,6 +154,7 @@ impl BoundedRow<'_> {
         )
     }
 
+    #[inline(always)]
     fn distance_to(&self, centres: &[f32], centre: usize) -> f32 {
         let width = self.cells.len();
         squared_distance(Isa::best(), self.cells, &centres[centre * width..][..width])
@@ -173,4 +186,13 @@ impl BoundedRow<'_> {
 #[inline(always)]
 fn lesser(a: f32, b: f32) -> f32 {
     if b < a { b } else { a }
+}
+
+/// Halves the lanes again and again, which takes four steps where a fold takes fifteen.
+#[inline(always)]
+fn least_of(mut lanes: [f32; LANES]) -> f32 {
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|lane| lanes[lane] = lesser(lanes[lane], lanes[lane + half]));
+    }
+    lanes[0]
 }
