@@ -115,7 +115,7 @@ pub fn add_offsets(
         for (&index, weight) in indices.iter().zip(weights) {
             sums[index as u32 as usize * length] += weight;
         }
-        let (mut first, mut squares) = (0, [0.0; 16]);
+        let (mut first, mut squares) = (0, 0.0);
         while first < width {
             first += match width - first {
                 16.. => rows.add::<16>(first, sums, &mut squares),
@@ -125,7 +125,7 @@ pub fn add_offsets(
                 _ => rows.add::<1>(first, sums, &mut squares),
             };
         }
-        super::sum(&squares)
+        squares
     })
 }
 
@@ -146,7 +146,7 @@ impl Owned<'_> {
         &self,
         first: usize,
         sums: &mut [f64],
-        squares: &mut [f64; 16],
+        total: &mut f64,
     ) -> usize {
         let Self { panel: Panel { cells, stride }, centres, indices, weights, width, length } =
             *self;
@@ -154,17 +154,22 @@ impl Owned<'_> {
         for (at, column) in columns.iter_mut().enumerate() {
             *column = &cells[(first + at) * stride..][..weights.len()];
         }
-        for (row, (weight, &index)) in weights.iter().zip(indices).enumerate() {
+        let mut squares = [0.0; N];
+        for (row, (&weight, &index)) in weights.iter().zip(indices).enumerate() {
             let index = index as u32 as usize;
             let (centre, mut terms) = (&centres[index * width + first..][..N], [0.0; N]);
             let sums = &mut sums[index * length + 1 + first..][..N];
             for at in 0..N {
-                let offset = columns[at][row] - centre[at];
-                terms[at] = sums[at] + weight * offset;
-                squares[at] += weight * offset * offset;
+                terms[at] = columns[at][row] - centre[at];
+            }
+            for at in 0..N {
+                let weighted = weight * terms[at];
+                squares[at] += weighted * terms[at];
+                terms[at] = sums[at] + weighted;
             }
             sums.copy_from_slice(&terms);
         }
+        *total += squares.iter().sum::<f64>();
         N
     }
 }
