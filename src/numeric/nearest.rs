@@ -142,12 +142,7 @@ struct Owned<'a> {
 impl Owned<'_> {
     /// For the `N` columns from `first`, which the compiler gathers into vectors.
     #[inline(always)]
-    fn add<const N: usize>(
-        &self,
-        first: usize,
-        sums: &mut [f64],
-        total: &mut f64,
-    ) -> usize {
+    fn add<const N: usize>(&self, first: usize, sums: &mut [f64], total: &mut f64) -> usize {
         let Self { panel: Panel { cells, stride }, centres, indices, weights, width, length } =
             *self;
         let mut columns = [cells; N];

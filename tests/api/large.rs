@@ -69,6 +69,33 @@ fn wide_k_means_has_the_same_bits_at_any_thread_count() {
     assert_eq!(one, five);
 }
 
+/// Double precision takes most labels from the bounds, so overlapping groups test those near a border.
+#[test]
+fn wide_k_means_ends_where_no_row_has_a_nearer_centre() {
+    let (app, rows) = (App::start(), wide(1.0));
+    let model = k_means(&app, &rows, json!({}));
+    let centres: Rows = read(&model["parameters"]["means"]);
+    assert_near(&model["fit"]["inertia"], inertia(&rows, &centres), 1e-12);
+    let labels: Vec<usize> = read(&app.predict(&model, &rows)["labels"]);
+    for (label, centre) in centres.iter().enumerate() {
+        let own = Vec::from_iter(rows.iter().zip(&labels).filter(|(_, own)| **own == label));
+        let mean = |j: usize| own.iter().map(|(row, _)| row[j]).sum::<f64>() / own.len() as f64;
+        assert_near(Vec::from_iter((0..centre.len()).map(mean)), centre, 1e-9);
+    }
+}
+
+#[test]
+fn wide_k_means_stops_at_a_loose_tolerance() {
+    let (app, rows) = (App::start(), wide(1.0));
+    let [loose, exact] = [json!({"tolerance": 0.1}), json!({})].map(|options| {
+        let model = k_means(&app, &rows, options);
+        let found = inertia(&rows, &read(&model["parameters"]["means"]));
+        assert_near(&model["fit"]["inertia"], found, 1e-12);
+        found
+    });
+    assert!(exact < loose && loose < 1.1 * exact, "{loose} against {exact}");
+}
+
 #[test]
 fn wide_k_means_has_its_true_inertia_at_a_time_limit() {
     let rows = wide(2.0);
@@ -122,6 +149,22 @@ fn a_rare_level_of_a_long_table_is_learned() {
     let filled = app.post_to(&model, "impute", &json!({"data": [[null, "c"], [null, "a"]]}));
     let filled = numbers(&filled.expect(200)["data"]);
     assert!(filled[0] > 1.0 && filled[1].abs() < 0.1, "{filled:?}");
+}
+
+/// The last column is 0.9 times the first, plus noise. The long table is learned from a sample.
+#[test]
+fn a_column_that_few_rows_have_is_filled_from_the_others() {
+    let app = App::start();
+    for (count, step) in [(3_000, 20), (90_000, 300)] {
+        let row = |(at, z): (usize, &Vec<f64>)| {
+            json!([z[0], (at % step == 0).then_some(0.9 * z[0] + 0.4 * z[1])])
+        };
+        let rows = Vec::from_iter(data::normals(count, 2, 7).iter().enumerate().map(row));
+        let model = app.fit(&json!({"model": {"purpose": "imputation"}, "data": rows}));
+        let filled = app.post_to(&model, "impute", &json!({"data": [[-1.0, null], [1.0, null]]}));
+        let filled: Rows = read(&filled.expect(200)["data"]);
+        assert!((filled[0][1] + 0.9).abs() < 0.2 && (filled[1][1] - 0.9).abs() < 0.2, "{filled:?}");
+    }
 }
 
 #[test]

@@ -36,12 +36,20 @@ impl AutoProblem {
         for _ in 0..if share > 0.0 { 2 } else { 0 } {
             let sample = self.search_sample(rows, &kept);
             let rows = sample.as_ref().unwrap_or(rows);
-            let one =
-                fit_partition(priors, rows, &vec![0; rows.len()], 1, &options.brief(), unlimited)?;
+            let one = fit_partition(
+                priors,
+                rows,
+                (&vec![0; rows.len()], 1),
+                None,
+                &options.brief(),
+                unlimited,
+            )?;
             kept = trim(&[one])?.0;
         }
         let sample = self.search_sample(rows, &kept);
-        let (members, candidates) = self.search(sample.as_ref().unwrap_or(rows), control)?;
+        let filling = self.filling_normal(rows, control)?;
+        let (members, candidates) =
+            self.search(sample.as_ref().unwrap_or(rows), filling.as_ref(), control)?;
         if share > 0.0 {
             (kept, cut_off) = trim(&members)?;
         }

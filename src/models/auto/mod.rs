@@ -23,6 +23,7 @@ mod report;
 mod samples;
 mod search;
 mod selection;
+mod sparse;
 mod starts;
 mod transform;
 mod update;

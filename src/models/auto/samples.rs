@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::problem::AutoProblem;
 use super::search::SEARCH_ROWS;
+use super::sparse::observed_weights;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::models::sizes::Sizes;
 use crate::numeric::{nearest_index, random};
@@ -14,8 +15,9 @@ use crate::numeric::{nearest_index, random};
 const LEAST_ROWS: usize = 40_000;
 const ROWS_PER_PARAMETER: usize = 25;
 const USUAL_SIZE: usize = 16;
-/// The rows that it has of each level, if there are as many.
+/// The rows that it has of each level, and with each column of numbers, if there are as many.
 const ROWS_PER_LEVEL: f64 = 100.0;
+const ROWS_PER_AXIS: f64 = 2_000.0;
 
 impl AutoProblem {
     /// The rows to search on, of `rows` under these `weights`. `None` where they are `rows` as they are.
@@ -47,6 +49,9 @@ impl AutoProblem {
         let mut rates: Vec<_> = (first..rows.width()).into_par_iter().map(of_column).collect();
         let usual = size as f64 / total;
         rates.retain(|(_, rates)| rates.iter().any(|&rate| rate > usual && rate.is_finite()));
+        let each =
+            observed_weights(rows).into_iter().map(|(axis, weight)| (axis, ROWS_PER_AXIS / weight));
+        let axis_rates = Vec::from_iter(each.filter(|&(_, rate)| rate > usual));
 
         let of_block = |(index, block): (usize, Block)| {
             let mut random = random(!options.settings.seed, index as u64);
@@ -54,6 +59,8 @@ impl AutoProblem {
                 let each = rates
                     .iter()
                     .map(|(column, rates)| rates[nearest_index(block.cell(row, *column))]);
+                let seen = axis_rates.iter().filter(|(axis, _)| !block.cell(row, *axis).is_nan());
+                let each = each.chain(seen.map(|&(_, rate)| rate));
                 let chance = (block.weights[row] * each.fold(usual, f64::max)).min(1.0);
                 (random.random::<f64>() < chance)
                     .then(|| (index * BLOCK_ROWS + row, block.weights[row] / chance))

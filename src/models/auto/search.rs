@@ -7,6 +7,7 @@ use super::model::{Estimator, Parameters, Priors};
 use super::starts::{Views, statistics_of};
 use crate::data::Rows;
 use crate::em::{Control, Driver, Em, Halt, Run, Settings};
+use crate::models::components::gaussian::Normal;
 use crate::models::options::Options;
 use crate::numeric::random;
 
@@ -54,6 +55,8 @@ pub struct Search<'a, 's> {
     pub priors: &'a Priors,
     pub rows: &'a Rows,
     pub views: &'s Views,
+    /// The normal that fills missing cells in a start, where a standard one will not do.
+    pub filling: Option<&'s Normal>,
     pub options: &'s Options,
     pub starts: usize,
     /// The number of rows that speak for a size. A subsample's weights stand for more.
@@ -82,8 +85,8 @@ impl<'a> Search<'a, '_> {
             let fitted = fit_partition(
                 priors,
                 rows,
-                &clusters,
-                size,
+                (&clusters, size),
+                self.filling,
                 &Options { settings, ..*options },
                 control,
             )?;
@@ -158,13 +161,13 @@ impl<'a> Search<'a, '_> {
 pub fn fit_partition<'a>(
     priors: &'a Priors,
     rows: &'a Rows,
-    clusters: &[usize],
-    size: usize,
+    (clusters, size): (&[usize], usize),
+    filling: Option<&Normal>,
     options: &Options,
     control: &Control,
 ) -> Result<Fitted<'a>, Halt> {
     let mut em = priors.loose(size, rows, options.assignment);
-    let (blank, statistics) = statistics_of(&em, clusters, control)?;
+    let (blank, statistics) = statistics_of(&em, clusters, filling, control)?;
     priors.pool(&mut em, &blank, &statistics);
     let mut run = Run::begin(&em, em.m_step(&blank, &statistics, control)?.parameters, control)?;
     Driver::new(options.settings, control).accelerated().resume(&em, &mut run)?;

@@ -12,6 +12,7 @@ use crate::data::Rows;
 use crate::em::{
     CandidateStatus, Control, Criteria, Criterion, Em, Expectation, Halt, Outcome, Run,
 };
+use crate::models::components::gaussian::Normal;
 use crate::models::fit::CandidateLine;
 use crate::numeric::arg_max;
 
@@ -33,6 +34,7 @@ impl AutoProblem {
     pub(super) fn search<'a>(
         &'a self,
         rows: &'a Rows,
+        filling: Option<&Normal>,
         control: &Control,
     ) -> Result<(Vec<Fitted<'a>>, Vec<CandidateLine>), Halt> {
         let Self { request, priors, options, .. } = self;
@@ -50,8 +52,17 @@ impl AutoProblem {
         let views = &Views::new(rows, self.encoding.axes(), &codes, starts, is_averaged);
         let evidence =
             if self.rows.len() > SEARCH_ROWS { rows.len() as f64 } else { rows.total_weight() };
-        let search =
-            Search { priors, rows, views, options, starts, evidence, is_averaged, control };
+        let search = Search {
+            priors,
+            rows,
+            views,
+            filling,
+            options,
+            starts,
+            evidence,
+            is_averaged,
+            control,
+        };
         match is_averaged {
             true => Ok((self.average(&search)?, Vec::new())),
             false => self.choose(search).map(|(best, lines)| (vec![best], lines)),

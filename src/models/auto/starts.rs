@@ -12,6 +12,7 @@ use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
 use crate::models::agglomerate::merge_by_ward;
 use crate::models::components::categories::Codes;
+use crate::models::components::gaussian::Normal;
 use crate::models::mixture::{ComponentModel, Mixture, Product, Proportions, Scratch};
 use crate::models::options::Assignment;
 use crate::models::seeds::{Seeder, Spacing};
@@ -165,16 +166,19 @@ fn whitened(points: &DMatrix<f64>) -> DMatrix<f64> {
 }
 
 /// Components that are all alike, and the statistics under them of the rows in these `clusters`.
+/// Missing cells are filled from the `filling` normal, or else from a standard one.
 pub fn statistics_of(
     em: &Estimator,
     clusters: &[usize],
+    filling: Option<&Normal>,
     control: &Control,
 ) -> Result<(Parameters, Vec<f64>), Halt> {
     /// The part of each row that all clusters get, so that none is empty.
     const BLUR: f64 = 1e-6;
     let (model, size) = (&em.model, em.model.first.normals);
-    let components =
-        Product { first: model.first.blank()?, second: model.second.blank(), split: model.split };
+    let mut first = model.first.blank()?;
+    filling.into_iter().for_each(|normal| first.normals.fill(normal.clone()));
+    let components = Product { first, second: model.second.blank(), split: model.split };
     let blank = Mixture { weights: Proportions::even(size), components };
     let (mut statistics, mut scratch) =
         (vec![0.0; em.workload().statistics_len], Scratch::default());

@@ -1,0 +1,68 @@
+//! Columns that few rows have.
+//!
+//! A step of EM moves such a column's regression on the others only by the share of rows that have
+//! it, and averaged mixtures take few steps. So they start from one normal that has taken many.
+
+use super::problem::AutoProblem;
+use super::purpose::Purpose;
+use super::search::fit_partition;
+use crate::data::{MissingRun, Rows};
+use crate::em::{Control, Halt, Settings};
+use crate::models::components::gaussian::Normal;
+use crate::models::options::Options;
+
+/// A column is sparse where less than this share of the rows have it.
+const SPARSE: f64 = 0.5;
+/// In nats for each cell of the sparsest column.
+const TOLERANCE: f64 = 1e-3;
+/// These cost about as much as two iterations of all the mixtures.
+const MOST_ITERATIONS: usize = 200;
+
+impl AutoProblem {
+    /// The normal that fills the cells of the members' starts, if some column of `rows` is sparse
+    /// and there is time to fit it.
+    pub(super) fn filling_normal(
+        &self,
+        rows: &Rows,
+        control: &Control,
+    ) -> Result<Option<Normal>, Halt> {
+        let Self { request, options, .. } = self;
+        if request.purpose != Purpose::Imputation
+            || !self.is_averaged()
+            || request.initial.is_some()
+        {
+            return Ok(None);
+        }
+        let least = observed_weights(rows).into_iter().map(|(_, weight)| weight).reduce(f64::min);
+        let share = least.map_or(1.0, |weight| weight / rows.total_weight());
+        if share >= SPARSE {
+            return Ok(None);
+        }
+        let max_iterations = options.settings.max_iterations.min(MOST_ITERATIONS);
+        let settings =
+            Settings { max_iterations, tolerance: TOLERANCE * share, ..options.settings };
+        let (clusters, options) = (vec![0; rows.len()], Options { settings, ..*options });
+        match fit_partition(&self.priors, rows, (&clusters, 1), None, &options, control) {
+            Ok(mut one) => Ok(one.run.parameters.components.first.normals.pop()),
+            Err(Halt::Canceled) => Err(Halt::Canceled),
+            Err(Halt::TimeLimit | Halt::Breakdown) => Ok(None),
+        }
+    }
+}
+
+/// Each axis that some rows have and others lack, with the weight of those that have it.
+pub fn observed_weights(rows: &Rows) -> Vec<(usize, f64)> {
+    let mut lacking = vec![(0, 0.0); rows.width()];
+    for block in rows.blocks() {
+        for MissingRun { rows: run, missing } in block.missing_runs {
+            let weight: f64 = block.weights[run.clone()].iter().sum();
+            for &axis in missing {
+                lacking[axis] = (lacking[axis].0 + run.len(), lacking[axis].1 + weight);
+            }
+        }
+    }
+    let partly =
+        lacking.into_iter().enumerate().filter(|(_, (count, _))| (1..rows.len()).contains(count));
+    let observed = partly.map(|(axis, (_, weight))| (axis, rows.total_weight() - weight));
+    observed.filter(|&(_, weight)| weight > 0.0).collect()
+}
