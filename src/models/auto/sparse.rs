@@ -13,6 +13,8 @@ use crate::models::options::Options;
 
 /// A column is sparse where less than this share of the rows have it.
 const SPARSE: f64 = 0.5;
+/// With fewer rows than this for each axis, its regression would overfit, and stopping early is better.
+const ROWS_PER_COEFFICIENT: f64 = 5.0;
 /// In nats for each cell of the sparsest column.
 const TOLERANCE: f64 = 1e-3;
 /// These cost about as much as two iterations of all the mixtures.
@@ -33,7 +35,9 @@ impl AutoProblem {
         {
             return Ok(None);
         }
-        let least = observed_weights(rows).into_iter().map(|(_, weight)| weight).reduce(f64::min);
+        let enough = ROWS_PER_COEFFICIENT * self.encoding.axes() as f64;
+        let weights = observed_weights(rows).into_iter().map(|(_, weight)| weight);
+        let least = weights.filter(|&weight| weight >= enough).reduce(f64::min);
         let share = least.map_or(1.0, |weight| weight / rows.total_weight());
         if share >= SPARSE {
             return Ok(None);
