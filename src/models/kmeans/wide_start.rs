@@ -1,8 +1,8 @@
 //! The start for long and wide data, which is searched for in single precision.
 //!
-//! On a subsample if the rows are many, spare centres are added where rows lie far from theirs, and as many are merged away,
-//! for as long as that helps. The best centres then settle on all rows, so that EM in double precision
-//! has only to confirm them.
+//! On a subsample if the rows are many, spare centres are added where rows lie far from theirs, and
+//! as many are merged away, for as long as that helps. The best centres then settle on all rows, so
+//! that EM in double precision has only to confirm them.
 
 use std::sync::OnceLock;
 
