@@ -161,9 +161,12 @@ fn a_column_that_few_rows_have_is_filled_from_the_others() {
         };
         let rows = Vec::from_iter(data::normals(count, 2, 7).iter().enumerate().map(row));
         let model = app.fit(&json!({"model": {"purpose": "imputation"}, "data": rows}));
-        let filled = app.post_to(&model, "impute", &json!({"data": [[-1.0, null], [1.0, null]]}));
+        let filled = app.post_to(&model, "impute", &json!({"data": rows[..1_000]}));
         let filled: Rows = read(&filled.expect(200)["data"]);
-        assert!((filled[0][1] + 0.9).abs() < 0.2 && (filled[1][1] - 0.9).abs() < 0.2, "{filled:?}");
+        let unseen = filled.iter().enumerate().filter(|(at, _)| at % step > 0);
+        let squares = Vec::from_iter(unseen.map(|(_, row)| (row[1] - 0.9 * row[0]).powi(2)));
+        let error = (squares.iter().sum::<f64>() / squares.len() as f64).sqrt();
+        assert!(error < 0.15, "{error} for {count} rows");
     }
 }
 
