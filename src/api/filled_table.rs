@@ -152,6 +152,11 @@ impl<'a> FilledTable<'a> {
         Self { filled, ..self }
     }
 
+    /// The cells that were sent for a column of the answer.
+    pub fn column(self, column: usize) -> Option<&'a VerbatimColumn> {
+        self.layout.origins[column].sent.map(|at| &self.sent.columns[at])
+    }
+
     /// A gap stays one in a row that the model has no answer for.
     pub fn cell(self, row: usize, column: usize) -> FilledCell<'a> {
         let origin = &self.layout.origins[column];

@@ -1,7 +1,7 @@
 //! From bytes to tables and documents: JSON, CSV and its kin, Parquet, Arrow, Excel, .npy and plain text.
 
 mod archive;
-mod arrow;
+pub mod arrow;
 mod csv;
 mod dataset;
 mod decode;

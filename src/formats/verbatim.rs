@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
-use arrow_array::ArrayRef;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
+use super::arrow::TypedColumn;
 use super::json_cells::Entries;
 use super::names::default_name;
 use super::sink::{ColumnUse, Field, Naming, Sink};
@@ -33,7 +33,7 @@ pub struct VerbatimColumn {
     is_from_json: bool,
     is_json: bool,
     /// The cells with their type, where they were sent as Parquet or Arrow.
-    pub array: Option<ArrayRef>,
+    pub typed: Option<TypedColumn>,
 }
 
 impl VerbatimColumn {

@@ -1,17 +1,13 @@
 //! An answer's columns as Arrow's arrays, each in the type that suits its cells.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{
-    Array, ArrayRef, BooleanArray, Float64Array, Int32Array, Int64Array, LargeStringArray,
-    StringArray, UInt64Array,
-};
+use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int32Array, UInt64Array};
 
+use super::inferred_array::{texts, with_inferred_type};
 use super::tabular::{AnswerTable, Cells};
 use crate::api::FilledCell;
-use crate::formats::{Sent, VerbatimColumn};
 
 pub fn array(cells: &Cells, rows: Range<usize>, table: &AnswerTable) -> ArrayRef {
     match cells {
@@ -25,7 +21,7 @@ pub fn array(cells: &Cells, rows: Range<usize>, table: &AnswerTable) -> ArrayRef
         Cells::Integers(cell) => Arc::new(Int32Array::from_iter(rows.map(cell))),
         Cells::Booleans(flags) => Arc::new(BooleanArray::from(flags[rows].to_vec())),
         Cells::Texts(cell) => texts(rows.map(cell).collect()),
-        Cells::Sent(cell) => {
+        Cells::Sent(_, cell) => {
             let cells = Vec::from_iter(rows.map(cell));
             with_own_type(&cells)
                 .unwrap_or_else(|| with_inferred_type(&cells, table.has_decimal_comma))
@@ -33,17 +29,10 @@ pub fn array(cells: &Cells, rows: Range<usize>, table: &AnswerTable) -> ArrayRef
     }
 }
 
-fn texts(cells: Vec<Option<Cow<str>>>) -> ArrayRef {
-    match i32::try_from(cells.iter().flatten().map(|text| text.len()).sum::<usize>()) {
-        Ok(_) => Arc::new(StringArray::from_iter(cells)),
-        Err(_) => Arc::new(LargeStringArray::from_iter(cells)),
-    }
-}
-
 /// The cells in the type that they were sent with, if they all come from one typed column.
 fn with_own_type(cells: &[FilledCell]) -> Option<ArrayRef> {
     let FilledCell::Sent(column, _) = cells.first()? else { return None };
-    let array = column.array.clone()?;
+    let array = column.typed.as_ref()?.array.clone();
     let row = |cell: &FilledCell| {
         if let FilledCell::Sent(_, row) = cell { Some(*row as u64) } else { None }
     };
@@ -51,56 +40,5 @@ fn with_own_type(cells: &[FilledCell]) -> Option<ArrayRef> {
     match rows.iter().copied().eq(0..array.len() as u64) {
         true => Some(array),
         false => arrow_select::take::take(&array, &UInt64Array::from(rows), None).ok(),
-    }
-}
-
-/// The narrowest of booleans, integers, floats and text that holds every cell unchanged.
-fn with_inferred_type(cells: &[FilledCell], has_decimal_comma: bool) -> ArrayRef {
-    // Where gaps were filled with numbers, the text around them is numbers too.
-    let has_numbers = cells.iter().any(|cell| matches!(cell, FilledCell::Number(_)));
-    let literal = |column: &VerbatimColumn, row| match column.cell(row) {
-        Sent::Json(json) => !json.starts_with('"') || has_numbers,
-        _ => has_numbers,
-    };
-    let is_literal = |cell: &FilledCell| match *cell {
-        FilledCell::Sent(column, row) => is_null(cell) || literal(column, row),
-        FilledCell::Level(_) | FilledCell::Duration(..) => false,
-        FilledCell::Missing | FilledCell::Number(_) => true,
-    };
-    let written = Vec::from_iter(
-        cells.iter().map(|cell| (!is_null(cell)).then(|| cell.text(has_decimal_comma))),
-    );
-    fn parsed<T: std::str::FromStr, A: FromIterator<Option<T>> + Array + 'static>(
-        written: &[Option<Cow<str>>],
-    ) -> Option<ArrayRef> {
-        let parse = |text: &Option<Cow<str>>| {
-            text.as_ref().map(|text| text.trim().replace(',', ".").parse()).transpose().ok()
-        };
-        Some(Arc::new(written.iter().map(parse).collect::<Option<A>>()?))
-    }
-    let is_short = |text: &Cow<str>| {
-        (text.len() <= 15 || text.contains(['.', 'e', 'E']) || has_numbers)
-            && (has_decimal_comma || !text.contains(','))
-    };
-    let typed = || {
-        parsed::<i64, Int64Array>(&written)
-            .or_else(|| parsed::<u64, UInt64Array>(&written))
-            .or_else(|| parsed::<bool, BooleanArray>(&written))
-            .or_else(|| {
-                written
-                    .iter()
-                    .flatten()
-                    .all(is_short)
-                    .then(|| parsed::<f64, Float64Array>(&written))?
-            })
-    };
-    let is_typed = written.iter().any(Option::is_some) && cells.iter().all(is_literal);
-    is_typed.then(typed).flatten().unwrap_or_else(|| texts(written))
-}
-
-fn is_null(cell: &FilledCell) -> bool {
-    match *cell {
-        FilledCell::Sent(column, row) => matches!(column.cell(row), Sent::Missing),
-        _ => matches!(cell, FilledCell::Missing),
     }
 }

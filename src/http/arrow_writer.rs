@@ -54,7 +54,7 @@ struct Batches<'t, 'a> {
 impl<'t, 'a> Batches<'t, 'a> {
     fn new(table: &'t AnswerTable<'a>) -> Self {
         let of_column = |(name, cells): &(String, Cells)| {
-            let is_whole = matches!(cells, Cells::Texts(_) | Cells::Sent(_));
+            let is_whole = matches!(cells, Cells::Texts(_) | Cells::Sent(..));
             let array = array(cells, 0..if is_whole { table.rows } else { 0 }, table);
             (Field::new(name, array.data_type().clone(), true), is_whole.then_some(array))
         };

@@ -17,7 +17,7 @@ pub fn write(table: &AnswerTable) -> Vec<u8> {
                 Cells::Integers(cell) => writer.plain(cell(row)),
                 Cells::Booleans(flags) => writer.plain(Some(flags[row])),
                 Cells::Texts(cell) => writer.words(&cell(row).unwrap_or_default()),
-                Cells::Sent(cell) => match cell(row) {
+                Cells::Sent(_, cell) => match cell(row) {
                     FilledCell::Number(number) if !table.has_decimal_comma => writer.number(number),
                     cell => writer.words(&cell.text(table.has_decimal_comma)),
                 },

@@ -16,6 +16,7 @@ mod fit;
 mod flat;
 mod generators;
 mod impute;
+mod inferred_array;
 mod inspect;
 mod jobs;
 mod metrics;

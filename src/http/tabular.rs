@@ -22,8 +22,8 @@ pub enum Cells<'a> {
     Integers(Each<'a, Option<i32>>),
     Booleans(&'a [bool]),
     Texts(Each<'a, Option<Cow<'a, str>>>),
-    /// Cells as they were sent, with any gaps filled.
-    Sent(Each<'a, FilledCell<'a>>),
+    /// A column that was sent, unless no row had it, and its cells with any gaps filled.
+    Sent(Option<&'a VerbatimColumn>, Each<'a, FilledCell<'a>>),
 }
 
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl<'a> AnswerTable<'a> {
     fn add_kept(&mut self, column: &'a VerbatimColumn, rows: usize) {
         self.add(
             &column.name,
-            Cells::Sent(Box::new(move |row| FilledCell::Sent(column, row % rows))),
+            Cells::Sent(Some(column), Box::new(move |row| FilledCell::Sent(column, row % rows))),
         );
     }
 
@@ -175,7 +175,7 @@ impl Tabular for Imputation<'_> {
                 table.has_decimal_comma = sent.layout.has_decimal_comma;
                 for (column, name) in self.columns.iter().enumerate() {
                     let cell = move |row| sent.of(&copy(row).filled).cell(row % rows, column);
-                    table.add(name, Cells::Sent(Box::new(cell)));
+                    table.add(name, Cells::Sent(sent.column(column), Box::new(cell)));
                 }
             }
         }

@@ -10,7 +10,7 @@ use bytes::Bytes;
 use super::allowance::Allowance;
 use super::cells::{Value, resolve, value};
 use super::file::{named_fields, open};
-use super::leaves;
+use super::{TypedColumn, leaves};
 use crate::error::{Error, Result};
 use crate::formats::{Reading, Verbatim, VerbatimColumn, VerbatimReader};
 
@@ -104,7 +104,7 @@ impl Keeper<'_> {
         // Dictionaries that do not fit in one are handed back as their text.
         let parts = arrays.iter().skip(usize::from(arrays.len() > 1 && arrays[0].is_empty()));
         let parts = Vec::from_iter(parts.map(|array| &**array));
-        column.array = arrow_select::concat::concat(&parts).ok();
+        column.typed = arrow_select::concat::concat(&parts).ok().map(|array| TypedColumn { array });
         self.columns.push(column);
         Ok(())
     }

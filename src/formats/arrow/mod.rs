@@ -11,6 +11,8 @@ mod parquet;
 mod parquet_sizes;
 mod table;
 mod thrift;
+mod typed;
 
 pub use kept::read_verbatim;
 pub use table::read_table;
+pub use typed::TypedColumn;
