@@ -102,12 +102,13 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
                 is_learning,
                 keeps_durations: is_set(7),
                 has_level: None,
+                known: None,
             };
             // Kept columns line up with the rows that are scored.
             data.table(shape, &LIMITS).inspect(|table| {
-                let reader = VerbatimReader::new(shape.naming(), None, &LIMITS).splitting_lists();
+                let reader = VerbatimReader::new(shape.naming(), None, &LIMITS).for_filling();
                 let kept = is_scoring.then(|| data.verbatim(reader).ok()).flatten();
-                assert!(kept.is_none_or(|kept| kept.rows == table.rows));
+                assert!(kept.is_none_or(|(kept, _)| kept.rows == table.rows));
             })
         }
     };
@@ -127,7 +128,7 @@ fn read_body(bytes: &[u8]) {
         .read::<Request>(&LIMITS)
         .and_then(|request| opened.data(Some(request.data), None)?.table(shape, &LIMITS));
     let general = json::read_body::<Request>(bytes, &LIMITS)
-        .and_then(|request| Data::Json(request.data.get()).table(shape, &LIMITS));
+        .and_then(|request| Data::Json(request.data.get(), FileOptions::default()).table(shape, &LIMITS));
     let [quick, general] = [quick, general].map(|outcome| {
         let table = outcome.ok()?;
         let cells = table

@@ -1,11 +1,16 @@
 //! Rows of an answer, as they are written.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
+use super::filled_table::FilledCell;
 use crate::data::Levels;
 use crate::models::Matrix;
+
+/// For each column, the cells that a model could not read, by their rows.
+pub type Unread = Vec<HashMap<usize, String>>;
 
 /// Rows of a model's columns, with each category written by its name.
 #[derive(Debug)]
@@ -13,27 +18,48 @@ pub struct AnswerRows {
     pub matrix: Matrix,
     /// For each column, its levels if it has any.
     pub levels: Vec<Option<Arc<Levels>>>,
+    /// These cells come back as they were sent, in place of the matrix's.
+    pub unread: Arc<Unread>,
+}
+
+impl AnswerRows {
+    pub fn has_unread(&self, column: usize) -> bool {
+        self.unread.get(column).is_some_and(|cells| !cells.is_empty())
+    }
+
+    pub fn cell(&self, row: usize, column: usize) -> FilledCell<'_> {
+        let (value, unread) = (self.matrix.row(row)[column], self.unread.get(column));
+        match (unread.and_then(|cells| cells.get(&row)), &self.levels[column]) {
+            _ if value.is_nan() => FilledCell::Missing,
+            (Some(text), _) => FilledCell::Level(text),
+            (None, None) => FilledCell::Number(value),
+            (None, Some(levels)) => levels
+                .names
+                .get(value as usize)
+                .map_or(FilledCell::Missing, |name| FilledCell::Level(name)),
+        }
+    }
 }
 
 impl Serialize for AnswerRows {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        #[serde(untagged)]
-        enum Cell<'a> {
-            Number(f64),
-            Level(Option<&'a String>),
-        }
-        struct Row<'a>(&'a [f64], &'a [Option<Arc<Levels>>]);
+        struct Row<'a>(&'a AnswerRows, usize);
         impl Serialize for Row<'_> {
             fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-                out.collect_seq(self.0.iter().zip(self.1).map(|(&value, levels)| match levels {
-                    None => Cell::Number(value),
-                    Some(levels) => Cell::Level(levels.names.get(value as usize)),
-                }))
+                out.collect_seq((0..self.0.matrix.width).map(|column| self.0.cell(self.1, column)))
             }
         }
-        out.collect_seq(
-            self.matrix.rows().map(|row| (!row[0].is_nan()).then_some(Row(row, &self.levels))),
-        )
+        let rows = self.matrix.rows().enumerate();
+        out.collect_seq(rows.map(|(row, cells)| (!cells[0].is_nan()).then_some(Row(self, row))))
+    }
+}
+
+/// A count for each column that has any.
+#[derive(Debug, Default)]
+pub struct ColumnCounts(pub Vec<(String, usize)>);
+
+impl Serialize for ColumnCounts {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_map(self.0.iter().map(|(column, count)| (column, count)))
     }
 }

@@ -16,8 +16,8 @@ use crate::em::{CandidateStatus, StopReason};
 use crate::error::{Error, Result};
 use crate::models::{self, CandidateLine, Replicates, UpdateState};
 
-/// The newest format of a document.
-pub const FORMAT_VERSION: u64 = 2;
+/// The format of the documents that this version writes. It reads the older ones too.
+pub const FORMAT_VERSION: u64 = 3;
 
 /// A model without its parameters.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -28,7 +28,7 @@ pub struct Summary {
     pub name: Option<String>,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Timestamp,
-    /// The oldest format that has all of this model's fields.
+    /// The format of this document. A server opens its own format and all older ones.
     pub format_version: u64,
     /// The choice that won.
     pub model: ModelSpec,
@@ -72,23 +72,6 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub histograms: Option<Histograms>,
-}
-
-impl Document {
-    /// A model that needs nothing new stays readable by the servers that came before.
-    pub(super) fn oldest_format(&self) -> u64 {
-        let is_regularised = self.summary.fit.as_ref().is_some_and(|fit| fit.regularised)
-            || self.update_state.as_ref().is_some_and(UpdateState::is_regularised);
-        let is_new = self.tail_table.is_some()
-            || self.histograms.is_some()
-            || matches!(self.summary.model, ModelSpec::Auto(_) | ModelSpec::Regression(_))
-            || matches!(&self.summary.model, ModelSpec::Mixture(spec) if spec.needs_format_2())
-            || matches!(&self.parameters, Parameters::Mixture(own) if own.needs_format_2())
-            || self.column_report.is_some()
-            || is_regularised
-            || self.summary.model.splitting().is_some();
-        if is_new { 2 } else { 1 }
-    }
 }
 
 /// How well the model fits its training rows. A figure with no meaning for the type is null.

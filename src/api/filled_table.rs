@@ -9,36 +9,23 @@ use super::answers::AnswerRows;
 use super::input::Query;
 use super::kept::SentJson;
 use super::model::Model;
-use crate::data::appearance::holds_durations;
-use crate::data::{Cell, Column, as_clock, looks_censored, seconds, spelling};
-use crate::formats::{Verbatim, VerbatimColumn};
-use crate::models::{ColumnType, Matrix};
+use crate::data::appearance::{has_leading_zero, names_a_code};
+use crate::data::{Cell, Column, Levels, looks_censored, spelling};
+use crate::formats::{Decimal, Notation, Verbatim, VerbatimColumn};
+use crate::models::Matrix;
+use crate::models::auto::numbers;
 
-/// Whether the model saw nothing in a cell. A censored cell or a new level is no gap.
-pub(super) fn is_gap(model: &Model, query: &Query, (row, column): (usize, usize)) -> bool {
-    let cells = query.batch().column(column);
-    match (cells.cell(row), model.column(column).0) {
-        (Cell::Text(text), ColumnType::Number) => {
-            cells.number(row).is_nan()
-                && !looks_censored(text)
-                && !is_number(text)
-                && seconds(text).is_none()
-        }
-        (cell, _) => cell == Cell::Missing,
-    }
-}
-
-fn is_number(text: &str) -> bool {
-    text.trim().parse().is_ok_and(f64::is_finite)
-}
+/// The cells that a column's notation is learned from, spread evenly over its rows.
+const NOTATION_EXAMPLES: usize = 2000;
 
 pub enum FilledCell<'a> {
     /// The cell in a row of a column.
     Sent(&'a VerbatimColumn, usize),
     Missing,
     Number(f64),
-    /// Seconds among durations, and whether those are written like a clock.
-    Duration(f64, bool),
+    /// A number among others that were sent as text, and how those are written.
+    Written(f64, &'a Notation),
+    Boolean(bool),
     Level(&'a str),
 }
 
@@ -52,29 +39,144 @@ impl<'a> FilledCell<'a> {
                 number.to_string().replace('.', ",").into()
             }
             Self::Number(number) => number.to_string().into(),
-            Self::Duration(seconds, true) => as_clock(seconds).into(),
-            Self::Duration(seconds, false) => format!("{seconds}s").into(),
+            Self::Written(number, notation) => notation.write(number).into(),
+            Self::Boolean(value) => value.to_string().into(),
             Self::Level(level) => level.into(),
+        }
+    }
+
+    /// The value of a cell that was filled with a number.
+    pub fn number(&self) -> Option<f64> {
+        if let Self::Number(number) | Self::Written(number, _) = *self {
+            Some(number)
+        } else {
+            None
         }
     }
 }
 
 /// Where a column of the answer comes from.
+#[derive(Default)]
 struct Origin {
     /// The column's place among the columns sent, and among the model's.
     sent: Option<usize>,
     modelled: Option<usize>,
+    /// For each row, whether its cell is to be filled. Empty for a column that takes no fill.
     is_gap: Vec<bool>,
-    /// For each level, a row that shows how the table writes it.
-    example_rows: HashMap<String, usize>,
-    /// For a column of durations, whether they are written like a clock.
-    is_clock: Option<bool>,
+    /// The gaps that no answer fills, in a column that the model lacks or in one of codes.
+    other_gaps: usize,
+    /// For each level, or for 0 and 1 in a column of flags, a row that shows how the table writes it.
+    example_rows: HashMap<usize, usize>,
+    /// The first cell that is no gap, with any text left out.
+    first_cell: Option<Cell<'static>>,
+    notation: Option<Notation>,
+}
+
+impl Origin {
+    fn modelled(
+        model: &Model,
+        query: &Query,
+        column: usize,
+        sent: Option<&VerbatimColumn>,
+    ) -> Self {
+        let (cells, levels) = (query.batch().column(column), model.levels_of(column));
+        let is_gap = Vec::from_iter((0..cells.len()).map(|row| cells.is_gap(row)));
+        let gaps = is_gap.iter().filter(|&&is_gap| is_gap).count();
+        let origin = Self { modelled: Some(column), ..Self::default() };
+        // `auto` has already told codes from measurements, and the other types take both as numbers.
+        let is_code = levels.is_none()
+            && !model.summary().model.is_auto()
+            && (names_a_code(&cells.name) || cells.texts().any(has_leading_zero));
+        if gaps == 0 || is_code {
+            return Self { other_gaps: gaps, ..origin };
+        }
+        let first = (0..cells.len()).find(|&row| cells.cell(row) != Cell::Missing);
+        let first_cell = first.map(|row| match cells.cell(row) {
+            Cell::Number(number) => Cell::Number(number),
+            Cell::Boolean(value) => Cell::Boolean(value),
+            _ => Cell::Text(""),
+        });
+        let mark = if query.has_decimal_comma() { Decimal::Comma } else { Decimal::Point };
+        let notation =
+            sent.filter(|_| levels.is_none()).and_then(|sent| notation(cells, sent, mark));
+        Self {
+            is_gap,
+            example_rows: example_rows(cells, levels.map(|levels| &**levels)),
+            first_cell: first_cell
+                .filter(|_| !sent.zip(first).is_some_and(|(sent, row)| sent.is_string(row))),
+            notation,
+            ..origin
+        }
+    }
+
+    /// The cell for a `value` of the model. `sent` gives the table's cell in a row.
+    fn fill<'a>(
+        &'a self,
+        value: f64,
+        levels: Option<&'a Levels>,
+        sent: impl Fn(usize) -> FilledCell<'a>,
+    ) -> Option<FilledCell<'a>> {
+        let is_flag = matches!(self.first_cell, Some(Cell::Boolean(_)));
+        let example = |index: usize| self.example_rows.get(&index).map(|&row| sent(row));
+        Some(match (levels, &self.notation) {
+            (Some(levels), _) => {
+                let level = levels.names.get(value as usize)?;
+                example(value as usize).unwrap_or(match (Cell::parse(level), self.first_cell) {
+                    (Cell::Number(number), Some(Cell::Number(_)))
+                        if spelling(Cell::Number(number))? == *level =>
+                    {
+                        FilledCell::Number(number)
+                    }
+                    (Cell::Boolean(flag), Some(Cell::Number(_))) => FilledCell::Number(flag.into()),
+                    (Cell::Boolean(flag), _) if is_flag => FilledCell::Boolean(flag),
+                    (Cell::Number(number), _) if is_flag => FilledCell::Boolean(number != 0.0),
+                    _ => FilledCell::Level(level),
+                })
+            }
+            _ if is_flag => {
+                example((value >= 0.5).into()).unwrap_or(FilledCell::Boolean(value >= 0.5))
+            }
+            (None, Some(notation)) => FilledCell::Written(notation.round(value), notation),
+            (None, None) => FilledCell::Number(value),
+        })
+    }
+}
+
+/// How the `cells` that were `sent` as text are written. Numbers with a type of their own show none.
+fn notation(cells: &Column, sent: &VerbatimColumn, mark: Decimal) -> Option<Notation> {
+    let values = numbers(cells);
+    let rows = (0..cells.len()).filter(|&row| !values[row].is_nan());
+    let step = (cells.len() - cells.missing_cells()).div_ceil(NOTATION_EXAMPLES).max(1);
+    let (typed, written): (Vec<_>, Vec<_>) =
+        rows.step_by(step).partition(|&row| sent.has_own_type(row));
+    let is_censored =
+        |row: usize| matches!(cells.cell(row), Cell::Text(text) if looks_censored(text));
+    let examples = written.iter().filter(|&&row| !is_censored(row));
+    let examples = Vec::from_iter(examples.map(|&row| (sent.text(row), values[row])));
+    let notation = (written.len() > typed.len()).then(|| Notation::of(&examples, mark))??;
+    Some(if sent.is_string(written[0]) { notation.in_strings() } else { notation })
+}
+
+fn example_rows(column: &Column, levels: Option<&Levels>) -> HashMap<usize, usize> {
+    let (mut rows, mut seen) = (HashMap::new(), hashbrown::HashSet::new());
+    for row in 0..column.len() {
+        let index = match (levels, column.cell(row)) {
+            (None, Cell::Boolean(value)) => Some(value.into()),
+            (Some(levels), cell)
+                if seen.insert((column.text_index(row), column.number(row).to_bits())) =>
+            {
+                spelling(cell).and_then(|level| levels.find(&level))
+            }
+            _ => None,
+        };
+        index.map(|index| rows.entry(index).or_insert(row));
+    }
+    rows
 }
 
 /// How the columns sent line up with the model's.
 pub struct TableLayout {
     origins: Vec<Origin>,
-    pub has_decimal_comma: bool,
 }
 
 impl TableLayout {
@@ -83,65 +185,37 @@ impl TableLayout {
     pub(super) fn new(model: &Model, query: &Query, sent: &Verbatim) -> (Self, Vec<String>) {
         let names = &model.summary().columns;
         let places = Vec::from_iter(names.iter().map(|name| sent.find(name)));
-        let modelled = |at: usize| places.iter().position(|&place| place == Some(at));
-        let absent = (0..names.len()).filter(|&column| places[column].is_none() && sent.is_json);
-        let pairs = (0..sent.columns.len()).map(|at| (Some(at), modelled(at)));
-        let origin = |(sent, modelled): (Option<usize>, Option<usize>)| {
-            let gaps =
-                |column| (0..query.rows()).map(move |row| is_gap(model, query, (row, column)));
-            let has_levels = |column: &usize| {
-                matches!(model.column(*column).0, ColumnType::Levels(_) | ColumnType::OpenLevels(_))
+        let of_sent = |(at, cells): (usize, &VerbatimColumn)| {
+            let origin = match places.iter().position(|&place| place == Some(at)) {
+                Some(column) => Origin::modelled(model, query, column, Some(cells)),
+                None => Origin { other_gaps: cells.gaps(sent.rows), ..Origin::default() },
             };
-            let levels = modelled.filter(has_levels).map(|column| query.batch().column(column));
-            let cells = modelled.map(|column| query.batch().column(column));
-            let durations = cells.filter(|cells| holds_durations(cells));
-            Origin {
-                is_clock: durations.map(|cells| cells.texts().any(|text| text.contains(':'))),
-                sent,
-                modelled,
-                is_gap: modelled.into_iter().flat_map(gaps).collect(),
-                example_rows: levels.map(example_rows).unwrap_or_default(),
-            }
+            (Origin { sent: Some(at), ..origin }, cells.name.clone())
         };
-        let origins = Vec::from_iter(pairs.chain(absent.map(|at| (None, Some(at)))).map(origin));
-        let name = |origin: &Origin| match origin.sent {
-            Some(at) => sent.columns[at].name.clone(),
-            None => names[origin.modelled.unwrap_or_default()].clone(),
-        };
-        let columns = origins.iter().map(name).collect();
-        (Self { origins, has_decimal_comma: query.has_decimal_comma() }, columns)
+        let absent = (0..names.len()).filter(|&column| places[column].is_none() && sent.is_json);
+        let absent = absent.map(|at| (Origin::modelled(model, query, at, None), names[at].clone()));
+        let (origins, columns) = sent.columns.iter().enumerate().map(of_sent).chain(absent).unzip();
+        (Self { origins }, columns)
     }
 
     /// The `variances` of the model's columns, with 0 for every cell that stays as it was.
     pub(super) fn variances(&self, variances: &Matrix) -> Matrix {
-        let of_row = |(row, cells): (usize, &[f64])| {
-            let cells = cells.to_vec();
-            self.origins.iter().map(move |origin| match origin.modelled {
-                _ if cells[0].is_nan() => f64::NAN,
-                Some(column) if origin.is_gap[row] => cells[column],
+        let mut cells = Vec::with_capacity(variances.rows().count() * self.origins.len());
+        for (row, of_model) in variances.rows().enumerate() {
+            cells.extend(self.origins.iter().map(|origin| match origin.modelled {
+                _ if of_model[0].is_nan() => f64::NAN,
+                Some(column) if origin.is_gap.get(row) == Some(&true) => of_model[column],
                 _ => 0.0,
-            })
-        };
-        let cells = variances.rows().enumerate().flat_map(of_row).collect();
+            }));
+        }
         Matrix { width: self.origins.len().max(1), cells }
     }
-}
-
-fn example_rows(column: &Column) -> HashMap<String, usize> {
-    let mut rows = HashMap::new();
-    for row in (0..column.len()).filter(|_| column.has_missing()) {
-        if let Some(level) = spelling(column.cell(row)).filter(|level| !rows.contains_key(&**level))
-        {
-            rows.insert(level.into_owned(), row);
-        }
-    }
-    rows
 }
 
 /// One completion of the rows sent.
 #[derive(Clone, Copy)]
 pub struct FilledTable<'a> {
-    pub layout: &'a TableLayout,
+    pub(super) layout: &'a TableLayout,
     pub sent: &'a Verbatim,
     pub filled: &'a AnswerRows,
 }
@@ -157,26 +231,29 @@ impl<'a> FilledTable<'a> {
         self.layout.origins[column].sent.map(|at| &self.sent.columns[at])
     }
 
-    /// A gap stays one in a row that the model has no answer for.
-    pub fn cell(self, row: usize, column: usize) -> FilledCell<'a> {
+    fn as_sent(self, row: usize, column: usize) -> FilledCell<'a> {
+        self.column(column).map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row))
+    }
+
+    /// What takes the place of a cell, if anything does. A gap stays one in a row that the model has
+    /// no answer for.
+    pub fn fill(self, row: usize, column: usize) -> Option<FilledCell<'a>> {
         let origin = &self.layout.origins[column];
-        let column = origin.sent.map(|at| &self.sent.columns[at]);
-        let sent = |row| column.map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row));
-        let gap = origin.modelled.filter(|_| origin.is_gap[row]);
-        let fill = gap.map(|column| (self.filled.matrix.row(row)[column], column));
-        let Some((value, column)) = fill.filter(|fill| fill.0.is_finite()) else {
-            return sent(row);
-        };
-        let levels = self.filled.levels[column].as_ref();
-        match levels.map(|levels| levels.names.get(value as usize)) {
-            None => origin.is_clock.map_or(FilledCell::Number(value), |is_clock| {
-                FilledCell::Duration(value, is_clock)
-            }),
-            Some(None) => sent(row),
-            Some(Some(level)) => {
-                (origin.example_rows.get(level)).map_or(FilledCell::Level(level), |&row| sent(row))
-            }
-        }
+        let place = origin.modelled.filter(|_| origin.is_gap.get(row) == Some(&true))?;
+        let value = Some(self.filled.matrix.row(row)[place]).filter(|value| value.is_finite())?;
+        origin.fill(value, self.filled.levels[place].as_deref(), |row| self.as_sent(row, column))
+    }
+
+    pub fn cell(self, row: usize, column: usize) -> FilledCell<'a> {
+        self.fill(row, column).unwrap_or_else(|| self.as_sent(row, column))
+    }
+
+    /// The cells of a column that were filled, and its gaps that were not.
+    pub fn counts(self, column: usize) -> (usize, usize) {
+        let origin = &self.layout.origins[column];
+        let gaps = || (0..origin.is_gap.len()).filter(|&row| origin.is_gap[row]);
+        let filled = gaps().filter(|&row| self.fill(row, column).is_some()).count();
+        (filled, gaps().count() - filled + origin.other_gaps)
     }
 }
 
@@ -185,8 +262,10 @@ impl Serialize for FilledCell<'_> {
         match *self {
             Self::Sent(column, row) => SentJson(column.cell(row)).serialize(out),
             Self::Missing => out.serialize_none(),
+            Self::Boolean(value) => out.serialize_bool(value),
             Self::Number(number) => out.serialize_f64(number),
-            Self::Duration(..) | Self::Level(_) => out.serialize_str(&self.text(false)),
+            Self::Written(number, notation) if notation.is_json() => out.serialize_f64(number),
+            Self::Written(..) | Self::Level(_) => out.serialize_str(&self.text(false)),
         }
     }
 }

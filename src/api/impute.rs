@@ -1,24 +1,26 @@
 //! The request and the answer of impute.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::answers::AnswerRows;
-use super::filled_table::{FilledTable, TableLayout, is_gap};
+use super::answers::{AnswerRows, ColumnCounts, Unread};
+use super::filled_table::{FilledTable, TableLayout};
 use super::input::Query;
 use super::kept::{Keep, KeepShape, Kept, KeptShape};
 use super::model::Model;
 use super::shapes::{Cell, DataRows};
 use super::wording::{Warning, WarningCode};
-use crate::data::{Levels, spelling};
+use crate::data::{looks_censored, spelling};
 use crate::em::Control;
 use crate::error::Result;
 use crate::formats::json::Whole;
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
+use crate::models::auto::numbers;
 use crate::models::{ColumnType, Draws, Link, Matrix, PlotData};
 
 /// Rows with gaps to fill.
@@ -57,6 +59,7 @@ pub struct Imputation<'a> {
     pub kept: Option<Arc<Kept>>,
     pub columns: Vec<String>,
     /// Each gap or censored cell holds its mean given the rest of the row, or its likeliest level.
+    /// Text that the model cannot read, and a code such as -999, stay as they were sent.
     #[schema(value_type = Vec<Option<Vec<Cell>>>)]
     pub data: Completion,
     /// Each gap's variance given the rest of the row; 0 for an observed cell. For a level, the
@@ -67,6 +70,12 @@ pub struct Imputation<'a> {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(value_type = Vec<Vec<Option<Vec<Cell>>>>, required = false)]
     pub draws: Vec<Completion>,
+    /// For each column with any: the cells that were filled.
+    #[schema(value_type = HashMap<String, u64>, required = false)]
+    pub filled: ColumnCounts,
+    /// For each column of the answer with any: the gaps that were not filled.
+    #[schema(value_type = HashMap<String, u64>, required = false)]
+    pub unfilled: ColumnCounts,
     /// The model that answered.
     #[schema(required = false)]
     model_id: &'a str,
@@ -85,7 +94,7 @@ pub struct Completion {
 impl Completion {
     pub fn as_sent(&self) -> Option<FilledTable<'_>> {
         let (layout, kept) = self.sent.as_ref()?;
-        Some(FilledTable { layout, sent: &kept.0, filled: &self.filled })
+        Some(FilledTable { layout, sent: &kept.table, filled: &self.filled })
     }
 }
 
@@ -124,7 +133,7 @@ fn round(model: &Model, query: &Query, filled: &mut Matrix) {
     let width = model.summary().columns.len();
     for column in (0..width).filter(|&column| is_whole(model, query, column)) {
         let rows = filled.cells.chunks_exact_mut(filled.width).enumerate();
-        for (_, cells) in rows.filter(|&(row, _)| is_gap(model, query, (row, column))) {
+        for (_, cells) in rows.filter(|&(row, _)| query.batch().column(column).is_gap(row)) {
             let copies =
                 cells.chunks_exact_mut(width).enumerate().filter(|&(copy, _)| copy != VARIANCES);
             copies.for_each(|(_, cells)| cells[column] = cells[column].round() + 0.0);
@@ -132,27 +141,53 @@ fn round(model: &Model, query: &Query, filled: &mut Matrix) {
     }
 }
 
-/// The model's levels, with those of the rows added where it takes any level. Also gives the row,
-/// the column and the level of each such cell, so that it can be handed back as it was sent.
-#[expect(clippy::type_complexity, reason = "two plain lists")]
-fn with_unseen_levels(
-    model: &Model,
-    query: &Query,
-) -> (Vec<Option<Arc<Levels>>>, Vec<(usize, usize, usize)>) {
-    let (mut levels, mut others) = (model.levels(), Vec::new());
-    levels.truncate(model.summary().columns.len());
-    for (column, all) in levels.iter_mut().enumerate() {
-        let (ColumnType::OpenLevels(known), Some(all)) = (model.column(column).0, all) else {
-            continue;
-        };
-        for row in 0..query.rows() {
-            let name = spelling(query.batch().column(column).cell(row));
-            if let Some(name) = name.filter(|name| known.find(name).is_none()) {
-                others.push((row, column, Arc::make_mut(all).add(&name)));
+/// The cells of a column that the model cannot read: a level that it lacks, or text among numbers.
+fn unread_cells(model: &Model, query: &Query, column: usize) -> HashMap<usize, String> {
+    let cells = query.batch().column(column);
+    let values = match model.levels_of(column) {
+        Some(levels) => levels.read(cells, &mut Vec::new()).into(),
+        None => numbers(cells),
+    };
+    let is_censorable = matches!(model.column(column).0, ColumnType::Censorable);
+    let unread = |row: usize| {
+        let text =
+            spelling(cells.cell(row)).filter(|text| !(is_censorable && looks_censored(text)))?;
+        Some((row, text.into_owned()))
+    };
+    (0..cells.len()).filter(|&row| values[row].is_nan()).filter_map(unread).collect()
+}
+
+/// Takes the model's guesses out of the cells that are no gaps. A code for a gap is put back.
+fn restore(query: &Query, unread: &Unread, filled: &mut Matrix) {
+    let width = unread.len();
+    for (column, unread) in unread.iter().enumerate() {
+        let codes = query.batch().column(column).codes_for_gaps();
+        for (row, code) in codes.chain(unread.keys().map(|&row| (row, 0.0))) {
+            let cells = &mut filled.cells[row * filled.width..][..filled.width];
+            if !cells[0].is_nan() {
+                for (copy, cells) in cells.chunks_exact_mut(width).enumerate() {
+                    cells[column] = if copy == VARIANCES { 0.0 } else { code };
+                }
             }
         }
     }
-    (levels, others)
+}
+
+/// The cells that were filled and the gaps that were not, in the answer's `columns`.
+fn count_gaps(query: &Query, columns: &[String], means: &Completion) -> [ColumnCounts; 2] {
+    let of_model = |column: usize| {
+        let gaps = || (0..query.rows()).filter(|&row| query.batch().column(column).is_gap(row));
+        let filled = gaps().filter(|&row| !means.filled.matrix.row(row)[0].is_nan()).count();
+        (filled, gaps().count() - filled)
+    };
+    let mut counts = [ColumnCounts::default(), ColumnCounts::default()];
+    for (column, name) in columns.iter().enumerate() {
+        let pair = means.as_sent().map_or_else(|| of_model(column), |table| table.counts(column));
+        for (counts, count) in counts.iter_mut().zip([pair.0, pair.1]) {
+            counts.0.extend((count > 0).then(|| (name.clone(), count)));
+        }
+    }
+    counts
 }
 
 pub fn impute<'a>(
@@ -180,26 +215,28 @@ pub fn impute<'a>(
     limits
         .check_cells(rows.saturating_mul(copies - 1), width)
         .map_err(|error| error.at("/draws"))?;
-    let sent = kept.iter().flat_map(|kept| &kept.0.columns);
+    let sent = kept.iter().flat_map(|kept| &kept.table.columns);
     let sent_bytes: usize = sent.map(|column| column.bytes() + 24 * rows).sum();
     limits.check_memory(2.0 * sent_bytes as f64 * copies as f64)?;
-    let (levels, others) = with_unseen_levels(model, &query);
+    let unread = Arc::new(Unread::from_iter((0..width).map(|at| unread_cells(model, &query, at))));
+    let unread_bytes: usize =
+        unread.iter().flat_map(HashMap::values).map(|text| 64 + text.len()).sum();
+    limits.check_memory(unread_bytes as f64 * copies as f64)?;
+    let levels = Vec::from_iter(model.levels().into_iter().take(width));
     let write = Model::writer(levels, (rows + 2) as f64 * copies as f64, limits)?;
+    let write = |matrix| AnswerRows { unread: unread.clone(), ..write(matrix) };
 
     let scoring = query.scoring(model, limits, control);
     let (mut filled, warnings) = query.explain(model.engine.impute(&scoring, draws)?)?;
-    for (row, column, level) in others {
-        let cells = filled.cells[row * filled.width..][..filled.width].chunks_exact_mut(width);
-        cells
-            .enumerate()
-            .filter(|&(copy, _)| copy != VARIANCES)
-            .for_each(|(_, cells)| cells[column] = level as f64);
-    }
+    restore(&query, &unread, &mut filled);
     if request.round == Some(true) {
         round(model, &query, &mut filled);
     }
     let mut warnings: Vec<Warning> = warnings.into_iter().map(Into::into).collect();
-    if let Some(row) = filled.rows().position(|row| row[0].is_nan()) {
+    let has_data = query.rows_with_data();
+    let lacks_answer =
+        |row: &usize| filled.row(*row)[0].is_nan() && has_data.as_ref().is_none_or(|has| has[*row]);
+    if let Some(row) = (0..query.rows()).find(lacks_answer) {
         let is_conditional = matches!(model.plot_data(), PlotData::Lines(_))
             || model.plot_data().membership().is_some();
         let lack = if is_conditional { "lack a predictor or a `membership` cell, or " } else { "" };
@@ -208,19 +245,24 @@ pub fn impute<'a>(
              or a gap's mean or variance is too large for a number"
         )));
     }
+    has_data.inspect(|has_data| filled.void_unless(has_data));
     let copy = |index: usize| filled.columns(index * width..(index + 1) * width);
     let (columns, variances, sent) = match kept.clone().filter(|_| keep.is_some_and(Keep::is_all)) {
         Some(kept) => {
-            let (layout, columns) = TableLayout::new(model, &query, &kept.0);
+            let (layout, columns) = TableLayout::new(model, &query, &kept.table);
             (columns, layout.variances(&copy(VARIANCES)), Some((Arc::new(layout), kept)))
         }
         None => (columns, copy(VARIANCES), None),
     };
     let completion = |index| Completion { filled: write(copy(index)), sent: sent.clone() };
+    let data = completion(0);
+    let [filled, unfilled] = count_gaps(&query, &columns, &data);
     Ok(Imputation {
         kept,
         columns,
-        data: completion(0),
+        data,
+        filled,
+        unfilled,
         variances,
         draws: (2..copies).map(completion).collect(),
         model_id: model.id(),

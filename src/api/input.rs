@@ -92,9 +92,9 @@ impl Query {
         (keep, fills_gaps): (Option<&Keep>, bool),
         limits: &Limits,
     ) -> Result<Self> {
-        let query =
-            Self::new(model, read_rows(model, data, names, None, limits)?, outputs, limits)?;
-        let naming = match Shape::new(model, names, &model.input_columns, None) {
+        let (table, order) = read_in_either_order(model, data, names, None, limits)?;
+        let query = Self::new(model, table, outputs, limits)?;
+        let naming = match Shape::new(model, (names, &order), &model.input_columns, None) {
             Shape::Table(shape) => shape.naming(),
             Shape::Documents(shape) => shape.naming(),
         };
@@ -129,7 +129,15 @@ impl Query {
                 table.columns.len() - 1
             })
         };
-        let places = names.iter().enumerate().map(place).collect();
+        let places: Vec<usize> = names.iter().enumerate().map(place).collect();
+        // Imputing needs an exposure in every row, also in those whose answers are dropped.
+        let sides = model.summary().model.side_columns();
+        for (_, name) in sides.iter().filter(|side| ["exposure", "trials"].contains(&side.0)) {
+            let (rows, place) = (table.passed_over().to_vec(), table.find(name));
+            for (row, place) in rows.into_iter().zip(place.into_iter().cycle()) {
+                table.columns[place].fill(row, 1.0);
+            }
+        }
         Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 
@@ -142,6 +150,14 @@ impl Query {
 
     pub fn rows(&self) -> usize {
         self.table.rows
+    }
+
+    /// For each row whether it holds data, unless all do. A file's blank rows, units and totals do not.
+    pub(super) fn rows_with_data(&self) -> Option<Vec<bool>> {
+        let passed_over = Some(self.table.passed_over()).filter(|rows| !rows.is_empty())?;
+        let mut has_data = vec![true; self.rows()];
+        passed_over.iter().for_each(|&row| has_data[row] = false);
+        Some(has_data)
     }
 
     pub(super) fn batch(&self) -> Batch<'_> {
@@ -223,22 +239,41 @@ pub(super) fn read_rows(
     role_columns: Option<&[String]>,
     limits: &Limits,
 ) -> Result<Dataset> {
+    Ok(read_in_either_order(model, data, names, role_columns, limits)?.0)
+}
+
+/// Also returns the order of cells that have no names: the model's columns, or else all columns of
+/// its training table, with those that `auto` left out.
+fn read_in_either_order<'a>(
+    model: &'a Model,
+    data: &Data,
+    names: Option<&[String]>,
+    role_columns: Option<&[String]>,
+    limits: &Limits,
+) -> Result<(Dataset, Cow<'a, [String]>)> {
     names.map(|names| check_names(names, "/columns")).transpose()?;
     let inputs = &model.input_columns[..];
     let wanted: Cow<_> = match role_columns {
         Some(roles @ [_, ..]) => [inputs, roles].concat().into(),
         _ => inputs.into(),
     };
-    match Shape::new(model, names, &wanted, role_columns) {
-        Shape::Table(shape) => {
-            let has_level = |name: &str, text: &str| model.has_level(name, text);
-            let mut table =
-                data.table(TableShape { has_level: Some(&has_level), ..shape }, limits)?;
-            role_columns.inspect(|_| table.match_case(&wanted));
-            Ok(table)
-        }
-        Shape::Documents(shape) => data.documents(shape, limits),
-    }
+    let read = |order: Cow<'a, [String]>| {
+        let table = match Shape::new(model, (names, &order), &wanted, role_columns) {
+            Shape::Table(shape) => {
+                let mut table = data.table(shape, limits)?;
+                role_columns.inspect(|_| table.match_case(&wanted));
+                table
+            }
+            Shape::Documents(shape) => data.documents(shape, limits)?,
+        };
+        Ok::<_, Error>((table, order))
+    };
+    read(inputs.into()).or_else(|error| {
+        let report = model.document.column_report.as_ref();
+        let wider = report.filter(|report| report.len() > inputs.len() && names.is_none());
+        let order = wider.map(|report| report.iter().map(|line| line.name.clone()).collect());
+        order.and_then(|order| read(order).ok()).ok_or(error)
+    })
 }
 
 /// How a model's rows are read.
@@ -248,10 +283,10 @@ enum Shape<'a> {
 }
 
 impl<'a> Shape<'a> {
-    /// `wanted` are the model's input columns, and any `role_columns`.
+    /// `order` names the cells of rows that have no `names`. `wanted` are the model's input columns, and any `role_columns`.
     fn new(
         model: &'a Model,
-        names: Option<&'a [String]>,
+        (names, order): (Option<&'a [String]>, &'a [String]),
         wanted: &'a [String],
         role_columns: Option<&'a [String]>,
     ) -> Self {
@@ -270,13 +305,15 @@ impl<'a> Shape<'a> {
             }),
             _ => Self::Table(TableShape {
                 names,
-                defaults: Some(inputs),
+                defaults: Some(order),
                 optional: names.map_or(inputs.len() - model.fewest_cells(), |_| 0),
                 keep: Some(wanted),
                 is_scoring: true,
-                is_learning,
+                // A block model answers for nodes, and so no row has an answer to line up with.
+                is_learning: is_learning || matches!(model.schema.input, Input::Events { .. }),
                 keeps_durations: model.summary().model.is_auto(),
                 has_level: None,
+                known: Some(model),
             }),
         }
     }

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::model::Model;
 use crate::error::{Code, Error, Result, unknown};
 use crate::formats::json::OneOrMany;
-use crate::formats::{Data, Naming, Sent, Verbatim, VerbatimColumn, VerbatimReader};
+use crate::formats::{Data, Naming, Sent, SentFile, Verbatim, VerbatimColumn, VerbatimReader};
 use crate::limits::Limits;
 use crate::models::Input;
 
@@ -57,21 +57,22 @@ impl Keep {
         &self,
         model: &Model,
         (data, rows): (&Data, usize),
-        (naming, splits_lists): (Naming, bool),
+        (naming, fills_gaps): (Naming, bool),
         limits: &Limits,
     ) -> Result<Kept> {
         check_rows_line_up(model)?;
         let wanted = (!self.is_all()).then(|| self.0.as_slice());
         let reader = VerbatimReader::new(naming, wanted, limits);
-        let table = data.verbatim(if splits_lists { reader.splitting_lists() } else { reader })?;
+        let (table, file) =
+            data.verbatim(if fills_gaps { reader.for_filling() } else { reader })?;
         if table.rows != rows {
             return Err(Error::internal(format!("{} rows were kept of {rows}", table.rows)));
         }
         let known = || {
             let all = data.verbatim(VerbatimReader::new(naming, None, limits));
-            all.unwrap_or_default().columns.into_iter().map(|column| column.name).collect()
+            all.unwrap_or_default().0.columns.into_iter().map(|column| column.name).collect()
         };
-        self.select(table, known)
+        Ok(Kept { file, ..self.select(table, known)? })
     }
 
     /// Takes the columns from a query, where each is a name with its cells.
@@ -87,7 +88,7 @@ impl Keep {
     /// Puts the columns in the order asked for.
     fn select(&self, mut table: Verbatim, known: impl Fn() -> Vec<String>) -> Result<Kept> {
         if self.is_all() {
-            return Ok(Kept(table));
+            return Ok(Kept { table, is_all: true, file: None });
         }
         let mut columns: Vec<VerbatimColumn> = Vec::new();
         for (at, name) in self.0.as_slice().iter().enumerate() {
@@ -101,7 +102,7 @@ impl Keep {
                 }
             }
         }
-        Ok(Kept(Verbatim { columns, ..table }))
+        Ok(Kept { table: Verbatim { columns, ..table }, is_all: false, file: None })
     }
 }
 
@@ -115,7 +116,12 @@ fn check_rows_line_up(model: &Model) -> Result<()> {
 
 /// Each kept column's cells, by its name.
 #[derive(Debug)]
-pub struct Kept(pub Verbatim);
+pub struct Kept {
+    pub table: Verbatim,
+    /// Whether these are all the columns that were sent.
+    pub is_all: bool,
+    pub file: Option<SentFile>,
+}
 
 /// OpenAPI's view of [`Kept`].
 #[derive(ToSchema)]
@@ -146,9 +152,9 @@ impl Serialize for Kept {
                 out.collect_seq((0..self.1).map(|row| SentJson(self.0.cell(row))))
             }
         }
-        let mut map = out.serialize_map(Some(self.0.columns.len()))?;
-        for column in &self.0.columns {
-            map.serialize_entry(&column.name, &Cells(column, self.0.rows))?;
+        let mut map = out.serialize_map(Some(self.table.columns.len()))?;
+        for column in &self.table.columns {
+            map.serialize_entry(&column.name, &Cells(column, self.table.rows))?;
         }
         map.end()
     }

@@ -43,12 +43,12 @@ mod update;
 mod wire;
 mod wording;
 
-pub use answers::AnswerRows;
+pub use answers::{AnswerRows, ColumnCounts};
 pub use describe::{Description, describe};
 pub use document::{Document, Summary, check_name, now};
 pub use drift::{Drift, DriftRequest, drift};
 pub use fields::Field;
-pub use filled_table::FilledCell;
+pub use filled_table::{FilledCell, FilledTable};
 pub use fit::Fit;
 pub use import::{ImportRequest, import};
 pub use impute::{Imputation, ImputeRequest, impute};

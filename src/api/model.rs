@@ -6,15 +6,16 @@ use std::sync::Arc;
 use uuid::Uuid;
 
 use super::answers::AnswerRows;
-use super::document::{Document, Summary, now};
+use super::document::{Document, FORMAT_VERSION, Summary, now};
 use super::engine::Engine;
 use super::histograms::Histograms;
 use super::registry::Loaded;
 use super::training_sample::TrainingSample;
 use super::wording::WarningCode;
-use crate::data::Levels;
+use crate::data::{Levels, same_name};
 use crate::em::Trace;
 use crate::error::{Result, quote_all};
+use crate::formats::{Holds, KnownColumns};
 use crate::limits::Limits;
 use crate::models::{
     ColumnType, Input, Matrix, PlotData, Schema, TailRows, TailTable, Tails, UpdateState,
@@ -41,7 +42,7 @@ impl Model {
             id: Uuid::now_v7().to_string(),
             name,
             created_at: now(),
-            format_version: 1,
+            format_version: FORMAT_VERSION,
             model: spec,
             columns,
             component_names: None,
@@ -83,7 +84,6 @@ impl Model {
             fit.regularised = state.is_regularised();
         }
         (document.tail_table, self.tails) = (tail.clone().map(Into::into), Tails::new(tail));
-        document.summary.format_version = document.oldest_format();
         self
     }
 
@@ -210,11 +210,14 @@ impl Model {
 
     /// For each input column, its levels if it has any.
     pub(super) fn levels(&self) -> Vec<Option<Arc<Levels>>> {
-        let levels = |column| match self.column(column).0 {
-            ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => Some(levels.clone()),
+        (0..self.input_columns.len()).map(|column| self.levels_of(column).cloned()).collect()
+    }
+
+    pub(super) fn levels_of(&self, column: usize) -> Option<&Arc<Levels>> {
+        match self.column(column).0 {
+            ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => Some(levels),
             _ => None,
-        };
-        (0..self.input_columns.len()).map(levels).collect()
+        }
     }
 
     /// Gives a function that writes rows of columns with these `levels`. First checks that `rows` of
@@ -227,13 +230,26 @@ impl Model {
         let longest =
             levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
         limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
-        Ok(move |matrix| AnswerRows { matrix, levels: levels.clone() })
+        Ok(move |matrix| AnswerRows { matrix, levels: levels.clone(), unread: Arc::default() })
     }
 
     pub(super) fn name_of(&self, label: i32) -> Option<String> {
         match usize::try_from(label) {
             Ok(component) => self.summary().component_names.as_ref()?.get(component).cloned(),
             Err(_) => Some("noise".to_owned()),
+        }
+    }
+}
+
+impl KnownColumns for Model {
+    fn holds(&self, name: &str) -> Option<Holds<'_>> {
+        let names = || self.input_columns.iter();
+        let column = names().position(|own| own == name);
+        let column = column.or_else(|| names().position(|own| same_name(own, name)))?;
+        match (&self.schema.input, self.levels_of(column)) {
+            (Input::Cells(_), Some(levels)) => Some(Holds::Levels(levels)),
+            (Input::Cells(_), None) => Some(Holds::Numbers),
+            _ => None,
         }
     }
 }

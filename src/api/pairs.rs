@@ -6,7 +6,9 @@ use super::model::Model;
 use super::outputs;
 use crate::data::{Cell, Column};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
-use crate::formats::{Dataset, DocumentReader, DocumentShape, Sink, Source};
+use crate::formats::{
+    Dataset, DocumentReader, DocumentShape, FileOptions, Naming, Sink, Source, read_text_cells,
+};
 use crate::limits::Limits;
 use crate::models::{ColumnType, Output};
 
@@ -137,7 +139,11 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
     let rows = rows.max(1);
     columns.iter_mut().for_each(|column| column.pad(rows));
     limits.check_cells(rows, names.len())?;
-    options.finish(model, Dataset::new(columns, rows, Source::Plain))
+    let mut table = Dataset::new(columns, rows, Source::Plain);
+    let keeps_durations = model.summary().model.is_auto();
+    let naming = Naming { known: Some(model), keeps_durations, ..Naming::default() };
+    read_text_cells(&mut table, &FileOptions::default(), naming)?;
+    options.finish(model, table)
 }
 
 /// Reads `text=` or `node=`, once for each row.

@@ -11,10 +11,11 @@ use super::wording::Warning;
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{MOST_REASONS, Matrix, Output};
+use crate::models::{MOST_REASONS, Matrix, Output, Scores};
 
 /// An entry for each row sent, in the same order. A row that is impossible under the model has
-/// null for its label, probabilities and density.
+/// null for its label, probabilities and density. A file's blank rows, units and totals have null
+/// for every output.
 #[derive(Serialize, ToSchema)]
 pub struct Prediction<'a> {
     /// The columns that `keep` names.
@@ -44,17 +45,17 @@ pub struct Prediction<'a> {
     pub log_density: Option<Vec<f64>>,
     /// For `auto`: higher for odder rows. Its `tail_probability` ranks by this, and not by density.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
+    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub anomaly_score: Option<Vec<f64>>,
     /// The share of the training rows whose density is as low or lower. Under 0.01 marks the oddest 1%.
-    /// It is null only for a row that lacks a predictor or a `membership` cell.
+    /// It is null for a row that lacks a predictor or a `membership` cell.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub tail_probability: Option<Vec<f64>>,
     /// Whether `tail_probability` is below `threshold`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    pub is_anomaly: Option<Vec<bool>>,
+    pub is_anomaly: Option<Vec<Option<bool>>>,
     /// Up to three of the row's cells, the most surprising first.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Vec<Reason>>>, nullable = false)]
@@ -77,7 +78,7 @@ pub struct Prediction<'a> {
     pub scores: Option<Matrix>,
     /// For documents: how many of its words are not in the vocabulary.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
+    #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub unseen_terms: Option<Vec<f64>>,
     /// For `block_model`: the nodes that the other entries are about.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -95,7 +96,7 @@ impl Prediction<'_> {
     /// How many rows lie below the threshold of `query`, if it asked for an output that tells.
     pub fn flagged_rows(&self, query: &Query) -> Option<usize> {
         match (&self.is_anomaly, &self.tail_probability) {
-            (Some(flags), _) => Some(flags.iter().filter(|&&flag| flag).count()),
+            (Some(flags), _) => Some(flags.iter().filter(|&&flag| flag == Some(true)).count()),
             (_, Some(tails)) => Some(tails.iter().filter(|&&tail| tail < query.threshold).count()),
             _ => None,
         }
@@ -132,7 +133,12 @@ impl Model {
         limits.check_cells(query.rows(), width)?;
         let reasons = if wants(Output::Reasons) { 4 * MOST_REASONS } else { 0 };
         limits.check_answer((query.rows() * (width + reasons + query.outputs.len())) as f64)?;
-        let scores = query.scores(self, limits, control)?;
+        let mut scores = query.scores(self, limits, control)?;
+        let has_data = query.rows_with_data();
+        has_data.as_ref().inspect(|has_data| void_unless(&mut scores, has_data));
+        let flag = |(row, &tail): (usize, &f64)| {
+            has_data.as_ref().is_none_or(|has_data| has_data[row]).then_some(tail < query.threshold)
+        };
         let mut names = None;
         if let Some(labels) = scores.labels.as_ref().filter(|_| wants(Output::Names)) {
             let longest = self.summary().component_names.iter().flatten().map(String::len).max();
@@ -149,7 +155,7 @@ impl Model {
             kept: query.kept.as_ref(),
             model_id: self.id(),
             label_probability: probabilities.map(|all| all.rows().map(greatest).collect()),
-            is_anomaly: tails.map(|all| all.iter().map(|&tail| tail < query.threshold).collect()),
+            is_anomaly: tails.map(|all| all.iter().enumerate().map(flag).collect()),
             reasons: scores.reasons.map(|reasons| RowReasons::new(reasons, self, query)),
             labels: scores.labels.filter(|_| wants(Output::Labels)),
             names,
@@ -166,4 +172,26 @@ impl Model {
             warnings: scores.warnings.into_iter().map(Into::into).chain(query.warnings()).collect(),
         })
     }
+}
+
+/// Takes away every answer of the rows that hold no data.
+fn void_unless(scores: &mut Scores, has_data: &[bool]) {
+    fn void<T: Copy>(cells: &mut Option<Vec<T>>, has_data: &[bool], null: T) {
+        let cells = cells.iter_mut().flatten().zip(has_data);
+        cells.filter(|(_, has_data)| !**has_data).for_each(|(cell, _)| *cell = null);
+    }
+    void(&mut scores.labels, has_data, None);
+    for numbers in [
+        &mut scores.log_density,
+        &mut scores.anomaly_score,
+        &mut scores.tail_probability,
+        &mut scores.expected,
+        &mut scores.survival,
+        &mut scores.unseen_terms,
+    ] {
+        void(numbers, has_data, f64::NAN);
+    }
+    let matrices = [&mut scores.probabilities, &mut scores.distances, &mut scores.scores];
+    matrices.into_iter().flatten().for_each(|matrix| matrix.void_unless(has_data));
+    scores.reasons.iter_mut().for_each(|reasons| reasons.void_unless(has_data));
 }

@@ -1,6 +1,6 @@
 //! What a column's name and cells suggest that it is, beyond numbers or text.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -10,25 +10,11 @@ use super::{Column, is_missing_among_numbers, seconds};
 pub const ENOUGH_ROWS: usize = 20;
 
 /// The last words of names that stand over labels, and not over amounts.
-const CODE_WORDS: &[&str] = &[
-    "id",
-    "key",
-    "code",
-    "zip",
-    "zipcode",
-    "zip5",
-    "postcode",
-    "postalcode",
-    "postal",
-    "plz",
-    "fips",
-    "phone",
-    "sku",
-    "rowid",
-    "userid",
-    "uid",
-    "rownames",
-];
+const CODE_WORDS: &str = "id key code rowid userid uid rownames phone sku ean upc isbn fips geoid \
+    naics mcc iban";
+/// Words for a postcode, which may stand anywhere in a name.
+const POSTCODE_WORDS: &str = "zip zipcode zip5 zcta postcode postalcode postal pincode plz \
+    postleitzahl postnummer cep";
 const DATE_WORDS: &[&str] = &["date", "day", "time", "timestamp", "ts", "at", "datetime", "epoch"];
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -42,18 +28,53 @@ pub enum Disguise {
     Date,
 }
 
-/// The last word of `user_id` or `userId`, in lower case.
-fn last_word(name: &str) -> String {
-    let word = name.trim().rsplit(|letter: char| !letter.is_alphanumeric()).next().unwrap_or(name);
-    let hump = word.char_indices().zip(word.chars().skip(1));
-    let hump = hump.filter(|((_, letter), next)| letter.is_lowercase() && next.is_uppercase());
-    word[hump.last().map_or(0, |((at, letter), _)| at + letter.len_utf8())..].to_lowercase()
+/// The words of `user_id` or `userId`, in lower case.
+pub(super) fn name_words(name: &str) -> Vec<String> {
+    let (mut words, mut last) = (Vec::<String>::new(), ' ');
+    for letter in name.chars() {
+        let is_new = !last.is_alphanumeric() || last.is_lowercase() && letter.is_uppercase();
+        if letter.is_alphanumeric() {
+            words.extend(is_new.then(String::new));
+            words.last_mut().into_iter().for_each(|word| word.extend(letter.to_lowercase()));
+        }
+        last = letter;
+    }
+    words
+}
+
+/// Whether a column of this `name` holds labels, and not amounts.
+pub fn names_a_code(name: &str) -> bool {
+    let words = name_words(name);
+    let is_in = |list: &str, word: &String| list.split(' ').any(|known| known == word);
+    // In `zip_population` the postcode is only the place, and in `home_zip_1` it is the cell.
+    let last = words.iter().rfind(|word| !word.bytes().all(|byte| byte.is_ascii_digit()));
+    words.last().is_some_and(|last| is_in(CODE_WORDS, last))
+        || last.is_some_and(|last| is_in(POSTCODE_WORDS, last))
+}
+
+/// Whether `numbers` are a few values of five digits that come again and again, and that are
+/// neither round, as amounts are, nor close together, as measurements are.
+fn are_postcodes(numbers: impl Iterator<Item = f64>) -> bool {
+    let (mut distinct, mut count) = (BTreeSet::new(), 0);
+    for number in numbers {
+        if !(1e4..1e5).contains(&number) || distinct.insert(number as u32) && distinct.len() > 100 {
+            return false;
+        }
+        count += 1;
+    }
+    let round = distinct.iter().filter(|&number| [0, 5, 9].contains(&(number % 10))).count();
+    let span = distinct.last().zip(distinct.first()).map_or(0, |(high, low)| high - low) as usize;
+    distinct.len() > 2
+        && count >= 10 * distinct.len()
+        && 4 * round <= 3 * distinct.len()
+        && span > 10 * distinct.len()
 }
 
 /// What these `numbers` are if not measurements. NaN is a missing cell.
 pub fn disguise(name: &str, numbers: &[f64]) -> Option<Disguise> {
     let observed = || numbers.iter().copied().filter(|number| !number.is_nan());
-    let (word, is_date) = (last_word(name), |number| is_compact_date(number) || is_epoch(number));
+    let word = name_words(name).pop().unwrap_or_default();
+    let is_date = |number| is_compact_date(number) || is_epoch(number);
     observed().next()?;
     if DATE_WORDS.contains(&&*word) && observed().all(is_date) {
         return Some(Disguise::Date);
@@ -61,12 +82,14 @@ pub fn disguise(name: &str, numbers: &[f64]) -> Option<Disguise> {
         return None;
     }
     let (count, mut seen) = (observed().count(), HashSet::new());
-    if CODE_WORDS.contains(&&*word) {
+    if names_a_code(name) {
         let is_many = observed().any(|id| seen.insert(id.to_bits()) && seen.len() >= ENOUGH_ROWS);
         let is_unique = count > 2 && seen.len() == count;
         return Some(if is_many || is_unique { Disguise::Identifier } else { Disguise::Code });
     } else if count < ENOUGH_ROWS {
         return None;
+    } else if are_postcodes(observed()) {
+        return Some(Disguise::Code);
     }
     let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
     // Measurements that filled half of their range would have repeats.
@@ -127,7 +150,7 @@ fn is_number(text: &str) -> bool {
 }
 
 /// Whether `text` is like `2024-03-01`, `2024-03`, `1/3/24 14:05`, `14:05` or `Mar 1, 2024`.
-fn is_date(text: &str) -> bool {
+pub(super) fn is_date(text: &str) -> bool {
     let is_digits = |part: &str| {
         (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit())
     };
@@ -174,6 +197,8 @@ mod tests {
         };
         assert_eq!(of("shopId", |row| row * row), Some(Disguise::Identifier));
         assert_eq!(of("Postal Code", |row| 90210 + row % 3 * 77), Some(Disguise::Code));
+        assert_eq!(of("area", |row| 30301 + row % 3 * 7121), Some(Disguise::Code));
+        assert_eq!(of("area", |row| 30000 + row % 3 * 7500), None);
         assert_eq!(of("sold", |row| 20260101 + row % 9), Some(Disguise::Date));
         assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(Disguise::Date));
         assert_eq!(of("revenue", |row| 1_790_000_000 + 999 * row), None);

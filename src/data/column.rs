@@ -63,6 +63,9 @@ pub struct Column {
     /// For each text, its code and whether it [`looks_censored`].
     level_codes: HashMap<Arc<str>, (u32, bool)>,
     missing: usize,
+    /// The rows, in ascending order, whose cells are missing to a model and yet are no gaps to fill.
+    /// Each has the code that was written there, such as -999, or else NaN.
+    withheld: Vec<(usize, f64)>,
     booleans: usize,
     /// Text cells that are no numbers, not even censored ones.
     words: usize,
@@ -135,9 +138,49 @@ impl Column {
         self.numbers.extend_from_slice(numbers);
     }
 
+    /// Appends a cell that has no value and must not be filled, such as a formula with no result.
+    pub fn push_withheld(&mut self) {
+        self.withheld.push((self.len(), f64::NAN));
+        self.pad(self.len() + 1);
+    }
+
+    /// Hides from models the numbers that are among these `codes` for a gap.
+    pub fn withhold(&mut self, codes: &[f64]) {
+        for (row, number) in self.numbers.iter_mut().enumerate() {
+            if codes.contains(number) {
+                self.withheld.push((row, std::mem::replace(number, f64::NAN)));
+                self.missing += 1;
+                self.codes.get_mut(row).into_iter().for_each(|code| *code = 0);
+            }
+        }
+        self.withheld.sort_by_key(|cell| cell.0);
+    }
+
+    /// The rows whose codes for a gap are withheld, each with its code.
+    pub fn codes_for_gaps(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.withheld.iter().copied().filter(|cell| !cell.1.is_nan())
+    }
+
+    /// Whether the cell in `row` is one to fill.
+    pub fn is_gap(&self, row: usize) -> bool {
+        self.cell(row) == Cell::Missing
+            && self.withheld.binary_search_by_key(&row, |cell| cell.0).is_err()
+    }
+
+    /// Puts `number` in the missing cell of a `row`.
+    pub fn fill(&mut self, row: usize, number: f64) {
+        self.missing -= usize::from(self.cell(row) == Cell::Missing);
+        self.numbers[row] = number;
+    }
+
+    /// A column with this one's names, and no cells.
+    pub fn emptied(&self) -> Self {
+        Self { written_name: self.written_name.clone(), ..Self::new(&self.name) }
+    }
+
     /// Makes a gap of each cell that passes the `test`.
     pub fn clear(&mut self, test: impl Fn(Cell) -> bool) {
-        let mut cleared = Self { written_name: self.written_name.take(), ..Self::new(&self.name) };
+        let mut cleared = self.emptied();
         for row in 0..self.len() {
             match self.cell(row) {
                 cell if test(cell) => cleared.push(Cell::Missing),
@@ -169,6 +212,11 @@ impl Column {
     /// A cell as numeric models read it: NaN if it is missing or mere text.
     pub fn number(&self, row: usize) -> f64 {
         self.numbers[row]
+    }
+
+    /// Every cell as [`Self::number`] gives it.
+    pub fn values(&self) -> &[f64] {
+        &self.numbers
     }
 
     /// The distinct texts.

@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use super::{Cell, Column, GUARD, is_formula};
+use super::formula::starts_like_a_formula;
+use super::{Cell, Column, GUARD};
 
 /// Distinct names, indexed in order of first appearance.
 #[derive(Clone, Debug, Default)]
@@ -50,11 +51,34 @@ impl Levels {
         self.indices.get(name).copied()
     }
 
-    /// The index of `name`, where the text `2.0` of a query also finds the level of the number 2.
+    /// The index of `name`, where the text `2.0` also finds the level of the number 2, and `1` and
+    /// `true` find each other.
     pub fn find(&self, name: &str) -> Option<usize> {
+        let by_value = || {
+            let cell = Cell::parse(name);
+            let as_flag = || match cell {
+                Cell::Boolean(value) => self.index(if value { "1" } else { "0" }),
+                Cell::Number(1.0) => self.flag(true),
+                Cell::Number(0.0) => self.flag(false),
+                _ => None,
+            };
+            self.index(&spelling(cell)?).or_else(as_flag)
+        };
         // A stored level may have the guard that reading CSV takes off.
-        let guarded = || is_formula(name).then(|| self.index(&format!("{GUARD}{name}")))?;
-        self.index(name).or_else(|| self.index(&spelling(Cell::parse(name))?)).or_else(guarded)
+        let guarded =
+            || starts_like_a_formula(name).then(|| self.index(&format!("{GUARD}{name}")))?;
+        self.index(name).or_else(by_value).or_else(guarded)
+    }
+
+    fn flag(&self, value: bool) -> Option<usize> {
+        let spellings = if value { ["true", "True", "TRUE"] } else { ["false", "False", "FALSE"] };
+        spellings.into_iter().find_map(|name| self.index(name))
+    }
+
+    pub fn are_numbers_or_flags(&self) -> bool {
+        self.names
+            .iter()
+            .all(|name| matches!(Cell::parse(name), Cell::Number(_) | Cell::Boolean(_)))
     }
 
     /// Each cell's index, with NaN for a missing cell or an unknown level. The first unknown level is

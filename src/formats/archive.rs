@@ -9,13 +9,15 @@ use super::format::{Format, without_panic};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
 
-type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
+pub(super) type Archive<'a> = ZipArchive<Cursor<&'a [u8]>>;
 
-fn open(bytes: &[u8], format: Format) -> Result<Archive<'_>> {
-    ZipArchive::new(Cursor::new(bytes)).map_err(|cause| format.damaged(cause))
+pub(super) fn open(bytes: &[u8], format: Format) -> Result<Archive<'_>> {
+    ZipArchive::new(Cursor::new(bytes)).map_err(|_| {
+        format.damaged("the list of its parts, which stands at its end, cannot be read")
+    })
 }
 
-fn names(archive: &Archive) -> Vec<String> {
+pub(super) fn names(archive: &Archive) -> Vec<String> {
     let name = |index| Some(archive.name_for_index(index)?.ok()?.into_owned());
     (0..archive.len()).map(|index| name(index).unwrap_or_default()).collect()
 }

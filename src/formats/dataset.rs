@@ -1,11 +1,11 @@
 //! A table as it was read, with the means to point an error at one of its cells.
 
-use std::collections::{HashMap, HashSet};
-use std::ops::{Deref, DerefMut};
+use std::collections::HashMap;
+use std::ops::{Deref, DerefMut, Range};
 
+use super::Reading;
 use super::json::escape_pointer;
-use super::{HasLevel, Reading};
-use crate::data::{Cell, Column, Table, Texts, looks_censored};
+use crate::data::{Column, Table, Texts, looks_censored};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 
 /// How the rows were written, which decides how an error points at a cell.
@@ -29,6 +29,14 @@ pub struct Lines {
     pub numbers: Vec<u32>,
     /// The position of each column in a line, by name. Empty where the file is not delimited.
     pub positions: HashMap<String, usize>,
+    /// The rows to score that hold no data, in ascending order: blank rows, units and totals.
+    pub passed_over: Vec<usize>,
+    /// The line of the header, if there is one.
+    pub header: Option<u32>,
+    /// The bytes of the decoded text from the header to the last row, and the line that they start on.
+    pub table: (Range<usize>, u32),
+    /// The rows that follow blank lines which are no rows, each with the number of those lines.
+    pub blank_lines: Vec<(usize, u32)>,
 }
 
 /// Why the `irregular` columns of a dataset are not in its table.
@@ -48,6 +56,8 @@ pub struct Dataset {
     pub is_nested: bool,
     /// How the file was read, if the rows came as one.
     pub reading: Option<Reading>,
+    /// Guesses about the cells that could be wrong, each with the option that settles it.
+    pub assumptions: Vec<String>,
 }
 
 impl Deref for Dataset {
@@ -74,28 +84,13 @@ impl Dataset {
             irregular: Vec::new(),
             is_nested: false,
             reading: None,
+            assumptions: Vec::new(),
         }
     }
 
-    /// Makes gaps of blank text and of the `missing` words, in rows that had types of their own.
-    /// A level of the model stays one.
-    pub(super) fn clear_gaps(&mut self, missing: &[String], has_level: Option<HasLevel>) {
-        let numbers = Vec::from_iter(missing.iter().filter_map(|word| word.parse::<f64>().ok()));
-        for column in &mut self.table.columns {
-            let is_gap = |text: &&str| {
-                missing.iter().any(|word| word == text.trim())
-                    || text.trim().is_empty()
-                        && !has_level.is_some_and(|has| has(&column.name, text))
-            };
-            let texts: HashSet<String> = column.texts().filter(is_gap).map(Into::into).collect();
-            if !texts.is_empty() || !numbers.is_empty() {
-                column.clear(|cell| match cell {
-                    Cell::Text(text) => texts.contains(text),
-                    Cell::Number(number) => numbers.contains(&number),
-                    _ => false,
-                });
-            }
-        }
+    /// The rows that keep their place in an answer, though they hold no data.
+    pub fn passed_over(&self) -> &[usize] {
+        if let Source::File(lines) = &self.source { &lines.passed_over } else { &[] }
     }
 
     /// Refuses documents whose text is all under other keys, since they would pass for empty ones.
@@ -150,7 +145,7 @@ impl Dataset {
         self.cell_error(row, column, &format!("{} {advice}", quote(text)))
     }
 
-    fn is_delimited(&self) -> bool {
+    pub(super) fn is_delimited(&self) -> bool {
         matches!(&self.source, Source::File(lines) if !lines.positions.is_empty())
     }
 

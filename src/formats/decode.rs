@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::{FileOptions, Reading};
 use crate::error::{Code, Error, Result, quote};
@@ -25,7 +25,7 @@ pub fn text<'a>(
         Some(marked) => marked,
         None => (unmarked(bytes, charset, options, reading)?, 0),
     };
-    reading.encoding = Some(encoding.name());
+    (reading.encoding, reading.has_byte_order_mark) = (Some(encoding.name()), mark > 0);
     let text = decode(encoding, &bytes[mark..])?;
     if let Some(at) = text.trim_end_matches('\0').find('\0') {
         let detail = "the file is not text, since it has a zero byte; send CSV, JSON Lines or .npy";
@@ -83,34 +83,14 @@ fn unmarked(
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(sample, sample.len() == rest.len());
-    let guess = detector.guess(None, Utf8Detection::Deny);
-    let guess = if misreads_signs(guess, sample) { WINDOWS_1252 } else { guess };
+    // With no hint, a lone `£` passes for a Polish `Ł`. Text in other alphabets outweighs the hint.
+    let guess = detector.guess(Some(b"uk"), Utf8Detection::Deny);
     reading.assumptions.push(format!(
         "line {} is not UTF-8, so the file was read as {}; if letters look wrong, set `encoding`",
         line(good),
         guess.name()
     ));
     Ok(guess)
-}
-
-/// Whether `guess` makes letters of Windows' `£`, `€` and like signs. The detector knows only words,
-/// and these stand apart from them.
-fn misreads_signs(guess: &'static Encoding, sample: &[u8]) -> bool {
-    const SIGNS: &[u8] = b"\x80\xa3\xa5\xa7\xb0\xb1\xb2\xb3\xbd";
-    let is_in_word = |byte: &u8| byte.is_ascii_alphabetic() || *byte > 0x7f && *byte != 0xa0;
-    let (mut is_misread, mut has_letters, mut has_amounts) = (false, false, false);
-    for (at, byte) in sample.iter().enumerate().filter(|(_, byte)| **byte > 0x7f && **byte != 0xa0)
-    {
-        let neighbours =
-            || [at.wrapping_sub(1), at + 1].into_iter().filter_map(|at| sample.get(at));
-        if !SIGNS.contains(byte) || neighbours().any(is_in_word) {
-            has_letters = true;
-        } else if guess.decode(&[*byte]).0 != WINDOWS_1252.decode(&[*byte]).0 {
-            is_misread = true;
-            has_amounts |= neighbours().any(u8::is_ascii_digit);
-        }
-    }
-    has_amounts || is_misread && !has_letters
 }
 
 fn decode<'a>(encoding: &'static Encoding, bytes: &'a [u8]) -> Result<Cow<'a, str>> {

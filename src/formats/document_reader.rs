@@ -178,8 +178,8 @@ impl<'a> DocumentReader<'a> {
     }
 }
 
-impl Sink for DocumentReader<'_> {
-    fn naming(&self) -> Naming<'_> {
+impl<'a> Sink<'a> for DocumentReader<'a> {
+    fn naming(&self) -> Naming<'a> {
         self.shape.naming()
     }
 
@@ -197,6 +197,8 @@ impl Sink for DocumentReader<'_> {
         let key = std::mem::take(&mut self.slots[slot]);
         let outcome = match field {
             Field::Cell(cell) => self.add_cell(&key, cell),
+            Field::Withheld => self.add_cell(&key, Cell::Missing),
+            Field::Written { text, .. } => self.add_cell(&key, Cell::Text(text)),
             Field::Code(_, count) => self.add_cell(&key, Cell::Number(count)),
             Field::Stray(text) if self.shape.columns.contains(&key) => {
                 self.add_cell(&key, Cell::Text(text))

@@ -11,7 +11,7 @@ use super::json_rows::{layout, read_document_lines, read_numbers, read_table_lin
 use super::lines::numbered_lines;
 use super::reading::Dialect;
 use super::table_builder::TableBuilder;
-use super::verbatim::{Verbatim, VerbatimReader};
+use super::verbatim::{SentFile, SentForm, Verbatim, VerbatimReader};
 use super::{
     Dataset, DocumentReader, DocumentShape, FileOptions, Format, Reading, Sink, Source, TableShape,
     arrow, csv, decode, foreign, npy, workbook,
@@ -35,7 +35,7 @@ impl File {
         limits: &Limits,
     ) -> Result<Dataset> {
         self.dataset(options, limits, |text, reading| {
-            let mut table = match reading.format {
+            Ok(match reading.format {
                 Format::Json => match read_numbers(text.trim(), shape, limits)? {
                     Some(table) => table,
                     None => {
@@ -52,17 +52,15 @@ impl File {
                 Format::Npy => {
                     let mut table = TableBuilder::new(shape, limits);
                     npy::read_table(&self.bytes, &mut table)?;
-                    return Ok(Dataset { source: Source::Plain, ..table.finish() });
+                    Dataset { source: Source::Plain, ..table.finish() }
                 }
                 _ => {
                     foreign::refuse_as_table(text)?;
                     let mut table = TableBuilder::new(shape, limits);
                     let source = self.fill(&mut table, text, options, reading)?;
-                    return Ok(Dataset { source, ..table.finish() });
+                    Dataset { source, ..table.finish() }
                 }
-            };
-            table.clear_gaps(options.missing.as_deref().unwrap_or_default(), shape.has_level);
-            Ok(table)
+            })
         })
     }
 
@@ -108,8 +106,12 @@ impl File {
     }
 
     /// The cells as they are written, of a file that was read before.
-    pub fn verbatim(&self, options: &FileOptions, mut reader: VerbatimReader) -> Result<Verbatim> {
-        let limits = reader.limits;
+    pub fn verbatim(
+        &self,
+        options: &FileOptions,
+        mut reader: VerbatimReader,
+    ) -> Result<(Verbatim, Option<SentFile>)> {
+        let (limits, mut file) = (reader.limits, None);
         let read = |text: &str, reading: &mut Reading| {
             match reading.format {
                 Format::Json => {
@@ -128,11 +130,31 @@ impl File {
                         reader.end_row()?;
                     }
                 }
-                _ => drop(self.fill(&mut reader, text, options, reading)?),
+                _ => {
+                    if let Source::File(lines) = self.fill(&mut reader, text, options, reading)? {
+                        let form = self.form(text, reading, reader.fills_gaps());
+                        file = Some(SentFile { lines, form });
+                    }
+                }
             }
             Ok(reader.into_table())
         };
-        Ok(self.read(options, limits, read)?.0)
+        let (table, _) = self.read(options, limits, read)?;
+        Ok((table, file))
+    }
+
+    /// What it takes to hand back a workbook or a CSV in its own form. A CSV's `text` is only kept
+    /// where it is to come back whole.
+    fn form(&self, text: &str, reading: &Reading, comes_back_whole: bool) -> SentForm {
+        match &reading.layout {
+            Some(layout) => {
+                SentForm::Workbook { bytes: self.bytes.clone(), layout: layout.clone() }
+            }
+            None => SentForm::Csv {
+                dialect: csv::CsvDialect::of(reading, text),
+                text: comes_back_whole.then(|| text.to_owned()),
+            },
+        }
     }
 
     fn dataset(
@@ -156,6 +178,8 @@ impl File {
             format: self.format,
             encoding: None,
             sheet: None,
+            has_byte_order_mark: false,
+            layout: None,
             dialect: Dialect::default(),
             assumptions: Vec::new(),
         };
@@ -195,9 +219,9 @@ impl File {
         }
     }
 
-    fn fill(
+    fn fill<'s>(
         &self,
-        sink: &mut impl Sink,
+        sink: &mut impl Sink<'s>,
         text: &str,
         options: &FileOptions,
         reading: &mut Reading,

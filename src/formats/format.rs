@@ -31,7 +31,7 @@ pub enum Format {
 pub const PARQUET: &str = "application/vnd.apache.parquet";
 pub const ARROW_STREAM: &str = "application/vnd.apache.arrow.stream";
 pub const ARROW_FILE: &str = "application/vnd.apache.arrow.file";
-const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+pub const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
 /// Content types, and the endings of file names. Each format's first is its usual one.
 const FORMATS: &[(Format, &[&str], &[&str])] = &[

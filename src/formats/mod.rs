@@ -2,6 +2,7 @@
 
 mod archive;
 pub mod arrow;
+mod cells;
 mod csv;
 mod dataset;
 mod decode;
@@ -24,14 +25,16 @@ mod sink;
 mod stored_column;
 mod table_builder;
 mod verbatim;
-mod workbook;
+pub mod workbook;
 
 pub use archive::{format_by_content, only_table};
-pub use dataset::{Dataset, IRREGULAR, Source};
+pub use cells::{Notation, missing_codes, read_text_cells};
+pub use csv::{CsvDialect, with_cells_replaced};
+pub use dataset::{Dataset, IRREGULAR, Lines, Source};
 pub use decode::json_bytes;
 pub use document_reader::{DocumentReader, DocumentShape};
 pub use file::File;
-pub use format::{ARROW_FILE, ARROW_STREAM, Format, PARQUET};
+pub use format::{ARROW_FILE, ARROW_STREAM, Format, PARQUET, XLSX};
 pub use json_rows::layout::is_request;
 pub use json_rows::{cut_rows, find_rows, read_table};
 pub use names::{check_names, default_names};
@@ -39,7 +42,7 @@ pub use options::{Decimal, FileOptions};
 pub use payload::{Data, Opened, Payload};
 pub use reading::Reading;
 pub use roles::Roles;
-pub use sink::{HasLevel, Naming, Sink};
+pub use sink::{HasLevel, Holds, KnownColumns, Naming, Sink};
 pub use stored_column::StoredColumn;
 pub use table_builder::TableShape;
-pub use verbatim::{Sent, Verbatim, VerbatimColumn, VerbatimReader};
+pub use verbatim::{Sent, SentFile, SentForm, Verbatim, VerbatimColumn, VerbatimReader};

@@ -27,7 +27,7 @@ struct Array<'a> {
     columns: Vec<StridedColumn>,
 }
 
-pub fn read(bytes: &[u8], sink: &mut impl Sink) -> Result<()> {
+pub fn read<'s>(bytes: &[u8], sink: &mut impl Sink<'s>) -> Result<()> {
     open(bytes, sink)?.read_by_cell(sink)
 }
 
@@ -42,7 +42,7 @@ pub fn read_table(bytes: &[u8], table: &mut TableBuilder) -> Result<()> {
     Ok(())
 }
 
-fn open<'a>(bytes: &'a [u8], sink: &mut impl Sink) -> Result<Array<'a>> {
+fn open<'a, 's>(bytes: &'a [u8], sink: &mut impl Sink<'s>) -> Result<Array<'a>> {
     let (text, data) = split_header(bytes)?;
     // The parser reads only UTF-8, which is that of version 3.
     let header =
@@ -106,7 +106,7 @@ fn open<'a>(bytes: &'a [u8], sink: &mut impl Sink) -> Result<Array<'a>> {
 }
 
 impl Array<'_> {
-    fn read_by_cell(&self, sink: &mut impl Sink) -> Result<()> {
+    fn read_by_cell<'s>(&self, sink: &mut impl Sink<'s>) -> Result<()> {
         for row in 0..self.rows {
             for StridedColumn { slot, name, kind, is_verbatim, start, step } in &self.columns {
                 let bytes = &self.data[start + row * step..][..size(kind)];

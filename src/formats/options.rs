@@ -26,6 +26,16 @@ pub struct FileOptions {
 }
 
 impl FileOptions {
+    /// Whether all that is set also applies to the `data` of a request.
+    pub fn suits_json(&self) -> bool {
+        let Self { encoding, delimiter, decimal: _, header, skip, missing: _, sheet } = self;
+        encoding.is_none()
+            && delimiter.is_none()
+            && header.is_none()
+            && skip.is_none()
+            && sheet.is_none()
+    }
+
     pub fn is_missing(&self, cell: &str) -> bool {
         cell.is_empty()
             || match &self.missing {

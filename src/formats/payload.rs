@@ -5,8 +5,9 @@ use std::ops::Range;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use super::cells::read_text_cells;
 use super::json_rows::{cut_rows, layout, read_documents, read_numbers};
-use super::verbatim::{Verbatim, VerbatimReader};
+use super::verbatim::{SentFile, Verbatim, VerbatimReader};
 use super::{Dataset, DocumentShape, File, FileOptions, IRREGULAR, TableShape, json, read_table};
 use crate::error::{Error, Result, quote_all};
 use crate::limits::Limits;
@@ -19,11 +20,12 @@ pub struct Payload {
 
 /// Rows that are still to be read.
 pub enum Data<'a> {
-    Json(&'a str),
+    Json(&'a str, FileOptions),
     /// Rows that were cut out of `body`, and are not yet known to be valid.
     Cut {
         rows: &'a str,
         body: &'a [u8],
+        options: FileOptions,
     },
     File(&'a File, FileOptions),
 }
@@ -58,16 +60,19 @@ impl<'a> Opened<'a> {
         options: Option<FileOptions>,
     ) -> Result<Data<'a>> {
         match (data, &self.payload.file, options) {
-            (Some(data), None, None) => Ok(match self.cut {
-                Some((_, rows)) => Data::Cut { rows, body: &self.payload.fields },
-                None => Data::Json(data.get()),
-            }),
+            (Some(data), None, options) if options.as_ref().is_none_or(FileOptions::suits_json) => {
+                let options = options.unwrap_or_default();
+                Ok(match self.cut {
+                    Some((_, rows)) => Data::Cut { rows, body: &self.payload.fields, options },
+                    None => Data::Json(data.get(), options),
+                })
+            }
             (None, Some(file), options) => Ok(Data::File(file, options.unwrap_or_default())),
             (None, None, _) => Err(Error::field("/data", "the request needs `data`, or a file")),
             (Some(_), Some(_), _) => {
                 Err(Error::field("/data", "send `data` or a file, and not both"))
             }
-            (Some(_), None, Some(_)) => {
+            (Some(_), None, _) => {
                 Err(Error::field("/file", "`file` says how to read a file, and none was sent"))
             }
         }
@@ -75,19 +80,23 @@ impl<'a> Opened<'a> {
 }
 
 impl Data<'_> {
+    pub fn options(&self) -> &FileOptions {
+        let (Self::Json(_, options) | Self::Cut { options, .. } | Self::File(_, options)) = self;
+        options
+    }
+
     pub fn table(&self, shape: TableShape, limits: &Limits) -> Result<Dataset> {
-        let table = match self {
-            Self::Json(text) => {
-                let mut table = layout::of_request(text, limits)?.table(shape, limits)?;
-                table.clear_gaps(&[], shape.has_level);
-                table
-            }
-            Self::Cut { rows, body } => match read_numbers(rows, shape, limits)? {
+        let mut table = match self {
+            Self::Json(text, _) => layout::of_request(text, limits)?.table(shape, limits)?,
+            Self::Cut { rows, body, .. } => match read_numbers(rows, shape, limits)? {
                 Some(table) => table,
                 None => check_body(body).and_then(|()| read_table(rows, shape, limits))?,
             },
             Self::File(file, options) => file.table(options, shape, limits)?,
         };
+        if !table.is_delimited() {
+            read_text_cells(&mut table, self.options(), shape.naming())?;
+        }
         match table.columns.is_empty() && !table.irregular.is_empty() {
             true => Err(Error::data(format!("{}: {IRREGULAR}", quote_all(&table.irregular)))),
             false => Ok(table),
@@ -95,10 +104,10 @@ impl Data<'_> {
     }
 
     /// The cells as they are written, of rows that were read before.
-    pub fn verbatim(&self, reader: VerbatimReader) -> Result<Verbatim> {
+    pub fn verbatim(&self, reader: VerbatimReader) -> Result<(Verbatim, Option<SentFile>)> {
         match self {
-            Self::Json(rows) | Self::Cut { rows, .. } => {
-                layout::of_request(rows, reader.limits)?.verbatim(reader)
+            Self::Json(rows, _) | Self::Cut { rows, .. } => {
+                Ok((layout::of_request(rows, reader.limits)?.verbatim(reader)?, None))
             }
             Self::File(file, options) => file.verbatim(options, reader),
         }
@@ -106,8 +115,8 @@ impl Data<'_> {
 
     pub fn documents(&self, shape: DocumentShape, limits: &Limits) -> Result<Dataset> {
         let table = match self {
-            Self::Json(text) => layout::of_request(text, limits)?.documents(shape, limits),
-            Self::Cut { rows, body } => {
+            Self::Json(text, _) => layout::of_request(text, limits)?.documents(shape, limits),
+            Self::Cut { rows, body, .. } => {
                 check_body(body).and_then(|()| read_documents(rows, shape, limits))
             }
             Self::File(file, options) => file.documents(options, shape, limits),

@@ -1,10 +1,13 @@
 //! The report of how a file was read.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::Format;
 use super::options::{Decimal, Delimiter};
+use super::workbook::SheetLayout;
 
 /// How a file was read. All but `format` can be set by the option of the same name.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -18,6 +21,11 @@ pub struct Reading {
     pub sheet: Option<String>,
     #[serde(flatten)]
     pub dialect: Dialect,
+    #[serde(skip)]
+    pub(super) has_byte_order_mark: bool,
+    /// For a workbook: how the text that was read maps to its sheet.
+    #[serde(skip)]
+    pub(super) layout: Option<Arc<SheetLayout>>,
     /// Guesses that could be wrong, each with the option that settles it.
     #[serde(skip)]
     pub assumptions: Vec<String>,

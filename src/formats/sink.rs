@@ -1,7 +1,7 @@
 //! Where the reader of a file puts its cells: a table, or documents.
 
 use super::default_names;
-use crate::data::Cell;
+use crate::data::{Cell, Column, Levels};
 use crate::error::{Error, Result, quote_all};
 
 /// A cell of a file.
@@ -12,6 +12,30 @@ pub enum Field<'a> {
     Code(&'a str, f64),
     /// Text among numbers or booleans.
     Stray(&'a str),
+    /// A cell with no value that is not to be filled, such as a formula with no result.
+    Withheld,
+    /// The characters of a cell, for [`ColumnUse::Verbatim`].
+    Written {
+        text: &'a str,
+        is_quoted: bool,
+        is_gap: bool,
+    },
+}
+
+impl Field<'_> {
+    /// Returns the bytes that the cell takes beyond the 8 of every cell.
+    #[inline]
+    pub fn push_to(self, column: &mut Column) -> usize {
+        match self {
+            Self::Cell(cell) => column.push(cell),
+            Self::Code(text, number) => column.push_spelled(text, number),
+            Self::Stray(text) | Self::Written { text, .. } => column.push(Cell::Text(text)),
+            Self::Withheld => {
+                column.push_withheld();
+                size_of::<(usize, f64)>()
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,6 +50,25 @@ pub enum ColumnUse {
 
 /// Whether the stored model's column of a name has a text among its levels.
 pub type HasLevel<'a> = &'a (dyn Fn(&str, &str) -> bool + Sync);
+
+/// What a column holds, where a stored model or the request knows better than its cells can show.
+#[derive(Clone, Copy)]
+pub enum Holds<'a> {
+    Numbers,
+    Levels(&'a Levels),
+    /// Names of any kind, which are not to be read as numbers.
+    Text,
+}
+
+impl Holds<'_> {
+    pub fn has_level(self, text: &str) -> bool {
+        matches!(self, Self::Levels(levels) if levels.index(text).is_some())
+    }
+}
+
+pub trait KnownColumns: Sync {
+    fn holds(&self, column: &str) -> Option<Holds<'_>>;
+}
 
 /// What is known of the columns' names before the file is read.
 #[derive(Clone, Copy, Default)]
@@ -47,16 +90,20 @@ pub struct Naming<'a> {
     pub keeps_index: bool,
     /// Whether `12 ms` stays a duration, where other units are dropped from their numbers.
     pub keeps_durations: bool,
-    pub has_level: Option<HasLevel<'a>>,
+    pub known: Option<&'a dyn KnownColumns>,
 }
 
-impl Naming<'_> {
+impl<'a> Naming<'a> {
+    pub fn holds(&self, column: &str) -> Option<Holds<'a>> {
+        self.known?.holds(column)
+    }
+
     /// Whether even an empty row must keep its place, for its answer to line up.
     pub fn keeps_every_row(&self) -> bool {
         self.is_scoring && !self.is_learning
     }
 
-    pub fn known(&self) -> impl Iterator<Item = &String> {
+    pub fn names(&self) -> impl Iterator<Item = &String> {
         self.given.into_iter().flatten().chain(self.wanted)
     }
 
@@ -82,8 +129,8 @@ impl Naming<'_> {
 }
 
 /// Takes the columns, and then each row's cells. A slot is a column's place among those added.
-pub trait Sink {
-    fn naming(&self) -> Naming<'_>;
+pub trait Sink<'a> {
+    fn naming(&self) -> Naming<'a>;
 
     fn max_columns(&self) -> usize;
 

@@ -1,6 +1,6 @@
 //! Collects cells into columns, checking the limits as it goes.
 
-use super::sink::{ColumnUse, Field, HasLevel, Naming, Sink};
+use super::sink::{ColumnUse, Field, HasLevel, KnownColumns, Naming, Sink};
 use super::{Dataset, Source};
 use crate::data::{Cell, Column, is_within, same_name};
 use crate::error::Result;
@@ -21,6 +21,7 @@ pub struct TableShape<'a> {
     /// Whether the model reads durations as seconds.
     pub keeps_durations: bool,
     pub has_level: Option<HasLevel<'a>>,
+    pub known: Option<&'a dyn KnownColumns>,
 }
 
 impl<'a> TableShape<'a> {
@@ -35,7 +36,7 @@ impl<'a> TableShape<'a> {
             is_scoring: self.is_scoring,
             keeps_index: false,
             keeps_durations: self.keeps_durations,
-            has_level: self.has_level,
+            known: self.known,
         }
     }
 
@@ -99,8 +100,8 @@ impl<'a> TableBuilder<'a> {
     }
 }
 
-impl Sink for TableBuilder<'_> {
-    fn naming(&self) -> Naming<'_> {
+impl<'a> Sink<'a> for TableBuilder<'a> {
+    fn naming(&self) -> Naming<'a> {
         self.shape.naming()
     }
 
@@ -120,13 +121,8 @@ impl Sink for TableBuilder<'_> {
 
     #[inline]
     fn add(&mut self, slot: usize, field: Field) -> Result<()> {
-        match (field, self.slots[slot].column) {
-            (Field::Cell(cell), _) => self.store(slot, cell),
-            (Field::Stray(text), _) => self.store(slot, Cell::Text(text)),
-            (Field::Code(text, number), Some(column)) => {
-                self.extra_bytes += self.columns[column].push_spelled(text, number);
-            }
-            (Field::Code(..), None) => {}
+        if let Some(column) = self.slots[slot].column {
+            self.extra_bytes += field.push_to(&mut self.columns[column]);
         }
         Ok(())
     }

@@ -2,14 +2,19 @@
 
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
+use bytes::Bytes;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::arrow::TypedColumn;
+use super::csv::CsvDialect;
+use super::dataset::Lines;
 use super::json_cells::Entries;
 use super::names::default_name;
 use super::sink::{ColumnUse, Field, Naming, Sink};
+use super::workbook::SheetLayout;
 use crate::data::{Cell, MISSING, same_name};
 use crate::error::{Error, Result};
 use crate::limits::Limits;
@@ -32,6 +37,10 @@ pub struct VerbatimColumn {
     /// Whether the cells were sent as JSON, and whether they read as such.
     is_from_json: bool,
     is_json: bool,
+    /// For each cell of a CSV or a sheet, whether it has quotes. The list ends at the last that has.
+    are_quoted: Vec<bool>,
+    /// The gaps among the cells of a CSV or a sheet.
+    gaps: usize,
     /// The cells with their type, where they were sent as Parquet or Arrow.
     pub typed: Option<TypedColumn>,
 }
@@ -84,6 +93,29 @@ impl VerbatimColumn {
         }
     }
 
+    /// Whether a cell of a CSV has quotes, or one of a sheet is text.
+    pub fn is_quoted(&self, row: usize) -> bool {
+        self.are_quoted.get(row) == Some(&true)
+    }
+
+    /// Whether a cell was sent as a string of JSON, Parquet or Arrow.
+    pub fn is_string(&self, row: usize) -> bool {
+        self.is_from_json && self.written(row).starts_with('"')
+    }
+
+    /// Whether a cell was sent as a number or a boolean of JSON, Parquet or Arrow.
+    pub fn has_own_type(&self, row: usize) -> bool {
+        self.is_from_json && !self.is_string(row)
+    }
+
+    /// The gaps among so many `rows`.
+    pub fn gaps(&self, rows: usize) -> usize {
+        match self.is_from_json {
+            true => (0..rows).filter(|&row| self.text(row).trim().is_empty()).count(),
+            false => self.gaps,
+        }
+    }
+
     /// Takes a file's column as JSON, if all its cells are numbers or booleans as JSON writes them.
     fn typed(mut self) -> Self {
         let is_literal = |text: &str| {
@@ -105,6 +137,26 @@ pub struct Verbatim {
     pub rows: usize,
     /// Whether the rows came as JSON.
     pub is_json: bool,
+}
+
+/// The CSV or the workbook that rows came in.
+#[derive(Debug)]
+pub struct SentFile {
+    pub lines: Lines,
+    pub form: SentForm,
+}
+
+#[derive(Debug)]
+pub enum SentForm {
+    /// The decoded `text` is kept where the file is to come back whole.
+    Csv {
+        dialect: CsvDialect,
+        text: Option<String>,
+    },
+    Workbook {
+        bytes: Bytes,
+        layout: Arc<SheetLayout>,
+    },
 }
 
 impl Verbatim {
@@ -132,6 +184,7 @@ pub struct VerbatimReader<'a> {
     slots: Vec<Option<usize>>,
     slot_by_name: HashMap<String, usize>,
     bytes: usize,
+    fills_gaps: bool,
 }
 
 impl<'a> VerbatimReader<'a> {
@@ -139,13 +192,30 @@ impl<'a> VerbatimReader<'a> {
         let naming = Naming { keeps_index: true, ..naming };
         let (table, slots, slot_by_name, split) = Default::default();
         let wholes = wholes(wanted.unwrap_or(naming.wanted), wanted.is_some());
-        Self { naming, wanted, limits, wholes, split, table, slots, slot_by_name, bytes: 0 }
+        Self {
+            naming,
+            wanted,
+            limits,
+            wholes,
+            split,
+            table,
+            slots,
+            slot_by_name,
+            bytes: 0,
+            fills_gaps: false,
+        }
     }
 
-    /// Also splits the lists that the model reads, so that each of its columns is one here.
-    pub fn splitting_lists(mut self) -> Self {
+    /// Reads for an answer that fills gaps. The lists that the model reads are then split, so that
+    /// each of its columns is one here.
+    pub fn for_filling(mut self) -> Self {
         self.wholes.values_mut().for_each(|splits_lists| *splits_lists = true);
-        self
+        Self { fills_gaps: self.wanted.is_none(), ..self }
+    }
+
+    /// Whether the answer is the whole table with its gaps filled.
+    pub(super) fn fills_gaps(&self) -> bool {
+        self.fills_gaps
     }
 
     /// Whether the column `name` is asked for by name.
@@ -237,8 +307,8 @@ impl<'a> VerbatimReader<'a> {
     }
 }
 
-impl Sink for VerbatimReader<'_> {
-    fn naming(&self) -> Naming<'_> {
+impl<'a> Sink<'a> for VerbatimReader<'a> {
+    fn naming(&self) -> Naming<'a> {
         self.naming
     }
 
@@ -258,7 +328,19 @@ impl Sink for VerbatimReader<'_> {
 
     fn add(&mut self, slot: usize, field: Field) -> Result<()> {
         match field {
-            Field::Cell(Cell::Missing) => self.store(slot, ""),
+            Field::Written { text, is_quoted, is_gap } => {
+                self.store(slot, text);
+                if let Some(column) = self.slots[slot].map(|at| &mut self.table.columns[at]) {
+                    column.gaps += usize::from(is_gap);
+                    if is_quoted {
+                        column.are_quoted.resize(self.table.rows, false);
+                        column.are_quoted.push(true);
+                    }
+                }
+            }
+            Field::Cell(Cell::Missing) | Field::Withheld => {
+                return self.add(slot, Field::Written { text: "", is_quoted: false, is_gap: true });
+            }
             Field::Cell(Cell::Boolean(value)) => self.store(slot, &value.to_string()),
             Field::Cell(Cell::Number(number)) => self.store(slot, &number.to_string()),
             Field::Cell(Cell::Text(text)) | Field::Code(text, _) | Field::Stray(text) => {

@@ -21,15 +21,16 @@ pub fn texts(cells: Vec<Option<Cow<str>>>) -> ArrayRef {
 /// The narrowest of booleans, integers, floats and text that holds every cell unchanged.
 pub fn with_inferred_type(cells: &[FilledCell], has_decimal_comma: bool) -> ArrayRef {
     // Where gaps were filled with numbers, the text around them is numbers too.
-    let has_numbers = cells.iter().any(|cell| matches!(cell, FilledCell::Number(_)));
+    let has_numbers = cells.iter().any(|cell| cell.number().is_some());
     let literal = |column: &VerbatimColumn, row| match column.cell(row) {
         Sent::Json(json) => !json.starts_with('"') || has_numbers,
         _ => has_numbers,
     };
     let is_literal = |cell: &FilledCell| match *cell {
         FilledCell::Sent(column, row) => is_null(cell) || literal(column, row),
-        FilledCell::Level(_) | FilledCell::Duration(..) => false,
-        FilledCell::Missing | FilledCell::Number(_) => true,
+        FilledCell::Level(_) => false,
+        FilledCell::Written(_, notation) => notation.is_bare(),
+        FilledCell::Missing | FilledCell::Number(_) | FilledCell::Boolean(_) => true,
     };
     let written = Vec::from_iter(
         cells.iter().map(|cell| (!is_null(cell)).then(|| cell.text(has_decimal_comma))),

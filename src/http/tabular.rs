@@ -1,16 +1,24 @@
-//! Answers as named columns, for the writers of CSV, Parquet and Arrow.
+//! Answers as named columns, for the writers of files.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use crate::api::{AnswerRows, FilledCell, Imputation, Kept, Model, Prediction, Sample, Warning};
-use crate::formats::VerbatimColumn;
+use crate::api::{
+    AnswerRows, ColumnCounts, FilledCell, FilledTable, Imputation, Kept, Model, Prediction, Sample,
+    Warning,
+};
+use crate::formats::{CsvDialect, SentFile, SentForm, VerbatimColumn};
 use crate::models::{MOST_REASONS, Matrix};
 
 pub trait Tabular {
     fn table(&self, model: &Model) -> AnswerTable<'_>;
 
     fn warnings(&self) -> &[Warning];
+
+    /// The cells that were filled, and the gaps that were not.
+    fn gap_counts(&self) -> Option<[&ColumnCounts; 2]> {
+        None
+    }
 }
 
 /// The cell in each row.
@@ -20,7 +28,7 @@ pub enum Cells<'a> {
     /// NaN is a missing cell.
     Numbers(Each<'a, f64>),
     Integers(Each<'a, Option<i32>>),
-    Booleans(&'a [bool]),
+    Booleans(&'a [Option<bool>]),
     Texts(Each<'a, Option<Cow<'a, str>>>),
     /// A column that was sent, unless no row had it, and its cells with any gaps filled.
     Sent(Option<&'a VerbatimColumn>, Each<'a, FilledCell<'a>>),
@@ -30,19 +38,42 @@ pub enum Cells<'a> {
 pub struct AnswerTable<'a> {
     pub columns: Vec<(String, Cells<'a>)>,
     pub rows: usize,
-    /// Whether filled numbers stand among others that have a decimal comma.
+    /// Whether the kept cells write their numbers with a decimal comma.
     pub has_decimal_comma: bool,
+    /// The CSV or the workbook that the kept columns came in.
+    pub file: Option<&'a SentFile>,
+    /// Whether the table starts with all columns that were sent, and has their rows once.
+    pub has_whole_file: bool,
+    /// Set where the table is the one that was sent, with its gaps filled once.
+    pub filled: Option<FilledTable<'a>>,
     taken: HashSet<String>,
 }
 
 impl<'a> AnswerTable<'a> {
     /// Starts with the `kept` columns, which repeat for each of so many `copies`.
     fn new(kept: Option<&'a Kept>, rows: usize, copies: usize) -> Self {
-        let mut table = Self { rows: rows * copies, ..Self::default() };
-        for column in kept.iter().flat_map(|kept| &kept.0.columns) {
+        let mut table = Self::beside(kept, rows, copies);
+        for column in kept.iter().flat_map(|kept| &kept.table.columns) {
             table.add_kept(column, rows);
         }
         table
+    }
+
+    /// A table with no columns yet, which answers the rows of `kept`.
+    fn beside(kept: Option<&'a Kept>, rows: usize, copies: usize) -> Self {
+        let table = Self {
+            rows: rows * copies,
+            file: kept.and_then(|kept| kept.file.as_ref()),
+            has_whole_file: kept.is_some_and(|kept| kept.is_all) && copies == 1,
+            ..Self::default()
+        };
+        let has_decimal_comma = table.sent_dialect().is_some_and(|own| own.has_decimal_comma);
+        Self { has_decimal_comma, ..table }
+    }
+
+    /// The dialect of the CSV that the kept columns came in.
+    pub fn sent_dialect(&self) -> Option<CsvDialect> {
+        if let SentForm::Csv { dialect, .. } = self.file?.form { Some(dialect) } else { None }
     }
 
     fn add_kept(&mut self, column: &'a VerbatimColumn, rows: usize) {
@@ -103,6 +134,13 @@ impl<'a> AnswerTable<'a> {
                 rows.matrix.row(row)[column]
             };
             let cells = match levels {
+                _ if first.has_unread(column) => Cells::Sent(
+                    None,
+                    Box::new(move |row| {
+                        let (rows, row) = place(row);
+                        rows.cell(row, column)
+                    }),
+                ),
                 None => Cells::Numbers(Box::new(number)),
                 Some(levels) => Cells::Texts(Box::new(move |row| {
                     let index = Some(number(row)).filter(|index| !index.is_nan())?;
@@ -119,7 +157,7 @@ impl Tabular for Prediction<'_> {
         fn numbers(cells: &[f64]) -> Cells<'_> {
             Cells::Numbers(Box::new(|row| cells[row]))
         }
-        let mut table = AnswerTable::new(self.kept, self.kept.map_or(0, |kept| kept.0.rows), 1);
+        let mut table = AnswerTable::new(self.kept, self.kept.map_or(0, |kept| kept.table.rows), 1);
         table.add_output("node", &self.nodes, |nodes| {
             Cells::Texts(Box::new(|row| Some((&nodes[row]).into())))
         });
@@ -144,7 +182,8 @@ impl Tabular for Prediction<'_> {
             self.reasons.iter().flat_map(|all| (0..MOST_REASONS).map(move |at| (all, at)))
         {
             let in_words = move |row: usize| {
-                let is_anomaly = self.is_anomaly.as_ref().is_some_and(|flags| flags[row]);
+                let is_anomaly =
+                    self.is_anomaly.as_ref().is_some_and(|flags| flags[row] == Some(true));
                 reasons.in_words(row, is_anomaly).nth(place).map(Into::into)
             };
             table.rows = reasons.rows();
@@ -165,14 +204,17 @@ impl Tabular for Imputation<'_> {
         let copy = move |row: usize| {
             (row / rows).checked_sub(1).map_or(&self.data, |draw| &self.draws[draw])
         };
-        let kept = self.kept.as_deref().filter(|_| sent.is_none());
-        let mut table = AnswerTable::new(kept, rows, 1 + self.draws.len());
+        let (kept, copies) = (self.kept.as_deref(), 1 + self.draws.len());
+        let mut table = match sent {
+            None => AnswerTable::new(kept, rows, copies),
+            Some(_) => AnswerTable::beside(kept, rows, copies),
+        };
         match sent {
             None => table.add_written((&self.columns, &self.data.filled), move |row| {
                 (&copy(row).filled, row % rows)
             }),
             Some(sent) => {
-                table.has_decimal_comma = sent.layout.has_decimal_comma;
+                table.filled = Some(sent).filter(|_| copies == 1);
                 for (column, name) in self.columns.iter().enumerate() {
                     let cell = move |row| sent.of(&copy(row).filled).cell(row % rows, column);
                     table.add(name, Cells::Sent(sent.column(column), Box::new(cell)));
@@ -187,6 +229,10 @@ impl Tabular for Imputation<'_> {
 
     fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    fn gap_counts(&self) -> Option<[&ColumnCounts; 2]> {
+        Some([&self.filled, &self.unfilled])
     }
 }
 

@@ -1,10 +1,14 @@
 //! What a command found, in a few lines for people.
 
+use std::borrow::Cow;
+
+use reqwest::header::HeaderMap;
 use serde_json::Value;
 
 use super::print::{items, text};
 use crate::cli::outcome::{Outcome, printable};
 use crate::formats::{File, FileOptions, Format, Naming, Verbatim, VerbatimColumn, VerbatimReader};
+use crate::http::{FILLED, UNFILLED};
 use crate::limits::Limits;
 
 const MOST_GROUPS: usize = 30;
@@ -19,7 +23,7 @@ pub fn read(csv: &[u8]) -> Outcome<Verbatim> {
     )?;
     let naming = Naming { expects_cells: true, is_scoring: true, ..Naming::default() };
     let file = File { format: Format::Csv, charset: None, bytes: csv.to_vec().into() };
-    Ok(file.verbatim(&options, VerbatimReader::new(naming, None, &Limits::NONE))?)
+    Ok(file.verbatim(&options, VerbatimReader::new(naming, None, &Limits::NONE))?.0)
 }
 
 /// The column that the service added under this name, with any `_` after it.
@@ -49,8 +53,9 @@ pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
     }
     let group = |(label, component): (usize, &Value)| {
         let size = match labels {
-            Some((_, rows)) => {
-                let share = 100.0 * counts[label] as f64 / rows as f64;
+            Some(_) => {
+                let share =
+                    100.0 * counts[label] as f64 / counts.iter().sum::<usize>().max(1) as f64;
                 format!("{}, {share:.0}%", counted(counts[label], "row"))
             }
             None => format!("{:.0}%", 100.0 * component["weight"].as_f64().unwrap_or(0.0)),
@@ -89,13 +94,34 @@ pub fn anomalies(table: &Verbatim, threshold: f64) -> String {
     let heading = format!(
         "{} of {} {} a tail probability under {threshold}.{}",
         flagged.len(),
-        counted(table.rows, "row"),
+        counted((0..table.rows).filter(|&row| !cell("is_anomaly", row).is_empty()).count(), "row"),
         if flagged.len() == 1 { "has" } else { "have" },
         if flagged.is_empty() { "" } else { " The oddest, counted from 1:" }
     );
     heading + &listed(flagged.iter().map(line).collect(), MOST_ROWS)
 }
 
+/// The cells that impute filled and the gaps that it left, from the `headers` of its answer.
+pub fn filled_cells(headers: &HeaderMap) -> String {
+    let part = |header: &str, verb: &str| {
+        let pairs = form_urlencoded::parse(headers.get(header)?.as_bytes());
+        let counts = Vec::from_iter(pairs.map(|(name, count)| (name, count.parse().unwrap_or(0))));
+        let line = |(name, count): &(Cow<str>, usize)| match &**name {
+            "" => format!("\n  other columns: {count}"),
+            name => format!("\n  {}: {count}", printable(name)),
+        };
+        let total = counted(counts.iter().map(|count| count.1).sum(), "cell");
+        Some(format!("{verb} {total}:{}", String::from_iter(counts.iter().map(line))))
+    };
+    match (part(FILLED, "Filled"), part(UNFILLED, "\nLeft unfilled")) {
+        (None, None) => "There was no gap to fill.".to_owned(),
+        (filled, left) => {
+            filled.unwrap_or("Filled no cell.".to_owned()) + &left.unwrap_or_default()
+        }
+    }
+}
+
+// Replaced by `filled_cells`.
 /// The gaps that an `inspection` found in the columns of a `model`.
 pub fn filled(inspection: &Value, model: &Value) -> String {
     let gaps = |column: &Value| column["missing"].as_u64().unwrap_or(0) as usize;

@@ -1,13 +1,15 @@
 //! Where the rows of delimited text are, and the names of their columns.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use super::delimiter::{self, sample};
 use super::header::Sniffer;
-use super::margins::{starts_with_units, without_count};
-use super::profile::Profile;
+use super::margins::without_count;
 use super::records::{Record, Records};
+use super::subheadings;
 use crate::error::{Code, Error, Result, quote};
+use crate::formats::cells::Profile;
 use crate::formats::lines::line_end;
 use crate::formats::names::default_name;
 use crate::formats::options::{Delimiter, FileOptions};
@@ -17,22 +19,27 @@ use crate::formats::{Format, Sink};
 /// The lines of data, and how they are cut.
 pub struct Body<'a> {
     text: &'a str,
+    /// Where `text` starts in the file: its byte, and its line.
+    offset: usize,
     line: u32,
     pub delimiter: Delimiter,
     pub width: usize,
     max_cells: usize,
     header: Option<Record>,
-    has_units: bool,
+    /// The lines under the header that belong to it, such as units.
+    subheadings: Vec<Record>,
+    /// Whether a row that equals the header cannot be data, since that would have numbers.
+    tells_repeated_headers: bool,
     /// The first records of data.
     pub head: Vec<Record>,
 }
 
 impl<'a> Body<'a> {
     /// Finds the table in `text`, or `None` in an empty file.
-    pub fn find(
+    pub fn find<'s>(
         text: &'a str,
         options: &FileOptions,
-        sink: &impl Sink,
+        sink: &impl Sink<'s>,
         reading: &mut Reading,
     ) -> Result<Option<Self>> {
         let declared = delimiter::declared(&text[..text.floor_char_boundary(16)]);
@@ -60,17 +67,18 @@ impl<'a> Body<'a> {
             assumptions.push(format!(
                 "line {}, {}, was left out as a title; if it is none, set `skip`",
                 title.line,
-                quote(title.get(0))
+                quote(title.first_filled().unwrap_or_default().1)
             ));
         }
         let Some(first) = head.first() else { return Ok(None) };
         let sniffer = Sniffer::new(&head, options);
         let has_header = sniffer.has_header(sink.naming(), assumptions)?;
-        let has_units = has_header && starts_with_units(&head[1..], options);
-        assumptions.extend(has_units.then(|| {
+        let subheadings = if has_header { subheadings::count(&head[1..], options) } else { 0 };
+        assumptions.extend(head[1..][..subheadings].iter().map(|record| {
             format!(
-                "line {} was left out as the units of the columns; if it is data, mend its words",
-                head[1].line
+                "line {} was left out as the units or headings of the columns; if it is data, mend \
+                 its words",
+                record.line
             )
         }));
         reading.dialect = Dialect {
@@ -98,16 +106,42 @@ impl<'a> Body<'a> {
         let header = has_header.then(|| first.clone());
         // Empty rows to score keep their places at the top too.
         let is_whole = sink.naming().is_scoring && !has_header && title.is_none();
+        let start = if is_whole { 0 } else { first.offset };
+        let line = if is_whole { line } else { first.line };
+        let tells_repeated_headers = sniffer.has_typed_column()
+            && header.as_ref().is_some_and(|header| {
+                header.cells().any(|cell| cell.starts_with(char::is_alphabetic))
+            });
+        head.drain(..usize::from(has_header));
         Ok(Some(Self {
-            text: if is_whole { text } else { &text[first.offset..] },
-            line: if is_whole { line } else { first.line },
+            text: &text[start..],
+            offset: offset + start,
+            line,
             delimiter,
             width,
             max_cells,
             header,
-            has_units,
-            head: head.split_off(usize::from(has_header) + usize::from(has_units)),
+            subheadings: head.drain(..subheadings).collect(),
+            tells_repeated_headers,
+            head,
         }))
+    }
+
+    pub fn header_line(&self) -> Option<u32> {
+        self.header.as_ref().map(|header| header.line)
+    }
+
+    /// The bytes of the file that the table takes, and the line that they start on.
+    pub fn extent(&self) -> (Range<usize>, u32) {
+        (self.offset..self.offset + self.text.len(), self.line)
+    }
+
+    /// Whether `record` is a line of units or headings, or the header over again, as in joined files.
+    #[inline]
+    pub fn is_heading(&self, record: &Record) -> bool {
+        let is_header = |header: &Record| header.cells().eq(record.cells());
+        self.subheadings.iter().any(|heading| heading.line == record.line)
+            || self.tells_repeated_headers && self.header.as_ref().is_some_and(is_header)
     }
 
     /// Whether a header seems to have run together with its rows.
@@ -115,25 +149,29 @@ impl<'a> Body<'a> {
         !self.text.contains(['\r', '\n']) && (self.header.is_some() || self.width > 3)
     }
 
-    /// Passes on each record of data, and returns the last one that is not empty.
-    pub fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<Record> {
+    /// Passes on each record below the header, and returns the last few that are not empty.
+    pub fn for_each(&self, mut take: impl FnMut(&Record) -> Result<()>) -> Result<Vec<Record>> {
+        const TAIL: usize = 12;
         let mut records = Records::new(self.text, self.line, self.delimiter, self.max_cells);
-        let (mut record, mut last) = (Record::default(), Record::default());
-        for _ in 0..usize::from(self.header.is_some()) + usize::from(self.has_units) {
+        let (mut record, mut tail, mut count) =
+            (Record::default(), vec![Record::default(); TAIL], 0);
+        if self.header.is_some() {
             records.read(&mut record)?;
         }
         while records.read(&mut record)? {
             let fits =
                 record.len() >= self.width && record.cells().skip(self.width).all(str::is_empty);
-            if !fits && record.filled() > 0 {
+            if !fits && record.filled() > 0 && !self.is_heading(&record) {
                 return Err(self.ragged(&record));
             }
             take(&record)?;
-            if record.cells().any(|cell| !cell.is_empty()) {
-                std::mem::swap(&mut record, &mut last);
+            if record.first_filled().is_some() {
+                std::mem::swap(&mut record, &mut tail[count % TAIL]);
+                count += 1;
             }
         }
-        Ok(last)
+        tail.rotate_left(count % TAIL);
+        Ok(tail.split_off(TAIL.saturating_sub(count)))
     }
 
     fn ragged(&self, record: &Record) -> Error {
@@ -153,10 +191,10 @@ impl<'a> Body<'a> {
     }
 
     /// The position and name of each column, less unnamed empty columns and any unwanted index.
-    pub fn columns(
+    pub fn columns<'s>(
         &self,
         profiles: &[Profile],
-        sink: &impl Sink,
+        sink: &impl Sink<'s>,
         assumptions: &mut Vec<String>,
     ) -> Result<Vec<(usize, String)>> {
         let Some(header) = &self.header else {
@@ -171,9 +209,10 @@ impl<'a> Body<'a> {
             return Ok(naming.without_header(width)?.into_iter().enumerate().collect());
         };
         let (shift, mut columns) = (self.width.saturating_sub(header.len()), Vec::new());
+        let names = subheadings::names(header, self.subheadings.first().filter(|_| shift == 0));
         let mut index = Vec::from_iter((0..shift).map(|position| (position, String::new())));
         for (position, profile) in profiles.iter().enumerate().skip(shift) {
-            let name = header.get(position - shift);
+            let name = names.get(position - shift).map_or("", String::as_str);
             // NumPy writes its header as a comment.
             let name = name.strip_prefix("# ").filter(|_| position == 0).unwrap_or(name);
             match name {

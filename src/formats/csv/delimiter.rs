@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::numerals::{Kind, kind};
 use super::records::{Record, Records};
 use crate::error::{Error, Result};
+use crate::formats::cells::numerals::{Kind, kind};
 use crate::formats::options::{Decimal, Delimiter, FileOptions};
 
 const SAMPLE_RECORDS: usize = 200;

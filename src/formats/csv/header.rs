@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 
 use super::delimiter::usual_width;
-use super::numerals::{Kind, kind};
 use super::records::Record;
 use crate::data::same_name;
 use crate::error::{Error, Result, quote};
 use crate::formats::FileOptions;
+use crate::formats::cells::numerals::{Kind, kind};
 use crate::formats::sink::Naming;
 
 /// A file's first records, and what its columns seem to hold.
@@ -84,13 +84,50 @@ impl<'a> Sniffer<'a> {
                         || is_comment && !is_full
                         || has_header_below && stands_apart && !is_data(&record))
         };
-        (0..self.records.len()).take_while(|&index| is_above(index)).count()
+        let titles = (0..self.records.len()).take_while(|&index| is_above(index)).count();
+        titles + self.scraps(&self.records[titles..])
+    }
+
+    /// How many of the first `records` are scraps, with several cells empty, above a line that names
+    /// every column.
+    fn scraps(&self, records: &'a [Record]) -> usize {
+        const MOST_SCRAPS: usize = 20;
+        let has_data =
+            |position: &usize| self.body().any(|record| !record.get(*position).is_empty());
+        let used = Vec::from_iter((0..self.width).filter(has_data));
+        let is_scrap = |record: &&Record| {
+            2 * record.filled() <= used.len() || record.filled() + 2 <= used.len()
+        };
+        let count = records.iter().take(MOST_SCRAPS).take_while(is_scrap).count();
+        let [header, below @ ..] = &records[count..] else { return 0 };
+        let names = HashSet::<&str>::from_iter(used.iter().map(|&position| header.get(position)));
+        // An index has no name, unless a line above gives it one.
+        let may_lack_first =
+            used.len() > 2 && records[..count].iter().all(|scrap| scrap.get(0).is_empty());
+        let is_complete = names.len() == used.len()
+            && used.iter().all(|&position| {
+                !header.get(position).is_empty() || position == 0 && may_lack_first
+            });
+        let (words, others) = self.typed_cells(header);
+        let is_header = match self.is_typed.contains(&true) {
+            true if others.is_empty() => !words.is_empty(),
+            true => self.is_numbered(header, &others),
+            false => {
+                below.iter().all(|row| used.iter().all(|&at| row.get(at) != header.get(at)))
+                    && records[..count].iter().all(|scrap| 2 * scrap.filled() <= used.len())
+            }
+        };
+        if is_complete && is_header && !below.is_empty() { count } else { 0 }
+    }
+
+    pub fn has_typed_column(&self) -> bool {
+        self.is_typed.contains(&true)
     }
 
     /// Whether the first record is a header.
     pub fn has_header(&self, naming: Naming, assumptions: &mut Vec<String>) -> Result<bool> {
         let first = &self.records[0];
-        let is_known = |cell: &str| naming.known().any(|name| same_name(name, cell));
+        let is_known = |cell: &str| naming.names().any(|name| same_name(name, cell));
         let (words, others) = self.typed_cells(first);
         if let Some(header) = self.options.header {
             Ok(header)

@@ -1,11 +1,50 @@
-//! Lines around a table's rows that are no data: a row of units, a count and a row of sums.
+//! Lines among and below a table's rows that are no data: totals, notes and a count of the rows.
 
-use super::numerals::{Kind, kind, plain, unit};
+use std::collections::BTreeMap;
+
+use super::body::Body;
 use super::records::Record;
+use crate::error::Result;
+use crate::formats::cells::Profile;
+use crate::formats::cells::numerals::{Kind, kind, plain, unit};
 use crate::formats::{Decimal, FileOptions};
 
-/// How spreadsheets label a last line of sums.
-const TOTALS: [&str; 7] = ["Total", "Total:", "Totals", "Grand total", "Sum", "Summe", "Gesamt"];
+/// How spreadsheets label a last line that sums up those above.
+const SUMMARIES: [&str; 11] = [
+    "Total",
+    "Totals",
+    "Grand total",
+    "Sum",
+    "Summe",
+    "Gesamt",
+    "Totale",
+    "Totaal",
+    "Average",
+    "Mean",
+    "Median",
+];
+/// Labels that only count below one of the [`SUMMARIES`], since they can be data too.
+const FURTHER_SUMMARIES: [&str; 7] = ["Min", "Max", "Minimum", "Maximum", "Count", "Std", "SD"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Margin {
+    /// A line at the end with a label such as `Total`.
+    Summary,
+    /// A line whose numbers are the sums of those above.
+    Sums,
+    Note,
+}
+
+impl Margin {
+    pub fn assumption(self, line: u32) -> String {
+        let what = match self {
+            Self::Summary => "a total; if it is none, rename it",
+            Self::Sums => "the sums of those above; if it is data, move it up",
+            Self::Note => "a note; if it is data, move it up",
+        };
+        format!("line {line} was left out as {what}")
+    }
+}
 
 /// `text` without a last line in which a database counts its rows, such as `(40 rows)`.
 pub fn without_count(text: &str) -> &str {
@@ -18,108 +57,190 @@ pub fn without_count(text: &str) -> &str {
     if is_count { &text[..=above.len()] } else { text }
 }
 
-pub fn is_labelled_total(record: &Record) -> bool {
-    TOTALS.iter().any(|label| label.eq_ignore_ascii_case(record.get(0)))
+/// Whether the first cell that `record` has is like `Subtotal` or `North total`.
+#[inline]
+pub fn may_be_subtotal(record: &Record) -> bool {
+    let label = record.first_filled().map_or("", |cell| cell.1.trim_end_matches(':')).as_bytes();
+    [&b"total"[..], b"subtotal", b"summe"].iter().any(|word| {
+        label.len() >= word.len()
+            && (label[..word.len()].eq_ignore_ascii_case(word)
+                || label[label.len() - word.len()..].eq_ignore_ascii_case(word))
+    })
 }
 
-/// Whether the first of `records` gives the units of the numbers in the others.
-pub fn starts_with_units(records: &[Record], options: &FileOptions) -> bool {
-    let [first, below @ ..] = records else { return false };
-    let (mut units, mut has_other_text) = (Vec::new(), false);
-    for (position, cell) in
-        first.cells().enumerate().filter(|(_, cell)| !options.may_be_missing(cell))
-    {
-        let column = || below.iter().map(|record| record.get(position));
-        let mut values = column().filter(|value| !options.may_be_missing(value)).peekable();
-        let is_numeric =
-            values.peek().is_some() && values.all(|value| matches!(kind(value), Kind::Numeral(_)));
-        let is_unit = cell.chars().count() <= 20 && !cell.starts_with(|c: char| c.is_ascii_digit());
-        match kind(cell) {
-            Kind::Word if is_numeric && is_unit => units.push(cell),
-            Kind::Word if !is_numeric && column().all(|value| value != cell) => {
-                has_other_text = true
-            }
-            _ => return false,
+/// What the first pass over a file has learned.
+pub struct Survey<'a> {
+    pub body: &'a Body<'a>,
+    pub profiles: &'a [Profile],
+    /// The last few records that are not empty.
+    pub tail: &'a [Record],
+    /// Whether some record [`may_be_subtotal`].
+    pub has_subtotal_labels: bool,
+    pub mark: Decimal,
+    pub options: &'a FileOptions,
+    /// Whether a lone text may be a note. In a file of documents it is a row.
+    pub has_notes: bool,
+}
+
+impl Survey<'_> {
+    /// The margins by their lines.
+    pub fn margins(&self) -> Result<BTreeMap<u32, Margin>> {
+        let is_numeric = |profile: &Profile| profile.may_be_numeric() && !profile.is_empty();
+        if !self.profiles.iter().any(is_numeric) {
+            return Ok(BTreeMap::new());
         }
+        let may_be_margin = |record: &&Record| {
+            self.is_lone_text(record)
+                || self.is_labelled(record, &SUMMARIES)
+                || self.is_labelled(record, &FURTHER_SUMMARIES)
+        };
+        let run = self.tail.len() - self.tail.iter().rev().take_while(may_be_margin).count();
+        let suspect = self.tail[..run].last().filter(|last| self.outdoes_the_head(last));
+        let mut margins = match suspect.is_some() || self.has_subtotal_labels {
+            true => self.sums(suspect.map(|record| record.line))?,
+            false => BTreeMap::new(),
+        };
+        let mut has_begun = suspect.is_some_and(|record| margins.contains_key(&record.line));
+        for (at, record) in self.tail.iter().enumerate().skip(run) {
+            let is_lone = self.is_lone_text(record) && !self.is_labelled(record, &SUMMARIES);
+            has_begun |= match is_lone {
+                true => self.is_surely_a_note(at) || self.is_surely_a_note(at + 1),
+                false => self.is_labelled(record, &SUMMARIES),
+            };
+            let margin = if is_lone { Margin::Note } else { Margin::Summary };
+            margins.extend(has_begun.then_some((record.line, margin)));
+        }
+        Ok(margins)
     }
-    // One word alone is more likely a slip, unless it is plainly set apart.
-    match units[..] {
-        [] => false,
-        [unit] => unit.starts_with(['(', '[']) || first.len() > 1 && !has_other_text,
-        _ => true,
+
+    fn words(&self, record: &Record) -> usize {
+        let is_word = |cell: &&str| !self.options.may_be_missing(cell) && kind(cell) == Kind::Word;
+        record.cells().filter(is_word).count()
+    }
+
+    /// Whether the record has one word, which is its first cell, and which no other row shows.
+    fn has_own_label(&self, record: &Record) -> bool {
+        let Some((position, label)) = record.first_filled() else { return false };
+        let others =
+            || self.body.head.iter().chain(self.tail).filter(|other| other.line != record.line);
+        self.body.width > 1
+            && self.words(record) == 1
+            && kind(label) == Kind::Word
+            && self.body.head.iter().filter(|other| other.line < record.line).count() > 1
+            && others().all(|other| other.get(position) != label)
+    }
+
+    fn is_labelled(&self, record: &Record, labels: &[&str]) -> bool {
+        let label = record.first_filled().map_or("", |cell| cell.1.trim_end_matches(':'));
+        labels.iter().any(|known| known.eq_ignore_ascii_case(label)) && self.has_own_label(record)
+    }
+
+    fn is_lone_text(&self, record: &Record) -> bool {
+        self.has_notes && record.filled() == 1 && self.has_own_label(record)
+    }
+
+    /// Whether the record at this place in the tail is a lone text that is no row's name: it follows
+    /// an empty line, stands among numbers, or reads like a footnote.
+    fn is_surely_a_note(&self, at: usize) -> bool {
+        let Some(record) = self.tail.get(at).filter(|record| self.is_lone_text(record)) else {
+            return false;
+        };
+        let (position, text) = record.first_filled().unwrap_or_default();
+        let is_typed =
+            self.profiles.get(position).is_some_and(|p| p.is_numeric() || p.is_boolean());
+        at > 0 && record.line > self.tail[at - 1].line + 1
+            || is_typed && self.body.width > 2 && !text.starts_with(|c: char| c.is_ascii_digit())
+            || text.starts_with('*')
+            || text.contains(": ") && self.body.head[0].get(position).find(": ").is_none()
+    }
+
+    /// The value of a numeral, and the unit of its last decimal place, or 0 for a whole number.
+    fn number(&self, cell: &str) -> Option<(f64, f64)> {
+        let text = plain(cell, self.mark, unit(cell))?;
+        let step =
+            text.split_once('.').map_or(0.0, |(_, places)| 0.1_f64.powi(places.len() as i32));
+        Some((text.parse().ok()?, step))
+    }
+
+    /// The numbers of `record` that are not 0, each with its position and its step.
+    fn claims(&self, record: &Record) -> Vec<(usize, (f64, f64))> {
+        let claim = |(position, cell)| Some((position, self.number(cell)?));
+        let claims = record.cells().enumerate().take(self.body.width).filter_map(claim);
+        claims.filter(|(_, (value, _))| *value != 0.0).collect()
+    }
+
+    /// Whether half the numbers of `last` exceed all in the file's first rows. This test spares
+    /// most files the adding.
+    fn outdoes_the_head(&self, last: &Record) -> bool {
+        let claims = self.claims(last);
+        let outdoes = |&&(position, (claimed, _)): &&(usize, (f64, f64))| {
+            let above = self.body.head.iter().filter(|record| record.line < last.line);
+            let mut above = above.filter_map(|record| self.number(record.get(position)));
+            above.all(|(value, _)| value.abs() < claimed.abs())
+        };
+        2 * claims.iter().filter(outdoes).count() >= claims.len().max(1)
+    }
+
+    /// The subtotals that add up, and the line of the `suspect` if it does.
+    fn sums(&self, suspect: Option<u32>) -> Result<BTreeMap<u32, Margin>> {
+        let blank = vec![Sum::default(); self.body.width];
+        let (mut found, mut overall, mut section) = (BTreeMap::new(), blank.clone(), blank.clone());
+        self.body.for_each(|record| {
+            let is_subtotal = may_be_subtotal(record) && self.words(record) == 1;
+            let claims = self.claims(record);
+            let holding = |sums: &[Sum], fewest_terms| {
+                let holds = |(position, claim): &&(usize, _)| {
+                    sums[*position].terms >= fewest_terms && sums[*position].is(*claim)
+                };
+                Some(claims.iter().filter(holds).count())
+                    .filter(|count| 2 * count >= claims.len().max(1))
+            };
+            // One column may add up by chance, so it needs a label or a row that is otherwise empty.
+            let is_enough = |count| {
+                count > 1 || has_total_label(record) || record.len() > 1 && record.filled() == 1
+            };
+            if is_subtotal && holding(&section, 1).or(holding(&overall, 1)).is_some()
+                || suspect == Some(record.line) && holding(&overall, 4).is_some_and(is_enough)
+            {
+                found.insert(record.line, Margin::Sums);
+                section.clone_from(&blank);
+                return Ok(());
+            }
+            for (position, term) in claims {
+                overall[position].add(term);
+                section[position].add(term);
+            }
+            Ok(())
+        })?;
+        Ok(found)
     }
 }
 
-/// A last row that may hold the sums of those above.
-pub struct Sums {
-    mark: Decimal,
-    columns: Vec<Sum>,
-    has_other_cells: bool,
-    is_labelled: bool,
+fn has_total_label(record: &Record) -> bool {
+    record.cells().map(str::to_lowercase).any(|cell| {
+        cell == "all" || ["total", "sum", "gesamt"].iter().any(|label| cell.contains(label))
+    })
 }
 
+#[derive(Clone, Default)]
 struct Sum {
-    position: usize,
-    claimed: f64,
-    /// The unit of the claimed sum's last decimal, or 0 for a whole number.
-    step: f64,
-    /// The finest such unit among the terms.
-    term_step: f64,
-    sum: f64,
+    value: f64,
     terms: usize,
+    /// The unit of the finest decimal place among the terms.
+    step: Option<f64>,
 }
 
-fn number(cell: &str, mark: Decimal) -> Option<(f64, f64)> {
-    let text = plain(cell, mark, unit(cell))?;
-    let step = text.split_once('.').map_or(0.0, |(_, places)| 0.1_f64.powi(places.len() as i32));
-    Some((text.parse().ok()?, step))
-}
-
-impl Sums {
-    /// `None` unless half the numbers of the `last` record outdo all in the file's `head`, which
-    /// spares most files the adding.
-    pub fn suspect(last: &Record, head: &[Record], mark: Decimal) -> Option<Self> {
-        let sum = |(position, cell)| {
-            let (claimed, step) = number(cell, mark).filter(|number| number.0 != 0.0)?;
-            Some(Sum { position, claimed, step, term_step: step, sum: 0.0, terms: 0 })
-        };
-        let columns = Vec::from_iter(last.cells().enumerate().filter_map(sum));
-        let outdoes = |column: &&Sum| {
-            let above = head.iter().filter(|record| record.line < last.line);
-            let mut above = above.filter_map(|record| number(record.get(column.position), mark));
-            above.all(|(value, _)| value.abs() < column.claimed.abs())
-        };
-        let is_suspect = 2 * columns.iter().filter(outdoes).count() >= columns.len().max(1);
-        is_suspect.then(|| Self {
-            has_other_cells: last.len() == 1 || last.filled() > 1,
-            is_labelled: last.cells().any(|cell| {
-                let cell = cell.to_lowercase();
-                cell == "all" || ["total", "sum", "gesamt"].iter().any(|label| cell.contains(label))
-            }),
-            mark,
-            columns,
-        })
+impl Sum {
+    fn add(&mut self, (value, step): (f64, f64)) {
+        let step = if step > 0.0 { step } else { 1.0 };
+        self.step = Some(self.step.map_or(step, |finest| finest.min(step)));
+        (self.value, self.terms) = (self.value + value, self.terms + 1);
     }
 
-    pub fn add(&mut self, record: &Record) {
-        for column in &mut self.columns {
-            if let Some((value, step)) = number(record.get(column.position), self.mark) {
-                column.term_step = column.term_step.min(if step > 0.0 { step } else { 1.0 });
-                column.sum += value;
-                column.terms += usize::from(value != 0.0);
-            }
-        }
-    }
-
-    /// One column may add up by chance, so it needs a label or a row that is otherwise empty.
-    pub fn hold(&self) -> bool {
-        let holds = |column: &&Sum| {
-            // The terms may have been rounded after they were added.
-            let slack = 0.5 * column.step + 0.6 * column.term_step * (column.terms as f64).sqrt();
-            column.terms >= 4
-                && (column.sum - column.claimed).abs() <= slack + 1e-9 * column.sum.abs()
-        };
-        let count = self.columns.iter().filter(holds).count();
-        2 * count >= self.columns.len() && (count > 1 || self.is_labelled || !self.has_other_cells)
+    fn is(&self, (claimed, step): (f64, f64)) -> bool {
+        // The terms may have been rounded after they were added.
+        let term_step = self.step.map_or(0.0, |finest| finest.min(step));
+        let slack = 0.5 * step + 0.6 * term_step * (self.terms as f64).sqrt();
+        (self.value - claimed).abs() <= slack + 1e-9 * self.value.abs()
     }
 }

@@ -2,158 +2,232 @@
 
 mod body;
 mod delimiter;
-mod gaps;
 mod header;
 mod margins;
-mod numerals;
-mod profile;
 mod records;
+mod subheadings;
+mod writing;
 
-use super::Format;
+use std::collections::BTreeMap;
+
+use super::cells::{Conventions, GapEvidence, Gaps, Marks, Profile, Style};
 use super::dataset::Lines;
 use super::options::{Decimal, FileOptions};
 use super::reading::Reading;
-use super::sink::{ColumnUse, Field, Sink};
-use crate::data::Cell;
-use crate::error::{Error, Result, quote};
+use super::sink::{ColumnUse, Field, Holds, Sink};
+use super::workbook::SheetLayout;
+use crate::data::{Cell, spelling};
+use crate::error::{Error, Result};
 use body::Body;
-use gaps::{Gaps, Marks};
-use margins::{Sums, is_labelled_total};
-use profile::{Conventions, Profile, Style};
+use margins::{Margin, Survey, may_be_subtotal};
 use records::{ONE_LINE, Record};
+pub use writing::{CsvDialect, with_cells_replaced};
 
 /// How one column's cells are converted.
-struct Conversion {
+struct Conversion<'a> {
     slot: usize,
     position: usize,
     name: String,
-    style: Style,
+    /// `None` hands on every cell as it is written.
+    style: Option<Style>,
     gaps: Gaps,
-    /// The word that follows its numbers, such as `kg`.
-    measure: Option<String>,
+    holds: Option<Holds<'a>>,
 }
 
-pub fn read(
+pub fn read<'s>(
     text: &str,
     options: &FileOptions,
-    sink: &mut impl Sink,
+    sink: &mut impl Sink<'s>,
     reading: &mut Reading,
 ) -> Result<Lines> {
     let Some(body) = Body::find(text, options, sink, reading)? else { return Ok(Lines::default()) };
-    let (keeps_every_row, is_sheet) =
-        (sink.naming().keeps_every_row(), reading.format == Format::Xlsx);
-    if !sink.naming().is_scoring && body.is_one_line() {
+    let naming = sink.naming();
+    if !naming.is_scoring && body.is_one_line() {
         return Err(Error::data(format!("there are no rows: {ONE_LINE}")));
     }
-    // A sheet's numbers have no quotes, and always a decimal point.
-    let typed_number = |record: &Record, position: usize| {
-        let number =
-            (is_sheet && !record.is_quoted(position)).then(|| record.get(position).parse().ok());
-        number.flatten().filter(|number: &f64| number.is_finite())
-    };
+    let sheet = reading.layout.clone();
+    let cells = Cells { sheet: sheet.as_deref(), options };
     let (mut profiles, mut marks) =
         (vec![Profile::default(); body.width], vec![Marks::default(); body.width]);
-    let last = body.for_each(|record| {
-        for (position, cell) in record.cells().enumerate().take(body.width) {
-            match typed_number(record, position) {
-                _ if marks[position].note(cell, record.is_quoted(position), options) => {}
-                Some(_) => profiles[position].add_number(),
-                None => profiles[position].add(cell, record.line),
-            }
+    let mut has_subtotal_labels = false;
+    let tail = body.for_each(|record| {
+        has_subtotal_labels |= may_be_subtotal(record);
+        if !body.is_heading(record) {
+            cells.note(record, &mut profiles, &mut marks);
         }
         Ok(())
     })?;
-    let keeps_durations = sink.naming().keeps_durations;
-    let mut measures =
-        Vec::from_iter(profiles.iter_mut().map(|profile| profile.take_measure(keeps_durations)));
     let mark = options.decimal.or(Profile::mark_of(profiles.iter()));
-    reading.dialect.decimal = mark.filter(|_| !is_sheet);
-    let has_total = !keeps_every_row
-        && profiles.iter().any(Profile::is_numeric)
-        && is_total(&last, &body, mark.filter(|_| !is_sheet).unwrap_or(Decimal::Point))?;
-    let total_line = has_total.then_some(last.line);
-    reading.assumptions.extend(total_line.map(|line| match is_labelled_total(&last) {
-        true => format!("line {line} was left out as a total; if it is none, rename it"),
-        false => format!(
-            "line {line} was left out as the sums of those above; if it is data, move it up"
-        ),
-    }));
+    reading.dialect.decimal = mark.filter(|_| sheet.is_none());
+    let survey = Survey {
+        body: &body,
+        profiles: &profiles,
+        tail: &tail,
+        has_subtotal_labels,
+        mark: reading.dialect.decimal.unwrap_or(Decimal::Point),
+        options,
+        has_notes: naming.expects_cells,
+    };
+    let (margins, assumptions) = (survey.margins()?, &mut reading.assumptions);
+    assumptions.extend(margins.iter().take(3).map(|(line, margin)| margin.assumption(*line)));
 
-    let conventions = Conventions { options, delimiter: body.delimiter, mark };
-    let quotes_tell = !is_sheet && marks.iter().any(|marks| marks.has_bare_gap);
-    let (mut lines, mut columns, assumptions) =
-        (Lines::default(), Vec::new(), &mut reading.assumptions);
-    for (slot, (position, name)) in
-        body.columns(&profiles, sink, assumptions)?.into_iter().enumerate()
-    {
+    let mut named = Vec::new();
+    for (position, name) in body.columns(&profiles, sink, assumptions)? {
         let (usage, profile) = (sink.add_column(&name)?, &mut profiles[position]);
+        // Among documents, a column of nothing but marks holds text.
+        let holds = naming
+            .holds(&name)
+            .or((!naming.expects_cells && profile.is_empty()).then_some(Holds::Text));
+        named.push((
+            position,
+            name,
+            usage,
+            holds,
+            profile.take_measure(holds, naming.keeps_durations),
+        ));
+    }
+    let evidence = match naming.expects_cells {
+        true => GapEvidence::of_file(&marks, &profiles, sheet.is_none()),
+        false => GapEvidence::AMONG_NUMBERS,
+    };
+    let conventions = Conventions { options, delimiter: body.delimiter, mark };
+    let mut columns = Vec::new();
+    for (slot, (position, name, usage, holds, measure)) in named.into_iter().enumerate() {
+        let profile = &mut profiles[position];
         let gaps = match usage {
-            ColumnUse::Any => {
-                marks[position].settle((&name, profile), quotes_tell, sink.naming(), assumptions)
-            }
-            _ => Gaps::default(),
+            ColumnUse::Nothing => continue,
+            ColumnUse::Text => Gaps::default(),
+            _ => marks[position].settle((&name, profile), (evidence, holds), assumptions),
         };
         let style = match usage {
-            ColumnUse::Nothing => continue,
-            ColumnUse::Text => Style::Text,
-            ColumnUse::Verbatim => Style::Verbatim,
-            ColumnUse::Any => conventions.style(profile, (position, &name), assumptions)?,
+            ColumnUse::Any => {
+                Some(conventions.style((profile, measure), (position, &name), assumptions)?)
+            }
+            ColumnUse::Text => Some(Style::Text),
+            _ => None,
         };
-        lines.positions.insert(name.clone(), position);
-        let measure = measures[position].take().filter(|_| !matches!(style, Style::Text));
-        assumptions.extend(measure.as_ref().map(|measure| {
-            format!("column {} was read as numbers of {}", quote(&name), quote(measure))
-        }));
-        columns.push(Conversion { slot, position, name, style, gaps, measure });
+        columns.push(Conversion { slot, position, name, style, gaps, holds });
     }
-
-    // A row to score keeps its place, however empty. In one column a blank line is such a row.
-    body.for_each(|record| {
-        let blanks = if keeps_every_row && body.width == 1 { record.blanks } else { 0 };
-        for (line, is_blank) in
-            (record.line - blanks..=record.line).map(|line| (line, line < record.line))
-        {
-            if !keeps_every_row && record.filled() == 0 || total_line == Some(line) {
-                continue;
-            }
-            for Conversion { slot, position, name, style, gaps, measure } in &columns {
-                let outcome = match record.get(*position) {
-                    _ if matches!(style, Style::Verbatim) && !is_blank => {
-                        style.read(record.verbatim(*position), *slot, sink)
-                    }
-                    cell if is_blank || gaps.has(cell, record.is_quoted(*position), options) => {
-                        sink.add(*slot, Field::Cell(Cell::Missing))
-                    }
-                    _ if let (Style::Numbers { .. }, Some(number)) =
-                        (style, typed_number(record, *position)) =>
-                    {
-                        sink.add(*slot, Field::Cell(Cell::Number(number)))
-                    }
-                    cell => {
-                        let number =
-                            measure.as_ref().and_then(|measure| cell.strip_suffix(measure));
-                        style.read(number.map_or(cell, str::trim_end), *slot, sink)
-                    }
-                };
-                outcome.map_err(|error| error.in_cell(line, Some(*position), Some(name)))?;
-            }
-            sink.end_row()?;
-            lines.numbers.push(line);
-        }
-        Ok(())
-    })?;
-    Ok(lines)
+    cells.convert(&body, &columns, &margins, sink)
 }
 
-/// Whether the `last` record is named as a total, or holds the sums of the others.
-fn is_total(last: &Record, body: &Body, mark: Decimal) -> Result<bool> {
-    if is_labelled_total(last) && body.width > 1 {
-        return Ok(true);
+/// Reads the cells of records, which may be those of a sheet.
+struct Cells<'a> {
+    sheet: Option<&'a SheetLayout>,
+    options: &'a FileOptions,
+}
+
+impl Cells<'_> {
+    /// The value of a sheet's number, which has no quotes and always a decimal point.
+    #[inline]
+    fn typed_number(&self, record: &Record, position: usize) -> Option<f64> {
+        self.sheet.filter(|_| !record.is_quoted(position))?;
+        record.get(position).trim_end_matches('%').parse().ok()
     }
-    let Some(mut sums) = Sums::suspect(last, &body.head, mark) else { return Ok(false) };
-    body.for_each(|record| {
-        (record.line < last.line).then(|| sums.add(record));
-        Ok(())
-    })?;
-    Ok(sums.hold())
+
+    /// A cell's text, and whether its owner put quotes around it. A sheet's error, such as `#N/A`,
+    /// has no text.
+    #[inline]
+    fn text<'r>(&self, record: &'r Record, position: usize) -> (&'r str, bool) {
+        match (record.get(position), record.is_quoted(position)) {
+            (cell, is_quoted) if self.sheet.is_none() => (cell, is_quoted),
+            (error, false) if error.starts_with('#') => ("", false),
+            (cell, _) => (cell, false),
+        }
+    }
+
+    fn note(&self, record: &Record, profiles: &mut [Profile], marks: &mut [Marks]) {
+        for (position, (profile, marks)) in profiles.iter_mut().zip(marks).enumerate() {
+            let cell = self.text(record, position);
+            match self.typed_number(record, position) {
+                _ if marks.note(cell, 1, self.options) => {}
+                Some(_) => profile.add_number(cell.0, 1),
+                None => profile.add(cell.0, 1, record.line),
+            }
+        }
+    }
+
+    /// Passes the rows to `sink`. A fit leaves out the rows that hold no data. In rows to score they
+    /// keep their places, so that the answer lines up with the file.
+    fn convert<'s>(
+        &self,
+        body: &Body,
+        columns: &[Conversion],
+        margins: &BTreeMap<u32, Margin>,
+        sink: &mut impl Sink<'s>,
+    ) -> Result<Lines> {
+        let keeps_every_row = sink.naming().keeps_every_row();
+        let mut lines = Lines {
+            positions: columns
+                .iter()
+                .map(|column| (column.name.clone(), column.position))
+                .collect(),
+            header: body.header_line(),
+            table: body.extent(),
+            ..Lines::default()
+        };
+        let (blank, mut spare) = (Record::default(), String::new());
+        body.for_each(|record| {
+            // A blank line is a row in a sheet, and in a file of one column, where it is a gap.
+            let is_below_top = lines.header.is_some() || !lines.numbers.is_empty();
+            let are_rows = body.width == 1 || self.sheet.is_some() && is_below_top;
+            if record.blanks > 0 && !are_rows {
+                lines.blank_lines.push((lines.numbers.len(), record.blanks));
+            }
+            for line in record.line - if are_rows { record.blanks } else { 0 }..=record.line {
+                let record = if line < record.line { &blank } else { record };
+                let is_empty = record.first_filled().is_none();
+                let is_margin = margins.contains_key(&line) || body.is_heading(record);
+                if !keeps_every_row && (is_empty || is_margin) {
+                    continue;
+                }
+                let is_passed_over =
+                    is_margin || is_empty && body.width > 1 && sink.naming().expects_cells;
+                lines.passed_over.extend(is_passed_over.then_some(lines.numbers.len()));
+                for column in columns {
+                    let field = self.field((record, line), column, is_passed_over, &mut spare);
+                    sink.add(column.slot, field).map_err(|error| {
+                        error.in_cell(line, Some(column.position), Some(&column.name))
+                    })?;
+                }
+                sink.end_row()?;
+                lines.numbers.push(line);
+            }
+            Ok(())
+        })?;
+        Ok(lines)
+    }
+
+    #[inline]
+    fn field<'r>(
+        &self,
+        (record, line): (&'r Record, u32),
+        Conversion { position, style, gaps, holds, .. }: &Conversion,
+        is_passed_over: bool,
+        spare: &'r mut String,
+    ) -> Field<'r> {
+        let (cell, is_quoted) = self.text(record, *position);
+        let is_withheld = is_passed_over
+            || cell.is_empty() && self.sheet.is_some_and(|sheet| sheet.withholds(line, *position));
+        let is_gap = !is_withheld && gaps.has(cell, is_quoted, self.options);
+        let Some(style) = style else {
+            let (text, is_quoted) = (record.verbatim(*position), record.is_quoted(*position));
+            return Field::Written { text, is_quoted, is_gap };
+        };
+        let field = match (style, self.typed_number(record, *position)) {
+            _ if is_withheld => return Field::Withheld,
+            _ if is_gap => return Field::Cell(Cell::Missing),
+            (Style::Numbers { .. }, Some(number)) => Field::Cell(Cell::Number(number)),
+            _ => style.read(cell, spare),
+        };
+        // A level of the model, such as `$5` or `2.50`, stays one among cells that read as numbers.
+        match (field, holds) {
+            (Field::Cell(number @ Cell::Number(_)), Some(holds))
+                if holds.has_level(cell) && spelling(number).as_deref() != Some(cell) =>
+            {
+                Field::Cell(Cell::Text(cell))
+            }
+            _ => field,
+        }
+    }
 }

@@ -18,47 +18,69 @@ pub struct Record {
     /// The byte where the record starts in the text.
     pub offset: usize,
     text: String,
-    /// Each cell in `text`, without its padding and its guard.
-    spans: Vec<Range<usize>>,
-    /// Where each cell ends with them.
-    ends: Vec<usize>,
-    are_quoted: Vec<bool>,
+    cells: Vec<Span>,
+}
+
+#[derive(Clone, Debug)]
+struct Span {
+    /// The cell in the record's `text`, without its padding and its guard.
+    content: Range<usize>,
+    /// Where the cell ends with them.
+    end: usize,
+    /// The cell in the file's text, with its quotes and without its padding.
+    place: Range<usize>,
+    is_quoted: bool,
 }
 
 impl Record {
     pub fn len(&self) -> usize {
-        self.spans.len()
+        self.cells.len()
     }
 
     pub fn get(&self, position: usize) -> &str {
-        self.spans.get(position).map_or("", |span| &self.text[span.clone()])
+        self.cells.get(position).map_or("", |cell| &self.text[cell.content.clone()])
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
-        self.spans.iter().map(|span| &self.text[span.clone()])
+        self.cells.iter().map(|cell| &self.text[cell.content.clone()])
     }
 
     pub fn filled(&self) -> usize {
         self.cells().filter(|cell| !cell.is_empty()).count()
     }
 
-    pub fn is_quoted(&self, position: usize) -> bool {
-        self.are_quoted.get(position) == Some(&true)
+    /// The first cell that is not empty, with its position.
+    pub fn first_filled(&self) -> Option<(usize, &str)> {
+        self.cells().enumerate().find(|(_, cell)| !cell.is_empty())
     }
 
-    fn push(&mut self, cell: &str, is_quoted: bool) {
-        self.are_quoted.push(is_quoted);
+    pub fn is_quoted(&self, position: usize) -> bool {
+        self.cells.get(position).is_some_and(|cell| cell.is_quoted)
+    }
+
+    /// Adds a `cell`, which stands at `place` in the file.
+    fn push(&mut self, cell: &str, mut place: Range<usize>, is_quoted: bool) {
         let unpadded = cell.trim_end();
-        let end = self.text.len() + unpadded.len();
-        self.spans.push(end - unguarded(unpadded.trim_start()).trim_start().len()..end);
+        let (end, trimmed) = (self.text.len() + unpadded.len(), unpadded.trim_start());
+        if !is_quoted {
+            place.end -= cell.len() - unpadded.len();
+            place.start = place.end - trimmed.len();
+        }
+        let content = end - unguarded(trimmed).trim_start().len()..end;
         self.text.push_str(cell);
-        self.ends.push(self.text.len());
+        self.cells.push(Span { content, end: self.text.len(), place, is_quoted });
     }
 
     /// The characters of a cell, but for its quotes.
     pub fn verbatim(&self, position: usize) -> &str {
-        let start = position.checked_sub(1).map_or(Some(&0), |before| self.ends.get(before));
-        start.zip(self.ends.get(position)).map_or("", |(&start, &end)| &self.text[start..end])
+        let start = position.checked_sub(1).and_then(|before| self.cells.get(before));
+        let start = start.map_or(0, |before| before.end);
+        self.cells.get(position).map_or("", |cell| &self.text[start..cell.end])
+    }
+
+    /// The bytes that a cell takes in the text that it was read from.
+    pub fn place(&self, position: usize) -> Range<usize> {
+        self.cells[position].place.clone()
     }
 }
 
@@ -107,9 +129,7 @@ impl<'a> Records<'a> {
         (record.line, record.blanks) = (self.line, self.line.saturating_sub(before));
         record.offset = self.at;
         record.text.clear();
-        record.spans.clear();
-        record.ends.clear();
-        record.are_quoted.clear();
+        record.cells.clear();
         if self.at == self.text.len() {
             return Ok(false);
         }
@@ -146,7 +166,7 @@ impl<'a> Records<'a> {
         let length = self.run_of(|byte| byte != delimiter && byte != b'\n' && byte != b'\r');
         let before = &self.text[..self.at];
         let start = if delimiter == b' ' { self.at } else { before.trim_end_matches(' ').len() };
-        record.push(&self.text[start..self.at + length], false);
+        record.push(&self.text[start..self.at + length], start..self.at + length, false);
         let end = rest.as_bytes().get(length).copied();
         self.at += length;
         self.advance(usize::from(end.is_some()));
@@ -183,7 +203,8 @@ impl<'a> Records<'a> {
                 None,
             ));
         }
-        record.push(&String::from_utf8_lossy(&self.unquoted[..written]), true);
+        let place = self.at..self.at + closed.len();
+        record.push(&String::from_utf8_lossy(&self.unquoted[..written]), place, true);
         self.advance(read);
         Ok(is_last)
     }

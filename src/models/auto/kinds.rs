@@ -1,11 +1,12 @@
 //! Decides what a column is from its cells.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use crate::data::appearance::{
     Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
 };
-use crate::data::{Cell, Column, is_missing_among_numbers, seconds};
+use crate::data::{Cell, Column, holds_personal_details, is_missing_among_numbers, seconds};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -36,7 +37,9 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     else {
         return Err(Reason::Empty);
     };
-    if (0..column.len()).all(|row| [Cell::Missing, first].contains(&column.cell(row))) {
+    if holds_personal_details(column) {
+        return Err(Reason::Identifier);
+    } else if (0..column.len()).all(|row| [Cell::Missing, first].contains(&column.cell(row))) {
         return Err(Reason::Constant);
     } else if matches!(first, Cell::Boolean(_)) {
         return Ok(Kind::Category);
@@ -49,10 +52,10 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     let is_bound = |text: &str| text.starts_with(['<', '>']);
     let are_bands =
         column.texts().all(is_bound) && (0..column.len()).all(|row| column.number(row).is_nan());
-    // A few words among numbers are stand-ins for missing cells. Leading zeros mark a code.
+    // Words among numbers stand in for a value that is not given. Leading zeros mark a code.
     if count > 0
         && !are_bands
-        && 5 * count >= 4 * (observed - marks.count())
+        && (5 * count >= 4 * (observed - marks.count()) || has_few_words(column, &numbers))
         && !column.texts().any(has_leading_zero)
     {
         let is_counted = !holds_durations(column);
@@ -70,6 +73,22 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     } else {
         Ok(Kind::Category)
     }
+}
+
+/// Whether many different `numbers` stand beside a few words, such as `withheld`.
+fn has_few_words(column: &Column, numbers: &[f64]) -> bool {
+    const MOST_WORDS: usize = 3;
+    let (mut words, mut values) = (HashSet::new(), HashSet::new());
+    for (row, number) in numbers.iter().enumerate() {
+        match number.is_nan() {
+            true => words.extend(column.text_index(row)),
+            false => values.extend((values.len() < ENOUGH_ROWS).then(|| number.to_bits())),
+        }
+        if words.len() > MOST_WORDS {
+            return false;
+        }
+    }
+    values.len() == ENOUGH_ROWS
 }
 
 /// The cells as numbers, with NaN for a missing cell and for text that is no number. A duration is

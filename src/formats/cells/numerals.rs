@@ -4,7 +4,7 @@ use crate::data::boolean;
 use crate::formats::options::Decimal;
 
 const UNITS: [char; 5] = ['%', '$', '€', '£', '¥'];
-const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
+pub const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// Which decimal marks a numeral can be read with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +34,9 @@ pub fn kind(cell: &str) -> Kind {
         return Kind::Numeral(DecimalMarks::Only(Decimal::Point));
     } else if boolean(cell).is_some() {
         return Kind::Boolean;
-    } else if !cell.bytes().any(|byte| byte.is_ascii_digit()) {
+    } else if cell.starts_with(char::is_alphabetic)
+        || !cell.bytes().any(|byte| byte.is_ascii_digit())
+    {
         return Kind::Word;
     }
     let unit = unit(cell);
@@ -123,7 +125,7 @@ fn is_grouped(whole: &str, grouper: char) -> bool {
         && (is_run_of(3) || grouper == ',' && first.len() <= 2 && is_run_of(2))
 }
 
-fn is_digits(text: &str) -> bool {
+pub fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
