@@ -26,6 +26,7 @@ mod grouped;
 mod heavy_censoring;
 mod identification;
 mod incremental;
+mod intact;
 mod jobs;
 mod kmeans;
 mod known;

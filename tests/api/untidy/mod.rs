@@ -5,7 +5,7 @@ mod csv;
 mod json;
 mod refusals;
 mod suspects;
-mod zipped;
+pub mod zipped;
 
 use serde_json::Value;
 
