@@ -10,7 +10,9 @@ use crate::api::wording::{Warning, WarningCode};
 use crate::data::spelling;
 use crate::error::{Error, Result, quote, unknown};
 use crate::formats::json::escape_pointer;
-use crate::models::components::families::{Columns, FamilyKind, Support, Variable, usual_family};
+use crate::models::components::families::{
+    Columns, FamilyKind, Support, Variable, lifetime_among, usual_family,
+};
 
 const COMPONENT_FAMILIES: &str = "/model/component_families";
 
@@ -22,10 +24,12 @@ pub fn choose_variables(
 ) -> Result<(Vec<Variable>, Vec<usize>, Option<Warning>)> {
     let Training { data, roles, .. } = training;
     let (mut variables, mut places, mut ignored) = (Vec::new(), Vec::new(), Vec::new());
+    let mut is_open = Vec::new();
     for place in roles.columns(data)? {
         let (column, name) = (&data.columns[place], data.columns[place].name.clone());
         let (stated, mut levels) = (stated_kinds(spec, written, &name)?, written.levels(&name));
         let may_leave_out = stated.is_none() && roles.used.is_none();
+        let has_no_family = stated.is_none() && !written.has_mean_or_variance(&name);
         let kinds = stated.unwrap_or_else(|| vec![usual_family(column)]);
         if kinds[0].info().support == Support::Levels {
             for level in (0..data.rows).filter_map(|row| spelling(column.cell(row))) {
@@ -37,10 +41,17 @@ pub fn choose_variables(
         } else {
             variables.push(Variable::new(name, kinds, levels.into()));
             places.push(place);
+            is_open.push(has_no_family);
         }
     }
     if variables.is_empty() {
         return Err(Error::data("the rows have no column to model"));
+    }
+    // The usual family of numbers is the normal, which would end some lifetimes before they start.
+    if (spec.event.is_some() || spec.entry.is_some())
+        && let Some(lifetime) = lifetime_among(&variables).filter(|&column| is_open[column])
+    {
+        variables[lifetime].kinds = vec![FamilyKind::Weibull];
     }
     let reason = "left out, since most rows have a value of their own; name it in `use` to keep it";
     Ok((variables, places, WarningCode::ColumnIgnored.about_columns(&ignored, reason)))

@@ -146,6 +146,12 @@ impl Written {
         (0..self.count.unwrap_or(0)).map(kind).collect()
     }
 
+    /// Whether some component gives `column` a `mean` or a `variance`.
+    pub fn has_mean_or_variance(&self, column: &str) -> bool {
+        let mut entries = self.components().filter_map(|(_, columns)| columns.get(column));
+        entries.any(|entry| entry.get("mean").or(entry.get("variance")).is_some())
+    }
+
     /// The levels that any component names for `column`.
     pub fn levels(&self, column: &str) -> Levels {
         let probabilities = self

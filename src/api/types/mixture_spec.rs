@@ -25,7 +25,8 @@ pub enum EventCoding {
 }
 
 /// A mixture for counts, lifetimes, categories and numbers together. A column with no family is
-/// `gaussian` for numbers, `bernoulli` for booleans and `categorical` for text.
+/// `gaussian` for numbers, `bernoulli` for booleans and `categorical` for text. The times that an
+/// `event` or an `entry` is about are `weibull`.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Mixture)]

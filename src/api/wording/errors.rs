@@ -125,11 +125,13 @@ fn cell_problem(problem: &CellProblem) -> String {
             "`{family}` takes no censored cells; the families of counts and of measurements do"
         ),
         NegativeIn { family, value } => {
-            format!("{value} is negative, which `{family}` does not allow")
+            format!(
+                "{value} is negative, which `{family}` does not allow; correct it, or name another `family`"
+            )
         }
         ZeroIn { family } => format!(
-            "`{family}` has no density at 0; for a value below a limit of detection, use \
-             `lognormal` and write it like \"<0.5\""
+            "`{family}` has no density at 0; write a value that was too small to measure, such as a \
+             death on the first day, like \"<0.5\", or name another `family`"
         ),
         NotACount { family, value } => {
             format!("{value} is no count; `{family}` takes whole numbers up to 1e12")

@@ -110,3 +110,32 @@ fn events_of_one_and_two_are_read_as_r_reads_them_from_then_on() {
         "an event is 1",
     );
 }
+
+#[test]
+fn times_with_an_event_or_an_entry_and_no_family_are_weibull() {
+    let (app, model) = (App::start(), json!({"type": "mixture", "components": 1}));
+    let rows = json!([[9, 1], [6, 0], ["<0.5", 1], [0, 0], [4, 1], [">8", 1], [14, 1]]);
+    let request = json!({"model": with(&model, json!({"event": "x2"})), "data": rows});
+    let entries =
+        json!({"model": with(&model, json!({"entry": "x2"})), "data": [[9, 4], [6, 0], [4, -1]]});
+    for request in [&request, &entries] {
+        let named = with(request, json!({"model": {"family": "weibull"}}));
+        assert_eq!(app.fit(request)["parameters"], app.fit(&named)["parameters"]);
+    }
+    for (time, words) in [(0, "like \"<0.5\""), (-3, "-3 is negative")] {
+        let data = json!({"data": [[9, 1], [time, 1], [4, 0]]});
+        app.refuses("/fit", &with(&request, data), "/data/1/0", words);
+    }
+
+    // A normal stays one where the request or an earlier model says so, or nothing marks a lifetime.
+    let normal = app.fit(&with(&request, json!({"model": {"family": "gaussian"}})));
+    for fields in [
+        json!({"like": normal["id"]}),
+        json!({"init": normal["id"]}),
+        json!({"init": {"components": [{"x1": {"mean": 8, "variance": 9}}]}}),
+        json!({"model": {"event": null}, "use": ["x1"]}),
+    ] {
+        let model = app.fit(&with(&request, fields));
+        assert_eq!(model["parameters"]["components"][0]["x1"]["family"], "gaussian");
+    }
+}

@@ -58,22 +58,24 @@ pub struct Columns {
     pub smoothing: f64,
 }
 
+/// The lifetime is the one column of times, or failing that the one that can be censored at all.
+pub fn lifetime_among(variables: &[Variable]) -> Option<usize> {
+    let with = |test: &dyn Fn(&FamilyKind) -> bool| -> Vec<usize> {
+        (0..variables.len()).filter(|&column| variables[column].kinds.iter().all(test)).collect()
+    };
+    let times =
+        with(&|kind| matches!(kind.info().support, Support::Positive | Support::NonNegative));
+    let censorable =
+        with(&|kind| kind.takes_censoring() && kind.info().support != Support::Successes);
+    match (&times[..], &censorable[..]) {
+        (&[column], _) | ([], &[column]) => Some(column),
+        _ => None,
+    }
+}
+
 impl Columns {
-    /// The lifetime is the one column of times, or failing that the one that can be censored at all.
     pub fn new(variables: Vec<Variable>, scales: Vec<Scale>) -> Self {
-        let with = |test: &dyn Fn(&FamilyKind) -> bool| -> Vec<usize> {
-            (0..variables.len())
-                .filter(|&column| variables[column].kinds.iter().all(test))
-                .collect()
-        };
-        let times =
-            with(&|kind| matches!(kind.info().support, Support::Positive | Support::NonNegative));
-        let censorable =
-            with(&|kind| kind.takes_censoring() && kind.info().support != Support::Successes);
-        let lifetime = match (&times[..], &censorable[..]) {
-            (&[column], _) | ([], &[column]) => Some(column),
-            _ => None,
-        };
+        let lifetime = lifetime_among(&variables);
         Self { variables, scales, lifetime, running_code: None, smoothing: 0.0 }
     }
 

@@ -31,7 +31,7 @@ pub use cells::finite;
 pub use distribution::Families;
 pub use distributions::FamilyKind;
 pub use family::{Domain, Scale, Support};
-pub use layout::{Columns, ParameterLayout, PerParameter, Term, Variable};
+pub use layout::{Columns, ParameterLayout, PerParameter, Term, Variable, lifetime_among};
 pub use observed::{Observed, Purpose};
 pub use problem::{FamilyProblem, FamilyRequest};
 pub use reader::usual_family;
