@@ -50,6 +50,9 @@ pub struct ImportRequest<'a> {
     /// Ignored: the import is a new model.
     #[serde(rename = "created_at")]
     _created_at: Option<String>,
+    /// Ignored: no update made the import, so none prunes it.
+    #[serde(rename = "updated_from")]
+    _updated_from: Option<String>,
 }
 
 pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {

@@ -16,11 +16,12 @@ pub struct Stored {
     pub extras: Vec<u8>,
 }
 
-/// What an export leaves out. Floats that may be infinite are kept as their bits.
+/// What an export leaves out, or an import ignores. Floats that may be infinite are kept as their bits.
 #[derive(Serialize, Deserialize)]
 struct Extras {
     id: String,
     created_at: jiff::Timestamp,
+    updated_from: Option<String>,
     /// The log-likelihood, the objective and the lower bound.
     trace: [Vec<u64>; 3],
     /// Format 1 kept its tail table here: each log-density with the share strictly below it.
@@ -35,6 +36,7 @@ impl Model {
         let extras = Extras {
             id: self.id().to_owned(),
             created_at: self.summary().created_at,
+            updated_from: self.summary().updated_from.clone(),
             trace: [log_likelihood, objective, lower_bound]
                 .map(|values| values.iter().map(|value| value.to_bits()).collect()),
             tail: None,
@@ -55,6 +57,7 @@ impl Model {
         model.trace = Trace { log_likelihood, objective, lower_bound };
         (model.document.summary.id, model.document.summary.created_at) =
             (extras.id, extras.created_at);
+        model.document.summary.updated_from = extras.updated_from;
         if let Some(bits) = extras.tail {
             let knots =
                 Vec::from_iter(bits.into_iter().map(|knot| knot.map(f64::from_bits).into()));

@@ -40,8 +40,9 @@ pub async fn statistics(
 
 /// Make a new model from this one and new rows, or summed statistics
 ///
-/// The new model keeps the name, whose oldest versions are then deleted. Updates of one name take
-/// turns, so each counts. An update through a pinned name is stored under that name, and moves the pin.
+/// The new model keeps the name. The oldest versions that updates made are then deleted, but never a
+/// fit or an import. Updates of one name take turns, so each counts.
+/// An update through a pinned name is stored under that name, and moves the pin.
 /// An update by id starts from that version, whichever is the newest, and moves no pin.
 #[utoipa::path(
     post, path = "/models/{id}/update", operation_id = "update", tag = "fitting", params(ModelPath),

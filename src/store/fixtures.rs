@@ -25,6 +25,13 @@ pub fn model(name: &str) -> Arc<Model> {
     import(document.to_string().as_bytes(), &Limits::default()).unwrap().into()
 }
 
+/// A model as an update leaves it.
+pub fn update(name: &str) -> Arc<Model> {
+    let mut model = Arc::into_inner(model(name)).unwrap();
+    model.document.summary.updated_from = Some("parent".into());
+    model.into()
+}
+
 pub fn submission() -> Submission {
     let file =
         File { format: Format::Csv, charset: Some("latin1".into()), bytes: vec![0, 255].into() };

@@ -8,7 +8,8 @@ use crate::error::{Code, Error, Result, quote};
 pub struct CompareAndSwap {
     /// The id that the name must still stand for. Where that is by a pin, the pin moves on.
     pub follows: Option<String>,
-    /// The versions of the name to keep, the new one included. Pinned ones stay beside them.
+    /// How many of the versions that updates made to keep, the new one included. Fits, imports and
+    /// pinned versions stay beside them.
     pub keep: NonZeroUsize,
 }
 

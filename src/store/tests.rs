@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Connection};
 use uuid::Uuid;
 
-use super::fixtures::{ROOMY, model, submission};
+use super::fixtures::{ROOMY, model, submission, update};
 use super::*;
 use crate::em::Progress;
 use crate::error::Code;
@@ -81,7 +81,7 @@ macro_rules! suite {
 
 suite! {
     every store: a_name_is_its_newest_version, one_of_many_successors_wins, old_versions_make_room,
-        lists_come_in_pages, deleting_frees_room,
+        only_updates_are_pruned, lists_come_in_pages, deleting_frees_room,
         a_pin_holds_a_name, a_pinned_model_is_neither_pruned_nor_deleted, a_successor_moves_the_pin,
         a_pin_and_a_deletion_never_both_win, names_come_in_order_and_are_bounded,
         a_job_runs_from_the_queue_to_its_model, only_the_latest_claim_counts, a_canceled_job_leaves_no_model,
@@ -130,7 +130,7 @@ async fn one_of_many_successors_wins(url: &str) {
 
 async fn old_versions_make_room(url: &str) {
     let (store, versions) =
-        (open(url, Capacity { models: 3, ..ROOMY }).await.unwrap(), ["a"; 5].map(model));
+        (open(url, Capacity { models: 3, ..ROOMY }).await.unwrap(), ["a"; 5].map(update));
     let keep = |count: usize| CompareAndSwap { follows: None, keep: count.try_into().unwrap() };
     store.insert_model(model("other")).await.unwrap();
     for version in &versions {
@@ -142,6 +142,25 @@ async fn old_versions_make_room(url: &str) {
         assert_eq!(store.model(version.id()).await.is_ok(), at >= 3);
     }
     assert!(store.model("other").await.is_ok());
+}
+
+async fn only_updates_are_pruned(url: &str) {
+    // A user's text that looks like the mark of an update makes no model one.
+    for name in ["a", r#"","updated_from":"#] {
+        let store = open(url, ROOMY).await.unwrap();
+        let versions = [model, update, update, model, update, model, update].map(|make| make(name));
+        for version in &versions {
+            let is_update = version.summary().updated_from.is_some();
+            let keep = if is_update { 2 } else { usize::MAX }.try_into().unwrap();
+            store
+                .insert_version(version.clone(), CompareAndSwap { follows: None, keep })
+                .await
+                .unwrap();
+        }
+        for (at, version) in versions.iter().enumerate() {
+            assert_eq!(store.model(version.id()).await.is_ok(), ![1, 2].contains(&at), "{at}");
+        }
+    }
 }
 
 async fn served(store: &dyn Store, name: &str) -> (String, bool) {
@@ -175,7 +194,7 @@ async fn a_pin_holds_a_name(url: &str) {
 }
 
 async fn a_pinned_model_is_neither_pruned_nor_deleted(url: &str) {
-    let (store, versions) = (open(url, ROOMY).await.unwrap(), ["a"; 4].map(model));
+    let (store, versions) = (open(url, ROOMY).await.unwrap(), ["a"; 4].map(update));
     store.insert_model(versions[0].clone()).await.unwrap();
     store.pin("good", versions[0].id()).await.unwrap();
     for version in &versions[1..] {
@@ -193,7 +212,7 @@ async fn a_pinned_model_is_neither_pruned_nor_deleted(url: &str) {
 }
 
 async fn a_successor_moves_the_pin(url: &str) {
-    let (store, [pinned, staged, next]) = (open(url, ROOMY).await.unwrap(), ["a"; 3].map(model));
+    let (store, [pinned, staged, next]) = (open(url, ROOMY).await.unwrap(), ["a"; 3].map(update));
     store.insert_model(pinned.clone()).await.and(store.pin("a", pinned.id()).await).unwrap();
     store.insert_model(staged.clone()).await.unwrap();
     let after = |id: &str| CompareAndSwap { follows: Some(id.into()), keep: 2.try_into().unwrap() };
@@ -365,7 +384,7 @@ async fn no_job_is_claimed_twice(url: &str) {
 }
 
 async fn all_is_there_after_a_restart(url: &str) {
-    let (store, model) = (open(url, ROOMY).await.unwrap(), model("a"));
+    let (store, model) = (open(url, ROOMY).await.unwrap(), update("a"));
     store.insert_model(model.clone()).await.unwrap();
     store.pin("b", model.id()).await.unwrap();
     let job = create(&*store, key(1)).await.unwrap();

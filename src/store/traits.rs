@@ -30,7 +30,7 @@ pub trait ModelStore {
         self.insert_version(model, CompareAndSwap::UNCONDITIONAL).await
     }
 
-    /// Inserts a model and deletes the versions of its name that are now too old, which makes room.
+    /// Inserts a model and deletes the updates of its name that are now too old, which makes room.
     async fn insert_version(&self, model: Arc<Model>, swap: CompareAndSwap) -> Result<()>;
 
     /// Finds a model, perhaps in a cache: another replica's change may take half a second to show.

@@ -45,7 +45,7 @@ fn one_component_of_any_type_gives_the_fit_of_all_rows() {
 
 #[test]
 fn a_hundred_batches_come_near_the_joint_fit_and_keep_few_versions() {
-    let app = App::with_flags(&["--keep-versions=3", "--max-models=4"]);
+    let app = App::with_flags(&["--keep-versions=3", "--max-models=5"]);
     let rows = data::with_gaps(data::clusters(6060, 2, 3, 2), 0.05, 2);
     let joint = app.fit(&json!({"model": {"components": 3}, "data": rows}));
     let first = app.fit(&json!({"name": "stream", "model": {"components": 3}, "data": rows[..60]}));
@@ -60,9 +60,23 @@ fn a_hundred_batches_come_near_the_joint_fit_and_keep_few_versions() {
     assert_eq!(last["fit"]["rows"], 6060);
     assert_eq!(numbers(&last["update_state"]).len(), numbers(&first["update_state"]).len());
     let versions = || app.get("/models?name=stream").expect(200)["items"].as_array().unwrap().len();
-    assert_eq!(versions(), 3);
+    // The fit stays beside the updates.
+    assert_eq!(versions(), 1 + 3);
     update(&app, &last, json!({"data": rows[..1], "keep_versions": 1}));
-    assert_eq!(versions(), 1);
+    assert_eq!(versions(), 1 + 1);
+}
+
+#[test]
+fn updates_prune_neither_a_fit_nor_the_import_of_an_update() {
+    let (app, batch) = (App::start(), json!({"data": [0.5], "keep_versions": 1}));
+    let fit = app.fit(&json!({"name": "a", "model": {"components": 1}, "data": [1, 2, 4]}));
+    let pruned = app.post("/models/a/update", &batch).expect(201);
+    let import = app.import(&pruned);
+    let last = app.post("/models/a/update", &batch).expect(201);
+    assert_eq!([&pruned["updated_from"], &last["updated_from"]], [&fit["id"], &import["id"]]);
+    let left: Vec<Value> = read(&app.get("/models?name=a").expect(200)["items"]);
+    let ids = Vec::from_iter(left.iter().map(|model| &model["id"]));
+    assert_eq!(ids, [&last["id"], &import["id"], &fit["id"]]);
 }
 
 #[test]

@@ -44,8 +44,8 @@ pub struct UpdateRequest<'a> {
     options: Option<UpdateOptions>,
     /// How to read a file that is sent in place of `data`.
     file: Option<FileOptions>,
-    /// How many of the name's newest versions stay, this one included. The server's
-    /// `--keep-versions` by default.
+    /// How many of the versions that updates made stay under the name, this one included. Fits and
+    /// imports always stay. The server's `--keep-versions` by default.
     #[schema(value_type = Option<u64>, minimum = 1)]
     keep_versions: Option<Whole>,
     /// The model that `statistics` were taken under.

@@ -64,8 +64,11 @@ impl MemoryStore {
         let moving_pin =
             name.filter(|&name| swap.follows.is_some() && models.pins.contains_key(name));
         let versions = name.and_then(|name| models.versions.get(name));
-        let versions = versions.map_or(&[][..], Vec::as_slice);
-        let mut old = versions[..versions.len().saturating_sub(swap.keep.get() - 1)].to_vec();
+        let is_update = |id: &&String| {
+            models.by_id.get(id).is_some_and(|model| model.summary().updated_from.is_some())
+        };
+        let updates = versions.into_iter().flatten().rev().filter(is_update);
+        let mut old = Vec::from_iter(updates.skip(swap.keep.get() - 1).cloned());
         old.retain(|old| {
             models.pins.iter().all(|(name, id)| id != old || Some(name) == moving_pin)
         });

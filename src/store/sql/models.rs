@@ -42,12 +42,16 @@ const HOLDING_PINS: &str = "
     WHERE name = $1 OR model_id IN (SELECT id FROM estep_models WHERE id = $1 OR name = $1)
     ORDER BY name LIMIT 1";
 
-/// Deletes the versions of `$1` that have no pin and are older than its newest `$2`.
-const PRUNE: &str = "
+/// Deletes the versions of `$1` that updates made, but for the newest `$2` and those with a pin.
+/// The pattern is tied to the start of the summary, where no text of a user's can stand.
+const PRUNE: &str = r#"
+    WITH updates AS (
+        SELECT place FROM estep_models
+        WHERE name = $1 AND summary LIKE '{"id":"' || id || '","updated_from":%')
     DELETE FROM estep_models
-    WHERE name = $1 AND id NOT IN (SELECT model_id FROM estep_pins) AND place <=
-        (SELECT place FROM estep_models WHERE name = $1 ORDER BY place DESC LIMIT 1 OFFSET $2)
-    RETURNING id";
+    WHERE place IN (SELECT place FROM updates) AND id NOT IN (SELECT model_id FROM estep_pins)
+        AND place <= (SELECT place FROM updates ORDER BY place DESC LIMIT 1 OFFSET $2)
+    RETURNING id"#;
 
 /// A model that is ready to be inserted.
 pub struct Encoded {
@@ -207,7 +211,7 @@ impl SqlStore {
         transfer::insert(insert.bind(bytes as i64), values, connection).await
     }
 
-    /// Makes room for one more among the `keep` versions of `name`, and returns the deleted ids.
+    /// Makes room for one more among the `keep` updates of `name`, and returns the deleted ids.
     async fn prune(
         &self,
         name: &str,
