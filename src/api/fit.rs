@@ -16,12 +16,14 @@ use crate::em::{CandidateStatus, Control};
 use crate::error::{Result, quote_all};
 use crate::formats::Dataset;
 use crate::limits::Limits;
-use crate::models::{CandidateLine, ColumnType, Input};
+use crate::models::{CandidateLine, ColumnType, Input, UpdateState};
 
 /// A request that has passed every check.
 pub struct Fit {
     pub(super) plan: AnyPlan,
     pub(super) name: Option<String>,
+    /// What sampling weights were divided by.
+    pub(super) weight_unit: Option<f64>,
     pub(super) time_limit: Duration,
     /// The names of the first components, from the labels or from the model in `init`.
     pub(super) known_names: Vec<String>,
@@ -72,7 +74,9 @@ impl Fit {
         let warnings = warnings.chain(search_ceiling(&fit.candidates, components));
         document.summary.warnings =
             warnings.chain(self.warnings).chain(errors.warnings).chain(suspects).collect();
-        (document.standard_errors, document.update_state) = (errors.values, fit.update_state);
+        document.standard_errors = errors.values;
+        document.update_state =
+            fit.update_state.map(|state| UpdateState { weight_unit: self.weight_unit, ..state });
         document.column_report = column_report;
         // A table of one would only repeat `fit`.
         if candidates.len() > 1 {

@@ -40,6 +40,7 @@ mod tail_quantiles;
 mod training_sample;
 mod types;
 mod update;
+mod weights;
 mod wire;
 mod wording;
 

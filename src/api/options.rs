@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::weights::{WEIGHTS_ARE, WeightsAre};
 use crate::em::{Criterion, Settings};
 use crate::error::{Error, Result};
 use crate::formats::json::Whole;
@@ -67,6 +68,8 @@ pub struct OptionsRequest {
     criterion: Option<Criterion>,
     /// Adds `standard_errors` to the model.
     standard_errors: Option<StandardErrorMethod>,
+    /// What `weights` stand for. `standard_errors` needs it unless they are whole numbers.
+    weights_are: Option<WeightsAre>,
     /// How many resamples the bootstrap fits; 200 by default.
     // With no `default`, which generated clients would send without `bootstrap` too.
     #[schema(value_type = Option<u64>, minimum = 2)]
@@ -105,9 +108,19 @@ pub struct CheckedOptions {
     pub time_limit: Duration,
     pub asked_criterion: Option<Criterion>,
     pub keep_sample: bool,
+    pub weights_are: Option<WeightsAre>,
 }
 
 impl OptionsRequest {
+    /// Takes in the `weights_are` that stands beside `weights` in the request.
+    pub fn with_weights_are(self, beside: Option<WeightsAre>) -> Result<Self> {
+        if beside.zip(self.weights_are).is_some_and(|(beside, own)| beside != own) {
+            let detail = "`weights_are` is given twice, as `counts` and as `sampling`";
+            return Err(Error::field(WEIGHTS_ARE, detail));
+        }
+        Ok(Self { weights_are: self.weights_are.or(beside), ..self })
+    }
+
     fn error_method(&self, assignment: Assignment, limits: &Limits) -> Result<Option<ErrorMethod>> {
         let replicates = count(self.replicates, "replicates", |n| limits.check_starts(n))?;
         match (self.standard_errors, replicates) {
@@ -147,6 +160,7 @@ impl OptionsRequest {
             criterion: self.criterion.unwrap_or_default(),
             regularise: self.regularise.unwrap_or(true),
             standard_errors: self.error_method(assignment, limits)?,
+            has_sampling_weights: self.weights_are == Some(WeightsAre::Sampling),
             settings: Settings {
                 max_iterations: iterations.unwrap_or(limits.iterations.min(1000)),
                 tolerance,
@@ -162,6 +176,7 @@ impl OptionsRequest {
             time_limit: Duration::from_millis(time_ms.unwrap_or(limits.time_ms.min(60_000)) as u64),
             asked_criterion: self.criterion,
             keep_sample: self.keep_sample.unwrap_or(true),
+            weights_are: self.weights_are,
         })
     }
 }

@@ -17,6 +17,7 @@ use super::registry::ModelSpec;
 use super::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
 use super::suspects::Suspects;
 use super::training_sample::TrainingSample;
+use super::weights::{Weights, WeightsAre};
 use super::wording::reading_warnings;
 use crate::data::{Labels, Splitting};
 use crate::error::{Error, Result, quote_all};
@@ -41,9 +42,12 @@ pub struct FitRequest<'a> {
     /// The columns to model, in this order. By default all that have no other role, less text.
     #[serde(rename = "use")]
     used: Option<Vec<String>>,
-    /// Row weights, or their column. Weight 3 is that row three times, in BIC too.
+    /// Row weights, or their column. Weight 3 is that row three times, in BIC too, unless
+    /// `weights_are` is `sampling`.
     #[schema(value_type = Option<RowWeights>)]
     weights: Option<&'a RawValue>,
+    /// What `weights` stand for. It may be given here or among the `options`.
+    weights_are: Option<WeightsAre>,
     /// The known component of some or all rows, or its column.
     #[schema(value_type = Option<RowLabels>)]
     labels: Option<&'a RawValue>,
@@ -98,7 +102,8 @@ impl ParsedRequest {
             Some(old) => like::spec(old, request.model)?,
             None => ModelSpec::read(request.model)?,
         };
-        let options = request.options.unwrap_or_default().check(limits)?;
+        let options = request.options.unwrap_or_default().with_weights_are(request.weights_are)?;
+        let options = options.check(limits)?;
         if options.model.settings.incremental {
             spec.check_additive("cannot be fitted incrementally")
                 .map_err(|error| error.at("/options/algorithm"))?;
@@ -188,8 +193,10 @@ impl ParsedRequest {
             limits,
         };
         spec.check_features(&training)?;
-        let (weights, mut labels) =
-            (roles.read_weights(&table)?, roles.read_labels(&table, limits)?);
+        let has_errors = options.model.standard_errors.is_some();
+        let Weights { values: weights, unit: weight_unit } =
+            Weights::new(roles.read_weights(&table)?, options.weights_are, has_errors)?;
+        let mut labels = roles.read_labels(&table, limits)?;
         if let Some(old) = &like {
             labels = labels.map(|labels| like::renumber(labels, old));
         }
@@ -207,6 +214,7 @@ impl ParsedRequest {
             plan,
             suspects,
             name,
+            weight_unit,
             time_limit: options.time_limit,
             known_names: known_names(labels.as_ref(), parent.as_deref())?,
             training_sample: keeps_sample.then(|| TrainingSample::draw(&table, weights.as_deref())),

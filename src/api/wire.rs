@@ -293,6 +293,11 @@ struct UpdateStateJson {
     /// For a regularised fit with a prior: the variances of its made-up rows.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     prior_variances: Vec<f64>,
+    /// For a fit with sampling weights: the weight that counts as one row. The weights of later
+    /// rows are divided by it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    weight_unit: Option<f64>,
 }
 
 fn is_zero(value: &f64) -> bool {

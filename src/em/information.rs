@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::control::{Control, Halt};
 use super::pass::e_step;
+use super::sandwich::Sample;
 use super::traits::Differentiable;
 use crate::numeric::cholesky::{append_row, finish_row};
 use crate::numeric::{add_scaled, difference, dot};
@@ -66,24 +67,29 @@ impl Parameterisation for Linear {
 /// The standard error of each number that `report` makes of the parameters.
 ///
 /// Inverts minus the Hessian, which comes from differences of the gradient: two passes for each
-/// direction. Numbers that depend on a direction that the data leave open get NaN.
+/// direction. Numbers that depend on a direction that the data leave open get NaN. For a `sample`
+/// with sampling weights, that inverse is the bread of a sandwich, which takes two more passes each.
 pub fn information<E: Differentiable>(
     em: &E,
     fit: &E::Parameters,
     parameterisation: &impl Parameterisation,
     report: impl Fn(&E::Parameters) -> Option<Vec<f64>> + Sync,
+    sample: Option<Sample<E::Parameters>>,
     control: &Control,
 ) -> Result<Vec<f64>, Halt> {
     let size = parameterisation.dimensions();
     let gradient = |parameters: &E::Parameters| {
         Ok(em.gradient(parameters, &e_step(em, parameters, control)?.statistics))
     };
+    let moved = |point: &[f64]| {
+        let parameters = em.at_coordinates(fit, point, control);
+        control.check().and(parameters.ok_or(Halt::Breakdown))
+    };
+    let points = |direction| [STEP, -STEP].map(|step| parameterisation.point(&[(direction, step)]));
     // For each direction, the change over two steps in the point, the gradient and the report.
     let changes = |direction: usize| {
-        let [ahead, behind] = [STEP, -STEP].map(|step| {
-            let point = parameterisation.point(&[(direction, step)]);
-            let parameters = em.at_coordinates(fit, &point, control);
-            let parameters = control.check().and(parameters.ok_or(Halt::Breakdown))?;
+        let [ahead, behind] = points(direction).map(|point| {
+            let parameters = moved(&point)?;
             Ok([point, gradient(&parameters)?, report(&parameters).ok_or(Halt::Breakdown)?])
         });
         let (ahead, behind): ([Vec<f64>; 3], [Vec<f64>; 3]) = (ahead?, behind?);
@@ -113,15 +119,28 @@ pub fn information<E: Differentiable>(
     };
     let triangle: Vec<Vec<f64>> = (0..size).into_par_iter().map(row).collect::<Result<_, _>>()?;
     let reports: Vec<&[f64]> = changes.iter().map(|change| change[2].as_slice()).collect();
-    propagate(&triangle, &reports, report(fit).ok_or(Halt::Breakdown)?.len(), control)
+    let count = report(fit).ok_or(Halt::Breakdown)?.len();
+    let mut responses = sample.as_ref().map(|_| vec![vec![0.0; count]; size]);
+    let mut variances = propagate(&triangle, &reports, count, responses.as_deref_mut(), control)?;
+    if let Some((sample, responses)) = sample.zip(responses) {
+        let neighbours = |direction| {
+            let [ahead, behind] = points(direction);
+            Ok([moved(&ahead)?, moved(&behind)?])
+        };
+        let sandwich = sample.variances(neighbours, &responses, count, control)?;
+        let settled = variances.iter_mut().zip(sandwich).filter(|(plain, _)| !plain.is_nan());
+        settled.for_each(|(variance, sandwich)| *variance = sandwich);
+    }
+    Ok(variances.into_iter().map(f64::sqrt).collect())
 }
 
-/// The deviations of `count` numbers, given the information's lower `triangle` and how each of
-/// its directions changes them.
+/// The variances of `count` numbers, given the information's lower `triangle` and how each of
+/// its directions changes them. To any `responses` it adds the inverse information times `changes`.
 fn propagate(
     triangle: &[Vec<f64>],
     changes: &[&[f64]],
     count: usize,
+    mut responses: Option<&mut [Vec<f64>]>,
     control: &Control,
 ) -> Result<Vec<f64>, Halt> {
     let size = triangle.len();
@@ -145,6 +164,11 @@ fn propagate(
                 .iter_mut()
                 .zip(&change)
                 .for_each(|(variance, change)| *variance += change * change / pivot);
+            if let Some(responses) = &mut responses {
+                for (&other, share) in kept.iter().zip(row.iter()) {
+                    add_scaled(&mut responses[other], share / pivot, &change);
+                }
+            }
             finish_row(row, rank, pivot);
         } else {
             kept.pop();
@@ -156,5 +180,5 @@ fn propagate(
             }
         }
     }
-    Ok(variances.into_iter().map(f64::sqrt).collect())
+    Ok(variances)
 }

@@ -17,6 +17,7 @@ mod partial_fit;
 mod pass;
 mod pool;
 mod run;
+mod sandwich;
 mod search;
 mod select;
 mod settings;
@@ -37,6 +38,7 @@ pub use newton::Newton;
 pub use partial_fit::PartialFit;
 pub use pass::{e_step, e_step_without_prior, sum_blocks, warm_up};
 pub use run::{Run, Trace};
+pub use sandwich::Sample;
 pub use select::{CandidateStatus, Outcome, Selection, StopReason};
 pub use settings::Settings;
 pub use traits::{

@@ -25,6 +25,8 @@ pub struct Options {
     pub assignment: Assignment,
     pub criterion: Criterion,
     pub standard_errors: Option<ErrorMethod>,
+    /// Whether each row was drawn once whatever its weight, as in a survey. Otherwise weights are counts.
+    pub has_sampling_weights: bool,
     pub regularise: bool,
 }
 
@@ -32,6 +34,11 @@ impl Options {
     /// The options for a rough fit, which takes next to no time.
     pub fn brief(&self) -> Self {
         Self { settings: Settings { max_iterations: 2, ..self.settings }, ..*self }
+    }
+
+    /// Whether equal rows must be kept apart, since the standard errors need each one's own weight.
+    pub fn needs_each_row(&self) -> bool {
+        self.has_sampling_weights && self.standard_errors.is_some()
     }
 
     /// A tolerance of 0 asks for so many plain iterations, and for nothing else.

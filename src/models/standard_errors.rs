@@ -1,9 +1,12 @@
 //! Standard errors of a fit, by the method that was asked for.
 
+use std::ops::Range;
+
 use super::options::{ErrorMethod, Options};
 use super::warning::{Warning, WithoutErrors};
 use crate::em::{
-    Bootstrap, Control, Differentiable, Halt, Initialize, Parameterisation, bootstrap, information,
+    Bootstrap, Control, Differentiable, Halt, Initialize, Parameterisation, Sample, bootstrap,
+    information,
 };
 
 /// The information matrix takes memory by the square of this, and time by its cube.
@@ -60,6 +63,14 @@ pub trait Uncertain: Sync {
 
     fn row_weights(&self) -> &[f64];
 
+    /// The term that each of these `rows` has in the objective, without its weight. They start at a block.
+    fn row_objectives(
+        &self,
+        parameters: &Self::Parameters,
+        rows: Range<usize>,
+        control: &Control,
+    ) -> Result<Vec<f64>, Halt>;
+
     /// The fit under new row weights, with its components aligned. `None` where it fails.
     fn replicate(
         &self,
@@ -77,26 +88,29 @@ impl StandardErrors {
         control: &Control,
     ) -> Result<Option<Self>, Halt> {
         let Some(method) = options.standard_errors else { return Ok(None) };
-        let (em, fit) = model.fit();
+        let ((em, fit), weights) = (model.fit(), model.row_weights());
         let outcome = control.check().and_then(|()| match method {
             ErrorMethod::Information if em.free_parameters() > MOST_DIMENSIONS => {
                 Ok(Self::none(WithoutErrors::TooManyParameters { most: MOST_DIMENSIONS }))
             }
             ErrorMethod::Information => {
-                let errors = information(em, fit, &model.parameterisation()?, report, control)?;
+                let objectives = &|point: &_, rows| model.row_objectives(point, rows, control);
+                let sample = options.has_sampling_weights.then_some(Sample { weights, objectives });
+                let errors =
+                    information(em, fit, &model.parameterisation()?, report, sample, control)?;
                 Ok(Self { errors, ..Self::default() })
             }
             ErrorMethod::Bootstrap { replicates: asked } => {
-                let replicate = |weights: &[f64]| {
-                    Ok(model.replicate(weights, control)?.and_then(|fit| report(&fit)))
+                // A count is drawn like so many rows. A sampling weight stays with its one row.
+                let ones = &vec![1.0; weights.len()][..];
+                let (counts, carried) =
+                    if options.has_sampling_weights { (ones, weights) } else { (weights, ones) };
+                let replicate = |draws: &[f64]| {
+                    let weights = Vec::from_iter(draws.iter().zip(carried).map(|(a, b)| a * b));
+                    Ok(model.replicate(&weights, control)?.and_then(|fit| report(&fit)))
                 };
-                let Bootstrap { errors, succeeded, failed } = bootstrap(
-                    model.row_weights(),
-                    asked,
-                    options.settings.seed,
-                    control,
-                    &replicate,
-                )?;
+                let Bootstrap { errors, succeeded, failed } =
+                    bootstrap(counts, asked, options.settings.seed, control, &replicate)?;
                 Ok(Self {
                     errors,
                     replicates: Some(Replicates { succeeded, failed }),

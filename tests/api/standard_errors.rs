@@ -1,5 +1,7 @@
 //! Standard errors against closed forms, and the two methods against each other.
 
+mod sampling;
+
 use serde_json::{Value, json};
 
 use crate::gaussian::STRUCTURES;

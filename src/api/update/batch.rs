@@ -30,10 +30,13 @@ impl NewRows {
         let roles = Roles::read(weights, labels, limits)?;
         let role_columns = Vec::from_iter(roles.role_columns().cloned());
         let table = read_rows(model, data, columns, Some(&role_columns), limits)?;
-        let (weights, labels) = match table.rows {
+        let (mut weights, labels) = match table.rows {
             0 => (None, None),
             _ => (roles.read_any_weights(&table)?, roles.read_labels(&table, limits)?),
         };
+        if let Some((state, weights)) = model.document.update_state.as_ref().zip(weights.as_mut()) {
+            state.rescale(weights)?;
+        }
         let words = table.texts.as_ref().map_or(0, |texts| texts.documents.entry_count());
         let cells = table.rows * (2 + model.input_columns.len()) + words;
         limits.check_memory((48 * cells + 64 * model.schema.numbers_held) as f64)?;

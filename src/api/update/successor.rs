@@ -11,7 +11,7 @@ use crate::api::wording::Warning;
 use crate::em::{Control, Criteria};
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
-use crate::models::{ModelError, Summary, Task, UpdateResult, UpdateTask};
+use crate::models::{ModelError, Summary, Task, UpdateResult, UpdateState, UpdateTask};
 
 /// An update's result, with the JSON of the new parameters.
 pub type Outcome = UpdateResult<serde_json::Result<String>>;
@@ -78,7 +78,9 @@ pub fn successor(
     model.document.summary.warnings =
         outcome.warnings.into_iter().map(Into::into).chain(warnings).collect();
     model.document.column_report = parent.document.column_report.clone();
-    model.document.update_state = Some(outcome.state);
+    model.document.summary.updated_from = Some(old.id.clone());
+    let weight_unit = parent.document.update_state.as_ref().and_then(|state| state.weight_unit);
+    model.document.update_state = Some(UpdateState { weight_unit, ..outcome.state });
     model.document.histograms = histograms(&model)?;
     Ok(model.completed(outcome.tail))
 }

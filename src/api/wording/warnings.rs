@@ -167,7 +167,7 @@ impl From<models::Warning> for Warning {
             ),
             SmallWeights { total, rows } => Code::SmallWeights.warn(format!(
                 "the weights add up to {total:.3}, and criteria and standard errors take that for \
-                 the number of rows; scale them to add up to {rows}"
+                 the number of rows; set `weights_are` to `sampling`, or scale them to add up to {rows}"
             )),
             UnseenLevels(levels) => Code::UnseenLevel.warn(format!(
                 "levels that the model does not have count as missing, such as {}",

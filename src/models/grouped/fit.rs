@@ -1,5 +1,7 @@
 //! Counts the categories of a grouped multinomial, fits it, and reports.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 use super::em::GroupedEm;
@@ -21,6 +23,9 @@ pub struct GroupedProblem {
     pools: Pools,
     /// The weight of each category's rows, and then of the rows without one.
     counts: Vec<f64>,
+    /// The category and the weight of each row that standard errors see. Where weights are counts,
+    /// one row stands for its whole category.
+    rows: (Vec<usize>, Vec<f64>),
     initial: Vec<Option<f64>>,
     fixed: Vec<bool>,
     options: Options,
@@ -38,6 +43,7 @@ impl GroupedProblem {
         let (categories, missing) = (&pools.categories, pools.categories.len());
         let typical: Vec<f64> = initial.iter().map(|value| value.unwrap_or(0.5)).collect();
         let mut counts = vec![0.0; missing + 1];
+        let mut rows = (Vec::new(), Vec::new());
         for row in 0..batch.table.rows {
             let find = |name: &str| {
                 let unknown = || CellProblem::UnknownCategory {
@@ -53,19 +59,26 @@ impl GroupedProblem {
                 return Err(batch.cell_error(row, 0, CellProblem::ImpossibleCategory));
             }
             counts[category] += batch.weight(row);
+            if options.needs_each_row() && batch.weight(row) > 0.0 {
+                rows.extend([(category, batch.weight(row))]);
+            }
+        }
+        if !options.needs_each_row() {
+            rows.extend(counts.iter().copied().enumerate());
         }
         if counts[..missing].iter().all(|&count| count == 0.0) {
             return Err(ModelError::AllMissing);
         }
-        Ok(Self { pools, counts, initial, fixed, options })
+        Ok(Self { pools, counts, rows, initial, fixed, options })
     }
 
     /// Any standard errors are those of the proportions, in their order.
     pub fn fit(&self, control: &Control) -> Result<Fit<GroupedMultinomial>> {
-        let Self { pools, counts, initial, fixed, options } = self;
+        let Self { pools, counts, rows: (categories, weights), initial, fixed, options } = self;
         let em = GroupedEm { pools, counts, initial, fixed, assignment: options.assignment };
         let selection = Driver::new(options.settings, control).accelerated().fit(&em)?;
-        let optimum = Optimum { em, run: &selection.run, settings: options.settings };
+        let optimum =
+            Optimum { em, categories, weights, run: &selection.run, settings: options.settings };
         let standard_errors = StandardErrors::of(
             &optimum,
             &|proportions| Some(proportions.clone()),
@@ -124,6 +137,8 @@ fn has_flat_direction(pools: &Pools, initial: &[Option<f64>], fixed: &[bool]) ->
 
 struct Optimum<'a> {
     em: GroupedEm<'a>,
+    categories: &'a [usize],
+    weights: &'a [f64],
     run: &'a Run<Vec<f64>>,
     settings: Settings,
 }
@@ -160,10 +175,26 @@ impl<'a> Uncertain for Optimum<'a> {
     }
 
     fn row_weights(&self) -> &[f64] {
-        self.em.counts
+        self.weights
     }
 
-    fn replicate(&self, counts: &[f64], control: &Control) -> Result<Option<Vec<f64>>, Halt> {
+    fn row_objectives(
+        &self,
+        proportions: &Vec<f64>,
+        rows: Range<usize>,
+        _: &Control,
+    ) -> Result<Vec<f64>, Halt> {
+        let pools = self.em.pools;
+        let objective = |&category: &usize| match category < pools.categories.len() {
+            true => pools.log_probability(category, proportions),
+            false => 0.0,
+        };
+        Ok(self.categories[rows].iter().map(objective).collect())
+    }
+
+    fn replicate(&self, weights: &[f64], control: &Control) -> Result<Option<Vec<f64>>, Halt> {
+        let counts = &mut vec![0.0; self.em.counts.len()];
+        self.categories.iter().zip(weights).for_each(|(&at, weight)| counts[at] += weight);
         Driver::new(self.settings, control)
             .accelerated()
             .refit(&GroupedEm { counts, ..self.em }, &self.run.parameters)

@@ -1,10 +1,12 @@
 //! What standard errors need to know of a mixture.
 
+use std::ops::Range;
+
 use super::components::Coordinates;
-use super::distribution::Mixture;
+use super::distribution::{Mixture, Scratch};
 use super::em::MixtureEm;
 use super::search::Starts;
-use crate::data::Rows;
+use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{
     Accelerate, Control, Differentiable, Driver, Halt, Linear, Parameterisation, Settings,
 };
@@ -124,6 +126,26 @@ impl<'a, M: Curvature> Uncertain for Optimum<'a, M> {
 
     fn row_weights(&self) -> &[f64] {
         self.em.rows.weights()
+    }
+
+    fn row_objectives(
+        &self,
+        mixture: &Self::Parameters,
+        positions: Range<usize>,
+        control: &Control,
+    ) -> Result<Vec<f64>, Halt> {
+        let MixtureEm { model, rows, assignment, .. } = self.em;
+        let (mut objectives, scratch) = (Vec::new(), &mut Scratch::default());
+        for first in positions.step_by(BLOCK_ROWS) {
+            let block = &rows.block(first / BLOCK_ROWS);
+            let found =
+                mixture.responsibilities(model.context(), block, *assignment, scratch, control)?;
+            for row in 0..block.len() {
+                let labelled = rows.label(first + row).map(|label| found.log_joint(label, row));
+                objectives.push(labelled.or(found.log_density(row)).ok_or(Halt::Breakdown)?);
+            }
+        }
+        Ok(objectives)
     }
 
     fn replicate(

@@ -22,6 +22,8 @@ pub struct UpdateState {
     pub rounding_variances: Vec<f64>,
     /// For a regularised fit with a prior: the variances of its made-up rows.
     pub prior_variances: Vec<f64>,
+    /// For a fit with sampling weights: the weight that counts as one row.
+    pub weight_unit: Option<f64>,
 }
 
 /// Why no statistics of a fixed size can stand in for a model's rows.
@@ -48,6 +50,16 @@ impl UpdateState {
 
     pub fn is_regularised(&self) -> bool {
         !self.rounding_variances.is_empty()
+    }
+
+    /// Puts the `weights` of new rows on the scale of the rows that came before.
+    pub fn rescale(&self, weights: &mut [f64]) -> Result<()> {
+        let unit = self.weight_unit.unwrap_or(1.0);
+        if !(1e-31..1e31).contains(&unit) {
+            return Err(ModelError::ForeignState);
+        }
+        weights.iter_mut().for_each(|weight| *weight /= unit);
+        Ok(())
     }
 
     /// For each of `count` parameters, whether it is fixed.

@@ -76,8 +76,11 @@ impl FamilyProblem {
             Ok(membership)
         };
         let membership = membership.map(read).transpose()?;
-        let merged =
-            Merged::new(&observed.lists(), usable.as_deref().or(batch.weights), batch.labels);
+        // Rows with a number of their own are never equal.
+        let numbers = (options.needs_each_row())
+            .then(|| Vec::from_iter((0..batch.table.rows).map(|row| row as f64)));
+        let lists = Vec::from_iter(observed.lists().into_iter().chain(numbers.as_deref()));
+        let merged = Merged::new(&lists, usable.as_deref().or(batch.weights), batch.labels);
         let observed = observed.select(&merged.rows);
         let (slots, rows) =
             Slots::lay_out(variables, &observed, Some(&merged.weights), merged.labels.as_deref());

@@ -38,6 +38,8 @@ pub struct Shared {
     /// The weight of all observations.
     pub total_weight: f64,
     pub least_variance: f64,
+    /// The observations that a component needs in order to be no lucky pick. It may be 0.
+    pub least_rows: usize,
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
     /// The rows to search on as points, made when a start first needs them.
@@ -57,6 +59,7 @@ impl Shared {
             groups: None,
             total_weight,
             least_variance,
+            least_rows: 0,
             initial: PerParameter::default(),
             fixed: PerParameter::default(),
             embedding: OnceLock::new(),

@@ -77,6 +77,14 @@ impl Groups {
         View::new(&self.cells, self.cells.len() / (LEADING + self.width), rows, self.width)
     }
 
+    /// The observations of the largest group, where a weight above 1 counts as repeats.
+    pub fn largest_size(&self) -> f64 {
+        let size = |(&start, &end): (&usize, &usize)| {
+            self.cells[start..end].iter().map(|repeats| repeats.ceil()).sum()
+        };
+        [0].iter().chain(&self.ends).zip(&self.ends).map(size).fold(0.0, f64::max)
+    }
+
     pub fn mean_size(&self) -> f64 {
         self.ends.last().map_or(1.0, |&rows| rows as f64 / self.ends.len() as f64)
     }
@@ -234,11 +242,13 @@ impl Grouping {
         last.into_iter().flatten().collect()
     }
 
-    /// 1 for each group that has a row with some of these `weights`, and 0 for the others.
-    pub fn presence(&self, weights: &[f64]) -> Vec<f64> {
-        let mut presence = vec![0.0; self.count];
-        let present = self.of_rows.iter().zip(weights).filter(|(_, weight)| **weight > 0.0);
-        present.for_each(|(&group, _)| presence[group] = 1.0);
-        presence
+    /// For each group, the mean of those of its rows' `weights` that are above 0, or 0 if none is.
+    pub fn mean_weights(&self, weights: &[f64]) -> Vec<f64> {
+        let mut sums = vec![(0.0, 0.0); self.count];
+        for (&group, &weight) in self.of_rows.iter().zip(weights) {
+            sums[group].0 += weight;
+            sums[group].1 += f64::from(weight > 0.0);
+        }
+        sums.into_iter().map(|(sum, rows)| sum / f64::max(rows, 1.0)).collect()
     }
 }

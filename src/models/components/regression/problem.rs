@@ -17,6 +17,10 @@ use crate::models::sizes::Sizes;
 use crate::models::warning::Warning;
 use crate::numeric::dot;
 
+/// A component with fewer rows than this for each coefficient can pick rows that it fits by luck,
+/// and gain more likelihood by that than a criterion charges for it.
+const ROWS_PER_COEFFICIENT: usize = 3;
+
 pub struct RegressionRequest {
     pub roles: Roles,
     pub design: Design,
@@ -82,7 +86,7 @@ impl RegressionProblem {
 
         let (mut observations, _) =
             Observations::read(&roles, (&design, membership_design), batch, Purpose::Fit)?;
-        let (usable, lacking) = DesignMatrix::usable_weights(&observations.is_complete, batch);
+        let (mut usable, lacking) = DesignMatrix::usable_weights(&observations.is_complete, batch);
         let weights = observations.counted(|row| usable[row]);
         let summary = ColumnSummary::of(observations.responses().values, Some(&weights));
         if summary.is_empty() {
@@ -105,18 +109,36 @@ impl RegressionProblem {
             (observations.singly(Some(&weights), batch.labels), None, None);
         if let Some(column) = roles.group {
             let grouping = Grouping::read(batch, column);
+            let mut of_groups = grouping.mean_weights(&weights);
+            if options.has_sampling_weights {
+                // It is groups that were drawn, so a weight counts for its group and repeats no row.
+                let each = usable.iter_mut().zip(&grouping.of_rows);
+                each.filter(|(_, group)| of_groups[**group] > 0.0)
+                    .for_each(|(weight, &group)| *weight /= of_groups[group]);
+            } else {
+                of_groups.iter_mut().for_each(|weight| *weight = f64::from(*weight > 0.0));
+            }
             let (members, all) = observations.in_groups(
                 &grouping,
                 &usable,
                 grouping.labels(batch, column)?.as_deref(),
             );
-            let single = std::mem::replace(&mut rows, all.reweighted(&grouping.presence(&weights)));
+            let single = std::mem::replace(&mut rows, all.reweighted(&of_groups));
             (groups, ungrouped) = (Some(members), Some((single, grouping.last_rows(&weights))));
+        }
+        // Only a choice among sizes can be fooled. One size that was asked for is fitted as it is.
+        let coefficients = design.terms.iter().filter(|term| !term.is_aliased).count();
+        let can_be_fooled = sizes.to_fit.len() > 1 && roles.family == ResponseFamily::Gaussian;
+        let mut least_rows = if can_be_fooled { ROWS_PER_COEFFICIENT * coefficients } else { 0 };
+        if options.has_sampling_weights {
+            // A few heavy rows make a large share, so the rows needed are effective ones.
+            let design_effect = (rows.len() as f64 / rows.total_weight()).max(1.0);
+            least_rows = (least_rows as f64 * design_effect).round() as usize;
         }
         if initial.weights.is_empty() {
             sizes.limit_to(&rows)?;
             // A component needs more rows than coefficients, or it fits them exactly.
-            let most = (summary.weight.max(rows.len() as f64) as usize / (terms + 1)).max(1);
+            let most = summary.weight.max(rows.len() as f64) as usize / least_rows.max(terms + 1);
             sizes.limit(most.max(sizes.to_fit[0]), rows.len(), Resource::DistinctRows)?;
         }
         let warnings = [lacking, aliased, aliased_membership.flatten(), batch.small_weights()];
@@ -133,6 +155,7 @@ impl RegressionProblem {
                 groups,
                 total_weight: summary.weight,
                 least_variance: summary.least_variance(),
+                least_rows: if sizes.to_fit.len() > 1 { least_rows } else { 0 },
                 initial,
                 fixed,
                 embedding: Default::default(),

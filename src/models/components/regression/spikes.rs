@@ -2,6 +2,7 @@
 
 use super::distribution::Regressions;
 use super::model::RegressionModel;
+use super::observations::Groups;
 use super::response::ResponseFamily;
 use crate::models::mixture::{Mixture, Spikes, THIN, Thinness, against_others};
 use crate::models::warning::ComponentKind;
@@ -23,6 +24,13 @@ impl RegressionModel<'_> {
         let ratio =
             against_others(others.map(|k| (weights[k], variances[k] / variances[component])));
         ratio.filter(|_| self.has_free_variance(component))
+    }
+
+    /// Whether a component with this `share` of so many `rows`, or groups, has too few observations.
+    fn has_too_few_rows(&self, share: f64, rows: f64) -> bool {
+        // Which groups it has is not known here, so they are taken to be the largest.
+        let size = self.shared.groups.as_ref().map_or(1.0, Groups::largest_size);
+        (share * rows * size).round() < self.shared.least_rows as f64
     }
 
     /// Whether chance alone would put so many of the `rows` so near to some line. Any p rows give a
@@ -49,10 +57,13 @@ impl Spikes for RegressionModel<'_> {
         })
     }
 
-    /// A component that can pick single rows can always pick some that it fits. Groups cannot be so picked.
+    /// A component that can pick single rows can always pick some that it fits. Large groups
+    /// cannot be so picked.
     fn is_spurious(&self, mixture: &Mixture<Regressions>, component: usize, rows: f64) -> bool {
         match self.shared.family {
-            _ if self.components == 1 || self.shared.groups.is_some() => false,
+            _ if self.components == 1 => false,
+            _ if self.has_too_few_rows(mixture.weights[component], rows) => true,
+            _ if self.shared.groups.is_some() => false,
             ResponseFamily::Poisson => false,
             ResponseFamily::Gaussian => {
                 self.variance_ratio(mixture, component).is_some_and(|ratio| ratio > SUSPECT)
