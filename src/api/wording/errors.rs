@@ -130,8 +130,8 @@ fn cell_problem(problem: &CellProblem) -> String {
             )
         }
         ZeroIn { family } => format!(
-            "`{family}` has no density at 0; write a value that was too small to measure, such as a \
-             death on the first day, like \"<0.5\", or name another `family`"
+            "`{family}` has no density at 0; write a value below a limit of detection, or a death on \
+             the first day, like \"<0.5\", or name another `family`"
         ),
         NotACount { family, value } => {
             format!("{value} is no count; `{family}` takes whole numbers up to 1e12")
