@@ -24,6 +24,12 @@ pub const FORMAT_VERSION: u64 = 3;
 #[schema(as = ModelSummary)]
 pub struct Summary {
     pub id: String,
+    /// For a version that an update made: the id of the model that it started from. Updates prune
+    /// only such versions.
+    // The SQL stores look for this field right after `id`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub updated_from: Option<String>,
     #[schema(required)]
     pub name: Option<String>,
     #[schema(value_type = String, format = DateTime)]

@@ -40,6 +40,7 @@ impl Model {
             (engine.predictor().schema(), [columns.clone(), spec.side_names()].concat());
         let summary = Summary {
             id: Uuid::now_v7().to_string(),
+            updated_from: None,
             name,
             created_at: now(),
             format_version: FORMAT_VERSION,

@@ -140,7 +140,7 @@ struct LimitFlags {
     /// The size of all stored models
     #[arg(long, env = "ESTEP_MAX_STORE", default_value = "1GiB")]
     max_store: ByteSize,
-    /// Versions of a name that an update keeps, unless it asks for another number
+    /// Updates of a name that an update keeps, unless it asks for another number. Fits and imports stay
     #[arg(long, env = "ESTEP_KEEP_VERSIONS", default_value = "100")]
     keep_versions: NonZeroUsize,
     /// Finished jobs that are kept; past this the oldest expire early
