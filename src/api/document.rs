@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::column_report::ColumnLine;
 use super::histograms::Histograms;
+use super::missing_codes::MissingCodes;
 use super::registry::{ModelSpec, Parameters};
 use super::tail_quantiles::TailQuantiles;
 use super::wording::Warning;
@@ -58,6 +59,9 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub column_report: Option<Vec<ColumnLine>>,
+    #[serde(skip_serializing_if = "MissingCodes::is_empty")]
+    #[schema(required = false)]
+    pub missing_codes: MissingCodes,
     pub parameters: Parameters,
     /// Where asked for: shaped like `parameters`. A fixed value has 0, and one on a boundary null.
     #[serde(skip_serializing_if = "Option::is_none")]

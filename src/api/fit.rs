@@ -7,6 +7,7 @@ use super::counting::CountedRows;
 use super::document::{Candidate, FitSummary};
 use super::histograms::Histograms;
 use super::like;
+use super::missing_codes::MissingCodes;
 use super::model::Model;
 use super::registry::AnyPlan;
 use super::suspects::Suspects;
@@ -31,6 +32,7 @@ pub struct Fit {
     pub(super) counted: CountedRows,
     pub(super) warnings: Vec<Warning>,
     pub(super) suspects: Suspects,
+    pub(super) missing_codes: MissingCodes,
     /// The model in `like`, and the rows for it to label.
     pub(super) like: Option<(Arc<Model>, Dataset)>,
     pub type_name: &'static str,
@@ -77,7 +79,7 @@ impl Fit {
         document.standard_errors = errors.values;
         document.update_state =
             fit.update_state.map(|state| UpdateState { weight_unit: self.weight_unit, ..state });
-        document.column_report = column_report;
+        (document.column_report, document.missing_codes) = (column_report, self.missing_codes);
         // A table of one would only repeat `fit`.
         if candidates.len() > 1 {
             document.candidates = candidates;

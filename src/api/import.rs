@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::column_report::ColumnLine;
 use super::document::{Candidate, FORMAT_VERSION, FitSummary, check_name};
 use super::histograms::Histograms;
+use super::missing_codes::MissingCodes;
 use super::model::Model;
 use super::model_type::History;
 use super::registry::ModelSpec;
@@ -32,6 +33,7 @@ pub struct ImportRequest<'a> {
     parameters: &'a RawValue,
     name: Option<String>,
     column_report: Option<Vec<ColumnLine>>,
+    missing_codes: Option<MissingCodes>,
     top_terms: Option<Vec<Vec<String>>>,
     #[schema(value_type = Option<HashMap<String, Value>>)]
     standard_errors: Option<Map<String, Value>>,
@@ -87,6 +89,7 @@ pub fn import(body: &[u8], limits: &Limits) -> Result<Model> {
     model.document.standard_errors = request.standard_errors.map(Value::Object);
     model.document.top_terms = request.top_terms.or(model.document.top_terms.take());
     model.document.column_report = request.column_report;
+    model.document.missing_codes = request.missing_codes.unwrap_or_default();
     model.document.update_state = request.update_state;
     model.document.histograms = request.histograms;
     Ok(model.completed(request.tail_table.map(TailQuantiles::check).transpose()?))

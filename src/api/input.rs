@@ -15,7 +15,8 @@ use crate::data::Column;
 use crate::em::Control;
 use crate::error::{Error, Result, quote_all};
 use crate::formats::{
-    Data, Dataset, Decimal, DocumentShape, FileOptions, Payload, TableShape, check_names,
+    Data, Dataset, Decimal, DocumentShape, FileOptions, Holds, KnownColumns, Payload, TableShape,
+    check_names,
 };
 use crate::limits::Limits;
 use crate::models::{Batch, ColumnType, Input, ModelError, Output, Scores, Scoring};
@@ -111,6 +112,7 @@ impl Query {
     ) -> Result<Self> {
         let names = if table.texts.is_some() { &[] } else { &model.input_columns[..] };
         table.match_case(names);
+        model.document.missing_codes.withhold(&mut table);
         let has_none = names.iter().all(|name| table.find(name).is_none());
         if table.texts.is_none() && has_none && !table.names().is_empty() {
             return Err(Error::data(format!(
@@ -260,7 +262,8 @@ fn read_in_either_order<'a>(
     let read = |order: Cow<'a, [String]>| {
         let table = match Shape::new(model, (names, &order), &wanted, role_columns) {
             Shape::Table(shape) => {
-                let mut table = data.table(shape, limits)?;
+                let known = &WithRoles(model, role_columns.unwrap_or_default());
+                let mut table = data.table(TableShape { known: Some(known), ..shape }, limits)?;
                 role_columns.inspect(|_| table.match_case(&wanted));
                 table
             }
@@ -274,6 +277,15 @@ fn read_in_either_order<'a>(
         let order = wider.map(|report| report.iter().map(|line| line.name.clone()).collect());
         order.and_then(|order| read(order).ok()).ok_or(error)
     })
+}
+
+/// A model's columns, and those of weights and labels, whose text is taken as it comes.
+struct WithRoles<'a>(&'a Model, &'a [String]);
+
+impl KnownColumns for WithRoles<'_> {
+    fn holds(&self, name: &str) -> Option<Holds<'_>> {
+        self.0.holds(name).or(self.1.iter().any(|role| role == name).then_some(Holds::Text))
+    }
 }
 
 /// How a model's rows are read.
@@ -312,7 +324,6 @@ impl<'a> Shape<'a> {
                 // A block model answers for nodes, and so no row has an answer to line up with.
                 is_learning: is_learning || matches!(model.schema.input, Input::Events { .. }),
                 keeps_durations: model.summary().model.is_auto(),
-                has_level: None,
                 known: Some(model),
             }),
         }

@@ -20,6 +20,7 @@ mod input;
 mod inspect;
 mod kept;
 mod like;
+mod missing_codes;
 mod model;
 mod model_type;
 mod options;

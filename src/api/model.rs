@@ -57,6 +57,7 @@ impl Model {
         let document = Document {
             summary,
             column_report: None,
+            missing_codes: Default::default(),
             parameters,
             standard_errors: None,
             top_terms,
@@ -170,18 +171,6 @@ impl Model {
         }
     }
 
-    /// Whether the column `name`, in any case, has the level `text`.
-    pub(super) fn has_level(&self, name: &str, text: &str) -> bool {
-        let has_it = |place| match self.column(place).0 {
-            ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => {
-                levels.index(text).is_some()
-            }
-            _ => false,
-        };
-        let mut columns = self.input_columns.iter().enumerate();
-        columns.any(|(place, column)| has_it(place) && crate::data::same_name(column, name))
-    }
-
     /// About how much memory the model holds.
     pub fn bytes(&self) -> usize {
         let Summary { columns, component_names, warnings, .. } = self.summary();
@@ -196,6 +185,7 @@ impl Model {
             + self.document.update_state.as_ref().map_or(0, UpdateState::numbers_held);
         1024 + texts.map(|text| text.len() + 32).sum::<usize>()
             + 8 * numbers
+            + self.document.missing_codes.bytes()
             + 160 * self.document.candidates.len()
             + self
                 .document
@@ -250,7 +240,7 @@ impl KnownColumns for Model {
         match (&self.schema.input, self.levels_of(column)) {
             (Input::Cells(_), Some(levels)) => Some(Holds::Levels(levels)),
             (Input::Cells(_), None) => Some(Holds::Numbers),
-            _ => None,
+            _ => Some(Holds::Text),
         }
     }
 }

@@ -41,6 +41,11 @@ pub trait ModelType: Clone + Serialize + Send + 'static {
         Vec::new()
     }
 
+    /// Whether its fields make the cells of this `column` names, however like numbers they look.
+    fn takes_as_text(&self, _column: &str) -> bool {
+        false
+    }
+
     /// What keeps this `model` from an `ability`, such as "the family `weibull`", if anything does.
     fn obstacle(&self, _model: &Self::Model, _ability: Ability) -> Option<String> {
         None

@@ -143,6 +143,7 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
     let keeps_durations = model.summary().model.is_auto();
     let naming = Naming { known: Some(model), keeps_durations, ..Naming::default() };
     read_text_cells(&mut table, &FileOptions::default(), naming)?;
+    model.document.missing_codes.withhold(&mut table);
     options.finish(model, table)
 }
 

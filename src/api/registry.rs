@@ -80,6 +80,10 @@ macro_rules! model_types {
                 match self { $(Self::$variant(spec) => spec.named_columns(),)+ }
             }
 
+            pub fn takes_as_text(&self, column: &str) -> bool {
+                match self { $(Self::$variant(spec) => spec.takes_as_text(column),)+ }
+            }
+
             /// Refuses the parts of a request that this type has no use for.
             pub fn check_features(&self, training: &Training) -> Result<()> {
                 match self { $(Self::$variant(_) => check_features::<$spec>(training),)+ }

@@ -10,6 +10,7 @@ use super::counting::CountedRows;
 use super::document::check_name;
 use super::fit::Fit;
 use super::like;
+use super::missing_codes::MissingCodes;
 use super::model::Model;
 use super::model_type::Training;
 use super::options::{CheckedOptions, OptionsRequest};
@@ -19,10 +20,11 @@ use super::suspects::Suspects;
 use super::training_sample::TrainingSample;
 use super::weights::{Weights, WeightsAre};
 use super::wording::reading_warnings;
-use crate::data::{Labels, Splitting};
+use crate::data::{Labels, Splitting, same_name};
 use crate::error::{Error, Result, quote_all};
 use crate::formats::{
-    Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
+    Data, Dataset, DocumentShape, FileOptions, Holds, KnownColumns, Payload, PerRow, Roles,
+    TableShape, check_names, json,
 };
 use crate::limits::Limits;
 
@@ -69,6 +71,7 @@ pub struct FitRequest<'a> {
 pub struct ParsedRequest {
     spec: ModelSpec,
     table: Dataset,
+    missing_codes: MissingCodes,
     roles: Roles,
     /// Starting parameters as JSON.
     init: Option<String>,
@@ -136,6 +139,7 @@ impl ParsedRequest {
         let inherited =
             inherited.map(|model| [&model.summary().columns[..], &roles.sides].concat());
         let (names, keep) = (request.columns.as_deref(), roles.wanted()?);
+        let mut missing_codes = MissingCodes::default();
         let table = if spec.reads_documents() {
             let columns = &Vec::from_iter(roles.role_columns().cloned());
             let text_keys = roles.used.as_deref();
@@ -144,20 +148,17 @@ impl ParsedRequest {
             read_documents(&data, shape, &mut spec, parent.as_deref(), limits)?
         } else {
             let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
-            let has_level = |name: &str, text: &str| {
-                parent.as_ref().is_some_and(|model| model.has_level(name, text))
-            };
-            let (keeps_durations, has_level) = (spec.is_auto(), Some(&has_level as _));
-            let shape = TableShape {
-                names,
-                defaults,
-                keep,
-                keeps_durations,
-                has_level,
-                ..Default::default()
-            };
+            let declared = Declared { spec: &spec, roles: &roles, parent: parent.as_deref() };
+            let (keeps_durations, known) = (spec.is_auto(), Some(&declared as _));
+            let shape =
+                TableShape { names, defaults, keep, keeps_durations, known, ..Default::default() };
             let mut table = data.table(shape, limits)?;
             table.match_case(&roles.named());
+            if data.options().missing.is_none() {
+                parent.iter().for_each(|old| missing_codes.clone_from(&old.document.missing_codes));
+                missing_codes.find_in(&table, |name| declared.may_have_codes(name));
+                missing_codes.withhold(&mut table);
+            }
             table
         };
         if table.rows == 0 {
@@ -169,7 +170,18 @@ impl ParsedRequest {
             return Err(Error::field("/fixed", "`fixed` points into `init`, so give `init` too"));
         }
         let (name, is_like_parent) = (request.name, like.is_some());
-        Ok(Self { spec, table, roles, init, parent, is_like_parent, fixed, name, options })
+        Ok(Self {
+            spec,
+            table,
+            missing_codes,
+            roles,
+            init,
+            parent,
+            is_like_parent,
+            fixed,
+            name,
+            options,
+        })
     }
 
     /// The stored model that `init` or `like` named.
@@ -179,7 +191,18 @@ impl ParsedRequest {
 
     /// Checks the rows against the model's type, and lays them out.
     pub fn check(self, limits: &Limits) -> Result<Fit> {
-        let Self { spec, table, roles, init, parent, is_like_parent, fixed, name, options } = self;
+        let Self {
+            spec,
+            table,
+            missing_codes,
+            roles,
+            init,
+            parent,
+            is_like_parent,
+            fixed,
+            name,
+            options,
+        } = self;
         let (like, parent) = if is_like_parent { (parent, None) } else { (None, parent) };
         let mut training = Training {
             data: &table,
@@ -208,6 +231,7 @@ impl ParsedRequest {
             None => Suspects::among(&table, &plan.columns, weights.is_some()),
         };
         let inputs = [&plan.columns[..], &roles.sides].concat();
+        let missing_codes = missing_codes.only(&inputs);
         Ok(Fit {
             counted: CountedRows::draw(&table, weights.as_deref(), &inputs),
             type_name,
@@ -218,10 +242,42 @@ impl ParsedRequest {
             time_limit: options.time_limit,
             known_names: known_names(labels.as_ref(), parent.as_deref())?,
             training_sample: keeps_sample.then(|| TrainingSample::draw(&table, weights.as_deref())),
-            warnings: reading_warnings(&table),
+            warnings: reading_warnings(&table).into_iter().chain(missing_codes.warning()).collect(),
+            missing_codes,
             like: like.map(|old| (old, table)),
             limits: limits.clone(),
         })
+    }
+}
+
+/// What a request says of its columns before they are read.
+struct Declared<'a> {
+    spec: &'a ModelSpec,
+    roles: &'a Roles,
+    parent: Option<&'a Model>,
+}
+
+impl Declared<'_> {
+    fn is_text(&self, name: &str) -> bool {
+        let names = |role: &Option<PerRow>| {
+            role.as_ref().and_then(PerRow::column_name).is_some_and(|own| same_name(own, name))
+        };
+        names(&self.roles.labels) || !names(&self.roles.weights) && self.spec.takes_as_text(name)
+    }
+
+    /// Whether a number far outside this column can be left out. Weights and exposures cannot.
+    fn may_have_codes(&self, name: &str) -> bool {
+        let is_needed = |(role, side): &(&str, &String)| *role != "membership" && *side == name;
+        !self.is_text(name)
+            && !self.roles.role_columns().any(|role| role == name)
+            && !self.spec.side_columns().iter().any(is_needed)
+    }
+}
+
+impl KnownColumns for Declared<'_> {
+    fn holds(&self, name: &str) -> Option<Holds<'_>> {
+        let inherited = self.parent.and_then(|parent| parent.holds(name));
+        inherited.or(self.is_text(name).then_some(Holds::Text))
     }
 }
 

@@ -48,9 +48,6 @@ pub enum ColumnUse {
     Any,
 }
 
-/// Whether the stored model's column of a name has a text among its levels.
-pub type HasLevel<'a> = &'a (dyn Fn(&str, &str) -> bool + Sync);
-
 /// What a column holds, where a stored model or the request knows better than its cells can show.
 #[derive(Clone, Copy)]
 pub enum Holds<'a> {

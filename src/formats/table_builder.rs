@@ -1,6 +1,6 @@
 //! Collects cells into columns, checking the limits as it goes.
 
-use super::sink::{ColumnUse, Field, HasLevel, KnownColumns, Naming, Sink};
+use super::sink::{ColumnUse, Field, KnownColumns, Naming, Sink};
 use super::{Dataset, Source};
 use crate::data::{Cell, Column, is_within, same_name};
 use crate::error::Result;
@@ -20,7 +20,6 @@ pub struct TableShape<'a> {
     pub is_learning: bool,
     /// Whether the model reads durations as seconds.
     pub keeps_durations: bool,
-    pub has_level: Option<HasLevel<'a>>,
     pub known: Option<&'a dyn KnownColumns>,
 }
 

@@ -87,6 +87,10 @@ impl ModelType for BlockSpec {
     type Model = BlockModel;
     type Parameters = BlockParameters;
 
+    fn takes_as_text(&self, _: &str) -> bool {
+        true
+    }
+
     fn plan(mut self, training: &Training) -> Result<Plan<Self>> {
         let places = places(training)?;
         let batch = training.batch(&places);

@@ -51,6 +51,10 @@ impl ModelType for GroupedSpec {
     type Model = GroupedMultinomial;
     type Parameters = GroupedParameters;
 
+    fn takes_as_text(&self, _: &str) -> bool {
+        true
+    }
+
     fn plan(self, training: &Training) -> Result<Plan<Self>> {
         let pools = read_pools(&self.categories, training.limits)?;
         let places = training.roles.columns(training.data)?;

@@ -20,7 +20,7 @@ use crate::formats::json::escape_pointer;
 use crate::limits::Limits;
 use crate::models::Parameter;
 use crate::models::components::families::{
-    Families, FamilyProblem, FamilyRequest, ParameterLayout, Variable,
+    Families, FamilyKind, FamilyProblem, FamilyRequest, ParameterLayout, Variable,
 };
 use crate::models::mixture::Mixture;
 
@@ -33,6 +33,11 @@ impl ModelType for MixtureSpec {
 
     fn side_columns(&self) -> Vec<(&'static str, &String)> {
         self.roles().collect()
+    }
+
+    fn takes_as_text(&self, column: &str) -> bool {
+        let family = self.families.as_ref().and_then(|families| families.get(column));
+        family.or(self.family.as_ref()) == Some(&FamilyKind::Categorical)
     }
 
     fn obstacle(&self, mixture: &Mixture<Families>, ability: Ability) -> Option<String> {

@@ -64,13 +64,6 @@ impl MixtureParameters {
             levels: level_names(membership),
         }
     }
-
-    /// Whether it has a family that format 1 lacks.
-    pub fn needs_format_2(&self) -> bool {
-        let later = &FamilyKind::NAMES[FamilyKind::Weibull as usize..];
-        let mut entries = self.components.iter().flat_map(Map::values);
-        entries.any(|entry| later.iter().any(|name| entry["family"] == *name))
-    }
 }
 
 /// The JSON pointer to the parameter at `at` in the flat vector.

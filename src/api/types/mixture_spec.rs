@@ -86,13 +86,4 @@ impl MixtureSpec {
             fields.into_iter().filter_map(|(field, column)| Some((field, column.as_ref()?)));
         single.chain(self.membership.iter().flatten().map(|column| (MEMBERSHIP, column)))
     }
-
-    /// Whether it has a field that format 1 lacks.
-    pub fn needs_format_2(&self) -> bool {
-        self.event_coding.is_some()
-            || self.entry.is_some()
-            || self.truncation.is_some()
-            || self.smoothing.is_some()
-            || self.membership.is_some()
-    }
 }

@@ -78,6 +78,7 @@ pub fn successor(
     model.document.summary.warnings =
         outcome.warnings.into_iter().map(Into::into).chain(warnings).collect();
     model.document.column_report = parent.document.column_report.clone();
+    model.document.missing_codes = parent.document.missing_codes.clone();
     model.document.summary.updated_from = Some(old.id.clone());
     let weight_unit = parent.document.update_state.as_ref().and_then(|state| state.weight_unit);
     model.document.update_state = Some(UpdateState { weight_unit, ..outcome.state });

@@ -44,6 +44,7 @@ pub enum WarningCode {
     NoHistograms,
     EventCoding,
     Separation,
+    MissingCode,
 }
 
 impl WarningCode {
@@ -308,7 +309,8 @@ pub(super) fn collinear_columns(columns: &[(String, Vec<String>)]) -> String {
 /// What was guessed or left out while the rows were read.
 pub fn reading_warnings(data: &Dataset) -> Vec<Warning> {
     const SHOWN: usize = 10;
-    let assumptions = data.reading.iter().flat_map(|reading| &reading.assumptions).take(SHOWN);
+    let assumptions = data.reading.iter().flat_map(|reading| &reading.assumptions);
+    let assumptions = assumptions.chain(&data.assumptions).take(SHOWN);
     let is_mostly_counts = data
         .texts
         .as_ref()
