@@ -8,9 +8,9 @@ use utoipa::ToSchema;
 use super::input::Query;
 use super::model::Model;
 use super::shapes;
-use crate::data::{Cell, Levels, spelling};
+use crate::data::{Cell, Levels, as_clock, seconds, spelling};
 use crate::models::{OddCell, Reasons};
-use crate::plot::briefly;
+use crate::plot::briefly_apart;
 
 /// The surprise of a cell whose tail probability is 5%.
 const NOTABLE: f64 = 2.995_732_273_553_991;
@@ -81,13 +81,27 @@ impl<'a> RowReasons<'a> {
         self.of(row).enumerate().take_while(is_notable).map(|(_, reason)| {
             let (column, value) = (reason.column, spelling(reason.value.0).unwrap_or_default());
             let expected = match reason.expected.0 {
-                Cell::Number(number) if number.fract() != 0.0 => {
-                    format!("about {}", briefly(number))
-                }
+                Cell::Number(number) => expected_in_words(number, &value),
                 other => spelling(other).map_or("none".to_owned(), Into::into),
             };
             format!("{column} is {value}, expected {expected}")
         })
+    }
+}
+
+/// The `expected` number, written like the cell's own `value` and with the digits to differ from it.
+fn expected_in_words(expected: f64, value: &str) -> String {
+    let bound = value.trim_start_matches(['<', '>', '=', ' ']);
+    match seconds(bound) {
+        Some(own) if bound.contains(':') => {
+            let is_near = (expected - own).abs() < 10.0;
+            format!("about {}", as_clock(if is_near { expected } else { expected.round() }))
+        }
+        Some(own) => format!("about {} seconds", briefly_apart(expected, own)),
+        None if expected.fract() == 0.0 => {
+            spelling(Cell::Number(expected)).unwrap_or_default().into()
+        }
+        None => format!("about {}", briefly_apart(expected, bound.parse().unwrap_or(expected))),
     }
 }
 

@@ -8,7 +8,7 @@ use super::model::Model;
 use crate::models::design::Coefficients;
 use crate::models::{Link, Marginals, Observation, PlotData, Values};
 use crate::numeric::arg_max;
-use crate::plot::rounded;
+use crate::plot::{rounded, rounded_apart};
 
 /// The most components, and the most columns, that are shown.
 const MOST: usize = 50;
@@ -103,7 +103,7 @@ pub fn table(model: &Model) -> ComponentTable {
             }));
         }
         PlotData::Cells(marginals) => {
-            columns.extend(by_column(&|component, at| normal(marginals, component, at)));
+            columns.extend(by_column(&|component, at| normal(marginals, count, component, at)));
             note = if (0..names.len()).any(|column| marginals.moments(0, column).1 > 0.0)
                 || marginals.has_independent_columns()
             {
@@ -145,7 +145,8 @@ fn number(value: &Value) -> String {
     value.as_f64().map_or(String::new(), rounded)
 }
 
-fn normal(marginals: &dyn Marginals, component: usize, column: usize) -> String {
+/// One column of one among so many `components`.
+fn normal(marginals: &dyn Marginals, components: usize, component: usize, column: usize) -> String {
     if let Values::Levels(levels) = marginals.values(column) {
         let chance = |level: usize| {
             marginals.likelihood(component, column, Observation::exactly(level as f64, 1.0))
@@ -153,9 +154,17 @@ fn normal(marginals: &dyn Marginals, component: usize, column: usize) -> String 
         return likeliest_levels(levels.names.iter().zip((0..).map(chance)).collect());
     }
     match marginals.moments(component, column) {
-        (mean, 0.0) => rounded(mean),
-        (mean, variance) => format!("{} ± {}", rounded(mean), rounded(variance.sqrt())),
+        (centre, 0.0) => {
+            let all = (0..components).map(|other| marginals.moments(other, column).0);
+            let farthest = all.max_by(|a, b| (a - centre).abs().total_cmp(&(b - centre).abs()));
+            rounded_apart(centre, farthest.unwrap_or(centre))
+        }
+        (mean, variance) => with_deviation(mean, variance.sqrt()),
     }
+}
+
+fn with_deviation(mean: f64, deviation: f64) -> String {
+    format!("{} ± {}", rounded_apart(mean, mean + deviation), rounded(deviation))
 }
 
 /// The likeliest level, and the next one if it is likely too.
@@ -176,8 +185,8 @@ fn family(entry: &Value) -> String {
         return likeliest_levels(chances.collect());
     } else if entry["family"] == "never" {
         return "never".to_owned();
-    } else if let Some(variance) = entry["variance"].as_f64() {
-        return format!("{} ± {}", number(&entry["mean"]), rounded(variance.sqrt()));
+    } else if let Some((mean, variance)) = entry["mean"].as_f64().zip(entry["variance"].as_f64()) {
+        return with_deviation(mean, variance.sqrt());
     }
     let values = entry.as_object().into_iter().flatten().filter(|(_, value)| value.is_number());
     Vec::from_iter(values.map(|(name, value)| format!("{name} {}", number(value)))).join(", ")

@@ -28,7 +28,7 @@ pub use figure::Figure;
 pub use lines::{Cloud, lines};
 pub use profile::profile;
 pub use rates::rates;
-pub use rounding::{briefly, rounded};
+pub use rounding::{briefly, briefly_apart, rounded, rounded_apart};
 pub use scatter::{Series, anomalies, row_numbers, scores};
 pub use selection::{Candidate, selection};
 pub use subject::Subject;

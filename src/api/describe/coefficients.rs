@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::limits::Limits;
 use crate::models::design::{Coefficients, Design};
 use crate::models::{Lines, Link};
-use crate::plot::briefly;
+use crate::plot::briefly_apart;
 
 /// The change in log-odds, over a standard deviation of a column, that is worth its words.
 const FAINT_LOG_ODDS: f64 = 0.2;
@@ -48,15 +48,19 @@ fn greatest(
     traits.into_iter().take(most).map(|(_, found)| found)
 }
 
-/// The verb suits a response, or under the logit its odds.
-fn effect_in_words(link: Link, coefficient: f64) -> String {
+/// The verb suits a response, or under the logit its odds. The figure differs from that of the
+/// `other` coefficient, which it is set against.
+fn effect_in_words(link: Link, coefficient: f64, other: f64) -> String {
+    let figure = |of: fn(f64) -> f64| {
+        briefly_apart(of(coefficient), of(other).copysign(coefficient * other))
+    };
     let size = match link {
-        Link::Identity => format!("by {}", briefly(coefficient.abs())),
+        Link::Identity => format!("by {}", figure(f64::abs)),
         _ if coefficient.abs() > 1.0 => {
-            format!("{}-fold", briefly(Link::Log.mean(coefficient.abs())))
+            format!("{}-fold", figure(|effect| Link::Log.mean(effect.abs())))
         }
         // A factor near 1 would lose its digits.
-        _ => format!("by {}%", briefly(100.0 * coefficient.exp_m1().abs())),
+        _ => format!("by {}%", figure(|effect| 100.0 * effect.exp_m1().abs())),
     };
     let verb = if coefficient < 0.0 { "fall" } else { "rise" };
     format!("{verb}{} {size}", if link == Link::Logit { "" } else { "s" })
@@ -74,15 +78,17 @@ pub fn of_lines(model: &Model, lines: Lines, limits: &Limits) -> Result<Vec<(f64
         let (own, rest) =
             (coefficients.of(component), |at| in_the_rest(coefficients, weights, component, at));
         let effects = design.sources().zip(1..).map(|((predictor, level), at)| {
-            let (name, effect) = (&predictor.name, effect_in_words(link, own[at]));
+            let name = &predictor.name;
+            let effect = effect_in_words(link, own[at], rest(at).unwrap_or(own[at]));
             let cause = match level.zip(predictor.levels.as_ref()) {
                 Some((level, levels)) => {
                     format!("where {name} is {level} and not {}", levels.names[0])
                 }
                 None => format!("for each unit of {name}"),
             };
-            let against = rest(at)
-                .map(|rest| format!("; in the rest {pronoun} {}", effect_in_words(link, rest)));
+            let against = rest(at).map(|rest| {
+                format!("; in the rest {pronoun} {}", effect_in_words(link, rest, own[at]))
+            });
             let text = format!("{subject} {effect} {cause}{}", against.unwrap_or_default());
             let (level, typical) = (level.cloned(), Some(own[at]));
             let size = own[at].abs() * deviations[at];
@@ -98,11 +104,15 @@ pub fn of_lines(model: &Model, lines: Lines, limits: &Limits) -> Result<Vec<(f64
                 },
             )
         });
-        let mean = link.mean(own[0]);
+        let [mean, other] = [own[0], rest(0).unwrap_or(own[0])].map(|linear| link.mean(linear));
         let baseline = match (link, lines.scale) {
-            (Link::Logit, _) => format!("has a chance of {}%", briefly(100.0 * mean)),
-            (_, Some(_)) => format!("averages {} for each unit of exposure", briefly(mean)),
-            _ => format!("averages {}", briefly(mean)),
+            (Link::Logit, _) => {
+                format!("has a chance of {}%", briefly_apart(100.0 * mean, 100.0 * other))
+            }
+            (_, Some(_)) => {
+                format!("averages {} for each unit of exposure", briefly_apart(mean, other))
+            }
+            _ => format!("averages {}", briefly_apart(mean, other)),
         };
         let place = if design.width() > 1 {
             " where every predictor is 0 or at its first level"

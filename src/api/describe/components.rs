@@ -13,7 +13,7 @@ use crate::limits::Limits;
 use crate::models::{
     Contrast, Difference, Groups, Marginals, Output, Place, PlotData, Spread, Values,
 };
-use crate::plot::briefly;
+use crate::plot::{briefly, briefly_apart};
 
 /// The strength below which a trait is not worth its words, unless it is a component's only one.
 const FAINT: f64 = 0.15;
@@ -100,14 +100,20 @@ fn of_groups(
     let word = |Contrast { column, strength, difference, .. }| {
         let (text, level, [typical, rest]) = match difference {
             Difference::Numbers { place, own, rest } => (
-                numbers_in_words(place, own, (!is_alone).then_some(rest)),
+                numbers_in_words(
+                    place,
+                    own,
+                    (!is_alone).then_some(rest),
+                    &unit(model, &names[column]),
+                ),
                 None,
                 [own.median, rest.median],
             ),
             Difference::Level { level, own, rest } => {
                 let level = match groups.marginals.values(column) {
                     Values::Levels(levels) => levels.names.get(level as usize).cloned(),
-                    _ => Some(briefly(level)),
+                    // A value of the column keeps the digits that it is likely to be written with.
+                    _ => Some(briefly_apart(level, level * (1.0 + 1e-5))),
                 };
                 let name = level.as_deref().unwrap_or_default();
                 (level_in_words(name, own, (!is_alone).then_some(rest)), level, [own, rest])
@@ -147,26 +153,40 @@ fn of_groups(
     Ok(groups.weights.iter().copied().zip((0..).zip(contrasts).map(traits)).collect())
 }
 
-fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>) -> String {
-    let range = |spread: Spread| match [spread.low, spread.high].map(briefly) {
+/// The unit that the model has put a column in, after a space: seconds, for durations.
+fn unit(model: &Model, name: &str) -> String {
+    let line = model.document.column_report.iter().flatten().find(|line| line.name == name);
+    json!(line)["unit"].as_str().map_or(String::new(), |unit| format!(" {unit}"))
+}
+
+fn both_briefly(first: f64, second: f64) -> [String; 2] {
+    [briefly_apart(first, second), briefly_apart(second, first)]
+}
+
+fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>, unit: &str) -> String {
+    let range = |spread: Spread| match both_briefly(spread.low, spread.high) {
         [low, high] if low == high => low,
         [low, high] => format!("{low} to {high}"),
     };
     let Some(rest) = rest else {
-        return format!("is typically {}, and mostly {}", briefly(own.median), range(own));
+        let median = briefly_apart(own.median, own.median + (own.high - own.low) / 2.0);
+        return format!("is typically {median}{unit}, and mostly {}", range(own));
     };
     let (what, how, [own, rest]) = match place {
         Place::Within => ("is in the middle", "mostly", [own, rest].map(range)),
         Place::Around => ("varies widely", "mostly", [own, rest].map(range)),
         Place::High | Place::Low => {
             let what = if place == Place::High { "is high" } else { "is low" };
-            match [own.median, rest.median].map(briefly) {
-                medians if medians[0] != medians[1] => (what, "typically", medians),
-                _ => (what, "on average", [own.mean, rest.mean].map(briefly)),
+            // Groups that differ in their tails, as in rare purchases, have like medians.
+            let is_in_tails = briefly(own.median) == briefly(rest.median)
+                && 2.0 * (own.median - rest.median).abs() <= (own.mean - rest.mean).abs();
+            match is_in_tails {
+                true => (what, "on average", both_briefly(own.mean, rest.mean)),
+                false => (what, "typically", both_briefly(own.median, rest.median)),
             }
         }
     };
-    format!("{what}: {how} {own}, against {rest} in the rest")
+    format!("{what}: {how} {own}{unit}, against {rest} in the rest")
 }
 
 fn level_in_words(level: &str, own: f64, rest: Option<f64>) -> String {
@@ -175,8 +195,12 @@ fn level_in_words(level: &str, own: f64, rest: Option<f64>) -> String {
         Some(_) => "more often",
         None => "most often",
     };
-    let against = rest.map(|rest| format!(", against {:.0}% in the rest", 100.0 * rest));
-    format!("is {often} {level}: {:.0}%{}", 100.0 * own, against.unwrap_or_default())
+    let Some(rest) = rest else { return format!("is {often} {level}: {:.0}%", 100.0 * own) };
+    let [own, rest] = match [own, rest].map(|share| format!("{:.0}", 100.0 * share)) {
+        [first, second] if first == second => both_briefly(100.0 * own, 100.0 * rest),
+        whole => whole,
+    };
+    format!("is {often} {level}: {own}%, against {rest}% in the rest")
 }
 
 fn numbers(list: &Value) -> Vec<f64> {

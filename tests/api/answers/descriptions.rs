@@ -101,3 +101,24 @@ fn every_type_but_the_block_model_is_described() {
         }
     }
 }
+
+#[test]
+fn close_figures_get_the_digits_that_tell_them_apart() {
+    let app = App::start();
+    let model = app.import(&json!({
+        "model": {"type": "gaussian_mixture", "covariance": "diag"}, "columns": ["longitude"],
+        "parameters": {"weights": [0.5, 0.5], "means": [[-73.984], [-73.992]], "variances": [[1e-6], [1e-6]]}
+    }));
+    let want = "longitude is high: typically -73.984, against -73.992 in the rest";
+    assert_eq!(traits(&app, &model)[0][0]["text"], want);
+    assert_eq!(app.get_from(&model, "table")["rows"][0][2], "-73.984 ± 0.001");
+
+    let lines = app.import(&json!({
+        "model": {"type": "regression_mixture", "response": "y"}, "columns": ["x", "y"],
+        "parameters": {"weights": [0.5, 0.5], "variances": [1, 1], "coefficients": [
+            {"(intercept)": 0, "x": 10.012}, {"(intercept)": 5, "x": 10.038}
+        ]}
+    }));
+    let want = "y rises by 10.01 for each unit of x; in the rest it rises by 10.04";
+    assert_eq!(traits(&app, &lines)[0][0]["text"], want);
+}

@@ -248,3 +248,27 @@ fn a_wild_cell_has_a_finite_surprise_under_every_type() {
         }
     }
 }
+
+#[test]
+fn an_expected_value_is_written_like_its_cell_and_differs_from_it() {
+    let app = App::start();
+    let reason = |model: &Value, rows: &str| {
+        csv(&app, model, "predict?outputs=reasons", "text/csv", rows).remove(1)
+    };
+    let fever = app.import(&json!({
+        "model": {"type": "gaussian_mixture", "covariance": "diag"}, "columns": ["heat"],
+        "parameters": {"weights": [1], "means": [[36.7312]], "variances": [[1e-5]]}
+    }));
+    assert_eq!(reason(&fever, "heat\n36.7\n"), r#""heat is 36.7, expected about 36.73",,"#);
+
+    // The laps lie evenly from 80 to 100 seconds.
+    let laps = Vec::from_iter((0..210).map(|at| [format!("00:01:{}", 20 + at % 21)]));
+    let spec = json!({"purpose": "anomalies", "components": 1});
+    let model = app.fit(&json!({"model": spec, "columns": ["lap"], "data": laps}));
+    let want = r#""lap is 00:09:00, expected about 00:01:30",,"#;
+    assert_eq!(reason(&model, "lap\n00:09:00\n"), want);
+    let in_units = reason(&model, "lap\n9min\n");
+    let seconds = in_units.split(' ').nth(5).unwrap();
+    assert_eq!(in_units, format!(r#""lap is 9min, expected about {seconds} seconds",,"#));
+    assert_near(seconds.parse::<f64>().unwrap(), 90, 0.5);
+}
