@@ -1,6 +1,6 @@
 //! OpenAPI for one stored model, with its own columns and outputs.
 
-use axum::extract::{Path, State};
+use axum::extract::{Extension, MatchedPath, Path, Request, State};
 use axum::response::Response;
 use serde_json::{Map, Value, json};
 
@@ -9,39 +9,66 @@ use super::params::ModelPath;
 use super::{App, reply};
 use crate::api::{DEFAULT_THRESHOLD, Field, Model};
 use crate::error::Result;
+use crate::limits::Limits;
 use crate::models::Output;
 
 /// Describe one model
 ///
 /// An OpenAPI document for scoring with this model alone: its columns are typed parameters, so a
-/// client generated from it has a field for each.
+/// client generated from it has a field for each. With a full key it also lists their levels, and
+/// gives a typical row as the example.
 #[utoipa::path(
     get, path = "/models/{id}/openapi.json", operation_id = "describe_model", tag = "models",
     params(ModelPath),
     responses((status = 200, description = "An OpenAPI document", body = HashMap<String, Value>)),
 )]
-pub async fn describe(State(app): State<App>, Path(id): Path<String>) -> Result<Response> {
+pub async fn describe(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    Extension(limits): Extension<Limits>,
+    mut request: Request,
+) -> Result<Response> {
+    // Without its route, a request passes only with a full key.
+    request.extensions_mut().remove::<MatchedPath>();
+    let has_full_key = app.access.check_key(&request).is_ok();
     let model = app.store.model(&id).await?;
     // Asked for by name, it describes the name, so that its client follows new versions.
     let reference: String = form_urlencoded::byte_serialize(id.as_bytes()).collect();
     let path = format!("/models/{}/predict", reference.replace('+', "%20"));
-    reply::json(&document(&model, &path, (app.description)()))
+    let service = (app.description)();
+    let answer = move |control: &_| {
+        let (mut fields, mut keyword) = (model.fields(&limits, control)?, model.query_keyword());
+        if !has_full_key {
+            fields.iter_mut().chain(&mut keyword).for_each(Field::conceal);
+        }
+        reply::json(&document(&model, (&fields, keyword), &path, service))
+    };
+    app.scoring.run(answer).await
 }
 
 /// `service` is the description of the whole service, whose shared parts are copied.
-fn document(model: &Model, path: &str, service: &Value) -> Value {
+fn document(
+    model: &Model,
+    (fields, keyword): (&[Field], Option<Field>),
+    path: &str,
+    service: &Value,
+) -> Value {
     let summary = model.summary();
-    let fields = model.fields();
     let example: Map<_, _> =
         fields.iter().map(|field| (field.name.clone(), field.example.clone())).collect();
     let outputs: Vec<_> = model.outputs().into_iter().map(Output::name).collect();
     let outputs_schema =
         json!({"type": "array", "minItems": 1, "items": {"type": "string", "enum": outputs}});
 
-    let parameter = |field: &Field| json!({"name": field.name, "in": "query", "schema": field.schema, "example": field.example});
-    let keyword = model.query_keyword();
+    let parameter = |field: &Field| {
+        let mut parameter = json!({"name": field.name, "in": "query", "schema": field.schema});
+        if !field.example.is_null() {
+            parameter["example"] = field.example.clone();
+        }
+        parameter
+    };
     let mut parameters: Vec<_> =
-        keyword.as_ref().map_or(&fields[..], std::slice::from_ref).iter().map(parameter).collect();
+        keyword.as_ref().map_or(fields, std::slice::from_ref).iter().map(parameter).collect();
     if !example.contains_key("outputs") {
         parameters.push(
             json!({"name": "outputs", "in": "query", "explode": false, "schema": outputs_schema}),

@@ -137,6 +137,75 @@ fn every_example_works() {
     }
 }
 
+fn example_row(app: &App, model: &Value) -> Value {
+    let description = app.get_from(model, "openapi.json");
+    let operations = description["paths"].as_object().unwrap().values().next().unwrap();
+    operations["post"]["requestBody"]["content"]["application/json"]["example"]["data"][0].clone()
+}
+
+#[test]
+fn a_models_example_is_a_typical_row() {
+    let app = App::start();
+    let fit = |query: &str, text: &str| {
+        app.upload(&format!("/fit?{query}"), "text/csv", text).expect(201)
+    };
+    let example = |query: &str, text: &str| example_row(&app, &fit(query, text));
+
+    let lifetimes = "type=mixture&family=exponential&components=1";
+    for (rows, running) in [("10,1\n20,1\n30,0\n", 0.0), ("10,2\n20,2\n30,1\n", 1.0)] {
+        let row = example(&format!("{lifetimes}&event=died"), &format!("days,died\n{rows}"));
+        assert_near([&row["days"], &row["died"]], [30.0, running], 1e-3);
+    }
+    assert_eq!(example(lifetimes, "days\n10\n20\n>30\n")["days"], ">30");
+
+    let counts = "type=mixture&family=binomial&trials=n&components=1";
+    assert_eq!(example(counts, "x,n\n9,40\n14,50\n22,90\n"), json!({"x": 15.0, "n": 60.0}));
+
+    // The first level and the first centre each have one row only.
+    let houses =
+        "area,town,price\n50,Aston,150\n62,York,121\n70,York,143\n94,York,187\n124,York,249\n";
+    let lines = fit("type=regression_mixture&response=price&components=1", houses);
+    let row = example_row(&app, &lines);
+    assert_eq!((&row["area"], &row["town"]), (&json!(80.0), &json!("York")));
+    assert_near(&row["price"], 160, 1.0);
+    let imported = example_row(&app, &app.import(&lines));
+    assert_eq!(imported["town"], "York");
+    assert!((62.0..94.0).contains(&read::<f64>(&imported["area"])), "{imported}");
+    assert_near(&example("type=kmeans&components=2", "x\n-977\n1\n2\n6\n")["x"], 3, 1e-9);
+}
+
+#[test]
+fn a_scoring_key_sees_nothing_of_the_training_rows() {
+    let app = App::with_flags(&["--api-key=full", "--scoring-key=narrow"]);
+    let table = "kg,ward\n71.25,secret\n71.25,secret\n71.25,other\n71.25,other\n";
+    for (query, kind, text, secrets) in [
+        ("purpose=anomalies", "text/csv", table, &["secret", "71.25"][..]),
+        ("type=mixture", "text/csv", table, &["secret", "71.25"]),
+        ("type=lda", "text/plain", "secret words\nsecret plans\n", &["secret"]),
+        (
+            "type=block_model",
+            "text/csv",
+            "source,target,time\nsecret1,secret2,1\nsecret2,secret1,2\n",
+            &["secret"],
+        ),
+    ] {
+        let fit = app.request("POST", &format!("/fit?name=m&components=1&{query}"));
+        app.send(fit.bearer_auth("full").header("content-type", kind).body(text)).expect(201);
+        let [whole, narrow] = ["full", "narrow"].map(|key| {
+            app.send(app.request("GET", "/models/m/openapi.json").bearer_auth(key)).expect(200)
+        });
+        for secret in secrets {
+            assert!(whole.to_string().contains(secret), "{query}: {secret}");
+            assert!(!narrow.to_string().contains(secret), "{query}: {secret}");
+        }
+        let columns = |description: &Value| {
+            let row = description["components"]["schemas"]["Row"]["properties"].as_object();
+            Vec::from_iter(row.unwrap().keys().cloned())
+        };
+        assert_eq!(columns(&narrow), columns(&whole));
+    }
+}
+
 #[test]
 fn the_browser_needs_no_network() {
     let app = App::start();

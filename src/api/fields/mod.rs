@@ -1,15 +1,32 @@
 //! The cells of a model's rows, as its own OpenAPI description lists them.
 
+mod typical;
+
 use serde_json::{Value, json};
+use typical::{has_running_times, typical_row};
 
 use super::model::Model;
+use crate::em::Control;
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::models::{ColumnType, Input};
+use crate::plot::rounded;
 
 /// A column of a request to score, for the model's own OpenAPI description.
 pub struct Field {
     pub name: String,
     pub schema: Value,
     pub example: Value,
+}
+
+impl Field {
+    /// Removes all that comes from the training rows: the levels and the example.
+    pub fn conceal(&mut self) {
+        self.example = Value::Null;
+        if self.schema["type"] == "string" {
+            self.schema = json!({"type": "string"});
+        }
+    }
 }
 
 impl Model {
@@ -37,8 +54,8 @@ impl Model {
             .unwrap_or_default()
     }
 
-    /// The cells of a row in a body.
-    pub fn fields(&self) -> Vec<Field> {
+    /// The cells of a row in a body. Their examples make a typical row.
+    pub fn fields(&self, limits: &Limits, control: &Control) -> Result<Vec<Field>> {
         let named = |examples: Vec<Value>| {
             let field = |(name, example): (&String, Value)| {
                 let kinds =
@@ -47,23 +64,27 @@ impl Model {
             };
             self.summary().columns.iter().zip(examples).map(field).collect()
         };
-        match &self.schema.input {
-            Input::Cells(_) => self.cell_fields(),
+        Ok(match &self.schema.input {
+            Input::Cells(_) => self.cell_fields(&typical_row(self, limits, control)?),
             Input::Documents { .. } => named(vec![self.example_text().into()]),
             Input::Events { node, time } => {
                 named(vec![format!("new {node}").into(), json!(node), json!(time)])
             }
-        }
+        })
     }
 
-    fn cell_fields(&self) -> Vec<Field> {
+    fn cell_fields(&self, row: &[f64]) -> Vec<Field> {
         let field = |(column, name): (usize, &String)| {
-            let (column_type, typical) = self.column(column);
-            let (schema, example) = match column_type {
+            let typical = row[column];
+            let (schema, example) = match self.column(column).0 {
                 ColumnType::Number => (json!({"type": "number"}), json!(typical)),
                 ColumnType::Censorable => {
                     let censored = json!({"type": "string", "description": "Censored, like >5, <=0.2 or 3..7"});
-                    (json!({"oneOf": [{"type": "number"}, censored]}), json!(typical))
+                    let example = match has_running_times(self, column) {
+                        true => json!(format!(">{}", rounded(typical))),
+                        false => json!(typical),
+                    };
+                    (json!({"oneOf": [{"type": "number"}, censored]}), example)
                 }
                 ColumnType::OpenLevels(levels) => (
                     json!({"type": "string", "examples": levels.names}),
