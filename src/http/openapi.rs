@@ -3,6 +3,7 @@
 use axum::Router;
 use axum::extract::State;
 use axum::response::Response;
+use axum::routing::get;
 use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 use utoipa_swagger_ui::{Config, SwaggerUi};
@@ -14,6 +15,10 @@ use super::{App, generators, reply};
 use crate::api;
 use crate::error::Result;
 use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
+
+/// The routes that take a request to fit.
+const FITS: [&str; 2] = ["/fit", "/jobs"];
+const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
 #[derive(OpenApi)]
 #[openapi(
@@ -40,7 +45,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
     let examples: Map<_, _> = (api::examples().into_iter())
         .map(|(name, request)| (name.to_owned(), json!({"value": request})))
         .collect();
-    for path in ["/fit", "/jobs"] {
+    for path in FITS {
         let content = &mut description["paths"][path]["post"]["requestBody"]["content"];
         content["application/json"]["examples"] = examples.clone().into();
     }
@@ -60,14 +65,23 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
     {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
-        operation["responses"]["200"]["content"]["text/csv"] =
-            json!({"schema": {"type": "string"}});
-        for kind in [PARQUET, ARROW_STREAM, ARROW_FILE] {
+        for kind in ["text/csv", "text/tab-separated-values", "application/x-ndjson"] {
+            operation["responses"]["200"]["content"][kind] = json!({"schema": {"type": "string"}});
+        }
+        for kind in [PARQUET, ARROW_STREAM, ARROW_FILE, XLSX] {
             operation["responses"]["200"]["content"][kind] =
                 json!({"schema": {"type": "string", "format": "binary"}});
         }
         operation["responses"]["200"]["headers"]["Estep-Model-Id"] =
             json!({"description": "The model that answered", "schema": {"type": "string"}});
+    }
+    let impute = &mut description["paths"]["/models/{id}/impute"]["post"]["responses"]["200"];
+    for (name, cells) in [("Estep-Filled", "were filled"), ("Estep-Unfilled", "stayed empty")] {
+        let text = format!(
+            "With a table: how many gaps {cells}, as a query string of `column=count`. Past 20 \
+             columns, the rest are summed under the empty name."
+        );
+        impute["headers"][name] = json!({"description": text, "schema": {"type": "string"}});
     }
     for (path, operations) in description["paths"].as_object_mut().into_iter().flatten() {
         for (method, operation) in operations.as_object_mut().into_iter().flatten() {
@@ -109,14 +123,14 @@ struct FileUpload {
     #[schema(format = Binary)]
     data: String,
     /// The request as JSON, without `data`.
-    #[schema(nullable = false)]
+    #[schema(nullable = false, example = "{}")]
     spec: Option<String>,
 }
 
 pub fn add_problems(method: &str, path: &str, operation: &mut Value) {
     let has_body = matches!(method, "post" | "put");
     let has_input = has_body || operation["parameters"].is_array();
-    let is_fit = has_body && matches!(path, "/fit" | "/jobs");
+    let is_fit = has_body && FITS.contains(&path);
     let stores = is_fit || method == "put" || operation["responses"]["201"].is_object();
     let is_guarded = RequiredKey::of(path) != RequiredKey::Nothing;
     if is_guarded {
@@ -167,6 +181,28 @@ pub async fn serve(State(app): State<App>) -> Result<Response> {
 
 /// Swagger UI from the binary itself. Its validator is off, since that calls a public site.
 pub fn browser() -> Router<App> {
-    let config = Config::new(["../openapi.json"]).validator_url("none");
-    SwaggerUi::new("/docs").config(config).into()
+    let config = Config::new(["./openapi.json"]).validator_url("none");
+    let folded = async |State(app): State<App>| reply::json(&for_browser((app.description)()));
+    Router::from(SwaggerUi::new("/docs").config(config)).route("/docs/openapi.json", get(folded))
+}
+
+/// The description without the query's fields of a fit, which the body and `spec` hold too. Swagger UI
+/// puts a box for each parameter above the body, and dozens of them would bury its example.
+fn for_browser(description: &Value) -> Value {
+    let mut description = description.clone();
+    for path in FITS {
+        let operation = &mut description["paths"][path]["post"];
+        if let Some(parameters) = operation["parameters"].as_array_mut() {
+            parameters.retain(|parameter| parameter["in"] != "query");
+        }
+        let fields = RequestKind::Fit.fields().iter();
+        let lines = fields.map(|field| format!("- `{}` {}\n", field.name, field.description));
+        operation["description"] = json!(format!(
+            "{}\n\nTo send a file, choose `multipart/form-data` below, and put any fields in `spec`.\
+             \n\n<details><summary>The fields that may also stand in the query</summary>\n\n{}\n</details>",
+            operation["description"].as_str().unwrap_or_default(),
+            String::from_iter(lines)
+        ));
+    }
+    description
 }

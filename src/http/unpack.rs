@@ -178,6 +178,8 @@ async fn read_parts(envelope: &mut Envelope, bytes: Vec<u8>) -> Result<Payload> 
         let content_type = part.content_type().map(ToString::to_string).unwrap_or_default();
         let bytes: Vec<u8> = part.bytes().await.map_err(|cause| refuse(&cause))?.into();
         let is_repeat = match name.as_str() {
+            // A form sends a field that was left blank as an empty part.
+            "spec" if bytes.trim_ascii().is_empty() => false,
             "spec" => spec.replace(json_bytes(bytes)?).is_some(),
             "data" if file.is_some() => true,
             "data" => {
