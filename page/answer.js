@@ -1,107 +1,178 @@
 // The answer to the question asked: the groups described, the oddest rows or the cells filled, and
 // the user's table with that answer.
 
-import { call, curl, json, modelPath } from "./api.js";
-import { attempt, button, byId, element, rounded, showCommand, table } from "./dom.js";
+import { blob, call, curl, json, modelPath, text } from "./api.js";
+import { attempt, button, byId, element, empty, showCommand, table } from "./dom.js";
+import { counted, percent } from "./words.js";
 
 const MOST_GROUPS = 30;
 const MOST_TRAITS = 4;
 const MOST_ROWS = 15;
-/** The surprise of a cell whose tail probability is 5%. */
-const NOTABLE = 3;
+const MOST_IDENTIFIERS = 2;
+/** In a table of up to so many rows, even the oddest one makes up 1%, and may go unflagged. */
+const SHORT_TABLE = 100;
 const ODDNESS = ["is_anomaly", "anomaly_score", "tail_probability", "reasons"];
 const GROUPING = ["labels", "names", "label_probability", "scores", "expected"];
+/** What a type's components are called and what their weights are shares of, where not groups. */
+const COMPONENTS = { pca: ["Direction", "the variance"], lda: ["Topic", "the words"] };
+const JSON_LINES = "application/x-ndjson";
+/** The type and the ending in which a file comes back, by its format or delimiter; else CSV. */
+const TABLE_TYPES = {
+  xlsx: ["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx"],
+  parquet: ["application/vnd.apache.parquet", "parquet"],
+  arrow: ["application/vnd.apache.arrow.file", "arrow"],
+  json_lines: [JSON_LINES, "jsonl"],
+  tab: ["text/tab-separated-values", "tsv"],
+};
 
-const heading = (text) => element("h3", {}, text);
-const remark = (text) => element("p", { className: "faint" }, text);
-const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-const cellText = (cell) => (typeof cell === "number" ? rounded(cell) : String(cell));
+const heading = (words) => element("h3", {}, words);
+const remark = (words) => element("p", { className: "faint" }, words);
+const list = (lines) => element("ul", {}, ...lines.map((line) => element("li", {}, line)));
 
-async function groups(model) {
+async function groups(model, _, signal) {
   if (model.model.type === "block_model") return [];
-  const { components } = await json(modelPath(model.id, "/describe"));
+  const { components } = await json(modelPath(model.id, "/describe"), { signal });
+  const [noun, whole] = COMPONENTS[model.model.type] ?? ["Group", "the rows"];
   const group = ({ name, weight, traits }, label) =>
     element(
       "li",
       {},
-      element("strong", {}, `${name ?? `Group ${label}`}, ${Math.round(100 * weight)}%`),
-      element("ul", {}, ...traits.slice(0, MOST_TRAITS).map(({ text }) => element("li", {}, text))),
+      element("strong", {}, `${name ?? `${noun} ${label}`}, ${percent(weight)} of ${whole}`),
+      list(traits.slice(0, MOST_TRAITS).map((trait) => trait.text)),
     );
   const more = components.length - MOST_GROUPS;
   return [
-    heading(counted(components.length, model.model.type === "pca" ? "direction" : "group")),
+    heading(counted(components.length, noun.toLowerCase())),
     element("ul", { className: "groups" }, ...components.slice(0, MOST_GROUPS).map(group)),
     ...(more > 0 ? [remark(`And ${more} more.`)] : []),
   ];
 }
 
-async function oddestRows(model, { file, pairs }) {
-  const answer = await json(modelPath(model.id, "/predict"), {
+/** The columns that tell which row is meant: identifiers, or else others that the model left out. */
+function identifiers(model, { columns }) {
+  const left = columns.filter(({ name }) => !model.columns.includes(name));
+  const known = left.filter(({ reason = "" }) => reason.includes("identifier"));
+  const varied = left.filter(({ examples }) => new Set(examples).size > 1);
+  return [...new Set([...known, ...varied])].slice(0, MOST_IDENTIFIERS).map(({ name }) => name);
+}
+
+/** It asks for a table, which has the reasons in words. */
+async function oddestRows(model, { file, pairs, report }, signal) {
+  const names = identifiers(model, report);
+  const keep = names.length > 0 ? [["keep", JSON.stringify(names)]] : [];
+  const lines = await text(modelPath(model.id, "/predict"), {
     file,
-    pairs: [["outputs", ODDNESS.join()], ...pairs],
+    pairs: [["outputs", ODDNESS.join()], ...keep, ...pairs],
+    accept: JSON_LINES,
+    signal,
   });
-  const scores = answer.anomaly_score;
-  const oddest = [...scores.keys()].sort((a, b) => scores[b] - scores[a]).slice(0, MOST_ROWS);
-  const why = ({ column, value, expected }) =>
-    element("li", {}, `${column} is ${value}, expected ${cellText(expected)}`);
-  const line = (row) => {
-    const told = answer.reasons[row].filter(({ surprise }, at) => at === 0 || surprise >= NOTABLE);
-    const tail = `${Number((100 * answer.tail_probability[row]).toPrecision(2))}%`;
-    return [String(row + 1), tail, element("ul", {}, ...told.map(why))];
+  // An identifier of many digits would lose some as a number.
+  const exactly = (key, value, { source }) =>
+    names.includes(key) && typeof value === "number" ? source : value;
+  const rows = lines.trimEnd().split("\n");
+  const ranked = rows
+    .map((line, at) => {
+      const { is_anomaly: isOdd, anomaly_score: score } = JSON.parse(line);
+      return { at, isOdd, score };
+    })
+    .filter(({ score }) => score !== null)
+    .sort((a, b) => b.score - a.score);
+  const line = ({ at }) => {
+    const row = JSON.parse(rows[at], exactly);
+    return [
+      String(at + 1),
+      ...names.map((name) => String(row[name] ?? "")),
+      percent(row.tail_probability),
+      list([row.reason_1, row.reason_2, row.reason_3].filter(Boolean)),
+    ];
   };
-  const flagged = answer.is_anomaly.filter(Boolean).length;
+  const listed = (own) =>
+    element(
+      "div",
+      { className: "scroll" },
+      table(["row", ...names, "rows as odd", "why"], own.map(line)),
+    );
+  const rule = "A row is flagged where under 1% of the rows are as odd.";
+  const odd = ranked.filter(({ isOdd }) => isOdd);
+  if (odd.length === 0 && ranked.length > SHORT_TABLE)
+    return [heading("No row is odd"), remark(rule)];
+  if (odd.length === 0) {
+    const why = `${rule} This table is too short for that, so judge its oddest row yourself.`;
+    return [heading("No row is flagged"), remark(why), listed(ranked.slice(0, 1))];
+  }
+  const more = odd.length - MOST_ROWS;
   return [
-    heading("The oddest rows"),
-    remark(`${flagged} of ${scores.length} rows have a tail probability under 1%.`),
-    table(["row", "tail", "why"], oddest.map(line)),
+    heading(`${counted(odd.length, "odd row")} among ${ranked.length}`),
+    remark(`${rule} Rows are counted from 1, without the header.`),
+    listed(odd.slice(0, MOST_ROWS)),
+    ...(more > 0 ? [remark(`And ${more} more, which the downloaded table has.`)] : []),
   ];
 }
 
-function filledCells(model, { columns }) {
-  const gapped = columns.filter(({ missing }) => missing > 0);
-  const isFilled = ({ name }) => model.columns.includes(name);
-  const count = gapped.filter(isFilled).reduce((sum, { missing }) => sum + missing, 0);
-  const line = (own) => [own.name, String(own.missing), isFilled(own) ? "filled" : "left empty"];
+/** The counts are those of the very table that the user can download. */
+async function filledCells(model, source, signal) {
+  const request = tableRequest(model, {}, source);
+  const { headers, body } = await call(request.path, { ...request, signal });
+  await body.cancel();
+  signal.throwIfAborted();
+  const counts = (header) => new Map(new URLSearchParams(headers.get(header) ?? ""));
+  const [filled, unfilled] = ["Estep-Filled", "Estep-Unfilled"].map(counts);
+  const total = [...filled.values()].reduce((sum, count) => sum + Number(count), 0);
+  const names = [...new Set([...filled.keys(), ...unfilled.keys()])];
+  if (names.length === 0) return [heading("There is no gap to fill")];
+  const line = (name) => [
+    name || "the other columns",
+    filled.get(name) ?? "0",
+    unfilled.get(name) ?? "0",
+  ];
   return [
-    heading(count > 0 ? `${counted(count, "cell")} filled` : "There is no gap to fill"),
-    ...(gapped.length > 0 ? [table(["column", "gaps", "now"], gapped.map(line))] : []),
+    heading(`${counted(total, "cell")} filled`),
+    table(["column", "filled", "left empty"], names.map(line)),
   ];
 }
 
-/** The route and the query that give the table back. `offered` are the model's outputs. */
-function tableRequest(model, offered, { pairs }) {
+/** The request that gives the table back. `offered` are the model's outputs. */
+function tableRequest(model, offered, { file, pairs, report }) {
   const { purpose } = model.model;
   const wanted = (purpose === "anomalies" ? ODDNESS : GROUPING).filter((own) => own in offered);
   const asked =
     purpose === "imputation"
       ? [["round", "true"]]
       : [["outputs", wanted.join() || "log_density,tail_probability"]];
+  const { format, delimiter } = report.file ?? {};
+  const [accept, ending] = TABLE_TYPES[format] ?? TABLE_TYPES[delimiter] ?? ["text/csv", "csv"];
   return {
     path: modelPath(model.id, purpose === "imputation" ? "/impute" : "/predict"),
     pairs: [["keep", "*"], ...asked, ...pairs],
+    file,
+    accept,
+    saveAs: `${file.name.replace(/\.[^.]*(\.gz)?$/, "")}-answer.${ending}`,
   };
 }
 
-const download = attempt("result-error", async (_, { path, pairs }, file) => {
-  const blob = await (await call(path, { file, pairs, accept: "text/csv" })).blob();
-  const name = `${file.name.replace(/\.[^.]*$/, "")}-answer.csv`;
-  const link = element("a", { href: URL.createObjectURL(blob), download: name });
-  link.click();
-  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+const download = attempt("download-error", async (signal, request) => {
+  const href = URL.createObjectURL(await blob(request.path, { ...request, signal }));
+  element("a", { href, download: request.saveAs }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });
 
 /** `source` is the file that the model was fitted to, with how it is read, where the page has it. */
-export const showAnswer = attempt("answer-error", async (isLatest, model, offered, source) => {
-  for (const id of ["answer", "table-download", "table-curl"]) byId(id).replaceChildren();
+export const showAnswer = attempt("answer-error", async (signal, model, offered, source) => {
   if (source && model.model.type !== "block_model") {
     const request = tableRequest(model, offered, source);
-    const save = button("Download the table", null, () => download(request, source.file));
+    const save = button("Download the table", null, () => download(request));
     save.className = "primary";
     byId("table-download").append(save);
-    showCommand("table-curl", curl(request.path, request.pairs, source.file, "text/csv"));
+    showCommand("table-curl", curl(request.path, request));
   }
   const { purpose = "clusters" } = model.model;
   const show = { clusters: groups, anomalies: oddestRows, imputation: filledCells }[purpose];
-  const parts = source || purpose === "clusters" ? await show(model, source) : [];
-  if (isLatest()) byId("answer").replaceChildren(...parts);
+  if (source || purpose === "clusters")
+    byId("answer").replaceChildren(...(await show(model, source, signal)));
 });
+
+export function clearAnswer() {
+  showAnswer.cancel();
+  download.cancel();
+  empty("answer", "table-download", "table-curl");
+}

@@ -1,5 +1,7 @@
 // Builds elements. Text only ever goes in as text nodes, so no name or cell can become markup.
 
+import { inPageWords } from "./words.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {
@@ -33,8 +35,14 @@ export function select(label, name, choices) {
 export const pairsOf = (form) => [...new FormData(form)].filter(([, value]) => value !== "");
 
 export function showWarnings(id, messages) {
-  byId(id).replaceChildren(...messages.map((message) => element("li", {}, message)));
+  byId(id).replaceChildren(...messages.map((message) => element("li", {}, inPageWords(message))));
 }
+
+export function empty(...ids) {
+  for (const id of ids) byId(id).replaceChildren();
+}
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 export function showCommand(id, command) {
   const text = element("pre", {}, command);
@@ -51,21 +59,27 @@ export function showCommand(id, command) {
 }
 
 /**
- * Gives a function that runs `work` and shows its error in the element `id`. `work` first gets a
- * test of whether it is still the latest call, so that a slow answer cannot replace a newer one.
+ * Gives a function that runs `work`, and brings its error into view in the element `id`. `work`
+ * first gets a signal, which aborts at the next call or at `cancel`. So a slow answer never
+ * shows beside something newer.
  */
 export function attempt(id, work) {
-  let calls = 0;
-  return async (...values) => {
-    const own = ++calls;
+  let latest = new AbortController();
+  const cancel = () => {
+    latest.abort();
+    empty(id);
+  };
+  const run = async (...values) => {
+    cancel();
+    latest = new AbortController();
+    const { signal } = latest;
     try {
-      await work(() => own === calls, ...values);
-      if (own === calls) byId(id).textContent = "";
+      await work(signal, ...values);
     } catch (error) {
-      if (own === calls) byId(id).textContent = error.message;
+      if (signal.aborted) return;
+      byId(id).textContent = inPageWords(error.message);
+      byId(id).scrollIntoView({ block: "nearest" });
     }
   };
+  return Object.assign(run, { cancel });
 }
-
-export const rounded = (value) =>
-  Math.abs(value) >= 1e3 ? value.toFixed(1) : String(Number(value.toPrecision(4)));

@@ -1,10 +1,21 @@
 // The choice of model, and the job that fits it.
 
-import { call, curl, json } from "./api.js";
-import { changedKinds, chosenColumns, data, isNumeric, readingPairs, tickColumns } from "./data.js";
-import { attempt, byId, input, pairsOf, rounded, select, showCommand } from "./dom.js";
+import { curl } from "./api.js";
+import {
+  changedKinds,
+  chosenColumns,
+  data,
+  forgetTicks,
+  isNumeric,
+  readingPairs,
+  tickColumns,
+} from "./data.js";
+import { attempt, byId, empty, input, pairsOf, select, showCommand } from "./dom.js";
+import { runJob } from "./job.js";
+import { refreshLists } from "./lists.js";
+import { closeResult, openModel } from "./result.js";
+import { SETTINGS } from "./words.js";
 
-const POLL_MS = 100;
 const FAMILIES = [
   "gaussian",
   "poisson",
@@ -23,68 +34,53 @@ const ROLES = ["exposure", "trials", "event", "entry", "group", "weights", "labe
 const NUMERIC_TYPES = ["gaussian_mixture", "kmeans", "pca"];
 const TEXT_TYPES = ["multinomial_mixture", "lda"];
 
-let isRunning = false;
+/** The settings that came with the file, until it has been read. */
+let preset = null;
+/** The type that the page chose for the file. Any other is the user's choice. */
+let suggested = null;
 
 function settingsFor(type) {
-  const column = (label, name) =>
-    select(label, name, [["", "none"], ...(data.columns ?? []).map((own) => own.name)]);
-  const choice = (label, name, usual, other) => select(label, name, [["", usual], other]);
-  const words = () => input("Stop words", { name: "stop_words", placeholder: "the,a,of" });
+  const names = (data.columns ?? []).map((own) => own.name);
+  const choice = (name, usual, ...others) => select(SETTINGS[name], name, [["", usual], ...others]);
+  const column = (name) => choice(name, "none", ...names);
+  const field = (name, placeholder, more) => input(SETTINGS[name], { name, placeholder, ...more });
+  const words = () => field("stop_words", "the,a,of");
   const own = {
     gaussian_mixture: () => [
-      select("Covariance", "covariance", [
-        ["", "full"],
-        "tied",
-        "diag",
-        "spherical",
-        ["auto", "best of all 14"],
-      ]),
-      choice("Noise component", "noise", "no", ["true", "yes"]),
-      column("Known labels", "labels"),
+      choice("covariance", "full", "tied", "diag", "spherical", ["auto", "best of all 14"]),
+      choice("noise", "no", ["true", "yes"]),
+      column("labels"),
     ],
-    auto: () => [column("Known labels", "labels")],
+    auto: () => [column("labels")],
     mixture: () => [
-      select("Family", "family", [["", "by column"], ...FAMILIES]),
-      column("Event (1 seen, 0 running)", "event"),
-      column("Late entry", "entry"),
-      column("Exposure", "exposure"),
-      column("Trials", "trials"),
-      column("Weights depend on", "membership"),
-      input("Family of each component", {
-        name: "component_families",
-        placeholder: "weibull,never",
-      }),
-      input("Truncation", { name: "truncation", placeholder: '{"size": [5, null]}' }),
-      input("Smoothing", { name: "smoothing", placeholder: "0" }),
-      column("Known labels", "labels"),
+      choice("family", "by column", ...FAMILIES),
+      ...["event", "entry", "exposure", "trials", "membership"].map(column),
+      field("component_families", "weibull,never"),
+      field("truncation", '{"size": [5, null]}'),
+      field("smoothing", "0"),
+      column("labels"),
     ],
     regression_mixture: () => [
-      select("Response", "response", (data.columns ?? []).map((own) => own.name).reverse()),
-      select("Family", "family", [["", "gaussian"], "poisson", "binomial"]),
-      column("Exposure", "exposure"),
-      column("Trials", "trials"),
-      column("Rows share a component by", "group"),
-      column("Weights depend on", "membership"),
+      select(SETTINGS.response, "response", names.toReversed()),
+      choice("family", "gaussian", "poisson", "binomial"),
+      ...["exposure", "trials", "group", "membership"].map(column),
     ],
-    grouped_multinomial: () => [
-      input("Categories", { name: "categories", placeholder: "A:p^2+2*p*q,a:q^2", required: true }),
-    ],
-    multinomial_mixture: () => [words(), column("Known labels", "labels")],
+    grouped_multinomial: () => [field("categories", "A:p^2+2*p*q,a:q^2", { required: true })],
+    multinomial_mixture: () => [words(), column("labels")],
     lda: () => [words()],
     block_model: () => [
-      input("Window", { name: "window", placeholder: "start,end" }),
-      input("Bins", { name: "bins", placeholder: "choose" }),
-      choice("Directed", "directed", "yes", ["false", "no"]),
-      choice("Degree correction", "degree_correction", "no", ["true", "yes"]),
+      field("window", "start,end"),
+      field("bins", "choose"),
+      choice("directed", "yes", ["false", "no"]),
+      choice("degree_correction", "no", ["true", "yes"]),
     ],
   };
   return [
-    ...(type === "grouped_multinomial"
-      ? []
-      : [input("Components", { name: "components", placeholder: "choose, or 2,3,4" })]),
+    ...(type === "grouped_multinomial" ? [] : [field("components", "choose, or 2,3,4")]),
     ...(own[type]?.() ?? []),
-    column("Row weights", "weights"),
-    input("Name", { name: "name", placeholder: "optional" }),
+    column("weights"),
+    choice("weights_are", "counts", ["sampling", "sampling weights"]),
+    field("name", "optional"),
   ];
 }
 
@@ -110,27 +106,58 @@ function requestPairs() {
   return [...pairs, ...readingPairs()];
 }
 
+const isRunning = () => !byId("running").hidden;
+
+/** Fit keeps the focus while it is unavailable, so that a second Enter does nothing. */
+function setRunning(state) {
+  if (document.activeElement === byId("cancel")) byId("fit").focus();
+  byId("running").hidden = byId("cancel").hidden = !state;
+  byId("fit").ariaDisabled = state;
+}
+
+const fit = attempt("fit-error", async (signal) => {
+  closeResult("The model is being fitted.");
+  setRunning(true);
+  const source = { file: data.file, pairs: readingPairs(), report: data.report };
+  try {
+    openModel(await runJob(data.file, requestPairs(), signal), source);
+  } catch (error) {
+    if (!signal.aborted) closeResult();
+    throw error;
+  } finally {
+    if (!signal.aborted) setRunning(false);
+    refreshLists();
+  }
+});
+
+/** Follows a change to the request, of which the result on show or on its way is no answer. */
 function refresh() {
-  byId("fit").disabled = isRunning || !data.columns;
-  if (data.columns) showCommand("fit-curl", curl("fit", requestPairs(), data.file));
-  else byId("fit-curl").replaceChildren();
+  fit.cancel();
+  setRunning(false);
+  closeResult();
+  byId("fit").disabled = !data.columns;
+  if (!data.columns) return empty("fit-curl");
+  showCommand("fit-curl", curl("fit", { pairs: requestPairs(), file: data.file }));
 }
 
 function suitedType(columns) {
   if (columns.length === 0) return "multinomial_mixture";
-  if (["source", "target", "time"].every((name) => columns.some((own) => own.name === name)))
-    return "block_model";
-  return columns.some((own) => own.type === "censored") ? "mixture" : "auto";
+  const names = columns.map(({ name }) => name);
+  return names.sort().join() === "source,target,time" ? "block_model" : "auto";
 }
 
-function showSettings(values = {}) {
+/** `values` are set where the type has such a setting, and the setting such a choice. */
+function showSettings(values) {
   const type = byId("type").value;
   const isAuto = type === "auto";
   byId("questions").hidden = byId("questions").disabled = !isAuto;
-  byId("more").open = !isAuto;
+  byId("more").open ||= !isAuto;
   byId("columns").classList.toggle("auto", isAuto);
   byId("settings").replaceChildren(...settingsFor(type));
-  for (const [name, value] of Object.entries(values)) byId("fit-form").elements[name].value = value;
+  for (const field of byId("settings").querySelectorAll("input, select")) {
+    field.value = values[field.name] ?? field.value;
+    if (field.selectedIndex === -1) field.selectedIndex = 0;
+  }
   const hasText = data.columns?.some((own) => own.type === "text");
   tickColumns((column) => {
     if (NUMERIC_TYPES.includes(type)) return isNumeric(column);
@@ -139,72 +166,27 @@ function showSettings(values = {}) {
   refresh();
 }
 
-/** With no `settings`, the file is still being read. */
+/** `settings` come with a new file. Another reading of the same file keeps the user's choices. */
 export function onData(settings) {
-  byId("fit-error").textContent = "";
-  if (!settings) return refresh();
-  byId("type").value = settings.type ?? suitedType(data.columns);
-  showSettings(settings);
+  preset = settings ?? preset;
+  if (!data.columns) return settings ? showSettings({}) : refresh();
+  const values = preset ?? Object.fromEntries(pairsOf(byId("fit-form")));
+  const isChosen = values.type && (preset || values.type !== suggested);
+  [preset, suggested] = [null, isChosen ? null : suitedType(data.columns)];
+  byId("type").value = suggested ?? values.type;
+  showSettings(values);
 }
 
-function showProgress({ status, progress }, climb) {
-  const {
-    candidates,
-    candidates_done: done,
-    iterations,
-    log_likelihood: best,
-    elapsed_ms: elapsed,
-  } = progress;
-  if (candidates > 1) byId("progress").value = done / candidates;
-  else byId("progress").removeAttribute("value");
-  if (best !== null) climb.push(best);
-  const [low, high] = [Math.min(...climb), Math.max(...climb)];
-  const point = (value, index) =>
-    `${(300 * index) / Math.max(climb.length - 1, 20)},${47 - (44 * (value - low)) / (high - low || 1)}`;
-  byId("climb").firstChild.setAttribute("points", climb.map(point).join(" "));
-  const facts = [
-    status,
-    `${iterations} iterations`,
-    best !== null && `log-likelihood ${rounded(best)}`,
-    `${(elapsed / 1e3).toFixed(1)} s`,
-  ];
-  byId("progress-text").textContent = facts.filter(Boolean).join(", ");
-}
-
-function setRunning(state) {
-  isRunning = state;
-  byId("running").hidden = byId("cancel").hidden = !state;
-  refresh();
-  byId(state ? "cancel" : "fit").focus();
-}
-
-/** Returns the model's id. It polls, since an EventSource cannot send a key. */
-async function runJob() {
-  let isCanceled = false;
-  byId("cancel").onclick = () => (isCanceled = true);
-  let job = await json("jobs", { file: data.file, pairs: requestPairs() });
-  const climb = [];
-  while (["queued", "running"].includes(job.status)) {
-    showProgress(job, climb);
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-    job = await (await call(`jobs/${job.id}`, { method: isCanceled ? "DELETE" : "GET" })).json();
-  }
-  if (!job.model_id) throw new Error(job.error?.detail ?? "The fit was canceled.");
-  return job.model_id;
-}
-
-export function startFit(onModel) {
-  const fit = attempt("fit-error", async () => {
-    byId("fit-error").textContent = "";
-    setRunning(true);
-    const source = { file: data.file, pairs: readingPairs(), columns: data.columns };
-    onModel(await runJob().finally(() => setRunning(false)), source);
-  });
+export function startFit() {
   byId("fit-form").onsubmit = (event) => {
     event.preventDefault();
-    fit();
+    if (!isRunning()) fit();
   };
-  byId("type").onchange = () => showSettings();
+  byId("type").onchange = () => {
+    suggested = null;
+    forgetTicks();
+    showSettings({});
+  };
   byId("settings").oninput = byId("questions").onchange = byId("columns").onchange = refresh;
-  showSettings();
+  showSettings({});
 }

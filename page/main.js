@@ -1,11 +1,12 @@
 // Joins the parts of the page.
 
-import { access, call } from "./api.js";
+import { blob } from "./api.js";
 import { startData } from "./data.js";
 import { attempt, button, byId } from "./dom.js";
 import { onData, startFit } from "./fit.js";
+import { startKey } from "./key.js";
 import { refreshLists, startLists } from "./lists.js";
-import { openModel, startResult } from "./result.js";
+import { startResult } from "./result.js";
 
 const EXAMPLES = [
   ["Penguins", "penguins.csv", {}],
@@ -19,9 +20,12 @@ const EXAMPLES = [
   ["Basketball passes", "passes.csv", { window: "0,24", bins: "3" }],
 ];
 
-const openFile = startData(onData);
-const openExample = attempt("data-error", async (_, name, settings) => {
-  openFile(new File([await (await call(`examples/${name}`)).blob()], name), settings);
+const { openFile, retry } = startData((settings) => {
+  if (settings) openExample.cancel();
+  onData(settings);
+});
+const openExample = attempt("example-error", async (signal, name, settings) => {
+  openFile(new File([await blob(`examples/${name}`, { signal })], name), settings);
 });
 byId("examples").append(
   ...EXAMPLES.map(([title, name, settings]) =>
@@ -29,18 +33,11 @@ byId("examples").append(
   ),
 );
 
-access.onRefusal = () => (byId("key-form").hidden = false);
-byId("key-form").onsubmit = (event) => {
-  event.preventDefault();
-  access.key = byId("key").value.trim();
-  sessionStorage.setItem("key", access.key);
-  byId("key-form").hidden = true;
-  refreshLists();
-};
-
-startFit((id, source) => {
-  openModel(id, source);
+startKey(() => {
+  for (const error of document.querySelectorAll(".error")) error.replaceChildren();
+  retry();
   refreshLists();
 });
+startFit();
 startResult();
 startLists();

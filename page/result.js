@@ -1,42 +1,37 @@
-// One model: its plots, components and warnings, and a form to score a row with it.
+// One model: its plots, components and warnings.
 
-import { showAnswer } from "./answer.js";
-import { call, curl, json, modelPath } from "./api.js";
-import {
-  attempt,
-  byId,
-  element,
-  input,
-  pairsOf,
-  rounded,
-  select,
-  showCommand,
-  showWarnings,
-  table,
-} from "./dom.js";
+import { clearAnswer, showAnswer } from "./answer.js";
+import { blob, json, modelPath } from "./api.js";
+import { data } from "./data.js";
+import { attempt, byId, pairsOf, select, showWarnings, table } from "./dom.js";
+import { showScoreForm } from "./score.js";
+import { columnNames, counted, inPageWords, rounded } from "./words.js";
 
 const MOST_CHARACTERS = 200_000;
 const WITH_COLUMNS = ["gaussian_mixture", "kmeans", "pca", "mixture", "auto"];
 
 let model = null;
+/** The file that each model of this visit was fitted to, with how it was read, by the model's id. */
+const sources = new Map();
 
-function setBlob(node, property, blob) {
+export const titleOf = ({ id, name }) => name ?? id.slice(-8);
+
+function setBlob(node, property, content) {
   URL.revokeObjectURL(node[property]);
-  node[property] = URL.createObjectURL(blob);
+  node[property] = URL.createObjectURL(content);
 }
 
 // As an image, an SVG can run no script.
-const drawPlot = attempt("result-error", async (isLatest) => {
-  const form = byId("plot-form");
+const drawPlot = attempt("plot-error", async (signal) => {
+  const [form, plot] = [byId("plot-form"), byId("plot")];
   const kind = form.elements.kind.value;
   for (const axis of form.querySelectorAll("select:not([name=kind])"))
     axis.disabled = axis.parentNode.hidden = !["fit", "anomalies"].includes(kind);
-  const blob = await (
-    await call(modelPath(model.id, "/plot.svg"), { pairs: pairsOf(form) })
-  ).blob();
-  if (!isLatest()) return;
-  setBlob(byId("plot"), "src", blob);
-  byId("plot").alt = `The ${kind} plot of the model`;
+  plot.classList.add("outdated");
+  const path = modelPath(model.id, "/plot.svg");
+  setBlob(plot, "src", await blob(path, { pairs: pairsOf(form), signal }));
+  plot.alt = `The ${kind} plot of the model`;
+  plot.onload = () => signal.aborted || plot.classList.remove("outdated");
 });
 
 /** `offered` are the model's outputs. */
@@ -62,8 +57,8 @@ function plotFields(offered) {
 
 function summary({ model: spec, fit, candidates }) {
   const facts = [
-    spec.type,
-    spec.components && `${spec.components} component${spec.components === 1 ? "" : "s"}`,
+    spec.type.replaceAll("_", " "),
+    spec.components && counted(spec.components, "component"),
     spec.covariance && `${spec.covariance} covariance`,
     candidates.length > 0 && `chosen among ${candidates.length}`,
     typeof fit?.log_likelihood === "number" && `log-likelihood ${rounded(fit.log_likelihood)}`,
@@ -76,77 +71,47 @@ function summary({ model: spec, fit, candidates }) {
 function showReport(lines) {
   byId("report").hidden = !lines;
   const row = ({ name, kind, transform, point_mass: mass, reason }) => {
-    const notes = [reason, transform, mass !== undefined && `${mass} has a probability of its own`];
-    return [name, kind, notes.filter(Boolean).join("; ")];
+    const why = reason && inPageWords(reason);
+    const notes = [why, transform, mass !== undefined && `${mass} has a probability of its own`];
+    return [
+      name,
+      kind === "ignored" ? "left out" : kind.replace("_", " "),
+      notes.filter(Boolean).join("; "),
+    ];
   };
   byId("report").lastElementChild.replaceChildren(
     table(["column", "kind", "note"], (lines ?? []).map(row)),
   );
 }
 
-/** A field for each parameter of the model's own OpenAPI description. */
-function cellFields(description) {
-  const { parameters } = Object.values(description.paths)[0].get;
-  const horizon = parameters.some((own) => own.name === "survive_to" && !("example" in own))
-    ? [input("Chance to outlast", { name: "survive_to", placeholder: "a time" })]
-    : [];
-  return parameters
-    .filter((parameter) => "example" in parameter)
-    .map(({ name, schema, example }) => {
-      if (!schema.enum)
-        return input(name, {
-          name,
-          value:
-            typeof example === "number"
-              ? Number(example.toPrecision(Math.abs(example) < 1e4 ? 4 : 12))
-              : example,
-        });
-      const field = select(name, name, [["", "missing"], ...schema.enum]);
-      field.lastChild.value = example;
-      return field;
-    })
-    .concat(horizon);
+function hide(note) {
+  model = null;
+  drawPlot.cancel();
+  clearAnswer();
+  byId("result").hidden = true;
+  byId("result-title").textContent = "3. Result";
+  byId("result-summary").textContent = note;
 }
 
-// A column's name may shadow any property of its form, so the fields are found from their parent.
-const cellPairs = () =>
-  [...byId("cells").querySelectorAll("input, select")]
-    .filter(({ name, value }) => name !== "survive_to" || value !== "")
-    .map(({ name, value }) => [name, value]);
-
-const showScoreCommand = () =>
-  showCommand("score-curl", curl(modelPath(model.id, "/predict"), cellPairs()));
-
-const score = attempt("score-error", async (isLatest) => {
-  byId("scores").replaceChildren();
-  const {
-    warnings = [],
-    model_id: _,
-    ...outputs
-  } = await json(modelPath(model.id, "/predict"), {
-    pairs: cellPairs(),
-  });
-  if (!isLatest()) return;
-  const cell = (value) => (typeof value === "number" ? rounded(value) : (value ?? "impossible"));
-  const cells = Object.values(outputs).map(([value]) => [value].flat().map(cell).join(", "));
-  const notes = warnings.map(({ message }) => element("p", { className: "warnings" }, message));
-  byId("scores").replaceChildren(table(Object.keys(outputs), [cells]), ...notes);
-});
-
-export const openModel = attempt("result-error", async (isLatest, id, source) => {
-  const parts = ["", "/table", "/openapi.json"].map((rest) => json(modelPath(id, rest)));
+/** A `source` comes with a model that has just been fitted. */
+export const openModel = attempt("result-error", async (signal, id, source) => {
+  hide("");
+  if (source) sources.set(id, source);
+  const parts = ["", "/table", "/openapi.json"].map((rest) =>
+    json(modelPath(id, rest), { signal }),
+  );
   const [whole, components, description] = await Promise.all(parts);
-  if (!isLatest()) return;
   model = whole;
+  columnNames.model = model.columns;
   byId("result").hidden = false;
-  byId("result-title").textContent = model.name ? `3. Result: ${model.name}` : "3. Result";
+  byId("result-title").textContent = `3. Result: ${titleOf(model)}`;
   byId("result-summary").textContent = summary(model);
   showWarnings(
     "warnings",
     model.warnings.map((warning) => warning.message),
   );
   const offered = description.components.schemas.Prediction.properties;
-  showAnswer(model, offered, source);
+  showAnswer(model, offered, sources.get(id)?.file === data.file ? sources.get(id) : undefined);
   showReport(model.column_report);
   byId("component-table").open = model.model.type !== "auto";
   byId("components").replaceChildren(table(components.header, components.rows));
@@ -162,24 +127,20 @@ export const openModel = attempt("result-error", async (isLatest, id, source) =>
     new Blob([JSON.stringify(model)], { type: "application/json" }),
   );
   byId("plot-form").replaceChildren(...plotFields(offered));
-  byId("cells").replaceChildren(...cellFields(description));
-  for (const own of ["scores", "score-error"]) byId(own).replaceChildren();
-  showScoreCommand();
+  showScoreForm(id, description);
   byId("result-title").focus();
-  setTimeout(drawPlot);
+  drawPlot();
 });
 
-export function closeModel(id) {
-  if (model?.id !== id) return;
-  byId("result").hidden = true;
-  byId("result-summary").textContent = "The model was deleted.";
+export function closeResult(note = "Fit a model, or open a stored one.") {
+  openModel.cancel();
+  hide(note);
+}
+
+export function onDeleted(id) {
+  if (model?.id === id) closeResult("The model was deleted.");
 }
 
 export function startResult() {
   byId("plot-form").onchange = () => drawPlot();
-  byId("cells").oninput = showScoreCommand;
-  byId("score-form").onsubmit = (event) => {
-    event.preventDefault();
-    score();
-  };
 }
