@@ -14,11 +14,10 @@ use super::problem::{PROBLEM_JSON, Problem};
 use super::{App, generators, reply};
 use crate::api;
 use crate::error::Result;
-use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET, XLSX};
 
 /// The routes that take a request to fit.
 const FITS: [&str; 2] = ["/fit", "/jobs"];
-const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
 
 #[derive(OpenApi)]
 #[openapi(
