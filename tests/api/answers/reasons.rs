@@ -205,7 +205,7 @@ fn csv_tells_the_notable_reasons_in_words() {
         "is_anomaly,reason_1,reason_2,reason_3",
         "false,,,",
         r#"true,"a is 15.5, expected about 10",,"#,
-        "false,,,",
+        ",,,",
     ];
     assert_eq!(lines, want);
 }
