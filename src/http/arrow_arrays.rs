@@ -1,44 +1,58 @@
 //! An answer's columns as Arrow's arrays, each in the type that suits its cells.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int32Array, UInt64Array};
+use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int32Array};
 
 use super::inferred_array::{texts, with_inferred_type};
 use super::tabular::{AnswerTable, Cells};
 use crate::api::FilledCell;
+use crate::formats::arrow::{AnswerColumn, Fill, TypedColumn};
 
-pub fn array(cells: &Cells, rows: Range<usize>, table: &AnswerTable) -> ArrayRef {
+/// A column whose type depends on all its cells is made whole, and any other a batch at a time.
+pub fn column<'a>(name: &str, cells: &'a Cells, table: &AnswerTable) -> AnswerColumn<'a> {
     match cells {
-        Cells::Numbers(cell) => {
+        Cells::Numbers(cell) => AnswerColumn::in_batches(name, move |rows| {
             let numbers = Vec::from_iter(rows.map(cell));
             let has_gaps =
                 numbers.iter().filter(|number| number.is_finite()).count() < numbers.len();
             let nulls = has_gaps.then(|| numbers.iter().map(|number| number.is_finite()).collect());
             Arc::new(Float64Array::new(numbers.into(), nulls))
+        }),
+        Cells::Integers(cell) => AnswerColumn::in_batches(name, move |rows| {
+            Arc::new(Int32Array::from_iter(rows.map(cell)))
+        }),
+        Cells::Booleans(flags) => AnswerColumn::in_batches(name, |rows| {
+            Arc::new(BooleanArray::from(flags[rows].to_vec()))
+        }),
+        Cells::Texts(cell) => {
+            AnswerColumn::whole(name, texts((0..table.rows).map(cell).collect()), None)
         }
-        Cells::Integers(cell) => Arc::new(Int32Array::from_iter(rows.map(cell))),
-        Cells::Booleans(flags) => Arc::new(BooleanArray::from(flags[rows].to_vec())),
-        Cells::Texts(cell) => texts(rows.map(cell).collect()),
-        Cells::Sent(_, cell) => {
-            let cells = Vec::from_iter(rows.map(cell));
-            with_own_type(&cells)
-                .unwrap_or_else(|| with_inferred_type(&cells, table.has_decimal_comma))
+        Cells::Sent(sent, cell) => {
+            let cells = || (0..table.rows).map(cell);
+            let typed = sent.and_then(|column| column.typed.as_ref());
+            let array = typed.and_then(|typed| with_own_type(typed, cells(), table));
+            let inferred = || with_inferred_type(&Vec::from_iter(cells()), table.has_decimal_comma);
+            AnswerColumn::whole(name, array.unwrap_or_else(inferred), typed)
         }
     }
 }
 
-/// The cells in the type that they were sent with, if they all come from one typed column.
-fn with_own_type(cells: &[FilledCell]) -> Option<ArrayRef> {
-    let FilledCell::Sent(column, _) = cells.first()? else { return None };
-    let array = column.typed.as_ref()?.array.clone();
-    let row = |cell: &FilledCell| {
-        if let FilledCell::Sent(_, row) = cell { Some(*row as u64) } else { None }
+/// The `cells` in the type that their column was sent with, or in a wider one for what was filled in.
+fn with_own_type<'a>(
+    column: &TypedColumn,
+    cells: impl Iterator<Item = FilledCell<'a>>,
+    table: &AnswerTable,
+) -> Option<ArrayRef> {
+    let mut fills = Vec::new();
+    let place = |cell: FilledCell<'a>| {
+        let number = match cell {
+            FilledCell::Sent(_, row) => return row as u64,
+            FilledCell::Number(number) => Some(number),
+            _ => None,
+        };
+        fills.push(Fill { text: cell.text(table.has_decimal_comma), number });
+        (column.array.len() + fills.len() - 1) as u64
     };
-    let rows: Vec<u64> = cells.iter().map(row).collect::<Option<_>>()?;
-    match rows.iter().copied().eq(0..array.len() as u64) {
-        true => Some(array),
-        false => arrow_select::take::take(&array, &UInt64Array::from(rows), None).ok(),
-    }
+    column.pick(cells.map(place).collect(), &fills)
 }

@@ -4,6 +4,7 @@ import datetime
 import decimal
 import io
 import subprocess
+import uuid
 
 import duckdb
 import numpy as np
@@ -161,6 +162,251 @@ def test_kept_columns_keep_their_types(serve, orders):
         assert sum(filled[name].null_count for name in model["columns"]) == 0
         assert filled["price"].type == pa.float64() and filled["user.age"].type == pa.int64()
         assert filled["placed"].equals(table["placed"]) and filled["key"].equals(table["key"])
+
+
+class Scorer:
+    """Sends files to one model of `kg` and `km`, or of the columns that a `query` uses."""
+
+    def __init__(self, server, content, query="use=kg,km&components=1"):
+        self.server, self.path = server, f"/models/{fit(server, content, query)['id']}"
+
+    def post(self, route, content, kind):
+        return self.server.post(f"{self.path}/{route}", content=content, headers={"Accept": kind})
+
+    def file(self, route, content, kind):
+        answer = self.post(route, content, kind)
+        assert answer.is_success, answer.text
+        return answer.content
+
+    def table(self, route, content, kind):
+        return loaded(self.file(route, content, kind))
+
+
+def saved(table, kind, **options):
+    if kind == PARQUET:
+        return written(lambda out: pq.write_table(table, out, **options))
+    out = io.BytesIO()
+    with pa.ipc.new_file(out, table.schema) as writer:
+        writer.write_table(table, max_chunksize=options.get("row_group_size"))
+    return out.getvalue()
+
+
+def loaded(content):
+    source = pa.BufferReader(content)
+    table = pq.read_table(source) if content[:4] == b"PAR1" else pa.ipc.open_file(source).read_all()
+    table.validate(full=True)
+    return table
+
+
+@pytest.fixture
+def parcels():
+    return pd.DataFrame(np.random.default_rng(3).normal(size=(24, 2)), columns=["kg", "km"])
+
+
+@pytest.fixture
+def scorer(serve, parcels):
+    return Scorer(serve(), parcels.to_csv(index=False).encode())
+
+
+BOTH_WAYS = [(sent, kind) for sent in (PARQUET, ARROW) for kind in (PARQUET, ARROW)]
+SCORE = "predict?outputs=labels&keep="
+
+
+def test_a_frame_comes_back_with_its_index_and_types(scorer, parcels):
+    hours = pd.date_range("2026-03-28", periods=24, freq="h", unit="s")
+    frame = parcels.assign(
+        seen=hours,
+        local=hours.tz_localize("Europe/Berlin"),
+        month=pd.period_range("2020-01", periods=24, freq="M"),
+        size=pd.Categorical(["L", None, "S"] * 8, ["XS", "S", "M", "L"], ordered=True),
+        account=pd.array([None, *range(2**60, 2**60 + 23)], "Int64"),
+        band=pd.interval_range(0, 24),
+        note=pd.array(["a", None] * 12, "string"),
+    )
+    frame.attrs = {"source": "depot"}
+    indices = [
+        pd.RangeIndex(100, 52, -2, name="order"),
+        pd.RangeIndex(7, 31),
+        pd.Index([f"p{n}" for n in range(24)], name="parcel"),
+        pd.Index(np.arange(24) ** 2),
+        pd.MultiIndex.from_product([["n", "s"], range(12)], names=["depot", None]),
+    ]
+    for index in indices:
+        for sent, kind in BOTH_WAYS:
+            table = pa.Table.from_pandas(frame.set_axis(index))
+            content = saved(table, sent, row_group_size=5)
+            want = loaded(saved(loaded(content), kind)).to_pandas()
+            got = scorer.table(f"{SCORE}*", content, kind).to_pandas()
+            pd.testing.assert_frame_equal(got.drop(columns="label"), want, check_index_type=True)
+            assert got.attrs == want.attrs
+
+            drawn = scorer.table("impute?keep=*&draws=2", content, kind).to_pandas()
+            pd.testing.assert_frame_equal(drawn.drop(columns="draw"), pd.concat([want] * 3))
+
+            named = [name for name in index.names if name]
+            some = scorer.table(SCORE + ",".join(["size", "month", *named]), content, kind)
+            some, want = some.to_pandas(), want[["size", "month"]]
+            assert [name for name in some.index.names if name] == named
+            assert some[list(want)].reset_index(drop=True).equals(want.reset_index(drop=True))
+
+            content = saved(table.slice(0, 0), sent)
+            empty = scorer.table(f"{SCORE}*", content, kind)
+            for field in loaded(saved(loaded(content), kind)).schema:
+                assert empty.schema.field(field.name) == field
+
+
+def test_numbered_columns_still_load_beside_new_ones(serve, parcels):
+    content = written(parcels.set_axis([0, 1], axis=1).to_parquet)
+    got = Scorer(serve(), content, "components=1").table(f"{SCORE}*", content, PARQUET)
+    assert list(got.to_pandas()) == ["0", "1", "label"]
+
+
+def test_arrow_types_come_back_as_pyarrow_itself_stores_them(scorer, parcels):
+    counts = [None, *range(23)]
+    keys = pa.array([uuid.UUID(int=n).bytes for n in range(24)], pa.uuid())
+    extras = {
+        "second": pa.array(counts, pa.timestamp("s", "Asia/Tokyo")),
+        "seconds": pa.array([[n] for n in counts], pa.list_(pa.timestamp("s", "Asia/Tokyo"))),
+        "clock": pa.array(counts, pa.time32("s")),
+        "fine clock": pa.array(counts, pa.time64("ns")),
+        "day": pa.array([datetime.date(2026, 1, 1 + n) for n in range(24)], pa.date64()),
+        "wait": pa.array(counts, pa.duration("s")),
+        "key": keys,
+        "keys": pa.ListArray.from_arrays(range(25), keys),
+        "json": pa.array(['{"a": 1}'] * 24, pa.json_()),
+        "tensor": pa.FixedShapeTensorArray.from_numpy_ndarray(np.arange(96.0).reshape(24, 2, 2)),
+        "half": pa.array(np.arange(24, dtype="f2")),
+        "pairs": pa.array([[("a", n)] for n in counts], pa.map_(pa.string(), pa.int8())),
+        "nothing": pa.nulls(24),
+    }
+    table = pa.table({**parcels, **extras}, metadata={"owner": "depot"})
+    required = pa.field("id", pa.int16(), nullable=False, metadata={"unit": "box"})
+    table = table.append_column(required, pa.array(range(24), pa.int16()))
+    for sent, kind in BOTH_WAYS:
+        content = saved(table, sent, row_group_size=7)
+        want = loaded(saved(loaded(content), kind))
+        for route in (f"{SCORE}*", "impute?keep=*&draws=1"):
+            got = scorer.table(route, content, kind)
+            for name in want.column_names:
+                assert got[name][-24:].equals(want[name]), (sent, kind, name, got[name].type)
+            assert got.schema.field("id").equals(required, check_metadata=True)
+            assert got.schema.metadata[b"owner"] == b"depot"
+
+
+def test_duckdb_reads_back_what_it_wrote(scorer, tmp_path):
+    sent, answer = tmp_path / "sent.parquet", tmp_path / "answer.parquet"
+    duckdb.sql(f"""copy (select n / 2 as kg, n / 3 as km, uuid() as id, '[1]'::json as json,
+        to_months(n::int) + to_days(2) + to_hours(900) as term, [interval 14 months] as terms,
+        '10:00:00+00'::timetz as opens, '10:00:00.5'::time as closes, n::decimal(30, 2) as fee,
+        {{'id': uuid(), 'at': '9999-12-31'::timestamptz}} as part, n::variant as anything
+        from range(9) as numbers(n)) to '{sent}'""")
+    answer.write_bytes(scorer.file(f"{SCORE}*", sent.read_bytes(), PARQUET))
+    got, want = duckdb.sql(f"select * exclude label from '{answer}'"), duckdb.sql(f"from '{sent}'")
+    assert got.types == want.types
+    as_text = "columns(*)::varchar"
+    assert got.select(as_text).fetchall() == want.select(as_text).fetchall()
+    term = scorer.table(f"{SCORE}term", sent.read_bytes(), ARROW)["term"][5].as_py()
+    assert term == pa.MonthDayNano([5, 2, 900 * 3600 * 10**9])
+
+
+def test_polars_reads_back_what_it_wrote(scorer, parcels):
+    frame = pl.from_pandas(parcels).with_columns(
+        size=pl.Series(["L", None, "S"] * 8, dtype=pl.Enum(["XS", "S", "M", "L"])),
+        depot=pl.Series(["n", "s"] * 12, dtype=pl.Categorical),
+        opens=datetime.time(9, 30),
+        seen=pl.datetime(2026, 1, 1, time_zone="Asia/Tokyo"),
+        pair=pl.Series([[1, 2]] * 24, dtype=pl.Array(pl.Int8, 2)),
+    )
+    for content in (written(frame.write_parquet), written(frame.write_ipc)):
+        for kind, load in ((PARQUET, pl.read_parquet), (ARROW, pl.read_ipc)):
+            got = load(scorer.file(f"{SCORE}*", content, kind)).drop("label")
+            assert got.schema == frame.schema and got.equals(frame)
+
+
+def test_old_timestamps_keep_far_dates_and_nanoseconds(scorer, parcels):
+    ends = [datetime.date(9999, 12, 31), datetime.date(1, 1, 1), None] * 8
+    far, fine = pa.array(ends).cast(pa.timestamp("us")), pa.array(range(-9, 15), pa.timestamp("ns"))
+    table = pa.table({**parcels, "far": far, "fine": fine})
+    content = saved(table, PARQUET, use_deprecated_int96_timestamps=True, store_schema=False)
+    for kind in (PARQUET, ARROW):
+        assert scorer.table(f"{SCORE}*", content, kind).drop_columns("label").equals(table)
+
+
+def test_a_union_comes_back_in_arrow_and_is_refused_for_parquet(scorer, parcels):
+    tags, parts = pa.array([0, 1] * 12, pa.int8()), [pa.array(range(24)), pa.array(["a"] * 24)]
+    dense = pa.UnionArray.from_dense(tags, pa.array(range(24), pa.int32()), parts)
+    table = pa.table({"sparse": pa.UnionArray.from_sparse(tags, parts), "dense": dense, **parcels})
+    for rows in (table, table.slice(0, 0)):
+        content = saved(rows, ARROW, row_group_size=5)
+        got = scorer.table("impute?keep=*&draws=1", content, ARROW).drop_columns("draw")
+        assert got.schema == rows.schema and got.to_pylist() == 2 * rows.to_pylist()
+        refusal = scorer.post(f"{SCORE}*", content, PARQUET)
+        assert refusal.status_code == 422 and "`sparse`" in refusal.json()["detail"]
+
+
+def test_filled_columns_keep_their_types_and_their_other_cells(serve):
+    random = np.random.default_rng(4)
+    counts = random.integers(1, 90, 200)
+    frame = pd.DataFrame(
+        {
+            "single": random.normal(size=200).astype("f4"),
+            "fee": [decimal.Decimal(int(n)) / 100 for n in random.integers(999, size=200)],
+            "items": pd.array(counts, "UInt8"),
+            "big": pd.array(2**60 + 1 + 4096 * random.integers(99, size=200), "Int64"),
+            "size": pd.Categorical(random.choice(["L", "S"], 200), ["S", "M", "L"], ordered=True),
+            "paid": pd.array(random.random(200) < 0.5, "boolean"),
+            "wait": pd.to_timedelta(random.integers(9000, size=200), "s").as_unit("s"),
+            "depot": pd.array(random.choice(["north", "south"], 200), "string"),
+        }
+    )
+    gaps = pd.DataFrame(random.random(frame.shape) < 0.1, columns=frame.columns)
+    for name in frame:
+        frame.loc[gaps[name], name] = None
+    table = pa.Table.from_pandas(frame)
+    query = "type=mixture&components=1&families.items=poisson&families.big=gaussian"
+    scorer = Scorer(serve(), saved(table, ARROW), query)
+    for sent, kind in BOTH_WAYS:
+        content = saved(table, sent, row_group_size=64)
+        got = scorer.table("impute?keep=*&round=true", content, kind)
+        assert got.schema.types == table.schema.types
+        got = got.to_pandas()
+        assert got.notna().all(axis=None)
+        for name in frame:
+            pd.testing.assert_series_equal(got[name][~gaps[name]], frame[name][~gaps[name]])
+        for name, step in {"single": 1e-5, "fee": 0.006, "items": 0.6, "big": 1e4}.items():
+            mean = frame[name].dropna().astype(float).mean()
+            assert got[name][gaps[name]].astype(float).to_numpy() == pytest.approx(
+                mean, abs=step, rel=0
+            )
+        assert (got.wait[gaps.wait] - frame.wait.mean()).abs().max().total_seconds() <= 1
+
+        unrounded = scorer.table("impute?keep=*", content, kind).to_pandas()["items"]
+        assert unrounded.dtype == "Float64"
+        assert unrounded.tolist() == pytest.approx(
+            frame["items"].astype(float).fillna(frame["items"].mean()).tolist()
+        )
+
+
+def test_a_level_that_the_file_lacks_joins_its_categories(serve):
+    known = pl.DataFrame({"size": ["L"] * 20 + ["S"] * 5})
+    scorer = Scorer(serve(), written(known.write_csv), "type=mixture&components=1")
+    for levels in (["S", "M"], ["S", "L", "M"]):
+        want = levels + ["L"] * ("L" not in levels)
+        frame = pd.DataFrame({"size": pd.Categorical(["S", None], levels, ordered=True)})
+        got = scorer.table("impute?keep=*", written(frame.to_parquet), PARQUET).to_pandas()["size"]
+        assert got.tolist() == ["S", "L"] and got.dtype == pd.CategoricalDtype(want, ordered=True)
+        frame = pl.DataFrame({"size": ["S", None]}, {"size": pl.Enum(levels)})
+        got = pl.read_ipc(scorer.file("impute?keep=*", written(frame.write_ipc), ARROW))["size"]
+        assert got.to_list() == ["S", "L"] and got.dtype == pl.Enum(want)
+
+
+@pytest.mark.parametrize("encoding", [None, "PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_one_long_tag_costs_only_its_own_length(scorer, encoding):
+    tags = [["x" * 200_000], *([f"tag {n % 50}", "new"] for n in range(19_999))]
+    table = pa.table({"kg": np.zeros(20_000), "km": np.ones(20_000), "tags": tags})
+    chosen = {"use_dictionary": False, "column_encoding": {"tags.list.element": encoding}}
+    content = saved(table, PARQUET, **(chosen if encoding else {}))
+    assert scorer.table(f"{SCORE}tags", content, PARQUET)["tags"].to_pylist() == tags
 
 
 def test_a_long_answer_is_the_same_in_every_format(serve, orders):

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from pyspark import TaskContext
+from pyspark.ml.linalg import Vectors
 from pyspark.sql import SparkSession
 
 from programs import free_port, running
@@ -194,6 +195,35 @@ def test_columns_of_every_type_arrive_and_warnings_come_back(spark, serve, tmp_p
     assert read["rows"] == 360 and read["columns"][1]["examples"][0].endswith("T12:00:00")
     model = server.post("/fit?components=1", files={"data": part.read_bytes()}).json()
     assert model["parameters"]["means"] == [pytest.approx([1, 1, 1])]
+
+
+def test_ml_vectors_are_fitted_and_kept_as_their_numbers(spark, serve, tmp_path):
+    numbers = np.random.default_rng(1).normal(size=(120, 3)) * [1, 0, 1] + [5, 0, -2]
+    numbers[::3, 0] = 0
+    noon = datetime.datetime(2026, 1, 1, 12, tzinfo=datetime.UTC)
+    rows = [
+        (at, Vectors.dense(row) if at % 3 else Vectors.sparse(3, {2: row[2]}), noon)
+        for at, row in enumerate(numbers)
+    ]
+    frame, server = spark.createDataFrame(rows, ["id", "features", "seen"]), serve()
+    service, model = Service(server.url), {"type": "kmeans", "components": 1}
+    result = estep_spark.fit(frame.select("features"), service, model, sample_rows=40, name="v")
+    assert result.model["columns"] == ["features.0", "features.1", "features.2"]
+    assert result.model["parameters"]["means"] == [pytest.approx(numbers.mean(axis=0))]
+    scored = estep_spark.predict(frame, service, "v", ["distances"]).orderBy("id").collect()
+    assert [row["features"] for row in scored] == [row[1] for row in rows]
+    distances = np.linalg.norm(numbers - numbers.mean(axis=0), axis=1)
+    assert [row["distances"][0] for row in scored] == pytest.approx(distances)
+
+    frame.coalesce(1).write.parquet(str(tmp_path / "out"))
+    [part] = (tmp_path / "out").glob("*.parquet")
+    accept = {"Accept": "application/vnd.apache.parquet"}
+    path = "/models/v/predict?keep=*&outputs=labels,distances"
+    answer = server.post(path, content=part.read_bytes(), headers=accept)
+    (tmp_path / "answer.parquet").write_bytes(answer.content)
+    back = spark.read.parquet(str(tmp_path / "answer.parquet")).orderBy("id")
+    assert back.select(frame.columns).collect() == frame.orderBy("id").collect()
+    assert [row["distance_0"] for row in back.collect()] == pytest.approx(distances)
 
 
 def test_the_documented_example_runs(spark, serve, tmp_path):

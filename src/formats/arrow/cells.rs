@@ -107,24 +107,44 @@ pub fn value(array: &dyn Array, index: usize) -> Value<'_> {
         Duration(Nanosecond) => {
             Value::Float(at::<DurationNanosecondType>(array, index) as f64 / 1e9)
         }
-        Interval(IntervalUnit::YearMonth) => {
-            interval(at::<IntervalYearMonthType>(array, index), 0, 0.0)
-        }
-        Interval(IntervalUnit::DayTime) => {
-            let span = at::<IntervalDayTimeType>(array, index);
-            interval(0, span.days, f64::from(span.milliseconds) / 1e3)
-        }
-        Interval(IntervalUnit::MonthDayNano) => {
-            let span = at::<IntervalMonthDayNanoType>(array, index);
-            interval(span.months, span.days, span.nanoseconds as f64 / 1e9)
+        // A month counts 30 days, as in PostgreSQL and DuckDB.
+        Interval(_) => {
+            let (months, days, nanoseconds) = interval(array, index);
+            let days = 30.0 * f64::from(months) + f64::from(days);
+            Value::Float(86_400.0 * days + nanoseconds as f64 / 1e9)
         }
         _ => Value::Nested,
     }
 }
 
-/// An interval in seconds. A month counts 30 days, as in PostgreSQL and DuckDB.
-fn interval(months: i32, days: i32, seconds: f64) -> Value<'static> {
-    Value::Float(86_400.0 * (30.0 * f64::from(months) + f64::from(days)) + seconds)
+/// The months, days and nanoseconds of a value in an array of intervals.
+pub fn interval(array: &dyn Array, index: usize) -> (i32, i32, i64) {
+    match array.data_type() {
+        DataType::Interval(IntervalUnit::YearMonth) => {
+            (at::<IntervalYearMonthType>(array, index), 0, 0)
+        }
+        DataType::Interval(IntervalUnit::DayTime) => {
+            let span = at::<IntervalDayTimeType>(array, index);
+            (0, span.days, i64::from(span.milliseconds) * 1_000_000)
+        }
+        _ => IntervalMonthDayNanoType::to_parts(at::<IntervalMonthDayNanoType>(array, index)),
+    }
+}
+
+/// Bytes that tell a value from all others of its type, which for text are the text. A null or a
+/// nested value has none.
+pub fn bytes(array: &dyn Array, index: usize) -> Option<Cow<'_, [u8]>> {
+    if let Some(width) = array.data_type().primitive_width().filter(|_| array.is_valid(index)) {
+        let data = array.to_data();
+        return Some(data.buffers()[0][(data.offset() + index) * width..][..width].to_vec().into());
+    }
+    match value(array, index) {
+        Value::Text(Cow::Borrowed(text)) => Some(text.as_bytes().into()),
+        // Hexadecimal digits get a byte that no text has, since a text could spell them too.
+        Value::Text(digits) => Some([digits.as_bytes(), &[0xff]].concat().into()),
+        Value::Boolean(flag) => Some(vec![flag.into()].into()),
+        _ => None,
+    }
 }
 
 fn decimal(unscaled: impl ToString, scale: i8) -> Value<'static> {

@@ -2,6 +2,7 @@
 
 use arrow_array::ArrayRef;
 use arrow_schema::Schema;
+use parquet::schema::types::TypePtr;
 
 use crate::error::Result;
 
@@ -11,6 +12,12 @@ pub trait Columnar: Sync {
 
     fn rows(&self) -> usize;
 
+    /// How a Parquet file stores the schema's field at `index`.
+    fn parquet_type(&self, _index: usize) -> Option<TypePtr> {
+        None
+    }
+
     /// Passes on the arrays of the schema's field at `index`, in order. Their lengths add up to `rows`.
+    /// They have one type, which is the field's but for the unit of far timestamps.
     fn for_each(&self, index: usize, take: &mut dyn FnMut(ArrayRef) -> Result<()>) -> Result<()>;
 }

@@ -209,7 +209,8 @@ impl Columnar for IpcFile<'_> {
                 Some(whole) => whole.column(index).clone(),
                 None => batch.decode(&self.schema, Some(&[index]))?.column(0).clone(),
             };
-            for start in (0..array.len()).step_by(SLICE_ROWS) {
+            // Even an empty array has the levels of its dictionary.
+            for start in (0..array.len().max(1)).step_by(SLICE_ROWS) {
                 take(array.slice(start, SLICE_ROWS.min(array.len() - start)))?;
             }
         }

@@ -4,13 +4,15 @@ use std::io::Write;
 
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, ArrayRef, UInt64Array, new_empty_array};
-use arrow_schema::DataType;
+use arrow_schema::{DataType, Field};
 use bytes::Bytes;
 
 use super::allowance::Allowance;
 use super::cells::{Value, resolve, value};
-use super::file::{named_fields, open};
-use super::{TypedColumn, leaves};
+use super::columnar::Columnar;
+use super::file::{Place, named_fields, open};
+use super::join::join;
+use super::{TypedColumn, leaves, spark};
 use crate::error::{Error, Result};
 use crate::formats::{Reading, Verbatim, VerbatimColumn, VerbatimReader};
 
@@ -22,15 +24,18 @@ pub fn read_verbatim(
     let allowance = Allowance::new(reader.limits);
     let file = open(bytes, reading, &allowance)?;
     let mut keeper =
-        Keeper { reader: &reader, rows: file.rows(), allowance: &allowance, columns: Vec::new() };
-    for (index, field, name) in named_fields(file.schema(), reader.naming)? {
+        Keeper { reader: &reader, file: &*file, allowance: &allowance, columns: Vec::new() };
+    for (place, field, name) in named_fields(&*file, reader.naming)? {
         if reader.keeps(&name) || reader.splits(&name, false) {
-            let mut arrays = vec![new_empty_array(field.data_type())];
-            file.for_each(index, &mut |array| {
+            let mut arrays = Vec::new();
+            place.for_each(&*file, &mut |array| {
                 arrays.push(array);
                 allowance.spend(bytes_of(&arrays[arrays.len() - 1]))
             })?;
-            keeper.add(name, &arrays)?;
+            if arrays.is_empty() {
+                arrays.push(new_empty_array(field.data_type()));
+            }
+            keeper.add(name, (field, Some(&place)), &arrays)?;
         }
     }
     Ok(Verbatim { columns: keeper.columns, rows: file.rows(), is_json: false })
@@ -53,46 +58,72 @@ fn bytes_of(array: &dyn Array) -> usize {
 
 struct Keeper<'a> {
     reader: &'a VerbatimReader<'a>,
-    rows: usize,
+    file: &'a dyn Columnar,
     allowance: &'a Allowance<'a>,
     columns: Vec<VerbatimColumn>,
 }
 
 impl Keeper<'_> {
-    /// Adds a column whose rows are in `arrays`, or its parts.
-    fn add(&mut self, name: String, arrays: &[ArrayRef]) -> Result<()> {
+    /// Adds a column whose rows are in `arrays`, or its parts. A part has no `place` in the file.
+    fn add(
+        &mut self,
+        name: String,
+        (field, place): (Field, Option<&Place>),
+        arrays: &[ArrayRef],
+    ) -> Result<()> {
         let kind = arrays[0].data_type();
-        let is_list = leaves::item_type(kind).is_some();
+        let is_vector = spark::is_vector(&name, kind, self.reader.naming.wanted);
+        let is_list = is_vector || leaves::item_type(kind).is_some();
         let is_split =
             (is_list || matches!(kind, DataType::Struct(_))) && self.reader.splits(&name, is_list);
         if self.reader.keeps(&name) && (!is_split || self.reader.names(&name)) {
-            self.add_whole(&name, arrays)?;
+            self.add_whole(&name, (field, place), arrays)?;
         }
-        if let (true, DataType::Struct(fields)) = (is_split, kind) {
-            for (index, field) in fields.iter().enumerate() {
-                let parts = arrays.iter().map(|array| leaves::field(array, index));
-                self.add(format!("{name}.{}", field.name()), &parts.collect::<Result<Vec<_>>>()?)?;
-            }
-        } else if is_split {
-            let lists =
-                arrays.iter().flat_map(|array| (0..array.len()).map(|row| list(array, row)));
-            let length = lists.flatten().map(|(_, span)| span.len()).max().unwrap_or(0);
-            self.allowance.limits.check_columns(length)?;
-            for (place, name) in (0..length).map(|place| (place, format!("{name}.{place}"))) {
-                if self.reader.keeps(&name) {
-                    let filled = arrays.iter().filter(|array| !array.is_empty());
-                    let parts =
-                        filled.map(|array| item(array, place)).collect::<Result<Vec<_>>>()?;
-                    self.add_whole(&name, &parts)?;
+        match kind {
+            _ if !is_split => Ok(()),
+            _ if is_vector => {
+                let (mut lists, mut first) = (Vec::new(), 0);
+                for array in arrays {
+                    lists.push(spark::as_lists(array, (&name, first), self.allowance)?.0);
+                    first += array.len();
                 }
+                self.add_items(&name, &lists)
+            }
+            DataType::Struct(fields) => fields.iter().enumerate().try_for_each(|(index, field)| {
+                let name = format!("{name}.{}", field.name());
+                let field = Field::clone(field).with_name(&name).with_nullable(true);
+                let parts = arrays.iter().map(|array| leaves::field(array, index));
+                self.add(name, (field, None), &parts.collect::<Result<Vec<_>>>()?)
+            }),
+            _ => self.add_items(&name, arrays),
+        }
+    }
+
+    /// Adds a column for each place in the lists of `arrays`.
+    fn add_items(&mut self, name: &str, arrays: &[ArrayRef]) -> Result<()> {
+        let lists = arrays.iter().flat_map(|array| (0..array.len()).map(|row| list(array, row)));
+        let length = lists.flatten().map(|(_, span)| span.len()).max().unwrap_or(0);
+        self.allowance.limits.check_columns(length)?;
+        for (place, name) in (0..length).map(|place| (place, format!("{name}.{place}"))) {
+            if self.reader.keeps(&name) {
+                let filled = arrays.iter().filter(|array| !array.is_empty());
+                let parts = filled.map(|array| item(array, place)).collect::<Result<Vec<_>>>()?;
+                let field = Field::new(&name, parts[0].data_type().clone(), true);
+                self.add_whole(&name, (field, None), &parts)?;
             }
         }
         Ok(())
     }
 
-    fn add_whole(&mut self, name: &str, arrays: &[ArrayRef]) -> Result<()> {
+    fn add_whole(
+        &mut self,
+        name: &str,
+        (field, place): (Field, Option<&Place>),
+        arrays: &[ArrayRef],
+    ) -> Result<()> {
         // The cells are held as arrays, as text, and again in the answer.
-        self.allowance.add_columns(1, self.rows, 16 * self.rows + name.len())?;
+        let rows = self.file.rows();
+        self.allowance.add_columns(1, rows, 16 * rows + name.len())?;
         let (mut column, mut cell) = (VerbatimColumn::of_json(name), Vec::new());
         for (array, row) in
             arrays.iter().flat_map(|array| (0..array.len()).map(move |row| (array, row)))
@@ -101,10 +132,17 @@ impl Keeper<'_> {
             self.write(array, row, &mut cell)?;
             column.push(&String::from_utf8_lossy(&cell));
         }
-        // Dictionaries that do not fit in one are handed back as their text.
-        let parts = arrays.iter().skip(usize::from(arrays.len() > 1 && arrays[0].is_empty()));
-        let parts = Vec::from_iter(parts.map(|array| &**array));
-        column.typed = arrow_select::concat::concat(&parts).ok().map(|array| TypedColumn { array });
+        // Arrays that do not fit in one are handed back as their text.
+        column.typed = join(arrays).map(|array| TypedColumn {
+            field: field.with_data_type(array.data_type().clone()),
+            array,
+            metadata: self.file.schema().metadata().clone(),
+            parquet_type: match place {
+                Some(Place::Stored(index)) => self.file.parquet_type(*index),
+                _ => None,
+            },
+            is_implied: matches!(place, Some(Place::Range(_))) && !self.reader.names(name),
+        });
         self.columns.push(column);
         Ok(())
     }

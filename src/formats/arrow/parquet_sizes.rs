@@ -8,7 +8,7 @@ use parquet::column::page::{Page, PageReader};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::thrift::{Item, varint, walk};
+use super::thrift::{Item, varint, walk, zigzag};
 
 /// The levels of a schema. A list takes two.
 const DEEPEST: usize = 64;
@@ -109,46 +109,64 @@ impl PageSizes {
     }
 }
 
-/// The most bytes that one value of a column of text can have. `None` where a page claims more
-/// lengths than it has values, since the decoder would make room for them all.
-pub fn longest_text(file: &Bytes, chunk: &ColumnChunkMetaData) -> Option<usize> {
-    let mut pages = SerializedPageReader::new(file.clone().into(), chunk, 0, None).ok()?;
-    let (column, mut longest) = (chunk.column_descr(), 0);
-    while let Some(page) = pages.get_next_page().ok()? {
-        let mut rest = &page.buffer()[..];
-        match page {
-            Page::DictionaryPage { .. } if column.physical_type() == Type::BYTE_ARRAY => {
-                while let Some(text) = prefixed(&mut rest) {
-                    longest = longest.max(text.len());
+/// The most bytes that the values of a column of text can have once they are decoded.
+pub struct TextSizes {
+    /// Of one value that a page does not spell out, but takes from elsewhere.
+    pub longest: usize,
+    pub total: usize,
+}
+
+impl TextSizes {
+    /// Gives `None` where a page claims more lengths than it has values, since the decoder would make
+    /// room for them all.
+    pub fn of(file: &Bytes, chunk: &ColumnChunkMetaData) -> Option<Self> {
+        let mut pages = SerializedPageReader::new(file.clone().into(), chunk, 0, None).ok()?;
+        let (column, mut longest, mut total) = (chunk.column_descr(), 0, 0_usize);
+        let mut entry_lengths = Vec::new();
+        while let Some(page) = pages.get_next_page().ok()? {
+            let mut rest = &page.buffer()[..];
+            match page {
+                Page::DictionaryPage { .. } if column.physical_type() == Type::BYTE_ARRAY => {
+                    entry_lengths.clear();
+                    while let Some(text) = prefixed(&mut rest) {
+                        longest = longest.max(text.len());
+                        entry_lengths.push(text.len() as u32);
+                    }
+                    continue;
                 }
-                continue;
-            }
-            Page::DictionaryPage { .. } => continue,
-            Page::DataPage { def_level_encoding, rep_level_encoding, .. } => {
-                let levels = [
-                    (column.max_rep_level(), rep_level_encoding),
-                    (column.max_def_level(), def_level_encoding),
-                ];
-                for (_, encoding) in levels.into_iter().filter(|level| level.0 > 0) {
-                    prefixed(&mut rest).filter(|_| encoding == Encoding::RLE)?;
+                Page::DictionaryPage { .. } => continue,
+                Page::DataPage { def_level_encoding, rep_level_encoding, .. } => {
+                    let levels = [
+                        (column.max_rep_level(), rep_level_encoding),
+                        (column.max_def_level(), def_level_encoding),
+                    ];
+                    for (_, encoding) in levels.into_iter().filter(|level| level.0 > 0) {
+                        prefixed(&mut rest).filter(|_| encoding == Encoding::RLE)?;
+                    }
+                }
+                Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len, .. } => {
+                    rest.split_off(..def_levels_byte_len as usize + rep_levels_byte_len as usize)?;
                 }
             }
-            Page::DataPageV2 { def_levels_byte_len, rep_levels_byte_len, .. } => {
-                rest.split_off(..def_levels_byte_len as usize + rep_levels_byte_len as usize)?;
-            }
+            let (values, spelled) = (page.num_values() as usize, rest.len());
+            let repeated = match page.encoding() {
+                _ if rest.is_empty() => 0,
+                Encoding::PLAIN_DICTIONARY | Encoding::RLE_DICTIONARY => {
+                    sum_of_entries(rest, values, &entry_lengths)?
+                }
+                Encoding::DELTA_LENGTH_BYTE_ARRAY => sum_of_deltas(&mut rest, values).map(|_| 0)?,
+                // A text that repeats the start of the one before can be as long as the page.
+                Encoding::DELTA_BYTE_ARRAY => {
+                    longest = longest.max(spelled);
+                    let starts = sum_of_deltas(&mut rest, values)?;
+                    sum_of_deltas(&mut rest, values).map(|_| starts)?
+                }
+                _ => 0,
+            };
+            total = total.saturating_add(spelled).saturating_add(repeated);
         }
-        let lists = match page.encoding() {
-            Encoding::DELTA_LENGTH_BYTE_ARRAY => 1,
-            Encoding::DELTA_BYTE_ARRAY => 2,
-            _ => 0,
-        };
-        // A text that repeats the start of the one before can be as long as the page.
-        longest = longest.max(if lists == 2 { rest.len() } else { 0 });
-        for _ in 0..lists.min(rest.len()) {
-            skip_deltas(&mut rest, page.num_values().into())?;
-        }
+        Some(Self { longest, total })
     }
-    Some(longest)
 }
 
 /// Takes bytes off `rest` that have their length before them.
@@ -157,19 +175,53 @@ fn prefixed<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     rest.split_off(..length as usize)
 }
 
-/// Takes a list of `most` numbers or fewer off `rest`, in the encoding `DELTA_BINARY_PACKED`.
-fn skip_deltas(rest: &mut &[u8], most: u64) -> Option<()> {
-    let [block, miniblocks, count, _first] = [(); 4].map(|()| varint(rest));
+/// The number at `index` among those that are packed into `width` bits each, which is 32 at most.
+fn unpack(bytes: &[u8], index: usize, width: usize) -> u32 {
+    let around = bytes.iter().skip(index * width / 8).take(5).rev();
+    let word = around.fold(0, |word, &byte| word << 8 | u64::from(byte));
+    ((word >> (index * width % 8)) & ((1 << width) - 1)) as u32
+}
+
+/// Adds up the `lengths` of the dictionary's entries that the first `most` keys in a `page` stand for.
+fn sum_of_entries(mut page: &[u8], most: usize, lengths: &[u32]) -> Option<usize> {
+    let width = page.split_off_first().map(|&bits| bits.into()).filter(|&bits| bits <= 32)?;
+    let length = |key: u32| lengths.get(key as usize).map_or(0, |&length| length as usize);
+    let (mut left, mut sum) = (most, 0_usize);
+    while let Some(header) = varint(&mut page).filter(|_| left > 0) {
+        // A run is either groups of eight packed keys, or one key that repeats.
+        let (is_packed, count) = (header & 1 == 1, (header >> 1) as u32 as usize);
+        let size = if is_packed { count * width } else { usize::div_ceil(width, 8) };
+        let run = page.split_off(..page.len().min(size))?;
+        let count = left.min(if is_packed { 8 * count } else { count });
+        sum = sum.saturating_add(match is_packed {
+            true => (0..count).map(|at| length(unpack(run, at, width))).sum(),
+            false => count * length(unpack(run, 0, 8 * size)),
+        });
+        left -= count;
+    }
+    Some(sum)
+}
+
+/// Takes a list of `most` lengths or fewer off `rest`, in the encoding `DELTA_BINARY_PACKED`, and adds
+/// them up.
+fn sum_of_deltas(rest: &mut &[u8], most: usize) -> Option<usize> {
+    let [block, miniblocks, count] = [(); 3].map(|()| usize::try_from(varint(rest)?).ok());
     let per_miniblock =
         block?.checked_div(miniblocks?).filter(|size| (1..1 << 20).contains(size))?;
     let mut left = count.filter(|&count| count <= most)?.saturating_sub(1);
+    let mut length = zigzag(rest)? as u32;
+    let mut sum = length as usize;
     while left > 0 {
-        varint(rest)?;
-        for &bits in rest.split_off(..miniblocks? as usize)? {
-            let bytes = if left == 0 { 0 } else { u64::from(bits) * per_miniblock / 8 };
-            rest.split_off(..rest.len().min(bytes as usize))?;
+        let least = zigzag(rest)? as u32;
+        for &bits in rest.split_off(..miniblocks?)? {
+            let width = if left == 0 { 0 } else { Some(bits.into()).filter(|&bits| bits <= 32)? };
+            let deltas = rest.split_off(..rest.len().min(width * per_miniblock / 8))?;
+            for at in 0..left.min(per_miniblock) {
+                length = length.wrapping_add(least).wrapping_add(unpack(deltas, at, width));
+                sum = sum.saturating_add(length as usize);
+            }
             left = left.saturating_sub(per_miniblock);
         }
     }
-    Some(())
+    Some(sum)
 }

@@ -8,8 +8,8 @@ use rayon::prelude::*;
 
 use super::allowance::Allowance;
 use super::cells::{EXACT_INTEGERS, Value, floats, value};
-use super::file::{named_fields, open};
-use super::leaves;
+use super::file::{Place, named_fields, open};
+use super::{leaves, spark};
 use crate::data::{Cell, Column};
 use crate::error::{Error, Result, quote};
 use crate::formats::{Dataset, Reading, Source, TableShape};
@@ -25,11 +25,11 @@ pub fn read_table(
     let file = open(bytes, reading, &allowance)?;
     let context = Context { shape, rows: file.rows(), allowance: &allowance };
     let mut nodes = Vec::new();
-    for (index, field, name) in named_fields(file.schema(), shape.naming())? {
-        nodes.push((index, context.node(name, field.data_type())?));
+    for (place, field, name) in named_fields(&*file, shape.naming())? {
+        nodes.push((place, context.node(name, field.data_type())?));
     }
-    let read = |(index, node): &mut (usize, Node)| match node.is_read() {
-        true => file.for_each(*index, &mut |array| context.append(node, &array)),
+    let read = |(place, node): &mut (Place, Node)| match node.is_read() {
+        true => place.for_each(&*file, &mut |array| context.append(node, &array)),
         false => Ok(()),
     };
     // The first column's error is the one reported, at any number of threads.
@@ -95,18 +95,20 @@ impl Context<'_> {
 
     fn node(&self, name: String, kind: &DataType) -> Result<Node> {
         self.allowance.spend(name.len())?;
-        Ok(match (kind, leaves::item_type(kind)) {
+        let is_vector = leaves::item_type(kind).is_some_and(DataType::is_numeric)
+            || spark::is_vector(&name, kind, self.shape.naming().wanted);
+        Ok(match kind {
             _ if !self.shape.wants_within(&name) => Node::Skipped(name),
-            (DataType::Struct(fields), _) => {
+            _ if is_vector => {
+                Node::Vector(Vector { name, rows: 0, length: None, columns: Vec::new() })
+            }
+            DataType::Struct(fields) => {
                 let child = |field: &arrow_schema::FieldRef| {
                     self.node(format!("{name}.{}", field.name()), field.data_type())
                 };
                 Node::Struct(fields.iter().map(child).collect::<Result<_>>()?)
             }
-            (_, Some(item)) if item.is_numeric() => {
-                Node::Vector(Vector { name, rows: 0, length: None, columns: Vec::new() })
-            }
-            (DataType::Union(..), _) if self.shape.wants(&name) => Node::Leaf(self.column(name)?),
+            DataType::Union(..) if self.shape.wants(&name) => Node::Leaf(self.column(name)?),
             _ if kind.is_nested() => self.irregular(name, "it holds no list of numbers")?,
             _ if self.shape.wants(&name) => Node::Leaf(self.column(name)?),
             _ => Node::Skipped(name),
@@ -134,6 +136,12 @@ impl Context<'_> {
                 {
                     self.append(field, &leaves::field(array, index)?)?;
                 }
+            }
+            Node::Vector(vector) if array.as_struct_opt().is_some() => {
+                let (lists, bytes) =
+                    spark::as_lists(array, (&vector.name, vector.rows), self.allowance)?;
+                self.append(node, &lists)?;
+                self.allowance.refund(bytes);
             }
             Node::Vector(vector) => {
                 if let Some(problem) = self.append_lists(vector, array)? {

@@ -26,7 +26,7 @@ pub fn varint(bytes: &mut &[u8]) -> Option<u64> {
     None
 }
 
-fn zigzag(bytes: &mut &[u8]) -> Option<i64> {
+pub fn zigzag(bytes: &mut &[u8]) -> Option<i64> {
     varint(bytes).map(|value| (value >> 1) as i64 ^ -((value & 1) as i64))
 }
 
