@@ -46,12 +46,10 @@ fn with_own_type<'a>(
 ) -> Option<ArrayRef> {
     let mut fills = Vec::new();
     let place = |cell: FilledCell<'a>| {
-        let number = match cell {
-            FilledCell::Sent(_, row) => return row as u64,
-            FilledCell::Number(number) => Some(number),
-            _ => None,
-        };
-        fills.push(Fill { text: cell.text(table.has_decimal_comma), number });
+        if let FilledCell::Sent(_, row) = cell {
+            return row as u64;
+        }
+        fills.push(Fill { text: cell.text(table.has_decimal_comma), number: cell.number() });
         (column.array.len() + fills.len() - 1) as u64
     };
     column.pick(cells.map(place).collect(), &fills)

@@ -278,6 +278,8 @@ def test_arrow_types_come_back_as_pyarrow_itself_stores_them(scorer, parcels):
         "half": pa.array(np.arange(24, dtype="f2")),
         "pairs": pa.array([[("a", n)] for n in counts], pa.map_(pa.string(), pa.int8())),
         "nothing": pa.nulls(24),
+        "flag": pa.array([True, False] * 12).dictionary_encode(),
+        "grade": pa.array([3, 1] * 12).dictionary_encode(),
     }
     table = pa.table({**parcels, **extras}, metadata={"owner": "depot"})
     required = pa.field("id", pa.int16(), nullable=False, metadata={"unit": "box"})
@@ -288,7 +290,7 @@ def test_arrow_types_come_back_as_pyarrow_itself_stores_them(scorer, parcels):
         for route in (f"{SCORE}*", "impute?keep=*&draws=1"):
             got = scorer.table(route, content, kind)
             for name in want.column_names:
-                assert got[name][-24:].equals(want[name]), (sent, kind, name, got[name].type)
+                assert got[name][-24:].equals(want[name]), (sent, kind, name)
             assert got.schema.field("id").equals(required, check_metadata=True)
             assert got.schema.metadata[b"owner"] == b"depot"
 
@@ -356,6 +358,7 @@ def test_filled_columns_keep_their_types_and_their_other_cells(serve):
             "size": pd.Categorical(random.choice(["L", "S"], 200), ["S", "M", "L"], ordered=True),
             "paid": pd.array(random.random(200) < 0.5, "boolean"),
             "wait": pd.to_timedelta(random.integers(9000, size=200), "s").as_unit("s"),
+            "pay": [f"{n:,}" for n in random.integers(10_000, 20_000, 200)],
             "depot": pd.array(random.choice(["north", "south"], 200), "string"),
         }
     )
@@ -363,7 +366,7 @@ def test_filled_columns_keep_their_types_and_their_other_cells(serve):
     for name in frame:
         frame.loc[gaps[name], name] = None
     table = pa.Table.from_pandas(frame)
-    query = "type=mixture&components=1&families.items=poisson&families.big=gaussian"
+    query = 'type=mixture&components=1&families={"items":"poisson","big":"gaussian"}'
     scorer = Scorer(serve(), saved(table, ARROW), query)
     for sent, kind in BOTH_WAYS:
         content = saved(table, sent, row_group_size=64)
@@ -378,6 +381,7 @@ def test_filled_columns_keep_their_types_and_their_other_cells(serve):
             assert got[name][gaps[name]].astype(float).to_numpy() == pytest.approx(
                 mean, abs=step, rel=0
             )
+        assert got.pay.str.fullmatch(r"1\d,\d{3}").all()
         assert (got.wait[gaps.wait] - frame.wait.mean()).abs().max().total_seconds() <= 1
 
         unrounded = scorer.table("impute?keep=*", content, kind).to_pandas()["items"]

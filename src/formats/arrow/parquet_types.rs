@@ -100,6 +100,7 @@ impl Decoding {
 
         let footer = ParquetMetaData::new(file, footer.into_builder().take_row_groups());
         let metadata = ArrowReaderMetadata::try_new(footer.into(), ArrowReaderOptions::new())?;
+        let metadata = with_dictionaries_of_text_only(metadata)?;
         let schema = map_schema(metadata.schema(), |leaf, place| {
             let Some(column) = columns.columns().get(place) else { return leaf };
             match (leaf.data_type().clone(), noted.get(place)) {
@@ -108,6 +109,9 @@ impl Decoding {
                 }
                 (DataType::Timestamp(unit, _), Some(DataType::Timestamp(_, zone @ Some(_)))) => {
                     leaf.with_data_type(DataType::Timestamp(unit, zone.clone()))
+                }
+                (DataType::Date64, _) if column.physical_type() == Physical::INT32 => {
+                    leaf.with_data_type(DataType::Date32)
                 }
                 _ => with_extension(leaf, column),
             }
@@ -135,6 +139,26 @@ impl Decoding {
         let metadata = ArrowReaderMetadata::try_new(self.metadata.metadata().clone(), options)?;
         Ok(Some(Self { metadata, schema: map_schema(&self.schema, coarsen) }))
     }
+}
+
+/// Parquet keeps the order of a dictionary's levels only for text and bytes. Any other dictionary is
+/// decoded as plain values, as PyArrow does, and not with an order that nobody gave it.
+fn with_dictionaries_of_text_only(metadata: ArrowReaderMetadata) -> Result<ArrowReaderMetadata> {
+    let plain = |field: &Field| match field.data_type() {
+        DataType::Dictionary(_, levels)
+            if levels.is_primitive() || **levels == DataType::Boolean =>
+        {
+            field.clone().with_data_type((**levels).clone())
+        }
+        _ => field.clone(),
+    };
+    let fields = Vec::from_iter(metadata.schema().fields().iter().map(|field| plain(field)));
+    let schema = Schema::new_with_metadata(fields, metadata.schema().metadata().clone());
+    if schema == **metadata.schema() {
+        return Ok(metadata);
+    }
+    let options = ArrowReaderOptions::new().with_schema(schema.into());
+    ArrowReaderMetadata::try_new(metadata.metadata().clone(), options)
 }
 
 pub fn is_int96(column: &ColumnDescriptor) -> bool {
