@@ -347,7 +347,7 @@ def test_a_union_comes_back_in_arrow_and_is_refused_for_parquet(scorer, parcels)
 
 
 def test_filled_columns_keep_their_types_and_their_other_cells(serve):
-    random = np.random.default_rng(4)
+    random = np.random.default_rng(5)
     counts = random.integers(1, 90, 200)
     frame = pd.DataFrame(
         {
@@ -385,7 +385,7 @@ def test_filled_columns_keep_their_types_and_their_other_cells(serve):
         assert (got.wait[gaps.wait] - frame.wait.mean()).abs().max().total_seconds() <= 1
 
         unrounded = scorer.table("impute?keep=*", content, kind).to_pandas()["items"]
-        assert unrounded.dtype == "Float64"
+        assert frame["items"].mean() % 1 > 0 and unrounded.dtype == "Float64"
         assert unrounded.tolist() == pytest.approx(
             frame["items"].astype(float).fillna(frame["items"].mean()).tolist()
         )
