@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::data::Column;
 use crate::data::appearance::holds_durations;
+use crate::data::{Cell, Column, spelling};
+use crate::models::anonymity::LEAST_ROWS;
 use crate::models::auto::{Coding, Kind, Number, Reason, Variable};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -29,9 +30,34 @@ pub struct ColumnLine {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub reason: Option<String>,
+    /// For a column that was left out for having one value: that value, which `drift` watches.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(inline, nullable = false)]
+    pub constant: Option<Constant>,
     /// Whether the service left it out, and not the user.
     #[serde(skip)]
     pub is_detected_useless: bool,
+}
+
+/// The one value of a column.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Constant {
+    pub value: String,
+    /// The share of the rows that have it. The others have a gap.
+    pub share: f64,
+}
+
+impl Constant {
+    /// The value of a `column` that has no other, unless too few rows with weight have it.
+    pub fn of(column: &Column, weights: Option<&[f64]>) -> Option<Self> {
+        let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+        let rows =
+            (0..column.len()).filter(|&row| column.cell(row) != Cell::Missing && weight(row) > 0.0);
+        let value = spelling(column.cell(rows.clone().nth(LEAST_ROWS - 1)?))?.into_owned();
+        let share = rows.map(weight).sum::<f64>() / (0..column.len()).map(weight).sum::<f64>();
+        Some(Self { value, share })
+    }
 }
 
 impl ColumnLine {
@@ -43,6 +69,7 @@ impl ColumnLine {
             unit: None,
             point_mass: None,
             reason: None,
+            constant: None,
             is_detected_useless: false,
         }
     }
@@ -65,6 +92,16 @@ impl ColumnLine {
             }
             Reason::Date => "it holds dates or times; send an age or an hour as a number instead",
         };
+        Self::left_out(name, reason)
+    }
+
+    /// A column that is left out for having one value.
+    pub fn of_constant(name: &str, constant: Constant) -> Self {
+        Self { constant: Some(constant), ..Self::useless(name, Reason::Constant) }
+    }
+
+    /// A column that the service leaves out of its own accord.
+    pub fn left_out(name: &str, reason: &str) -> Self {
         Self { is_detected_useless: true, ..Self::ignored(name, reason) }
     }
 

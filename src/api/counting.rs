@@ -40,9 +40,10 @@ impl CountedRows {
     fn of_size(table: &Table, weights: Option<&[f64]>, columns: &[String], room: usize) -> Self {
         let (rows, drawn) = weighted_sample(table.rows, weights, room);
         let total: f64 = drawn.iter().sum();
-        // A weight is a number of rows. Weights that add up to next to nothing are proportions.
+        // A whole weight is a number of rows. Other weights are worth Kish's effective number.
         let even = total.powi(2) / drawn.iter().map(|weight| weight * weight).sum::<f64>();
-        Self { table: table.select(&rows, columns), weights: drawn, rows: total.max(even) }
+        let worth = if drawn.iter().all(|weight| weight.fract() == 0.0) { total } else { even };
+        Self { table: table.select(&rows, columns), weights: drawn, rows: worth }
     }
 
     fn query(self, model: &Model) -> Result<(Query, Vec<f64>, f64)> {
@@ -128,6 +129,7 @@ impl Histograms {
         let (all, names) = (Some(&counted.weights[..]), &model.input_columns);
         let (mut query, weights, rows) =
             CountedRows::of_size(&counted.table, all, names, room).query(model)?;
+        query.outputs = model.outputs();
         query.outputs.retain(|output| matches!(output, Output::Labels | Output::Distances));
         let scoring = query.scoring(model, &Limits::NONE, control);
         let scores = match model.engine.predictor().predict(&scoring) {

@@ -1,6 +1,7 @@
 //! Which outputs a request to predict gets.
 
 use super::model::Model;
+use super::registry::Parameters;
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::models::Output;
 
@@ -9,6 +10,17 @@ const ON_REQUEST: [Output; 4] =
     [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
 
 impl Model {
+    /// Whether it is the mean of several mixtures, whose components overlap and so are no groups.
+    fn is_averaged(&self) -> bool {
+        matches!(&self.document.parameters, Parameters::Auto(own) if own.members() > 1)
+    }
+
+    /// Whether an answer has `output` only if the request names it.
+    pub(super) fn is_on_request(&self, output: Output) -> bool {
+        let is_of_groups = matches!(output, Output::Labels | Output::Probabilities | Output::Names);
+        ON_REQUEST.contains(&output) || is_of_groups && self.is_averaged()
+    }
+
     /// All that predict can return.
     pub fn outputs(&self) -> Vec<Output> {
         let own = self.schema.outputs;
@@ -23,7 +35,7 @@ impl Model {
 pub(super) fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> {
     let offered = model.outputs();
     let Some(asked) = asked else {
-        return Ok(offered.into_iter().filter(|output| !ON_REQUEST.contains(output)).collect());
+        return Ok(offered.into_iter().filter(|&output| !model.is_on_request(output)).collect());
     };
     let choices = || quote_all(offered.iter().map(|output| output.name()));
     match asked.iter().find(|output| !offered.contains(output)) {

@@ -7,8 +7,9 @@ use super::answers::AnswerRows;
 use super::model::Model;
 use super::shapes::Cell;
 use crate::em::Control;
-use crate::error::{Code, Error, Result, quote};
+use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
+use crate::models::Output;
 use crate::numeric::random;
 
 /// Rows drawn from a model, in random order.
@@ -17,14 +18,19 @@ pub struct Sample {
     pub columns: Vec<String>,
     #[schema(value_type = Vec<Vec<Cell>>)]
     pub data: AnswerRows,
-    /// The component that each row came from. Noise is -1.
-    pub labels: Vec<i32>,
+    /// The component that each row came from. Noise is -1. An averaged `auto` model gives them only
+    /// with `outputs=labels`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub labels: Option<Vec<i32>>,
 }
 
 /// One request to sample.
 pub struct Sampling {
     pub rows: usize,
     pub seed: u64,
+    /// What the query names as `outputs`.
+    pub outputs: Option<String>,
     /// The pairs of the query, which may give a side column its value.
     pub pairs: Vec<(String, String)>,
 }
@@ -64,6 +70,13 @@ impl Model {
         control: &Control,
     ) -> Result<Sample> {
         limits.check_cells(sampling.rows, self.input_columns.len())?;
+        let has_labels = match sampling.outputs.as_deref() {
+            None => !self.is_on_request(Output::Labels),
+            Some("labels") => true,
+            Some(other) => {
+                return Err(Error::new(Code::InvalidField, unknown("output", other, &["labels"])));
+            }
+        };
         let write = Self::writer(self.levels(), sampling.rows as f64, limits)?;
         let given = self
             .given_sides()
@@ -71,6 +84,7 @@ impl Model {
             .collect::<Result<Vec<_>>>()?;
         let (data, labels) =
             self.engine.sample(sampling.rows, &given, &mut random(sampling.seed, 0), control)?;
+        let labels = has_labels.then_some(labels);
         Ok(Sample { columns: self.input_columns[..data.width].to_vec(), data: write(data), labels })
     }
 }

@@ -26,9 +26,7 @@ impl RequiredKey {
     /// The key that a route requires. A route that is not named here needs a full key.
     pub fn of(route: &str) -> Self {
         match route.strip_prefix("/models/{id}").unwrap_or_default() {
-            "/predict" | "/impute" | "/sample" | "/drift" | "/statistics" | "/openapi.json" => {
-                Self::Any
-            }
+            "/predict" | "/impute" | "/drift" | "/statistics" | "/openapi.json" => Self::Any,
             _ if route == "/metrics" => Self::Any,
             _ if is_probe(route) || matches!(route, "/" | "/openapi.json") => Self::Nothing,
             _ if ["/docs", "/page/", "/examples/"]

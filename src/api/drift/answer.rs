@@ -85,6 +85,8 @@ fn percent(share: f64) -> String {
 fn range_in_words(low: Option<f64>, high: Option<f64>) -> String {
     // An edge has no more digits than it needs, unless it is huge or tiny.
     let number = |edge: f64| match edge == 0.0 || (1e-5..1e12).contains(&edge.abs()) {
+        // The edges beside a column of zeros lie next to 0.
+        _ if edge.abs() < 1e-30 => "0".to_owned(),
         true => edge.to_string(),
         false => format!("{edge:e}"),
     };
@@ -111,6 +113,16 @@ impl Finding {
 }
 
 impl ColumnDrift {
+    /// For a column that had only this `value` in training.
+    pub(super) fn of_constant(name: &str, value: &str, change: Change) -> Self {
+        let clause = match change.event {
+            Event::Missing => format!("{name} is missing"),
+            Event::Other => format!("{name} is other than {value}"),
+            _ => format!("{name} is {value}"),
+        };
+        Self { column: name.to_owned(), finding: Finding::new(clause, change) }
+    }
+
     pub(super) fn new(model: &Model, (column, name): (usize, &String), change: Change) -> Self {
         let (subject, levels) = match model.plot_data() {
             data if data.has_columns() => (name.clone(), data.levels(column)),

@@ -2,6 +2,7 @@
 
 mod answer;
 mod compare;
+mod constants;
 mod reference;
 mod request;
 

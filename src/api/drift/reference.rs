@@ -11,7 +11,7 @@ use crate::em::Control;
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::models::drift::{Feature, Histogram};
-use crate::models::{Input, Matrix};
+use crate::models::{Input, Matrix, TailTable};
 use crate::numeric::random;
 
 /// The draws that stand in for the training rows, as far as so many cells allow.
@@ -115,17 +115,18 @@ fn evidence(model: &Model, draws: f64) -> f64 {
     model.summary().fit.as_ref().map_or(draws, |fit| fit.rows.max(1.0).min(draws))
 }
 
-/// The histogram of the tail probabilities of the rows that the model ranks against. It is even
-/// but for ties.
-pub fn of_tails(model: &Model) -> Option<Histogram> {
+/// The table that the model ranks against, and the histogram of its rows' tail probabilities. That is
+/// even but for ties.
+pub fn of_tails(model: &Model) -> Option<(&TailTable, Histogram)> {
     let table = model.tails.ready_table().filter(|_| model.plot_data().has_columns())?;
     let below = TAIL_EDGES.map(|edge| table.share_up_to(edge));
     let bounds = Vec::from_iter([0.0].into_iter().chain(below).chain([1.0]));
-    Some(Histogram {
+    let histogram = Histogram {
         rows: evidence(model, DRAWS as f64),
         edges: TAIL_EDGES.to_vec(),
         shares: bounds.windows(2).map(|pair| pair[1] - pair[0]).collect(),
         other: 0.0,
         missing: 0.0,
-    })
+    };
+    Some((table, histogram))
 }

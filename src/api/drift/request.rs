@@ -5,7 +5,8 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::answer::Drift;
-use super::compare::{compare_columns, compare_scores};
+use super::compare::{column_rule, compare_columns, compare_scores};
+use super::constants;
 use super::reference::Reference;
 use crate::api::input::Query;
 use crate::api::model::Model;
@@ -63,6 +64,7 @@ pub fn drift(
     let absent_response = model
         .response()
         .filter(|&response| query.batch().column(response).missing_cells() == query.rows());
+    query.outputs = model.outputs();
     query.outputs.retain(|output| {
         absent_response.is_none()
             && matches!(output, Output::Labels | Output::Distances | Output::TailProbability)
@@ -71,10 +73,12 @@ pub fn drift(
     limits.check_answer((query.rows() * (3 + distances / 2)) as f64)?;
     let mut scores = query.scores(model, limits, control)?;
 
-    let (mut columns, is_ranked) = compare_columns(model, &query, &reference, tolerance, control)?;
+    let rule = column_rule(model, &reference, tolerance);
+    let (mut columns, is_ranked) = compare_columns(model, &query, &reference, rule, control)?;
     if let Some(response) = absent_response {
         columns.remove(response);
     }
+    columns.extend(constants::compare(model, (&data, request.columns.as_deref()), rule, limits)?);
     let flagged = |tails: &Vec<f64>| {
         tails.iter().filter(|&&tail| tail < threshold).count() as f64 / tails.len() as f64
     };

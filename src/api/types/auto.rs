@@ -9,16 +9,17 @@ use utoipa::ToSchema;
 
 pub use super::auto_parameters::AutoParameters;
 use crate::api::checks::{check_size, one_size};
-use crate::api::column_report::ColumnLine;
+use crate::api::column_report::{ColumnLine, Constant};
 use crate::api::model_type::{Abilities, Feature, ModelType, Plan, Training};
 use crate::api::shapes::Components;
 use crate::api::wording::WarningCode;
+use crate::data::appearance::has_leading_zero;
 use crate::data::{Column, TASK_CELLS};
 use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::formats::json::{OneOrMany, Whole, escape_pointer};
 use crate::limits::Limits;
 use crate::models::auto::{
-    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, detect, numbers,
+    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, Variable, detect, numbers,
 };
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
@@ -210,24 +211,62 @@ impl AutoSpec {
                     ));
                 }
                 (_, Err(Reason::Empty)) => ColumnLine::useless(name, Reason::Empty),
-                (Some(&kind), _) | (None, Ok(kind)) => ColumnLine::new(name, kind),
-                // A short table of counts has a row for each level.
-                (None, Err(Reason::FreeText)) if is_tally => ColumnLine::new(name, Kind::Category),
-                // Any other value there is odd.
-                (None, Err(Reason::Constant))
-                    if self.purpose == Some(Purpose::Anomalies) && data.rows > 1 =>
-                {
-                    ColumnLine::new(
-                        name,
-                        if column.is_mostly_words() { Kind::Category } else { Kind::Number },
-                    )
+                (Some(&kind), _) => ColumnLine::new(name, kind),
+                (None, Ok(Kind::Category)) if !has_levels(column, training.weights) => {
+                    ColumnLine::left_out(name, NO_LEVELS)
                 }
+                (None, Ok(kind)) => ColumnLine::new(name, kind),
+                // A short table of counts has few rows for each level.
+                (None, Err(Reason::FreeText)) if is_tally => {
+                    match has_levels(column, training.weights) {
+                        true => ColumnLine::new(name, Kind::Category),
+                        false => ColumnLine::left_out(name, NO_LEVELS),
+                    }
+                }
+                (None, Err(Reason::Constant)) => self.line_of_constant(column, training.weights),
                 (None, Err(reason)) => ColumnLine::useless(name, reason),
             })
         };
         let columns = data.columns.par_iter().with_min_len(TASK_CELLS.div_ceil(data.rows.max(1)));
         columns.enumerate().map(line).collect::<Vec<_>>().into_iter().collect()
     }
+
+    /// The line of a column that has one value, and perhaps gaps.
+    fn line_of_constant(&self, column: &Column, weights: Option<&[f64]>) -> ColumnLine {
+        let Some(constant) = Constant::of(column, weights) else {
+            return match column.has_missing() {
+                true => ColumnLine::left_out(&column.name, "only one row has a value"),
+                false => ColumnLine::useless(&column.name, Reason::Constant),
+            };
+        };
+        let is_number = column.numbers().is_ok()
+            && !column.is_mostly_words()
+            && !has_leading_zero(&constant.value);
+        // Blanks beside one text, or many blanks beside one number, mean "no" and are no gaps.
+        let is_tick_box =
+            column.has_missing() && (!is_number || 3 * column.missing_cells() >= column.len());
+        let is_modelled = !is_tick_box
+            && match self.purpose.unwrap_or_default() {
+                // Any other value there is odd.
+                Purpose::Anomalies => true,
+                Purpose::Imputation => column.has_missing(),
+                Purpose::Clusters => false,
+            };
+        match (is_modelled, column.is_mostly_words()) {
+            (true, true) => ColumnLine::new(&column.name, Kind::Category),
+            (true, false) => ColumnLine::new(&column.name, Kind::Number),
+            (false, _) => ColumnLine::of_constant(&column.name, constant),
+        }
+    }
+}
+
+const NO_LEVELS: &str =
+    "no two rows have the same level, and only the type `mixture` stores those of one row";
+
+/// Whether a model would store any level of `column`.
+fn has_levels(column: &Column, weights: Option<&[f64]>) -> bool {
+    let variable = Variable::category(column, weights, Kind::Category);
+    matches!(variable, Variable::Category(levels) if !levels.names.is_empty())
 }
 
 fn has_number(column: &Column) -> bool {

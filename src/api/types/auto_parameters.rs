@@ -70,7 +70,7 @@ struct ColumnEncoding {
     point_mass: Option<f64>,
 }
 
-/// What filled and drawn cells keep to.
+/// What filled and drawn cells keep to. It leaves out an extreme that only one row has.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct NumberRange {
@@ -128,6 +128,17 @@ impl AutoParameters {
             probabilities: (0..weights.len()).map(levels).collect(),
             cut_off: model.cut_off,
         }
+    }
+
+    /// How many mixtures are averaged.
+    pub fn members(&self) -> usize {
+        self.members.as_ref().map_or(1, Vec::len)
+    }
+
+    /// The free parameters of the projection, which `fit` does not count.
+    pub fn projection_parameters(&self) -> usize {
+        let directions = self.projection.iter().flat_map(|own| own.directions.iter().enumerate());
+        directions.map(|(earlier, direction)| direction.len().saturating_sub(earlier + 1)).sum()
     }
 
     /// Reads and checks the JSON `text` at `root`.

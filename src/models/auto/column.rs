@@ -9,8 +9,9 @@ use hashbrown::HashMap;
 use super::kinds::{Kind, numbers};
 use super::purpose::Purpose;
 use super::transform::{Transform, mean};
+use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
-use crate::data::{add_repeats, appearance::folded};
+use crate::models::anonymity::{Count, LEAST_ROWS, blurred, tally, toward};
 use crate::numeric::low_discrepancy;
 
 /// Levels beyond the commonest so many share the level that is reserved for unseen ones.
@@ -35,7 +36,7 @@ pub enum Variable {
 
 #[derive(Clone, Debug)]
 pub struct Number {
-    /// The range of the cells so far, which filled and drawn cells keep to.
+    /// The range that filled and drawn cells keep to. It leaves out an extreme of one row.
     pub lowest: f64,
     pub highest: f64,
     pub is_whole: bool,
@@ -54,58 +55,60 @@ pub enum Coding {
 }
 
 impl Variable {
-    /// The levels are those of rows with weight, the commonest first. A level with several
-    /// spellings goes by its commonest one.
+    /// The levels are those that several rows with weight have, the commonest first. A level with
+    /// several spellings goes by its commonest one.
     pub fn category(column: &Column, weights: Option<&[f64]>, kind: Kind) -> Self {
+        /// A weight and a number of rows.
+        type Sum = (f64, usize);
+        let add = |sum: &mut Sum, more: Sum| *sum = (sum.0 + more.0, sum.1 + more.1);
         // Cells are tallied as they are stored, and only the distinct ones are spelled out.
-        let (mut of_texts, mut of_others) = (vec![0.0; column.texts().count()], HashMap::new());
+        let mut of_texts = vec![Sum::default(); column.texts().count()];
+        let mut of_others = HashMap::new();
         for row in 0..column.len() {
             let weight = weights.map_or(1.0, |weights| weights[row]);
-            match column.text_index(row) {
-                Some(text) => of_texts[text] += weight,
+            let sum = match column.text_index(row) {
+                Some(text) => &mut of_texts[text],
                 None => {
-                    of_others.entry((column.number(row) + 0.0).to_bits()).or_insert((row, 0.0)).1 +=
-                        weight
+                    let bits = (column.number(row) + 0.0).to_bits();
+                    &mut of_others.entry(bits).or_insert((row, Sum::default())).1
                 }
-            }
+            };
+            add(sum, (weight, usize::from(weight > 0.0)));
         }
         let others = of_others
             .into_values()
             .filter_map(|(row, sum)| Some((spelling(column.cell(row))?, sum)));
-        let mut counts: HashMap<Cow<str>, f64> = HashMap::new();
-        for (level, weight) in column.texts().map(Cow::from).zip(of_texts).chain(others) {
-            if weight > 0.0 {
-                *counts.entry(level).or_default() += weight;
-            }
+        let mut counts: HashMap<Cow<str>, Sum> = HashMap::new();
+        for (level, sum) in column.texts().map(Cow::from).zip(of_texts).chain(others) {
+            add(counts.entry(level).or_default(), sum);
         }
         let mut counts = Vec::from_iter(counts);
-        let rank = |counts: &mut [(Cow<str>, f64)]| {
-            counts.sort_by(|a, b| b.1.total_cmp(&a.1).then_with(|| a.0.cmp(&b.0)))
+        let rank = |counts: &mut [(Cow<str>, Sum)]| {
+            counts.sort_by(|a, b| b.1.0.total_cmp(&a.1.0).then_with(|| a.0.cmp(&b.0)))
         };
         rank(&mut counts);
         if kind != Kind::ExactCategory {
             let (mut places, spellings) = (HashMap::new(), std::mem::take(&mut counts));
-            for (name, weight) in spellings {
+            for (name, sum) in spellings {
                 let place = *places.entry(folded(&name)).or_insert(counts.len());
-                counts.extend((place == counts.len()).then_some((name, 0.0)));
-                counts[place].1 += weight;
+                counts.extend((place == counts.len()).then_some((name, Sum::default())));
+                add(&mut counts[place].1, sum);
             }
             rank(&mut counts);
         }
-        Self::Category(Arc::new(
-            counts.iter().take(MOST_LEVELS).map(|(level, _)| &**level).collect(),
-        ))
+        let shared = counts.iter().filter(|(_, (_, rows))| *rows >= LEAST_ROWS);
+        Self::Category(Arc::new(shared.take(MOST_LEVELS).map(|(level, _)| &**level).collect()))
     }
 
     /// The cells as numbers or as the indices of levels, with NaN for a missing one. Also gives the
-    /// first text that the column has no place for.
-    pub fn read<'a>(&self, column: &'a Column) -> (Cow<'a, [f64]>, Option<String>) {
+    /// first row whose text the column has no place for.
+    pub fn read<'a>(&self, column: &'a Column) -> (Cow<'a, [f64]>, Option<usize>) {
         let Self::Category(levels) = self else {
             let (cells, stray) = (numbers(column), column.numbers().is_err());
             let is_stray =
                 |&row: &usize| cells[row].is_nan() && spelling(column.cell(row)).is_some();
             let row = stray.then(|| (0..column.len()).find(is_stray)).flatten();
-            return (cells, row.and_then(|row| spelling(column.cell(row))).map(Cow::into_owned));
+            return (cells, row);
         };
         // Of two levels that fold alike, the commoner comes last and so stays.
         let by_folded: LazyCell<HashMap<String, usize>, _> = LazyCell::new(|| {
@@ -124,7 +127,7 @@ impl Variable {
                 }
             };
             if known.is_none() && unseen.is_none() {
-                unseen = level().map(Cow::into_owned);
+                unseen = Some(row);
             }
             f64::from(known.unwrap_or(levels.len()) as u32)
         };
@@ -176,52 +179,71 @@ impl Variable {
 
 /// What the training cells of a numeric column are like.
 pub struct Profile {
-    /// The distinct values of an even sample and the two extremes, ascending, each with its weight.
+    /// The distinct values of an even sample and of the outermost rows.
+    counts: Vec<Count>,
+    /// What may be stored of those: values that no row has alone, ascending, each with its weight.
     values: Vec<(f64, f64)>,
     is_whole: bool,
 }
 
 impl Profile {
-    /// `None` where no row with weight has a number.
+    /// `None` where fewer than two rows with weight have a number.
     pub fn of(cells: &[f64], weights: Option<&[f64]>) -> Option<Self> {
-        let weighted = |row: usize| (cells[row] + 0.0, weights.map_or(1.0, |weights| weights[row]));
+        /// The rows at each end that decide where the range ends.
+        const OUTERMOST: usize = 4;
+        let weighted = |row: usize| (cells[row], weights.map_or(1.0, |weights| weights[row]));
         let observed =
             || (0..cells.len()).map(weighted).filter(|cell| !cell.0.is_nan() && cell.1 > 0.0);
-        let (mut count, mut is_whole, mut ends) = (0, true, [f64::MAX, f64::MIN]);
-        for (value, _) in observed() {
-            (count, ends) = (
-                count + 1,
-                [
-                    if value < ends[0] { value } else { ends[0] },
-                    if value > ends[1] { value } else { ends[1] },
-                ],
-            );
+        let share = SAMPLE as f64 / observed().count() as f64;
+        let (mut drawn, mut is_whole) = (Vec::new(), true);
+        // The lowest of the other values, and the lowest of their negatives, ascending.
+        let mut ends = [[f64::INFINITY; OUTERMOST]; 2];
+        for (at, (value, weight)) in observed().enumerate() {
             is_whole = is_whole && (value as i64 as f64 == value || value.fract() == 0.0);
+            if low_discrepancy(at) < share {
+                drawn.push((value, weight));
+                continue;
+            }
+            for (end, value) in ends.iter_mut().zip([value, -value]) {
+                if value < end[OUTERMOST - 1] {
+                    end[OUTERMOST - 1] = value;
+                    end.sort_by(f64::total_cmp);
+                }
+            }
         }
-        let share = SAMPLE as f64 / count as f64;
-        let is_drawn = |&(at, _): &(usize, _)| low_discrepancy(at) < share;
-        let mut values =
-            Vec::from_iter(observed().enumerate().filter(is_drawn).map(|(_, cell)| cell));
-        let least = values.iter().map(|cell| cell.1).reduce(f64::min)?;
-        values.extend(ends.map(|end| (end, 1e-9 * least)));
-        values.sort_by(|a, b| a.0.total_cmp(&b.0));
-        add_repeats(&mut values);
-        Some(Self { values, is_whole })
+        let least = drawn.iter().map(|cell| cell.1).reduce(f64::min)?;
+        // Where few rows were left out, one may be at both ends, and it must not count twice.
+        let highest = ends[1].map(|value| -value).into_iter();
+        let outermost = highest.filter(|&value| value > ends[0][OUTERMOST - 1]).chain(ends[0]);
+        let counts = tally(drawn.into_iter().chain(outermost.map(|value| (value, 1e-9 * least))));
+        let mut values = blurred(&counts);
+        if values.len() < 2 && counts.iter().all(|count| !count.is_shared) {
+            // So few rows give no two neighbours to hide between. A transform needs two values, and
+            // gets two from a little inside the ends.
+            let [first, second] = *counts.first_chunk()?;
+            let [next_to_last, last] = *counts.last_chunk()?;
+            let inside = |(end, next): (Count, Count)| (0.7 * end.value + 0.3 * next.value, 1.0);
+            values = [(first, second), (last, next_to_last)].map(inside).into();
+        }
+        Some(Self { counts, values, is_whole })
     }
 
-    pub fn distinct(&self) -> usize {
-        self.values.len()
+    /// Whether the column is at most so many shared values, but for cells that count as unseen.
+    pub fn is_scale(&self, longest: usize) -> bool {
+        let shared = self.counts.iter().filter(|count| count.is_shared).count();
+        shared == self.values.len() && (shared == 1 || self.counts.len() <= longest)
     }
 
     /// The value that stands out from an otherwise continuous column.
     pub fn point_mass(&self) -> Option<f64> {
-        let mut by_weight = self.values.clone();
-        by_weight.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let share = by_weight[0].1 / by_weight.iter().map(|cell| cell.1).sum::<f64>();
-        let stands_out = self.distinct() > ENOUGH_VALUES
+        let mut by_weight = self.counts.clone();
+        by_weight.sort_by(|a, b| b.weight.total_cmp(&a.weight));
+        let share = by_weight[0].weight / by_weight.iter().map(|count| count.weight).sum::<f64>();
+        let stands_out = self.counts.len() > ENOUGH_VALUES
+            && by_weight[0].is_shared
             && share >= MASS_SHARE
-            && by_weight[0].1 >= MASS_LEAD * by_weight[1].1;
-        stands_out.then_some(by_weight[0].0)
+            && by_weight[0].weight >= MASS_LEAD * by_weight[1].weight;
+        stands_out.then_some(by_weight[0].value)
     }
 
     pub fn scale(&self) -> Number {
@@ -238,6 +260,8 @@ impl Profile {
         let rest =
             Vec::from_iter(self.values.iter().copied().filter(|cell| Some(cell.0) != point_mass));
         let transform = Transform::fit(&rest, purpose.least_straightening(is_wide));
+        let rest = self.counts.iter().filter(|count| Some(count.value) != point_mass);
+        let rest = Vec::from_iter(rest.map(|count| (count.value, count.weight)));
         // A cell stands for an interval that reaches halfway to its nearer neighbour.
         let places = Vec::from_iter(rest.iter().map(|cell| transform.apply(cell.0)));
         let width = |at: usize| {
@@ -255,7 +279,7 @@ impl Profile {
         steps.sort_by(f64::total_cmp);
         Number {
             lowest: self.values[0].0,
-            highest: self.values[self.distinct() - 1].0,
+            highest: self.values[self.values.len() - 1].0,
             is_whole: self.is_whole,
             step: steps.get(steps.len() / 10).copied().unwrap_or(1.0),
             coding,
@@ -264,6 +288,21 @@ impl Profile {
 }
 
 impl Number {
+    /// Grows the range toward further `cells`, by the rule that keeps one row's extreme out of it.
+    pub fn widen(&mut self, cells: &[f64]) {
+        self.is_whole &= cells.iter().all(|cell| cell.fract() == 0.0);
+        let values = blurred(&tally(cells.iter().map(|&cell| (cell, 1.0))));
+        let (range, mut reached) =
+            ([self.lowest, self.highest], Vec::from_iter(values.iter().map(|cell| cell.0)));
+        // Updates of a row or two must still be able to follow a column that moves.
+        if reached.is_empty() {
+            reached.extend(cells.iter().map(|&cell| toward(cell, range)));
+        }
+        for value in reached {
+            (self.lowest, self.highest) = (self.lowest.min(value), self.highest.max(value));
+        }
+    }
+
     /// The nearest value to `value` that the column can hold.
     pub fn nearest(&self, value: f64) -> f64 {
         let value = value.clamp(self.lowest, self.highest);

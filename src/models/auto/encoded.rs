@@ -9,7 +9,8 @@ use super::column::{Number, Variable};
 use super::encoding::Encoding;
 use super::projection::{Projection, Residual};
 use super::transform::Transform;
-use crate::data::{Rows, TASK_CELLS};
+use crate::data::{Column, Rows, TASK_CELLS, spelling};
+use crate::models::anonymity::mention;
 use crate::models::batch::Batch;
 use crate::models::warning::Warning;
 
@@ -41,17 +42,19 @@ impl Encoding {
         Encoded { warnings, ..self.encode_cells(cells, batch.weights, batch.labels) }
     }
 
-    /// The encoding, with the range of each number grown to hold the `encoded` rows.
+    /// Encodes rows to learn from. The model stores their warnings, so those quote no lone cell.
+    pub fn encode_to_learn<'a>(&self, batch: Batch<'a>) -> Encoded<'a> {
+        let (cells, warnings) = self.read_with(batch, mention);
+        Encoded { warnings, ..self.encode_cells(cells, batch.weights, batch.labels) }
+    }
+
+    /// The encoding, with the range of each number grown toward the `encoded` rows.
     pub fn widened(&self, encoded: &Encoded) -> Self {
         let mut widened = self.clone();
         for (variable, cells) in widened.variables.iter_mut().zip(&encoded.cells) {
             if let Variable::Number(number) = variable {
                 let observed = encoded.rows.origins().iter().map(|&row| cells[row as usize]);
-                for cell in observed.filter(|cell| cell.abs() <= 1e100) {
-                    (number.lowest, number.highest) =
-                        (number.lowest.min(cell), number.highest.max(cell));
-                    number.is_whole &= cell.fract() == 0.0;
-                }
+                number.widen(&Vec::from_iter(observed.filter(|cell| cell.abs() <= 1e100)));
             }
         }
         widened
@@ -59,6 +62,15 @@ impl Encoding {
 
     /// The batch's cells, and the warnings of text that has no place in its column.
     pub fn read<'a>(&self, batch: Batch<'a>) -> (Cells<'a>, Vec<Warning>) {
+        self.read_with(batch, |column, row| spelling(column.cell(row)).unwrap_or_default().into())
+    }
+
+    /// `quote` gives a warning's words for the cell in a row.
+    fn read_with<'a>(
+        &self,
+        batch: Batch<'a>,
+        quote: fn(&Column, usize) -> String,
+    ) -> (Cells<'a>, Vec<Warning>) {
         let read = |at: usize| self.variables[at].read(batch.column(at));
         let columns = batch.par_columns().take(self.variables.len());
         let (cells, unknown): (Cells, Vec<_>) = columns.map(read).unzip();
@@ -67,8 +79,8 @@ impl Encoding {
             each.filter(move |(_, (variable, _))| {
                 matches!(variable, Variable::Category(_)) == is_category
             })
-            .filter_map(|(at, (_, text))| {
-                Some(format!("{}: {}", batch.column(at).name, text.as_ref()?))
+            .filter_map(|(at, (_, &row))| {
+                Some(format!("{}: {}", batch.column(at).name, quote(batch.column(at), row?)))
             })
         };
         let warnings = [

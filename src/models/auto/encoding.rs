@@ -57,7 +57,7 @@ impl Encoding {
             }
             let cells = numbers(batch.column(column));
             batch.check_moderate(column, &cells)?;
-            // Where no row has a number, the column becomes a category with its reserved level.
+            // Where one row at most has a number, the column becomes a category with its reserved level.
             Ok(Profile::of(&cells, batch.weights))
         };
         let profiles: Vec<Result<_>> = kinds.par_iter().enumerate().map(profile).collect();
@@ -65,16 +65,13 @@ impl Encoding {
 
         let ((widest, directions), longest) = (purpose.widest(), purpose.longest_scale());
         let is_wide =
-            profiles.iter().flatten().filter(|profile| profile.distinct() > longest).count()
-                > widest;
+            profiles.iter().flatten().filter(|profile| !profile.is_scale(longest)).count() > widest;
         // Each point mass doubles the patterns of missing axes. A table that is full of them keeps them as numbers.
         let masses = profiles.iter().flatten().filter_map(Profile::point_mass).count();
         let has_masses = !is_wide && masses <= MOST_POINT_MASSES;
         let variable = |(column, profile): (usize, Option<Profile>)| match profile {
             None => (Variable::category(batch.column(column), batch.weights, kinds[column]), None),
-            Some(profile) if profile.distinct() <= longest => {
-                (Variable::Number(profile.scale()), None)
-            }
+            Some(profile) if profile.is_scale(longest) => (Variable::Number(profile.scale()), None),
             Some(profile) => {
                 let mass = profile.point_mass().filter(|_| has_masses);
                 let (number, rounding) = profile.measure(mass, purpose, is_wide);

@@ -73,7 +73,7 @@ impl AutoProblem {
                 (Arc::new(encoding), rounding)
             }
         };
-        let encoded = encoding.encode(batch);
+        let encoded = encoding.encode_to_learn(batch);
         let surprises = encoded.surprises_by_position();
         let log_jacobians = encoding.log_jacobians(&encoded);
         let encoding =

@@ -22,7 +22,7 @@ impl Update for AutoMixture {
     fn update(&self, mut task: UpdateTask) -> Result<UpdateResult<Self>> {
         task.state.ensure_floors(self.least_variances().into_iter().map(f64::sqrt))?;
         let encoded = match task.batch() {
-            Some(batch) => self.encoding.encode(batch),
+            Some(batch) => self.encoding.encode_to_learn(batch),
             None => {
                 let empty_row = vec![Cow::Borrowed(&[f64::NAN][..]); self.encoding.variables.len()];
                 self.encoding.encode_cells(empty_row, Some(&[task.weight()]), None)

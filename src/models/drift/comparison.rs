@@ -1,6 +1,7 @@
 //! Finds the set of values whose share has changed most surely, and judges that change.
 
 use super::histogram::Histogram;
+use crate::models::tail_table::TailTable;
 
 /// A set of values that has a share of the rows.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,11 +33,28 @@ pub struct Rule {
     pub significance: f64,
 }
 
-/// About how large a change in the scores of new rows comes from overfitting alone. A row's
-/// log-density falls by `parameters / rows` when it is held out, and its deviation among the rows
-/// is the root of half the `columns`. The factor is twice what simulated normal mixtures needed.
-pub fn optimism(parameters: usize, rows: f64, columns: usize) -> f64 {
-    1.5 * parameters as f64 / rows / (columns as f64 / 2.0).sqrt()
+/// A row's log-density falls by about `parameters / rows` when it is held out. This factor on that
+/// is twice what simulated normal mixtures needed.
+pub const OPTIMISM: f64 = 1.5;
+
+/// About how large a change in the scores of new rows comes from overfitting alone, with so many
+/// parameters `per_row`. The deviation of normal rows' log-densities is the root of half the
+/// `columns`. The `table` shows where it is less, as it is for levels that are about equally common.
+pub fn optimism(per_row: f64, columns: usize, table: Option<&TailTable>) -> f64 {
+    /// The distance between the quartiles of a standard normal.
+    const QUARTILES: f64 = 1.349;
+    let seen = table.map(|table| (table.quantile(0.75) - table.quantile(0.25)) / QUARTILES);
+    // The errors of the parameters alone spread the log-densities by the root of `per_row`.
+    let seen = seen.map_or(f64::INFINITY, |seen| seen.max(per_row.sqrt()).max(f64::MIN_POSITIVE));
+    OPTIMISM * per_row / (columns as f64 / 2.0).sqrt().min(seen)
+}
+
+/// The least and the most share of rows whose tail probability is up to `edge`, if each may score up
+/// to so many nats better or worse than the rows of the `table`.
+pub fn tail_bounds(table: &TailTable, edge: f64, [better, worse]: [f64; 2]) -> [f64; 2] {
+    let (share, quantile) = (table.share_up_to(edge), table.quantile(edge));
+    let shifted = |by: f64| if by == 0.0 { share } else { table.probability(quantile + by) };
+    [shifted(-better).min(share), shifted(worse)]
 }
 
 impl Histogram {
@@ -70,13 +88,28 @@ fn g_statistic(shares: [f64; 2], rows: [f64; 2]) -> f64 {
 impl Rule {
     /// Compares two histograms with the same bins or levels.
     pub fn compare(self, reference: &Histogram, batch: &Histogram, has_levels: bool) -> Change {
+        self.compare_within(reference, batch, has_levels, |_, share| [share; 2])
+    }
+
+    /// Compares where fresh rows need not have the reference's own shares. For an event and its
+    /// share there, `bounds` gives the least and the most that mean no change.
+    pub fn compare_within(
+        self,
+        reference: &Histogram,
+        batch: &Histogram,
+        has_levels: bool,
+        bounds: impl Fn(Event, f64) -> [f64; 2],
+    ) -> Change {
         let (before, now) = (reference.events(has_levels), batch.events(has_levels));
         let level = self.significance / before.len() as f64;
         let judge = |(&(event, before), &(_, now)): (&(Event, f64), &(Event, f64))| {
             let angle = |share: f64| 2.0 * share.clamp(0.0, 1.0).sqrt().asin();
             let (shares, size) = ([before, now], (angle(now) - angle(before)).abs());
-            let g = g_statistic(shares, [reference.rows, batch.rows]);
-            let has_drifted = size >= self.tolerance && libm::erfc((g / 2.0).sqrt()) < level;
+            let [least, most] = bounds(event, before);
+            let nearest = now.max(least.min(before)).min(most.max(before));
+            let g = g_statistic([nearest, now], [reference.rows, batch.rows]);
+            let has_drifted = (angle(now) - angle(nearest)).abs() >= self.tolerance
+                && libm::erfc((g / 2.0).sqrt()) < level;
             // An event and its complement are equally sure, and the one that grew tells more.
             let rank = g * if now > before { 1.0 + 1e-6 } else { 1.0 };
             (Change { event, shares, size, has_drifted }, rank)

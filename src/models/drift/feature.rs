@@ -1,6 +1,7 @@
 //! The values that a histogram counts: a column's cells, a term's counts, or the rows' labels.
 
-use crate::data::{Cell, Texts};
+use crate::data::appearance::folded;
+use crate::data::{Cell, Column, Texts, spelling};
 use crate::models::batch::Batch;
 use crate::models::error::Result;
 use crate::models::plot_data::{Observation, PlotData};
@@ -34,6 +35,19 @@ impl Feature {
         };
         let values = model.observations(batch, column)?.into_iter().enumerate().map(value);
         Ok(Self::of_values(model, column, values.collect()))
+    }
+
+    /// A column whose only level is `value`, however that is spelled.
+    pub fn of_constant(column: &Column, value: &str) -> Self {
+        let mut parsed = Column::default();
+        parsed.push(Cell::parse(value));
+        let (number, text) = (parsed.number(0), folded(value));
+        let level = |row| match spelling(column.cell(row)) {
+            None => f64::NAN,
+            Some(own) if column.number(row) == number || folded(&own) == text => 0.0,
+            Some(_) => Self::OTHER,
+        };
+        Self { values: (0..column.len()).map(level).collect(), levels: Some(1) }
     }
 
     /// How often each document has `term`.

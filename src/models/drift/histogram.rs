@@ -1,7 +1,7 @@
 //! The shares of some rows in the bins or levels of one feature.
 
 use super::feature::Feature;
-use crate::data::add_repeats;
+use crate::models::anonymity::{self, Count, LEAST_ROWS, without_lone_values};
 
 /// The share above which an update splits a bin, in even shares, and the most bins that it leaves.
 const CROWDED: f64 = 2.5;
@@ -19,14 +19,10 @@ pub struct Histogram {
     pub missing: f64,
 }
 
-/// The finite values with their weights, ascending and each once.
-fn tally(feature: &Feature, weights: Option<&[f64]>) -> Vec<(f64, f64)> {
+/// The values that edges may lie between, ascending. None would betray one row's value.
+fn tally(feature: &Feature, weights: Option<&[f64]>) -> Vec<Count> {
     let weighted = |(row, &value): (usize, &f64)| (value, weights.map_or(1.0, |all| all[row]));
-    let values = feature.values.iter().enumerate().map(weighted);
-    let mut values = Vec::from_iter(values.filter(|(value, _)| value.is_finite()));
-    values.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    add_repeats(&mut values);
-    values
+    without_lone_values(&anonymity::tally(feature.values.iter().enumerate().map(weighted)))
 }
 
 /// A number of few digits that lies well between two values. A repeated value then stays on its
@@ -42,23 +38,29 @@ fn between(low: f64, high: f64) -> f64 {
 }
 
 /// Edges for about so many even `bins`, with a hundredth cut off at either end. A common value
-/// gets a bin to itself.
-fn edges(values: &[(f64, f64)], bins: usize) -> Vec<f64> {
-    let total: f64 = values.iter().map(|value| value.1).sum();
+/// gets a bin to itself, and one row never does.
+fn edges(values: &[Count], bins: usize) -> Vec<f64> {
+    let total: f64 = values.iter().map(|value| value.weight).sum();
     let even = (1..bins).map(|bin| bin as f64 / bins as f64);
     let mut cuts = [0.01].into_iter().chain(even).chain([0.99]).peekable();
     let (mut edges, mut below) = (Vec::new(), 0.0);
-    for (at, &(value, weight)) in values.iter().enumerate() {
-        below += weight / total;
+    let mut rows_in_bin = 0;
+    for (at, &Count { value, weight, rows, is_shared }) in values.iter().enumerate() {
+        (below, rows_in_bin) = (below + weight / total, rows_in_bin + rows);
         let has_cut = std::iter::from_fn(|| cuts.next_if(|&cut| cut <= below + 1e-9)).count() > 0;
         let [before, after] =
-            [at.wrapping_sub(1), at + 1].map(|other| values.get(other).map(|other| other.0));
+            [at.wrapping_sub(1), at + 1].map(|other| values.get(other).map(|other| other.value));
         let step = before.or(after).map_or(1e-3 * value.abs().max(1e-30), |v| (v - value).abs());
-        if weight / total * bins as f64 > 1.0 {
+        if is_shared && weight / total * bins as f64 > 1.0 {
+            if (1..LEAST_ROWS).contains(&(rows_in_bin - rows)) {
+                edges.pop();
+            }
             edges.push(between(before.unwrap_or(value - step), value));
             edges.push(between(value, after.unwrap_or(value + step)));
-        } else if has_cut {
+            rows_in_bin = 0;
+        } else if has_cut && rows_in_bin >= LEAST_ROWS {
             edges.extend(after.map(|after| between(value, after)));
+            rows_in_bin = 0;
         }
     }
     edges.retain(|edge| edge.is_finite());
@@ -137,11 +139,11 @@ impl Histogram {
 
     /// Lets the bins follow data that move: halves each bin that holds more than `most`, where the
     /// batch's `values` show how it divides.
-    fn split_crowded(&mut self, values: &[(f64, f64)], most: f64) {
+    fn split_crowded(&mut self, values: &[Count], most: f64) {
         let mut bin = 0;
         while bin < self.shares.len() {
             let end =
-                |edge: Option<&f64>| edge.map(|&edge| values.partition_point(|v| v.0 <= edge));
+                |edge: Option<&f64>| edge.map(|&edge| values.partition_point(|v| v.value <= edge));
             let first = end(self.edges.get(bin.wrapping_sub(1))).unwrap_or(0);
             let inside = &values[first..end(self.edges.get(bin)).unwrap_or(values.len())];
             // Fewer values than this tell too little of how a bin divides.
@@ -149,10 +151,10 @@ impl Histogram {
                 bin += 1;
                 continue;
             }
-            let weight = |values: &[(f64, f64)]| values.iter().map(|value| value.1).sum::<f64>();
+            let weight = |values: &[Count]| values.iter().map(|value| value.weight).sum::<f64>();
             let (lower, upper) = inside.split_at(inside.len() / 2);
             let moved = self.shares[bin] * weight(upper) / weight(inside);
-            self.edges.insert(bin, between(lower[lower.len() - 1].0, upper[0].0));
+            self.edges.insert(bin, between(lower[lower.len() - 1].value, upper[0].value));
             self.shares[bin] = (self.shares[bin] - moved).max(0.0);
             self.shares.insert(bin + 1, moved);
         }
@@ -165,6 +167,21 @@ impl Histogram {
             self.shares[bin] += self.shares.remove(bin + 1);
             self.edges.remove(bin);
         }
+    }
+
+    /// How much more of fresh rows than of these may have a level that the model lacks. Its levels
+    /// were chosen because these rows have them, so they look commoner here than they are.
+    pub fn unseen_share(&self) -> f64 {
+        let counts = self.shares.iter().map(|share| share * self.rows).filter(|&count| count > 0.0);
+        if self.other == 0.0 {
+            // Good and Turing's estimate: the share of the rows that are alone in their level.
+            return counts.filter(|&count| count < 1.5).sum::<f64>() / self.rows;
+        }
+        // No level that was left out has more rows than this. A count's root has a deviation of a
+        // half, so a level within two deviations of the cut may owe its place to that much luck.
+        let cut = counts.clone().fold(self.other * self.rows, f64::min);
+        let luck = |count: f64| count - (count.sqrt() - 1.0).max(0.0).powi(2);
+        counts.filter(|count| count.sqrt() - 1.0 <= cut.sqrt()).map(luck).sum::<f64>() / self.rows
     }
 
     pub fn numbers_held(&self) -> usize {
@@ -183,8 +200,8 @@ mod tests {
     fn a_common_value_has_a_bin_to_itself() {
         let values = (0..100).map(|row| if row < 40 { 0.0 } else { f64::from(row) });
         let histogram = Histogram::new(&Feature::numbers(values.collect()), None, 100.0, 4);
-        assert_eq!(histogram.edges, [-20.0, 20.0, 49.5, 74.5, 98.5]);
-        assert_eq!(histogram.shares, [0.0, 0.4, 0.1, 0.25, 0.24, 0.01]);
+        assert_eq!(histogram.edges, [-20.0, 20.0, 49.5, 74.5]);
+        assert_eq!(histogram.shares, [0.0, 0.4, 0.1, 0.25, 0.25]);
     }
 
     #[test]

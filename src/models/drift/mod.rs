@@ -4,6 +4,6 @@ mod comparison;
 mod feature;
 mod histogram;
 
-pub use comparison::{Change, Event, Rule, optimism};
+pub use comparison::{Change, Event, OPTIMISM, Rule, optimism, tail_bounds};
 pub use feature::Feature;
 pub use histogram::Histogram;

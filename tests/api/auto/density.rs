@@ -77,7 +77,9 @@ fn a_point_mass_is_its_probability_over_the_step() {
 fn the_levels_and_the_unseen_one_share_a_probability_of_one() {
     let (app, cells) = (App::start(), ["a", "b", "c"]);
     let model = json!({"type": "auto", "components": 1});
-    let model = app.fit(&json!({"model": model, "data": cells, "weights": [700, 200, 100]}));
+    let model = app.fit(
+        &json!({"model": model, "data": cells.repeat(2), "weights": [350, 100, 50, 350, 100, 50]}),
+    );
     let logs = output(&app, &model, "log_density", ["a", "b", "c", "new"]);
     let chances = Vec::from_iter(logs.into_iter().map(f64::exp));
     assert_near(&chances, [0.7, 0.2, 0.1, 0.0], 0.01);
@@ -99,7 +101,8 @@ fn a_strange_cell_is_odd_and_neither_impossible_nor_missing() {
     let strange = Vec::from_iter(changes.into_iter().map(|change| with(&rows[0], change)));
     for purpose in PURPOSES {
         let model = fit(&app, purpose, &rows);
-        let (usual, answer) = (app.predict(&model, &rows[..1]), app.predict(&model, &strange));
+        let (usual, answer) =
+            (app.predict(&model, &rows[..1]), all_scores(&app, &model, &json!({"data": strange})));
         let [density, score] =
             ["log_density", "anomaly_score"].map(|name| numbers(&usual[name])[0]);
         assert!(numbers(&answer["log_density"]).iter().all(|&log| log < density), "{answer}");

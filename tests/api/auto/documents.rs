@@ -57,7 +57,7 @@ fn stored_documents_of_format_2_score_as_they_did() {
         for field in ["format_version", "model", "column_report", "parameters", "tail_table"] {
             assert_eq!(model[field], fixture["model"][field], "{field}");
         }
-        let scores = app.predict(&model, &fixture["rows"]);
+        let scores = super::all_scores(&app, &model, &json!({"data": fixture["rows"]}));
         for (name, want) in fixture["scores"].as_object().unwrap() {
             assert_near(&scores[name], want, 1e-10);
         }

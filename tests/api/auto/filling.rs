@@ -115,3 +115,25 @@ fn a_strange_row_keeps_its_cells_and_gets_possible_fills() {
         assert_eq!(column(&answer, rows, "channel"), ["pigeon"]);
     }
 }
+
+#[test]
+fn a_few_gaps_beside_one_number_get_it_and_a_tick_box_stays_blank() {
+    let app = App::start();
+    let row = |(at, z): (usize, &Vec<f64>)| {
+        let (most, few) = (at % 10 > 0, at % 10 == 3);
+        json!({"x": z[0], "rate": most.then_some(0.1), "items": most.then_some(1), "vip": few.then_some(1),
+            "agreed": most.then_some(true), "seen": most.then_some("x")})
+    };
+    let rows = Vec::from_iter(data::normals(100, 1, 0).iter().enumerate().map(row));
+    for purpose in ["imputation", "anomalies"] {
+        let request = json!({"data": rows, "keep": "*"});
+        let answer = app.post_to(&fit(&app, purpose, &rows), "impute", &request).expect(200);
+        let cells = |name| column(&answer, &answer["data"], name);
+        assert_eq!(
+            numbers(&json!([cells("rate"), cells("items")])),
+            [[0.1; 100], [1.0; 100]].concat()
+        );
+        let blanks = |name| cells(name).iter().filter(|cell| cell.is_null()).count();
+        assert_eq!(["vip", "agreed", "seen"].map(blanks), [90, 10, 10]);
+    }
+}

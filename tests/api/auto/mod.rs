@@ -9,6 +9,7 @@ mod groups;
 mod kinds;
 mod naive;
 mod odd_tables;
+mod privacy;
 mod routes;
 mod simulated;
 mod updates;
@@ -33,6 +34,13 @@ fn fit(app: &App, purpose: &str, rows: impl Serialize) -> Value {
 #[track_caller]
 fn fit_of_size(app: &App, components: usize, rows: impl Serialize) -> Value {
     app.fit(&json!({"model": {"type": "auto", "components": components}, "data": rows}))
+}
+
+/// The scores of rows, with the outputs that an averaged model gives only on request.
+#[track_caller]
+fn all_scores(app: &App, model: &Value, batch: &Value) -> Value {
+    let outputs = ["labels", "probabilities", "log_density", "anomaly_score", "tail_probability"];
+    app.post_to(model, "predict", &with(batch, json!({"outputs": outputs}))).expect(200)
 }
 
 /// One output of predict. A `null` in it fails the test.

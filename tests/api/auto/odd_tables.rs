@@ -25,7 +25,7 @@ fn assert_works_or_is_refused(app: &App, request: &Value) -> bool {
     let names: Vec<String> =
         (1..=request["data"][0].as_array().unwrap().len()).map(|at| format!("x{at}")).collect();
     let batch = json!({"columns": names, "data": request["data"]});
-    let scores = app.post_to(&app.import(&model), "predict", &batch).expect(200);
+    let scores = super::all_scores(app, &app.import(&model), &batch);
     assert_near(
         &model["fit"]["log_likelihood"],
         numbers(&scores["log_density"]).iter().sum::<f64>(),
@@ -53,6 +53,7 @@ fn a_table_with_nothing_to_model_is_refused_with_the_reason() {
         (json!([]), "no rows"),
         (json!([[1, "a"]]), "the same in every row"),
         (json!([[1, "a"], [1, "a"], [1, null]]), "the same in every row"),
+        (json!([["a"], ["b"]]), "no two rows have the same level"),
         (json!([[null], [null]]), "missing"),
         (json!(Vec::from_iter(0..50)), "identifier"),
     ] {
@@ -67,7 +68,7 @@ fn tiny_tables_get_a_working_model() {
     let app = App::start();
     for rows in [
         json!([[1], [2]]),
-        json!([["a"], ["b"]]),
+        json!([["a"], ["b"], ["a"]]),
         json!([[true, 1.5], [false, null], [null, 2.5]]),
         json!([[1, 7, "a"], [2, 7, "a"], [4, 7, "b"], [null, null, null]]),
         json!([[1, 2], [2, 4], [3, 6], [4, 8], [5, 10]]),

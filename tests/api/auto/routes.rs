@@ -117,7 +117,9 @@ fn a_weight_is_a_number_of_repeats() {
     let (app, mut rows) = (App::start(), orders(240, 5));
     // A row of weight 0 has no say in the levels or the ranges.
     rows[0] = with(&rows[0], json!({"amount": 1e7, "channel": "pigeon"}));
-    let weights = Vec::from_iter((0..240).map(|at| at % 4));
+    // Each row is there twice, since a value of one row is not stored whatever its weight.
+    let rows = [rows.clone(), rows].concat();
+    let weights = Vec::from_iter((0..480).map(|at| at % 4));
     let repeated =
         Vec::from_iter(rows.iter().zip(&weights).flat_map(|(row, &weight)| vec![row; weight]));
     let model = json!({"type": "auto", "components": 3});
@@ -211,5 +213,19 @@ fn the_thread_count_changes_no_bit() {
         for field in ["parameters", "candidates", "tail_table", "update_state"] {
             assert!(one[field] == many[field], "{field} of {}", request["model"]);
         }
+    }
+}
+
+#[test]
+fn an_averaged_model_gives_its_components_only_on_request() {
+    let (app, rows) = (App::start(), data::normals(200, 2, 0));
+    for (purpose, has_groups) in [("clusters", true), ("anomalies", false)] {
+        let model = fit(&app, purpose, &rows);
+        let (answer, drawn) = (app.predict(&model, &rows), app.get_from(&model, "sample?n=5"));
+        let given = [answer.get("labels"), answer.get("probabilities"), drawn.get("labels")];
+        assert_eq!(given.map(|output| output.is_some()), [has_groups; 3]);
+        assert_eq!(output(&app, &model, "labels", &rows).len(), 200);
+        let asked = app.get_from(&model, "sample?n=5&outputs=labels");
+        assert_eq!((numbers(&asked["labels"]).len(), &asked["data"]), (5, &drawn["data"]));
     }
 }

@@ -31,7 +31,7 @@ fn an_update_learns_from_its_rows_and_keeps_the_encoding() {
     for purpose in PURPOSES {
         let model = fit(&app, purpose, orders(240, 1));
         let mut batch = moved(2);
-        batch[0]["channel"] = json!("pigeon");
+        batch[..2].iter_mut().for_each(|row| row["channel"] = json!("pigeon"));
         let next = app.post_to(&model, "update", &json!({"data": batch, "decay": 0.5})).expect(201);
         assert_eq!(frozen(&next), frozen(&model));
         assert_near(&next["fit"]["rows"], 420, 1e-12);
@@ -71,7 +71,7 @@ fn a_threshold_and_the_groups_hold_after_batches_that_move() {
 fn ties_survive_an_update_that_moves_the_parameters() {
     let (app, cells) = (App::start(), ["ok", "slow", "down"]);
     let model = json!({"type": "auto", "components": 1});
-    let model = app.fit(&json!({"model": model, "data": cells, "weights": [9000, 950, 50]}));
+    let model = app.fit(&json!({"model": model, "data": cells.repeat(2), "weights": [4500, 475, 25, 4500, 475, 25]}));
     let next =
         app.post_to(&model, "update", &json!({"data": cells, "weights": [17, 1, 2]})).expect(201);
     for model in [model, next] {

@@ -191,3 +191,60 @@ fn every_type_finds_no_drift_in_its_own_rows_and_text_names_a_term() {
         drift(&app, &model, Vec::from_iter(tickets.lines().map(|line| format!("{line} {term}"))));
     assert_eq!(drifted(&answer)[0], term);
 }
+
+/// Rows of so many columns, each with so many equally common levels.
+fn levels(rows: usize, columns: usize, levels: u32, seed: u64) -> Vec<Vec<String>> {
+    let mut random = data::random(seed);
+    let mut cell = |_| format!("level {}", rand::RngExt::random_range(&mut random, 0..levels));
+    (0..rows).map(|_| (0..columns).map(&mut cell).collect()).collect()
+}
+
+#[test]
+fn ties_width_and_many_levels_are_no_drift() {
+    let app = App::start();
+    let sources: [&dyn Fn(u64) -> Value; 3] = [
+        &|seed| json!(levels(1000, 2, 3, seed)),
+        &|seed| json!(levels(2000, 2, 250, seed)),
+        &|seed| json!(data::normals(200, 45, seed)),
+    ];
+    for (at, source) in sources.into_iter().enumerate() {
+        for purpose in ["clusters", "anomalies", "imputation"] {
+            let model = app.fit(&json!({"model": {"purpose": purpose}, "data": source(0)}));
+            for seed in 0..3 {
+                let found = drifted(&drift(&app, &model, source(seed)));
+                assert!(found.is_empty(), "{found:?} in source {at} for {purpose}");
+            }
+        }
+    }
+}
+
+#[test]
+fn levels_that_start_to_go_together_or_are_new_are_drift() {
+    let app = App::start();
+    let paired = |row: Vec<String>| vec![row[0].clone(); 2];
+    let rows = Vec::from_iter(levels(1000, 1, 3, 0).into_iter().map(paired));
+    let model = app.fit(&json!({"model": {"purpose": "anomalies"}, "data": rows}));
+    assert_eq!(drifted(&drift(&app, &model, levels(500, 2, 3, 1))), ["tail_probability"]);
+    let model = app.fit(&json!({"model": {"type": "auto"}, "data": levels(2000, 1, 250, 0)}));
+    assert_eq!(drifted(&drift(&app, &model, levels(2000, 1, 1000, 1)))[0], "x1");
+}
+
+#[test]
+fn a_constant_that_starts_to_vary_is_named_also_after_an_import() {
+    let app = App::start();
+    let rows = |seed| {
+        changed(changed(orders(300, seed), "errors", |_, _| json!(0)), "zone", |_, _| json!("EU"))
+    };
+    let model = app.import(&app.fit(&json!({"model": {"type": "auto"}, "data": rows(0)})));
+    for same in [rows(1), orders(300, 1), changed(rows(1), "zone", |_, _| json!("eu"))] {
+        assert!(drifted(&drift(&app, &model, same)).is_empty());
+    }
+    for (column, value, words) in [("errors", json!(2), "0"), ("zone", json!("US"), "EU")] {
+        let change = |at, old: &Value| if at % 5 == 0 { value.clone() } else { old.clone() };
+        let answer = drift(&app, &model, changed(rows(1), column, change));
+        assert_eq!(drifted(&answer), [column]);
+        let text =
+            format!("{column} is other than {words} in 20% of the rows, against 0% in training");
+        assert_eq!(answer["columns"][0]["text"], text);
+    }
+}
