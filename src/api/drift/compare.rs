@@ -149,9 +149,12 @@ fn held_out_slack(model: &Model) -> [f64; 2] {
     let projection = per_row(parameters.projection_parameters());
     // Each fold's parameters differ a little from the model's, which scatters a tie over many scores.
     let scatter = mixture.sqrt();
-    // Training rows score better by their own pull. The projection is not always held out, and the
-    // rows of an update never are, so fresh rows may score worse by those pulls.
+    // The pull on a covariance grows as its axes near the number of rows, until the prior bounds it.
+    let axes = parameters.axes();
+    let covariance = per_row(axes * (axes + 1) / 2) / (1.0 - per_row(axes)).max(0.25);
+    // Training rows score better by their own pull. The components' common covariance and the rows
+    // of an update are never held out, and the projection not always, so fresh rows may score worse.
     let is_updated = fit.log_likelihood.is_none();
-    let worse = projection + if is_updated { mixture } else { 0.0 };
+    let worse = covariance + projection + if is_updated { mixture } else { 0.0 };
     [scatter + OPTIMISM * (mixture + projection), scatter / 2.0 + OPTIMISM * worse]
 }

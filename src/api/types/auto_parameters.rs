@@ -135,6 +135,11 @@ impl AutoParameters {
         self.members.as_ref().map_or(1, Vec::len)
     }
 
+    /// The number of the normals' axes.
+    pub fn axes(&self) -> usize {
+        self.means.first().map_or(0, Vec::len)
+    }
+
     /// The free parameters of the projection, which `fit` does not count.
     pub fn projection_parameters(&self) -> usize {
         let directions = self.projection.iter().flat_map(|own| own.directions.iter().enumerate());

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::simulated::{extended, orders, with_gaps};
-use super::{PURPOSES, fit, fit_of_size, naive, output};
+use super::{PURPOSES, all_scores, fit, fit_of_size, naive, output};
 use crate::support::*;
 
 #[test]
