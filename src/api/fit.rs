@@ -85,7 +85,7 @@ impl Fit {
             document.candidates = candidates;
         }
         let sample = self.training_sample.filter(|_| has_cells);
-        model.training_sample = sample.map(|sample| sample.only(&model.input_columns));
+        model.training_sample = sample.map(|sample| sample.kept_by(&model)).transpose()?;
         model.trace = fit.trace;
         model.document.histograms = Histograms::count(&model, self.counted, None, limited)?;
         Ok(model.completed(fit.tail))

@@ -32,7 +32,8 @@ pub struct PredictRequest<'a> {
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
     /// Left out, all that the model has but `label_probability`, `is_anomaly` and `reasons`, and
-    /// `survival` only with `survive_to`.
+    /// `survival` only with `survive_to`. An averaged `auto` model also leaves out `labels` and
+    /// `probabilities`.
     outputs: Option<Vec<Output>>,
     /// The tail probability below which a row `is_anomaly`.
     #[schema(minimum = 0, maximum = 1, default = 0.01)]
@@ -146,6 +147,7 @@ impl Query {
     /// The query for the labels of a `table`, which is empty of outputs if the model has no labels.
     pub(super) fn for_labels(model: &Model, table: Dataset, limits: &Limits) -> Result<Self> {
         let mut query = Self::new(model, table, None, limits)?;
+        query.outputs = model.outputs();
         query.outputs.retain(|&output| output == Output::Labels);
         Ok(query)
     }

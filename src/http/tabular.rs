@@ -238,9 +238,11 @@ impl Tabular for Imputation<'_> {
 
 impl Tabular for Sample {
     fn table(&self, _: &Model) -> AnswerTable<'_> {
-        let mut table = AnswerTable::new(None, self.labels.len(), 1);
+        let mut table = AnswerTable::new(None, self.data.matrix.rows().count(), 1);
         table.add_written((&self.columns, &self.data), |row| (&self.data, row));
-        table.add("label", Cells::Integers(Box::new(|row| Some(self.labels[row]))));
+        if let Some(labels) = &self.labels {
+            table.add("label", Cells::Integers(Box::new(|row| Some(labels[row]))));
+        }
         table
     }
 

@@ -3,6 +3,7 @@
 //! A type has a problem, which is a checked request with its rows laid out; a model of [`crate::em`],
 //! which the driver fits; and a fitted model, which implements the traits of `scoring`.
 
+pub mod anonymity;
 pub mod auto;
 pub mod block;
 pub mod components;
