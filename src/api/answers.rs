@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Serialize, Serializer};
 
-use super::filled_table::FilledCell;
+use super::filled_cell::FilledCell;
 use crate::data::Levels;
 use crate::models::Matrix;
 

@@ -1,13 +1,12 @@
 //! The table as it was sent, with only its gaps filled.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 
 use serde::{Serialize, Serializer};
 
 use super::answers::AnswerRows;
+use super::filled_cell::FilledCell;
 use super::input::Query;
-use super::kept::SentJson;
 use super::model::Model;
 use crate::data::appearance::{has_leading_zero, names_a_code};
 use crate::data::{Cell, Column, Levels, looks_censored, spelling};
@@ -17,43 +16,6 @@ use crate::models::auto::numbers;
 
 /// The cells that a column's notation is learned from, spread evenly over its rows.
 const NOTATION_EXAMPLES: usize = 2000;
-
-pub enum FilledCell<'a> {
-    /// The cell in a row of a column.
-    Sent(&'a VerbatimColumn, usize),
-    Missing,
-    Number(f64),
-    /// A number among others that were sent as text, and how those are written.
-    Written(f64, &'a Notation),
-    Boolean(bool),
-    Level(&'a str),
-}
-
-impl<'a> FilledCell<'a> {
-    /// The cell as CSV has it.
-    pub fn text(&self, has_decimal_comma: bool) -> Cow<'a, str> {
-        match *self {
-            Self::Sent(column, row) => column.text(row),
-            Self::Missing => "".into(),
-            Self::Number(number) if has_decimal_comma => {
-                number.to_string().replace('.', ",").into()
-            }
-            Self::Number(number) => number.to_string().into(),
-            Self::Written(number, notation) => notation.write(number).into(),
-            Self::Boolean(value) => value.to_string().into(),
-            Self::Level(level) => level.into(),
-        }
-    }
-
-    /// The value of a cell that was filled with a number.
-    pub fn number(&self) -> Option<f64> {
-        if let Self::Number(number) | Self::Written(number, _) = *self {
-            Some(number)
-        } else {
-            None
-        }
-    }
-}
 
 /// Where a column of the answer comes from.
 #[derive(Default)]
@@ -254,19 +216,6 @@ impl<'a> FilledTable<'a> {
         let gaps = || (0..origin.is_gap.len()).filter(|&row| origin.is_gap[row]);
         let filled = gaps().filter(|&row| self.fill(row, column).is_some()).count();
         (filled, gaps().count() - filled + origin.other_gaps)
-    }
-}
-
-impl Serialize for FilledCell<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        match *self {
-            Self::Sent(column, row) => SentJson(column.cell(row)).serialize(out),
-            Self::Missing => out.serialize_none(),
-            Self::Boolean(value) => out.serialize_bool(value),
-            Self::Number(number) => out.serialize_f64(number),
-            Self::Written(number, notation) if notation.is_json() => out.serialize_f64(number),
-            Self::Written(..) | Self::Level(_) => out.serialize_str(&self.text(false)),
-        }
     }
 }
 

@@ -2,15 +2,14 @@
 
 use std::collections::HashMap;
 
-use serde::ser::{Error as _, SerializeMap};
+use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
-use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::model::Model;
 use crate::error::{Code, Error, Result, unknown};
 use crate::formats::json::OneOrMany;
-use crate::formats::{Data, Naming, Sent, SentFile, Verbatim, VerbatimColumn, VerbatimReader};
+use crate::formats::{Data, Naming, SentFile, Verbatim, VerbatimColumn, VerbatimReader};
 use crate::limits::Limits;
 use crate::models::Input;
 
@@ -129,27 +128,12 @@ pub struct Kept {
 #[expect(dead_code, reason = "only describes the field")]
 pub struct KeptShape(HashMap<String, Vec<serde_json::Value>>);
 
-/// A cell in JSON, with the very characters that it was sent with.
-pub struct SentJson<'a>(pub Sent<'a>);
-
-impl Serialize for SentJson<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        match self.0 {
-            Sent::Missing => out.serialize_none(),
-            Sent::Text(text) => out.serialize_str(text),
-            Sent::Json(json) => {
-                serde_json::from_str::<&RawValue>(json).map_err(S::Error::custom)?.serialize(out)
-            }
-        }
-    }
-}
-
 impl Serialize for Kept {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         struct Cells<'a>(&'a VerbatimColumn, usize);
         impl Serialize for Cells<'_> {
             fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-                out.collect_seq((0..self.1).map(|row| SentJson(self.0.cell(row))))
+                out.collect_seq((0..self.1).map(|row| self.0.cell(row)))
             }
         }
         let mut map = out.serialize_map(Some(self.table.columns.len()))?;

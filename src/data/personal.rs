@@ -133,7 +133,9 @@ mod tests {
 
     fn is_personal(name: &str, cells: &str) -> bool {
         let mut column = Column::new(name);
-        cells.split('|').cycle().take(40).for_each(|cell| drop(column.push(Cell::parse(cell))));
+        for cell in cells.split('|').cycle().take(40) {
+            column.push(Cell::parse(cell));
+        }
         holds_personal_details(&column)
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::de::IgnoredAny;
+use serde::ser::{Error as _, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 use super::arrow::TypedColumn;
@@ -26,6 +27,19 @@ pub enum Sent<'a> {
     Text(&'a str),
     /// Any JSON value. A file's numbers count too, where their whole column has such.
     Json(&'a str),
+}
+
+/// A cell in JSON, with the very characters that it was sent with.
+impl Serialize for Sent<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Missing => out.serialize_none(),
+            Self::Text(text) => out.serialize_str(text),
+            Self::Json(json) => {
+                serde_json::from_str::<&RawValue>(json).map_err(S::Error::custom)?.serialize(out)
+            }
+        }
+    }
 }
 
 #[derive(Debug, Default)]

@@ -30,10 +30,14 @@ pub fn compare(
         defaults: Some(inputs),
         keep: Some(&wanted),
         is_scoring: true,
+        is_learning: true,
         keeps_durations: true,
         ..TableShape::default()
     };
-    let mut table = data.table(shape, limits)?;
+    let report =
+        Vec::from_iter(model.document.column_report.iter().flatten().map(|line| line.name.clone()));
+    let in_training_order = TableShape { defaults: Some(&report), ..shape };
+    let mut table = data.table(shape, limits).or_else(|_| data.table(in_training_order, limits))?;
     table.match_case(&wanted);
     let lines = model.document.column_report.iter().flatten();
     let compared = lines.filter_map(|line| {

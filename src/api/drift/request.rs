@@ -8,7 +8,7 @@ use super::answer::Drift;
 use super::compare::{column_rule, compare_columns, compare_scores};
 use super::constants;
 use super::reference::Reference;
-use crate::api::input::Query;
+use crate::api::input::{Query, read_rows};
 use crate::api::model::Model;
 use crate::api::outputs::{DEFAULT_THRESHOLD, check_threshold};
 use crate::api::shapes::DataRows;
@@ -55,8 +55,9 @@ pub fn drift(
     }
     let reference = Reference::of(model, limits, control)?;
     let data = body.data(request.data, request.file)?;
-    let mut query =
-        Query::read(model, (&data, request.columns.as_deref()), None, (None, false), limits)?;
+    // As in a fit, blank rows and totals are no rows.
+    let rows = read_rows(model, &data, request.columns.as_deref(), Some(&[]), limits)?;
+    let mut query = Query::new(model, rows, None, limits)?;
     if query.rows() == 0 {
         return Err(Error::data("`data` has no rows"));
     }

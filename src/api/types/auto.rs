@@ -56,6 +56,11 @@ impl ModelType for AutoSpec {
     type Model = AutoMixture;
     type Parameters = AutoParameters;
 
+    fn takes_as_text(&self, column: &str) -> bool {
+        let kind = self.kinds.as_ref().and_then(|kinds| kinds.get(column));
+        matches!(kind, Some(Kind::Category | Kind::ExactCategory))
+    }
+
     fn plan(self, training: &Training) -> Result<Plan<Self>> {
         let purpose = self.purpose.unwrap_or_default();
         let read = |text| AutoParameters::read(text, "/init", purpose, training.limits);
@@ -183,6 +188,11 @@ impl AutoSpec {
         training.roles.columns(data)?.into_iter().for_each(|place| is_offered[place] = true);
         let total = training.weights.map_or(0.0, |weights| weights.iter().sum());
         let is_tally = data.rows <= 100 && total >= 2.0 * data.rows as f64;
+        let is_alone = is_offered.iter().filter(|&&is_offered| is_offered).count() == 1;
+        let has_levels = |column: &Column| {
+            let variable = Variable::category(column, training.weights, Kind::Category, is_alone);
+            matches!(variable, Variable::Category(levels) if !levels.names.is_empty())
+        };
         let line = |(place, column): (usize, &Column)| {
             let name = &column.name;
             if let Some(model) = initial {
@@ -212,17 +222,15 @@ impl AutoSpec {
                 }
                 (_, Err(Reason::Empty)) => ColumnLine::useless(name, Reason::Empty),
                 (Some(&kind), _) => ColumnLine::new(name, kind),
-                (None, Ok(Kind::Category)) if !has_levels(column, training.weights) => {
+                (None, Ok(Kind::Category)) if !has_levels(column) => {
                     ColumnLine::left_out(name, NO_LEVELS)
                 }
                 (None, Ok(kind)) => ColumnLine::new(name, kind),
                 // A short table of counts has few rows for each level.
-                (None, Err(Reason::FreeText)) if is_tally => {
-                    match has_levels(column, training.weights) {
-                        true => ColumnLine::new(name, Kind::Category),
-                        false => ColumnLine::left_out(name, NO_LEVELS),
-                    }
-                }
+                (None, Err(Reason::FreeText)) if is_tally => match has_levels(column) {
+                    true => ColumnLine::new(name, Kind::Category),
+                    false => ColumnLine::left_out(name, NO_LEVELS),
+                },
                 (None, Err(Reason::Constant)) => self.line_of_constant(column, training.weights),
                 (None, Err(reason)) => ColumnLine::useless(name, reason),
             })
@@ -262,12 +270,6 @@ impl AutoSpec {
 
 const NO_LEVELS: &str =
     "no two rows have the same level, and only the type `mixture` stores those of one row";
-
-/// Whether a model would store any level of `column`.
-fn has_levels(column: &Column, weights: Option<&[f64]>) -> bool {
-    let variable = Variable::category(column, weights, Kind::Category);
-    matches!(variable, Variable::Category(levels) if !levels.names.is_empty())
-}
 
 fn has_number(column: &Column) -> bool {
     numbers(column).iter().any(|number| !number.is_nan())

@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use super::delimiter::{self, sample};
 use super::header::Sniffer;
-use super::margins::without_count;
 use super::records::{Record, Records};
 use super::subheadings;
 use crate::error::{Code, Error, Result, quote};
@@ -267,6 +266,17 @@ impl<'a> Body<'a> {
         }
         Ok([index, columns].concat())
     }
+}
+
+/// `text` without a last line in which a database counts its rows, such as `(40 rows)`.
+fn without_count(text: &str) -> &str {
+    let Some((above, last)) = text.trim_end().rsplit_once('\n') else { return text };
+    let (count, words) = last.trim_start_matches('(').split_once(' ').unwrap_or_default();
+    let is_count = count.parse::<u64>().is_ok()
+        && ["row)", "rows)", "rows affected)", "row in set", "rows in set", "rows selected"]
+            .iter()
+            .any(|ending| words.starts_with(ending));
+    if is_count { &text[..=above.len()] } else { text }
 }
 
 fn or_made_up(name: &str, position: usize) -> String {

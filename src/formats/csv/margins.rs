@@ -1,4 +1,4 @@
-//! Lines among and below a table's rows that are no data: totals, notes and a count of the rows.
+//! Lines among and below a table's rows that are no data: totals and notes.
 
 use std::collections::BTreeMap;
 
@@ -44,17 +44,6 @@ impl Margin {
         };
         format!("line {line} was left out as {what}")
     }
-}
-
-/// `text` without a last line in which a database counts its rows, such as `(40 rows)`.
-pub fn without_count(text: &str) -> &str {
-    let Some((above, last)) = text.trim_end().rsplit_once('\n') else { return text };
-    let (count, words) = last.trim_start_matches('(').split_once(' ').unwrap_or_default();
-    let is_count = count.parse::<u64>().is_ok()
-        && ["row)", "rows)", "rows affected)", "row in set", "rows in set", "rows selected"]
-            .iter()
-            .any(|ending| words.starts_with(ending));
-    if is_count { &text[..=above.len()] } else { text }
 }
 
 /// Whether the first cell that `record` has is like `Subtotal` or `North total`.

@@ -11,8 +11,8 @@ use quick_xml::Reader;
 use quick_xml::escape::partial_escape;
 use quick_xml::events::{BytesStart, Event};
 
-use super::package::attribute;
-use super::{MOST_COLUMNS, MOST_ROWS, damaged};
+use super::layout::{MOST_COLUMNS, MOST_ROWS};
+use super::package::{attribute, damaged};
 use crate::error::{Error, Result};
 
 /// The characters that a cell can hold.

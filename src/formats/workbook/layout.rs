@@ -2,6 +2,10 @@
 
 use std::collections::HashSet;
 
+/// The size of Excel's grid.
+pub const MOST_ROWS: u32 = 1 << 20;
+pub const MOST_COLUMNS: u32 = 1 << 14;
+
 /// What the number in a cell stands for, by the cell's format.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Stores {

@@ -9,24 +9,14 @@ use std::io::Cursor;
 
 use calamine::{Reader, SheetType, SheetVisible, Xlsx};
 
-use super::{FileOptions, Format, Reading, archive};
+use super::{FileOptions, Reading, archive};
 use crate::data::same_name;
 use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::limits::Limits;
 pub use editing::{Edit, SheetValue};
 pub use layout::{CellStyle, SheetLayout, Stores};
-use package::Package;
-use sheet::Sheet;
-
-type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
-
-/// The size of Excel's grid.
-const MOST_ROWS: u32 = 1 << 20;
-const MOST_COLUMNS: u32 = 1 << 14;
-
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    Format::Xlsx.damaged(cause)
-}
+use package::{Package, damaged};
+use sheet::{Sheet, Workbook};
 
 pub(super) fn sheet_text(
     bytes: &[u8],

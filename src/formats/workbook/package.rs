@@ -7,7 +7,6 @@ use quick_xml::{Reader, XmlVersion};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::damaged;
 use crate::error::{Error, Result};
 use crate::formats::Format;
 use crate::formats::archive::{self, Archive};
@@ -18,6 +17,10 @@ const SCHEMAS: &str = "http://schemas.openxmlformats.org";
 pub struct Package<'a> {
     archive: Archive<'a>,
     names: Vec<String>,
+}
+
+pub fn damaged(cause: impl std::fmt::Display) -> Error {
+    Format::Xlsx.damaged(cause)
 }
 
 /// The value of the attribute `name`, with any prefix.

@@ -4,15 +4,18 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Write;
+use std::io::Cursor;
 use std::ops::Range;
 
-use calamine::{DataRef, Dimensions, ExcelDateTime, Style};
+use calamine::{DataRef, Dimensions, ExcelDateTime, Style, Xlsx};
 
-use super::layout::{CellStyle, SheetLayout, Stores};
-use super::{MOST_COLUMNS, MOST_ROWS, Workbook, damaged};
+use super::layout::{CellStyle, MOST_COLUMNS, MOST_ROWS, SheetLayout, Stores};
+use super::package::damaged;
 use crate::data::as_clock;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
+
+pub type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// A cell's row, its column and its place in the sheet's text.
 type Cell = (u32, u32, Range<usize>);

@@ -56,8 +56,9 @@ pub enum Coding {
 
 impl Variable {
     /// The levels are those that several rows with weight have, the commonest first. A level with
-    /// several spellings goes by its commonest one.
-    pub fn category(column: &Column, weights: Option<&[f64]>, kind: Kind) -> Self {
+    /// several spellings goes by its commonest one. Where the column `is_alone`, the table is one of
+    /// frequencies, and a whole weight counts as so many rows.
+    pub fn category(column: &Column, weights: Option<&[f64]>, kind: Kind, is_alone: bool) -> Self {
         /// A weight and a number of rows.
         type Sum = (f64, usize);
         let add = |sum: &mut Sum, more: Sum| *sum = (sum.0 + more.0, sum.1 + more.1);
@@ -73,7 +74,14 @@ impl Variable {
                     &mut of_others.entry(bits).or_insert((row, Sum::default())).1
                 }
             };
-            add(sum, (weight, usize::from(weight > 0.0)));
+            let is_count = is_alone && weight.fract() == 0.0;
+            add(
+                sum,
+                (
+                    weight,
+                    if is_count { LEAST_ROWS.min(weight as usize) } else { (weight > 0.0).into() },
+                ),
+            );
         }
         let others = of_others
             .into_values()

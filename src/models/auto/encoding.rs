@@ -70,7 +70,15 @@ impl Encoding {
         let masses = profiles.iter().flatten().filter_map(Profile::point_mass).count();
         let has_masses = !is_wide && masses <= MOST_POINT_MASSES;
         let variable = |(column, profile): (usize, Option<Profile>)| match profile {
-            None => (Variable::category(batch.column(column), batch.weights, kinds[column]), None),
+            None => (
+                Variable::category(
+                    batch.column(column),
+                    batch.weights,
+                    kinds[column],
+                    kinds.len() == 1,
+                ),
+                None,
+            ),
             Some(profile) if profile.is_scale(longest) => (Variable::Number(profile.scale()), None),
             Some(profile) => {
                 let mass = profile.point_mass().filter(|_| has_masses);

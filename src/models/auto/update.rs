@@ -12,6 +12,7 @@ use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
 use super::model::{Parameters, Priors};
 use crate::data::Rows;
+use crate::data::appearance::ENOUGH_ROWS;
 use crate::em::{Control, Em, StopReason};
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
 use crate::models::tail_table::TailTable;
@@ -95,7 +96,7 @@ impl AutoMixture {
         );
         let mut sums = task.statistics(1 + lengths.iter().sum::<usize>())?;
         let trimmed = *sums.split_off_last().unwrap_or(&0.0);
-        if matches!(task.task, Task::MStep { rows, .. } if !(0.0..rows).contains(&trimmed)) {
+        if matches!(task.task, Task::MStep { rows, .. } if !(0.0..=rows).contains(&trimmed)) {
             return Err(ModelError::Statistics(ImpossibleStatistics::TotalWeight {
                 held: trimmed,
                 stated: task.weight(),
@@ -164,8 +165,8 @@ impl AutoMixture {
         Ok(probes)
     }
 
-    /// The rows within the cut-off, unless that is all. Where most of an update's rows lie beyond
-    /// it, the data have moved and none is trimmed.
+    /// The rows within the cut-off, unless that is all. Where most rows of an update or of a shard lie
+    /// beyond it, the data have moved and none is trimmed.
     fn kept_rows(&self, encoded: &Encoded, task: &UpdateTask) -> Result<Option<Rows>> {
         let Some(cut_off) = self.cut_off.filter(|_| task.batch().is_some()) else {
             return Ok(None);
@@ -178,8 +179,9 @@ impl AutoMixture {
                 .zip(rows.weights())
                 .map(|(&score, &weight)| if score > cut_off { 0.0 } else { weight }),
         );
-        let has_moved = matches!(task.task, Task::PartialFit { .. })
-            && weights.iter().sum::<f64>() < rows.total_weight() / 2.0;
+        // A few odd rows may make up a tiny shard, whose statistics must still add up to the whole's.
+        let is_telling = matches!(task.task, Task::PartialFit { .. }) || rows.len() >= ENOUGH_ROWS;
+        let has_moved = is_telling && weights.iter().sum::<f64>() < rows.total_weight() / 2.0;
         Ok((weights != rows.weights() && !has_moved).then(|| rows.reweighted(&weights)))
     }
 }

@@ -156,3 +156,29 @@ fn statistics_that_no_rows_could_give_are_refused() {
         }
     }
 }
+
+#[test]
+fn shards_are_learned_from_when_a_constant_column_has_moved_on() {
+    let app = App::start();
+    let rows =
+        |count, stamp: f64| data::map_rows(&data::normals(count, 1, 3), |row| vec![row[0], stamp]);
+    let model = app.fit(
+        &json!({"model": {"purpose": "anomalies", "components": 1}, "data": rows(200, 1.7e9)}),
+    );
+    for count in [60, 3] {
+        let later = rows(count, 1.7e9 + 86_400.0);
+        let mut sums = app.post_to(&model, "statistics", &json!({"data": later})).expect(200);
+        sums["model_id"] = model["id"].clone();
+        let updated = app.post_to(&model, "update", &sums).expect(201);
+        let score = |model| numbers(&app.predict(model, &later)["log_density"])[0];
+        assert!(score(&updated).is_finite() && (count < 20 || score(&updated) > score(&model)));
+    }
+}
+
+#[test]
+fn a_table_of_frequencies_keeps_its_levels() {
+    let request =
+        json!({"model": {"type": "auto"}, "data": ["a", "b", "c"], "weights": [30, 20, 1]});
+    let model = App::start().fit(&request).to_string();
+    assert!(model.contains(r#"["a","b"]"#), "{model}");
+}

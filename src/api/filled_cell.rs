@@ -1,0 +1,57 @@
+//! A cell of an answer: one that was sent, or what fills a gap.
+
+use std::borrow::Cow;
+
+use serde::{Serialize, Serializer};
+
+use crate::formats::{Notation, VerbatimColumn};
+
+pub enum FilledCell<'a> {
+    /// The cell in a row of a column.
+    Sent(&'a VerbatimColumn, usize),
+    Missing,
+    Number(f64),
+    /// A number among others that were sent as text, and how those are written.
+    Written(f64, &'a Notation),
+    Boolean(bool),
+    Level(&'a str),
+}
+
+impl<'a> FilledCell<'a> {
+    /// The cell as CSV has it.
+    pub fn text(&self, has_decimal_comma: bool) -> Cow<'a, str> {
+        match *self {
+            Self::Sent(column, row) => column.text(row),
+            Self::Missing => "".into(),
+            Self::Number(number) if has_decimal_comma => {
+                number.to_string().replace('.', ",").into()
+            }
+            Self::Number(number) => number.to_string().into(),
+            Self::Written(number, notation) => notation.write(number).into(),
+            Self::Boolean(value) => value.to_string().into(),
+            Self::Level(level) => level.into(),
+        }
+    }
+
+    /// The value of a cell that was filled with a number.
+    pub fn number(&self) -> Option<f64> {
+        if let Self::Number(number) | Self::Written(number, _) = *self {
+            Some(number)
+        } else {
+            None
+        }
+    }
+}
+
+impl Serialize for FilledCell<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match *self {
+            Self::Sent(column, row) => column.cell(row).serialize(out),
+            Self::Missing => out.serialize_none(),
+            Self::Boolean(value) => out.serialize_bool(value),
+            Self::Number(number) => out.serialize_f64(number),
+            Self::Written(number, notation) if notation.is_json() => out.serialize_f64(number),
+            Self::Written(..) | Self::Level(_) => out.serialize_str(&self.text(false)),
+        }
+    }
+}
