@@ -101,6 +101,7 @@ fn read_file(format: Format, choice: u8, bytes: &[u8]) {
                 is_scoring,
                 is_learning,
                 keeps_durations: is_set(7),
+                infers_kinds: is_set(7),
                 known: None,
             };
             // Kept columns line up with the rows that are scored.

@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 use super::counting::CountedRows;
 use super::document::{Candidate, FitSummary};
 use super::histograms::Histograms;
-use super::like;
 use super::missing_codes::MissingCodes;
 use super::model::Model;
 use super::registry::AnyPlan;
 use super::suspects::Suspects;
 use super::training_sample::TrainingSample;
 use super::wording::{Warning, WarningCode};
+use super::{like, masking};
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Result, quote_all};
 use crate::formats::Dataset;
@@ -85,7 +85,8 @@ impl Fit {
             document.candidates = candidates;
         }
         let sample = self.training_sample.filter(|_| has_cells);
-        model.training_sample = sample.map(|sample| sample.kept_by(&model)).transpose()?;
+        model.training_sample =
+            sample.map(|sample| masking::kept_by(&model, sample)).transpose()?;
         model.trace = fit.trace;
         model.document.histograms = Histograms::count(&model, self.counted, None, limited)?;
         Ok(model.completed(fit.tail))

@@ -21,7 +21,7 @@ use crate::formats::json::Whole;
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::models::auto::numbers;
-use crate::models::{ColumnType, Draws, Link, Matrix, PlotData};
+use crate::models::{ColumnType, Draws, Input, Link, Matrix, PlotData};
 
 /// Rows with gaps to fill.
 #[derive(Deserialize, ToSchema)]
@@ -143,6 +143,9 @@ fn round(model: &Model, query: &Query, filled: &mut Matrix) {
 
 /// The cells of a column that the model cannot read: a level that it lacks, or text among numbers.
 fn unread_cells(model: &Model, query: &Query, column: usize) -> HashMap<usize, String> {
+    if !matches!(model.schema.input, Input::Cells(_)) {
+        return HashMap::new();
+    }
     let cells = query.batch().column(column);
     let values = match model.levels_of(column) {
         Some(levels) => levels.read(cells, &mut Vec::new()).into(),

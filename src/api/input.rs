@@ -326,6 +326,7 @@ impl<'a> Shape<'a> {
                 // A block model answers for nodes, and so no row has an answer to line up with.
                 is_learning: is_learning || matches!(model.schema.input, Input::Events { .. }),
                 keeps_durations: model.summary().model.is_auto(),
+                infers_kinds: model.summary().model.is_auto(),
                 known: Some(model),
             }),
         }

@@ -76,7 +76,8 @@ pub fn inspect(payload: &Payload, limits: &Limits) -> Result<Inspection> {
     let request: InspectRequest = body.read(limits)?;
     let (data, names) = (body.data(request.data, request.file)?, request.columns.as_deref());
     names.map(|names| check_names(names, "/columns")).transpose()?;
-    let table = data.table(TableShape { names, ..TableShape::default() }, limits);
+    let table =
+        data.table(TableShape { names, infers_kinds: true, ..TableShape::default() }, limits);
     let has_numbers =
         |table: &Dataset| !table.columns.iter().all(|column| column.is_mostly_words());
     let is_text = payload.file.as_ref().is_some_and(|file| file.format == Format::Text);

@@ -21,6 +21,7 @@ mod input;
 mod inspect;
 mod kept;
 mod like;
+mod masking;
 mod missing_codes;
 mod model;
 mod model_type;

@@ -150,8 +150,15 @@ impl ParsedRequest {
             let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
             let declared = Declared { spec: &spec, roles: &roles, parent: parent.as_deref() };
             let (keeps_durations, known) = (spec.is_auto(), Some(&declared as _));
-            let shape =
-                TableShape { names, defaults, keep, keeps_durations, known, ..Default::default() };
+            let shape = TableShape {
+                names,
+                defaults,
+                keep,
+                keeps_durations,
+                infers_kinds: spec.is_auto(),
+                known,
+                ..Default::default()
+            };
             let mut table = data.table(shape, limits)?;
             table.match_case(&roles.named());
             if data.options().missing.is_none() {

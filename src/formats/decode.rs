@@ -10,6 +10,7 @@ use crate::error::{Code, Error, Result, quote};
 
 /// The bytes that are sampled to tell code pages apart.
 const DETECTION_BYTES: usize = 1 << 16;
+const NO_BREAK_SPACE: u8 = 0xa0;
 
 /// Decodes a file. A byte-order mark outranks the `encoding` option, and that the `charset`.
 pub fn text<'a>(
@@ -82,9 +83,12 @@ fn unmarked(
         return Err(Error::ambiguous(detail).on_line(line(good)));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(sample, sample.len() == rest.len());
-    // With no hint, a lone `£` passes for a Polish `Ł`. Text in other alphabets outweighs the hint.
-    let guess = detector.guess(Some(b"uk"), Utf8Detection::Deny);
+    // The detector judges letters, so it gets the words. It would take the `£` of an amount for one.
+    let words = sample.split(|&byte| byte < b'@');
+    let words =
+        words.filter(|word| word.iter().filter(|&&byte| byte != NO_BREAK_SPACE).count() > 1);
+    detector.feed(&Vec::from_iter(words).join(&b' '), false);
+    let guess = detector.guess(None, Utf8Detection::Deny);
     reading.assumptions.push(format!(
         "line {} is not UTF-8, so the file was read as {}; if letters look wrong, set `encoding`",
         line(good),

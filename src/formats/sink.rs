@@ -87,6 +87,8 @@ pub struct Naming<'a> {
     pub keeps_index: bool,
     /// Whether `12 ms` stays a duration, where other units are dropped from their numbers.
     pub keeps_durations: bool,
+    /// Whether the model decides for itself what a column is, and bears text among numbers.
+    pub infers_kinds: bool,
     pub known: Option<&'a dyn KnownColumns>,
 }
 

@@ -20,6 +20,8 @@ pub struct TableShape<'a> {
     pub is_learning: bool,
     /// Whether the model reads durations as seconds.
     pub keeps_durations: bool,
+    /// Whether the model decides for itself what a column is, and bears text among numbers.
+    pub infers_kinds: bool,
     pub known: Option<&'a dyn KnownColumns>,
 }
 
@@ -35,6 +37,7 @@ impl<'a> TableShape<'a> {
             is_scoring: self.is_scoring,
             keeps_index: false,
             keeps_durations: self.keeps_durations,
+            infers_kinds: self.infers_kinds,
             known: self.known,
         }
     }

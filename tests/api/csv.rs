@@ -220,7 +220,7 @@ fn scores_line_up_with_the_rows_sent() {
     let app = App::start();
     let model = app.fit(&data::example("faithful"));
     let want = app.predict(&model, json!([[3.6, 79], [null, null], [null, 54]]));
-    for file in ["id,WAITING , Eruptions\na,79,3.6\n,,\n\nc,54,\n", "3.6,79\n,\nNA,54\n"] {
+    for file in ["id,WAITING , Eruptions\na,79,3.6\nb,,\n\nc,54,\n", "3.6,79\nNA,\nNA,54\n"] {
         assert_eq!(app.upload("/models/geyser/predict", "text/csv", file).expect(200), want);
     }
     let alone = app
@@ -295,7 +295,7 @@ fn scores_line_up_below_numbers_as_names_and_empty_first_rows() {
     let lone = app.fit(&json!({"model": {"components": 1}, "data": [1, 2, 4]}));
     for (model, text, rows) in [
         (&pair, "1,0\n79.0,3.6\n", json!([[3.6, 79]])),
-        (&pair, ",\n3.6,79\n1.8,54\n", json!([[null, null], [3.6, 79], [1.8, 54]])),
+        (&pair, "NA,\n3.6,79\n1.8,54\n", json!([[null, null], [3.6, 79], [1.8, 54]])),
         (&lone, "\n79\n54\n", json!([null, 79, 54])),
     ] {
         let path = format!("/models/{}/predict", read::<String>(&model["id"]));
@@ -305,4 +305,7 @@ fn scores_line_up_below_numbers_as_names_and_empty_first_rows() {
             "{text}"
         );
     }
+    let path = format!("/models/{}/predict", read::<String>(&pair["id"]));
+    let below_a_blank = app.upload(&path, "text/csv", ",\n3.6,79\n1.8,54\n").expect(200);
+    assert_eq!(below_a_blank["labels"], json!([null, 1, 0]));
 }

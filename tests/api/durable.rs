@@ -143,6 +143,7 @@ fn assert_opens_whole(version: u32) {
                     let ties = numbers(&want["log_density"])[0].exp();
                     assert_near(&got[field], numbers(wanted)[0] + ties, 0.01);
                 }
+                false if field == "format_version" => assert_eq!(got[field], 3),
                 true => assert_near(&got[field], wanted, 1e-10),
                 false => assert_eq!(with(&got[field], wanted.clone()), got[field], "{path}"),
             }
@@ -158,7 +159,7 @@ fn a_newer_model_or_store_is_refused_untouched() {
     let disk = Disk::new();
     disk.serve(&[]).fit(&data::example("faithful"));
     disk.execute(
-        r#"UPDATE estep_models SET document = CAST('{"format_version": 3, "new": 1}' AS BLOB)"#,
+        r#"UPDATE estep_models SET document = CAST('{"format_version": 4, "new": 1}' AS BLOB)"#,
     );
     let problem = disk.serve(&[]).get("/models/geyser").problem(422, "unsupported");
     assert!(read::<String>(&problem["detail"]).contains("newer"));

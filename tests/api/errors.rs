@@ -42,9 +42,9 @@ fn a_wrong_field_or_cell_is_pointed_at() {
         (json!({"data": [[1], {"a": 1}]}), "/data/1", "like the first row"),
         (json!({"data": [[1, [2]]]}), "/data/0/1", "column `x2`"),
         (
-            json!({"data": [{"a/b": 1}, {"a/b": "2,5"}, {"a/b": 3}]}),
+            json!({"data": [{"a/b": 1}, {"a/b": "2;5"}, {"a/b": 3}]}),
             "/data/1/a~1b",
-            "`2,5` is text",
+            "`2;5` is text",
         ),
         (json!({"data": [1, 1e200]}), "/data/1", "rescale"),
         (json!({"columns": ["a"]}), "/data/0", "2 cells where 1"),

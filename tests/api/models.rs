@@ -89,7 +89,7 @@ fn documents_of_format_2_update_as_they_did() {
         let batch = json!({"data": fixture["rows"]});
         let next = app.post_to(&app.import(&fixture["model"]), "update", &batch).expect(201);
         assert_near(&next["parameters"], &fixture["updated"], 1e-6);
-        assert_eq!(next["format_version"], 2);
+        assert_eq!(next["format_version"], 3);
         assert_eq!(next["model"], fixture["model"]["model"]);
         assert_eq!(next["fit"]["regularised"], fixture["model"]["fit"]["regularised"]);
     }
@@ -98,17 +98,20 @@ fn documents_of_format_2_update_as_they_did() {
 #[test]
 fn documents_of_every_format_version_open_whole() {
     let app = App::start();
-    let fixtures = [fixtures(1), fixtures(2)].concat();
+    let fixtures = [fixtures(1), fixtures(2), fixtures(3)].concat();
     assert!(fixtures.len() >= 7);
     for fixture in fixtures {
         let model = without_identity(&app.import(&fixture["model"]));
-        assert_eq!(with(&model, without_identity(&fixture["model"])), model);
+        assert_eq!(
+            with(&model, with(&without_identity(&fixture["model"]), json!({"format_version": 3}))),
+            model
+        );
         let scores = app.predict(&app.import(&fixture["model"]), &fixture["rows"]);
         for (output, want) in fixture["scores"].as_object().unwrap() {
             assert_near(&scores[output], want, 1e-10);
         }
     }
-    let newer = with(&tiny("a"), json!({"field_to_come": 1, "format_version": 3}));
+    let newer = with(&tiny("a"), json!({"field_to_come": 1, "format_version": 4}));
     app.refuses("/models", &newer, "/format_version", "newer");
 }
 

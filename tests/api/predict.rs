@@ -77,7 +77,7 @@ fn bad_rows_are_refused_by_name() {
         assert!(read::<String>(&problem["detail"]).contains(words), "{query}: {problem}");
     }
     let path = "/models/geyser/predict";
-    app.refuses(path, &json!({"data": [{"waiting": "79"}]}), "/data/0/waiting", "without quotes");
+    app.refuses(path, &json!({"data": [{"waiting": "7q"}]}), "/data/0/waiting", "without quotes");
     app.refuses(path, &json!({"data": [3.6, 79]}), "/data/0", "array of its own");
     app.refuses(path, &json!({"data": [{"a": 1}]}), "/data", "none of the model's columns");
     app.refuses(path, &json!({"data": [[1, 2]], "outputs": ["scores"]}), "/outputs", "no `scores`");

@@ -91,7 +91,6 @@ fn a_model_of_format_1_keeps_cutting_characters() {
         "model": {"type": "multinomial_mixture"},
         "parameters": {"weights": [1], "vocabulary": ["火", "车", "站"], "probabilities": [[0.2, 0.5, 0.3]]},
     }));
-    assert_eq!(model["format_version"], 1);
     // Four characters, one of them twice, have 12 orders.
     let want = (12.0_f64 * 0.2 * 0.5 * 0.5 * 0.3).ln();
     assert_near(&app.predict(&model, ["火车 车站"])["log_density"], want, 1e-12);

@@ -13,8 +13,8 @@ struct Variety(u64);
 impl Variety {
     #[inline]
     fn add(&mut self, cell: &str) {
-        let ending = cell.bytes().rev().take(6).fold(0, |bytes, byte| bytes << 8 | u64::from(byte));
-        self.0 |= 1 << (ending.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58);
+        let hash = cell.bytes().fold(0_u64, |hash, byte| hash.rotate_left(7) ^ u64::from(byte));
+        self.0 |= 1 << (hash.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 58);
     }
 
     fn count(self) -> u32 {
@@ -156,6 +156,10 @@ impl Profile {
 
     pub fn is_empty(&self) -> bool {
         self.words + self.booleans + self.numerals == 0
+    }
+
+    pub fn has_words(&self) -> bool {
+        self.words > 0
     }
 
     pub fn is_boolean(&self) -> bool {

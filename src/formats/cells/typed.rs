@@ -49,8 +49,10 @@ fn read_numerals(
     (0..column.len()).filter_map(|row| column.text_index(row)).for_each(|text| counts[text] += 1);
     let numbers = column.len() - column.missing_cells() - counts.iter().sum::<usize>();
     let holds = naming.holds(&column.name);
-    // Where a format has numbers, digits in quotes are meant as codes, such as postcodes.
-    if holds.is_none() && numbers == 0 && column.texts().all(is_digits) {
+    // Where a format has numbers, a column of nothing but strings may be meant as names. Only `auto`
+    // can tell, so the other types keep it as it is if it has bare digits alone, or any word.
+    let may_be_names = holds.is_none() && numbers == 0 && !naming.infers_kinds;
+    if may_be_names && column.texts().all(is_digits) {
         return Ok(());
     }
     let (mut marks, mut profile) = (Marks::default(), Profile::default());
@@ -64,7 +66,8 @@ fn read_numerals(
         }
     }
     let measure = profile.take_measure(holds, naming.keeps_durations);
-    let is_numeric = profile.is_numeric() && !profile.is_empty();
+    let is_numeric =
+        profile.is_numeric() && !profile.is_empty() && !(may_be_names && profile.has_words());
     if !is_numeric && holds.is_none() {
         return Ok(());
     }

@@ -11,7 +11,7 @@ fn only_the_gaps_of_a_table_change() {
     let app = App::start();
     let (model, body) = (pair_model(&app), "b;id;a;note\n25,00;007;NA;NA\n;008;12,5;\n");
     let lines = csv(&app, &model, "impute?keep=*&round", "text/csv", body);
-    assert_eq!(lines, ["b,id,a,note", r#""25,00",007,14,NA"#, r#"22,008,"12,5","#]);
+    assert_eq!(lines, ["b;id;a;note", "25,00;007;14,0;NA", "22,00;008;12,5;"]);
 
     let rows = json!([{"id": "x", "b": 21}, {"id": null, "b": 19}]);
     let answer =

@@ -28,7 +28,7 @@ fn a_file_comes_back_cell_for_cell_with_its_index() {
     let lines =
         [",zip,a,B,note,label", "0,007,1.50,NA, x ,k", r#"1,010,,2e1,"a ""b"", c",k"#, ",,,,,"];
     let got = csv(&app, &model, "predict?keep=*&outputs=labels", "text/csv", &lines.join("\n"));
-    let added = ["label_", "0", "0", "0"];
+    let added = ["label_", "0", "0", ""];
     assert_eq!(got, Vec::from_iter(lines.iter().zip(added).map(|(a, b)| format!("{a},{b}"))));
 
     let path = format!("/models/{}/predict?keep=b,zip,a", read::<String>(&model["id"]));
@@ -95,10 +95,10 @@ fn what_cannot_be_kept_is_named() {
 #[test]
 fn a_guarded_formula_reads_back_as_it_was() {
     let app = App::start();
-    let body = "@who,x\n=A1,1\n-so,2\n+1 a,3\n'plain,4\n";
+    let body = "@who,x\n=A1,1\n-so,2\n+1*a,3\n'plain,4\n";
     let model = app.upload("/fit?type=mixture&components=1", "text/csv", body).expect(201);
     let written = csv(&app, &model, "impute?keep=*", "text/csv", body);
-    assert_eq!(written, ["'@who,x", "'=A1,1", "'-so,2", "'+1 a,3", "'plain,4"]);
+    assert_eq!(written, ["'@who,x", "'=A1,1", "'-so,2", "'+1*a,3", "'plain,4"]);
     let score = |body: &str| csv(&app, &model, "predict?outputs=log_density", "text/csv", body);
     assert_eq!(score(&written.join("\n")), score(body));
     assert_eq!(csv(&app, &model, "impute?keep=*", "text/csv", &written.join("\n")), written);

@@ -26,7 +26,7 @@ fn csv(app: &App, model: &Value, route: &str, kind: &str, body: &str) -> Vec<Str
     let path = format!("/models/{}/{route}", read::<String>(&model["id"]));
     let request = app.request("POST", &path).header("content-type", kind);
     let text = app.send(request.header("accept", "text/csv").body(body.to_owned())).expect(200);
-    read::<String>(&text).split_terminator("\r\n").map(str::to_owned).collect()
+    read::<String>(&text).lines().map(str::to_owned).collect()
 }
 
 fn fit_example(app: &App, name: &str, query: &str) -> Value {

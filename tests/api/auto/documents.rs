@@ -12,7 +12,7 @@ fn a_copy_answers_as_the_model_does() {
     for purpose in PURPOSES {
         let model = fit(&app, purpose, orders(150, 2));
         let copy = app.import(&model);
-        assert_eq!(model["format_version"], 2);
+        assert_eq!(model["format_version"], 3);
         assert_eq!(
             with(&copy, json!({"id": model["id"], "created_at": model["created_at"]})),
             model
@@ -54,7 +54,7 @@ fn stored_documents_of_format_2_score_as_they_did() {
     assert_eq!(fixtures.len(), 2);
     for fixture in fixtures {
         let model = app.import(&fixture["model"]);
-        for field in ["format_version", "model", "column_report", "parameters", "tail_table"] {
+        for field in ["model", "column_report", "parameters", "tail_table"] {
             assert_eq!(model[field], fixture["model"][field], "{field}");
         }
         let scores = super::all_scores(&app, &model, &json!({"data": fixture["rows"]}));

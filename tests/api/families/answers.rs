@@ -51,7 +51,7 @@ fn an_export_scores_and_plots_as_its_model_did() {
         let imported = app.import(&model);
         assert_eq!(
             (&imported["parameters"], &imported["format_version"]),
-            (&model["parameters"], &json!(2))
+            (&model["parameters"], &json!(3))
         );
         let [ours, theirs] = [&model, &imported]
             .map(|own| with(&app.predict(own, &request["data"]), json!({"model_id": 0})));

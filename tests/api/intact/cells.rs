@@ -113,7 +113,7 @@ fn a_code_for_no_reading_is_left_out_and_comes_back() {
 fn many_numbers_beside_one_word_are_numbers() {
     let app = App::start();
     let rows = (0..100).map(|row| match row % 5 {
-        0 | 1 => format!("{},\"{row},{}0.5\"\n", size(row), 10 + row % 7),
+        0 | 1 => format!("{},\"{row},{}.5\"\n", size(row), 100 + row * 7),
         _ => format!("{},withheld\n", size(row)),
     });
     let model = fit(&app, CSV, "x,sales\n".to_owned() + &String::from_iter(rows.skip(1)));

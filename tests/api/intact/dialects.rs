@@ -78,17 +78,19 @@ fn utf16_comes_back_and_a_code_page_gives_way_to_what_it_cannot_hold() {
 }
 
 #[test]
-fn other_alphabets_outweigh_the_hint_for_western_text() {
+fn a_code_page_is_told_by_its_words_and_not_by_its_signs() {
     let app = App::start();
     for (encoding, name) in [
+        (encoding_rs::WINDOWS_1252, "£3.5"),
+        (encoding_rs::WINDOWS_1252, "Café £"),
         (encoding_rs::WINDOWS_1251, "Стоимость доставки"),
         (encoding_rs::WINDOWS_1253, "Κόστος αποστολής"),
         (encoding_rs::WINDOWS_1250, "Wysokość opłaty za przesyłkę"),
         (encoding_rs::SHIFT_JIS, "配送料の合計です"),
     ] {
-        let text = table(&format!("x,{name}"), |row| format!("{},{name}", size(row)));
+        let text = table(&format!("x,in {name}"), |row| format!("{},{name}", size(row)));
         let report = app.upload("/inspect", CSV, encoding.encode(&text).0).expect(200);
-        assert_eq!(report["columns"][1]["name"], name);
+        assert_eq!(report["columns"][1]["name"], format!("in {name}"));
     }
 }
 

@@ -12,7 +12,7 @@ fn levels(model: &Value, column: &str) -> Vec<String> {
 #[test]
 fn marks_are_gaps_and_dashes_only_among_numbers() {
     let app = App::start();
-    for (number, word) in [("?", "?"), ("-", ""), (".", "NA"), ("None", "#REF!")] {
+    for (number, word) in [("?", "?"), ("-", ""), (".", "N/A"), ("None", "#REF!")] {
         let marked =
             CLEAN.replace(",,", &format!(",{number},")).replace(",\n", &format!(",{word}\n"));
         assert!(assert_twin(&app, MIXTURE, ("t.csv", marked), CLEAN).contains("read as a gap"));
