@@ -15,6 +15,6 @@ pub async fn check(Address { host, port }: Address) -> Outcome {
     let url = format!("http://{host}:{port}/readyz").parse()?;
     let client =
         super::client::http_client(&url).no_proxy().timeout(Duration::from_secs(3)).build()?;
-    client.get(url).send().await?.error_for_status()?;
-    Ok(())
+    let status = client.get(url.clone()).send().await?.status();
+    if status.is_success() { Ok(()) } else { Err(format!("{url} answered {status}").into()) }
 }

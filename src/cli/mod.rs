@@ -17,7 +17,7 @@ use std::time::Duration;
 use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
-use outcome::{Drifted, Interrupted, Outcome, WrongUsage, printable};
+use outcome::{Drifted, Interrupted, Outcome, WrongUsage, is_broken_pipe, printable};
 
 #[derive(Parser)]
 #[command(version, about, args_conflicts_with_subcommands = true)]
@@ -55,13 +55,7 @@ pub fn run() -> ExitCode {
         Err(error) if error.is::<Drifted>() => ExitCode::from(3),
         // As a shell reports a command that SIGINT or SIGPIPE ended.
         Err(error) if error.is::<Interrupted>() => ExitCode::from(130),
-        Err(error)
-            if error
-                .downcast_ref()
-                .is_some_and(|cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe) =>
-        {
-            ExitCode::from(141)
-        }
+        Err(error) if is_broken_pipe(&*error) => ExitCode::from(141),
         Err(error) => {
             eprintln!("error: {}", printable(&error.to_string()));
             ExitCode::from(if error.is::<WrongUsage>() { 2 } else { 1 })

@@ -1,6 +1,9 @@
 //! How a command ends.
 
-pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+use std::error::Error;
+use std::io;
+
+pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
 /// Ctrl-C ended the command.
 #[derive(Debug, thiserror::Error)]
@@ -15,6 +18,15 @@ pub struct Drifted;
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct WrongUsage(pub String);
+
+/// Whether the reader of an output has gone.
+pub fn is_broken_pipe(error: &(dyn Error + 'static)) -> bool {
+    error.downcast_ref().is_some_and(|cause: &io::Error| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+pub fn warn(message: &str) {
+    eprintln!("warning: {}", printable(message));
+}
 
 /// Replaces control characters, since users' text must not steer the terminal.
 pub fn printable(text: &str) -> String {

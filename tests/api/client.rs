@@ -1,5 +1,9 @@
 //! The command-line client, alone and with a server.
 
+#[cfg(unix)]
+mod outputs;
+mod proxies;
+
 use std::io::Write;
 use std::process::{Command, Stdio};
 

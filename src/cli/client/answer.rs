@@ -2,15 +2,16 @@
 
 use indicatif::ProgressBar;
 use reqwest::Method;
-use reqwest::header::ACCEPT;
 use serde_json::Value;
 
 use super::arguments::{AnomalyArguments, AnswerArguments, FillArguments};
-use super::connection::{Connection, send};
-use super::fit::{check_outputs, run_job, save_plot};
+use super::connection::Connection;
+use super::fit::{run_job, save_plot, tell_of_stored_model};
 use super::input_file::InputFile;
+use super::output::{Files, Output, PLAIN_CSV};
+use super::reply::{Expected, JSON, Reply};
 use super::{print, summary};
-use crate::cli::outcome::Outcome;
+use crate::cli::outcome::{Outcome, is_broken_pipe, warn};
 use crate::http::RequestKind;
 
 #[derive(Clone, Copy)]
@@ -65,7 +66,6 @@ impl<'a> Question<'a> {
             }
             Self::Fill(arguments) => ("impute", vec![("round", arguments.round.to_string())]),
         };
-        fields.push(("keep", "*".to_owned()));
         fields.extend(self.reading_fields());
         (route, fields)
     }
@@ -79,73 +79,86 @@ impl<'a> Question<'a> {
     }
 }
 
-pub async fn answer(service: &Connection, question: Question<'_>) -> Outcome {
+pub async fn answer(service: &Connection, mut files: Files, question: Question<'_>) -> Outcome {
     let arguments = question.arguments();
-    check_outputs(&arguments.file, &[&arguments.out, &arguments.save_model], &arguments.plot)?;
+    let outputs = Outputs {
+        table: files.answer(arguments.out.as_deref(), &arguments.file, arguments.common.json)?,
+        model: files.model(arguments.save_model.as_deref())?,
+        plot: files.plot(arguments.plot.as_deref())?,
+    };
     let file = InputFile::read(&arguments.file).await?;
     let id = run_job(service, &question.fit_fields(), &file).await?;
-    // Nobody could ask for a model that has no name.
-    if arguments.fields.0.iter().all(|(name, _)| *name != "name") {
-        service.delete_at_end(&["models", &id]);
+    let answering = answer_with(service, &id, question, &file, outputs);
+    if arguments.fields.0.iter().any(|(name, _)| *name == "name") {
+        return answering.await.inspect_err(|_| tell_of_stored_model(service, &id));
     }
-    let document = service.get(&["models", &id]).await?.bytes().await?;
-    if let Some(path) = &arguments.save_model {
-        print::save(Some(path), &document)?;
+    // Nobody could ask for a model that has no name.
+    service.delete_at_end(&["models", &id], Expected::NoContent);
+    answering.await
+}
+
+struct Outputs {
+    table: Output,
+    model: Option<Output>,
+    plot: Option<Output>,
+}
+
+/// Answers with the model `id`, which was fitted to the `file`.
+async fn answer_with(
+    service: &Connection,
+    id: &str,
+    question: Question<'_>,
+    file: &InputFile,
+    outputs: Outputs,
+) -> Outcome {
+    let Reply { body: document, json: model, .. } = service.get(&["models", id], "id").await?;
+    if let Some(output) = outputs.model {
+        output.save(document).await?;
     }
 
     let spinner = ProgressBar::new_spinner().with_message("answering");
     spinner.enable_steady_tick(std::time::Duration::from_millis(100));
-    let description = service.get_json(&["models", &id, "openapi.json"]).await?;
+    let description = service.get_json(&["models", id, "openapi.json"], "components").await?;
     let (route, fields) =
         question.request(&description["components"]["schemas"]["Prediction"]["properties"]);
-    let request = |accept: &str| {
-        let request = service.request(Method::POST, &["models", &id, route], &fields);
-        send(file.attach(request).header(ACCEPT, accept))
+    let ask = |media_type, keeps_columns: bool| {
+        let keep = keeps_columns.then(|| ("keep", "*".to_owned()));
+        let fields = Vec::from_iter(fields.iter().cloned().chain(keep));
+        let request = service.request(Method::POST, &["models", id, route], &fields);
+        service.send(file.attach(request), Expected::Media(media_type))
     };
-    let response = request(print::CSV).await?;
-    let mut warnings = print::csv_warnings(&response);
-    let table = response.bytes().await?;
-    // The summary is made from the CSV, whatever is written.
-    let kind = if arguments.common.json {
-        "application/json"
-    } else {
-        print::table_type(arguments.out.as_deref())
-    };
-    let written = match kind {
-        print::CSV => table.clone(),
-        other => request(other).await?.bytes().await?,
-    };
+    let media_type = outputs.table.media_type;
+    let reply = ask(media_type, true).await?;
+    // The summary of `fill` is in the headers of any table. The others read the added columns.
+    let is_fill = matches!(question, Question::Fill(_));
+    let is_enough = if is_fill { media_type != JSON } else { media_type == PLAIN_CSV };
+    let summarised = if is_enough { reply.clone() } else { ask(PLAIN_CSV, is_fill).await? };
     spinner.finish_and_clear();
     // A reader that stops early, such as `head`, costs neither the summary nor the plot.
-    let saved = print::save(arguments.out.as_deref(), &written);
-    let saved = match saved {
-        Err(error) if arguments.out.is_some() => return Err(error),
+    let saved = match outputs.table.save(reply.body).await {
+        Err(error) if !is_broken_pipe(&*error) => return Err(error),
         saved => saved,
     };
 
-    let (model, table): (Value, _) = (serde_json::from_slice(&document)?, summary::read(&table)?);
     let found = match question {
         Question::Cluster(_) => {
-            summary::groups(&service.get_json(&["models", &id, "describe"]).await?, Some(&table))
+            let description = service.get_json(&["models", id, "describe"], "components").await?;
+            summary::groups(&description, Some(&summary::read(&summarised.body)?))
         }
-        Question::Anomalies(arguments) => summary::anomalies(&table, arguments.threshold),
-        Question::Fill(_) => {
-            let request = service.request(Method::POST, &["inspect"], &question.reading_fields());
-            summary::filled(&send(file.attach(request)).await?.json().await?, &model)
+        Question::Anomalies(arguments) => {
+            summary::anomalies(&summary::read(&summarised.body)?, arguments.threshold)
         }
+        Question::Fill(_) => summary::filled(&summarised.headers),
     };
     eprintln!("{found}{}", summary::left_out(&model));
     let has_report = model["column_report"].is_array();
     let of_fit = print::items(&model["warnings"]).iter();
     let of_fit = of_fit.filter(|warning| !has_report || warning["code"] != "column_ignored");
-    let of_fit = Vec::from_iter(of_fit.map(|warning| print::text(&warning["message"])));
+    of_fit.for_each(|warning| warn(&print::text(&warning["message"])));
     // Rare levels share one by design, and the file was read twice.
-    warnings.retain(|(code, _)| code == "no_answer");
-    of_fit
-        .iter()
-        .chain(warnings.iter().map(|(_, message)| message))
-        .for_each(|text| print::warn(text));
+    let of_answer = print::table_warnings(&summarised).into_iter();
+    of_answer.filter(|(code, _)| code == "no_answer").for_each(|(_, message)| warn(&message));
 
     let kind = if matches!(question, Question::Anomalies(_)) { "anomalies" } else { "fit" };
-    save_plot(service, &id, kind, arguments.plot.as_deref()).await.and(saved)
+    save_plot(service, id, kind, outputs.plot).await.and(saved)
 }

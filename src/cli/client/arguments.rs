@@ -16,7 +16,7 @@ use crate::http::RequestKind;
 pub struct FitArguments {
     /// CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines, .npy or text, with or without gzip or ZIP; - for standard input
     pub file: PathBuf,
-    /// Save the model here, for `predict` and `impute`
+    /// Save the model here as JSON (.json or .json.gz), for `predict` and `impute`
     #[arg(long, short, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// Save a plot of the fit here, as SVG
@@ -32,13 +32,13 @@ pub struct FitArguments {
 pub struct AnswerArguments {
     /// The table: CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines or .npy, with or without gzip or ZIP; - for standard input
     pub file: PathBuf,
-    /// Write the table with its answer here: as CSV, or by the ending .parquet, .arrow, .arrows or .feather
+    /// Write the table with its answer here: as CSV, or as the ending says: .tsv, .xlsx, .json, .jsonl, .parquet, .arrow, .arrows or .feather. A further .gz compresses
     #[arg(long, short, value_name = "FILE")]
     pub out: Option<PathBuf>,
     /// Save a plot of what was found here, as SVG
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
-    /// Save the model here, for `predict`, `impute` and `describe`
+    /// Save the model here as JSON (.json or .json.gz), for `predict`, `impute` and `describe`
     #[arg(long, value_name = "FILE")]
     pub save_model: Option<PathBuf>,
     #[command(flatten)]
@@ -84,7 +84,7 @@ pub struct ScoreArguments<const KIND: usize> {
     pub model: String,
     /// The rows; - for standard input
     pub file: PathBuf,
-    /// Write the answer here: as CSV, or by the ending .parquet, .arrow, .arrows or .feather
+    /// Write the answer here: as CSV, or as the ending says: .tsv, .xlsx, .json, .jsonl, .parquet, .arrow, .arrows or .feather. A further .gz compresses
     #[arg(long, short, value_name = "FILE")]
     pub out: Option<PathBuf>,
     #[command(flatten)]

@@ -4,9 +4,10 @@ use reqwest::Method;
 use serde_json::Value;
 
 use super::arguments::DriftArguments;
-use super::connection::{Connection, send};
+use super::connection::Connection;
 use super::input_file::InputFile;
 use super::print::{self, items, text};
+use super::reply::Expected;
 use super::saved::model_id;
 use crate::cli::outcome::{Drifted, Outcome};
 
@@ -14,7 +15,7 @@ pub async fn drift(service: &Connection, arguments: &DriftArguments) -> Outcome 
     let id = model_id(service, &arguments.model).await?;
     let request = service.request(Method::POST, &["models", &id, "drift"], &arguments.fields.0);
     let request = InputFile::read(&arguments.file).await?.attach(request);
-    let answer: Value = send(request).await?.json().await?;
+    let answer = service.send(request, Expected::Object("drifted")).await?.json;
     if arguments.common.json {
         print::line(&answer.to_string())?;
     } else {

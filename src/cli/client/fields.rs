@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 
 use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 
-use super::connection::ServiceError;
+use super::reply::Failure;
 use crate::cli::outcome::WrongUsage;
 use crate::http::{FlatField, RequestKind};
 
@@ -15,7 +15,7 @@ pub struct Fields<const KIND: usize>(pub Vec<(&'static str, String)>);
 impl<const KIND: usize> Fields<KIND> {
     /// A refusal of the value of a flag is wrong usage, and is told by that flag's name.
     pub fn blame(&self, error: Box<dyn Error>) -> Box<dyn Error> {
-        let Some(ServiceError { detail, pointer }) = error.downcast_ref() else { return error };
+        let Some(Failure { detail, pointer, .. }) = error.downcast_ref() else { return error };
         let is_blamed = |name: &&str| pointer.split('/').take(3).any(|segment| segment == *name);
         let Some(name) = self.0.iter().map(|pair| pair.0).find(is_blamed) else { return error };
         let detail = detail.strip_prefix(&format!("{pointer}: ")).unwrap_or(detail);

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
-use reqwest::{Method, RequestBuilder};
+use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::connection::{Connection, send};
-use super::input_file::append_file;
+use super::connection::Connection;
 use super::print::{self, text};
-use crate::cli::outcome::Outcome;
+use super::reply::Expected;
+use super::saved::read_saved;
+use crate::cli::outcome::{Outcome, warn};
 
 #[derive(Subcommand)]
 pub enum ModelAction {
@@ -72,20 +73,25 @@ const JOB_COLUMNS: Columns = &[
 ];
 
 pub async fn models(service: &Connection, action: Option<&ModelAction>, json: bool) -> Outcome {
-    let response = match action.unwrap_or(&ModelAction::List { name: None }) {
+    let document = match action.unwrap_or(&ModelAction::List { name: None }) {
         ModelAction::List { name } => {
             return list(service, ("models", name.as_deref()), MODEL_COLUMNS, json).await;
         }
         ModelAction::Delete { id } => {
-            return send(service.request(Method::DELETE, &["models", id], &[])).await.map(drop);
+            return delete(service, &["models", id]).await;
         }
-        ModelAction::Show { id } => service.get(&["models", id]).await?,
+        ModelAction::Show { id } => service.get(&["models", id], "id").await?,
         ModelAction::Import { file } => {
-            let document = append_file(Vec::new(), file.clone()).await?;
-            send(service.request(Method::POST, &["models"], &[]).body(document)).await?
+            let request = service.request(Method::POST, &["models"], &[]);
+            let request = request.body(read_saved(file).await?);
+            let document = service.send_once(request, Expected::Object("id")).await?;
+            if !service.is_remote {
+                warn("with no --server, the model is checked and not kept");
+            }
+            document
         }
     };
-    print::model(service, &response.bytes().await?, json).await
+    print::model(service, &document, json).await
 }
 
 pub async fn jobs(service: &Connection, action: Option<&JobAction>, json: bool) -> Outcome {
@@ -94,24 +100,34 @@ pub async fn jobs(service: &Connection, action: Option<&JobAction>, json: bool) 
         JobAction::Show { id } => (Method::GET, id),
         JobAction::Cancel { id } => (Method::DELETE, id),
     };
-    show(service.request(method, &["jobs", id], &[]), JOB_COLUMNS, json).await
+    let is_cancel = method == Method::DELETE;
+    let request = service.request(method, &["jobs", id], &[]);
+    let job = service.send(request, Expected::Object("status")).await?.json;
+    if is_cancel && matches!(job["status"].as_str(), Some("succeeded" | "failed")) {
+        warn("the job had already ended, so nothing was canceled");
+    }
+    show(job, JOB_COLUMNS, json)
 }
 
 pub async fn names(service: &Connection, action: Option<&NameAction>, json: bool) -> Outcome {
     let request = |method, name: &str| service.request(method, &["names", name], &[]);
     let request = match action.unwrap_or(&NameAction::List) {
         NameAction::List => return list(service, ("names", None), NAME_COLUMNS, json).await,
-        NameAction::Unpin { name } => return send(request(Method::DELETE, name)).await.map(drop),
+        NameAction::Unpin { name } => return delete(service, &["names", name]).await,
         NameAction::Show { name } => request(Method::GET, name),
         NameAction::Pin { name, model } => {
             request(Method::PUT, name).json(&json!({"model_id": model}))
         }
     };
-    show(request, NAME_COLUMNS, json).await
+    show(service.send(request, Expected::Object("model_id")).await?.json, NAME_COLUMNS, json)
 }
 
-async fn show(request: RequestBuilder, columns: Columns, json: bool) -> Outcome {
-    let item: Value = send(request).await?.json().await?;
+async fn delete(service: &Connection, path: &[&str]) -> Outcome {
+    service.send_once(service.request(Method::DELETE, path, &[]), Expected::NoContent).await?;
+    Ok(())
+}
+
+fn show(item: Value, columns: Columns, json: bool) -> Outcome {
     print::line(&if json { item.to_string() } else { table(columns, &[item]) })
 }
 
@@ -123,7 +139,7 @@ async fn list(
     json: bool,
 ) -> Outcome {
     if !service.is_remote {
-        print::warn("with no --server, this is a new service that holds nothing");
+        warn("with no --server, this is a new service that holds nothing");
     }
     let (mut items, mut cursor) = (Vec::new(), None);
     loop {
@@ -133,8 +149,8 @@ async fn list(
                 .chain(name.map(|name| ("name", name.to_owned())))
                 .chain([("limit", "1000".to_owned())]),
         );
-        let mut page: Value =
-            send(service.request(Method::GET, &[resource], &query)).await?.json().await?;
+        let request = service.request(Method::GET, &[resource], &query);
+        let mut page = service.send(request, Expected::Object("items")).await?.json;
         items.extend(page["items"].as_array_mut().map(std::mem::take).unwrap_or_default());
         cursor = page["next"].as_str().map(|next| ("cursor", next.to_owned()));
         if cursor.is_none() {

@@ -3,15 +3,21 @@
 mod answer;
 mod arguments;
 mod connection;
+mod destination;
 mod drift;
 mod fields;
 mod fit;
 mod input_file;
 mod manage;
+mod output;
 mod print;
+mod reply;
+mod retry;
 mod saved;
 mod score;
 mod summary;
+
+use std::path::Path;
 
 use clap::Subcommand;
 
@@ -25,6 +31,8 @@ use arguments::{
     FitArguments, ManageArguments, ScoreArguments,
 };
 use connection::Connection;
+use output::Files;
+use saved::names_a_model;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -53,7 +61,36 @@ pub enum Command {
 }
 
 impl Command {
+    /// Every argument that may name a file to read.
+    fn inputs(&self) -> Vec<&Path> {
+        match self {
+            Self::Cluster(AnswerArguments { file, fields, .. })
+            | Self::Anomalies(AnomalyArguments {
+                answer: AnswerArguments { file, fields, .. },
+                ..
+            })
+            | Self::Fill(FillArguments { answer: AnswerArguments { file, fields, .. }, .. })
+            | Self::Fit(FitArguments { file, fields, .. }) => {
+                let models = fields.0.iter().filter(|(name, value)| names_a_model(name, value));
+                models.map(|(_, model)| Path::new(model)).chain([&**file]).collect()
+            }
+            Self::Predict(ScoreArguments { model, file, .. })
+            | Self::Impute(ScoreArguments { model, file, .. })
+            | Self::Drift(DriftArguments { model, file, .. }) => vec![Path::new(model), file],
+            Self::Describe(arguments) => vec![Path::new(&arguments.model)],
+            Self::Models(ManageArguments {
+                action: Some(manage::ModelAction::Import { file }),
+                ..
+            }) => vec![file],
+            Self::Models(_) | Self::Names(_) | Self::Jobs(_) => Vec::new(),
+        }
+    }
+
     pub async fn run(self) -> Outcome {
+        let files = Files::reading(self.inputs())?;
+        // With a handler, a write beyond `ulimit -f` fails, and its temporary file is removed.
+        #[cfg(unix)]
+        let _handler = tokio::signal::unix::signal(libc::SIGXFSZ.into())?;
         let common = match &self {
             Self::Cluster(answer)
             | Self::Anomalies(AnomalyArguments { answer, .. })
@@ -68,23 +105,23 @@ impl Command {
             Self::Jobs(arguments) => &arguments.common,
         };
         let (service, json) = (Connection::open(&common.target).await?, common.json);
-        let answer = async |question: Question| {
-            let outcome = answer::answer(&service, question).await;
+        let answer = async |files, question: Question| {
+            let outcome = answer::answer(&service, files, question).await;
             outcome.map_err(|error| question.arguments().fields.blame(error))
         };
         let work = async {
             match &self {
-                Self::Cluster(arguments) => answer(Question::Cluster(arguments)).await,
-                Self::Anomalies(arguments) => answer(Question::Anomalies(arguments)).await,
-                Self::Fill(arguments) => answer(Question::Fill(arguments)).await,
+                Self::Cluster(arguments) => answer(files, Question::Cluster(arguments)).await,
+                Self::Anomalies(arguments) => answer(files, Question::Anomalies(arguments)).await,
+                Self::Fill(arguments) => answer(files, Question::Fill(arguments)).await,
                 Self::Describe(arguments) => score::describe(&service, arguments).await,
-                Self::Fit(arguments) => fit::fit(&service, arguments)
+                Self::Fit(arguments) => fit::fit(&service, files, arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),
-                Self::Predict(arguments) => score::score(&service, "predict", arguments)
+                Self::Predict(arguments) => score::score(&service, files, "predict", arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),
-                Self::Impute(arguments) => score::score(&service, "impute", arguments)
+                Self::Impute(arguments) => score::score(&service, files, "impute", arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),
                 Self::Models(arguments) => {

@@ -1,19 +1,15 @@
 //! Results go to standard output, and remarks to standard error.
 
 use std::io::Write;
-use std::path::Path;
 
-use reqwest::Response;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::connection::Connection;
-use crate::cli::outcome::{Outcome, printable};
-use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
+use super::reply::Reply;
+use crate::cli::outcome::{Outcome, printable, warn};
 use crate::http::WARNINGS;
 use crate::plot::rounded;
-
-pub const CSV: &str = "text/csv";
 
 /// A JSON value as a cell.
 pub fn text(value: &Value) -> String {
@@ -29,57 +25,19 @@ pub fn items(list: &Value) -> &[Value] {
     list.as_array().map_or(&[], Vec::as_slice)
 }
 
-pub fn warn(message: &str) {
-    eprintln!("warning: {}", printable(message));
-}
-
 /// Prints the warnings of an `answer`.
 pub fn warnings(answer: &Value) {
     items(&answer["warnings"]).iter().for_each(|warning| warn(&text(&warning["message"])));
 }
 
 /// The codes and the messages of the warnings that come with a table.
-pub fn csv_warnings(response: &Response) -> Vec<(String, String)> {
-    let header = response.headers().get(WARNINGS).map(|value| value.as_bytes());
+pub fn table_warnings(reply: &Reply) -> Vec<(String, String)> {
+    let header = reply.headers.get(WARNINGS).map(|value| value.as_bytes());
     form_urlencoded::parse(header.unwrap_or_default()).into_owned().collect()
-}
-
-/// The content type of the table that is written to `path`.
-pub fn table_type(path: Option<&Path>) -> &'static str {
-    let ending = path.and_then(Path::extension).map(|ending| ending.to_ascii_lowercase());
-    match ending.as_ref().and_then(|ending| ending.to_str()) {
-        Some("parquet") => PARQUET,
-        Some("arrows") => ARROW_STREAM,
-        Some("arrow" | "feather") => ARROW_FILE,
-        _ => CSV,
-    }
 }
 
 pub fn line(text: &str) -> Outcome {
     Ok(writeln!(std::io::stdout(), "{text}")?)
-}
-
-pub fn check_path(output: &Path, input: &Path) -> Outcome {
-    let problem = match (output.parent(), output.canonicalize()) {
-        (Some(folder), _) if !folder.as_os_str().is_empty() && !folder.is_dir() => {
-            "there is no such folder"
-        }
-        (_, Ok(output)) if input.canonicalize().is_ok_and(|input| input == output) => {
-            "it is the input, which would be lost"
-        }
-        _ => return Ok(()),
-    };
-    Err(format!("cannot write {}: {problem}", output.display()).into())
-}
-
-/// Writes `bytes` to `path`, or to standard output where that is absent or `-`.
-pub fn save(path: Option<&Path>, bytes: &[u8]) -> Outcome {
-    match path.filter(|path| *path != "-") {
-        Some(path) => Ok(std::fs::write(path, bytes)
-            .map_err(|cause| format!("cannot write {}: {cause}", path.display()))?),
-        None if bytes.ends_with(b"\n") => Ok(std::io::stdout().write_all(bytes)?),
-        None => line(&String::from_utf8_lossy(bytes)),
-    }
 }
 
 pub fn aligned(rows: &[Vec<String>]) -> String {
@@ -97,13 +55,13 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
     Vec::from_iter(rows.iter().map(line)).join("\n")
 }
 
-pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome {
+pub async fn model(service: &Connection, document: &Reply, json: bool) -> Outcome {
     if json {
-        return save(None, document);
+        return line(str::from_utf8(&document.body)?.trim_end());
     }
-    let model: Value = serde_json::from_slice(document)?;
+    let model = &document.json;
     let (spec, fit) = (&model["model"], &model["fit"]);
-    let table = service.get_json(&["models", &text(&model["id"]), "table"]).await?;
+    let table = service.get_json(&["models", &text(&model["id"]), "table"], "rows").await?;
     let phrase = |before: &str, value: &Value, after: &str| {
         (!value.is_null()).then(|| format!("{before}{}{after}", text(value)))
     };
@@ -147,6 +105,6 @@ pub async fn model(service: &Connection, document: &[u8], json: bool) -> Outcome
         )
         .trim_end(),
     )?;
-    warnings(&model);
+    warnings(model);
     Ok(())
 }

@@ -1,44 +1,37 @@
 //! `estep predict`, `estep impute` and `estep describe`: the commands that use a fitted model.
 
-use std::path::Path;
-
 use reqwest::Method;
-use reqwest::header::ACCEPT;
 
 use super::arguments::{DescribeArguments, ScoreArguments};
-use super::connection::{Connection, send};
+use super::connection::Connection;
 use super::input_file::InputFile;
+use super::output::Files;
+use super::reply::Expected;
 use super::saved::model_id;
 use super::{print, summary};
-use crate::cli::outcome::Outcome;
+use crate::cli::outcome::{Outcome, warn};
 
 pub async fn score<const KIND: usize>(
     service: &Connection,
+    mut files: Files,
     action: &str,
     arguments: &ScoreArguments<KIND>,
 ) -> Outcome {
-    for input in [&arguments.file, Path::new(&arguments.model)] {
-        arguments.out.iter().try_for_each(|path| print::check_path(path, input))?;
-    }
+    let out = files.answer(arguments.out.as_deref(), &arguments.file, arguments.common.json)?;
     let id = model_id(service, &arguments.model).await?;
     let request = service.request(Method::POST, &["models", &id, action], &arguments.fields.0);
     let request = InputFile::read(&arguments.file).await?.attach(request);
-    let accept = if arguments.common.json {
-        "application/json"
-    } else {
-        print::table_type(arguments.out.as_deref())
-    };
-    let response = send(request.header(ACCEPT, accept)).await?;
-    print::csv_warnings(&response).iter().for_each(|(_, message)| print::warn(message));
-    print::save(arguments.out.as_deref(), &response.bytes().await?)
+    let reply = service.send(request, Expected::Media(out.media_type)).await?;
+    print::table_warnings(&reply).iter().for_each(|(_, message)| warn(message));
+    out.save(reply.body).await
 }
 
 pub async fn describe(service: &Connection, arguments: &DescribeArguments) -> Outcome {
     let id = model_id(service, &arguments.model).await?;
-    let description = service.get_json(&["models", &id, "describe"]).await?;
+    let description = service.get_json(&["models", &id, "describe"], "components").await?;
     if arguments.common.json {
         return print::line(&description.to_string());
     }
-    let model = service.get_json(&["models", &id]).await?;
+    let model = service.get_json(&["models", &id], "id").await?;
     print::line(&(summary::groups(&description, None) + &summary::left_out(&model)))
 }

@@ -90,3 +90,20 @@ fn a_wrong_flag_or_path_costs_no_fit() {
         assert!(run(&folder, line, "", code).1.contains(words), "{line}");
     }
 }
+
+#[test]
+fn the_summary_and_the_warnings_do_not_depend_on_the_form_of_the_table() {
+    let folder = TempDir::new().unwrap();
+    let sent = data::file("examples/penguins.csv");
+    let european = sent.replace(',', ";").replace('.', ",");
+    for command in ["cluster", "anomalies", "fill"] {
+        let line = format!("{command} - --components 3 --max-iterations 1");
+        let (_, summary) = run(&folder, &line, &sent, 0);
+        assert!(summary.contains("\nwarning: "), "{summary}");
+        let (table, same) = run(&folder, &line, &european, 0);
+        assert!(table.starts_with("species;island;") && same == summary, "{same}");
+        for flags in ["--json", "--out answer.xlsx"] {
+            assert_eq!(run(&folder, &format!("{line} {flags}"), &sent, 0).1, summary);
+        }
+    }
+}
