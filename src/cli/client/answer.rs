@@ -148,7 +148,7 @@ async fn answer_with(
         Question::Anomalies(arguments) => {
             summary::anomalies(&summary::read(&summarised.body)?, arguments.threshold)
         }
-        Question::Fill(_) => summary::filled(&summarised.headers),
+        Question::Fill(_) => summary::filled_cells(&summarised.headers),
     };
     eprintln!("{found}{}", summary::left_out(&model));
     let has_report = model["column_report"].is_array();

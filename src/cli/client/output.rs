@@ -10,7 +10,7 @@ use flate2::write::GzEncoder;
 use super::destination::{Destination, Identity};
 use super::reply::JSON;
 use crate::cli::outcome::{Outcome, WrongUsage};
-use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET, XLSX};
 
 const CSV: &str = "text/csv";
 /// CSV with commas and in UTF-8, whatever the dialect of the file that was sent.
@@ -24,7 +24,7 @@ type Endings = &'static [(&'static str, &'static str)];
 const TABLE: Endings = &[
     ("csv", CSV),
     ("tsv", "text/tab-separated-values"),
-    ("xlsx", "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"),
+    ("xlsx", XLSX),
     ("json", JSON_LINES),
     ("jsonl", JSON_LINES),
     ("ndjson", JSON_LINES),
