@@ -121,23 +121,6 @@ pub fn filled_cells(headers: &HeaderMap) -> String {
     }
 }
 
-// Replaced by `filled_cells`.
-/// The gaps that an `inspection` found in the columns of a `model`.
-pub fn filled(inspection: &Value, model: &Value) -> String {
-    let gaps = |column: &Value| column["missing"].as_u64().unwrap_or(0) as usize;
-    let columns = items(&inspection["columns"]).iter().filter(|column| gaps(column) > 0);
-    let (filled, left): (Vec<_>, Vec<_>) =
-        columns.partition(|column| items(&model["columns"]).contains(&column["name"]));
-    let part = |columns: Vec<&Value>, verb: &str| {
-        let total = columns.iter().map(|column| gaps(column)).sum();
-        let line = |column: &Value| format!("{}: {}", text(&column["name"]), gaps(column));
-        let lines = listed(columns.into_iter().map(line).collect(), MOST_COLUMNS);
-        (total > 0).then(|| format!("{verb} {}:{lines}", counted(total, "cell")))
-    };
-    let filled = part(filled, "Filled").unwrap_or("There was no gap to fill.".to_owned());
-    filled + &part(left, "\nLeft empty").unwrap_or_default()
-}
-
 /// The columns that a `model` leaves out, with the reasons.
 pub fn left_out(model: &Value) -> String {
     let ignored = items(&model["column_report"]).iter().filter(|line| line["kind"] == "ignored");
