@@ -7,6 +7,8 @@ use serde::{Serialize, Serializer};
 
 use super::filled_cell::FilledCell;
 use crate::data::Levels;
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::models::Matrix;
 
 /// For each column, the cells that a model could not read, by their rows.
@@ -23,6 +25,19 @@ pub struct AnswerRows {
 }
 
 impl AnswerRows {
+    /// Gives a function that writes rows of columns with these `levels`. First checks that `rows` of
+    /// them may be written, since a level's name can be far longer than a number.
+    pub fn writer(
+        levels: Vec<Option<Arc<Levels>>>,
+        rows: f64,
+        limits: &Limits,
+    ) -> Result<impl Fn(Matrix) -> AnswerRows> {
+        let longest =
+            levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
+        limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
+        Ok(move |matrix| AnswerRows { matrix, levels: levels.clone(), unread: Arc::default() })
+    }
+
     pub fn has_unread(&self, column: usize) -> bool {
         self.unread.get(column).is_some_and(|cells| !cells.is_empty())
     }

@@ -226,7 +226,7 @@ pub fn impute<'a>(
         unread.iter().flat_map(HashMap::values).map(|text| 64 + text.len()).sum();
     limits.check_memory(unread_bytes as f64 * copies as f64)?;
     let levels = Vec::from_iter(model.levels().into_iter().take(width));
-    let write = Model::writer(levels, (rows + 2) as f64 * copies as f64, limits)?;
+    let write = AnswerRows::writer(levels, (rows + 2) as f64 * copies as f64, limits)?;
     let write = |matrix| AnswerRows { unread: unread.clone(), ..write(matrix) };
 
     let scoring = query.scoring(model, limits, control);

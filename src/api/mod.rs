@@ -44,7 +44,6 @@ mod training_sample;
 mod types;
 mod update;
 mod weights;
-mod wire;
 mod wording;
 
 pub use answers::{AnswerRows, ColumnCounts};

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use uuid::Uuid;
 
-use super::answers::AnswerRows;
 use super::document::{Document, FORMAT_VERSION, Summary, now};
 use super::engine::Engine;
 use super::histograms::Histograms;
@@ -209,19 +208,6 @@ impl Model {
             ColumnType::Levels(levels) | ColumnType::OpenLevels(levels) => Some(levels),
             _ => None,
         }
-    }
-
-    /// Gives a function that writes rows of columns with these `levels`. First checks that `rows` of
-    /// them may be written, since a level's name can be far longer than a number.
-    pub(super) fn writer(
-        levels: Vec<Option<Arc<Levels>>>,
-        rows: f64,
-        limits: &Limits,
-    ) -> Result<impl Fn(Matrix) -> AnswerRows> {
-        let longest =
-            levels.iter().flatten().filter_map(|levels| levels.names.iter().map(String::len).max());
-        limits.check_answer(rows * (1 + levels.len() + longest.sum::<usize>() / 20) as f64)?;
-        Ok(move |matrix| AnswerRows { matrix, levels: levels.clone(), unread: Arc::default() })
     }
 
     pub(super) fn name_of(&self, label: i32) -> Option<String> {

@@ -77,7 +77,7 @@ impl Model {
                 return Err(Error::new(Code::InvalidField, unknown("output", other, &["labels"])));
             }
         };
-        let write = Self::writer(self.levels(), sampling.rows as f64, limits)?;
+        let write = AnswerRows::writer(self.levels(), sampling.rows as f64, limits)?;
         let given = self
             .given_sides()
             .map(|(role, name)| sampling.side(role, name))

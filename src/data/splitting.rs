@@ -3,14 +3,18 @@
 //! Chinese, Japanese and Thai are written without spaces. Unicode's rules cut them into single
 //! characters, which is right only where the user has not put in spaces between the words.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 use unicode_segmentation::UnicodeSegmentation;
 
-/// What becomes of a run of characters in a script without spaces.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What becomes of text in a script that is written without spaces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Splitting {
+    /// Each character is a term.
     #[default]
     Characters,
-    /// The run is one word.
+    /// What stands between spaces or punctuation is a term.
     Spaces,
 }
 

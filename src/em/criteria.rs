@@ -1,8 +1,12 @@
 //! Information criteria. Lower is better.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use super::expectation::Expectation;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Criterion {
     #[default]
     Bic,

@@ -1,5 +1,8 @@
 //! The EM loop, from one start. A run can be paused and resumed, which is how starts are raced.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use super::aitken::AitkenEstimate;
 use super::control::{Control, Halt};
 use super::expectation::Expectation;
@@ -8,10 +11,11 @@ use super::settings::Settings;
 use super::squarem::{Jump, Squarem};
 use super::traits::{Em, Step};
 
-/// An entry for each step that was kept.
-#[derive(Clone, Debug, Default)]
+/// An entry for each kept step of the winning start. Empty for an imported model.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct Trace {
     pub log_likelihood: Vec<f64>,
+    /// What the algorithm maximises.
     pub objective: Vec<f64>,
     /// The free energy after the M-step, under that step's responsibilities.
     pub lower_bound: Vec<f64>,

@@ -1,5 +1,7 @@
 //! Model selection: fits every candidate in one job, and picks the winner.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 use rayon::prelude::*;
 
 use super::control::Halt;
@@ -19,7 +21,8 @@ const NEAR_THE_LEAD: f64 = 30.0;
 /// A candidate drops out once this many more rounds like its last could not take the lead.
 const PATIENCE: f64 = 10.0;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum StopReason {
     Converged,
     MaxIterations,
@@ -27,7 +30,9 @@ pub enum StopReason {
 }
 
 /// How a candidate's fit ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = Standing)]
 pub enum CandidateStatus {
     Converged,
     MaxIterations,

@@ -1,5 +1,6 @@
 //! Results with a row for each input row, held flat.
 
+use serde::{Serialize, Serializer};
 use rayon::prelude::*;
 
 use crate::data::{BLOCK_ROWS, Block, Rows};
@@ -97,5 +98,12 @@ impl Matrix {
         let mut cells = Vec::with_capacity(self.cells.len() / self.width * range.len());
         self.rows().for_each(|row| cells.extend(row[range.clone()].iter().copied()));
         Self { width: range.len(), cells }
+    }
+}
+
+/// A matrix is an array of rows, where a row with no answer is null.
+impl Serialize for Matrix {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_seq(self.rows().map(|row| (!row[0].is_nan()).then_some(row)))
     }
 }

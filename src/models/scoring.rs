@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use super::batch::Batch;
 use super::error::Result;
 use super::impute::Draws;
@@ -97,7 +100,8 @@ pub enum ColumnType {
     OpenLevels(Arc<Levels>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Output {
     Labels,
     Names,
@@ -196,5 +200,11 @@ impl Scores {
             log_density: scoring.wants(Output::LogDensity).then(log_densities),
             ..Self::default()
         }
+    }
+}
+
+impl Output {
+    pub fn name(self) -> String {
+        format!("{}", std::fmt::from_fn(|out| self.serialize(out)))
     }
 }

@@ -1,14 +1,18 @@
 //! Columns that say nothing of their own, and so are left out of EM.
 
-/// `column = centre + sum of slope * (other column - its centre)`. A constant has no terms.
-#[derive(Clone, Debug)]
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// `column = centre + sum of slope * (other - its centre)`
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Dependence {
     pub column: usize,
     pub centre: f64,
     pub terms: Vec<Term>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[schema(as = DependenceTerm)]
 pub struct Term {
     pub column: usize,
     pub centre: f64,
@@ -24,11 +28,12 @@ impl Dependence {
 }
 
 /// A column that follows from the others, but for an error of this `variance`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct SetAside {
     pub dependence: Dependence,
     pub variance: f64,
     /// Whether the column was never observed.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_empty: bool,
 }
 

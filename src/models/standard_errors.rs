@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use super::options::{ErrorMethod, Options};
 use super::warning::{Warning, WithoutErrors};
 use crate::em::{
@@ -17,9 +20,12 @@ pub const BOUNDARY_ROWS: f64 = 0.01;
 /// The numbers of a model that are to get standard errors.
 pub type Report<'a, M> = &'a (dyn Fn(&M) -> Vec<f64> + Sync);
 
-#[derive(Clone, Copy, Debug)]
+/// How a bootstrap went.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Replicates {
     pub succeeded: usize,
+    /// They collapsed or had no finite estimate, and are left out.
     pub failed: usize,
 }
 

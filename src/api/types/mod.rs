@@ -15,6 +15,7 @@ pub mod regression;
 mod block_parameters;
 mod coefficients;
 mod covariance;
+mod family_name;
 mod formula;
 mod gaussian_fixed;
 mod gaussian_parameters;

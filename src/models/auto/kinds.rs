@@ -3,12 +3,18 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use crate::data::appearance::{
     Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
 };
 use crate::data::{Cell, Column, holds_personal_details, is_missing_among_numbers, seconds};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What `auto` takes a column for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+#[schema(as = AutoKind)]
 pub enum Kind {
     Number,
     /// Levels that differ only in case, spacing or Unicode form are one.

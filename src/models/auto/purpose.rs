@@ -1,10 +1,17 @@
 //! What a model is for, and the settings that follow from that.
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Purpose {
+    /// Few groups that a person would recognise.
     #[default]
     Clusters,
+    /// The best ranking of odd rows, though some are among the training rows.
     Anomalies,
+    /// The best filled-in values and samples.
     Imputation,
 }
 

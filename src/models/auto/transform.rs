@@ -4,6 +4,9 @@
 //! smoothly like a log, so it maps all numbers to all numbers: densities keep their sum, any value
 //! has one, and a wild value has little pull.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 /// The share of the values at each end that has no say in the power or in the scale.
 const WINSORISED: f64 = 0.025;
 /// How far the fences lie beyond those ends, in standard deviations.
@@ -14,10 +17,11 @@ const SPLIT_PRICE: f64 = 0.2;
 const LEAST_MODE: f64 = 0.1;
 const POWERS: [f64; 3] = [0.5, 0.25, 0.0];
 
-/// `((x - origin)^power - centre) / spread` from `low` to `high`, with a log for the power 0.
-/// For a column that is skewed to the left, `origin` lies above `high`, the power is that of
-/// `origin - x`, and `spread` is negative.
-#[derive(Clone, Copy, Debug)]
+/// A number's standard value is `((x - origin)^power - centre) / spread` from `low` to `high`, with
+/// a log for the power 0. Beyond those, it goes on as the `asinh` of its tangent. Where `spread` is
+/// negative, the column is skewed to the left and `origin - x` takes the place of `x - origin`.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Transform {
     pub origin: f64,
     pub power: f64,

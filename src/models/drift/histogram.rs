@@ -1,5 +1,8 @@
 //! The shares of some rows in the bins or levels of one feature.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use super::feature::Feature;
 use crate::models::anonymity::{self, Count, LEAST_ROWS, without_lone_values};
 
@@ -7,14 +10,18 @@ use crate::models::anonymity::{self, Count, LEAST_ROWS, without_lone_values};
 const CROWDED: f64 = 2.5;
 const MOST_BINS: usize = 48;
 
-#[derive(Clone, Debug, PartialEq)]
+/// The shares of the training rows in the bins or levels of one column.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct Histogram {
     /// The number of equally weighted rows that would give shares as precise.
     pub rows: f64,
     /// Ascending. A bin reaches up to its edge, and the last has none. Levels have no edges.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub edges: Vec<f64>,
     /// For each bin or level. They add up to 1 with `other` and `missing`.
     pub shares: Vec<f64>,
+    /// The share of censored cells, of text among numbers, or of other levels.
     pub other: f64,
     pub missing: f64,
 }

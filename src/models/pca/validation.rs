@@ -3,6 +3,8 @@
 //! Holding out whole rows and projecting them would always favour the highest rank, since the
 //! projection uses the very cells that it is judged on.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 use rand::seq::SliceRandom;
 
 use super::em::PcaEm;
@@ -11,7 +13,8 @@ use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Driver, Halt, Settings, StopReason};
 use crate::numeric::random;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum Validation {
     /// Hold out scattered cells, and let EM use all the rest.
     #[default]

@@ -1,28 +1,44 @@
 //! What a model keeps in place of its rows.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use crate::models::error::{ModelError, Result};
 use crate::models::options::Assignment;
 use crate::models::set_aside::SetAside;
 
-/// What an update continues from. It may come from an import, and so is checked where it is used.
-#[derive(Clone, Debug, Default)]
+/// What `/update` continues from. Its size does not depend on the number of rows. Pass it on as it
+/// is, or leave it out of an import that only has to score.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct UpdateState {
     /// The statistics of all rows so far, under the model's parameters.
     pub statistics: Vec<f64>,
-    /// The prior's part in the objective.
+    /// The prior's part in `fit.objective`.
+    #[serde(default, skip_serializing_if = "is_zero")]
     pub log_prior: f64,
     /// Whether each row goes wholly to one component.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub hard: bool,
     /// The places of the fixed values among the parameters.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fixed: Vec<usize>,
     /// For each column, the floor under a component's standard deviation.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub least_deviations: Vec<f64>,
+    /// The columns that were constant or collinear.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub set_aside: Vec<SetAside>,
     /// For a regularised fit: the variance that rounding adds to each column.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rounding_variances: Vec<f64>,
     /// For a regularised fit with a prior: the variances of its made-up rows.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub prior_variances: Vec<f64>,
-    /// For a fit with sampling weights: the weight that counts as one row.
+    /// For a fit with sampling weights: the weight that counts as one row. The weights of later
+    /// rows are divided by it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     pub weight_unit: Option<f64>,
 }
 
@@ -96,4 +112,8 @@ impl UpdateState {
             self.set_aside.iter().map(|column| 6 + 3 * column.dependence.terms.len()).sum();
         self.statistics.len() + self.fixed.len() + 3 * self.least_deviations.len() + terms
     }
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }

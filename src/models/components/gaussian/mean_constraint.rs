@@ -1,15 +1,18 @@
 //! Means of one column that are tied by `means = offset + matrix * m`.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 use nalgebra::{DMatrix, DVector};
 
 use crate::numeric::dot;
 
-/// The means are `offset + matrix * m`, and only `m` is fitted.
-#[derive(Clone, Debug)]
+/// For one column: the means are `offset + matrix * m`, and only `m` is fitted.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct MeanConstraint {
-    /// `[K]`
+    /// A number for each component.
     pub offset: Vec<f64>,
-    /// `[K][length of m]`
+    /// A row for each component, and a column for each entry of `m`.
     pub matrix: Vec<Vec<f64>>,
 }
 

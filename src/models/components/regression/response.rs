@@ -1,10 +1,15 @@
 //! The distribution of a response given its linear predictor, under the canonical link.
 
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
 use crate::models::components::families::FamilyKind;
 use crate::models::plot_data::Link;
 use crate::numeric::LN_TAU;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// The distribution of a regression's response.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub enum ResponseFamily {
     #[default]
     Gaussian,
