@@ -8,6 +8,7 @@ mod logging;
 mod memory_limit;
 mod outcome;
 mod serve;
+mod service;
 mod signals;
 
 use std::io::{self, Write};
@@ -18,6 +19,7 @@ use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
 use outcome::{Drifted, Interrupted, Outcome, WrongUsage, is_broken_pipe, printable};
+pub use service::Service;
 
 #[derive(Parser)]
 #[command(version, about, args_conflicts_with_subcommands = true)]
@@ -40,6 +42,7 @@ enum Command {
     Openapi,
 }
 
+/// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
     let arguments = Arguments::parse();
     let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve.into())) {

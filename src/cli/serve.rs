@@ -13,7 +13,7 @@ use super::logging;
 use super::outcome::Outcome;
 use super::signals::{Stop, StopSignals};
 use crate::budget::Budget;
-use crate::http::{self, Access, Service};
+use crate::http::{self, Access, AppState};
 use crate::jobs::{Background, FitPool, ScoringPool};
 use crate::metrics::Metrics;
 use crate::numeric::Isa;
@@ -22,7 +22,12 @@ use crate::store::{self, Store};
 /// After the fits have stopped, how long their jobs get to be ended or handed back.
 const LAST_RECORDS: Duration = Duration::from_secs(3);
 
-fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access, metrics: Metrics) -> Service {
+fn assemble(
+    flags: &WorkFlags,
+    store: Arc<dyn Store>,
+    access: Access,
+    metrics: Metrics,
+) -> AppState {
     let (limits, size) = (flags.limits(), flags.pool_size());
     let (fits, metrics) = (Arc::new(FitPool::new(size)), Arc::new(metrics));
     let budget = Budget::new(flags.memory_budget());
@@ -38,9 +43,9 @@ fn assemble(flags: &WorkFlags, store: Arc<dyn Store>, access: Access, metrics: M
     let scorers = (2 * usize::from(size.threads)).max(4);
     let scoring = ScoringPool::new(scorers, Duration::from_millis(limits.time_ms as u64));
     let (background, idle) = (background.start(), flags.idle_timeout());
-    Service {
+    AppState {
         description: http::description,
-        is_departing: Default::default(),
+        is_shutting_down: Default::default(),
         update_locks: Default::default(),
         keep_versions: flags.keep_versions(),
         limits,
@@ -67,9 +72,21 @@ pub async fn in_process() -> Outcome<(SocketAddr, String)> {
     Ok((address, key))
 }
 
+/// Opens the store that the `flags` name, and starts the pools.
+pub async fn open(flags: &ServeFlags, access: Access) -> Outcome<AppState> {
+    let store = store::open(&flags.store, flags.work.capacity()).await;
+    let store = store.map_err(|cause| format!("cannot open the store: {cause}"))?;
+    let metrics = match flags.name_metrics {
+        true => Metrics::with_names(flags.max_metric_names),
+        false => Metrics::default(),
+    };
+    Ok(assemble(&flags.work, store, access, metrics))
+}
+
 pub async fn serve(flags: ServeFlags) -> Outcome {
     flags.vectors.into_iter().for_each(Isa::force);
-    logging::start(flags.log_format, flags.log_level);
+    // The log is flushed when this guard is dropped.
+    let _log = logging::start(flags.log_format, flags.log_level);
     let mut signals = StopSignals::listen()?;
     let Address { host, port } = &flags.address;
     let cannot_listen =
@@ -78,8 +95,8 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
         Vec::from_iter(lookup_host((host.as_str(), *port)).await.map_err(cannot_listen)?);
     let access = flags.access.check(host, &addresses)?;
     let listener = TcpListener::bind(&addresses[..]).await.map_err(cannot_listen)?;
-    let store = store::open(&flags.store, flags.work.capacity()).await;
-    let store = store.map_err(|cause| format!("cannot open the store: {cause}"))?;
+    let service = open(&flags, access).await?;
+    let store = service.store.clone();
 
     tracing::info!(
         url = format!("http://{}", listener.local_addr()?),
@@ -91,18 +108,13 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
         memory_budget = flags.work.memory_budget(),
         "listening"
     );
-    let metrics = match flags.name_metrics {
-        true => Metrics::with_names(flags.max_metric_names),
-        false => Metrics::default(),
-    };
-    let service = assemble(&flags.work, store.clone(), access, metrics);
-    let is_departing = service.is_departing.clone();
+    let is_shutting_down = service.is_shutting_down.clone();
     let (fits, background) = (service.fits.clone(), service.background.clone());
     // The listener stays open while fits drain, so that clients can still collect their results.
     let stop = async {
         // Ctrl-C comes from a person, who has no load balancer to wait for.
         if signals.next().await == Stop::Terminate && flags.shutdown_delay_s > 0 {
-            is_departing.store(true, Ordering::Relaxed);
+            is_shutting_down.store(true, Ordering::Relaxed);
             tracing::info!(delay_s = flags.shutdown_delay_s, "departing");
             let interrupt = async { while signals.next().await != Stop::Interrupt {} };
             let delay = Duration::from_secs(flags.shutdown_delay_s.into());

@@ -4,8 +4,8 @@
 //! characters, which is right only where the user has not put in spaces between the words.
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
 use unicode_segmentation::UnicodeSegmentation;
+use utoipa::ToSchema;
 
 /// What becomes of text in a script that is written without spaces.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -1,8 +1,8 @@
 //! Model selection: fits every candidate in one job, and picks the winner.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-use rayon::prelude::*;
 
 use super::control::Halt;
 use super::criteria::{Criteria, Criterion};

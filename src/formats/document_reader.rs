@@ -200,11 +200,11 @@ impl<'a> Sink<'a> for DocumentReader<'a> {
             Field::Withheld => self.add_cell(&key, Cell::Missing),
             Field::Written { text, .. } => self.add_cell(&key, Cell::Text(text)),
             Field::Code(_, count) => self.add_cell(&key, Cell::Number(count)),
-            Field::Stray(text) if self.shape.columns.contains(&key) => {
+            Field::Unreadable(text) if self.shape.columns.contains(&key) => {
                 self.add_cell(&key, Cell::Text(text))
             }
-            Field::Stray(_) if self.has_text || self.ignores(&key) => Ok(()),
-            Field::Stray(text) => Err(Error::data(format!("{} is no count", quote(text)))),
+            Field::Unreadable(_) if self.has_text || self.ignores(&key) => Ok(()),
+            Field::Unreadable(text) => Err(Error::data(format!("{} is no count", quote(text)))),
         };
         self.slots[slot] = key;
         outcome

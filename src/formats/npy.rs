@@ -114,7 +114,7 @@ impl Array<'_> {
                 let digits = digits.map(|number| number.to_string());
                 let field = match digits.as_deref().map_or(cell(kind, bytes), Cell::Text) {
                     Cell::Number(number) if number.is_nan() => Field::Cell(Cell::Missing),
-                    Cell::Number(number) if number.is_infinite() => Field::Stray("inf"),
+                    Cell::Number(number) if number.is_infinite() => Field::Unreadable("inf"),
                     cell => Field::Cell(cell),
                 };
                 sink.add(*slot, field).map_err(|error| Error {

@@ -74,7 +74,7 @@ pub struct Roles {
     pub weights: Option<PerRow>,
     pub labels: Option<PerRow>,
     /// Columns that the model's own fields name, such as an exposure.
-    pub sides: Vec<String>,
+    pub covariates: Vec<String>,
     /// Modelled columns that they name, such as a response.
     pub required: Vec<String>,
 }
@@ -106,7 +106,7 @@ impl Roles {
             .iter()
             .flatten()
             .chain(self.role_columns())
-            .chain(&self.sides)
+            .chain(&self.covariates)
             .chain(&self.required)
             .cloned()
             .collect()
@@ -139,7 +139,7 @@ impl Roles {
             return Ok(places);
         }
         let has_role =
-            |name: &String| self.role_columns().chain(&self.sides).any(|taken| taken == name);
+            |name: &String| self.role_columns().chain(&self.covariates).any(|taken| taken == name);
         Ok((0..table.columns.len())
             .filter(|&index| !has_role(&table.columns[index].name))
             .collect())

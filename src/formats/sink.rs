@@ -11,7 +11,7 @@ pub enum Field<'a> {
     /// Digits like `007`: a number to some models, and a name to others.
     Code(&'a str, f64),
     /// Text among numbers or booleans.
-    Stray(&'a str),
+    Unreadable(&'a str),
     /// A cell with no value that is not to be filled, such as a formula with no result.
     Withheld,
     /// The characters of a cell, for [`ColumnUse::Verbatim`].
@@ -29,7 +29,7 @@ impl Field<'_> {
         match self {
             Self::Cell(cell) => column.push(cell),
             Self::Code(text, number) => column.push_spelled(text, number),
-            Self::Stray(text) | Self::Written { text, .. } => column.push(Cell::Text(text)),
+            Self::Unreadable(text) | Self::Written { text, .. } => column.push(Cell::Text(text)),
             Self::Withheld => {
                 column.push_withheld();
                 size_of::<(usize, f64)>()

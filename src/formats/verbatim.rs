@@ -357,7 +357,7 @@ impl<'a> Sink<'a> for VerbatimReader<'a> {
             }
             Field::Cell(Cell::Boolean(value)) => self.store(slot, &value.to_string()),
             Field::Cell(Cell::Number(number)) => self.store(slot, &number.to_string()),
-            Field::Cell(Cell::Text(text)) | Field::Code(text, _) | Field::Stray(text) => {
+            Field::Cell(Cell::Text(text)) | Field::Code(text, _) | Field::Unreadable(text) => {
                 self.store(slot, text)
             }
         }

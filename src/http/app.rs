@@ -14,7 +14,7 @@ use crate::limits::Limits;
 use crate::metrics::Metrics;
 use crate::store::Store;
 
-pub struct Service {
+pub struct AppState {
     pub limits: Limits,
     pub budget: Arc<Budget>,
     /// How long a client may keep the server waiting.
@@ -28,11 +28,11 @@ pub struct Service {
     /// The OpenAPI description. It is handed in, since it is made from the handlers that serve it.
     pub description: fn() -> &'static Value,
     /// Whether the delay between SIGTERM and draining has begun.
-    pub is_departing: Arc<AtomicBool>,
+    pub is_shutting_down: Arc<AtomicBool>,
     /// A lock for each name that is being updated.
     pub update_locks: KeyedMutex,
     /// The versions of a name that an update keeps by default.
     pub keep_versions: NonZeroUsize,
 }
 
-pub type App = Arc<Service>;
+pub type App = Arc<AppState>;

@@ -11,15 +11,18 @@ use tokio::net::TcpListener;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{
-    App, Service, access, accounting, connections, departure, describe, drift, fit, impute,
-    inspect, jobs, metrics, model_openapi, models, names, observe, openapi, page, plots, predict,
-    probes, problem, sample, update,
+use super::middleware::{access, accounting, observe, shutdown};
+use super::openapi;
+use super::response::problem;
+use super::routes::{
+    describe, drift, fit, impute, inspect, jobs, metrics, models, names, page, plots, predict,
+    probes, sample, update,
 };
+use super::{App, AppState, connections};
 
 /// Each route is registered together with its OpenAPI entry.
 fn api() -> OpenApiRouter<App> {
-    OpenApiRouter::with_openapi(openapi::base())
+    OpenApiRouter::with_openapi(openapi::service::base())
         .routes(routes!(fit::fit))
         .routes(routes!(inspect::inspect))
         .routes(routes!(jobs::create, jobs::list))
@@ -39,8 +42,8 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(plots::plot))
         .routes(routes!(plots::table))
         .routes(routes!(describe::describe))
-        .routes(routes!(model_openapi::describe))
-        .routes(routes!(openapi::serve))
+        .routes(routes!(openapi::model::describe))
+        .routes(routes!(openapi::service::serve))
         .routes(routes!(probes::health))
         .routes(routes!(probes::readiness))
         .routes(routes!(metrics::metrics))
@@ -48,15 +51,16 @@ fn api() -> OpenApiRouter<App> {
 
 /// The service's OpenAPI description, which is built when it is first asked for.
 pub fn description() -> &'static Value {
-    static DESCRIPTION: LazyLock<Value> = LazyLock::new(|| openapi::complete(api().into_openapi()));
+    static DESCRIPTION: LazyLock<Value> =
+        LazyLock::new(|| openapi::service::complete(api().into_openapi()));
     &DESCRIPTION
 }
 
 /// A request meets the layers from the last to the first. They are few, since each is boxed anew
 /// for every request.
-fn router(app: App) -> Router {
+pub fn router(app: App) -> Router {
     let mut router = Router::from(api())
-        .merge(openapi::browser())
+        .merge(openapi::service::browser())
         .merge(page::routes())
         .fallback(problem::no_route)
         .layer(from_fn_with_state(app.clone(), inner));
@@ -71,7 +75,7 @@ async fn outer(State(app): State<App>, request: Request, next: Next) -> Response
     let guarded = async |request: Request| {
         let is_readiness = request.uri().path() == "/readyz";
         let response = access::pass(app.access.check_browser(&request), request, next).await;
-        departure::announce(&app, is_readiness, response)
+        shutdown::announce(&app, is_readiness, response)
     };
     observe::logged(request, async |request| accounting::counted(&app, request, guarded).await)
         .await
@@ -82,7 +86,7 @@ async fn inner(State(app): State<App>, request: Request, next: Next) -> Response
 }
 
 /// Answers until `stop` ends.
-pub async fn serve(listener: TcpListener, service: Service, stop: impl Future<Output = ()>) {
+pub async fn serve(listener: TcpListener, service: AppState, stop: impl Future<Output = ()>) {
     let idle = service.idle;
     connections::serve(listener, router(Arc::new(service)), idle, stop).await;
 }

@@ -14,12 +14,14 @@ use super::changed_columns::warn_of_changed_columns;
 use super::pool::Worker;
 use super::work::{Work, instrumented};
 use super::{FitPool, Ticket};
-use crate::api::{Model, ParsedRequest, import};
 use crate::budget::Budget;
+use crate::contract::Model;
+use crate::contract::import;
 use crate::em::{Control, Progress};
 use crate::error::{Code, Error, Result};
 use crate::limits::Limits;
 use crate::metrics::Metrics;
+use crate::operations::ParsedRequest;
 use crate::store::{Claim, Idempotency, Job, Store, Submission};
 
 /// How often a job's progress is recorded and its lease renewed: in memory, and in a database.

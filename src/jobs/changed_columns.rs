@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::api::Model;
+use crate::contract::Model;
 use crate::error::{Error, Result};
 use crate::store::{Page, Store};
 

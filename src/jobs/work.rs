@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::api::{Fit, Model};
+use crate::contract::Model;
 use crate::em::Control;
 use crate::error::Result;
 use crate::formats::json;
 use crate::metrics::Metrics;
+use crate::operations::PreparedFit;
 
 pub type Work = Box<dyn FnOnce(&Control) -> Result<Model> + Send>;
 
 /// Wraps a fit so that its result is logged and counted. `waited` is its time in a queue so far.
-pub fn instrumented(fit: Fit, waited: Duration, metrics: Arc<Metrics>) -> Work {
+pub fn instrumented(fit: PreparedFit, waited: Duration, metrics: Arc<Metrics>) -> Work {
     let (ready, kind) = (Instant::now(), fit.type_name);
     Box::new(move |control| {
         let (queued, started) = (waited + ready.elapsed(), Instant::now());

@@ -9,7 +9,7 @@ use crate::data::{Column, Rows, TASK_CELLS, Table, Texts};
 #[derive(Clone, Copy)]
 pub struct Batch<'a> {
     pub table: &'a Table,
-    /// Where the model's columns are in the table: the modelled ones, and then any side columns.
+    /// Where the model's columns are in the table: the modelled ones, and then any covariates.
     pub places: &'a [usize],
     pub weights: Option<&'a [f64]>,
     pub labels: Option<&'a [u32]>,

@@ -1,4 +1,4 @@
-//! Why a model cannot be fitted, scored or updated. `api::wording` puts these into words.
+//! Why a model cannot be fitted, scored or updated. `contract::wording` puts these into words.
 
 use crate::em::Halt;
 use crate::limits::Exceeded;
@@ -74,7 +74,7 @@ pub enum Resource {
     Columns,
 }
 
-/// `family` is the name of the family that refuses the cell, and `role` that of a side column.
+/// `family` is the name of the family that refuses the cell, and `role` that of a covariate.
 #[derive(Debug)]
 pub enum CellProblem {
     NotANumber(String),
@@ -105,11 +105,11 @@ pub enum CellProblem {
         value: f64,
         trials: f64,
     },
-    MissingSide {
+    MissingCovariate {
         role: &'static str,
     },
     NotTrials(f64),
-    ExtremeSide(f64),
+    ExtremeCovariate(f64),
     NotAnEvent {
         is_one_two: bool,
     },

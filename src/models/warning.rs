@@ -1,4 +1,4 @@
-//! What a user should know about a result that is still usable. `api::wording` words these.
+//! What a user should know about a result that is still usable. `contract::wording` words these.
 
 use crate::em::{Settings, StopReason};
 

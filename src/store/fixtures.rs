@@ -6,7 +6,8 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{Capacity, Submission};
-use crate::api::{Model, import};
+use crate::contract::Model;
+use crate::contract::stored::import;
 use crate::formats::{File, Format, Payload};
 use crate::limits::Limits;
 

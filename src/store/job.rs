@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::api::Model;
+use crate::contract::Model;
 use crate::em::Progress;
 use crate::error::{Code, Error, Result, quote};
 use crate::formats::Payload;

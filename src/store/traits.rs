@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use super::{
     Claim, CompareAndSwap, Idempotency, Job, Listing, Name, Page, Status, Submission, Usage,
 };
-use crate::api::Model;
+use crate::contract::Model;
 use crate::em::Progress;
 use crate::error::Result;
 

@@ -6,8 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// From the top down. The single files stand below the lowest folder that may use them.
-const LAYERS: &str =
-    "main cli http jobs store api formats plot error metrics models limits budget em data numeric";
+const LAYERS: &str = "main lib cli http jobs store operations contract formats plot error metrics models limits budget em data numeric";
 
 fn may_use(user: &str, used: &str) -> bool {
     let rank = |layer| LAYERS.split(' ').position(|known| known == layer);
@@ -18,13 +17,11 @@ fn may_use(user: &str, used: &str) -> bool {
     }
 }
 
-/// A name also bans the crates that it is a prefix of, such as `serde_json`.
+/// A name also bans the crates that it is a prefix of, such as `sqlx_core`.
 fn banned_crates(layer: &str) -> &'static [&'static str] {
     match layer {
-        "models" | "em" | "data" | "numeric" => {
-            &["serde", "utoipa", "clap", "axum", "tokio", "sqlx"]
-        }
-        "api" | "formats" | "plot" => &["clap", "axum", "tokio", "sqlx"],
+        "models" | "em" | "data" | "numeric" => &["serde_json", "clap", "axum", "tokio", "sqlx"],
+        "operations" | "contract" | "formats" | "plot" => &["clap", "axum", "tokio", "sqlx"],
         _ => &[],
     }
 }

@@ -6,8 +6,8 @@ use clap::{ArgAction, Args, Subcommand};
 
 use super::connection::Target;
 use super::fields::Fields;
-use crate::api::DEFAULT_THRESHOLD;
 use crate::http::RequestKind;
+use crate::operations::DEFAULT_THRESHOLD;
 
 #[derive(Args)]
 #[command(

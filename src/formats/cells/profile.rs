@@ -274,7 +274,7 @@ impl Style {
         let Self::Numbers { mark, unit, measure, has_codes } = self else {
             return match (self, boolean(cell)) {
                 (Self::Booleans, Some(value)) => Field::Cell(Cell::Boolean(value)),
-                (Self::Booleans, None) => Field::Stray(cell),
+                (Self::Booleans, None) => Field::Unreadable(cell),
                 _ => Field::Cell(Cell::Text(cell)),
             };
         };
@@ -291,9 +291,9 @@ impl Style {
                 // A censored cell, too, is a stray for the models that take none.
                 Some((None, censored)) => {
                     *spare = censored;
-                    Field::Stray(spare)
+                    Field::Unreadable(spare)
                 }
-                None => Field::Stray(cell),
+                None => Field::Unreadable(cell),
             },
         }
     }

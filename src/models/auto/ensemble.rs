@@ -14,10 +14,10 @@ use crate::data::{BLOCK_ROWS, Block, MissingRun, Rows};
 use crate::em::{Control, Expectation, Halt};
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::Gaussians;
-use crate::models::matrix::Matrix;
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{Components, Mixture, Product, Proportions, Responsibilities};
-use crate::models::options::Assignment;
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::tail_table::TailTable;
 use crate::numeric::softmax::softmax;
 use crate::numeric::{Aligned, Isa, LN_TAU, add_scaled};
 

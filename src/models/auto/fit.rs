@@ -10,8 +10,8 @@ use super::search::{Fitted, fit_partition, refit};
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt, Settings, StopReason};
 use crate::models::error::Result;
-use crate::models::fit::Fit;
-use crate::models::predecessor::Predecessor;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
 
 /// The standard value beyond which a row is wild, and the share of rows up to which such are strays.
 const WILD: f64 = 7.0;
@@ -23,7 +23,11 @@ const TOLERANCE_FACTOR: f64 = 1e3;
 const MEMBER_FACTOR: f64 = 1e4;
 
 impl AutoProblem {
-    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<AutoMixture>> {
+    pub fn fit(
+        &self,
+        like: Option<&Predecessor>,
+        control: &Control,
+    ) -> Result<FitResult<AutoMixture>> {
         let (Self { priors, options, .. }, unlimited) = (self, &control.without_time_limit());
         let share = if self.rows.is_labelled() { 0.0 } else { priors.purpose.trimmed_share() };
         let stand_in = self.stand_in();
@@ -77,7 +81,7 @@ impl AutoProblem {
             // The predecessor labels input rows, which a stand-in does not number.
             em.on_rows(&self.rows).renumber(run, predecessor, |_, _| true, control)?;
         }
-        Ok(Fit { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
+        Ok(FitResult { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
     }
 
     /// The rows' weights, with 0 for wild rows where those are few.

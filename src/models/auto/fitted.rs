@@ -15,13 +15,16 @@ use crate::em::{Control, Halt};
 use crate::limits::Limits;
 use crate::models::components::gaussian::check_missing_cells;
 use crate::models::error::Result;
-use crate::models::matrix::Matrix;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::inspection::marginals::Marginals;
+use crate::models::inspection::structure::ModelStructure;
 use crate::models::mixture::{Components, Product};
-use crate::models::plot_data::{Marginals, PlotData};
-use crate::models::predecessor::Predecessor;
-use crate::models::scoring::{ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring};
-use crate::models::tail::TailRows;
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::abilities::{
+    ColumnType, Input, Output, Predict, Sample, Schema, Scores, Scoring,
+};
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::tail::TailRows;
+use crate::models::scoring::tail_table::TailTable;
 use crate::numeric::{add_scaled, arg_max, random};
 
 #[derive(Clone)]
@@ -180,8 +183,8 @@ impl Predict for AutoMixture {
         Ok(Scores { warnings, ..scores? })
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(self)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(self)
     }
 
     fn tail_rows(&self) -> TailRows {

@@ -12,11 +12,11 @@ use crate::data::Block;
 use crate::em::{Control, Halt};
 use crate::models::components::gaussian::Normal;
 use crate::models::error::Result;
-use crate::models::impute::{Completion, Draws};
-use crate::models::matrix::Matrix;
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{Components, Generate, Product, Scratch};
-use crate::models::options::Assignment;
-use crate::models::scoring::{Impute, Sample, Scoring};
+use crate::models::scoring::abilities::{Impute, Sample, Scoring};
+use crate::models::scoring::impute::{Completion, Draws};
+use crate::models::scoring::matrix::Matrix;
 use crate::models::warning::Warning;
 use crate::numeric::{Cholesky, Random, Symmetric, add_scaled, arg_max, difference, draw_index};
 

@@ -6,7 +6,7 @@ use super::column::{Coding, Number, Variable};
 use super::fitted::AutoMixture;
 use crate::models::batch::Batch;
 use crate::models::error::Result;
-use crate::models::plot_data::{
+use crate::models::inspection::marginals::{
     Marginals, Observation, Values, exact_observations, normal_density, normal_support,
 };
 use crate::numeric::dot;

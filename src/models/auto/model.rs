@@ -5,8 +5,8 @@ use super::purpose::Purpose;
 use crate::data::Rows;
 use crate::models::components::categories::{Categories, CategoryModel};
 use crate::models::components::gaussian::{GaussianModel, Gaussians, Shrinkage};
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{ComponentModel, Mixture, MixtureEm, Product, Scratch};
-use crate::models::options::Assignment;
 use crate::numeric::{Layout, Symmetric};
 
 /// The made-up rows that a category's levels share in each component. The level for unseen values

@@ -13,8 +13,8 @@ use crate::em::Criterion;
 use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{Resource, Result};
-use crate::models::options::Options;
-use crate::models::sizes::Sizes;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::warning::Warning;
 
 /// The most groups that are tried unasked, and the fewest rows that each must have on average.

@@ -5,8 +5,8 @@
 
 use super::model::Parameters;
 use crate::data::Block;
+use crate::models::inspection::marginals::normal_density;
 use crate::models::mixture::Product;
-use crate::models::plot_data::normal_density;
 use crate::numeric::{dot, nearest_index};
 
 /// The grid of standard values: its points on each side of 0, and their distance.

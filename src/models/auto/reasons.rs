@@ -10,12 +10,13 @@ use super::transform::Transform;
 use crate::data::Block;
 use crate::models::components::gaussian::GivenRest;
 use crate::models::error::Result;
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{Components, Generate, Product};
-use crate::models::options::Assignment;
-use crate::models::reasons::{
-    LevelChances, NormalTerm, Ranking, Reasons, log_normal_tails, normal_surprise, weighted_mean,
+use crate::models::scoring::abilities::Scoring;
+use crate::models::scoring::reasons::{
+    LevelProbabilities, NormalTerm, Ranking, Reasons, log_normal_tails, normal_surprise,
+    weighted_mean,
 };
-use crate::models::scoring::Scoring;
 
 /// The posterior probability below which a component has no say in a category. It is small, since
 /// leaving out a cell with a rare level multiplies it by much.
@@ -26,7 +27,7 @@ struct Memory {
     densities: WorkingMemory,
     given: GivenRest,
     terms: Vec<NormalTerm>,
-    chances: LevelChances,
+    chances: LevelProbabilities,
 }
 
 /// One row of a block that has only the axes.
@@ -141,7 +142,7 @@ impl Row<'_> {
     }
 
     /// The levels' probabilities without the cell, which has this `level`.
-    fn chances(&mut self, variable: usize, level: usize) -> &LevelChances {
+    fn chances(&mut self, variable: usize, level: usize) -> &LevelProbabilities {
         let Memory { densities, chances, .. } = self.memory;
         let part = |k: usize| {
             let posterior = densities.responsibilities.of(k)[self.row];

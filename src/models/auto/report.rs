@@ -7,9 +7,9 @@ use super::problem::AutoProblem;
 use super::search::{Fitted, SEARCH_ROWS};
 use crate::em::{Control, Criteria, Halt, StopReason};
 use crate::models::error::Result;
-use crate::models::fit::{Fit, Summary};
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::result::{FitResult, Summary};
 use crate::models::mixture::ComponentModel;
-use crate::models::options::Assignment;
 use crate::models::update::UpdateState;
 use crate::models::warning::Warning;
 use crate::numeric::add_scaled;
@@ -23,7 +23,7 @@ impl AutoProblem {
         cut_off: Option<f64>,
         stop_reason: StopReason,
         control: &Control,
-    ) -> Result<Fit<AutoMixture>> {
+    ) -> Result<FitResult<AutoMixture>> {
         let (Self { priors, rows, options, .. }, unlimited) = (self, &control.without_time_limit());
         let model = AutoMixture {
             encoding: self.encoding.clone(),
@@ -83,7 +83,7 @@ impl AutoProblem {
         };
         let mut trace = members[members.len() - 1].run.trace.clone();
         trace.shift(self.log_jacobian);
-        Ok(Fit {
+        Ok(FitResult {
             model,
             summary,
             candidates: Vec::new(),

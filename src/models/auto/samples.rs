@@ -7,7 +7,7 @@ use super::problem::AutoProblem;
 use super::search::SEARCH_ROWS;
 use super::sparse::observed_weights;
 use crate::data::{BLOCK_ROWS, Block, Rows};
-use crate::models::sizes::Sizes;
+use crate::models::fitting::sizes::Sizes;
 use crate::numeric::{nearest_index, random};
 
 /// A stand-in for all rows has this many at least, and so many for each parameter of a mixture of this

@@ -8,7 +8,7 @@ use super::starts::{Views, statistics_of};
 use crate::data::Rows;
 use crate::em::{Control, Driver, Em, Halt, Run, Settings};
 use crate::models::components::gaussian::Normal;
-use crate::models::options::Options;
+use crate::models::fitting::options::Options;
 use crate::numeric::random;
 
 /// About how many rows the search sees of a larger table.

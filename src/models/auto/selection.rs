@@ -13,7 +13,7 @@ use crate::em::{
     CandidateStatus, Control, Criteria, Criterion, Em, Expectation, Halt, Outcome, Run,
 };
 use crate::models::components::gaussian::Normal;
-use crate::models::fit::CandidateLine;
+use crate::models::fitting::result::CandidateLine;
 use crate::numeric::arg_max;
 
 const STARTS: usize = 4;

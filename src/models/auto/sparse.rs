@@ -9,7 +9,7 @@ use super::search::fit_partition;
 use crate::data::{MissingRun, Rows};
 use crate::em::{Control, Halt, Settings};
 use crate::models::components::gaussian::Normal;
-use crate::models::options::Options;
+use crate::models::fitting::options::Options;
 
 /// A column is sparse where less than this share of the rows have it.
 const SPARSE: f64 = 0.5;

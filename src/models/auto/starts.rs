@@ -10,12 +10,12 @@ use super::k_means::Points;
 use super::model::{Estimator, Parameters};
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
-use crate::models::agglomerate::merge_by_ward;
 use crate::models::components::categories::Codes;
 use crate::models::components::gaussian::Normal;
+use crate::models::fitting::agglomerate::merge_by_ward;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::seeds::{Seeder, Spacing};
 use crate::models::mixture::{ComponentModel, Mixture, Product, Proportions, Scratch};
-use crate::models::options::Assignment;
-use crate::models::seeds::{Seeder, Spacing};
 use crate::numeric::eigen::decompose;
 use crate::numeric::{Cholesky, Random, Symmetric};
 

@@ -15,7 +15,7 @@ use crate::data::Rows;
 use crate::data::appearance::ENOUGH_ROWS;
 use crate::em::{Control, Em, StopReason};
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
 use crate::numeric::dot;
 

@@ -10,10 +10,10 @@ use super::indicators::Indicators;
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt, Step};
 use crate::models::error::ImpossibleStatistics;
+use crate::models::fitting::simplex;
 use crate::models::mixture::{
     ComponentModel, Components, Coordinates, OnlineComponents, Responsibilities, StepCosts,
 };
-use crate::models::simplex;
 use crate::numeric::products::{add_dots, add_product};
 use crate::numeric::{Isa, dot, nearest_index};
 

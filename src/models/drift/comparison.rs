@@ -1,7 +1,7 @@
 //! Finds the set of values whose share has changed most surely, and judges that change.
 
 use super::histogram::Histogram;
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::tail_table::TailTable;
 
 /// A set of values that has a share of the rows.
 #[derive(Clone, Copy, Debug, PartialEq)]

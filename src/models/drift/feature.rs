@@ -4,7 +4,8 @@ use crate::data::appearance::folded;
 use crate::data::{Cell, Column, Texts, spelling};
 use crate::models::batch::Batch;
 use crate::models::error::Result;
-use crate::models::plot_data::{Observation, PlotData};
+use crate::models::inspection::marginals::Observation;
+use crate::models::inspection::structure::ModelStructure;
 
 pub struct Feature {
     /// For each row a number or a level's index, NaN if it is missing, or [`Feature::OTHER`].
@@ -22,12 +23,12 @@ impl Feature {
     }
 
     /// `values` of a model's `column`, in which a level is its index.
-    pub fn of_values(model: PlotData, column: usize, values: Vec<f64>) -> Self {
+    pub fn of_values(model: ModelStructure, column: usize, values: Vec<f64>) -> Self {
         Self { values, levels: model.levels(column).map(|levels| levels.len()) }
     }
 
     /// A column as the model reads it.
-    pub fn of_column(model: PlotData, batch: Batch, column: usize) -> Result<Self> {
+    pub fn of_column(model: ModelStructure, batch: Batch, column: usize) -> Result<Self> {
         let value = |(row, seen): (usize, Option<Observation>)| match seen {
             Some(cell) if cell.is_exact() => cell.low,
             None if batch.column(column).cell(row) == Cell::Missing => f64::NAN,

@@ -6,8 +6,8 @@ use crate::em::{
     Accelerate, Control, Differentiable, Em, Expectation, Halt, Initialize, RestartPolicy, Start,
     Step, Workload,
 };
-use crate::models::options::Assignment;
-use crate::models::simplex;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::simplex;
 use crate::numeric::{Random, arg_max};
 
 /// A grouped multinomial as the driver sees it. A block is one category.

@@ -11,10 +11,12 @@ use crate::data::spelling;
 use crate::em::{Control, Driver, Halt, Initialize, Linear, Parameterisation, Run, Settings};
 use crate::models::batch::Batch;
 use crate::models::error::{CellProblem, ModelError, Result};
-use crate::models::fit::Fit;
-use crate::models::options::Options;
-use crate::models::standard_errors::{BOUNDARY_ROWS, Parameter, StandardErrors, Uncertain};
-use crate::models::tail_table::TailTable;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::standard_errors::{
+    BOUNDARY_ROWS, Parameter, StandardErrors, Uncertain,
+};
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::eigen::decompose;
 use crate::numeric::{dot, random};
@@ -73,7 +75,7 @@ impl GroupedProblem {
     }
 
     /// Any standard errors are those of the proportions, in their order.
-    pub fn fit(&self, control: &Control) -> Result<Fit<GroupedMultinomial>> {
+    pub fn fit(&self, control: &Control) -> Result<FitResult<GroupedMultinomial>> {
         let Self { pools, counts, rows: (categories, weights), initial, fixed, options } = self;
         let em = GroupedEm { pools, counts, initial, fixed, assignment: options.assignment };
         let selection = Driver::new(options.settings, control).accelerated().fit(&em)?;
@@ -88,12 +90,12 @@ impl GroupedProblem {
         let is_unsettled = selection.run.expectation.statistics.iter().all(|&count| count == 0.0)
             || em.free_parameters() >= pools.categories.len()
             || has_flat_direction(pools, initial, fixed);
-        let mut fit = Fit::new(&em, selection, Vec::new(), &options.settings, Vec::new());
+        let mut fit = FitResult::new(&em, selection, Vec::new(), &options.settings, Vec::new());
         fit.warnings.extend(is_unsettled.then_some(Warning::ProportionsNotIdentified));
         let density =
             |category: usize| (pools.log_probability(category, &fit.model), counts[category]);
         let tail = Some(TailTable::new((0..pools.categories.len()).map(density).collect()));
-        Ok(Fit { tail, standard_errors, ..fit }
+        Ok(FitResult { tail, standard_errors, ..fit }
             .map(|proportions| GroupedMultinomial::new(pools.clone(), proportions)))
     }
 }

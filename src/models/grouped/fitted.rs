@@ -7,14 +7,15 @@ use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::models::batch::Batch;
 use crate::models::error::Result;
-use crate::models::impute::{Completion, Draws};
-use crate::models::matrix::Matrix;
-use crate::models::plot_data::{Marginals, Observation, PlotData, Values, exact_observations};
-use crate::models::reasons::{LevelChances, Ranking, Reasons};
-use crate::models::scoring::{
+use crate::models::inspection::marginals::{Marginals, Observation, Values, exact_observations};
+use crate::models::inspection::structure::ModelStructure;
+use crate::models::scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
 };
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::impute::{Completion, Draws};
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::reasons::{LevelProbabilities, Ranking, Reasons};
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, arg_max, draw_index};
 
@@ -49,7 +50,7 @@ impl GroupedMultinomial {
     }
 
     fn reasons(&self, indices: &[f64], control: &Control) -> Result<Reasons, Halt> {
-        let mut chances = LevelChances::default();
+        let mut chances = LevelProbabilities::default();
         let chances = chances.mix([(1.0, &self.probabilities)].into_iter());
         let rows = Rows::new(&[indices], None, None);
         Reasons::find(&rows, ROW_COST, control, |block, (): &mut (), outs| {
@@ -106,8 +107,8 @@ impl Predict for GroupedMultinomial {
         })
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(self)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(self)
     }
 }
 

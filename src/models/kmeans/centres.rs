@@ -3,9 +3,10 @@
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt};
 use crate::models::error::Result;
-use crate::models::matrix::Matrix;
-use crate::models::plot_data::{Marginals, PlotData};
-use crate::models::scoring::{Input, Output, Predict, Schema, Scores, Scoring};
+use crate::models::inspection::marginals::Marginals;
+use crate::models::inspection::structure::ModelStructure;
+use crate::models::scoring::abilities::{Input, Output, Predict, Schema, Scores, Scoring};
+use crate::models::scoring::matrix::Matrix;
 use crate::numeric::nearest::nearest;
 use crate::numeric::{Aligned, Isa};
 
@@ -120,8 +121,8 @@ impl Predict for Centres {
         }
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(self)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {

@@ -12,7 +12,7 @@ use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{
     Control, Em, Expectation, Halt, Initialize, Online, RestartPolicy, Start, Step, Workload,
 };
-use crate::models::seeds::Spacing;
+use crate::models::fitting::seeds::Spacing;
 use crate::numeric::{Cholesky, LN_TAU, Random, Symmetric, arg_max, difference};
 
 #[derive(Clone, Copy)]

@@ -9,11 +9,11 @@ use super::wide_start::WideSearch;
 use crate::em::{Control, Driver};
 use crate::limits::Limits;
 use crate::models::error::Result;
-use crate::models::fit::Fit;
-use crate::models::numeric_data::{NumericData, subsample};
-use crate::models::options::Options;
-use crate::models::predecessor::Predecessor;
-use crate::models::sizes::Sizes;
+use crate::models::fitting::numeric_data::{NumericData, subsample};
+use crate::models::fitting::options::Options;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::Warning;
 
@@ -47,7 +47,7 @@ impl KMeansProblem {
         Ok(Self { shared, sizes, options, warnings })
     }
 
-    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Centres>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<FitResult<Centres>> {
         let Self { shared, sizes, options, warnings } = self;
         let wide_search = WideSearch::new(shared, &sizes.to_fit, options.settings, control);
         let (rows, wide_search) = (&shared.rows, wide_search.as_ref());
@@ -71,12 +71,12 @@ impl KMeansProblem {
         let statistics = Vec::from_iter(order.iter().flat_map(|&k| sums[k]).copied());
         let means = Vec::from_iter(order.iter().map(|&k| means[k].clone()));
         let table = sizes.table(1, &selection.outcomes);
-        let mut fit = Fit::new(em, selection, table, &options.settings, warnings.clone());
+        let mut fit = FitResult::new(em, selection, table, &options.settings, warnings.clone());
         fit.warnings
             .extend(Warning::about(em.empty_components(&statistics), Warning::NeverNearest));
         fit.summary.inertia = Some((2.0 * fit.summary.objective).abs());
         let update_state =
             Some(UpdateState { statistics, fixed: flagged(&shared.fixed), ..Default::default() });
-        Ok(Fit { model: Centres::new(&means), update_state, ..fit })
+        Ok(FitResult { model: Centres::new(&means), update_state, ..fit })
     }
 }

@@ -3,8 +3,8 @@
 use std::sync::OnceLock;
 
 use crate::data::{ColumnSummary, Rows};
-use crate::models::once::once;
-use crate::models::seeds::Seeder;
+use crate::models::fitting::once::once;
+use crate::models::fitting::seeds::Seeder;
 
 pub struct Shared {
     pub rows: Rows,

@@ -12,8 +12,8 @@ use super::points::Points;
 use super::screening::Screening;
 use super::shared::Shared;
 use crate::em::{Control, Halt, Settings};
-use crate::models::agglomerate::merge_by_ward;
-use crate::models::once::once;
+use crate::models::fitting::agglomerate::merge_by_ward;
+use crate::models::fitting::once::once;
 use crate::numeric::single::LANES;
 use crate::numeric::{Random, draw_index, random};
 

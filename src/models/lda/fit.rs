@@ -7,10 +7,10 @@ use super::{start, sweeps};
 use crate::em::{Control, Driver, Halt, Initialize, Outcome, Settings, StopReason};
 use crate::limits::Limits;
 use crate::models::error::Result;
-use crate::models::fit::{CandidateLine, Fit};
-use crate::models::predecessor::Predecessor;
-use crate::models::scoring::Scores;
-use crate::models::sizes::{Sizes, by_falling_weight};
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::{CandidateLine, FitResult};
+use crate::models::fitting::sizes::{Sizes, by_falling_weight};
+use crate::models::scoring::abilities::Scores;
 use crate::models::text::TrainingCorpus;
 use crate::numeric::{arg_max, dot};
 
@@ -36,7 +36,7 @@ impl LdaProblem {
         Ok(limits.check_memory(48.0 * corpus.documents.entry_count() as f64 + starts * of_start)?)
     }
 
-    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Lda>> {
+    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<FitResult<Lda>> {
         let Self { data: TrainingCorpus { corpus, vocabulary }, sizes, settings, .. } = self;
         let mut em = LdaEm {
             corpus,
@@ -52,7 +52,7 @@ impl LdaProblem {
             (em.components, em.initial) = (best.alpha.len(), Some(best));
         }
         let selection = Driver::new(*settings, control).fit(&em)?;
-        let mut fit = Fit::new(&em, selection, table, settings, Vec::new());
+        let mut fit = FitResult::new(&em, selection, table, settings, Vec::new());
 
         let keeps_order = self.initial.is_some() || em.alpha.is_some_and(|alpha| alpha.len() > 1);
         let mut order = by_falling_weight(&fit.model.alpha, keeps_order);

@@ -7,9 +7,9 @@ use super::inference::{Effort, Inference, Model};
 use crate::data::Block;
 use crate::em::{Control, Halt};
 use crate::models::error::Result;
-use crate::models::matrix::Matrix;
-use crate::models::plot_data::PlotData;
-use crate::models::scoring::{Predict, Schema, Scores, Scoring};
+use crate::models::inspection::structure::ModelStructure;
+use crate::models::scoring::abilities::{Predict, Schema, Scores, Scoring};
+use crate::models::scoring::matrix::Matrix;
 use crate::models::text::{Corpus, Vocabulary};
 use crate::numeric::arg_max;
 
@@ -64,8 +64,8 @@ impl Predict for Lda {
         Ok(Vocabulary::scores(&memberships, unseen, scoring))
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Terms {
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Terms {
             terms: &self.vocabulary.terms,
             probabilities: &self.state.topics.probabilities,
         }

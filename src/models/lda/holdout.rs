@@ -6,7 +6,7 @@ use rand::seq::SliceRandom;
 
 use super::em::State;
 use crate::em::{Control, Halt};
-use crate::models::scoring::Scores;
+use crate::models::scoring::abilities::Scores;
 use crate::models::text::Corpus;
 use crate::numeric::{dot, random};
 

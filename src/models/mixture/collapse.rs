@@ -11,7 +11,7 @@ use super::distribution::{Mixture, Scratch};
 use super::em::MixtureEm;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt, Run};
-use crate::models::options::Assignment;
+use crate::models::fitting::options::Assignment;
 use crate::models::warning::{Collapse, ComponentKind, Warning};
 
 /// The ratio of variances from which a component is thin.

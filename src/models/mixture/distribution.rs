@@ -5,9 +5,9 @@ use super::mixing::Proportions;
 use super::responsibilities::Responsibilities;
 use crate::data::{Block, Rows};
 use crate::em::{Control, Expectation, Halt};
-use crate::models::matrix::Matrix;
-use crate::models::options::Assignment;
-use crate::models::scoring::{Output, Scores, Scoring};
+use crate::models::fitting::options::Assignment;
+use crate::models::scoring::abilities::{Output, Scores, Scoring};
+use crate::models::scoring::matrix::Matrix;
 
 #[derive(Clone, Debug)]
 pub struct Mixture<C> {

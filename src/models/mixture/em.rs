@@ -7,8 +7,8 @@ use super::mixing::Proportions;
 use crate::data::Rows;
 use crate::em::{Accelerate, Control, Em, Expectation, Halt, Online, Step, Workload};
 use crate::models::error::ImpossibleStatistics;
-use crate::models::options::Assignment;
-use crate::models::simplex;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::simplex;
 use crate::models::update::OnlineEstimator;
 use crate::numeric::add_scaled;
 

@@ -4,11 +4,11 @@ use super::components::Components;
 use super::distribution::{Mixture, Scratch};
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt};
-use crate::models::impute::{Completion, Draws};
-use crate::models::matrix::Matrix;
-use crate::models::options::Assignment;
-use crate::models::scoring::Sample;
-use crate::models::tail::Density;
+use crate::models::fitting::options::Assignment;
+use crate::models::scoring::abilities::Sample;
+use crate::models::scoring::impute::{Completion, Draws};
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::tail::Density;
 use crate::numeric::{Random, add_scaled, arg_max, draw_index};
 
 /// What a component says of a missing cell, given the rest of its row.
@@ -33,15 +33,15 @@ impl CellDistribution<'_> {
 
 /// Components whose rows are cells in columns, which can be drawn.
 pub trait Generate: Components {
-    /// The number of modelled columns, and of the side columns that they are conditional on.
+    /// The number of modelled columns, and of the covariates that they are conditional on.
     fn columns(&self) -> (usize, usize);
 
-    /// The chance that a row of `component` is recorded, with the side columns at `given`.
+    /// The chance that a row of `component` is recorded, with the covariates at `given`.
     fn recorded_share(&self, _component: usize, _given: &[f64]) -> f64 {
         1.0
     }
 
-    /// Draws the modelled cells of one row, with the side columns at `given`.
+    /// Draws the modelled cells of one row, with the covariates at `given`.
     fn draw(&self, component: usize, given: &[f64], random: &mut Random) -> Vec<f64>;
 
     /// The distribution of a missing cell of the block that `scratch` was last used for.

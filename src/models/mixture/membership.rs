@@ -5,7 +5,7 @@ use super::distribution::Mixture;
 use super::em::MixtureEm;
 use super::mixing::Proportions;
 use crate::data::BLOCK_ROWS;
-use crate::models::standard_errors::Parameter;
+use crate::models::fitting::standard_errors::Parameter;
 use crate::models::warning::Warning;
 use crate::numeric::dot;
 

@@ -3,7 +3,7 @@
 use super::logistic::Logistic;
 use crate::data::Block;
 use crate::em::Step;
-use crate::models::simplex;
+use crate::models::fitting::simplex;
 use crate::numeric::log_weight;
 
 /// The mixing weights: the same for every row, or logistic in its membership columns. They read as

@@ -12,14 +12,14 @@ use super::mixing::Proportions;
 use super::search::Starts;
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
-use crate::models::options::Assignment;
-use crate::models::seeds::{Seeder, Spacing};
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::seeds::{Seeder, Spacing};
 use crate::numeric::{Cholesky, Random, Symmetric, add_scaled, dot, draw_index, standard_normals};
 
 /// The steps that stand in for one M-step, where that is Newton's.
 const NEWTON_STEPS: usize = 5;
 
-type Fit<M> = Mixture<<M as ComponentModel>::Components>;
+type Estimate<M> = Mixture<<M as ComponentModel>::Components>;
 /// The part of each row to search on that one cluster holds.
 type Cluster = Vec<f64>;
 
@@ -42,7 +42,7 @@ pub trait Partitioned: Spikes {
     fn pooled(&self) -> Self::Components;
 
     /// Puts in the initial values that are fixed, or `all` of them.
-    fn with_initial(&self, fit: Fit<Self>, all: bool) -> Fit<Self>;
+    fn with_initial(&self, fit: Estimate<Self>, all: bool) -> Estimate<Self>;
 
     /// The model that makes a component of a cluster, where a simpler one does that better.
     fn for_starts(&self) -> Self {
@@ -105,7 +105,7 @@ impl<M: Partitioned> Starts for M {
         number: usize,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt> {
+    ) -> Result<Estimate<Self>, Halt> {
         if number == 0 && Starts::has_whole_start(&em.model) {
             return Ok(em.pooled(true));
         }
@@ -128,7 +128,7 @@ impl<M: Partitioned> Starts for M {
         em: &MixtureEm<Self>,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt> {
+    ) -> Result<Estimate<Self>, Halt> {
         match Starts::has_whole_start(&em.model) {
             true => Ok(em.pooled(true)),
             false => em.fit_clusters(&em.slices(random), true, random, control),
@@ -137,7 +137,7 @@ impl<M: Partitioned> Starts for M {
 
     fn clusters(
         em: &MixtureEm<Self>,
-        fit: &Fit<Self>,
+        fit: &Estimate<Self>,
         control: &Control,
     ) -> Result<Vec<Cluster>, Halt> {
         let mut clusters = vec![Vec::new(); fit.weights.len()];
@@ -176,7 +176,7 @@ impl<M: Partitioned> Starts for M {
     fn merge(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Cluster>,
-        _: &Fit<Self>,
+        _: &Estimate<Self>,
         random: &mut Random,
     ) -> Result<(), Halt> {
         let weights = em.search_rows().weights();
@@ -196,10 +196,10 @@ impl<M: Partitioned> Starts for M {
     fn start_from(
         em: &MixtureEm<Self>,
         clusters: Vec<Cluster>,
-        _: &Fit<Self>,
+        _: &Estimate<Self>,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt> {
+    ) -> Result<Estimate<Self>, Halt> {
         em.fit_clusters(&clusters, false, random, control)
     }
 
@@ -218,7 +218,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
     }
 
     /// The mixture in which every component suits all rows.
-    fn pooled(&self, keeps_initial: bool) -> Fit<M> {
+    fn pooled(&self, keeps_initial: bool) -> Estimate<M> {
         let weights = Proportions::even(self.model.components());
         self.model.with_initial(Mixture { weights, components: self.model.pooled() }, keeps_initial)
     }
@@ -290,7 +290,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         is_first: bool,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<M>, Halt> {
+    ) -> Result<Estimate<M>, Halt> {
         // Beside whole initial values, further starts keep only what is fixed.
         let keeps_initial = is_first || !Starts::has_whole_start(&self.model);
         // A little of every row keeps probabilities off 0, where EM could never move them.
@@ -309,7 +309,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         &self,
         clusters: &[Cluster],
         blur: f64,
-        fit: &Fit<M>,
+        fit: &Estimate<M>,
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
         let (model, rows, components) = (&self.model, self.search_rows(), clusters.len());

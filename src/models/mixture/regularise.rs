@@ -5,8 +5,8 @@
 
 use crate::data::Rows;
 use crate::em::{CandidateStatus, Control, Initialize, Selection, StopReason, e_step};
-use crate::models::fit::CandidateLine;
-use crate::models::options::Options;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::result::CandidateLine;
 
 /// The lead in a criterion that a regularised fit needs over a valid plain one: very strong
 /// evidence on the scale of Kass and Raftery (1995).

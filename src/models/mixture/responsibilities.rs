@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::data::{Block, UNLABELLED};
 use crate::em::Expectation;
-use crate::models::options::Assignment;
+use crate::models::fitting::options::Assignment;
 use crate::numeric::softmax::softmax;
 use crate::numeric::{Aligned, Isa, LOG_ZERO, Panel, arg_max};
 

@@ -8,12 +8,12 @@ use super::distribution::Mixture;
 use super::em::MixtureEm;
 use crate::data::Rows;
 use crate::em::{Control, Em, Halt, Initialize, RestartPolicy, Run, Start, e_step};
-use crate::models::options::Assignment;
-use crate::models::predecessor::Predecessor;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::predecessor::Predecessor;
 use crate::models::update::UpdateState;
 use crate::numeric::Random;
 
-type Fit<M> = Mixture<<M as ComponentModel>::Components>;
+type Estimate<M> = Mixture<<M as ComponentModel>::Components>;
 
 /// The ways to start a mixture, which depend on what its components are.
 pub trait Starts: Spikes {
@@ -44,18 +44,18 @@ pub trait Starts: Spikes {
         number: usize,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt>;
+    ) -> Result<Estimate<Self>, Halt>;
 
     fn fallback_start(
         em: &MixtureEm<Self>,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt>;
+    ) -> Result<Estimate<Self>, Halt>;
 
     /// The clusters of a `fit` of any size.
     fn clusters(
         em: &MixtureEm<Self>,
-        fit: &Fit<Self>,
+        fit: &Estimate<Self>,
         control: &Control,
     ) -> Result<Vec<Self::Cluster>, Halt>;
 
@@ -70,7 +70,7 @@ pub trait Starts: Spikes {
     fn merge(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Self::Cluster>,
-        fit: &Fit<Self>,
+        fit: &Estimate<Self>,
         random: &mut Random,
     ) -> Result<(), Halt>;
 
@@ -78,10 +78,10 @@ pub trait Starts: Spikes {
     fn start_from(
         em: &MixtureEm<Self>,
         clusters: Vec<Self::Cluster>,
-        fit: &Fit<Self>,
+        fit: &Estimate<Self>,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit<Self>, Halt>;
+    ) -> Result<Estimate<Self>, Halt>;
 
     /// Components that were fitted to a subsample, with some chance for the values that it lacks.
     fn promoted(&self, components: &Self::Components) -> Self::Components {
@@ -164,14 +164,14 @@ impl<M: Starts> MixtureEm<'_, M> {
     }
 
     /// A `start` that was made from the rows to search on, as one for this mixture's own rows.
-    fn for_all_rows(&self, start: Fit<M>) -> Fit<M> {
+    fn for_all_rows(&self, start: Estimate<M>) -> Estimate<M> {
         let is_of_subsample =
             self.search_rows().len() < self.rows.len() && !self.model.has_whole_start();
         self.with_membership(if is_of_subsample { self.promoted(&start) } else { start })
     }
 
     /// Starts are made with constant weights, from which logistic ones set out.
-    fn with_membership(&self, mut start: Fit<M>) -> Fit<M> {
+    fn with_membership(&self, mut start: Estimate<M>) -> Estimate<M> {
         start.weights.logistic = self.membership.map(|membership| membership.start(&start.weights));
         start
     }
@@ -180,7 +180,7 @@ impl<M: Starts> MixtureEm<'_, M> {
     /// an update continues from.
     pub fn conclude(
         &self,
-        run: &mut Run<Fit<M>>,
+        run: &mut Run<Estimate<M>>,
         like: Option<&Predecessor>,
         control: &Control,
     ) -> Result<UpdateState, Halt>
@@ -222,7 +222,7 @@ impl<M: OnlineComponents> MixtureEm<'_, M> {
     /// `may_swap`. Labelled ones stay.
     pub fn renumber(
         &self,
-        run: &mut Run<Fit<M>>,
+        run: &mut Run<Estimate<M>>,
         predecessor: &Predecessor,
         may_swap: impl Fn(usize, usize) -> bool,
         control: &Control,
@@ -236,7 +236,7 @@ impl<M: OnlineComponents> MixtureEm<'_, M> {
     }
 
     /// Puts cluster `order[k]` in place `k`, in a `run`'s parameters and statistics alike.
-    pub fn permute(&self, run: &mut Run<Fit<M>>, order: &[usize]) {
+    pub fn permute(&self, run: &mut Run<Estimate<M>>, order: &[usize]) {
         let statistics = &mut run.expectation.statistics;
         *statistics = self.model.permuted_statistics(statistics, order);
         run.parameters = run.parameters.permuted(order);

@@ -10,9 +10,9 @@ use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{
     Accelerate, Control, Differentiable, Driver, Halt, Linear, Parameterisation, Settings,
 };
-use crate::models::alignment::alignment;
-use crate::models::simplex;
-use crate::models::standard_errors::{BOUNDARY_ROWS, Parameter, Uncertain};
+use crate::models::fitting::alignment::alignment;
+use crate::models::fitting::simplex;
+use crate::models::fitting::standard_errors::{BOUNDARY_ROWS, Parameter, Uncertain};
 use crate::models::warning::Collapse;
 
 /// Components whose likelihood is smooth.

@@ -7,12 +7,12 @@ use crate::data::{ColumnSummary, Rows};
 use crate::em::{Control, Driver, Em, Halt, Selection, Settings, StopReason};
 use crate::limits::Limits;
 use crate::models::error::{Resource, Result};
-use crate::models::fit::Fit;
-use crate::models::numeric_data::{NumericData, subsample};
-use crate::models::options::Options;
-use crate::models::predecessor::Predecessor;
-use crate::models::sizes::Sizes;
-use crate::models::tail::training_tail;
+use crate::models::fitting::numeric_data::{NumericData, subsample};
+use crate::models::fitting::options::Options;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::sizes::Sizes;
+use crate::models::scoring::tail::training_tail;
 use crate::models::warning::Warning;
 
 pub struct PcaRequest {
@@ -72,7 +72,11 @@ impl PcaProblem {
         })
     }
 
-    pub fn fit(&self, like: Option<&Predecessor>, control: &Control) -> Result<Fit<Subspace>> {
+    pub fn fit(
+        &self,
+        like: Option<&Predecessor>,
+        control: &Control,
+    ) -> Result<FitResult<Subspace>> {
         let ranks = &self.request.ranks;
         let (mut trials, was_cut_short) = self.try_ranks(control)?;
         let mut table =
@@ -96,7 +100,7 @@ impl PcaProblem {
             }
         }
 
-        let mut fit = Fit::new(&em, selection, table, &self.settings, self.warnings.clone());
+        let mut fit = FitResult::new(&em, selection, table, &self.settings, self.warnings.clone());
         fit.warnings.extend(em.is_degenerate(&fit.model).then_some(Warning::NoResidualNoise));
         if !self.request.fixed.loadings {
             fit.model = fit.model.on_principal_axes().ok_or(Halt::Breakdown)?;
@@ -105,7 +109,7 @@ impl PcaProblem {
             fit.model =
                 fit.model.reflected(|index, direction| predecessor.opposes(index, direction));
         }
-        Ok(Fit { tail: training_tail(&fit.model, &self.rows, control)?, ..fit })
+        Ok(FitResult { tail: training_tail(&fit.model, &self.rows, control)?, ..fit })
     }
 
     fn candidate(&self, rank: usize) -> PcaEm<'_> {

@@ -5,12 +5,15 @@ use super::subspace::Subspace;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::models::error::Result;
-use crate::models::impute::{Completion, Draws};
-use crate::models::matrix::Matrix;
-use crate::models::plot_data::{Marginals, PlotData};
-use crate::models::predecessor::Predecessor;
-use crate::models::scoring::{Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
-use crate::models::tail::Density;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::inspection::marginals::Marginals;
+use crate::models::inspection::structure::ModelStructure;
+use crate::models::scoring::abilities::{
+    Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
+};
+use crate::models::scoring::impute::{Completion, Draws};
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::tail::Density;
 use crate::models::warning::Warning;
 use crate::numeric::{Cholesky, Random, add_scaled, dot, standard_normals};
 
@@ -147,8 +150,8 @@ impl Predict for Subspace {
         Ok(Predecessor { directions: self.transposed.clone(), ..Predecessor::default() })
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(self)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(self)
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {

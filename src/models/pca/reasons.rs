@@ -7,8 +7,8 @@ use super::latent::Latent;
 use super::subspace::Subspace;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
-use crate::models::reasons::{Ranking, Reasons, log_normal_tails};
-use crate::models::tail::Density;
+use crate::models::scoring::reasons::{Ranking, Reasons, log_normal_tails};
+use crate::models::scoring::tail::Density;
 use crate::numeric::dot;
 
 impl Subspace {

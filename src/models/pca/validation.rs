@@ -3,9 +3,9 @@
 //! Holding out whole rows and projecting them would always favour the highest rank, since the
 //! projection uses the very cells that it is judged on.
 
+use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-use rand::seq::SliceRandom;
 
 use super::em::PcaEm;
 use super::subspace::Subspace;

@@ -7,7 +7,7 @@ use crate::data::{Block, Documents, Rows, length};
 use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{Resource, Result};
-use crate::models::sizes::Sizes;
+use crate::models::fitting::sizes::Sizes;
 
 pub struct Corpus {
     pub documents: Documents,

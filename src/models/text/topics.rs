@@ -5,7 +5,7 @@ use rand::RngExt;
 use super::corpus::Corpus;
 use super::vocabulary::Vocabulary;
 use crate::data::length;
-use crate::models::scoring::{Input, Output, Schema};
+use crate::models::scoring::abilities::{Input, Output, Schema};
 use crate::numeric::{Isa, LOG_ZERO, Random, add_scaled, dot, draw_index, elementwise};
 
 const TOP_TERMS: usize = 10;

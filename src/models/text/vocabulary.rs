@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::data::{Documents, Levels, Splitting, Texts};
 use crate::models::error::{ModelError, Result};
-use crate::models::matrix::Matrix;
-use crate::models::scoring::{Output, Scores, Scoring};
+use crate::models::scoring::abilities::{Output, Scores, Scoring};
+use crate::models::scoring::matrix::Matrix;
 use crate::models::warning::Warning;
 
 /// How text was cut into terms, and which of them to leave out.

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::models::error::{ModelError, Result};
-use crate::models::options::Assignment;
-use crate::models::set_aside::SetAside;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::set_aside::SetAside;
 
 /// What `/update` continues from. Its size does not depend on the number of rows. Pass it on as it
 /// is, or leave it out of an import that only has to score.

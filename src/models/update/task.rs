@@ -9,8 +9,8 @@ use crate::em::{
 use crate::limits::Limits;
 use crate::models::batch::Batch;
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
-use crate::models::tail::{Density, probes, updated_tail};
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::tail::{Density, probes, updated_tail};
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{add_scaled, is_near};
 

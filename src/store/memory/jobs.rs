@@ -5,7 +5,7 @@ use std::time::Instant;
 use async_trait::async_trait;
 
 use super::store::{Entry, Jobs, MemoryStore};
-use crate::api::now;
+use crate::contract::now;
 use crate::em::Progress;
 use crate::error::Result;
 use crate::store::job::no_job;

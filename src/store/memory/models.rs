@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use serde_json::value::{RawValue, to_raw_value};
 
 use super::store::{MemoryStore, Models};
-use crate::api::Model;
+use crate::contract::Model;
 use crate::error::{Error, Result};
 use crate::store::model::no_model;
 use crate::store::name::still_pinned;

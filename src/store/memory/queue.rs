@@ -5,7 +5,7 @@ use std::sync::Arc;
 use async_trait::async_trait;
 
 use super::store::{Entry, Jobs, MemoryStore};
-use crate::api::{Model, now};
+use crate::contract::{Model, now};
 use crate::em::Progress;
 use crate::error::Result;
 use crate::store::traits::JobQueue;

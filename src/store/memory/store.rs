@@ -9,7 +9,7 @@ use parking_lot::{Mutex, MutexGuard, RwLock};
 use tokio::sync::Notify;
 
 use super::ordered_map::OrderedMap;
-use crate::api::Model;
+use crate::contract::Model;
 use crate::error::Result;
 use crate::store::traits::{Durable, Health};
 use crate::store::{Capacity, Idempotency, Job, Store, Usage};

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use hashlink::LinkedHashMap;
 use parking_lot::Mutex;
 
-use crate::api::Model;
+use crate::contract::Model;
 
 /// How long a reference is trusted before the database is asked again. Unlike a notice of changes,
 /// this cannot be missed by a replica that was paused or cut off.

@@ -13,7 +13,7 @@ use super::connection::Connection;
 use super::statement::{query, searchable};
 use super::timeouts::{SMALL, within};
 use super::transfer::{self, Column, Value};
-use crate::api::{Model, Stored};
+use crate::contract::{Model, Stored};
 use crate::error::{Code, Error, Result};
 use crate::store::model::no_model;
 use crate::store::name::still_pinned;

@@ -11,7 +11,7 @@ use super::jobs::{milliseconds, to_text};
 use super::models::encode;
 use super::statement::{Statement, query};
 use super::timeouts::{PROBE, SMALL, within};
-use crate::api::Model;
+use crate::contract::Model;
 use crate::em::Progress;
 use crate::error::{Code, Error, Result};
 use crate::formats::json;

@@ -6,8 +6,8 @@ use super::layout::ParameterLayout;
 use super::model::FamilyModel;
 use super::problem::FamilyProblem;
 use crate::em::{Control, Driver, Halt, Selection};
+use crate::models::fitting::sizes::Sizes;
 use crate::models::mixture::{Mixture, MixtureEm, PlainSearch, Spikes, is_tied};
-use crate::models::sizes::Sizes;
 use crate::models::warning::Warning;
 
 /// The censored share of a column from which EM needs the help of Newton's method.

@@ -7,11 +7,11 @@ use super::model::FamilyModel;
 use super::problem::FamilyProblem;
 use crate::em::{Control, Halt, Initialize, StopReason};
 use crate::models::error::{ModelError, Result};
-use crate::models::fit::Fit;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::standard_errors::{Report, StandardErrors};
 use crate::models::mixture::{Mixture, Optimum};
-use crate::models::predecessor::Predecessor;
-use crate::models::standard_errors::{Report, StandardErrors};
-use crate::models::tail::training_tail;
+use crate::models::scoring::tail::training_tail;
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::{Collapse, Warning};
 
@@ -21,7 +21,7 @@ impl FamilyProblem {
         report: Report<Mixture<Families>>,
         like: Option<&Predecessor>,
         control: &Control,
-    ) -> Result<Fit<Mixture<Families>>> {
+    ) -> Result<FitResult<Mixture<Families>>> {
         let Self { options, shared, rows, .. } = self;
         let (Choice { em, mut selection }, regularised) = self.choose(control)?;
         let (em, table) = (&em, self.sizes.table(1, &selection.outcomes));
@@ -34,7 +34,8 @@ impl FamilyProblem {
             collapses,
             &self.names(0..self.columns.variables.len()),
         );
-        let mut fit = Fit::new(em, selection, table, &options.settings, self.warnings.clone());
+        let mut fit =
+            FitResult::new(em, selection, table, &options.settings, self.warnings.clone());
         let mixture = &fit.model;
         let optimum = Optimum {
             em,

@@ -9,12 +9,15 @@ use super::slots::Slots;
 use crate::data::Rows;
 use crate::models::batch::Batch;
 use crate::models::error::Result;
-use crate::models::impute::Draws;
-use crate::models::matrix::Matrix;
+use crate::models::inspection::marginals::Marginals;
+use crate::models::inspection::structure::ModelStructure;
 use crate::models::mixture::Mixture;
-use crate::models::plot_data::{Marginals, PlotData};
-use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
-use crate::models::tail::TailRows;
+use crate::models::scoring::abilities::{
+    ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring,
+};
+use crate::models::scoring::impute::Draws;
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::tail::TailRows;
 use crate::models::warning::Warning;
 use crate::numeric::arg_max;
 
@@ -59,7 +62,7 @@ impl Mixture<Families> {
         Ok((observed, is_complete, warnings))
     }
 
-    /// The type and a typical value of each side column.
+    /// The type and a typical value of each covariate.
     fn sides(&self) -> Vec<(ColumnType, f64)> {
         let columns = &self.components.layout.columns;
         let scales = columns.scales.iter().map(|&scale| f64::from(scale != Scale::Entry));
@@ -170,8 +173,8 @@ impl Predict for Mixture<Families> {
         Ok(scores)
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(self)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(self)
     }
 
     fn tail_rows(&self) -> TailRows {

@@ -102,7 +102,7 @@ impl Columns {
         if variable.is_discrete() { (low.ceil(), high.floor()) } else { (low, high) }
     }
 
-    /// The entry among the `given` values of the side columns.
+    /// The entry among the `given` values of the covariates.
     pub fn entry(&self, given: &[f64]) -> f64 {
         self.side(Scale::Entry).map_or(f64::MIN, |side| given[side])
     }
@@ -112,7 +112,7 @@ impl Columns {
         self.side(kind.info().scale).map_or(1.0, |side| given[side])
     }
 
-    /// The place of `scale` among the side columns.
+    /// The place of `scale` among the covariates.
     pub fn side(&self, scale: Scale) -> Option<usize> {
         self.scales.iter().position(|&other| other == scale)
     }

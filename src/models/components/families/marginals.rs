@@ -9,8 +9,8 @@ use super::observed::Observed;
 use crate::models::batch::Batch;
 use crate::models::design::Coefficients;
 use crate::models::error::Result;
+use crate::models::inspection::marginals::{Marginals, Observation, Values, normal_support};
 use crate::models::mixture::Mixture;
-use crate::models::plot_data::{Marginals, Observation, Values, normal_support};
 use crate::numeric::random;
 
 impl Mixture<Families> {

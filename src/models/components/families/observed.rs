@@ -29,7 +29,7 @@ impl Readings {
 #[derive(Clone, Default)]
 pub struct Observed {
     pub variables: Vec<Readings>,
-    /// The side columns. A missing cell, in a row that does not need it, is 0, and a missing entry `f64::MIN`.
+    /// The covariates. A missing cell, in a row that does not need it, is 0, and a missing entry `f64::MIN`.
     pub scales: Vec<(Scale, Vec<f64>)>,
     /// The columns of the membership design, if the weights have one.
     pub membership: Vec<Vec<f64>>,

@@ -15,10 +15,10 @@ use crate::models::batch::Batch;
 use crate::models::components::MembershipRequest;
 use crate::models::design::DesignMatrix;
 use crate::models::error::{CellProblem, ModelError, Resource, Result};
+use crate::models::fitting::numeric_data::subsample;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::mixture::{Membership, Starts};
-use crate::models::numeric_data::subsample;
-use crate::models::options::Options;
-use crate::models::sizes::Sizes;
 use crate::models::warning::Warning;
 
 pub struct FamilyRequest {

@@ -85,16 +85,16 @@ impl Reader<'_> {
             let problem = match value {
                 _ if scale == Scale::Entry && value.abs() > 1e100 => CellProblem::TooLarge(value),
                 _ if scale == Scale::Entry => return Ok(value.max(f64::MIN)),
-                _ if value.is_nan() && is_needed(row) => {
-                    CellProblem::MissingSide { role: if is_trials { "trials" } else { "exposure" } }
-                }
+                _ if value.is_nan() && is_needed(row) => CellProblem::MissingCovariate {
+                    role: if is_trials { "trials" } else { "exposure" },
+                },
                 _ if value.is_nan() => return Ok(0.0),
                 ..0.0 => CellProblem::Negative(value),
                 _ if is_trials && (value.fract() != 0.0 || value > LARGEST_COUNT) => {
                     CellProblem::NotTrials(value)
                 }
                 _ if value != 0.0 && !(1e-50..=1e50).contains(&value) => {
-                    CellProblem::ExtremeSide(value)
+                    CellProblem::ExtremeCovariate(value)
                 }
                 _ => return Ok(value),
             };

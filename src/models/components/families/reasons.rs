@@ -8,8 +8,10 @@ use super::slots::Slots;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::models::error::Result;
 use crate::models::mixture::Mixture;
-use crate::models::reasons::{LevelChances, NEGLIGIBLE, Ranking, Reasons, log_sum, weighted_mean};
-use crate::models::scoring::Scoring;
+use crate::models::scoring::abilities::Scoring;
+use crate::models::scoring::reasons::{
+    LevelProbabilities, NEGLIGIBLE, Ranking, Reasons, log_sum, weighted_mean,
+};
 use crate::numeric::arg_max;
 
 /// Stands in for a lower log-density, so that it can be taken off a sum again.
@@ -86,10 +88,10 @@ impl LeftOutCell<'_> {
     }
 
     /// The chances of the column's levels, if it has any.
-    fn chances(&self, log_weights: &[f64]) -> Option<LevelChances> {
+    fn chances(&self, log_weights: &[f64]) -> Option<LevelProbabilities> {
         (self.term(0).kind.info().support == Support::Levels).then(|| {
             let (total, mut chances) =
-                (log_sum(log_weights.iter().copied()), LevelChances::default());
+                (log_sum(log_weights.iter().copied()), LevelProbabilities::default());
             let weights = log_weights.iter().map(|log| (log - total).exp()).enumerate();
             chances.mix(weights.map(|(k, weight)| (weight, self.parameters(k))));
             chances
@@ -124,7 +126,7 @@ impl LeftOutCell<'_> {
         if let Some(chances) = self.chances(log_weights) {
             return Some(chances.surprise(value as usize));
         } else if (0..log_weights.len()).all(is_flag) {
-            let (chance, mut chances) = (self.expected(log_weights), LevelChances::default());
+            let (chance, mut chances) = (self.expected(log_weights), LevelProbabilities::default());
             return Some(
                 chances.mix([(1.0, [1.0 - chance, chance])].into_iter()).surprise(value as usize),
             );

@@ -4,8 +4,8 @@ use super::distribution::Families;
 use super::embedding::embed;
 use super::model::FamilyModel;
 use crate::data::Rows;
+use crate::models::fitting::once::once;
 use crate::models::mixture::{Embedding, Mixture, Partitioned, Proportions, put_initial};
-use crate::models::once::once;
 
 impl Partitioned for FamilyModel<'_> {
     fn components(&self) -> usize {

@@ -4,9 +4,9 @@ use super::distribution::Families;
 use super::slots::Slots;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
-use crate::models::matrix::Matrix;
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{Components, Mixture, Scratch};
-use crate::models::options::Assignment;
+use crate::models::scoring::matrix::Matrix;
 
 impl Mixture<Families> {
     /// The chance of a lifetime in `column` above `horizon`, given all of each row's cells. A

@@ -8,7 +8,7 @@ use super::layout::Term;
 use super::slots::Slots;
 use super::vectorised::Unrecorded;
 use crate::data::Block;
-use crate::models::reasons::log_sum;
+use crate::models::scoring::reasons::log_sum;
 use crate::numeric::{LOG_ZERO, Random};
 
 /// The draws that are tried for one that falls in its window, before it is found by bisection.
@@ -53,7 +53,7 @@ impl Families {
         log_joint: &mut [f64],
     ) {
         let Population { rows, recorded, unrecorded } = population;
-        let mut log_chances = vec![0.0; log_joint.len()];
+        let mut log_probabilities = vec![0.0; log_joint.len()];
         let (stride, components) = (block.panel.stride, 0..self.layout.components);
         for list in [&mut *rows, &mut *recorded, &mut *unrecorded] {
             list.clear();
@@ -67,7 +67,7 @@ impl Families {
                 let log = known
                     .unwrap_or_else(|| term.family().log_probability(self.of(term), key.0, key.1));
                 let at = term.component * stride + row;
-                log_chances[at] += log;
+                log_probabilities[at] += log;
                 // A missing cell is still known to lie in its window.
                 log_joint[at] += if cells.is_missing(row) { log } else { 0.0 };
                 last = Some((key, log));
@@ -75,13 +75,14 @@ impl Families {
         }
         for (row, weight) in block.weights.iter().enumerate() {
             let places = || components.clone().map(|component| component * stride + row);
-            let log_chance = log_sum(places().map(|at| rows[at] + log_chances[at]));
-            let is_possible = log_chance > LOG_ZERO / 2.0;
+            let log_probability = log_sum(places().map(|at| rows[at] + log_probabilities[at]));
+            let is_possible = log_probability > LOG_ZERO / 2.0;
             for at in places() {
-                log_joint[at] = if is_possible { log_joint[at] - log_chance } else { LOG_ZERO };
-                rows[at] = weight * (rows[at] - log_chance).min(600.0).exp();
-                recorded[at] = rows[at] * log_chances[at].exp();
-                unrecorded[at] = -rows[at] * log_chances[at].exp_m1();
+                log_joint[at] =
+                    if is_possible { log_joint[at] - log_probability } else { LOG_ZERO };
+                rows[at] = weight * (rows[at] - log_probability).min(600.0).exp();
+                recorded[at] = rows[at] * log_probabilities[at].exp();
+                unrecorded[at] = -rows[at] * log_probabilities[at].exp_m1();
             }
         }
     }
@@ -121,7 +122,7 @@ impl Families {
         }
     }
 
-    /// The window and the exposure or trials of a term's cell, for the `given` side columns.
+    /// The window and the exposure or trials of a term's cell, for the `given` covariates.
     fn window_at(&self, term: &Term, given: &[f64]) -> ((f64, f64), f64) {
         let columns = &self.layout.columns;
         (columns.window(term.column, columns.entry(given)), columns.scale(term.kind, given))
@@ -129,11 +130,11 @@ impl Families {
 
     /// The chance that a row of `component` is recorded.
     pub(super) fn recorded_share_at(&self, component: usize, given: &[f64]) -> f64 {
-        let log_chance = |term: &Term| {
+        let log_probability = |term: &Term| {
             let (window, scale) = self.window_at(term, given);
             term.family().log_probability(self.of(term), window, scale)
         };
-        self.truncated_terms(component).map(log_chance).sum::<f64>().exp()
+        self.truncated_terms(component).map(log_probability).sum::<f64>().exp()
     }
 
     /// Draws a cell of a recorded row.

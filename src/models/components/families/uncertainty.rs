@@ -6,9 +6,9 @@ use super::layout::Term;
 use super::model::FamilyModel;
 use crate::data::Rows;
 use crate::em::{Control, Halt, Linear, Newton, Parameterisation, Settings};
+use crate::models::fitting::simplex;
+use crate::models::fitting::standard_errors::Parameter;
 use crate::models::mixture::{Coordinates, Curvature, Mixture, MixtureEm, Optimum, Spikes};
-use crate::models::simplex;
-use crate::models::standard_errors::Parameter;
 
 /// The coordinates are the parameters themselves.
 impl Coordinates for FamilyModel<'_> {

@@ -10,7 +10,9 @@ use super::slots::Slots;
 use crate::data::{ColumnSummary, Rows};
 use crate::models::error::Result;
 use crate::models::mixture::{Mixture, MixtureEm};
-use crate::models::update::{Task, Update, UpdateResult, UpdateTask, WithoutStatistics, wake};
+use crate::models::update::{
+    Task, Update, UpdateResult, UpdateTask, WithoutStatistics, reactivation,
+};
 use crate::models::warning::Warning;
 
 impl Update for Mixture<Families> {
@@ -133,8 +135,10 @@ impl Mixture<Families> {
                     {
                         let (_, variance) =
                             family.cell(&values, None, 1.0).moments().unwrap_or_default();
-                        state.least_deviations[column] =
-                            wake::by_statistics(state.least_deviations[column], variance.sqrt());
+                        state.least_deviations[column] = reactivation::by_statistics(
+                            state.least_deviations[column],
+                            variance.sqrt(),
+                        );
                     }
                 }
             }
@@ -146,13 +150,17 @@ impl Mixture<Families> {
                     .copied()
                     .find(|cell| (cell - mean).abs() < 0.01 * floor)
                     .unwrap_or(mean);
-                let Some(awakened) =
-                    wake::by_batch(cells, rows.weights(), (!is_unseen).then_some(constant))
+                let Some(reactivated) =
+                    reactivation::by_batch(cells, rows.weights(), (!is_unseen).then_some(constant))
                 else {
                     return;
                 };
-                let profile =
-                    profile(awakened.mean, awakened.variance, awakened.least_deviation, false);
+                let profile = profile(
+                    reactivated.mean,
+                    reactivated.variance,
+                    reactivated.least_deviation,
+                    false,
+                );
                 for term in layout.of_column(column).filter(|term| !fixed(term).contains(&true)) {
                     let (old, new) =
                         (&mut self.components.values[term.values.clone()], profile.guess(term));
@@ -161,9 +169,9 @@ impl Mixture<Families> {
                     term.family().recentre(old, &new, sums);
                     old.copy_from_slice(&new);
                 }
-                state.least_deviations[column] = awakened.least_deviation;
+                state.least_deviations[column] = reactivated.least_deviation;
                 if let Some(rounding) = state.rounding_variances.get_mut(column) {
-                    *rounding = awakened.seen.rounding_variance();
+                    *rounding = reactivated.seen.rounding_variance();
                 }
                 *tail = None;
             }

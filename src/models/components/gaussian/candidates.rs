@@ -14,7 +14,7 @@ use super::structure::{Part, Structure};
 use crate::data::ColumnSummary;
 use crate::em::{CandidateStatus, Control, Driver, Halt, Outcome, Selection};
 use crate::models::error::Result;
-use crate::models::fit::CandidateLine;
+use crate::models::fitting::result::CandidateLine;
 use crate::models::mixture::{
     Mixture, MixtureEm, Obstacle, PlainSearch, Spikes, few_rows, is_tied,
 };

@@ -3,8 +3,8 @@
 use std::borrow::Cow;
 
 use crate::data::Rows;
-use crate::models::numeric_data::NumericData;
-use crate::models::set_aside::{Dependence, SetAside, Term};
+use crate::models::fitting::numeric_data::NumericData;
+use crate::models::fitting::set_aside::{Dependence, SetAside, Term};
 use crate::numeric::cholesky::{append_row, finish_row};
 use crate::numeric::moments::{self, packed};
 use crate::numeric::{Aligned, Isa};

@@ -12,11 +12,11 @@ use super::structure::Structure;
 use crate::data::ColumnSummary;
 use crate::em::{CandidateStatus, Control, Driver, Halt, Initialize, Run, Selection};
 use crate::models::error::Result;
-use crate::models::fit::{CandidateLine, Fit};
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::{CandidateLine, FitResult};
+use crate::models::fitting::standard_errors::{Report, StandardErrors};
 use crate::models::mixture::{Mixture, MixtureEm, Optimum};
-use crate::models::predecessor::Predecessor;
-use crate::models::standard_errors::{Report, StandardErrors};
-use crate::models::tail::training_tail;
+use crate::models::scoring::tail::training_tail;
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::{Collapse, Warning};
 use crate::numeric::{Layout, dot};
@@ -27,7 +27,7 @@ impl GaussianProblem {
         report: Report<Mixture<Gaussians>>,
         like: Option<&Predecessor>,
         control: &Control,
-    ) -> Result<Fit<GaussianMixture>> {
+    ) -> Result<FitResult<GaussianMixture>> {
         let Self { request, options, .. } = self;
         let mut choice = self.choose(control)?;
         self.add_set_aside_likelihood(&mut choice.selection, control)?;
@@ -66,9 +66,9 @@ impl GaussianProblem {
         let warnings = self.fit_warnings(&choice, collapses, &table);
         let update_state = Some(self.update_state(state, &mixture, structure, control)?);
         let mut fit =
-            Fit::new(em, choice.selection, table, &options.settings, self.warnings.clone());
+            FitResult::new(em, choice.selection, table, &options.settings, self.warnings.clone());
         fit.warnings.extend(warnings);
-        Ok(Fit { tail, update_state, standard_errors, ..fit }.map(|_| GaussianMixture {
+        Ok(FitResult { tail, update_state, standard_errors, ..fit }.map(|_| GaussianMixture {
             mixture,
             structure,
             has_prior: request.has_prior,

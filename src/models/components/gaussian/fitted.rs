@@ -10,12 +10,15 @@ use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::limits::Limits;
 use crate::models::error::Result;
-use crate::models::impute::Draws;
-use crate::models::matrix::Matrix;
+use crate::models::fitting::set_aside::SetAside;
+use crate::models::inspection::marginals::{Marginals, Observation, normal_density};
+use crate::models::inspection::structure::ModelStructure;
 use crate::models::mixture::{Components, Mixture};
-use crate::models::plot_data::{Marginals, Observation, PlotData, normal_density};
-use crate::models::scoring::{Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring};
-use crate::models::set_aside::SetAside;
+use crate::models::scoring::abilities::{
+    Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
+};
+use crate::models::scoring::impute::Draws;
+use crate::models::scoring::matrix::Matrix;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, arg_max};
 
@@ -99,8 +102,8 @@ impl Predict for GaussianMixture {
         })
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Cells(&self.mixture)
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Columns(&self.mixture)
     }
 }
 

@@ -1,8 +1,8 @@
 //! Means of one column that are tied by `means = offset + matrix * m`.
 
+use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-use nalgebra::{DMatrix, DVector};
 
 use crate::numeric::dot;
 

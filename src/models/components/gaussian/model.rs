@@ -13,8 +13,8 @@ use super::structure::{Part, Structure};
 use crate::data::{Block, ColumnSummary, Rows};
 use crate::em::{Control, Halt, Step};
 use crate::models::error::ImpossibleStatistics;
+use crate::models::fitting::seeds::Seeder;
 use crate::models::mixture::{ComponentModel, OnlineComponents, Responsibilities, StepCosts};
-use crate::models::seeds::Seeder;
 use crate::numeric::Cholesky;
 
 /// What the starts of all candidates share. An update makes no start, and leaves it empty.

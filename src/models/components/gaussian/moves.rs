@@ -4,8 +4,8 @@ use rand::RngExt;
 
 use super::moments::Moments;
 use crate::em::{Control, Halt};
-use crate::models::agglomerate::agglomerate;
-use crate::models::seeds::Seeder;
+use crate::models::fitting::agglomerate::agglomerate;
+use crate::models::fitting::seeds::Seeder;
 use crate::numeric::{Cholesky, Random, add_scaled, difference, dot, draw_index, standard_normals};
 
 /// Adds one cluster: by splitting one in two, or as a newcomer beside it.

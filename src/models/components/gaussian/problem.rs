@@ -14,10 +14,10 @@ use super::structure::Structure;
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::limits::Limits;
 use crate::models::error::{ModelError, Result};
-use crate::models::numeric_data::{NumericData, subsample};
-use crate::models::options::Options;
-use crate::models::set_aside::Dependence;
-use crate::models::sizes::Sizes;
+use crate::models::fitting::numeric_data::{NumericData, subsample};
+use crate::models::fitting::options::Options;
+use crate::models::fitting::set_aside::Dependence;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::warning::Warning;
 use crate::numeric::Layout;
 

@@ -8,10 +8,12 @@ use super::distribution::{Gaussians, Scratch};
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::limits::Limits;
 use crate::models::error::Result;
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{self, Components, Mixture, Responsibilities};
-use crate::models::options::Assignment;
-use crate::models::reasons::{NormalTerm, Ranking, Reasons, normal_surprise, weighted_mean};
-use crate::models::scoring::Scoring;
+use crate::models::scoring::abilities::Scoring;
+use crate::models::scoring::reasons::{
+    NormalTerm, Ranking, Reasons, normal_surprise, weighted_mean,
+};
 use crate::numeric::products::add_product;
 use crate::numeric::{Aligned, Isa, Layout, Panel};
 

@@ -9,8 +9,8 @@ use super::distribution::Gaussians;
 use super::noise::Noise;
 use super::normal::Normal;
 use crate::em::Halt;
-use crate::models::numeric_data::NumericData;
-use crate::models::set_aside::{Dependence, SetAside};
+use crate::models::fitting::numeric_data::NumericData;
+use crate::models::fitting::set_aside::{Dependence, SetAside};
 use crate::numeric::{LN_TAU, Layout, Symmetric};
 
 /// A collinear column's error, as a share of the deviations that it is made of.

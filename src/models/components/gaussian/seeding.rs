@@ -14,10 +14,10 @@ use super::statistics::Statistics;
 use super::structure::Part;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
+use crate::models::fitting::once::{once, try_once};
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::seeds::{Seeder, Spacing};
 use crate::models::mixture::{Mixture, Proportions};
-use crate::models::once::{once, try_once};
-use crate::models::options::Assignment;
-use crate::models::seeds::{Seeder, Spacing};
 use crate::numeric::{Cholesky, Layout, Random, Symmetric, standard_normals};
 
 #[derive(Clone, Copy)]

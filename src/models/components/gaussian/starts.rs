@@ -17,7 +17,7 @@ use crate::numeric::{Layout, Random, Symmetric};
 /// With fewer rows than this, single rows hold a component in place, and optima lie close together.
 const FEW_ROWS: usize = 2000;
 
-type Fit = Mixture<Gaussians>;
+type Estimate = Mixture<Gaussians>;
 
 impl Starts for GaussianModel<'_> {
     type Cluster = Moments;
@@ -51,7 +51,7 @@ impl Starts for GaussianModel<'_> {
         number: usize,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         let (model, initial) = (&em.model, &em.model.starts.initial);
         if number == 0 && initial.is_whole() {
             return Self::fallback_start(em, random, control);
@@ -76,7 +76,7 @@ impl Starts for GaussianModel<'_> {
         em: &MixtureEm<Self>,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         let (model, rows) = (&em.model, em.rows);
         let spread = Symmetric::from_diagonal(model.starts.variances());
         let cluster = |_| {
@@ -97,7 +97,7 @@ impl Starts for GaussianModel<'_> {
         model.with_initial(model.unconstrained(&clusters, 0.1)?, true)
     }
 
-    fn clusters(em: &MixtureEm<Self>, fit: &Fit, _: &Control) -> Result<Vec<Moments>, Halt> {
+    fn clusters(em: &MixtureEm<Self>, fit: &Estimate, _: &Control) -> Result<Vec<Moments>, Halt> {
         let (layout, total) = (em.model.structure.layout(), em.rows.total_weight());
         let each = fit.components.normals.iter().zip(fit.weights.iter());
         Ok(each.map(|(normal, &weight)| Moments::of(normal, layout, weight, total)).collect())
@@ -114,7 +114,7 @@ impl Starts for GaussianModel<'_> {
     fn merge(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Moments>,
-        fit: &Fit,
+        fit: &Estimate,
         random: &mut Random,
     ) -> Result<(), Halt> {
         match random.random_range(0..10) {
@@ -132,10 +132,10 @@ impl Starts for GaussianModel<'_> {
     fn start_from(
         em: &MixtureEm<Self>,
         clusters: Vec<Moments>,
-        fit: &Fit,
+        fit: &Estimate,
         _: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         let noise_weight = fit.weights.get(fit.components.normals.len());
         constrain(
             em,
@@ -159,7 +159,7 @@ fn constrain(
     noise_weight: f64,
     keeps_initial: bool,
     control: &Control,
-) -> Result<Fit, Halt> {
+) -> Result<Estimate, Halt> {
     let model = &em.model;
     let loose = model.with_initial(model.unconstrained(clusters, noise_weight)?, false)?;
     let mut counts: Vec<f64> = clusters.iter().map(|cluster| cluster.count).collect();
@@ -178,7 +178,7 @@ fn constrain(
 
 impl GaussianModel<'_> {
     /// The mixture of `clusters` as they are. Any noise gets `noise_weight`.
-    fn unconstrained(&self, clusters: &[Moments], noise_weight: f64) -> Result<Fit, Halt> {
+    fn unconstrained(&self, clusters: &[Moments], noise_weight: f64) -> Result<Estimate, Halt> {
         let noise = self.constraints.noise.clone();
         let noise_weight = noise.as_ref().map(|_| noise_weight);
         let (left, total) = (
@@ -199,7 +199,7 @@ impl GaussianModel<'_> {
     }
 
     /// Puts in the initial values that are fixed, or `all` of them.
-    fn with_initial(&self, mut start: Fit, all: bool) -> Result<Fit, Halt> {
+    fn with_initial(&self, mut start: Estimate, all: bool) -> Result<Estimate, Halt> {
         let (initial, fixed) = (&self.starts.initial, &self.constraints.fixed);
         for (k, normal) in start.components.normals.iter_mut().enumerate() {
             if let Some(mean) = initial.mean(k).filter(|_| all || fixed.mean(k).is_some()) {

@@ -8,8 +8,8 @@ use super::moments::Moments;
 use super::normal::{WIDE, density_cost};
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt, Workload, sum_blocks};
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{self, Mixture, Responsibilities};
-use crate::models::options::Assignment;
 use crate::numeric::{Cholesky, Isa, Layout, Symmetric, add_scaled, difference, moments, squares};
 
 #[derive(Clone, Copy)]

@@ -6,8 +6,8 @@ use super::normal::factor;
 use super::parameterisation::Directions;
 use crate::data::Rows;
 use crate::em::{Control, Halt, Linear, Parameterisation};
+use crate::models::fitting::standard_errors::Parameter;
 use crate::models::mixture::{Coordinates, Curvature, Mixture, Optimum};
-use crate::models::standard_errors::Parameter;
 use crate::numeric::eigen::to_matrix;
 use crate::numeric::{Layout, difference, dot};
 

@@ -15,9 +15,9 @@ use super::reduction::Reduction;
 use super::statistics::Statistics;
 use crate::data::Rows;
 use crate::models::error::{ModelError, Result};
+use crate::models::fitting::set_aside::{SetAside, Term};
 use crate::models::mixture::MixtureEm;
-use crate::models::set_aside::{SetAside, Term};
-use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask, wake};
+use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask, reactivation};
 use crate::numeric::{Layout, arg_max};
 
 impl Update for GaussianMixture {
@@ -153,7 +153,7 @@ fn awake(
                     || moved <= 4.0 * f64::EPSILON * centre.abs() && still_holds(column, &moments);
                 if !stays {
                     state.least_deviations[place] =
-                        wake::by_statistics(state.least_deviations[place], moved);
+                        reactivation::by_statistics(state.least_deviations[place], moved);
                 }
                 stays
             });
@@ -161,8 +161,8 @@ fn awake(
         Task::PartialFit { past_rows, past_objective, .. } => {
             let floors = state.least_deviations.clone();
             for column in std::mem::take(&mut state.set_aside) {
-                *past_objective +=
-                    *past_rows * wake_column(column, &mut gaussians, statistics, rows, state)?;
+                *past_objective += *past_rows
+                    * reactivate_column(column, &mut gaussians, statistics, rows, state)?;
             }
             task.tail.take_if(|_| floors != state.least_deviations);
         }
@@ -172,7 +172,7 @@ fn awake(
 
 /// Rewrites the components and the old rows' statistics if the batch wakes a column, and otherwise
 /// sets it aside again. Returns the change in the log-density of an old row.
-fn wake_column(
+fn reactivate_column(
     dormant: SetAside,
     gaussians: &mut Gaussians,
     statistics: Statistics,
@@ -182,9 +182,11 @@ fn wake_column(
     let (column, constant) =
         (dormant.column(), (!dormant.is_empty).then_some(dormant.dependence.centre));
     let cells = || (0..rows.len()).map(|position| rows.cell(position, column)).collect();
-    let awakened =
-        (!dormant.is_collinear()).then(|| wake::by_batch(cells(), rows.weights(), constant));
-    let Some(wake::Awakened { seen, mean, variance, least_deviation }) = awakened.flatten() else {
+    let reactivated = (!dormant.is_collinear())
+        .then(|| reactivation::by_batch(cells(), rows.weights(), constant));
+    let Some(reactivation::Reactivated { seen, mean, variance, least_deviation }) =
+        reactivated.flatten()
+    else {
         state.set_aside.push(dormant);
         return Ok(0.0);
     };

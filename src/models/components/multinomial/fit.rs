@@ -4,11 +4,11 @@ use super::fitted::MultinomialMixture;
 use super::model::MultinomialModel;
 use crate::em::{Control, Driver};
 use crate::models::error::Result;
-use crate::models::fit::Fit;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::mixture::{Mixture, MixtureEm, Proportions};
-use crate::models::options::Options;
-use crate::models::predecessor::Predecessor;
-use crate::models::sizes::Sizes;
 use crate::models::text::{Topics, TrainingCorpus};
 
 pub struct MultinomialProblem {
@@ -25,7 +25,7 @@ impl MultinomialProblem {
         self,
         like: Option<&Predecessor>,
         control: &Control,
-    ) -> Result<Fit<MultinomialMixture>> {
+    ) -> Result<FitResult<MultinomialMixture>> {
         let Self {
             data: TrainingCorpus { corpus, vocabulary },
             sizes,
@@ -58,8 +58,10 @@ impl MultinomialProblem {
         let update_state = Some(em.conclude(&mut selection.run, like, control)?);
         let collapses = em.collapses(&selection.run.parameters, control);
         let warnings = em.collapse_warnings(&selection.run, &collapses, &[]);
-        let mut fit =
-            Fit { update_state, ..Fit::new(em, selection, table, &options.settings, warnings) };
+        let mut fit = FitResult {
+            update_state,
+            ..FitResult::new(em, selection, table, &options.settings, warnings)
+        };
         fit.summary.perplexity = fit.summary.log_likelihood.map(|total| corpus.perplexity(total));
         Ok(fit.map(|mixture| MultinomialMixture { mixture, vocabulary, smoothing }))
     }

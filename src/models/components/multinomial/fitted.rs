@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::model::{MultinomialModel, Multinomials};
 use crate::data::Documents;
 use crate::models::error::Result;
+use crate::models::inspection::structure::ModelStructure;
 use crate::models::mixture::{Mixture, MixtureEm, Proportions};
-use crate::models::plot_data::PlotData;
-use crate::models::scoring::{Predict, Schema, Scores, Scoring};
+use crate::models::scoring::abilities::{Predict, Schema, Scores, Scoring};
 use crate::models::text::{Corpus, Topics, Vocabulary};
 use crate::models::update::{Update, UpdateResult, UpdateTask};
 
@@ -51,8 +51,8 @@ impl Predict for MultinomialMixture {
         ))
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Terms {
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Terms {
             terms: &self.vocabulary.terms,
             probabilities: &self.topics().probabilities,
         }

@@ -8,8 +8,8 @@ use rand::RngExt;
 use super::model::{MultinomialModel, Multinomials};
 use crate::data::Rows;
 use crate::em::{Control, Halt, Initialize, RestartPolicy, warm_up};
+use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{Mixture, MixtureEm, Proportions, Starts};
-use crate::models::options::Assignment;
 use crate::models::text::Topics;
 use crate::numeric::{Random, draw_index};
 
@@ -19,7 +19,7 @@ const FIRST_LENGTH: f64 = 3.0;
 const COOLING: f64 = 1.08;
 const MOST_STEPS: f64 = 120.0;
 
-type Fit = Mixture<Multinomials>;
+type Estimate = Mixture<Multinomials>;
 
 impl Starts for MultinomialModel<'_> {
     /// The component of the fit that a cluster copies, and its weight there.
@@ -47,7 +47,7 @@ impl Starts for MultinomialModel<'_> {
         number: usize,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         match em.model.initial {
             Some(initial) if number == 0 => Ok(initial.clone()),
             None if em.restart_policy() == RestartPolicy::Single => {
@@ -61,11 +61,19 @@ impl Starts for MultinomialModel<'_> {
         }
     }
 
-    fn fallback_start(em: &MixtureEm<Self>, random: &mut Random, _: &Control) -> Result<Fit, Halt> {
+    fn fallback_start(
+        em: &MixtureEm<Self>,
+        random: &mut Random,
+        _: &Control,
+    ) -> Result<Estimate, Halt> {
         Ok(em.model.initial.cloned().unwrap_or_else(|| em.model.seeded(0.1, random)))
     }
 
-    fn clusters(_: &MixtureEm<Self>, fit: &Fit, _: &Control) -> Result<Vec<Self::Cluster>, Halt> {
+    fn clusters(
+        _: &MixtureEm<Self>,
+        fit: &Estimate,
+        _: &Control,
+    ) -> Result<Vec<Self::Cluster>, Halt> {
         Ok(fit.weights.iter().copied().enumerate().collect())
     }
 
@@ -84,7 +92,7 @@ impl Starts for MultinomialModel<'_> {
     fn merge(
         _: &MixtureEm<Self>,
         clusters: &mut Vec<Self::Cluster>,
-        _: &Fit,
+        _: &Estimate,
         random: &mut Random,
     ) -> Result<(), Halt> {
         let smallness: Vec<f64> =
@@ -96,10 +104,10 @@ impl Starts for MultinomialModel<'_> {
     fn start_from(
         em: &MixtureEm<Self>,
         clusters: Vec<Self::Cluster>,
-        fit: &Fit,
+        fit: &Estimate,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         let order: Vec<usize> = clusters.into_iter().map(|(component, _)| component).collect();
         let mut counts = fit.components.topics.reordered(&order).probabilities;
         counts.iter_mut().for_each(|count| *count *= random.random_range(0.7..1.3));
@@ -117,12 +125,12 @@ impl Starts for MultinomialModel<'_> {
     }
 }
 
-fn with_even_weights(topics: Topics) -> Fit {
+fn with_even_weights(topics: Topics) -> Estimate {
     Mixture { weights: Proportions::even(topics.count), components: topics.into() }
 }
 
 impl MultinomialModel<'_> {
-    fn seeded(&self, pull: f64, random: &mut Random) -> Fit {
+    fn seeded(&self, pull: f64, random: &mut Random) -> Estimate {
         with_even_weights(Topics::seeded(
             self.corpus,
             self.term_shares,
@@ -134,11 +142,11 @@ impl MultinomialModel<'_> {
 
     fn anneal(
         &self,
-        start: Fit,
+        start: Estimate,
         first_length: f64,
         random: &mut Random,
         control: &Control,
-    ) -> Result<Fit, Halt> {
+    ) -> Result<Estimate, Halt> {
         let rows = &self.corpus.rows;
         let span = (self.corpus.words / rows.total_weight() / first_length).max(2.0).ln();
         let steps = (span / COOLING.ln()).min(MOST_STEPS);

@@ -7,12 +7,12 @@ use super::problem::RegressionProblem;
 use crate::em::{Control, Driver, Halt, Run, Settings, StopReason};
 use crate::models::design::{Coefficients, triangle};
 use crate::models::error::Result;
-use crate::models::fit::Fit;
+use crate::models::fitting::options::Assignment;
+use crate::models::fitting::predecessor::Predecessor;
+use crate::models::fitting::result::FitResult;
+use crate::models::fitting::sizes::Sizes;
+use crate::models::fitting::standard_errors::{Report, StandardErrors};
 use crate::models::mixture::{Mixture, MixtureEm, Optimum, Proportions};
-use crate::models::options::Assignment;
-use crate::models::predecessor::Predecessor;
-use crate::models::sizes::Sizes;
-use crate::models::standard_errors::{Report, StandardErrors};
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::Warning;
 
@@ -25,7 +25,7 @@ impl RegressionProblem {
         report: Report<RegressionMixture>,
         like: Option<&Predecessor>,
         control: &Control,
-    ) -> Result<Fit<RegressionMixture>> {
+    ) -> Result<FitResult<RegressionMixture>> {
         let Self { sizes, options, shared, rows, .. } = self;
         let pooled = &self.pooled(control)?;
         let candidate = |&components: &usize| MixtureEm {
@@ -48,7 +48,8 @@ impl RegressionProblem {
         let state = em.conclude(&mut selection.run, of_groups.as_ref().or(like), control)?;
         let collapses = &em.collapses(&selection.run.parameters, control);
         let collapsed = em.collapse_warnings(&selection.run, collapses, &[]);
-        let mut fit = Fit::new(em, selection, table, &options.settings, self.warnings.clone());
+        let mut fit =
+            FitResult::new(em, selection, table, &options.settings, self.warnings.clone());
         let (mixture, statistics) = (&fit.model, &state.statistics[..]);
         let optimum = Optimum { em, settings: options.settings, mixture, statistics, collapses };
         fit.warnings.extend(collapsed);

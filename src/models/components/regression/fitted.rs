@@ -11,13 +11,15 @@ use crate::models::batch::Batch;
 use crate::models::components::families::{FamilyKind, Purpose};
 use crate::models::design::Design;
 use crate::models::error::Result;
-use crate::models::impute::Draws;
-use crate::models::matrix::Matrix;
+use crate::models::inspection::structure::{Lines, ModelStructure};
 use crate::models::mixture::{Components, Mixture, point_estimate};
-use crate::models::plot_data::{Lines, PlotData};
-use crate::models::reasons::log_sum;
-use crate::models::scoring::{ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring};
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::abilities::{
+    ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring,
+};
+use crate::models::scoring::impute::Draws;
+use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::reasons::log_sum;
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, dot, draw_index, log_weight, random};
 
@@ -249,8 +251,8 @@ impl Predict for RegressionMixture {
         })
     }
 
-    fn plot_data(&self) -> PlotData<'_> {
-        PlotData::Lines(Lines {
+    fn structure(&self) -> ModelStructure<'_> {
+        ModelStructure::Regressions(Lines {
             response: self.roles.response,
             scale: self.roles.scale,
             link: self.roles.family.link(),
@@ -267,8 +269,8 @@ impl Impute for RegressionMixture {
         let (scored, warnings) = self.score(scoring)?;
         let memberships =
             self.memberships(&scored, &Scoring { outputs: &[Output::Probabilities], ..*scoring })?;
-        let (plot_data, width) = (self.plot_data(), draws.width * (2 + draws.count));
-        let columns = (0..draws.width).map(|column| plot_data.exact_cells(scoring.batch, column));
+        let (structure, width) = (self.structure(), draws.width * (2 + draws.count));
+        let columns = (0..draws.width).map(|column| structure.exact_cells(scoring.batch, column));
         let (columns, response) = (columns.collect::<Result<Vec<_>>>()?, self.roles.response);
         let mut filled = Matrix { width, cells: vec![0.0; width * scored.rows.len()] };
         for row in 0..scored.rows.len() {

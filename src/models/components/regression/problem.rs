@@ -10,10 +10,10 @@ use crate::models::components::MembershipRequest;
 use crate::models::components::families::Purpose;
 use crate::models::design::{Design, DesignMatrix, triangle};
 use crate::models::error::{ModelError, Resource, Result};
+use crate::models::fitting::numeric_data::subsample;
+use crate::models::fitting::options::Options;
+use crate::models::fitting::sizes::Sizes;
 use crate::models::mixture::Membership;
-use crate::models::numeric_data::subsample;
-use crate::models::options::Options;
-use crate::models::sizes::Sizes;
 use crate::models::warning::Warning;
 use crate::numeric::dot;
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::models::components::families::FamilyKind;
-use crate::models::plot_data::Link;
+use crate::models::inspection::structure::Link;
 use crate::numeric::LN_TAU;
 
 /// The distribution of a regression's response.

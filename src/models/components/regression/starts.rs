@@ -5,8 +5,8 @@ use super::model::RegressionModel;
 use super::observations::View;
 use crate::data::{ColumnSummary, Rows};
 use crate::models::design::Coefficients;
+use crate::models::fitting::once::once;
 use crate::models::mixture::{Embedding, Mixture, Partitioned, Proportions, put_initial};
-use crate::models::once::once;
 
 /// Predictors beyond the first so many have no axis of their own.
 const MOST_AXES: usize = 20;

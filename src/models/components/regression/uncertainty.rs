@@ -4,8 +4,8 @@ use super::distribution::Regressions;
 use super::model::RegressionModel;
 use crate::data::Rows;
 use crate::em::{Control, Halt, Linear, Parameterisation};
+use crate::models::fitting::standard_errors::Parameter;
 use crate::models::mixture::{Coordinates, Curvature, Mixture, Optimum};
-use crate::models::standard_errors::Parameter;
 use crate::numeric::newton_step::ConcaveStep;
 
 impl RegressionModel<'_> {

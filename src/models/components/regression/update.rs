@@ -7,7 +7,7 @@ use crate::models::components::families::Purpose;
 use crate::models::design::DesignMatrix;
 use crate::models::error::{ModelError, Result};
 use crate::models::mixture::MixtureEm;
-use crate::models::tail_table::TailTable;
+use crate::models::scoring::tail_table::TailTable;
 use crate::models::update::{Task, Update, UpdateResult, UpdateTask, WithoutStatistics};
 
 impl ResponseFamily {

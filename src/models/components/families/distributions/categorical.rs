@@ -8,8 +8,8 @@ use crate::models::components::families::family::{
 use crate::models::components::families::vectorised::{
     TermStep, Unrecorded, VectorisedDistribution, VectorisedFamily,
 };
+use crate::models::fitting::simplex;
 use crate::models::mixture::CellDistribution;
-use crate::models::simplex;
 use crate::models::update::check_counts;
 use crate::numeric::{LOG_ZERO, Random, draw_index};
 

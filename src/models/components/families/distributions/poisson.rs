@@ -6,7 +6,7 @@ use crate::models::components::families::family::{
     Bounds, Censored, Distribution, Domain, Family, Info, Point, Scale, Statistics, Sums, Support,
     gain_in_log, times_log,
 };
-use crate::models::simplex;
+use crate::models::fitting::simplex;
 use crate::numeric::Random;
 use crate::numeric::truncated::{self, Truncated};
 

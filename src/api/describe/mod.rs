@@ -1,8 +1,0 @@
-//! A model's components in plain words.
-
-mod answer;
-mod coefficients;
-mod components;
-
-pub use answer::Description;
-pub use components::{describe, groups};

@@ -1,0 +1,252 @@
+//! Answers as named columns, for the writers of files.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+
+use crate::contract::{Model, Warning};
+use crate::formats::{CsvDialect, SentFile, SentForm, VerbatimColumn};
+use crate::models::{MOST_REASONS, Matrix};
+use crate::operations::{
+    AnswerRows, ColumnCounts, FilledCell, FilledTable, Imputation, Kept, Prediction, Sample,
+};
+
+pub trait Tabular {
+    fn table(&self, model: &Model) -> AnswerTable<'_>;
+
+    fn warnings(&self) -> &[Warning];
+
+    /// The cells that were filled, and the gaps that were not.
+    fn gap_counts(&self) -> Option<[&ColumnCounts; 2]> {
+        None
+    }
+}
+
+/// The cell in each row.
+type Each<'a, T> = Box<dyn Fn(usize) -> T + Sync + 'a>;
+
+pub enum Cells<'a> {
+    /// NaN is a missing cell.
+    Numbers(Each<'a, f64>),
+    Integers(Each<'a, Option<i32>>),
+    Booleans(&'a [Option<bool>]),
+    Texts(Each<'a, Option<Cow<'a, str>>>),
+    /// A column that was sent, unless no row had it, and its cells with any gaps filled.
+    Sent(Option<&'a VerbatimColumn>, Each<'a, FilledCell<'a>>),
+}
+
+#[derive(Default)]
+pub struct AnswerTable<'a> {
+    pub columns: Vec<(String, Cells<'a>)>,
+    pub rows: usize,
+    /// Whether the kept cells write their numbers with a decimal comma.
+    pub has_decimal_comma: bool,
+    /// The CSV or the workbook that the kept columns came in.
+    pub file: Option<&'a SentFile>,
+    /// Whether the table starts with all columns that were sent, and has their rows once.
+    pub has_whole_file: bool,
+    /// Set where the table is the one that was sent, with its gaps filled once.
+    pub filled: Option<FilledTable<'a>>,
+    taken: HashSet<String>,
+}
+
+impl<'a> AnswerTable<'a> {
+    /// Starts with the `kept` columns, which repeat for each of so many `copies`.
+    fn new(kept: Option<&'a Kept>, rows: usize, copies: usize) -> Self {
+        let mut table = Self::beside(kept, rows, copies);
+        for column in kept.iter().flat_map(|kept| &kept.table.columns) {
+            table.add_kept(column, rows);
+        }
+        table
+    }
+
+    /// A table with no columns yet, which answers the rows of `kept`.
+    fn beside(kept: Option<&'a Kept>, rows: usize, copies: usize) -> Self {
+        let table = Self {
+            rows: rows * copies,
+            file: kept.and_then(|kept| kept.file.as_ref()),
+            has_whole_file: kept.is_some_and(|kept| kept.is_all) && copies == 1,
+            ..Self::default()
+        };
+        let has_decimal_comma = table.sent_dialect().is_some_and(|own| own.has_decimal_comma);
+        Self { has_decimal_comma, ..table }
+    }
+
+    /// The dialect of the CSV that the kept columns came in.
+    pub fn sent_dialect(&self) -> Option<CsvDialect> {
+        if let SentForm::Csv { dialect, .. } = self.file?.form { Some(dialect) } else { None }
+    }
+
+    fn add_kept(&mut self, column: &'a VerbatimColumn, rows: usize) {
+        self.add(
+            &column.name,
+            Cells::Sent(Some(column), Box::new(move |row| FilledCell::Sent(column, row % rows))),
+        );
+    }
+
+    /// A name that an earlier column has gets a `_`.
+    fn add(&mut self, name: &str, cells: Cells<'a>) {
+        let mut name = name.to_owned();
+        while !self.taken.insert(name.clone()) {
+            name.push('_');
+        }
+        self.columns.push((name, cells));
+    }
+
+    /// Adds an output of a prediction, if it was asked for.
+    fn add_output<T>(
+        &mut self,
+        name: &str,
+        output: &'a Option<Vec<T>>,
+        cells: fn(&'a [T]) -> Cells<'a>,
+    ) {
+        if let Some(output) = output {
+            self.rows = output.len();
+            self.add(name, cells(output));
+        }
+    }
+
+    /// Adds a column for each component. A row that starts with NaN has no answer.
+    fn add_wide(&mut self, name: &str, matrix: &'a Option<Matrix>, model: &Model) {
+        let Some(matrix) = matrix else { return };
+        self.rows = matrix.rows().count();
+        for index in 0..matrix.width {
+            let title = match index < model.components() {
+                true => format!("{name}_{index}"),
+                false => format!("{name}_noise"),
+            };
+            let (cells, width) = (&matrix.cells[..], matrix.width);
+            let cell = move |row: usize| {
+                if cells[row * width].is_nan() { f64::NAN } else { cells[row * width + index] }
+            };
+            self.add(&title, Cells::Numbers(Box::new(cell)));
+        }
+    }
+
+    /// Adds the model's columns, where `place` gives the rows that hold a row, and its place in them.
+    fn add_written(
+        &mut self,
+        (names, first): (&[String], &'a AnswerRows),
+        place: impl Fn(usize) -> (&'a AnswerRows, usize) + Copy + Sync + 'a,
+    ) {
+        for (column, (name, levels)) in names.iter().zip(&first.levels).enumerate() {
+            let number = move |row| {
+                let (rows, row) = place(row);
+                rows.matrix.row(row)[column]
+            };
+            let cells = match levels {
+                _ if first.has_unread(column) => Cells::Sent(
+                    None,
+                    Box::new(move |row| {
+                        let (rows, row) = place(row);
+                        rows.cell(row, column)
+                    }),
+                ),
+                None => Cells::Numbers(Box::new(number)),
+                Some(levels) => Cells::Texts(Box::new(move |row| {
+                    let index = Some(number(row)).filter(|index| !index.is_nan())?;
+                    levels.names.get(index as usize).map(Into::into)
+                })),
+            };
+            self.add(name, cells);
+        }
+    }
+}
+
+impl Tabular for Prediction<'_> {
+    fn table(&self, model: &Model) -> AnswerTable<'_> {
+        fn numbers(cells: &[f64]) -> Cells<'_> {
+            Cells::Numbers(Box::new(|row| cells[row]))
+        }
+        let mut table = AnswerTable::new(self.kept, self.kept.map_or(0, |kept| kept.table.rows), 1);
+        table.add_output("node", &self.nodes, |nodes| {
+            Cells::Texts(Box::new(|row| Some((&nodes[row]).into())))
+        });
+        table.add_output("label", &self.labels, |labels| {
+            Cells::Integers(Box::new(|row| labels[row]))
+        });
+        table.add_output("name", &self.names, |names| {
+            Cells::Texts(Box::new(|row| names[row].as_ref().map(Into::into)))
+        });
+        table.add_output("label_probability", &self.label_probability, numbers);
+        table.add_wide("probability", &self.probabilities, model);
+        table.add_wide("distance", &self.distances, model);
+        table.add_wide("score", &self.scores, model);
+        table.add_output("expected", &self.expected, numbers);
+        table.add_output("survival", &self.survival, numbers);
+        table.add_output("log_density", &self.log_density, numbers);
+        table.add_output("is_anomaly", &self.is_anomaly, Cells::Booleans);
+        table.add_output("anomaly_score", &self.anomaly_score, numbers);
+        table.add_output("tail_probability", &self.tail_probability, numbers);
+        table.add_output("unseen_terms", &self.unseen_terms, numbers);
+        for (reasons, place) in
+            self.reasons.iter().flat_map(|all| (0..MOST_REASONS).map(move |at| (all, at)))
+        {
+            let in_words = move |row: usize| {
+                let is_anomaly =
+                    self.is_anomaly.as_ref().is_some_and(|flags| flags[row] == Some(true));
+                reasons.in_words(row, is_anomaly).nth(place).map(Into::into)
+            };
+            table.rows = reasons.rows();
+            table.add(&format!("reason_{}", place + 1), Cells::Texts(Box::new(in_words)));
+        }
+        table
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+/// An imputation's copies follow one another, and a last column numbers them: 0 for the means.
+impl Tabular for Imputation<'_> {
+    fn table(&self, _: &Model) -> AnswerTable<'_> {
+        let (rows, sent) = (self.data.filled.matrix.rows().count(), self.data.as_sent());
+        let copy = move |row: usize| {
+            (row / rows).checked_sub(1).map_or(&self.data, |draw| &self.draws[draw])
+        };
+        let (kept, copies) = (self.kept.as_deref(), 1 + self.draws.len());
+        let mut table = match sent {
+            None => AnswerTable::new(kept, rows, copies),
+            Some(_) => AnswerTable::beside(kept, rows, copies),
+        };
+        match sent {
+            None => table.add_written((&self.columns, &self.data.filled), move |row| {
+                (&copy(row).filled, row % rows)
+            }),
+            Some(sent) => {
+                table.filled = Some(sent).filter(|_| copies == 1);
+                for (column, name) in self.columns.iter().enumerate() {
+                    let cell = move |row| sent.of(&copy(row).filled).cell(row % rows, column);
+                    table.add(name, Cells::Sent(sent.column(column), Box::new(cell)));
+                }
+            }
+        }
+        if !self.draws.is_empty() {
+            table.add("draw", Cells::Integers(Box::new(move |row| i32::try_from(row / rows).ok())));
+        }
+        table
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    fn gap_counts(&self) -> Option<[&ColumnCounts; 2]> {
+        Some([&self.filled, &self.unfilled])
+    }
+}
+
+impl Tabular for Sample {
+    fn table(&self, _: &Model) -> AnswerTable<'_> {
+        let mut table = AnswerTable::new(None, self.data.matrix.rows().count(), 1);
+        table.add_written((&self.columns, &self.data), |row| (&self.data, row));
+        if let Some(labels) = &self.labels {
+            table.add("label", Cells::Integers(Box::new(|row| Some(labels[row]))));
+        }
+        table
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &[]
+    }
+}

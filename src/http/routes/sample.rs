@@ -1,0 +1,45 @@
+//! `/models/{id}/sample`
+
+use axum::extract::{Extension, Path, State};
+use axum::response::Response;
+
+use crate::error::Result;
+use crate::http::App;
+use crate::http::request::params::{ModelPath, Params};
+use crate::http::response::table_reply::Accept;
+use crate::limits::Limits;
+use crate::operations::{Sample, Sampling};
+
+/// Draw rows from a model
+///
+/// A model's exposure or trials are 1, unless a parameter with that column's name gives them.
+/// Drawn rows list the levels of every column, so this needs a full key.
+#[utoipa::path(
+    get, path = "/models/{id}/sample", operation_id = "sample", tag = "scoring",
+    params(
+        ModelPath,
+        ("n" = Option<u64>, Query, nullable = false, description = "How many rows; 100 by default"),
+        ("seed" = Option<u64>, Query, nullable = false, description = "The same seed gives the same rows; 0 by default"),
+        ("outputs" = Option<String>, Query, nullable = false, description = "`labels` asks an averaged `auto` model for them. Other models always give them"),
+    ),
+    responses((status = 200, description = "The rows", body = Sample)),
+)]
+pub async fn sample(
+    State(app): State<App>,
+    Path(id): Path<String>,
+    accept: Accept,
+    Extension(limits): Extension<Limits>,
+    params: Params,
+) -> Result<Response> {
+    let model = app.store.model(&id).await?;
+    let sides = model.covariates();
+    params.allow(&Vec::from_iter(
+        ["n", "seed", "outputs"].into_iter().chain(sides.iter().map(String::as_str)),
+    ))?;
+    let (rows, seed) = (params.whole("n")?.unwrap_or(100), params.whole("seed")?.unwrap_or(0));
+    let outputs = params.text("outputs").map(str::to_owned);
+    let sampling = Sampling { rows, seed, outputs, pairs: params.0 };
+    app.scoring
+        .run(move |control| accept.reply(&model, &model.sample(&sampling, &limits, control)?))
+        .await
+}

@@ -1,0 +1,9 @@
+//! What fitted models share: the traits of their abilities, tail probabilities, reasons and imputation.
+
+pub mod abilities;
+pub mod chunks;
+pub mod impute;
+pub mod matrix;
+pub mod reasons;
+pub mod tail;
+pub mod tail_table;

@@ -1,0 +1,249 @@
+//! Describes each type's components: groups of rows, principal directions and topics.
+
+use serde_json::{Value, json};
+
+use super::answer::{ComponentDescription, Description, MOST_TRAITS, Trait};
+use super::coefficients::{add_membership, of_lines};
+use crate::contract::stored::model::Model;
+use crate::data::Cell;
+use crate::em::Control;
+use crate::error::{Error, Result};
+use crate::limits::Limits;
+use crate::models::{
+    Contrast, Difference, Groups, Marginals, ModelStructure, Output, Place, Spread, Values,
+};
+use crate::operations::input::rows::Query;
+use crate::plot::{briefly, briefly_apart};
+
+/// The strength below which a trait is not worth its words, unless it is a component's only one.
+const FAINT: f64 = 0.15;
+
+pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Description> {
+    let mut found = match model.structure() {
+        ModelStructure::Columns(marginals) if model.outputs().contains(&Output::Scores) => {
+            of_directions(model, marginals)
+        }
+        ModelStructure::Columns(marginals) => {
+            of_groups(model, &groups(model, marginals, limits, control)?, limits, control)?
+        }
+        ModelStructure::Regressions(lines) => of_lines(model, lines, limits)?,
+        ModelStructure::Terms { .. } => of_topics(model),
+        ModelStructure::Rates { .. } => {
+            let detail =
+                "a block model has no columns to describe; its `/table` lists each group's nodes";
+            return Err(Error::unsupported(detail));
+        }
+    };
+    add_membership(model, &mut found, limits)?;
+    let component =
+        |(at, (weight, traits))| ComponentDescription { name: model.name_of(at), weight, traits };
+    Ok(Description { components: (0..).zip(found).map(component).collect() })
+}
+
+/// The model's components as groups of rows.
+pub fn groups<'a>(
+    model: &Model,
+    marginals: &'a dyn Marginals,
+    limits: &Limits,
+    control: &Control,
+) -> Result<Groups<'a>> {
+    let (mut weights, width) = (marginals.weights(), model.summary().columns.len());
+    weights.truncate(model.components());
+    if !model.outputs().contains(&Output::Distances) {
+        return Ok(Groups { marginals, weights, blur: 0.0 });
+    }
+    // Mere centres have no shares and no spread of their own.
+    if let Some(sample) = &model.training_sample {
+        let labels = kept_labels(model, limits, control)?;
+        let total: f64 = sample.weights.iter().copied().map(f64::from).sum();
+        weights.fill(0.0);
+        for (label, &weight) in labels.into_iter().zip(&sample.weights) {
+            label.inspect(|&label| weights[label as usize] += f64::from(weight) / total);
+        }
+    }
+    let fitted = model.summary().fit.as_ref().and_then(|fit| Some(fit.inertia? / fit.rows));
+    let between = || {
+        let centre = |k: usize, column| marginals.moments(k, column).0;
+        let squares = |k| (0..width).map(move |at| (centre(k, at) - centre(0, at)).powi(2));
+        (0..weights.len()).flat_map(squares).sum::<f64>() / (4 * weights.len()) as f64
+    };
+    let blur = fitted.unwrap_or_else(between) / width as f64;
+    Ok(Groups { marginals, weights, blur })
+}
+
+/// The label of each row that the model kept. Empty where it has no rows or no labels.
+fn kept_labels(model: &Model, limits: &Limits, control: &Control) -> Result<Vec<Option<i32>>> {
+    let sample =
+        model.training_sample.as_ref().filter(|_| model.outputs().contains(&Output::Labels));
+    let Some(sample) = sample else { return Ok(Vec::new()) };
+    let query = Query::for_labels(model, sample.dataset(), limits)?;
+    Ok(model.predict(&query, limits, control)?.labels.unwrap_or_default())
+}
+
+/// Whether nearly all of a component's kept rows lack a column, so that its figures there are guesses.
+fn is_unseen(model: &Model, labels: &[Option<i32>], component: i32, column: usize) -> bool {
+    let name = &model.summary().columns[column];
+    model.training_sample.as_ref().and_then(|sample| sample.column(name)).is_some_and(|cells| {
+        let rows = (0..labels.len()).filter(|&row| labels[row] == Some(component));
+        10 * rows.clone().filter(|&row| cells.cell(row) != Cell::Missing).count() < rows.count()
+    })
+}
+
+fn of_groups(
+    model: &Model,
+    groups: &Groups,
+    limits: &Limits,
+    control: &Control,
+) -> Result<Vec<(f64, Vec<Trait>)>> {
+    let (names, cured) = (&model.summary().columns, groups.marginals.cured());
+    let is_alone = groups.weights.len() - usize::from(cured.is_some()) == 1;
+    let word = |Contrast { column, strength, difference, .. }| {
+        let (text, level, [typical, rest]) = match difference {
+            Difference::Numbers { place, own, rest } => (
+                numbers_in_words(
+                    place,
+                    own,
+                    (!is_alone).then_some(rest),
+                    &unit(model, &names[column]),
+                ),
+                None,
+                [own.median, rest.median],
+            ),
+            Difference::Level { level, own, rest } => {
+                let level = match groups.marginals.values(column) {
+                    Values::Levels(levels) => levels.names.get(level as usize).cloned(),
+                    // A value of the column keeps the digits that it is likely to be written with.
+                    _ => Some(briefly_apart(level, level * (1.0 + 1e-5))),
+                };
+                let name = level.as_deref().unwrap_or_default();
+                (level_in_words(name, own, (!is_alone).then_some(rest)), level, [own, rest])
+            }
+        };
+        Trait {
+            column: names[column].clone(),
+            text: format!("{} {text}", names[column]),
+            strength: Some(strength),
+            level,
+            typical: Some(typical),
+            rest: (!is_alone).then_some(rest),
+        }
+    };
+    let labels = kept_labels(model, limits, control)?;
+    let traits = |(component, mut contrasts): (i32, Vec<Contrast>)| {
+        if let Some((_, column)) = cured.filter(|cured| cured.0 == component as usize) {
+            let text = format!("{} has no end: the event never comes", names[column]);
+            return vec![Trait {
+                column: names[column].clone(),
+                text,
+                strength: Some(1.0),
+                ..Trait::default()
+            }];
+        }
+        contrasts.retain(|contrast| !is_unseen(model, &labels, component, contrast.column));
+        let is_told =
+            |(at, contrast): &(usize, Contrast)| *at == 0 || is_alone || contrast.strength >= FAINT;
+        contrasts
+            .into_iter()
+            .enumerate()
+            .filter(is_told)
+            .map(|(_, contrast)| word(contrast))
+            .collect()
+    };
+    let contrasts = groups.contrasts(names.len(), MOST_TRAITS, control)?;
+    Ok(groups.weights.iter().copied().zip((0..).zip(contrasts).map(traits)).collect())
+}
+
+/// The unit that the model has put a column in, after a space: seconds, for durations.
+fn unit(model: &Model, name: &str) -> String {
+    let line = model.document.column_report.iter().flatten().find(|line| line.name == name);
+    json!(line)["unit"].as_str().map_or(String::new(), |unit| format!(" {unit}"))
+}
+
+fn both_briefly(first: f64, second: f64) -> [String; 2] {
+    [briefly_apart(first, second), briefly_apart(second, first)]
+}
+
+fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>, unit: &str) -> String {
+    let range = |spread: Spread| match both_briefly(spread.low, spread.high) {
+        [low, high] if low == high => low,
+        [low, high] => format!("{low} to {high}"),
+    };
+    let Some(rest) = rest else {
+        let median = briefly_apart(own.median, own.median + (own.high - own.low) / 2.0);
+        return format!("is typically {median}{unit}, and mostly {}", range(own));
+    };
+    let (what, how, [own, rest]) = match place {
+        Place::Within => ("is in the middle", "mostly", [own, rest].map(range)),
+        Place::Around => ("varies widely", "mostly", [own, rest].map(range)),
+        Place::High | Place::Low => {
+            let what = if place == Place::High { "is high" } else { "is low" };
+            // Groups that differ in their tails, as in rare purchases, have like medians.
+            let is_in_tails = briefly(own.median) == briefly(rest.median)
+                && 2.0 * (own.median - rest.median).abs() <= (own.mean - rest.mean).abs();
+            match is_in_tails {
+                true => (what, "on average", both_briefly(own.mean, rest.mean)),
+                false => (what, "typically", both_briefly(own.median, rest.median)),
+            }
+        }
+    };
+    format!("{what}: {how} {own}{unit}, against {rest} in the rest")
+}
+
+fn level_in_words(level: &str, own: f64, rest: Option<f64>) -> String {
+    let often = match rest {
+        _ if own >= 0.5 => "mostly",
+        Some(_) => "more often",
+        None => "most often",
+    };
+    let Some(rest) = rest else { return format!("is {often} {level}: {:.0}%", 100.0 * own) };
+    let [own, rest] = match [own, rest].map(|share| format!("{:.0}", 100.0 * share)) {
+        [first, second] if first == second => both_briefly(100.0 * own, 100.0 * rest),
+        whole => whole,
+    };
+    format!("is {often} {level}: {own}%, against {rest}% in the rest")
+}
+
+fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().into_iter().flatten().filter_map(Value::as_f64).collect()
+}
+
+fn of_directions(model: &Model, marginals: &dyn Marginals) -> Vec<(f64, Vec<Trait>)> {
+    let (parameters, names) = (json!(model.document.parameters), &model.summary().columns);
+    let loadings = Vec::from_iter((0..names.len()).map(|at| numbers(&parameters["loadings"][at])));
+    let variance = |column: usize| marginals.moments(0, column).1;
+    let total: f64 = (0..names.len()).map(variance).sum();
+    let direction = |component: usize| {
+        let word = |(column, name): (usize, &String)| {
+            let loading = loadings[column][component];
+            let (way, size) = (if loading < 0.0 { "falls" } else { "rises" }, loading.abs());
+            Trait {
+                column: name.clone(),
+                text: format!("{name} {way} by {} for each unit of the score", briefly(size)),
+                strength: Some(size / variance(column).sqrt()),
+                ..Trait::default()
+            }
+        };
+        let mut traits = Vec::from_iter(names.iter().enumerate().map(word));
+        traits.sort_by(|a, b| b.strength.unwrap_or(0.0).total_cmp(&a.strength.unwrap_or(0.0)));
+        let told = traits.iter().filter(|found| found.strength >= Some(FAINT)).count();
+        traits.truncate(told.clamp(1, MOST_TRAITS));
+        (loadings.iter().map(|row| row[component].powi(2)).sum::<f64>() / total, traits)
+    };
+    (0..model.components()).map(direction).collect()
+}
+
+fn of_topics(model: &Model) -> Vec<(f64, Vec<Trait>)> {
+    let parameters = json!(model.document.parameters);
+    let mut weights = [numbers(&parameters["weights"]), numbers(&parameters["alpha"])].concat();
+    weights.resize(model.components(), 1.0);
+    let total: f64 = weights.iter().sum();
+    let word = |term: &String| Trait {
+        column: term.clone(),
+        text: format!("\"{term}\" is common"),
+        ..Trait::default()
+    };
+    let topic = |(weight, terms): (&f64, &Vec<String>)| {
+        (weight / total, terms.iter().take(MOST_TRAITS).map(word).collect())
+    };
+    weights.iter().zip(model.document.top_terms.iter().flatten()).map(topic).collect()
+}

@@ -1,0 +1,227 @@
+//! The table as it was sent, with only its gaps filled.
+
+use std::collections::HashMap;
+
+use serde::{Serialize, Serializer};
+
+use super::answer_rows::AnswerRows;
+use super::filled_cell::FilledCell;
+use crate::contract::stored::model::Model;
+use crate::data::appearance::{has_leading_zero, names_a_code};
+use crate::data::{Cell, Column, Levels, looks_censored, spelling};
+use crate::formats::{Decimal, Notation, Verbatim, VerbatimColumn};
+use crate::models::Matrix;
+use crate::models::auto::numbers;
+use crate::operations::input::rows::Query;
+
+/// The cells that a column's notation is learned from, spread evenly over its rows.
+const NOTATION_EXAMPLES: usize = 2000;
+
+/// Where a column of the answer comes from.
+#[derive(Default)]
+struct Origin {
+    /// The column's place among the columns sent, and among the model's.
+    sent: Option<usize>,
+    modelled: Option<usize>,
+    /// For each row, whether its cell is to be filled. Empty for a column that takes no fill.
+    is_gap: Vec<bool>,
+    /// The gaps that no answer fills, in a column that the model lacks or in one of codes.
+    other_gaps: usize,
+    /// For each level, or for 0 and 1 in a column of flags, a row that shows how the table writes it.
+    example_rows: HashMap<usize, usize>,
+    /// The first cell that is no gap, with any text left out.
+    first_cell: Option<Cell<'static>>,
+    notation: Option<Notation>,
+}
+
+impl Origin {
+    fn modelled(
+        model: &Model,
+        query: &Query,
+        column: usize,
+        sent: Option<&VerbatimColumn>,
+    ) -> Self {
+        let (cells, levels) = (query.batch().column(column), model.levels_of(column));
+        let is_gap = Vec::from_iter((0..cells.len()).map(|row| cells.is_gap(row)));
+        let gaps = is_gap.iter().filter(|&&is_gap| is_gap).count();
+        let origin = Self { modelled: Some(column), ..Self::default() };
+        // `auto` has already told codes from measurements, and the other types take both as numbers.
+        let is_code = levels.is_none()
+            && !model.summary().model.is_auto()
+            && (names_a_code(&cells.name) || cells.texts().any(has_leading_zero));
+        if gaps == 0 || is_code {
+            return Self { other_gaps: gaps, ..origin };
+        }
+        let first = (0..cells.len()).find(|&row| cells.cell(row) != Cell::Missing);
+        let first_cell = first.map(|row| match cells.cell(row) {
+            Cell::Number(number) => Cell::Number(number),
+            Cell::Boolean(value) => Cell::Boolean(value),
+            _ => Cell::Text(""),
+        });
+        let mark = if query.has_decimal_comma() { Decimal::Comma } else { Decimal::Point };
+        let notation =
+            sent.filter(|_| levels.is_none()).and_then(|sent| notation(cells, sent, mark));
+        Self {
+            is_gap,
+            example_rows: example_rows(cells, levels.map(|levels| &**levels)),
+            first_cell: first_cell
+                .filter(|_| !sent.zip(first).is_some_and(|(sent, row)| sent.is_string(row))),
+            notation,
+            ..origin
+        }
+    }
+
+    /// The cell for a `value` of the model. `sent` gives the table's cell in a row.
+    fn fill<'a>(
+        &'a self,
+        value: f64,
+        levels: Option<&'a Levels>,
+        sent: impl Fn(usize) -> FilledCell<'a>,
+    ) -> Option<FilledCell<'a>> {
+        let is_flag = matches!(self.first_cell, Some(Cell::Boolean(_)));
+        let example = |index: usize| self.example_rows.get(&index).map(|&row| sent(row));
+        Some(match (levels, &self.notation) {
+            (Some(levels), _) => {
+                let level = levels.names.get(value as usize)?;
+                example(value as usize).unwrap_or(match (Cell::parse(level), self.first_cell) {
+                    (Cell::Number(number), Some(Cell::Number(_)))
+                        if spelling(Cell::Number(number))? == *level =>
+                    {
+                        FilledCell::Number(number)
+                    }
+                    (Cell::Boolean(flag), Some(Cell::Number(_))) => FilledCell::Number(flag.into()),
+                    (Cell::Boolean(flag), _) if is_flag => FilledCell::Boolean(flag),
+                    (Cell::Number(number), _) if is_flag => FilledCell::Boolean(number != 0.0),
+                    _ => FilledCell::Level(level),
+                })
+            }
+            _ if is_flag => {
+                example((value >= 0.5).into()).unwrap_or(FilledCell::Boolean(value >= 0.5))
+            }
+            (None, Some(notation)) => FilledCell::Written(notation.round(value), notation),
+            (None, None) => FilledCell::Number(value),
+        })
+    }
+}
+
+/// How the `cells` that were `sent` as text are written. Numbers with a type of their own show none.
+fn notation(cells: &Column, sent: &VerbatimColumn, mark: Decimal) -> Option<Notation> {
+    let values = numbers(cells);
+    let rows = (0..cells.len()).filter(|&row| !values[row].is_nan());
+    let step = (cells.len() - cells.missing_cells()).div_ceil(NOTATION_EXAMPLES).max(1);
+    let (typed, written): (Vec<_>, Vec<_>) =
+        rows.step_by(step).partition(|&row| sent.has_own_type(row));
+    let is_censored =
+        |row: usize| matches!(cells.cell(row), Cell::Text(text) if looks_censored(text));
+    let examples = written.iter().filter(|&&row| !is_censored(row));
+    let examples = Vec::from_iter(examples.map(|&row| (sent.text(row), values[row])));
+    let notation = (written.len() > typed.len()).then(|| Notation::of(&examples, mark))??;
+    Some(if sent.is_string(written[0]) { notation.in_strings() } else { notation })
+}
+
+fn example_rows(column: &Column, levels: Option<&Levels>) -> HashMap<usize, usize> {
+    let (mut rows, mut seen) = (HashMap::new(), hashbrown::HashSet::new());
+    for row in 0..column.len() {
+        let index = match (levels, column.cell(row)) {
+            (None, Cell::Boolean(value)) => Some(value.into()),
+            (Some(levels), cell)
+                if seen.insert((column.text_index(row), column.number(row).to_bits())) =>
+            {
+                spelling(cell).and_then(|level| levels.find(&level))
+            }
+            _ => None,
+        };
+        index.map(|index| rows.entry(index).or_insert(row));
+    }
+    rows
+}
+
+/// How the columns sent line up with the model's.
+pub struct TableLayout {
+    origins: Vec<Origin>,
+}
+
+impl TableLayout {
+    /// The layout, and the names of the answer's columns. In JSON a key that no row has is a column
+    /// of gaps, and so comes last.
+    pub fn new(model: &Model, query: &Query, sent: &Verbatim) -> (Self, Vec<String>) {
+        let names = &model.summary().columns;
+        let places = Vec::from_iter(names.iter().map(|name| sent.find(name)));
+        let of_sent = |(at, cells): (usize, &VerbatimColumn)| {
+            let origin = match places.iter().position(|&place| place == Some(at)) {
+                Some(column) => Origin::modelled(model, query, column, Some(cells)),
+                None => Origin { other_gaps: cells.gaps(sent.rows), ..Origin::default() },
+            };
+            (Origin { sent: Some(at), ..origin }, cells.name.clone())
+        };
+        let absent = (0..names.len()).filter(|&column| places[column].is_none() && sent.is_json);
+        let absent = absent.map(|at| (Origin::modelled(model, query, at, None), names[at].clone()));
+        let (origins, columns) = sent.columns.iter().enumerate().map(of_sent).chain(absent).unzip();
+        (Self { origins }, columns)
+    }
+
+    /// The `variances` of the model's columns, with 0 for every cell that stays as it was.
+    pub fn variances(&self, variances: &Matrix) -> Matrix {
+        let mut cells = Vec::with_capacity(variances.rows().count() * self.origins.len());
+        for (row, of_model) in variances.rows().enumerate() {
+            cells.extend(self.origins.iter().map(|origin| match origin.modelled {
+                _ if of_model[0].is_nan() => f64::NAN,
+                Some(column) if origin.is_gap.get(row) == Some(&true) => of_model[column],
+                _ => 0.0,
+            }));
+        }
+        Matrix { width: self.origins.len().max(1), cells }
+    }
+}
+
+/// One completion of the rows sent.
+#[derive(Clone, Copy)]
+pub struct FilledTable<'a> {
+    pub layout: &'a TableLayout,
+    pub sent: &'a Verbatim,
+    pub filled: &'a AnswerRows,
+}
+
+impl<'a> FilledTable<'a> {
+    /// The same table with another completion.
+    pub fn of(self, filled: &'a AnswerRows) -> Self {
+        Self { filled, ..self }
+    }
+
+    /// The cells that were sent for a column of the answer.
+    pub fn column(self, column: usize) -> Option<&'a VerbatimColumn> {
+        self.layout.origins[column].sent.map(|at| &self.sent.columns[at])
+    }
+
+    fn as_sent(self, row: usize, column: usize) -> FilledCell<'a> {
+        self.column(column).map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row))
+    }
+
+    /// What takes the place of a cell, if anything does. A gap stays one in a row that the model has
+    /// no answer for.
+    pub fn fill(self, row: usize, column: usize) -> Option<FilledCell<'a>> {
+        let origin = &self.layout.origins[column];
+        let place = origin.modelled.filter(|_| origin.is_gap.get(row) == Some(&true))?;
+        let value = Some(self.filled.matrix.row(row)[place]).filter(|value| value.is_finite())?;
+        origin.fill(value, self.filled.levels[place].as_deref(), |row| self.as_sent(row, column))
+    }
+
+    pub fn cell(self, row: usize, column: usize) -> FilledCell<'a> {
+        self.fill(row, column).unwrap_or_else(|| self.as_sent(row, column))
+    }
+
+    /// The cells of a column that were filled, and its gaps that were not.
+    pub fn counts(self, column: usize) -> (usize, usize) {
+        let origin = &self.layout.origins[column];
+        let gaps = || (0..origin.is_gap.len()).filter(|&row| origin.is_gap[row]);
+        let filled = gaps().filter(|&row| self.fill(row, column).is_some()).count();
+        (filled, gaps().count() - filled + origin.other_gaps)
+    }
+}
+
+impl Serialize for FilledTable<'_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let cells = |row| (0..self.layout.origins.len()).map(move |column| self.cell(row, column));
+        out.collect_seq((0..self.sent.rows).map(|row| Vec::from_iter(cells(row))))
+    }
+}

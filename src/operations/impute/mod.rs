@@ -1,0 +1,6 @@
+//! Filling gaps.
+
+pub mod answer_rows;
+pub mod filled_cell;
+pub mod filled_table;
+pub mod request;

@@ -1,0 +1,98 @@
+//! Which outputs a request to predict gets.
+
+use crate::contract::registry::Parameters;
+use crate::contract::stored::model::Model;
+use crate::error::{Code, Error, Result, quote, quote_all, unknown};
+use crate::models::Output;
+
+pub const DEFAULT_THRESHOLD: f64 = 0.01;
+const ON_REQUEST: [Output; 4] =
+    [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
+
+impl Model {
+    /// Whether it is the mean of several mixtures, whose components overlap and so are no groups.
+    fn is_averaged(&self) -> bool {
+        matches!(&self.document.parameters, Parameters::Auto(own) if own.members() > 1)
+    }
+
+    /// Whether an answer has `output` only if the request names it.
+    pub fn is_on_request(&self, output: Output) -> bool {
+        let is_of_groups = matches!(output, Output::Labels | Output::Probabilities | Output::Names);
+        ON_REQUEST.contains(&output) || is_of_groups && self.is_averaged()
+    }
+
+    /// All that predict can return.
+    pub fn outputs(&self) -> Vec<Output> {
+        let own = self.schema.outputs;
+        let names = self.summary().component_names.as_ref().map(|_| Output::Names);
+        let is_offered = |output: &Output| own.contains(&output.source().unwrap_or(*output));
+        let usual = own.iter().copied().filter(|output| !ON_REQUEST.contains(output));
+        usual.chain(names).chain(ON_REQUEST.into_iter().filter(is_offered)).collect()
+    }
+}
+
+/// The outputs to compute: those `asked`, or all that need no asking.
+pub fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> {
+    let offered = model.outputs();
+    let Some(asked) = asked else {
+        return Ok(offered.into_iter().filter(|&output| !model.is_on_request(output)).collect());
+    };
+    let choices = || quote_all(offered.iter().map(|output| output.name()));
+    match asked.iter().find(|output| !offered.contains(output)) {
+        None if asked.is_empty() => {
+            Err(Error::field("/outputs", format!("`outputs` is empty; pick from {}", choices())))
+        }
+        None => Ok(offered.into_iter().filter(|output| asked.contains(output)).collect()),
+        Some(output) => {
+            let detail = format!("this model has no `{}`; pick from {}", output.name(), choices());
+            Err(Error::unsupported(detail).at("/outputs"))
+        }
+    }
+}
+
+/// Where a request has `survive_to`: the outputs to ask for, which by default gain `survival`.
+pub fn with_survival(
+    model: &Model,
+    asked: Option<Vec<Output>>,
+    horizon: Option<f64>,
+) -> Result<Option<Vec<Output>>> {
+    let refuse = |detail| Err(Error::field("/survive_to", detail));
+    let is_offered = model.schema.outputs.contains(&Output::Survival);
+    match (horizon, asked) {
+        (Some(_), _) if !is_offered => {
+            let detail = "`survive_to` is for a `mixture` with exactly one column of times";
+            Err(Error::unsupported(detail).at("/survive_to"))
+        }
+        (Some(time), _) if time.is_nan() || time.abs() > 1e100 => {
+            refuse("`survive_to` is a time within 1e100 of zero")
+        }
+        (Some(_), None) => Ok(Some([choose(model, None)?, vec![Output::Survival]].concat())),
+        (None, Some(asked)) if is_offered && asked.contains(&Output::Survival) => {
+            refuse("`survival` needs `survive_to`, the time to outlast")
+        }
+        (_, asked) => Ok(asked),
+    }
+}
+
+pub fn parse(model: &Model, list: &str) -> Result<Vec<Output>> {
+    let offered = model.outputs();
+    let find = |name: &str| {
+        let mut known = offered.iter().copied().chain(ON_REQUEST);
+        known.find(|output| output.name() == name.trim()).ok_or_else(|| {
+            let known: Vec<_> = offered.iter().map(|output| output.name()).collect();
+            Error::new(Code::InvalidField, unknown("output", name, &known))
+        })
+    };
+    list.split(',').map(find).collect()
+}
+
+pub fn check_threshold(threshold: f64) -> Result<f64> {
+    let refuse = || Error::field("/threshold", "`threshold` is a probability, from 0 to 1");
+    Some(threshold).filter(|threshold| (0.0..=1.0).contains(threshold)).ok_or_else(refuse)
+}
+
+/// The number that a query gives for the parameter `name`.
+pub fn parse_number(name: &str, text: &str) -> Result<f64> {
+    let detail = || format!("`{name}` must be a number, not {}", quote(text));
+    text.trim().parse().map_err(|_| Error::new(Code::InvalidField, detail()))
+}

@@ -1,0 +1,33 @@
+//! What the service does with models, a module for each operation. Each reads a request's fields and
+//! rows, calls the engine, and gives an answer that can be serialised. None knows of HTTP.
+
+mod describe;
+mod drift;
+mod fields;
+mod fit;
+mod impute;
+mod input;
+mod inspect;
+mod plot;
+mod predict;
+mod sample;
+mod update;
+
+pub use describe::table::{ComponentTable, table};
+pub use describe::{Description, describe};
+pub use drift::{Drift, DriftRequest, drift};
+pub use fields::Field;
+pub use fit::request::{FitRequest, ParsedRequest};
+pub use fit::run::PreparedFit;
+pub use impute::answer_rows::{AnswerRows, ColumnCounts};
+pub use impute::filled_cell::FilledCell;
+pub use impute::filled_table::FilledTable;
+pub use impute::request::{Imputation, ImputeRequest, impute};
+pub use input::kept::Kept;
+pub use input::outputs::DEFAULT_THRESHOLD;
+pub use input::rows::{PredictRequest, Query};
+pub use inspect::{InspectRequest, Inspection, inspect};
+pub use plot::{PlotKind, plot};
+pub use predict::answer::Prediction;
+pub use sample::{Sample, Sampling};
+pub use update::{Statistics, StatisticsRequest, Update, UpdateRequest, statistics};

@@ -1,0 +1,4 @@
+//! Scoring rows.
+
+pub mod answer;
+pub mod reasons;
