@@ -1,6 +1,7 @@
 """The time to read a million rows of 16 numbers, beside PyArrow on the same bytes."""
 
 import io
+import json
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -59,6 +60,16 @@ def read_feather(body: bytes) -> pa.Table:
     return pa.ipc.open_file(body).read_all().combine_chunks()
 
 
+def compare_json_readers(server: Server, rows: list[list[float]]) -> None:
+    """One number in quotes sends a body past the reader for plain numbers, to the general one."""
+    table = Table("JSON reader", "request")
+    spec = {"model": {"type": "kmeans", "components": 1}, "options": {"max_iterations": 1}}
+    quoted = [str(rows[0][0]), *rows[0][1:]]
+    for name, first in [("for plain numbers", rows[0]), ("general", quoted)]:
+        body = json.dumps({**spec, "data": [first, *rows[1:]]}).encode()
+        table.add(name, f"{1000 * typical(partial(server.send, 'POST', '/fit', body)):.0f} ms")
+
+
 def main() -> int:
     random = np.random.default_rng(0)
     data = pa.table({f"x{at}": random.normal(size=ROWS).round(4) for at in range(COLUMNS)})
@@ -78,6 +89,7 @@ def main() -> int:
             fresh = with_fresh_memory(partial(read, body))
             times = (f"{1000 * seconds:.0f} ms" for seconds in (upload, ours, theirs, fresh))
             table.add(name, f"{len(body) >> 20}", *times, is_met=ours <= theirs)
+        compare_json_readers(server, random.normal(size=(ROWS // 5, COLUMNS)).round(6).tolist())
     return 0 if table.is_met else 1
 
 

@@ -15,6 +15,8 @@ const CODE_WORDS: &str = "id key code rowid userid uid rownames phone sku ean up
 /// Words for a postcode, which may stand anywhere in a name.
 const POSTCODE_WORDS: &str = "zip zipcode zip5 zcta postcode postalcode postal pincode plz \
     postleitzahl postnummer cep";
+const AMOUNT_WORDS: &str = "area avg cost count density distance fee income mean median n num \
+    per pop population price rate share size sum total";
 const DATE_WORDS: &[&str] = &["date", "day", "time", "timestamp", "ts", "at", "datetime", "epoch"];
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -46,10 +48,10 @@ pub(super) fn name_words(name: &str) -> Vec<String> {
 pub fn names_a_code(name: &str) -> bool {
     let words = name_words(name);
     let is_in = |list: &str, word: &String| list.split(' ').any(|known| known == word);
-    // In `zip_population` the postcode is only the place, and in `home_zip_1` it is the cell.
-    let last = words.iter().rfind(|word| !word.bytes().all(|byte| byte.is_ascii_digit()));
+    // In `zip_population` the postcode is only the place that the amount is about.
+    let has = |list| words.iter().any(|word| is_in(list, word));
     words.last().is_some_and(|last| is_in(CODE_WORDS, last))
-        || last.is_some_and(|last| is_in(POSTCODE_WORDS, last))
+        || has(POSTCODE_WORDS) && !has(AMOUNT_WORDS)
 }
 
 /// Whether `numbers` are a few values of five digits that come again and again, and that are
@@ -199,6 +201,8 @@ mod tests {
         assert_eq!(of("Postal Code", |row| 90210 + row % 3 * 77), Some(Disguise::Code));
         assert_eq!(of("area", |row| 30301 + row % 3 * 7121), Some(Disguise::Code));
         assert_eq!(of("area", |row| 30000 + row % 3 * 7500), None);
+        assert_eq!(of("PLZ_Kunde", |row| 10115 + row * row), Some(Disguise::Identifier));
+        assert_eq!(of("zip_population", |row| 10115 + row * row), None);
         assert_eq!(of("sold", |row| 20260101 + row % 9), Some(Disguise::Date));
         assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(Disguise::Date));
         assert_eq!(of("revenue", |row| 1_790_000_000 + 999 * row), None);

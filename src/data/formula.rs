@@ -20,7 +20,7 @@ pub fn is_formula(text: &str) -> bool {
 /// Whether `text` is like `$45.50`, `1.234,5 €`, `3 °C` or `00:05:00`: digits and at most a unit,
 /// with no operator, bracket or reference to a cell.
 fn is_amount(text: &str) -> bool {
-    let is_sign = |c: char| "$€£¥%".contains(c) || c.is_whitespace();
+    let is_sign = |c: char| "%$€£¥₹₩₽₺₪₱₫".contains(c) || c.is_whitespace();
     let numeral = text.trim_start_matches(is_sign);
     let numeral = numeral.trim_end_matches(|c: char| is_sign(c) || c.is_alphabetic() || c == '°');
     numeral.contains(|c: char| c.is_ascii_digit())

@@ -55,8 +55,10 @@ impl<'a> Parts<'a> {
         let (around, numeral) = ((&text[..start], &text[end..]), &text[start..end]);
         let scale = seconds(&format!("1{}", around.1)).filter(|_| seconds(text) == Some(value));
         let scale = scale.unwrap_or(1.0);
+        // A numeral with an exponent shows no decimal places to round to.
         let with_mark = |mark: char| {
             let (whole, fraction) = numeral.split_once(mark).unwrap_or((numeral, ""));
+            fraction.chars().all(is_digit).then_some(())?;
             let grouper = whole.chars().find(|&c| !is_digit(c));
             let whole = String::from_iter(whole.chars().filter(|&c| Some(c) != grouper));
             let read = scale * format!("0{whole}.{fraction}").parse::<f64>().ok()?;

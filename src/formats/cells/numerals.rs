@@ -3,7 +3,7 @@
 use crate::data::boolean;
 use crate::formats::options::Decimal;
 
-const UNITS: [char; 5] = ['%', '$', '€', '£', '¥'];
+const UNITS: [char; 12] = ['%', '$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '₱', '₫'];
 pub const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// Which decimal marks a numeral can be read with.

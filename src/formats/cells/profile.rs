@@ -144,7 +144,7 @@ impl Profile {
                 2 * numerals.numerals > self.words + self.booleans + self.numerals
                     && 2 * self.ordinals < self.measured
                     && 10 * others <= numerals.numerals
-                    && (others == 0 || numerals.distinct_numerals.count() > 1)
+                    && (others == 0 || numerals.distinct_numerals.count() >= 8)
             }
         };
         let is_common = 2 * numerals.numerals > self.numerals + self.measured;

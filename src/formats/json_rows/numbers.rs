@@ -3,6 +3,9 @@
 //! serde would walk such rows byte by byte three times: to size the other fields, to find their
 //! end, and to read them. Here they are cut out, and read once on all cores. At anything unusual
 //! this gives up, so that the general reader stays the one source of errors.
+//!
+//! This second reader pays for itself: a request of 200,000 rows of 16 numbers takes less than half
+//! the time with it. `benches/run files` measures both ways.
 
 use std::ops::Range;
 

@@ -38,11 +38,9 @@ pub enum Reason {
 /// What `column` holds, or why nothing can be learned from it.
 pub fn detect(column: &Column) -> Result<Kind, Reason> {
     let observed = column.len() - column.missing_cells();
-    let Some(first) =
-        (0..column.len()).map(|row| column.cell(row)).find(|&cell| cell != Cell::Missing)
-    else {
-        return Err(Reason::Empty);
-    };
+    let first_row =
+        (0..column.len()).find(|&row| column.cell(row) != Cell::Missing).ok_or(Reason::Empty)?;
+    let first = column.cell(first_row);
     if holds_personal_details(column) {
         return Err(Reason::Identifier);
     } else if (0..column.len()).all(|row| [Cell::Missing, first].contains(&column.cell(row))) {
@@ -58,6 +56,9 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     let is_bound = |text: &str| text.starts_with(['<', '>']);
     let are_bands =
         column.texts().all(is_bound) && (0..column.len()).all(|row| column.number(row).is_nan());
+    let is_long = |text: &str| text.len() > 15 && text.bytes().all(|byte| byte.is_ascii_digit());
+    let are_keys =
+        texts > 0 && column.texts().all(is_long) && column.text_index(first_row).is_some();
     // Words among numbers stand in for a value that is not given. Leading zeros mark a code.
     if count > 0
         && !are_bands
@@ -69,6 +70,9 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
             Some(Disguise::Identifier) => Err(Reason::Identifier),
             Some(Disguise::Date) => Err(Reason::Date),
             Some(Disguise::Code) => Ok(Kind::Category),
+            // Whole numbers of more digits than a float holds are keys, and no measurements.
+            None if are_keys && 2 * texts > observed => Err(Reason::Identifier),
+            None if are_keys => Ok(Kind::Category),
             None => Ok(Kind::Number),
         };
     }
@@ -149,6 +153,12 @@ mod tests {
         );
         assert_eq!(kind_of("note", |row| format!("note {row}")), Err(Reason::FreeText));
         assert_eq!(kind_of("onset", |row| ["<20", ">20"][row % 2].into()), Ok(Kind::Category));
+        let mut keys = Column::new("account");
+        for row in 0..60 {
+            let key = (1_u64 << 60) + row % 3;
+            keys.push_spelled(&key.to_string(), key as f64);
+        }
+        assert_eq!(detect(&keys), Ok(Kind::Category));
         assert_eq!(kind_of("unit", |_| "kg".into()), Err(Reason::Constant));
         assert_eq!(kind_of("blank", |_| String::new()), Err(Reason::Empty));
     }

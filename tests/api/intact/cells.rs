@@ -18,6 +18,9 @@ fn a_table_with_no_gap_comes_back_byte_for_byte() {
     assert_eq!(filled(&app, &text), text);
     let model = fit(&app, CSV, &*text);
     assert_eq!(kind_of(&model, "race"), "category");
+    let ward = |row: usize| ["3 North", "5 North", "3 South"][if row == 9 { 2 } else { row % 2 }];
+    let wards = table("x,ward", |row| format!("{},{}", size(row), ward(row)));
+    assert_eq!(kind_of(&fit(&app, CSV, wards), "ward"), "category");
     let plain = answer(&app, (&model, "impute"), (CSV, &*text));
     assert_eq!((&plain["data"][4][4], &plain["filled"]), (&json!("on request"), &json!({})));
 }
