@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{Capacity, Submission};
 use crate::contract::Model;
-use crate::contract::stored::import;
+use crate::contract::import;
 use crate::formats::{File, Format, Payload};
 use crate::limits::Limits;
 
