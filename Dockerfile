@@ -8,11 +8,11 @@ WORKDIR /build
 COPY Cargo.toml Cargo.lock ./
 # Cargo wants a file for each target in the manifest, even for a bench that it does not build.
 RUN mkdir src benches && echo 'fn main() {}' | tee src/main.rs > benches/kernels.rs \
-    && cargo build --release --locked
+    && touch src/lib.rs && cargo build --release --locked
 COPY src src
 COPY page page
 COPY examples examples
-RUN touch src/main.rs && cargo build --release --locked && mkdir /data
+RUN touch src/main.rs src/lib.rs && cargo build --release --locked && mkdir /data
 
 FROM ${RUNTIME_IMAGE}
 COPY --from=build /build/target/release/estep /usr/local/bin/estep

@@ -1,177 +1,131 @@
-//! Feeds every reader and parser. The first byte picks one, and the second its options.
+//! Sends any bytes to the service as a file, a request, a formula or a censored cell. The first
+//! byte chooses what they are, and the second the route and the file's options.
 #![no_main]
-#![allow(dead_code, unused_imports, reason = "estep is no library, so its modules come whole")]
 
-#[path = "../src/budget.rs"]
-mod budget;
-#[path = "../src/models/components/families/censoring.rs"]
-mod censoring;
-#[path = "../src/data/mod.rs"]
-mod data;
-#[path = "../src/error.rs"]
-mod error;
-#[path = "../src/formats/mod.rs"]
-mod formats;
-#[path = "../src/api/types/formula.rs"]
-mod formula;
-#[path = "../src/limits.rs"]
-mod limits;
-#[path = "../src/numeric/mod.rs"]
-mod numeric;
-#[path = "../src/models/grouped/pools.rs"]
-mod pools;
+use std::sync::LazyLock;
 
-/// All that formulas take from the models.
-mod models {
-    pub(crate) mod grouped {
-        pub(crate) use crate::pools::Product;
-    }
-}
+use axum::body::to_bytes;
+use axum::http::Request;
+use estep::Service;
+use serde_json::{Value, json};
+use tokio::runtime::Runtime;
 
-use formats::{
-    Data, Dataset, DocumentShape, File, FileOptions, Format, Payload, StoredColumn, TableShape,
-    VerbatimReader, json,
-};
-use limits::Limits;
-
-const LIMITS: Limits = Limits {
-    body_bytes: 1 << 22,
-    cells: 100_000,
-    columns: 50,
-    memory_bytes: 1 << 24,
-    ..Limits::NONE
-};
-const FORMATS: [Format; 5] =
-    [Format::Csv, Format::Json, Format::JsonLines, Format::Npy, Format::Text];
-const OPTIONS: [&str; 8] = [
-    "{}",
-    "{}",
-    "{}",
-    r#"{"delimiter": "space"}"#,
-    r#"{"delimiter": "none", "header": true}"#,
-    r#"{"decimal": "comma", "skip": 1}"#,
-    r#"{"header": false, "missing": ["1"]}"#,
-    r#"{"encoding": "shift_jis"}"#,
+const JSON: &str = "application/json";
+const TEXT_FORMATS: [&str; 5] =
+    ["text/csv", JSON, "application/x-ndjson", "application/x-npy", "text/plain"];
+const FILE_OPTIONS: [&str; 8] = [
+    "",
+    "",
+    "",
+    "delimiter=space",
+    "delimiter=none&header=true",
+    "decimal=comma&skip=1",
+    "header=false&missing=1",
+    "encoding=shift_jis",
+];
+/// Each ends where a further parameter can follow. `table` and `texts` are fitted at the start.
+const ROUTES: [&str; 8] = [
+    "/fit?type=auto&max_iterations=2&",
+    "/fit?max_iterations=2&",
+    "/fit?type=multinomial_mixture&max_iterations=2&",
+    "/models/table/predict?",
+    "/models/table/predict?keep=*&",
+    "/models/table/impute?",
+    "/models/table/impute?keep=*&",
+    "/models/texts/predict?",
+];
+/// Small limits keep each input quick.
+const FLAGS: [&str; 5] = [
+    "--threads=1",
+    "--max-body=4MB",
+    "--max-cells=100000",
+    "--max-columns=50",
+    "--max-time-ms=2000",
 ];
 
-/// Every cell is there, is finite, and can be pointed at.
-fn check(table: &Dataset) {
-    assert!(table.texts.as_ref().is_none_or(|texts| texts.documents.len() == table.rows));
-    for (index, column) in table.columns.iter().enumerate() {
-        assert_eq!(column.len(), table.rows);
-        assert!(
-            table.numbers(index).iter().flat_map(|cells| *cells).all(|cell| !cell.is_infinite())
-        );
-        (table.rows.checked_sub(1)).map(|row| table.cell_error(row, index, ""));
+struct Target {
+    runtime: Runtime,
+    service: Service,
+}
+
+impl Target {
+    fn start() -> Self {
+        ignore_panics_of_decoders();
+        let runtime = Runtime::new().unwrap();
+        let target = Self { service: runtime.block_on(Service::start(&FLAGS)).unwrap(), runtime };
+        let rows = (0..20).map(|row| json!({"a": row * row % 7, "b": ["x", "y"][row % 2]}));
+        let texts = ["red green", "green blue", "red blue"];
+        for request in [
+            json!({"name": "table", "model": {"type": "auto"}, "data": Vec::from_iter(rows)}),
+            json!({"name": "texts", "model": {"type": "multinomial_mixture"}, "data": texts}),
+        ] {
+            assert_eq!(target.call("POST", "/fit", JSON, request.to_string()).0, 201);
+        }
+        target
+    }
+
+    fn call(&self, method: &str, path: &str, kind: &str, body: impl Into<Vec<u8>>) -> (u16, Value) {
+        let request = Request::builder().method(method).uri(path).header("host", "localhost");
+        let request = request.header("content-type", kind).body(body.into()).unwrap();
+        self.runtime.block_on(async {
+            let (head, body) = self.service.call(request).await.into_parts();
+            let body = to_bytes(body, usize::MAX).await.unwrap();
+            (head.status.as_u16(), serde_json::from_slice(&body).unwrap_or_default())
+        })
+    }
+
+    /// No input is the server's fault, and a refusal says why.
+    fn post(&self, path: &str, kind: &str, body: impl Into<Vec<u8>>) {
+        match self.call("POST", path, kind, body) {
+            (201, model) => {
+                let path = format!("/models/{}", model["id"].as_str().unwrap());
+                assert_eq!(self.call("DELETE", &path, JSON, "").0, 204);
+            }
+            (200, _) => {}
+            (status, problem) => {
+                assert!(status != 500 && problem["detail"].is_string(), "{status} {problem}");
+            }
+        }
     }
 }
 
-fn read_file(format: Format, choice: u8, bytes: &[u8]) {
-    let is_set = |bit: u8| choice >> bit & 1 == 1;
-    let options: FileOptions = json::read(OPTIONS[usize::from(choice % 8)], "").unwrap();
-    let (file, known) =
-        (File { format, charset: None, bytes: bytes.to_vec().into() }, ["a".into(), "b".into()]);
-    let (names, is_scoring) = (is_set(3).then_some(&known[..]), is_set(4));
-    let is_learning = is_scoring && choice % 8 == 1;
-    let (data, model_columns) = (Data::File(&file, options), is_scoring.then_some(&known[..]));
-    let table = match is_set(5) {
-        true => {
-            let (columns, text_keys) = (&known[..usize::from(is_set(6))], model_columns);
-            data.documents(
-                DocumentShape {
-                    names,
-                    defaults: model_columns,
-                    columns,
-                    text_keys,
-                    is_exclusive: is_set(7),
-                    is_learning,
-                    is_scoring,
-                    ..Default::default()
-                },
-                &LIMITS,
-            )
+/// The service answers a decoder's panic with a 400. The fuzzer's own hook would abort at it.
+fn ignore_panics_of_decoders() {
+    let abort = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        let file = panic.location().map_or("", |location| location.file());
+        let is_in = |name: &&str| file.contains(&format!("/{name}-"));
+        if !["arrow", "parquet", "calamine", "zip", "bytes"].iter().any(is_in) {
+            abort(panic)
         }
-        false => {
-            let optional = usize::from(is_scoring && names.is_none() && is_set(6));
-            let shape = TableShape {
-                names,
-                defaults: model_columns,
-                optional,
-                keep: model_columns,
-                is_scoring,
-                is_learning,
-                keeps_durations: is_set(7),
-                infers_kinds: is_set(7),
-                known: None,
-            };
-            // Kept columns line up with the rows that are scored.
-            data.table(shape, &LIMITS).inspect(|table| {
-                let reader = VerbatimReader::new(shape.naming(), None, &LIMITS).for_filling();
-                let kept = is_scoring.then(|| data.verbatim(reader).ok()).flatten();
-                assert!(kept.is_none_or(|(kept, _)| kept.rows == table.rows));
-            })
-        }
-    };
-    table.iter().for_each(check);
-}
-
-/// The short way for numbers gives what the general reader does.
-fn read_body(bytes: &[u8]) {
-    #[derive(serde::Deserialize)]
-    struct Request<'a> {
-        #[serde(borrow)]
-        data: &'a serde_json::value::RawValue,
-    }
-    let payload = Payload { fields: bytes.to_vec(), file: None };
-    let (opened, shape) = (payload.open(), TableShape::default());
-    let quick = opened
-        .read::<Request>(&LIMITS)
-        .and_then(|request| opened.data(Some(request.data), None)?.table(shape, &LIMITS));
-    let general = json::read_body::<Request>(bytes, &LIMITS)
-        .and_then(|request| Data::Json(request.data.get(), FileOptions::default()).table(shape, &LIMITS));
-    let [quick, general] = [quick, general].map(|outcome| {
-        let table = outcome.ok()?;
-        let cells = table
-            .columns
-            .iter()
-            .cloned()
-            .map(StoredColumn)
-            .map(|column| serde_json::to_string(&column).unwrap());
-        Some((table.rows, Vec::from_iter(cells)))
-    });
-    assert_eq!(quick, general);
+    }));
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    static TARGET: LazyLock<Target> = LazyLock::new(Target::start);
     let [reader, choice, bytes @ ..] = input else { return };
+    let (route, options) = (usize::from(choice / 8 % 8), usize::from(choice % 8));
+    let path = format!("{}{}", ROUTES[route], FILE_OPTIONS[options]);
     let text = String::from_utf8_lossy(bytes);
-    // The service answers a decoder's panic with a 400. The fuzzer's own hook would abort at it.
-    static QUIET: std::sync::Once = std::sync::Once::new();
-    QUIET.call_once(|| {
-        let abort = std::panic::take_hook();
-        std::panic::set_hook(Box::new(move |panic| {
-            let file = panic.location().map_or("", |location| location.file());
-            let is_in = |name: &&str| file.contains(&format!("/{name}-"));
-            if !["arrow", "parquet", "calamine", "zip", "bytes"].iter().any(is_in) {
-                abort(panic)
-            }
-        }));
-    });
-    match reader % 8 {
-        _ if *reader == b'P' => read_file(Format::Parquet, *choice, bytes),
-        _ if *reader == b'A' => read_file(Format::Arrow, *choice, bytes),
-        _ if *reader == b'X' => read_file(Format::Xlsx, *choice, bytes),
-        _ if *reader == b'Z' => drop(formats::only_table(bytes, &LIMITS)),
-        0 if *reader == b'8' => read_body(bytes),
-        5 => drop(formula::parse(&text, &mut Default::default())),
-        6 => drop(censoring::Interval::parse(&text).map(censoring::Interval::of_counts)),
-        7 => drop((
-            formats::format_by_content(bytes),
-            Format::guess(bytes),
-            formats::is_request(bytes),
-            data::seconds(&text),
-            formats::json_bytes(bytes.to_vec()),
-        )),
-        format => read_file(FORMATS[usize::from(format)], *choice, bytes),
+    let fit = |request: Value| TARGET.post("/fit", JSON, request.to_string());
+    match (reader, usize::from(reader % 8)) {
+        (b'P', _) => TARGET.post(&path, "application/vnd.apache.parquet", bytes),
+        (b'A', _) => TARGET.post(&path, "application/vnd.apache.arrow.stream", bytes),
+        (b'X', _) => {
+            let workbook = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+            TARGET.post(&path, workbook, bytes)
+        }
+        (b'Z', _) => TARGET.post(&path, "application/zip", bytes),
+        (b'8', _) => TARGET.post("/models/table/predict", JSON, bytes),
+        (_, 5) => fit(json!({
+            "model": {"type": "mixed_effects", "formula": text},
+            "data": [{"y": 1, "x": 2, "g": "a"}, {"y": 2, "x": 5, "g": "b"}],
+        })),
+        (_, 6) => fit(json!({
+            "model": {"type": "mixture", "family": "exponential", "components": 1},
+            "data": [1, 2, text],
+        })),
+        (_, 7) => TARGET.post(&path, "application/octet-stream", bytes),
+        (_, format) => TARGET.post(&path, TEXT_FORMATS[format], bytes),
     }
 });

@@ -91,7 +91,7 @@ fn a_server_is_never_open_by_mistake() {
 
 #[test]
 fn a_foreign_page_is_refused_unless_its_origin_is_allowed() {
-    let app = App::with_flags(&["--cors-origin=https://App.example/"]);
+    let app = App::spawn(&["--cors-origin=https://App.example/"]);
     for headers in
         [("origin", "https://other.example"), ("origin", "null"), ("sec-fetch-site", "cross-site")]
     {

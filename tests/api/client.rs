@@ -61,7 +61,7 @@ fn a_saved_model_scores_and_fills_with_no_server() {
 
 #[test]
 fn it_manages_a_servers_models_and_jobs() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     let remote = |line: &str| run(&folder, &format!("{line} --server {}", app.url), "", 0).0;
     let model: Value = serde_json::from_str(&remote(
         "fit FAITHFUL --components 3 --covariance tied --prior --name a?b -o m.json --json",
@@ -120,7 +120,7 @@ fn failures_have_their_exit_codes() {
 #[cfg(unix)]
 #[test]
 fn ctrl_c_cancels_the_job() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     std::fs::write(folder.path().join("request.json"), data::endless().to_string()).unwrap();
     let mut child =
         command(&folder, &format!("fit request.json --server {}", app.url)).spawn().unwrap();

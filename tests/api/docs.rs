@@ -79,7 +79,7 @@ fn every_documented_command_succeeds() {
     };
     let mut count = 0;
     for name in names("docs").filter(|name| name.ends_with(".md")).chain(["README.md".to_owned()]) {
-        let (app, folder) = (App::start(), tempfile::tempdir().unwrap());
+        let (app, folder) = (App::spawn(&[]), tempfile::tempdir().unwrap());
         std::fs::create_dir(folder.path().join("examples")).unwrap();
         names("examples").filter(|file| file.contains('.')).for_each(|file| {
             std::fs::copy(

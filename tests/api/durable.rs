@@ -24,7 +24,7 @@ impl Disk {
     }
 
     fn serve(&self, flags: &[&str]) -> App {
-        App::with_flags(&[&[&self.flag()[..]], flags].concat())
+        App::spawn(&[&[&self.flag()[..]], flags].concat())
     }
 
     fn execute(&self, statement: &'static str) {

@@ -56,7 +56,7 @@ fn a_full_queue_refuses_fits_but_not_scoring_and_a_cancel_frees_it() {
 
 #[test]
 fn hanging_up_cancels_a_fit() {
-    let app = App::with_flags(&["--workers=1"]);
+    let app = App::spawn(&["--workers=1"]);
     let impatient =
         app.request("POST", "/fit").json(&data::endless()).timeout(Duration::from_millis(500));
     assert!(impatient.send().unwrap_err().is_timeout());

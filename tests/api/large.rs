@@ -173,7 +173,7 @@ fn a_column_that_few_rows_have_is_filled_from_the_others() {
 #[test]
 fn the_portable_kernels_can_be_forced_and_give_the_same_model() {
     let request = json!({"model": {"components": 2}, "data": data::faithful()});
-    let portable = App::with_flags(&["--vectors=portable"]);
+    let portable = App::spawn(&["--vectors=portable"]);
     assert_near(
         &portable.fit(&request)["parameters"],
         &App::start().fit(&request)["parameters"],

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use proc_macro2::{Delimiter, TokenStream, TokenTree};
 
 /// From the top down. The single files stand below the lowest folder that may use them.
-const LAYERS: &str = "main lib cli http jobs store operations contract formats plot error metrics models limits budget em data numeric";
+const LAYERS: &str = "lib cli http jobs store operations contract formats plot error metrics models limits budget em data numeric";
 
 fn may_use(user: &str, used: &str) -> bool {
     let rank = |layer| LAYERS.split(' ').position(|known| known == layer);
@@ -17,7 +17,7 @@ fn may_use(user: &str, used: &str) -> bool {
     }
 }
 
-/// A name also bans the crates that it is a prefix of, such as `sqlx_core`.
+/// A name also bans the crates that it begins, such as `sqlx_core`.
 fn banned_crates(layer: &str) -> &'static [&'static str] {
     match layer {
         "models" | "em" | "data" | "numeric" => &["serde_json", "clap", "axum", "tokio", "sqlx"],
@@ -179,10 +179,10 @@ fn offences(sources: &[(impl AsRef<str>, impl AsRef<str>)]) -> Vec<String> {
     let mut code = Crate::default();
     for (file, text) in sources.iter().map(|(file, text)| (file.as_ref(), text.as_ref())) {
         let names = file.trim_end_matches(".rs").trim_end_matches("/mod").split('/');
-        let module = names.filter(|_| file != "main.rs").map(str::to_owned).collect();
+        let module = names.filter(|_| file != "lib.rs").map(str::to_owned).collect();
         code.scan(file, &module, text.parse().unwrap_or_else(|error| panic!("{file}: {error}")));
     }
-    let layer = |module: &Path| module.first().map_or("main".to_owned(), String::clone);
+    let layer = |module: &Path| module.first().map_or("lib".to_owned(), String::clone);
     let (mut found, mut edges) = (BTreeSet::new(), BTreeMap::<_, BTreeSet<_>>::new());
     for Mention { scope, path, is_use, is_reexport } in &code.mentions {
         if code.test_modules.iter().any(|module| scope.starts_with(module)) {
@@ -192,7 +192,7 @@ fn offences(sources: &[(impl AsRef<str>, impl AsRef<str>)]) -> Vec<String> {
         if !LAYERS.split(' ').any(|known| known == user) {
             found.insert(format!("layer: {user} has no place in the order"));
         }
-        if banned_crates(&user).contains(&path[0].split('_').next().unwrap()) {
+        if banned_crates(&user).iter().any(|name| path[0].starts_with(name)) {
             found.insert(format!("crate: {file} mentions {}", path[0]));
         }
         let is_path = *is_use || path.len() > 1;
@@ -227,7 +227,9 @@ fn the_source_keeps_to_its_layers() {
             sources.push((file, std::fs::read_to_string(&path).unwrap()));
         }
     }
-    assert!(sources.iter().any(|(file, _)| file == "main.rs"), "no src/main.rs here");
+    // The binary is a crate of its own.
+    sources.retain(|(file, _)| file != "main.rs");
+    assert!(sources.iter().any(|(file, _)| file == "lib.rs"), "no src/lib.rs here");
     let found = offences(&sources);
     assert!(found.is_empty(), "{} offences:\n{}", found.len(), found.join("\n"));
 }
@@ -235,7 +237,7 @@ fn the_source_keeps_to_its_layers() {
 #[test]
 fn the_checker_finds_each_kind_of_offence_and_no_other() {
     let sources = [
-        ("main.rs", "mod em; fn main() { cli::run() }"),
+        ("lib.rs", "mod em; fn run() { cli::run() }"),
         ("cli/mod.rs", "use clap::Parser; use crate::{em::*, error::Error};"),
         ("error.rs", "use crate::limits::Limits;"),
         ("limits.rs", "use crate::em::Run;"),

@@ -131,7 +131,7 @@ fn names_past_the_bound_and_models_without_one_are_counted_apart() {
 
 #[test]
 fn idle_connections_and_stalled_uploads_are_closed() {
-    let app = App::with_flags(&["--idle-timeout-s=1"]);
+    let app = App::spawn(&["--idle-timeout-s=1"]);
     let cases = [
         ("", ""),
         ("GET /healthz HTTP/1.1\r\nhost:", ""),
@@ -147,7 +147,7 @@ fn idle_connections_and_stalled_uploads_are_closed() {
 
 #[test]
 fn an_answer_that_is_not_taken_gives_its_memory_back() {
-    let app = App::with_flags(&["--idle-timeout-s=2"]);
+    let app = App::spawn(&["--idle-timeout-s=2"]);
     app.fit(&data::example("faithful"));
     let _socket =
         begin(&app, "GET /models/geyser/sample?n=600000 HTTP/1.1\r\nhost: localhost\r\n\r\n");
@@ -157,7 +157,7 @@ fn an_answer_that_is_not_taken_gives_its_memory_back() {
 
 #[test]
 fn uploads_share_one_budget() {
-    let app = App::with_flags(&["--memory-budget=10MB"]);
+    let app = App::spawn(&["--memory-budget=10MB"]);
     app.fit(&data::example("faithful"));
     let upload = |bytes: usize| {
         app.upload(

@@ -37,7 +37,7 @@ fn a_small_request_that_implies_huge_work_is_refused() {
 
 #[test]
 fn a_body_past_the_limit_is_a_413_with_or_without_a_length() {
-    let app = App::with_flags(&["--max-body=1KiB"]);
+    let app = App::spawn(&["--max-body=1KiB"]);
     let bytes = vec![b' '; 8 << 20];
     let chunked = reqwest::blocking::Body::new(std::io::Cursor::new(vec![b' '; 2048]));
     for body in [bytes.into(), chunked] {
@@ -82,7 +82,7 @@ fn an_answer_carries_a_request_id() {
 #[cfg(unix)]
 #[test]
 fn the_log_is_json_and_holds_no_user_data() {
-    let app = App::start();
+    let app = App::spawn(&[]);
     let rows = json!([{"secret_column": 123456.75}, {"secret_column": 2}, {"secret_column": 3}]);
     app.fit(&json!({"name": "secret_name", "data": rows}));
     app.get("/models/secret_name/predict?secret_column=123456.75").expect(200);
@@ -102,7 +102,7 @@ fn the_log_is_json_and_holds_no_user_data() {
 #[cfg(unix)]
 #[test]
 fn sigterm_refuses_new_work_and_waits_for_the_old() {
-    let app = App::with_flags(&["--shutdown-grace-s=600"]);
+    let app = App::spawn(&["--shutdown-grace-s=600"]);
     app.fit(&data::example("faithful"));
     let job = app.wait_for_job(&app.post("/jobs", &data::endless()).expect(202), "running");
     app.terminate();
@@ -117,7 +117,7 @@ fn sigterm_refuses_new_work_and_waits_for_the_old() {
 #[cfg(unix)]
 #[test]
 fn during_the_shutdown_delay_only_readiness_fails() {
-    let app = App::with_flags(&["--shutdown-delay-s=600"]);
+    let app = App::spawn(&["--shutdown-delay-s=600"]);
     assert!(!app.get("/readyz").headers.contains_key("connection"));
     app.terminate();
     app.wait_for(|| (app.get("/readyz").status == 503).then_some(()));
@@ -143,7 +143,7 @@ fn the_server_stops_once_the_shutdown_delay_is_over() {
 #[cfg(unix)]
 #[test]
 fn a_job_that_outlasts_the_grace_period_fails_and_says_so() {
-    let app = App::with_flags(&["--shutdown-grace-s=0"]);
+    let app = App::spawn(&["--shutdown-grace-s=0"]);
     let job = app.post("/jobs", &data::endless()).expect(202);
     let events = app
         .request("GET", &format!("/jobs/{}/events", job["id"].as_str().unwrap()))

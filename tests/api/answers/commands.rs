@@ -59,7 +59,7 @@ fn anomalies_flags_the_table_and_tells_the_oddest_row_first() {
 
 #[test]
 fn fill_reads_the_file_as_the_fit_did_and_leaves_no_nameless_model() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     let sent = data::file("examples/penguins.csv").replace("NA", "?").replace(",,", ",?,");
     let fill = |rest: &str| {
         run(&folder, &format!("fill - --missing ? --server {}{rest}", app.url), &sent, 0)

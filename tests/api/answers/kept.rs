@@ -13,12 +13,12 @@ fn json_cells_keep_their_characters_and_their_types() {
         {"id": 123456789012345678901234567890, "a": 1.50, "tags": {"x": [1]}},
         {"b": 2, "id": "007"}, {"a": null, "id": 1.0e2}]}"#;
     let path = format!("/models/{}/predict", read::<String>(&model["id"]));
-    let response = app.request("POST", &path).body(body).send().unwrap();
+    let response = app.respond(app.request("POST", &path).body(body));
     assert_eq!(response.headers()["estep-model-id"], read::<String>(&model["id"]));
     let kept =
         r#"{"tags":[{"x": [1]},null,null],"id":[123456789012345678901234567890,"007",1.0e2]}"#;
     let want = format!(r#"{{"kept":{kept},"labels":[0,0,0],"model_id":{}}}"#, model["id"]);
-    assert_eq!(response.text().unwrap(), want);
+    assert_eq!(response.body(), &want);
 }
 
 #[test]

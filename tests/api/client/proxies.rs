@@ -53,7 +53,7 @@ fn path(head: &str) -> &str {
 
 #[test]
 fn a_sign_in_page_is_never_taken_for_an_answer() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     for (response, words) in [
         (answer(302, "location: /login?token=secret", ""), "a redirect to /login, "),
         (answer(200, "content-type: text/html", "<html>Sign in</html>"), "with text/html"),
@@ -81,7 +81,7 @@ fn a_sign_in_page_is_never_taken_for_an_answer() {
 #[test]
 fn an_upload_follows_307_and_308_and_the_key_stays_with_its_origin() {
     let key = "a-key-that-is-long-enough";
-    let (app, folder) = (App::with_flags(&["--api-key", key]), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&["--api-key", key]), TempDir::new().unwrap());
     let fit = |url: &str, code| {
         run(
             &folder,
@@ -110,7 +110,7 @@ fn an_upload_follows_307_and_308_and_the_key_stays_with_its_origin() {
 
 #[test]
 fn a_fit_outlasts_failures_and_runs_once() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     let (sender, times) = mpsc::channel();
     let mut count = 0;
     let url = proxy(&app, move |head, forward| {
@@ -145,7 +145,7 @@ fn still_queued(response: Vec<u8>) -> Vec<u8> {
 
 #[test]
 fn a_client_that_gives_up_leaves_the_job_running_and_names_it() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     let url = proxy(&app, |head, forward| match head.starts_with("GET") {
         true => answer(503, "retry-after: Fri, 01 Jan 2100 00:00:00 GMT", ""),
         false => forward(),

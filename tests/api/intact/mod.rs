@@ -31,9 +31,9 @@ fn exchange(
 ) -> (Vec<u8>, HeaderMap) {
     let path = format!("/models/{}/{route}", read::<String>(&model["id"]));
     let request = app.request("POST", &path).header("content-type", kind).header("accept", accept);
-    let response = request.body(body.into()).send().unwrap();
+    let response = app.respond(request.body(body.into()));
     let (status, headers) = (response.status(), response.headers().clone());
-    let bytes = response.bytes().unwrap().to_vec();
+    let bytes = response.into_body().to_vec();
     assert_eq!(status, 200, "{}", String::from_utf8_lossy(&bytes));
     (bytes, headers)
 }

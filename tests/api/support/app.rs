@@ -1,21 +1,34 @@
-//! A running server, and a client for it.
+//! The service under test, in this process or as a child process, and a client for it.
 
 use std::io::{BufRead, BufReader, Read};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use axum::body::{Bytes, to_bytes};
+use axum::http::{HeaderMap, Request, Response};
 use reqwest::blocking::{Client, RequestBuilder};
-use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
+use tokio::runtime::Runtime;
 
 use super::read;
 
 pub struct App {
     pub url: String,
-    process: Child,
-    log: Option<JoinHandle<String>>,
     client: Client,
+    backend: Backend,
+}
+
+enum Backend {
+    InProcess { service: estep::Service, runtime: Option<Runtime> },
+    Spawned { process: Child, log: Option<JoinHandle<String>> },
+}
+
+fn client() -> Client {
+    #[allow(deprecated, reason = "reqwest needs a TLS provider, and the tests use no TLS")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    Client::builder().no_proxy().timeout(Duration::from_secs(300)).build().unwrap()
 }
 
 pub struct Answer {
@@ -53,7 +66,19 @@ impl App {
         Self::with_flags(&[])
     }
 
+    /// The service in this process. Nothing listens at its `url`.
     pub fn with_flags(flags: &[&str]) -> Self {
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let runtime = builder.worker_threads(1).enable_all().build().unwrap();
+        let service = runtime.block_on(estep::Service::start(flags)).unwrap();
+        let backend = Backend::InProcess { service, runtime: Some(runtime) };
+        // This client only builds requests, so all tests share it.
+        static BUILDER: LazyLock<Client> = LazyLock::new(client);
+        Self { url: "http://localhost".to_owned(), client: BUILDER.clone(), backend }
+    }
+
+    /// The binary, for a test that needs a socket, a signal or the log.
+    pub fn spawn(flags: &[&str]) -> Self {
         Self::run(Self::command().args(["serve", "--port=0"]).args(flags))
     }
 
@@ -80,21 +105,41 @@ impl App {
         lines.read_line(&mut log).unwrap();
         let greeting: Value = serde_json::from_str(&log).unwrap_or_else(|_| panic!("{log}"));
         let log = std::thread::spawn(move || lines.read_to_string(&mut log).map(|_| log).unwrap());
-        #[allow(deprecated, reason = "reqwest needs a TLS provider, and the tests use no TLS")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let client =
-            Client::builder().no_proxy().timeout(Duration::from_secs(300)).build().unwrap();
-        Self { url: read(&greeting["url"]), process, log: Some(log), client }
+        let backend = Backend::Spawned { process, log: Some(log) };
+        Self { url: read(&greeting["url"]), client: client(), backend }
     }
 
     pub fn request(&self, method: &str, path: &str) -> RequestBuilder {
         self.client.request(method.parse().unwrap(), format!("{}{path}", self.url))
     }
 
+    /// The response as it came, for a body that is not text.
+    pub fn respond(&self, request: RequestBuilder) -> Response<Bytes> {
+        let Backend::InProcess { service, runtime: Some(runtime) } = &self.backend else {
+            let received = request.send().unwrap();
+            let mut head = Response::builder().status(received.status());
+            *head.headers_mut().unwrap() = received.headers().clone();
+            return head.body(received.bytes().unwrap()).unwrap();
+        };
+        let mut described = request.build().unwrap();
+        let body = described.body_mut().as_mut().map(|body| body.buffer().unwrap().to_vec());
+        let (url, body) = (described.url(), body.unwrap_or_default());
+        let mut head = Request::builder()
+            .method(described.method())
+            .uri(url.as_str().strip_prefix(&self.url).unwrap())
+            .header("host", "localhost")
+            .header("content-length", body.len());
+        head.headers_mut().unwrap().extend(described.headers().clone());
+        runtime.block_on(async {
+            let (head, body) = service.call(head.body(body).unwrap()).await.into_parts();
+            Response::from_parts(head, to_bytes(body, usize::MAX).await.unwrap())
+        })
+    }
+
     pub fn send(&self, request: RequestBuilder) -> Answer {
-        let response = request.send().unwrap();
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
-        let text = response.text().unwrap();
+        let (head, bytes) = self.respond(request).into_parts();
+        let (status, headers) = (head.status.as_u16(), head.headers);
+        let text = String::from_utf8_lossy(&bytes).into_owned();
         let mut body = serde_json::from_str(&text).unwrap_or(Value::String(text));
         // The id stays in the header alone, so that the answers of two models can be compared.
         let id = body.as_object_mut().filter(|_| headers.contains_key("estep-model-id"));
@@ -174,12 +219,14 @@ impl App {
 
     #[cfg(unix)]
     pub fn terminate(&self) {
-        signal(self.process.id(), "TERM");
+        let Backend::Spawned { process, .. } = &self.backend else { panic!("not spawned") };
+        signal(process.id(), "TERM");
     }
 
     /// Waits for the server to end, and returns its log.
     pub fn wait(mut self) -> (ExitStatus, String) {
-        (self.process.wait().unwrap(), self.log.take().unwrap().join().unwrap())
+        let Backend::Spawned { process, log } = &mut self.backend else { panic!("not spawned") };
+        (process.wait().unwrap(), log.take().unwrap().join().unwrap())
     }
 }
 
@@ -196,7 +243,11 @@ pub fn signal(process: u32, name: &str) {
 
 impl Drop for App {
     fn drop(&mut self) {
-        let _ = self.process.kill();
-        let _ = self.process.wait();
+        match &mut self.backend {
+            Backend::InProcess { runtime, .. } => {
+                runtime.take().into_iter().for_each(Runtime::shutdown_background)
+            }
+            Backend::Spawned { process, .. } => drop((process.kill(), process.wait())),
+        }
     }
 }

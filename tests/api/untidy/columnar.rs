@@ -62,7 +62,7 @@ const KINDS: [&str; 3] = ["parquet", "arrow.stream", "arrow.file"];
 fn download(app: &App, path: &str, kind: &str, body: &[u8]) -> bytes::Bytes {
     let request = app.request("POST", path).header("content-type", "text/csv");
     let request = request.header("accept", format!("application/vnd.apache.{kind}"));
-    request.body(body.to_vec()).send().unwrap().bytes().unwrap()
+    app.respond(request.body(body.to_vec())).into_body()
 }
 
 /// The one batch of a short answer, with its file's metadata.
@@ -194,7 +194,7 @@ fn answers_have_types_and_kept_columns_their_own() {
         assert_eq!(filled["fee"].data_type(), &DataType::Int64);
         let sample = app.request("GET", &route(&model, "sample?n=7"));
         let sample = sample.header("accept", format!("application/vnd.apache.{kind}"));
-        assert_eq!(load(sample.send().unwrap().bytes().unwrap()).num_rows(), 7);
+        assert_eq!(load(app.respond(sample).into_body()).num_rows(), 7);
     }
 }
 

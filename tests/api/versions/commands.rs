@@ -7,7 +7,7 @@ use crate::support::*;
 
 #[test]
 fn a_name_is_pinned_shown_and_unpinned() {
-    let (app, folder) = (App::start(), TempDir::new().unwrap());
+    let (app, folder) = (App::spawn(&[]), TempDir::new().unwrap());
     let [old, new] = [(); 2].map(|()| read::<String>(&app.fit(&data::example("faithful"))["id"]));
     let run = |line: &str, code| run(&folder, &format!("{line} --server {}", app.url), "", code);
     let versions = run("models list geyser", 0).0;
