@@ -37,7 +37,7 @@ pub trait Engine<L>: Send + Sync {
 pub struct Typed<T: ModelType, L> {
     pub spec: T,
     pub model: T::Model,
-    /// Gives a model of this type the registry's form.
+    /// Converts a model of this type to `L`.
     pub load: fn(T, T::Model) -> L,
 }
 

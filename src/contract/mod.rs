@@ -1,5 +1,5 @@
-//! The JSON form of a model: the `model` field and the parameters of each type, the document that is
-//! stored and exported, and the wording of what the engine refuses or warns of.
+//! The JSON form of a model: the `model` field and the parameters of each type, the document that
+//! is stored and exported, and the text of the engine's errors and warnings.
 
 pub mod engine;
 pub mod model_type;

@@ -22,14 +22,14 @@ use crate::numeric::Random;
 /// Implemented by the type that holds a model's `model` field.
 pub trait ModelType: Clone + Serialize + Send + 'static {
     const NAME: &'static str;
-    /// Whether its rows are documents, and not cells in columns.
+    /// Whether the type's rows are text documents, rather than cells in columns.
     const READS_DOCUMENTS: bool = false;
     const ABILITIES: Abilities<Self::Model>;
-    /// The parts of a request that it refuses as unsupported, each with the reason.
+    /// The request features that this type refuses as unsupported, each with the reason.
     const REFUSES: &'static [(Feature, &'static str)] = &[];
 
     type Model: Predict + 'static;
-    /// The `parameters` of its documents.
+    /// The `parameters` field of this type's model documents.
     type Parameters: Serialize;
 
     /// The columns that are read beside the modelled ones, each with its role, such as `exposure`.
@@ -37,17 +37,17 @@ pub trait ModelType: Clone + Serialize + Send + 'static {
         Vec::new()
     }
 
-    /// The columns that its fields name as modelled, which are read even where `use` lacks them.
+    /// The modelled columns that the spec names. They are read even if `use` omits them.
     fn named_columns(&self) -> Vec<String> {
         Vec::new()
     }
 
-    /// Whether its fields make the cells of this `column` names, however like numbers they look.
+    /// Whether the spec makes this column's cells text, even if they look like numbers.
     fn takes_as_text(&self, _column: &str) -> bool {
         false
     }
 
-    /// What keeps this `model` from an `ability`, such as "the family `weibull`", if anything does.
+    /// Why this `model` lacks an `ability`, such as "the family `weibull`". `None` if it has it.
     fn obstacle(&self, _model: &Self::Model, _ability: Ability) -> Option<String> {
         None
     }
@@ -55,8 +55,8 @@ pub trait ModelType: Clone + Serialize + Send + 'static {
     /// Checks a request and lays out its rows.
     fn plan(self, training: &Training) -> Result<Plan<Self>>;
 
-    /// Reads and checks the JSON `parameters` of an import. Where they name the columns and
-    /// `columns` does not, it fills that in.
+    /// Reads and checks the JSON `parameters` of an import. If `columns` is `None` and the
+    /// parameters name the columns, fills `columns` in.
     fn import(
         &mut self,
         parameters: &str,
@@ -67,11 +67,11 @@ pub trait ModelType: Clone + Serialize + Send + 'static {
     /// Corrects the fields of an import that its parameters contradict, and warns of that.
     fn reconcile(&mut self, _model: &mut Self::Model, _history: &mut History) {}
 
-    /// Narrows this request to the choice that `model` is, and writes that model's parameters.
+    /// Narrows the spec to the candidate that `model` is, and returns that model's parameters.
     fn write(&mut self, model: &Self::Model) -> Self::Parameters;
 
-    /// Turns the written spec of `model` into the request for a fit `like` it: states what the data
-    /// had decided, and drops what holds for those rows only.
+    /// Turns the stored spec of `model` into the request for a fit `like` it: makes explicit what
+    /// was inferred from the data, and drops what holds only for the old rows.
     fn for_refit(&mut self, _model: &Self::Model) {}
 
     /// A fit request that works, for the OpenAPI description.
@@ -101,7 +101,7 @@ pub enum Ability {
 }
 
 impl Ability {
-    /// The error for a model that lacks it because of an `obstacle`.
+    /// The error for a model that lacks this ability because of an `obstacle`.
     pub fn refusal(self, obstacle: &str) -> Error {
         Error::unsupported(match self {
             Self::Sample => format!(
@@ -120,8 +120,8 @@ type Imputed = Result<(Matrix, Vec<models::Warning>), ModelError>;
 type Drawn = Result<(Matrix, Vec<i32>), Halt>;
 type Updated<M> = Result<UpdateResult<M>, ModelError>;
 
-/// What a model can do beside predicting. Each can only be listed for a model that has its trait,
-/// and a request for one that is not listed is answered as unsupported.
+/// What a model can do besides predicting. An ability can be listed only if the model implements
+/// its trait. A request for one that is not listed is answered as unsupported.
 #[expect(clippy::type_complexity, reason = "each is the signature of a trait's method")]
 pub struct Abilities<M> {
     pub impute: Option<fn(&M, &Scoring, Draws) -> Imputed>,
@@ -175,7 +175,7 @@ pub struct Training<'a> {
 }
 
 impl<'a> Training<'a> {
-    /// The initial parameters, or else an object that gives none.
+    /// The JSON of the initial parameters, or `{}` if there are none.
     pub fn init_text(&self) -> &str {
         self.init.unwrap_or("{}")
     }
@@ -190,7 +190,7 @@ impl<'a> Training<'a> {
         places.iter().map(|&place| self.data.columns[place].name.clone()).collect()
     }
 
-    /// The places of the columns that a numeric model takes, and a warning of those that it cannot.
+    /// The indices of the columns that a numeric model takes, and a warning about the others.
     pub fn numeric_columns(&self) -> Result<(Vec<usize>, Option<Warning>)> {
         let (places, ignored) = self.roles.numeric_columns(self.data)?;
         Ok((
@@ -200,8 +200,8 @@ impl<'a> Training<'a> {
         ))
     }
 
-    /// Whether a column with so many `levels` holds identifiers. Nothing can be learned from those,
-    /// and their parameters would swamp BIC.
+    /// Whether a column with this number of `levels` holds identifiers. Nothing can be learned from
+    /// identifiers, and their parameters would swamp BIC.
     pub fn is_identifier(&self, levels: usize) -> bool {
         levels > 20 && levels > (self.batch(&[]).total_weight() as usize).max(self.data.rows) / 2
     }
@@ -214,7 +214,7 @@ impl<'a> Training<'a> {
         Err(Ability::Update.refusal(&obstacle_to_updates(cause)).at("/options/algorithm"))
     }
 
-    /// The numbers of components to try. `implied` is one that a field fixes, with that field's name.
+    /// The numbers of components to try. `implied` is a number set by another field, and its name.
     pub fn sizes(
         &self,
         asked: &Option<OneOrMany<Whole>>,
@@ -223,7 +223,7 @@ impl<'a> Training<'a> {
         sizes(asked, implied, self.labels, self.limits)
     }
 
-    /// Words what the model refuses of these rows.
+    /// Turns a model's error about these rows into the error that users see.
     pub fn explain<T>(&self, outcome: Result<T, ModelError>) -> Result<T> {
         outcome.map_err(|error| explain(error, self.data))
     }
@@ -236,7 +236,7 @@ type Job<M> =
 pub struct Plan<T: ModelType> {
     pub spec: T,
     pub columns: Vec<String>,
-    /// The names of the variants that each size is tried with, if there are several kinds.
+    /// The names of the variants, such as covariance structures, that each size is tried with.
     pub variants: Vec<&'static str>,
     pub warnings: Vec<Warning>,
     pub column_report: Option<Vec<ColumnLine>>,
@@ -262,7 +262,7 @@ impl<T: ModelType> Plan<T> {
     }
 }
 
-/// The error for a request that has a `feature` which its type refuses, if it has.
+/// The error to return if the request uses a `feature` that its type refuses.
 pub fn refusal(feature: Feature, reason: &str, training: &Training) -> Option<Error> {
     let (is_used, pointer) = match feature {
         Feature::Labels => (training.roles.labels.is_some(), "/labels"),

@@ -1,4 +1,4 @@
-//! The list of model types, and the step from any one of them to what all have in common.
+//! The list of model types, and the dispatch from each of them to the common interface.
 
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
@@ -21,7 +21,7 @@ use crate::formats::json;
 use crate::limits::Limits;
 use crate::models::{FitResult, Predecessor};
 
-/// A model that is ready to score with, and its fields of a document.
+/// A model that is ready to score with, and the `model` and `parameters` of its document.
 pub struct Loaded {
     pub spec: ModelSpec,
     pub parameters: Parameters,
@@ -44,7 +44,7 @@ pub struct AnyPlan {
 /// Each line is `Variant(spec, parameters)`. The first is the default.
 macro_rules! model_types {
     ($($variant:ident($spec:ty, $parameters:ty),)+) => {
-        /// The kind of model, told by its `type`, with the fields of that kind.
+        /// The kind of model, named by `type`, with the fields of that kind.
         #[derive(Clone, Debug, Serialize, ToSchema)]
         #[serde(untagged)]
         pub enum ModelSpec { $($variant($spec),)+ }
@@ -54,7 +54,7 @@ macro_rules! model_types {
         #[serde(untagged)]
         pub enum Parameters { $($variant($parameters),)+ }
 
-        /// Each type's name, and whether its statistics can stand in for its rows.
+        /// Each type's name, and whether it can be updated from sufficient statistics.
         const TYPES: &[(&str, bool)] = &[$((<$spec>::NAME, <$spec>::ABILITIES.update.is_some()),)+];
 
         impl ModelSpec {
@@ -134,7 +134,7 @@ macro_rules! model_types {
 
 model_types! {
     GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
-    // Generated clients take the first schema whose required fields are there, and k-means needs only `means`.
+    // Before k-means, which needs only `means`: generated clients take the first schema that fits.
     Auto(auto::AutoSpec, auto::AutoParameters),
     KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
     Pca(pca::PcaSpec, pca::PcaParameters),
@@ -185,7 +185,7 @@ impl ModelSpec {
         self.covariates().into_iter().map(|(_, name)| name.clone()).collect()
     }
 
-    /// Refuses a type whose statistics do not add. `lack` ends the sentence that says so.
+    /// Refuses a type without additive statistics. `lack` says in the error what it cannot do.
     pub fn check_additive(&self, lack: &str) -> Result<()> {
         let name = self.type_name();
         if TYPES.contains(&(name, true)) {

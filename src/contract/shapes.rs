@@ -1,4 +1,4 @@
-//! OpenAPI's view of the request fields that are read by hand. These types are never built.
+//! OpenAPI schemas for request fields with hand-written parsers. These types are never built.
 #![allow(dead_code)]
 
 use std::collections::HashMap;
@@ -16,8 +16,8 @@ pub enum Cell {
     Missing,
 }
 
-/// Rows as arrays, rows as objects, bare cells for one column, or an object of columns. Within a row,
-/// an object or a list of numbers becomes columns such as `user.age` and `vector.0`.
+/// Rows as arrays, rows as objects, bare cells for one column, or an object of columns. Within a
+/// row, an object or a list of numbers becomes columns such as `user.age` and `vector.0`.
 #[derive(ToSchema, Deserialize)]
 #[serde(untagged)]
 pub enum DataRows {

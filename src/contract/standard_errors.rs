@@ -21,7 +21,7 @@ pub fn numbers(parameters: &impl Serialize) -> Vec<f64> {
     numbers
 }
 
-/// Puts each error in the place of its number, and null at the pointers in `on_boundary`.
+/// Replaces each number by its standard error, or by null under the pointers in `on_boundary`.
 pub fn write(
     parameters: &impl Serialize,
     found: StandardErrors,

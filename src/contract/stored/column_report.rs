@@ -13,8 +13,8 @@ use crate::models::auto::{Coding, Kind, Number, Reason, Variable};
 pub struct ColumnLine {
     pub name: String,
     pub kind: Kind,
-    /// How a number was straightened: `log`, `square root` or `fourth root`, after
-    /// `mirrored` for a column that is skewed to the left. Or `levels`, where its few values are modelled like those of a category.
+    /// The power transform of a numeric column: `log`, `square root` or `fourth root`, preceded by
+    /// `mirrored` if it is left-skewed. Or `levels`, if its few values are modelled as categories.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     transform: Option<String>,
@@ -30,7 +30,7 @@ pub struct ColumnLine {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub reason: Option<String>,
-    /// For a column that was left out for having one value: that value, which `drift` watches.
+    /// For a column that was left out as constant: its value, which `drift` monitors.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(inline, nullable = false)]
     pub constant: Option<Constant>,
@@ -49,7 +49,7 @@ pub struct Constant {
 }
 
 impl Constant {
-    /// The value of a `column` that has no other, unless too few rows with weight have it.
+    /// The value of a constant `column`. `None` if under `LEAST_ROWS` rows with weight have it.
     pub fn of(column: &Column, weights: Option<&[f64]>) -> Option<Self> {
         let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
         let rows =
@@ -95,17 +95,16 @@ impl ColumnLine {
         Self::left_out(name, reason)
     }
 
-    /// A column that is left out for having one value.
     pub fn of_constant(name: &str, constant: Constant) -> Self {
         Self { constant: Some(constant), ..Self::useless(name, Reason::Constant) }
     }
 
-    /// A column that the service leaves out of its own accord.
+    /// A column that the service, rather than the user, leaves out.
     pub fn left_out(name: &str, reason: &str) -> Self {
         Self { is_detected_useless: true, ..Self::ignored(name, reason) }
     }
 
-    /// Adds how the `column` is encoded.
+    /// Records the `column`'s unit, transform and point mass.
     pub fn describe(&mut self, column: &Column, variable: &Variable) {
         self.unit =
             (self.kind == Kind::Number && holds_durations(column)).then(|| "seconds".into());

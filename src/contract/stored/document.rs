@@ -37,7 +37,7 @@ pub struct Summary {
     pub created_at: Timestamp,
     /// The format of this document. A server opens its own format and all older ones.
     pub format_version: u64,
-    /// The choice that won.
+    /// The type and settings of the model. If candidates were compared, those of the winner.
     pub model: ModelSpec,
     pub columns: Vec<String>,
     /// Present where the labels were names.
@@ -63,7 +63,7 @@ pub struct Document {
     #[schema(required = false)]
     pub missing_codes: MissingCodes,
     pub parameters: Parameters,
-    /// Where asked for: shaped like `parameters`. A fixed value has 0, and one on a boundary null.
+    /// Present if requested, shaped like `parameters`. 0 for a fixed value, and null on a boundary.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<HashMap<String, Value>>, nullable = false)]
     pub standard_errors: Option<Value>,
@@ -71,7 +71,7 @@ pub struct Document {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub top_terms: Option<Vec<Vec<String>>>,
-    /// All that were compared. Empty where only one was asked for.
+    /// All the candidates that were compared. Empty if only one was asked for.
     pub candidates: Vec<Candidate>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -94,8 +94,8 @@ pub struct FitSummary {
     /// The sum of the training rows' `log_density`, with every constant. Null after an update.
     #[schema(required)]
     pub log_likelihood: Option<f64>,
-    /// What the algorithm maximised. It adds any prior, and under `hard` or `labels` counts only
-    /// the assigned component.
+    /// What the algorithm maximised. It includes any prior. With `hard` or `labels`, it counts only
+    /// a row's assigned component.
     pub objective: f64,
     pub free_parameters: usize,
     #[schema(required)]
@@ -107,12 +107,12 @@ pub struct FitSummary {
     /// E+M updates of the winning start on all rows.
     pub iterations: usize,
     pub stop_reason: StopReason,
-    /// Without upload, parsing and time in the queue.
+    /// The time that the fit took, excluding upload, parsing and time in the queue.
     pub elapsed_ms: f64,
     /// For `kmeans`: the weighted sum of squared distances to the rows' centres.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub inertia: Option<f64>,
-    /// For documents: `exp` of minus the log-likelihood per word, without the coefficients.
+    /// For documents: `exp` of minus the log-likelihood per word, without multinomial coefficients.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub perplexity: Option<f64>,
     /// The replicates behind `standard_errors: "bootstrap"`.
@@ -145,7 +145,7 @@ impl FitSummary {
     }
 }
 
-/// Writes a whole number without a point, so that a client may read a count of unweighted rows as an integer.
+/// Writes a whole number with no decimal point, so that clients can read it as an integer.
 fn whole_if_possible<S: serde::Serializer>(value: &f64, out: S) -> Result<S::Ok, S::Error> {
     if value.fract() == 0.0 && (0.0..1e15).contains(value) {
         out.serialize_u64(*value as u64)
@@ -154,7 +154,7 @@ fn whole_if_possible<S: serde::Serializer>(value: &f64, out: S) -> Result<S::Ok,
     }
 }
 
-/// One line of the table that a model was chosen from. One that dropped out has null figures.
+/// One of the candidates that a model was chosen from. One that dropped out has null figures.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Candidate {
@@ -207,7 +207,7 @@ pub fn now() -> Timestamp {
     Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now)
 }
 
-/// A name stands where an id does in a path, so it must fit there and never look like one.
+/// A name can replace an id in a URL path, so it must be valid there and not look like an id.
 pub fn check_name(name: &str) -> Result<()> {
     let problem = if !(1..=128).contains(&name.chars().count()) {
         "must have 1 to 128 characters"

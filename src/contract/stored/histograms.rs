@@ -1,4 +1,4 @@
-//! The histograms that a model keeps of its training rows, so that drift needs none of them.
+//! Histograms of a model's training rows, so that drift detection does not need the rows.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -9,7 +9,7 @@ use crate::models::drift::Histogram;
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Histograms {
-    /// For a model of text: the terms whose counts in a document stand for columns.
+    /// For a model of text: the terms whose counts per document are treated as columns.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub terms: Vec<String>,
     /// In the order of `columns`, or of `terms`.

@@ -52,7 +52,7 @@ pub struct ImportRequest<'a> {
     /// Ignored: the import is a new model.
     #[serde(rename = "created_at")]
     _created_at: Option<String>,
-    /// Ignored: no update made the import, so none prunes it.
+    /// Ignored: an import does not count as an update's version, so updates never prune it.
     #[serde(rename = "updated_from")]
     _updated_from: Option<String>,
 }

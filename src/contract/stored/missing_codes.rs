@@ -1,4 +1,4 @@
-//! The numbers, such as -999, that a model takes to stand for no value.
+//! The numbers, such as -999, that a model treats as codes for a missing value.
 
 use std::collections::BTreeMap;
 
@@ -11,8 +11,8 @@ use crate::data::{TASK_CELLS, Table};
 use crate::error::quote;
 use crate::formats::missing_codes;
 
-/// For each column that has any, the codes that stand for no value. The model takes such a cell as
-/// unknown, and does not fill it.
+/// For each column that has any, the codes for a missing value, such as -999. The model treats such
+/// a cell as unknown, and does not fill it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(transparent)]
 pub struct MissingCodes(BTreeMap<String, Vec<f64>>);
@@ -22,7 +22,7 @@ impl MissingCodes {
         self.0.is_empty()
     }
 
-    /// Adds the codes that stand in the columns of `table` that are `wanted`.
+    /// Adds the codes found in the `wanted` columns of `table`.
     pub fn find_in(&mut self, table: &Table, wanted: impl Fn(&str) -> bool + Sync) {
         let columns = table.columns.par_iter().with_min_len(TASK_CELLS.div_ceil(table.rows.max(1)));
         let columns = columns.filter(|column| wanted(&column.name) && !column.is_mostly_words());

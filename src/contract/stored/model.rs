@@ -75,7 +75,7 @@ impl Model {
         }
     }
 
-    /// Ends the making of a model: adds its `tail` table, and the fields that follow from the others.
+    /// Finishes a model: adds its `tail` table, and the fields that follow from the others.
     pub fn completed(mut self, tail: Option<TailTable>) -> Self {
         let document = &mut self.document;
         if let Some((fit, state)) =
@@ -87,7 +87,7 @@ impl Model {
         self
     }
 
-    /// Warns where the `last` model of its name had other columns.
+    /// Warns if the columns differ from `last`, those of the previous model with this name.
     pub fn warn_of_columns_beside(&mut self, last: &[String]) {
         let Summary { columns, warnings, .. } = &mut self.document.summary;
         let difference = |verb: &str, these: &[String], those: &[String]| {
@@ -113,7 +113,7 @@ impl Model {
         &self.summary().id
     }
 
-    /// The number of components, without any noise.
+    /// The number of components, not counting a noise component.
     pub fn components(&self) -> usize {
         self.schema.components
     }
@@ -148,13 +148,13 @@ impl Model {
     /// The rows that the model's tail table is made of.
     pub fn tail_rows(&self) -> TailRows {
         match self.engine.predictor().tail_rows() {
-            // Draws stand in for the training rows, and no draw is censored.
+            // Without a training table, draws from the model are used, and none is censored.
             TailRows::CompleteOrCensored if self.tails.training.is_none() => TailRows::Complete,
             rows => rows,
         }
     }
 
-    /// The fewest cells of a row with no names. Covariates may be left off its end, or else a response.
+    /// The fewest cells of an array row, which may omit trailing covariates or a trailing response.
     pub fn fewest_cells(&self) -> usize {
         match self.response() {
             Some(response) if response + 1 == self.input_columns.len() => response.max(1),

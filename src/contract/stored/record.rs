@@ -16,7 +16,7 @@ pub struct Stored {
     pub extras: Vec<u8>,
 }
 
-/// What an export leaves out, or an import ignores. Floats that may be infinite are kept as their bits.
+/// What an export omits or an import ignores. Floats that may be infinite are stored as bits.
 #[derive(Serialize, Deserialize)]
 struct Extras {
     id: String,
@@ -48,7 +48,7 @@ impl Model {
         })
     }
 
-    /// Opens a model with no limits, since a model that was once taken must open whatever the flags are now.
+    /// Ignores the limits, since a model that was once accepted must open under any later flags.
     pub fn from_stored(stored: &Stored) -> Result<Self> {
         let mut model = import(&stored.document, &Limits::NONE)?;
         let extras: Extras = serde_json::from_slice(&stored.extras).map_err(Error::internal)?;

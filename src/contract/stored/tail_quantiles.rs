@@ -8,8 +8,8 @@ use utoipa::ToSchema;
 use crate::error::{Error, Result};
 use crate::models::TailTable;
 
-/// Quantiles of the training rows' log-densities, from which `tail_probability` is read. Without
-/// them, draws from the model stand in for those rows.
+/// Quantiles of the training rows' log-densities, from which `tail_probability` is read. If they
+/// are absent, draws from the model are used instead of the training rows.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = TailTable)]

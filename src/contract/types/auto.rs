@@ -39,7 +39,7 @@ pub struct AutoSpec {
     r#type: Tag,
     /// What the model is for; `clusters` by default. With no `type`, it implies `auto`.
     purpose: Option<Purpose>,
-    /// Left out, it is chosen.
+    /// The number of components. Left out, the service chooses it.
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
     /// A kind for each column named, in place of the one that would be detected. An
@@ -174,7 +174,7 @@ impl AutoSpec {
         initial: Option<&AutoMixture>,
     ) -> Result<Vec<ColumnLine>> {
         let (data, named) = (training.data, self.kinds.clone().unwrap_or_default());
-        // `use` keeps the columns that it leaves out from being read.
+        // Columns outside `use` are never read, so one that is marked `ignored` may be absent.
         let is_unknown = |&(name, &kind): &(&String, &Kind)| {
             data.find(name).is_none() && (training.roles.used.is_none() || kind != Kind::Ignored)
         };
@@ -187,7 +187,7 @@ impl AutoSpec {
         let mut is_offered = vec![false; data.columns.len()];
         training.roles.columns(data)?.into_iter().for_each(|place| is_offered[place] = true);
         let total = training.weights.map_or(0.0, |weights| weights.iter().sum());
-        let is_tally = data.rows <= 100 && total >= 2.0 * data.rows as f64;
+        let has_frequencies = data.rows <= 100 && total >= 2.0 * data.rows as f64;
         let is_alone = is_offered.iter().filter(|&&is_offered| is_offered).count() == 1;
         let has_levels = |column: &Column| {
             let variable = Variable::category(column, training.weights, Kind::Category, is_alone);
@@ -226,8 +226,8 @@ impl AutoSpec {
                     ColumnLine::left_out(name, NO_LEVELS)
                 }
                 (None, Ok(kind)) => ColumnLine::new(name, kind),
-                // A short table of counts has few rows for each level.
-                (None, Err(Reason::FreeText)) if is_tally => match has_levels(column) {
+                // A short frequency table has few rows per level, so it can look like free text.
+                (None, Err(Reason::FreeText)) if has_frequencies => match has_levels(column) {
                     true => ColumnLine::new(name, Kind::Category),
                     false => ColumnLine::left_out(name, NO_LEVELS),
                 },
@@ -239,7 +239,7 @@ impl AutoSpec {
         columns.enumerate().map(line).collect::<Vec<_>>().into_iter().collect()
     }
 
-    /// The line of a column that has one value, and perhaps gaps.
+    /// The report line of a column that has one value, and perhaps gaps.
     fn line_of_constant(&self, column: &Column, weights: Option<&[f64]>) -> ColumnLine {
         let Some(constant) = Constant::of(column, weights) else {
             return match column.has_missing() {
@@ -250,12 +250,12 @@ impl AutoSpec {
         let is_number = column.numbers().is_ok()
             && !column.is_mostly_words()
             && !has_leading_zero(&constant.value);
-        // Blanks beside one text, or many blanks beside one number, mean "no" and are no gaps.
+        // Blanks beside one text value, or many beside one number, mean "no" rather than missing.
         let is_tick_box =
             column.has_missing() && (!is_number || 3 * column.missing_cells() >= column.len());
         let is_modelled = !is_tick_box
             && match self.purpose.unwrap_or_default() {
-                // Any other value there is odd.
+                // Any other value in this column is an anomaly.
                 Purpose::Anomalies => true,
                 Purpose::Imputation => column.has_missing(),
                 Purpose::Clusters => false,

@@ -24,7 +24,7 @@ use crate::numeric::{Layout, Symmetric};
 #[serde(deny_unknown_fields)]
 pub struct AutoParameters {
     weights: Vec<f64>,
-    /// Where the mixture is the mean of several: each one's number of components, in their order.
+    /// If the model averages several mixtures: the number of components of each, in order.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     members: Option<Vec<usize>>,
@@ -33,15 +33,15 @@ pub struct AutoParameters {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     projection: Option<PrincipalDirections>,
-    /// By component, then by axis. The axes are the standard values of the columns that have a
-    /// `transform`, or their scores along the `projection`.
+    /// By component, then by axis. The axes are the z-scores of the transformed columns (those with
+    /// a `transform`), or their scores along the `projection`.
     means: Vec<Vec<f64>>,
-    /// A matrix of the axes for each component.
+    /// For each component, its covariance matrix over the axes.
     covariances: Vec<Vec<Vec<f64>>>,
-    /// By component, then by column with `levels`, `values` or a `point_mass`, then by level. After
-    /// `levels` and `values` comes one level for all others; a point mass is the second of two.
+    /// By component, then by column with `levels`, `values` or a `point_mass`, then by level.
+    /// `levels` and `values` get a last level for all others. A point mass is the second of two.
     probabilities: Vec<Vec<Vec<f64>>>,
-    /// Rows with a higher `anomaly_score` are not learned from.
+    /// Rows with an `anomaly_score` above this are outliers, which the model does not learn from.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     cut_off: Option<f64>,
@@ -70,7 +70,7 @@ struct ColumnEncoding {
     point_mass: Option<f64>,
 }
 
-/// What filled and drawn cells keep to. It leaves out an extreme that only one row has.
+/// The bounds of filled and sampled cells. They exclude an extreme value that only one row has.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct NumberRange {
@@ -87,7 +87,7 @@ struct NumberRange {
 struct PrincipalDirections {
     /// By direction, then by column with a `transform`. They are orthonormal.
     directions: Vec<Vec<f64>>,
-    /// The variance of the standard values across the directions.
+    /// The variance of the z-scores orthogonal to the directions.
     residual_variance: f64,
 }
 
@@ -135,7 +135,7 @@ impl AutoParameters {
         self.members.as_ref().map_or(1, Vec::len)
     }
 
-    /// The number of the normals' axes.
+    /// The dimension of the normal components.
     pub fn axes(&self) -> usize {
         self.means.first().map_or(0, Vec::len)
     }
@@ -266,11 +266,11 @@ impl AutoParameters {
                 "category",
                 &format!("{root}/probabilities/{k}"),
             )?;
-            for (column, (chances, &count)) in columns.iter().zip(&counts).enumerate() {
+            for (column, (by_level, &count)) in columns.iter().zip(&counts).enumerate() {
                 let pointer = format!("{root}/probabilities/{k}/{column}");
-                check_length(chances.len(), count, "level", &pointer)?;
-                check_proportions(chances, &pointer)?;
-                if chances.contains(&0.0) {
+                check_length(by_level.len(), count, "level", &pointer)?;
+                check_proportions(by_level, &pointer)?;
+                if by_level.contains(&0.0) {
                     return Err(Error::field(pointer, "every level needs a probability above 0"));
                 }
             }

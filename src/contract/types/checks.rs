@@ -8,7 +8,7 @@ use crate::models::Sizes;
 
 const MOST_BY_DEFAULT: usize = 9;
 
-/// A length that the first array to have it settles, and that the others must match.
+/// A length that several arrays must share. If it is `None`, the first array checked sets it.
 pub struct Extent {
     pub length: Option<usize>,
     pub unit: &'static str,
@@ -30,7 +30,7 @@ impl Extent {
         list.as_ref().map_or(Ok(()), |list| self.check(list.len(), pointer))
     }
 
-    /// The number of components, as far as the `weights` of the parameters at `root` settle it.
+    /// The number of components, taken from the `weights` at `root` if they are given.
     pub fn of_weights(weights: &Option<Vec<f64>>, root: &str) -> Result<Self> {
         let (mut count, pointer) =
             (Self { length: None, unit: "component" }, format!("{root}/weights"));
@@ -61,7 +61,7 @@ pub fn check_variance(variance: f64, pointer: &str) -> Result<()> {
     Err(Error::field(pointer, "a variance must be positive, between 1e-260 and 1e260"))
 }
 
-/// Proportions are never altered, so that fixed ones and exports come back bit for bit.
+/// Never renormalises, so that fixed and exported proportions come back bit for bit.
 pub fn check_proportions(proportions: &[f64], pointer: &str) -> Result<()> {
     let total: f64 = proportions.iter().sum();
     if proportions.iter().any(|proportion| !(0.0..=1.0).contains(proportion)) {
@@ -73,7 +73,7 @@ pub fn check_proportions(proportions: &[f64], pointer: &str) -> Result<()> {
     }
 }
 
-/// The numbers of components to try. `implied` is one that a field fixes, with that field's name.
+/// The numbers of components to try. `implied` is a number set by another field, and its name.
 pub fn sizes(
     asked: &Option<OneOrMany<Whole>>,
     implied: Option<(usize, &str)>,

@@ -11,7 +11,7 @@ use crate::models::design::{Coefficients, Design};
 
 /// For each component, its coefficients by name.
 pub type Named = Vec<Map<String, Value>>;
-/// Coefficients as users write them. A null leaves a component to the service.
+/// Coefficients as users write them. For a null, the service initialises that component.
 pub type Stated = Option<Vec<Option<Map<String, Value>>>>;
 
 pub fn write(coefficients: &Coefficients) -> Named {
@@ -38,7 +38,7 @@ impl Field<'_> {
         }
     }
 
-    /// The value of each coefficient that is `stated`, in a document whose parameters are at `root`.
+    /// The flat coefficients, `None` where not `stated`. `root` is the pointer to the parameters.
     pub fn read(self, stated: &Stated, components: usize, root: &str) -> Result<Vec<Option<f64>>> {
         let names = self.design.names();
         let places = BTreeMap::from_iter(names.iter().zip(0..));

@@ -48,7 +48,7 @@ impl Covariance {
         })
     }
 
-    /// What stands in where `full` collapses in so many `columns`, from simple to rich.
+    /// The structures to fall back on if `full` collapses, simplest first.
     pub fn simpler_than_full(columns: usize) -> Vec<Self> {
         if columns > 1 { vec![Self::Eei, Self::Diag, Self::Tied] } else { vec![Self::Tied] }
     }

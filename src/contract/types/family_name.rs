@@ -1,4 +1,4 @@
-//! A family in JSON, which is its name in the engine's list. A new family needs nothing here.
+//! In JSON a family is its name in `FamilyKind`, so a new family needs no change here.
 
 use std::borrow::Cow;
 

@@ -31,7 +31,7 @@ impl<'a> Pointer<'a> {
         Error::field(format!("/fixed/{}", self.index), format!("{} {problem}", quote(self.text)))
     }
 
-    /// Fixes each value that has an `initial` one, and whose pointer is this one or lies below it.
+    /// Marks as `fixed` each parameter at or below this pointer that has an `initial` value.
     pub fn fix(
         &self,
         fixed: &mut [bool],

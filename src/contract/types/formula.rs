@@ -12,7 +12,7 @@ pub struct Mistake {
     pub problem: &'static str,
 }
 
-/// Adds the names that it meets to `names`.
+/// Adds the names in the formula to `names`.
 pub fn parse(formula: &str, names: &mut Levels) -> Result<Vec<Product>, Mistake> {
     let mut reader = Reader { formula, rest: formula.trim_start() };
     let mut products = vec![reader.product(names)?];

@@ -39,15 +39,15 @@ pub struct GaussianSpec {
     r#type: Tag,
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
-    /// Left out, `full`; or a simpler one where that collapses.
+    /// Left out, `full`, or a simpler structure if `full` collapses.
     #[schema(value_type = Option<Covariances>)]
     covariance: Option<OneOrMany<Covariance>>,
     /// Adds Fraley and Raftery's conjugate prior, which keeps components from collapsing. Left out,
-    /// a weaker one is added only where they do; false forbids that too.
+    /// a weaker prior is added only if they collapse. False forbids any prior.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "not_null")]
     #[schema(nullable = false)]
     prior: Option<bool>,
-    /// Adds a uniform component that takes the scattered rows.
+    /// Adds a uniform component that absorbs outliers.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     noise: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -88,7 +88,7 @@ impl ModelType for GaussianSpec {
             given.values.revive_noise(&fixed.weights);
         }
         self.check_combination(&given, &fixed, width, training.limits)?;
-        // A list keeps the structures that can hold what is fixed.
+        // Drop the structures that conflict with the fixed covariances, and fail if all do.
         let check =
             |name: &Covariance| fixed.check(name.structure().for_width(width), &given.values);
         if let Some(reason) =
@@ -175,9 +175,9 @@ impl ModelType for GaussianSpec {
         })
     }
 
-    /// The numbers are taken as they are, so it is a false name that gives way.
+    /// If the covariances lack the structure named, keeps them and changes the name to `full`.
     fn reconcile(&mut self, model: &mut GaussianMixture, history: &mut History) {
-        // A fit gives a collinear column, or a component on its floor, another form than the rest.
+        // Collinear columns, or a variance at its floor, make even a real fit break its structure.
         let causes = [WarningCode::CollinearColumns, WarningCode::ComponentCollapsed];
         let is_excused = history
             .update_state

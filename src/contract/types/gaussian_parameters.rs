@@ -14,7 +14,7 @@ use crate::numeric::{Cholesky, Layout, Symmetric};
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[schema(as = GaussianMixtureParameters)]
 pub struct GaussianParameters {
-    /// One for each component. With noise, they add up to the rest.
+    /// One for each component. With noise, they add up to 1 minus its weight.
     weights: Vec<f64>,
     /// By component, then by column.
     means: Vec<Vec<f64>>,
@@ -33,9 +33,9 @@ pub struct GaussianParameters {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 struct NoiseParameters {
     weight: f64,
-    /// It holds outside the box too, so that a far row counts as noise.
+    /// It applies outside the box too, so that a distant row counts as noise.
     log_density: f64,
-    /// The ends of the box, by column. They serve rows with gaps, and sampling.
+    /// The bounds of the box, by column. They are used for rows with gaps, and for sampling.
     lower: Vec<f64>,
     upper: Vec<f64>,
 }
@@ -60,7 +60,7 @@ impl GaussianParameters {
     }
 }
 
-/// A null in place of a component's entry leaves that one to the service.
+/// Parameters as users write them. The service initialises a component whose entry is null.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Written {
@@ -196,7 +196,7 @@ fn check_weights(values: &mut InitialValues, root: &str) -> Result<()> {
     Err(Error::field(format!("{root}/weights"), detail))
 }
 
-/// The proportions of the noise's box, for parameters that give only its density.
+/// A box 3 standard deviations around the normals, to shape noise that has only a density.
 fn box_around(normals: &[Normal]) -> Noise {
     let end = |column: usize, side: f64| {
         let reach =
@@ -226,7 +226,7 @@ impl GivenNoise {
         Ok(())
     }
 
-    /// The noise `fallback`, with all that was given put in its place.
+    /// The `fallback` noise, overridden by the fields that were given.
     pub fn complete(&self, fallback: Noise, root: &str) -> Result<Noise> {
         let noise = match (self.lower.clone().zip(self.upper.clone()), self.log_density) {
             (Some((lower, upper)), Some(log_density)) => Noise { log_density, lower, upper },

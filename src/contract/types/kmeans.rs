@@ -33,7 +33,7 @@ pub struct KMeansSpec {
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
-// This keeps a Gaussian mixture's parameters from matching the schema too.
+// Otherwise a Gaussian mixture's parameters would match this schema too.
 #[serde(deny_unknown_fields)]
 pub struct KMeansParameters {
     /// By component, then by column.
@@ -117,7 +117,7 @@ fn read_means(
     Ok(means)
 }
 
-/// A flag for each cell of the `initial` means.
+/// For each cell of the `initial` means, whether it is fixed.
 fn read_fixed(
     pointers: &[String],
     initial: &[Option<Vec<f64>>],

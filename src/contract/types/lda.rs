@@ -28,28 +28,28 @@ enum Tag {
 pub struct LdaSpec {
     #[schema(inline)]
     r#type: Tag,
-    /// The number of topics. A list is chosen on held-out documents; left out, 1 to 9 are tried.
+    /// The number of topics, or a list to choose from by held-out perplexity. Left out, 1 to 9.
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
-    /// The Dirichlet prior of the shares: one number, or one for each topic. Left out, it is learned.
+    /// The Dirichlet prior on topic shares: one number, or one per topic. Left out, it is learned.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Numbers>)]
     alpha: Option<OneOrMany<f64>>,
-    /// A count added to every term in every topic.
+    /// A pseudo-count added to every term in every topic.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(default = 0.1, exclusive_minimum = 0)]
     eta: Option<f64>,
     /// Terms to leave out.
     #[serde(skip_serializing_if = "Option::is_none")]
     stop_words: Option<Vec<String>>,
-    /// Leaves out the terms that fewer documents have.
+    /// Leaves out the terms that occur in fewer documents than this.
     #[serde(skip_serializing_if = "Option::is_none")]
     min_documents: Option<u64>,
-    /// Leaves out the terms that a greater share of the documents has.
+    /// Leaves out the terms that occur in more than this share of the documents.
     #[serde(skip_serializing_if = "Option::is_none")]
     max_document_share: Option<f64>,
-    /// For Chinese, Japanese, Thai and the like. Left out, it is `spaces` where the documents have
-    /// spaces between their words.
+    /// How to split Chinese, Japanese, Thai and similar text into terms. Left out, it is `spaces`
+    /// if the documents have spaces between their words.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(in crate::contract) split: Option<Splitting>,
 }
@@ -92,7 +92,7 @@ impl ModelType for LdaSpec {
         let initial =
             training.init.map(|text| read_values(text, "/init", training.limits)).transpose()?;
         let initial = initial.map(|(terms, state)| {
-            // The prior gives a zero no chance, so a start may have none.
+            // The prior has no density at 0, so the initial probabilities must be positive.
             let topics = state.topics.carried_to(&terms, &data.vocabulary);
             State {
                 topics: Topics::from_counts(&topics.probabilities, topics.count, 1e-30),

@@ -9,7 +9,7 @@ use crate::models::mixture::{Logistic, Proportions};
 
 pub const MEMBERSHIP: &str = "membership";
 
-/// What `init` and `fixed` ask of a fit, in the shapes that its type has for values and for masks.
+/// The `init` and `fixed` of a fit, as the model type's own `Values` and `Mask`.
 pub struct StatedStart<Values, Mask> {
     pub initial: Values,
     pub fixed: Mask,
@@ -32,7 +32,7 @@ pub struct Mixing {
 }
 
 impl Mixing {
-    /// The values that are stated for so many `components`, with none fixed yet.
+    /// Reads the stated weights and membership coefficients, with none fixed yet.
     pub fn read(
         (weights, membership): (&Option<Vec<f64>>, &Stated),
         design: Option<Design>,
@@ -55,7 +55,7 @@ impl Mixing {
         Ok(Self { weights, fixed_weights: vec![false; components], membership })
     }
 
-    /// Applies a `pointer` into the weights or into `membership`. False for any other.
+    /// Fixes what `pointer` covers. Returns false if it is not into `weights` or `membership`.
     pub fn fix(&mut self, pointer: &Pointer) -> Result<bool> {
         match (pointer.field, &mut self.membership) {
             ("weights", None) => {

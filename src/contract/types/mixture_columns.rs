@@ -47,7 +47,7 @@ pub fn choose_variables(
     if variables.is_empty() {
         return Err(Error::data("the rows have no column to model"));
     }
-    // The usual family of numbers is the normal, which would end some lifetimes before they start.
+    // Lifetimes default to Weibull, since a normal gives negative times some probability.
     if (spec.event.is_some() || spec.entry.is_some())
         && let Some(lifetime) = lifetime_among(&variables).filter(|&column| is_open[column])
     {

@@ -13,7 +13,7 @@ use crate::formats::json::escape_pointer;
 use crate::models::components::families::{Columns, Scale, Variable};
 use crate::models::design::{Design, Predictor};
 
-/// Notes in `spec` that its event column is coded as R's survival data are, if it has a 2 and no 0.
+/// If the event column has a 2 and no 0, records in `spec` that it has R's 1/2 coding.
 pub fn detect_coding(spec: &mut MixtureSpec, training: &Training) -> Option<Warning> {
     let name = spec.event.as_ref().filter(|_| spec.event_coding.is_none())?;
     let column = &training.data.columns[training.data.find(name)?];
@@ -26,7 +26,7 @@ pub fn detect_coding(spec: &mut MixtureSpec, training: &Training) -> Option<Warn
     )))
 }
 
-/// Checks that the covariates and the truncation of `spec` suit the variables, and joins them.
+/// Checks that the covariates and truncation in `spec` suit the variables, and combines them.
 pub fn with_covariates(spec: &MixtureSpec, mut variables: Vec<Variable>) -> Result<Arc<Columns>> {
     check_list(spec.membership.as_deref(), MEMBERSHIP)?;
     for (index, (field, name)) in spec.roles().enumerate() {

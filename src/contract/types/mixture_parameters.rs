@@ -33,7 +33,7 @@ pub struct MixtureParameters {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<HashMap<String, f64>>>, nullable = false)]
     membership: Option<Named>,
-    /// The levels of each category in `membership`. The first is the one that the others are compared with.
+    /// The levels of each categorical column in `membership`. The first is the reference level.
     #[serde(skip_serializing_if = "LevelNames::is_empty")]
     #[schema(value_type = HashMap<String, Vec<String>>, required = false)]
     levels: LevelNames,
@@ -77,7 +77,7 @@ pub fn pointer_to(layout: &ParameterLayout, at: usize) -> String {
     format!("/components/{}/{}/{rest}", term.component, escape_pointer(&variable.name))
 }
 
-/// Parameters from `init` or an import, whole or in part. A null in place of a component leaves that one to the service.
+/// Parameters from `init` or an import, whole or in part. The service initialises a null component.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Written {
@@ -157,7 +157,7 @@ impl Written {
         Mixing::read((&self.weights, &self.membership), design, components, self.root)
     }
 
-    /// The initial values for a `layout` and any membership `design`, and which of them the `pointers` fix.
+    /// The initial values for a `layout` and any membership `design`, and which the `pointers` fix.
     pub fn start(
         &self,
         pointers: &[String],
@@ -181,7 +181,7 @@ impl Written {
         })
     }
 
-    /// The value of each parameter of the terms that was written.
+    /// The components' parameters as a flat vector, with `None` for those that were not given.
     pub fn values(&self, layout: &ParameterLayout) -> Result<Vec<Option<f64>>> {
         let variables = layout.variables();
         let names: Vec<_> = variables.iter().map(|variable| variable.name.as_str()).collect();

@@ -16,7 +16,7 @@ enum Tag {
     Mixture,
 }
 
-/// What an `event` column holds for a time that is still running, and for one that was observed.
+/// The codes in an `event` column: first for a right-censored time, then for an observed one.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum EventCoding {
@@ -25,8 +25,8 @@ pub enum EventCoding {
 }
 
 /// A mixture for counts, lifetimes, categories and numbers together. A column with no family is
-/// `gaussian` for numbers, `bernoulli` for booleans and `categorical` for text. The times that an
-/// `event` or an `entry` is about are `weibull`.
+/// `gaussian` for numbers, `bernoulli` for booleans and `categorical` for text. With `event` or
+/// `entry`, the column of times is `weibull` by default.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Mixture)]
@@ -36,7 +36,7 @@ pub struct MixtureSpec {
     /// Left out, 1 to 9 are tried.
     #[schema(value_type = Option<Components>)]
     pub components: Option<OneOrMany<Whole>>,
-    /// The family of every column that `families` does not name, or of a regression's response.
+    /// The family of every column that `families` does not name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub family: Option<FamilyKind>,
     /// A family for each column named.
@@ -51,20 +51,20 @@ pub struct MixtureSpec {
     /// The column with the number of trials of a binomial.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trials: Option<String>,
-    /// The column that is 1 where a time was observed, and 0 where it was still running.
+    /// The column that is 1 where a time was observed, and 0 where it is right-censored.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub event: Option<String>,
-    /// Left out, `zero_one`, unless the fit sees a 2 and no 0.
+    /// Left out, `zero_one`, or `one_two` if the `event` column has a 2 and no 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub event_coding: Option<EventCoding>,
     /// The column with the time at which each row came under observation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub entry: Option<String>,
-    /// For each column named, `[lower, upper]`: rows outside were never recorded. Either may be null.
+    /// For each column named, `[lower, upper]`: rows outside went unrecorded. Either may be null.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<HashMap<String, Vec<Option<f64>>>>)]
     pub truncation: Option<BTreeMap<String, [Option<f64>; 2]>>,
-    /// A count that is added to every level of `bernoulli` and `categorical` columns.
+    /// A pseudo-count added to every level of `bernoulli` and `categorical` columns.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(minimum = 0)]
     pub smoothing: Option<f64>,
@@ -74,7 +74,7 @@ pub struct MixtureSpec {
 }
 
 impl MixtureSpec {
-    /// The name of each field that names a covariate, with that column.
+    /// Each covariate, as the field that names it and its column.
     pub fn roles(&self) -> impl Iterator<Item = (&'static str, &String)> {
         let fields = [
             ("exposure", &self.exposure),

@@ -21,7 +21,7 @@ enum Tag {
     MultinomialMixture,
 }
 
-/// Clusters of documents: each document has one component, with its own chances of the terms.
+/// Clusters of documents: each belongs to one component, which has its own term probabilities.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = MultinomialMixture)]
@@ -31,21 +31,21 @@ pub struct MultinomialSpec {
     /// Left out, 1 to 9 are tried.
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
-    /// A count added to every term in every component. 0 is plain maximum likelihood.
+    /// A pseudo-count added to every term in every component. 0 is plain maximum likelihood.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(default = 0.1, minimum = 0)]
     smoothing: Option<f64>,
     /// Terms to leave out.
     #[serde(skip_serializing_if = "Option::is_none")]
     stop_words: Option<Vec<String>>,
-    /// Leaves out the terms that fewer documents have.
+    /// Leaves out the terms that occur in fewer documents than this.
     #[serde(skip_serializing_if = "Option::is_none")]
     min_documents: Option<u64>,
-    /// Leaves out the terms that a greater share of the documents has.
+    /// Leaves out the terms that occur in more than this share of the documents.
     #[serde(skip_serializing_if = "Option::is_none")]
     max_document_share: Option<f64>,
-    /// For Chinese, Japanese, Thai and the like. Left out, it is `spaces` where the documents have
-    /// spaces between their words.
+    /// How to split Chinese, Japanese, Thai and similar text into terms. Left out, it is `spaces`
+    /// if the documents have spaces between their words.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(in crate::contract) split: Option<Splitting>,
 }
@@ -96,7 +96,7 @@ impl ModelType for MultinomialSpec {
     ) -> Result<MultinomialMixture> {
         let (weights, terms, topics) = read_values(text, "/parameters", limits)?;
         check_size(&self.components, topics.count, limits)?;
-        // Scoring does not use the smoothing, so a stored model opens whatever that is.
+        // Scoring does not use `smoothing`, so an invalid value must not stop a model opening.
         let smoothing = self.smoothing().unwrap_or(DEFAULT_SMOOTHING);
         Ok(MultinomialMixture::new(
             weights,

@@ -1,4 +1,4 @@
-//! The type `block_model`.
+//! The network model, whose type is `block_model`.
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -52,13 +52,13 @@ pub struct NetworkSpec {
     /// The start and the end of observation. Left out, the first and the last event.
     #[schema(value_type = Option<Vec<Cell>>, min_items = 2, max_items = 2)]
     window: Option<[Value; 2]>,
-    /// The number of equal bins with a rate of their own, or their edges.
+    /// The time bins, each with its own rates: a number of equal bins, or a list of their edges.
     #[schema(value_type = Option<Numbers>)]
     bins: Option<OneOrMany<serde_json::Number>>,
     /// Folds time onto a cycle of this length: 86400 for a day of ISO 8601 times.
     #[serde(skip_serializing_if = "Option::is_none")]
     period: Option<f64>,
-    /// Scales each node's rates by its own activity, so that groups are not just busy and quiet.
+    /// Scales each node's rates by its own activity, so that groups do not merely reflect activity.
     #[serde(default)]
     degree_correction: bool,
     /// How the nodes' groups are inferred; `gibbs` by default.
@@ -104,7 +104,7 @@ impl ModelType for NetworkSpec {
         let mut span = seen.fold([f64::MAX, f64::MIN], |[first, last], (_, &time)| {
             [first.min(time), last.max(time)]
         });
-        // Rates that only start the fit may be stretched over another window. Fixed ones may not.
+        // Initial rates may be stretched over a different window, but fixed rates may not.
         let mut edges =
             written.as_ref().map(|written| &written.bin_edges[..]).filter(|_| self.bins.is_none());
         let has_free_window = self.period.is_none() && self.window.is_none();
@@ -218,7 +218,7 @@ impl NetworkSpec {
         self.directed.unwrap_or(true)
     }
 
-    /// `span` stands in for a missing window, and `edges`, with their pointer, override the bins.
+    /// `span` is the default window. `edges`, given with their JSON pointer, override `bins`.
     fn clock(&self, span: [f64; 2], events: usize, edges: Option<(&[f64], &str)>) -> Result<Clock> {
         let time = |value: &Value| {
             let number = value.as_f64().map_or(data::Cell::Missing, data::Cell::Number);
@@ -255,7 +255,7 @@ impl NetworkSpec {
                 let detail = "`bins` is a whole number from 1 to 10000, or a list of edges";
                 (evenly(bins.ok_or_else(|| Error::field("/model/bins", detail))?), "/model/bins")
             }
-            // As for a histogram, the best number grows with the cube root of the data.
+            // As for a histogram, the best number of bins grows with the cube root of the events.
             (_, None) => {
                 (evenly(((events as f64).cbrt() / 2.0).round().clamp(1.0, 24.0)), "/model/window")
             }

@@ -1,4 +1,4 @@
-//! The `parameters` of a block model, as a model document holds them.
+//! The `parameters` of the network model, as a model document holds them.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -23,8 +23,8 @@ pub struct NetworkParameters {
     /// By node, then by group.
     #[serde(default)]
     pub memberships: Vec<Vec<f64>>,
-    /// With degree correction, each node's events: sent and received, or without direction all.
-    /// A pair's rate is multiplied by each one's over the mean.
+    /// With degree correction, each node's event counts: sent and received, or one total if
+    /// undirected. A pair's rate is multiplied by each node's count divided by the mean count.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub degrees: Option<Vec<Vec<f64>>>,
 }

@@ -27,13 +27,13 @@ enum Tag {
 pub struct PcaSpec {
     #[schema(inline)]
     r#type: Tag,
-    /// The rank. A list is chosen by cross-validation; left out, 1 to 9 are tried.
+    /// The rank, or a list to choose from by cross-validation. Left out, 1 to 9 are tried.
     #[schema(value_type = Option<Components>)]
     components: Option<OneOrMany<Whole>>,
     /// What cross-validation holds out; `cells` by default.
     #[serde(skip_serializing_if = "Option::is_none")]
     validation: Option<Validation>,
-    /// Of the cross-validation.
+    /// The number of cross-validation folds.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<u32>, default = 5, minimum = 2, maximum = 100)]
     folds: Option<Whole>,

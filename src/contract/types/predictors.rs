@@ -1,4 +1,4 @@
-//! The columns that regressions and `membership` depend on, and the levels of the categories among them.
+//! The predictors of regressions and of `membership`, and the levels of the categorical ones.
 
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub struct SeenPredictors<'a> {
     training: &'a Training<'a>,
     /// The levels that `init` lists, which come first.
     known: &'a LevelNames,
-    /// The levels that the test for identifiers has counted already, by source.
+    /// The levels that `is_identifier` has already collected, by `source`.
     counted: BTreeMap<usize, Arc<Levels>>,
 }
 
@@ -75,7 +75,7 @@ pub fn check_levels(levels: &LevelNames, root: &str) -> Result<()> {
     levels.iter().try_for_each(check)
 }
 
-/// Refuses a list of columns at `field` of `model` that names one twice.
+/// Refuses duplicates in the list of columns at `/model/{field}`.
 pub fn check_list(names: Option<&[String]>, field: &str) -> Result<()> {
     let names = names.filter(|names| !names.is_empty());
     names.map_or(Ok(()), |names| check_names(names, &format!("/model/{field}")))

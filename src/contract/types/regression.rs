@@ -27,7 +27,7 @@ impl ModelType for RegressionSpec {
     type Parameters = RegressionParameters;
 
     fn covariates(&self) -> Vec<(&'static str, &String)> {
-        self.sides().collect()
+        self.covariate_roles().collect()
     }
 
     fn named_columns(&self) -> Vec<String> {
@@ -52,7 +52,7 @@ impl ModelType for RegressionSpec {
         let names = training.names(&places);
         let predictor = |place: usize| seen.predictor(places[place], place);
         let (design, membership) = self.designs(&names, predictor, training.limits)?;
-        for (role, name) in self.sides() {
+        for (role, name) in self.covariate_roles() {
             places.push(training.data.require(name, &format!("/model/{role}"))?);
         }
         let sizes = training.sizes(&self.components, written.count.map(|count| (count, "init")))?;

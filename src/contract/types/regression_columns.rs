@@ -10,8 +10,8 @@ use crate::limits::Limits;
 use crate::models::design::{Design, Predictor};
 
 impl RegressionSpec {
-    /// Fills in the default `predictors`. Gives the places in the table of the model's columns, and
-    /// warnings of those that were left out.
+    /// Fills in the default `predictors`. Returns the table indices of the model's columns, and
+    /// warnings about the columns that were left out.
     pub(super) fn choose_columns(
         &mut self,
         training: &Training,
@@ -22,7 +22,7 @@ impl RegressionSpec {
         if self.predictors.is_none() {
             let (mut predictors, mut distinct, mut empty) = (Vec::new(), Vec::new(), Vec::new());
             let columns = offered.iter().map(|&place| (place, &data.columns[place]));
-            for (place, column) in columns.filter(|(_, column)| self.is_spare(&column.name)) {
+            for (place, column) in columns.filter(|(_, column)| self.has_no_role(&column.name)) {
                 let list = match roles.used {
                     None if column.missing_cells() == data.rows => &mut empty,
                     None if seen.is_identifier(place) => &mut distinct,
@@ -40,7 +40,7 @@ impl RegressionSpec {
         }
         let named = self.named().map(|(pointer, name)| data.require(name, &pointer));
         let mut places = named.collect::<Result<Vec<_>>>()?;
-        // In the order sent, so that array rows to score are like those of the fit.
+        // Keep the order sent, so that array rows have the same layout in scoring as in the fit.
         places.sort_by_key(|place| {
             (offered.iter().position(|other| other == place).unwrap_or(usize::MAX), *place)
         });

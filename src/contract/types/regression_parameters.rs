@@ -1,4 +1,4 @@
-//! The `parameters` of the type `regression_mixture`: as a document holds them, and as users write them.
+//! The `parameters` of a `regression_mixture`: as a document holds them, and as users write them.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -25,8 +25,8 @@ const COEFFICIENTS: &str = "coefficients";
 pub struct RegressionParameters {
     /// With `membership`, the mean weights of the training rows.
     weights: Vec<f64>,
-    /// For each component: `(intercept)`, each predictor, and `column=level` for a category. They are
-    /// of the mean for `gaussian`, of its log for `poisson`, and of the log-odds for `binomial`.
+    /// For each component: `(intercept)`, each predictor, and `column=level` for a category. They
+    /// model the mean for `gaussian`, its log for `poisson`, and the log-odds for `binomial`.
     #[schema(value_type = Vec<HashMap<String, f64>>)]
     coefficients: Named,
     /// For `gaussian`: the variance of each component's residuals.
@@ -37,7 +37,7 @@ pub struct RegressionParameters {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<HashMap<String, f64>>>, nullable = false)]
     membership: Option<Named>,
-    /// The levels of each category. The first is the one that the others are compared with.
+    /// The levels of each categorical column. The first is the reference level.
     #[serde(skip_serializing_if = "LevelNames::is_empty")]
     #[schema(value_type = HashMap<String, Vec<String>>, required = false)]
     levels: LevelNames,
@@ -140,7 +140,7 @@ impl Written {
         self.variances.clone().unwrap_or(vec![unwritten; components])
     }
 
-    /// The initial values for so many `components`, and which of them the `pointers` fix.
+    /// The initial values, and which of them the `pointers` fix.
     pub fn start(
         &self,
         pointers: &[String],

@@ -42,14 +42,14 @@ pub struct RegressionSpec {
     /// The columns that the mixing weights depend on.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub membership: Option<Vec<String>>,
-    /// The column whose rows share one component, such as a customer's id.
+    /// A column such as a customer's id. Rows with the same value in it share one component.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub group: Option<String>,
 }
 
 impl RegressionSpec {
-    /// The name of each field that names a covariate, with that column.
-    pub fn sides(&self) -> impl Iterator<Item = (&'static str, &String)> {
+    /// Each covariate, as the field that names it and its column.
+    pub fn covariate_roles(&self) -> impl Iterator<Item = (&'static str, &String)> {
         let fields =
             [("exposure", &self.exposure), ("trials", &self.trials), ("group", &self.group)];
         fields.into_iter().filter_map(|(field, column)| Some((field, column.as_ref()?)))
@@ -59,7 +59,7 @@ impl RegressionSpec {
         self.membership.as_deref().unwrap_or_default()
     }
 
-    /// The columns that the fields name and that are no covariates, each with its pointer in `model`.
+    /// The predictors, `membership` columns and response, each with its JSON pointer.
     pub fn named(&self) -> impl Iterator<Item = (String, &String)> {
         let lists = [("predictors", &self.predictors), (MEMBERSHIP, &self.membership)];
         let listed = lists.into_iter().flat_map(|(field, names)| {
@@ -72,11 +72,11 @@ impl RegressionSpec {
         listed.chain([("/model/response".to_owned(), &self.response)])
     }
 
-    /// Whether a column that `predictors` does not name would be one by default.
-    pub fn is_spare(&self, name: &String) -> bool {
+    /// Whether a column has no other role, and so is a predictor by default.
+    pub fn has_no_role(&self, name: &String) -> bool {
         *name != self.response
             && !self.membership().contains(name)
-            && self.sides().all(|(_, side)| side != name)
+            && self.covariate_roles().all(|(_, other)| other != name)
     }
 
     pub fn check(&self) -> Result<()> {
@@ -95,7 +95,9 @@ impl RegressionSpec {
             }
         }
         // A column may be both a predictor and in `membership`.
-        let single = Vec::from_iter([("response", &self.response)].into_iter().chain(self.sides()));
+        let single = Vec::from_iter(
+            [("response", &self.response)].into_iter().chain(self.covariate_roles()),
+        );
         let listed = || self.predictors.iter().flatten().chain(self.membership());
         for (at, &(field, name)) in single.iter().enumerate() {
             if listed().chain(single[..at].iter().map(|role| role.1)).any(|other| other == name) {
@@ -107,17 +109,17 @@ impl RegressionSpec {
         Ok(())
     }
 
-    /// Where the roles lie, for a model with these `columns` and then its covariates.
+    /// The index of each role's column, where the inputs are `columns` and then the covariates.
     pub fn roles(&self, columns: &[String]) -> Roles {
-        let side = |is_it: &dyn Fn(&str) -> bool| {
-            self.sides().position(|(field, _)| is_it(field)).map(|at| columns.len() + at)
+        let covariate = |is_it: &dyn Fn(&str) -> bool| {
+            self.covariate_roles().position(|(field, _)| is_it(field)).map(|at| columns.len() + at)
         };
         Roles {
             family: self.family.unwrap_or_default(),
             response: place_of(&self.response, columns),
-            scale: side(&|field| field != "group"),
-            group: side(&|field| field == "group"),
-            width: columns.len() + self.sides().count(),
+            scale: covariate(&|field| field != "group"),
+            group: covariate(&|field| field == "group"),
+            width: columns.len() + self.covariate_roles().count(),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::models::{
     CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource, WithoutStatistics,
 };
 
-/// Words an error about the rows of `data`, and points at the cell as it was sent.
+/// Turns an error about the rows of `data` into a message that points at the cell as sent.
 pub fn explain(error: ModelError, data: &Dataset) -> Error {
     match &error {
         ModelError::Cell { row, column, problem } if let Some(place) = data.find(column) => {
@@ -98,7 +98,7 @@ impl From<ModelError> for Error {
     }
 }
 
-/// The part of a request's `model` that is the `cause`, as it follows "a model with".
+/// Names the part of a request's `model` that is the `cause`, to complete "a model with ...".
 pub fn obstacle_to_updates(cause: WithoutStatistics) -> String {
     match cause {
         WithoutStatistics::Family(name) => format!("the family `{name}`"),

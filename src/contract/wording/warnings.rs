@@ -225,13 +225,13 @@ fn regularised(columns: &[String], is_simplified: bool, has_prior: bool) -> Stri
     )
 }
 
-/// The first so many `items` in words, and then the number of the others before the words `more`.
+/// The first `most` items as text. If there are others, adds their count followed by `more`.
 fn listed<T>(items: &[T], most: usize, word: impl Fn(&T) -> String, more: &str) -> Vec<String> {
     let others = (items.len() > most).then(|| format!("{} {more}", items.len() - most));
     items.iter().take(most).map(word).chain(others).collect()
 }
 
-/// Parameters by their components and names.
+/// Lists parameters, each given as its component and its name.
 fn in_components(parameters: Vec<(usize, String)>) -> String {
     let named =
         |(component, name): &(usize, String)| format!("{} in component {component}", quote(name));
