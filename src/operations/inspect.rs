@@ -55,7 +55,7 @@ struct ColumnReport {
     missing: usize,
     /// Its first cells that are not missing.
     examples: Vec<String>,
-    /// What a fit would say of the first text among its numbers.
+    /// The error that a fit would give for the first text among this column's numbers.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     problem: Option<String>,

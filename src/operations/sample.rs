@@ -42,7 +42,7 @@ impl Sampling {
     }
 
     /// The value of a covariate in this `role`.
-    fn side(&self, role: &str, name: &str) -> Result<f64> {
+    fn covariate(&self, role: &str, name: &str) -> Result<f64> {
         let Some((_, text)) = self.pairs.iter().rfind(|(key, _)| key == name) else {
             return Ok(Self::usual_covariate(role));
         };
@@ -80,7 +80,7 @@ impl Model {
         let write = AnswerRows::writer(self.levels(), sampling.rows as f64, limits)?;
         let given = self
             .given_covariates()
-            .map(|(role, name)| sampling.side(role, name))
+            .map(|(role, name)| sampling.covariate(role, name))
             .collect::<Result<Vec<_>>>()?;
         let (data, labels) =
             self.engine.sample(sampling.rows, &given, &mut random(sampling.seed, 0), control)?;

@@ -28,12 +28,12 @@ pub(super) struct Trait {
     pub column: String,
     /// For people. Its wording may change.
     pub text: String,
-    /// From 0 to 1: by how much more of this component than of the rest lies in the values that
-    /// are typical of it. For `pca`, the size of the column's correlation with the component.
+    /// From 0 to 1: the share of this component that lies in its typical values, minus the share of
+    /// the rest that does. For `pca`, the column's absolute correlation with the component.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub strength: Option<f64>,
-    /// The level that is most in excess, where the column has levels or two values.
+    /// The most over-represented level, if the column has levels or two values.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     pub level: Option<String>,

@@ -10,7 +10,7 @@ use crate::models::{Lines, Link};
 use crate::operations::input::rows::Query;
 use crate::plot::briefly_apart;
 
-/// The change in log-odds, over a standard deviation of a column, that is worth its words.
+/// The least change in log-odds, per standard deviation of a column, that is reported.
 const FAINT_LOG_ODDS: f64 = 0.2;
 
 /// The standard deviation of each column of a `design` among the kept rows, or else 1.
@@ -48,8 +48,8 @@ fn greatest(
     traits.into_iter().take(most).map(|(_, found)| found)
 }
 
-/// The verb suits a response, or under the logit its odds. The figure differs from that of the
-/// `other` coefficient, which it is set against.
+/// An effect in words, such as "rises by 5%". Under the logit link the verb is plural, for "the
+/// odds". The figure has enough digits to differ from that of the `other` coefficient.
 fn effect_in_words(link: Link, coefficient: f64, other: f64) -> String {
     let figure = |of: fn(f64) -> f64| {
         briefly_apart(of(coefficient), of(other).copysign(coefficient * other))

@@ -15,7 +15,7 @@ use crate::models::{
 use crate::operations::input::rows::Query;
 use crate::plot::{briefly, briefly_apart};
 
-/// The strength below which a trait is not worth its words, unless it is a component's only one.
+/// Traits weaker than this are not reported, except for a component's strongest.
 const FAINT: f64 = 0.15;
 
 pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Description> {
@@ -52,7 +52,7 @@ pub fn groups<'a>(
     if !model.outputs().contains(&Output::Distances) {
         return Ok(Groups { marginals, weights, blur: 0.0 });
     }
-    // Mere centres have no shares and no spread of their own.
+    // k-means has no weights or variances, so estimate them from the kept rows and the inertia.
     if let Some(sample) = &model.training_sample {
         let labels = kept_labels(model, limits, control)?;
         let total: f64 = sample.weights.iter().copied().map(f64::from).sum();
@@ -80,7 +80,7 @@ fn kept_labels(model: &Model, limits: &Limits, control: &Control) -> Result<Vec<
     Ok(model.predict(&query, limits, control)?.labels.unwrap_or_default())
 }
 
-/// Whether nearly all of a component's kept rows lack a column, so that its figures there are guesses.
+/// Whether over 90% of a component's kept rows lack a column, so that its figures are guesses.
 fn is_unseen(model: &Model, labels: &[Option<i32>], component: i32, column: usize) -> bool {
     let name = &model.summary().columns[column];
     model.training_sample.as_ref().and_then(|sample| sample.column(name)).is_some_and(|cells| {
@@ -112,7 +112,7 @@ fn of_groups(
             Difference::Level { level, own, rest } => {
                 let level = match groups.marginals.values(column) {
                     Values::Levels(levels) => levels.names.get(level as usize).cloned(),
-                    // A value of the column keeps the digits that it is likely to be written with.
+                    // Show about six digits, so that the value looks as it does in the data.
                     _ => Some(briefly_apart(level, level * (1.0 + 1e-5))),
                 };
                 let name = level.as_deref().unwrap_or_default();
@@ -153,7 +153,7 @@ fn of_groups(
     Ok(groups.weights.iter().copied().zip((0..).zip(contrasts).map(traits)).collect())
 }
 
-/// The unit that the model has put a column in, after a space: seconds, for durations.
+/// A column's unit with a leading space: " seconds" for durations, and otherwise empty.
 fn unit(model: &Model, name: &str) -> String {
     let line = model.document.column_report.iter().flatten().find(|line| line.name == name);
     json!(line)["unit"].as_str().map_or(String::new(), |unit| format!(" {unit}"))
@@ -177,7 +177,7 @@ fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>, unit: &str)
         Place::Around => ("varies widely", "mostly", [own, rest].map(range)),
         Place::High | Place::Low => {
             let what = if place == Place::High { "is high" } else { "is low" };
-            // Groups that differ in their tails, as in rare purchases, have like medians.
+            // Groups that differ only in their tails, as with rare purchases, have similar medians.
             let is_in_tails = briefly(own.median) == briefly(rest.median)
                 && 2.0 * (own.median - rest.median).abs() <= (own.mean - rest.mean).abs();
             match is_in_tails {

@@ -126,7 +126,7 @@ pub fn table(model: &Model) -> ComponentTable {
     if model.components() > MOST || names.len() > MOST {
         note += &format!(" Only the first {MOST} components and columns are shown.");
     }
-    // The table is longer than wide, to suit a terminal.
+    // Transpose the table if that makes it narrower, or if it has few columns, to suit a terminal.
     let mut lines: Vec<Vec<String>> =
         columns.into_iter().map(|(title, cells)| [vec![title], cells].concat()).collect();
     if lines.len() <= 5 || lines.len() <= count {
@@ -136,7 +136,7 @@ pub fn table(model: &Model) -> ComponentTable {
     ComponentTable { header: lines.remove(0), rows: lines, note: note.trim().to_owned() }
 }
 
-/// A column for each coefficient of the first so many `components`.
+/// A column for each coefficient, with cells for the first `components` components.
 fn of_coefficients(coefficients: &Coefficients, prefix: &str, components: usize) -> Vec<Column> {
     let cells = |at: usize| (0..components).map(|k| rounded(coefficients.of(k)[at])).collect();
     let names = coefficients.design.names().into_iter().enumerate().take(MOST + 1);
@@ -147,13 +147,13 @@ fn number(value: &Value) -> String {
     value.as_f64().map_or(String::new(), rounded)
 }
 
-/// One column of one among so many `components`.
+/// The table cell for one `column` of one `component`. `components` is the number shown.
 fn normal(marginals: &dyn Marginals, components: usize, component: usize, column: usize) -> String {
     if let Values::Levels(levels) = marginals.values(column) {
-        let chance = |level: usize| {
+        let probability = |level: usize| {
             marginals.likelihood(component, column, Observation::exactly(level as f64, 1.0))
         };
-        return likeliest_levels(levels.names.iter().zip((0..).map(chance)).collect());
+        return likeliest_levels(levels.names.iter().zip((0..).map(probability)).collect());
     }
     match marginals.moments(component, column) {
         (centre, 0.0) => {
@@ -175,16 +175,16 @@ fn likeliest_levels(mut levels: Vec<(&String, f64)>) -> String {
     let shown = levels
         .iter()
         .enumerate()
-        .take_while(|(at, (_, chance))| *at == 0 || *at == 1 && 100.0 * chance >= 20.0);
-    Vec::from_iter(shown.map(|(_, (name, chance))| format!("{name} {:.0}%", 100.0 * chance)))
+        .take_while(|(at, (_, share))| *at == 0 || *at == 1 && 100.0 * share >= 20.0);
+    Vec::from_iter(shown.map(|(_, (name, share))| format!("{name} {:.0}%", 100.0 * share)))
         .join(", ")
 }
 
-/// One column of a `mixture`'s component.
+/// The table cell for one column of a `mixture`'s component.
 fn family(entry: &Value) -> String {
     if let Some(levels) = entry["probabilities"].as_object() {
-        let chances = levels.iter().filter_map(|(name, chance)| Some((name, chance.as_f64()?)));
-        return likeliest_levels(chances.collect());
+        let levels = levels.iter().filter_map(|(name, value)| Some((name, value.as_f64()?)));
+        return likeliest_levels(levels.collect());
     } else if entry["family"] == "never" {
         return "never".to_owned();
     } else if let Some((mean, variance)) = entry["mean"].as_f64().zip(entry["variance"].as_f64()) {
@@ -194,7 +194,7 @@ fn family(entry: &Value) -> String {
     Vec::from_iter(values.map(|(name, value)| format!("{name} {}", number(value)))).join(", ")
 }
 
-/// The nodes that are likeliest in `group`.
+/// The nodes whose likeliest group is `group`.
 fn members(parameters: &Value, group: usize) -> String {
     let list = |field: &str| parameters[field].as_array().into_iter().flatten();
     let is_member = |shares: &Value| {

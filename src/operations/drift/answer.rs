@@ -17,7 +17,7 @@ pub struct Drift {
     pub(super) flagged_share: Option<f64>,
     /// The share of the rows with each label. Empty for a type with no labels.
     pub(super) component_shares: Vec<f64>,
-    /// Those that drifted first, and then the most changed. For a model of text, its commonest terms.
+    /// The drifted columns first, then by size of change. For text, the commonest terms.
     pub(super) columns: Vec<ColumnDrift>,
     /// The same for the rows' scores, which also show a change in how columns go together.
     pub(super) scores: Vec<ScoreDrift>,
@@ -43,7 +43,7 @@ pub struct ScoreDrift {
     finding: Finding,
 }
 
-/// The values whose share has changed most surely.
+/// The set of values with the strongest evidence of a change in its share.
 #[derive(Serialize, ToSchema)]
 struct Finding {
     drifted: bool,
@@ -99,7 +99,7 @@ fn range_in_words(low: Option<f64>, high: Option<f64>) -> String {
 }
 
 impl Finding {
-    /// `clause` says what holds of the rows that are counted.
+    /// `clause` describes the rows that are counted, such as "age is above 60".
     fn new(clause: String, Change { shares, size, has_drifted, .. }: Change) -> Self {
         let [before, now] = shares.map(percent);
         Self {

@@ -12,9 +12,9 @@ use crate::models::{ColumnType, Scores, TailRows};
 use crate::operations::fit::histograms::{feature, scored_features};
 use crate::operations::input::rows::Query;
 
-/// The chance of a false alarm, of which the columns and the scores each get half.
+/// The probability of a false alarm, split equally between the columns and the scores.
 const SIGNIFICANCE: f64 = 0.01;
-/// What the tolerance is multiplied by where draws stand in, since no model fits exactly.
+/// The factor on the tolerance when the reference is the model's draws, since no fit is exact.
 const MISFIT: f64 = 2.0;
 
 /// The rule for each of the model's columns.
@@ -26,7 +26,7 @@ pub fn column_rule(model: &Model, reference: &Reference, tolerance: f64) -> Rule
     }
 }
 
-/// The drift of each column in order, and whether each row is of the kind that the model's tail table holds.
+/// Each column's drift, and for each row whether it is of the kind that the tail table holds.
 pub fn compare_columns(
     model: &Model,
     query: &Query,
@@ -62,7 +62,7 @@ pub fn compare_columns(
     Ok((columns, is_ranked))
 }
 
-/// Adds what the scores show, which is also how the columns go together.
+/// Adds the drift of the scores, which also reflects how the columns go together.
 pub fn compare_scores(
     mut answer: Drift,
     model: &Model,
@@ -85,7 +85,7 @@ pub fn compare_scores(
     ];
     for (subject, before, now) in counted {
         let Some((before, now)) = before.zip(now.as_ref()) else { continue };
-        // A component can bend itself to about as many rows as it has parameters.
+        // A component can overfit about as many rows as it has parameters.
         let captured = now.levels.map_or(0.0, |components| per_row / components as f64);
         let change = rule(tolerance + allowance).compare_within(
             before,
@@ -128,8 +128,8 @@ pub fn compare_scores(
     answer
 }
 
-/// How much more of fresh rows than of training rows may have a level that the model lacks. Such
-/// rows get other scores.
+/// The extra share of new rows, compared with training rows, that may have a level which the model
+/// lacks. Such rows score differently.
 fn unseen_share(model: &Model, reference: &Reference) -> f64 {
     let columns = reference.counted().into_iter().flat_map(|own| own.columns.iter().enumerate());
     let with_levels = columns.filter(|(column, _)| model.structure().levels(*column).is_some());
@@ -147,13 +147,14 @@ fn held_out_slack(model: &Model) -> [f64; 2] {
     let per_row = |count: usize| count as f64 / fit.rows.max(1.0);
     let mixture = per_row(fit.free_parameters / parameters.members());
     let projection = per_row(parameters.projection_parameters());
-    // Each fold's parameters differ a little from the model's, which scatters a tie over many scores.
+    // Each fold's parameters differ a little from the model's, which spreads out tied scores.
     let scatter = mixture.sqrt();
-    // The pull on a covariance grows as its axes near the number of rows, until the prior bounds it.
+    // A covariance overfits more as its dimension nears the row count, until the prior bounds it.
     let axes = parameters.axes();
     let covariance = per_row(axes * (axes + 1) / 2) / (1.0 - per_row(axes)).max(0.25);
-    // Training rows score better by their own pull. The components' common covariance and the rows
-    // of an update are never held out, and the projection not always, so fresh rows may score worse.
+    // Training rows score better because the model was fitted to them. New rows may score worse,
+    // since the held-out scores still share parameters with the fit: the components' common
+    // covariance, sometimes the projection, and after an update the mixture.
     let is_updated = fit.log_likelihood.is_none();
     let worse = covariance + projection + if is_updated { mixture } else { 0.0 };
     [scatter + OPTIMISM * (mixture + projection), scatter / 2.0 + OPTIMISM * worse]

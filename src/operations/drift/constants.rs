@@ -13,7 +13,7 @@ pub fn names(model: &Model) -> Vec<String> {
     lines.filter(|line| line.constant.is_some()).map(|line| line.name.clone()).collect()
 }
 
-/// Compares those of them that `data` has. Scoring needs none, so an absent one is no change.
+/// Compares the constant columns in `data`. Scoring needs none, so an absent one is not drift.
 pub fn compare(
     model: &Model,
     (data, row_names): (&Data, Option<&[String]>),

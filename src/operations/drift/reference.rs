@@ -1,4 +1,4 @@
-//! What a batch is compared with: the model's histograms, or what stands in for them.
+//! What a batch is compared with: the model's histograms, or a substitute for them.
 
 use std::borrow::Cow;
 
@@ -14,14 +14,15 @@ use crate::numeric::random;
 use crate::operations::fit::histograms::{HistogramRows, bins};
 use crate::operations::sample::Sampling;
 
-/// The draws that stand in for the training rows, as far as so many cells allow.
+/// The most rows to draw from the model as a substitute for its training rows.
 const DRAWS: usize = 8192;
+/// The target number of cells in those draws, so that a wide model draws fewer rows.
 const DRAWN_CELLS: usize = 1 << 21;
 /// The edges of the histogram of tail probabilities.
 const TAIL_EDGES: [f64; 7] = [0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9];
 
 pub enum Reference<'a> {
-    /// The document's, or else those of the rows that the model kept for plots.
+    /// The histograms in the model's document, or else those of the rows that it kept for plots.
     Histograms(Cow<'a, Histograms>),
     Draws(Matrix),
 }
@@ -61,7 +62,7 @@ impl<'a> Reference<'a> {
             })
     }
 
-    /// The histograms of rows that were counted, where no draws stand in.
+    /// The histograms of real rows. `None` if the reference is draws from the model.
     pub fn counted(&self) -> Option<&Histograms> {
         if let Self::Histograms(histograms) = self { Some(histograms) } else { None }
     }
@@ -75,13 +76,13 @@ impl<'a> Reference<'a> {
     }
 
     pub fn warning(&self) -> Option<Warning> {
-        let stand_in = match self {
+        let substitute = match self {
             Self::Histograms(Cow::Borrowed(_)) => return None,
             Self::Histograms(Cow::Owned(_)) => "the rows that it kept for plots stand in",
             Self::Draws(_) => "its own draws stand in, and a poor fit can pass for drift",
         };
         Some(WarningCode::NoHistograms.warn(format!(
-            "the model has no histograms of its training rows, so {stand_in}; a new fit has them"
+            "the model has no histograms of its training rows, so {substitute}; a new fit has them"
         )))
     }
 
@@ -102,9 +103,9 @@ impl<'a> Reference<'a> {
         }
         // The batch sets the edges, so that they fall between the values of a rounded column.
         let now = Histogram::new(&cells, None, cells.values.len() as f64, bins(draws.width));
-        // Nor are draws censored, or made at the rows' own exposures.
-        let has_sides = model.input_columns.len() > model.summary().columns.len();
-        if cells.levels.is_none() && now.missing == 0.0 && (has_sides || now.other > 0.0) {
+        // Draws are uncensored and ignore the rows' exposures, so such a column is not compared.
+        let has_covariates = model.input_columns.len() > model.summary().columns.len();
+        if cells.levels.is_none() && now.missing == 0.0 && (has_covariates || now.other > 0.0) {
             return [now.clone(), now];
         }
         let drawn = now.recount(&Feature { values: draws.column(column), ..cells });
@@ -112,13 +113,13 @@ impl<'a> Reference<'a> {
     }
 }
 
-/// The rows that so many `draws` are worth, since they are no surer than the fit behind them.
+/// The effective sample size of the `draws`, which is at most the number of training rows.
 fn evidence(model: &Model, draws: f64) -> f64 {
     model.summary().fit.as_ref().map_or(draws, |fit| fit.rows.max(1.0).min(draws))
 }
 
-/// The table that the model ranks against, and the histogram of its rows' tail probabilities. That is
-/// even but for ties.
+/// The model's tail table, and the histogram of the tail probabilities of that table's own rows.
+/// The histogram is uniform except for ties.
 pub fn of_tails(model: &Model) -> Option<(&TailTable, Histogram)> {
     let table = model.tails.ready_table().filter(|_| model.structure().has_columns())?;
     let below = TAIL_EDGES.map(|edge| table.share_up_to(edge));

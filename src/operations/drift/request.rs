@@ -55,7 +55,7 @@ pub fn drift(
     }
     let reference = Reference::of(model, limits, control)?;
     let data = body.data(request.data, request.file)?;
-    // As in a fit, blank rows and totals are no rows.
+    // As in a fit, blank rows and totals are skipped.
     let rows = read_rows(model, &data, request.columns.as_deref(), Some(&[]), limits)?;
     let mut query = Query::new(model, rows, None, limits)?;
     if query.rows() == 0 {

@@ -30,7 +30,7 @@ impl Field {
 }
 
 impl Model {
-    /// The parameter that names a row in a query, for a model whose rows have no cells to name.
+    /// The query parameter that gives a row, `text` or `node`, for a model that takes no cells.
     pub fn query_keyword(&self) -> Option<Field> {
         let (name, example) = match &self.schema.input {
             Input::Cells(_) => return None,

@@ -13,12 +13,13 @@ use crate::operations::describe::groups;
 /// For each input column a number, or a level's index.
 pub fn typical_row(model: &Model, limits: &Limits, control: &Control) -> Result<Vec<f64>> {
     let mut row = Vec::from_iter((0..model.input_columns.len()).map(|at| model.column(at).1));
-    let (modelled, sides) = (model.summary().columns.len(), model.summary().model.covariates());
-    // A model has no distribution of the columns that it is conditional on, so its rows tell.
+    let modelled = model.summary().columns.len();
+    let covariates = model.summary().model.covariates();
+    // The model has no distribution for its covariates, so use its training rows for those.
     let mut from_rows = Vec::new();
-    for (column, (role, _)) in (modelled..).zip(&sides) {
+    for (column, (role, _)) in (modelled..).zip(&covariates) {
         match *role {
-            // The code before that of the event marks a lifetime that is still running.
+            // The code for a right-censored lifetime is one less than that for an event.
             "event" => row[column] -= 1.0,
             "entry" | "group" => {}
             _ => from_rows.push(column),
@@ -32,7 +33,7 @@ pub fn typical_row(model: &Model, limits: &Limits, control: &Control) -> Result<
         }
         // The model's own counts are for an exposure, or trials, of 1.
         ModelStructure::Columns(marginals)
-            if sides.iter().any(|side| matches!(side.0, "exposure" | "trials")) =>
+            if covariates.iter().any(|(role, _)| matches!(*role, "exposure" | "trials")) =>
         {
             let is_count = |&at: &usize| matches!(marginals.values(at), Values::Counts);
             from_rows.extend((0..modelled).filter(is_count));
@@ -49,7 +50,7 @@ pub fn typical_row(model: &Model, limits: &Limits, control: &Control) -> Result<
     Ok(row)
 }
 
-/// Whether a column holds lifetimes, of which those still running are written like `>5`.
+/// Whether a column holds lifetimes, with the right-censored ones written like `>5`.
 pub fn has_running_times(model: &Model, column: usize) -> bool {
     model.outputs().contains(&Output::Survival)
         && kept_cells(model, column)
@@ -60,7 +61,7 @@ fn kept_cells(model: &Model, column: usize) -> Option<&Column> {
     model.training_sample.as_ref()?.column(&model.input_columns[column])
 }
 
-/// The commonest level, or the mean. The median would be the value of one row.
+/// The commonest level, or the mean. The median would reveal the value of one row.
 fn of_kept_rows(model: &Model, column: usize) -> Option<f64> {
     let cells = kept_cells(model, column)?;
     if let ColumnType::Levels(levels) = model.column(column).0 {

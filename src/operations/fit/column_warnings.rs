@@ -1,4 +1,4 @@
-//! Warnings of columns that a model takes for something which they do not seem to be.
+//! Warnings about columns that seem to be misread, such as identifiers modelled as numbers.
 
 use crate::contract::wording::{Warning, WarningCode};
 use crate::data::Column;
@@ -15,7 +15,7 @@ const MOST_WARNINGS: usize = 10;
 struct Doubt {
     column: String,
     advice: String,
-    /// Whether it is cleared if the model takes the column as a category.
+    /// Whether the warning is dropped if the model takes the column as a category.
     is_about_numbers: bool,
 }
 
@@ -23,8 +23,8 @@ struct Doubt {
 pub struct ColumnWarnings(Vec<Doubt>);
 
 impl ColumnWarnings {
-    /// The column_warnings of a type that takes its `modelled` columns as they come. In a table of
-    /// frequencies, which `is_weighted`, values that count up are no row numbers.
+    /// The warnings for a type that takes its `modelled` columns as they come. If `is_weighted`,
+    /// the table may hold frequencies, so consecutive values are not taken for row numbers.
     pub fn among(table: &Dataset, modelled: &[String], is_weighted: bool) -> Self {
         let doubt = |column: &Column| {
             let is_modelled = modelled.contains(&column.name);
@@ -52,7 +52,7 @@ impl ColumnWarnings {
     }
 
     pub fn warnings(self, is_category: impl Fn(&str) -> bool) -> Vec<Warning> {
-        let stands = |suspect: &Doubt| !(suspect.is_about_numbers && is_category(&suspect.column));
+        let stands = |doubt: &Doubt| !(doubt.is_about_numbers && is_category(&doubt.column));
         let warn = |Doubt { column, advice, .. }| {
             WarningCode::ColumnSuspect.warn(format!("{} {advice}", quote(&column)))
         };

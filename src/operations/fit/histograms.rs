@@ -1,4 +1,4 @@
-//! Counts a sample of the rows of a fit or an update into the model's histograms.
+//! Builds a model's histograms from a sample of the rows of a fit or an update.
 
 use rayon::prelude::*;
 
@@ -13,20 +13,22 @@ use crate::models::drift::{Feature, Histogram};
 use crate::models::{ModelError, ModelStructure, Output, Scores};
 use crate::operations::input::rows::Query;
 
-/// The cells that are counted, within these bounds on the rows.
+/// The target size of the sample, in cells.
 const SAMPLE_CELLS: usize = 500_000;
+/// The least and the most rows in the sample.
 const SAMPLE_ROWS: [usize; 2] = [2_000, 10_000];
-/// The nanoseconds that labelling them may take, and the rows that are labelled whatever it takes.
+/// The time budget for labelling the sample, in nanoseconds.
 const LABELLING_NS: f64 = 1e7;
+/// The least number of rows to label, whatever the time.
 const LEAST_LABELLED: usize = 300;
 /// How many of a text model's terms have a histogram.
 const MOST_TERMS: usize = 100;
 
-/// The rows that are counted.
+/// The sample of rows that the histograms are built from.
 pub struct HistogramRows {
     table: Table,
     weights: Vec<f64>,
-    /// The number of equally weighted rows that they are worth.
+    /// The effective sample size.
     rows: f64,
 }
 
@@ -40,7 +42,7 @@ impl HistogramRows {
     fn of_size(table: &Table, weights: Option<&[f64]>, columns: &[String], room: usize) -> Self {
         let (rows, drawn) = weighted_sample(table.rows, weights, room);
         let total: f64 = drawn.iter().sum();
-        // A whole weight is a number of rows. Other weights are worth Kish's effective number.
+        // Whole weights are row counts. For other weights, use Kish's effective sample size.
         let even = total.powi(2) / drawn.iter().map(|weight| weight * weight).sum::<f64>();
         let worth = if drawn.iter().all(|weight| weight.fract() == 0.0) { total } else { even };
         Self { table: table.select(&rows, columns), weights: drawn, rows: worth }
@@ -52,7 +54,7 @@ impl HistogramRows {
     }
 }
 
-/// The number of even bins. A wide model's document would otherwise be mostly histograms.
+/// The number of bins. Wide models get fewer, or their documents would be mostly histograms.
 pub fn bins(columns: usize) -> usize {
     if columns > 100 { 10 } else { 20 }
 }
@@ -95,8 +97,8 @@ impl Histograms {
         fits.then_some(own)
     }
 
-    /// The histograms of `counted` rows under `model`. After an update, those join the `past` ones
-    /// with the part of all weight that is given beside them. A network has none.
+    /// The histograms of the `counted` rows under `model`; `None` for the network model. In an
+    /// update, `past` has the old histograms to merge with, and the new rows' share of all weight.
     pub fn count(
         model: &Model,
         counted: HistogramRows,

@@ -13,7 +13,7 @@ use crate::limits::Limits;
 use crate::models::{Input, Predecessor};
 use crate::operations::input::rows::Query;
 
-/// The fields that each say which family a column has, so that giving one replaces all.
+/// The fields that set every column's family. Giving one drops the old model's family fields.
 const FAMILY_FOR_ALL: [&str; 2] = ["family", "component_families"];
 
 /// The old model's `model` field, overruled by each field that the request has `given`.
@@ -57,7 +57,7 @@ pub fn check_columns(old: &Model, table: &Dataset) -> Result<()> {
     Err(Error::data(detail))
 }
 
-/// Gives labels that are names the numbers that they had, whichever comes first in these rows.
+/// Gives named labels the numbers that they had in the `old` model, whatever their order here.
 pub fn renumber(labels: Labels, old: &Model) -> Labels {
     let old_names = old.summary().component_names.as_ref().filter(|_| !labels.names.is_empty());
     let Some(mut names) = old_names.cloned() else { return labels };
@@ -75,7 +75,7 @@ pub fn renumber(labels: Labels, old: &Model) -> Labels {
     Labels { components, distinct: names.len(), least_components: names.len(), names }
 }
 
-/// What the old model makes of the new rows.
+/// The old model's view of the new rows, which is used to number the new components to match.
 pub fn predecessor(
     old: &Model,
     mut table: Dataset,
@@ -83,7 +83,7 @@ pub fn predecessor(
     control: &Control,
 ) -> Result<Predecessor> {
     if matches!(old.schema.input, Input::Events { .. }) {
-        // Nodes are matched by name, which takes no events.
+        // Nodes are matched by name, so the events are not needed.
         table = Dataset::new(Vec::new(), 0, table.source);
     }
     let query = Query::for_labels(old, table, limits)?;

@@ -1,4 +1,4 @@
-//! Masks the rows that an `auto` model keeps for plots, so that they hold no cell of one row alone.
+//! Masks the rows that an `auto` model keeps for plots, so that no value unique to a row is stored.
 
 use crate::contract::stored::model::Model;
 use crate::contract::stored::training_sample::TrainingSample;
@@ -9,7 +9,7 @@ use crate::models::ModelStructure;
 use crate::models::anonymity::{blurred, tally, toward};
 use crate::operations::input::rows::Query;
 
-/// Stands for a level that the model does not store.
+/// The placeholder for a level that the model does not store.
 const RARE_LEVEL: &str = "(rare level)";
 
 /// What `model` keeps of a `sample`: only the columns that it uses, masked for `auto`.
@@ -40,8 +40,8 @@ fn masked_levels(name: &str, indices: &[f64], levels: &Levels) -> Column {
     column
 }
 
-/// The column of these `cells`, each moved to the nearest value that may be stored. A far extreme
-/// stays apart from the rest, so that a plot still shows its row as odd.
+/// The column of these `cells`, each moved to the nearest value that may be stored. An outlier
+/// stays apart from the rest, so that a plot still shows it as one.
 fn masked_numbers(name: &str, cells: &[f64], is_whole: bool) -> Column {
     let values = blurred(&tally(cells.iter().map(|&cell| (cell, 1.0))));
     let masked = |&cell: &f64| {

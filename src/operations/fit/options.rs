@@ -47,8 +47,8 @@ pub struct OptionsRequest {
     /// `max_iterations` exactly.
     #[schema(default = 1e-8, minimum = 0)]
     tolerance: Option<f64>,
-    /// Run this many independent starts, each to its end. Left out, the service races as many as
-    /// the size of the data allows, or runs one from a whole `init`.
+    /// Run this many independent starts, each to its end. Left out, the service compares as many as
+    /// the size of the data allows, or runs one if `init` is complete.
     #[schema(value_type = Option<u64>, minimum = 1)]
     starts: Option<Whole>,
     /// The same request gives the same bits on one machine, at any thread count.
@@ -64,14 +64,14 @@ pub struct OptionsRequest {
     /// keeps to maximum likelihood.
     #[schema(default = true)]
     regularise: Option<bool>,
-    /// Picks among candidates; lower is better.
+    /// The criterion that chooses among candidates; lower is better.
     criterion: Option<Criterion>,
     /// Adds `standard_errors` to the model.
     standard_errors: Option<StandardErrorMethod>,
     /// What `weights` stand for. `standard_errors` needs it unless they are whole numbers.
     weights_are: Option<WeightsAre>,
     /// How many resamples the bootstrap fits; 200 by default.
-    // With no `default`, which generated clients would send without `bootstrap` too.
+    // No schema `default`, since generated clients would send it even without `bootstrap`.
     #[schema(value_type = Option<u64>, minimum = 2)]
     replicates: Option<Whole>,
     /// Keep a random sample of the rows with the model, for its plots. It is never exported.
@@ -88,7 +88,7 @@ pub struct UpdateOptions {
     max_iterations: Option<Whole>,
     #[schema(value_type = Option<u64>, default = 60000, minimum = 1)]
     time_limit_ms: Option<Whole>,
-    /// Per new row.
+    /// As for a fit, but on the objective per new row.
     #[schema(default = 1e-8, minimum = 0)]
     tolerance: Option<f64>,
 }
@@ -112,7 +112,7 @@ pub struct CheckedOptions {
 }
 
 impl OptionsRequest {
-    /// Takes in the `weights_are` that stands beside `weights` in the request.
+    /// Merges in the request's top-level `weights_are`, and refuses a conflict with the option.
     pub fn with_weights_are(self, beside: Option<WeightsAre>) -> Result<Self> {
         if beside.zip(self.weights_are).is_some_and(|(beside, own)| beside != own) {
             let detail = "`weights_are` is given twice, as `counts` and as `sampling`";

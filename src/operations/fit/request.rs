@@ -41,7 +41,7 @@ pub struct FitRequest<'a> {
     data: Option<&'a RawValue>,
     /// Names for array rows; `x1`, `x2`, ... by default.
     columns: Option<Vec<String>>,
-    /// The columns to model, in this order. By default all that have no other role, less text.
+    /// The columns to model, in this order. By default, all that have no other role, except text.
     #[serde(rename = "use")]
     used: Option<Vec<String>>,
     /// Row weights, or their column. Weight 3 is that row three times, in BIC too, unless
@@ -274,9 +274,9 @@ impl Declared<'_> {
         names(&self.roles.labels) || !names(&self.roles.weights) && self.spec.takes_as_text(name)
     }
 
-    /// Whether a number far outside this column can be left out. Weights and exposures cannot.
+    /// Whether outliers here may be missing-value codes. Weights and exposures must keep theirs.
     fn may_have_codes(&self, name: &str) -> bool {
-        let is_needed = |(role, side): &(&str, &String)| *role != "membership" && *side == name;
+        let is_needed = |(role, column): &(&str, &String)| *role != "membership" && *column == name;
         !self.is_text(name)
             && !self.roles.role_columns().any(|role| role == name)
             && !self.spec.covariates().iter().any(is_needed)
@@ -290,7 +290,7 @@ impl KnownColumns for Declared<'_> {
     }
 }
 
-/// Reads the documents of a fit, and notes in `spec` how their text was split unless that is the default.
+/// Reads a fit's documents, and records in `spec` how they were split, unless that is the default.
 fn read_documents(
     data: &Data,
     shape: DocumentShape,
@@ -336,7 +336,7 @@ fn known_names(labels: Option<&Labels>, parent: Option<&Model>) -> Result<Vec<St
     }
 }
 
-/// `field` is the one that names `parent`.
+/// Checks that the request suits `parent`, and takes its columns. `field` is `init` or `like`.
 fn inherit_columns(parent: &Model, field: &str, spec: &ModelSpec, roles: &mut Roles) -> Result<()> {
     let (theirs, ours) = (parent.summary().model.type_name(), spec.type_name());
     if theirs != ours {

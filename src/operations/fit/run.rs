@@ -63,12 +63,12 @@ impl PreparedFit {
             let place = model.input_columns.iter().position(|column| column == name);
             place.is_some_and(|place| matches!(model.column(place).0, ColumnType::Levels(_)))
         };
-        // Nodes are identifiers, and the times of events dates.
+        // Skip column warnings for events, whose nodes are identifiers and whose times are dates.
         let has_cells = matches!(model.schema.input, Input::Cells(_));
         let column_warnings =
             if has_cells { self.column_warnings.warnings(is_category) } else { Vec::new() };
         let (document, components) = (&mut model.document, model.schema.components);
-        // With fewer components, a number may have gone to one that is no match for its old name.
+        // With fewer components than before, an old name could land on the wrong one.
         let old_names =
             old_names.filter(|old| old.len() <= components && old.starts_with(&self.known_names));
         document.summary.component_names =
@@ -81,7 +81,7 @@ impl PreparedFit {
         document.update_state =
             fit.update_state.map(|state| UpdateState { weight_unit: self.weight_unit, ..state });
         (document.column_report, document.missing_codes) = (column_report, self.missing_codes);
-        // A table of one would only repeat `fit`.
+        // A single candidate would only repeat `fit`.
         if candidates.len() > 1 {
             document.candidates = candidates;
         }

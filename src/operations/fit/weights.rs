@@ -38,7 +38,7 @@ impl Weights {
                 return Err(Error::field(WEIGHTS_ARE, detail));
             }
             (Some(WeightsAre::Sampling), Some(weights)) => {
-                // Taken as shares of the largest, equal weights become exactly 1.
+                // Dividing by the largest weight first makes equal weights come out as exactly 1.
                 let largest = weights.iter().copied().fold(0.0, f64::max);
                 let sum = |power| weights.iter().map(|w| (w / largest).powi(power)).sum::<f64>();
                 let unit = largest * (sum(2) / sum(1));

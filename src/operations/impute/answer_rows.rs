@@ -25,8 +25,8 @@ pub struct AnswerRows {
 }
 
 impl AnswerRows {
-    /// Gives a function that writes rows of columns with these `levels`. First checks that `rows` of
-    /// them may be written, since a level's name can be far longer than a number.
+    /// Returns a function that writes rows of columns with these `levels`. First checks that this
+    /// many `rows` fit the answer limit, since a level's name can be far longer than a number.
     pub fn writer(
         levels: Vec<Option<Arc<Levels>>>,
         rows: f64,
@@ -69,7 +69,7 @@ impl Serialize for AnswerRows {
     }
 }
 
-/// A count for each column that has any.
+/// A count by column name, without the zeros.
 #[derive(Debug, Default)]
 pub struct ColumnCounts(pub Vec<(String, usize)>);
 

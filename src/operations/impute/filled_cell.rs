@@ -11,7 +11,7 @@ pub enum FilledCell<'a> {
     Sent(&'a VerbatimColumn, usize),
     Missing,
     Number(f64),
-    /// A number among others that were sent as text, and how those are written.
+    /// A number in a column whose numbers were sent as text, with their notation.
     Written(f64, &'a Notation),
     Boolean(bool),
     Level(&'a str),

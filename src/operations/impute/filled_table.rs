@@ -14,7 +14,7 @@ use crate::models::Matrix;
 use crate::models::auto::numbers;
 use crate::operations::input::rows::Query;
 
-/// The cells that a column's notation is learned from, spread evenly over its rows.
+/// How many cells, spread evenly over the rows, a column's notation is learned from.
 const NOTATION_EXAMPLES: usize = 2000;
 
 /// Where a column of the answer comes from.
@@ -25,11 +25,11 @@ struct Origin {
     modelled: Option<usize>,
     /// For each row, whether its cell is to be filled. Empty for a column that takes no fill.
     is_gap: Vec<bool>,
-    /// The gaps that no answer fills, in a column that the model lacks or in one of codes.
+    /// The number of gaps that are never filled, since the column is unmodelled or holds codes.
     other_gaps: usize,
     /// For each level, or for 0 and 1 in a column of flags, a row that shows how the table writes it.
     example_rows: HashMap<usize, usize>,
-    /// The first cell that is no gap, with any text left out.
+    /// The first cell that is not missing, which shows the column's type. Its text is not kept.
     first_cell: Option<Cell<'static>>,
     notation: Option<Notation>,
 }
@@ -104,7 +104,7 @@ impl Origin {
     }
 }
 
-/// How the `cells` that were `sent` as text are written. Numbers with a type of their own show none.
+/// The notation of the `cells` that were `sent` as text. `None` if most were typed numbers.
 fn notation(cells: &Column, sent: &VerbatimColumn, mark: Decimal) -> Option<Notation> {
     let values = numbers(cells);
     let rows = (0..cells.len()).filter(|&row| !values[row].is_nan());
@@ -142,8 +142,8 @@ pub struct TableLayout {
 }
 
 impl TableLayout {
-    /// The layout, and the names of the answer's columns. In JSON a key that no row has is a column
-    /// of gaps, and so comes last.
+    /// The layout, and the names of the answer's columns. For JSON, a model column that no row has
+    /// is added at the end as a column of gaps.
     pub fn new(model: &Model, query: &Query, sent: &Verbatim) -> (Self, Vec<String>) {
         let names = &model.summary().columns;
         let places = Vec::from_iter(names.iter().map(|name| sent.find(name)));
@@ -197,8 +197,8 @@ impl<'a> FilledTable<'a> {
         self.column(column).map_or(FilledCell::Missing, |cells| FilledCell::Sent(cells, row))
     }
 
-    /// What takes the place of a cell, if anything does. A gap stays one in a row that the model has
-    /// no answer for.
+    /// The value that fills a cell, if any. Gaps stay unfilled in a row that the model has no
+    /// answer for.
     pub fn fill(self, row: usize, column: usize) -> Option<FilledCell<'a>> {
         let origin = &self.layout.origins[column];
         let place = origin.modelled.filter(|_| origin.is_gap.get(row) == Some(&true))?;

@@ -63,17 +63,17 @@ pub struct Imputation<'a> {
     #[schema(value_type = Vec<Option<Vec<Cell>>>)]
     pub data: Completion,
     /// Each gap's variance given the rest of the row; 0 for an observed cell. For a level, the
-    /// chance that it is wrong.
+    /// probability that it is wrong.
     #[schema(value_type = Vec<Option<Vec<f64>>>)]
     variances: Matrix,
     /// A whole copy of the rows for each draw asked for, with random values in the gaps.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(value_type = Vec<Vec<Option<Vec<Cell>>>>, required = false)]
     pub draws: Vec<Completion>,
-    /// For each column with any: the cells that were filled.
+    /// The number of cells that were filled, for each column that has any.
     #[schema(value_type = HashMap<String, u64>, required = false)]
     pub filled: ColumnCounts,
-    /// For each column of the answer with any: the gaps that were not filled.
+    /// The number of gaps that were not filled, for each column of the answer that has any.
     #[schema(value_type = HashMap<String, u64>, required = false)]
     pub unfilled: ColumnCounts,
     /// The model that answered.
@@ -107,8 +107,8 @@ impl Serialize for Completion {
     }
 }
 
-/// Whether a column holds whole numbers. Where the model does not know, the rows that it kept and
-/// those of the `query` tell.
+/// Whether a column holds whole numbers. If the model does not know, this is judged from the rows
+/// that it kept and those of the `query`.
 fn is_whole(model: &Model, query: &Query, column: usize) -> bool {
     let known = match model.structure() {
         ModelStructure::Columns(marginals) => marginals.is_whole(column),
@@ -125,10 +125,10 @@ fn is_whole(model: &Model, query: &Query, column: usize) -> bool {
     })
 }
 
-/// The place of the variances among the copies of a filled row, after the means and before the draws.
+/// A filled row holds the means, the variances and then each draw. This is the variances' index.
 const VARIANCES: usize = 1;
 
-/// Rounds the means and the draws in the gaps of whole columns.
+/// Rounds the means and the draws that fill gaps in columns of whole numbers.
 fn round(model: &Model, query: &Query, filled: &mut Matrix) {
     let width = model.summary().columns.len();
     for column in (0..width).filter(|&column| is_whole(model, query, column)) {
@@ -160,7 +160,7 @@ fn unread_cells(model: &Model, query: &Query, column: usize) -> HashMap<usize, S
     (0..cells.len()).filter(|&row| values[row].is_nan()).filter_map(unread).collect()
 }
 
-/// Takes the model's guesses out of the cells that are no gaps. A code for a gap is put back.
+/// Undoes the imputation of cells that are not gaps: unreadable text, and missing-value codes.
 fn restore(query: &Query, unread: &Unread, filled: &mut Matrix) {
     let width = unread.len();
     for (column, unread) in unread.iter().enumerate() {

@@ -37,7 +37,7 @@ pub enum Everything {
 }
 
 impl Keep {
-    /// Reads the list of a query.
+    /// Reads `keep` from a query string, as a JSON list or as names separated by commas.
     pub fn parse(list: &str) -> Self {
         let names = serde_json::from_str(list);
         Self(OneOrMany::Many(names.unwrap_or_else(|_| list.split(',').map(Into::into).collect())))
@@ -51,7 +51,7 @@ impl Keep {
         self.is_all() || self.0.as_slice().iter().any(|kept| kept == name)
     }
 
-    /// Reads the columns of `data`, whose so many `rows` the model has read under this `naming`.
+    /// Reads the kept columns of `data`. `rows` and `naming` are as when it was read for scoring.
     pub fn read(
         &self,
         model: &Model,

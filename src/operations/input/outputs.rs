@@ -10,7 +10,7 @@ const ON_REQUEST: [Output; 4] =
     [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
 
 impl Model {
-    /// Whether it is the mean of several mixtures, whose components overlap and so are no groups.
+    /// Whether the model averages several mixtures, whose components overlap and are not clusters.
     fn is_averaged(&self) -> bool {
         matches!(&self.document.parameters, Parameters::Auto(own) if own.members() > 1)
     }
@@ -31,7 +31,7 @@ impl Model {
     }
 }
 
-/// The outputs to compute: those `asked`, or all that need no asking.
+/// The outputs to compute: those `asked` for, or else the default ones.
 pub fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> {
     let offered = model.outputs();
     let Some(asked) = asked else {
@@ -50,7 +50,7 @@ pub fn choose(model: &Model, asked: Option<Vec<Output>>) -> Result<Vec<Output>> 
     }
 }
 
-/// Where a request has `survive_to`: the outputs to ask for, which by default gain `survival`.
+/// Checks `survive_to` (the `horizon`), and adds `survival` to the default outputs if it is given.
 pub fn with_survival(
     model: &Model,
     asked: Option<Vec<Output>>,

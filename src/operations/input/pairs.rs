@@ -14,7 +14,7 @@ use crate::models::{ColumnType, Output};
 
 const OPTIONS: [&str; 4] = ["outputs", "keep", "threshold", "survive_to"];
 
-/// The pairs of a query that are no cells of the model.
+/// The parameters of a query string other than the model's cells.
 #[derive(Default)]
 struct Options<'a> {
     outputs: Option<Vec<Output>>,
@@ -26,7 +26,7 @@ struct Options<'a> {
 }
 
 impl<'a> Options<'a> {
-    /// `names` are those of the model's cells, which win over a keyword.
+    /// `names` are the model's columns. A column named like an option takes precedence over it.
     fn new(pairs: &[(String, String)], names: &[String]) -> Self {
         let keep = pairs.iter().rfind(|(key, _)| key == "keep" && !names.contains(key));
         Self { keep: keep.map(|(_, list)| Keep::parse(list)), ..Self::default() }

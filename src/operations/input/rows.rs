@@ -31,14 +31,14 @@ pub struct PredictRequest<'a> {
     data: Option<&'a RawValue>,
     /// Names for array rows. Left out, they are in the model's order.
     columns: Option<Vec<String>>,
-    /// Left out, all that the model has but `label_probability`, `is_anomaly` and `reasons`, and
-    /// `survival` only with `survive_to`. An averaged `auto` model also leaves out `labels` and
-    /// `probabilities`.
+    /// Left out, all the model's outputs except `label_probability`, `is_anomaly` and `reasons`.
+    /// `survival` comes only with `survive_to`. An averaged `auto` model also leaves out `labels`
+    /// and `probabilities`.
     outputs: Option<Vec<Output>>,
     /// The tail probability below which a row `is_anomaly`.
     #[schema(minimum = 0, maximum = 1, default = 0.01)]
     threshold: Option<f64>,
-    /// For a model of lifetimes: the time that `survival` is the chance of outlasting.
+    /// For a model of lifetimes: `survival` is the probability of outlasting this time.
     survive_to: Option<f64>,
     /// Input columns to hand back untouched, or `*` for all.
     #[schema(value_type = Option<KeepShape>)]
@@ -134,8 +134,8 @@ impl Query {
         };
         let places: Vec<usize> = names.iter().enumerate().map(place).collect();
         // Imputing needs an exposure in every row, also in those whose answers are dropped.
-        let sides = model.summary().model.covariates();
-        for (_, name) in sides.iter().filter(|side| ["exposure", "trials"].contains(&side.0)) {
+        let covariates = model.summary().model.covariates();
+        for (_, name) in covariates.iter().filter(|own| ["exposure", "trials"].contains(&own.0)) {
             let (rows, place) = (table.passed_over().to_vec(), table.find(name));
             for (row, place) in rows.into_iter().zip(place.into_iter().cycle()) {
                 table.columns[place].fill(row, 1.0);
@@ -144,7 +144,7 @@ impl Query {
         Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 
-    /// The query for the labels of a `table`, which is empty of outputs if the model has no labels.
+    /// The query for the labels of a `table`. It has no outputs if the model has no labels.
     pub fn for_labels(model: &Model, table: Dataset, limits: &Limits) -> Result<Self> {
         let mut query = Self::new(model, table, None, limits)?;
         query.outputs = model.outputs();
@@ -156,7 +156,7 @@ impl Query {
         self.table.rows
     }
 
-    /// For each row whether it holds data, unless all do. A file's blank rows, units and totals do not.
+    /// Whether each row holds data; `None` if all do. A file's blank rows, units and totals do not.
     pub fn rows_with_data(&self) -> Option<Vec<bool>> {
         let passed_over = Some(self.table.passed_over()).filter(|rows| !rows.is_empty())?;
         let mut has_data = vec![true; self.rows()];
@@ -189,7 +189,7 @@ impl Query {
         self.explain(model.engine.predictor().predict(&self.scoring(model, limits, control)))
     }
 
-    /// Words what the model refuses of these rows.
+    /// Turns a model's error about these rows into the error that users see.
     pub fn explain<T>(&self, outcome: Result<T, ModelError>) -> Result<T> {
         outcome.map_err(|error| explain(error, &self.table))
     }
@@ -219,7 +219,7 @@ impl Query {
         })
     }
 
-    /// A misspelt name would otherwise pass for a column of gaps.
+    /// Includes a warning of absent columns, since a misspelt name would pass for a column of gaps.
     pub fn warnings(&self) -> Vec<Warning> {
         let absent = (!self.absent.is_empty() && self.rows() > 0).then(|| {
             let names = quote_all(&self.absent);
@@ -241,8 +241,8 @@ pub fn read_rows(
     Ok(read_in_either_order(model, data, names, role_columns, limits)?.0)
 }
 
-/// Also returns the order of cells that have no names: the model's columns, or else all columns of
-/// its training table, with those that `auto` left out.
+/// Also returns the column order assumed for array rows without names: the model's columns, or if
+/// that fails, all columns of its training table, including those that `auto` left out.
 fn read_in_either_order<'a>(
     model: &'a Model,
     data: &Data,
@@ -292,7 +292,7 @@ enum Shape<'a> {
 }
 
 impl<'a> Shape<'a> {
-    /// `order` names the cells of rows that have no `names`. `wanted` are the model's input columns, and any `role_columns`.
+    /// `order` is the default for `names`. `wanted` are the input columns and any `role_columns`.
     fn new(
         model: &'a Model,
         (names, order): (Option<&'a [String]>, &'a [String]),
@@ -318,7 +318,7 @@ impl<'a> Shape<'a> {
                 optional: names.map_or(inputs.len() - model.fewest_cells(), |_| 0),
                 keep: Some(wanted),
                 is_scoring: true,
-                // A block model answers for nodes, and so no row has an answer to line up with.
+                // The network model answers per node, so its answers need not line up with rows.
                 is_learning: is_learning || matches!(model.schema.input, Input::Events { .. }),
                 keeps_durations: model.summary().model.is_auto(),
                 infers_kinds: model.summary().model.is_auto(),

@@ -80,7 +80,7 @@ impl Cells<'_> {
             for cell in flagged.flat_map(|row| reasons.iter().flat_map(move |all| all.of(row))) {
                 blame[cell.column] += cell.surprise.min(20.0);
             }
-            // An anomaly that lacks the cell cannot be shown.
+            // Prefer columns that the anomalies have values in, since a gap cannot be plotted.
             for (column, blame) in blame.iter_mut().enumerate() {
                 let cells = query.batch().column(column);
                 let shown = (0..tails.len())
@@ -141,7 +141,7 @@ impl Cells<'_> {
     }
 }
 
-/// What a plot says of the rows that `model` kept.
+/// A plot's note on how many rows `model` kept.
 pub fn note(model: &Model) -> String {
     match model.training_sample.as_ref().map(|sample| (sample.weights.len(), sample.all_rows)) {
         None => "The model keeps no sample of its rows.".to_owned(),

@@ -32,7 +32,7 @@ impl Regressions<'_> {
         ))
     }
 
-    /// The response against the first predictor shown, with the oddest rows marked.
+    /// The response against the first predictor shown, with the anomalies marked.
     pub fn anomalies(&self, axes: [Option<&str>; 2]) -> Result<Figure> {
         let (mut cloud, Scores { tail_probability, .. }) = self.cloud(Output::TailProbability)?;
         let is_flagged =

@@ -24,7 +24,7 @@ pub enum PlotKind {
     Selection,
     /// The components side by side, in the columns that set them apart.
     Profile,
-    /// The kept rows, with the oddest marked.
+    /// The kept rows, with the anomalies marked.
     Anomalies,
     /// For `pca`: the kept rows along the first two components.
     Scores,

@@ -43,12 +43,12 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub log_density: Option<Vec<f64>>,
-    /// For `auto`: higher for odder rows. Its `tail_probability` ranks by this, and not by density.
+    /// For `auto`: higher for more unusual rows. `tail_probability` then ranks by it, not density.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub anomaly_score: Option<Vec<f64>>,
-    /// The share of the training rows whose density is as low or lower. Under 0.01 marks the oddest 1%.
-    /// It is null for a row that lacks a predictor or a `membership` cell.
+    /// The share of the training rows whose density is as low or lower. Under 0.01 marks the most
+    /// unusual 1%. It is null for a row that lacks a predictor or a `membership` cell.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub tail_probability: Option<Vec<f64>>,
@@ -64,7 +64,7 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub expected: Option<Vec<f64>>,
-    /// The chance of a lifetime above `survive_to`, given the row. A censored lifetime is survival so far.
+    /// The probability of outlasting `survive_to`, given the row and any censored lifetime in it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub survival: Option<Vec<f64>>,
@@ -93,7 +93,7 @@ pub struct Prediction<'a> {
 }
 
 impl Prediction<'_> {
-    /// How many rows lie below the threshold of `query`, if it asked for an output that tells.
+    /// How many rows lie below `query`'s threshold. Needs `is_anomaly` or `tail_probability`.
     pub fn flagged_rows(&self, query: &Query) -> Option<usize> {
         match (&self.is_anomaly, &self.tail_probability) {
             (Some(flags), _) => Some(flags.iter().filter(|&&flag| flag == Some(true)).count()),
@@ -174,7 +174,7 @@ impl Model {
     }
 }
 
-/// Takes away every answer of the rows that hold no data.
+/// Sets every output to null in the rows that hold no data.
 fn void_unless(scores: &mut Scores, has_data: &[bool]) {
     fn void<T: Copy>(cells: &mut Option<Vec<T>>, has_data: &[bool], null: T) {
         let cells = cells.iter_mut().flatten().zip(has_data);

@@ -15,7 +15,7 @@ use crate::plot::briefly_apart;
 /// The surprise of a cell whose tail probability is 5%.
 const NOTABLE: f64 = 2.995_732_273_553_991;
 
-/// A cell that makes its row odd.
+/// A cell that makes its row unusual.
 #[derive(Serialize, ToSchema)]
 pub struct Reason<'a> {
     column: &'a str,

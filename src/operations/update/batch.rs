@@ -55,7 +55,7 @@ impl NewRows {
         }
     }
 
-    /// Runs the `task` that these rows make. Where it breaks down, the error names the row to blame.
+    /// Runs the `task` on these rows. After a numerical breakdown, names the row to blame.
     pub fn run(
         &mut self,
         model: &Model,
@@ -71,7 +71,7 @@ impl NewRows {
         }
     }
 
-    /// Names the first row that `model` gives no chance, if there is one.
+    /// Names the first row that has probability 0 under `model`, if there is one.
     fn impossible_row(
         &mut self,
         model: &Model,
@@ -84,12 +84,12 @@ impl NewRows {
             .extend(model.outputs().into_iter().filter(|output| *output == Output::Probabilities));
         let scores = model.predict(&self.query, limits, control).ok()?;
         let labels = scores.labels?;
-        let chance = |row: usize| {
+        let posterior = |row: usize| {
             scores.probabilities.as_ref()?.row(row).get(*self.labels.as_ref()?.get(row)? as usize)
         };
         let counts = |row: usize| self.weights.as_ref().is_none_or(|weights| weights[row] > 0.0);
         let row = (0..labels.len())
-            .find(|&row| (labels[row].is_none() || chance(row) == Some(&0.0)) && counts(row))?;
+            .find(|&row| (labels[row].is_none() || posterior(row) == Some(&0.0)) && counts(row))?;
         let detail = format!(
             "row {row} is impossible under this model or its label, or too far from it; \
              leave it out, or start from a model that has seen its like"
@@ -98,7 +98,7 @@ impl NewRows {
     }
 }
 
-/// Names are those of the model's components, in any order.
+/// Each row's component index. Named labels must be component names, but may come in any order.
 fn components_of(labels: Labels, model: &Model) -> Result<Vec<u32>> {
     let known = model.summary().component_names.as_deref().unwrap_or_default();
     let find = |name: &String| {

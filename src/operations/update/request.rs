@@ -136,7 +136,7 @@ impl UpdateRequest<'_> {
         let part = batch.total_weight() / (batch.total_weight() + decay * past_rows);
         let counted = HistogramRows::draw(batch.table, batch.weights, &parent.input_columns);
         let histograms = |model: &Model| match past {
-            // A small batch cannot stand for the many rows before it.
+            // With no old histograms, a small batch cannot represent the many rows before it.
             None if part < 0.5 => Ok(None),
             _ => Histograms::count(
                 model,

@@ -15,7 +15,7 @@ use crate::models::{ModelError, Summary, Task, UpdateResult, UpdateState, Update
 
 pub type Outcome = UpdateResult<Loaded>;
 
-/// Whether the model's objective is no likelihood, but minus half the inertia.
+/// Whether the model's objective is minus half the inertia, rather than a likelihood.
 pub fn is_kmeans(model: &Model) -> bool {
     matches!(model.summary().model, ModelSpec::KMeans(_))
 }
