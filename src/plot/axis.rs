@@ -38,7 +38,7 @@ pub fn span(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     }
 }
 
-/// The least of 1, 2 or 5 times a power of ten that is `least` or more.
+/// The smallest number of the form 1, 2 or 5 times a power of ten that is at least `least`.
 pub fn round_step(least: f64) -> f64 {
     let power = 10_f64.powf(least.log10().floor());
     [1.0, 2.0, 5.0]
@@ -123,7 +123,7 @@ impl Axis {
         matches!(self.ticks, Ticks::Names(_))
     }
 
-    /// No more than `most`, unless they are names.
+    /// At most `most` ticks, except on an axis of names, which has one for each name.
     pub fn ticks(&self, most: usize) -> Vec<f64> {
         match self.ticks {
             Ticks::Names(ref names) => (0..names.len()).map(|index| index as f64).collect(),
@@ -167,7 +167,7 @@ impl Axis {
     }
 }
 
-/// Cut short, and with none of the characters that XML forbids.
+/// Cuts `text` to `most` characters, and replaces those that XML forbids.
 pub fn shorten(text: &str, most: usize) -> String {
     let is_allowed = |c: char| !c.is_control() && !matches!(c, '\u{fffe}' | '\u{ffff}');
     let kept = text.chars().take(most).map(|c| if is_allowed(c) { c } else { '\u{fffd}' });

@@ -13,12 +13,12 @@ use crate::error::{Error, Result};
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
 type Drawn = Result<(), Box<dyn std::error::Error>>;
 
-/// Coordinates are whole numbers, so curves are drawn this much finer than a pixel.
+/// Drawing units per pixel. The backend's coordinates are integers, too coarse for curves.
 const GRAIN: f64 = 8.0;
 const WIDTH: f64 = 780.0;
 const MARGIN: f64 = 16.0;
 const LINE: f64 = 20.0;
-/// About that of a letter, since no font is at hand to measure.
+/// The approximate width of a letter in pixels, since there is no font to measure.
 const LETTER: f64 = 7.0;
 const MOST_KEYS: usize = 18;
 const FAINT: RGBColor = RGBColor(0x5b, 0x62, 0x6b);
@@ -36,7 +36,7 @@ fn stroke(colour: impl Color, width: f64) -> ShapeStyle {
 }
 
 fn font(size: f64, colour: RGBColor) -> TextStyle<'static> {
-    // The backend divides sizes by this.
+    // The backend divides font sizes by 1.24.
     ("sans-serif", 1.24 * size * GRAIN).into_font().color(&colour)
 }
 

@@ -10,9 +10,9 @@ use crate::em::Control;
 use crate::error::Result;
 use crate::models::{Groups, Observation, Values};
 
-/// The separation below which points show less than a profile does, and by how much a projection
-/// must beat two columns to be worth its nameless axes.
+/// The separation below which a scatter plot shows less than a profile does.
 const POOR: f64 = 0.4;
+/// How much more separation a projection needs than two columns, to be worth its unnamed axes.
 const LEAD: f64 = 0.15;
 
 /// The training rows that a model kept. Their cells and labels are worked out on demand.
@@ -27,7 +27,7 @@ pub struct CellPlot<'a> {
     pub subject: &'a Subject<'a>,
     pub groups: &'a Groups<'a>,
     pub sample: Option<&'a Sample<'a>>,
-    /// What is said of the sample.
+    /// The figure's note on the sample.
     pub note: String,
     pub control: &'a Control,
 }
@@ -147,7 +147,7 @@ impl CellPlot<'_> {
         columns.map(view).collect()
     }
 
-    /// Two columns of numbers make one panel of points, if they are a pair.
+    /// One scatter panel if `is_pair` and both views are numeric; otherwise a panel for each view.
     fn figure(&self, views: &[View], is_pair: bool, remark: String) -> Result<Figure> {
         let (mut note, mut legend) = (self.note.clone() + &remark, self.legend());
         let panels = match views {

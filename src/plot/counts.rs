@@ -9,7 +9,7 @@ use crate::models::Observation;
 
 const MOST_BARS: f64 = 50.0;
 const MOST_LEVELS: usize = 12;
-/// In a wider bar, this many counts stand for all.
+/// The most counts per bar at which the model is evaluated. A wider bar is scaled up from them.
 const MOST_SUMMED: f64 = 10.0;
 
 pub fn panel(view: &View) -> Panel {
@@ -19,7 +19,7 @@ pub fn panel(view: &View) -> Panel {
     let start = (low / step).floor() * step;
     let mut shares = vec![0.0; ((high - start) / step) as usize + 1];
     for (cell, share) in &view.cells {
-        // The range leaves out values near the end of `f64`.
+        // The range leaves out values near `f64::MAX`, so clamp to the last bar.
         let bar = (((cell.low - start) / step) as usize).min(shares.len() - 1);
         shares[bar] += share;
     }
@@ -66,7 +66,7 @@ pub fn levels(view: &View, levels: &Levels) -> Panel {
     shown.truncate(MOST_LEVELS);
 
     let (mut marks, mut ends) = (Vec::new(), Vec::new());
-    for (place, &(level, chance)) in shown.iter().enumerate() {
+    for (place, &(level, probability)) in shown.iter().enumerate() {
         let place = place as f64;
         let share: f64 =
             view.cells.iter().filter(|cell| cell.0.low == level as f64).map(|cell| cell.1).sum();
@@ -79,7 +79,7 @@ pub fn levels(view: &View, levels: &Levels) -> Panel {
             marks.push((colour, Shape::Bar((from, place + 0.02), (from + part, place + 0.36))));
             from += part;
         }
-        ends.push(share.max(chance));
+        ends.push(share.max(probability));
     }
     let y = Axis::names(view.name, shown.iter().map(|level| levels.names[level.0].as_str()));
     Panel::new(Axis::from_zero("share of rows", ends), y, marks)

@@ -5,7 +5,7 @@ use super::figure::{Colour, Mark, Panel, Point, Shape, line};
 use super::view::View;
 use crate::models::{Observation, Values};
 
-/// The evenly spaced points of a curve. Each component adds some of its own, so that a narrow one is not missed.
+/// The number of evenly spaced points on a curve. Narrow components add more around their means.
 const POINTS: usize = 240;
 const MOST_CURVES: usize = 30;
 

@@ -15,7 +15,7 @@ const MOST_LINES: usize = 30;
 pub struct Cloud {
     /// The columns of the design, with the intercept first.
     pub design: Vec<Vec<f64>>,
-    /// For each unit of exposure or each trial. NaN leaves a row out.
+    /// The responses per unit of exposure or per trial. NaN leaves a row out.
     pub responses: Vec<f64>,
     pub groups: Vec<Option<usize>>,
 }
@@ -75,7 +75,7 @@ pub fn lines(
             points.iter().flatten().chain(curves.iter().flatten().filter(|_| cloud.is_none()));
         let (bottom, top) = span(bounding.map(|point| point.1));
         let (y, margin) = (Axis::around(response, [bottom, top]), 0.04 * (top - bottom));
-        // A steep curve ends at the panel's edge, and does not flatten the rows.
+        // Clip a steep curve at the panel's edge, so that it does not stretch the axis.
         curves.iter_mut().for_each(|curve| {
             curve.retain(|point| (bottom - margin..=top + margin).contains(&point.1))
         });

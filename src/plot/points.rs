@@ -13,14 +13,14 @@ const MOST_SHAPES: usize = 100;
 /// The square root of chi-squared's 95% point with 2 degrees of freedom.
 const RADIUS: f64 = 2.4477;
 
-/// The dots of some of so many `rows`, thinned and faded where those are many.
+/// Dots for `points`, thinned and faded if the panel's total number of `rows` is large.
 pub fn cloud(colour: Colour, points: Vec<Point>, rows: usize) -> Mark {
     let points = points.into_iter().step_by(rows.div_ceil(MOST_POINTS).max(1)).collect();
     let (radius, opacity) = if rows > 600 { (2.0, 0.45) } else { (2.75, 0.65) };
     (colour, Shape::Dots { points, radius, opacity })
 }
 
-/// A cloud for each of so many `components`, and one for the rows in none.
+/// A cloud of dots for each component, and one for the rows that belong to none.
 pub fn clouds(points: &[Option<Point>], groups: &[Option<usize>], components: usize) -> Vec<Mark> {
     let mut clouds = vec![Vec::new(); components + 1];
     for (point, group) in points.iter().zip(groups) {
@@ -56,7 +56,7 @@ pub fn panel(x: &View, y: &View, groups: &[Option<usize>]) -> Panel {
             all.extend(outline.iter().filter(|_| scales == [Scale::Linear; 2]));
             marks.push(line(x.colours[component], outline));
         }
-        // A mean per unit of exposure has no place among the counts.
+        // A mean per unit of exposure is not on the scale of the counts, so it gets no badge.
         if x.weights.len() > 1 && x.scales() == [1.0] && y.scales() == [1.0] {
             let centre = (x.centre(component, scales[0]), y.centre(component, scales[1]));
             let centre = Some(centre).filter(|(x, y)| (x + y).is_finite());

@@ -1,4 +1,4 @@
-//! A block model's rates over time: a panel for each group, with a line for each group that it meets.
+//! The network model's rates over time: a panel per source group, with a line per target group.
 
 use super::axis::Axis;
 use super::figure::{Colour, Figure, Panel, line};

@@ -20,8 +20,8 @@ pub fn briefly_apart(value: f64, other: f64) -> String {
     to_digits(value, 3.0, other)
 }
 
-/// At least so many `digits`, or three with an exponent. The digits before the point all stay, and
-/// the last one is worth at most half of the distance to `other`.
+/// Rounds to at least `digits` significant digits, or three in exponent form. All digits before the
+/// point stay, and the last digit is worth at most half of the distance to `other`.
 fn to_digits(value: f64, digits: f64, other: f64) -> String {
     /// Values that agree in more digits differ only by the noise of arithmetic.
     const MOST_DIGITS: f64 = 12.0;

@@ -1,14 +1,14 @@
 //! Whether a column is shown as it is, or by its log.
 
-/// How far from the median the upper tail must reach, in units of the lower one, to count as skewed.
+/// The ratio of the upper tail's length to the lower's, from the median, that counts as skewed.
 const SKEW: f64 = 3.0;
-/// The least ratio of the greatest value to the knee for which a log is worth its strangeness.
+/// The least ratio of the greatest value to the knee that justifies a log scale.
 const RANGE: f64 = 20.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scale {
     Linear,
-    /// A log above `knee`, which goes straight through 0 below it.
+    /// An asinh scale: logarithmic above `knee`, and linear through 0 below it.
     Log {
         knee: f64,
     },

@@ -1,11 +1,11 @@
-//! Plots of the kept rows that need no more than their places: anomalies, and PCA's scores.
+//! Plots of the kept rows that need only their coordinates: anomalies, and PCA's scores.
 
 use super::axis::Axis;
 use super::figure::{Colour, Figure, Panel, Point, Shape};
 use super::points::cloud;
 use super::scale::Scale;
 
-/// A name, and a place for each row. NaN leaves a row out.
+/// A name, and a coordinate for each row. NaN leaves a row out.
 pub type Series<'a> = (&'a str, Vec<f64>);
 
 const FLAGGED: Colour = Colour(0xd5, 0x5e, 0x00);

@@ -6,7 +6,7 @@ use super::figure::Point;
 use super::scale::Scale;
 use super::view::View;
 
-/// The columns that separate best alone, whose pairs are then compared.
+/// How many columns, the best separators on their own, are then compared in pairs.
 const CANDIDATES: usize = 8;
 /// With fewer distinct values, a column's points lie on top of each other.
 const FEWEST_VALUES: usize = 8;
@@ -85,7 +85,7 @@ impl Labelled<'_> {
                 pairs += size * other_size;
             }
         }
-        // Rows with a gap are not shown at all.
+        // Scale by the share of the rows that count, since those with a gap are not shown.
         (apart / pairs * total / self.groups.len() as f64).max(0.0)
     }
 

@@ -5,7 +5,7 @@ use super::figure::Colour;
 pub struct Subject<'a> {
     pub title: &'a str,
     pub columns: &'a [String],
-    /// The number of components, without any noise.
+    /// The number of components, not counting a noise component.
     pub components: usize,
     pub component_names: Option<&'a [String]>,
 }

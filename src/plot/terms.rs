@@ -1,24 +1,24 @@
-//! Each component's telling terms.
+//! Each component's most distinctive terms.
 
 use super::axis::Axis;
 use super::figure::{Figure, MOST_PANELS, Panel, Shape};
 use super::subject::Subject;
 use crate::data::Levels;
 
-/// `chances` is `[terms][components]`.
+/// `probabilities` is `[terms][components]`.
 pub fn terms(
     subject: &Subject,
     top_terms: &[Vec<String>],
     terms: &Levels,
-    chances: &[f64],
+    probabilities: &[f64],
 ) -> Figure {
     let count = subject.components;
     let panel = |(component, names): (usize, &Vec<String>)| {
-        let chance = |name: &String| {
-            terms.index(name).map_or(0.0, |term| 100.0 * chances[term * count + component])
+        let percent_of = |name: &String| {
+            terms.index(name).map_or(0.0, |term| 100.0 * probabilities[term * count + component])
         };
         let mut bars: Vec<_> =
-            names.iter().take(10).map(|name| (name.as_str(), chance(name))).collect();
+            names.iter().take(10).map(|name| (name.as_str(), percent_of(name))).collect();
         bars.sort_by(|a, b| b.1.total_cmp(&a.1));
         let (title, colour) = subject.legend_entry(component);
         let bar = |(place, &(_, percent)): (usize, &(_, f64))| {

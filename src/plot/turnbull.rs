@@ -5,8 +5,8 @@ use crate::models::Observation;
 
 const MOST_UPDATES: usize = 1000;
 
-/// Turnbull's estimate of the share above each value where it falls. With cells censored only on
-/// the right, that is Kaplan and Meier's, with late entries too.
+/// Turnbull's estimate of the survival function, at each value where it may drop. With only right
+/// censoring it is the Kaplan-Meier estimate, with or without late entries.
 pub fn turnbull(cells: &[(Observation, f64)], has_closed_ends: bool) -> Vec<Point> {
     let mut places: Vec<f64> = cells.iter().map(|cell| cell.0.high).collect();
     places.sort_by(f64::total_cmp);

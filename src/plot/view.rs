@@ -10,7 +10,7 @@ pub struct View<'a> {
     pub name: &'a str,
     pub marginals: &'a dyn Marginals,
     pub column: usize,
-    /// The number of components, without any noise.
+    /// The number of components, not counting a noise component.
     pub components: usize,
     /// The weight and the colour of each component.
     pub weights: Vec<f64>,
@@ -43,7 +43,7 @@ impl View<'_> {
         }
     }
 
-    /// A component's part of the chance of a cell.
+    /// A component's weight times the probability or density that it gives a cell.
     pub fn part(&self, component: usize, cell: Observation) -> f64 {
         self.weights[component] * self.marginals.likelihood(component, self.column, cell)
     }
@@ -76,7 +76,7 @@ impl View<'_> {
         groups.spread(component, self.column)
     }
 
-    /// The range of the cells, or with none that of the model.
+    /// The range of the cells, or that of the model if there are no cells.
     pub fn range(&self) -> (f64, f64) {
         let (low, high) = match self.cells.is_empty() {
             true => span(
@@ -91,7 +91,7 @@ impl View<'_> {
         }
     }
 
-    /// A few exposures or trials that stand for all rows', with equal shares.
+    /// Equally likely quantiles of the rows' exposures or trials, to average the model over.
     pub fn scales(&self) -> Vec<f64> {
         const MOST: usize = 40;
         let mut cells = self.cells.clone();
