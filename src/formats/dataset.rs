@@ -35,7 +35,7 @@ pub struct Lines {
     pub header: Option<u32>,
     /// The bytes of the decoded text from the header to the last row, and the line that they start on.
     pub table: (Range<usize>, u32),
-    /// The rows that follow blank lines which are no rows, each with the number of those lines.
+    /// Each row that follows skipped blank lines, with the number of those lines.
     pub blank_lines: Vec<(usize, u32)>,
 }
 
@@ -50,7 +50,7 @@ pub struct Dataset {
     pub source: Source,
     /// The names of columns that the rows had but that were not asked for.
     pub skipped: Vec<String>,
-    /// The names of columns of lists that make no vector.
+    /// The names of list columns that are not numeric, or whose lists differ in length.
     pub irregular: Vec<String>,
     /// Whether some columns are parts of nested cells.
     pub is_nested: bool,

@@ -12,7 +12,7 @@ use crate::error::{Code, Error, Result, quote};
 const DETECTION_BYTES: usize = 1 << 16;
 const NO_BREAK_SPACE: u8 = 0xa0;
 
-/// Decodes a file. A byte-order mark outranks the `encoding` option, and that the `charset`.
+/// Decodes a file by its byte-order mark, or else the `encoding` option, or else `charset`.
 pub fn text<'a>(
     bytes: &'a [u8],
     charset: Option<&str>,
@@ -33,11 +33,11 @@ pub fn text<'a>(
         return Err(Error::new(Code::MalformedBody, detail).on_line(line_of(&text[..at])));
     }
     // Some tools add a second mark, and DOS programs end a file with Ctrl-Z.
-    let is_stray = |c| matches!(c, '\u{feff}' | '\u{1a}' | '\0');
+    let is_padding = |c| matches!(c, '\u{feff}' | '\u{1a}' | '\0');
     Ok(match text {
-        Cow::Borrowed(text) => text.trim_matches(is_stray).into(),
-        Cow::Owned(text) if text.trim_matches(is_stray).len() == text.len() => text.into(),
-        Cow::Owned(text) => text.trim_matches(is_stray).to_owned().into(),
+        Cow::Borrowed(text) => text.trim_matches(is_padding).into(),
+        Cow::Owned(text) if text.trim_matches(is_padding).len() == text.len() => text.into(),
+        Cow::Owned(text) => text.trim_matches(is_padding).to_owned().into(),
     })
 }
 
@@ -83,7 +83,7 @@ fn unmarked(
         return Err(Error::ambiguous(detail).on_line(line(good)));
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    // The detector judges letters, so it gets the words. It would take the `£` of an amount for one.
+    // Feed the detector only words, since it would take the `£` of an amount for a letter.
     let words = sample.split(|&byte| byte < b'@');
     let words =
         words.filter(|word| word.iter().filter(|&&byte| byte != NO_BREAK_SPACE).count() > 1);

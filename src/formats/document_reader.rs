@@ -93,7 +93,7 @@ impl<'a> DocumentReader<'a> {
         }
         for word in self.shape.splitting.words(text) {
             let term = self.term(&word)?;
-            // So that a long text takes room by its terms, and not by its words.
+            // Merge repeats now and then, so that memory grows with distinct terms and not words.
             if self.words.len() >= 1 << 16 && self.words.len() == self.words.capacity() {
                 merge_terms(&mut self.words);
                 self.words.reserve(self.words.len());
@@ -183,7 +183,7 @@ impl<'a> Sink<'a> for DocumentReader<'a> {
         self.shape.naming()
     }
 
-    /// Each column is a term, and takes this many bytes while the file is read.
+    /// Each column is a term, and is allowed 1 KiB while the file is read.
     fn max_columns(&self) -> usize {
         self.limits.memory_bytes / 1024
     }
@@ -225,7 +225,7 @@ impl<'a> Sink<'a> for DocumentReader<'a> {
 impl DocumentReader<'_> {
     pub fn finish(mut self) -> Dataset {
         let rows = self.len();
-        // Among rows with text, one whose text is missing is empty.
+        // If any row has text, a row without text is an empty document, and its numbers go.
         if self.texts.text_columns.len() > 0 && self.is_counted.contains(&true) {
             self.texts.documents =
                 self.texts.documents.map(|row, entry| (!self.is_counted[row]).then_some(entry));

@@ -145,7 +145,7 @@ impl Array<'_> {
                     } else if tile.iter().any(|number| number.is_infinite()) {
                         return None;
                     } else {
-                        // NaN has many bit patterns, and a missing cell one.
+                        // NaN has many bit patterns, and all missing cells must have the same one.
                         column.extend(tile.iter().map(|&x| if x.is_nan() { f64::NAN } else { x }));
                     }
                 }

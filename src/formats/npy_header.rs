@@ -2,8 +2,8 @@
 
 use crate::error::{Code, Error, Result};
 
-/// The header's text, and the data. The text is checked, since its parser recurses and backtracks,
-/// and trusts its lengths and sizes.
+/// The header's text, and the data. The text is checked here first, since the library's parser
+/// recurses, backtracks and trusts the lengths and sizes that it reads.
 pub fn split_header(bytes: &[u8]) -> Result<(String, &[u8])> {
     let (start, length) = match *bytes {
         [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from_le_bytes([a, b, 0, 0])),

@@ -75,7 +75,7 @@ pub struct Roles {
     pub labels: Option<PerRow>,
     /// Columns that the model's own fields name, such as an exposure.
     pub covariates: Vec<String>,
-    /// Modelled columns that they name, such as a response.
+    /// Modelled columns that the model's own fields name, such as a response.
     pub required: Vec<String>,
 }
 

@@ -81,13 +81,13 @@ pub struct Naming<'a> {
     /// Whether the rows become a table, and not documents.
     pub expects_cells: bool,
     pub is_scoring: bool,
-    /// Whether the rows update a stored model, so that none has an answer to line up with.
+    /// Whether the rows update a stored model, so that no answer has to line up with them.
     pub is_learning: bool,
     /// Whether an unnamed index is a column too.
     pub keeps_index: bool,
     /// Whether `12 ms` stays a duration, where other units are dropped from their numbers.
     pub keeps_durations: bool,
-    /// Whether the model decides for itself what a column is, and bears text among numbers.
+    /// Whether the model infers each column's kind itself, and tolerates text among numbers.
     pub infers_kinds: bool,
     pub known: Option<&'a dyn KnownColumns>,
 }

@@ -14,13 +14,13 @@ pub struct TableShape<'a> {
     pub defaults: Option<&'a [String]>,
     /// How many of the last `defaults` the rows may leave out, all alike.
     pub optional: usize,
-    /// The only columns to keep, in any case. Others may hold anything.
+    /// The only columns to keep, ignoring case. Others may hold anything.
     pub keep: Option<&'a [String]>,
     pub is_scoring: bool,
     pub is_learning: bool,
     /// Whether the model reads durations as seconds.
     pub keeps_durations: bool,
-    /// Whether the model decides for itself what a column is, and bears text among numbers.
+    /// Whether the model infers each column's kind itself, and tolerates text among numbers.
     pub infers_kinds: bool,
     pub known: Option<&'a dyn KnownColumns>,
 }
@@ -86,7 +86,7 @@ impl<'a> TableBuilder<'a> {
         self.check_room(self.rows + 1)
     }
 
-    /// Checks that so many `rows` are within the limits.
+    /// Checks that a table of `rows` rows is within the limits.
     pub fn check_room(&self, rows: usize) -> Result<()> {
         let columns = self.columns.len();
         self.limits.check_cells(rows, columns)?;

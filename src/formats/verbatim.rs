@@ -25,7 +25,7 @@ use crate::limits::Limits;
 pub enum Sent<'a> {
     Missing,
     Text(&'a str),
-    /// Any JSON value. A file's numbers count too, where their whole column has such.
+    /// Any JSON value, or a file's cell if its whole column is JSON numbers or booleans.
     Json(&'a str),
 }
 
@@ -48,12 +48,13 @@ pub struct VerbatimColumn {
     text: String,
     /// Where each cell ends in `text`.
     ends: Vec<usize>,
-    /// Whether the cells were sent as JSON, and whether they read as such.
+    /// Whether the cells were sent as JSON, Parquet or Arrow, and so are held as JSON.
     is_from_json: bool,
+    /// Whether they can be written as JSON values, as a CSV column of numbers can too.
     is_json: bool,
     /// For each cell of a CSV or a sheet, whether it has quotes. The list ends at the last that has.
     are_quoted: Vec<bool>,
-    /// The gaps among the cells of a CSV or a sheet.
+    /// The number of gaps, for a CSV or a sheet.
     gaps: usize,
     /// The cells with their type, where they were sent as Parquet or Arrow.
     pub typed: Option<TypedColumn>,
@@ -122,7 +123,7 @@ impl VerbatimColumn {
         self.is_from_json && !self.is_string(row)
     }
 
-    /// The gaps among so many `rows`.
+    /// The number of gaps in the column, which has `rows` rows.
     pub fn gaps(&self, rows: usize) -> usize {
         match self.is_from_json {
             true => (0..rows).filter(|&row| self.text(row).trim().is_empty()).count(),
@@ -183,13 +184,13 @@ impl Verbatim {
     }
 }
 
-/// Collects the columns at `wanted`, or all. Its `naming` is that of the reading which the model got,
-/// so that both find the same header and the same rows.
+/// Collects the `wanted` columns, or all. `naming` must be the one that the model's rows were read
+/// with, so that both passes find the same header and the same rows.
 pub struct VerbatimReader<'a> {
     pub(super) naming: Naming<'a>,
     wanted: Option<&'a [String]>,
     pub(super) limits: &'a Limits,
-    /// The nested columns that are kept as their parts, in lower case, each with whether a list is too.
+    /// The nested columns to split into parts, in lower case, each with whether to split lists too.
     wholes: HashMap<String, bool>,
     /// The nested columns whose parts were stored.
     split: HashSet<String>,

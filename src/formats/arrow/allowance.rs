@@ -1,4 +1,4 @@
-//! What the threads that decode one file have spent together.
+//! The memory and the columns that all threads have used while decoding one file.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -26,7 +26,7 @@ impl<'a> Allowance<'a> {
         self.bytes.fetch_sub(bytes, Relaxed);
     }
 
-    /// Counts `columns` more, each of so many `rows` and with a name of so many bytes.
+    /// Counts `columns` more columns, each with `rows` rows and a name of `name_bytes`.
     pub fn add_columns(&self, columns: usize, rows: usize, name_bytes: usize) -> Result<()> {
         let total = add(&self.columns, columns);
         self.limits.check_columns(total)?;
@@ -35,7 +35,7 @@ impl<'a> Allowance<'a> {
     }
 }
 
-/// Adds to a count that stops at its greatest value, and returns the sum.
+/// A saturating atomic addition, which returns the sum.
 fn add(count: &AtomicUsize, more: usize) -> usize {
     let before = count.fetch_update(Relaxed, Relaxed, |count| Some(count.saturating_add(more)));
     before.unwrap_or(usize::MAX).saturating_add(more)

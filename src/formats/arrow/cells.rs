@@ -25,7 +25,7 @@ pub enum Value<'a> {
     Nested,
 }
 
-/// The array and the index that hold the value at `index`, behind any dictionary or run.
+/// The array and index that hold the value at `index`, through any dictionary, run or union.
 pub fn resolve(array: &dyn Array, index: usize) -> Option<(&dyn Array, usize)> {
     match array.data_type() {
         _ if array.is_null(index) => None,
@@ -131,8 +131,8 @@ pub fn interval(array: &dyn Array, index: usize) -> (i32, i32, i64) {
     }
 }
 
-/// Bytes that tell a value from all others of its type, which for text are the text. A null or a
-/// nested value has none.
+/// Bytes that identify a value among those of its type: for text, the text itself. `None` for a
+/// null or a nested value.
 pub fn bytes(array: &dyn Array, index: usize) -> Option<Cow<'_, [u8]>> {
     if let Some(width) = array.data_type().primitive_width().filter(|_| array.is_valid(index)) {
         let data = array.to_data();
@@ -140,7 +140,7 @@ pub fn bytes(array: &dyn Array, index: usize) -> Option<Cow<'_, [u8]>> {
     }
     match value(array, index) {
         Value::Text(Cow::Borrowed(text)) => Some(text.as_bytes().into()),
-        // Hexadecimal digits get a byte that no text has, since a text could spell them too.
+        // Hex-encoded bytes end in 0xff, which UTF-8 lacks, so that no real text equals them.
         Value::Text(digits) => Some([digits.as_bytes(), &[0xff]].concat().into()),
         Value::Boolean(flag) => Some(vec![flag.into()].into()),
         _ => None,
@@ -174,7 +174,7 @@ fn hexadecimal(bytes: &[u8]) -> Value<'static> {
 /// A date in ISO 8601. With a `zone`, which may be empty, it has its time too.
 fn moment(nanoseconds: i128, zone: Option<&str>) -> Value<'static> {
     let Ok(moment) = jiff::Timestamp::from_nanosecond(nanoseconds) else {
-        // Databases write an open end as the last day that they have.
+        // Out of range. Databases write "no end date" as the last day that they support.
         return Value::Text(if nanoseconds < 0 { "-9999-01-01" } else { "9999-12-31" }.into());
     };
     let civil = Offset::UTC.to_datetime(moment);
@@ -222,5 +222,5 @@ pub fn floats(array: &dyn Array) -> Option<Floats<'_>> {
     (!has_excess).then_some(Floats { values: floats, are_finite })
 }
 
-/// From here on, neighbouring integers are one float.
+/// From 2^53 on, an f64 cannot tell neighbouring integers apart.
 pub const EXACT_INTEGERS: u128 = 1 << f64::MANTISSA_DIGITS;

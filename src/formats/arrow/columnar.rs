@@ -17,7 +17,7 @@ pub trait Columnar: Sync {
         None
     }
 
-    /// Passes on the arrays of the schema's field at `index`, in order. Their lengths add up to `rows`.
-    /// They have one type, which is the field's but for the unit of far timestamps.
+    /// Passes on the arrays of the field at `index`, in order. Their lengths add up to `rows`. All
+    /// have the field's type, except that timestamps outside 1677-2262 may be in microseconds.
     fn for_each(&self, index: usize, take: &mut dyn FnMut(ArrayRef) -> Result<()>) -> Result<()>;
 }

@@ -18,14 +18,14 @@ use crate::data::{boolean, seconds};
 
 /// A cell to be written in the type of its column.
 pub struct Fill<'a> {
-    /// The cell as a column of text has it.
+    /// The cell as it would be written in a text column.
     pub text: Cow<'a, str>,
     pub number: Option<f64>,
 }
 
 impl TypedColumn {
-    /// The cells at `places`, which count through the column's rows and then through the `fills`.
-    /// `None` means that no type of numbers holds them all.
+    /// The cells at `places`, which index the column's rows followed by the `fills`. `None` means
+    /// that no numeric type holds them all.
     pub fn pick(&self, places: Vec<u64>, fills: &[Fill]) -> Option<ArrayRef> {
         let all = match fills.is_empty() {
             true if places.iter().copied().eq(0..self.array.len() as u64) => {
@@ -44,7 +44,7 @@ impl TypedColumn {
     }
 }
 
-/// The numbers of `array` and then the `fills`, in the first wider type that changes none of the former.
+/// `array` followed by the `fills`, in the first wider type that keeps its numbers exact.
 fn widened(array: &dyn Array, fills: &[Option<&Fill>]) -> Option<ArrayRef> {
     use DataType::*;
     let mut fits_floats = true;
@@ -140,7 +140,7 @@ fn parse(kind: &DataType, cells: &[Option<&Fill>]) -> Option<ArrayRef> {
         Some((i32::try_from(ticks / day).ok()?, ticks % day))
     };
     let texts = || cells.iter().map(|cell| cell.map(|cell| &*cell.text));
-    let counting = |first: i128| Vec::from_iter((first..).take(cells.len()));
+    let sequence = |first: i128| Vec::from_iter((first..).take(cells.len()));
     match kind {
         Boolean => shared(each::<_, BooleanArray>(cells, |cell| {
             cell.integer().filter(|flag| matches!(flag, 0 | 1)).map(|flag| flag == 1)
@@ -198,12 +198,12 @@ fn parse(kind: &DataType, cells: &[Option<&Fill>]) -> Option<ArrayRef> {
                 Some(IntervalMonthDayNano::new(0, days, rest as i64 * 1_000_000))
             }))
         }
-        // Joining merges equal levels, and gives the keys the type of the column's own.
+        // `join` later merges equal levels, and restores the column's own key type.
         Dictionary(_, levels) => {
-            dictionary(&from_integers(&Int64, &counting(0), None)?, &parse(levels, cells)?)
+            dictionary(&from_integers(&Int64, &sequence(0), None)?, &parse(levels, cells)?)
         }
         RunEndEncoded(ends, values) => {
-            let ends = from_integers(ends.data_type(), &counting(1), None)?;
+            let ends = from_integers(ends.data_type(), &sequence(1), None)?;
             let parts = vec![ends.to_data(), parse(values.data_type(), cells)?.to_data()];
             let data = new_empty_array(kind).to_data().into_builder().len(cells.len());
             data.child_data(parts).build().ok().map(make_array)

@@ -19,10 +19,10 @@ use crate::error::{Error, Result};
 use crate::formats::Format;
 
 const MAGIC: &[u8] = b"ARROW1";
-/// What an array takes beside its buffers.
+/// The bytes that an array takes apart from its buffers.
 const ARRAY_BYTES: usize = 300;
 
-/// Decoding one field of a batch passes over all others, so wider batches are decoded whole.
+/// Batches with more fields are decoded whole, since decoding one field steps over all the others.
 const MOST_FIELDS_APART: usize = 100;
 
 pub struct IpcFile<'a> {
@@ -31,7 +31,7 @@ pub struct IpcFile<'a> {
     rows: usize,
 }
 
-/// A batch that is still packed, with the dictionaries of its time.
+/// A batch that is not yet decoded, with the dictionaries in force at its place in the file.
 struct Batch<'a> {
     header: arrow_ipc::RecordBatch<'a>,
     body: Buffer,
@@ -55,7 +55,7 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
 /// A message's header and its body.
 type Framed<'a> = (Message<'a>, Buffer);
 
-/// Parts of a flatbuffer can be shared, so that a small one reads as a huge one. These forbid that.
+/// Limits for the verifier, since a small flatbuffer with shared parts can expand to a huge one.
 fn verifier(bytes: &[u8]) -> VerifierOptions {
     let (max_tables, max_apparent_size) = (bytes.len() / 4 + 1, 16 * bytes.len() + 1024);
     VerifierOptions { max_tables, max_apparent_size, ..Default::default() }
@@ -174,7 +174,7 @@ impl<'a> IpcFile<'a> {
                 .and_then(|entries| Some((entries, entries.data()?)))
                 .ok_or_else(|| damaged("a message holds no rows"))?;
             spend_on(batch, body, allowance)?;
-            // An addition copies the dictionary, and earlier batches keep the old ones.
+            // A delta copies the dictionary, since earlier batches keep the old one.
             let extended = dictionaries.get(&entries.id()).filter(|_| entries.isDelta());
             let copied = extended.map_or(0, |old| old.get_array_memory_size());
             allowance.spend(copied + 32 * dictionaries.len())?;
@@ -209,7 +209,7 @@ impl Columnar for IpcFile<'_> {
                 Some(whole) => whole.column(index).clone(),
                 None => batch.decode(&self.schema, Some(&[index]))?.column(0).clone(),
             };
-            // Even an empty array has the levels of its dictionary.
+            // An empty array is passed on too, since it carries its dictionary's levels.
             for start in (0..array.len().max(1)).step_by(SLICE_ROWS) {
                 take(array.slice(start, SLICE_ROWS.min(array.len() - start)))?;
             }

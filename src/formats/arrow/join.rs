@@ -13,7 +13,7 @@ use arrow_select::take::take;
 use super::cells::bytes;
 use super::retype::from_integers;
 
-/// Gives `None` for parts that do not fit in one array. There must be a part.
+/// Gives `None` if the parts do not fit in one array. `parts` must not be empty.
 pub fn join(parts: &[ArrayRef]) -> Option<ArrayRef> {
     let joined = || concat(&Vec::from_iter(parts.iter().map(|part| &**part))).ok();
     let DataType::Dictionary(key_type, _) = parts[0].data_type() else { return joined() };

@@ -121,7 +121,7 @@ impl Keeper<'_> {
         (field, place): (Field, Option<&Place>),
         arrays: &[ArrayRef],
     ) -> Result<()> {
-        // The cells are held as arrays, as text, and again in the answer.
+        // Memory is counted for the arrays, for their text, and for the copy in the answer.
         let rows = self.file.rows();
         self.allowance.add_columns(1, rows, 16 * rows + name.len())?;
         let (mut column, mut cell) = (VerbatimColumn::of_json(name), Vec::new());
@@ -132,7 +132,7 @@ impl Keeper<'_> {
             self.write(array, row, &mut cell)?;
             column.push(&String::from_utf8_lossy(&cell));
         }
-        // Arrays that do not fit in one are handed back as their text.
+        // If the arrays cannot be joined, only the column's text is handed back.
         column.typed = join(arrays).map(|array| TypedColumn {
             field: field.with_data_type(array.data_type().clone()),
             array,
@@ -201,7 +201,7 @@ fn list(array: &dyn Array, row: usize) -> Option<(&dyn Array, std::ops::Range<us
     leaves::items(array, row).filter(|_| array.is_valid(row))
 }
 
-/// The item at `place` of each list in an `array` that is not empty.
+/// The item at `place` of each list in `array`, which must have at least one row.
 fn item(array: &dyn Array, place: usize) -> Result<ArrayRef> {
     let index = |row| Some(list(array, row)?.1.nth(place)? as u64);
     let (items, _) = leaves::items(array, 0).ok_or_else(|| Error::internal("not a list"))?;

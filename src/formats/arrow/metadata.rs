@@ -8,7 +8,7 @@ use super::{AnswerColumn, spark};
 /// Keys under which other writers list the file's columns. Their readers would miss the new ones.
 const OUTDATED: [&str; 3] = ["parquet.avro.schema", "avro.schema", "iceberg.schema"];
 
-/// An index of pandas may be added to the `columns`, or move from them into the metadata.
+/// May add a pandas index to the `columns`, or move one from them into the metadata.
 pub fn answer_schema(columns: &mut Vec<AnswerColumn>, rows: usize) -> Schema {
     let sent = columns.iter().find_map(|column| column.sent);
     let mut metadata = sent.map(|sent| sent.metadata.clone()).unwrap_or_default();

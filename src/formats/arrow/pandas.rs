@@ -24,7 +24,7 @@ pub struct RangeIndex {
 }
 
 impl RangeIndex {
-    /// The labels of `rows`. They start over after the last, as the copies of draws do.
+    /// The labels of `rows`. They wrap around, since each imputation draw repeats all the rows.
     pub fn labels(&self, rows: std::ops::Range<usize>) -> ArrayRef {
         let label = |row| self.start.wrapping_add(self.step.wrapping_mul((row % self.rows) as i64));
         Arc::new(Int64Array::from_iter_values(rows.map(label)))
@@ -44,7 +44,7 @@ impl Pandas {
         self.list("index_columns").iter().any(|level| level == name)
     }
 
-    /// The frame's index, if that is a range of so many `rows`.
+    /// The frame's index, if it is a range of length `rows`.
     pub fn range(&self, rows: usize) -> Option<RangeIndex> {
         let [index] = self.list("index_columns") else { return None };
         let [start, stop, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
@@ -59,8 +59,8 @@ impl Pandas {
         })
     }
 
-    /// The metadata for an answer of so many `rows`, to a file of `sent_rows`. A range goes back into
-    /// the metadata where it can, and becomes one of the `columns` where draws repeat its labels.
+    /// The metadata for an answer of `rows` rows to a file of `sent_rows`. A `RangeIndex` goes back
+    /// into the metadata if it can, and is added to `columns` if draws repeat its labels.
     pub fn for_answer(
         mut self,
         columns: &mut Vec<AnswerColumn>,

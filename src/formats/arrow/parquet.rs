@@ -19,10 +19,11 @@ use super::retype::convert;
 use crate::error::{Error, Result};
 use crate::formats::Format;
 
-/// The most rows that are decoded at once, and about the most bytes that they may take.
+/// The most rows that are decoded at once.
 const BATCH_ROWS: usize = 8192;
+/// About the most bytes that those rows may take.
 const BATCH_BYTES: usize = 16 << 20;
-/// A decoded value, with its two levels.
+/// The bytes of a decoded value, with its definition and repetition levels.
 const VALUE_BYTES: usize = 12;
 
 pub struct ParquetFile<'a> {
@@ -42,7 +43,7 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
 struct Cost {
     fixed: usize,
     per_row: usize,
-    /// The mean for a row of lists, whose worst case is in `fixed`.
+    /// The bytes of a typical row. For lists it is the mean, and their worst case is in `fixed`.
     usual_per_row: usize,
 }
 
@@ -67,7 +68,7 @@ impl<'a> ParquetFile<'a> {
         let (is_list, is_text) =
             (column.max_rep_level() > 0, column.physical_type() == Type::BYTE_ARRAY);
         self.allowance.limits.check_cells(pages.values, 1)?;
-        // A dictionary stays beside the current page.
+        // Twice the largest page, since the dictionary page is held beside the current one.
         let lengths = if pages.has_lengths { 8 * pages.values } else { 0 };
         let fixed = pages.largest.saturating_mul(2).saturating_add(lengths);
         self.allowance.spend(fixed)?;
@@ -168,7 +169,7 @@ impl Columnar for ParquetFile<'_> {
     }
 }
 
-/// Whether an array holds microseconds, at any depth, that are too many to count in nanoseconds.
+/// Whether an array has timestamps, at any depth, that would overflow in nanoseconds.
 fn has_far_dates(array: &dyn Array) -> bool {
     match array.as_primitive_opt::<TimestampMicrosecondType>() {
         Some(times) => {

@@ -10,7 +10,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::thrift::{Item, varint, walk, zigzag};
 
-/// The levels of a schema. A list takes two.
+/// The deepest nesting that a schema may have. A list counts as two levels.
 const DEEPEST: usize = 64;
 
 /// The bytes that the parsed footer takes, or what is wrong with it.
@@ -53,7 +53,7 @@ pub struct PageSizes {
     pub values: usize,
     /// Whether a page starts with the lengths of its texts.
     pub has_lengths: bool,
-    /// The bytes of each page whose decoder stops at no size, with the size that they claim.
+    /// Each compressed page with its claimed unpacked size, which not every codec enforces.
     unbounded: Vec<(Bytes, usize)>,
 }
 
@@ -111,7 +111,7 @@ impl PageSizes {
 
 /// The most bytes that the values of a column of text can have once they are decoded.
 pub struct TextSizes {
-    /// Of one value that a page does not spell out, but takes from elsewhere.
+    /// The longest value that is built from a dictionary entry or from the previous value's prefix.
     pub longest: usize,
     pub total: usize,
 }
@@ -169,7 +169,7 @@ impl TextSizes {
     }
 }
 
-/// Takes bytes off `rest` that have their length before them.
+/// Takes a length-prefixed byte string off `rest`.
 fn prefixed<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     let length = u32::from_le_bytes(*rest.split_off(..4)?.first_chunk()?);
     rest.split_off(..length as usize)

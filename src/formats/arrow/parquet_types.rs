@@ -87,8 +87,8 @@ impl Decoding {
         let (writer, orders) = (writer.map(Into::into), file.column_orders().cloned());
         let file = FileMetaData::new(version, rows, writer, pairs.cloned(), decoded, orders);
 
-        // Parquet has no seconds, so writers store them as milliseconds, and the crate then drops
-        // their zone. For bare integers it gives the type that the writer noted, with the zone.
+        // Parquet has no unit of seconds, so writers store milliseconds, and the crate then drops
+        // the time zone. With the annotation stripped, it returns the writer's Arrow type and zone.
         let is_time = |column: &Type| {
             matches!(column.get_basic_info().logical_type_ref(), Some(LogicalType::Timestamp(_)))
         };
@@ -119,8 +119,8 @@ impl Decoding {
         Ok(Self { metadata, schema })
     }
 
-    /// The same with microseconds for the timestamps that are stored as INT96, as Spark's are.
-    /// Nanoseconds reach only from 1677 to 2262. `None` means that the file has no such timestamps.
+    /// This decoding, but with microseconds for INT96 timestamps such as Spark's, since nanoseconds
+    /// reach only from 1677 to 2262. `None` if the file has no INT96 column.
     pub fn for_far_dates(&self) -> Result<Option<Self>> {
         let columns = self.metadata.parquet_schema().columns();
         let coarsen = |leaf: Field, place: usize| match leaf.data_type().clone() {

@@ -37,7 +37,7 @@ pub fn write_parquet(schema: &Schema, columns: &[AnswerColumn], rows: usize) -> 
     let stored = SchemaDescriptor::new(root.map_err(Error::internal)?.into());
     let pairs =
         schema.metadata().iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone()));
-    // The pages of dictionaries have no index, and readers expect one for all columns or for none.
+    // No offset index: our dictionary columns lack one, and readers expect it for all or none.
     let properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_created_by(concat!("estep version ", env!("CARGO_PKG_VERSION")).into())
@@ -81,7 +81,7 @@ fn refusal(column: &AnswerColumn, cause: ParquetError) -> Error {
 /// The field that a column's arrays are converted to, and its type in the file.
 fn stored_as(column: &AnswerColumn) -> ParquetResult<(Field, TypePtr)> {
     let mut leaves = Vec::new();
-    // The crate would write the first three as bare integers, and cannot write every interval.
+    // The crate would write seconds and `Date64` as bare integers, and cannot write every interval.
     let field = map_leaves(&column.field, &mut |leaf| {
         leaves.push(leaf.clone());
         let kind = match leaf.data_type().clone() {
@@ -113,7 +113,8 @@ fn stored_as(column: &AnswerColumn) -> ParquetResult<(Field, TypePtr)> {
         let name = leaf.as_ref().and_then(Field::extension_type_name);
         let extension = EXTENSIONS.into_iter().find(|entry| name == Some(entry.1));
         let as_sent = sent.as_ref().filter(|sent| sent.get_physical_type() == physical);
-        // Arrow's types tell neither an enum or a geometry from bytes, nor a time in UTC from a local one.
+        // Keep the sent annotation: Arrow cannot tell an enum or a geometry from bytes, or UTC
+        // times from local ones.
         let as_sent =
             as_sent.and_then(|sent| sent.get_basic_info().logical_type_ref()).filter(|logical| {
                 matches!(logical, LogicalType::Time(_))
@@ -172,7 +173,7 @@ fn encode(
             return Ok(Chunk::Dictionary(parquet_dictionary::encode(array, first)?.into()));
         }
     }
-    // Converting a slice of a nested array converts all that it was cut from, so that is done once.
+    // Convert in one piece, since converting a slice of a nested array converts the whole array.
     let needs_converting = field.data_type() != column.field.data_type();
     let length = if needs_converting { rows.len() } else { BATCH_ROWS };
     for start in rows.clone().step_by(length) {

@@ -44,7 +44,7 @@ fn child_types(kind: &DataType) -> Vec<DataType> {
     empty.child_data().iter().map(|child| child.data_type().clone()).collect()
 }
 
-/// Converts an array to a type that `map_leaves` made of its own.
+/// Converts an array to the type `to`, which `map_leaves` derived from the array's type.
 pub fn convert(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
     use DataType::*;
     const DAY_MILLISECONDS: i64 = 86_400_000;

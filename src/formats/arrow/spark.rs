@@ -81,8 +81,8 @@ pub fn as_lists(
     Ok((Arc::new(lists), bytes))
 }
 
-/// Spark's schema for the `columns` of an answer, given the one that was `sent`. Spark reads only the
-/// columns that this lists, so there is none if one of them cannot be described.
+/// Spark's schema for the `columns` of an answer, given the one that was `sent`. `None` if a column
+/// cannot be described, since Spark reads only the columns that its schema lists.
 pub fn schema_for_answer(sent: &str, columns: &[AnswerColumn]) -> Option<String> {
     let sent: Value = serde_json::from_str(sent).ok()?;
     let entries = sent["fields"].as_array()?.iter();

@@ -4,7 +4,7 @@
 
 const DEEPEST: usize = 16;
 
-/// What the walk passes, at a path of field ids.
+/// What [`walk`] reports to its visitor, together with the path of field ids.
 #[derive(Clone, Copy)]
 pub enum Item {
     Integer(i64),

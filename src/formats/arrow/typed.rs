@@ -38,8 +38,8 @@ impl<'a> AnswerColumn<'a> {
         Self { field, sent: None, rows: Box::new(rows) }
     }
 
-    /// A column that is made already. It takes over the field of the one that was `sent`, less the
-    /// extension type if its own type had to be widened.
+    /// A column from a finished `array`. It takes over the field of the column that was `sent`, but
+    /// drops the extension type if the data type had to be widened.
     pub fn whole(name: &str, array: ArrayRef, sent: Option<&'a TypedColumn>) -> Self {
         let kind = array.data_type().clone();
         let mut field = match sent {

@@ -21,15 +21,16 @@ pub struct Marks {
     words: Vec<(String, bool)>,
     /// Whether some gap has no quotes.
     has_bare_gap: bool,
-    /// Whether some cell that is no gap has quotes, and whether some has none.
+    /// Whether some cell that is not a gap has quotes.
     has_quoted_value: bool,
+    /// Whether some cell that is not a gap has no quotes.
     has_bare_value: bool,
 }
 
 /// What a whole file shows of the way that it writes gaps.
 #[derive(Clone, Copy)]
 pub struct GapEvidence {
-    /// Whether gaps have no quotes, so that `"NA"` among text is text.
+    /// Whether the file has unquoted gaps, so that a quoted `"NA"` in a text column is text.
     quotes_tell: bool,
     /// Whether `NA` stands among numbers, or without quotes in several columns.
     na_is_gap: bool,
@@ -40,7 +41,7 @@ pub struct GapEvidence {
 pub struct Gaps {
     /// The marks that are gaps.
     signs: Vec<String>,
-    /// The words for a gap that are levels here, each with or without quotes.
+    /// Words such as `NA` that are levels in this column, each with whether it is quoted.
     levels: Vec<(String, bool)>,
 }
 
@@ -97,7 +98,7 @@ impl Marks {
         self.words.iter().any(|known| (&*known.0, known.1) == (word, is_quoted))
     }
 
-    /// Settles the marks of the column `name`, and adds those that are no gaps to its `profile`.
+    /// Decides which marks of the column `name` are gaps, and adds the others to its `profile`.
     /// `holds` is what a stored model knows of the column.
     pub fn settle(
         &self,

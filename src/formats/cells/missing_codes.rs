@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 
-/// With fewer ordinary cells, a column has no range for a code to stand outside of.
+/// The fewest ordinary cells that give a range to compare a code with.
 const FEWEST_ORDINARY: usize = 10;
-/// A code lies beyond the ordinary cells by more than so many times their range.
+/// How far a code must lie beyond the ordinary cells, in multiples of their range.
 const RANGES_AWAY: f64 = 3.0;
 
-/// Whether `number` is written like a code: all nines (-9, 99, 999.9), their neighbours for
-/// "refused" and the like (998, -997, 888, -7777), or the end of a machine's integers.
+/// Whether `number` looks like a missing-value code: all nines (-9, 99, 999.9), a survey's variant
+/// for "refused" and the like (998, -997, 888, -7777), or the limit of an integer type.
 fn looks_like_a_code(number: f64) -> bool {
     const OTHERS: [f64; 6] = [-999.25, -32768.0, 32767.0, 65535.0, -2147483648.0, 2147483647.0];
-    // Most cells are settled here, with no need to spell them.
+    // Most cells are settled here, without formatting them.
     let units = (number.abs() % 10.0) as u8;
     if units < 7 || number.abs() >= 1e15 {
         return OTHERS.contains(&number);
@@ -25,16 +25,16 @@ fn looks_like_a_code(number: f64) -> bool {
     is_nines || is_neighbour || OTHERS.contains(&number)
 }
 
-/// The codes for a gap among `numbers`, in ascending order. NaN is a missing cell.
+/// The missing-value codes among `numbers`, in ascending order. NaN is a missing cell.
 pub fn missing_codes(numbers: &[f64]) -> Vec<f64> {
     let (lowest, highest) = range(numbers.iter().copied());
     if !looks_like_a_code(lowest) && !looks_like_a_code(highest) {
         return Vec::new();
     }
-    let (mut suspects, mut ordinary) = (BTreeMap::new(), Vec::new());
+    let (mut candidates, mut ordinary) = (BTreeMap::new(), Vec::new());
     for &number in numbers.iter().filter(|number| !number.is_nan()) {
         match looks_like_a_code(number) {
-            true => *suspects.entry(number.to_bits()).or_insert(0) += 1,
+            true => *candidates.entry(number.to_bits()).or_insert(0) += 1,
             false => ordinary.push(number),
         }
     }
@@ -49,19 +49,19 @@ pub fn missing_codes(numbers: &[f64]) -> Vec<f64> {
     }
     let reach = RANGES_AWAY * (high - low);
     let is_code = |&(number, count): &(f64, usize)| match number < 0.0 {
-        // In a column of amounts, -999 is near beside the range and still impossible.
+        // Among amounts that are never negative, -999 is a code however wide their range is.
         true if number <= -99.0 && low >= 0.0 => true,
         true => number < low - reach && (count > 1 || number <= -999.0),
         // A single large value may be the very outlier that someone is looking for.
         false => number > high + reach && count > 1 && !are_prices,
     };
-    let suspects = suspects.into_iter().map(|(bits, count)| (f64::from_bits(bits), count));
-    let mut codes = Vec::from_iter(suspects.filter(is_code).map(|(number, _)| number));
+    let candidates = candidates.into_iter().map(|(bits, count)| (f64::from_bits(bits), count));
+    let mut codes = Vec::from_iter(candidates.filter(is_code).map(|(number, _)| number));
     codes.sort_by(f64::total_cmp);
     codes
 }
 
-/// The least and the greatest of `numbers`, which pass over NaN.
+/// The least and the greatest of `numbers`, ignoring NaN.
 fn range(numbers: impl Iterator<Item = f64>) -> (f64, f64) {
     numbers.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), number| {
         (if number < low { number } else { low }, if number > high { number } else { high })

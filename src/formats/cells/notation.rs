@@ -7,7 +7,7 @@ use super::numerals::GROUPERS;
 use crate::data::{as_clock, seconds};
 use crate::formats::Decimal;
 
-/// With this many digits, a cell is a float as a program prints it, and shows no rounding.
+/// A cell with this many digits or more is taken for an unrounded float.
 const FLOAT_DIGITS: usize = 14;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -47,7 +47,7 @@ struct Parts<'a> {
 }
 
 impl<'a> Parts<'a> {
-    /// Takes apart the `text` that was read as `value`, which tells a decimal mark from a grouper.
+    /// Takes apart `text`. Its known `value` tells the decimal mark from a thousands separator.
     fn of(text: &'a str, value: f64) -> Option<Self> {
         let is_digit = |c: char| c.is_ascii_digit();
         let (start, end) = (text.find(is_digit)?, text.rfind(is_digit)? + 1);
@@ -155,8 +155,8 @@ impl Notation {
         matches!(self, Self::Numeral(numeral) if numeral.is_bare() && numeral.mark == '.' && !numeral.is_string)
     }
 
-    /// `value` with no more digits than the column shows. A column of bare whole numbers may only
-    /// happen to show none, so there the request's `round` decides.
+    /// Rounds `value` to the column's decimal places. A column of plain integers may lack decimals
+    /// by accident, so there the value is left for the request's `round` to decide.
     pub fn round(&self, value: f64) -> f64 {
         let (places, scale) = match self {
             Self::Clock { has_fraction } => (if *has_fraction { 3 } else { 0 }, 1.0),

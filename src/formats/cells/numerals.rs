@@ -55,7 +55,7 @@ pub fn unit(cell: &str) -> Option<char> {
     cell.chars().find(|c| UNITS.contains(c))
 }
 
-/// Whether a cell is digits that a float would not spell again, like `007` or a long identifier.
+/// Whether a cell is digits that a float would not preserve, like `007` or a long identifier.
 pub fn is_code(cell: &str) -> bool {
     (cell.len() > 15 || cell.len() > 1 && cell.starts_with('0')) && is_digits(cell)
 }

@@ -29,7 +29,7 @@ pub struct Profile {
     numerals: usize,
     distinct_words: Variety,
     distinct_numerals: Variety,
-    /// The numerals that only a decimal point fits, and only a decimal comma.
+    /// How many numerals can only be read with a decimal point, and how many only with a comma.
     points: usize,
     commas: usize,
     /// The first numeral like `1,234`, with its line and mark.
@@ -46,7 +46,7 @@ pub struct Profile {
     is_known_numeric: Option<bool>,
 }
 
-/// How to read a column's cells. One that does not fit is passed on as a stray.
+/// How to read a column's cells. A cell that does not fit becomes a [`Field::Unreadable`].
 #[derive(Clone)]
 pub enum Style {
     Text,
@@ -102,7 +102,7 @@ impl Profile {
         }
     }
 
-    /// Adds marks that are no gaps. One that is surely a level makes the column one of text.
+    /// Adds marks that proved not to be gaps. One that `is_level` makes this a text column.
     pub fn add_words(&mut self, count: usize, is_level: bool) {
         self.words += count;
         if is_level {
@@ -128,9 +128,9 @@ impl Profile {
         self.measures[place].1.add(numeral, count, line);
     }
 
-    /// Takes in what a stored model knows of the column. Then, where most cells are numerals with
-    /// one unit after them, returns that unit and becomes the profile of the numerals. Where the
-    /// model `keeps_durations`, those stay text.
+    /// Notes what a stored model knows of the column. If most cells are numerals followed by the
+    /// same unit, returns that unit and replaces `self` with the profile of those numerals. With
+    /// `keeps_durations`, cells with a unit of time stay text.
     pub fn take_measure(&mut self, holds: Option<Holds>, keeps_durations: bool) -> Option<String> {
         let is_number = matches!(holds, Some(Holds::Numbers)) && !self.is_boolean();
         self.is_known_numeric = is_number.then_some(true);
@@ -288,7 +288,7 @@ impl Style {
             Some(number) => Field::Cell(Cell::Number(number)),
             None => match plain(numeral, *mark, *unit).map(|text| (finite(&text), text)) {
                 Some((Some(number), _)) => Field::Cell(Cell::Number(number)),
-                // A censored cell, too, is a stray for the models that take none.
+                // A censored cell is passed on as text too, since only some models accept one.
                 Some((None, censored)) => {
                     *spare = censored;
                     Field::Unreadable(spare)

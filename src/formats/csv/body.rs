@@ -27,7 +27,7 @@ pub struct Body<'a> {
     header: Option<Record>,
     /// The lines under the header that belong to it, such as units.
     subheadings: Vec<Record>,
-    /// Whether a row that equals the header cannot be data, since that would have numbers.
+    /// Whether a row that equals the header must be a repeat of it, since data would have numbers.
     tells_repeated_headers: bool,
     /// The first records of data.
     pub head: Vec<Record>,
@@ -86,7 +86,7 @@ impl<'a> Body<'a> {
             header: Some(has_header),
             skip: Some(first.line as usize - 1),
         };
-        // R's `write.table` names all columns but the first. Only then do the rows outrank a header.
+        // R's `write.table` names all columns but the first. Only then may rows outgrow the header.
         let is_whole = |record: &Record| record.len() == sniffer.width;
         let has_row_names = first.len() + 1 == sniffer.width
             && head[1..].iter().all(is_whole)
@@ -103,7 +103,7 @@ impl<'a> Body<'a> {
             false => sniffer.width,
         };
         let header = has_header.then(|| first.clone());
-        // Empty rows to score keep their places at the top too.
+        // When scoring a file with no header or title, leading empty rows count as rows too.
         let is_whole = sink.naming().is_scoring && !has_header && title.is_none();
         let start = if is_whole { 0 } else { first.offset };
         let line = if is_whole { line } else { first.line };
@@ -226,22 +226,22 @@ impl<'a> Body<'a> {
                     index.push((position, name.to_owned()));
                 }
                 "" if profile.is_empty() => {}
-                // Further levels of an index. A stored model may know one by its made-up name.
+                // Further levels of an index, unless a model uses the column by its default name.
                 _ if (name.is_empty() || name == format!("Unnamed: {position}"))
                     && columns.is_empty()
                     && !index.is_empty()
                     && !header.get(header.len() - 1).is_empty()
                     && position + 1 < self.width
                     && sink.naming().given.is_none()
-                    && !sink.naming().wanted.contains(&or_made_up(name, position)) =>
+                    && !sink.naming().wanted.contains(&or_default_name(name, position)) =>
                 {
                     assumptions.push(format!(
                         "column {} has no name, and was left out as an index; if it is data, name it",
                         position + 1
                     ));
-                    index.push((position, or_made_up(name, position)));
+                    index.push((position, or_default_name(name, position)));
                 }
-                _ => columns.push((position, or_made_up(name, position))),
+                _ => columns.push((position, or_default_name(name, position))),
             }
         }
         index.retain(|_| sink.naming().keeps_index);
@@ -279,6 +279,6 @@ fn without_count(text: &str) -> &str {
     if is_count { &text[..=above.len()] } else { text }
 }
 
-fn or_made_up(name: &str, position: usize) -> String {
+fn or_default_name(name: &str, position: usize) -> String {
     if name.is_empty() { default_name(position) } else { name.to_owned() }
 }

@@ -49,9 +49,9 @@ pub fn detect(
     let split = |delimiter| sample(Records::new(text, line, delimiter, SAMPLE_CELLS));
     let is_number =
         |cell: &str| options.may_be_missing(cell) || matches!(kind(cell), Kind::Numeral(_));
-    // A tie goes to the later one, since commas also stand in numbers and pipes in text.
+    // A tie goes to the later candidate, since commas also occur in numbers and pipes in text.
     let candidates = [Delimiter::Pipe, Delimiter::Comma, Delimiter::Semicolon, Delimiter::Tab];
-    // Too wide to sample, which the full read will report.
+    // A first line that is too wide to sample settles it, and the full read reports the error.
     let first = text.lines().next().unwrap_or_default();
     let is_too_wide = |delimiter: &Delimiter| {
         first.bytes().filter(|&byte| byte == delimiter.byte()).count() >= SAMPLE_CELLS
@@ -62,7 +62,7 @@ pub fn detect(
     let score = |delimiter| {
         let records = split(delimiter);
         let (width, count) = usual_width(&records);
-        // Tabs may only pad the cells that commas part.
+        // If every first cell ends in `,` or `;`, that is the delimiter and the tabs are padding.
         let is_clean = !records.iter().all(|record| record.get(0).ends_with([',', ';']));
         (width > 1).then_some(((count, is_clean), delimiter))
     };

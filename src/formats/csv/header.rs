@@ -35,7 +35,7 @@ impl<'a> Sniffer<'a> {
         sniffer
     }
 
-    /// The full records but the first, which may be the header.
+    /// The records of the usual width, except the first, which may be the header.
     fn body(&self) -> impl Iterator<Item = &'a Record> + use<'a> {
         let width = self.width;
         self.records.iter().skip(1).filter(move |record| record.len() == width)
@@ -85,25 +85,25 @@ impl<'a> Sniffer<'a> {
                         || has_header_below && stands_apart && !is_data(&record))
         };
         let titles = (0..self.records.len()).take_while(|&index| is_above(index)).count();
-        titles + self.scraps(&self.records[titles..])
+        titles + self.sparse_lines(&self.records[titles..])
     }
 
-    /// How many of the first `records` are scraps, with several cells empty, above a line that names
-    /// every column.
-    fn scraps(&self, records: &'a [Record]) -> usize {
-        const MOST_SCRAPS: usize = 20;
+    /// How many of the first `records` are sparse lines, with several empty cells, above a header
+    /// that names every column.
+    fn sparse_lines(&self, records: &'a [Record]) -> usize {
+        const MOST_LINES: usize = 20;
         let has_data =
             |position: &usize| self.body().any(|record| !record.get(*position).is_empty());
         let used = Vec::from_iter((0..self.width).filter(has_data));
-        let is_scrap = |record: &&Record| {
+        let is_sparse = |record: &&Record| {
             2 * record.filled() <= used.len() || record.filled() + 2 <= used.len()
         };
-        let count = records.iter().take(MOST_SCRAPS).take_while(is_scrap).count();
+        let count = records.iter().take(MOST_LINES).take_while(is_sparse).count();
         let [header, below @ ..] = &records[count..] else { return 0 };
         let names = HashSet::<&str>::from_iter(used.iter().map(|&position| header.get(position)));
         // An index has no name, unless a line above gives it one.
         let may_lack_first =
-            used.len() > 2 && records[..count].iter().all(|scrap| scrap.get(0).is_empty());
+            used.len() > 2 && records[..count].iter().all(|line| line.get(0).is_empty());
         let is_complete = names.len() == used.len()
             && used.iter().all(|&position| {
                 !header.get(position).is_empty() || position == 0 && may_lack_first
@@ -114,7 +114,7 @@ impl<'a> Sniffer<'a> {
             true => self.is_numbered(header, &others),
             false => {
                 below.iter().all(|row| used.iter().all(|&at| row.get(at) != header.get(at)))
-                    && records[..count].iter().all(|scrap| 2 * scrap.filled() <= used.len())
+                    && records[..count].iter().all(|line| 2 * line.filled() <= used.len())
             }
         };
         if is_complete && is_header && !below.is_empty() { count } else { 0 }
@@ -165,7 +165,7 @@ impl<'a> Sniffer<'a> {
         }
     }
 
-    /// Whether `cells` count up beside an index, as pandas writes them, or are years above other things.
+    /// Whether `cells` are numeric names: 0, 1, ... after pandas' index, or years above non-years.
     fn is_numbered(&self, first: &Record, cells: &[&str]) -> bool {
         let Ok(numbers) = cells.iter().map(|cell| cell.parse()).collect::<Result<Vec<u32>, _>>()
         else {
@@ -182,7 +182,7 @@ impl<'a> Sniffer<'a> {
                 && 10 * below().filter(|cell| is_year(cell)).count() < below().count()
     }
 
-    /// Whether a first line that counts up names the columns, as it does if unlike the cells below.
+    /// Whether a first line like `0,1,2` is a header. Decimals in the columns below suggest so.
     fn is_pandas_header(
         &self,
         first: &Record,
@@ -208,7 +208,7 @@ impl<'a> Sniffer<'a> {
         is_header
     }
 
-    /// Whether `first` heads columns of text: names are short, and do not come again below.
+    /// Whether `first` is the header of text columns: its cells are short and do not recur below.
     fn heads_text(&self, first: &Record, assumptions: &mut Vec<String>) -> bool {
         let column = |position| self.body().map(move |record| record.get(position));
         let is_like_a_name = |(position, cell): (usize, &str)| {

@@ -72,7 +72,7 @@ pub struct Survey<'a> {
 }
 
 impl Survey<'_> {
-    /// The margins by their lines.
+    /// The totals and notes, by line number.
     pub fn margins(&self) -> Result<BTreeMap<u32, Margin>> {
         let is_numeric = |profile: &Profile| profile.may_be_numeric() && !profile.is_empty();
         if !self.profiles.iter().any(is_numeric) {
@@ -84,12 +84,12 @@ impl Survey<'_> {
                 || self.is_labelled(record, &FURTHER_SUMMARIES)
         };
         let run = self.tail.len() - self.tail.iter().rev().take_while(may_be_margin).count();
-        let suspect = self.tail[..run].last().filter(|last| self.outdoes_the_head(last));
-        let mut margins = match suspect.is_some() || self.has_subtotal_labels {
-            true => self.sums(suspect.map(|record| record.line))?,
+        let candidate = self.tail[..run].last().filter(|last| self.exceeds_first_rows(last));
+        let mut margins = match candidate.is_some() || self.has_subtotal_labels {
+            true => self.sums(candidate.map(|record| record.line))?,
             false => BTreeMap::new(),
         };
-        let mut has_begun = suspect.is_some_and(|record| margins.contains_key(&record.line));
+        let mut has_begun = candidate.is_some_and(|record| margins.contains_key(&record.line));
         for (at, record) in self.tail.iter().enumerate().skip(run) {
             let is_lone = self.is_lone_text(record) && !self.is_labelled(record, &SUMMARIES);
             has_begun |= match is_lone {
@@ -143,7 +143,7 @@ impl Survey<'_> {
             || text.contains(": ") && self.body.head[0].get(position).find(": ").is_none()
     }
 
-    /// The value of a numeral, and the unit of its last decimal place, or 0 for a whole number.
+    /// A numeral's value and its step: 0.01 for two decimal places, and 0 for a whole number.
     fn number(&self, cell: &str) -> Option<(f64, f64)> {
         let text = plain(cell, self.mark, unit(cell))?;
         let step =
@@ -158,20 +158,20 @@ impl Survey<'_> {
         claims.filter(|(_, (value, _))| *value != 0.0).collect()
     }
 
-    /// Whether half the numbers of `last` exceed all in the file's first rows. This test spares
-    /// most files the adding.
-    fn outdoes_the_head(&self, last: &Record) -> bool {
+    /// Whether at least half the numbers of `last` exceed all above them in the file's first rows.
+    /// This cheap test spares most files the pass that adds up the columns.
+    fn exceeds_first_rows(&self, last: &Record) -> bool {
         let claims = self.claims(last);
-        let outdoes = |&&(position, (claimed, _)): &&(usize, (f64, f64))| {
+        let exceeds = |&&(position, (claimed, _)): &&(usize, (f64, f64))| {
             let above = self.body.head.iter().filter(|record| record.line < last.line);
             let mut above = above.filter_map(|record| self.number(record.get(position)));
             above.all(|(value, _)| value.abs() < claimed.abs())
         };
-        2 * claims.iter().filter(outdoes).count() >= claims.len().max(1)
+        2 * claims.iter().filter(exceeds).count() >= claims.len().max(1)
     }
 
-    /// The subtotals that add up, and the line of the `suspect` if it does.
-    fn sums(&self, suspect: Option<u32>) -> Result<BTreeMap<u32, Margin>> {
+    /// The lines that equal the sums above them: subtotals, and the `candidate` for a grand total.
+    fn sums(&self, candidate: Option<u32>) -> Result<BTreeMap<u32, Margin>> {
         let blank = vec![Sum::default(); self.body.width];
         let (mut found, mut overall, mut section) = (BTreeMap::new(), blank.clone(), blank.clone());
         self.body.for_each(|record| {
@@ -189,7 +189,7 @@ impl Survey<'_> {
                 count > 1 || has_total_label(record) || record.len() > 1 && record.filled() == 1
             };
             if is_subtotal && holding(&section, 1).or(holding(&overall, 1)).is_some()
-                || suspect == Some(record.line) && holding(&overall, 4).is_some_and(is_enough)
+                || candidate == Some(record.line) && holding(&overall, 4).is_some_and(is_enough)
             {
                 found.insert(record.line, Margin::Sums);
                 section.clone_from(&blank);

@@ -23,9 +23,9 @@ pub struct Record {
 
 #[derive(Clone, Debug)]
 struct Span {
-    /// The cell in the record's `text`, without its padding and its guard.
+    /// The cell in the record's `text`, without padding or the apostrophe before a formula.
     content: Range<usize>,
-    /// Where the cell ends with them.
+    /// Where the cell ends in `text`, padding included.
     end: usize,
     /// The cell in the file's text, with its quotes and without its padding.
     place: Range<usize>,
@@ -148,7 +148,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// The length of a rule that starts here: under the header, or anywhere as a frame.
+    /// The length of a line like `+---+` that starts here: under the header, or as a frame.
     fn rule(&self) -> Option<usize> {
         let rest = &self.text[self.at..];
         let line = (self.count == 1 || rest.starts_with("+--"))

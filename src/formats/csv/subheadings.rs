@@ -8,7 +8,7 @@ use crate::formats::cells::numerals::{Kind, kind};
 
 /// Survey tools write up to two such lines, and units may follow.
 const MOST_LINES: usize = 3;
-/// With fewer rows below it, a word that never comes again proves nothing.
+/// The fewest rows below a word for its absence from them to count as evidence.
 const ENOUGH_ROWS: usize = 20;
 
 /// How many of the `records` that follow a header belong to it.
@@ -32,7 +32,7 @@ fn is_subheading(line: &Record, below: &[Record], options: &FileOptions) -> bool
         let words = values.iter().filter(|value| kind(value) == Kind::Word).count();
         let is_numeric = !values.is_empty() && 10 * words <= values.len();
         let repeats = 4 * HashSet::<&&str>::from_iter(&values).len() <= values.len();
-        // A cell such as `3.6x` is a slip in a row of data.
+        // A cell such as `3.6x` is a typo in a row of data.
         if is_numeric && cell.starts_with(|c: char| c.is_ascii_digit()) {
             return false;
         }
@@ -42,7 +42,7 @@ fn is_subheading(line: &Record, below: &[Record], options: &FileOptions) -> bool
             false => has_other_text = true,
         }
     }
-    // One word alone is more likely a slip, unless it is plainly set apart.
+    // A single word is more likely a typo, unless it is in brackets or the line's only text.
     headings > 1
         || match units[..] {
             [] => false,
@@ -51,8 +51,8 @@ fn is_subheading(line: &Record, below: &[Record], options: &FileOptions) -> bool
         }
 }
 
-/// The names of a header in two lines. Where a cell of the `top` line stands over several columns,
-/// by coming again or by the empty cells after it, each of them adds its cell of the `second`.
+/// The column names of a two-line header. A cell of `top` spans several columns if it repeats or
+/// empty cells follow it. Each such column's name then also has its cell of `second`.
 pub fn names(top: &Record, second: Option<&Record>) -> Vec<String> {
     let second = |position| second.map_or("", |line| line.get(position));
     let mut spans: Vec<&str> = Vec::new();

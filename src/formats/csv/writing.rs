@@ -1,4 +1,4 @@
-//! CSV in the dialect of a file that was sent, which reads back and which no spreadsheet runs.
+//! Writes CSV in the dialect of the file that was sent, with formulas escaped for spreadsheets.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -13,7 +13,7 @@ use crate::formats::dataset::Lines;
 use crate::formats::lines::line_end;
 use crate::formats::options::{Decimal, Delimiter};
 
-/// What spreadsheets part cells at, depending on their language.
+/// The delimiters that spreadsheets use, depending on their locale.
 const SEPARATORS: [char; 3] = [',', ';', '\t'];
 
 #[derive(Clone, Copy, Debug)]
@@ -94,13 +94,13 @@ impl CsvDialect {
     }
 }
 
-/// Whether a spreadsheet that parts cells at another character would find a formula in `text`.
+/// Whether a spreadsheet that splits at another delimiter would find a formula in `text`.
 fn hides_formula(text: &str) -> bool {
     text.contains(['=', '+', '-', '@']) && text.split(SEPARATORS).skip(1).any(is_formula)
 }
 
-/// The `text` of a file with some cells replaced, and all else as it was but for the guards of
-/// formulas. `replacement` gets a row and a position in it.
+/// The `text` of a file with some cells replaced. All else is unchanged, except that formulas get a
+/// leading apostrophe. `replacement` takes a row and a position in it.
 pub fn with_cells_replaced<'a>(
     (text, lines): (&str, &Lines),
     dialect: &CsvDialect,
@@ -132,7 +132,7 @@ pub fn with_cells_replaced<'a>(
         }
         Ok::<_, Error>(())
     };
-    // A title need not be valid CSV, and is then copied as far as it is not.
+    // A title need not be valid CSV. From its first error on, it is copied unchanged.
     splice(0..table.start, 1).ok();
     splice(table.clone(), first_line)?;
     Ok(out + &text[copied..])

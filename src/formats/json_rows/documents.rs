@@ -63,7 +63,7 @@ impl<'a> Reader<'a> {
         Self { documents, names, width: None, place: String::new(), refusal: None }
     }
 
-    /// serde's errors are only text, so one that is not about a cell travels beside it.
+    /// serde's errors are only text, so an error that is not about a cell is saved in `refusal`.
     fn pass<E: de::Error>(&mut self, outcome: Result<()>) -> Result<(), E> {
         outcome.map_err(|error| {
             let text = E::custom(&error);
@@ -121,12 +121,12 @@ impl<'de> Visitor<'de> for OneDocument<'_, '_> {
         let (reader, mut count) = (self.0, 0);
         let names = reader.names;
         loop {
-            let made_up;
+            let fallback;
             let name = match names.and_then(|names| names.get(count)) {
                 Some(name) => name,
                 None => {
-                    made_up = default_name(count);
-                    &made_up
+                    fallback = default_name(count);
+                    &fallback
                 }
             };
             match cells

@@ -15,7 +15,7 @@ use crate::formats::json_cells::Entries;
 use crate::formats::sink::Naming;
 use crate::limits::Limits;
 
-/// What a cell takes while a table is turned into rows, for each of its two characters or more.
+/// The bytes of memory per byte of JSON while an object is turned into rows, at worst.
 const GROWTH: f64 = 12.0;
 
 fn entries(object: &str) -> Option<Vec<(String, &RawValue)>> {

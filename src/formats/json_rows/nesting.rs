@@ -20,8 +20,8 @@ pub struct Nesting {
     pub position: usize,
 }
 
-/// For each slot, whether it stays a column. A whole whose parts are columns goes, unless it has
-/// plain cells too, and so do the parts of irregular lists.
+/// For each slot, whether it stays a column. A nested slot is dropped in favour of its parts,
+/// unless it has plain cells too. The items of irregular lists are dropped as well.
 pub fn surviving(nestings: &[Nesting], table: &TableBuilder) -> Vec<bool> {
     let mut survives = vec![true; nestings.len()];
     for (slot, nesting) in nestings.iter().enumerate().filter(|entry| entry.1.is_nested) {

@@ -1,4 +1,4 @@
-//! The short way through a large body whose rows hold only numbers and nulls.
+//! The fast path for a large body whose rows hold only numbers and nulls.
 //!
 //! serde would walk such rows byte by byte three times: to size the other fields, to find their
 //! end, and to read them. Here they are cut out, and read once on all cores. At anything unusual
@@ -21,7 +21,7 @@ use crate::limits::Limits;
 /// The bytes that a thread reads at a time. A smaller body takes about a millisecond anyway.
 const CHUNK_BYTES: usize = if cfg!(any(test, fuzzing)) { 16 } else { 1 << 18 };
 
-/// The valid JSON of `body` with an empty `data`, and where the rows stood. They are not yet checked.
+/// `body` with `data` emptied, as valid JSON, and the range of the rows, which are unchecked.
 pub fn cut_rows(body: &[u8]) -> Option<(Vec<u8>, Range<usize>)> {
     let span = (body.len() > CHUNK_BYTES).then(|| find_rows(body))??;
     let rest = [&body[..span.start], b"[]", &body[span.end..]].concat();

@@ -31,7 +31,7 @@ impl Rows<'_> {
         verbatim::read_rows(&self.text, self.names.as_deref(), reader)
     }
 
-    /// A pointer into rows that were made here would lead nowhere.
+    /// Drops JSON pointers into rows that were rebuilt from columns, since the request lacks them.
     fn located(&self, table: Result<Dataset>) -> Result<Dataset> {
         match (table, self.names.is_some()) {
             (Ok(table), true) => Ok(Dataset { source: Source::Typed, ..table }),

@@ -34,7 +34,7 @@ pub struct Reader<'a> {
     pub outer: usize,
     /// The slot being read, for errors.
     pub slot: Option<usize>,
-    /// serde's errors are only text, so ours travels beside it.
+    /// The real error, kept here since serde's errors are only text.
     pub refusal: Option<Error>,
 }
 
@@ -130,7 +130,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// Lists that make no vector are left out, unless they were asked for.
+    /// Leaves out a list column that is not numeric or of one length, or fails if it was asked for.
     pub fn mark_irregular<E: de::Error>(&mut self, slot: usize, problem: &str) -> Result<(), E> {
         self.nestings[slot].is_irregular = true;
         match self.table.shape.names_within(&self.table.slots[slot].name) {

@@ -15,7 +15,7 @@ use super::layout::{MOST_COLUMNS, MOST_ROWS};
 use super::package::{attribute, damaged};
 use crate::error::{Error, Result};
 
-/// The characters that a cell can hold.
+/// The most characters that a cell can hold.
 const LONGEST_TEXT: usize = 32_767;
 
 pub enum SheetValue<'a> {
@@ -29,8 +29,8 @@ pub struct Edit<'a> {
     /// The row and the column, from 0.
     pub place: (u32, u32),
     pub value: SheetValue<'a>,
-    /// The style of the column's other cells, and whether the value is only shown right in it.
-    /// Otherwise a cell that has a style of its own keeps that.
+    /// The style of the column's other cells, and whether the value needs it to display correctly.
+    /// If not, a cell that has a style of its own keeps that.
     pub style: (usize, bool),
 }
 
@@ -69,7 +69,7 @@ pub fn edited<'a>(xml: &str, edits: impl Iterator<Item = Edit<'a>>) -> Result<St
             _ => continue,
         };
         match tag.local_name().as_ref() {
-            // The extent of the cells is optional, and some readers would stop at the old one.
+            // Drop this optional element, since some readers would stop at its old extent.
             "dimension" if is_empty => editor.copy_up_to(start).copied = end,
             "sheetData" => {
                 editor.prefix = tag.name().as_ref().trim_end_matches("sheetData").to_owned();

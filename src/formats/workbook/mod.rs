@@ -57,7 +57,7 @@ pub(super) fn sheet_text(
     Ok(text)
 }
 
-/// A formula with no result, or with an error, is missing to a model, but is its owner's to keep.
+/// Marks formulas with no result, or with an error, as missing but not to be overwritten.
 fn withhold_formulas(workbook: &mut Workbook, name: &str, sheet: &mut Sheet) -> Result<()> {
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
@@ -68,7 +68,7 @@ fn withhold_formulas(workbook: &mut Workbook, name: &str, sheet: &mut Sheet) -> 
     Ok(())
 }
 
-/// The sheet that the options name or count, or else the first that shows a table.
+/// The sheet that the options give by name or number, or else the first visible one with a table.
 fn choose(
     workbook: &mut Workbook,
     options: &FileOptions,

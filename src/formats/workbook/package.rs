@@ -77,8 +77,8 @@ impl<'a> Package<'a> {
         })
     }
 
-    /// The archive with `xml` as its `part`. The other parts are copied without being unpacked, but
-    /// for a request to recalculate, since formulas may depend on the new cells.
+    /// The archive with `xml` as its `part`. The workbook part gets a flag to recalculate on load,
+    /// since formulas may depend on the new cells. The others are copied without unpacking.
     pub fn with_part(mut self, part: &str, xml: &str) -> Result<Vec<u8>> {
         let book = self.read(WORKBOOK)?;
         let book = match book.contains("fullCalcOnLoad") {

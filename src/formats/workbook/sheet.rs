@@ -1,6 +1,6 @@
 //! The cells of a sheet as CSV, so that titles, headers and totals are found in one way.
 //!
-//! A line is the sheet's row of that number. Text has quotes, and a number or an error has none.
+//! Line n of the CSV is row n of the sheet. Text is quoted, and numbers and errors are not.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt::Write;
@@ -163,8 +163,8 @@ impl Sheet {
         self.withheld.insert(place);
     }
 
-    /// Puts the value of each merged cell in all of its rows. Its other columns stay empty, so that
-    /// a title is one cell and a heading spans its columns, and they are no gaps.
+    /// Copies each merged cell's value to all of its rows. Its other columns stay empty, so that a
+    /// title is one cell and a heading spans its columns, and they are withheld from filling.
     pub fn unmerge(&mut self, regions: &[Dimensions], limits: &Limits) -> Result<()> {
         let (count, last_row) = (self.cells.len(), self.cells.last().map_or(0, |cell| cell.0));
         let (last_column, mut covered) = (self.free_column.saturating_sub(1), 0);
@@ -201,7 +201,7 @@ impl Sheet {
         matches!(row, [(_, _, span)] if self.text[span.clone()].starts_with('"'))
     }
 
-    /// Drops the last lines of text that an empty row parts from a table, and returns their first row.
+    /// Drops trailing lines of text that follow an empty row, and returns the first one's row.
     pub fn drop_notes(&mut self) -> Option<u32> {
         let notes = self.rows().rev().take_while(|row| self.is_lone_text(row)).count();
         let last = self.cells.len().checked_sub(notes + 1)?;
