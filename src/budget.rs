@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The bytes of each request that are not counted, so that large uploads cannot starve small predictions.
+/// A body or working set up to this size is free, so that uploads cannot starve small predictions.
 const UNCOUNTED_BYTES: usize = 256 << 10;
 
 /// Why the budget cannot cover a request.
@@ -75,7 +75,7 @@ impl Reservation {
         if needed > *total {
             return Err(Shortfall::TooLarge { needed, total: *total });
         }
-        // In steps, since rows are counted one by one.
+        // Reserve ahead in large steps, since readers ask again for every row.
         let more = more.max(UNCOUNTED_BYTES.min(total - needed + more));
         let add = |used: usize| Some(used + more).filter(|sum| sum <= total);
         used.fetch_update(Relaxed, Relaxed, add).map_err(|_| Shortfall::Busy)?;

@@ -112,7 +112,7 @@ impl Error {
         self
     }
 
-    /// Blames the field at `pointer` for a model that is missing. The route exists, so that is no 404.
+    /// Turns "model not found" into an error in the field at `pointer`: 404 is only for the path.
     pub fn naming_a_model_at(self, pointer: &str) -> Self {
         if self.code == Code::ModelNotFound { Self::field(pointer, self.detail) } else { self }
     }

@@ -72,7 +72,7 @@ impl Limits {
         reservation: None,
     };
 
-    /// The limits of one request.
+    /// These limits for one request, with a new reservation in `budget`.
     pub fn charged_to(&self, budget: &Arc<Budget>) -> Self {
         Self { reservation: Some(Reservation::new(budget.clone())), ..*self }
     }

@@ -1,4 +1,4 @@
-//! What Prometheus scrapes. No label holds a user's text, but for the names in [`NameCounters`].
+//! What Prometheus scrapes. No label holds a user's text, except the names in [`NameCounters`].
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -165,7 +165,7 @@ pub struct NameCounters {
 impl NameCounters {
     /// `flagged` is `None` for rows whose tail probability was not worked out.
     pub fn count(&self, name: Option<&str>, rows: usize, flagged: Option<usize>) {
-        // No name holds a slash, so none can be taken for these two.
+        // A model's name cannot contain a slash, so these two labels never clash with one.
         let label = match name {
             None => "/unnamed",
             Some(name) if self.has_room_for(name) => name,

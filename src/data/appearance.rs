@@ -6,10 +6,10 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::{Column, is_missing_among_numbers, seconds};
 
-/// With fewer rows, cells that all differ say nothing about what a column is.
+/// The fewest rows at which all-distinct cells say something about what a column is.
 pub const ENOUGH_ROWS: usize = 20;
 
-/// The last words of names that stand over labels, and not over amounts.
+/// A column whose name ends in one of these words holds labels, and not amounts.
 const CODE_WORDS: &str = "id key code rowid userid uid rownames phone sku ean upc isbn fips geoid \
     naics mcc iban";
 /// Words for a postcode, which may stand anywhere in a name.
@@ -54,8 +54,8 @@ pub fn names_a_code(name: &str) -> bool {
         || has(POSTCODE_WORDS) && !has(AMOUNT_WORDS)
 }
 
-/// Whether `numbers` are a few values of five digits that come again and again, and that are
-/// neither round, as amounts are, nor close together, as measurements are.
+/// Whether `numbers` look like postcodes: 3 to 100 five-digit values that repeat often, and that
+/// are neither round, as amounts are, nor close together, as measurements are.
 fn are_postcodes(numbers: impl Iterator<Item = f64>) -> bool {
     let (mut distinct, mut count) = (BTreeSet::new(), 0);
     for number in numbers {
@@ -110,7 +110,7 @@ fn is_compact_date(number: f64) -> bool {
         && (1..=31).contains(&(digits % 100))
 }
 
-/// Whether `number` is a Unix time from about 2000 to 2042, in seconds or a thousandth of them and so on.
+/// Whether `number` is a Unix time from about 2000 to 2042, in s, ms, µs or ns.
 fn is_epoch(number: f64) -> bool {
     [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (9.4e8..2.3e9).contains(&(number / unit)))
 }
@@ -131,7 +131,7 @@ pub fn holds_dates(column: &Column) -> bool {
     is_mostly(column, is_date)
 }
 
-/// Lone `m`s are not enough, since they may be metres or millions.
+/// Whether the cells are durations. `5m` alone is no evidence, since it may be metres or millions.
 pub fn holds_durations(column: &Column) -> bool {
     let is_clear =
         |text: &str| text.trim_end().strip_suffix('m').is_none_or(|rest| !is_number(rest));
@@ -175,13 +175,13 @@ pub(super) fn is_date(text: &str) -> bool {
         || words().any(names_a_month) && words().filter(|word| is_digits(word)).count() >= 2
 }
 
-/// A level without its case, its spacing and its Unicode form.
+/// Normalises a level's case, spacing and Unicode form.
 pub fn folded(level: &str) -> String {
     let words = Vec::from_iter(level.split_whitespace());
     words.join(" ").nfkc().flat_map(char::to_lowercase).collect()
 }
 
-/// The first two of the column's texts that differ only in spelling.
+/// The first two of the column's texts that differ only in case, spacing or Unicode form.
 pub fn spelling_twins(column: &Column) -> Option<[&str; 2]> {
     const SAMPLE: usize = 10_000;
     let mut seen = HashMap::new();

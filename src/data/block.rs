@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::numeric::Panel;
 
-/// The rows of a block. It and its centred copy stay in the first-level cache at 16 columns.
+/// Rows per block. At 16 columns, a block and its centred copy fit in the first-level cache.
 pub const BLOCK_ROWS: usize = 128;
 
 /// Neighbouring rows of a block that lack the same columns.
@@ -38,7 +38,7 @@ impl<'a> Block<'a> {
         self.panel.cells.len() / self.panel.stride
     }
 
-    /// The block's first so many `columns`, and the others. Only the first may have missing cells.
+    /// Splits off the first `columns` columns. Only that first part may have missing cells.
     pub fn split_at(&self, columns: usize) -> (Self, Self) {
         let (first, second) = self.panel.cells.split_at(columns * self.panel.stride);
         let panel = |cells| Panel { cells, ..self.panel };

@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use super::MISSING;
 use crate::numeric::with_huge_pages;
 
-/// What a distinct text takes beyond its own length.
+/// The bytes that each distinct text takes beyond its own length.
 const LEVEL_BYTES: usize = 80;
 
 pub fn boolean(text: &str) -> Option<bool> {
@@ -63,8 +63,8 @@ pub struct Column {
     /// For each text, its code and whether it [`looks_censored`].
     level_codes: HashMap<Arc<str>, (u32, bool)>,
     missing: usize,
-    /// The rows, in ascending order, whose cells are missing to a model and yet are no gaps to fill.
-    /// Each has the code that was written there, such as -999, or else NaN.
+    /// The rows, ascending, whose cells a model treats as missing but that must not be filled. Each
+    /// comes with its missing-value code, such as -999, or else NaN.
     withheld: Vec<(usize, f64)>,
     booleans: usize,
     /// Text cells that are no numbers, not even censored ones.
@@ -121,7 +121,7 @@ impl Column {
         *self = Self { numbers, missing, ..Self::new(std::mem::take(&mut self.name)) };
     }
 
-    /// A column that will have so many `rows`.
+    /// An empty column with room for `rows` cells.
     pub fn with_capacity(name: String, rows: usize) -> Self {
         Self { numbers: with_huge_pages(rows), ..Self::new(name) }
     }
@@ -144,7 +144,7 @@ impl Column {
         self.pad(self.len() + 1);
     }
 
-    /// Hides from models the numbers that are among these `codes` for a gap.
+    /// Hides from models the numbers that are among these missing-value `codes`.
     pub fn withhold(&mut self, codes: &[f64]) {
         for (row, number) in self.numbers.iter_mut().enumerate() {
             if codes.contains(number) {
@@ -156,7 +156,7 @@ impl Column {
         self.withheld.sort_by_key(|cell| cell.0);
     }
 
-    /// The rows whose codes for a gap are withheld, each with its code.
+    /// The rows that hold a withheld missing-value code, each with that code.
     pub fn codes_for_gaps(&self) -> impl Iterator<Item = (usize, f64)> {
         self.withheld.iter().copied().filter(|cell| !cell.1.is_nan())
     }
@@ -229,7 +229,7 @@ impl Column {
         (*self.codes.get(row)? as usize).checked_sub(1)
     }
 
-    /// The cells as numbers, NaN where missing; or else the row and text of the first that is none.
+    /// The cells as numbers, NaN where missing. The error is the first text cell, with its row.
     pub fn numbers(&self) -> Result<&[f64], (usize, &str)> {
         let is_text = |(&code, number): (&u32, &f64)| code > 0 && number.is_nan();
         match self.codes.iter().zip(&self.numbers).position(is_text) {

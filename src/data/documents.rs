@@ -26,14 +26,14 @@ pub struct Texts {
 }
 
 impl Texts {
-    /// The documents at `rows`, with no account of how they were read.
+    /// The documents at `rows`, without the record of how they were read.
     pub fn select(&self, rows: &[usize]) -> Self {
         let mut documents = Documents::default();
         rows.iter().for_each(|&row| documents.push(&mut self.documents.get(row).to_vec()));
         Self { documents, terms: self.terms.clone(), ..Self::default() }
     }
 
-    /// The terms, by the falling number of documents that have them.
+    /// The terms, in descending order of document frequency.
     pub fn commonest_terms(&self) -> impl Iterator<Item = &String> {
         let mut counts = vec![0_usize; self.terms.len()];
         self.documents.entries.iter().for_each(|entry| counts[entry.0 as usize] += 1);

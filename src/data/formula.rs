@@ -28,7 +28,7 @@ fn is_amount(text: &str) -> bool {
         && !numeral.contains(['\t', '\r', '\n'])
 }
 
-/// The text without the guard that a formula has in our own CSV.
+/// Removes the apostrophe that our CSV writer puts before a formula.
 #[inline]
 pub fn unguarded(text: &str) -> &str {
     text.strip_prefix(GUARD).filter(|rest| starts_like_a_formula(rest)).unwrap_or(text)

@@ -64,7 +64,7 @@ impl Levels {
             };
             self.index(&spelling(cell)?).or_else(as_flag)
         };
-        // A stored level may have the guard that reading CSV takes off.
+        // A stored level may start with the formula apostrophe that the CSV reader removes.
         let guarded =
             || starts_like_a_formula(name).then(|| self.index(&format!("{GUARD}{name}")))?;
         self.index(name).or_else(by_value).or_else(guarded)

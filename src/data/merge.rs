@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, Hasher};
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
-/// The rows that are tried first. If they have next to no repeats, the rest are not searched.
+/// If 95% of this many first rows are distinct, the rest are not searched for repeats.
 const TRIAL_ROWS: usize = 50_000;
 
 /// Merges neighbouring `pairs` that have the same key, and adds their weights.

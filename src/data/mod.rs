@@ -34,5 +34,5 @@ pub use splitting::{Runs, Splitting};
 pub use summary::ColumnSummary;
 pub use table::{Table, is_within, same_name};
 
-/// The cells that it takes for light work on them to be worth handing to another thread.
+/// The fewest cells for which light work is worth handing to another thread.
 pub const TASK_CELLS: usize = 1 << 15;

@@ -3,18 +3,19 @@
 use super::Column;
 use super::appearance::{is_date, name_words};
 
-/// The distinct texts that a column is judged by.
+/// How many distinct texts a column is judged by.
 const SAMPLE: usize = 1000;
 
-/// Words in a column's name that make its cells people, where they are shaped like names.
+/// Words in a column's name that suggest people, provided that the cells look like names.
 const PEOPLE: &str = "agent applicant assignee attendee author borrower buyer cardholder child \
     client contact customer doctor donor driver employee father guest holder manager member mother \
     nurse owner parent participant passenger patient payee payer person physician player recipient \
     rep resident respondent reviewer salesperson sender spouse staff student supervisor teacher \
     tenant user worker";
-/// Words that only stand over people's names, and words that do before `name`.
+/// Words that mark a column of people's names by themselves.
 const NAMES: &str = "surname forename firstname lastname fullname nickname username fname lname \
     vorname nachname prenom prénom apellido cognome";
+/// Words that do so together with `name`, as in `first_name`.
 const NAME_PARTS: &str = "first last middle given family full maiden user display legal";
 const PHONES: &str = "phone telephone tel telefon mobile cell fax msisdn whatsapp ssn";
 const STREETS: &str = "street st road rd avenue ave lane ln drive dr boulevard blvd way court \
@@ -50,7 +51,7 @@ fn is_phone(text: &str, is_named_so: bool) -> bool {
     let digits = text.bytes().filter(u8::is_ascii_digit).count();
     let groups = text.split(|c: char| !c.is_ascii_digit()).filter(|group| !group.is_empty());
     let lengths = Vec::from_iter(groups.map(str::len));
-    // An address of a host has groups of at most three digits, and a range of numbers has two groups.
+    // Not an IP address, whose groups have at most three digits, nor a range, with two groups.
     let is_shaped = text.starts_with(['+', '('])
         || digits > 8 && lengths.len() > 2 && lengths.iter().any(|&length| length > 3)
         || digits > 9 && text.starts_with('0') && lengths.len() > 1 && !is_date(text);
@@ -116,7 +117,7 @@ pub fn holds_personal_details(column: &Column) -> bool {
     let ends_with = |list| heading.last().is_some_and(|last| is_in(list, last));
     let is_name_column =
         mentions(NAMES) || ends_with("name names") && (mentions(NAME_PARTS) || mentions(PEOPLE));
-    // A bare `name` may stand over a few products, and `customer` over kinds such as `Home Office`.
+    // `name` may head a few products, and `customer` a few segments such as `Home Office`.
     let is_many = texts.len() >= 8;
     share(&is_contact) >= 0.25
         || is_name_column && texts.iter().any(|text| text.contains(char::is_alphabetic))

@@ -35,7 +35,7 @@ impl Rows {
         Self::from_fn((columns[0].len(), columns.len()), is_missing, fill, weights, labels)
     }
 
-    /// Lays out so many rows and columns, whose cells are worked out on the way and so held once.
+    /// Lays out `count` rows of `width` cells that are computed on demand, so that no copy is held.
     /// `fill` takes a column and some rows, and writes their cells.
     pub fn from_fn(
         (count, width): (usize, usize),
@@ -102,7 +102,7 @@ impl Rows {
         self.total_weight / self.len() as f64
     }
 
-    /// The weight of one row. A weight above 1 stands for repeats of it.
+    /// The weight of one observation: the least weight, capped at 1, as more means repeats.
     pub fn unit_weight(&self) -> f64 {
         self.weights().iter().copied().fold(1.0, f64::min)
     }
@@ -228,11 +228,11 @@ impl Rows {
         pairs.filter(|&(a, b)| met(a, a) && met(b, b) && !met(a, b)).collect()
     }
 
-    /// About `count` rows, reweighted to stand for all of them.
+    /// A weighted subsample of about `count` rows that represents all of them.
     ///
-    /// Half of the draws follow the weights, and half also the squared distance from the mean,
-    /// so that a small cluster far from the rest is seldom missed. Labelled rows get their own
-    /// share, however few they are.
+    /// A row's inclusion probability is half in proportion to its weight, and half to its weight
+    /// times its squared distance from the mean, so that a small, distant cluster is seldom missed.
+    /// Labelled rows get a share of their own, however few they are.
     pub fn sample(&self, count: usize, columns: &[ColumnSummary], random: &mut Random) -> Self {
         let scales =
             Vec::from_iter(columns.iter().map(|column| (column.mean, column.scale().recip())));
@@ -247,7 +247,7 @@ impl Rows {
             }
             far
         };
-        // The distances are found twice, a stretch at a time, since holding all would raise peak memory.
+        // Distances are computed twice, in batches, since holding all would raise peak memory.
         let far = || {
             const STRETCH: usize = 256;
             (0..self.block_count()).step_by(STRETCH).flat_map(|first| {
@@ -263,10 +263,10 @@ impl Rows {
         for (position, (weight, far)) in each.filter(|(_, (weight, _))| **weight > 0.0) {
             let share = (weight / self.total_weight + far / far_total) / 2.0;
             let label_share = self.label(position).map_or(0.0, |_| 0.25 / labelled as f64);
-            let chance = (share.max(label_share) * count as f64).min(1.0);
-            if random.random::<f64>() < chance {
+            let probability = (share.max(label_share) * count as f64).min(1.0);
+            if random.random::<f64>() < probability {
                 positions.push(position);
-                weights.push(weight / chance);
+                weights.push(weight / probability);
             }
         }
         self.gather(&positions, &weights)
@@ -314,7 +314,7 @@ impl Rows {
     }
 }
 
-/// The blocks that make one thread's task, where they have this `width`.
+/// How many blocks of this `width` make one thread's task.
 fn task_blocks(width: usize) -> usize {
     TASK_CELLS.div_ceil(BLOCK_ROWS * width)
 }

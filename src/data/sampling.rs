@@ -4,9 +4,9 @@ use rand::RngExt;
 
 use crate::numeric::random;
 
-/// Up to `room` of so many `rows`, in order, each with its weight. Where not all have room, there
-/// is one draw from each of `room` equal stretches of the weight, and a row weighs as often as it
-/// was drawn.
+/// Samples up to `room` of the `rows`, in order, with their weights. If there are more rows than
+/// that, it uses stratified resampling: one draw from each of `room` equal parts of the total
+/// weight. A row's new weight is then its number of draws.
 pub fn weighted_sample(
     rows: usize,
     weights: Option<&[f64]>,

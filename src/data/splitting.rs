@@ -39,13 +39,13 @@ impl Splitting {
     }
 }
 
-/// What some texts show of their runs in scripts without spaces.
+/// Counts of the unbroken runs of characters in scripts that are written without spaces.
 #[derive(Debug, Default)]
 pub struct Runs {
     count: usize,
-    /// Their length together, without the marks that only modify a letter.
+    /// The runs' total length, not counting marks that only modify a letter.
     letters: usize,
-    /// How many follow another run with only white space between.
+    /// How many runs follow another with only white space between.
     after_space: usize,
 }
 
@@ -65,8 +65,8 @@ impl Runs {
         }
     }
 
-    /// Words have two to four letters, where the clauses between punctuation or Thai's spaces have
-    /// eight and more.
+    /// Guesses whether the runs are words, which have two to four letters. Clauses between
+    /// punctuation, or between the spaces of Thai, have eight or more.
     pub fn splitting(&self) -> Splitting {
         let is_split = self.after_space > 0
             && self.letters <= 6 * self.count

@@ -100,7 +100,7 @@ impl ColumnSummary {
         (self.resolution.powi(2) / std::f64::consts::TAU).max(self.least_variance())
     }
 
-    /// The standard deviation, or a stand-in for a column without one.
+    /// The standard deviation. A constant column gets its absolute value instead, or 1 near zero.
     pub fn scale(&self) -> f64 {
         match self.mean.abs() {
             _ if self.resolution > 0.0 => self.variance.sqrt(),
@@ -110,18 +110,18 @@ impl ColumnSummary {
     }
 }
 
-/// Hands `add` each cell with its weight, and a lane to sum it in, so that the sums run in vectors. A
-/// cell that does not count comes as the `stand_in`, with the weight 0.
+/// Calls `add` with a lane, a cell and its weight, so that the sums vectorise. A missing or
+/// weightless cell is passed as `placeholder`, with weight 0.
 #[inline(always)]
 fn in_lanes(
     values: &[f64],
     weight_of: impl Fn(usize) -> f64,
-    stand_in: f64,
+    placeholder: f64,
     mut add: impl FnMut(usize, f64, f64),
 ) {
     let counted = |row: usize, value: f64| {
         let weight = if value.is_nan() { 0.0 } else { weight_of(row) };
-        (if weight > 0.0 { value } else { stand_in }, weight)
+        (if weight > 0.0 { value } else { placeholder }, weight)
     };
     let (whole, rest) = values.as_chunks::<LANES>();
     for (index, cells) in whole.iter().enumerate() {

@@ -28,7 +28,7 @@ impl Table {
         }
     }
 
-    /// Gives each of `names` that no column has to one that differs from it only in case.
+    /// Renames a column to one of `names` if they differ only in case and no column has that name.
     pub fn match_case(&mut self, names: &[String]) {
         for name in names {
             let is_free = |column: &&mut Column| {
@@ -43,7 +43,7 @@ impl Table {
     }
 }
 
-/// Whether two names are the same but for case, padding and the guard of a formula.
+/// Whether two names are equal, ignoring case, padding and the apostrophe before a formula.
 pub fn same_name(a: &str, b: &str) -> bool {
     let [a_letters, b_letters] =
         [a, b].map(|name| unguarded(name).trim().chars().flat_map(char::to_lowercase));
