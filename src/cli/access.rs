@@ -81,7 +81,7 @@ fn keys(flag: &str, given: &[String], file: Option<&PathBuf>) -> Outcome<Keys> {
 }
 
 impl AccessFlags {
-    /// `host` is the name that was asked for, and `addresses` are what it stands for.
+    /// `host` is the value of `--host`, and `addresses` are what it resolves to.
     pub fn check(&self, host: &str, addresses: &[SocketAddr]) -> Outcome<Access> {
         let mut access = Access {
             full_keys: keys("--api-key", &self.api_key, self.api_key_file.as_ref())?,

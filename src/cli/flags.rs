@@ -122,7 +122,7 @@ struct LimitFlags {
     /// The memory of all requests in flight [default: half of the container's or machine's]
     #[arg(long, env = "ESTEP_MEMORY_BUDGET")]
     memory_budget: Option<ByteSize>,
-    /// How often a job is started on servers that die under it
+    /// Attempts that a job gets when servers die while running it
     #[arg(long, env = "ESTEP_MAX_ATTEMPTS", default_value = "3")]
     max_attempts: NonZeroU16,
     /// Fits that may wait for a worker
@@ -140,7 +140,8 @@ struct LimitFlags {
     /// The size of all stored models
     #[arg(long, env = "ESTEP_MAX_STORE", default_value = "1GiB")]
     max_store: ByteSize,
-    /// Updates of a name that an update keeps, unless it asks for another number. Fits and imports stay
+    /// Updated versions kept for each name, unless an update asks for another number. Fits and
+    /// imports are never pruned
     #[arg(long, env = "ESTEP_KEEP_VERSIONS", default_value = "100")]
     keep_versions: NonZeroUsize,
     /// Finished jobs that are kept; past this the oldest expire early

@@ -6,7 +6,7 @@ use std::path::{Component, Path, PathBuf};
 /// A hierarchy of control groups that can limit memory.
 struct Hierarchy {
     filesystem: &'static str,
-    /// The controller that names it in `/proc/self/cgroup`. Version 2 lists none.
+    /// The controller that identifies the hierarchy in `/proc/self/cgroup`. Empty for version 2.
     controller: &'static str,
     usual_mount: &'static str,
     limit_file: &'static str,

@@ -19,7 +19,7 @@ use crate::metrics::Metrics;
 use crate::numeric::Isa;
 use crate::store::{self, Store};
 
-/// After the fits have stopped, how long their jobs get to be ended or handed back.
+/// After the fits have stopped, the time allowed for recording or requeueing their jobs.
 const LAST_RECORDS: Duration = Duration::from_secs(3);
 
 fn assemble(
@@ -103,7 +103,7 @@ pub async fn serve(flags: ServeFlags) -> Outcome {
         version = env!("CARGO_PKG_VERSION"),
         vectors = Isa::best().name(),
         threads = flags.work.pool_size().threads,
-        // The rest of its URL may hold a password.
+        // Only the scheme, since the rest of the URL may hold a password.
         store = flags.store.split(':').next(),
         memory_budget = flags.work.memory_budget(),
         "listening"

@@ -31,7 +31,7 @@ pub struct AppState {
     pub is_shutting_down: Arc<AtomicBool>,
     /// A lock for each name that is being updated.
     pub update_locks: KeyedMutex,
-    /// The versions of a name that an update keeps by default.
+    /// How many updated versions of a name are kept by default.
     pub keep_versions: NonZeroUsize,
 }
 

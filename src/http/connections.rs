@@ -1,4 +1,4 @@
-//! Accepts connections, and closes those that stand still.
+//! Accepts connections, and closes those that stall.
 
 use std::io;
 use std::pin::{Pin, pin};

@@ -30,8 +30,8 @@ const RENEWALS: [Duration; 2] = [Duration::from_millis(50), Duration::from_milli
 const POLL: Duration = Duration::from_secs(1);
 const SWEEP: Duration = Duration::from_secs(30);
 const RETRY: Duration = Duration::from_millis(500);
-/// The pauses, in seconds, between the tries of a step that fails while other writes go through.
-/// A lock passes in that time, and a `statement_timeout` that a model is too large for never does.
+/// The pauses, in seconds, between retries of a write that fails while other writes succeed. A lock
+/// clears within that time. A model too large for `statement_timeout` fails for good.
 const BACKOFF: [u64; 4] = [1, 2, 4, 8];
 
 pub struct Background {
@@ -40,7 +40,7 @@ pub struct Background {
     pub metrics: Arc<Metrics>,
     pub limits: Limits,
     pub budget: Arc<Budget>,
-    /// How often a job is started. A job whose workers keep dying may be what kills them.
+    /// The most attempts at one job. A job whose workers keep dying may be what kills them.
     pub max_attempts: u16,
     pub state: Mutex<State>,
 }
@@ -154,7 +154,7 @@ impl Background {
             elapsed_ms: started.elapsed().as_micros() as f64 / 1e3,
             ..control.progress()
         };
-        // While the store is away the fit goes on, since the job may still be ours when it is back.
+        // The fit goes on during a store outage, since the claim may still be ours afterwards.
         let renew = async {
             loop {
                 sleep(RENEWALS[usize::from(self.is_durable())]).await;
@@ -197,7 +197,7 @@ impl Background {
         }
     }
 
-    /// Repeats a call for as long as the store is away or its disk is full.
+    /// Retries `call` for as long as the store is unavailable or its disk is full.
     async fn persist<T, F: Future<Output = Result<T>>>(
         &self,
         claim: &Claim,

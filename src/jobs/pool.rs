@@ -21,7 +21,7 @@ pub struct PoolSize {
 }
 
 /// A place among the running and waiting fits. It is taken before the body is read, and the
-/// computation itself owns it, so it is free again only when the memory is.
+/// computation owns it, so it is released only when the fit's memory is.
 pub struct Ticket(#[expect(dead_code, reason = "held for its drop")] OwnedSemaphorePermit);
 
 pub struct Worker(#[expect(dead_code, reason = "held for its drop")] Option<OwnedSemaphorePermit>);
@@ -38,7 +38,7 @@ pub struct FitPool {
     tickets: Arc<Semaphore>,
     workers: Arc<Semaphore>,
     phase: watch::Sender<Phase>,
-    /// Each fit holds a clone of `waiting` or `running`, which counts the fits however they end.
+    /// Each fit holds a clone of one of these, so the reference counts are right however fits end.
     waiting: Arc<()>,
     running: Arc<()>,
 }

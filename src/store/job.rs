@@ -62,7 +62,7 @@ impl Idempotency {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Submission {
     pub payload: Payload,
-    /// The export of the model that `init` or `like` named, since that may be renewed or deleted.
+    /// The export of the model that `init` or `like` named, since it may be replaced or deleted.
     pub parent: Option<String>,
 }
 

@@ -6,7 +6,7 @@ use crate::error::{Code, Error, Result, quote};
 
 /// The condition under which a model becomes the newest version of its name.
 pub struct CompareAndSwap {
-    /// The id that the name must still stand for. Where that is by a pin, the pin moves on.
+    /// The id that the name must still resolve to. If the name is pinned, the pin moves too.
     pub follows: Option<String>,
     /// How many of the versions that updates made to keep, the new one included. Fits, imports and
     /// pinned versions stay beside them.

@@ -15,7 +15,7 @@ use crate::error::Result;
 
 /// Models and jobs live in one store, since a job ends and saves its model in one step.
 pub trait Store: ModelStore + NameStore + JobStore + JobQueue + Health + Send + Sync {
-    /// The store's durable side, or `None` if the store ends with the process.
+    /// The store as a [`Durable`], or `None` if it ends with the process.
     fn durable(&self) -> Option<&dyn Durable>;
 }
 

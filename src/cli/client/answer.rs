@@ -32,7 +32,7 @@ impl<'a> Question<'a> {
         }
     }
 
-    /// The fields of the fit. A `--type` other than `auto` has no purpose, and `--like` brings its own.
+    /// The fit's fields. `purpose` is added unless it, `--like` or a non-`auto` `--type` is given.
     fn fit_fields(self) -> Pairs {
         let purpose = match self {
             Self::Cluster(_) => "clusters",
@@ -92,7 +92,7 @@ pub async fn answer(service: &Connection, mut files: Files, question: Question<'
     if arguments.fields.0.iter().any(|(name, _)| *name == "name") {
         return answering.await.inspect_err(|_| tell_of_stored_model(service, &id));
     }
-    // Nobody could ask for a model that has no name.
+    // Without `--name`, the model is only temporary.
     service.delete_at_end(&["models", &id], Expected::NoContent);
     answering.await
 }
@@ -129,12 +129,12 @@ async fn answer_with(
     };
     let media_type = outputs.table.media_type;
     let reply = ask(media_type, true).await?;
-    // The summary of `fill` is in the headers of any table. The others read the added columns.
+    // `fill` summarises from the headers of any table. The others need the answer as plain CSV.
     let is_fill = matches!(question, Question::Fill(_));
     let is_enough = if is_fill { media_type != JSON } else { media_type == PLAIN_CSV };
     let summarised = if is_enough { reply.clone() } else { ask(PLAIN_CSV, is_fill).await? };
     spinner.finish_and_clear();
-    // A reader that stops early, such as `head`, costs neither the summary nor the plot.
+    // A reader that stops early, such as `head`, must not prevent the summary or the plot.
     let saved = match outputs.table.save(reply.body).await {
         Err(error) if !is_broken_pipe(&*error) => return Err(error),
         saved => saved,
@@ -155,7 +155,7 @@ async fn answer_with(
     let of_fit = print::items(&model["warnings"]).iter();
     let of_fit = of_fit.filter(|warning| !has_report || warning["code"] != "column_ignored");
     of_fit.for_each(|warning| warn(&print::text(&warning["message"])));
-    // Rare levels share one by design, and the file was read twice.
+    // Skip the other warnings: rare levels are pooled by design, and the fit read the same file.
     let of_answer = print::table_warnings(&summarised).into_iter();
     of_answer.filter(|(code, _)| code == "no_answer").for_each(|(_, message)| warn(&message));
 

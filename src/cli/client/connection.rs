@@ -1,4 +1,4 @@
-//! Requests to a service, with its problems as errors.
+//! Requests to a service. Its problem documents become errors.
 
 use std::collections::hash_map::{Entry, HashMap};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -45,7 +45,7 @@ pub struct Connection {
     authorization: Option<HeaderValue>,
     has_answered: AtomicBool,
     pub is_remote: bool,
-    /// What is to be deleted when the command ends, however it ends: its job, and any passing import.
+    /// What to delete when the command ends, however it ends: its job, and any temporary model.
     leftovers: Mutex<Vec<(Url, Expected<'static>)>>,
 }
 
@@ -238,7 +238,7 @@ fn redirect_to_follow(response: &Response) -> Option<Url> {
     (matches!(response.status().as_u16(), 307 | 308) && is_as_secure).then_some(next)
 }
 
-/// The key stays with its origin, but for the step from http to https on the same host.
+/// The key is sent only to the same origin, or from http to https on the same host.
 fn may_have_key(from: &Url, to: &Url) -> bool {
     from.origin() == to.origin()
         || (from.scheme(), to.scheme()) == ("http", "https") && from.host() == to.host()

@@ -58,12 +58,12 @@ impl Destination {
 
     pub async fn write(&self, bytes: impl AsRef<[u8]> + Send + 'static) -> io::Result<()> {
         let path = match self {
-            // Ctrl-C waits for this, so that it leaves no temporary file behind.
+            // This write blocks, so that Ctrl-C cannot interrupt it and leave a temporary file.
             Self::File(path) => return replace(path, bytes.as_ref()),
             Self::Stream(path) => Some(path.clone()),
             Self::StandardOutput => None,
         };
-        // A pipe waits for its reader, and Ctrl-C must be heard meanwhile.
+        // A write to a pipe can block, so it gets a thread and Ctrl-C still works.
         let write = move || match path {
             Some(path) => File::options().append(true).open(path)?.write_all(bytes.as_ref()),
             None => io::stdout().write_all(bytes.as_ref()).and_then(|()| io::stdout().flush()),
@@ -84,7 +84,7 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
     let folder = path.parent().unwrap_or(path);
     let file = tempfile::Builder::new().prefix(".estep-").make_in(folder, |at| options.open(at))?;
     if let Some(old) = old {
-        // Only root may give a file away, and some file systems have no owners or modes at all.
+        // Errors are ignored: only root may chown, and some file systems have no owners or modes.
         #[cfg(unix)]
         {
             use std::os::unix::fs::{MetadataExt, fchown};
@@ -109,12 +109,12 @@ pub struct Identity(#[cfg(unix)] (u64, u64), #[cfg(not(unix))] PathBuf);
 
 #[cfg(unix)]
 impl Identity {
-    /// Only a regular file has content to lose. `-` is standard input.
+    /// `None` unless this is a regular file, which has content to lose. `-` is standard input.
     pub fn of_input(path: &Path) -> Option<Self> {
         Self::of(path, io::stdin(), Metadata::is_file)
     }
 
-    /// Any number of outputs may share a terminal or /dev/null. `-` is standard output.
+    /// `None` for a terminal or /dev/null, which outputs may share. `-` is standard output.
     pub fn of_output(path: &Path) -> Option<Self> {
         use std::os::unix::fs::FileTypeExt;
         Self::of(path, io::stdout(), |found| !found.file_type().is_char_device())

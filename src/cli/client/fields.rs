@@ -9,11 +9,11 @@ use super::reply::Failure;
 use crate::cli::outcome::WrongUsage;
 use crate::http::{FlatField, RequestKind};
 
-/// The pairs of a query, for the request at this place in [`RequestKind::ALL`].
+/// The query's pairs, for the kind of request at index `KIND` of [`RequestKind::ALL`].
 pub struct Fields<const KIND: usize>(pub Vec<(&'static str, String)>);
 
 impl<const KIND: usize> Fields<KIND> {
-    /// A refusal of the value of a flag is wrong usage, and is told by that flag's name.
+    /// Turns the service's refusal of a flag's value into a usage error that names the flag.
     pub fn blame(&self, error: Box<dyn Error>) -> Box<dyn Error> {
         let Some(Failure { detail, pointer, .. }) = error.downcast_ref() else { return error };
         let is_blamed = |name: &&str| pointer.split('/').take(3).any(|segment| segment == *name);

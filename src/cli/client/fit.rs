@@ -40,7 +40,7 @@ pub async fn fit(service: &Connection, mut files: Files, arguments: &FitArgument
     report.await.inspect_err(|_| tell_of_stored_model(service, &id))
 }
 
-/// A command that fails after its fit has still changed what the service holds.
+/// Warns that a remote service keeps the model, although the command failed after the fit.
 pub fn tell_of_stored_model(service: &Connection, id: &str) {
     if service.is_remote {
         warn(&format!("the fit succeeded, and the service stored it as the model {id}"));
@@ -101,7 +101,7 @@ async fn wait(service: &Connection, mut job: Value) -> Outcome<Value> {
         tokio::time::sleep(pause).await;
         pause = pause.mul_f64(1.5).min(LONGEST_PAUSE);
         let poll = service.request(Method::GET, &["jobs", &id], &[]).timeout(POLL_TIMEOUT);
-        // Only Ctrl-C cancels the job. A client that loses sight of it lets it run.
+        // Only Ctrl-C cancels the job. If polling fails, the job is left to run.
         let reply = service.send(poll, JOB).await.inspect_err(|_| service.keep(&["jobs", &id]));
         job = reply.map_err(|failure| lost_job(&id, &failure))?.json;
     }

@@ -34,8 +34,7 @@ impl InputFile {
     }
 }
 
-/// Appends a file to `bytes` off the async thread, so that Ctrl-C is heard while standard input is
-/// silent.
+/// Appends a file to `bytes` on a blocking thread, so that Ctrl-C works while input is awaited.
 pub async fn append_file(mut bytes: Vec<u8>, path: PathBuf) -> Outcome<Vec<u8>> {
     let read = move || {
         let outcome = match path.as_os_str() == "-" {

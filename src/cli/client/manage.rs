@@ -49,7 +49,7 @@ pub enum JobAction {
     Cancel { id: String },
 }
 
-/// Each column's title, and where an item has its cell.
+/// Each column's title, and the JSON pointer to its cell in an item.
 type Columns = &'static [(&'static str, &'static str)];
 
 const MODEL_COLUMNS: Columns = &[

@@ -88,7 +88,7 @@ impl Command {
 
     pub async fn run(self) -> Outcome {
         let files = Files::reading(self.inputs())?;
-        // With a handler, a write beyond `ulimit -f` fails, and its temporary file is removed.
+        // With SIGXFSZ handled, a write past `ulimit -f` just fails, and its temporary file goes.
         #[cfg(unix)]
         let _handler = tokio::signal::unix::signal(libc::SIGXFSZ.into())?;
         let common = match &self {

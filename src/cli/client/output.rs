@@ -1,4 +1,4 @@
-//! The outputs of a command. Each is checked before the work, so that a wrong one costs none.
+//! The outputs of a command. Each is checked first, so that a bad path wastes no fit.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -17,8 +17,8 @@ const CSV: &str = "text/csv";
 pub const PLAIN_CSV: &str = "text/csv; dialect=plain";
 const JSON_LINES: &str = "application/x-ndjson";
 
-/// The endings that an output may have, each with the media type that the service is asked for.
-/// The first also serves a name with no ending.
+/// The file extensions that an output may have, each with the media type to ask the service for.
+/// The first is the default for a name with no extension.
 type Endings = &'static [(&'static str, &'static str)];
 
 const TABLE: Endings = &[
@@ -43,7 +43,7 @@ pub struct Files {
 }
 
 impl Files {
-    /// An input that is no file, such as the name of a stored model, is passed over.
+    /// Inputs that are not files, such as the name of a stored model, are ignored.
     pub fn reading(inputs: Vec<&Path>) -> Outcome<Self> {
         let identify = |path: &Path| Some((path.to_owned(), Identity::of_input(path)?));
         let inputs = inputs.into_iter().filter_map(identify).collect();
@@ -58,7 +58,7 @@ impl Files {
             return self.add(path, "the answer of --json", DOCUMENT);
         }
         let mut output = self.add(path, "a table", TABLE)?;
-        // The file's own dialect would put tabs under a name that promises commas.
+        // By default the answer has the input's dialect, which would put tabs in a `.csv`.
         if ending(path).0.as_deref() == Some("csv") && ending(input).0.as_deref() == Some("tsv") {
             output.media_type = PLAIN_CSV;
         }
@@ -112,7 +112,7 @@ impl Files {
     }
 }
 
-/// The ending of a name in lower case, and whether `.gz` follows it.
+/// A path's extension in lower case, and whether `.gz` follows it.
 fn ending(path: &Path) -> (Option<String>, bool) {
     let last = |path: &Path| Some(path.extension()?.to_string_lossy().to_lowercase());
     match last(path) {
@@ -143,7 +143,7 @@ impl Output {
             let rows = body.split(|&byte| byte == b'\n').filter(|row| !row.is_empty());
             body = [b"[", &Vec::from_iter(rows).join(&b",\n"[..])[..], b"]\n"].concat().into();
         }
-        // A table is left as it is, since it may be binary or in UTF-16.
+        // Only JSON and SVG get a final newline, since a table may be binary or in UTF-16.
         if [DOCUMENT[0].1, PLOT[0].1].contains(&self.media_type) && !body.ends_with(b"\n") {
             body = [&body[..], b"\n"].concat().into();
         }

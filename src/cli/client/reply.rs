@@ -1,4 +1,4 @@
-//! What came back from a request: the answer that was asked for, or the reason that it is none.
+//! What came back from a request: the expected answer, or a failure.
 
 use std::error::Error;
 use std::time::Duration;
@@ -35,7 +35,7 @@ pub struct Reply {
 #[error("{detail}")]
 pub struct Failure {
     pub detail: String,
-    /// The status, unless no whole answer came.
+    /// `None` if no complete response arrived.
     pub status: Option<StatusCode>,
     /// The code in the service's problem document. An answer from anything else has none.
     pub code: Option<String>,

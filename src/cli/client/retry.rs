@@ -7,7 +7,7 @@ use crate::cli::outcome::warn;
 
 /// How long a request is tried while the service is busy, restarting or out of reach.
 const OUTAGE: Duration = Duration::from_secs(60);
-/// How long a read is tried while something other than the service answers it.
+/// How long a GET is retried while something other than the service answers it.
 const GLITCH: Duration = Duration::from_secs(2);
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(4);

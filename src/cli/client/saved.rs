@@ -1,4 +1,4 @@
-//! Models that were saved to a file, which stand wherever a stored one may.
+//! Models that were saved to a file. They are accepted wherever a stored model is.
 
 use std::io::Read;
 use std::path::Path;
@@ -32,7 +32,7 @@ pub async fn read_saved(path: &Path) -> Outcome<Vec<u8>> {
     Ok(document)
 }
 
-/// What the service knows a saved or a stored `model` by.
+/// The id or name to use in requests for `model`. A saved file is imported first.
 pub async fn model_id(service: &Connection, model: &str) -> Outcome<String> {
     match Path::new(model).is_file() || !service.is_remote {
         true => import_temporarily(service, model).await,
@@ -40,8 +40,8 @@ pub async fn model_id(service: &Connection, model: &str) -> Outcome<String> {
     }
 }
 
-/// Imports a saved model until the command ends. It goes without its name, which would take over
-/// that name's requests.
+/// Imports a saved model until the command ends. Its name is removed, or the import would become
+/// the newest version of that name and answer its requests.
 async fn import_temporarily(service: &Connection, path: &str) -> Outcome<String> {
     let hint =
         |error| format!("{error}; give a file that `fit --out` saved, or a name with --server");

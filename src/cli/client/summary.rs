@@ -26,7 +26,7 @@ pub fn read(csv: &[u8]) -> Outcome<Verbatim> {
     Ok(file.verbatim(&options, VerbatimReader::new(naming, None, &Limits::NONE))?.0)
 }
 
-/// The column that the service added under this name, with any `_` after it.
+/// The column that the service added as `name`. A clash of names appends `_` to it.
 fn added<'a>(table: &'a Verbatim, name: &str) -> Option<&'a VerbatimColumn> {
     table.columns.iter().rfind(|column| column.name.trim_end_matches('_') == name)
 }
@@ -42,7 +42,7 @@ fn listed(lines: Vec<String>, most: usize) -> String {
     lines.map(|line| format!("\n  {line}")).collect()
 }
 
-/// The components of a `description`. With a labelled `table`, their sizes are its counts.
+/// Lists a `description`'s components. Sizes are the label counts in `table`, or else the weights.
 pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
     let components = items(&description["components"]);
     let labels = table.and_then(|table| Some((added(table, "label")?, table.rows)));

@@ -55,7 +55,7 @@ impl<T: AsRef<[u8]>> FromIterator<T> for Keys {
 }
 
 impl Keys {
-    /// Whether `hash` is a key's. The time is the same whichever key matches, and however nearly.
+    /// Whether `hash` is that of a key. It takes constant time.
     fn has(&self, hash: &[u8]) -> bool {
         self.0.iter().fold(Choice::from(0), |found, key| found | key[..].ct_eq(hash)).into()
     }
@@ -96,7 +96,7 @@ impl Access {
         (!self.origins.is_empty()).then(|| cors.allow_methods(Any).expose_headers(Any))
     }
 
-    /// A foreign page can point a name of its own at loopback, and would then count as same-origin.
+    /// Guards against DNS rebinding, by which a foreign page on loopback counts as same-origin.
     fn check_host(&self, request: &Request) -> Result<()> {
         let (Some(allowed), Some(host)) = (&self.hosts, header(request, HOST)) else {
             return Ok(());

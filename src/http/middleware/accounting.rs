@@ -27,7 +27,7 @@ pub async fn counted(
     const LARGE_BYTES: u64 = 256 << 10;
     let (started, limits) = (Instant::now(), app.limits.charged_to(&app.budget));
     let route = request.extensions().get::<MatchedPath>().cloned();
-    // A client may make up any method, and each would be a series of its own.
+    // A client can send any method, and each would become a time series of its own.
     let method = ["GET", "POST", "PUT", "DELETE", "HEAD", "OPTIONS"]
         .into_iter()
         .find(|known| request.method() == known);

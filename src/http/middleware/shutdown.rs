@@ -17,7 +17,7 @@ pub fn announce(app: &App, is_readiness: bool, mut response: Response) -> Respon
     if is_readiness && response.status().is_success() {
         response = Error::new(Code::Draining, "the server is shutting down").into_response();
     }
-    // A balancer of connections moves a client only when it connects again.
+    // A TCP load balancer moves a client only when it reconnects.
     response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
     response
 }

@@ -23,8 +23,8 @@ pub fn accommodate(description: &mut Value) {
         content["multipart/form-data"]["schema"].clone();
 }
 
-/// Without it a client takes any model for a Gaussian mixture, which has no required field, and
-/// drops the fields of the other types.
+/// Without a discriminator, a generated client takes any model for a Gaussian mixture, which has no
+/// required field, and drops the fields of the other types.
 fn discriminator(schemas: &Value) -> Value {
     let choices = schemas["ModelSpec"]["oneOf"].as_array().into_iter().flatten();
     let entry = |choice: &Value| {

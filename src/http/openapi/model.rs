@@ -30,11 +30,11 @@ pub async fn describe(
     Extension(limits): Extension<Limits>,
     mut request: Request,
 ) -> Result<Response> {
-    // Without its route, a request passes only with a full key.
+    // Test for a full key: with the route removed, `check_key` accepts no other.
     request.extensions_mut().remove::<MatchedPath>();
     let has_full_key = app.access.check_key(&request).is_ok();
     let model = app.store.model(&id).await?;
-    // Asked for by name, it describes the name, so that its client follows new versions.
+    // If the request used a name, so does the document, and its client follows new versions.
     let reference: String = form_urlencoded::byte_serialize(id.as_bytes()).collect();
     let path = format!("/models/{}/predict", reference.replace('+', "%20"));
     let service = (app.description)();

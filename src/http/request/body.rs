@@ -16,7 +16,7 @@ use crate::http::App;
 use crate::limits::Limits;
 use crate::numeric::with_huge_pages;
 
-/// The least pace of an upload, after a first allowance of the idle timeout.
+/// The slowest upload that is accepted, after a grace period of one idle timeout.
 const BYTES_A_SECOND: f64 = 65_536.0;
 
 /// A body that has not been read, so that a handler can refuse a request before it takes memory.

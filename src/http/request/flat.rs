@@ -20,7 +20,7 @@ use crate::operations::{
 /// The objects whose fields stand flat beside the others.
 const GROUPS: [&str; 3] = ["model", "options", "file"];
 
-/// The rows, and the sums that may stand for them.
+/// Fields with no flat form: the rows, and the summed statistics that an update takes instead.
 const ONLY_IN_JSON: [&str; 6] =
     ["data", "model_id", "rows", "log_likelihood", "statistics", "warnings"];
 

@@ -18,7 +18,7 @@ use crate::limits::Limits;
 
 const GZIP: &[u8] = b"\x1f\x8b";
 
-/// The largest body that is parsed in less time than a change of threads takes.
+/// The largest body that is faster to parse in place than to hand to another thread.
 const SMALL_BYTES: usize = 8 << 10;
 
 /// What a request says about its body.
@@ -125,7 +125,7 @@ impl Received {
     }
 }
 
-/// Clients put all manner of types on JSON, so a body that starts as a request is one.
+/// Clients send JSON under any content type, so a body that starts like a request is read as one.
 fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
     let format =
         format_by_content(&bytes)?.or(Format::of_content_type(&essence(&envelope.content_type)));

@@ -13,7 +13,7 @@ const LINGER: Duration = Duration::from_secs(10);
 
 pub struct Unread {
     pub stream: Option<BodyDataStream>,
-    /// Whether the client sends nothing until the first read tells it to.
+    /// Whether the client sent `Expect`, and so holds its body back until the first read.
     pub is_waiting: bool,
 }
 

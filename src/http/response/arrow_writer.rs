@@ -27,7 +27,7 @@ pub fn file(table: &AnswerTable) -> Result<Vec<u8>> {
     batches.write(FileWriter::try_new(&mut bytes, &batches.schema)).map(|()| bytes)
 }
 
-/// Room for a table of numbers, with their flags and headers.
+/// Room for a table of f64, with its validity bits and headers.
 fn buffer_for(table: &AnswerTable) -> Vec<u8> {
     with_huge_pages((table.rows * 33 / 4 + 256) * table.columns.len())
 }

@@ -52,7 +52,7 @@ pub fn write(table: &AnswerTable, dialect: CsvDialect, blank_lines: &[(usize, u3
                 Cells::Texts(cell) => writer.words(&cell(row).unwrap_or_default(), false),
                 Cells::Sent(_, cell) => match cell(row) {
                     FilledCell::Number(number) if !table.has_decimal_comma => writer.number(number),
-                    // Quotes tell R's `"NA"` from its `NA`. A sheet's say only that a cell is text.
+                    // Keep a CSV's quotes, for R's `"NA"` and `NA`. In a sheet they only mark text.
                     FilledCell::Sent(column, row) => writer.words(
                         &column.text(row),
                         column.is_quoted(row) && table.sent_dialect().is_some(),
@@ -99,8 +99,8 @@ impl CsvWriter {
     fn end_line(&mut self) {
         self.text.pop();
         // Readers skip a blank line, and the rows would no longer line up.
-        let stand_in = if self.text.len() <= self.line { "\"\"" } else { "" };
-        self.text.extend([stand_in, self.dialect.line_end]);
+        let placeholder = if self.text.len() <= self.line { "\"\"" } else { "" };
+        self.text.extend([placeholder, self.dialect.line_end]);
         self.line = self.text.len();
     }
 }

@@ -20,9 +20,10 @@ use crate::operations::ColumnCounts;
 
 /// A table has no place for warnings, so they go in this header, as a query string of codes and messages.
 pub const WARNINGS: &str = "estep-warnings";
-/// The cells of a table that impute filled, and the gaps that it left, as query strings of columns
-/// and counts. The columns that do not fit are added up under the empty name.
+/// The cells that impute filled, as a query string of columns and counts. The columns that do not
+/// fit are added up under the empty name.
 pub const FILLED: &str = "estep-filled";
+/// The gaps that impute left, in the same form.
 pub const UNFILLED: &str = "estep-unfilled";
 const JSON_LINES: &str = "application/x-ndjson";
 const TSV: &str = "text/tab-separated-values";
@@ -32,7 +33,7 @@ const MODEL_ID: HeaderName = HeaderName::from_static("estep-model-id");
 #[derive(Clone, Copy)]
 pub enum Accept {
     Json,
-    /// In the dialect of a CSV whose columns are kept.
+    /// In the dialect of the CSV that was sent, if its columns are kept.
     Csv,
     /// With commas and in UTF-8, whatever was sent.
     PlainCsv,
@@ -135,7 +136,7 @@ fn header<'a>(
     Some((HeaderName::from_static(name), value))
 }
 
-/// The first so many `bytes` of a text for a header, since proxies refuse long ones.
+/// Cuts `text` to at most `bytes`, since proxies refuse long headers.
 fn cut(text: &str, bytes: usize) -> &str {
     &text[..text.floor_char_boundary(bytes)]
 }

@@ -30,7 +30,7 @@ pub enum Cells<'a> {
     Integers(Each<'a, Option<i32>>),
     Booleans(&'a [Option<bool>]),
     Texts(Each<'a, Option<Cow<'a, str>>>),
-    /// A column that was sent, unless no row had it, and its cells with any gaps filled.
+    /// The column as it was sent, or `None` if no row had it, and its cells with any gaps filled.
     Sent(Option<&'a VerbatimColumn>, Each<'a, FilledCell<'a>>),
 }
 
@@ -50,7 +50,7 @@ pub struct AnswerTable<'a> {
 }
 
 impl<'a> AnswerTable<'a> {
-    /// Starts with the `kept` columns, which repeat for each of so many `copies`.
+    /// Starts with the `kept` columns, whose rows are repeated `copies` times.
     fn new(kept: Option<&'a Kept>, rows: usize, copies: usize) -> Self {
         let mut table = Self::beside(kept, rows, copies);
         for column in kept.iter().flat_map(|kept| &kept.table.columns) {
@@ -83,7 +83,7 @@ impl<'a> AnswerTable<'a> {
         );
     }
 
-    /// A name that an earlier column has gets a `_`.
+    /// Adds a column. If its name is taken, `_` is appended until it is free.
     fn add(&mut self, name: &str, cells: Cells<'a>) {
         let mut name = name.to_owned();
         while !self.taken.insert(name.clone()) {
@@ -122,7 +122,7 @@ impl<'a> AnswerTable<'a> {
         }
     }
 
-    /// Adds the model's columns, where `place` gives the rows that hold a row, and its place in them.
+    /// Adds the model's columns. `place` maps a table row to its `AnswerRows` and its index there.
     fn add_written(
         &mut self,
         (names, first): (&[String], &'a AnswerRows),

@@ -97,7 +97,7 @@ fn fills<'a>(
                 SheetValue::Number(format!("{percent}e-2").parse().ok()?)
             }
             (Stores::Days, Some(seconds), _) => SheetValue::Number(seconds / 86_400.0),
-            // A column with no cells has only its header's style to show.
+            // An empty column has only its header's text style, so a number stays a number.
             (Stores::Text, ..) if let FilledCell::Number(number) = cell => {
                 SheetValue::Number(number)
             }

@@ -46,8 +46,8 @@ pub async fn admit(app: &App) -> Result<Ticket> {
     Ok(ticket)
 }
 
-/// Parses and checks a fit request, off the async threads. `keep` gets it and its `init` as soon as it
-/// has been read, so that dropping it makes room for the rows.
+/// Parses and checks a fit request, off the async threads. `keep` takes the payload and any parent
+/// model right after parsing, so that dropping the payload makes room for the rows.
 pub async fn prepare<T: Send + 'static>(
     app: &App,
     ticket: Ticket,

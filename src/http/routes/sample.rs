@@ -32,9 +32,9 @@ pub async fn sample(
     params: Params,
 ) -> Result<Response> {
     let model = app.store.model(&id).await?;
-    let sides = model.covariates();
+    let covariates = model.covariates();
     params.allow(&Vec::from_iter(
-        ["n", "seed", "outputs"].into_iter().chain(sides.iter().map(String::as_str)),
+        ["n", "seed", "outputs"].into_iter().chain(covariates.iter().map(String::as_str)),
     ))?;
     let (rows, seed) = (params.whole("n")?.unwrap_or(100), params.whole("seed")?.unwrap_or(0));
     let outputs = params.text("outputs").map(str::to_owned);

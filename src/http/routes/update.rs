@@ -18,7 +18,7 @@ use crate::jobs::blocking;
 use crate::operations::{self, Statistics, StatisticsRequest, Update, UpdateRequest};
 use crate::store::CompareAndSwap;
 
-/// How often an update starts over after another replica's came first.
+/// How many times an update is retried when another replica's update got in first.
 const RETRIES: usize = 3;
 
 /// Run one E-step over a shard of the rows

@@ -66,8 +66,8 @@ impl Cache {
         self.state.lock().keep(model, self.max_bytes);
     }
 
-    /// Notes that this replica has just made `name` stand for the model `id`, or for one that it
-    /// does not know. That is not trusted, but stands while the database is away.
+    /// Notes that this replica has just pointed `name` at the model `id`, or at an unknown one. The
+    /// entry is already expired, so it is used only while the database is unavailable.
     pub fn redirect(&self, name: &str, id: Option<&str>) {
         let mut state = self.state.lock();
         state.epoch.0 += 1;

@@ -56,8 +56,8 @@ impl Connection {
         text: &str,
         arguments: Option<AnyArguments>,
     ) -> Result<Answer, Failure> {
-        // A statement is parsed in one exchange and bound in the next, and between transactions a
-        // pooler may change sessions.
+        // Parsing and binding are separate exchanges. Outside a transaction, a pooler may send them
+        // to different sessions.
         let needs_transaction =
             arguments.is_some() && !self.is_in_transaction && self.session().is_pooled;
         if needs_transaction {

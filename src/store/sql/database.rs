@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 
 pub struct Database {
     pub readers: Pool,
-    /// The connections that write. SQLite has one writer at a time, so there it is one.
+    /// The connections that write. SQLite allows one writer at a time, so it gets only one.
     pub writers: Pool,
     /// Told when a job may have been queued.
     pub arrivals: Arc<Notify>,
@@ -73,7 +73,7 @@ impl Database {
         Connection::new(&self.writers).await?.begin().await
     }
 
-    /// Runs one statement in a transaction, without which it would have the server's own isolation.
+    /// Runs one statement in an explicit transaction, to override the server's default isolation.
     pub async fn write(&self, statement: Statement) -> Result<Answer> {
         let mut transaction = self.begin().await?;
         let answer = statement.run(&mut transaction).await?;

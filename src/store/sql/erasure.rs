@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 
 /// The least time between checkpoints, each of which holds up the writes.
 const PAUSE: Duration = Duration::from_millis(500);
-/// A full disk fails every checkpoint, and each failure is logged.
+/// A longer pause, since a full disk fails every checkpoint and each failure is logged.
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 /// Rewrites a file once, since the first release left what it deleted in free pages. That takes
@@ -45,7 +45,7 @@ pub async fn keep_log_empty(writers: Pool, deletions: Arc<Notify>) {
     }
 }
 
-/// False while a reader still needs the log. A backup may for long, so this hardly waits.
+/// False while a reader still needs the log. That can last, as in a backup, so it waits just 50 ms.
 async fn truncate_log(writers: &Pool) -> Result<bool> {
     let mut connection = Connection::new(writers).await?;
     let script = "PRAGMA busy_timeout = 50; PRAGMA wal_checkpoint(TRUNCATE)";

@@ -1,4 +1,4 @@
-//! What can go wrong with a database, whether it may pass, and what the log says of it.
+//! What can go wrong with a database, whether it is transient, and what the log says of it.
 
 use sqlx::postgres::PgDatabaseError;
 

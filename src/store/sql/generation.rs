@@ -1,5 +1,5 @@
-//! Connections by generation. After a failover they all hang or are read-only, so the first that is
-//! found out retires the rest, and none has to be tried in turn.
+//! Groups connections into generations. After a failover all of them hang or are read-only, so the
+//! first to fail retires its whole generation, and the rest need not be tried in turn.
 
 use tokio::sync::watch;
 
@@ -20,7 +20,7 @@ impl Generation {
         Self { number: *self.latest.borrow(), latest: self.latest.clone() }
     }
 
-    /// Ends this generation. A later one is not harmed by old news.
+    /// Retires this generation. A late call leaves newer generations alone.
     pub fn retire(&self) {
         self.latest.send_modify(|latest| *latest = (*latest).max(self.number + 1));
     }

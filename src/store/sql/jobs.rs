@@ -118,7 +118,7 @@ impl JobStore for SqlStore {
 
     async fn jobs(&self, status: Option<Status>, page: Page) -> Result<Listing<Job>> {
         within(SMALL, async {
-            // Left out of the statement where it is not asked for, so that the index serves.
+            // Compare the status only if one is given, so that the planner can use the index.
             let condition = if status.is_some() { "status = $4" } else { "$4 IS NULL" };
             let select =
                 format!("{LIVE} AND place < $2 AND {condition} ORDER BY place DESC LIMIT $3");

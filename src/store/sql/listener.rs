@@ -1,4 +1,4 @@
-//! The connection that hears of other replicas' jobs, and whose heartbeat finds a dead link.
+//! The connection that listens for other replicas' jobs. Its heartbeat detects a dead link.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,7 +33,7 @@ async fn subscribe(options: &PgConnectOptions) -> sqlx::Result<PgListener> {
     let pool = PgPoolOptions::new().max_connections(1).connect_lazy_with(options.clone());
     let mut listener = PgListener::connect_with(&pool).await?;
     listener.eager_reconnect(false);
-    // Behind a pooler, LISTEN would stay with a session that others use. The workers' poll serves.
+    // Behind a pooler, LISTEN would stay on a shared session, so workers rely on polling.
     if !is_pooled(&mut listener).await? {
         listener.listen(CHANNEL).await?;
     }

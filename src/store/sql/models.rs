@@ -124,7 +124,7 @@ impl ModelStore for SqlStore {
                 cached.inspect(|_| self.cache.forget(reference));
                 return Err(no_model(reference));
             }
-            // While the database is away, the last answer stands.
+            // While the database is unavailable, the cached model is served.
             (Err(_), Some(model)) => (model, Instant::now()),
             (Err(error), None) => return Err(error),
         };

@@ -53,7 +53,7 @@ impl NameStore for SqlStore {
         within(SMALL, async {
             let mut transaction = self.database.begin().await?;
             let owner = self.owner(model_id, &mut transaction).await?;
-            // In one order, so that two pins that cross do not deadlock.
+            // Lock in sorted order, so that two concurrent pins cannot deadlock.
             let mut names = [name, owner.as_deref().unwrap_or(name)];
             names.sort_unstable();
             for name in names {

@@ -1,5 +1,5 @@
-//! Pools of sessions. sqlx's own pool pings each returned connection with no time limit, so a
-//! link that goes silent takes its places for good.
+//! Pools of sessions. sqlx's own pool pings each returned connection with no time limit, so a link
+//! that goes silent would occupy its slots for ever.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -94,8 +94,8 @@ impl Pool {
         self.wait_for(self.transfers.clone().acquire_owned()).await?.map_err(|_| Failure::Silence)
     }
 
-    /// Waits for a turn, however slow those ahead are. In an outage all give up at once, where
-    /// each would otherwise wait for all before it to fail.
+    /// Waits for `turn` with no time limit. In an outage all waiters fail at once, instead of each
+    /// waiting for those ahead of it to fail.
     pub async fn wait_for<T>(&self, turn: impl Future<Output = T>) -> Result<T, Failure> {
         tokio::select! {
             biased;

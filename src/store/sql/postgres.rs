@@ -16,8 +16,8 @@ const DIALECT: Dialect = Dialect {
         ("{postgres_only}", ""),
         ("{sqlite_only}", "--"),
     ],
-    // What is read after a lock must show the writes of whoever held it, which a snapshot from
-    // before the wait does not. And a replica that freezes must not keep its locks.
+    // READ COMMITTED, so that a read after a lock sees the previous holder's writes. The timeout
+    // frees the locks of a frozen replica.
     begin: "BEGIN ISOLATION LEVEL READ COMMITTED; \
             SET LOCAL idle_in_transaction_session_timeout = '5s'",
 };
@@ -35,8 +35,8 @@ pub async fn connect(options: &PgConnectOptions, generation: Generation) -> sqlx
     Ok(Session { driver: Box::new(connection), dialect: &DIALECT, generation, is_pooled })
 }
 
-/// A server knows which settings came with the start of its session. Ours did only if the session
-/// is our own: a pooler starts its sessions by itself, and passes settings on with `SET`.
+/// Detects a pooler. On a direct connection these three settings have the source `client`. A pooler
+/// opens its own sessions and passes settings on with `SET`, so they do not.
 pub async fn is_pooled(connection: impl Executor<'_, Database = Postgres>) -> sqlx::Result<bool> {
     let select = "SELECT count(*) < 3 FROM pg_settings
                   WHERE source = 'client' AND name IN ('application_name', 'DateStyle', 'TimeZone')";

@@ -95,7 +95,7 @@ impl JobQueue for SqlStore {
     async fn sweep(&self) -> Result<()> {
         let kept = self.capacity.finished_jobs.min(1 << 50) as i64;
         self.database.write(query(SWEEP).bind(self.lifetime()).bind(kept - 1)).await?;
-        self.drop_stray_submissions().await
+        self.drop_orphaned_submissions().await
     }
 }
 

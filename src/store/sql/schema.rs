@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 /// The store's version is the number of these that have run. A released one never changes.
 const MIGRATIONS: &[&str] = &[include_str!("migrations/1.sql"), include_str!("migrations/2.sql")];
 
-/// At start-up the database's own words are the best clue, and hold no user's data.
+/// Errors quote the database's own message, which at start-up can hold no user's data.
 pub async fn migrate(writers: &Pool, is_postgres: bool) -> Result<()> {
     let (mut transaction, version) = begin(writers, is_postgres).await.map_err(Error::internal)?;
     let latest = MIGRATIONS.len();

@@ -18,8 +18,8 @@ pub struct Dialect {
 }
 
 pub struct Session {
-    /// What sqlx's `AnyConnection` wraps. That takes only a URL, which cannot leave out the
-    /// start-up parameter that PgBouncer refuses.
+    /// The backend inside sqlx's `AnyConnection`. That wrapper takes only a URL, which cannot turn
+    /// off `extra_float_digits`, a start-up parameter that PgBouncer refuses.
     pub driver: Box<dyn AnyConnectionBackend>,
     pub dialect: &'static Dialect,
     pub generation: Generation,

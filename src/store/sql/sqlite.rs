@@ -26,7 +26,7 @@ pub fn locate(path: &str) -> Result<PathBuf> {
     if path == ":memory:" || path.contains('?') {
         return Err(Error::unsupported("`sqlite://` takes a file's path, and no options"));
     }
-    // Through a link, two servers would each find a lock of their own.
+    // Resolve links, or two servers could reach one file by two paths and each get a lock.
     std::fs::canonicalize(path).or_else(|_| std::path::absolute(path)).map_err(Error::internal)
 }
 

@@ -68,7 +68,7 @@ impl Statement {
     }
 }
 
-/// PostgreSQL refuses text with a zero byte. No id or name has one, nor this stand-in.
+/// Replaces zero bytes, which PostgreSQL refuses. No id or name has one, or its substitute U+0001.
 pub fn searchable(text: &str) -> String {
     text.replace('\0', "\u{1}")
 }

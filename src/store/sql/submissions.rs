@@ -84,7 +84,7 @@ impl SqlStore {
     }
 
     /// Drops the requests that their jobs could not drop when they ended.
-    pub(super) async fn drop_stray_submissions(&self) -> Result<()> {
+    pub(super) async fn drop_orphaned_submissions(&self) -> Result<()> {
         let delete = "DELETE FROM estep_submissions WHERE NOT EXISTS
                       (SELECT 1 FROM estep_jobs WHERE id = job_id AND finished_at IS NULL)";
         let mut transaction = self.database.begin().await?;

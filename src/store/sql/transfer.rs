@@ -20,7 +20,7 @@ const WHOLE: usize = 128 << 10;
 const SMALLEST_PART: usize = 32 << 10;
 const LARGEST_PART: usize = 1 << 20;
 
-/// No part is ever committed, so a transaction sees only its own.
+/// Joins an upload's parts. None is ever committed, so a transaction sees only its own.
 const JOINED: &str =
     "(SELECT string_agg(bytes, '' ORDER BY place) FROM estep_parts WHERE upload = $)";
 
@@ -121,7 +121,7 @@ impl Database {
         key: &str,
         size: usize,
     ) -> Result<Option<Vec<u8>>> {
-        // The expression and the OFFSET have the value unpacked once, and not for each part.
+        // The expression and `OFFSET 0` make PostgreSQL decompress the value once, not per part.
         let unpacked = match column {
             Column::Bytes(name) => format!("{name} || ''"),
             Column::Text(name) => format!("convert_to({name}, 'UTF8')"),
