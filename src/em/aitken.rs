@@ -6,19 +6,19 @@
 /// Estimates must agree for this many steps, since a fast direction can hide a slow one.
 const WINDOW: usize = 3;
 
-/// How much of the longest recent SQUAREM step is remembered from one jump to the next.
+/// The factor by which `slowness`, the longest recent SQUAREM step, decays at each jump.
 const MEMORY: f64 = 0.9;
 
 /// The estimates of the last few steps.
 #[derive(Clone, Debug)]
 pub struct AitkenEstimate {
     estimates: [f64; WINDOW],
-    /// The gain of the last step, if that was a plain one.
+    /// The gain of the last step, if that was a plain EM step and not a SQUAREM jump.
     last_gain: Option<f64>,
     last_jump: f64,
     /// `1 / (1 - rate)` of the slowest direction seen lately.
     slowness: f64,
-    /// The further steps for which no slow direction is to be feared.
+    /// The number of further steps for which the latest estimate alone decides convergence.
     quick_steps: usize,
 }
 
@@ -30,8 +30,8 @@ impl Default for AitkenEstimate {
 }
 
 impl AitkenEstimate {
-    /// For a run that converged within so many `steps` on a subsample. A slow direction would have
-    /// shown there, so for as many steps the latest estimate alone counts.
+    /// For a run that converged within `steps` steps on a subsample. A slow direction would have
+    /// shown there, so for that many steps only the latest estimate counts.
     pub fn known_to_be_quick(steps: usize) -> Self {
         Self { quick_steps: steps, ..Self::default() }
     }
@@ -66,8 +66,8 @@ impl AitkenEstimate {
         self.push((gain.abs() - 2.0 * noise).max(0.0));
     }
 
-    /// A jump stirs up the fast directions, so the next gains say little about the slow one.
-    /// Its step `length` does, and a jump that gains more than the last is leaving a saddle.
+    /// A SQUAREM jump disturbs the fast directions, so its step `length` tells more of the slow one
+    /// than the next gains do. If it gains more than the last jump, the run is leaving a saddle.
     pub fn after_jump(&mut self, gain: f64, length: f64) {
         self.slowness = length.max(MEMORY * self.slowness);
         self.last_gain = None;

@@ -14,11 +14,11 @@ pub struct Bootstrap {
     pub failed: usize,
 }
 
-/// Fits and reports under new row weights, or gives `None` where that fails.
+/// Refits under new row weights and returns the reported numbers, or `None` if the fit fails.
 type Replicate<'a> = &'a (dyn Fn(&[f64]) -> Result<Option<Vec<f64>>, Halt> + Sync);
 
-/// Resamples rows with these `weights`, and has `replicate` fit each resample.
-/// At the time limit, the replicates that were done count.
+/// Resamples rows with these `weights`, and has `replicate` fit each resample. If time runs out,
+/// the errors come from the replicates that have finished.
 pub fn bootstrap(
     weights: &[f64],
     replicates: usize,
@@ -67,14 +67,14 @@ pub fn bootstrap(
     Ok(result)
 }
 
-/// New weights from as many draws as the total weight, so that a weight of 3 is resampled like three rows.
+/// Multinomial counts from as many draws as the total weight, so a weight of 3 acts as three rows.
 fn resample(
     weights: &[f64],
     seed: u64,
     replicate: usize,
     control: &Control,
 ) -> Result<Vec<f64>, Halt> {
-    // This stream is clear of the streams that starts use.
+    // The offset keeps this random stream apart from those that starts use.
     let random = &mut random(seed, (1 << 62) + replicate as u64);
     let mut weight_left: f64 = weights.iter().sum();
     let mut draws_left = weight_left.round().max(1.0) as u64;
@@ -82,8 +82,8 @@ fn resample(
         if row % 4096 == 0 {
             control.check()?;
         }
-        let chance = if weight < weight_left { weight / weight_left } else { 1.0 };
-        let count = Binomial::new(draws_left, chance).map_or(0, |binomial| random.sample(binomial));
+        let share = if weight < weight_left { weight / weight_left } else { 1.0 };
+        let count = Binomial::new(draws_left, share).map_or(0, |binomial| random.sample(binomial));
         (weight_left, draws_left) = (weight_left - weight, draws_left - count);
         Ok(count as f64)
     };

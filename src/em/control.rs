@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 pub enum Halt {
     TimeLimit,
     Canceled,
-    /// The numbers left the range where they mean anything. This ends one start, not the job.
+    /// A numerical failure, such as a sum that is not finite. This ends one start, not the job.
     Breakdown,
 }
 
@@ -25,7 +25,7 @@ impl Halt {
         }
     }
 
-    /// Lets a time limit pass, for work whose result so far is of use. The next check finds it again.
+    /// Ignores a time limit, for work whose partial result is useful. The next check reports it.
     pub fn unless_time_limit(outcome: Result<(), Self>) -> Result<(), Self> {
         if outcome == Err(Self::TimeLimit) { Ok(()) } else { outcome }
     }
@@ -63,7 +63,7 @@ impl Control {
         Self { shared: self.shared.clone(), deadline: Instant::now().checked_add(limit) }
     }
 
-    /// Lifts the deadline, for the little work without which there would be no model to return.
+    /// Removes the deadline, for the short steps that must run for there to be a model at all.
     pub fn without_time_limit(&self) -> Self {
         Self { shared: self.shared.clone(), deadline: None }
     }

@@ -63,7 +63,7 @@ impl<'a, E: Em> Driver<'a, E> {
         self
     }
 
-    /// EM from `start` with no search, as for a bootstrap replicate. `None` where it collapses.
+    /// Runs EM from `start` with no search, as for a bootstrap replicate. `None` if it collapses.
     pub fn refit(&self, em: &E, start: &E::Parameters) -> Result<Option<E::Parameters>, Halt>
     where
         E: Initialize,

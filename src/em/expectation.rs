@@ -11,15 +11,15 @@ pub struct Expectation {
     pub objective: f64,
     /// The classification log-likelihood: each row is given to its likeliest component.
     pub classified: f64,
-    /// The expected sufficient statistics, which add. After them an E-step may append numbers for
-    /// each of its rows, such as a posterior to resume from, which are joined in block order.
+    /// The expected sufficient statistics, summed over blocks. After them an E-step may append
+    /// numbers for each row, such as a posterior to resume from, which are joined in block order.
     pub statistics: Vec<f64>,
     /// The Monte Carlo standard error of the objective, where the E-step samples.
     pub sampling_error: Option<f64>,
 }
 
 impl Expectation {
-    /// A breakdown, unless every sum is finite and every row has a density.
+    /// Fails with a breakdown unless every sum is finite and every row has a non-zero density.
     pub fn checked(self) -> Result<Self, Halt> {
         // A row of zero density leaves its weight times `LOG_ZERO` in the sum.
         let is_usable = |total: f64| total.is_finite() && total > LOG_ZERO * 1e-31;

@@ -1,7 +1,7 @@
 //! The partial E-step of Neal and Hinton (1998): one part of the rows is refreshed at a time.
 //!
-//! Each part keeps the statistics of its latest E-step. Both kinds of step raise the free energy,
-//! which is the sum of the parts' objectives and of what later parameters gained on them.
+//! Each part keeps the statistics of its latest E-step. E- and M-steps both raise the free energy:
+//! the sum over parts of each one's objective, plus what newer parameters gain on its statistics.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use super::pass::sum_blocks;
 use super::traits::{Online, Workload};
 use crate::numeric::add_scaled;
 
-/// More parts save next to no further passes.
+/// The most parts to split the rows into. More would save hardly any further passes.
 const MOST_PARTS: usize = 16;
 
 struct Part<P> {
@@ -25,14 +25,14 @@ pub struct Parts<P> {
     parts: Vec<Part<P>>,
 }
 
-/// The number of parts whose M-steps together cost a fraction of the pass.
+/// How many parts to use, so that their M-steps together cost only a fraction of a pass.
 pub fn part_count(workload: Workload) -> usize {
     let step_cost = workload.m_step_cost + (2 * MOST_PARTS * workload.statistics_len) as f64;
     let affordable = (workload.e_step_cost / step_cost / 4.0) as usize;
     affordable.clamp(2, MOST_PARTS).min(workload.blocks)
 }
 
-/// A part's blocks lie all over the data, so that it is like the whole even if the rows are sorted.
+/// The E-step of one part. Its blocks are spread evenly, so it is typical even of sorted rows.
 fn partial_e_step<E: Online>(
     em: &E,
     parameters: Arc<E::Parameters>,
@@ -64,7 +64,7 @@ impl<P> Parts<P> {
         Ok(Self { parameters, parts })
     }
 
-    /// An M-step and then a partial E-step, for each part. An interruption loses neither.
+    /// Runs an M-step and a partial E-step for each part. An interruption keeps the finished parts.
     pub fn sweep<E: Online<Parameters = P>>(
         &mut self,
         em: &E,
@@ -78,7 +78,7 @@ impl<P> Parts<P> {
         Ok(())
     }
 
-    /// The parts' statistics, summed anew: taking old ones away would leave their rounding behind.
+    /// Sums the parts' statistics anew, since subtracting old ones would accumulate rounding error.
     fn statistics<E: Online<Parameters = P>>(&self, em: &E) -> Vec<f64> {
         let mut total = vec![0.0; em.workload().statistics_len];
         for part in &self.parts {
@@ -89,8 +89,8 @@ impl<P> Parts<P> {
         total
     }
 
-    /// The sums of all parts, with the free energy as the objective. The log-likelihood is a
-    /// lower bound in the same way.
+    /// The sums of all parts, with the free energy as the objective. The log-likelihood gets the
+    /// same gains added, so it too is only a lower bound.
     pub fn sums<E: Online<Parameters = P>>(&self, em: &E) -> Result<Expectation, Halt> {
         let mut total = Expectation { statistics: self.statistics(em), ..Default::default() };
         for Part { parameters, sums } in &self.parts {

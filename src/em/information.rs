@@ -13,14 +13,14 @@ use crate::numeric::{add_scaled, difference, dot};
 const STEP: f64 = 1e-5;
 /// The step of the second differences, which lose twice the digits.
 const WIDE_STEP: f64 = 1e-3;
-/// The share of a direction's information that must be its own for the data to settle it.
+/// A direction is identified if the earlier ones leave more than this share of its information.
 const LEAST_PIVOT: f64 = 1e-7;
 
 /// The directions in which a fit is free to move, each with a natural unit.
 pub trait Parameterisation: Sync {
     fn dimensions(&self) -> usize;
 
-    /// The model's coordinates after moving these distances along these directions.
+    /// The model's coordinates after the `moves`, each of which is a direction and a distance.
     fn point(&self, moves: &[(usize, f64)]) -> Vec<f64>;
 
     /// Whether the point has a second derivative in these two directions.
@@ -29,14 +29,14 @@ pub trait Parameterisation: Sync {
     }
 }
 
-/// A parameterisation by straight directions, each a list of coordinates with their change per unit.
+/// A linear parameterisation. Each direction lists coordinates with their change per unit.
 pub struct Linear {
     pub origin: Vec<f64>,
     pub directions: Vec<Vec<(usize, f64)>>,
 }
 
 impl Linear {
-    /// Adds the directions that trade between the coordinates at `free` and keep their sum.
+    /// Adds directions that move mass between the coordinates at `free` and keep their sum.
     pub fn add_simplex(&mut self, free: &[usize]) {
         let Some(&largest) =
             free.iter().max_by(|&&a, &&b| self.origin[a].total_cmp(&self.origin[b]))
@@ -67,8 +67,8 @@ impl Parameterisation for Linear {
 /// The standard error of each number that `report` makes of the parameters.
 ///
 /// Inverts minus the Hessian, which comes from differences of the gradient: two passes for each
-/// direction. Numbers that depend on a direction that the data leave open get NaN. For a `sample`
-/// with sampling weights, that inverse is the bread of a sandwich, which takes two more passes each.
+/// direction. Numbers that depend on an unidentified direction get NaN. With a `sample` of sampling
+/// weights, the inverse goes into a sandwich estimator, at two more passes a direction.
 pub fn information<E: Differentiable>(
     em: &E,
     fit: &E::Parameters,
@@ -98,7 +98,7 @@ pub fn information<E: Differentiable>(
     let changes: Vec<[Vec<f64>; 3]> =
         (0..size).into_par_iter().map(changes).collect::<Result<_, Halt>>()?;
 
-    // Where the parameterisation bends, the gradient across the constraint adds to the curvature.
+    // Where the parameterisation is curved, the gradient times that curvature adds to the Hessian.
     let slope = gradient(fit)?;
     let bend = |a: usize, b: usize| {
         let corner =
@@ -134,8 +134,8 @@ pub fn information<E: Differentiable>(
     Ok(variances.into_iter().map(f64::sqrt).collect())
 }
 
-/// The variances of `count` numbers, given the information's lower `triangle` and how each of
-/// its directions changes them. To any `responses` it adds the inverse information times `changes`.
+/// The variances of `count` numbers, given the information's lower `triangle` and their `changes`
+/// along each direction. Also adds the inverse information times `changes` to any `responses`.
 fn propagate(
     triangle: &[Vec<f64>],
     changes: &[&[f64]],

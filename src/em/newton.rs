@@ -1,4 +1,4 @@
-//! Newton's method, for a few parameters on which EM crawls.
+//! Newton's method, for models with few parameters on which EM converges slowly.
 //!
 //! EM's rate is the share of the information that is missing, so with a million censored rows
 //! beside five failures it would take millions of steps.
@@ -17,11 +17,11 @@ use crate::numeric::newton_step::ascent_step;
 
 /// The step of the central differences, in the units of the directions.
 const STEP: f64 = 1e-4;
-/// Each direction costs two passes in every step.
+/// Newton's method is skipped beyond this many directions, since each costs two passes a step.
 const MOST_DIRECTIONS: usize = 40;
 const MOST_STEPS: usize = 100;
 const HALVINGS: usize = 16;
-/// The gain in the objective that is not worth a step.
+/// A Newton step must raise the objective by more than this.
 const NEGLIGIBLE: f64 = 1e-9;
 
 pub trait Newton: Differentiable {
@@ -35,8 +35,8 @@ pub trait Newton: Differentiable {
 }
 
 impl<P: Clone> Run<P> {
-    /// Takes Newton steps for as long as they gain, up to the iterations of the `settings`. An EM step
-    /// follows each, and brings it back within the model's constraints.
+    /// Takes Newton steps while they raise the objective, up to the iteration limit in `settings`.
+    /// An EM step follows each, to bring the parameters back within the model's constraints.
     pub(super) fn climb_by_newton<E: Newton<Parameters = P>>(
         &mut self,
         em: &E,

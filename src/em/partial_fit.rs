@@ -1,4 +1,4 @@
-//! EM on new rows beside the statistics of rows that are gone. The old rows keep the
+//! EM on new rows together with the stored statistics of old rows. The old rows keep the
 //! responsibilities that they last had, so the objective is the free energy of all the rows.
 
 use super::control::{Control, Halt};

@@ -31,8 +31,8 @@ pub fn e_step_without_prior<E: Em>(
     })
 }
 
-/// Takes `steps` steps of EM to make a start. `adjust` gets the number of each step beforehand, and
-/// may change the parameters, as when annealing.
+/// Takes `steps` steps of EM to make a start. `adjust` is called before each step with its number,
+/// and may change the parameters, as when annealing.
 pub fn warm_up<E: Em>(
     em: &E,
     mut parameters: E::Parameters,
@@ -57,7 +57,7 @@ pub fn sum_blocks<S: Default>(
     // Each task also pays to clear and add its own statistics.
     let task_cost = TASK_COST.max(100.0 * statistics_len as f64);
     let task_blocks = (2.0 * blocks as f64 * task_cost / e_step_cost).ceil().max(1.0) as usize;
-    // Where the statistics are long, a second thread is still worth a tenth of overhead.
+    // With long statistics, still split the work in two if that adds at most a tenth of overhead.
     let is_halved = e_step_cost > 2.0 * TASK_COST.max(10.0 * statistics_len as f64);
     let task_blocks = if is_halved { task_blocks.min(blocks.div_ceil(2)) } else { task_blocks };
     sum_halves(0..blocks, task_blocks, statistics_len, control, &|range| {

@@ -3,12 +3,12 @@
 use super::run::Run;
 use super::traits::Em;
 
-/// Close enough to rank optima. The winner is then taken to the user's tolerance.
+/// The tolerance while starts compete: enough to rank optima. The winner then gets the user's.
 pub const RACE_TOLERANCE: f64 = 1e-6;
 
 pub struct RankedRun<P> {
     pub run: Run<P>,
-    /// Whether it is a spurious maximum, or lost its digits.
+    /// Whether the run is at a spurious maximum, or its objective fell from loss of precision.
     pub is_degenerate: bool,
 }
 
@@ -21,7 +21,7 @@ impl<P> RankedRun<P> {
 /// Runs of one candidate, best first. A degenerate run is never ahead of a valid one.
 pub struct RunPool<P> {
     pub runs: Vec<RankedRun<P>>,
-    /// The best fit of a subsample, or the first start, in case time runs out before a pass over all rows.
+    /// The best fit of a subsample, or the first start, for if time runs out before a full pass.
     pub reserve: Option<P>,
 }
 
@@ -64,7 +64,7 @@ impl<P> RunPool<P> {
         self.runs.dedup_by(|next, kept| {
             let is_alike = next.is_degenerate == kept.is_degenerate;
             let lead = kept.objective() - next.objective();
-            // A run that began at the optimum has a trace that shows nothing.
+            // Of two equal runs, drop one that began at the optimum, since its trace is flat.
             let first = kept.run.trace.objective.first();
             let began_there = first.is_some_and(|first| kept.objective() - first < margin);
             if is_alike && began_there && lead < margin / 100.0 {

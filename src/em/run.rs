@@ -35,11 +35,12 @@ impl Trace {
     }
 }
 
-/// How far a step may miss its lower bound, per unit of the objective's scale, by rounding alone.
+/// How far rounding may put a step below its lower bound, per unit of the objective's scale.
 const ALLOWED_FALL: f64 = 1e-5;
 
-/// The part of its foreseen gain that a Newton step must bring, and else what it is cut to.
+/// The share of its predicted gain that a Newton step must achieve.
 const SUFFICIENT_GAIN: f64 = 0.25;
+/// The factor by which a Newton step is shortened each time that it gains too little.
 const SHORTENING: f64 = 0.3;
 const MOST_SHORTENINGS: i32 = 10;
 
@@ -59,7 +60,7 @@ type Sweep<E, P> =
 
 type Climb<E, P> = fn(&mut Run<P>, &E, Settings, &Control) -> Result<(), Halt>;
 
-/// The variant of EM to run. Each part can only be filled in for a model that has its trait.
+/// The variant of EM to run. A field can only be set for a model that has the matching trait.
 pub struct Variant<E: Em> {
     pub(super) squarem: Option<Extrapolate<E, E::Parameters>>,
     pub(super) incremental: Option<Sweep<E, E::Parameters>>,
@@ -74,7 +75,7 @@ impl<E: Em> Clone for Variant<E> {
 
 impl<E: Em> Copy for Variant<E> {}
 
-/// Whatever interrupts a run, `expectation` belongs to `parameters`.
+/// The state of EM from one start. Even after an interruption, `expectation` matches `parameters`.
 #[derive(Clone)]
 pub struct Run<P> {
     pub parameters: P,
@@ -112,7 +113,7 @@ impl<P: Clone> Run<P> {
         limits: RunLimits,
         control: &Control,
     ) -> Result<(), Halt> {
-        // The iterate before the present one, while the two are a plain step apart.
+        // The previous iterate, if a plain EM step led from it to the current one. For SQUAREM.
         let mut previous: Option<P> = None;
         while !self.is_done(em, limits) {
             if limits.stops_if_degenerate && em.is_degenerate(&self.parameters) {
@@ -153,8 +154,8 @@ impl<P: Clone> Run<P> {
         self.iterations >= limits.iterations || self.has_converged(em, limits.tolerance)
     }
 
-    /// The E-step after a plain `step`. A Newton step is first shortened until it brings a fair part
-    /// of the gain that it foresees, so that it never lowers the objective.
+    /// The E-step after a plain `step`. A Newton step is first shortened until it achieves
+    /// [`SUFFICIENT_GAIN`] of its predicted gain, so that it does not lower the objective.
     fn take<E: Em<Parameters = P>>(
         &self,
         em: &E,
@@ -173,8 +174,8 @@ impl<P: Clone> Run<P> {
         e_step(em, &step.parameters, control).map(|sums| (step, sums))
     }
 
-    /// Keeps a plain `step`, whose E-step gave `sums`, unless it fell. Returns the parameters left
-    /// behind and the objective's gain, where those tell something about convergence.
+    /// Keeps a plain `step`, whose E-step gave `sums`, unless the objective fell. Returns the old
+    /// parameters and the objective's gain, if the stop rule and SQUAREM can use them.
     fn accept(
         &mut self,
         em: &impl Em,
@@ -204,8 +205,8 @@ impl<P: Clone> Run<P> {
         (!is_first && !has_stalled).then_some((old, gain))
     }
 
-    /// Takes an EM step from the target of `jump`, which brings it back within the model's
-    /// constraints. The result is kept only if it beats what the plain `step` is sure to reach.
+    /// Takes an EM step from the target of `jump`, to get back within the model's constraints. The
+    /// result is kept only if it beats the lower bound of the plain `step`.
     fn jump<E: Em<Parameters = P>>(
         &mut self,
         em: &E,
@@ -240,8 +241,8 @@ impl<P: Clone> Run<P> {
         Ok(())
     }
 
-    /// Moves to the result of an M-step that set out at the objective `from`, and counts the
-    /// iteration. Returns the parameters left behind.
+    /// Moves to the result of an M-step that began at the objective `from`, and counts the
+    /// iteration. Returns the old parameters.
     pub(super) fn record(
         &mut self,
         em: &impl Em,
@@ -250,10 +251,10 @@ impl<P: Clone> Run<P> {
         sums: Expectation,
     ) -> P {
         let lower_bound = from + step.gain;
-        // The bound is summed another way than the objective. Only rounding is evened out here.
+        // The bound and the objective round differently. Only that error is clamped away.
         let ordered = lower_bound.max(from).min(sums.objective);
         let is_rounding = (ordered - lower_bound).abs() <= 1e3 * self.rounding(em);
-        // A Newton step only foresees its gain, so its bound is held to what it reached.
+        // A Newton step's gain is only predicted, so its bound is always clamped.
         let is_ordered = is_rounding || em.takes_newton_steps();
         self.trace.push(&sums, if is_ordered { ordered } else { lower_bound });
         self.iterations += 1;

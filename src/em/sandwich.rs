@@ -1,4 +1,4 @@
-//! The sandwich estimator: how far an estimate moves with the rows that happen to be drawn.
+//! The sandwich estimator of variance, for rows with sampling weights.
 
 use std::ops::Range;
 
@@ -8,13 +8,13 @@ use super::control::{Control, Halt};
 use crate::data::BLOCK_ROWS;
 use crate::numeric::{add_scaled, dot};
 
-/// The rows whose scores are held at once. They are whole blocks.
-const STRETCH: usize = 16 * BLOCK_ROWS;
+/// The number of rows whose scores are in memory at once. It is a multiple of the block size.
+const CHUNK_ROWS: usize = 16 * BLOCK_ROWS;
 
 /// Rows that were drawn independently, and then weighted.
 pub struct Sample<'a, P> {
     pub weights: &'a [f64],
-    /// Each row's own term of the objective, without its weight. The rows start at a block.
+    /// Each row's unweighted term of the objective. The range must start at a block boundary.
     pub objectives: &'a RowObjectives<'a, P>,
 }
 
@@ -23,9 +23,9 @@ type RowObjectives<'a, P> = dyn Fn(&P, Range<usize>) -> Result<Vec<f64>, Halt> +
 impl<P> Sample<'_, P> {
     /// The variance of each of `count` numbers: the sum of the squares of the rows' influences on it.
     ///
-    /// `neighbours` gives the parameters a step ahead and a step behind in a direction, between which
-    /// a row's objective changes by its score. `responses[direction][number]` is how far a unit of
-    /// that score moves the number.
+    /// `neighbours` gives the parameters a step ahead and a step behind in a direction. A row's
+    /// score is the difference of its objective between the two. `responses[direction][number]` is
+    /// how far a unit of that score moves the number.
     pub(super) fn variances(
         &self,
         neighbours: impl Fn(usize) -> Result<[P; 2], Halt> + Sync,
@@ -34,8 +34,8 @@ impl<P> Sample<'_, P> {
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
         let (mut variances, size) = (vec![0.0; count], self.weights.len());
-        for first in (0..size).step_by(STRETCH) {
-            let rows = first..size.min(first + STRETCH);
+        for first in (0..size).step_by(CHUNK_ROWS) {
+            let rows = first..size.min(first + CHUNK_ROWS);
             let weighted_scores = |direction: usize| {
                 let [ahead, behind] =
                     neighbours(direction)?.map(|point| (self.objectives)(&point, rows.clone()));

@@ -1,4 +1,4 @@
-//! The search for one candidate's best optimum: varied starts, raced, then split and merged.
+//! The search for one candidate's best optimum: varied starts compete, then are split and merged.
 //!
 //! The effort follows from the size of the problem and never from the clock, so a request that
 //! ends within its time limit gives the same bits on every run.
@@ -17,27 +17,28 @@ use super::traits::{Initialize, RestartPolicy, Start, Workload};
 use crate::data::BLOCK_ROWS;
 use crate::numeric::random;
 
-/// Estimated nanoseconds of work that the random starts of a lone candidate may take.
+/// Estimated nanoseconds that the random starts may take, when there is only one candidate.
 const BUDGET: f64 = 2.5e8;
 const FEWEST_STARTS: usize = 4;
 const MOST_STARTS: usize = 400;
 /// The most starts under [`RestartPolicy::Few`].
 const MOST_OF_FEW_STARTS: usize = 8;
-/// Starts that were asked for run in batches, so that memory does not grow with their number.
+/// The batch size for starts that the user asked for, so that memory does not grow with them.
 const START_BATCH: usize = 16;
-/// Where this many starts all end in one place, the search looks no further.
+/// If this many starts all reach the same optimum, the search ends.
 const PILOT_STARTS: usize = 30;
 /// Iterations that every start gets. With later rounds a start costs about three times this.
 const FIRST_ROUND: usize = 12;
-/// The iterations after which a race leaves the rest to Newton's method, where that is in use.
-const LONGEST_CRAWL: usize = 100;
+/// When Newton's method will finish the runs, a race has no round beyond this many iterations.
+const LONGEST_ROUND: usize = 100;
 const MOST_SPLIT_MERGE_ROUNDS: usize = 8;
 /// How many of the best optima are split and merged.
 const PARENTS: usize = 4;
 /// Runs kept after a race, in case the leaders collapse late.
 const RESERVES: usize = 8;
-/// How many fits of a subsample are tried on all rows, and the iterations that each gets there.
+/// How many fits of a subsample are tried on all rows.
 const PROMOTED: usize = 3;
+/// The iterations that each of those fits gets on all rows.
 const TRIAL: usize = 2;
 
 type Pool<E> = RunPool<<E as super::traits::Em>::Parameters>;
@@ -79,12 +80,12 @@ impl<E: Initialize> Search<'_, E> {
         promoted
     }
 
-    /// Takes the leader to the user's tolerance, or to this many `iterations`. Should it turn out
-    /// degenerate, the next in line gets its turn.
+    /// Runs the best run to the user's tolerance, or up to `iterations`. If it turns out to be
+    /// degenerate, continues with the next best.
     pub fn finish(&self, pool: &mut Pool<E>, iterations: usize) -> Result<(), Halt> {
         let limits = self.final_limits(iterations);
         if let Some(climb) = self.driver.variant.newton {
-            // Where EM crawls, a race cannot tell the runs apart, so the first few all climb.
+            // Where EM is slow, a race cannot rank the runs, so the best few all get Newton steps.
             for ranked in pool.runs.iter_mut().take(PROMOTED).filter(|ranked| !ranked.is_degenerate)
             {
                 let settings =
@@ -96,15 +97,15 @@ impl<E: Initialize> Search<'_, E> {
             pool.rank();
         }
         while let Some(leader) = pool.best().filter(|best| !best.run.is_done(self.em, limits)) {
-            // A degenerate leader means that all are, and it is the one to return.
+            // If the best run is degenerate then all are, so it is run to the end and returned.
             let stops_if_degenerate = !leader.is_degenerate && pool.runs.len() > 1;
             self.advance(pool, RunLimits { stops_if_degenerate, ..limits }, |rank, _| rank == 0)?;
         }
         Ok(())
     }
 
-    /// Adds a fit for when time ran out before any run had seen all rows. This one pass cannot be
-    /// spared, since a model comes with its likelihood.
+    /// Adds a run when time ran out before any had seen all rows. Its one pass ignores the time
+    /// limit, since every model must report its likelihood.
     pub fn fall_back(&self, pool: &mut Pool<E>) -> Result<(), Halt> {
         let control = self.driver.control.without_time_limit();
         let reserve = pool.reserve.take().map(|start| Run::begin(self.em, start, &control));
@@ -126,7 +127,7 @@ impl<E: Initialize> Search<'_, E> {
             let batch = (first..starts.min(first + START_BATCH)).map(Start::Random).collect();
             self.begin_runs(pool, batch, first)?;
             if self.driver.variant.newton.is_some() {
-                // EM alone could use up the iterations.
+                // Use Newton's method early, since EM alone could use up the iteration limit.
                 self.advance(pool, self.race_limits(FIRST_ROUND), |_, _| true)?;
                 self.finish(pool, usize::MAX)?;
             }
@@ -177,8 +178,8 @@ impl<E: Initialize> Search<'_, E> {
         self.split_and_merge(pool, count / 2, &mut streams)
     }
 
-    /// Whether the best two runs have reached one optimum in their first round. EM is that quick only
-    /// where clusters are well apart, and there rearranging finds more than further starts do.
+    /// Whether the best two runs have reached one optimum in their first round. EM is that quick
+    /// only for well-separated clusters, where split-and-merge finds more than further starts.
     fn has_clear_optimum(&self, pool: &Pool<E>) -> bool {
         let [best, second, ..] = &pool.runs[..] else { return false };
         self.has_converged_quickly(best)
@@ -193,7 +194,7 @@ impl<E: Initialize> Search<'_, E> {
             && ranked.run.has_converged(self.em, limits.tolerance)
     }
 
-    /// Races `count` rearrangements of the best optima, for as long as that finds a better one.
+    /// Races `count` split-and-merge moves of the best optima, and repeats while the best improves.
     fn split_and_merge(
         &self,
         pool: &mut Pool<E>,
@@ -204,7 +205,7 @@ impl<E: Initialize> Search<'_, E> {
             let Some(best) = pool.best() else { break };
             let (before, was_degenerate) = (best.objective(), best.is_degenerate);
             let parents: Vec<_> = pool.runs.iter().take(PARENTS.min(count.div_ceil(10))).collect();
-            // The best takes every other turn.
+            // Every other start comes from the best run.
             let parent = |turn: usize| parents[turn % 2 * (turn / 2 % parents.len())];
             let starts = (0..count).map(|turn| Start::SplitMerge(&parent(turn).run.parameters));
 
@@ -224,8 +225,8 @@ impl<E: Initialize> Search<'_, E> {
         Ok(())
     }
 
-    /// Successive halving: each round gives the better third of the runs over twice as long.
-    /// Runs that have settled keep their rank but take no place in a round.
+    /// Successive halving: each round keeps the best third of the runs, and raises the iteration
+    /// limit 2.5 times. Converged runs keep their rank, but do not count towards that third.
     fn race(
         &self,
         pool: &mut Pool<E>,
@@ -243,7 +244,7 @@ impl<E: Initialize> Search<'_, E> {
                 is_running && taken <= places
             })?;
             (places, iterations) = ((places + 1) / 3, iterations * 5 / 2);
-            if self.driver.variant.newton.is_some() && iterations > LONGEST_CRAWL {
+            if self.driver.variant.newton.is_some() && iterations > LONGEST_ROUND {
                 break;
             }
         }
@@ -253,7 +254,7 @@ impl<E: Initialize> Search<'_, E> {
 
     /// Tries the fits of a subsample on all rows.
     fn promote(&self, pool: &mut Pool<E>, trials: &Pool<E>, small: &E) -> Result<(), Halt> {
-        // One after another, so that an early time limit finds the best one evaluated.
+        // One at a time, best first, so that the best has been evaluated if time runs out early.
         for trial in &trials.runs {
             let begun =
                 Run::begin(self.em, self.em.promoted(&trial.run.parameters), self.driver.control);
@@ -348,9 +349,9 @@ impl<E: Initialize> Search<'_, E> {
     }
 }
 
-/// Drops the fits of a subsample that lie further behind the best than overfitting and chance explain.
+/// Drops the fits of a subsample that trail the best by more than overfitting and noise explain.
 fn drop_hopeless<E: Initialize>(trials: &mut Pool<E>, small: &E) {
-    /// In log-likelihood of the subsample's own rows.
+    /// The gap in log-likelihood that noise may explain, with each subsampled row at weight 1.
     const BY_CHANCE: f64 = 100.0;
     let Workload { blocks, total_weight, .. } = small.workload();
     let explained = small.free_parameters() as f64 / 2.0 + BY_CHANCE;
@@ -359,7 +360,7 @@ fn drop_hopeless<E: Initialize>(trials: &mut Pool<E>, small: &E) {
     trials.runs.retain(|ranked| best - ranked.run.expectation.log_likelihood <= reach);
 }
 
-/// The first halt that concerns the whole job.
+/// The first halt that ends the whole job, which is any but a breakdown.
 fn interruption(halts: impl IntoIterator<Item = Option<Halt>>) -> Result<(), Halt> {
     halts.into_iter().flatten().find(|&halt| halt != Halt::Breakdown).map_or(Ok(()), Err)
 }

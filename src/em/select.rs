@@ -14,11 +14,11 @@ use super::traits::Initialize;
 
 /// Iterations on all rows in the first round among candidates on large data.
 const FIRST_ROUND: usize = 6;
-/// Below this cost of an iteration, candidates that lend each other nothing run side by side.
+/// Independent candidates run in parallel if an iteration of each takes fewer nanoseconds.
 const SMALL_NS: f64 = 2e6;
-/// How much of a criterion a better optimum may well make up.
+/// A candidate this near the best criterion may get a second search, which could close the gap.
 const NEAR_THE_LEAD: f64 = 30.0;
-/// A candidate drops out once this many more rounds like its last could not take the lead.
+/// A candidate is stopped if this many more rounds, each gaining as its last, would not win.
 const PATIENCE: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -100,9 +100,9 @@ impl<P> Selection<P> {
 }
 
 impl<E: Initialize> Driver<'_, E> {
-    /// Fits `candidates` in order, so list the simple ones first: they win ties, they are done if
-    /// time runs out, and later ones start from them. `relatives(i)` names the earlier candidates
-    /// whose fits make good warm starts for candidate `i`.
+    /// Fits `candidates` in order, so list the simple ones first: they win ties, they are finished
+    /// if time runs out, and later ones start from them. `relatives(i)` names the earlier
+    /// candidates whose fits make good warm starts for candidate `i`.
     pub fn select(
         &self,
         candidates: &[E],
@@ -186,7 +186,7 @@ impl<E: Initialize> Candidate<'_, E> {
         search.driver.control.report(|progress| {
             (progress.candidates, progress.log_likelihood) = (progress.candidates.max(count), None);
         });
-        // Candidates lend each other starts, and the best get a second search, so each needs few.
+        // Each needs few starts: candidates warm-start each other, and the best are searched again.
         let effort = if count == 1 { 1.0 } else { 0.25 / (count as f64).sqrt() };
         *status = Some(CandidateStatus::TimeLimit);
         search.explore(pool, related, effort)?;
@@ -211,14 +211,14 @@ impl<E: Initialize> Candidate<'_, E> {
     }
 }
 
-/// Searches the candidates in waves, each after the relatives that it starts from.
+/// Searches the candidates in parallel waves, each after the relatives that warm-start it.
 fn search_each<E: Initialize>(
     candidates: &mut [Candidate<E>],
     relatives: &dyn Fn(usize) -> Vec<usize>,
 ) -> Result<(), Halt> {
     let (count, control) = (candidates.len(), candidates[0].search.driver.control);
     let relatives: Vec<_> = (0..count).map(relatives).collect();
-    // One small candidate cannot keep the threads busy. Large ones would multiply the memory.
+    // One small candidate cannot keep the threads busy. Large ones at once take too much memory.
     let is_small = candidates
         .iter()
         .all(|candidate| candidate.search.em.workload().iteration_cost() < SMALL_NS);
@@ -245,7 +245,7 @@ fn search_each<E: Initialize>(
     Ok(())
 }
 
-/// Gives the candidates that are near the lead the search that a lone one would get.
+/// Gives the candidates with nearly the best criterion a second search, with more starts.
 fn search_leaders_again<E: Initialize>(
     candidates: &mut [Candidate<E>],
     criterion: Criterion,
@@ -259,7 +259,7 @@ fn search_leaders_again<E: Initialize>(
     let near = ranked.into_iter().take_while(|(score, _)| *score <= lead + NEAR_THE_LEAD);
     for (_, Candidate { search, pool, .. }) in near.take(2 + count.isqrt() / 3) {
         if search.driver.settings.starts.is_none() && search.em.on_subsample().is_none() {
-            // Another seed, or the first starts would be those of the first search.
+            // A new seed, so as not to repeat the starts of the first search.
             Search { seed: !search.seed, ..*search }.explore(pool, &[], 0.7)?;
             search.finish(pool, usize::MAX)?;
         }
@@ -267,8 +267,8 @@ fn search_leaders_again<E: Initialize>(
     Ok(())
 }
 
-/// On large data, needless components make EM crawl for hundreds of passes. So the candidates
-/// advance in rounds of doubling length, and those that cannot catch up are stopped.
+/// On large data, surplus components slow EM down for hundreds of passes. So the candidates advance
+/// in rounds of doubling length, and those that cannot catch up are stopped.
 fn race_to_the_end<E: Initialize>(
     candidates: &mut [Candidate<E>],
     criterion: Criterion,
@@ -293,7 +293,7 @@ fn race_to_the_end<E: Initialize>(
                 candidate.status = is_hopeless.then_some(CandidateStatus::Outpaced);
             }
         }
-        // A new leader may be one that was stopped, should the old one have collapsed.
+        // If the old leader has collapsed, the new one may have been stopped early and must resume.
         let leader_is_behind = leader(candidates, criterion)
             .is_some_and(|at| candidates[at].status() == CandidateStatus::TimeLimit);
         if iterations >= max_iterations && !leader_is_behind {

@@ -12,7 +12,7 @@ const SHORTEST: f64 = 1.05;
 pub struct Jump<P> {
     /// The extrapolated parameters. `None` where no valid point lies usefully far ahead.
     pub target: Option<P>,
-    /// The step that the iterates asked for: about `1 / (1 - rate)` of EM's convergence.
+    /// The step length before any cap: about `1 / (1 - rate)`, for EM's rate of convergence.
     pub wanted_length: f64,
 }
 

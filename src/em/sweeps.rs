@@ -12,8 +12,8 @@ use super::run::{Run, RunLimits, Variant};
 use super::traits::{Em, Online, Step};
 
 impl<P: Clone> Run<P> {
-    /// Takes `step`, sweeps until the run must pause, and closes with a whole E-step. Returns
-    /// false, and does nothing, where there is no room for a sweep between those two passes.
+    /// Takes `step`, sweeps until the run must pause, and ends with a full E-step. Does nothing and
+    /// returns false if the iteration limit leaves no sweep between those, or there is one part.
     pub(super) fn sweep<E: Online<Parameters = P>>(
         &mut self,
         em: &E,
@@ -94,7 +94,7 @@ impl<P: Clone> Run<P> {
         Ok(())
     }
 
-    /// Evens out a fall that is only rounding, since each entry is summed another way.
+    /// Removes a fall that is only rounding, since each trace entry is summed in a different way.
     fn without_rounding_fall(&self, em: &impl Em, mut sums: Expectation) -> Expectation {
         let fall = self.expectation.objective - sums.objective;
         if (0.0..=self.sweep_rounding(em)).contains(&fall) {
@@ -103,7 +103,7 @@ impl<P: Clone> Run<P> {
         sums
     }
 
-    /// The rounding error of the free energy, to which each part adds that of its gain.
+    /// The rounding error of the free energy. It is larger, since each part's gain adds its own.
     fn sweep_rounding(&self, em: &impl Em) -> f64 {
         32.0 * self.rounding(em)
     }

@@ -59,7 +59,7 @@ pub trait Em: Sized + Sync {
         control: &Control,
     ) -> Result<Step<Self::Parameters>, Halt>;
 
-    /// Whether the M-step is in part a Newton step. Its gain is then only foreseen, and it may overshoot.
+    /// Whether the M-step includes a Newton step, whose gain is only predicted and may overshoot.
     fn takes_newton_steps(&self) -> bool {
         false
     }
@@ -78,12 +78,12 @@ pub trait Em: Sized + Sync {
     /// Adds the terms that belong to no block, such as a log-prior, to the sums of a whole pass.
     fn add_global_terms(&self, _parameters: &Self::Parameters, _sums: &mut Expectation) {}
 
-    /// Whether a component rests on its floor. This is asked at every step, so it must be quick.
+    /// Whether a component has collapsed, as onto its variance floor. Called every step: be quick.
     fn is_degenerate(&self, _parameters: &Self::Parameters) -> bool {
         false
     }
 
-    /// The size that changes in the objective are measured against: by default, the rows.
+    /// The scale that changes in the objective are measured against: by default, the total weight.
     fn objective_scale(&self, _objective: f64) -> f64 {
         self.workload().total_weight
     }
@@ -93,7 +93,7 @@ pub trait Em: Sized + Sync {
 pub enum Start<'a, P> {
     /// The random start of this number. Number 0 is the most trusted.
     Random(usize),
-    /// Any start that takes next to no time, for when the time is already up.
+    /// Any start that is nearly free to make, for when the time is already up.
     Fallback,
     /// A good fit of this candidate, to be rearranged by a split and a merge.
     SplitMerge(&'a P),
@@ -101,12 +101,12 @@ pub enum Start<'a, P> {
     Warm(&'a P, usize),
 }
 
-/// How much searching can pay.
+/// How much searching among starts is worthwhile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RestartPolicy {
     /// There is one optimum, or the user chose the start.
     Single,
-    /// The starts differ in little.
+    /// The starts differ little, so a few are enough.
     Few,
     /// Many random starts help, but each component has a meaning and must keep its place.
     Many,
@@ -116,12 +116,12 @@ pub enum RestartPolicy {
 
 /// What the search among starts, and the choice among candidates, need to know.
 pub trait Initialize: Em {
-    /// How many starts may be in the making together, where that takes more memory than a run.
+    /// How many starts may be built at once, for models where that takes more memory than a run.
     const STARTS_AT_ONCE: usize = usize::MAX;
 
     fn restart_policy(&self) -> RestartPolicy;
 
-    /// `None` where this kind of `start` has nothing to offer.
+    /// Makes a start. `None` if the model cannot make this kind of `start`.
     fn initialize(
         &self,
         start: Start<Self::Parameters>,
@@ -140,7 +140,7 @@ pub trait Initialize: Em {
         None
     }
 
-    /// A fit of the subsample as a start for all rows, which may have values that it lacks.
+    /// Turns a fit of the subsample into a start for all rows, which may have values it never saw.
     fn promoted(&self, parameters: &Self::Parameters) -> Self::Parameters {
         parameters.clone()
     }
@@ -175,13 +175,13 @@ pub trait Online: Em {
     /// responsibilities, so only statistics that are relative to the parameters change.
     fn recentre(&self, from: &Self::Parameters, to: &Self::Parameters, statistics: &mut [f64]);
 
-    /// How much better `to` explains the `statistics` taken under `from`, without any prior.
+    /// The rise in expected log-likelihood from `from` to `to`, on `statistics` taken under `from`.
     fn gain(&self, from: &Self::Parameters, to: &Self::Parameters, statistics: &[f64]) -> f64;
 }
 
 /// An objective with a gradient, from which standard errors follow.
 pub trait Differentiable: Accelerate {
-    /// The gradient by the coordinates. By Fisher's identity it is that of the expected
-    /// complete-data objective.
+    /// The gradient with respect to the coordinates. By Fisher's identity it is that of the
+    /// expected complete-data objective.
     fn gradient(&self, parameters: &Self::Parameters, statistics: &[f64]) -> Vec<f64>;
 }
