@@ -14,8 +14,8 @@ pub struct Aligned<T = f64> {
 }
 
 impl<T: Copy + Default> Aligned<T> {
-    /// `length` zeros. Large ones come untouched from the system, so threads can share the cost
-    /// of the first write.
+    /// `length` zeros. The pages of a large buffer are not touched yet, so threads can share the
+    /// cost of the first write.
     pub fn zeros(length: usize) -> Self {
         let mut buffer = in_huge_pages(vec![T::default(); length + LINE_BYTES / size_of::<T>()]);
         let start = buffer.as_ptr().addr().wrapping_neg() % LINE_BYTES / size_of::<T>();
@@ -23,7 +23,7 @@ impl<T: Copy + Default> Aligned<T> {
         Self { buffer, start }
     }
 
-    /// The first `length` values, growing if need be. For scratch space: old values stay.
+    /// The first `length` values, as scratch space. Old values stay, unless the buffer has to grow.
     pub fn first(&mut self, length: usize) -> &mut [T] {
         if self.len() < length {
             *self = Self::zeros(length);

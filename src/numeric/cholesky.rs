@@ -28,9 +28,9 @@ fn invert_factor(
     Some(log_determinant)
 }
 
-/// Regresses one more column on the `count` whose inverse factor is `inverse`. `row` comes with
-/// its covariances with them and then its variance, and leaves with minus the coefficients.
-/// Returns the residual variance.
+/// Regresses one more column on the `count` columns whose inverse factor is `inverse`. On entry
+/// `row` holds its covariances with them and then its variance, and on return minus the
+/// coefficients. Returns the residual variance.
 pub fn append_row(inverse: &[f64], row: &mut [f64], count: usize) -> f64 {
     let size = row.len();
     for column in (0..count).rev() {
@@ -67,7 +67,7 @@ fn inverse_from_factor(whitener: &[f64], size: usize, out: &mut [f64]) {
     }
 }
 
-/// A positive definite matrix with what densities need of it.
+/// A positive definite matrix, with its inverse Cholesky factor and log-determinant.
 #[derive(Clone, Debug)]
 pub struct Cholesky {
     matrix: Symmetric,

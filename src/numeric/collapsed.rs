@@ -5,7 +5,7 @@ use pulp::Simd;
 use super::Isa;
 use super::simd::with_simd;
 
-/// Counts and weights are cut to this, so that their sums and products stay within `f32`.
+/// Counts and weights are capped at this, so that their sums and products stay within `f32`.
 const GREATEST: f64 = 1e9;
 
 /// Entries are taken this many at a time, since each one's arithmetic is one long chain.
@@ -25,14 +25,14 @@ pub fn width(isa: Isa, topics: usize) -> usize {
     topics.next_multiple_of(with_simd!(isa, |simd| lanes(simd)))
 }
 
-/// What a sweep holds still.
+/// What stays constant during a sweep.
 #[derive(Clone, Copy)]
 pub struct Sweep<'a> {
     /// `[V][width]`: each term's count in each topic.
     pub term_counts: &'a [f32],
     /// `[width]`: one over each topic's smoothed total, and 0 in the padding.
     pub inverse_totals: &'a [f32],
-    /// What is added to a document's counts, and to a term's.
+    /// The smoothing: `alpha` is added to a document's counts, and `eta` to a term's.
     pub alpha: f32,
     pub eta: f32,
 }
@@ -45,11 +45,11 @@ pub struct Document<'a> {
 }
 
 impl Sweep<'_> {
-    /// Shares out the document's words among the topics. Returns its new counts, which lie in
-    /// `scratch` (`[SCRATCH_ROWS][width]`), and adds them by term and weighted to `term_sums` (`[V][width]`).
+    /// Divides the document's words among the topics. Returns its new counts, which lie in
+    /// `scratch`, `[SCRATCH_ROWS][width]`. Adds them, weighted, to `term_sums`, `[V][width]`.
     ///
-    /// A word's shares follow from the counts without that word, as in CVB0. Its
-    /// own part in them is not stored, but estimated from the counts with it.
+    /// A word's shares follow from the counts without that word, as in CVB0. The word's own
+    /// contribution is not stored, but estimated from the counts that include it.
     pub fn assign<'s>(
         &self,
         isa: Isa,
@@ -102,7 +102,7 @@ impl Sweep<'_> {
                     totals[g] = simd.add_f32s(totals[g], shares[v][g]);
                 }
             }
-            // Less than a whole word can take out no more than it put in.
+            // Leave out one word, or the entry's whole count if that is below 1.
             let mut scales = [zero; GROUP];
             for g in 0..GROUP {
                 scales[g] = simd.splat_f32s(words[g].min(1.0) / simd.reduce_sum_f32s(totals[g]));

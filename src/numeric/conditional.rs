@@ -66,7 +66,7 @@ fn gradients_in_groups<S: Simd, const G: usize>(
     }
 }
 
-/// The products of `offsets` with these `rows` of `matrix`. Their places in `out` are `step` apart.
+/// Multiplies `offsets` by these `rows` of `matrix`. The results lie `step` apart in `out`.
 #[inline(always)]
 fn write_tile<S: Simd, const G: usize, const M: usize>(
     simd: S,
@@ -93,7 +93,7 @@ fn write_tile<S: Simd, const G: usize, const M: usize>(
     }
 }
 
-/// One lane of packed triangles that lie side by side.
+/// One of several packed triangles that are interleaved, one in each vector lane.
 #[derive(Clone, Copy)]
 pub struct Triangle<'a> {
     /// From the lane's first cell on.
@@ -139,7 +139,7 @@ fn means_by_pattern<'a, S: Simd>(
     let (lanes, mut end) = (S::F64_LANES, 0);
     for Pattern { first_row, rows, missing, covariance } in patterns {
         for (a, &column) in missing.iter().enumerate() {
-            // Lanes past the last row hold nothing of use, and the next write covers them.
+            // Lanes past the last row hold garbage, which the next write overwrites.
             for row in (0..rows).step_by(lanes) {
                 let mut sum = simd.splat_f64s(0.0);
                 for (b, &other) in missing.iter().enumerate() {

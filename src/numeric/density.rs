@@ -57,7 +57,7 @@ pub(super) fn diagonal(
     constant: f64,
     out: &mut [f64],
 ) {
-    // Whole columns at once where they fit in registers: wide blocks come from the second cache.
+    // Whole columns at once if they fit in registers, since wide blocks come from the L2 cache.
     with_simd!(isa, |simd| if has_many_registers(simd) && out.len().is_multiple_of(4 * ROW_GROUP) {
         diagonal_in_groups::<_, 16>(simd, panel, mean, whitener, constant, out)
     } else if isa.lanes() <= ROW_GROUP / 8 {
@@ -72,7 +72,7 @@ pub(super) fn has_many_registers<S: Simd>(_: S) -> bool {
     S::REGISTER_COUNT >= 32
 }
 
-/// For so few columns that a row needs no memory, where loops over tiles would cost more than the sums.
+/// For so few columns that a row fits in registers. Loops over tiles would cost more than the sums.
 #[inline(always)]
 fn dense_in_registers<S: Simd, const D: usize>(
     simd: S,
@@ -107,7 +107,7 @@ fn dense_in_registers<S: Simd, const D: usize>(
     }
 }
 
-/// Takes `G` vectors of rows at a time through the triangle, four of its rows at a time.
+/// Whitens `G` vectors of data rows at a time, by four rows of the triangular factor at a time.
 #[inline(always)]
 fn dense_in_groups<S: Simd, const G: usize>(
     simd: S,
@@ -131,7 +131,7 @@ fn dense_in_groups<S: Simd, const G: usize>(
             }
         }
         let mut distance = [simd.splat_f64s(0.0); G];
-        // The odd rows are taken at the top of the triangle, where they are shortest.
+        // The `d % 4` leftover rows are taken at the top of the triangle, where they are shortest.
         match d % 4 {
             1 => add_tile::<S, 1, G>(simd, whitener, centred, 0, &mut distance),
             2 => add_tile::<S, 2, G>(simd, whitener, centred, 0, &mut distance),

@@ -9,8 +9,8 @@ use super::Panel;
 use super::simd::{vectors, vectors_mut};
 use super::symmetric::packed;
 
-/// Beside the block's heaviest row, a hundred rows of this weight are lost in rounding, even at
-/// ten standard deviations.
+/// A row counts if its weight is above this share of the block's heaviest. A hundred lighter rows
+/// are lost in rounding, even at ten standard deviations.
 const NEGLIGIBLE: f64 = 1e-20;
 pub(super) const MOST_ROWS: usize = 128;
 /// Rows of the triangle in a tile.
@@ -31,7 +31,7 @@ fn negligible<S: Simd>(simd: S, weights: &[f64]) -> f64 {
     NEGLIGIBLE * simd.reduce_max_f64s(heaviest)
 }
 
-/// The vectors that have a row that counts, at the front of `places`. There are up to [`MOST_ROWS`] weights.
+/// Lists in `places` the vectors with a row that counts. Takes up to [`MOST_ROWS`] weights.
 #[inline(always)]
 pub(super) fn find_vectors<'a, S: Simd>(
     simd: S,
@@ -46,7 +46,7 @@ pub(super) fn find_vectors<'a, S: Simd>(
     &places[..count.into()]
 }
 
-/// Writes the rows that count to the front of `rows`, and returns their number if it is at most `most`.
+/// Lists in `rows` the rows that count, and returns their number. `None` if it is above `most`.
 #[inline(always)]
 pub(super) fn find<S: Simd>(
     simd: S,
@@ -71,7 +71,7 @@ pub(super) fn find<S: Simd>(
     Some(count.into())
 }
 
-/// The rows that count, each `[padded]`: about the centre, and that times its weight.
+/// The rows that count, each `[padded]`: minus the centre, and that times the row's weight.
 pub(super) struct FewRows<'a, S> {
     simd: S,
     width: usize,
@@ -155,7 +155,7 @@ impl<'a, S: Simd> FewRows<'a, S> {
         }
     }
 
-    /// The triangle's rows from `top`, by `N` vectors from the one at `left`.
+    /// Adds the tile of [`HEIGHT`] triangle rows from `top`, and `N` vectors from `left`.
     #[inline(always)]
     fn add_tile<const N: usize>(&self, top: usize, left: usize, second: &mut [f64]) {
         let (simd, padded) = (self.simd, padded(self.width));
@@ -182,7 +182,7 @@ impl<'a, S: Simd> FewRows<'a, S> {
         }
     }
 
-    /// As many as `sums` has room for.
+    /// Adds as many lanes of `values` as `sums` has room for.
     #[inline(always)]
     fn add_lanes(&self, values: S::f64s, sums: &mut [f64]) {
         match vectors_mut::<S>(sums).first_mut() {

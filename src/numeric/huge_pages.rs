@@ -8,7 +8,7 @@ pub fn with_huge_pages<T>(length: usize) -> Vec<T> {
     in_huge_pages(Vec::with_capacity(length))
 }
 
-/// `buffer`, whose pages that are still untouched will be large. Those of a vector of zeros are.
+/// Asks for huge pages for the untouched part of `buffer`. A new vector of zeros is all untouched.
 pub fn in_huge_pages<T>(buffer: Vec<T>) -> Vec<T> {
     #[cfg(target_os = "linux")]
     {

@@ -33,7 +33,7 @@ impl LogTails {
         Self { below: self.above, above: self.below }
     }
 
-    /// The log-probability of lying above this point and at or below `high`, by the smaller tails.
+    /// The log-probability between this point and `high`, from the smaller tails for precision.
     pub fn up_to(self, high: Self) -> f64 {
         let (whole, part) = if self.above < high.below {
             (self.above, high.above)

@@ -67,7 +67,7 @@ pub fn squared_distance(left: &[f64], right: &[f64]) -> f64 {
     sum_of_pairs(left, right, |a, b| (a - b) * (a - b))
 }
 
-/// Adds the terms in four running sums, so that the compiler may use vectors without reordering additions.
+/// Uses four running sums, so that the compiler can vectorise without reordering additions.
 #[inline(always)]
 fn sum_of_pairs(left: &[f64], right: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
     let length = left.len().min(right.len());
@@ -94,8 +94,8 @@ pub fn sum(values: &[f64]) -> f64 {
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest.iter().sum::<f64>()
 }
 
-/// A point in `0..1` for each `index`. Multiples of the golden ratio spread evenly, and fall in step
-/// with no cycle in the order of the rows.
+/// A point in `0..1` for each `index`. Multiples of the golden ratio spread evenly, and do not line
+/// up with any period in the order of the rows.
 #[inline]
 pub fn low_discrepancy(index: usize) -> f64 {
     let multiple = index as i64 as f64 * std::f64::consts::GOLDEN_RATIO;
@@ -132,7 +132,7 @@ pub fn arg_max(values: impl IntoIterator<Item = f64>) -> usize {
     best.0
 }
 
-/// Draws an index with a chance in proportion to its mass. With no mass at all, the first.
+/// Draws an index with probability proportional to its mass. If all masses are 0, gives the first.
 pub fn draw_index(masses: &[f64], random: &mut Random) -> usize {
     use rand::RngExt;
     let mut left = random.random::<f64>() * masses.iter().sum::<f64>();

@@ -26,7 +26,7 @@ pub fn dense(
             _ => dense_in_registers::<_, 3>(simd, panel, centre, weights, sums),
         });
     }
-    // Up to this many eighths of the rows, copying them out pays. `benches/kernels.rs` measures it.
+    // Copying rows out pays if at most this many eighths of them count: see `benches/kernels.rs`.
     let eighths = match centre.len() {
         32.. => 3,
         16.. => 2,
@@ -47,7 +47,7 @@ pub fn dense(
     })
 }
 
-/// Does nothing, and says so, where more than `most` rows count.
+/// Does nothing and returns false if more than `most` rows have a weight that counts.
 fn of_few_rows(
     isa: Isa,
     panel: Panel,

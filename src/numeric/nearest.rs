@@ -58,7 +58,7 @@ fn in_groups<S: Simd, const MISSING: bool, const M: usize>(
 
 struct Search<'a, S: Simd> {
     simd: S,
-    /// A column's are `groups` apart.
+    /// Successive columns lie `groups` apart.
     cells: &'a [[S::f64s; G]],
     groups: usize,
     width: usize,
@@ -98,8 +98,8 @@ impl<S: Simd> Search<'_, S> {
     }
 }
 
-/// Adds each row's weight, and that times its offset from its centre, to the start of that
-/// centre's `sums`. `weights` are `[rows]`, and no cell is NaN. Returns the weighted sum of squares.
+/// Adds each row's weight, and then its weighted offset from its centre, to the start of that
+/// centre's `sums`. `weights` are `[rows]`; no cell is NaN. Returns the weighted sum of squares.
 pub fn add_offsets(
     isa: Isa,
     panel: Panel,

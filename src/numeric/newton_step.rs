@@ -6,11 +6,11 @@ use super::cholesky::{append_row, finish_row};
 use super::eigen::decompose;
 use super::{add_scaled, dot};
 
-/// The share of a coordinate's information that must be its own for a step to move it.
+/// A coordinate moves only if the earlier ones leave more than this share of its information.
 const LEAST_PIVOT: f64 = 1e-11;
 
-/// The Newton step with each curvature taken by its size, so that it also climbs out of a saddle.
-/// Along no axis of the Hessian is it longer than one unit.
+/// The Newton step with the absolute values of the Hessian's eigenvalues, so that it also climbs
+/// out of a saddle. It is at most 1 long along each eigenvector.
 pub fn ascent_step(hessian: DMatrix<f64>, gradient: &[f64]) -> Option<Vec<f64>> {
     let (eigen, mut step) = (decompose(hessian)?, vec![0.0; gradient.len()]);
     for (axis, value) in eigen.vectors.as_slice().chunks_exact(gradient.len()).zip(eigen.values) {
@@ -27,7 +27,7 @@ pub struct ConcaveStep {
     pub unsettled: Vec<usize>,
 }
 
-/// `information` is minus the Hessian, and is asked for its lower triangle.
+/// `information` gives minus the Hessian, and is called only for the lower triangle.
 pub fn concave_step(
     information: impl Fn(usize, usize) -> f64,
     gradient: &[f64],

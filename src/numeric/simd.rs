@@ -24,8 +24,8 @@ pub struct Panel<'a> {
 }
 
 impl Panel<'_> {
-    /// For work of this many `steps`, each of which fetches its share of the next block. That lies
-    /// behind this one in memory; if it does not, nothing is harmed.
+    /// A prefetcher that loads the next block in `steps` equal parts. It assumes that the next
+    /// block follows this one in memory, and is harmless if it does not.
     pub fn next_block(self, steps: usize) -> Prefetcher {
         let lines = (self.cells.len() / 8).div_ceil(steps.max(1));
         Prefetcher { ahead: self.cells.as_ptr_range().end, lines }
@@ -47,7 +47,7 @@ impl Prefetcher {
     }
 }
 
-/// Starts to fetch `values` into the second cache.
+/// Starts to fetch `values` into the L2 cache.
 #[inline(always)]
 pub fn prefetch(values: &[f32]) {
     values.iter().step_by(16).for_each(|value| prefetch_line(value));
@@ -202,7 +202,7 @@ pub(super) fn polynomial<S: Simd, const N: usize>(
     sum
 }
 
-/// A long [`polynomial`] by Estrin's scheme, whose steps wait for each other far less.
+/// A long [`polynomial`] by Estrin's scheme, which has a far shorter chain of dependent steps.
 #[inline(always)]
 fn estrin<S: Simd>(simd: S, x: S::f64s, coefficients: [f64; 10]) -> S::f64s {
     let mut pairs = [x; 5];
@@ -241,7 +241,7 @@ pub(super) fn exp<S: Simd>(simd: S, x: S::f64s) -> S::f64s {
         2.510_038_549_551_032e-8,
     ];
 
-    // What the steps below make of an `x` out of range is dropped at the end.
+    // For an `x` out of range the steps below give garbage, which is replaced by 0 at the end.
     let in_range = simd.greater_than_f64s(x, simd.splat_f64s(EXP_CUTOFF));
     let rounded = simd.mul_add_e_f64s(x, simd.splat_f64s(LOG2_E), simd.splat_f64s(ROUNDER));
     let twos = simd.sub_f64s(rounded, simd.splat_f64s(ROUNDER));

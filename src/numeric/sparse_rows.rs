@@ -5,7 +5,7 @@ use pulp::Simd;
 use super::Isa;
 use super::simd::with_simd;
 
-/// Rows are turned in square tiles of this side.
+/// Rows are transposed in square tiles of this size.
 const TILE: usize = 4;
 
 /// Copies the rows of `table` (`[..][width]`) that `entries` name to the lanes of `panel`

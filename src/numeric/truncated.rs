@@ -14,7 +14,7 @@ pub struct Truncated {
 }
 
 impl Truncated {
-    /// From the logs of the interval's integrals of the density times 1, the value and its square.
+    /// From the logs of the interval's integrals of the density `f(x)`, `x f(x)` and `x^2 f(x)`.
     pub fn from_log_moments([mass, first, second]: [f64; 3], low: f64, high: f64) -> Self {
         // Far out, or in a short interval, the differences are mostly rounding.
         let mean = (first - mass).exp().max(low).min(high);
@@ -23,7 +23,7 @@ impl Truncated {
         Self { log_probability: mass, mean, variance }
     }
 
-    /// The moments of a count, whose last integral is of the count times one less.
+    /// Like [`Self::from_log_moments`] for a count, where the last sum is of `x (x - 1) f(x)`.
     pub fn from_log_factorial_moments(
         [mass, first, second]: [f64; 3],
         low: f64,
@@ -58,7 +58,7 @@ pub fn normal(low: f64, high: f64) -> Truncated {
     normal_of_width(low, high, high - low)
 }
 
-/// With the `width` given, since the ends may have lost it to rounding.
+/// Like [`normal`], but takes the `width`, since `high - low` may have lost it to rounding.
 pub fn normal_of_width(low: f64, high: f64, width: f64) -> Truncated {
     if low + high < 0.0 {
         let mirrored = normal_of_width(-high, -low, width);
@@ -66,13 +66,13 @@ pub fn normal_of_width(low: f64, high: f64, width: f64) -> Truncated {
     }
     let log_peak = -(LN_TAU + low * low) / 2.0;
     if width < 1e-4 * low.max(1.0) || low > 300.0 {
-        // Over so short a stretch of its curve, the normal is an exponential.
+        // In a short interval or far in the tail, the normal is close to an exponential.
         let rate = (low + (width / 2.0).min(2.0 / low.abs())).max(1e-100);
         let within = exponential(rate, 0.0, width);
         let log_probability = log_peak + within.log_probability - rate.ln();
         return Truncated { log_probability, mean: low + within.mean, variance: within.variance };
     }
-    // The densities at both ends, each over the probability.
+    // The densities at both ends, each divided by the interval's probability.
     let (log_probability, at_low, at_high) = if low > 0.0 {
         let fall = (-width * (low + high) / 2.0).exp();
         let mass = mills_ratio(low) - if fall > 0.0 { fall * mills_ratio(high) } else { 0.0 };
@@ -131,7 +131,7 @@ pub fn poisson(mean: f64, low: f64, high: f64) -> Truncated {
     let (peak, deviation) = (mean.floor().clamp(low, high), mean.sqrt());
     let terms = (9.0 * deviation).min(high - low).min(40.0 / (peak / mean).ln().abs());
     if terms > MOST_TERMS {
-        // Only near the middle of a mean above ten million, where it is normal to four digits.
+        // This takes a mean above ten million and an interval near it: normal to four digits.
         let z = normal((low - 0.5 - mean) / deviation, (high + 0.5 - mean) / deviation);
         return Truncated { mean: mean + deviation * z.mean, variance: mean * z.variance, ..z };
     }
