@@ -7,13 +7,13 @@ use crate::data::{Column, spelling};
 /// The fewest rows that must have a value before a model may store it.
 pub const LEAST_ROWS: usize = 2;
 
-/// The rows that stand at one value of a column.
+/// The rows that have one value in a column.
 #[derive(Clone, Copy, Debug)]
 pub struct Count {
     pub value: f64,
     pub weight: f64,
     pub rows: usize,
-    /// Whether enough rows have this very value. Rows that were moved here do not count.
+    /// Whether at least [`LEAST_ROWS`] rows have exactly this value, not counting rows merged in.
     pub is_shared: bool,
 }
 
@@ -30,8 +30,8 @@ pub fn tally(cells: impl IntoIterator<Item = (f64, f64)>) -> Vec<Count> {
     cells.chunk_by(|a, b| a.0 == b.0).map(count).collect()
 }
 
-/// The `counts` without the values that a neighbour would betray. An extreme of one row joins the
-/// next value, and so does a value of one row that has only shared ones beside it.
+/// Merges each value that could be recovered into its nearest remaining neighbour. Those are the
+/// values of a single row that are the lowest or highest, or lie between shared or extreme ones.
 pub fn without_lone_values(counts: &[Count]) -> Vec<Count> {
     let is_end = |at: usize| at == 0 || at + 1 == counts.len();
     let hides_others = |at: usize| counts.get(at).is_some_and(|c| !c.is_shared && !is_end(at));
@@ -55,9 +55,9 @@ pub fn without_lone_values(counts: &[Count]) -> Vec<Count> {
     kept
 }
 
-/// Values with weights that stand for the `counts`, ascending. Each is shared, or lies midway between
-/// two neighbours, and at least two rows reach the lowest and the highest. They are none where
-/// fewer than four rows have a value and no two the same.
+/// Weighted values that are safe to store in place of `counts`, ascending. Each is shared, or lies
+/// midway between two neighbours, and at least two rows reach the lowest and the highest. The
+/// result is empty if there are fewer than four rows and all their values differ.
 pub fn blurred(counts: &[Count]) -> Vec<(f64, f64)> {
     let kept = without_lone_values(counts);
     let blur = |(at, count): (usize, &Count)| {
@@ -73,8 +73,8 @@ pub fn blurred(counts: &[Count]) -> Vec<(f64, f64)> {
     values
 }
 
-/// Where one row's `value` may be shown beyond the `range`: at the furthest of a few fixed places
-/// that it passes. That says that the row lies far out, and not how far.
+/// Where to show one row's `value`: at the end of `range`, or 1/8, 1/4 or 1/2 of its width beyond,
+/// whichever the value passes last. That reveals that the row is an outlier, but not its value.
 pub fn toward(value: f64, range: [f64; 2]) -> f64 {
     let end = value.clamp(range[0], range[1]);
     let steps = [0.5, 0.25, 0.125].map(|part| part * (range[1] - range[0]));
@@ -82,7 +82,7 @@ pub fn toward(value: f64, range: [f64; 2]) -> f64 {
     end + step.unwrap_or(0.0).copysign(value - end)
 }
 
-/// How a stored message may refer to the cell in `row`: by its text only if other rows have it too.
+/// How a stored message names the cell in `row`: by its text only if other rows have it too.
 pub fn mention(column: &Column, row: usize) -> String {
     let alike = (0..column.len()).filter(|&other| column.cell(other) == column.cell(row));
     match spelling(column.cell(row)) {

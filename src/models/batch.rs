@@ -50,7 +50,7 @@ impl<'a> Batch<'a> {
         })
     }
 
-    /// Refuses `numbers` of `column` whose squares and products would near the end of `f64`.
+    /// Refuses `numbers` of `column` so large that their squares and products could overflow.
     pub fn check_moderate(&self, column: usize, numbers: &[f64]) -> Result<()> {
         match numbers.iter().position(|cell| cell.abs() > 1e100) {
             None => Ok(()),

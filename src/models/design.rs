@@ -13,8 +13,8 @@ use crate::numeric::{Isa, add_scaled, autovectorize, dot};
 
 pub const INTERCEPT: &str = "(intercept)";
 
-/// The change in a linear predictor that a further Newton step would bring to some row, beyond
-/// which a finished fit is still running away.
+/// A coefficient is diverging if another Newton step would change some row's linear predictor by
+/// more than this.
 const RUNAWAY: f64 = 0.3;
 
 #[derive(Clone, Debug)]
@@ -29,12 +29,12 @@ pub struct Predictor {
 /// What a fit has seen of one column of the design.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
-    /// What is taken off the column, so that its coefficient does not trade against the intercept.
+    /// Subtracted from the column, so that its coefficient is not confounded with the intercept.
     centre: f64,
     pub deviation: f64,
     /// The farthest that a row lies from the centre.
     reach: f64,
-    /// Whether the earlier columns account for it, so that its coefficient stays 0.
+    /// Whether the column is a linear function of earlier ones, so that its coefficient stays 0.
     pub is_aliased: bool,
 }
 
@@ -53,7 +53,7 @@ pub struct DesignMatrix {
 
 impl Predictor {
     /// The levels of a column of text, after any that are `known`. They are sorted, so that the
-    /// order of the rows does not choose the first. `None` for numbers and booleans.
+    /// reference level does not depend on the order of the rows. `None` for numbers and booleans.
     pub fn levels_of(
         column: &Column,
         weights: Option<&[f64]>,
@@ -76,7 +76,7 @@ impl Predictor {
         batch.check_moderate(self.place, numbers).map(|()| numbers.to_vec())
     }
 
-    /// The levels that have a column, or `None` once for a number.
+    /// An entry for each design column: each level but the first, or a single `None` for a number.
     fn columns(&self) -> Vec<Option<&String>> {
         self.levels
             .as_ref()
@@ -139,8 +139,8 @@ impl Design {
         Ok(matrix)
     }
 
-    /// The design that suits the weighted rows of `matrix`, which it centres. It cannot where an
-    /// intercept is fixed. Also warns of the columns that add nothing.
+    /// Centres the columns of `matrix` on their weighted means, unless an intercept is fixed, and
+    /// returns the design that records this. Also warns of aliased columns.
     pub fn fitted_to(
         &self,
         matrix: &mut DesignMatrix,
@@ -162,7 +162,7 @@ impl Design {
         let (width, mut information) = (self.width(), vec![0.0; triangle(self.width())]);
         let columns = Vec::from_iter(matrix.columns.iter().map(Vec::as_slice));
         add_information(&columns, weights, &mut information);
-        // A column whose coefficient is fixed is an offset, and takes no other's place.
+        // A column with a fixed coefficient is an offset, so it cannot make another one aliased.
         let is_free = |at: usize| at == 0 || !is_fixed(at);
         let mut aliased =
             concave_step(|a, b| information[triangle(a) + b], &vec![0.0; width], is_free).unsettled;
@@ -180,15 +180,15 @@ impl Design {
         (design.into(), warning)
     }
 
-    /// Whether a coefficient is still on its way to infinity, by the `step` that Newton's method
-    /// would take next. At a true maximum that step is next to nothing.
+    /// Whether a coefficient is diverging to infinity, judged by the `step` that Newton's method
+    /// would take next. At a finite maximum that step is close to 0.
     pub fn is_running_away(&self, at: usize, coefficient: f64, step: f64) -> bool {
         step * coefficient > 0.0 && step.abs() * self.terms[at].reach > RUNAWAY
     }
 }
 
 impl DesignMatrix {
-    /// The `batch`'s weights with 0 for each row that is not complete, and the warning of those.
+    /// The `batch`'s weights with 0 for each incomplete row, and a warning if there are such rows.
     pub fn usable_weights(is_complete: &[bool], batch: Batch) -> (Vec<f64>, Option<Warning>) {
         let weights = Vec::from_iter((0..batch.table.rows).map(|row| batch.weight(row)));
         let mut lacking = (0..weights.len()).filter(|&row| !is_complete[row] && weights[row] > 0.0);
@@ -202,7 +202,7 @@ impl DesignMatrix {
     }
 }
 
-/// The cells of a lower triangle of this `size`, and so also where its row `size` would begin.
+/// The number of cells in a lower triangle of this `size`, which is also where row `size` begins.
 pub fn triangle(size: usize) -> usize {
     size * (size + 1) / 2
 }
@@ -262,7 +262,7 @@ impl Coefficients {
         Self { design: Design::new(self.design.predictors.clone()).into(), values }
     }
 
-    /// Puts in those of the uncentred `initial` values that are `wanted`, by their places.
+    /// Sets each coefficient whose index is `wanted` to its uncentred `initial` value, if any.
     pub fn put(&mut self, initial: &[Option<f64>], wanted: impl Fn(usize) -> bool) {
         let centres = self.centres();
         let each = self.values.chunks_exact_mut(centres.len()).zip(initial.chunks(centres.len()));

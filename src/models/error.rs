@@ -19,7 +19,7 @@ pub enum ModelError {
     AllMissing,
     /// Every cell is missing, or is censored so widely that it says nothing.
     NoInformation,
-    /// The column varies by too little for its squares to keep their digits.
+    /// The column varies so little that its squares would underflow.
     TooFine {
         column: String,
     },
@@ -42,7 +42,7 @@ pub enum ModelError {
         component: usize,
         column: String,
     },
-    /// Noise fills a box, which these collinear columns do not. Each is a column and its terms.
+    /// Noise is uniform on a box, which collinear columns do not fill. Lists each with its terms.
     NoiseWithCollinearity(Vec<(String, Vec<String>)>),
     /// A model's update state does not belong to its parameters.
     ForeignState,
@@ -147,7 +147,7 @@ pub enum NoEstimate {
     LimitsInverted,
 }
 
-/// Why no rows could give some summed statistics.
+/// Why summed statistics cannot have come from any rows.
 #[derive(Debug)]
 pub enum ImpossibleStatistics {
     NegativeWeight { component: usize },

@@ -43,7 +43,7 @@ pub enum Warning {
         component: usize,
         column: String,
     },
-    /// Columns of a design that the earlier ones account for.
+    /// Columns of a design that are linear functions of the earlier ones.
     Aliased(Vec<String>),
     /// Each component and coefficient that has no finite estimate.
     Separated(Vec<(usize, String)>),
@@ -52,7 +52,7 @@ pub enum Warning {
         first: usize,
         count: usize,
     },
-    /// Each component, column and parameter that has reached the most that it may be.
+    /// Each component, column and parameter that has reached its upper limit.
     AtCeiling(Vec<(usize, String, &'static str)>),
     MoreParametersThanFrequencies,
     ProportionsNotIdentified,
@@ -62,7 +62,7 @@ pub enum Warning {
     },
     /// Each column's first level that the model lacks, as `column: level`.
     UnseenLevels(Vec<String>),
-    /// Like `UnseenLevels`, for a model that has a level for them.
+    /// Like `UnseenLevels`, for a model that reserves a level for unseen values.
     ReservedLevels(Vec<String>),
     /// Each numeric column's first text that is no number, as `column: text`.
     TextAmongNumbers(Vec<String>),

@@ -1,4 +1,4 @@
-//! Finds the set of values whose share has changed most surely, and judges that change.
+//! Finds the set of values whose share has changed most significantly, and tests it for drift.
 
 use super::histogram::Histogram;
 use crate::models::scoring::tail_table::TailTable;
@@ -23,23 +23,23 @@ pub struct Change {
     pub has_drifted: bool,
 }
 
-/// A change is drift where it is both large and sure. The first keeps a large batch from raising
-/// an alarm over a trifle, and the second a small batch from raising one by chance.
+/// A change is drift if it is both large and significant. The first keeps a large batch from
+/// raising an alarm over a tiny change, and the second a small batch from raising one by chance.
 #[derive(Clone, Copy)]
 pub struct Rule {
-    /// The least size.
+    /// The least effect size, as Cohen's h.
     pub tolerance: f64,
-    /// The chance of a false alarm that all events of one histogram may have together.
+    /// The probability of a false alarm, over all events of one histogram together.
     pub significance: f64,
 }
 
-/// A row's log-density falls by about `parameters / rows` when it is held out. This factor on that
-/// is twice what simulated normal mixtures needed.
+/// A row's log-density falls by about `parameters / rows` when it is held out. This multiplies that
+/// estimate, and is twice the factor that simulated normal mixtures needed.
 pub const OPTIMISM: f64 = 1.5;
 
-/// About how large a change in the scores of new rows comes from overfitting alone, with so many
-/// parameters `per_row`. The deviation of normal rows' log-densities is the root of half the
-/// `columns`. The `table` shows where it is less, as it is for levels that are about equally common.
+/// About how far overfitting alone shifts new rows' log-densities, in standard deviations, with
+/// `per_row` parameters for each row. For normal rows that deviation is `sqrt(columns / 2)`. The
+/// `table`'s is used if it is smaller, as it is for levels that are about equally common.
 pub fn optimism(per_row: f64, columns: usize, table: Option<&TailTable>) -> f64 {
     /// The distance between the quartiles of a standard normal.
     const QUARTILES: f64 = 1.349;
@@ -49,8 +49,8 @@ pub fn optimism(per_row: f64, columns: usize, table: Option<&TailTable>) -> f64 
     OPTIMISM * per_row / (columns as f64 / 2.0).sqrt().min(seen)
 }
 
-/// The least and the most share of rows whose tail probability is up to `edge`, if each may score up
-/// to so many nats better or worse than the rows of the `table`.
+/// Bounds on the share of rows whose tail probability is at most `edge`, if each row's log-density
+/// may be up to `better` nats above or `worse` nats below those in the `table`.
 pub fn tail_bounds(table: &TailTable, edge: f64, [better, worse]: [f64; 2]) -> [f64; 2] {
     let (share, quantile) = (table.share_up_to(edge), table.quantile(edge));
     let shifted = |by: f64| if by == 0.0 { share } else { table.probability(quantile + by) };
@@ -75,7 +75,7 @@ impl Histogram {
     }
 }
 
-/// The likelihood-ratio statistic for equal shares in two samples of so many `rows`.
+/// The likelihood-ratio statistic for equal shares in two samples, whose sizes are `rows`.
 fn g_statistic(shares: [f64; 2], rows: [f64; 2]) -> f64 {
     let pooled = (shares[0] * rows[0] + shares[1] * rows[1]) / (rows[0] + rows[1]);
     let term = |share: f64, all: f64| {
@@ -91,8 +91,8 @@ impl Rule {
         self.compare_within(reference, batch, has_levels, |_, share| [share; 2])
     }
 
-    /// Compares where fresh rows need not have the reference's own shares. For an event and its
-    /// share there, `bounds` gives the least and the most that mean no change.
+    /// Like [`Self::compare`], where new rows may differ from the reference without drift. Given an
+    /// event and its reference share, `bounds` returns the range of shares that count as no change.
     pub fn compare_within(
         self,
         reference: &Histogram,
@@ -110,7 +110,7 @@ impl Rule {
             let g = g_statistic([nearest, now], [reference.rows, batch.rows]);
             let has_drifted = (angle(now) - angle(nearest)).abs() >= self.tolerance
                 && libm::erfc((g / 2.0).sqrt()) < level;
-            // An event and its complement are equally sure, and the one that grew tells more.
+            // An event and its complement are equally significant, so prefer the one that grew.
             let rank = g * if now > before { 1.0 + 1e-6 } else { 1.0 };
             (Change { event, shares, size, has_drifted }, rank)
         };

@@ -61,7 +61,7 @@ impl Feature {
         Self::numbers(texts.documents.iter().map(count).collect())
     }
 
-    /// Noise counts as another level, and a row with no label as missing.
+    /// Noise counts as [`Self::OTHER`], and a row with no label as missing.
     pub fn of_labels(labels: &[Option<i32>], components: usize) -> Self {
         let value = |label: &Option<i32>| match *label {
             None => f64::NAN,

@@ -6,8 +6,9 @@ use utoipa::ToSchema;
 use super::feature::Feature;
 use crate::models::anonymity::{self, Count, LEAST_ROWS, without_lone_values};
 
-/// The share above which an update splits a bin, in even shares, and the most bins that it leaves.
+/// An update splits a bin that holds more than this many times an even share.
 const CROWDED: f64 = 2.5;
+/// The most bins that an update leaves.
 const MOST_BINS: usize = 48;
 
 /// The shares of the training rows in the bins or levels of one column.
@@ -26,7 +27,7 @@ pub struct Histogram {
     pub missing: f64,
 }
 
-/// The values that edges may lie between, ascending. None would betray one row's value.
+/// The values that edges may lie between, ascending, without any that could reveal a single row.
 fn tally(feature: &Feature, weights: Option<&[f64]>) -> Vec<Count> {
     let weighted = |(row, &value): (usize, &f64)| (value, weights.map_or(1.0, |all| all[row]));
     without_lone_values(&anonymity::tally(feature.values.iter().enumerate().map(weighted)))
@@ -44,8 +45,8 @@ fn between(low: f64, high: f64) -> f64 {
     [round, middle].into_iter().find(|edge| (low..high).contains(edge)).unwrap_or(low)
 }
 
-/// Edges for about so many even `bins`, with a hundredth cut off at either end. A common value
-/// gets a bin to itself, and one row never does.
+/// Edges for about `bins` bins of equal share, plus a bin for the outer 1% at each end. A common
+/// value gets a bin to itself, and a single row never does.
 fn edges(values: &[Count], bins: usize) -> Vec<f64> {
     let total: f64 = values.iter().map(|value| value.weight).sum();
     let even = (1..bins).map(|bin| bin as f64 / bins as f64);
@@ -76,7 +77,7 @@ fn edges(values: &[Count], bins: usize) -> Vec<f64> {
 }
 
 impl Histogram {
-    /// The histogram with about so many `bins`, which follow the quantiles of `feature`.
+    /// The histogram with about `bins` bins, whose edges follow the quantiles of `feature`.
     pub fn new(feature: &Feature, weights: Option<&[f64]>, rows: f64, bins: usize) -> Self {
         let edges = match feature.levels {
             Some(_) => Vec::new(),
@@ -112,7 +113,7 @@ impl Histogram {
         Self::with_edges(self.edges.clone(), feature, None, feature.values.len() as f64)
     }
 
-    /// Whether it is valid, and of a feature with these `levels`. It may come from an import.
+    /// Whether the histogram, which may be imported, is valid for a feature with these `levels`.
     pub fn fits(&self, levels: Option<usize>) -> bool {
         let all = || self.shares.iter().chain([&self.other, &self.missing]);
         self.shares.len() == levels.unwrap_or(self.edges.len() + 1)
@@ -123,7 +124,7 @@ impl Histogram {
             && (all().sum::<f64>() - 1.0).abs() < 1e-6
     }
 
-    /// The histogram after an update with so many `rows`, which get this `part` of all weight.
+    /// The histogram after an update with `rows` new rows, which get this `part` of all weight.
     pub fn merged(
         mut self,
         (feature, weights): (&Feature, Option<&[f64]>),
@@ -144,8 +145,8 @@ impl Histogram {
         self
     }
 
-    /// Lets the bins follow data that move: halves each bin that holds more than `most`, where the
-    /// batch's `values` show how it divides.
+    /// Splits each bin whose share is above `most`, at the median of the batch's `values` in it, so
+    /// that the bins follow data that move.
     fn split_crowded(&mut self, values: &[Count], most: f64) {
         let mut bin = 0;
         while bin < self.shares.len() {
@@ -176,16 +177,16 @@ impl Histogram {
         }
     }
 
-    /// How much more of fresh rows than of these may have a level that the model lacks. Its levels
-    /// were chosen because these rows have them, so they look commoner here than they are.
+    /// How much larger the share of unknown levels may be in new rows than in the training rows.
+    /// The model's levels were chosen from the training rows, so they look commoner than they are.
     pub fn unseen_share(&self) -> f64 {
         let counts = self.shares.iter().map(|share| share * self.rows).filter(|&count| count > 0.0);
         if self.other == 0.0 {
             // Good and Turing's estimate: the share of the rows that are alone in their level.
             return counts.filter(|&count| count < 1.5).sum::<f64>() / self.rows;
         }
-        // No level that was left out has more rows than this. A count's root has a deviation of a
-        // half, so a level within two deviations of the cut may owe its place to that much luck.
+        // No omitted level has more rows than `cut`. The root of a count has a standard deviation
+        // of 1/2, so a level within two of those of the cut may have been kept by that much luck.
         let cut = counts.clone().fold(self.other * self.rows, f64::min);
         let luck = |count: f64| count - (count.sqrt() - 1.0).max(0.0).powi(2);
         counts.filter(|count| count.sqrt() - 1.0 <= cut.sqrt()).map(luck).sum::<f64>() / self.rows

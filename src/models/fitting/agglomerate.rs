@@ -1,10 +1,10 @@
-//! Merges clusters, the cheapest pair first. Too many of them, merged afterwards, seldom leave two
-//! groups with one cluster between them, which is the usual way for a start to fail.
+//! Merges clusters, the cheapest pair first. A start usually fails by giving two groups one
+//! cluster, which seldom happens if it makes too many clusters and then merges them.
 
 use crate::em::{Control, Halt};
 use crate::numeric::{add_scaled, arg_max, difference, squared_distance};
 
-/// Merges `clusters` down to `size`. The earlier of a pair takes the other in, and keeps its place.
+/// Merges `clusters` down to `size`. The earlier of a pair absorbs the other, and keeps its place.
 pub fn agglomerate<C>(
     clusters: Vec<C>,
     size: usize,

@@ -6,7 +6,7 @@ use pathfinding::matrix::Matrix;
 /// For each of a fit's components, the other fit's component that is its match, so that the sum of
 /// `distance` over the pairs is least. In a tie, components stay in place.
 pub fn alignment(components: usize, distance: impl Fn(usize, usize) -> f64) -> Vec<usize> {
-    // The Hungarian method needs exact sums, so distances are counted in this many steps.
+    // The Hungarian method needs exact sums, so distances become integers up to this size.
     const STEPS: f64 = (1_u64 << 60) as f64;
     let distances = Matrix::from_fn(components, components, |(a, b)| distance(a, b));
     let finite = distances.values().filter(|distance| distance.is_finite());

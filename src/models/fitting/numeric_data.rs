@@ -8,7 +8,7 @@ use crate::models::error::{ModelError, Result};
 use crate::models::warning::Warning;
 use crate::numeric::random;
 
-/// Above this scale, the squares and products of differences stay far from the end of `f64`.
+/// The least scale of a column. Above it, squares and products of differences cannot underflow.
 const FINEST: f64 = 1e-100;
 
 pub struct NumericData<'a> {
@@ -79,7 +79,7 @@ impl<'a> NumericData<'a> {
     }
 }
 
-/// About `size` rows to search on, where `rows` are too many for that.
+/// A weighted subsample of about `size` rows to search on. `None` if `rows` are few enough.
 pub fn subsample(rows: &Rows, summaries: &[ColumnSummary], size: usize, seed: u64) -> Option<Rows> {
     // The starts use the streams from 0 up.
     const STREAM: u64 = u64::MAX;

@@ -1,9 +1,9 @@
-//! Values that the starts of a search share, and that the first to need them makes.
+//! Values that the starts of a search share. The first start to need one computes it.
 
 use std::sync::OnceLock;
 
-/// As [`OnceLock::get_or_init`], where `make` may use the thread pool. That can hand this thread
-/// another start, which would wait for the value for ever. Here it makes the value again.
+/// Like [`OnceLock::get_or_init`], but `make` may use the thread pool. Work stealing can hand this
+/// thread another start that needs the value, which would deadlock. Here it computes it again.
 pub fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
     cell.get().unwrap_or_else(|| {
         let value = make();

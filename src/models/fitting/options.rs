@@ -25,7 +25,7 @@ pub struct Options {
     pub assignment: Assignment,
     pub criterion: Criterion,
     pub standard_errors: Option<ErrorMethod>,
-    /// Whether each row was drawn once whatever its weight, as in a survey. Otherwise weights are counts.
+    /// Whether the weights are sampling weights, as in a survey. Otherwise they are counts of rows.
     pub has_sampling_weights: bool,
     pub regularise: bool,
 }
@@ -41,7 +41,7 @@ impl Options {
         self.has_sampling_weights && self.standard_errors.is_some()
     }
 
-    /// A tolerance of 0 asks for so many plain iterations, and for nothing else.
+    /// A tolerance of 0 asks for exactly `max_iterations` iterations, so nothing is regularised.
     pub fn may_regularise(&self) -> bool {
         self.regularise && self.settings.tolerance > 0.0
     }

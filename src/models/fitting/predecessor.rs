@@ -6,7 +6,7 @@ use super::alignment::alignment;
 use crate::data::Rows;
 use crate::numeric::dot;
 
-/// What an older model says of a new fit's data. A model fills in the one part that it has.
+/// What an older model says of a new fit's data. Each model type fills in only one of the fields.
 #[derive(Default)]
 pub struct Predecessor {
     /// The older model's label of each input row.
@@ -20,7 +20,7 @@ pub struct Predecessor {
 /// The weight of the rows or nodes that each old component shares with each new one.
 pub struct Contingency {
     size: usize,
-    /// `[old][new]`. Old components beyond the new size have no number to give.
+    /// `[old][new]`. Old components whose index is `size` or more are ignored.
     weights: Vec<f64>,
     /// Whether each new component has labelled rows, and so keeps its place.
     is_labelled: Vec<bool>,
@@ -33,7 +33,7 @@ impl Predecessor {
         Self { labels, ..Self::default() }
     }
 
-    /// Sets the older model's labels against the new `labels` of `rows`, which are by position.
+    /// Cross-tabulates the old labels and the new `labels`, which are by position in `rows`.
     pub fn by_rows(&self, rows: &Rows, labels: &[Option<i32>], size: usize) -> Contingency {
         let index = |label: &Option<i32>| usize::try_from((*label)?).ok();
         let each = rows.origins().iter().zip(labels).zip(rows.weights());
@@ -63,8 +63,8 @@ impl Contingency {
         Self { size, weights, is_labelled: vec![false; size] }
     }
 
-    /// The order of the new components under which the most weight keeps its label. Where that
-    /// settles nothing, the `usual` order holds. Only components that `may_swap` change places.
+    /// The order of the new components under which the most weight keeps its old label. Ties follow
+    /// the `usual` order. Only components that `may_swap` change places.
     pub fn order(&self, usual: &[usize], may_swap: impl Fn(usize, usize) -> bool) -> Vec<usize> {
         let total = self.weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let tie_break = 1e-9 / (self.size as f64).powi(3);

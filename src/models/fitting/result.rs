@@ -61,7 +61,7 @@ impl CandidateLine {
 }
 
 impl<P> FitResult<P> {
-    /// The `winner`'s fit. To `warnings` it adds the one for any limit that cut the job short.
+    /// The `winner`'s fit. Adds a warning to `warnings` if a limit cut the job short.
     pub fn new<E: Initialize<Parameters = P>>(
         winner: &E,
         Selection { run, stop_reason, .. }: Selection<P>,

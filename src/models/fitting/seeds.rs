@@ -27,7 +27,7 @@ impl Seeder {
     pub fn new(rows: &Rows, summaries: &[ColumnSummary]) -> Self {
         let filled = |position: usize, column: usize| match rows.cell(position, column) {
             cell if cell.is_nan() => {
-                // Two centres with the very same fill would tie for a row, and rounding would decide.
+                // Vary the fill, or two centres could tie for a row and rounding would decide.
                 let (nudge, summary) = (low_discrepancy(position) - 0.5, &summaries[column]);
                 summary.mean + 0.05 * nudge * summary.variance.sqrt()
             }
@@ -61,8 +61,8 @@ impl Seeder {
         self.rows.row(draw_index(self.rows.weights(), random)).collect()
     }
 
-    /// Completes `given`, a centre or `None` for each component. Labelled components start at the
-    /// mean of their rows. Distances are those of the covariance `metric`.
+    /// Fills each `None` in `given` with a centre. Labelled components start at the mean of their
+    /// rows. Distances are Mahalanobis distances under the covariance `metric`.
     pub fn centres(
         &self,
         mut given: Vec<Option<Vec<f64>>>,
@@ -127,7 +127,7 @@ impl Seeder {
         Ok((0..self.rows.len()).map(|row| arg_max(costs.iter().map(|costs| -costs[row]))).collect())
     }
 
-    /// Each row's weight times its squared distance to `centre`, or its cost `before` if that is less.
+    /// Each row's weight times its squared distance to `centre`, or its cost `before` if lower.
     fn costs_with(
         &self,
         centre: &[f64],

@@ -1,4 +1,4 @@
-//! Columns that say nothing of their own, and so are left out of EM.
+//! Constant, collinear and never observed columns, which are left out of EM.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;

@@ -1,7 +1,7 @@
 //! Proportions that add up to 1, some of them fixed.
 
 /// The M-step: the free `proportions` share what the fixed ones leave, by their expected `counts`.
-/// Where no count speaks for any of them, they stay. Returns the gain in the lower bound.
+/// If all their counts are 0, they do not change. Returns the gain in the lower bound.
 pub fn m_step(proportions: &mut [f64], counts: &[f64], is_fixed: impl Fn(usize) -> bool) -> f64 {
     let (mut left, mut free_count) = (1.0_f64, 0.0);
     for (at, (proportion, count)) in proportions.iter().zip(counts).enumerate() {
@@ -19,7 +19,7 @@ pub fn m_step(proportions: &mut [f64], counts: &[f64], is_fixed: impl Fn(usize) 
     gain
 }
 
-/// Gives the free proportions that are `lifted` enough to win rows again, at the others' cost.
+/// Raises each free `lifted` proportion to about 0.001 or more, so that it can win rows again.
 pub fn lift(proportions: &mut [f64], lifted: &[bool], is_fixed: impl Fn(usize) -> bool) {
     if lifted.contains(&true) {
         let raise = |(&proportion, &is_lifted): (&f64, &bool)| {
@@ -40,8 +40,8 @@ pub fn gradient(proportion: f64, count: f64) -> f64 {
     if proportion > 0.0 { count / proportion } else { 0.0 }
 }
 
-/// Pulls an extrapolated value that has left `0..high` back to between `last` and the end that it
-/// passed. Estimates often head for an end, and must not spoil the jump of all the others.
+/// Pulls an extrapolated value outside `0..high` back to between `last` and the end that it passed.
+/// Estimates often tend to an end, which must not void the jump for the other parameters.
 pub fn keep_inside(value: f64, last: f64, high: f64) -> f64 {
     match value {
         _ if value > 0.0 && value < high => value,

@@ -31,15 +31,15 @@ impl Sizes {
         self.to_fit.iter().sum()
     }
 
-    /// Drops the numbers that are more than `rows` has distinct rows. Unasked, it stops at half as
-    /// many, since with about one row each the components leave no spread to judge them by.
+    /// Drops the sizes above the number of distinct `rows`. Sizes that the user did not choose stop
+    /// at half that, since components of about one row each have no spread to judge them by.
     pub fn limit_to(&mut self, rows: &Rows) -> Result<()> {
         let distinct = rows.distinct(0..rows.len(), 2 * self.most());
         let most = if self.is_asked { distinct } else { (distinct / 2).max(1) };
         self.limit(most, distinct, Resource::DistinctRows)
     }
 
-    /// Drops the numbers above `most`, which is what so much of a `resource` allows.
+    /// Drops the sizes above `most`, the limit that the `available` amount of `resource` sets.
     pub fn limit(&mut self, most: usize, available: usize, resource: Resource) -> Result<()> {
         let components = self.to_fit[0];
         if components > most {
@@ -58,13 +58,13 @@ impl Sizes {
         Ok(())
     }
 
-    /// The candidate that lends its fit as a warm start to the one at `index`.
+    /// The candidate whose fit is a warm start for the one at `index`.
     pub fn one_smaller(index: usize) -> Vec<usize> {
         Vec::from_iter(index.checked_sub(1))
     }
 
-    /// The table of candidates: each size with each of so many `variants`, then the sizes that
-    /// were dropped. Candidates beyond `outcomes` were not tried.
+    /// The table of candidates: `variants` lines for each size, and then for the sizes that were
+    /// dropped. Candidates beyond `outcomes` were not tried.
     pub fn table(&self, variants: usize, outcomes: &[Outcome]) -> Vec<CandidateLine> {
         let tried = self.to_fit.iter().map(|&size| (size, CandidateStatus::NotTried));
         let mut outcomes = outcomes.iter().copied();

@@ -12,9 +12,9 @@ use crate::em::{
 };
 use crate::models::warning::{Warning, WithoutErrors};
 
-/// The information matrix takes memory by the square of this, and time by its cube.
+/// The most free parameters for the information matrix, whose memory is quadratic and time cubic.
 const MOST_DIMENSIONS: usize = 2_000;
-/// An estimate that fewer rows than this speak for, in expectation, is on its boundary.
+/// An estimate whose expected count of rows is below this is treated as on its boundary.
 pub const BOUNDARY_ROWS: f64 = 0.01;
 
 /// The numbers of a model that are to get standard errors.
@@ -46,8 +46,8 @@ pub enum Parameter {
 
 #[derive(Default)]
 pub struct StandardErrors {
-    /// One for each number of the report, with NaN where the likelihood is flat. Empty where none
-    /// could be had.
+    /// One for each number of the report, with NaN where the likelihood is flat. Empty if they
+    /// could not be computed.
     pub errors: Vec<f64>,
     /// The estimates that have no standard error, being on a boundary or informed by no data.
     pub on_boundary: Vec<Parameter>,
@@ -55,7 +55,7 @@ pub struct StandardErrors {
     pub warning: Option<Warning>,
 }
 
-/// A fit, with what its model knows of the uncertainty in it.
+/// A fit, with what is needed to compute its standard errors.
 pub trait Uncertain: Sync {
     type Em: Differentiable<Parameters = Self::Parameters> + Initialize;
     type Parameters;
@@ -69,7 +69,7 @@ pub trait Uncertain: Sync {
 
     fn row_weights(&self) -> &[f64];
 
-    /// The term that each of these `rows` has in the objective, without its weight. They start at a block.
+    /// Each row's unweighted term of the objective. `rows` must start at a block boundary.
     fn row_objectives(
         &self,
         parameters: &Self::Parameters,
@@ -107,7 +107,7 @@ impl StandardErrors {
                 Ok(Self { errors, ..Self::default() })
             }
             ErrorMethod::Bootstrap { replicates: asked } => {
-                // A count is drawn like so many rows. A sampling weight stays with its one row.
+                // A count is resampled as that many rows, and a sampling weight as one row.
                 let ones = &vec![1.0; weights.len()][..];
                 let (counts, carried) =
                     if options.has_sampling_weights { (ones, weights) } else { (weights, ones) };

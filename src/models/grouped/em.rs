@@ -1,5 +1,5 @@
-//! Gene counting: each category's rows are shared among its products, and each proportion then
-//! follows the number of times that it appears in them.
+//! Gene counting: the E-step divides each category's rows among its products, and the M-step sets
+//! each proportion by the expected number of times that it appears in them.
 
 use super::pools::{Pools, random_proportions};
 use crate::em::{
@@ -10,7 +10,7 @@ use crate::models::fitting::options::Assignment;
 use crate::models::fitting::simplex;
 use crate::numeric::{Random, arg_max};
 
-/// A grouped multinomial as the driver sees it. A block is one category.
+/// A grouped multinomial as the driver sees it. Each of the driver's blocks is one category.
 #[derive(Clone, Copy)]
 pub struct GroupedEm<'a> {
     pub pools: &'a Pools,
@@ -91,7 +91,7 @@ impl Initialize for GroupedEm<'_> {
     ) -> Result<Option<Vec<f64>>, Halt> {
         let (count, is_first) =
             (self.fixed.len(), matches!(start, Start::Random(0) | Start::Fallback));
-        // Beside whole initial values, further starts keep only what is fixed.
+        // If all initial values are given, later starts keep only the fixed ones.
         let is_kept = |name: usize| {
             self.initial[name].is_some()
                 && (is_first || self.fixed[name] || self.initial.contains(&None))

@@ -100,8 +100,8 @@ impl GroupedProblem {
     }
 }
 
-/// Whether some change of the free proportions changes no category's probability. If that holds
-/// at a random point, it holds everywhere.
+/// Whether some change of the free proportions leaves all category probabilities the same. One
+/// random point is tested, since what holds there holds everywhere.
 fn has_flat_direction(pools: &Pools, initial: &[Option<f64>], fixed: &[bool]) -> bool {
     const STEP: f64 = 1e-5;
     let free: Vec<usize> = (0..fixed.len()).filter(|&at| !fixed[at]).collect();
@@ -146,7 +146,7 @@ struct Optimum<'a> {
 }
 
 impl Optimum<'_> {
-    /// The free proportions that are clear of 0 and 1, or those that are not.
+    /// The free proportions that are away from 0 and 1 if `interior`, and otherwise the rest.
     fn free(&self, interior: bool) -> Vec<usize> {
         let counts = &self.run.expectation.statistics;
         let (total, least) = (

@@ -50,13 +50,13 @@ impl GroupedMultinomial {
     }
 
     fn reasons(&self, indices: &[f64], control: &Control) -> Result<Reasons, Halt> {
-        let mut chances = LevelProbabilities::default();
-        let chances = chances.mix([(1.0, &self.probabilities)].into_iter());
+        let mut levels = LevelProbabilities::default();
+        let levels = levels.mix([(1.0, &self.probabilities)].into_iter());
         let rows = Rows::new(&[indices], None, None);
         Reasons::find(&rows, ROW_COST, control, |block, (): &mut (), outs| {
             for (row, out) in outs.enumerate().filter(|(row, _)| !block.is_empty_row(*row)) {
                 let mut ranking = Ranking::default();
-                ranking.offer(0, chances.surprise(block.cell(row, 0) as usize));
+                ranking.offer(0, levels.surprise(block.cell(row, 0) as usize));
                 ranking.write(out, |_| self.likeliest() as f64);
             }
             Ok(())

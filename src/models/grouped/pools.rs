@@ -29,7 +29,7 @@ impl Product {
     }
 }
 
-/// A point drawn evenly from all that add up to 1.
+/// `count` proportions that add up to 1, drawn about uniformly from the simplex.
 pub fn random_proportions(count: usize, random: &mut Random) -> Vec<f64> {
     let draws: Vec<f64> =
         (0..count).map(|_| random.sample::<f64, _>(rand_distr::Exp1) + 1e-3).collect();

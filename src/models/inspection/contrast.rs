@@ -1,7 +1,7 @@
 //! What sets a component apart from the rest, one column at a time.
 //!
-//! A contrast's strength is the most by which the component's share of some values exceeds the rest's
-//! share of them: one level, or any interval of numbers (Kuiper's statistic). It runs from 0
+//! A contrast's strength is the largest excess of the component's probability over that of the
+//! other components, for any one level or interval of numbers (Kuiper's statistic). It runs from 0
 //! to 1 in every column, whatever its kind, unit or skew.
 
 use super::marginals::{Marginals, Observation, Values, normal_support};
@@ -24,7 +24,7 @@ pub enum Difference {
         own: Spread,
         rest: Spread,
     },
-    /// The level's index, or the value in a column of two, that is most in excess; with its shares.
+    /// The most over-represented level (an index, or one of a column's two values) and its shares.
     Level {
         level: f64,
         own: f64,
@@ -53,14 +53,14 @@ pub struct Spread {
 /// The components of a model, as groups of rows.
 pub struct Groups<'a> {
     pub marginals: &'a dyn Marginals,
-    /// The share of each, without any noise.
+    /// Each component's share of the rows, not counting noise.
     pub weights: Vec<f64>,
-    /// The variance that a mere centre is given in each column.
+    /// The variance to assume in each column for components that have none, as in k-means.
     pub blur: f64,
 }
 
 impl Groups<'_> {
-    /// For each component, its `most` strongest contrasts among so many `columns`.
+    /// For each component, its `most` strongest contrasts among the first `columns` columns.
     pub fn contrasts(
         &self,
         columns: usize,
@@ -81,7 +81,7 @@ impl Groups<'_> {
 
     /// Each component's contrast in one column. A lone component is contrasted with itself.
     pub fn in_column(&self, column: usize) -> Vec<Contrast> {
-        // A lifetime with no end is no number to compare with.
+        // The cured component has no finite lifetime, so it is left out of the rest in that column.
         let mut weights = self.weights.clone();
         self.marginals
             .cured()
@@ -117,10 +117,10 @@ impl Groups<'_> {
     fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
         match self.marginals.values(column) {
             Values::Levels(levels) => {
-                let chance = |level: f64| {
+                let probability = |level: f64| {
                     self.marginals.likelihood(component, column, Observation::exactly(level, 1.0))
                 };
-                (0..levels.len()).map(|level| (level as f64, chance(level as f64))).collect()
+                (0..levels.len()).map(|level| (level as f64, probability(level as f64))).collect()
             }
             _ if self.blur > 0.0 => {
                 normal_support((self.marginals.moments(component, column).0, self.blur)).collect()
@@ -130,7 +130,7 @@ impl Groups<'_> {
     }
 }
 
-/// Ascending values, each with the probability up to and with it.
+/// Ascending values, each with its cumulative probability.
 struct Distribution {
     values: Vec<f64>,
     cumulative: Vec<f64>,
@@ -180,7 +180,7 @@ impl Distribution {
     }
 }
 
-/// One component, which has this `share` of `all`.
+/// One component's distribution, and the mixture `all` in which it has this `share`.
 struct Pair<'a> {
     own: &'a Distribution,
     all: &'a Distribution,
@@ -188,7 +188,7 @@ struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    /// A figure of the rest, from the same figure of the component and of all.
+    /// A probability or mean of the other components, from those of this component and the mixture.
     fn rest(&self, of: impl Fn(&Distribution) -> f64) -> f64 {
         (of(self.all) - self.share * of(self.own)) / (1.0 - self.share)
     }
@@ -198,7 +198,7 @@ impl Pair<'_> {
             (level, own, self.rest(|side| side.at_most(level) - side.below(level)).clamp(0.0, 1.0))
         };
         let levels = Vec::from_iter(self.own.masses().map(with_rest));
-        // Where nothing is in excess, the commonest level stands for the component.
+        // If no level is over-represented, the component's commonest level is reported.
         let excess = levels.iter().map(|(_, own, rest)| own - rest + 1e-6 * own);
         let (level, own, rest) = levels[arg_max(excess)];
         let strength = (own - rest).max(0.0);

@@ -45,7 +45,7 @@ pub trait Marginals {
     /// The mixing weights, with the weight of any noise last.
     fn weights(&self) -> Vec<f64>;
 
-    /// The mean and the variance, at an exposure or with trials of 1. A mere centre has variance 0.
+    /// The mean and variance, at an exposure or trial count of 1. A k-means centre has variance 0.
     fn moments(&self, component: usize, column: usize) -> (f64, f64);
 
     /// The covariance of two columns. `None` where the components have no elliptical shape.
@@ -60,7 +60,7 @@ pub trait Marginals {
         normal_density(self.moments(component, column), cell.low)
     }
 
-    /// Values with their probabilities, which stand for a column of numbers.
+    /// A discrete approximation of a column of numbers: values with their probabilities.
     fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
         normal_support(self.moments(component, column)).collect()
     }

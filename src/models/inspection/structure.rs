@@ -1,5 +1,5 @@
-//! What a model is made of, whatever its type: distributions of columns, regressions, topics or
-//! rates. The code that reads, fills, compares, describes and plots rows asks this, and not the type.
+//! What a model is made of: distributions of columns, regressions, topics or rates. The code that
+//! reads, fills, compares, describes and plots rows depends on this, and not on the model's type.
 
 use super::marginals::{Marginals, Observation, Values, exact_observations};
 use crate::data::Levels;
@@ -45,7 +45,7 @@ pub enum Link {
 }
 
 impl Link {
-    /// The mean for each unit of exposure, or for each trial. It stays finite when it is squared.
+    /// The mean per unit of exposure, or per trial. The log link is capped so its square is finite.
     #[inline(always)]
     pub fn mean(self, linear: f64) -> f64 {
         match self {

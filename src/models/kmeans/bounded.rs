@@ -1,5 +1,5 @@
-//! Lloyd's algorithm in single precision, which measures only the distances that its bounds leave
-//! in doubt. Sums change only by the rows that change sides.
+//! Lloyd's algorithm in single precision, which computes only the distances that its bounds leave
+//! in doubt. The sums are updated only for the rows that change cluster.
 
 use rayon::prelude::*;
 
@@ -13,7 +13,7 @@ use crate::numeric::{Aligned, Isa, autovectorize, dot, prefetch, squared_distanc
 /// The most lower bounds that a row keeps.
 const MOST_GROUPS: usize = GroupSet::BITS as usize;
 const TASK_ROWS: usize = 100 * TILE_ROWS;
-/// A distance costs about this many times as much alone as in a product of matrices.
+/// About how many times more a distance costs on its own than as part of a matrix product.
 const COST_ALONE: usize = 4;
 
 pub struct Lloyd<'a> {
@@ -30,9 +30,9 @@ pub struct Lloyd<'a> {
     lower_bounds: Aligned<f32>,
 }
 
-/// A row that has changed sides, and the centre that it had.
+/// A row that has changed cluster, and its old centre.
 type Move = (usize, u32);
-/// A centre, its count and its sum, with the rows that join it and, at minus their weight, leave it.
+/// A centre, its count, its sum, and the rows that join it (+weight) or leave it (-weight).
 type Cluster<'a> = (&'a mut Vec<f64>, &'a mut f64, &'a mut Vec<f64>, Vec<(usize, f64)>);
 
 impl<'a> Lloyd<'a> {
@@ -53,7 +53,7 @@ impl<'a> Lloyd<'a> {
         }
     }
 
-    /// Takes up to so many `steps`. It stops at one that moves no row, or that lowers the sum of
+    /// Takes up to `steps` steps. Stops early at one that moves no row, or that lowers the sum of
     /// squares by no more than the share `tolerance`.
     pub fn run(&mut self, steps: usize, tolerance: f64, control: &Control) -> Result<(), Halt> {
         for _ in 0..steps {
@@ -69,7 +69,7 @@ impl<'a> Lloyd<'a> {
         Ok(())
     }
 
-    /// The points' sum of squares about their centres, and about the origin before the first step.
+    /// The points' sum of squares about their centres, or about the origin before the first step.
     pub fn inertia(&self) -> f64 {
         self.points.total_squares - self.explained
     }
@@ -150,7 +150,7 @@ impl<'a> Lloyd<'a> {
     }
 }
 
-/// Gives each of `rows` its nearest centre. The `centres` are `[K][d]`, and also laid out as `targets`.
+/// Assigns each of `rows` to its nearest of `centres`, `[K][d]`, which `targets` also holds.
 fn assign_rows(rows: &mut [BoundedRow], centres: &[f32], targets: &Targets) {
     let (mut found, mut tile) = (vec![0.0; TILE_ROWS * targets.padded()], Vec::new());
     for at in 0..rows.len() {
@@ -168,7 +168,7 @@ fn assign_rows(rows: &mut [BoundedRow], centres: &[f32], targets: &Targets) {
     }
 }
 
-/// Finds the nearest centre of `row` by single distances, unless that takes too many.
+/// Finds the nearest centre one distance at a time. Returns false if that would take too many.
 fn try_alone(row: &mut BoundedRow, centres: &[f32]) -> bool {
     if row.owner.label == NO_CENTRE {
         return false;

@@ -1,8 +1,8 @@
 //! Bounds on a row's distances, which tell the centres that cannot have become its nearest.
 //!
-//! A row's distance to a centre changes by no more than the centre moves (Elkan 2003). So a row keeps
-//! an upper bound for its own centre and a lower bound for each group of the others. They are stored
-//! against how far those had travelled, so a step need not write to the rows that it skips.
+//! A row's distance to a centre changes by no more than the centre moves (Elkan 2003). So a row
+//! keeps an upper bound for its own centre and a lower bound for each group of the others. Bounds
+//! are stored relative to the centres' total movement, so a step need not update skipped rows.
 
 use crate::numeric::single::{LANES, squared_distance};
 use crate::numeric::{Isa, autovectorize};
@@ -12,8 +12,8 @@ pub const NO_CENTRE: u32 = u32::MAX;
 /// A bit for each group.
 pub type GroupSet = u128;
 
-/// How far each centre has moved in all, and each group by its fastest centre of every step.
-/// Centre `k` is of group `k % groups`, and the groups are a multiple of [`LANES`].
+/// The total distance that each centre has moved, and for each group the sum of each step's largest
+/// move. Centre `k` is in group `k % groups`, and `groups` is a multiple of [`LANES`].
 pub struct Travel {
     by_centre: Vec<f32>,
     by_group: Vec<f32>,
@@ -72,7 +72,7 @@ impl Owner {
         rivals
     }
 
-    /// How much further every other centre is at least. It is negative where that is not known.
+    /// A lower bound on how much farther the other centres are than its own. Negative if in doubt.
     #[inline(always)]
     pub fn margin(&self, lower: &[f32], travel: &Travel) -> f32 {
         let mut least = [f32::MAX; LANES];
@@ -129,7 +129,7 @@ impl BoundedRow<'_> {
         self.lower[group] = lesser(self.lower[group], bound);
     }
 
-    /// Sets all bounds from the squared distances to all centres, `found` less the squared length.
+    /// Resets all bounds. `found` has the squared distance to each centre, less `squared_length`.
     pub fn renew(&mut self, found: &mut [f32]) {
         autovectorize(
             #[inline(always)]
@@ -167,15 +167,15 @@ impl BoundedRow<'_> {
         *self.owner = Owner { label: label as u32, squared_distance, upper };
     }
 
-    /// The least distance that rounding can have turned into this `squared` one.
+    /// The least true distance that could have been computed as this `squared` distance.
     #[inline(always)]
     fn at_least(&self, squared: f32) -> f32 {
         let rounding = self.rounding();
         (squared * (1.0 - rounding) - 2.0 * rounding * self.squared_length).max(0.0).sqrt()
     }
 
-    /// The most that a squared distance is off, as a share of itself plus twice the squared length.
-    /// With it the bounds hold in exact arithmetic, so that double precision can rely on them.
+    /// A bound on the error of a squared distance, relative to itself plus twice `squared_length`.
+    /// Allowing for it makes the bounds hold exactly, so that double precision can rely on them.
     #[inline(always)]
     fn rounding(&self) -> f32 {
         (self.cells.len() + 32) as f32 * f32::EPSILON

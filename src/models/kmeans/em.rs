@@ -40,7 +40,7 @@ impl KMeansEm<'_> {
         each.filter(|(_, sums)| sums[0] == 0.0).map(|(component, _)| component).collect()
     }
 
-    /// Moves an empty cluster's centre onto the row that costs the most, which lowers the inertia.
+    /// Moves an empty cluster's centre onto the row that adds the most to the inertia.
     fn repair(&self, centres: &mut Centres, empty: usize, control: &Control) -> Result<(), Halt> {
         let mut near = Nearest::default();
         let (mut greatest, mut costliest) = (0.0, None);
@@ -148,8 +148,8 @@ impl Em for KMeansEm<'_> {
         Ok(Step { parameters: next, gain })
     }
 
-    /// To choose K, this gives the likelihood of each row under its own cluster, taken as a sphere with
-    /// the pooled variance and with its share of the rows as its weight.
+    /// Sets the log-likelihood that chooses K. Each row is scored under its own cluster, as a
+    /// spherical normal with the pooled variance, weighted by the cluster's share of the rows.
     fn add_global_terms(&self, _: &Centres, sums: &mut Expectation) {
         let (total, width) = (self.rows.total_weight(), self.rows.width());
         let (mut cells, mut log_weights) = (0.0, 0.0);
@@ -157,7 +157,7 @@ impl Em for KMeansEm<'_> {
             cells += cluster[1 + width..].iter().map(|missing| cluster[0] - missing).sum::<f64>();
             log_weights += cluster[0] * (cluster[0] / total).ln();
         }
-        // No fit is closer than the rounding of the data.
+        // The variance is at least that which rounding the data adds.
         let rounding = self.shared.columns.iter().map(|column| column.resolution.powi(2) / 12.0);
         let least = rounding.sum::<f64>() / width as f64;
         let inertia = -2.0 * sums.objective;
@@ -204,7 +204,7 @@ impl Initialize for KMeansEm<'_> {
         match start {
             Start::Random(0) => {}
             Start::Random(number) => {
-                // Beside whole initial values, further starts keep only what is fixed.
+                // If all initial centres are given, later starts keep only those with fixed cells.
                 for (component, mean) in known.iter_mut().enumerate() {
                     mean.take_if(|_| shared.has_whole_start() && !shared.fixes_any_of(component));
                 }
@@ -226,7 +226,7 @@ impl Initialize for KMeansEm<'_> {
         self.seed(known, spacing, random, control).map(Some)
     }
 
-    /// The parameters are the means, and for the criteria the shares and the variance.
+    /// Counts the means and, for the criteria, the K - 1 cluster shares and the one variance.
     fn free_parameters(&self) -> usize {
         let fixed = self.shared.fixed.iter().filter(|&&fixed| fixed).count();
         self.components * self.rows.width() - fixed + self.components

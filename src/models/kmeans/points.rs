@@ -7,7 +7,7 @@ use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::numeric::Aligned;
 use crate::numeric::single::squared_length;
 
-/// Points lie about the columns' means and within 1 of them, which keeps their digits and their range.
+/// Rows centred on the column means and scaled into `-1..=1`, to suit the precision of `f32`.
 pub struct Points<'a> {
     pub width: usize,
     cells: Aligned<f32>,
@@ -28,7 +28,7 @@ impl<'a> Points<'a> {
         let (mut cells, scale) = (Aligned::zeros(rows.len() * width), unit.recip());
         let blocks = cells.par_chunks_mut(BLOCK_ROWS * width).zip(rows.par_blocks());
         let squared_lengths = blocks.flat_map_iter(|(out, block)| {
-            // Sixteen columns at a time, so that what is read and written stays in the first cache.
+            // Sixteen columns at a time, so that what is read and written stays in the L1 cache.
             for (first, origin) in (0..).step_by(16).zip(origin.chunks(16)) {
                 for (row, out) in out.chunks_exact_mut(width).enumerate() {
                     let cells = block.panel.cells[first * block.panel.stride + row..].iter();

@@ -1,4 +1,4 @@
-//! Nearest centres that a search in single precision has proved, which spare the E-step its distances.
+//! Nearest centres proved by the search in single precision, so the E-step can skip the distances.
 
 use super::centres::{Centres, Nearest};
 use crate::data::{BLOCK_ROWS, Block};
@@ -9,15 +9,15 @@ const MOST_IN_DOUBT: usize = BLOCK_ROWS / 8;
 
 pub struct Screening {
     pub centres: Centres,
-    /// By position: each row's nearest of those centres, and how much further all others are at least.
+    /// By position: each row's nearest centre, and a lower bound on how much farther the rest are.
     pub nearest: Vec<(u32, f32)>,
-    /// The length that the margins count in.
+    /// The unit of the margins in `nearest`, in the units of the rows.
     pub unit: f64,
 }
 
 impl Screening {
-    /// Writes the nearest of `centres` for the block at `index`, without the distances. It gives up,
-    /// and says so, where they have moved too far for the margins to tell.
+    /// Writes the nearest of `centres` for the block at `index`, without the distances. Returns
+    /// false if the centres have moved so far that the margins leave too many rows in doubt.
     pub fn label(
         &self,
         index: usize,

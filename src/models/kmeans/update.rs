@@ -29,7 +29,7 @@ impl OnlineEstimator for KMeansEm<'_> {
         self.by_component(statistics).map(|cluster| cluster[0]).collect()
     }
 
-    /// Any centre can win a row as it is.
+    /// Returns the centres unchanged, since any centre can already win a row.
     fn softened(&self, centres: &Centres, _: &[bool]) -> Centres {
         centres.clone()
     }

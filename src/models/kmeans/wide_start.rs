@@ -1,8 +1,8 @@
 //! The start for long and wide data, which is searched for in single precision.
 //!
-//! On a subsample if the rows are many, spare centres are added where rows lie far from theirs, and
-//! as many are merged away, for as long as that helps. The best centres then settle on all rows, so
-//! that EM in double precision has only to confirm them.
+//! Each round adds spare centres where rows lie far from theirs, and merges back down to K, for as
+//! long as that helps. Large data are searched on a subsample. The best centres then converge on
+//! all rows, so that EM in double precision has only to confirm them.
 
 use std::sync::OnceLock;
 
@@ -17,29 +17,32 @@ use crate::models::fitting::once::once;
 use crate::numeric::single::LANES;
 use crate::numeric::{Random, draw_index, random};
 
-/// With fewer columns, a distance costs too little for bounds to pay.
+/// The least number of columns. With fewer, a distance is too cheap for bounds to save time.
 const LEAST_WIDTH: usize = 32;
-/// Rows too few for a subsample are searched where a pass has this many products, and a cluster this
-/// many rows. Below that, many starts in double precision cost little.
+/// Without a subsample, the least `rows * columns * K`. Below it, many starts in `f64` are cheap.
 const LEAST_PRODUCTS: usize = 30_000_000;
+/// Without a subsample, the least number of rows for each cluster.
 const LEAST_ROWS_PER_CLUSTER: usize = 10;
-/// Distances are differences of squared lengths. Where less than this share of those is left within
-/// the clusters, single precision cannot tell them apart.
+/// The least share of the total sum of squares that must lie within the clusters. Distances are
+/// differences of squared lengths, so below this single precision cannot resolve them.
 const LEAST_UNEXPLAINED: f64 = 1e-3;
-/// The steps that spare centres get to find their places, and those that follow a merge.
+/// The steps of Lloyd's algorithm after centres are added.
 const SPARE_STEPS: usize = 3;
+/// The steps of Lloyd's algorithm after centres are merged.
 const SETTLING_STEPS: usize = 6;
-/// The search ends after so many rounds, or so many in a row that gain less than this share.
+/// The most rounds of adding and merging centres in one search.
 const MOST_ROUNDS: usize = 12;
+/// A search ends after this many rounds in a row that gain too little.
 const PATIENCE: usize = 2;
+/// The share of the inertia that a round must gain.
 const LEAST_GAIN: f64 = 1e-4;
-/// There are as many searches as there are passes over all rows in this many products.
+/// The number of searches is this over the multiplications in a pass over all rows, for all sizes.
 const PRODUCTS: u64 = 1_000_000_000;
 const MOST_SEARCHES: u64 = 6;
-/// Steps in single precision are far cheaper, so they go on to this share of the user's tolerance.
+/// The factor on the user's tolerance for steps in single precision, which are far cheaper.
 const OF_TOLERANCE: f64 = 0.01;
 
-/// The searches of a job's sizes.
+/// The searches for each number of clusters in a job.
 pub struct WideSearch<'a> {
     shared: &'a Shared,
     /// The points of any subsample, or else of all rows.
@@ -55,7 +58,7 @@ pub struct WideSearch<'a> {
 }
 
 impl<'a> WideSearch<'a> {
-    /// `None` where the data do not suit.
+    /// `None` where the data or the settings do not suit this search.
     pub fn new(
         shared: &'a Shared,
         sizes: &'a [usize],
@@ -84,20 +87,20 @@ impl<'a> WideSearch<'a> {
         })
     }
 
-    /// The start for one of the sizes, unless single precision cannot find it. It is searched for
-    /// when its candidate's turn comes, so that a time limit finds the smaller sizes done. After a
-    /// halt it is as far as it got.
+    /// The start for `size` clusters, unless single precision cannot find one. The search runs on
+    /// first use, so that the smaller sizes are finished if time runs out. After a halt, the start
+    /// is the best that was found so far.
     pub fn start(&self, size: usize) -> Option<&Centres> {
         let index = self.sizes.binary_search(&size).ok().filter(|_| size > 1)?;
         once(&self.starts[index], || self.best_of_searches(size)).as_ref()
     }
 
-    /// What the search has proved about all rows. It takes memory for each, so only a lone size has one.
+    /// The proved nearest centres. They take memory per row, so only a job of one size keeps them.
     pub fn screening(&self) -> Option<&Screening> {
         self.screening.get()
     }
 
-    /// A halt is not passed on, since the driver's next check finds it again.
+    /// Ignores a halt, since the driver's next check reports it.
     fn best_of_searches(&self, size: usize) -> Option<Centres> {
         let Self { shared, some, sizes, settings, control, .. } = self;
         let rows = &shared.rows;
@@ -130,7 +133,7 @@ impl<'a> WideSearch<'a> {
     }
 }
 
-/// Keeps the `best` centres so far, whatever interrupts it.
+/// Leaves the best centres so far in `best`, even if it is interrupted.
 fn search<'a>(
     points: &'a Points<'a>,
     size: usize,
@@ -171,7 +174,7 @@ fn search<'a>(
     Ok(())
 }
 
-/// Adds `count` different points, each drawn with a chance in proportion to its mass.
+/// Adds `count` different points, each drawn with probability proportional to its mass.
 fn add_centres(
     points: &Points,
     centres: &mut Vec<Vec<f64>>,

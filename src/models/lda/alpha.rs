@@ -7,8 +7,8 @@ use crate::numeric::dot;
 
 pub const RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e6;
 
-/// Raises the bound, given the summed expected `log_shares` of this weight of `documents`.
-/// Returns the gain.
+/// The M-step for `alpha`. `log_shares` are the expected logs of the topic shares, summed over
+/// documents whose total weight is `documents`. Returns the gain in the lower bound.
 pub fn m_step(alpha: &mut Vec<f64>, log_shares: &[f64], documents: f64) -> f64 {
     const NEWTON_STEPS: usize = 3;
     let bound =

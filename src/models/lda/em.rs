@@ -9,9 +9,10 @@ use crate::em::{Control, Em, Expectation, Halt, Step, Workload};
 use crate::models::text::{Corpus, Topics};
 use crate::numeric::add_scaled;
 
-/// For a run's first pass, and for the later ones, in which each document resumes from its last
-/// posterior and so never loses ground.
+/// The effort for each document in a run's first pass.
 const FRESH: Effort = Effort { updates: 8, tolerance: 3e-3 };
+/// The effort in later passes. A document resumes from its last posterior, so its bound cannot
+/// fall.
 const RESUMED: Effort = Effort { updates: 5, tolerance: 3e-3 };
 
 #[derive(Clone, Debug)]
@@ -44,8 +45,8 @@ impl LdaEm<'_> {
 impl Em for LdaEm<'_> {
     type Parameters = State;
     type Scratch = Inference;
-    /// The bound creeps for thousands of passes while the topics stand still, so the default
-    /// tolerance stands for a change in perplexity of 0.1%.
+    /// The bound keeps rising for thousands of passes after the topics have settled. With this
+    /// factor, the default tolerance means a change in perplexity of 0.1%.
     const TOLERANCE_FACTOR: f64 = 1e5;
 
     fn workload(&self) -> Workload {

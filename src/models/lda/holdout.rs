@@ -1,5 +1,5 @@
-//! Perplexity on held-out documents, by completion: half of a document's words give its shares,
-//! and the other half are scored. The bound itself would hold many topics to a looser standard.
+//! Held-out perplexity by document completion: half of a document's words give its topic shares,
+//! and the other half are scored. The variational bound is not used: it loosens with more topics.
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -55,7 +55,7 @@ impl Holdout {
     pub fn perplexity(&self, state: &State, control: &Control) -> Result<Option<f64>, Halt> {
         let mut total = 0.0;
         for (position, scores) in state.scores(&self.seen, control)?.rows().enumerate() {
-            let chance = |term: u32| {
+            let probability = |term: u32| {
                 dot(
                     &scores[Scores::PROBABILITIES..],
                     &state.topics.probabilities[term as usize * state.topics.count..],
@@ -65,7 +65,7 @@ impl Holdout {
                 .hidden
                 .terms_at(position)
                 .iter()
-                .map(|&(term, count)| count * chance(term).ln());
+                .map(|&(term, count)| count * probability(term).ln());
             total += self.hidden.rows.weights()[position] * logs.sum::<f64>();
         }
         Ok(Some((-total / self.hidden.words).exp()).filter(|perplexity| perplexity.is_finite()))

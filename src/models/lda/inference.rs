@@ -13,7 +13,7 @@ use crate::numeric::{
 #[derive(Clone, Copy)]
 pub struct Effort {
     pub updates: usize,
-    /// The share of its words that an update may still move between topics.
+    /// Updates stop once one moves no more than this share of the document's words between topics.
     pub tolerance: f64,
 }
 
@@ -37,14 +37,14 @@ pub struct Inference {
     pub gamma: Vec<f64>,
     /// `[K]`: the expected logs of the shares.
     pub log_shares: Vec<f64>,
-    /// `[K]`: the exponentials of `log_shares`, over the greatest.
+    /// `[K]`: the exponentials of `log_shares`, divided by the greatest of them.
     shares: Vec<f64>,
     /// `[K][stride]`: each topic's probability of each of the document's terms. The padding is
     /// finite, and has a ratio of 0.
     probabilities: Aligned,
     /// `[terms]`: the count of each term.
     counts: Vec<f64>,
-    /// `[stride]` each: the sum over topics of share times probability, and the count over that.
+    /// `[stride]` each: the sum over topics of share times probability, and `counts` over that.
     totals: Aligned,
     ratios: Aligned,
     scratch: Vec<f64>,

@@ -2,7 +2,7 @@
 
 use crate::em::{Control, Halt};
 
-/// In products of a term and a topic: some 0.1 ms, beside which reading the clock costs nothing.
+/// In products of a term and a topic. This takes about 0.1 ms, far longer than reading the clock.
 const WORK_PER_CHECK: usize = 200_000;
 
 #[derive(Default)]

@@ -11,15 +11,15 @@ use crate::em::{Control, Criteria, Expectation, Halt, Initialize, RestartPolicy,
 use crate::models::text::{Corpus, Topics};
 use crate::numeric::Random;
 
-/// A document that resumes from its last posterior does not take up a topic that it has dropped.
-/// So this many passes from seeded topics infer every document afresh.
+/// The passes after a seeded start that infer every document afresh. A document that resumes from
+/// its last posterior would never regain a topic that it has dropped.
 const FRESH_PASSES: usize = 20;
-/// Plain EM would creep for about a hundred steps to get as far as these.
+/// The EM steps with momentum that follow the sweeps. They do the work of about 100 plain steps.
 const STEPS_WITH_MOMENTUM: usize = 20;
-/// The first steps settle the documents' posteriors, which is no direction to keep to.
+/// The first steps have no momentum, since they only settle the documents' posteriors.
 const PLAIN_STEPS: usize = 3;
-/// The most non-zero counts of a small corpus. It takes no account of the topics, so that all
-/// sizes in a list start in one way.
+/// The most non-zero counts in a small corpus. The number of topics plays no part, so that all
+/// candidates start in the same way.
 const SMALL_ENTRIES: usize = 5_000;
 /// Up to this many non-zero counts, starts cost so little that several are raced.
 const RACED_ENTRIES: usize = 10_000;
@@ -85,7 +85,7 @@ impl LdaEm<'_> {
     }
 
     fn after_fresh_passes(&self, state: State, control: &Control) -> Result<State, Halt> {
-        // Any given `alpha` keeps the M-step from changing that of the state.
+        // Setting `alpha`, even to an empty list, stops the M-step from learning it.
         let unlearned = Self { alpha: Some(&[]), ..*self };
         warm_up(&unlearned, state, FRESH_PASSES, control, |_, state| state.gammas = None)
     }
@@ -98,8 +98,8 @@ impl LdaEm<'_> {
         Ok(self.with_fixed_alpha(State { topics, alpha, gammas: None }))
     }
 
-    /// These steps may fall, so they are no part of the run. `alpha` gets no momentum, since it
-    /// does not come back from being too small.
+    /// Takes EM steps with momentum. They may lower the bound, so they are not part of the run.
+    /// `alpha` gets no momentum, since it does not recover from being too small.
     fn after_momentum(&self, state: State, control: &Control) -> Result<State, Halt> {
         let mut last: Option<(Vec<f64>, Arc<[f64]>)> = None;
         warm_up(self, state, STEPS_WITH_MOMENTUM, control, |step, State { topics, gammas, .. }| {

@@ -16,18 +16,18 @@ use crate::numeric::{Aligned, Isa, Random, autovectorize};
 
 /// The prior of the shares during the sweeps.
 pub const ALPHA: f64 = 0.1;
-/// The smoothing during the sweeps is the fit's, held to this range.
+/// The sweeps clamp the fit's smoothing `eta` to this range.
 const ETA: (f64, f64) = (0.01, 0.1);
 const SWEEPS: usize = 60;
-/// The counts are carried past each sweep's result by this share of its change,
-/// but never below `FLOOR` times that result.
+/// The counts are extrapolated past each sweep's result by this share of the sweep's change.
 pub const MOMENTUM: f64 = 0.9;
+/// An extrapolated count is at least this share of the sweep's result.
 pub const FLOOR: f64 = 0.3;
-/// A shard has its own table of terms, which this many entries for each term pay for.
+/// The least entries per term in each shard, to be worth the shard's own table of terms.
 const ENTRIES_PER_TERM: usize = 16;
 const MOST_SHARDS: usize = 16;
 
-/// Topics after sweeps from a random assignment of the entries, or after those that end in time.
+/// Topics from sweeps that start at a random assignment. A time limit cuts the sweeps short.
 pub fn topics(
     corpus: &Corpus,
     (terms, topics): (usize, usize),
@@ -37,7 +37,7 @@ pub fn topics(
 ) -> Result<Topics, Halt> {
     let mut sweeper = Sweeper::new(corpus, (terms, topics), eta, random);
     Halt::unless_time_limit((0..SWEEPS).try_for_each(|sweep| {
-        // The first changes only undo the random assignment, and the last counts must be real.
+        // No momentum while the random assignment is undone, nor in the last sweep.
         let has_momentum = (2..SWEEPS - 1).contains(&sweep);
         sweeper.sweep(if has_momentum { MOMENTUM as f32 } else { 0.0 }, control)
     }))?;
@@ -53,7 +53,7 @@ pub fn memory(corpus: &Corpus, (terms, topics): (usize, usize)) -> f64 {
     4.0 * rows as f64 * width(Isa::best(), topics) as f64 + 24.0 * terms as f64 * topics as f64
 }
 
-/// The number of shards follows from the data alone, so the sums have the same bits at any thread count.
+/// Depends on the data alone, so that the sums have the same bits at any thread count.
 fn shard_count(corpus: &Corpus, terms: usize) -> usize {
     let affordable = corpus.documents.entry_count() / (ENTRIES_PER_TERM * terms);
     1 << affordable.clamp(1, MOST_SHARDS).ilog2()
@@ -71,8 +71,8 @@ struct Sweeper<'a> {
     corpus: &'a Corpus,
     topics: usize,
     width: usize,
-    /// The weight that counts as one document. It is below 1 where the weights are, so that the
-    /// least smoothing does not swamp them.
+    /// The weight that counts as one document: the mean weight if that is below 1, so that even the
+    /// least smoothing does not swamp small weights.
     document_weight: f64,
     eta: f32,
     /// `eta` times the number of terms.
@@ -158,7 +158,7 @@ impl<'a> Sweeper<'a> {
         totals.iter().map(|total| total.recip() as f32).collect()
     }
 
-    /// Makes the sum of the shards the counts of the terms, and clears them.
+    /// Sums the shards into the counts of the terms, and clears the shards.
     fn collect_shards(&mut self, momentum: f32) {
         let [total, others @ ..] = &mut self.shards[..] else { return };
         for other in others {
@@ -170,7 +170,7 @@ impl<'a> Sweeper<'a> {
     }
 }
 
-/// Replaces `counts` by `next`, and puts `ahead` beyond that.
+/// Replaces `counts` by `next`, and sets `ahead` to their extrapolation by `momentum`.
 fn advance(counts: &mut [f32], ahead: &mut [f32], next: &[f32], momentum: f32) {
     autovectorize(
         #[inline(always)]

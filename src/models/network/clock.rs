@@ -47,13 +47,13 @@ impl Clock {
         Self { window, period, edges, widths }
     }
 
-    /// The bin of `time`, or `None` outside the window. A bin holds its start, and the last one the window's end too.
+    /// The bin of `time`, or `None` outside the window. Bins are half-open, but the last is closed.
     pub fn bin(&self, time: f64) -> Option<usize> {
         (self.window[0]..=self.window[1]).contains(&time).then_some(())?;
         let folded = self.period.map_or(time, |period| time.rem_euclid(period));
         let bin =
             (self.edges.partition_point(|&edge| edge <= folded) - 1).min(self.widths.len() - 1);
-        // The window may end just where a bin that it never reaches begins.
+        // The window may end exactly at the start of a bin of no observed time. Use the bin before.
         Some(if self.widths[bin] > 0.0 {
             bin
         } else {

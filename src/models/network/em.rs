@@ -1,5 +1,5 @@
-//! A block model of one size, as the driver sees it. Nodes depend on each other, so there is one
-//! block, and threads serve the starts.
+//! The network model with one number of groups, as the driver sees it. Nodes depend on each other,
+//! so the E-step is a single block, and only the starts run in parallel.
 
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use crate::em::{Control, Em, Expectation, Halt, Step, Workload};
 use crate::models::fitting::simplex;
 use crate::numeric::{add_scaled, draw_index, random};
 
-/// The least rate, as a share of the overall one. At 0, no node with such an event could ever join.
+/// The least rate, as a share of the overall one. At 0, no node with such an event could join.
 const LEAST_RATE: f64 = 1e-6;
 
 /// Estimated nanoseconds that the sweeps of one sampled E-step may take.
@@ -34,7 +34,7 @@ impl Shared {
         nodes * (nodes - 1.0) / if self.network.is_directed() { 1.0 } else { 2.0 }
     }
 
-    /// Whether a group of this `weight` has next to no node.
+    /// Whether a group of this `weight` is expected to hold almost no nodes.
     pub fn is_empty_group(&self, weight: f64) -> bool {
         weight * (self.network.nodes as f64) < 1e-3
     }
@@ -47,7 +47,7 @@ impl Shared {
 #[derive(Clone, Debug)]
 pub struct State {
     pub rates: Rates,
-    /// `[n][K]`: where the next E-step sets out from.
+    /// `[n][K]`: the nodes' probabilities that the next E-step starts from.
     pub memberships: Arc<[f64]>,
     /// Picks the random numbers of a sampled E-step.
     pub step: u64,
@@ -72,7 +72,7 @@ impl NetworkEm<'_> {
         )
     }
 
-    /// The length of the statistics, which the nodes' memberships follow.
+    /// The length of the statistics, without the nodes' memberships that are appended to them.
     fn statistics_len(&self) -> usize {
         self.groups + self.groups.pow(2) * (1 + self.shared.widths.len())
     }
@@ -91,9 +91,9 @@ impl NetworkEm<'_> {
             + 3.0 * self.m_step_cost()
     }
 
-    /// Gibbs sampling. Each draw of all the groups gives exact statistics, so their mean has the
-    /// joint probabilities of every pair in it. Returns that mean, the nodes' probabilities, and
-    /// the standard error of the expected log-likelihood.
+    /// Gibbs sampling. Each draw of all nodes' groups gives exact statistics, so their mean keeps
+    /// the dependence between nodes. Returns that mean, the nodes' probabilities, and the standard
+    /// error of the expected log-likelihood.
     fn sample(&self, state: &State, control: &Control) -> Result<(Vec<f64>, Vec<f64>, f64), Halt> {
         let Shared { network, widths, seed, .. } = self.shared;
         let random = &mut random(*seed, (1 << 61) + state.step);
@@ -120,7 +120,7 @@ impl NetworkEm<'_> {
                 logs.push(state.rates.expected_log_likelihood(&drawn, widths));
             }
         }
-        // From the means of four stretches, since neighbouring sweeps are alike.
+        // The standard error comes from four batch means, since successive sweeps are correlated.
         let means: Vec<f64> = logs
             .chunks_exact(kept / 4)
             .map(|stretch| stretch.iter().sum::<f64>() / stretch.len() as f64)
@@ -161,11 +161,7 @@ impl Em for NetworkEm<'_> {
             sweep(network, &state.rates, widths, &mut memberships, 0, control, |_, _| {})?;
         }
         let independent = self.statistics_of(&memberships, control)?;
-        let entropy: f64 = memberships
-            .iter()
-            .filter(|&&chance| chance > 0.0)
-            .map(|chance| -chance * chance.ln())
-            .sum();
+        let entropy: f64 = memberships.iter().filter(|&&p| p > 0.0).map(|p| -p * p.ln()).sum();
         sums.classified =
             log_activities + state.rates.expected_log_likelihood(&independent, widths);
         (sums.log_likelihood, sums.objective) =
@@ -182,18 +178,14 @@ impl Em for NetworkEm<'_> {
             (state.rates.clone(), self.groups, LEAST_RATE * self.shared.overall_rate());
         simplex::m_step(&mut rates.weights, sizes, |_| *fixes_weights);
         for (at, rate) in rates.rates.iter_mut().enumerate().filter(|_| !fixes_rates) {
-            let (bin, block) = (at / pairs.len(), at % pairs.len());
+            let (bin, cell) = (at / pairs.len(), at % pairs.len());
             // Without direction, both orders are added, so that the rates are exactly symmetric.
-            let mirror = if network.is_directed() {
-                block
-            } else {
-                block % groups * groups + block / groups
-            };
-            let pairs_in_block = pairs[block] + pairs[mirror];
+            let mirror =
+                if network.is_directed() { cell } else { cell % groups * groups + cell / groups };
+            let pairs_in_cell = pairs[cell] + pairs[mirror];
             // A group of one node has no pair within it, and its rate there stays as it was.
-            if pairs_in_block > 1e-9 && widths[bin] > 0.0 {
-                *rate = ((counts[at] + counts[at - block + mirror])
-                    / (pairs_in_block * widths[bin]))
+            if pairs_in_cell > 1e-9 && widths[bin] > 0.0 {
+                *rate = ((counts[at] + counts[at - cell + mirror]) / (pairs_in_cell * widths[bin]))
                     .max(least);
             }
         }

@@ -1,4 +1,4 @@
-//! Builds the network for a block model, fits its candidates, and reports the winner.
+//! Builds the graph for the network model, fits its candidates, and reports the winner.
 
 use super::clock::Clock;
 use super::em::{NetworkEm, Shared, State};
@@ -108,7 +108,7 @@ impl NetworkProblem {
         {
             let sampled =
                 NetworkEm { is_sampled: true, initial: Some(&selection.run.parameters), ..em };
-            // A first pass on trial, since the mean-field fit is the better answer if time runs out.
+            // Try one pass first. If time runs out in it, the mean-field fit is the better answer.
             match e_step(&sampled, &selection.run.parameters, control) {
                 Err(Halt::TimeLimit) => selection.stop_reason = StopReason::TimeLimit,
                 _ => {

@@ -1,4 +1,4 @@
-//! A fitted block model, which looks up known nodes and places new ones by their events.
+//! A fitted network model, which looks up known nodes and places new ones by their events.
 
 use super::clock::Clock;
 use super::events::{read_events, read_times};
@@ -25,11 +25,11 @@ pub struct NetworkModel {
     pub nodes: Levels,
     /// `[nodes][groups]`
     pub memberships: Vec<f64>,
-    /// With degree correction, each node's events on each side of the network.
+    /// With degree correction, each node's degrees: outgoing and incoming, or one if undirected.
     pub degrees: Option<Vec<Vec<f64>>>,
 }
 
-/// Some nodes, their memberships, and what was noticed on the way.
+/// The names of some nodes, their memberships, and any warnings.
 type Placed = (Vec<String>, Vec<f64>, Vec<Warning>);
 
 impl NetworkModel {

@@ -49,7 +49,7 @@ impl Side {
 
 pub struct Network {
     pub nodes: usize,
-    /// Outgoing and then incoming. Without direction there is one, which has each event twice.
+    /// Outgoing and then incoming. An undirected network has one side, with each event in it twice.
     pub sides: Vec<Side>,
     /// The weight of all events.
     pub total_weight: f64,

@@ -1,4 +1,4 @@
-//! The parameters of a block model, and their likelihood for given statistics.
+//! The parameters of the network model, and their likelihood for given statistics.
 
 use crate::numeric::{add_scaled, dot, log_weight};
 

@@ -10,7 +10,7 @@ use crate::models::fitting::seeds::Seeder;
 use crate::numeric::{add_scaled, dot, random, standard_normals};
 
 const POWER_STEPS: usize = 10;
-/// Times are told apart no finer than this, since finer cells would be mostly empty.
+/// The most periods for [`Similarity::PartnersAndTimes`]. With more, most cells would be empty.
 const MOST_PERIODS: usize = 6;
 
 /// What makes two nodes alike.
@@ -56,9 +56,9 @@ impl Embeddings {
     }
 }
 
-/// The leading left singular vectors of the matrix of nodes by cells, where a cell is a side with
-/// another node, a period, or both. Rows and cells are scaled by their degrees plus the mean
-/// degree (Qin and Rohe 2013).
+/// The leading left singular vectors of the matrix of nodes by cells. A cell is a direction with a
+/// partner node, a period, or both. Rows and cells are divided by the root of their degree plus the
+/// mean degree (Qin and Rohe 2013).
 fn singular_vectors(
     network: &Network,
     bins: usize,

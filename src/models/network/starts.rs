@@ -1,4 +1,4 @@
-//! Starts for a block model. Moving one node at a time cannot split or merge a group, so these do.
+//! Starts for the network model. They split and merge groups, which moving single nodes cannot.
 
 use rand::RngExt;
 
@@ -9,7 +9,7 @@ use crate::em::{Control, Criteria, Em, Expectation, Halt, Initialize, RestartPol
 use crate::models::fitting::seeds::Spacing;
 use crate::numeric::{Cholesky, Random, Symmetric, arg_max, draw_index};
 
-/// The part of each node that a start spreads over all groups, so that no rate begins at 0.
+/// The share of each node's membership that a start spreads over all groups, so no rate is 0.
 const BLUR: f64 = 0.05;
 
 impl NetworkEm<'_> {
@@ -72,7 +72,7 @@ impl NetworkEm<'_> {
         seeder.partition(count, &metric, Spacing::Greedy, random, control)
     }
 
-    /// Merges two groups if the fit already has enough, and splits until it has.
+    /// Labels from a fit: merges two groups if it has enough, then splits until it has enough.
     fn rearranged(
         &self,
         state: &State,
@@ -88,7 +88,7 @@ impl NetworkEm<'_> {
         if count == self.groups {
             count -= 1;
             let (leaving, target) = (random.random_range(0..=count), random.random_range(0..count));
-            // The last group takes the place that is left.
+            // The last group takes the number of the one that was merged away.
             labels.iter_mut().for_each(|label| {
                 *label = if *label == leaving {
                     target
@@ -147,7 +147,7 @@ impl Initialize for NetworkEm<'_> {
         weights + rates
     }
 
-    /// The ICL of Daudin, Picard and Robin (2008): weights rest on the nodes, and rates on the pairs.
+    /// The ICL of Daudin, Picard and Robin (2008): `n` is nodes for weights, and pairs for rates.
     fn criteria(&self, sums: &Expectation) -> Criteria {
         let (weights, rates) = self.free_weights_and_rates();
         let penalty = weights as f64 * (self.shared.network.nodes as f64).ln()
@@ -159,7 +159,7 @@ impl Initialize for NetworkEm<'_> {
 impl NetworkEm<'_> {
     fn free_weights_and_rates(&self) -> (usize, usize) {
         let Shared { network, widths, fixes_weights, fixes_rates, .. } = self.shared;
-        let blocks = if network.is_directed() {
+        let cells = if network.is_directed() {
             self.groups * self.groups
         } else {
             self.groups * (self.groups + 1) / 2
@@ -167,7 +167,7 @@ impl NetworkEm<'_> {
         let bins = widths.iter().filter(|&&width| width > 0.0).count();
         (
             if *fixes_weights { 0 } else { self.groups - 1 },
-            if *fixes_rates { 0 } else { blocks * bins },
+            if *fixes_rates { 0 } else { cells * bins },
         )
     }
 }

@@ -72,7 +72,7 @@ pub fn sweep(
     mut keep: impl FnMut(usize, &mut [f64]),
 ) -> Result<(), Halt> {
     let groups = rates.groups();
-    // Each side's view has the node's own group first.
+    // A rate table for one side, transposed if need be so that the node's own group comes first.
     let view = |side: usize, table: &[f64]| -> Vec<f64> {
         let flipped =
             |at: usize| at - at % (groups * groups) + at % groups * groups + at / groups % groups;
@@ -97,7 +97,7 @@ pub fn sweep(
         count_in(&mut totals, -1.0, &memberships[node * groups..][..groups]);
         posterior.copy_from_slice(&log_weights);
         for (index, (side, (logs, integrals))) in network.sides.iter().zip(&views).enumerate() {
-            // Every pair is charged its expected events, and so the silent ones count too.
+            // Subtract every pair's expected events, so that pairs with no events count too.
             for (log, integrals) in posterior.iter_mut().zip(integrals.chunks_exact(groups)) {
                 *log -= side.activity[node] * dot(integrals, &totals[network.opposite(index)]);
             }
@@ -112,7 +112,7 @@ pub fn sweep(
             .iter_mut()
             .for_each(|log| *log = if *log - top > -100.0 { (*log - top).exp() } else { 0.0 });
         let scale = posterior.iter().sum::<f64>().recip();
-        posterior.iter_mut().for_each(|chance| *chance *= scale);
+        posterior.iter_mut().for_each(|p| *p *= scale);
         keep(node, &mut posterior);
         memberships[node * groups..][..groups].copy_from_slice(&posterior);
         count_in(&mut totals, 1.0, &posterior);
@@ -120,7 +120,7 @@ pub fn sweep(
     Ok(())
 }
 
-/// The statistics where the nodes' groups are independent, with these probabilities.
+/// The expected statistics if the nodes' groups are independent, with these `memberships`.
 pub fn statistics(
     network: &Network,
     memberships: &[f64],
@@ -145,17 +145,13 @@ pub fn statistics(
                 *other = (all - receivers.activity[node] * posterior).max(0.0)
             },
         );
-        let possible = || posterior.iter().enumerate().filter(|(_, chance)| **chance > 0.0);
-        possible().for_each(|(group, chance)| {
-            add_scaled(
-                &mut pairs[group * groups..],
-                half * chance * senders.activity[node],
-                &others,
-            )
+        let possible = || posterior.iter().enumerate().filter(|(_, p)| **p > 0.0);
+        possible().for_each(|(group, p)| {
+            add_scaled(&mut pairs[group * groups..], half * p * senders.activity[node], &others)
         });
         for (bin, tally) in tally.of(senders.of(node), memberships) {
-            possible().for_each(|(group, chance)| {
-                add_scaled(&mut counts[(bin * groups + group) * groups..], half * chance, tally)
+            possible().for_each(|(group, p)| {
+                add_scaled(&mut counts[(bin * groups + group) * groups..], half * p, tally)
             });
         }
     }

@@ -32,7 +32,7 @@ impl PcaEm<'_> {
         if total > 0.0 { total } else { self.columns[0].scale().powi(2) }
     }
 
-    /// The floor under the noise variance: far below the step between values, and no lower than the arithmetic can resolve.
+    /// The floor under the noise variance: far below the data's resolution, but above rounding.
     fn least_noise(&self) -> f64 {
         let steps = self.columns.iter().map(|column| column.resolution).filter(|&step| step > 0.0);
         let finest = steps.reduce(f64::min).unwrap_or(0.0);
@@ -67,8 +67,8 @@ impl PcaEm<'_> {
         )
     }
 
-    /// With next to no noise, EM is power iteration. A few such steps find the weak axes too,
-    /// which a large noise would first shrink to nothing.
+    /// Improves a start by a few EM steps with almost no noise, which amount to power iteration.
+    /// They find the weak axes too, which a large noise variance would first shrink to nothing.
     fn sharpen(&self, rough: &Subspace, control: &Control) -> Result<Subspace, Halt> {
         const STEPS: usize = 3;
         let small = self.on_subsample().unwrap_or(*self);
@@ -146,7 +146,7 @@ impl Em for PcaEm<'_> {
             if group.missing.is_empty() {
                 continue;
             }
-            // These rows were added for every column, so note what to take back for their gaps.
+            // These rows were added for every column, so record what to subtract for missing ones.
             let product = |at: usize| {
                 let (a, b) = (at / size, at % size);
                 let spread = if a < rank && b < rank { weight * covariance.get(a, b) } else { 0.0 };
@@ -186,7 +186,7 @@ impl Em for PcaEm<'_> {
 }
 
 impl Initialize for PcaEm<'_> {
-    /// Complete data have a single optimum, but for rotations.
+    /// Complete data have a single optimum, up to rotation.
     fn restart_policy(&self) -> RestartPolicy {
         if self.rows.has_missing() && self.initial.loadings.is_none() {
             RestartPolicy::Few

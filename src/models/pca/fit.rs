@@ -85,7 +85,7 @@ impl PcaProblem {
         for (line, estimate) in table.iter_mut().zip(&estimates) {
             line.validation = estimate.map(|estimate| (estimate.error, estimate.standard_error));
         }
-        // Data of exactly low rank leave no noise, and that rank is still the right one.
+        // Degenerate fits compete too: data of exactly low rank leave no noise at the right rank.
         let chosen = choose(&estimates).unwrap_or(0);
         let (mut selection, em) =
             (trials.swap_remove(chosen).selection, self.candidate(ranks.to_fit[chosen]));
@@ -125,14 +125,14 @@ impl PcaProblem {
         }
     }
 
-    /// Goes rank by rank, so that a time limit leaves a whole curve up to some rank. Also returns
-    /// whether it did.
+    /// Fits the ranks in order, so that a time limit leaves all results up to some rank. Also
+    /// returns whether the time ran out.
     fn try_ranks(&self, control: &Control) -> Result<(Vec<Trial>, bool), Halt> {
         let (Self { request, settings, .. }, ranks) = (self, &self.request.ranks.to_fit);
         let rows = self.subsample.as_ref().unwrap_or(&self.rows);
         let folds = (ranks.len() > 1)
             .then(|| Folds::new(rows, request.validation, request.folds, settings.seed));
-        // This is far finer than the noise of the folds. The winner is then fitted thoroughly.
+        // This tolerance is far finer than the noise of the folds. The winner is refitted later.
         let quick =
             Settings { tolerance: settings.tolerance.max(1e-3), starts: Some(1), ..*settings };
         let driver =

@@ -100,9 +100,9 @@ impl Latent {
     }
 }
 
-/// Writes `inverse(M) projections` for `rows` to `scores`, and spoils those of `projections`.
-/// The factor is applied twice, since the inverse itself loses twice the digits where a row has
-/// fewer cells than the rank.
+/// Writes `inverse(M) projections` for `rows` to `scores`, overwriting those `projections`. The
+/// factor is applied twice, since the explicit inverse loses twice the digits where a row has fewer
+/// cells than the rank.
 fn solve(
     system: &Cholesky,
     rows: Range<usize>,
@@ -134,7 +134,7 @@ fn clear_missing(block: &Block, cells: &mut [f64]) {
 
 /// `M` for a row that lacks the columns `missing`.
 fn system(model: &Subspace, missing: &[usize]) -> Symmetric {
-    // Taking the gaps away is quicker than adding the rest, but must leave digits for the noise.
+    // Subtracting missing columns is quicker than adding the rest, but loses a very small noise.
     let may_subtract =
         2 * missing.len() < model.width() && model.gram.trace() < 1e6 * model.noise_variance;
     let mut system;

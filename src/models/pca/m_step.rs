@@ -100,8 +100,8 @@ impl MStep {
         Ok(Step { parameters: Subspace::new(mean, loadings, new), gain })
     }
 
-    /// Parameter expansion (Liu, Rubin and Wu 1998): fits a mean and covariance to the scores too,
-    /// and folds them into the model. Without it EM crawls where the noise is small. Returns the gain.
+    /// Parameter expansion (Liu, Rubin and Wu 1998): fits a mean and covariance to the scores, and
+    /// folds them into the model. Without it EM is slow when the noise is small. Returns the gain.
     fn absorb_scores(
         &self,
         all: &Symmetric,

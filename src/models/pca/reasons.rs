@@ -1,7 +1,7 @@
-//! The cells that make a row odd.
+//! The cells that make a row an outlier.
 //!
-//! The precision times the centred row is the residual over the noise. Its diagonal is
-//! `(1 - w' C w / noise) / noise`, for a column's loadings `w` and the scores' posterior covariance `C`.
+//! The precision matrix times the centred row is `residual / noise`. The precision's diagonal is
+//! `(1 - w' C w / noise) / noise`, for loadings `w` and the scores' posterior covariance `C`.
 
 use super::latent::Latent;
 use super::subspace::Subspace;

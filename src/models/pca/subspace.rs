@@ -43,7 +43,7 @@ impl Subspace {
         Self { mean, loadings, noise_variance, transposed, gram }
     }
 
-    /// The same distribution, with each direction turned round that passes the `test`.
+    /// The same distribution, with the sign flipped of each direction that passes `test`.
     pub fn reflected(self, test: impl Fn(usize, &[f64]) -> bool) -> Self {
         let directions = self.transposed.chunks_exact(self.width()).enumerate();
         let signs = Vec::from_iter(

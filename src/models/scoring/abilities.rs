@@ -27,12 +27,12 @@ pub trait Predict: Send + Sync {
 
     fn structure(&self) -> ModelStructure<'_>;
 
-    /// The rows that the table of its training rows is made of.
+    /// Which training rows the model's tail table is made of.
     fn tail_rows(&self) -> TailRows {
         TailRows::Complete
     }
 
-    /// What a new fit of the rows needs to number its components like these.
+    /// What a new fit of these rows needs to number its components like this model's.
     fn as_predecessor(&self, scoring: &Scoring) -> Result<Predecessor> {
         let labels = self.predict(scoring)?.labels.unwrap_or_default();
         Ok(Predecessor { labels, ..Predecessor::default() })
@@ -171,12 +171,12 @@ pub struct Scores {
 }
 
 impl Scores {
-    /// The columns of a matrix of memberships. The probabilities run to its end.
+    /// A matrix of memberships has the log-density, the label, and then all the probabilities.
     pub const LOG_DENSITY: usize = 0;
     pub const LABEL: usize = 1;
     pub const PROBABILITIES: usize = 2;
 
-    /// Takes the scores from each row that is not `is_kept`.
+    /// Clears the labels, probabilities, densities, reasons and survival of rows not `is_kept`.
     pub fn void_unless(&mut self, is_kept: &[bool]) {
         let voided = || (0..is_kept.len()).filter(|&row| !is_kept[row]);
         self.probabilities.iter_mut().for_each(|matrix| matrix.void_unless(is_kept));

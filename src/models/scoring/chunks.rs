@@ -14,7 +14,7 @@ use crate::numeric::in_huge_pages;
 const CHUNK_ROWS: usize = 4096;
 
 impl Scores {
-    /// Joins what `score` gives for the ranges of so many `rows`: labels, probabilities, log-densities,
+    /// Calls `score` on chunks of `0..rows`, and joins the labels, probabilities, log-densities,
     /// anomaly scores and tail probabilities.
     pub fn in_chunks(
         rows: usize,
@@ -29,13 +29,13 @@ impl Scores {
             score(first..rows.min(first + CHUNK_ROWS))
                 .map(|part| all.lock().insert(part, first, rows))
         };
-        // What a model makes at its first use is made once, before the threads set out.
+        // The first chunk runs alone, so that whatever the model builds lazily is built only once.
         add(0)?;
         (1..rows.div_ceil(CHUNK_ROWS)).into_par_iter().try_for_each(add)?;
         Ok(all.into_inner())
     }
 
-    /// Puts `part` in at the row `first`, of so many `rows` in all.
+    /// Copies `part` in from the row `first` on. The whole has `rows` rows.
     fn insert(&mut self, part: Self, first: usize, rows: usize) {
         fn copy<T: Copy + Default>(
             all: &mut Option<Vec<T>>,

@@ -26,7 +26,7 @@ pub struct Completion<'a> {
 }
 
 impl Draws {
-    /// Each row has its own stream, so that threads change nothing.
+    /// Each row has its own random stream, so that the draws do not depend on the threads.
     pub fn random(self, block: &Block, row: usize) -> Random {
         random(self.seed, block.origins[row].into())
     }
@@ -67,7 +67,7 @@ impl Draws {
                 if !block.missing_runs.is_empty() {
                     fill(block, scratch, out)?;
                 }
-                // A cell left missing, or filled with an overflow, voids its row.
+                // If a cell is still missing or has overflowed, the whole row becomes NaN.
                 for row in out.chunks_exact_mut(width * (2 + self.count)) {
                     if !row
                         .iter()

@@ -59,8 +59,8 @@ impl Matrix {
         Ok((Self { width, cells }, labels))
     }
 
-    /// Puts results from the order of positions in `rows`, which have no weights, into the order
-    /// of the input.
+    /// Reorders results from their positions in `rows` to the order of the input. `rows` must have
+    /// been laid out without weights.
     pub fn in_input_order(self, rows: &Rows) -> Self {
         if !rows.has_missing() {
             return self;
@@ -72,7 +72,7 @@ impl Matrix {
         Self { cells, ..self }
     }
 
-    /// Makes NaN of each row that is not `is_kept`.
+    /// Fills each row that is not `is_kept` with NaN.
     pub fn void_unless(&mut self, is_kept: &[bool]) {
         let rows = self.cells.chunks_exact_mut(self.width).zip(is_kept);
         rows.filter(|(_, is_kept)| !**is_kept).for_each(|(row, _)| row.fill(f64::NAN));

@@ -1,5 +1,5 @@
-//! The cells that make a row odd. A cell's surprise is minus the log of its tail probability, given
-//! the other cells of its row.
+//! The cells that make a row an outlier. A cell's surprise is minus the log of its tail
+//! probability, given the other cells of its row.
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
@@ -11,7 +11,7 @@ use crate::numeric::{add_scaled, arg_max, truncated};
 pub const MOST_REASONS: usize = 3;
 /// How far a term's log may fall short of the greatest before it is left out of their sum.
 pub const NEGLIGIBLE: f64 = 16.0;
-/// The surprise of a cell that the model cannot have.
+/// The surprise of a cell that is impossible under the model.
 const IMPOSSIBLE: f64 = 1e300;
 
 #[derive(Clone, Copy)]
@@ -22,7 +22,7 @@ pub struct OddCell {
     pub surprise: f64,
 }
 
-/// The oddest cells of each row.
+/// The most surprising cells of each row.
 #[derive(Debug)]
 pub struct Reasons(Matrix);
 
@@ -75,7 +75,7 @@ impl Ranking {
         }
     }
 
-    /// `expected` is asked only for the cells that rank.
+    /// `expected` is called only for the cells that made the ranking.
     pub fn write(self, out: &mut [f64], mut expected: impl FnMut(usize) -> f64) {
         for ((column, surprise), out) in self.0.into_iter().flatten().zip(out.as_chunks_mut().0) {
             *out = [column as f64, expected(column), surprise];
@@ -101,12 +101,12 @@ pub fn log_normal_tails(z: f64) -> f64 {
     }
 }
 
-/// The components' tail probabilities are mixed, so that a value between two modes is odd too.
+/// Mixes the components' tail probabilities, so that a value between two modes is surprising too.
 pub fn normal_surprise(terms: &[NormalTerm]) -> f64 {
     let bound = |term: &NormalTerm| term.log_weight - term.z * term.z / 2.0;
     let top = terms.iter().map(bound).fold(f64::MIN, f64::max);
     let near = terms.iter().filter(|term| bound(term) >= top - NEGLIGIBLE);
-    // The tail over its bound, which neither underflows nor needs a log.
+    // Each tail is divided by its bound `exp(-z^2 / 2)`, so it neither underflows nor needs a log.
     let scaled = |term: &NormalTerm| (bound(term) - top).exp() * truncated::scaled_tails(term.z);
     let tails = top + near.map(scaled).sum::<f64>().ln();
     log_sum(terms.iter().map(|term| term.log_weight)) - tails
@@ -147,14 +147,14 @@ impl LevelProbabilities {
         self
     }
 
-    /// The tail of a level is that of all levels that are no likelier.
+    /// A level's tail probability is the total probability of all levels that are no likelier.
     pub fn surprise(&self, level: usize) -> f64 {
         let own = self.0.get(level).copied().unwrap_or(0.0);
-        let tail: f64 = self.0.iter().filter(|&&chance| chance <= own).sum();
+        let tail: f64 = self.0.iter().filter(|&&p| p <= own).sum();
         (self.0.iter().sum::<f64>() / tail).ln()
     }
 
-    /// The likeliest of the first so many `levels`.
+    /// The likeliest of the first `levels` levels.
     pub fn likeliest(&self, levels: usize) -> usize {
         arg_max(self.0.iter().copied().take(levels))
     }

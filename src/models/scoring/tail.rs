@@ -12,9 +12,9 @@ use crate::em::{Control, Halt};
 use crate::models::fitting::once::try_once;
 use crate::numeric::{Random, random};
 
-/// Draws that stand in for the training rows. A share of 0.01 is then good to about 0.001.
+/// The number of draws used in place of training rows. A share of 0.01 is then good to about 0.001.
 const DRAWS: usize = 8192;
-/// Where training cells are missing, the number of complete rows that it takes to stand for all.
+/// When training cells are missing, the least number of complete rows that can represent them all.
 const ENOUGH_COMPLETE: usize = 100;
 
 /// A distribution over rows of numbers.
@@ -47,7 +47,7 @@ pub trait Density: Sync {
     ) -> Result<Vec<f64>, Halt>;
 }
 
-/// The table of the complete training rows. `None` where too few are complete to stand for all.
+/// The tail table of the complete training rows. `None` if too few rows are complete.
 pub fn training_tail(
     density: &dyn Density,
     rows: &Rows,
@@ -57,7 +57,7 @@ pub fn training_tail(
     is_enough.then(|| of_complete_rows(density, rows, control)).transpose()
 }
 
-/// The table after an update: the `past` one at its weight, beside that of the batch's `rows`.
+/// The table after an update: the `past` one at `past_weight`, merged with that of the new `rows`.
 pub fn updated_tail(
     past: Option<&TailTable>,
     past_weight: f64,
@@ -66,7 +66,7 @@ pub fn updated_tail(
     control: &Control,
 ) -> Result<Option<TailTable>, Halt> {
     let Some(past) = past else {
-        // Draws do better than a small batch that stands for many rows.
+        // With no past table, draws are better than a batch that is small beside the old rows.
         let stands_for_all = rows.total_weight() >= past_weight && rows.len() >= ENOUGH_COMPLETE;
         return if stands_for_all { training_tail(density, rows, control) } else { Ok(None) };
     };
@@ -79,7 +79,7 @@ pub fn updated_tail(
     Ok(Some(TailTable::merged([(past, past_weight), (&batch, weight)])))
 }
 
-/// The log-densities under `old` and `new` of the values that a table may hold many repeats of: the
+/// The log-densities under `old` and `new` of rows that may be repeated often in a tail table: the
 /// first complete `rows`, and for a discrete model its own draws.
 pub fn probes(
     [old, new]: [&dyn Density; 2],
@@ -113,7 +113,7 @@ fn of_complete_rows(
 ) -> Result<TailTable, Halt> {
     /// The nanoseconds that may still be spent when the time is up.
     const GRACE_NS: f64 = 2e7;
-    /// Sorting cannot be interrupted, so beyond this many rows an even sample stands in.
+    /// Sorting cannot be interrupted, so more rows than this are thinned to an even subsample.
     const MOST_ROWS: usize = 1 << 20;
     let complete = rows.complete_rows();
     let table = |rows: &Rows, step: usize, control: &Control| {
@@ -137,14 +137,14 @@ fn of_complete_rows(
     }
 }
 
-/// The rows that a tail table is made of. Only new rows of that kind have even tail probabilities.
+/// The rows that a tail table is made of. Only such new rows have uniform tail probabilities.
 #[derive(Clone, Copy, PartialEq)]
 pub enum TailRows {
     /// The rows whose every cell is an exact number or a known level.
     Complete,
     /// Complete rows, and those that are complete but for censored cells.
     CompleteOrCensored,
-    /// All rows, gaps or not. They are held out of the fit that scores them, where that matters.
+    /// All rows, even with gaps. Where it matters, they are scored by a fit that left them out.
     HeldOut,
 }
 
@@ -219,11 +219,11 @@ fn rank_against_draws(
     control: &Control,
 ) -> Result<Vec<(usize, f64)>, Halt> {
     type ByPattern<'a> = BTreeMap<&'a [usize], Vec<usize>>;
-    let (width, sides) = density.columns();
+    let (width, covariates) = density.columns();
     let mut groups: BTreeMap<Vec<u64>, ByPattern> = BTreeMap::new();
     for position in first..rows.len() {
         let (block, row) = (rows.block(position / BLOCK_ROWS), position % BLOCK_ROWS);
-        let given = (width..width + sides).map(|side| block.cell(row, side).to_bits()).collect();
+        let given = (width..width + covariates).map(|at| block.cell(row, at).to_bits()).collect();
         groups.entry(given).or_default().entry(block.missing(row)).or_default().push(position);
     }
 
@@ -232,7 +232,7 @@ fn rank_against_draws(
         let is_any_seen = patterns.keys().any(|missing| missing.len() < width);
         let columns = if is_any_seen { draws(density, &given, control)? } else { Vec::new() };
         let rank_pattern = |(missing, positions): (&[usize], Vec<usize>)| {
-            // Where nothing was seen, nothing is odd.
+            // A row with no observed cell gets an empty table, and so a tail probability of 1.
             let drawn = match missing.len() < width {
                 true => density.marginal_log_densities(&columns, missing, control)?,
                 false => Vec::new(),

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 use std::hint::select_unpredictable;
 use std::sync::Arc;
 
-/// A probability is overstated by no more than this, nor by more than [`RELATIVE_ERROR`] of itself.
-/// So it is exact for up to 2,000 rows, and for the lowest 200 of any number.
+/// The most by which a probability is overstated. Tables of up to 2,000 rows are thus exact.
 const ABSOLUTE_ERROR: f64 = 0.00049;
+/// The same limit as a share of the probability. The lowest 200 rows of any table are thus exact.
 const RELATIVE_ERROR: f64 = 0.005;
 /// Log-densities this near are ties, since equal ones may be summed in different orders.
 const TIE: f64 = 1e-11;
@@ -83,7 +83,7 @@ impl TailTable {
     }
 
     /// The share of the weight at or below `log_density`. NaN, which an impossible row has, is
-    /// below all. An empty table finds nothing odd.
+    /// below all values. An empty table gives 1.
     pub fn probability(&self, log_density: f64) -> f64 {
         self.look_up([log_density])[0]
     }
@@ -95,7 +95,7 @@ impl TailTable {
         rest.iter_mut().for_each(|cell| *cell = self.probability(*cell));
     }
 
-    /// Binary searches side by side, since each step of one waits for memory.
+    /// Interleaves `N` binary searches, since each step of a single one waits for memory.
     fn look_up<const N: usize>(&self, log_densities: [f64; N]) -> [f64; N] {
         let (quantiles, reach) =
             (&self.log_densities[..], log_densities.map(|log| log + TIE * (1.0 + log.abs())));
@@ -144,8 +144,8 @@ impl TailTable {
     }
 
     /// The table after a change of parameters. Each of the `probes` is one row's log-density before
-    /// and after. A quantile that is such a row's goes with it, or else the slightest fall would put
-    /// a common value below all of its own repeats.
+    /// and after. A quantile equal to the first moves to the second. Otherwise the slightest fall
+    /// would rank a common value below all of its own repeats.
     pub fn following(&self, probes: impl IntoIterator<Item = (f64, f64)>) -> Self {
         let mut targets = vec![f64::NAN; self.log_densities.len()];
         for (before, after) in probes {
@@ -173,7 +173,7 @@ impl TailTable {
     }
 }
 
-/// The standard library's sort is twice as quick as rayon's, so each thread gets a part for it.
+/// Partitions `values` among the threads for the standard sort, which is twice as quick as rayon's.
 fn sort<T: Send>(values: &mut [T], order: impl Fn(&T, &T) -> Ordering + Copy + Sync) {
     fn in_parts<T: Send>(
         values: &mut [T],

@@ -40,7 +40,7 @@ impl TrainingCorpus {
         })
     }
 
-    /// Drops the sizes that are more than there are documents with words.
+    /// Drops the sizes above the number of documents that have words.
     pub fn limit(&self, sizes: &mut Sizes) -> Result<()> {
         let has_words = |&position: &usize| !self.corpus.terms_at(position).is_empty();
         // A weight above 1 stands for repeats.
@@ -50,7 +50,7 @@ impl TrainingCorpus {
         sizes.limit(documents, documents, Resource::Documents)
     }
 
-    /// Each run holds a number for each component and term, and for `extra_rows` more.
+    /// Checks memory. Each run holds K numbers for each term, and for each of `extra_rows` rows.
     pub fn check_memory(&self, sizes: &Sizes, extra_rows: usize, limits: &Limits) -> Result<()> {
         let runs = 16 * sizes.most() + 2 * sizes.total();
         let numbers = runs as f64 * (3 * self.vocabulary.terms.len() + 2 * extra_rows) as f64;

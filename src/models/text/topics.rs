@@ -10,7 +10,7 @@ use crate::numeric::{Isa, LOG_ZERO, Random, add_scaled, dot, draw_index, element
 
 const TOP_TERMS: usize = 10;
 
-/// Both tables are `[V][K]`, so that a document's terms each touch one short run.
+/// Both tables are `[V][K]`, so that each term's values are contiguous.
 #[derive(Clone, Debug)]
 pub struct Topics {
     pub count: usize,
@@ -30,8 +30,8 @@ impl Topics {
         self.probabilities.len() / self.count
     }
 
-    /// The M-step for `counts` (`[V][K]`), each with `smoothing` added. A component without any
-    /// gets even chances.
+    /// The M-step for `counts` (`[V][K]`), each with `smoothing` added. A component with no counts
+    /// gets equal probabilities.
     pub fn from_counts(counts: &[f64], count: usize, smoothing: f64) -> Self {
         let terms = (counts.len() / count) as f64;
         let mut totals = vec![smoothing * terms; count];
@@ -128,7 +128,7 @@ impl Topics {
     }
 
     /// Turns topics over the terms `names` into a start over those of `vocabulary`. A term that
-    /// they lack gets a small chance.
+    /// they lack gets a small probability.
     pub fn carried_to(self, names: &[String], vocabulary: &Vocabulary) -> Self {
         if names == vocabulary.terms.names {
             return self;
@@ -146,20 +146,19 @@ impl Topics {
     }
 
     /// For each component, the terms that are both common in it and far commoner than in the rest.
-    /// The shares of documents, where known, also mark down terms that every
-    /// document has.
+    /// Terms that nearly every document has rank lower, if the document shares are known.
     fn top_terms(&self, vocabulary: &Vocabulary) -> Vec<Vec<String>> {
         let even = vec![(self.count as f64).recip(); self.count];
         let means: Vec<f64> =
             self.probabilities.chunks_exact(self.count).map(|row| dot(row, &even)).collect();
         let top = |component: usize| {
             let score = |term: usize| {
-                let chance = self.probabilities[term * self.count + component];
+                let p = self.probabilities[term * self.count + component];
                 let rarity = vocabulary
                     .document_shares
                     .get(term)
                     .map_or(1.0, |share| (1.05 / share.max(1e-3)).ln().min(1.0));
-                (chance * rarity * ((chance / means[term]).ln().max(0.0).powi(2) + 1e-4), term)
+                (p * rarity * ((p / means[term]).ln().max(0.0).powi(2) + 1e-4), term)
             };
             let mut scores: Vec<_> = (0..self.terms()).map(score).collect();
             scores.sort_by(|a, b| b.0.total_cmp(&a.0));

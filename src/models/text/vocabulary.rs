@@ -43,7 +43,7 @@ impl Vocabulary {
             document.iter().for_each(|&(term, _)| frequencies[term as usize] += weight);
             total += weight;
         }
-        // A column of counts is a term even where all are 0, so that rows keep their order.
+        // A column of counts is a term even if all are 0, so that terms still match columns.
         let is_dense = texts.has_zero_counts && texts.text_columns.len() == 0;
         let least = filter
             .min_documents

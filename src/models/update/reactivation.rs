@@ -1,10 +1,10 @@
 //! Brings back a column that was constant or never observed, once new rows show it varying.
 //!
-//! Its variance and its floor were stand-ins, which must not pass for something that was seen.
+//! Its variance and its floor were placeholders, which must not be treated as estimates.
 
 use crate::data::ColumnSummary;
 
-/// What a batch shows of such a column, and where every component starts from in it.
+/// The batch's summary of such a column, and the mean and variance that each component starts with.
 pub struct Reactivated {
     pub seen: ColumnSummary,
     pub mean: f64,
@@ -31,7 +31,7 @@ pub fn by_batch(
     Some(Reactivated { least_deviation: seen.least_variance().sqrt(), seen, mean, variance })
 }
 
-/// The floor where there are only summed statistics, in which the column has moved by `distance`.
+/// The new floor when only summed statistics are given, and the column has moved by `distance`.
 pub fn by_statistics(least_deviation: f64, distance: f64) -> f64 {
     if distance > 0.0 { least_deviation.min(1e-6 * distance).max(1e-125) } else { least_deviation }
 }

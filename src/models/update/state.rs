@@ -32,7 +32,7 @@ pub struct UpdateState {
     /// For a regularised fit: the variance that rounding adds to each column.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rounding_variances: Vec<f64>,
-    /// For a regularised fit with a prior: the variances of its made-up rows.
+    /// For a regularised fit with a prior: the variances of its pseudo-observations.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub prior_variances: Vec<f64>,
     /// For a fit with sampling weights: the weight that counts as one row. The weights of later
@@ -42,10 +42,10 @@ pub struct UpdateState {
     pub weight_unit: Option<f64>,
 }
 
-/// Why no statistics of a fixed size can stand in for a model's rows.
+/// Why a model's rows cannot be summarised by statistics of a fixed size.
 #[derive(Clone, Copy, Debug)]
 pub enum WithoutStatistics {
-    /// The name of a family whose M-step is a Newton step, with sums that hold only where they were taken.
+    /// The name of a family whose M-step is a Newton step. Its sums hold at one point only.
     Family(&'static str),
     Entry,
     Truncation,

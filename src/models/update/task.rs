@@ -1,4 +1,4 @@
-//! The three things that additive statistics allow, written once for every type that has them.
+//! A shard's E-step, an M-step from summed statistics, and a partial fit, for every model type.
 
 use super::state::{UpdateState, flagged};
 use crate::data::Rows;
@@ -24,8 +24,8 @@ pub trait OnlineEstimator: Online {
     /// The weight of the rows that each component holds, and then that of any noise.
     fn counts(&self, statistics: &[f64]) -> Vec<f64>;
 
-    /// A start with a slight chance for what had none, so that new rows can bring it. The
-    /// components that are `lifted` get some weight again.
+    /// A start in which zero probabilities are slightly positive, so that new rows can raise them.
+    /// The components that are `lifted` get some weight again.
     fn softened(&self, parameters: &Self::Parameters, lifted: &[bool]) -> Self::Parameters;
 
     /// Checks that some rows could give `statistics`, whose length and counts are right.
@@ -40,7 +40,7 @@ pub enum Task<'a> {
     EStep(Batch<'a>),
     /// One M-step, from sums over all the shards.
     MStep { rows: f64, log_likelihood: f64, statistics: &'a [f64] },
-    /// EM on a batch, beside the old rows' statistics times `decay`.
+    /// EM on a batch, together with the old rows' statistics times `decay`.
     PartialFit {
         batch: Batch<'a>,
         past_rows: f64,
@@ -62,7 +62,7 @@ pub struct UpdateTask<'a> {
 pub struct UpdateResult<M> {
     /// The new model. There is none after an E-step alone.
     pub model: Option<M>,
-    /// The state to continue from. Its statistics are taken under the new model, or else under the old one.
+    /// The state to continue from. Its statistics are under the new model if any, or else the old.
     pub state: UpdateState,
     pub tail: Option<TailTable>,
     pub rows: f64,
@@ -107,7 +107,7 @@ impl<'a> UpdateTask<'a> {
         }
     }
 
-    /// One empty row with the task's weight, which stands in where there are only statistics.
+    /// One empty row with the task's weight, as a placeholder for when there are only statistics.
     pub fn placeholder_rows(&self, width: usize) -> Rows {
         Rows::new(&vec![&[f64::NAN][..]; width], Some(&[self.weight()]), None)
     }
@@ -118,7 +118,7 @@ impl<'a> UpdateTask<'a> {
         Ok(Rows::new(&batch.moderate_columns()?, batch.weights, batch.labels))
     }
 
-    /// The statistics that an M-step will set out from, once they are known to have this `length`.
+    /// The statistics that an M-step will start from, checked to have this `length`.
     pub fn statistics(&self, length: usize) -> Result<&[f64]> {
         match self.task {
             Task::EStep(_) => Ok(&[]),
@@ -144,7 +144,7 @@ impl<'a> UpdateTask<'a> {
             Task::EStep(_) => Ok(None),
             Task::MStep { rows, .. } => check(em, given, rows).map(|()| Some(given.to_vec())),
             Task::PartialFit { decay, .. } => {
-                // Softening moves nothing that statistics are taken about, so old and new ones add.
+                // `softened` keeps the centres of the statistics, so old and new ones add.
                 let mut statistics = self.batch_statistics(em, &self.start(em, current)?)?;
                 add_scaled(&mut statistics, decay, given);
                 Ok(Some(statistics))
@@ -156,8 +156,8 @@ impl<'a> UpdateTask<'a> {
         Ok(e_step_without_prior(em, at, &self.control.without_time_limit())?.checked()?.statistics)
     }
 
-    /// An empty component is lifted only if the batch has rows for it. Otherwise it would drift
-    /// towards the tail of another, and be lost to the cluster that it once had.
+    /// The start of an update. An empty component gets weight again only if the batch has rows for
+    /// it. Otherwise it would drift to the tail of another, and lose the cluster that it once had.
     fn start<E: OnlineEstimator>(&self, em: &E, current: &E::Parameters) -> Result<E::Parameters> {
         let mut lifted = is_empty(&em.counts(&self.state.statistics));
         if lifted.contains(&true) {
@@ -172,7 +172,7 @@ impl<'a> UpdateTask<'a> {
         Ok(em.softened(current, &lifted))
     }
 
-    /// The tail table of the new model. `densities` are the old and the new one, of the task's `rows`.
+    /// The tail table of the new model. `densities` are the old and the new model, in that order.
     pub fn next_tail(
         &self,
         densities: [&dyn Density; 2],
@@ -270,7 +270,7 @@ fn is_empty(counts: &[f64]) -> Vec<bool> {
     counts.iter().map(|&count| count < least).collect()
 }
 
-/// Checks that `counts` share out `rows`.
+/// Checks that `counts` are not negative and add up to `rows`.
 pub fn check_counts(counts: &[f64], rows: f64) -> Result<(), ImpossibleStatistics> {
     match (counts.iter().position(|&count| count < 0.0), counts.iter().sum()) {
         (Some(component), _) => Err(ImpossibleStatistics::NegativeWeight { component }),
