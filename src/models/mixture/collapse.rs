@@ -14,22 +14,22 @@ use crate::em::{Control, Halt, Run};
 use crate::models::fitting::options::Assignment;
 use crate::models::warning::{Collapse, ComponentKind, Warning};
 
-/// The ratio of variances from which a component is thin.
+/// A component is thin if the others' variance is more than this many times its own.
 pub const THIN: f64 = 100.0;
-/// The share of a component's rows with one value in a column from which it rests on that value.
+/// A component rests on a repeated value if this share of its rows has that value in a column.
 const REPEATED: f64 = 0.9;
-/// A component with this many rows of its own has shown what they are like.
+/// The check of a thin component may stop once it has found this many of the component's rows.
 const ENOUGH_MEMBERS: usize = 512;
 
-/// What it takes to tell a spike among components of this kind.
+/// What components of one kind provide so that spikes can be detected.
 pub trait Spikes: ComponentModel {
     const KIND: ComponentKind;
 
-    /// Where `component` is far thinner than the others. `None` if it is nowhere, or if the fit was
-    /// not free to make it so.
+    /// Where `component` is far thinner than the others. `None` if it is not thin, or if its
+    /// variance is fixed or shared.
     fn thinness(&self, mixture: &Mixture<Self::Components>, component: usize) -> Option<Thinness>;
 
-    /// Whether `component` owes its fit to a lucky choice among so many `rows`, however it is shaped.
+    /// Whether `component`, thin or not, fits only by a lucky pick among this number of `rows`.
     fn is_spurious(
         &self,
         _mixture: &Mixture<Self::Components>,
@@ -39,12 +39,12 @@ pub trait Spikes: ComponentModel {
         false
     }
 
-    /// Whether a floor or a prior bounds the likelihood, so that repeated values are a fair cluster.
+    /// Whether a floor or a prior bounds the likelihood, so repeated values may form a cluster.
     fn is_regularised(&self) -> bool {
         false
     }
 
-    /// The columns in which the rows of `component` vary no more than rounding alone would make them.
+    /// The columns in which the rows of `component` vary no more than rounding explains.
     fn flat_columns(
         &self,
         _components: &Self::Components,
@@ -58,10 +58,10 @@ pub trait Spikes: ComponentModel {
 pub struct Thinness {
     /// The number of columns that a thin direction can be made of.
     pub dimensions: usize,
-    /// The columns in which the component is rather thin by themselves.
+    /// The columns in which the component's marginal variance is rather thin too.
     pub columns: Vec<usize>,
-    /// A row speaks for the thinness if it has all of `needed`, or one of `sufficient`. Any other
-    /// row would fit however thin the component were.
+    /// A row is evidence of the thinness if it has all the `needed` columns, or one of the
+    /// `sufficient` ones. Any other row would fit however thin the component were.
     pub needed: Vec<usize>,
     pub sufficient: Vec<usize>,
 }
@@ -78,7 +78,7 @@ impl Thinness {
 /// The geometric mean of how much wider the other components are, from each one's weight and
 /// ratio. `None` where they have no weight.
 pub fn against_others(others: impl Iterator<Item = (f64, f64)>) -> Option<f64> {
-    // The first few stand for all, so that the cost does not grow with the square of their number.
+    // Only this many others are compared, so that the cost is not quadratic in the components.
     const COMPARED: usize = 12;
     let (sum, total) = (others.take(COMPARED)).fold((0.0, 0.0), |(sum, total), (weight, ratio)| {
         (sum + weight * ratio.ln(), total + weight)
@@ -118,7 +118,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
             return collapses;
         }
         let supports = self.supports(mixture, &thin, control).unwrap_or_else(|_| {
-            // With no time for a pass, the weights must tell.
+            // With no time for a pass, estimate each component's rows from its mixing weight.
             let support = |&(k, _): &(usize, _)| Support {
                 rows: mixture.weights[k] * count,
                 members: Vec::new(),
@@ -139,7 +139,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
         collapses
     }
 
-    /// The columns in which the `clusters` of a finished `run` have collapsed, or would have.
+    /// The `clusters`' flat columns in a finished `run`, or failing those their thin columns.
     pub fn collapsed_columns(
         &self,
         run: &Run<Mixture<M::Components>>,
@@ -156,7 +156,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
         clusters.into_iter().flat_map(of_cluster).collect()
     }
 
-    /// The expected number of cells that lie in a flat column of their row's component.
+    /// The expected number of cells in the [`Spikes::flat_columns`] of their row's component.
     pub fn flat_cells(&self, run: &Run<Mixture<M::Components>>) -> f64 {
         let (components, statistics) = (&run.parameters.components, &run.expectation.statistics);
         let counts =
@@ -168,7 +168,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
             .sum()
     }
 
-    /// A warning for each kind of collapse among the `collapses` of `run`. `names` are the columns'.
+    /// A warning for each kind of collapse among the `collapses` of `run`, with column `names`.
     pub fn collapse_warnings(
         &self,
         run: &Run<Mixture<M::Components>>,
@@ -198,7 +198,7 @@ impl<M: Spikes> MixtureEm<'_, M> {
         thin: &[(usize, Thinness)],
         control: &Control,
     ) -> Result<Vec<Support>, Halt> {
-        // Blocks from all over come first, since the rows may be sorted.
+        // Blocks are visited this far apart, since the rows may be sorted.
         const STRIDE: usize = 61;
         let (mut supports, mut scratch) =
             (vec![Support::default(); thin.len()], Scratch::default());
@@ -249,7 +249,7 @@ impl Support {
         self.rows <= few_rows(dimensions) as f64 + 1.0
     }
 
-    /// Whether the rows are as few as that, once repeats are not counted.
+    /// Whether there are `2 (dimensions + 1)` distinct rows or fewer.
     fn has_few_distinct(&self, rows: &Rows, dimensions: usize) -> bool {
         let few = few_rows(dimensions);
         // In one rounded column, even a large cluster may have only a handful of values.
@@ -266,7 +266,7 @@ impl Support {
     }
 }
 
-/// The number of rows that are too few for a spread in so many `dimensions`.
+/// This many rows, or fewer, are too few to estimate a spread in this number of `dimensions`.
 pub fn few_rows(dimensions: usize) -> usize {
     2 * (dimensions + 1)
 }

@@ -8,9 +8,9 @@ use crate::models::error::ImpossibleStatistics;
 
 /// The parameters of the components, as distributions of a row.
 pub trait Components: Clone + Send + Sync {
-    /// What it takes beside a block to read its rows, such as the documents that they point to.
+    /// What else is needed to read a block's rows, such as the documents that they point to.
     type Context: Sync;
-    /// What the densities of a block leave behind for its statistics.
+    /// Working memory that a block's density pass fills, and that its statistics then reuse.
     type Scratch: Default;
 
     /// The number of components that are clusters. Any further one is noise.
@@ -19,8 +19,8 @@ pub trait Components: Clone + Send + Sync {
     /// Rough nanoseconds for one complete row's densities.
     fn row_cost(&self, context: &Self::Context) -> f64;
 
-    /// Adds each row's log-density under each component to `out`, which is `[K][stride]` and comes
-    /// with the log weights.
+    /// Adds each row's log-density under each component to `out`, which is `[K][stride]` and
+    /// already holds the log weights.
     fn add_log_densities(
         &self,
         context: &Self::Context,
@@ -69,7 +69,7 @@ pub trait ComponentModel: Clone + Sync {
     /// Each component's expected count of rows, which is among its statistics.
     fn counts(&self, statistics: &[f64]) -> Vec<f64>;
 
-    /// The components that best match `statistics`. `total_weight` tells which counts are negligible.
+    /// The components that best match `statistics`. `total_weight` tells which counts are tiny.
     fn m_step(
         &self,
         components: &Self::Components,
@@ -88,8 +88,8 @@ pub trait ComponentModel: Clone + Sync {
         self.clone()
     }
 
-    /// `[K][stride]`: the rows of each component that truncation hid, for each row of the block
-    /// that `scratch` was last used for. Empty where none were.
+    /// `[K][stride]`: the expected rows of each component that truncation hid, for each row of the
+    /// block that `scratch` was last used for. Empty without truncation.
     fn unrecorded<'s>(&self, _scratch: &'s <Self::Components as Components>::Scratch) -> &'s [f64] {
         &[]
     }
@@ -103,7 +103,7 @@ pub trait ComponentModel: Clone + Sync {
     fn free_parameters(&self) -> usize;
 }
 
-/// Components whose statistics outlive their parameters. See [`crate::em::Online`].
+/// Components whose statistics stay valid when the parameters change. See [`crate::em::Online`].
 pub trait OnlineComponents: ComponentModel {
     fn recentre(&self, from: &Self::Components, to: &Self::Components, statistics: &mut [f64]);
 
@@ -115,7 +115,7 @@ pub trait OnlineComponents: ComponentModel {
         total_weight: f64,
     ) -> f64;
 
-    /// The components with a slight chance for each value that had none.
+    /// The components with a tiny probability for each value that was impossible.
     fn softened(&self, components: &Self::Components) -> Self::Components;
 
     /// Checks that rows of this `total_weight` could give `statistics`.
@@ -125,7 +125,7 @@ pub trait OnlineComponents: ComponentModel {
     fn permuted_statistics(&self, statistics: &[f64], order: &[usize]) -> Vec<f64>;
 }
 
-/// Components as a point in space. See [`crate::em::Accelerate`].
+/// Components as a vector of coordinates. See [`crate::em::Accelerate`].
 pub trait Coordinates: ComponentModel {
     fn coordinates(&self, components: &Self::Components) -> Vec<f64>;
 

@@ -52,7 +52,7 @@ impl<C: Components> Mixture<C> {
         Ok(())
     }
 
-    /// The soft responsibilities of a block's rows, where their sums are of no use.
+    /// The responsibilities of a block's rows, for callers that do not need the log-likelihood.
     pub fn responsibilities<'s>(
         &self,
         context: &C::Context,

@@ -17,12 +17,12 @@ use crate::numeric::add_scaled;
 pub struct MixtureEm<'a, M> {
     pub model: M,
     pub rows: &'a Rows,
-    /// The rows to search on, where all are too many.
+    /// The weighted subsample that the search runs on, if the rows are too many.
     pub subsample: Option<&'a Rows>,
     pub assignment: Assignment,
-    /// Whether each mixing weight is fixed. Those beyond its end are free.
+    /// Whether each mixing weight is fixed. Weights beyond the end of the list are free.
     pub fixed_weights: Vec<bool>,
-    /// How the weights depend on columns, if they do. Their statistics follow the components'.
+    /// How the weights depend on covariates, if they do. Its statistics follow the components'.
     pub membership: Option<&'a Membership>,
 }
 
@@ -125,7 +125,7 @@ impl<'a, M: ComponentModel> MixtureEm<'a, M> {
         }
     }
 
-    /// The M-steps of the weights, whose Newton step has this `length`, and of `model`'s components.
+    /// The M-steps of the weights and of `model`'s components. `length` damps logistic weights.
     fn both_m_steps(
         &self,
         model: &M,

@@ -36,7 +36,7 @@ pub trait Generate: Components {
     /// The number of modelled columns, and of the covariates that they are conditional on.
     fn columns(&self) -> (usize, usize);
 
-    /// The chance that a row of `component` is recorded, with the covariates at `given`.
+    /// The probability that a row of `component` escapes truncation, at the `given` covariates.
     fn recorded_share(&self, _component: usize, _given: &[f64]) -> f64 {
         1.0
     }
@@ -65,7 +65,7 @@ pub trait Generate: Components {
         random: &mut Random,
     ) -> Result<Vec<f64>, Halt>;
 
-    /// Lays out drawn `columns` without those at `missing`, with the components that score them.
+    /// The marginal components without the `missing` columns, and drawn `columns` as their rows.
     fn marginal(
         &self,
         columns: &[Vec<f64>],
@@ -155,21 +155,21 @@ impl<C: Generate> Mixture<C> {
 }
 
 /// The mean and variance of a mixture of numbers; or the likeliest level of a mixture of levels,
-/// and the chance that it is wrong.
+/// and the probability that it is wrong.
 pub fn point_estimate<'a>(parts: impl Iterator<Item = (f64, CellDistribution<'a>)>) -> (f64, f64) {
-    let (mut numbers, mut chances) = (Vec::new(), Vec::new());
+    let (mut numbers, mut mixed) = (Vec::new(), Vec::new());
     for (weight, distribution) in parts {
         match distribution {
             CellDistribution::Number { mean, variance } => numbers.push((weight, mean, variance)),
             CellDistribution::Levels(probabilities) => {
-                chances.resize(probabilities.len(), 0.0);
-                add_scaled(&mut chances, weight, probabilities);
+                mixed.resize(probabilities.len(), 0.0);
+                add_scaled(&mut mixed, weight, probabilities);
             }
         }
     }
     if numbers.is_empty() {
-        let level = arg_max(chances.iter().copied());
-        return (level as f64, chances.get(level).map_or(1.0, |chance| (1.0 - chance).max(0.0)));
+        let level = arg_max(mixed.iter().copied());
+        return (level as f64, mixed.get(level).map_or(1.0, |best| (1.0 - best).max(0.0)));
     }
     let overall: f64 = numbers.iter().map(|(weight, mean, _)| weight * mean).sum();
     if overall.is_infinite() {
@@ -217,7 +217,7 @@ impl<C: Generate> Density for InContext<'_, C> {
     ) -> Result<Vec<f64>, Halt> {
         let marginal = self.mixture.components.marginal(columns, missing);
         let (components, context, rows) = marginal.ok_or(Halt::Breakdown)?;
-        // Draws have no membership cells, so the components have their shares of all rows.
+        // Draws have no membership covariates, so use each component's share of all rows.
         let weights = self.mixture.weights.clone().with_logistic(None);
         Mixture { weights, components }.log_densities(&context, &rows, control)
     }

@@ -1,7 +1,7 @@
 //! Mixing weights that depend on a row's membership columns, by multinomial logistic regression.
 //!
-//! The design's columns are the last of a block. The first component is the reference: its
-//! coefficients do not move. The statistics are the gradient and the information of all the others.
+//! The design's columns are the last of a block. The first component is the reference, with fixed
+//! coefficients. The statistics are the gradient and information of the others' coefficients.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::numeric::{dot, log_weight};
 
 /// The longest step, as the root mean square of its change in the rows' log-odds.
 const LONGEST_STEP: f64 = 2.0;
-/// A start gives no component a smaller share, since its log-odds would be slow to come back.
+/// The least share of a component in a start. Log-odds are slow to recover from a smaller one.
 const LEAST_SHARE: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
@@ -23,7 +23,7 @@ pub struct Logistic(pub Coefficients);
 /// How a fit's weights are to depend on columns.
 pub struct Membership {
     pub design: Arc<Design>,
-    /// Each is empty, or `[K][p]` for the one size that is fitted.
+    /// The coefficients' initial values and fixed flags: each is empty, or `[K][p]`.
     pub initial: Vec<Option<f64>>,
     pub fixed: Vec<bool>,
 }
@@ -53,9 +53,9 @@ impl Logistic {
     pub fn accumulate(&self, block: &Block, counts: &[f64], statistics: &mut [f64]) {
         let (columns, stride, components) =
             (self.columns(block), block.panel.stride, self.0.components());
-        let mut chances = vec![0.0; counts.len()];
-        self.log_weights(block, &mut chances);
-        chances.iter_mut().for_each(|log| *log = log.exp());
+        let mut priors = vec![0.0; counts.len()];
+        self.log_weights(block, &mut priors);
+        priors.iter_mut().for_each(|log| *log = log.exp());
         let totals = Vec::from_iter(
             (0..stride).map(|row| counts[row..].iter().step_by(stride).sum::<f64>()),
         );
@@ -63,17 +63,16 @@ impl Logistic {
         let mut pairs = information.chunks_exact_mut(triangle(columns.len()));
         let mut weights = vec![0.0; stride];
         for (k, gradient) in (1..).zip(gradient.chunks_exact_mut(columns.len())) {
-            let chance = |k: usize, row: usize| chances[k * stride + row];
+            let prior = |k: usize, row: usize| priors[k * stride + row];
             (0..stride).for_each(|row| {
-                weights[row] = counts[k * stride + row] - totals[row] * chance(k, row)
+                weights[row] = counts[k * stride + row] - totals[row] * prior(k, row)
             });
             gradient
                 .iter_mut()
                 .zip(&columns)
                 .for_each(|(sum, column)| *sum += dot(&weights, column));
             for (other, out) in (1..=k).zip(&mut pairs) {
-                let covariance =
-                    |row| chance(k, row) * (f64::from(k == other) - chance(other, row));
+                let covariance = |row| prior(k, row) * (f64::from(k == other) - prior(other, row));
                 (0..stride).for_each(|row| weights[row] = totals[row] * covariance(row));
                 add_information(&columns, &weights, out);
             }
@@ -96,7 +95,7 @@ impl Logistic {
 }
 
 impl Membership {
-    /// Suits `design` to the weighted rows of its `matrix`, and warns of columns that add nothing.
+    /// Fits `design` to the weighted rows of its `matrix`, and warns of aliased columns.
     pub fn new(
         design: &Design,
         matrix: &mut DesignMatrix,
@@ -122,7 +121,7 @@ impl Membership {
             && self.fixed.get(at) != Some(&true)
     }
 
-    /// Weights that are these `shares` for every row, but for any initial values.
+    /// Coefficients that give every row these `shares`, overwritten by any initial values.
     pub fn start(&self, shares: &[f64]) -> Logistic {
         let width = self.design.width();
         let mut start =
@@ -136,7 +135,7 @@ impl Membership {
         Logistic(start)
     }
 
-    /// The gradient by all `[K][p]` coefficients.
+    /// The gradient with respect to all `[K][p]` coefficients.
     pub fn gradient(&self, logistic: &Logistic, statistics: &[f64]) -> Vec<f64> {
         let width = self.design.width();
         [&vec![0.0; width], &statistics[..logistic.0.values.len() - width]].concat()
@@ -174,7 +173,7 @@ impl Membership {
         Step { parameters: next, gain: squares * length * (1.0 - length / 2.0) }
     }
 
-    /// The places of the coefficients that have no finite estimate, or none at all.
+    /// The indices of the coefficients that diverge, or that the data do not identify.
     pub fn unsettled(&self, logistic: &Logistic, statistics: &[f64]) -> Vec<usize> {
         let ConcaveStep { step, unsettled } = self.newton_step(logistic, statistics);
         let is_running = |at: usize| {

@@ -10,8 +10,8 @@ use crate::models::warning::Warning;
 use crate::numeric::dot;
 
 impl<M: ComponentModel> MixtureEm<'_, M> {
-    /// The weights as they are reported: logistic ones in their columns' own units, with the mean
-    /// weights of the rows as their shares.
+    /// The weights to report. Logistic weights have their coefficients in the columns' own units,
+    /// and each component's mean weight over the rows as its share.
     pub fn reported_weights(&self, weights: &Proportions) -> Proportions {
         if weights.logistic.is_none() {
             return weights.clone();
@@ -23,14 +23,14 @@ impl<M: ComponentModel> MixtureEm<'_, M> {
             weights.log_weights(&block, logs);
             logs.iter_mut().for_each(|log| *log = log.exp());
             let each = sums.iter_mut().zip(logs.chunks_exact(block.panel.stride));
-            each.for_each(|(sum, chances)| *sum += dot(chances, block.weights));
+            each.for_each(|(sum, priors)| *sum += dot(priors, block.weights));
         }
         let total: f64 = sums.iter().sum();
         let shares = Proportions::new(sums.iter().map(|sum| sum / total).collect());
         shares.with_logistic(weights.uncentred().logistic)
     }
 
-    /// The places of the membership coefficients that the rows do not settle.
+    /// The indices of the membership coefficients that diverge or are not identified.
     pub(super) fn unsettled_membership(
         &self,
         mixture: &Mixture<M::Components>,
@@ -43,7 +43,7 @@ impl<M: ComponentModel> MixtureEm<'_, M> {
         membership.unsettled(logistic, &statistics[self.model.statistics_len()..])
     }
 
-    /// The coefficients that the data do not settle, and those of aliased columns.
+    /// The coefficients that diverge or are not identified, and those of aliased columns.
     pub(super) fn membership_on_boundary(
         &self,
         mixture: &Mixture<M::Components>,

@@ -6,8 +6,8 @@ use crate::em::Step;
 use crate::models::fitting::simplex;
 use crate::numeric::log_weight;
 
-/// The mixing weights: the same for every row, or logistic in its membership columns. They read as
-/// each component's share of all rows.
+/// The mixing weights: the same for every row, or logistic in its membership columns. They
+/// dereference to each component's share of all rows.
 #[derive(Clone, Debug)]
 pub struct Proportions {
     weights: Vec<f64>,

@@ -1,5 +1,5 @@
-//! Starts for any components. Each shares the rows among them in some way, and takes an M-step from
-//! there, so the components only say where their rows lie.
+//! Starts for any kind of component. Each start partitions the rows and takes an M-step from there,
+//! so the components need only embed their rows as points.
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -16,14 +16,14 @@ use crate::models::fitting::options::Assignment;
 use crate::models::fitting::seeds::{Seeder, Spacing};
 use crate::numeric::{Cholesky, Random, Symmetric, add_scaled, dot, draw_index, standard_normals};
 
-/// The steps that stand in for one M-step, where that is Newton's.
+/// Where the M-step is a single Newton step, a start takes this many of them.
 const NEWTON_STEPS: usize = 5;
 
 type Estimate<M> = Mixture<<M as ComponentModel>::Components>;
-/// The part of each row to search on that one cluster holds.
+/// For each row of the search, the fraction of it that belongs to one cluster.
 type Cluster = Vec<f64>;
 
-/// Components that start from partitions of the rows. The methods that [`Starts`] also has mean the same.
+/// Components that start from partitions of the rows. See [`Starts`] for methods of the same name.
 pub trait Partitioned: Spikes {
     fn components(&self) -> usize;
 
@@ -35,16 +35,16 @@ pub trait Partitioned: Spikes {
 
     fn has_whole_start(&self) -> bool;
 
-    /// The `rows` to search on, as points.
+    /// The `rows` of the search, embedded as points.
     fn embedding(&self, rows: &Rows) -> &Embedding;
 
-    /// Components that each suit all rows.
+    /// Components that are each a rough fit to all rows.
     fn pooled(&self) -> Self::Components;
 
     /// Puts in the initial values that are fixed, or `all` of them.
     fn with_initial(&self, fit: Estimate<Self>, all: bool) -> Estimate<Self>;
 
-    /// The model that makes a component of a cluster, where a simpler one does that better.
+    /// The model that fits components to a start's clusters. It may be simpler than `self`.
     fn for_starts(&self) -> Self {
         self.clone()
     }
@@ -150,7 +150,7 @@ impl<M: Partitioned> Starts for M {
         Ok(clusters)
     }
 
-    /// Moves one end of a cluster's rows to a new one.
+    /// Moves the rows at one end of a cluster, along a random direction, to a new cluster.
     fn split(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Cluster>,
@@ -172,7 +172,7 @@ impl<M: Partitioned> Starts for M {
         Ok(())
     }
 
-    /// Merges a cluster, likelier a small one, into one that overlaps it.
+    /// Merges a random cluster into one that overlaps it. Small clusters are picked more often.
     fn merge(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Cluster>,
@@ -217,13 +217,13 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         self.model.embedding(self.search_rows())
     }
 
-    /// The mixture in which every component suits all rows.
+    /// The mixture in which every component is a rough fit to all rows.
     fn pooled(&self, keeps_initial: bool) -> Estimate<M> {
         let weights = Proportions::even(self.model.components());
         self.model.with_initial(Mixture { weights, components: self.model.pooled() }, keeps_initial)
     }
 
-    /// Gives each row to its nearest seed, with the axes stretched at random by about `exp(stretch)`.
+    /// Gives each row to its nearest seed, with axes stretched at random by about `exp(stretch)`.
     fn nearest(
         &self,
         spacing: Spacing,
@@ -291,9 +291,9 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         random: &mut Random,
         control: &Control,
     ) -> Result<Estimate<M>, Halt> {
-        // Beside whole initial values, further starts keep only what is fixed.
+        // If every parameter has an initial value, later starts keep only the fixed ones.
         let keeps_initial = is_first || !Starts::has_whole_start(&self.model);
-        // A little of every row keeps probabilities off 0, where EM could never move them.
+        // Each cluster gets a little of every row, since EM never moves a probability off 0.
         let blur = if is_first { 0.01 } else { random.random_range(-7.0..-1.0_f64).exp() };
         let plain = MixtureEm { model: self.model.for_starts(), membership: None, ..self.clone() };
         let mut fit = self.pooled(keeps_initial);
@@ -304,7 +304,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         Ok(self.model.with_initial(fit, keeps_initial))
     }
 
-    /// The statistics about `fit` of rows that are shared out as `clusters` say, with some `blur`.
+    /// The statistics under `fit` of rows assigned by `clusters`, with `blur` spread over all.
     fn statistics_of(
         &self,
         clusters: &[Cluster],
@@ -330,7 +330,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
                 let position = index * BLOCK_ROWS + row;
                 for (component, part) in parts.iter_mut().enumerate() {
                     *part = match rows.label(position) {
-                        // No component gets a row that it cannot give.
+                        // No component gets a row that is impossible under it.
                         _ if !responsibilities.is_possible(component, row) => 0.0,
                         Some(label) => f64::from(label == component),
                         None => clusters[component][position] + blur / components as f64,

@@ -1,4 +1,4 @@
-//! Components that are the product of two independent blocks of columns, such as a normal beside
+//! Components that are the product of two independent sets of columns, such as a normal beside
 //! categories. Each part runs its own kernels over its columns of a block.
 
 use super::components::{ComponentModel, Components, Coordinates, OnlineComponents, StepCosts};
@@ -10,7 +10,7 @@ use crate::models::error::ImpossibleStatistics;
 /// Either two sets of components, or the two models that estimate them.
 ///
 /// Only the first part's cells may be NaN. The second marks its missing cells by a code of its own,
-/// so that they do not multiply the patterns that the first must condition on. Neither part may take
+/// so that they do not multiply the patterns the first must condition on. Neither part may take
 /// Newton steps, be truncated or have its own sample size, since those methods are not forwarded.
 #[derive(Clone, Debug)]
 pub struct Product<A, B> {

@@ -1,4 +1,4 @@
-//! Decides when a regularised fit takes the place of maximum likelihood.
+//! Decides when a regularised fit takes the place of plain maximum likelihood.
 //!
 //! Exact zeros, flags, rounding and few rows make a mixture's likelihood unbounded, so that the
 //! sizes which would win collapse instead. Other data keep their exact maximum.
@@ -11,13 +11,14 @@ use crate::models::fitting::result::CandidateLine;
 /// The lead in a criterion that a regularised fit needs over a valid plain one: very strong
 /// evidence on the scale of Kass and Raftery (1995).
 const DECISIVE: f64 = 10.0;
-/// At the floor, a normal on one value gives it and its neighbours `1 + 2 exp(-pi)` in all. This is
-/// the log of that: what a cell gains for nothing.
+/// The log-likelihood that a cell gains for nothing under a normal at the rounding floor. Centred
+/// on one rounded value, its density sums to `1 + 2 exp(-pi)` over the grid; this is the log.
 const LATTICE_GAIN: f64 = 0.083;
-/// How many sizes above the winner's must be valid for it to have won on merit.
+/// The plain winner won on merit only if this many sizes above its own are valid too.
 const RIVAL_SIZES: usize = 2;
-/// The share of the rows, and their number, from which one repeated value can hold a component.
+/// A value can make a component collapse onto it if it is in at least this share of the rows.
 const TIED_SHARE: f64 = 0.1;
+/// Such a value must also be in at least this many rows.
 const TIED_ROWS: f64 = 5.0;
 
 /// What kept maximum likelihood from a fair answer.
@@ -25,13 +26,13 @@ const TIED_ROWS: f64 = 5.0;
 pub enum Obstacle {
     /// The winner has collapsed itself.
     Collapse,
-    /// The next sizes collapsed or have too few rows, or the winner owes its lead to rounding.
+    /// The next sizes collapsed or have too few rows, or rounding gave the winner its lead.
     Unfair,
     /// The best optima rest on repeated values, so the search settled for lesser ones.
     Ties,
 }
 
-/// A search for the maximum likelihood, to be judged.
+/// A finished maximum-likelihood search, which a regularised one may replace.
 pub struct PlainSearch<'a, P> {
     pub selection: &'a Selection<P>,
     /// A line for each candidate of the selection, in its order.
@@ -42,11 +43,11 @@ pub struct PlainSearch<'a, P> {
 }
 
 impl<P> PlainSearch<'_, P> {
-    /// `is_carried` tells whether the rows suffice for a candidate's parameters, and
+    /// `has_enough_rows` tells whether the rows suffice for a candidate's parameters, and
     /// `is_too_thin` whether a component of the winner is thinner than rounding allows.
     pub fn obstacle(
         &self,
-        is_carried: impl Fn(&CandidateLine) -> bool,
+        has_enough_rows: impl Fn(&CandidateLine) -> bool,
         is_too_thin: bool,
         has_ties: impl FnOnce() -> bool,
     ) -> Option<Obstacle> {
@@ -65,7 +66,7 @@ impl<P> PlainSearch<'_, P> {
         sizes.dedup();
         let is_blocked = |size: usize| {
             let mut lines = fitted().filter(|line| line.components == size);
-            lines.all(|line| has_collapsed(line) || size > 1 && !is_carried(line))
+            lines.all(|line| has_collapsed(line) || size > 1 && !has_enough_rows(line))
         };
         let rivals = sizes.into_iter().filter(|&size| size >= winner.components);
         if rivals.take(1 + RIVAL_SIZES).any(is_blocked) {
@@ -76,8 +77,8 @@ impl<P> PlainSearch<'_, P> {
         ((is_too_thin || was_outdone) && has_ties()).then_some(obstacle)
     }
 
-    /// The criterion of the plain winner once it is lifted to the floor of `em`, which is its size and
-    /// structure, regularised.
+    /// The plain winner's criterion after one M-step of `em` lifts its variances to the floor. `em`
+    /// is the regularised model of the winner's size and structure.
     pub fn lifted<E: Initialize<Parameters = P>>(&self, em: &E, control: &Control) -> Option<f64> {
         let (run, control) = (&self.selection.run, &control.without_time_limit());
         let statistics = e_step(em, &run.parameters, control).ok()?.statistics;
@@ -85,10 +86,10 @@ impl<P> PlainSearch<'_, P> {
         em.criteria(&e_step(em, &lifted, control).ok()?).get(self.options.criterion)
     }
 
-    /// Whether one of the regularised `rivals` is the better choice. The bar is the worst score among
-    /// the plain winner, its regularised `twin` and what it is when [`Self::lifted`], since a floor
-    /// costs the rivals something too. The best rival has so many more `flat_cells`, for which it gets
-    /// no credit beyond their probability.
+    /// Whether one of the regularised `rivals` beats the plain winner. A floor costs the rivals
+    /// some likelihood, so the bar is the worst of three scores: the winner's, its regularised
+    /// `twin`'s and its [`Self::lifted`] one. `flat_cells` counts the best rival's extra cells on
+    /// the rounding floor, and each is penalised by [`LATTICE_GAIN`].
     pub fn is_beaten_by<'l>(
         &self,
         rivals: impl IntoIterator<Item = &'l CandidateLine>,

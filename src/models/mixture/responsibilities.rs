@@ -1,4 +1,4 @@
-//! How a block's rows are shared among components: softly, wholly, or as their labels say.
+//! How a block's rows are assigned to components: soft, hard, or as their labels say.
 
 use std::ops::Range;
 
@@ -28,7 +28,7 @@ impl Responsibilities {
         self.log_joint.first(components * self.stride)
     }
 
-    /// Shares out the rows, and adds their log-likelihood and objective to `sums`.
+    /// Computes the responsibilities, and adds the rows' log-likelihood and objective to `sums`.
     pub(super) fn assign(&mut self, block: &Block, assignment: Assignment, sums: &mut Expectation) {
         let (components, stride) = (self.components, self.stride);
         let log_joint = &self.log_joint[..components * stride];

@@ -1,4 +1,4 @@
-//! A mixture from its starts to its report: split and merge, and the order of its components.
+//! The search for a mixture: its starts, split and merge moves, and the order of its components.
 
 use std::cmp::Ordering;
 
@@ -26,7 +26,7 @@ pub trait Starts: Spikes {
     /// Whether the user has given each component a meaning, other than by labels.
     fn has_meaningful_order(&self) -> bool;
 
-    /// Whether the model is the same with these two components in each other's place.
+    /// Whether swapping these two components leaves the model the same.
     fn are_exchangeable(&self, _components: [usize; 2]) -> bool {
         !self.has_meaningful_order()
     }
@@ -66,7 +66,7 @@ pub trait Starts: Spikes {
         random: &mut Random,
     ) -> Result<(), Halt>;
 
-    /// Rearranges the clusters of `fit`, mostly by taking one away, which a split then makes up for.
+    /// Rearranges the clusters of `fit`, usually by removing one. A split then restores the count.
     fn merge(
         em: &MixtureEm<Self>,
         clusters: &mut Vec<Self::Cluster>,
@@ -83,12 +83,12 @@ pub trait Starts: Spikes {
         control: &Control,
     ) -> Result<Estimate<Self>, Halt>;
 
-    /// Components that were fitted to a subsample, with some chance for the values that it lacks.
+    /// Adapts components from a subsample to all rows, so that unseen values are not impossible.
     fn promoted(&self, components: &Self::Components) -> Self::Components {
         components.clone()
     }
 
-    /// What clusters without a meaning are sorted by, before their falling weight.
+    /// The key that orders clusters with no meaningful order. Ties go to the heavier cluster.
     fn sort_key(&self, components: &Self::Components, cluster: usize) -> Vec<f64>;
 }
 
@@ -106,8 +106,8 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
         self.model.adjust_policy(usual, self.rows)
     }
 
-    /// EM cannot carry a component across the data, so a fit with one too many in one place and
-    /// one too few in another is a local optimum. A merge and a split can (Ueda and others 2000).
+    /// EM cannot move a component across the data, so too many in one place and too few in another
+    /// is a local optimum. A merge and a split can escape it (Ueda and others 2000).
     fn initialize(
         &self,
         start: Start<Self::Parameters>,
@@ -124,7 +124,7 @@ impl<M: Starts> Initialize for MixtureEm<'_, M> {
             Start::Fallback => {
                 return Ok(Some(self.for_all_rows(M::fallback_start(self, random, control)?)));
             }
-            // A fit of the same size makes one warm start, as it is.
+            // A fit of the same size gives only one warm start: itself.
             Start::Warm(fit, 1..) if fit.components.clusters() == size => return Ok(None),
             Start::Warm(fit, _) | Start::SplitMerge(fit) => fit,
         };
@@ -163,14 +163,14 @@ impl<M: Starts> MixtureEm<'_, M> {
         self.model.has_meaningful_order() || self.rows.is_labelled()
     }
 
-    /// A `start` that was made from the rows to search on, as one for this mixture's own rows.
+    /// Adapts a `start` that was made on the subsample, if there is one, to this mixture's rows.
     fn for_all_rows(&self, start: Estimate<M>) -> Estimate<M> {
         let is_of_subsample =
             self.search_rows().len() < self.rows.len() && !self.model.has_whole_start();
         self.with_membership(if is_of_subsample { self.promoted(&start) } else { start })
     }
 
-    /// Starts are made with constant weights, from which logistic ones set out.
+    /// Starts are made with constant weights. This adds the logistic weights that match them.
     fn with_membership(&self, mut start: Estimate<M>) -> Estimate<M> {
         start.weights.logistic = self.membership.map(|membership| membership.start(&start.weights));
         start
@@ -204,7 +204,7 @@ impl<M: Starts> MixtureEm<'_, M> {
             self.renumber(run, predecessor, may_swap, control)?;
         }
         if self.membership.is_some() {
-            // The statistics of logistic weights do not follow a change of the reference.
+            // Reordering can change the reference component, so recompute the logistic statistics.
             run.expectation.statistics =
                 e_step(self, &run.parameters, &control.without_time_limit())?.statistics;
         }
@@ -218,8 +218,8 @@ impl<M: Starts> MixtureEm<'_, M> {
 }
 
 impl<M: OnlineComponents> MixtureEm<'_, M> {
-    /// Numbers the clusters of a finished `run` like those of `predecessor`, as far as they
-    /// `may_swap`. Labelled ones stay.
+    /// Numbers the clusters of a finished `run` like those of `predecessor`, as far as `may_swap`
+    /// allows. Labelled clusters keep their numbers.
     pub fn renumber(
         &self,
         run: &mut Run<Estimate<M>>,

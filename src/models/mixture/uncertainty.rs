@@ -17,7 +17,7 @@ use crate::models::warning::Collapse;
 
 /// Components whose likelihood is smooth.
 pub trait Curvature: Coordinates + Starts {
-    /// The gradient of the expected complete-data objective, by the components' coordinates.
+    /// The gradient of the expected complete-data objective in the components' coordinates.
     fn gradient(
         &self,
         components: &Self::Components,
@@ -33,7 +33,7 @@ pub trait Curvature: Coordinates + Starts {
 
     fn on_boundary(optimum: &Optimum<Self>) -> Vec<Parameter>;
 
-    /// How unlike cluster `a` of `fit` is cluster `b` of `other`.
+    /// The distance between cluster `a` of `fit` and cluster `b` of `other`, for matching them.
     fn distance(
         &self,
         fit: &Mixture<Self::Components>,
