@@ -52,10 +52,11 @@ impl GaussianProblem {
             has_given_start: self.request.initial.components.is_some(),
         };
         let tied = || (0..self.rows.width()).filter(|&j| is_tied(plain.em.search_rows(), j));
-        let is_carried = |line: &CandidateLine| self.is_carried(line.components, line.variant);
+        let has_enough_rows =
+            |line: &CandidateLine| self.has_enough_rows(line.components, line.variant);
         let normals = &plain.selection.run.parameters.components.normals;
         let is_too_thin = normals.iter().any(|normal| !self.rounded.floor.admits(normal.matrix()));
-        let obstacle = search.obstacle(is_carried, is_too_thin, || tied().next().is_some());
+        let obstacle = search.obstacle(has_enough_rows, is_too_thin, || tied().next().is_some());
         let Some(obstacle) = obstacle else { return Ok(plain) };
 
         let collapses = plain.em.collapses(&plain.selection.run.parameters, control);
@@ -64,7 +65,7 @@ impl GaussianProblem {
         let Some(mut other) = Halt::unless_breakdown(self.regularised(columns, control))? else {
             return Ok(plain);
         };
-        // Where ties alone were in the way, a simpler structure proves nothing about them.
+        // If repeated values were the only obstacle, only the requested structures may compete.
         let rivals = other.lines.iter().filter(|line| {
             obstacle != Obstacle::Ties || line.variant < self.request.structures.len()
         });
@@ -97,7 +98,7 @@ impl GaussianProblem {
         self.select(|_| variants.clone(), prior, &self.constraints, control)
     }
 
-    /// Each size with the structures that the rows can carry, simple ones first.
+    /// Each size with the structures that it has enough rows for, simple ones first.
     fn regularised(
         &self,
         mut columns: BTreeSet<usize>,
@@ -107,16 +108,16 @@ impl GaussianProblem {
         let asked = request.structures.len();
         let variants = |size: usize| {
             let simpler = asked..asked + request.simpler_structures.len();
-            let mut carried = Vec::from_iter(
-                simpler.chain(0..asked).filter(|&variant| self.is_carried(size, variant)),
+            let mut feasible = Vec::from_iter(
+                simpler.chain(0..asked).filter(|&variant| self.has_enough_rows(size, variant)),
             );
-            // One variance is the same model under any name.
+            // With one component and one column, all structures are the same model.
             if size * self.rows.width() == 1 {
-                carried = vec![0];
+                feasible = vec![0];
             }
-            if carried.is_empty() { vec![asked] } else { carried }
+            if feasible.is_empty() { vec![asked] } else { feasible }
         };
-        // One prior serves all sizes, or a size could win by the prior that it brings.
+        // All sizes share one prior, so that none wins merely by having a better prior.
         let prior_variances = match request.may_add_prior {
             true => self.variances_within_clusters(control)?,
             false => Vec::new(),
@@ -163,7 +164,7 @@ impl GaussianProblem {
                 grid.push((size, variant));
             }
         }
-        // A candidate starts from like structures of its own size, and from its own one size down.
+        // A candidate starts from similar structures of its size, and its own at the previous size.
         let has_few = self.request.structures.len() <= 4;
         let relatives = |index: usize| {
             let ((size, variant), structure) = (grid[index], candidates[index].model.structure);
@@ -219,8 +220,8 @@ impl GaussianProblem {
         all.copied().nth(variant).unwrap_or(self.request.structures[0])
     }
 
-    /// Whether there are rows enough for the covariances. One that was named is always tried.
-    fn is_carried(&self, size: usize, variant: usize) -> bool {
+    /// Whether the rows suffice for the covariances. A structure that the user named always passes.
+    fn has_enough_rows(&self, size: usize, variant: usize) -> bool {
         let (structure, width) = (self.structure(variant), self.rows.width());
         let needed = match (structure.orientation, structure.is_shared()) {
             (Part::Identity, true) => 0,
@@ -238,7 +239,7 @@ impl GaussianProblem {
         self.request.has_prior.then(overall).transpose()
     }
 
-    /// Each column's variance within the clusters of a quick k-means, or that of its rounding.
+    /// Each column's variance within the clusters of a quick k-means, floored at its rounding.
     fn variances_within_clusters(&self, control: &Control) -> Result<Vec<f64>, Halt> {
         let sizes = &self.request.sizes.to_fit;
         let size = sizes[sizes.len() / 2];

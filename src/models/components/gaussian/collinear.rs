@@ -9,10 +9,10 @@ use crate::numeric::cholesky::{append_row, finish_row};
 use crate::numeric::moments::{self, packed};
 use crate::numeric::{Aligned, Isa};
 
-/// The unexplained share of a column's variance below which it is a suspect.
-const SUSPECT: f64 = 1e-10;
-/// Tight clusters far apart also lie near a line. So a suspect's residuals must be far smaller
-/// than the step between its neighbouring values, which those of such clusters are not.
+/// A column may be collinear if earlier ones leave under this share of its variance unexplained.
+const UNEXPLAINED: f64 = 1e-10;
+/// A collinear column's residuals must be below this share of the step between its neighbouring
+/// values. That rules out tight clusters far apart, which also lie near a line.
 const OF_RESOLUTION: f64 = 0.02;
 
 /// How well a dependence holds over the rows where its column is observed.
@@ -21,19 +21,19 @@ pub struct Residuals {
     pub squares: f64,
     pub weight: f64,
     /// Whether some row has the column but lacks a term.
-    pub has_orphans: bool,
+    pub lacks_terms: bool,
 }
 
 impl Residuals {
     pub fn of(dependence: &Dependence, data: &NumericData) -> Self {
-        let mut found = Self { squares: 0.0, weight: 0.0, has_orphans: false };
+        let mut found = Self { squares: 0.0, weight: 0.0, lacks_terms: false };
         for (row, value) in data.columns[dependence.column].iter().enumerate() {
             let weight = data.batch.weight(row);
             if value.is_nan() || weight == 0.0 {
                 continue;
             }
             let residual = value - dependence.predict(|column| data.columns[column][row]);
-            found.has_orphans |= residual.is_nan();
+            found.lacks_terms |= residual.is_nan();
             if !residual.is_nan() {
                 found.squares += weight * residual * residual;
                 found.weight += weight;
@@ -62,7 +62,7 @@ pub fn find(data: &NumericData, varying: &[usize]) -> Vec<Dependence> {
             *cell = covariances[packed(at, other)];
         }
         let unexplained = append_row(earlier, row, kept.len());
-        if unexplained < SUSPECT {
+        if unexplained < UNEXPLAINED {
             let terms = kept.iter().zip(row.iter()).filter(|(_, slope)| slope.abs() > 1e-6);
             let term = |(&other, slope): (&usize, &f64)| Term {
                 column: varying[other],
@@ -77,29 +77,29 @@ pub fn find(data: &NumericData, varying: &[usize]) -> Vec<Dependence> {
             let Residuals { squares, weight, .. } = Residuals::of(&dependence, data);
             let allowed = (OF_RESOLUTION * data.summaries[varying[at]].resolution).powi(2);
             if !dependence.terms.is_empty()
-                && squares <= weight * allowed.min(SUSPECT * scale(at).powi(2))
+                && squares <= weight * allowed.min(UNEXPLAINED * scale(at).powi(2))
             {
                 found.push(dependence);
                 continue;
             }
         }
-        finish_row(row, kept.len(), unexplained.max(SUSPECT));
+        finish_row(row, kept.len(), unexplained.max(UNEXPLAINED));
         kept.push(at);
     }
     found
 }
 
-/// Lays out the `kept` columns, with each missing cell filled that a column which is `set_aside`
-/// settles. Also says whether such a column knows more: of several cells that one row lacks.
+/// Lays out the `kept` columns, and fills each missing cell that a collinear column in `set_aside`
+/// determines. Also returns whether some row has such a column but lacks several of its terms.
 pub fn lay_out_completed(
     data: &NumericData,
     kept: &[usize],
     set_aside: &[SetAside],
 ) -> (Rows, bool) {
     let mut columns: Vec<Cow<[f64]>> = data.columns.iter().map(|&cells| cells.into()).collect();
-    let (mut has_orphans, mut has_changed) = (false, true);
+    let (mut lacks_terms, mut has_changed) = (false, true);
     while std::mem::take(&mut has_changed) {
-        has_orphans = false;
+        lacks_terms = false;
         for SetAside { dependence, .. } in set_aside.iter().filter(|column| column.is_collinear()) {
             let cells = data.columns[dependence.column].iter().enumerate();
             for (row, value) in cells.filter(|(_, value)| !value.is_nan()) {
@@ -113,13 +113,13 @@ pub fn lay_out_completed(
                         columns[term.column].to_mut()[row] = solved;
                         has_changed |= !solved.is_nan();
                     }
-                    (_, second) => has_orphans |= second.is_some(),
+                    (_, second) => lacks_terms |= second.is_some(),
                 }
             }
         }
     }
     let kept: Vec<&[f64]> = kept.iter().map(|&column| &columns[column][..]).collect();
-    (Rows::new(&kept, data.batch.weights, data.batch.labels), has_orphans)
+    (Rows::new(&kept, data.batch.weights, data.batch.labels), lacks_terms)
 }
 
 /// The means and packed covariances of a sample of complete rows, in standard deviations.

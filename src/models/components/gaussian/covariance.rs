@@ -1,9 +1,9 @@
 //! The covariances of a given structure that best fit the components' scatters.
 //!
-//! Each structure turns the scatters into the frame of its axes, fits volumes and shapes there,
-//! and turns back. Where shape and orientation are both equal or both varying, the two act as one
-//! matrix and no turn is needed, which also keeps those fits free of the columns' units.
-//! Structures with no closed form improve on the current covariances, which is all that EM needs.
+//! Each structure rotates the scatters into the frame of its axes, fits volumes and shapes there,
+//! and rotates back. Where shape and orientation are both equal or both varying, they act as one
+//! matrix and need no rotation, which also keeps those fits free of the columns' units. Structures
+//! with no closed form improve on the current covariances, which is all that EM needs.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ use crate::numeric::{Cholesky, Layout, Symmetric};
 /// Alternations within one M-step, for the structures with no closed form.
 const INNER_STEPS: usize = 3;
 
-/// One component's part in the fit.
+/// One component's scatter, count and current covariance.
 pub struct Spread<'a> {
     pub scatter: Symmetric,
     pub count: f64,
@@ -40,7 +40,7 @@ pub struct CovarianceStep<'a> {
     pub control: &'a Control,
 }
 
-/// A matrix that is not yet factored, and whether the floor had a part in it.
+/// A matrix that is not yet factored, and whether the floor widened it.
 type Unfactored = (Symmetric, bool);
 
 impl CovarianceStep<'_> {
@@ -62,7 +62,7 @@ impl CovarianceStep<'_> {
             (Part::Varying, Part::Equal) => self.in_shared_axes(spreads, axes)?,
             _ => self.volumes_and_shapes(spreads, floor)?,
         };
-        // Any other structure would lose its form, and has only the prior to keep it wide.
+        // The rounding floor would break any other structure, so only the prior keeps those wide.
         let takes_rounding = [Part::Identity, shape].contains(&orientation)
             && shape == self.structure.volume
             || matrices[0].0.size() == 1;
@@ -103,7 +103,7 @@ impl CovarianceStep<'_> {
                 Ok(spreads.into_iter().map(|spread| (covariance(spread), false)).collect())
             }
             (Part::Varying, _) => {
-                // The volumes are relative to the shared form, which so keeps the units that the floor has.
+                // Volumes are relative to the shared matrix, so that it stays in the floor's units.
                 let mut volumes: Vec<f64> =
                     spreads.iter().map(|spread| volume_of(spread.current)).collect();
                 let mut matrices = Vec::new();
@@ -169,7 +169,7 @@ impl CovarianceStep<'_> {
     ) -> Result<Vec<Unfactored>, Halt> {
         let mut frame = match axes {
             Some(axes) => DMatrix::clone(axes),
-            // Covariances that share their axes share them with their sum.
+            // Covariances with common axes have the same axes as their sum.
             None => {
                 let sum = spreads
                     .iter()
@@ -256,8 +256,8 @@ fn pool(spreads: &[Spread], factor: impl Fn(usize) -> f64) -> Symmetric {
     sum
 }
 
-/// Turns axes `p` and `q` by the angle that best suits the `lengths` along them. The misfit is
-/// `a cos(2 angle) + b sin(2 angle)` plus a constant, so its least has a closed form.
+/// Rotates axes `p` and `q` by the angle that best suits the `lengths` along them. The loss is
+/// `a cos(2 angle) + b sin(2 angle)` plus a constant, so its minimum has a closed form.
 fn rotate(
     frame: &mut DMatrix<f64>,
     turned: &mut [DMatrix<f64>],

@@ -48,8 +48,8 @@ impl Gaussians {
         Some(Self::new(normals, self.noise.as_ref().map(|noise| noise.marginal(kept))))
     }
 
-    /// Stores by its diagonal each covariance that has nothing else. The kernel then follows from
-    /// the numbers alone, so that a fitted model and its import score with the same bits.
+    /// Stores each diagonal covariance in the diagonal layout. The choice of kernel then depends on
+    /// the values alone, so that a fitted model and its import score with the same bits.
     pub fn prefer_diagonals(&mut self) {
         for normal in &mut self.normals {
             let matrix = normal.matrix();
@@ -89,7 +89,7 @@ impl Components for Gaussians {
         control: &Control,
     ) -> Result<(), Halt> {
         let (width, mut outs) = (self.width(), out.chunks_mut(block.panel.stride));
-        // A row with no cells has density 1, which the kernels would miss by rounding.
+        // A row with no observed cell has density exactly 1, which the kernels would round.
         let empty = block.missing_runs.last().filter(|run| run.missing.len() == width);
         let empty = empty.map_or(0..0, |run| run.rows.clone());
         missing.begin(block, self.normals.len());
@@ -185,7 +185,7 @@ impl Generate for Gaussians {
         Ok(cells)
     }
 
-    /// With so many rows of one pattern, smaller normals beat filling the missing cells.
+    /// All these rows lack the same columns, so marginal normals are faster than filling cells.
     fn marginal(&self, columns: &[Vec<f64>], missing: &[usize]) -> Option<(Self, (), Rows)> {
         let observed: Vec<usize> =
             (0..self.width()).filter(|column| !missing.contains(column)).collect();

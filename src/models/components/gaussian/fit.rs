@@ -31,8 +31,8 @@ impl GaussianProblem {
         let Self { request, options, .. } = self;
         let mut choice = self.choose(control)?;
         self.add_set_aside_likelihood(&mut choice.selection, control)?;
-        if self.has_orphans {
-            self.learn_from_orphans(&choice.em, &mut choice.selection, control)?;
+        if self.lacks_terms {
+            self.resume_on_all_columns(&choice.em, &mut choice.selection, control)?;
         }
         let mut state = choice.em.conclude(&mut choice.selection.run, like, control)?;
         if choice.regularised.is_some() {
@@ -77,12 +77,12 @@ impl GaussianProblem {
         }))
     }
 
-    /// The mixture in all columns, for one in the kept ones.
+    /// Extends a mixture of the kept columns to all columns.
     fn restore(&self, reduced: &Mixture<Gaussians>) -> Result<Mixture<Gaussians>, Halt> {
         self.reduction.restore(&reduced.components).map(|all| reduced.with(all))
     }
 
-    /// Makes the selection's figures those of all columns.
+    /// Adds the log-likelihood of the columns that were set aside to the selection's figures.
     fn add_set_aside_likelihood(
         &self,
         selection: &mut Selection<Mixture<Gaussians>>,
@@ -101,8 +101,8 @@ impl GaussianProblem {
     }
 
     /// A total that is known where two of its parts are missing still says what they add up to. So
-    /// the winner goes on with E-steps that see all columns, and M-steps in the kept ones.
-    fn learn_from_orphans(
+    /// EM continues from the winner, with E-steps on all columns and M-steps on the kept ones.
+    fn resume_on_all_columns(
         &self,
         em: &Candidate,
         selection: &mut Selection<Mixture<Gaussians>>,
@@ -141,7 +141,7 @@ impl GaussianProblem {
         Ok(())
     }
 
-    /// Completes `state`, which is that of the kept columns, for the `whole` mixture.
+    /// Extends `state` from the kept columns to the `whole` mixture.
     fn update_state(
         &self,
         mut state: UpdateState,

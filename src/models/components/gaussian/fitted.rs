@@ -85,14 +85,14 @@ impl Predict for GaussianMixture {
                 Output::Reasons,
             ],
             row_cost: gaussians.row_cost(&()) + 50.0 * components as f64,
-            // The document's matrix, and here the matrix, its factor and its inverse.
+            // Four dense matrices: the document's, and our copy with its factor and inverse.
             numbers_held: components * (40 + 6 * d + if self.is_dense { 4 * d * d } else { 0 }),
         }
     }
 
     fn predict(&self, scoring: &Scoring) -> Result<Scores> {
         let (batch, columns) = (scoring.batch, scoring.batch.numeric_columns()?);
-        // Each pattern of missing cells is ranked against draws of its own, which no chunk should repeat.
+        // Tail probabilities take draws for each missing pattern, which chunks would repeat.
         let has_missing = (0..columns.len()).any(|column| batch.column(column).has_missing());
         if scoring.wants(Output::Reasons) || has_missing && scoring.wants(Output::TailProbability) {
             return self.score(&columns, scoring);

@@ -15,7 +15,7 @@ pub struct FixedMask {
     pub noise_box: bool,
     /// `[K][d]`
     pub means: Vec<Vec<bool>>,
-    /// `[K][d]`. A covariance is fixed whole when all its variances are.
+    /// `[K][d]`. A whole covariance is fixed when all its variances are.
     pub variances: Vec<Vec<bool>>,
 }
 
@@ -106,7 +106,7 @@ impl FixedMask {
         }
     }
 
-    /// The flags of the mixing weights of so many normals, and then of the noise.
+    /// The flags of the mixing weights: one for each of the `normals`, and then the noise's.
     pub fn mixing_weights(&self, normals: usize) -> Vec<bool> {
         (0..normals)
             .map(|k| self.weights.get(k) == Some(&true))
@@ -114,7 +114,7 @@ impl FixedMask {
             .collect()
     }
 
-    /// A flag for each column of a mean, where any is set.
+    /// The flags of a component's mean, one for each column. `None` if none is set.
     pub fn mean(&self, component: usize) -> Option<&[bool]> {
         self.means.get(component).map(Vec::as_slice).filter(|flags| flags.contains(&true))
     }
@@ -127,7 +127,7 @@ impl FixedMask {
         !self.variances.is_empty() && (0..self.variances.len()).all(|k| self.covariance(k))
     }
 
-    /// The component whose given variance in `column` binds that of `component`, if any does.
+    /// The component whose fixed variance in `column` also applies to `component`, if any.
     pub fn variance_source(
         &self,
         structure: Structure,

@@ -1,5 +1,5 @@
-//! The least variance that a component may have: a tiny one, which only a collapse reaches, and for
-//! a regularised fit that of rounding.
+//! The least variance that a component may have. It is tiny, so that only a collapse reaches it,
+//! except in a regularised fit, where it is the variance of rounding.
 
 use nalgebra::DMatrix;
 
@@ -16,7 +16,7 @@ const OF_OWN_VARIANCE: f64 = 1e-11;
 pub struct Floor {
     /// The least variance of each column, given the earlier ones.
     variances: Vec<f64>,
-    /// The variance of each column's rounding error, or nothing.
+    /// The variance of each column's rounding error. Empty unless the fit is regularised.
     rounding: Vec<f64>,
 }
 
@@ -58,7 +58,7 @@ impl Floor {
         !self.has_rounding() || self.plus_rounding(covariance, -1.0).is_some()
     }
 
-    /// The likeliest covariance that is admitted, for rows that have this one.
+    /// The maximum-likelihood covariance that the floor admits, given the sample `covariance`.
     pub fn lift(&self, mut covariance: Symmetric) -> Result<Symmetric, Halt> {
         if self.admits(&covariance) {
             return Ok(covariance);
@@ -67,8 +67,8 @@ impl Floor {
             each.for_each(|(variance, rounding)| *variance = variance.max(*rounding));
             return Ok(covariance);
         }
-        // Whitened by the sum of the two, their variances along each axis add up to 1. That keeps
-        // its digits however fine the rounding is.
+        // Whiten by the sum of the covariance and the rounding, so that their variances along each
+        // axis add up to 1. That stays precise however fine the rounding is.
         let (sum, size) =
             (self.plus_rounding(&covariance, 1.0).ok_or(Halt::Breakdown)?, covariance.size());
         let error = DMatrix::from_fn(size, size, |row, j| match j <= row {
@@ -97,7 +97,7 @@ impl Floor {
         covariance.get(column, column) <= self.variances[column]
     }
 
-    /// Factors `covariance`, widened if need be, and says whether it was.
+    /// Factors `covariance`, widened to the floor if need be, and says whether it was widened.
     pub fn apply(&self, covariance: Symmetric) -> Result<(Cholesky, bool), Halt> {
         let least =
             |column: usize, variance: f64| self.variances[column].max(OF_OWN_VARIANCE * variance);
@@ -110,7 +110,7 @@ impl Floor {
             for column in 0..covariance.size() {
                 let variance = covariance.diagonal_mut(column);
                 let floor = widening * least(column, *variance);
-                // A thin direction between the axes takes a ridge to widen.
+                // A dense matrix may be thin along an oblique direction, so it needs a ridge.
                 *variance = if is_dense { variance.max(0.0) + floor } else { variance.max(floor) };
             }
             match Cholesky::with_pivots_above(covariance, |column, variance| {

@@ -112,7 +112,7 @@ impl Constraints {
     }
 }
 
-/// The free entries follow the rows, corrected by regression for the fixed ones being off.
+/// The free entries are the rows' means, corrected by regression on the fixed entries' errors.
 fn partly_fixed_mean(current: &Normal, moments: &Moments, is_fixed: &[bool]) -> Option<Vec<f64>> {
     let fixed: Vec<usize> = (0..is_fixed.len()).filter(|&column| is_fixed[column]).collect();
     if fixed.len() == is_fixed.len() {
@@ -129,7 +129,7 @@ fn partly_fixed_mean(current: &Normal, moments: &Moments, is_fixed: &[bool]) -> 
     Some(moments.mean().into_iter().enumerate().map(entry).collect())
 }
 
-/// How much better `after` than `before` explains the moments: the rise in EM's lower bound.
+/// The rise in EM's lower bound from `before` to `after`, on these moments.
 pub fn gain(
     before: &Gaussians,
     after: &Gaussians,

@@ -42,7 +42,7 @@ impl MeanConstraint {
 
     /// The allowed means nearest to `targets`, by least squares weighted with `precisions`.
     pub fn project(&self, targets: &[f64], precisions: &[f64]) -> Option<Vec<f64>> {
-        // The floor lets an empty component still settle what no other one does.
+        // A least weight lets an empty component determine what no other component does.
         let greatest = precisions.iter().copied().fold(0.0, f64::max);
         let roots: Vec<f64> =
             precisions.iter().map(|precision| (precision / greatest).max(1e-20).sqrt()).collect();

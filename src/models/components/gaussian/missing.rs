@@ -1,6 +1,6 @@
 //! Missing cells, by their conditional distribution given the rest of the row.
 //!
-//! With precision `P` and missing columns `M`, the missing cells have covariance `C = inverse(P[M,M])` and
+//! With precision `P`, the cells of missing columns `M` have covariance `C = inverse(P[M,M])` and
 //! mean `mean[M] - C P[M,O] (x[O] - mean[O])`. The density of the observed cells is that of the row
 //! completed by this mean, times `sqrt(det(2 pi C))`. So each pattern needs one inverse the size of
 //! its missing columns, and the completed block goes through the same kernels as any other.
@@ -16,21 +16,21 @@ use crate::numeric::{
     Aligned, Cholesky, Isa, LN_TAU, Layout, Panel, ROW_GROUP, Symmetric, sum, sweep,
 };
 
-/// Beside a component's weight in the block, a run this light adds nothing to any digit of its sums.
+/// A run is skipped if it has at most this share of the component's weight in the block.
 const NEGLIGIBLE: f64 = 1e-20;
 
-/// What one component says of a block's missing cells, at the places of [`Patterns`].
+/// One component's conditional distributions of a block's missing cells, laid out by [`Patterns`].
 #[derive(Default)]
 struct Conditionals {
     means: Aligned,
-    /// Under a diagonal covariance, these are its `[d]` variances.
+    /// The conditional covariances or, for a diagonal normal, just its `[d]` variances.
     covariances: Aligned,
     is_dense: bool,
     /// The covariance that was last drawn from, factored, with its run.
     factored: Option<(usize, Cholesky)>,
 }
 
-/// The conditional distribution of one run's missing cells.
+/// The conditional distribution of the missing cells in a run: rows that lack the same columns.
 pub struct Conditional<'a> {
     pub run: &'a MissingRun,
     /// `[m][rows]`
@@ -150,7 +150,7 @@ impl MissingCells {
                 control.check()?;
             }
             let (cells, lanes) = (&mut covariances[batch.cells.clone()], batch.lanes);
-            // What no run fills is the identity, which changes no other cell.
+            // Pad with the identity, which leaves the rest of the inverse unchanged.
             cells.fill(0.0);
             (0..batch.size).for_each(|a| cells[packed(a, a) * lanes..][..lanes].fill(1.0));
             let runs = &patterns.by_size[batch.runs.clone()];
@@ -230,7 +230,7 @@ impl MissingCells {
         }
     }
 
-    /// What `component` says of the block's run number `index`.
+    /// The conditional distribution under `component` of the block's run number `index`.
     pub fn conditional<'a>(
         &'a self,
         component: usize,
@@ -266,7 +266,7 @@ impl MissingCells {
         self.by_component[component].factored.as_ref().map(|(_, factored)| factored)
     }
 
-    /// Adds the missing cells' conditional covariance to `second` moments, which filling alone leaves short.
+    /// Adds the missing cells' conditional covariance, which filling omits, to `second` moments.
     pub fn add_uncertainty(
         &self,
         component: usize,

@@ -1,4 +1,4 @@
-//! Normal components of one number and structure, as the mixture sees them.
+//! A given number of normal components of one structure: their statistics, M-step and prior.
 
 use std::sync::{Arc, OnceLock};
 
@@ -39,7 +39,7 @@ pub struct GaussianModel<'a> {
     pub starts: &'a StartData,
     /// The columns that were set aside. A fit has only the others, so its components lack them.
     pub reduction: &'a Reduction,
-    /// An update has all columns, and takes its M-steps in the kept ones under these constraints.
+    /// For updates, which see all columns: the constraints of the M-step on the kept columns.
     pub reduced: Option<&'a Constraints>,
 }
 
@@ -48,7 +48,7 @@ impl GaussianModel<'_> {
         Statistics { normals: self.normals, width: self.width, layout: self.structure.layout() }
     }
 
-    /// Each normal's moments, with the prior's made-up rows.
+    /// Each normal's moments, with the prior's pseudo-observations.
     pub fn posterior_moments(
         &self,
         gaussians: &Gaussians,
@@ -170,7 +170,7 @@ impl OnlineComponents for GaussianModel<'_> {
         gain(from, to, &moments, &Control::default()).unwrap_or(f64::NAN)
     }
 
-    /// A normal gives every row a chance as it is.
+    /// A normal already gives every row a positive density.
     fn softened(&self, gaussians: &Gaussians) -> Gaussians {
         gaussians.clone()
     }

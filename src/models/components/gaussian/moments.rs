@@ -11,10 +11,10 @@ const NEGLIGIBLE: f64 = 1e-30;
 pub struct Moments {
     /// The weight of the rows.
     pub count: f64,
-    /// The weight with a prior's made-up rows, as they count for the mean and for the covariance.
+    /// The weight with a prior's pseudo-observations: for the mean, and for the covariance.
     pub mean_count: f64,
     pub scatter_count: f64,
-    /// The mean is `anchor + shift`. Apart, they keep more digits than their sum can.
+    /// The mean is `anchor + shift`. Storing the two apart is more precise than their sum.
     anchor: Vec<f64>,
     shift: Vec<f64>,
     /// The sum of outer products about the mean.
@@ -42,7 +42,7 @@ impl Moments {
         )
     }
 
-    /// The moments of sums that were taken about the mean of `normal`. An empty component keeps its parameters.
+    /// The moments of `sums` about the mean of `normal`. An empty component keeps its parameters.
     pub fn from_sums(normal: &Normal, sums: &[f64], layout: Layout, total: f64) -> Self {
         let (count, d) = (sums[0], normal.mean.len());
         if count < NEGLIGIBLE * total {
@@ -52,7 +52,7 @@ impl Moments {
         let shift: Vec<f64> = first.iter().map(|sum| sum / count).collect();
         let scatter = Symmetric::from_fn(d, layout, |row, column| {
             let at = if layout == Layout::Dense { packed(row, column) } else { row };
-            // After a long move the difference is mostly rounding. Leaning to the wide side
+            // After a long move of the mean, this difference is mostly rounding error. Erring wide
             // keeps that from looking like a collapse, and the next step makes it exact.
             let lean = if row == column { 1.0 - 16.0 * f64::EPSILON } else { 1.0 };
             second[at] - lean * first[row] * shift[column]

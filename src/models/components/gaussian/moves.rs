@@ -8,14 +8,14 @@ use crate::models::fitting::agglomerate::agglomerate;
 use crate::models::fitting::seeds::Seeder;
 use crate::numeric::{Cholesky, Random, add_scaled, difference, dot, draw_index, standard_normals};
 
-/// Adds one cluster: by splitting one in two, or as a newcomer beside it.
+/// Adds one cluster, by splitting one in two or by putting a small new one beside it.
 pub fn split(
     seeder: &Seeder,
     clusters: &mut Vec<Moments>,
     random: &mut Random,
 ) -> Result<(), Halt> {
     let typical = typical_variances(clusters);
-    // A component that covers two clusters is heavy, and wide beside the others.
+    // Prefer to split heavy, wide clusters, which are the likeliest to cover two true ones.
     let claim = |cluster: &Moments| {
         let widths = cluster.scatter.diagonal().zip(&typical).map(|(sum, typical)| sum / typical);
         widths.sum::<f64>().powi(2)
@@ -26,7 +26,7 @@ pub fn split(
     match random.random_range(0..12) {
         // Two halves, side by side.
         0..6 => {
-            // A random direction, drawn some way towards the longest axis.
+            // A random direction, turned towards the longest axis by a few power iterations.
             let mut probe = standard_normals(mean.len(), random);
             probe.iter_mut().zip(&typical).for_each(|(z, typical)| *z /= typical.sqrt());
             let mut axis = Vec::new();
@@ -50,7 +50,7 @@ pub fn split(
             clusters.push(Moments::new(0.6 * count, mean.clone(), covariance.clone().scaled(0.4)));
             clusters.push(Moments::new(0.4 * count, mean, covariance.scaled(1.9)));
         }
-        // A thin newcomer, spanned by a few rows.
+        // A thin new cluster, spanned by a few random rows.
         7..9 => {
             let size = random.random_range(-6.0..-2.0_f64).exp();
             let mut newcomer =
@@ -61,7 +61,7 @@ pub fn split(
             let covariance = newcomer.scatter.clone().scaled(newcomer.mean_count.recip());
             clusters.extend([parent, Moments::new(0.2 * count, newcomer.mean(), covariance)]);
         }
-        // A small newcomer, at the worst explained of a few rows.
+        // A small new cluster, at the worst explained of a few random rows.
         _ => {
             clusters.push(parent);
             let strangeness = |row: &[f64]| {
@@ -100,7 +100,7 @@ pub fn shake(clusters: &mut [Moments], random: &mut Random) {
     }
 }
 
-/// For each column, the geometric mean of the components' variances, which one wide one cannot sway.
+/// Each column's geometric mean of the clusters' variances, which resists one very wide cluster.
 fn typical_variances(clusters: &[Moments]) -> Vec<f64> {
     let total: f64 = clusters.iter().map(|cluster| cluster.count).sum();
     let mut logs = vec![0.0; clusters[0].scatter.size()];
@@ -121,16 +121,16 @@ pub fn merge_down(
     row_weight: f64,
     control: &Control,
 ) -> Result<Vec<Moments>, Halt> {
-    // Made-up rows of the typical spread keep a cluster of few rows from looking thin.
+    // Pseudo-observations of the typical spread keep a cluster of few rows from looking thin.
     let typical = typical_variances(&clusters);
-    let made_up = row_weight * (typical.len() + 2) as f64;
+    let pseudo_count = row_weight * (typical.len() + 2) as f64;
     let loss = |cluster: &Moments| {
         let mut scatter = cluster.scatter.clone();
         typical
             .iter()
             .enumerate()
-            .for_each(|(j, variance)| *scatter.diagonal_mut(j) += made_up * variance);
-        let covariance = Cholesky::new(scatter.scaled((cluster.count + made_up).recip()));
+            .for_each(|(j, variance)| *scatter.diagonal_mut(j) += pseudo_count * variance);
+        let covariance = Cholesky::new(scatter.scaled((cluster.count + pseudo_count).recip()));
         covariance.map_or(f64::MAX, |covariance| {
             cluster.count * (covariance.log_determinant() / 2.0 - cluster.count.ln())
         })
@@ -180,9 +180,9 @@ pub fn merge(clusters: &mut Vec<Moments>, collapsed: &[bool], random: &mut Rando
     };
     let mut order: Vec<_> = pairs.iter().map(|pair| (loss(pair), *pair)).collect();
     order.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let chances: Vec<f64> =
+    let probabilities: Vec<f64> =
         (1..=order.len().min(10)).map(|rank| (rank as f64).powf(-1.5)).collect();
-    let (later, earlier) = order[draw_index(&chances, random)].1;
+    let (later, earlier) = order[draw_index(&probabilities, random)].1;
     let other = clusters.swap_remove(later);
     clusters[earlier].merge(&other);
 }

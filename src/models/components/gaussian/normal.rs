@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::em::Halt;
 use crate::numeric::{Cholesky, Layout, Symmetric};
 
-/// With this many columns, one component's part of a block is worth a look at the clock.
+/// From this many columns, the work is slow enough to check the time limit for each component.
 pub const WIDE: usize = 48;
 
 #[derive(Clone, Debug)]
@@ -16,7 +16,7 @@ pub struct Normal {
 }
 
 impl Normal {
-    /// A breakdown where `covariance` is not positive definite.
+    /// Fails with a breakdown if `covariance` is not positive definite.
     pub fn new(mean: Vec<f64>, covariance: Symmetric) -> Result<Self, Halt> {
         Ok(Self { mean, covariance: factor(covariance)? })
     }

@@ -15,13 +15,13 @@ enum Change {
     Volume,
     /// One cell, and its mirror image.
     Cell(usize, usize),
-    /// This axis longer, and the first shorter.
+    /// Lengthens this axis and shortens the first, which keeps the volume.
     Contrast(usize),
     /// A rotation of the axes, which leaves their lengths.
     Turn(usize, usize),
 }
 
-/// A covariance as `axes * lengths^2 * axes'`. Only where axes turn must they be orthogonal.
+/// A covariance as `axes * lengths^2 * axes'`. The axes are orthogonal only if they can rotate.
 struct Root {
     axes: DMatrix<f64>,
     lengths: DMatrix<f64>,
@@ -36,12 +36,12 @@ pub struct Directions {
     changes: Vec<(Option<usize>, Change)>,
     roots: Vec<Root>,
     layout: Layout,
-    /// Whether the structure's covariances form a linear space. Otherwise determinants must be kept.
+    /// Whether the structure's covariances form a linear space. If not, determinants must be kept.
     is_flat: bool,
 }
 
 impl Directions {
-    /// Adds to the directions of the weights in `linear`, for the components in the `interior`.
+    /// Extends `linear`, which has the weights' directions, for the components in the `interior`.
     pub fn new(
         model: &GaussianModel,
         gaussians: &Gaussians,
@@ -105,7 +105,7 @@ impl Directions {
         Some(self.changes[direction.checked_sub(self.linear.dimensions())?])
     }
 
-    /// The covariance after these `moves`. It is exact to second order, which is all that a Hessian sees.
+    /// The covariance after these `moves`, exact to second order, which is all that a Hessian sees.
     fn covariance(&self, root: &Root, moves: impl Iterator<Item = (Change, f64)>) -> DMatrix<f64> {
         let d = root.axes.nrows();
         let (mut stretch, mut turn) = (DMatrix::zeros(d, d), DMatrix::zeros(d, d));

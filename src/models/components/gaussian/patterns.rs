@@ -7,12 +7,12 @@ use crate::data::Block;
 use crate::numeric::moments::packed;
 use crate::numeric::{Isa, ROW_GROUP};
 
-/// The place of one run's results.
+/// Where the results lie for one run: adjacent rows that lack the same columns.
 #[derive(Clone, Copy, Default)]
 pub struct Place {
     /// The start of its conditional means, `[missing][rows]`.
     pub means: usize,
-    /// The first cell of its conditional covariance, and the distance to the next.
+    /// The index of its conditional covariance's first cell. Cells lie `lanes` apart.
     pub covariance: usize,
     pub lanes: usize,
 }
@@ -55,7 +55,7 @@ impl Patterns {
         self.batches.clear();
         let (mut first, mut start) = (0, 0);
         while let Some(&largest) = self.by_size.get(first) {
-            // A large matrix fills the lanes with its own columns.
+            // A large matrix is inverted alone, since its own columns fill the vector lanes.
             let size = runs[largest].missing.len();
             let lanes = if size >= WIDE { 1 } else { Isa::best().lanes() };
             let batch = Batch {

@@ -1,17 +1,17 @@
 //! Conjugate priors: that of Fraley and Raftery (2007), and a weak one that stops a collapse.
 //!
-//! Each acts as made-up rows, so it is added to a component's moments and the M-step needs no change.
+//! Each is added to a component's moments as pseudo-observations, so the M-step needs no change.
 
 use super::distribution::Gaussians;
 use super::moments::Moments;
 use super::structure::{Part, Structure};
 use crate::numeric::{Layout, Symmetric};
 
-/// The weight of the made-up row at the mean of the data.
+/// The weight of the pseudo-observation at the mean of the data.
 const SHRINKAGE: f64 = 0.01;
 
-/// The weight of the regularising prior on a diagonal covariance.
-const MADE_UP_ROWS: f64 = 3.0;
+/// The regularising prior's number of pseudo-observations, for a diagonal covariance.
+const PSEUDO_OBSERVATIONS: f64 = 3.0;
 
 /// One component's share of the prior.
 #[derive(Clone)]
@@ -22,8 +22,8 @@ pub struct Prior {
 }
 
 impl Prior {
-    /// Fraley and Raftery's prior, with the defaults of mclust. `data` are the moments of all rows. With no more rows than columns their covariance is
-    /// singular, and only its diagonal is used.
+    /// Fraley and Raftery's prior, with the defaults of mclust. `data` are the moments of all rows.
+    /// With no more rows than columns their covariance is singular, and only its diagonal is used.
     pub fn new(structure: Structure, components: usize, data: &Moments, rows: usize) -> Self {
         let size = data.scatter.size();
         let d = size as f64;
@@ -44,18 +44,18 @@ impl Prior {
         };
         let share = if structure.is_shared() { (components as f64).recip() } else { 1.0 };
         let mut moments = Moments::new(1.0, data.mean(), scale.scaled(shrunk * share));
-        // The normal prior of the mean brings one more determinant.
+        // The mean's normal prior has a determinant too, which adds 1 to the scatter's count.
         (moments.count, moments.mean_count, moments.scatter_count) =
             (0.0, SHRINKAGE, count * share + 1.0);
         Self { moments, columns: None }
     }
 
-    /// Made-up rows with uncorrelated columns of these `variances`, which keep a component of few
-    /// rows wide. A dense covariance needs more of them. The prior says nothing of the means.
+    /// Pseudo-observations with uncorrelated columns of these `variances`, to keep a small
+    /// component wide. A dense covariance needs more of them. The prior says nothing of the means.
     pub fn regularising(structure: Structure, components: usize, variances: &[f64]) -> Self {
         let rows = match structure.layout() {
-            Layout::Dense => MADE_UP_ROWS + variances.len() as f64,
-            Layout::Diagonal => MADE_UP_ROWS,
+            Layout::Dense => PSEUDO_OBSERVATIONS + variances.len() as f64,
+            Layout::Diagonal => PSEUDO_OBSERVATIONS,
         };
         let count = if structure.is_shared() { rows / components as f64 } else { rows };
         let covariance =
@@ -63,14 +63,14 @@ impl Prior {
         Self::of_covariance(covariance, count)
     }
 
-    /// So many made-up `rows` with this `covariance`, wherever a component's mean is.
+    /// `rows` pseudo-observations with this `covariance`, wherever a component's mean is.
     pub fn of_covariance(covariance: Symmetric, rows: f64) -> Self {
         let mut moments = Moments::new(rows, vec![0.0; covariance.size()], covariance);
         (moments.count, moments.mean_count) = (0.0, 0.0);
         Self { moments, columns: None }
     }
 
-    /// This prior of the `kept` columns, for components that have others too.
+    /// This prior applied to the `kept` columns of components that have other columns too.
     pub fn within(&self, kept: &[usize]) -> Self {
         Self { columns: Some(kept.to_vec()), ..self.clone() }
     }

@@ -52,10 +52,10 @@ pub struct GaussianProblem {
     pub(super) starts: StartData,
     /// The rows with every column, where some were set aside.
     pub(super) whole_rows: Option<Rows>,
-    /// What those columns add to the log-likelihood, where that is known in advance.
+    /// What the columns set aside add to the log-likelihood, if that is known before the fit.
     pub(super) set_aside_likelihood: Option<f64>,
-    /// Whether some row has a collinear column, and lacks several of those that it follows from.
-    pub(super) has_orphans: bool,
+    /// Whether some row has a collinear column, but lacks several of the columns that determine it.
+    pub(super) lacks_terms: bool,
     /// The summaries of all columns, and the names of the kept ones.
     pub(super) summaries: Vec<ColumnSummary>,
     pub(super) kept_names: Vec<String>,
@@ -87,7 +87,7 @@ impl GaussianProblem {
             return Err(ModelError::NoiseWithCollinearity(collinear));
         }
         let kept = &reduction.kept;
-        let (rows, has_orphans) = collinear::lay_out_completed(&data, kept, &reduction.set_aside);
+        let (rows, lacks_terms) = collinear::lay_out_completed(&data, kept, &reduction.set_aside);
         if !request.initial.is_whole() {
             request.sizes.limit_to(&rows)?;
         }
@@ -114,7 +114,7 @@ impl GaussianProblem {
             },
             whole_rows: reduction.is_needed().then(|| data.lay_out(0..data.width())),
             set_aside_likelihood: reduction.log_likelihood(&data),
-            has_orphans,
+            lacks_terms,
             summaries: data.summaries.clone(),
             kept_names: kept.iter().map(|&column| name(column)).collect(),
             warnings: data
@@ -130,8 +130,8 @@ impl GaussianProblem {
     }
 }
 
-/// Sets aside what the request allows. Fixed values are returned as they are, so their columns
-/// cannot be rebuilt afterwards.
+/// Sets aside the columns that the request allows. Fixed values must be returned unchanged, so
+/// their columns cannot be set aside and rebuilt after the fit.
 fn reduce(
     data: &NumericData,
     request: &GaussianRequest,

@@ -1,8 +1,8 @@
 //! Each observed cell given the other observed cells of its row, under each normal.
 //!
-//! With precision `P`, cell `j` has the variance `1 / P[j,j]`, and lies `(P (x - mean))[j] / P[j,j]`
-//! above its mean. Missing cells `M` stand at their conditional means, and take `P[j,M] C P[M,j]` off
-//! `P[j,j]`, where `C` is their conditional covariance.
+//! With precision `P`, cell `j` has the variance `1 / P[j,j]`, and lies
+//! `(P (x - mean))[j] / P[j,j]` above its mean. Missing cells `M` are set to their conditional
+//! means, and reduce `P[j,j]` by `P[j,M] C P[M,j]`, where `C` is their conditional covariance.
 
 use super::distribution::{Gaussians, Scratch};
 use crate::data::{BLOCK_ROWS, Block, Rows};
@@ -22,7 +22,7 @@ use crate::numeric::{Aligned, Isa, Layout, Panel};
 pub struct GivenRest {
     /// `[K][d][stride]`: `P (x - mean)`.
     pulls: Aligned,
-    /// `[patterns][d][K]`: each standard deviation and its log. The first pattern has no gaps.
+    /// `[patterns][d][K]`: each standard deviation and its log. Pattern 0 is that of complete rows.
     deviations: Vec<(f64, f64)>,
     centred: Aligned,
     components: usize,
@@ -35,7 +35,7 @@ impl GivenRest {
         Ok(limits.check_memory(4.0 * 24.0 * cells as f64)?)
     }
 
-    /// `scratch` must be what the densities of this block left.
+    /// `scratch` must come from computing this block's densities.
     pub fn condition(&mut self, gaussians: &Gaussians, block: &Block, scratch: &mut Scratch) {
         let (stride, width, count) = (block.panel.stride, gaussians.width(), gaussians.clusters());
         self.components = count;

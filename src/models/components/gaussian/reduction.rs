@@ -1,8 +1,8 @@
 //! Sets aside the columns that say nothing of their own: constant, empty and collinear ones.
 //!
-//! Left in, each would hold every component on the floor, and the floor would decide the fit. So
-//! EM runs on the other columns, and these rejoin the result as a function of those plus a small
-//! error that is the same in every component. They then change no posterior and no choice.
+//! Left in, each would hold every component on the floor, and the floor would decide the fit. So EM
+//! runs on the kept columns. The others rejoin the result as functions of the kept ones, plus a
+//! small error that is the same in every component. They then change no posterior and no choice.
 
 use super::collinear::Residuals;
 use super::distribution::Gaussians;
@@ -13,7 +13,7 @@ use crate::models::fitting::numeric_data::NumericData;
 use crate::models::fitting::set_aside::{Dependence, SetAside};
 use crate::numeric::{LN_TAU, Layout, Symmetric};
 
-/// A collinear column's error, as a share of the deviations that it is made of.
+/// A collinear column's error deviation, as a share of the summed deviations of its terms.
 const COLLINEAR_ERROR: f64 = 1e-4;
 
 pub struct Reduction {
@@ -59,12 +59,12 @@ impl Reduction {
         Self::new(set_aside, data.width())
     }
 
-    /// What the columns that were set aside add to the log-likelihood. `None` where some row has a
-    /// collinear column but lacks one that it follows from, since that part depends on the fit.
+    /// What the columns that were set aside add to the log-likelihood. `None` if some row has a
+    /// collinear column but lacks one of its terms, since the answer then depends on the fit.
     pub fn log_likelihood(&self, data: &NumericData) -> Option<f64> {
         let of_column = |SetAside { dependence, variance, .. }: &SetAside| {
-            let Residuals { squares, weight, has_orphans } = Residuals::of(dependence, data);
-            (!has_orphans).then(|| -(weight * (LN_TAU + variance.ln()) + squares / variance) / 2.0)
+            let Residuals { squares, weight, lacks_terms } = Residuals::of(dependence, data);
+            (!lacks_terms).then(|| -(weight * (LN_TAU + variance.ln()) + squares / variance) / 2.0)
         };
         self.set_aside.iter().map(of_column).sum()
     }

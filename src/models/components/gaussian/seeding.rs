@@ -24,7 +24,7 @@ use crate::numeric::{Cholesky, Layout, Random, Symmetric, standard_normals};
 enum Metric {
     /// Each column in its own standard deviations.
     Standardised,
-    /// Correlations taken out too, which finds long clusters that lie side by side.
+    /// Decorrelated too, which finds long clusters that lie side by side.
     Whitened,
     /// Columns stretched at random.
     Stretched,
@@ -42,7 +42,7 @@ enum Sharing {
     Nested,
 }
 
-/// The kinds of random start. The first few are the most trusted, since large data get no more.
+/// The kinds of random start. The most reliable come first, since large data get only a few.
 const KINDS: [(Metric, Spacing, Sharing); 10] = [
     (Metric::Standardised, Spacing::Greedy, Sharing::Nearest(6)),
     (Metric::Whitened, Spacing::Greedy, Sharing::Nearest(4)),
@@ -58,7 +58,7 @@ const KINDS: [(Metric, Spacing, Sharing); 10] = [
 
 /// The steps of k-means for clusters that will be merged.
 const SPARE_STEPS: usize = 2;
-/// Spare clusters are for models where merging them takes no longer than this.
+/// A start seeds twice the clusters and merges them down only if that takes under this many ns.
 const MERGING_NS: f64 = 3e7;
 
 impl StartData {
@@ -89,7 +89,7 @@ impl StartData {
     }
 }
 
-/// The moments of the rows that each of some equally likely `normals` gets.
+/// Assigns the rows among equally weighted `normals`, and returns each normal's moments.
 fn partition(
     rows: &Rows,
     normals: &[Normal],
@@ -133,7 +133,7 @@ impl GaussianModel<'_> {
             && !rows.is_labelled()
             && self.starts.initial.means.is_empty()
         {
-            // A constraint mostly lists its means from one end to the other.
+            // A mean constraint usually lists its means in ascending or descending order.
             let direction = if number.is_multiple_of(3) { 1.0 } else { -1.0 };
             centres.sort_by(|a, b| (direction * a[0]).total_cmp(&(direction * b[0])));
         }
@@ -174,7 +174,7 @@ impl GaussianModel<'_> {
         Ok(clusters)
     }
 
-    /// Rough nanoseconds that merging spare clusters takes, over the square of the number kept.
+    /// Rough nanoseconds to merge spare clusters, divided by the square of the number kept.
     fn merge_cost(&self) -> f64 {
         let d = self.width as f64;
         let each = if self.structure.layout() == Layout::Dense {
@@ -194,7 +194,7 @@ impl GaussianModel<'_> {
     ) -> Result<Arc<Cholesky>, Halt> {
         let (mut variances, width) = (self.starts.variances(), self.width);
         match (kind, self.structure.shape) {
-            // Spheres are round in the columns' own units, so this model is tied to them anyway.
+            // A spherical model depends on the columns' units anyway, so measure in those units.
             (Metric::Standardised | Metric::Whitened, Part::Identity) => {
                 variances = vec![variances.iter().sum::<f64>() / width as f64; width];
             }
@@ -240,8 +240,8 @@ impl GaussianModel<'_> {
     }
 }
 
-/// Gives the columns random correlations. Where missing cells hide them, none at all can be a saddle point
-/// that EM never leaves (Murray 1977).
+/// Gives the columns random correlations. With missing cells, zero correlation can be a saddle
+/// point that EM never leaves (Murray 1977).
 fn tilt(moments: &mut Moments, random: &mut Random) {
     let noise = standard_normals(moments.scatter.size(), random);
     let direction: Vec<f64> =

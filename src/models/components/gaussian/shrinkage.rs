@@ -1,5 +1,5 @@
-//! Normals whose covariances are drawn toward the one that they have in common. The weight of that
-//! pull spans the range from `full` to `tied`.
+//! Normals whose covariances are shrunk toward a common one. The strength of the shrinkage spans
+//! the range from `full` to `tied`.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use super::structure::Structure;
 use crate::em::Halt;
 use crate::numeric::{Layout, Symmetric};
 
-/// What the models of such normals share, whatever their number.
+/// What the models of such normals share, whatever the number of components.
 pub struct Shrinkage {
     constraints: Constraints,
     starts: StartData,
@@ -39,7 +39,7 @@ impl Shrinkage {
         }
     }
 
-    /// So many `normals`, each with made-up `rows` that have the `common` covariance.
+    /// A model of `normals` components, each with `rows` pseudo-observations of `common`.
     pub fn model(&self, normals: usize, common: Symmetric, rows: f64) -> GaussianModel<'_> {
         let Self { constraints, starts, reduction } = self;
         GaussianModel {

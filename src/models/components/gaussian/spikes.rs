@@ -64,7 +64,7 @@ impl Spikes for GaussianModel<'_> {
     }
 }
 
-/// The most that `wide` exceeds `thin` in any direction, and that direction, by power iteration.
+/// The largest ratio of `wide`'s variance to `thin`'s, and its direction, by power iteration.
 fn thinnest(wide: &Cholesky, thin: &Cholesky) -> (f64, Vec<f64>) {
     let (wide, precision) = (wide.matrix(), thin.inverse());
     let mut direction = vec![0.0; wide.size()];

@@ -1,4 +1,4 @@
-//! Starts for normal components. Each makes loose clusters, and fits the model to those.
+//! Starts for normal components. Each makes unconstrained clusters, and fits the model to those.
 
 use std::sync::Arc;
 
@@ -56,7 +56,7 @@ impl Starts for GaussianModel<'_> {
         if number == 0 && initial.is_whole() {
             return Self::fallback_start(em, random, control);
         }
-        // Beside whole initial values, further starts keep only what is fixed.
+        // If every parameter has an initial value, later starts keep only the fixed ones.
         let keeps_initial = !initial.is_whole();
         let anchor = |k| {
             initial
@@ -71,7 +71,7 @@ impl Starts for GaussianModel<'_> {
         constrain(em, &clusters, noise_weight, keeps_initial, control)
     }
 
-    /// All the initial values, and for the rest random rows with the spread of the data.
+    /// Uses all initial values. Other means are random rows, and other variances are the data's.
     fn fallback_start(
         em: &MixtureEm<Self>,
         random: &mut Random,
@@ -93,7 +93,7 @@ impl Starts for GaussianModel<'_> {
         if !model.has_whole_start() && model.structure.layout() == Layout::Diagonal {
             return constrain(em, &clusters, 0.1, true, control);
         }
-        // Equal diagonal covariances are of every oriented structure, and quick to score with.
+        // Equal diagonal covariances satisfy every dense structure, and are quick to score with.
         model.with_initial(model.unconstrained(&clusters, 0.1)?, true)
     }
 

@@ -134,7 +134,7 @@ impl Statistics {
             let (count, shift) = (sums[0], difference(&old.mean, &new.mean));
             let (first, second) = sums[1..].split_at_mut(self.width);
             for ((i, j), sum) in self.pairs(self.width).zip(second) {
-                // As in `Moments::from_sums`, rounding leans to the wide side.
+                // As in `Moments::from_sums`, rounding errs towards a larger variance.
                 let lean = if i == j { 1.0 + 16.0 * f64::EPSILON } else { 1.0 };
                 *sum +=
                     first[i] * shift[j] + shift[i] * first[j] + lean * count * shift[i] * shift[j];
@@ -143,7 +143,7 @@ impl Statistics {
         }
     }
 
-    /// Makes `column` lie about each mean with this `variance`, unrelated to the other columns.
+    /// Rewrites `column`'s statistics: centred on each mean, with this `variance`, uncorrelated.
     pub fn replace_column(self, column: usize, variance: f64, statistics: &mut [f64]) {
         for sums in statistics.chunks_exact_mut(self.component_len()) {
             sums[1 + column] = 0.0;
@@ -167,7 +167,7 @@ impl Statistics {
             .collect()
     }
 
-    /// Whether some rows have `sums` as the statistics of one normal, whose weight is not negative.
+    /// Whether any rows could give one normal these `sums`. Their weight must not be negative.
     pub fn is_possible(self, sums: &[f64], total_weight: f64) -> bool {
         let (count, (first, second)) = (sums[0], sums[1..].split_at(self.width));
         if count < 1e-100 * total_weight {

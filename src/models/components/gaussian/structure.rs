@@ -12,7 +12,7 @@ pub enum Part {
     Varying,
 }
 
-/// One covariance structure. The volume is never the identity, and an identity shape has no orientation.
+/// The volume is never the identity, and an identity shape has no orientation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Structure {
     pub volume: Part,
@@ -48,7 +48,7 @@ impl Structure {
         !self.has(Part::Varying)
     }
 
-    /// Whether no component's covariance bears on another's.
+    /// Whether the components' covariances share nothing, so that each is fitted by itself.
     pub fn is_separate(self) -> bool {
         !self.has(Part::Equal)
     }

@@ -1,4 +1,4 @@
-//! Normal components as a point in space, with the gradient of their likelihood there.
+//! Normal components as coordinates, with the gradient of their likelihood.
 
 use super::distribution::Gaussians;
 use super::model::GaussianModel;
@@ -19,7 +19,7 @@ impl Coordinates for GaussianModel<'_> {
         Vec::from_iter(each).concat()
     }
 
-    /// The information of a normal's coordinates, but for its correlations.
+    /// The square roots of the information of each normal's coordinates, ignoring correlations.
     fn coordinate_scales(&self, gaussians: &Gaussians, weights: &[f64]) -> Vec<f64> {
         let mut scales = Vec::new();
         for (normal, weight) in gaussians.normals.iter().zip(weights) {
@@ -99,16 +99,16 @@ impl Curvature for GaussianModel<'_> {
     fn on_boundary(optimum: &Optimum<Self>) -> Vec<Parameter> {
         let (model, interior) = (&optimum.em.model, optimum.interior());
         let outside = (0..model.normals).filter(|&k| !interior[k]).map(Parameter::Component);
-        // A column that was set aside with nothing to follow has made-up parameters.
+        // A constant or empty column that was set aside has placeholders, not estimates.
         let lone = model.reduction.set_aside.iter().filter(|column| !column.is_collinear());
-        let made_up = lone.flat_map(|lone| {
+        let placeholders = lone.flat_map(|lone| {
             (0..model.normals)
                 .map(|component| Parameter::Column { component, column: lone.column() })
         });
-        outside.chain(made_up).collect()
+        outside.chain(placeholders).collect()
     }
 
-    /// Twice the Kullback-Leibler divergence, but for terms that any matching has.
+    /// Twice the Kullback-Leibler divergence, less terms whose sum is the same for any matching.
     fn distance(&self, fit: &Mixture<Gaussians>, a: usize, other: &Gaussians, b: usize) -> f64 {
         let (a, b) = (&fit.components.normals[a], &other.normals[b]);
         let (precision, offset) = (a.covariance.inverse(), difference(&a.mean, &b.mean));

@@ -28,7 +28,7 @@ impl Update for GaussianMixture {
         let structure = self.structure.for_width(width);
         let statistics = Statistics { normals, width, layout: structure.layout() };
         let current =
-            self.mixture.with(awake(&self.mixture.components, statistics, &rows, &mut task)?);
+            self.mixture.with(reactivate(&self.mixture.components, statistics, &rows, &mut task)?);
 
         let fixed = FixedMask::from_flags(
             &task.state.fixed_mask(FixedMask::flag_count(normals, width))?,
@@ -64,7 +64,7 @@ impl Update for GaussianMixture {
             ..MixtureEm::new(model, &rows, task.state.assignment())
         };
 
-        // The prior, and whether each dependence still holds, follow from old and new rows together.
+        // Old and new rows together decide the prior, and whether each dependence still holds.
         let needs_moments =
             self.has_prior || task.state.set_aside.iter().any(SetAside::is_collinear);
         let opening = if needs_moments { task.opening_statistics(&em, &current)? } else { None };
@@ -100,7 +100,7 @@ impl Update for GaussianMixture {
     }
 }
 
-/// The `values` of these `columns`, or none where there are none.
+/// The `values` at these `columns`. Empty if `values` is empty.
 fn pick(values: &[f64], columns: &[usize]) -> Vec<f64> {
     columns.iter().filter_map(|&column| values.get(column).copied()).collect()
 }
@@ -117,8 +117,8 @@ fn named_prior(model: &GaussianModel, mut moments: Vec<Moments>) -> Prior {
     )
 }
 
-/// Checks the task's state, and brings back the columns that its rows show varying.
-fn awake(
+/// Checks the task's state, and reactivates set-aside columns that vary in the task's rows.
+fn reactivate(
     stored: &Gaussians,
     statistics: Statistics,
     rows: &Rows,
@@ -170,8 +170,8 @@ fn awake(
     Ok(gaussians)
 }
 
-/// Rewrites the components and the old rows' statistics if the batch wakes a column, and otherwise
-/// sets it aside again. Returns the change in the log-density of an old row.
+/// If the batch reactivates a column, rewrites the components and the old rows' statistics.
+/// Otherwise sets the column aside again. Returns the change in the log-density of an old row.
 fn reactivate_column(
     dormant: SetAside,
     gaussians: &mut Gaussians,
@@ -199,7 +199,7 @@ fn reactivate_column(
         let reach = if seen.is_constant() { variance.sqrt() } else { 0.0 };
         noise.set_side(column, seen.lowest - reach, seen.highest + reach);
     }
-    // The old rows lay at their constant. Where they had no value, they are taken to be like the new.
+    // Old rows all had the constant value. If the column was empty, they get the batch's variance.
     statistics.replace_column(
         column,
         constant.map_or(seen.variance, |_| 0.0),
@@ -213,7 +213,7 @@ fn reactivate_column(
     Ok(constant.map_or(0.0, |_| (dormant.variance / variance).ln() / 2.0))
 }
 
-/// Whether the columns that an import sets aside are its own, each made of columns that stay.
+/// Whether an import's set-aside columns are distinct, in range, and functions of kept columns.
 fn is_valid(set_aside: &[SetAside], Statistics { width, layout, .. }: Statistics) -> bool {
     let columns: HashSet<_> = set_aside.iter().map(SetAside::column).collect();
     let stays = |term: &Term| {
@@ -228,7 +228,7 @@ fn is_valid(set_aside: &[SetAside], Statistics { width, layout, .. }: Statistics
     columns.len() == set_aside.len() && columns.len() < width && set_aside.iter().all(is_valid)
 }
 
-/// Whether the rows with these `moments` stay within the column's error.
+/// Whether rows with these `moments` still follow the column's dependence, within its error.
 fn still_holds(SetAside { dependence, variance, .. }: &SetAside, moments: &[Moments]) -> bool {
     let slopes = || {
         dependence
