@@ -10,7 +10,7 @@ use crate::models::fitting::sizes::Sizes;
 use crate::models::mixture::{Mixture, MixtureEm, PlainSearch, Spikes, is_tied};
 use crate::models::warning::Warning;
 
-/// The censored share of a column from which EM needs the help of Newton's method.
+/// When more than this share of a column is censored, Newton's method helps EM along.
 const HEAVILY_CENSORED: f64 = 0.8;
 
 /// The winner among the sizes.
@@ -20,7 +20,7 @@ pub struct Choice<'a> {
 }
 
 impl FamilyProblem {
-    /// The choice, and the warning that it is a regularised one.
+    /// The winner, and a warning if it is a regularised fit.
     pub(super) fn choose(&self, control: &Control) -> Result<(Choice<'_>, Option<Warning>), Halt> {
         let plain = self.select(&[], control)?;
         let search = PlainSearch {

@@ -1,4 +1,4 @@
-//! What any family says of one column's cells, however it is estimated.
+//! Densities, tail probabilities and draws for one column's cells, written once for all families.
 
 use rand::RngExt;
 
@@ -13,7 +13,7 @@ pub struct Cells<'a> {
     pub values: &'a [f64],
     pub scales: &'a [f64],
     pub derived: &'a [f64],
-    /// The ends of each censored cell, and equal for the others. Empty where none is censored.
+    /// The ends of each censored cell; other cells have equal ends. Empty if none is censored.
     pub lows: &'a [f64],
     pub highs: &'a [f64],
 }
@@ -71,7 +71,7 @@ pub fn log_tails<F: Censored>(member: &F, (low, high): (f64, f64), scale: f64) -
     let log_density =
         |value| member.log_density(Point { value, scale, derived: F::derive(value, scale) });
     let nearest = mean.max(low).min(high);
-    // A short wait is in the lower tail of an exponential, yet it is the likeliest of all.
+    // A short wait is in an exponential's lower tail, but its density is high: it is no outlier.
     let is_likely = !support.is_discrete()
         && mean.is_finite()
         && nearest >= support.lowest()
@@ -93,14 +93,14 @@ pub fn draw_within<F: Censored>(
     let (whole, probability) = (member.truncated(low, high, scale), random.random::<f64>());
     let target = whole.log_probability + probability.ln();
     let is_reached = |value: f64| member.log_probability(low, value, scale) >= target;
-    // By Cantelli's inequality, the quantile lies within these.
+    // By Cantelli's inequality, the quantile lies within this distance of the mean.
     let reach = |probability: f64| {
         (whole.variance * (1.0 - probability) / probability.max(1e-12)).sqrt()
             + 1e-9 * whole.mean.abs()
     };
     let (mut below, mut above) =
         (low.max(whole.mean - reach(probability)), high.min(whole.mean + reach(1.0 - probability)));
-    // With no variance, an open end moves out until it has passed the quantile.
+    // With an infinite variance, an open end moves out until it has passed the quantile.
     let widths = || (-330..1000).map(|power| 2_f64.powi(power));
     if above == f64::INFINITY {
         let Some(end) = widths().map(|width| below + width).find(|&end| is_reached(end)) else {

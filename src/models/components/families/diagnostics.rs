@@ -1,4 +1,4 @@
-//! Whether the components can give the rows, and whether the rows hold the components in place.
+//! Checks of a fit: spikes, impossible rows, and estimates that are not finite.
 
 use super::distribution::Families;
 use super::existence::Extent;
@@ -38,7 +38,7 @@ impl Spikes for FamilyModel<'_> {
         ratios.iter().any(|&ratio| ratio > THIN).then(|| Thinness {
             dimensions: 1,
             columns: (0..ratios.len()).filter(|&column| ratios[column] >= THIN.sqrt()).collect(),
-            // A censored cell has no value and still speaks for its component, so every row counts.
+            // A censored cell is NaN but is still evidence about its component, so all rows count.
             needed: Vec::new(),
             sufficient: Vec::new(),
         })
@@ -85,7 +85,7 @@ impl FamilyModel<'_> {
         Ok(())
     }
 
-    /// The first row that the zeros among the initial values rule out, since EM never leaves a zero.
+    /// The first row that zeros among the initial values rule out, since EM never leaves a zero.
     pub fn impossible_row(&self, rows: &Rows) -> Result<Option<usize>, Halt> {
         let initial = &self.shared.initial;
         if !initial.iter().any(|value| matches!(value, Some(0.0 | 1.0))) {
@@ -94,7 +94,7 @@ impl FamilyModel<'_> {
         let filled =
             |values: &[Option<f64>]| values.iter().map(|value| value.unwrap_or(0.5)).collect();
         let mut families = Families::new(self.layout.clone(), filled(&initial.values));
-        // A density rules out nothing, however badly it is placed.
+        // Only discrete families can rule a row out, so continuous ones get a harmless guess.
         for term in self.layout.terms.iter().filter(|term| !term.kind.info().support.is_discrete())
         {
             let summary = &self.shared.profiles[term.column].summary;
@@ -120,8 +120,8 @@ impl FamilyModel<'_> {
         Ok(first)
     }
 
-    /// The terms whose cells are all only known to be above a limit, or all below. Such an estimate
-    /// is wherever EM stopped on its way to the end of the range.
+    /// The terms whose cells are all censored above a limit, or all below one. The estimate of such
+    /// a term is wherever EM stopped on its way to the end of the range.
     pub fn unbounded(
         &self,
         mixture: &Mixture<Families>,
@@ -141,7 +141,7 @@ impl FamilyModel<'_> {
                     (slots.cells(block, term.column, term.kind), term.kind.info().support);
                 for (row, weight) in found.of(term.component)[..block.len()].iter().enumerate() {
                     let ends = match cells.interval(row) {
-                        // A rate of 0 is an estimate like any other.
+                        // Counts always have a lower end, since a rate of 0 is a valid estimate.
                         Some((low, high)) => [
                             true,
                             high < support.highest(),
@@ -162,7 +162,7 @@ impl FamilyModel<'_> {
         Ok(found.map(|(term, _)| term).collect())
     }
 
-    /// How many different rows there can be, where none has more than `most_trials`.
+    /// The number of distinct rows that are possible, if none has more than `most_trials` trials.
     pub fn possible_rows(&self, most_trials: f64) -> f64 {
         // Counts with fewer trials tell nothing that those with the most could not.
         let of_column = |term: &Term| match (term.kind.info().support, term.kind.info().scale) {

@@ -21,7 +21,7 @@ pub struct Families {
     pub(super) floored: Vec<bool>,
 }
 
-/// What the densities of a block leave behind for its statistics.
+/// What a block's density pass leaves for its statistics to reuse.
 #[derive(Default)]
 pub struct Expected {
     /// The expected statistics of the censored cells, term by term.
@@ -29,8 +29,8 @@ pub struct Expected {
     pub population: Population,
 }
 
-/// What the windows of a block leave behind for its statistics. Each is `[K][stride]`, or empty
-/// where nothing is truncated.
+/// The rows that a block stands for before truncation. Each list is `[K][stride]`, or empty where
+/// nothing is truncated.
 #[derive(Default)]
 pub struct Population {
     /// How many rows of each component there were for each recorded row, times that row's weight.
@@ -55,8 +55,8 @@ impl Families {
         term.family().cell(self.of(term), None, 1.0).moments().unwrap_or_default()
     }
 
-    /// The mean of a column at a scale of 1, under these mixing `weights`, among the rows whose
-    /// event comes at all.
+    /// The mean of a column at a scale of 1 under these mixing `weights`, leaving out the cure
+    /// fraction.
     pub fn column_mean(&self, column: usize, weights: &[f64]) -> f64 {
         let (cured, others): (Vec<_>, Vec<_>) =
             self.layout.of_column(column).partition(|term| term.kind == FamilyKind::Never);
@@ -118,7 +118,7 @@ impl Components for Families {
 pub fn row_cost(layout: &ParameterLayout, slots: &Slots) -> f64 {
     let smooth = layout.terms.iter().filter(|term| term.family().takes_newton_steps());
     let stencils: usize = smooth.map(|term| 10 * term.sums.len()).sum();
-    let late = 60 * usize::from(layout.columns.side(Scale::Entry).is_some())
+    let late = 60 * usize::from(layout.columns.covariate(Scale::Entry).is_some())
         + 30 * usize::from(layout.columns.has_truncation());
     (layout.components * (1 + layout.width() + 20 * slots.censored_columns() + late) + stencils)
         as f64

@@ -1,4 +1,4 @@
-//! The rows as points in space, for starts, and each column's rough size, for guesses and floors.
+//! Embeds rows as points for starts, and gives cells the rough values that guesses and floors use.
 
 use super::cells::Cells;
 use super::family::Support;
@@ -7,12 +7,13 @@ use super::slots::Slots;
 use crate::data::{ColumnSummary, Rows};
 use crate::models::mixture::Embedding;
 
-/// Levels beyond the first so many share axes.
+/// The most axes for one categorical column. Further levels share them.
 const LEVEL_AXES: usize = 12;
 
-/// For each row, a value that could be its cell's at a scale of 1. NaN where the cell says nothing.
-pub fn stand_ins(rows: &Rows, slots: &Slots, variable: &Variable, column: usize) -> Vec<f64> {
-    let stand_in = |cells: &Cells, row: usize| {
+/// Each row's cell at a scale of 1, or NaN if it says nothing. A censored cell gives the midpoint
+/// of its interval, or its finite end.
+pub fn point_values(rows: &Rows, slots: &Slots, variable: &Variable, column: usize) -> Vec<f64> {
+    let point_value = |cells: &Cells, row: usize| {
         let value = match cells.interval(row) {
             None => cells.values[row],
             Some((low, high)) if low.is_finite() && high.is_finite() => low.midpoint(high),
@@ -28,7 +29,7 @@ pub fn stand_ins(rows: &Rows, slots: &Slots, variable: &Variable, column: usize)
     };
     let of_block = |block| {
         let cells = slots.cells(&block, column, variable.kinds[0]);
-        (0..cells.rows).map(move |row| stand_in(&cells, row))
+        (0..cells.rows).map(move |row| point_value(&cells, row))
     };
     rows.blocks().flat_map(of_block).collect()
 }
@@ -38,7 +39,7 @@ pub fn embed(rows: &Rows, slots: &Slots, variables: &[Variable]) -> Embedding {
     let weights = Some(rows.weights());
     let mut axes: Vec<Vec<f64>> = Vec::new();
     for (column, variable) in variables.iter().enumerate() {
-        let values = stand_ins(rows, slots, variable, column);
+        let values = point_values(rows, slots, variable, column);
         let mut of_column: Vec<Vec<f64>> = match variable.is_categorical() {
             true => (0..variable.levels.len().clamp(1, LEVEL_AXES))
                 .map(|axis| {

@@ -60,7 +60,7 @@ impl Extent {
         self.weight > 0.0 && self.highest_low <= 0.0
     }
 
-    /// Why `kind` has no finite estimate here, if so. `is_free` tells by index which parameters are.
+    /// Why `kind` has no finite estimate here, if so. `is_free` takes a parameter's index.
     pub fn problem(&self, kind: FamilyKind, is_free: impl Fn(usize) -> bool) -> Option<NoEstimate> {
         let (info, has_variance) =
             (kind.info(), kind.info().parameters.len() >= 2 && !kind.info().support.is_discrete());

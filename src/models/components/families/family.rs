@@ -3,7 +3,7 @@
 use crate::numeric::Random;
 use crate::numeric::truncated::Truncated;
 
-/// One member of a family with up to three parameters.
+/// One member of a family: a distribution with up to three parameters.
 pub trait Distribution: Copy + 'static {
     const INFO: Info;
 
@@ -17,7 +17,7 @@ pub trait Distribution: Copy + 'static {
         0.0
     }
 
-    /// Plain arithmetic, which the compiler turns into vector instructions. NaN is impossible.
+    /// Keep this to plain arithmetic, so that it vectorises. NaN marks an impossible cell.
     fn log_density(&self, point: Point) -> f64;
 
     /// The mean and variance of a cell.
@@ -37,17 +37,17 @@ pub trait Family: Censored {
     /// The log-probability of a cell in `low..=high`, and its expected statistics.
     fn expected_statistics(&self, low: f64, high: f64, scale: f64) -> (f64, Statistics);
 
-    /// Overwrites the free `parameters` with those whose mean statistics are `sums`, which have
-    /// a positive weight. Returns whether they rest on a floor.
+    /// Overwrites the free `parameters` with those whose expected statistics match `sums`, whose
+    /// weight is positive. Returns whether they rest on a floor.
     fn m_step(&self, sums: Sums, bounds: Bounds, parameters: &mut [f64]) -> bool;
 
     /// How much higher the expected log-density of `sums` is under `next`.
     fn gain(&self, sums: Sums, next: &Self) -> f64;
 
-    /// The gradient of the expected log-density of `sums`, by the parameters.
+    /// The gradient of the expected log-density of `sums` with respect to the parameters.
     fn gradient(&self, sums: Sums) -> [f64; 2];
 
-    /// Whether some cells have these mean statistics, up to rounding.
+    /// Whether any set of cells could have these mean statistics, up to rounding.
     fn is_possible(means: Statistics) -> bool;
 
     /// Restates `sums` about the parameters of `next`. Only statistics that are taken about the
@@ -56,13 +56,13 @@ pub trait Family: Censored {
         [sums.first, sums.second]
     }
 
-    /// The expected count that keeps a parameter from an end of its range, if it can reach one.
+    /// The expected count that keeps a parameter off its boundary, if it can reach one.
     fn evidence(&self, _sums: Sums) -> f64 {
         f64::INFINITY
     }
 }
 
-/// What a distribution says of a cell that is known only to lie in `low..=high`, within its support.
+/// What a distribution says of a cell known only to lie in `low..=high`, within its support.
 pub trait Censored: Distribution {
     /// The distribution of such a cell's value.
     fn truncated(&self, low: f64, high: f64, scale: f64) -> Truncated;
@@ -74,19 +74,19 @@ pub trait Censored: Distribution {
 
 /// A distribution with no sufficient statistics, which is estimated from its log-density alone.
 pub trait Smooth: Censored {
-    /// A change in a parameter, or in the log of a positive one, that is of the size of the
-    /// distribution's own features.
+    /// The natural unit of a parameter, or of its log if it is positive: a change of this size
+    /// moves the distribution by about its own spread.
     fn unit(&self, _parameter: usize) -> f64 {
         1.0
     }
 
-    /// What keeps a family that can spike from doing so.
+    /// The bound on a parameter that prevents spikes, if the family can have them.
     fn floor(_bounds: Bounds) -> Option<Floor> {
         None
     }
 }
 
-/// The limit on the parameter of this index.
+/// A bound on one parameter: the parameter's index, and the limit.
 pub enum Floor {
     AtLeast(usize, f64),
     AtMost(usize, f64),
@@ -107,7 +107,7 @@ pub enum Domain {
     /// Any number. The next parameter is the scale about it.
     Centre,
     Positive,
-    /// Positive, with a ceiling at which the family is all but its limit.
+    /// Positive, up to a ceiling at which the family is practically its limiting distribution.
     UpTo(f64),
     NonNegative,
     Probability,
@@ -124,21 +124,21 @@ pub enum Support {
     Real,
     Positive,
     NonNegative,
-    /// Between 0 and 1, without those.
+    /// Strictly between 0 and 1.
     Share,
     Counts,
-    /// Counts up to the scale.
+    /// Counts up to the number of trials.
     Successes,
     Levels,
 }
 
-/// The number of each row that a family needs beside the cell.
+/// The covariate that a family needs beside each cell. `One` means that it needs none.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
     One,
     Exposure,
     Trials,
-    /// The time from which a lifetime was observed. No family reads it, but its window starts there.
+    /// The time from which a lifetime was observed. No family reads it: it truncates the lifetime.
     Entry,
 }
 
@@ -165,7 +165,7 @@ pub struct Point {
     pub derived: f64,
 }
 
-/// Two sufficient statistics. They may be taken about the current parameters, to keep their digits.
+/// Two sufficient statistics. They may be centred on the current parameters, for precision.
 pub type Statistics = [f64; 2];
 
 /// Statistics summed over rows, with the weight of those rows.
@@ -181,10 +181,11 @@ pub struct Sums {
 pub struct Bounds<'a> {
     /// For each parameter, whether it is fixed.
     pub fixed: &'a [bool],
-    /// The least standard deviation in the column's units, and as a share of its typical value.
+    /// The least standard deviation, in the column's units.
     pub least_deviation: f64,
+    /// The same, as a share of the column's typical value.
     pub least_relative_deviation: f64,
-    /// What a Newton step is cut to, from 0 to 1.
+    /// The factor, from 0 to 1, that shortens a Newton step.
     pub step_length: f64,
 }
 
@@ -194,13 +195,13 @@ pub fn times_log(count: f64, log: f64) -> f64 {
     if count > 0.0 { count * log } else { 0.0 }
 }
 
-/// `count` times the rise in a log, where a count too small to matter may meet a parameter of 0.
+/// `count` times the rise in a log. Gives 0 where a negligible count meets a parameter of 0.
 pub fn gain_in_log(count: f64, old_log: f64, new_log: f64) -> f64 {
     Some(count * (new_log - old_log)).filter(|gain| gain.is_finite()).unwrap_or(0.0)
 }
 
-/// The slope of a `log_probability` in a `shape` that is the mean of a gamma. It is what censoring
-/// adds to the mean of that shape's statistic.
+/// The derivative of `log_probability` in a gamma or beta `shape`, by central differences. It is
+/// what censoring adds to the mean of that shape's sufficient statistic.
 pub fn slope_in_shape(shape: f64, log_probability: impl Fn(f64) -> f64) -> f64 {
     let step = 1e-4 * shape.min(shape.sqrt());
     (log_probability(shape + step) - log_probability(shape - step)) / (2.0 * step)

@@ -1,4 +1,4 @@
-//! Fits a mixture of independent columns, and reports what the data do not settle.
+//! Fits a mixture of independent columns, and warns of what the data do not identify.
 
 use super::candidates::Choice;
 use super::distribution::Families;
@@ -112,7 +112,8 @@ impl FamilyProblem {
         warnings.into_iter().flatten().collect()
     }
 
-    /// A component that never fails is a fair answer, unless the labels made it so.
+    /// Warns of an unbounded term, such as a component that never fails. With all rows labelled,
+    /// that is an error.
     fn check_bounds(
         &self,
         optimum: &Optimum<FamilyModel>,

@@ -23,8 +23,8 @@ use crate::numeric::arg_max;
 
 impl Mixture<Families> {
     /// Lays out rows to rank by density. The probability of an interval is not on the scale of a
-    /// density, so a censored cell is put at its point nearest to the column's mean: the least odd
-    /// that it could be.
+    /// density, so a censored cell is put at its point nearest to the column's mean, which is the
+    /// least outlying value that it could have.
     pub(super) fn uncensored(
         &self,
         mut observed: Observed,
@@ -49,7 +49,7 @@ impl Mixture<Families> {
         Slots::lay_out(variables, &observed, weights, None)
     }
 
-    /// The cells of a batch, and with membership columns whether each row has all of those.
+    /// The cells of a batch and, if there are membership columns, whether each row has them all.
     fn observe(
         &self,
         batch: Batch,
@@ -63,7 +63,7 @@ impl Mixture<Families> {
     }
 
     /// The type and a typical value of each covariate.
-    fn sides(&self) -> Vec<(ColumnType, f64)> {
+    fn covariates(&self) -> Vec<(ColumnType, f64)> {
         let columns = &self.components.layout.columns;
         let scales = columns.scales.iter().map(|&scale| f64::from(scale != Scale::Entry));
         let numbers = scales.chain(columns.running_code.map(|running| running + 1.0));
@@ -102,7 +102,7 @@ impl Predict for Mixture<Families> {
             }
         };
         let heaviest = layout.of_component(arg_max(self.weights.iter().copied()));
-        // Censored counts can take long to sum.
+        // The sums over a censored count's values can be long, and grow with its spread.
         let counts = layout.terms.iter().filter(|term| term.kind.info().scale == Scale::Exposure);
         let count_cost: f64 = counts.map(|term| families.moments(term).0.sqrt().min(1e4)).sum();
         let (components, width) = (layout.components, layout.width());
@@ -113,7 +113,13 @@ impl Predict for Mixture<Families> {
             .sum();
         Schema {
             input: Input::Cells(
-                layout.variables().iter().zip(heaviest).map(column).chain(self.sides()).collect(),
+                layout
+                    .variables()
+                    .iter()
+                    .zip(heaviest)
+                    .map(column)
+                    .chain(self.covariates())
+                    .collect(),
             ),
             components,
             outputs: &[

@@ -44,21 +44,21 @@ impl Variable {
     }
 }
 
-/// The columns of a row, in their order: the variables, the scales, any event, and any membership columns.
+/// A row's columns, in order: the variables, the scales, any event, and any membership columns.
 #[derive(Debug)]
 pub struct Columns {
     pub variables: Vec<Variable>,
     /// The scales that have a column: the exposure, the trials, and then the entry.
     pub scales: Vec<Scale>,
-    /// The variable that is a lifetime, if one alone can be. An event or an entry is about it.
+    /// The variable that is the lifetime, if only one can be. Event and entry columns refer to it.
     pub lifetime: Option<usize>,
-    /// Where there is an event column: its value for a time that is still running. One more means observed.
+    /// The event column's code, if any, for a censored time. That code plus 1 means observed.
     pub running_code: Option<f64>,
-    /// The count that is added to every level of a flag or a category.
+    /// The pseudo-count that is added to every level of a flag or a category.
     pub smoothing: f64,
 }
 
-/// The lifetime is the one column of times, or failing that the one that can be censored at all.
+/// The lifetime is the only column of times or, if there is none, the only censorable column.
 pub fn lifetime_among(variables: &[Variable]) -> Option<usize> {
     let with = |test: &dyn Fn(&FamilyKind) -> bool| -> Vec<usize> {
         (0..variables.len()).filter(|&column| variables[column].kinds.iter().all(test)).collect()
@@ -86,7 +86,7 @@ impl Columns {
 
     pub fn is_truncated(&self, column: usize) -> bool {
         self.variables[column].truncation.is_some()
-            || self.lifetime == Some(column) && self.side(Scale::Entry).is_some()
+            || self.lifetime == Some(column) && self.covariate(Scale::Entry).is_some()
     }
 
     pub fn has_truncation(&self) -> bool {
@@ -102,18 +102,18 @@ impl Columns {
         if variable.is_discrete() { (low.ceil(), high.floor()) } else { (low, high) }
     }
 
-    /// The entry among the `given` values of the covariates.
+    /// The entry time among the `given` covariates, or `f64::MIN` if there is none.
     pub fn entry(&self, given: &[f64]) -> f64 {
-        self.side(Scale::Entry).map_or(f64::MIN, |side| given[side])
+        self.covariate(Scale::Entry).map_or(f64::MIN, |at| given[at])
     }
 
-    /// The exposure or trials of `kind` among those.
+    /// The exposure or trials that `kind` needs among the `given` covariates, or else 1.
     pub fn scale(&self, kind: FamilyKind, given: &[f64]) -> f64 {
-        self.side(kind.info().scale).map_or(1.0, |side| given[side])
+        self.covariate(kind.info().scale).map_or(1.0, |at| given[at])
     }
 
-    /// The place of `scale` among the covariates.
-    pub fn side(&self, scale: Scale) -> Option<usize> {
+    /// The index of `scale` among the covariates.
+    pub fn covariate(&self, scale: Scale) -> Option<usize> {
         self.scales.iter().position(|&other| other == scale)
     }
 }
@@ -157,7 +157,7 @@ impl Term {
         parameters[(at - self.values.start) % parameters.len()].1
     }
 
-    /// A change in the parameter at `at` that is of the size of the distribution's own features.
+    /// The natural unit of the parameter at `at`: the size of a change that matters.
     pub fn unit(&self, at: usize, values: &[f64]) -> f64 {
         match self.domain(at) {
             Domain::Location => values[at + 1].sqrt(),

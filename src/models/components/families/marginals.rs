@@ -43,7 +43,7 @@ impl Marginals for Mixture<Families> {
         }
     }
 
-    /// Under truncation it is that of a recorded row, so that it can be laid over the rows.
+    /// Under truncation this is conditional on being recorded, so it can be drawn over the rows.
     fn likelihood(&self, component: usize, column: usize, cell: Observation) -> f64 {
         let (families, columns) = (&self.components, &self.components.layout.columns);
         let (low, high) = columns.window(column, cell.entry);
@@ -86,15 +86,16 @@ impl Marginals for Mixture<Families> {
 
     /// Counts are per unit of exposure, and successes per trial.
     fn support(&self, component: usize, column: usize) -> Vec<(f64, f64)> {
-        /// The draws that stand for a family, and the count at which a rate shows its spread.
+        /// The number of draws that represent a family.
         const DRAWS: usize = 1000;
+        /// The expected count, or the trials, at which a rate is drawn so that its spread shows.
         const COUNT: f64 = 20.0;
         let (families, term) = (&self.components, self.term(component, column));
         let info = term.kind.info();
         if term.kind == FamilyKind::Gaussian {
             return normal_support(families.moments(term)).collect();
         }
-        let scale = match families.layout.columns.side(info.scale).map(|_| info.scale) {
+        let scale = match families.layout.columns.covariate(info.scale).map(|_| info.scale) {
             Some(Scale::Exposure) => {
                 COUNT / families.column_mean(column, &self.weights).max(1e-100)
             }
@@ -105,7 +106,7 @@ impl Marginals for Mixture<Families> {
         let draw = |_| (term.family().draw(families.of(term), None, scale, random) / scale, 1.0);
         let mut support = Vec::from_iter((0..DRAWS).map(draw));
         if !info.support.is_discrete() && term.kind != FamilyKind::Never {
-            // Each draw stands for the values back to the one before it, so quantiles carry no noise.
+            // Each draw gets the mass since the previous draw, so quantiles carry no noise.
             support.sort_by(|a, b| a.0.total_cmp(&b.0));
             let mut low = f64::NEG_INFINITY;
             for (value, mass) in &mut support {

@@ -1,4 +1,4 @@
-//! One number of components of independent columns, as the mixture sees them.
+//! A given number of components of independent columns: their statistics, M-step and prior.
 
 use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
@@ -17,12 +17,12 @@ use crate::numeric::dot;
 
 /// A term with less than this share of the weight has nothing to learn from.
 const NEGLIGIBLE: f64 = 1e-30;
-/// The chance or rate that a value of 0 is softened to.
+/// The probability or rate that a value of 0 is softened to.
 const SLIGHT: f64 = 1e-12;
 
 /// What is known of one variable's training cells.
 pub struct Profile {
-    /// The summary of the values that stand in for the cells.
+    /// The summary of the cells' point values, which include one for each censored cell.
     pub summary: ColumnSummary,
     pub least_deviation: f64,
     /// Whether every cell could be 0.
@@ -69,7 +69,7 @@ pub struct Shared {
     pub initial: PerParameter<Option<f64>>,
     /// Whether each parameter of the largest candidate is fixed.
     pub fixed: PerParameter<bool>,
-    /// The rows to search on as points, made when a start first needs them.
+    /// The rows of the search, embedded as points when a start first needs them.
     pub embedding: OnceLock<Embedding>,
 }
 
@@ -93,7 +93,7 @@ impl<'a> FamilyModel<'a> {
         Self { layout, shared, rounding_variances, step_length: 1.0, counts_unrecorded: true }
     }
 
-    /// The term's sums, with the made-up counts of any smoothing.
+    /// The term's sums, with the pseudo-counts of any smoothing.
     pub fn sums<'s>(&self, term: &Term, statistics: &'s [f64]) -> Cow<'s, [f64]> {
         let (mut sums, smoothing) =
             (Cow::from(&statistics[term.sums.clone()]), self.layout.columns.smoothing);
@@ -117,7 +117,7 @@ impl<'a> FamilyModel<'a> {
         Bounds { step_length: self.step_length, ..bounds }
     }
 
-    /// Whether an M-step would leave the term at these `bounds`.
+    /// Whether an M-step would leave the term on the floor that these `bounds` set.
     pub fn is_held_by(
         &self,
         bounds: Bounds,
@@ -215,7 +215,7 @@ impl ComponentModel for FamilyModel<'_> {
             let step =
                 term.family().m_step(&self.sums(term, statistics), self.bounds(term), parameters);
             gain += step.gain;
-            // A constant column has the same floor in every component, and so sways nothing.
+            // A constant column is on the same floor in every component, which is no collapse.
             next.floored[term.component] |= step.is_floored
                 && !profile.summary.is_constant()
                 && self.rounding_variances.is_empty();
@@ -236,18 +236,18 @@ impl ComponentModel for FamilyModel<'_> {
         &expected.population.unrecorded
     }
 
-    /// Smoothing is a Dirichlet prior. A chance of 0 is fixed or only a start, and has no part in it.
+    /// Smoothing is a Dirichlet prior. Zero probabilities (fixed or initial ones) are left out.
     fn log_prior(&self, families: &Families) -> f64 {
         let smoothing = self.layout.columns.smoothing;
         let smoothed =
             self.layout.terms.iter().filter(|term| smoothing > 0.0 && term.kind.is_smoothed());
-        let chances = smoothed.flat_map(|term| {
+        let probabilities = smoothed.flat_map(|term| {
             let failure = (!term.is_categorical()).then(|| 1.0 - families.of(term)[0]);
             families.of(term).iter().copied().chain(failure)
         });
-        chances
-            .filter(|&chance| chance > 0.0)
-            .fold(0.0, |sum, chance| sum + smoothing * chance.ln())
+        probabilities
+            .filter(|&probability| probability > 0.0)
+            .fold(0.0, |sum, probability| sum + smoothing * probability.ln())
     }
 
     fn is_floored(&self, families: &Families, cluster: usize) -> bool {

@@ -29,7 +29,7 @@ impl Readings {
 #[derive(Clone, Default)]
 pub struct Observed {
     pub variables: Vec<Readings>,
-    /// The covariates. A missing cell, in a row that does not need it, is 0, and a missing entry `f64::MIN`.
+    /// The covariates. A missing exposure or trials is 0, and a missing entry is `f64::MIN`.
     pub scales: Vec<(Scale, Vec<f64>)>,
     /// The columns of the membership design, if the weights have one.
     pub membership: Vec<Vec<f64>>,
@@ -56,7 +56,7 @@ impl Observed {
             .map_or(f64::MIN, |(_, values)| values[row])
     }
 
-    /// Adds the columns of a membership `design`, if there is one. Gives whether each row has them all.
+    /// Adds the columns of any membership `design`. Returns whether each row has them all.
     pub fn add_membership(
         &mut self,
         design: Option<&Design>,
@@ -74,7 +74,7 @@ impl Observed {
         self.variables.iter().any(|readings| !readings.lows.is_empty())
     }
 
-    /// Every list of numbers that tells one row from another.
+    /// Every column of numbers. Rows that agree in all of them are equal, and can be merged.
     pub fn lists(&self) -> Vec<&[f64]> {
         let cells = self
             .variables

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::embedding::stand_ins;
+use super::embedding::point_values;
 use super::existence::Extent;
 use super::family::Scale;
 use super::layout::{Columns, ParameterLayout, PerParameter, Variable};
@@ -24,7 +24,7 @@ use crate::models::warning::Warning;
 pub struct FamilyRequest {
     pub columns: Arc<Columns>,
     pub sizes: Sizes,
-    /// The initial values and the fixed mask are empty, or have an entry for each parameter of the one size.
+    /// The initial values and fixed flags: empty, or one for each parameter of the only size.
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
     pub membership: Option<MembershipRequest>,
@@ -41,7 +41,7 @@ pub struct FamilyProblem {
     pub(super) subsample: Option<Rows>,
     /// The merged rows' cells and weights, where some are censored.
     pub(super) censored: Option<(Observed, Vec<f64>)>,
-    /// Equal rows are merged. For each that is left, the first input row that it stands for.
+    /// For each merged row, the first input row that it stands for.
     pub(super) input_rows: Vec<usize>,
     pub(super) most_trials: f64,
     /// The floors of a regularised fit, by column.
@@ -76,7 +76,7 @@ impl FamilyProblem {
             Ok(membership)
         };
         let membership = membership.map(read).transpose()?;
-        // Rows with a number of their own are never equal.
+        // An extra column of row numbers keeps equal rows from being merged.
         let numbers = (options.needs_each_row())
             .then(|| Vec::from_iter((0..batch.table.rows).map(|row| row as f64)));
         let lists = Vec::from_iter(observed.lists().into_iter().chain(numbers.as_deref()));
@@ -107,7 +107,7 @@ impl FamilyProblem {
             60 * sizes.most() * variables.len(),
             options.settings.seed,
         );
-        // Equal rows are the rule among counts and categories, and leave room for as many components.
+        // Counts and categories often repeat, so each distinct row may have its own component.
         match (largest.has_whole_start(), variables.iter().all(Variable::is_discrete)) {
             (true, _) => {}
             (_, false) => sizes.limit_to(&rows)?,
@@ -147,7 +147,7 @@ fn profile(
     column: usize,
 ) -> Profile {
     let summary =
-        ColumnSummary::of(&stand_ins(rows, slots, variable, column), Some(rows.weights()));
+        ColumnSummary::of(&point_values(rows, slots, variable, column), Some(rows.weights()));
     let is_boolean =
         (0..batch.table.rows).any(|row| matches!(batch.column(column).cell(row), Cell::Boolean(_)));
     Profile {
@@ -158,8 +158,8 @@ fn profile(
     }
 }
 
-/// A level with no initial chance in any component would make its rows impossible. Unless it is
-/// fixed so, it gets a small one.
+/// A level whose initial probability is 0 in every component would make its rows impossible. So,
+/// unless they are fixed, that column's initial probabilities are blended with a little of uniform.
 fn admit_every_level(layout: &ParameterLayout, initial: &mut [Option<f64>], fixed: &[bool]) {
     for first in layout.of_component(0).iter().filter(|term| term.is_categorical()) {
         let terms = layout.of_column(first.column);
@@ -172,13 +172,13 @@ fn admit_every_level(layout: &ParameterLayout, initial: &mut [Option<f64>], fixe
                 initial[term.values.clone()]
                     .iter_mut()
                     .flatten()
-                    .for_each(|chance| *chance = 0.999 * *chance + even);
+                    .for_each(|probability| *probability = 0.999 * *probability + even);
             }
         }
     }
 }
 
-/// The bytes of the table and its blocks, the starts' clusters, and the runs that are alive at once.
+/// The bytes of the table and its blocks, the starts' clusters, and the runs alive at once.
 fn working_bytes(variables: &[Variable], sizes: &Sizes, rows: usize) -> f64 {
     let per_component: usize = variables.iter().map(|variable| 12 + variable.levels.len()).sum();
     let (most, width, rows) = (sizes.most() as f64, variables.len() as f64, rows as f64);

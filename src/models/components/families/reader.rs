@@ -14,12 +14,12 @@ use crate::models::warning::Warning;
 const LARGEST_COUNT: f64 = 1e12;
 
 impl Observed {
-    /// The cells of `batch`, and a warning of the levels that `columns` lack, which count as missing.
+    /// The cells of `batch`, and a warning of levels that `columns` lack, which count as missing.
     pub fn read(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<(Self, Vec<Warning>)> {
-        let (mut observed, mut unseen) = (Self::sides(columns, batch, purpose)?, Vec::new());
+        let (mut observed, mut unseen) = (Self::covariates(columns, batch, purpose)?, Vec::new());
         for column in 0..columns.variables.len() {
             let readings =
-                Reader { columns, batch, purpose }.cells(column, &observed, &mut unseen)?;
+                Reader { columns, batch, purpose }.read(column, &observed, &mut unseen)?;
             observed.variables.push(readings);
         }
         Ok((observed, Vec::from_iter(Warning::about(unseen, Warning::UnseenLevels))))
@@ -28,14 +28,14 @@ impl Observed {
     /// Reads one variable as if it were the only one.
     pub fn read_one(columns: &Columns, batch: Batch, column: usize) -> Result<Self> {
         let (purpose, unseen) = (Purpose::Predict, &mut Vec::new());
-        let sides = Self::sides(columns, batch, purpose)?;
-        let readings = Reader { columns, batch, purpose }.cells(column, &sides, unseen)?;
-        Ok(Self { variables: vec![readings], ..sides })
+        let covariates = Self::covariates(columns, batch, purpose)?;
+        let readings = Reader { columns, batch, purpose }.read(column, &covariates, unseen)?;
+        Ok(Self { variables: vec![readings], ..covariates })
     }
 
-    fn sides(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<Self> {
+    fn covariates(columns: &Columns, batch: Batch, purpose: Purpose) -> Result<Self> {
         let reader = Reader { columns, batch, purpose };
-        let read = |(side, &scale): (usize, &Scale)| Ok((scale, reader.scales(side, scale)?));
+        let read = |(at, &scale): (usize, &Scale)| Ok((scale, reader.scales(at, scale)?));
         let scales = columns.scales.iter().enumerate().map(read).collect::<Result<_>>()?;
         Ok(Self { variables: Vec::new(), scales, membership: Vec::new() })
     }
@@ -57,7 +57,7 @@ pub fn usual_family(column: &Column) -> FamilyKind {
             Cell::Text(_) => words += 1,
         }
     }
-    // A few words among numbers are mistakes, which reading the cells will point at.
+    // A few words among numbers are mistakes, which are reported when the cells are read.
     match (is_boolean, words > numbers) {
         (true, _) => FamilyKind::Bernoulli,
         (_, true) => FamilyKind::Categorical,
@@ -72,7 +72,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn scales(&self, side: usize, scale: Scale) -> Result<Vec<f64>> {
+    fn scales(&self, at: usize, scale: Scale) -> Result<Vec<f64>> {
         let (variables, batch) = (&self.columns.variables, self.batch);
         let users: Vec<_> =
             (0..variables.len()).filter(|&column| variables[column].needs(scale)).collect();
@@ -80,7 +80,7 @@ impl Reader<'_> {
             self.purpose == Purpose::Impute
                 || users.iter().any(|&user| batch.column(user).cell(row) != Cell::Missing)
         };
-        let (column, is_trials) = (variables.len() + side, scale == Scale::Trials);
+        let (column, is_trials) = (variables.len() + at, scale == Scale::Trials);
         let read = |(row, &value): (usize, &f64)| {
             let problem = match value {
                 _ if scale == Scale::Entry && value.abs() > 1e100 => CellProblem::TooLarge(value),
@@ -103,11 +103,11 @@ impl Reader<'_> {
         batch.numbers(column)?.iter().enumerate().map(read).collect()
     }
 
-    fn cells(&self, column: usize, sides: &Observed, unseen: &mut Vec<String>) -> Result<Readings> {
+    fn read(&self, column: usize, scales: &Observed, unseen: &mut Vec<String>) -> Result<Readings> {
         let variable = &self.columns.variables[column];
         match variable.is_categorical() {
             true => Ok(Readings::exact(variable.levels.read(self.batch.column(column), unseen))),
-            false => self.numbers(column, sides),
+            false => self.numbers(column, scales),
         }
     }
 
@@ -192,7 +192,7 @@ fn check(
             return Ok(None);
         }
     }
-    // One component that can give the cell is enough.
+    // It is enough that the cell is possible under one component.
     let mut problems =
         variable.kinds.iter().map(|&kind| problem(kind, interval, scale(kind.info().scale)));
     match problems.next().flatten() {

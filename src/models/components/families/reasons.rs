@@ -1,5 +1,5 @@
-//! The cells that make a row odd. Columns are independent within a component, so the other cells
-//! only say which component the row is in.
+//! The cells that make a row an outlier. Columns are independent within a component, so the other
+//! cells only say which component the row is in.
 
 use super::distribution::Families;
 use super::family::{Scale, Support};
@@ -14,7 +14,7 @@ use crate::models::scoring::reasons::{
 };
 use crate::numeric::arg_max;
 
-/// Stands in for a lower log-density, so that it can be taken off a sum again.
+/// Log-densities are clamped to this, so that one can be subtracted from a sum again.
 const LEAST_LOG: f64 = -1e6;
 
 impl Mixture<Families> {
@@ -64,7 +64,8 @@ impl Mixture<Families> {
     }
 }
 
-/// A cell that is judged by the rest of its row. Its methods take the components' `log_weights` without it.
+/// A cell that is judged by the rest of its row. The `log_weights` that its methods take are the
+/// components' log-joints without this cell.
 struct LeftOutCell<'a> {
     mixture: &'a Mixture<Families>,
     slots: &'a Slots,
@@ -87,20 +88,20 @@ impl LeftOutCell<'_> {
         self.slots.cells(self.block, self.column, self.term(component).kind).scales[self.row]
     }
 
-    /// The chances of the column's levels, if it has any.
-    fn chances(&self, log_weights: &[f64]) -> Option<LevelProbabilities> {
+    /// The probabilities of the column's levels, if it has any.
+    fn levels(&self, log_weights: &[f64]) -> Option<LevelProbabilities> {
         (self.term(0).kind.info().support == Support::Levels).then(|| {
-            let (total, mut chances) =
+            let (total, mut levels) =
                 (log_sum(log_weights.iter().copied()), LevelProbabilities::default());
             let weights = log_weights.iter().map(|log| (log - total).exp()).enumerate();
-            chances.mix(weights.map(|(k, weight)| (weight, self.parameters(k))));
-            chances
+            levels.mix(weights.map(|(k, weight)| (weight, self.parameters(k))));
+            levels
         })
     }
 
     fn expected(&self, log_weights: &[f64]) -> f64 {
-        if let Some(chances) = self.chances(log_weights) {
-            return chances.likeliest(usize::MAX) as f64;
+        if let Some(levels) = self.levels(log_weights) {
+            return levels.likeliest(usize::MAX) as f64;
         }
         weighted_mean(log_weights.iter().copied(), |k| {
             let window = self
@@ -114,7 +115,7 @@ impl LeftOutCell<'_> {
         })
     }
 
-    /// `None` for a missing cell. It uses `log_weights` up.
+    /// `None` for a missing cell. Overwrites `log_weights`.
     fn surprise(&self, log_weights: &mut [f64]) -> Option<f64> {
         let cells = self.slots.cells(self.block, self.column, self.term(0).kind);
         let value = cells.values[self.row];
@@ -123,18 +124,18 @@ impl LeftOutCell<'_> {
             let info = self.term(k).kind.info();
             (info.support, info.scale) == (Support::Successes, Scale::One)
         };
-        if let Some(chances) = self.chances(log_weights) {
-            return Some(chances.surprise(value as usize));
+        if let Some(levels) = self.levels(log_weights) {
+            return Some(levels.surprise(value as usize));
         } else if (0..log_weights.len()).all(is_flag) {
-            let (chance, mut chances) = (self.expected(log_weights), LevelProbabilities::default());
+            let (success, mut levels) = (self.expected(log_weights), LevelProbabilities::default());
             return Some(
-                chances.mix([(1.0, [1.0 - chance, chance])].into_iter()).surprise(value as usize),
+                levels.mix([(1.0, [1.0 - success, success])].into_iter()).surprise(value as usize),
             );
         }
         let total = log_sum(log_weights.iter().copied());
         let log_tails =
             |k: usize| self.term(k).family().log_tails(self.parameters(k), bounds, self.scale(k));
-        // A tail is at most 1, so a component far below the likeliest one's term adds nothing.
+        // A tail probability is at most 1, so skip components far below the likeliest one's term.
         let likeliest = arg_max(log_weights.iter().copied());
         log_weights[likeliest] += log_tails(likeliest);
         let least = log_weights[likeliest] - NEGLIGIBLE;

@@ -12,7 +12,7 @@ use crate::data::{BLOCK_ROWS, Block, Rows};
 #[derive(Clone, Default)]
 pub struct Slots {
     scales: Vec<(Scale, usize)>,
-    /// For each variable, where its lows are, with its highs next.
+    /// For each variable, the column of its censored cells' lower ends. The upper ends come next.
     lows: Vec<Option<usize>>,
     /// For each variable and each of its families, where the derived numbers are.
     derived: Vec<Vec<(FamilyKind, usize)>>,

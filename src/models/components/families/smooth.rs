@@ -1,8 +1,8 @@
 //! The M-step of a family that has no sufficient statistics: one Newton step.
 //!
-//! Its sums are the cells' weight, and then by how much their log-density is higher at each point
-//! of a stencil around the parameters. Those give the gradient and the Hessian by differences, for
-//! exact, censored and truncated cells alike. The run shortens a step that would not climb.
+//! The sums are the cells' weight, and then the rise in their log-density at each point of a
+//! stencil around the parameters. Finite differences of those give the gradient and the Hessian,
+//! for exact, censored and truncated cells alike. The run shortens a step that would not climb.
 
 use nalgebra::DMatrix;
 
@@ -91,7 +91,7 @@ fn differences(rises: &[f64], count: usize) -> (Vec<f64>, DMatrix<f64>) {
     (gradient.collect(), hessian / (STEP * STEP))
 }
 
-/// The Newton step within `room`, which is the least and the greatest distance of each coordinate.
+/// The Newton step within `room`, which holds each coordinate's least and greatest move.
 fn bounded_step(gradient: &[f64], hessian: &DMatrix<f64>, room: &[[f64; 2]]) -> Option<Vec<f64>> {
     let is_blocked = |at: usize, way: f64| room[at][usize::from(way > 0.0)] == 0.0;
     let mut free = Vec::from_iter((0..gradient.len()).filter(|&at| !is_blocked(at, gradient[at])));
@@ -160,14 +160,14 @@ impl<F: Smooth> VectorisedFamily for Vectorised<F, ByNewton> {
         }
     }
 
-    /// Minus the log of the chance to be recorded is at least its tangent, which is linear in that chance.
+    /// Bounds `-ln p` from below by its tangent, where `p` is the probability of being recorded.
     fn add_unrecorded(&self, parameters: &[f64], rows: Unrecorded, sums: &mut [f64]) {
-        let chance = |member: &F| log_probability(member, rows.window, rows.scale);
-        let here = chance(&F::new(parameters));
+        let log_recorded = |member: &F| log_probability(member, rows.window, rows.scale);
+        let here = log_recorded(&F::new(parameters));
         if rows.recorded > 0.0 || rows.missing > 0.0 {
             sums[0] += rows.missing;
             for (sum, neighbour) in sums[1..].iter_mut().zip(stencil::<F>(parameters)) {
-                let rise = chance(&neighbour) - here;
+                let rise = log_recorded(&neighbour) - here;
                 *sum += rows.missing * rise - rows.recorded * rise.exp_m1();
             }
         }
@@ -206,7 +206,7 @@ impl<F: Smooth> VectorisedFamily for Vectorised<F, ByNewton> {
         }
     }
 
-    /// Updates ask for this, and take no family that has Newton steps.
+    /// Only updates call this, and they refuse families that take Newton steps.
     fn gain(&self, _: &[f64], _: &[f64], _: &[f64]) -> f64 {
         0.0
     }

@@ -1,4 +1,4 @@
-//! What the starts of a mixture need to know of independent columns. No family has a start of its own.
+//! What starts need to know of independent columns. No family has a start of its own.
 
 use super::distribution::Families;
 use super::embedding::embed;
@@ -49,12 +49,12 @@ impl Partitioned for FamilyModel<'_> {
         Mixture { weights: Proportions::new(weights), components }
     }
 
-    /// The unrecorded rows of a pooled fit would draw every cluster to the same place.
+    /// Starts ignore unrecorded rows: under a pooled fit, they would pull all clusters together.
     fn for_starts(&self) -> Self {
         Self { counts_unrecorded: false, ..self.clone() }
     }
 
-    /// EM never moves a chance or a rate off 0, and is slow to move it off next to nothing.
+    /// Blends in the pooled guess: EM is stuck at a probability or rate of 0, and slow near 0.
     fn promoted(&self, families: &Families) -> Families {
         const BLEND: f64 = 1e-3;
         let mut promoted = families.clone();

@@ -1,4 +1,4 @@
-//! The chance that a row's lifetime outlasts a given time.
+//! The probability that a row's lifetime outlasts a given time.
 
 use super::distribution::Families;
 use super::slots::Slots;
@@ -9,8 +9,8 @@ use crate::models::mixture::{Components, Mixture, Scratch};
 use crate::models::scoring::matrix::Matrix;
 
 impl Mixture<Families> {
-    /// The chance of a lifetime in `column` above `horizon`, given all of each row's cells. A
-    /// censored lifetime, or else the row's entry, is survival so far.
+    /// The probability of a lifetime in `column` above `horizon`, given all of each row's cells. It
+    /// is conditional on survival to the censoring time, or else to the row's entry.
     pub(super) fn survival(
         &self,
         (slots, rows): (&Slots, &Rows),
@@ -19,7 +19,7 @@ impl Mixture<Families> {
     ) -> Result<Vec<f64>, Halt> {
         let (families, layout) = (&self.components, &self.components.layout);
         let row_cost = 3.0 * families.row_cost(slots);
-        let chances = Matrix::by_position(
+        let probabilities = Matrix::by_position(
             rows,
             1,
             row_cost,
@@ -38,17 +38,17 @@ impl Mixture<Families> {
                         let log = |low| {
                             term.family().log_probability(families.of(term), (low, high), 1.0)
                         };
-                        let chance = match cells.values[row] {
+                        let probability = match cells.values[row] {
                             time if time.is_nan() => (log(low.max(horizon)) - log(low)).exp(),
                             time => f64::from(time > horizon),
                         };
-                        found.of(term.component)[row] * chance
+                        found.of(term.component)[row] * probability
                     });
                     *out = parts.sum::<f64>().min(1.0);
                 }
                 Ok(())
             },
         )?;
-        Ok(chances.in_input_order(rows).cells)
+        Ok(probabilities.in_input_order(rows).cells)
     }
 }

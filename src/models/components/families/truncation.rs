@@ -1,7 +1,7 @@
 //! Truncation and late entry: a row was recorded only if its cells lay in a window.
 //!
-//! A row's density is divided by the whole mixture's chance of that. EM takes the rows that were
-//! never recorded as missing data, so the weights are those of the whole population.
+//! A row's density is divided by the mixture's probability of that window. EM takes the rows that
+//! were never recorded as missing data, so the weights are those of the whole population.
 
 use super::distribution::{Families, Population};
 use super::layout::Term;
@@ -11,7 +11,7 @@ use crate::data::Block;
 use crate::models::scoring::reasons::log_sum;
 use crate::numeric::{LOG_ZERO, Random};
 
-/// The draws that are tried for one that falls in its window, before it is found by bisection.
+/// The tries of rejection sampling for a draw in its window. After those, bisection is used.
 const TRIES: usize = 8;
 
 impl Families {
@@ -87,7 +87,7 @@ impl Families {
         }
     }
 
-    /// Adds to `statistics` what a component's unrecorded rows and gaps bring.
+    /// Adds a component's unrecorded rows, and its missing truncated cells, to `statistics`.
     pub(super) fn add_unrecorded(
         &self,
         (slots, block): (&Slots, &Block),
@@ -128,7 +128,7 @@ impl Families {
         (columns.window(term.column, columns.entry(given)), columns.scale(term.kind, given))
     }
 
-    /// The chance that a row of `component` is recorded.
+    /// The probability that a row of `component` is recorded.
     pub(super) fn recorded_share_at(&self, component: usize, given: &[f64]) -> f64 {
         let log_probability = |term: &Term| {
             let (window, scale) = self.window_at(term, given);

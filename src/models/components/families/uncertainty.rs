@@ -1,4 +1,4 @@
-//! Components of independent columns as a point in space, with their likelihood's gradient there.
+//! Components of independent columns as coordinates, with the gradient of their likelihood.
 
 use super::distribution::Families;
 use super::family::Domain;
@@ -89,7 +89,7 @@ impl Curvature for FamilyModel<'_> {
                 self.scale(&fit.components, &fit.weights, first, at)
                     * (fit.components.values[at] - value)
             });
-            // The cap is for an estimate near an end, whose unit is too fine to compare by.
+            // Capped, since an estimate near its boundary has a tiny unit and would dominate.
             offsets.map(|offset| offset.powi(2).min(100.0)).sum::<f64>()
         };
         self.layout.of_component(a).iter().zip(self.layout.of_component(b)).map(of_terms).sum()

@@ -1,7 +1,7 @@
 //! A fitted mixture of independent columns as an online estimator. Its levels stay as they are.
 
 use super::distribution::Families;
-use super::embedding::stand_ins;
+use super::embedding::point_values;
 use super::family::Scale;
 use super::layout::{Columns, PerParameter, Term, Variable};
 use super::model::{FamilyModel, Profile, Shared};
@@ -39,7 +39,7 @@ impl Update for Mixture<Families> {
         for column in
             (0..layout.width()).filter(|&column| !layout.variables()[column].is_discrete())
         {
-            current.wake(column, &shared, &rows, &mut task);
+            current.reactivate(column, &shared, &rows, &mut task);
         }
         let floors = task.state.least_deviations.iter().enumerate();
         shared.profiles = floors.map(|(column, &floor)| current.profile(column, floor)).collect();
@@ -67,12 +67,12 @@ impl Update for Mixture<Families> {
 }
 
 impl Columns {
-    /// What keeps a mixture of these columns from updates, shards and incremental EM.
+    /// Why a mixture of these columns cannot use updates, shards or incremental EM, if so.
     pub fn without_statistics(&self, has_membership: bool) -> Option<WithoutStatistics> {
         let mut kinds = self.variables.iter().flat_map(|variable| &variable.kinds);
         match kinds.find(|kind| kind.family().takes_newton_steps()) {
             Some(kind) => Some(WithoutStatistics::Family(kind.name())),
-            None if self.side(Scale::Entry).is_some() => Some(WithoutStatistics::Entry),
+            None if self.covariate(Scale::Entry).is_some() => Some(WithoutStatistics::Entry),
             None if self.has_truncation() => Some(WithoutStatistics::Truncation),
             None => has_membership.then_some(WithoutStatistics::Membership),
         }
@@ -84,7 +84,7 @@ impl Mixture<Families> {
         self.components.layout.columns.without_statistics(self.weights.logistic.is_some())
     }
 
-    /// The task's cells and their weights. One empty row stands in where there are only statistics.
+    /// The task's cells and their weights. A task with only statistics gets one placeholder row.
     fn read(&self, task: &UpdateTask) -> Result<(Observed, Option<Vec<f64>>, Vec<Warning>)> {
         let columns = &self.components.layout.columns;
         let Some(batch) = task.batch() else {
@@ -99,9 +99,9 @@ impl Mixture<Families> {
         Ok((observed, batch.weights.map(<[f64]>::to_vec), warnings))
     }
 
-    /// Brings back a column of measurements that was constant or never observed, if the task's rows
-    /// show it varying.
-    fn wake(
+    /// Reactivates a continuous column that was constant or never observed, if the task's rows show
+    /// it varying.
+    fn reactivate(
         &mut self,
         column: usize,
         shared: &Shared,
@@ -143,7 +143,7 @@ impl Mixture<Families> {
                 }
             }
             Task::PartialFit { past_objective, .. } => {
-                let cells = stand_ins(rows, &shared.slots, &layout.variables()[column], column);
+                let cells = point_values(rows, &shared.slots, &layout.variables()[column], column);
                 // The mean of a skewed family is a little off the constant that it was fitted to.
                 let constant = cells
                     .iter()

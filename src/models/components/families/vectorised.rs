@@ -1,4 +1,4 @@
-//! A family at work on a block of cells. The loops are written once, here, for every [`Family`].
+//! Runs a family over a block of cells. The loops are written once, here, for every [`Family`].
 
 use std::marker::PhantomData;
 
@@ -18,7 +18,7 @@ pub struct TermStep {
 pub struct Unrecorded {
     pub window: (f64, f64),
     pub scale: f64,
-    /// How many rows there were in all, and how many of those are expected to be recorded.
+    /// The expected number of rows before truncation, and how many of those are recorded.
     pub all: f64,
     pub recorded: f64,
     /// The weight of the recorded rows whose cell is missing.
@@ -64,9 +64,9 @@ pub trait VectorisedDistribution: Sync {
     }
 }
 
-/// How such parameters are estimated. `sums` are the weight of the cells seen, and then the statistics.
+/// How a term is estimated. `sums` are the observed cells' weight, and then the statistics.
 pub trait VectorisedFamily: VectorisedDistribution {
-    /// The length of `sums`, in a column with so many `levels`.
+    /// The length of `sums`, in a column with this number of `levels`.
     fn statistics_len(&self, levels: usize) -> usize;
 
     /// Whether the M-step is one Newton step, whose sums hold only for the present parameters.
@@ -95,7 +95,7 @@ pub trait VectorisedFamily: VectorisedDistribution {
         sums: &mut [f64],
     );
 
-    /// Adds to `sums` the rows that truncation hid, and the gaps that lie within the window.
+    /// Adds to `sums` the rows that truncation hid, and missing cells, which lie within the window.
     fn add_unrecorded(&self, parameters: &[f64], rows: Unrecorded, sums: &mut [f64]);
 
     fn m_step(&self, sums: &[f64], bounds: Bounds, parameters: &mut [f64]) -> TermStep;
@@ -105,12 +105,12 @@ pub trait VectorisedFamily: VectorisedDistribution {
 
     fn gain(&self, from: &[f64], to: &[f64], sums: &[f64]) -> f64;
 
-    /// Whether some cells have these `sums`, whose weight is positive.
+    /// Whether any set of cells could have these `sums`, whose weight is positive.
     fn is_possible(&self, sums: &[f64]) -> bool;
 
     fn gradient(&self, parameters: &[f64], sums: &[f64]) -> Vec<f64>;
 
-    /// The expected count that keeps this parameter from an end of its range.
+    /// The expected count that keeps this parameter off the boundary of its range.
     fn evidence(&self, parameters: &[f64], sums: &[f64], parameter: usize) -> f64;
 }
 
@@ -126,7 +126,7 @@ impl<F, Method> Vectorised<F, Method> {
     pub const NEW: Self = Self(PhantomData);
 }
 
-/// The part of an `interval` that says something of a cell.
+/// `interval` clipped to the support. `None` if that leaves nothing, or the whole support.
 fn narrower<F: Censored>(interval: Option<(f64, f64)>) -> Option<(f64, f64)> {
     clip::<F>(interval?)
         .filter(|&ends| ends != (F::INFO.support.lowest(), F::INFO.support.highest()))
@@ -253,7 +253,7 @@ impl<F: Family> VectorisedFamily for Vectorised<F, Exactly> {
                             scale: scales[lane],
                             derived: derived[lane],
                         });
-                        // A cell outside the support has no share, and NaN for its statistics.
+                        // A cell outside the support has weight 0 and NaN statistics: skip it.
                         let counts = (weight > 0.0) & !value.is_nan();
                         totals[0][lane] += if counts { weight } else { 0.0 };
                         totals[1][lane] += if counts { weight * first } else { 0.0 };
@@ -275,7 +275,7 @@ impl<F: Family> VectorisedFamily for Vectorised<F, Exactly> {
         }
     }
 
-    /// The hidden rows are all of them, less those that are recorded.
+    /// The unrecorded rows are the whole population less the recorded rows.
     fn add_unrecorded(&self, parameters: &[f64], rows: Unrecorded, sums: &mut [f64]) {
         let (member, everywhere) = (F::new(parameters), (f64::NEG_INFINITY, f64::INFINITY));
         for (weight, interval) in

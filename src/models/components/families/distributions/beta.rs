@@ -12,7 +12,7 @@ use crate::numeric::incomplete::{beta_tails, log_beta};
 use crate::numeric::newton_step::concave_step;
 use crate::numeric::truncated::Truncated;
 
-/// Beyond this sum of the shapes, the statistics no longer have the digits to tell it.
+/// The largest `alpha + beta`. Beyond it, the statistics lack the precision to estimate the sum.
 const LARGEST_SUM: f64 = 1e9;
 
 /// The statistics are `ln x` and `ln(1 - x)`.
@@ -124,7 +124,7 @@ impl Family for Beta {
             let is_last = (0..2).all(|at| step[at].abs() <= 1e-6 * shapes[at]);
             let mut tries = tries.filter(|next| next[0].min(next[1]) > 0.0).map(within_floor);
             is_floored = tries.clone().next().is_some_and(|(_, is_floored)| is_floored);
-            // So short a step is safe, and its gain is lost in rounding.
+            // So short a step is taken unchecked: it is safe, and rounding would hide its gain.
             match tries.find(|(next, _)| is_last || best.gain(sums, next) > 0.0) {
                 Some((next, _)) => best = next,
                 None => break,

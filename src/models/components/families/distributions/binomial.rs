@@ -117,7 +117,7 @@ impl<const ONE_TRIAL: bool> Censored for Binomial<ONE_TRIAL> {
         tails(low - 1.0).up_to(tails(high))
     }
 
-    /// A count times its mass is a multiple of the mass of one less, in one trial less.
+    /// Uses `k P(k; n) = n p P(k - 1; n - 1)`, for `k` successes in `n` trials.
     fn truncated(&self, low: f64, high: f64, trials: f64) -> Truncated {
         let [mass, once, twice] = [0.0, 1.0, 2.0]
             .map(|shift| self.log_probability(low - shift, high - shift, trials - shift));

@@ -1,5 +1,5 @@
 //! Categories, where a cell holds its level's index. There is a parameter and a statistic for each
-//! level, so this is a [`VectorisedFamily`] by itself and no `Family`.
+//! level, so this implements [`VectorisedFamily`] directly, not through `Family`.
 
 use crate::models::components::families::cells::Cells;
 use crate::models::components::families::family::{

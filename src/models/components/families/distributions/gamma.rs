@@ -93,9 +93,9 @@ impl Family for Gamma {
                 largest,
             ),
             _ => {
-                let side =
+                let curve =
                     |shape: f64| (shape.digamma() - shape.ln(), shape.trigamma() - shape.recip());
-                solve(side, log_ratio - excess.ln_1p(), largest)
+                solve(curve, log_ratio - excess.ln_1p(), largest)
             }
         };
         if !bounds.fixed[1] {
@@ -149,18 +149,18 @@ impl Censored for Gamma {
     }
 }
 
-/// The shape up to `largest` at which `side`, a rising and concave function given with its
-/// slope, reaches `target`. From below, Newton's method never overshoots such a function.
-fn solve(side: impl Fn(f64) -> (f64, f64), target: f64, largest: f64) -> f64 {
-    if side(largest).0 <= target {
+/// The shape, up to `largest`, at which `curve` reaches `target`. `curve` gives the value and slope
+/// of a rising concave function, which Newton's method never overshoots from below.
+fn solve(curve: impl Fn(f64) -> (f64, f64), target: f64, largest: f64) -> f64 {
+    if curve(largest).0 <= target {
         return largest;
     }
     let mut shape = 0.5 / target.abs().max(0.5 / largest).max(if target > 0.0 { 1.0 } else { 0.0 });
-    while side(shape).0 > target {
+    while curve(shape).0 > target {
         shape /= 2.0;
     }
     for _ in 0..100 {
-        let (value, slope) = side(shape);
+        let (value, slope) = curve(shape);
         let step = (target - value) / slope;
         shape += step.max(0.0);
         if step <= 1e-14 * shape {

@@ -76,7 +76,7 @@ impl Family for Gaussian {
         if bounds.fixed[1] {
             return false;
         }
-        // After a long move the difference is mostly rounding, which must not pass for a collapse.
+        // After a long move of the mean, rounding error dominates and must not look like a spike.
         let rounding = 16.0 * f64::EPSILON * (parameters[0] - self.mean).powi(2);
         let variance = self.squares_about(parameters[0], sums) / sums.weight + rounding;
         let floor = bounds.least_deviation.powi(2);

@@ -21,7 +21,7 @@ pub struct NegativeBinomial {
 }
 
 impl NegativeBinomial {
-    /// The log-probability of `low..=high` with this `size`, at the odds of the member itself.
+    /// The log-probability of `low..=high` with another `size` but the same success probability.
     fn log_between(&self, size: f64, low: f64, high: f64, exposure: f64) -> f64 {
         let (mean, total) = (self.mean * exposure, self.size + self.mean * exposure);
         let tails = |count: f64| match count {
@@ -78,7 +78,7 @@ impl Censored for NegativeBinomial {
         self.log_between(self.size, low, high, exposure)
     }
 
-    /// A count times its mass is a multiple of the mass of one less, at a size of one more.
+    /// `k P(k; size)` is a constant multiple of `P(k - 1; size + 1)`, for a count `k`.
     fn truncated(&self, low: f64, high: f64, exposure: f64) -> Truncated {
         let [mass, once, twice] = [0.0, 1.0, 2.0]
             .map(|shift| self.log_between(self.size + shift, low - shift, high - shift, exposure));

@@ -10,7 +10,7 @@ use crate::models::fitting::simplex;
 use crate::numeric::Random;
 use crate::numeric::truncated::{self, Truncated};
 
-/// A count has the mean rate times exposure. The statistics are the count and the exposure.
+/// A count's mean is the rate times the exposure. The statistics are the count and the exposure.
 #[derive(Clone, Copy)]
 pub struct Poisson {
     rate: f64,

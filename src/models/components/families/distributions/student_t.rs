@@ -18,13 +18,13 @@ pub struct StudentT {
     location: f64,
     scale: f64,
     freedom: f64,
-    /// The log-density at 0 of the standard value.
+    /// The log-density of the z-score at 0.
     log_peak: f64,
     log_scale: f64,
 }
 
 impl StudentT {
-    fn standard(&self, value: f64) -> f64 {
+    fn z_score(&self, value: f64) -> f64 {
         (value - self.location) / self.scale
     }
 
@@ -40,7 +40,7 @@ impl StudentT {
         if t > 0.0 { outer } else { outer.mirrored() }
     }
 
-    /// The mean and variance of the standard value above `low`.
+    /// The mean and variance of the z-score, given that it is above `low`.
     fn moments_above(&self, low: f64) -> (f64, f64) {
         let freedom = self.freedom;
         let hazard = (self.standard_log_density(low) - self.tails(low).above).exp();
@@ -50,8 +50,8 @@ impl StudentT {
         (mean, if freedom > 2.0 { (square - mean * mean).max(0.0) } else { f64::INFINITY })
     }
 
-    /// The mean and variance of the standard value between two ends, by Simpson's rule in `asinh t`.
-    /// The closed forms divide by 0 at one and two degrees of freedom.
+    /// The mean and variance of the z-score between two ends, by Simpson's rule in `asinh t`. The
+    /// closed forms divide by 0 at one and two degrees of freedom.
     fn moments_between(&self, low: f64, high: f64) -> (f64, f64) {
         const STEPS: u32 = 256;
         let (from, to, mode) = (low.asinh(), high.asinh(), 0_f64.clamp(low, high));
@@ -90,10 +90,10 @@ impl Distribution for StudentT {
     }
 
     fn log_density(&self, point: Point) -> f64 {
-        self.standard_log_density(self.standard(point.value)) - self.log_scale
+        self.standard_log_density(self.z_score(point.value)) - self.log_scale
     }
 
-    /// With one degree of freedom or less there is no mean, and the median stands in.
+    /// With one degree of freedom or less there is no mean, so this gives the median.
     fn moments(&self, _: f64) -> (f64, f64) {
         (self.location, self.scale.powi(2) * self.freedom / (self.freedom - 2.0).max(0.0))
     }
@@ -110,11 +110,11 @@ impl Distribution for StudentT {
 
 impl Censored for StudentT {
     fn log_probability(&self, low: f64, high: f64, _: f64) -> f64 {
-        self.tails(self.standard(low)).up_to(self.tails(self.standard(high)))
+        self.tails(self.z_score(low)).up_to(self.tails(self.z_score(high)))
     }
 
     fn truncated(&self, low: f64, high: f64, _: f64) -> Truncated {
-        let (from, to) = (self.standard(low), self.standard(high));
+        let (from, to) = (self.z_score(low), self.z_score(high));
         let (mean, variance) = match (from.is_finite(), to.is_finite()) {
             (true, true) => self.moments_between(from, to),
             (true, false) => self.moments_above(from),

@@ -10,7 +10,7 @@ use crate::numeric::Random;
 use crate::numeric::incomplete::{gamma_tails, log_complement};
 use crate::numeric::truncated::Truncated;
 
-/// The deviation of the log of a time, times the shape: pi over the root of 6.
+/// The standard deviation of a log time, multiplied by the shape: `pi / sqrt(6)`.
 const LOG_DEVIATION: f64 = 1.2825;
 const LARGEST_SHAPE: f64 = 1e6;
 
@@ -38,7 +38,7 @@ impl Distribution for Weibull {
         Self { shape: parameters[0], log_shape: parameters[0].ln(), log_scale: parameters[1].ln() }
     }
 
-    /// The power is Justus's fit of the shape to the coefficient of variation.
+    /// The exponent is Justus's approximation of the shape from the coefficient of variation.
     fn guess(mean: f64, variance: f64) -> Vec<f64> {
         let shape = (variance.sqrt() / mean).powf(-1.086).clamp(0.2, LARGEST_SHAPE);
         vec![shape, mean / libm::tgamma(1.0 + shape.recip())]
@@ -78,7 +78,7 @@ impl Censored for Weibull {
         }
     }
 
-    /// The cumulative hazard of a time is a standard exponential, whose powers have gamma integrals.
+    /// A time's cumulative hazard is a standard exponential, whose powers have gamma integrals.
     fn truncated(&self, low: f64, high: f64, _: f64) -> Truncated {
         let log_moment = |power: f64| {
             let shape = 1.0 + power / self.shape;
