@@ -1,7 +1,7 @@
-//! Independent categorical columns under a Dirichlet prior, as one block of a product.
+//! Independent categorical columns under a Dirichlet prior, as one part of a product.
 //!
-//! A cell is a code: 0 where it is missing, and else its level plus 1. Parameters and statistics are
-//! `[K][codes]`, where the codes of all columns follow one another.
+//! A cell is a code: 0 where it is missing, and else its level plus 1. Parameters and statistics
+//! are `[K][codes]`, where the codes of all columns follow one another.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -20,12 +20,12 @@ use crate::numeric::{Isa, dot, nearest_index};
 /// Where each column's codes lie.
 #[derive(Debug)]
 pub struct Codes {
-    /// The place of each column's code 0, and then the number of all codes.
+    /// The index of each column's code 0, followed by the total number of codes.
     starts: Vec<usize>,
 }
 
 impl Codes {
-    /// The codes of columns with so many `levels` each.
+    /// The codes of columns with these numbers of `levels`.
     pub fn new(levels: impl IntoIterator<Item = usize>) -> Arc<Self> {
         let mut starts = vec![0];
         levels.into_iter().for_each(|levels| starts.push(starts[starts.len() - 1] + 1 + levels));
@@ -139,7 +139,7 @@ impl Components for Categories {
 pub struct CategoryModel {
     codes: Arc<Codes>,
     components: usize,
-    /// `[codes]`: the made-up rows of each level in every component, all above 0.
+    /// `[codes]`: the pseudo-count of each level, which is positive and the same in all components.
     pseudo_counts: Arc<[f64]>,
 }
 
@@ -151,7 +151,7 @@ impl CategoryModel {
         Self { codes, components, pseudo_counts: flat.copied().collect() }
     }
 
-    /// Components that know nothing but the prior.
+    /// Components estimated from the prior alone.
     pub fn blank(&self) -> Categories {
         self.estimate(&vec![0.0; self.statistics_len()])
     }
@@ -160,8 +160,8 @@ impl CategoryModel {
         Categories::new(&self.codes, self.components, |k, column| {
             let prior = &self.pseudo_counts[self.codes.levels(0, column)];
             let counts = statistics[self.codes.levels(k, column)].iter().zip(prior);
-            let total: f64 = counts.clone().map(|(seen, made_up)| seen + made_up).sum();
-            counts.map(|(seen, made_up)| (seen + made_up) / total).collect()
+            let total: f64 = counts.clone().map(|(seen, pseudo)| seen + pseudo).sum();
+            counts.map(|(seen, pseudo)| (seen + pseudo) / total).collect()
         })
     }
 }
@@ -262,7 +262,7 @@ impl OnlineComponents for CategoryModel {
         dot(&to.logs, statistics) - dot(&from.logs, statistics)
     }
 
-    /// The prior gives every level a chance as it is.
+    /// The prior already gives every level a positive probability.
     fn softened(&self, categories: &Categories) -> Categories {
         categories.clone()
     }

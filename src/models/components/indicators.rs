@@ -7,7 +7,7 @@ use crate::numeric::{Aligned, Panel, autovectorize};
 
 /// Beyond this many codes in a column, looking each cell up is quicker.
 const FEW_CODES: usize = 12;
-/// Up to this many rows in a block, it is quicker for every column.
+/// In a block of up to this many rows, looking cells up is quicker for every column.
 const FEW_ROWS: usize = 8;
 
 /// For the latest block, an indicator for each code of the columns that have few.
@@ -17,13 +17,13 @@ pub struct Indicators {
     cells: Aligned,
     /// The place of each indicator's code among those of all columns.
     pub places: Vec<usize>,
-    /// The columns that have no indicators. Those with few codes come first, so that a row's sum
-    /// runs in one order however long its block is.
+    /// The columns that have no indicators. Those with few codes come first, so that a row's terms
+    /// are summed in the same order whatever the length of its block.
     pub others: Vec<usize>,
 }
 
 impl Indicators {
-    /// `starts` has the place of each column's code 0, and then the number of all codes.
+    /// `starts` has the index of each column's code 0, followed by the total number of codes.
     pub fn find(&mut self, starts: &[usize], block: &Block) {
         let codes = |column: usize| -> Range<usize> { starts[column]..starts[column + 1] };
         let (columns, stride) = (0..starts.len() - 1, block.panel.stride);

@@ -6,13 +6,13 @@ use crate::models::warning::Warning;
 
 pub struct MembershipRequest {
     pub design: Design,
-    /// The coefficients' initial values and fixed mask are empty, or `[K][p]` for the one size that is fitted.
+    /// The coefficients' initial values and fixed flags: empty, or `[K][p]` for the only size.
     pub initial: Vec<Option<f64>>,
     pub fixed: Vec<bool>,
 }
 
 impl MembershipRequest {
-    /// Suits the design to the weighted rows of its `matrix`, and warns of columns that add nothing.
+    /// Fits the design to the weighted rows of its `matrix`, and warns of aliased columns.
     pub fn fitted_to(
         self,
         matrix: &mut DesignMatrix,

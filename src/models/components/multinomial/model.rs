@@ -1,4 +1,4 @@
-//! Multinomial components as distributions of documents, and as the mixture sees them.
+//! Multinomial components: their densities of documents, their statistics and their M-step.
 
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt, Step};
@@ -14,7 +14,7 @@ use crate::numeric::{LOG_ZERO, add_scaled};
 #[derive(Clone, Debug)]
 pub struct Multinomials {
     pub topics: Topics,
-    /// A document's evidence is cut down to that of so many words. Infinite, but while annealing.
+    /// Longer documents are tempered to count as this many words. Infinite except during annealing.
     pub longest: f64,
 }
 
@@ -144,7 +144,7 @@ impl ComponentModel for MultinomialModel<'_> {
         })
     }
 
-    /// A start may have zeros that the prior forbids. Its first step mends them.
+    /// Clamped, since a start may have zeros that the prior forbids. The first M-step removes them.
     fn log_prior(&self, multinomials: &Multinomials) -> f64 {
         multinomials.topics.log_prior(self.smoothing).max(1e-40 * LOG_ZERO)
     }

@@ -1,7 +1,7 @@
 //! Starts for multinomial components, by deterministic annealing (Ueda and Nakano 1998).
 //!
-//! A long document is certain of its component from the first step, and then holds it in place.
-//! Treated as short, it can still change.
+//! A long document is certain of its component from the first step, and then holds that component
+//! in place. A document that is treated as short can still change components.
 
 use rand::RngExt;
 
@@ -37,7 +37,7 @@ impl Starts for MultinomialModel<'_> {
         self.initial.is_some()
     }
 
-    /// Some labels leave annealing little to find.
+    /// When some documents are labelled, annealing has little left to find, so few starts do.
     fn adjust_policy(&self, usual: RestartPolicy, _: &Rows) -> RestartPolicy {
         if usual == RestartPolicy::Many { RestartPolicy::Few } else { usual }
     }
@@ -157,8 +157,8 @@ impl MultinomialModel<'_> {
             Assignment::Soft,
         );
         warm_up(&em, start, steps as usize, control, |step, Mixture { weights, components }| {
-            // Even weights keep a component from starving before it has found its documents, and
-            // noise lets components that have merged part again.
+            // Even weights keep a component from emptying before it has found its documents, and
+            // noise lets components that have become identical separate again.
             *weights = Proportions::even(self.components);
             components
                 .topics

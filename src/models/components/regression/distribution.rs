@@ -1,4 +1,4 @@
-//! Regressions as distributions of a row's response, or of all those of a group.
+//! Regressions as distributions of a row's response, or of all the responses of a group.
 
 use super::observations::{Groups, View};
 use super::response::ResponseFamily;
@@ -13,13 +13,13 @@ use crate::numeric::autovectorize;
 pub struct Regressions {
     pub family: ResponseFamily,
     pub coefficients: Coefficients,
-    /// For each component. They are 1 for a family that has none.
+    /// Each component's residual variance, or 1 for a family that has none.
     pub variances: Vec<f64>,
     /// Whether each variance rests on its floor.
     pub(super) floored: Vec<bool>,
 }
 
-/// Working memory, each a number for each observation.
+/// Working memory. Each list has a number for each observation.
 #[derive(Default)]
 pub struct Work {
     pub linear: Vec<f64>,

@@ -16,7 +16,7 @@ use crate::models::mixture::{Mixture, MixtureEm, Optimum, Proportions};
 use crate::models::update::{UpdateState, flagged};
 use crate::models::warning::Warning;
 
-/// Enough steps for one regression of all rows to serve as a start.
+/// The most iterations for the pooled regression of all rows, which only serves as a start.
 const POOLED_STEPS: usize = 12;
 
 impl RegressionProblem {
@@ -77,7 +77,7 @@ impl RegressionProblem {
         Ok(fit.map(|_| model))
     }
 
-    /// One regression of the rows to search on, with nothing fixed.
+    /// One regression fitted to all the rows of the search, with nothing fixed.
     fn pooled(&self, control: &Control) -> Result<Regressions, Halt> {
         let Shared { family, design, total_weight, least_variance, .. } = &self.shared;
         let mut values = vec![0.0; design.width()];

@@ -23,7 +23,7 @@ use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
 use crate::numeric::{Random, dot, draw_index, log_weight, random};
 
-/// The responses that are drawn to rank a row, where the model has no table of its training rows.
+/// The draws that estimate a row's tail probability, if the model has no table of training rows.
 const DRAWS: usize = 1000;
 
 pub struct RegressionMixture {
@@ -38,12 +38,12 @@ struct Scored {
     /// The linear predictors, and the weights before the response is seen.
     linear: Matrix,
     priors: Matrix,
-    /// The exposure or the trials. A missing one, beside a missing response, is 1.
+    /// The exposure or the trials. It may be missing where the response is, and is then 1.
     scales: Vec<f64>,
 }
 
 impl Mixture<Regressions> {
-    /// The table of the log-densities of `rows`, which are single observations and no groups.
+    /// The table of the log-densities of `rows`, which are single observations, not groups.
     pub(super) fn tail_table(&self, rows: &Rows, control: &Control) -> Result<TailTable, Halt> {
         let log_densities = self.log_densities(&None, rows, &control.without_time_limit())?;
         Ok(TailTable::new(log_densities.into_iter().zip(rows.weights().iter().copied()).collect()))
@@ -68,7 +68,7 @@ impl RegressionMixture {
         self.roles.family.kind(self.roles.scale.is_some())
     }
 
-    /// Reads the rows of `scoring`, if there is the memory to score them.
+    /// Reads the rows of `scoring`, if there is enough memory to score them.
     fn read_to_score(&self, scoring: &Scoring) -> Result<(Observations, Option<Warning>)> {
         let (design, membership) = self.designs();
         let width = 8
@@ -231,7 +231,7 @@ impl Predict for RegressionMixture {
             let log_density = memberships.row(row)[Scores::LOG_DENSITY];
             Ok(match &scoring.tails.training {
                 _ if !is_complete[row] => f64::NAN,
-                // Where nothing was seen, nothing is odd.
+                // A row with no response is no outlier.
                 _ if !has_response[row] => 1.0,
                 Some(table) => table.probability(log_density),
                 None => scoring

@@ -1,4 +1,4 @@
-//! One number of regressions, as the mixture sees them: their statistics and their M-step.
+//! A given number of regressions as mixture components: their statistics and their M-step.
 //!
 //! The statistics are each component's count of rows or groups, and then for each component its
 //! [`Sums`]. For a normal response they are sufficient, and Newton's step is least squares.
@@ -22,7 +22,7 @@ use crate::numeric::{Isa, add_scaled, autovectorize, difference, dot, is_near};
 /// The longest Newton step, as the root mean square of its change in the rows' linear predictors.
 const LONGEST_STEP: f64 = 1.0;
 
-/// A value for each weight and each parameter of the regressions. Each list is empty, or has an entry for each of the one size.
+/// A value for each parameter. Each list is empty, or complete for the only size that is fitted.
 #[derive(Clone, Default)]
 pub struct PerParameter<T> {
     pub weights: Vec<T>,
@@ -38,16 +38,16 @@ pub struct Shared {
     /// The weight of all observations.
     pub total_weight: f64,
     pub least_variance: f64,
-    /// The observations that a component needs in order to be no lucky pick. It may be 0.
+    /// A component with fewer observations than this is spurious. It may be 0.
     pub least_rows: usize,
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
-    /// The rows to search on as points, made when a start first needs them.
+    /// The rows of the search, embedded as points when a start first needs them.
     pub embedding: OnceLock<Embedding>,
 }
 
 impl Shared {
-    /// For single rows and these `regressions`, with no initial value and none fixed.
+    /// The shared data for ungrouped rows and these `regressions`, with nothing initial or fixed.
     pub fn unconstrained(
         regressions: &Regressions,
         total_weight: f64,
@@ -71,7 +71,7 @@ impl Shared {
 pub struct RegressionModel<'a> {
     pub components: usize,
     pub shared: &'a Shared,
-    /// One regression that suits all rows.
+    /// One regression fitted to all rows.
     pub pooled: &'a Regressions,
     pub step_length: f64,
 }
@@ -83,7 +83,7 @@ pub struct Sums<'a> {
     pub squares: f64,
     /// The sum of each column times the residual, `[p]`.
     pub gradient: &'a [f64],
-    /// The sums of the products of the columns and the slope of the mean, as a lower triangle.
+    /// The lower triangle of `X' W X`, where `W` is each row's weight times the slope of its mean.
     pub information: &'a [f64],
 }
 
@@ -97,14 +97,14 @@ impl Sums<'_> {
         (0..step.len()).map(row).collect()
     }
 
-    /// The squared residuals after a `step`. After a long one the difference is mostly rounding,
-    /// which must not pass for a collapse.
+    /// The sum of squared residuals after a `step`. After a long step the difference is mostly
+    /// rounding error, which must not pass for a collapse.
     fn squares_after(&self, step: &[f64]) -> f64 {
         let explained = 2.0 * dot(step, self.gradient) - dot(step, &self.information_times(step));
         (self.squares - explained).max(0.0) + 16.0 * f64::EPSILON * explained.abs()
     }
 
-    /// How much likelier normal responses are after a `step`, with the second of these `variances`.
+    /// The rise in a normal log-likelihood from a `step` and a change of variance.
     fn gain(&self, step: &[f64], [before, after]: [f64; 2]) -> f64 {
         (self.weight * (before / after).ln() + self.squares / before
             - self.squares_after(step) / after)
@@ -145,7 +145,7 @@ impl RegressionModel<'_> {
         concave_step(|a, b| sums.information(a, b), sums.gradient, is_free)
     }
 
-    /// Adds the observations of a `view`, which have the weights in `work`, to one component's `sums`.
+    /// Adds the observations of a `view`, with the weights in `work`, to one component's `sums`.
     fn add(
         regressions: &Regressions,
         component: usize,
@@ -310,7 +310,7 @@ impl ComponentModel for RegressionModel<'_> {
     }
 }
 
-/// Only the statistics of a normal response outlive their parameters.
+/// Only a normal response has statistics that stay valid when the parameters change.
 impl OnlineComponents for RegressionModel<'_> {
     fn recentre(&self, from: &Regressions, to: &Regressions, statistics: &mut [f64]) {
         for component in 0..self.components {

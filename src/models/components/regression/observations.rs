@@ -15,7 +15,7 @@ use crate::models::warning::Warning;
 /// exposure or trials, and what is derived from those.
 const LEADING: usize = 4;
 
-/// Where the columns that are no predictors lie among the model's input columns.
+/// The indices of the input columns that are not predictors.
 #[derive(Clone, Debug)]
 pub struct Roles {
     pub family: ResponseFamily,
@@ -38,8 +38,8 @@ pub struct Observations {
     pub is_complete: Vec<bool>,
 }
 
-/// The observations of all groups, `[LEADING + p][rows]`, with each group's rows together. The rows
-/// that EM sees are then the groups, and each holds its number here.
+/// The observations of all groups, `[LEADING + p][rows]`, with each group's rows together. EM then
+/// sees one row for each group, whose first cell is the group's index.
 pub struct Groups {
     cells: Vec<f64>,
     ends: Vec<usize>,
@@ -48,7 +48,7 @@ pub struct Groups {
 
 /// Some observations, column by column.
 pub struct View<'a> {
-    /// How often each counts. That is 0 for one with no response.
+    /// How often each observation counts: 0 if it has no response.
     pub repeats: &'a [f64],
     pub responses: Responses<'a>,
     pub design: Vec<&'a [f64]>,
@@ -164,7 +164,7 @@ impl Observations {
     }
 
     /// A row for each of the `groups`, whose membership cells are the means of its observations'.
-    /// An observation counts as often as its weight says, and so does not weigh its group.
+    /// An observation's weight repeats it within its group, and gives the group no weight.
     pub fn in_groups(
         &self,
         groups: &Grouping,
@@ -199,7 +199,7 @@ impl Observations {
     }
 }
 
-/// The group of each row, numbered from 0. A row with no group is one of its own.
+/// The group of each row, numbered from 0. A row with no group forms a group of its own.
 pub struct Grouping {
     pub of_rows: Vec<usize>,
     count: usize,
@@ -219,7 +219,7 @@ impl Grouping {
         Self { of_rows, count }
     }
 
-    /// Each group's label, which is that of any of its rows.
+    /// Each group's label, on which its labelled rows must agree.
     pub fn labels(&self, batch: Batch, column: usize) -> Result<Option<Vec<u32>>> {
         let Some(of_rows) = batch.labels else { return Ok(None) };
         let mut labels = vec![UNLABELLED; self.count];
@@ -233,7 +233,7 @@ impl Grouping {
         Ok(Some(labels))
     }
 
-    /// The last row with some of these `weights` of each group that has one.
+    /// Each group's last row with a positive weight. Groups that have none are left out.
     pub fn last_rows(&self, weights: &[f64]) -> Vec<usize> {
         let mut last = vec![None; self.count];
         for row in (0..weights.len()).filter(|&row| weights[row] > 0.0) {
@@ -242,7 +242,7 @@ impl Grouping {
         last.into_iter().flatten().collect()
     }
 
-    /// For each group, the mean of those of its rows' `weights` that are above 0, or 0 if none is.
+    /// For each group, the mean of its rows' positive `weights`, or 0 if there are none.
     pub fn mean_weights(&self, weights: &[f64]) -> Vec<f64> {
         let mut sums = vec![(0.0, 0.0); self.count];
         for (&group, &weight) in self.of_rows.iter().zip(weights) {

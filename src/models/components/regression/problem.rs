@@ -111,7 +111,7 @@ impl RegressionProblem {
             let grouping = Grouping::read(batch, column);
             let mut of_groups = grouping.mean_weights(&weights);
             if options.has_sampling_weights {
-                // It is groups that were drawn, so a weight counts for its group and repeats no row.
+                // The groups were sampled, so a weight applies to its group and repeats no row.
                 let each = usable.iter_mut().zip(&grouping.of_rows);
                 each.filter(|(_, group)| of_groups[**group] > 0.0)
                     .for_each(|(weight, &group)| *weight /= of_groups[group]);
@@ -126,12 +126,12 @@ impl RegressionProblem {
             let single = std::mem::replace(&mut rows, all.reweighted(&of_groups));
             (groups, ungrouped) = (Some(members), Some((single, grouping.last_rows(&weights))));
         }
-        // Only a choice among sizes can be fooled. One size that was asked for is fitted as it is.
+        // Lucky fits only mislead a choice among sizes. A single requested size is fitted as it is.
         let coefficients = design.terms.iter().filter(|term| !term.is_aliased).count();
         let can_be_fooled = sizes.to_fit.len() > 1 && roles.family == ResponseFamily::Gaussian;
         let mut least_rows = if can_be_fooled { ROWS_PER_COEFFICIENT * coefficients } else { 0 };
         if options.has_sampling_weights {
-            // A few heavy rows make a large share, so the rows needed are effective ones.
+            // A few heavy rows can make a large share, so scale the minimum by the design effect.
             let design_effect = (rows.len() as f64 / rows.total_weight()).max(1.0);
             least_rows = (least_rows as f64 * design_effect).round() as usize;
         }

@@ -71,8 +71,8 @@ impl ResponseFamily {
         }
     }
 
-    /// Replaces each row's `linear` predictor with its residual, and multiplies its `weights` by the
-    /// slope of its mean.
+    /// Replaces each row's `linear` predictor with its residual, and multiplies its `weights` by
+    /// the slope of its mean.
     #[inline(always)]
     pub fn residuals(self, rows: Responses, linear: &mut [f64], weights: &mut [f64]) {
         let each = linear.iter_mut().zip(weights).zip(rows.values.iter().zip(rows.scales));
@@ -82,7 +82,7 @@ impl ResponseFamily {
                 let mean = exposure * Link::Log.mean(*at);
                 (*at, *weight) = (count - mean, *weight * mean);
             }),
-            // Each chance has its own digits, since one of them may be next to nothing.
+            // Both probabilities are computed directly, since `1 - p` loses a tiny one.
             Self::Binomial => each.for_each(|((at, weight), (successes, trials))| {
                 let (success, failure) = (Link::Logit.mean(*at), Link::Logit.mean(-*at));
                 *at = successes * failure - (trials - successes) * success;

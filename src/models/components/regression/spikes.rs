@@ -1,4 +1,4 @@
-//! Regressions that fit their rows too well: a line through a few rows, or a step between responses.
+//! Regressions that fit too well: a line through a few rows, or a logistic curve that is a step.
 
 use super::distribution::Regressions;
 use super::model::RegressionModel;
@@ -7,13 +7,14 @@ use super::response::ResponseFamily;
 use crate::models::mixture::{Mixture, Spikes, THIN, Thinness, against_others};
 use crate::models::warning::ComponentKind;
 
-/// The ratio of variances from which a line must show that it is no luck.
-const SUSPECT: f64 = 10.0;
-/// The change in log-odds, over a standard deviation of the predictors, from which a curve is a step.
+/// A line is tested for a lucky fit if the others' variance is over this many times its own.
+const LUCK_TEST_RATIO: f64 = 10.0;
+/// A logistic curve is a step if its log-odds change by more than this over one standard deviation
+/// of the predictors.
 const STEP: f64 = 30.0;
 
 impl RegressionModel<'_> {
-    /// How many times the variance of `component` the others have, where it is free to differ.
+    /// The other components' variance over that of `component`. `None` unless the latter is free.
     fn variance_ratio(
         &self,
         Mixture { weights, components }: &Mixture<Regressions>,
@@ -26,15 +27,15 @@ impl RegressionModel<'_> {
         ratio.filter(|_| self.has_free_variance(component))
     }
 
-    /// Whether a component with this `share` of so many `rows`, or groups, has too few observations.
+    /// Whether a component with this `share` of the `rows` (or groups) has too few observations.
     fn has_too_few_rows(&self, share: f64, rows: f64) -> bool {
-        // Which groups it has is not known here, so they are taken to be the largest.
+        // The component's groups are not known here, so assume that each is the largest.
         let size = self.shared.groups.as_ref().map_or(1.0, Groups::largest_size);
         (share * rows * size).round() < self.shared.least_rows as f64
     }
 
-    /// Whether chance alone would put so many of the `rows` so near to some line. Any p rows give a
-    /// line, and the further ones in its band are a Poisson count, whose tail has Chernoff's bound.
+    /// Whether luck alone would put this many of the `rows` so near to some line. Any p rows define
+    /// a line. The further rows in its band are a Poisson count, whose tail has Chernoff's bound.
     fn is_lucky_line(&self, mixture: &Mixture<Regressions>, component: usize, rows: f64) -> bool {
         let (members, width) = (mixture.weights[component] * rows, self.width() as f64);
         let by_chance =
@@ -57,8 +58,7 @@ impl Spikes for RegressionModel<'_> {
         })
     }
 
-    /// A component that can pick single rows can always pick some that it fits. Large groups
-    /// cannot be so picked.
+    /// A component can always find some single rows that it fits by luck, but not large groups.
     fn is_spurious(&self, mixture: &Mixture<Regressions>, component: usize, rows: f64) -> bool {
         match self.shared.family {
             _ if self.components == 1 => false,
@@ -66,7 +66,7 @@ impl Spikes for RegressionModel<'_> {
             _ if self.shared.groups.is_some() => false,
             ResponseFamily::Poisson => false,
             ResponseFamily::Gaussian => {
-                self.variance_ratio(mixture, component).is_some_and(|ratio| ratio > SUSPECT)
+                self.variance_ratio(mixture, component).is_some_and(|ratio| ratio > LUCK_TEST_RATIO)
                     && self.is_lucky_line(mixture, component, self.shared.total_weight.max(rows))
             }
             ResponseFamily::Binomial => {

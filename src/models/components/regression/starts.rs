@@ -1,4 +1,4 @@
-//! Starts for regressions: the rows are shared out by how they pull on one regression of them all.
+//! Starts for regressions: the rows are partitioned by their scores under one pooled regression.
 
 use super::distribution::Regressions;
 use super::model::RegressionModel;
@@ -8,7 +8,7 @@ use crate::models::design::Coefficients;
 use crate::models::fitting::once::once;
 use crate::models::mixture::{Embedding, Mixture, Partitioned, Proportions, put_initial};
 
-/// Predictors beyond the first so many have no axis of their own.
+/// The most axes of the embedding. Later columns of the design get none.
 const MOST_AXES: usize = 20;
 
 impl Partitioned for RegressionModel<'_> {
@@ -26,15 +26,15 @@ impl Partitioned for RegressionModel<'_> {
         !initial.weights.is_empty() && all.all(Option::is_some)
     }
 
-    /// A row's axes are its residual, which tells parallel lines apart, and that times each
-    /// predictor, which tells crossing ones. A group has the mean of its rows'.
+    /// A row's axes are its residual, which tells parallel lines apart, and the residual times each
+    /// predictor, which tells crossing lines apart. A group gets the mean of its rows' axes.
     fn embedding(&self, rows: &Rows) -> &Embedding {
         let (axes, mut residuals) = (self.width().min(MOST_AXES), Vec::new());
         let mut pulls = |view: &View| -> Vec<Vec<f64>> {
             let mut slopes = vec![1.0; view.repeats.len()];
             self.pooled.linear(0, &view.design, &mut residuals);
             self.pooled.family.residuals(view.responses, &mut residuals, &mut slopes);
-            // The root tames the long tails of counts and of products.
+            // A signed square root shortens the long tails of counts and of products.
             let pull = |row: usize, column: &[f64]| {
                 let pull = view.repeats[row] * column[row] * residuals[row]
                     / slopes[row].max(1e-12).sqrt();

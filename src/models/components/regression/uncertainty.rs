@@ -1,4 +1,4 @@
-//! Regressions as a point in space, with their likelihood's gradient there.
+//! Regressions as coordinates, with the gradient of their likelihood.
 
 use super::distribution::Regressions;
 use super::model::RegressionModel;
@@ -9,7 +9,7 @@ use crate::models::mixture::{Coordinates, Curvature, Mixture, Optimum};
 use crate::numeric::newton_step::ConcaveStep;
 
 impl RegressionModel<'_> {
-    /// A change in a coordinate that is of the size of the component's own spread.
+    /// The natural unit of a coordinate: a change of about the component's own spread.
     fn unit(&self, regressions: &Regressions, at: usize) -> f64 {
         match at.checked_sub(regressions.coefficients.values.len()) {
             Some(component) => regressions.variances[component],
@@ -24,7 +24,7 @@ impl RegressionModel<'_> {
         at.checked_sub(self.components * self.width()).unwrap_or(at / self.width())
     }
 
-    /// The places in `[K][p]` of the coefficients that have no finite estimate, or none at all.
+    /// The indices in `[K][p]` of the coefficients that diverge, or that the data do not identify.
     pub(super) fn unsettled(&self, optimum: &Optimum<Self>) -> Vec<usize> {
         let (regressions, width, interior) =
             (&optimum.mixture.components, self.width(), optimum.interior());
@@ -107,7 +107,7 @@ impl Curvature for RegressionModel<'_> {
     fn on_boundary(optimum: &Optimum<Self>) -> Vec<Parameter> {
         let (model, interior) = (&optimum.em.model, optimum.interior());
         let (unsettled, width) = (model.unsettled(optimum), model.width());
-        // The intercept goes with any slope, since it lies away from the rows' centre.
+        // A diverging slope takes the intercept with it, since the reported one is not centred.
         let is_lost = |&at: &usize| {
             let is_intercept_of = |other: &usize| {
                 at == other - other % width && !optimum.mixture.components.has_variances()

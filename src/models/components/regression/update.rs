@@ -11,7 +11,7 @@ use crate::models::scoring::tail_table::TailTable;
 use crate::models::update::{Task, Update, UpdateResult, UpdateTask, WithoutStatistics};
 
 impl ResponseFamily {
-    /// What keeps regressions of this family from updates, shards and incremental EM.
+    /// Why regressions of this family cannot use updates, shards or incremental EM, if so.
     pub fn without_statistics(
         self,
         has_membership: bool,
