@@ -23,7 +23,7 @@ const MONTHS: [&str; 12] =
 
 /// Why a column of whole numbers holds no measurements.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Disguise {
+pub enum NonMeasurement {
     Identifier,
     /// A few numbers that name things, such as postcodes.
     Code,
@@ -73,13 +73,13 @@ fn are_postcodes(numbers: impl Iterator<Item = f64>) -> bool {
 }
 
 /// What these `numbers` are if not measurements. NaN is a missing cell.
-pub fn disguise(name: &str, numbers: &[f64]) -> Option<Disguise> {
+pub fn non_measurement(name: &str, numbers: &[f64]) -> Option<NonMeasurement> {
     let observed = || numbers.iter().copied().filter(|number| !number.is_nan());
     let word = name_words(name).pop().unwrap_or_default();
     let is_date = |number| is_compact_date(number) || is_epoch(number);
     observed().next()?;
     if DATE_WORDS.contains(&&*word) && observed().all(is_date) {
-        return Some(Disguise::Date);
+        return Some(NonMeasurement::Date);
     } else if observed().any(|number| number.fract() != 0.0) {
         return None;
     }
@@ -87,18 +87,22 @@ pub fn disguise(name: &str, numbers: &[f64]) -> Option<Disguise> {
     if names_a_code(name) {
         let is_many = observed().any(|id| seen.insert(id.to_bits()) && seen.len() >= ENOUGH_ROWS);
         let is_unique = count > 2 && seen.len() == count;
-        return Some(if is_many || is_unique { Disguise::Identifier } else { Disguise::Code });
+        return Some(if is_many || is_unique {
+            NonMeasurement::Identifier
+        } else {
+            NonMeasurement::Code
+        });
     } else if count < ENOUGH_ROWS {
         return None;
     } else if are_postcodes(observed()) {
-        return Some(Disguise::Code);
+        return Some(NonMeasurement::Code);
     }
     let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
     // Measurements that filled half of their range would have repeats.
     if range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits())) {
-        return Some(Disguise::Identifier);
+        return Some(NonMeasurement::Identifier);
     }
-    observed().all(is_compact_date).then_some(Disguise::Date)
+    observed().all(is_compact_date).then_some(NonMeasurement::Date)
 }
 
 /// Whether `number` is like 20260131.
@@ -182,7 +186,7 @@ pub fn folded(level: &str) -> String {
 }
 
 /// The first two of the column's texts that differ only in case, spacing or Unicode form.
-pub fn spelling_twins(column: &Column) -> Option<[&str; 2]> {
+pub fn spelling_variants(column: &Column) -> Option<[&str; 2]> {
     const SAMPLE: usize = 10_000;
     let mut seen = HashMap::new();
     column.texts().take(SAMPLE).find_map(|text| Some([seen.insert(folded(text), text)?, text]))
@@ -195,16 +199,16 @@ mod tests {
     #[test]
     fn whole_numbers_are_told_by_name_and_pattern() {
         let of = |name, cell: fn(usize) -> usize| {
-            disguise(name, &Vec::from_iter((0..40).map(|row| cell(row) as f64)))
+            non_measurement(name, &Vec::from_iter((0..40).map(|row| cell(row) as f64)))
         };
-        assert_eq!(of("shopId", |row| row * row), Some(Disguise::Identifier));
-        assert_eq!(of("Postal Code", |row| 90210 + row % 3 * 77), Some(Disguise::Code));
-        assert_eq!(of("area", |row| 30301 + row % 3 * 7121), Some(Disguise::Code));
+        assert_eq!(of("shopId", |row| row * row), Some(NonMeasurement::Identifier));
+        assert_eq!(of("Postal Code", |row| 90210 + row % 3 * 77), Some(NonMeasurement::Code));
+        assert_eq!(of("area", |row| 30301 + row % 3 * 7121), Some(NonMeasurement::Code));
         assert_eq!(of("area", |row| 30000 + row % 3 * 7500), None);
-        assert_eq!(of("PLZ_Kunde", |row| 10115 + row * row), Some(Disguise::Identifier));
+        assert_eq!(of("PLZ_Kunde", |row| 10115 + row * row), Some(NonMeasurement::Identifier));
         assert_eq!(of("zip_population", |row| 10115 + row * row), None);
-        assert_eq!(of("sold", |row| 20260101 + row % 9), Some(Disguise::Date));
-        assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(Disguise::Date));
+        assert_eq!(of("sold", |row| 20260101 + row % 9), Some(NonMeasurement::Date));
+        assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(NonMeasurement::Date));
         assert_eq!(of("revenue", |row| 1_790_000_000 + 999 * row), None);
         assert_eq!(of("time", |row| row * row), None);
         assert_eq!(of("PAID", |row| row * row), None);

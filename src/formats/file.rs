@@ -9,9 +9,10 @@ use super::format::without_panic;
 use super::json::check_syntax;
 use super::json_rows::{layout, read_document_lines, read_numbers, read_table_lines};
 use super::lines::numbered_lines;
+use super::options::Decimal;
 use super::reading::Dialect;
 use super::table_builder::TableBuilder;
-use super::verbatim::{SentFile, SentForm, Verbatim, VerbatimReader};
+use super::verbatim::{SentFile, SentForm, Verbatim, VerbatimColumn, VerbatimReader};
 use super::{
     Dataset, DocumentReader, DocumentShape, FileOptions, Format, Reading, Sink, Source, TableShape,
     arrow, csv, decode, foreign, npy, workbook,
@@ -137,7 +138,11 @@ impl File {
                     }
                 }
             }
-            Ok(reader.into_table())
+            let mut table = reader.into_table();
+            if reading.dialect.decimal == Some(Decimal::Comma) {
+                table.columns.iter_mut().for_each(VerbatimColumn::take_points_for_text);
+            }
+            Ok(table)
         };
         let (table, _) = self.read(options, limits, read)?;
         Ok((table, file))

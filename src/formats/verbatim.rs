@@ -131,6 +131,11 @@ impl VerbatimColumn {
         }
     }
 
+    /// In a file with decimal commas `2.362` is over two thousand, which JSON would misread.
+    pub(super) fn take_points_for_text(&mut self) {
+        self.is_json &= !self.text.contains('.');
+    }
+
     /// Takes a file's column as JSON, if all its cells are numbers or booleans as JSON writes them.
     fn typed(mut self) -> Self {
         let is_literal = |text: &str| {

@@ -58,9 +58,9 @@ pub fn without_lone_values(counts: &[Count]) -> Vec<Count> {
 /// Weighted values that are safe to store in place of `counts`, ascending. Each is shared, or lies
 /// midway between two neighbours, and at least two rows reach the lowest and the highest. The
 /// result is empty if there are fewer than four rows and all their values differ.
-pub fn blurred(counts: &[Count]) -> Vec<(f64, f64)> {
+pub fn coarsened(counts: &[Count]) -> Vec<(f64, f64)> {
     let kept = without_lone_values(counts);
-    let blur = |(at, count): (usize, &Count)| {
+    let coarsen = |(at, count): (usize, &Count)| {
         let other = match kept.get(at + 1) {
             _ if count.is_shared => return (count.value, count.weight),
             Some(next) if !next.is_shared => next,
@@ -68,14 +68,14 @@ pub fn blurred(counts: &[Count]) -> Vec<(f64, f64)> {
         };
         (count.value / 2.0 + other.value / 2.0, count.weight)
     };
-    let mut values = Vec::from_iter(kept.iter().enumerate().map(blur));
+    let mut values = Vec::from_iter(kept.iter().enumerate().map(coarsen));
     crate::data::add_repeats(&mut values);
     values
 }
 
 /// Where to show one row's `value`: at the end of `range`, or 1/8, 1/4 or 1/2 of its width beyond,
 /// whichever the value passes last. That reveals that the row is an outlier, but not its value.
-pub fn toward(value: f64, range: [f64; 2]) -> f64 {
+pub fn stepped_toward(value: f64, range: [f64; 2]) -> f64 {
     let end = value.clamp(range[0], range[1]);
     let steps = [0.5, 0.25, 0.125].map(|part| part * (range[1] - range[0]));
     let step = steps.into_iter().find(|&step| (value - end).abs() > step);
@@ -87,7 +87,7 @@ pub fn mention(column: &Column, row: usize) -> String {
     let alike = (0..column.len()).filter(|&other| column.cell(other) == column.cell(row));
     match spelling(column.cell(row)) {
         Some(text) if alike.take(LEAST_ROWS).count() == LEAST_ROWS => text.into_owned(),
-        _ => format!("the cell in row {row}"),
+        _ => format!("(row {row})"),
     }
 }
 
@@ -97,16 +97,19 @@ mod tests {
 
     use super::*;
 
-    fn blurred_values(cells: &[f64]) -> Vec<(f64, f64)> {
-        blurred(&tally(cells.iter().map(|&cell| (cell, 1.0))))
+    fn coarsened_values(cells: &[f64]) -> Vec<(f64, f64)> {
+        coarsened(&tally(cells.iter().map(|&cell| (cell, 1.0))))
     }
 
     #[test]
     fn shared_values_stay_and_the_others_move() {
-        assert_eq!(blurred_values(&[0.0, 0.0, 3.0, 4.0, 4.0, 90.0]), [(0.0, 2.0), (4.0, 4.0)]);
-        assert_eq!(blurred_values(&[1.0, 2.0, 4.0, 8.0, 900.0]), [(3.0, 2.0), (6.0, 3.0)]);
-        assert_eq!(blurred_values(&[1.0, 2.0, 4.0]), []);
-        assert_eq!([-3.0, 5.0, 8.5, 1e9].map(|x| toward(x, [0.0, 8.0])), [-2.0, 5.0, 8.0, 12.0]);
+        assert_eq!(coarsened_values(&[0.0, 0.0, 3.0, 4.0, 4.0, 90.0]), [(0.0, 2.0), (4.0, 4.0)]);
+        assert_eq!(coarsened_values(&[1.0, 2.0, 4.0, 8.0, 900.0]), [(3.0, 2.0), (6.0, 3.0)]);
+        assert_eq!(coarsened_values(&[1.0, 2.0, 4.0]), []);
+        assert_eq!(
+            [-3.0, 5.0, 8.5, 1e9].map(|x| stepped_toward(x, [0.0, 8.0])),
+            [-2.0, 5.0, 8.0, 12.0]
+        );
     }
 
     proptest! {
@@ -115,7 +118,7 @@ mod tests {
         #[test]
         fn no_value_of_one_row_is_left(cells in prop::collection::vec(0..60_u8, 4..80)) {
             let cells = Vec::from_iter(cells.into_iter().map(f64::from));
-            let values = blurred_values(&cells);
+            let values = coarsened_values(&cells);
             let rows = |test: &dyn Fn(f64) -> bool| cells.iter().filter(|&&x| test(x)).count();
             prop_assert!(values.iter().all(|value| rows(&|x| x == value.0) != 1));
             prop_assert!(rows(&|x| x <= values[0].0) >= 2);

@@ -182,7 +182,7 @@ impl Design {
 
     /// Whether a coefficient is diverging to infinity, judged by the `step` that Newton's method
     /// would take next. At a finite maximum that step is close to 0.
-    pub fn is_running_away(&self, at: usize, coefficient: f64, step: f64) -> bool {
+    pub fn is_diverging(&self, at: usize, coefficient: f64, step: f64) -> bool {
         step * coefficient > 0.0 && step.abs() * self.terms[at].reach > RUNAWAY
     }
 }

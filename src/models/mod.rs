@@ -34,13 +34,13 @@ pub use fitting::sizes::Sizes;
 pub use fitting::standard_errors::{Parameter, Replicates, StandardErrors};
 pub use inspection::contrast::{Contrast, Difference, Groups, Place, Spread};
 pub use inspection::marginals::{Marginals, Observation, Values};
-pub use inspection::structure::{Lines, Link, ModelStructure};
+pub use inspection::structure::{Link, ModelStructure, RegressionLines};
 pub use scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
 };
 pub use scoring::impute::Draws;
 pub use scoring::matrix::Matrix;
-pub use scoring::reasons::{MOST_REASONS, OddCell, Reasons};
+pub use scoring::reasons::{MOST_REASONS, Reasons, SurprisingCell};
 pub use scoring::tail::{TailRows, Tails};
 pub use scoring::tail_table::TailTable;
 pub use update::{Task, Update, UpdateResult, UpdateState, UpdateTask, WithoutStatistics};

@@ -5,7 +5,7 @@ use super::figure::{Colour, Figure, MOST_PANELS, Panel, Point, line};
 use super::points::clouds;
 use super::scatter::row_numbers;
 use super::subject::Subject;
-use crate::models::Lines;
+use crate::models::RegressionLines;
 use crate::numeric::dot;
 
 const POINTS: usize = 120;
@@ -37,7 +37,7 @@ impl Cloud {
 pub fn lines(
     subject: &Subject,
     mut note: String,
-    (lines, response): (Lines, &str),
+    (lines, response): (RegressionLines, &str),
     cloud: Option<&Cloud>,
     shown: &[usize],
 ) -> Figure {

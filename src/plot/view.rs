@@ -72,7 +72,8 @@ impl View<'_> {
     }
 
     fn spread(&self, component: usize) -> Spread {
-        let groups = Groups { marginals: self.marginals, weights: Vec::new(), blur: 0.0 };
+        let groups =
+            Groups { marginals: self.marginals, weights: Vec::new(), assumed_variance: 0.0 };
         groups.spread(component, self.column)
     }
 

@@ -184,7 +184,7 @@ impl AutoParameters {
                 true => Ok(normal),
                 false => Err(Error::field(
                     pointer,
-                    format!("component {k} is far from the scale of standard values"),
+                    format!("component {k} is far from the scale of z-scores"),
                 )),
             }
         };

@@ -73,9 +73,9 @@ pub fn with_covariates(spec: &MixtureSpec, mut variables: Vec<Variable>) -> Resu
     if !(0.0..=1e12).contains(&smoothing) {
         return Err(Error::field("/model/smoothing", "`smoothing` is a count, from 0 to 1e12"));
     }
-    let running_code =
+    let censored_code =
         spec.event.as_ref().map(|_| f64::from(spec.event_coding == Some(EventCoding::OneTwo)));
-    Ok(Arc::new(Columns { running_code, smoothing, ..columns }))
+    Ok(Arc::new(Columns { censored_code, smoothing, ..columns }))
 }
 
 fn truncate(

@@ -23,7 +23,7 @@ const MOST_BINS: usize = 10_000;
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 enum Tag {
-    NetworkModel,
+    BlockModel,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -39,7 +39,7 @@ enum Inference {
 /// Groups of nodes, from timed events between them. Rows are `source`, `target` and `time`.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-#[schema(as = NetworkModel)]
+#[schema(as = BlockModel)]
 pub struct NetworkSpec {
     #[schema(inline)]
     r#type: Tag,

@@ -162,7 +162,7 @@ fn cell_problem(problem: &CellProblem) -> String {
         CensoredResponse => "a regression takes no censored response".into(),
         GroupWithTwoLabels => "an earlier row of this group has another label".into(),
         NotAnEvent { .. } => "an event is 1 for observed, or 0 for still running".into(),
-        ImpossibleAtStart => "`init` gives this row no chance, since a rate, weight or \
+        ImpossibleAtStart => "`init` gives this row probability 0, since a rate, weight or \
                               probability that it needs is 0"
             .into(),
         UnknownCategory { name, known } => unknown("category", name, known),

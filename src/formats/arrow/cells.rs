@@ -57,7 +57,6 @@ pub fn value(array: &dyn Array, index: usize) -> Value<'_> {
     let ticks = |unit: &TimeUnit, count: i64| {
         i128::from(count) * [1_000_000_000, 1_000_000, 1000, 1][*unit as usize]
     };
-    let clock = |nanoseconds: i128| Value::Text(as_clock(nanoseconds as f64 / 1e9).into());
     match array.data_type() {
         Boolean => Value::Boolean(array.as_boolean().value(index)),
         Int8 => Value::Integer(at::<Int8Type>(array, index).into()),
@@ -171,6 +170,17 @@ fn hexadecimal(bytes: &[u8]) -> Value<'static> {
     Value::Text(text.into())
 }
 
+/// A time of day, with every digit of its fraction.
+fn clock(nanoseconds: i128) -> Value<'static> {
+    const SECOND: i128 = 1_000_000_000;
+    let whole = as_clock(nanoseconds.div_euclid(SECOND) as f64);
+    let mut text = format!("{whole}.{:09}", nanoseconds.rem_euclid(SECOND));
+    while text.ends_with("000") {
+        text.truncate(text.len() - 3);
+    }
+    Value::Text(text.trim_end_matches('.').to_owned().into())
+}
+
 /// A date in ISO 8601. With a `zone`, which may be empty, it has its time too.
 fn moment(nanoseconds: i128, zone: Option<&str>) -> Value<'static> {
     let Ok(moment) = jiff::Timestamp::from_nanosecond(nanoseconds) else {
@@ -224,3 +234,19 @@ pub fn floats(array: &dyn Array) -> Option<Floats<'_>> {
 
 /// From 2^53 on, an f64 cannot tell neighbouring integers apart.
 pub const EXACT_INTEGERS: u128 = 1 << f64::MANTISSA_DIGITS;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_of_day_keeps_every_digit() {
+        for (nanoseconds, want) in [
+            (86_399_999_700_000, "23:59:59.999700"),
+            (3_600_250_000_000, "01:00:00.250"),
+            (600_000_000_000, "00:10:00"),
+        ] {
+            assert!(matches!(clock(nanoseconds), Value::Text(text) if text == want), "{want}");
+        }
+    }
+}

@@ -35,7 +35,7 @@ use crate::operations::{PredictRequest, Prediction, Query};
         ("threshold" = Option<f64>, Query, nullable = false, minimum = 0, maximum = 1,
             description = "The tail probability below which a row `is_anomaly`; 0.01 by default"),
         ("survive_to" = Option<f64>, Query, nullable = false,
-            description = "For a model of lifetimes: the time that `survival` is the chance of outlasting"),
+            description = "For a model of lifetimes: the time that `survival` is the probability of outlasting"),
         ("keep" = Option<String>, Query, nullable = false,
             description = "Parameters to hand back untouched, with commas between, or `*` for all"),
     ),

@@ -11,7 +11,7 @@ use super::purpose::Purpose;
 use super::transform::{Transform, mean};
 use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
-use crate::models::anonymity::{Count, LEAST_ROWS, blurred, tally, toward};
+use crate::models::anonymity::{Count, LEAST_ROWS, coarsened, stepped_toward, tally};
 use crate::numeric::low_discrepancy;
 
 /// Levels beyond the commonest so many share the level that is reserved for unseen ones.
@@ -224,7 +224,7 @@ impl Profile {
         let highest = ends[1].map(|value| -value).into_iter();
         let outermost = highest.filter(|&value| value > ends[0][OUTERMOST - 1]).chain(ends[0]);
         let counts = tally(drawn.into_iter().chain(outermost.map(|value| (value, 1e-9 * least))));
-        let mut values = blurred(&counts);
+        let mut values = coarsened(&counts);
         if values.len() < 2 && counts.iter().all(|count| !count.is_shared) {
             // So few rows give no two neighbours to hide between. A transform needs two values, and
             // gets two from a little inside the ends.
@@ -299,12 +299,12 @@ impl Number {
     /// Grows the range toward further `cells`, by the rule that keeps one row's extreme out of it.
     pub fn widen(&mut self, cells: &[f64]) {
         self.is_whole &= cells.iter().all(|cell| cell.fract() == 0.0);
-        let values = blurred(&tally(cells.iter().map(|&cell| (cell, 1.0))));
+        let values = coarsened(&tally(cells.iter().map(|&cell| (cell, 1.0))));
         let (range, mut reached) =
             ([self.lowest, self.highest], Vec::from_iter(values.iter().map(|cell| cell.0)));
         // Updates of a row or two must still be able to follow a column that moves.
         if reached.is_empty() {
-            reached.extend(cells.iter().map(|&cell| toward(cell, range)));
+            reached.extend(cells.iter().map(|&cell| stepped_toward(cell, range)));
         }
         for value in reached {
             (self.lowest, self.highest) = (self.lowest.min(value), self.highest.max(value));

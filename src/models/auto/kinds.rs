@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::data::appearance::{
-    Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
+    ENOUGH_ROWS, NonMeasurement, has_leading_zero, holds_dates, holds_durations, non_measurement,
 };
 use crate::data::{Cell, Column, holds_personal_details, is_missing_among_numbers, seconds};
 
@@ -66,10 +66,10 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
         && !column.texts().any(has_leading_zero)
     {
         let is_counted = !holds_durations(column);
-        return match disguise(&column.name, &numbers).filter(|_| is_counted) {
-            Some(Disguise::Identifier) => Err(Reason::Identifier),
-            Some(Disguise::Date) => Err(Reason::Date),
-            Some(Disguise::Code) => Ok(Kind::Category),
+        return match non_measurement(&column.name, &numbers).filter(|_| is_counted) {
+            Some(NonMeasurement::Identifier) => Err(Reason::Identifier),
+            Some(NonMeasurement::Date) => Err(Reason::Date),
+            Some(NonMeasurement::Code) => Ok(Kind::Category),
             // Whole numbers of more digits than a float holds are keys, and no measurements.
             None if are_keys && 2 * texts > observed => Err(Reason::Identifier),
             None if are_keys => Ok(Kind::Category),

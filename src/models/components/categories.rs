@@ -263,7 +263,7 @@ impl OnlineComponents for CategoryModel {
     }
 
     /// The prior already gives every level a positive probability.
-    fn softened(&self, categories: &Categories) -> Categories {
+    fn smoothed(&self, categories: &Categories) -> Categories {
         categories.clone()
     }
 

@@ -56,7 +56,7 @@ pub struct Groups<'a> {
     /// Each component's share of the rows, not counting noise.
     pub weights: Vec<f64>,
     /// The variance to assume in each column for components that have none, as in k-means.
-    pub blur: f64,
+    pub assumed_variance: f64,
 }
 
 impl Groups<'_> {
@@ -122,8 +122,9 @@ impl Groups<'_> {
                 };
                 (0..levels.len()).map(|level| (level as f64, probability(level as f64))).collect()
             }
-            _ if self.blur > 0.0 => {
-                normal_support((self.marginals.moments(component, column).0, self.blur)).collect()
+            _ if self.assumed_variance > 0.0 => {
+                normal_support((self.marginals.moments(component, column).0, self.assumed_variance))
+                    .collect()
             }
             _ => self.marginals.support(component, column),
         }

@@ -10,7 +10,7 @@ use crate::models::error::Result;
 #[derive(Clone, Copy)]
 pub enum ModelStructure<'a> {
     Columns(&'a dyn Marginals),
-    Regressions(Lines<'a>),
+    Regressions(RegressionLines<'a>),
     /// `probabilities` is `[terms][components]`.
     Terms {
         terms: &'a Levels,
@@ -26,7 +26,7 @@ pub enum ModelStructure<'a> {
 
 /// A mixture of regressions. Columns are given by their places among the model's.
 #[derive(Clone, Copy)]
-pub struct Lines<'a> {
+pub struct RegressionLines<'a> {
     pub response: usize,
     /// The exposure or the trials.
     pub scale: Option<usize>,
@@ -56,7 +56,7 @@ impl Link {
     }
 }
 
-impl<'a> Lines<'a> {
+impl<'a> RegressionLines<'a> {
     fn predictor(self, column: usize) -> Option<&'a Predictor> {
         let mut designs = [Some(self.coefficients), self.membership].into_iter().flatten();
         designs.find_map(|coefficients| coefficients.design.predictor_at(column))

@@ -30,7 +30,7 @@ impl OnlineEstimator for KMeansEm<'_> {
     }
 
     /// Returns the centres unchanged, since any centre can already win a row.
-    fn softened(&self, centres: &Centres, _: &[bool]) -> Centres {
+    fn smoothed(&self, centres: &Centres, _: &[bool]) -> Centres {
         centres.clone()
     }
 

@@ -116,7 +116,7 @@ pub trait OnlineComponents: ComponentModel {
     ) -> f64;
 
     /// The components with a tiny probability for each value that was impossible.
-    fn softened(&self, components: &Self::Components) -> Self::Components;
+    fn smoothed(&self, components: &Self::Components) -> Self::Components;
 
     /// Checks that rows of this `total_weight` could give `statistics`.
     fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics>;

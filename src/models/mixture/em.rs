@@ -203,12 +203,12 @@ impl<M: OnlineComponents> OnlineEstimator for MixtureEm<'_, M> {
         self.model.counts(statistics)
     }
 
-    fn softened(&self, mixture: &Self::Parameters, lifted: &[bool]) -> Self::Parameters {
+    fn smoothed(&self, mixture: &Self::Parameters, lifted: &[bool]) -> Self::Parameters {
         let mut weights = mixture.weights.to_vec();
         simplex::lift(&mut weights, lifted, |component| self.is_weight_fixed(component));
         Mixture {
             weights: Proportions::new(weights),
-            components: self.model.softened(&mixture.components),
+            components: self.model.smoothed(&mixture.components),
         }
     }
 

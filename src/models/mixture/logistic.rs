@@ -177,7 +177,7 @@ impl Membership {
     pub fn unsettled(&self, logistic: &Logistic, statistics: &[f64]) -> Vec<usize> {
         let ConcaveStep { step, unsettled } = self.newton_step(logistic, statistics);
         let is_running = |at: usize| {
-            self.design.is_running_away(at % self.design.width(), logistic.0.values[at], step[at])
+            self.design.is_diverging(at % self.design.width(), logistic.0.values[at], step[at])
         };
         (0..step.len()).filter(|&at| unsettled.contains(&at) || is_running(at)).collect()
     }

@@ -294,21 +294,21 @@ impl<M: Partitioned> MixtureEm<'_, M> {
         // If every parameter has an initial value, later starts keep only the fixed ones.
         let keeps_initial = is_first || !Starts::has_whole_start(&self.model);
         // Each cluster gets a little of every row, since EM never moves a probability off 0.
-        let blur = if is_first { 0.01 } else { random.random_range(-7.0..-1.0_f64).exp() };
+        let smoothing = if is_first { 0.01 } else { random.random_range(-7.0..-1.0_f64).exp() };
         let plain = MixtureEm { model: self.model.for_starts(), membership: None, ..self.clone() };
         let mut fit = self.pooled(keeps_initial);
         for _ in 0..if self.model.takes_newton_steps() { NEWTON_STEPS } else { 1 } {
-            let statistics = plain.statistics_of(clusters, blur, &fit, control)?;
+            let statistics = plain.statistics_of(clusters, smoothing, &fit, control)?;
             fit = plain.m_step(&fit, &statistics, control)?.parameters;
         }
         Ok(self.model.with_initial(fit, keeps_initial))
     }
 
-    /// The statistics under `fit` of rows assigned by `clusters`, with `blur` spread over all.
+    /// The statistics under `fit` of rows assigned by `clusters`, with `smoothing` spread over all.
     fn statistics_of(
         &self,
         clusters: &[Cluster],
-        blur: f64,
+        smoothing: f64,
         fit: &Estimate<M>,
         control: &Control,
     ) -> Result<Vec<f64>, Halt> {
@@ -333,7 +333,7 @@ impl<M: Partitioned> MixtureEm<'_, M> {
                         // No component gets a row that is impossible under it.
                         _ if !responsibilities.is_possible(component, row) => 0.0,
                         Some(label) => f64::from(label == component),
-                        None => clusters[component][position] + blur / components as f64,
+                        None => clusters[component][position] + smoothing / components as f64,
                     };
                 }
                 let total = parts.iter().sum::<f64>().max(f64::MIN_POSITIVE);

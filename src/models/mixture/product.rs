@@ -161,8 +161,8 @@ where
             + self.second.gain(&from.second, &to.second, sums.1, total_weight)
     }
 
-    fn softened(&self, components: &Self::Components) -> Self::Components {
-        self.with(self.first.softened(&components.first), self.second.softened(&components.second))
+    fn smoothed(&self, components: &Self::Components) -> Self::Components {
+        self.with(self.first.smoothed(&components.first), self.second.smoothed(&components.second))
     }
 
     fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics> {

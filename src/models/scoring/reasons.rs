@@ -15,7 +15,7 @@ pub const NEGLIGIBLE: f64 = 16.0;
 const IMPOSSIBLE: f64 = 1e300;
 
 #[derive(Clone, Copy)]
-pub struct OddCell {
+pub struct SurprisingCell {
     pub column: usize,
     /// A number, or the index of the likeliest level.
     pub expected: f64,
@@ -49,9 +49,9 @@ impl Reasons {
         self.0.cells.len() / self.0.width
     }
 
-    pub fn of(&self, row: usize) -> impl Iterator<Item = OddCell> {
+    pub fn of(&self, row: usize) -> impl Iterator<Item = SurprisingCell> {
         let cells = self.0.row(row).as_chunks().0.iter().filter(|cell| !cell[0].is_nan());
-        cells.map(|&[column, expected, surprise]| OddCell {
+        cells.map(|&[column, expected, surprise]| SurprisingCell {
             column: column as usize,
             expected,
             surprise,

@@ -26,7 +26,7 @@ pub trait OnlineEstimator: Online {
 
     /// A start in which zero probabilities are slightly positive, so that new rows can raise them.
     /// The components that are `lifted` get some weight again.
-    fn softened(&self, parameters: &Self::Parameters, lifted: &[bool]) -> Self::Parameters;
+    fn smoothed(&self, parameters: &Self::Parameters, lifted: &[bool]) -> Self::Parameters;
 
     /// Checks that some rows could give `statistics`, whose length and counts are right.
     fn check(&self, statistics: &[f64]) -> Result<(), ImpossibleStatistics>;
@@ -144,7 +144,7 @@ impl<'a> UpdateTask<'a> {
             Task::EStep(_) => Ok(None),
             Task::MStep { rows, .. } => check(em, given, rows).map(|()| Some(given.to_vec())),
             Task::PartialFit { decay, .. } => {
-                // `softened` keeps the centres of the statistics, so old and new ones add.
+                // `smoothed` keeps the centres of the statistics, so old and new ones add.
                 let mut statistics = self.batch_statistics(em, &self.start(em, current)?)?;
                 add_scaled(&mut statistics, decay, given);
                 Ok(Some(statistics))
@@ -161,7 +161,7 @@ impl<'a> UpdateTask<'a> {
     fn start<E: OnlineEstimator>(&self, em: &E, current: &E::Parameters) -> Result<E::Parameters> {
         let mut lifted = is_empty(&em.counts(&self.state.statistics));
         if lifted.contains(&true) {
-            let counts = em.counts(&self.batch_statistics(em, &em.softened(current, &lifted))?);
+            let counts = em.counts(&self.batch_statistics(em, &em.smoothed(current, &lifted))?);
             let row_weight =
                 self.weight() / self.batch().map_or(1, |batch| batch.table.rows) as f64;
             lifted
@@ -169,7 +169,7 @@ impl<'a> UpdateTask<'a> {
                 .zip(counts)
                 .for_each(|(flag, count)| *flag &= count > row_weight / 2.0);
         }
-        Ok(em.softened(current, &lifted))
+        Ok(em.smoothed(current, &lifted))
     }
 
     /// The tail table of the new model. `densities` are the old and the new model, in that order.

@@ -6,7 +6,7 @@ use crate::data::ColumnSummary;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::models::design::{Coefficients, Design};
-use crate::models::{Lines, Link};
+use crate::models::{Link, RegressionLines};
 use crate::operations::input::rows::Query;
 use crate::plot::briefly_apart;
 
@@ -67,8 +67,12 @@ fn effect_in_words(link: Link, coefficient: f64, other: f64) -> String {
 }
 
 /// For each regression its weight, its greatest effects, and then its intercept.
-pub fn of_lines(model: &Model, lines: Lines, limits: &Limits) -> Result<Vec<(f64, Vec<Trait>)>> {
-    let Lines { link, weights, coefficients, .. } = lines;
+pub fn of_lines(
+    model: &Model,
+    lines: RegressionLines,
+    limits: &Limits,
+) -> Result<Vec<(f64, Vec<Trait>)>> {
+    let RegressionLines { link, weights, coefficients, .. } = lines;
     let (response, design) = (&model.summary().columns[lines.response], &coefficients.design);
     let subject =
         if link == Link::Logit { format!("the odds of {response}") } else { response.clone() };

@@ -50,7 +50,7 @@ pub fn groups<'a>(
     let (mut weights, width) = (marginals.weights(), model.summary().columns.len());
     weights.truncate(model.components());
     if !model.outputs().contains(&Output::Distances) {
-        return Ok(Groups { marginals, weights, blur: 0.0 });
+        return Ok(Groups { marginals, weights, assumed_variance: 0.0 });
     }
     // k-means has no weights or variances, so estimate them from the kept rows and the inertia.
     if let Some(sample) = &model.training_sample {
@@ -67,8 +67,8 @@ pub fn groups<'a>(
         let squares = |k| (0..width).map(move |at| (centre(k, at) - centre(0, at)).powi(2));
         (0..weights.len()).flat_map(squares).sum::<f64>() / (4 * weights.len()) as f64
     };
-    let blur = fitted.unwrap_or_else(between) / width as f64;
-    Ok(Groups { marginals, weights, blur })
+    let assumed_variance = fitted.unwrap_or_else(between) / width as f64;
+    Ok(Groups { marginals, weights, assumed_variance })
 }
 
 /// The label of each row that the model kept. Empty where it has no rows or no labels.

@@ -56,7 +56,7 @@ impl<'a> Reference<'a> {
             .map(|histograms| Self::Histograms(Cow::Owned(histograms)))
             .ok_or_else(|| {
                 Error::unsupported(
-                    "this model has no `histograms`, and cannot draw rows to stand in for them; \
+                    "this model has no `histograms`, and cannot draw rows to use in their place; \
                  fit it again with itself as `init`, or import a whole export",
                 )
             })
@@ -78,8 +78,8 @@ impl<'a> Reference<'a> {
     pub fn warning(&self) -> Option<Warning> {
         let substitute = match self {
             Self::Histograms(Cow::Borrowed(_)) => return None,
-            Self::Histograms(Cow::Owned(_)) => "the rows that it kept for plots stand in",
-            Self::Draws(_) => "its own draws stand in, and a poor fit can pass for drift",
+            Self::Histograms(Cow::Owned(_)) => "the rows that it kept for plots are used instead",
+            Self::Draws(_) => "its own draws are used instead, and a poor fit can pass for drift",
         };
         Some(WarningCode::NoHistograms.warn(format!(
             "the model has no histograms of its training rows, so {substitute}; a new fit has them"

@@ -6,7 +6,7 @@ use crate::data::{Column, ColumnSummary};
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{ColumnType, Lines, Link, ModelStructure, Output, Values};
+use crate::models::{ColumnType, Link, ModelStructure, Output, RegressionLines, Values};
 use crate::numeric::arg_max;
 use crate::operations::describe::groups;
 
@@ -94,7 +94,7 @@ fn of_histogram(model: &Model, column: usize) -> Option<f64> {
 }
 
 /// The mean response of the heaviest regression, at the predictors of `row`.
-fn response(lines: Lines, row: &[f64]) -> f64 {
+fn response(lines: RegressionLines, row: &[f64]) -> f64 {
     let own = lines.coefficients.of(arg_max(lines.weights.iter().copied()));
     let terms = lines.coefficients.design.sources().zip(&own[1..]);
     let effects = terms.map(|((predictor, level), coefficient)| {

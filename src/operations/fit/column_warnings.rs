@@ -3,8 +3,8 @@
 use crate::contract::wording::{Warning, WarningCode};
 use crate::data::Column;
 use crate::data::appearance::{
-    Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
-    holds_quoted_numbers, spelling_twins,
+    ENOUGH_ROWS, NonMeasurement, has_leading_zero, holds_dates, holds_durations,
+    holds_quoted_numbers, non_measurement, spelling_variants,
 };
 use crate::error::quote;
 use crate::formats::Dataset;
@@ -41,7 +41,7 @@ impl ColumnWarnings {
     /// The columns whose spellings `auto` has merged.
     pub fn merged(table: &Dataset, is_merged: impl Fn(usize) -> bool) -> Self {
         let doubt = |(place, column): (usize, &Column)| {
-            let [first, second] = is_merged(place).then(|| spelling_twins(column))??.map(quote);
+            let [first, second] = is_merged(place).then(|| spelling_variants(column))??.map(quote);
             let advice = format!(
                 "has levels that differ only in spelling, such as {first} and {second}, and they \
                  were taken as one; if they differ, give it the kind `exact_category`"
@@ -61,12 +61,12 @@ impl ColumnWarnings {
 }
 
 fn of_numbers(column: &Column, numbers: &[f64], is_weighted: bool) -> Option<String> {
-    let kind = match disguise(&column.name, numbers) {
+    let kind = match non_measurement(&column.name, numbers) {
         _ if column.texts().any(has_leading_zero) => "a code, such as a postcode",
-        Some(Disguise::Identifier) if !is_weighted => "an identifier",
-        Some(Disguise::Code) => "a code, such as a postcode",
-        Some(Disguise::Date) => "dates",
-        Some(Disguise::Identifier) | None => return None,
+        Some(NonMeasurement::Identifier) if !is_weighted => "an identifier",
+        Some(NonMeasurement::Code) => "a code, such as a postcode",
+        Some(NonMeasurement::Date) => "dates",
+        Some(NonMeasurement::Identifier) | None => return None,
     };
     Some(format!(
         "looks like {kind}, and was modelled as a measurement; leave it out with `use`, or set \
@@ -89,7 +89,7 @@ fn of_text(column: &Column, is_modelled: bool) -> Option<String> {
     } else if column.texts().count() > (9 * observed / 10).max(ENOUGH_ROWS) {
         format!("looks like identifiers, {AS_LEVELS}")
     } else {
-        let [first, second] = spelling_twins(column)?.map(quote);
+        let [first, second] = spelling_variants(column)?.map(quote);
         format!(
             "has levels that differ only in spelling, such as {first} and {second}; mend them, or \
              set `type` to `auto`, which takes them as one"

@@ -6,7 +6,7 @@ use crate::data::{Cell, Column, Levels};
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::models::ModelStructure;
-use crate::models::anonymity::{blurred, tally, toward};
+use crate::models::anonymity::{coarsened, stepped_toward, tally};
 use crate::operations::input::rows::Query;
 
 /// The placeholder for a level that the model does not store.
@@ -43,14 +43,14 @@ fn masked_levels(name: &str, indices: &[f64], levels: &Levels) -> Column {
 /// The column of these `cells`, each moved to the nearest value that may be stored. An outlier
 /// stays apart from the rest, so that a plot still shows it as one.
 fn masked_numbers(name: &str, cells: &[f64], is_whole: bool) -> Column {
-    let values = blurred(&tally(cells.iter().map(|&cell| (cell, 1.0))));
+    let values = coarsened(&tally(cells.iter().map(|&cell| (cell, 1.0))));
     let masked = |&cell: &f64| {
         let above = values.partition_point(|value| value.0 < cell);
         let moved = match (values.get(above.wrapping_sub(1)), values.get(above)) {
             _ if cell.is_nan() || values.is_empty() => f64::NAN,
             (Some(low), Some(high)) if cell - low.0 < high.0 - cell => low.0,
             (Some(_), Some(high)) => high.0,
-            _ => toward(cell, [values[0].0, values[values.len() - 1].0]),
+            _ => stepped_toward(cell, [values[0].0, values[values.len() - 1].0]),
         };
         if is_whole { moved.round() } else { moved }
     };

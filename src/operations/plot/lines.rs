@@ -5,7 +5,7 @@ use crate::contract::stored::model::Model;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
-use crate::models::{Lines, Output, Scores};
+use crate::models::{Output, RegressionLines, Scores};
 use crate::operations::input::outputs::DEFAULT_THRESHOLD;
 use crate::operations::input::rows::Query;
 use crate::plot::{self, Cloud, Figure, Subject};
@@ -13,7 +13,7 @@ use crate::plot::{self, Cloud, Figure, Subject};
 pub struct Regressions<'a> {
     pub model: &'a Model,
     pub subject: &'a Subject<'a>,
-    pub lines: Lines<'a>,
+    pub lines: RegressionLines<'a>,
     pub limits: &'a Limits,
     pub control: &'a Control,
 }

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::contract::shapes;
 use crate::contract::stored::model::Model;
 use crate::data::{Cell, Levels, as_clock, seconds, spelling};
-use crate::models::{OddCell, Reasons};
+use crate::models::{Reasons, SurprisingCell};
 use crate::operations::input::rows::Query;
 use crate::plot::briefly_apart;
 
@@ -59,7 +59,7 @@ impl<'a> RowReasons<'a> {
     }
 
     fn of(&self, row: usize) -> impl Iterator<Item = Reason<'_>> {
-        self.reasons.of(row).map(move |OddCell { column, expected, surprise }| {
+        self.reasons.of(row).map(move |SurprisingCell { column, expected, surprise }| {
             let value = self.query.batch().column(column).cell(row);
             let level = self.levels[column].as_ref().map(|all| all.names.get(expected as usize));
             let expected = match (level, value) {

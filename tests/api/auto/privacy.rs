@@ -55,7 +55,7 @@ fn nor_does_an_update_or_a_refit() {
     assert_names_nobody(&app.post_to(&model, "update", &json!({"data": second})).expect(201), &all);
     let alone = app.post_to(&model, "update", &json!({"data": second[..1]})).expect(201);
     assert!(SECRETS.iter().all(|secret| !alone.to_string().contains(secret)));
-    assert!(warning(&alone, "unseen_level").contains("site: the cell in row 0"));
+    assert!(warning(&alone, "unseen_level").contains("site: (row 0)"));
     for field in ["init", "like"] {
         let request = json!({"model": {"type": "auto"}, field: model["id"], "data": second});
         assert_names_nobody(&app.fit(&request), &all);

@@ -102,3 +102,11 @@ fn formulas_are_guarded_and_amounts_are_not() {
     let back = exchange(&app, (&constant_model(&app), FILL), (CSV, sent), CSV).0;
     assert_eq!(String::from_utf8(back).unwrap(), want);
 }
+
+#[test]
+fn a_point_between_thousands_never_becomes_a_decimal_point_of_json() {
+    let (app, text) =
+        (App::start(), table("mass;fee", |at| format!("2.{};{at},5", 362 + at * at % 97)));
+    let kept = answer(&app, (&fit(&app, CSV, &*text), "predict?keep=mass"), (CSV, &*text));
+    assert_eq!(kept["kept"]["mass"][0], "2.362");
+}

@@ -3,5 +3,5 @@
 mod commands;
 mod drift;
 mod like;
+mod no_histograms;
 mod pins;
-mod stand_ins;

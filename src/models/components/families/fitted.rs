@@ -66,7 +66,7 @@ impl Mixture<Families> {
     fn covariates(&self) -> Vec<(ColumnType, f64)> {
         let columns = &self.components.layout.columns;
         let scales = columns.scales.iter().map(|&scale| f64::from(scale != Scale::Entry));
-        let numbers = scales.chain(columns.running_code.map(|running| running + 1.0));
+        let numbers = scales.chain(columns.censored_code.map(|code| code + 1.0));
         let predictors =
             self.membership().into_iter().flat_map(|membership| &membership.design.predictors);
         let membership = predictors.map(|predictor| {

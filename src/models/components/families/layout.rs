@@ -53,7 +53,7 @@ pub struct Columns {
     /// The variable that is the lifetime, if only one can be. Event and entry columns refer to it.
     pub lifetime: Option<usize>,
     /// The event column's code, if any, for a censored time. That code plus 1 means observed.
-    pub running_code: Option<f64>,
+    pub censored_code: Option<f64>,
     /// The pseudo-count that is added to every level of a flag or a category.
     pub smoothing: f64,
 }
@@ -76,12 +76,12 @@ pub fn lifetime_among(variables: &[Variable]) -> Option<usize> {
 impl Columns {
     pub fn new(variables: Vec<Variable>, scales: Vec<Scale>) -> Self {
         let lifetime = lifetime_among(&variables);
-        Self { variables, scales, lifetime, running_code: None, smoothing: 0.0 }
+        Self { variables, scales, lifetime, censored_code: None, smoothing: 0.0 }
     }
 
     /// The number of input columns before any membership columns.
     pub fn width(&self) -> usize {
-        self.variables.len() + self.scales.len() + usize::from(self.running_code.is_some())
+        self.variables.len() + self.scales.len() + usize::from(self.censored_code.is_some())
     }
 
     pub fn is_truncated(&self, column: usize) -> bool {

@@ -17,7 +17,7 @@ use crate::numeric::dot;
 
 /// A term with less than this share of the weight has nothing to learn from.
 const NEGLIGIBLE: f64 = 1e-30;
-/// The probability or rate that a value of 0 is softened to.
+/// The probability or rate that a value of 0 is smoothed to.
 const SLIGHT: f64 = 1e-12;
 
 /// What is known of one variable's training cells.
@@ -279,17 +279,17 @@ impl OnlineComponents for FamilyModel<'_> {
         self.layout.terms.iter().map(gain).sum()
     }
 
-    fn softened(&self, families: &Families) -> Families {
-        let mut softened = families.clone();
+    fn smoothed(&self, families: &Families) -> Families {
+        let mut smoothed = families.clone();
         for (term, at) in self.layout.parameters().filter(|&(_, at)| !self.shared.fixed.values[at])
         {
-            softened.values[at] = match (term.domain(at), families.values[at]) {
+            smoothed.values[at] = match (term.domain(at), families.values[at]) {
                 (Domain::NonNegative, 0.0) => SLIGHT,
                 (Domain::Probability, value) => value.clamp(SLIGHT, 1.0 - SLIGHT),
                 (_, value) => value,
             };
         }
-        softened
+        smoothed
     }
 
     fn check(&self, statistics: &[f64], total_weight: f64) -> Result<(), ImpossibleStatistics> {

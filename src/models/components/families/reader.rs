@@ -146,7 +146,7 @@ impl Reader<'_> {
     }
 
     fn is_running(&self, row: usize) -> Result<bool> {
-        let Some(running) = self.columns.running_code else { return Ok(false) };
+        let Some(running) = self.columns.censored_code else { return Ok(false) };
         let event = self.columns.width() - 1;
         match self.batch.column(event).cell(row) {
             Cell::Number(code) if code == running || code == running + 1.0 => Ok(code == running),

@@ -171,7 +171,7 @@ impl OnlineComponents for GaussianModel<'_> {
     }
 
     /// A normal already gives every row a positive density.
-    fn softened(&self, gaussians: &Gaussians) -> Gaussians {
+    fn smoothed(&self, gaussians: &Gaussians) -> Gaussians {
         gaussians.clone()
     }
 

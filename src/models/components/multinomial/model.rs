@@ -176,7 +176,7 @@ impl OnlineComponents for MultinomialModel<'_> {
         from.topics.gain(&to.topics, &statistics[self.components..], 0.0)
     }
 
-    fn softened(&self, multinomials: &Multinomials) -> Multinomials {
+    fn smoothed(&self, multinomials: &Multinomials) -> Multinomials {
         Topics::from_counts(&multinomials.topics.probabilities, self.components, 1e-15).into()
     }
 

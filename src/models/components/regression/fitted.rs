@@ -11,7 +11,7 @@ use crate::models::batch::Batch;
 use crate::models::components::families::{FamilyKind, Purpose};
 use crate::models::design::Design;
 use crate::models::error::Result;
-use crate::models::inspection::structure::{Lines, ModelStructure};
+use crate::models::inspection::structure::{ModelStructure, RegressionLines};
 use crate::models::mixture::{Components, Mixture, point_estimate};
 use crate::models::scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring,
@@ -252,7 +252,7 @@ impl Predict for RegressionMixture {
     }
 
     fn structure(&self) -> ModelStructure<'_> {
-        ModelStructure::Regressions(Lines {
+        ModelStructure::Regressions(RegressionLines {
             response: self.roles.response,
             scale: self.roles.scale,
             link: self.roles.family.link(),

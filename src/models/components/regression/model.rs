@@ -332,7 +332,7 @@ impl OnlineComponents for RegressionModel<'_> {
         (0..self.components).map(gain).sum()
     }
 
-    fn softened(&self, regressions: &Regressions) -> Regressions {
+    fn smoothed(&self, regressions: &Regressions) -> Regressions {
         regressions.clone()
     }
 

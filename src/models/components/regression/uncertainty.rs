@@ -33,7 +33,7 @@ impl RegressionModel<'_> {
             let is_running = move |at: usize| {
                 let coefficient = regressions.coefficients.of(component)[at];
                 !regressions.has_variances()
-                    && self.shared.design.is_running_away(at, coefficient, step[at])
+                    && self.shared.design.is_diverging(at, coefficient, step[at])
             };
             let own = (0..width).filter(move |at| unsettled.contains(at) || is_running(*at));
             own.map(move |at| component * width + at)
