@@ -50,7 +50,7 @@ fn an_impossible_row_is_named() {
         "/fit",
         &mixture("poisson", json!({"init": init, "data": [0, 0, 2]})),
         "/data/2",
-        "no chance",
+        "probability 0",
     );
 }
 
