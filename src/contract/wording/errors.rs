@@ -8,7 +8,7 @@ use crate::models::{
     CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource, WithoutStatistics,
 };
 
-/// Words an error about the rows of `data`, and points at the cell as it was sent.
+/// Turns an error about the rows of `data` into a message that points at the cell as sent.
 pub fn explain(error: ModelError, data: &Dataset) -> Error {
     match &error {
         ModelError::Cell { row, column, problem } if let Some(place) = data.find(column) => {
@@ -98,7 +98,7 @@ impl From<ModelError> for Error {
     }
 }
 
-/// The part of a request's `model` that is the `cause`, as it follows "a model with".
+/// Names the part of a request's `model` that is the `cause`, to complete "a model with ...".
 pub fn obstacle_to_updates(cause: WithoutStatistics) -> String {
     match cause {
         WithoutStatistics::Family(name) => format!("the family `{name}`"),
@@ -162,7 +162,7 @@ fn cell_problem(problem: &CellProblem) -> String {
         CensoredResponse => "a regression takes no censored response".into(),
         GroupWithTwoLabels => "an earlier row of this group has another label".into(),
         NotAnEvent { .. } => "an event is 1 for observed, or 0 for still running".into(),
-        ImpossibleAtStart => "`init` gives this row no chance, since a rate, weight or \
+        ImpossibleAtStart => "`init` gives this row probability 0, since a rate, weight or \
                               probability that it needs is 0"
             .into(),
         UnknownCategory { name, known } => unknown("category", name, known),

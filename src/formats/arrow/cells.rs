@@ -25,7 +25,7 @@ pub enum Value<'a> {
     Nested,
 }
 
-/// The array and the index that hold the value at `index`, behind any dictionary or run.
+/// The array and index that hold the value at `index`, through any dictionary, run or union.
 pub fn resolve(array: &dyn Array, index: usize) -> Option<(&dyn Array, usize)> {
     match array.data_type() {
         _ if array.is_null(index) => None,
@@ -57,7 +57,6 @@ pub fn value(array: &dyn Array, index: usize) -> Value<'_> {
     let ticks = |unit: &TimeUnit, count: i64| {
         i128::from(count) * [1_000_000_000, 1_000_000, 1000, 1][*unit as usize]
     };
-    let clock = |nanoseconds: i128| Value::Text(as_clock(nanoseconds as f64 / 1e9).into());
     match array.data_type() {
         Boolean => Value::Boolean(array.as_boolean().value(index)),
         Int8 => Value::Integer(at::<Int8Type>(array, index).into()),
@@ -131,8 +130,8 @@ pub fn interval(array: &dyn Array, index: usize) -> (i32, i32, i64) {
     }
 }
 
-/// Bytes that tell a value from all others of its type, which for text are the text. A null or a
-/// nested value has none.
+/// Bytes that identify a value among those of its type: for text, the text itself. `None` for a
+/// null or a nested value.
 pub fn bytes(array: &dyn Array, index: usize) -> Option<Cow<'_, [u8]>> {
     if let Some(width) = array.data_type().primitive_width().filter(|_| array.is_valid(index)) {
         let data = array.to_data();
@@ -140,7 +139,7 @@ pub fn bytes(array: &dyn Array, index: usize) -> Option<Cow<'_, [u8]>> {
     }
     match value(array, index) {
         Value::Text(Cow::Borrowed(text)) => Some(text.as_bytes().into()),
-        // Hexadecimal digits get a byte that no text has, since a text could spell them too.
+        // Hex-encoded bytes end in 0xff, which UTF-8 lacks, so that no real text equals them.
         Value::Text(digits) => Some([digits.as_bytes(), &[0xff]].concat().into()),
         Value::Boolean(flag) => Some(vec![flag.into()].into()),
         _ => None,
@@ -171,10 +170,21 @@ fn hexadecimal(bytes: &[u8]) -> Value<'static> {
     Value::Text(text.into())
 }
 
+/// A time of day, with every digit of its fraction.
+fn clock(nanoseconds: i128) -> Value<'static> {
+    const SECOND: i128 = 1_000_000_000;
+    let whole = as_clock(nanoseconds.div_euclid(SECOND) as f64);
+    let mut text = format!("{whole}.{:09}", nanoseconds.rem_euclid(SECOND));
+    while text.ends_with("000") {
+        text.truncate(text.len() - 3);
+    }
+    Value::Text(text.trim_end_matches('.').to_owned().into())
+}
+
 /// A date in ISO 8601. With a `zone`, which may be empty, it has its time too.
 fn moment(nanoseconds: i128, zone: Option<&str>) -> Value<'static> {
     let Ok(moment) = jiff::Timestamp::from_nanosecond(nanoseconds) else {
-        // Databases write an open end as the last day that they have.
+        // Out of range. Databases write "no end date" as the last day that they support.
         return Value::Text(if nanoseconds < 0 { "-9999-01-01" } else { "9999-12-31" }.into());
     };
     let civil = Offset::UTC.to_datetime(moment);
@@ -222,5 +232,21 @@ pub fn floats(array: &dyn Array) -> Option<Floats<'_>> {
     (!has_excess).then_some(Floats { values: floats, are_finite })
 }
 
-/// From here on, neighbouring integers are one float.
+/// From 2^53 on, an f64 cannot tell neighbouring integers apart.
 pub const EXACT_INTEGERS: u128 = 1 << f64::MANTISSA_DIGITS;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_of_day_keeps_every_digit() {
+        for (nanoseconds, want) in [
+            (86_399_999_700_000, "23:59:59.999700"),
+            (3_600_250_000_000, "01:00:00.250"),
+            (600_000_000_000, "00:10:00"),
+        ] {
+            assert!(matches!(clock(nanoseconds), Value::Text(text) if text == want), "{want}");
+        }
+    }
+}

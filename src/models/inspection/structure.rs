@@ -1,5 +1,5 @@
-//! What a model is made of, whatever its type: distributions of columns, regressions, topics or
-//! rates. The code that reads, fills, compares, describes and plots rows asks this, and not the type.
+//! What a model is made of: distributions of columns, regressions, topics or rates. The code that
+//! reads, fills, compares, describes and plots rows depends on this, and not on the model's type.
 
 use super::marginals::{Marginals, Observation, Values, exact_observations};
 use crate::data::Levels;
@@ -10,7 +10,7 @@ use crate::models::error::Result;
 #[derive(Clone, Copy)]
 pub enum ModelStructure<'a> {
     Columns(&'a dyn Marginals),
-    Regressions(Lines<'a>),
+    Regressions(RegressionLines<'a>),
     /// `probabilities` is `[terms][components]`.
     Terms {
         terms: &'a Levels,
@@ -26,7 +26,7 @@ pub enum ModelStructure<'a> {
 
 /// A mixture of regressions. Columns are given by their places among the model's.
 #[derive(Clone, Copy)]
-pub struct Lines<'a> {
+pub struct RegressionLines<'a> {
     pub response: usize,
     /// The exposure or the trials.
     pub scale: Option<usize>,
@@ -45,7 +45,7 @@ pub enum Link {
 }
 
 impl Link {
-    /// The mean for each unit of exposure, or for each trial. It stays finite when it is squared.
+    /// The mean per unit of exposure, or per trial. The log link is capped so its square is finite.
     #[inline(always)]
     pub fn mean(self, linear: f64) -> f64 {
         match self {
@@ -56,7 +56,7 @@ impl Link {
     }
 }
 
-impl<'a> Lines<'a> {
+impl<'a> RegressionLines<'a> {
     fn predictor(self, column: usize) -> Option<&'a Predictor> {
         let mut designs = [Some(self.coefficients), self.membership].into_iter().flatten();
         designs.find_map(|coefficients| coefficients.design.predictor_at(column))

@@ -29,8 +29,8 @@ impl OnlineEstimator for KMeansEm<'_> {
         self.by_component(statistics).map(|cluster| cluster[0]).collect()
     }
 
-    /// Any centre can win a row as it is.
-    fn softened(&self, centres: &Centres, _: &[bool]) -> Centres {
+    /// Returns the centres unchanged, since any centre can already win a row.
+    fn smoothed(&self, centres: &Centres, _: &[bool]) -> Centres {
         centres.clone()
     }
 

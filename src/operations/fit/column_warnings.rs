@@ -1,10 +1,10 @@
-//! Warnings of columns that a model takes for something which they do not seem to be.
+//! Warnings about columns that seem to be misread, such as identifiers modelled as numbers.
 
 use crate::contract::wording::{Warning, WarningCode};
 use crate::data::Column;
 use crate::data::appearance::{
-    Disguise, ENOUGH_ROWS, disguise, has_leading_zero, holds_dates, holds_durations,
-    holds_quoted_numbers, spelling_twins,
+    ENOUGH_ROWS, NonMeasurement, has_leading_zero, holds_dates, holds_durations,
+    holds_quoted_numbers, non_measurement, spelling_variants,
 };
 use crate::error::quote;
 use crate::formats::Dataset;
@@ -15,7 +15,7 @@ const MOST_WARNINGS: usize = 10;
 struct Doubt {
     column: String,
     advice: String,
-    /// Whether it is cleared if the model takes the column as a category.
+    /// Whether the warning is dropped if the model takes the column as a category.
     is_about_numbers: bool,
 }
 
@@ -23,8 +23,8 @@ struct Doubt {
 pub struct ColumnWarnings(Vec<Doubt>);
 
 impl ColumnWarnings {
-    /// The column_warnings of a type that takes its `modelled` columns as they come. In a table of
-    /// frequencies, which `is_weighted`, values that count up are no row numbers.
+    /// The warnings for a type that takes its `modelled` columns as they come. If `is_weighted`,
+    /// the table may hold frequencies, so consecutive values are not taken for row numbers.
     pub fn among(table: &Dataset, modelled: &[String], is_weighted: bool) -> Self {
         let doubt = |column: &Column| {
             let is_modelled = modelled.contains(&column.name);
@@ -41,7 +41,7 @@ impl ColumnWarnings {
     /// The columns whose spellings `auto` has merged.
     pub fn merged(table: &Dataset, is_merged: impl Fn(usize) -> bool) -> Self {
         let doubt = |(place, column): (usize, &Column)| {
-            let [first, second] = is_merged(place).then(|| spelling_twins(column))??.map(quote);
+            let [first, second] = is_merged(place).then(|| spelling_variants(column))??.map(quote);
             let advice = format!(
                 "has levels that differ only in spelling, such as {first} and {second}, and they \
                  were taken as one; if they differ, give it the kind `exact_category`"
@@ -52,7 +52,7 @@ impl ColumnWarnings {
     }
 
     pub fn warnings(self, is_category: impl Fn(&str) -> bool) -> Vec<Warning> {
-        let stands = |suspect: &Doubt| !(suspect.is_about_numbers && is_category(&suspect.column));
+        let stands = |doubt: &Doubt| !(doubt.is_about_numbers && is_category(&doubt.column));
         let warn = |Doubt { column, advice, .. }| {
             WarningCode::ColumnSuspect.warn(format!("{} {advice}", quote(&column)))
         };
@@ -61,12 +61,12 @@ impl ColumnWarnings {
 }
 
 fn of_numbers(column: &Column, numbers: &[f64], is_weighted: bool) -> Option<String> {
-    let kind = match disguise(&column.name, numbers) {
+    let kind = match non_measurement(&column.name, numbers) {
         _ if column.texts().any(has_leading_zero) => "a code, such as a postcode",
-        Some(Disguise::Identifier) if !is_weighted => "an identifier",
-        Some(Disguise::Code) => "a code, such as a postcode",
-        Some(Disguise::Date) => "dates",
-        Some(Disguise::Identifier) | None => return None,
+        Some(NonMeasurement::Identifier) if !is_weighted => "an identifier",
+        Some(NonMeasurement::Code) => "a code, such as a postcode",
+        Some(NonMeasurement::Date) => "dates",
+        Some(NonMeasurement::Identifier) | None => return None,
     };
     Some(format!(
         "looks like {kind}, and was modelled as a measurement; leave it out with `use`, or set \
@@ -89,7 +89,7 @@ fn of_text(column: &Column, is_modelled: bool) -> Option<String> {
     } else if column.texts().count() > (9 * observed / 10).max(ENOUGH_ROWS) {
         format!("looks like identifiers, {AS_LEVELS}")
     } else {
-        let [first, second] = spelling_twins(column)?.map(quote);
+        let [first, second] = spelling_variants(column)?.map(quote);
         format!(
             "has levels that differ only in spelling, such as {first} and {second}; mend them, or \
              set `type` to `auto`, which takes them as one"
