@@ -208,7 +208,7 @@ fn a_scoring_key_sees_nothing_of_the_training_rows() {
 
 #[test]
 fn the_browser_needs_no_network() {
-    let app = App::start();
+    let app = App::spawn(&[]);
     let page: String = read(&app.get("/docs").expect(200));
     assert!(page.contains("swagger-ui") && !page.contains("https://"));
     let settings: String = read(&app.get("/docs/swagger-initializer.js").expect(200));
