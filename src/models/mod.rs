@@ -1,7 +1,8 @@
-//! The statistics of every model type. All is typed: nothing here knows of JSON or of wording.
+//! The statistics of every model type. Nothing here handles JSON or the text of messages.
 //!
-//! A type has a problem, which is a checked request with its rows laid out; a model of [`crate::em`],
-//! which the driver fits; and a fitted model, which implements the traits of `scoring`.
+//! Each type has three parts. Its problem is a checked request, with the rows laid out for fitting.
+//! Its E-step and M-step implement the traits of [`crate::em`], whose driver runs them. Its fitted
+//! model implements the traits of `scoring`.
 
 pub mod anonymity;
 pub mod auto;
@@ -23,6 +24,9 @@ mod inspection;
 mod scoring;
 mod update;
 mod warning;
+
+#[cfg(test)]
+mod testing;
 
 pub use batch::Batch;
 pub use error::{CellProblem, ImpossibleStatistics, ModelError, NoEstimate, Resource};

@@ -63,46 +63,13 @@ fn data_without_a_finite_estimate_are_refused_unless_it_is_fixed() {
     );
 }
 
-/// `survreg` of R's survival 3.5 gives these.
 #[test]
-fn interval_censored_fits_match_survreg() {
-    let (app, rows) = (App::start(), json!([2.1, "<1", "3..5", ">6", 4.4, "0.5..2", ">2", 7.5]));
-    for (family, parameters, log_likelihood) in [
-        ("gaussian", [3.962636945, 8.444443423], -13.82296973697),
-        ("lognormal", [1.166269957, 0.914795639], -14.16906786598),
-    ] {
-        let model = app.fit(&request(family, rows.clone()));
-        assert_near(column(&model), parameters, 1e-6);
-        assert_near(&model["fit"]["log_likelihood"], log_likelihood, 1e-9);
-    }
-}
-
-#[test]
-fn draws_stay_in_their_interval_and_have_its_moments() {
+fn an_update_with_censored_rows_moves_the_rate_to_that_of_all_rows() {
     let app = App::start();
-    for (law, cell, low, high) in [
-        (json!({"family": "gaussian", "mean": 0, "variance": 1}), ">60", 60.0, 61.0),
-        (json!({"family": "gaussian", "mean": 0, "variance": 4}), "<1", -20.0, 1.0),
-        (json!({"family": "lognormal", "log_mean": 0, "log_variance": 1}), "<0.5", 0.0, 0.5),
-        (json!({"family": "exponential", "rate": 2}), "3..4", 3.0, 4.0),
-        (json!({"family": "poisson", "rate": 3}), ">0", 1.0, 30.0),
-        (json!({"family": "poisson", "rate": 3}), "2..4", 2.0, 4.0),
-    ] {
-        let model = app.import(
-            &json!({"model": {"type": "mixture"}, "parameters": {"components": [{"x": law}]}}),
-        );
-        let filled =
-            app.post_to(&model, "impute", &json!({"data": [cell], "draws": 8000})).expect(200);
-        let (draws, mean, variance) = (
-            numbers(&filled["draws"]),
-            numbers(&filled["data"])[0],
-            numbers(&filled["variances"])[0],
-        );
-        assert!(draws.iter().all(|draw| (low..=high).contains(draw)), "{cell}");
-        let moment = |power: i32| {
-            draws.iter().map(|draw| ((draw - mean) / variance.sqrt()).powi(power)).sum::<f64>()
-                / 8000.0
-        };
-        assert_near([moment(1), moment(2)], [0.0, 1.0], 0.08);
-    }
+    let model = json!({"type": "mixture", "family": "exponential", "components": 1});
+    let data = json!([310, 520, 640, 790, 880, 960, ">1000"]);
+    let model = app.fit(&json!({"model": model, "data": data, "weights": [1, 1, 1, 1, 1, 1, 1e4]}));
+    let batch = json!({"data": [500, ">1000"], "weights": [6, 1e4]});
+    let next = app.post_to(&model, "update", &batch).expect(201);
+    assert_near(numbers(column(&next))[0] / (12.0 / (7100.0 + 2e7)), 1.0, 1e-2);
 }

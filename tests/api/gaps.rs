@@ -2,39 +2,9 @@
 
 use serde_json::json;
 
-use crate::support::naive::Mixture;
 use crate::support::*;
 
 const GAP: f64 = f64::NAN;
-
-#[test]
-fn scores_and_imputations_match_the_conditional_normal() {
-    let app = App::start();
-    // More than 64 columns take more than one word of a pattern's mask.
-    for (columns, covariance) in [(3, "full"), (3, "diag"), (70, "tied")] {
-        let whole = data::clusters(400, columns, 2, 1);
-        let model = app.fit(&json!({"model": {"components": 2, "covariance": covariance}, "data": whole, "options": {"starts": 1}}));
-        let (mixture, rows) =
-            (Mixture::read(&model["parameters"]), data::with_gaps(whole[..40].to_vec(), 0.4, 1));
-        let request = json!({"data": rows, "outputs": ["log_density", "probabilities"]});
-        let scores = app.post_to(&model, "predict", &request).expect(200);
-        let filled = app.post_to(&model, "impute", &json!({"data": rows})).expect(200);
-        for (at, row) in rows.iter().enumerate() {
-            let (shares, parts) = (mixture.posterior(row), mixture.conditionals(row));
-            assert_near(&scores["log_density"][at], mixture.log_density(row), 1e-10);
-            assert_near(&scores["probabilities"][at], &shares, 1e-9);
-            for (j, cell) in row.iter().enumerate() {
-                let mean: f64 = (0..2).map(|k| shares[k] * parts[k].mean[j]).sum();
-                let spread = |k: usize| {
-                    shares[k] * (parts[k].covariance[(j, j)] + (parts[k].mean[j] - mean).powi(2))
-                };
-                let got = [&filled["data"][at][j], &filled["variances"][at][j]];
-                assert_near(got, [mean, spread(0) + spread(1)], 1e-9);
-                assert!(cell.is_nan() || got == [&json!(cell), &json!(0.0)]);
-            }
-        }
-    }
-}
 
 #[test]
 fn draws_have_the_conditional_moments_and_follow_their_seed() {

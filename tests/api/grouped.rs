@@ -2,35 +2,18 @@
 
 use serde_json::{Value, json};
 
-use crate::ascent::assert_bound_is_between;
-use crate::gaussian::textbook;
 use crate::support::*;
 
 /// Rao's genetic linkage, as in Dempster, Laird and Rubin (1977).
-pub fn linkage() -> Value {
+fn linkage() -> Value {
     let categories = json!({"AB": "1/2 + t/4", "Ab": "u/4", "aB": "u/4", "ab": "t/4"});
     let model = json!({"type": "grouped_multinomial", "categories": categories});
     json!({"model": model, "data": ["AB", "Ab", "aB", "ab"], "weights": [125, 18, 20, 34], "options": {"tolerance": 1e-14}})
 }
 
 /// The positive root of the likelihood equation.
-pub fn linkage_estimate() -> f64 {
+fn linkage_estimate() -> f64 {
     (15.0 + 53_809_f64.sqrt()) / 394.0
-}
-
-#[test]
-fn linkage_has_its_closed_form_and_its_textbook_steps() {
-    let (app, t) = (App::start(), linkage_estimate());
-    let model = app.fit(&linkage());
-    assert_near(&model["parameters"]["proportions"], [t, 1.0 - t], 1e-7);
-    let log_likelihood =
-        125.0 * (0.5 + t / 4.0).ln() + 38.0 * ((1.0 - t) / 4.0).ln() + 34.0 * (t / 4.0).ln();
-    assert_near(&model["fit"]["log_likelihood"], log_likelihood, 1e-13);
-
-    let stepped = app.fit(&with(&linkage(), json!({"init": {"proportions": {"t": 0.5}}, "options": with(&textbook(3), json!({"starts": 1}))})));
-    let step = |t: f64| (125.0 * t / (2.0 + t) + 34.0) / (125.0 * t / (2.0 + t) + 72.0);
-    assert_near(&stepped["parameters"]["proportions"]["t"], step(step(step(0.5))), 1e-14);
-    assert_bound_is_between(&app.get_from(&stepped, "trace"), 3);
 }
 
 #[test]

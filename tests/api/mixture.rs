@@ -44,46 +44,6 @@ fn request(family: &str, rows: Value, extra: Value) -> Value {
     )
 }
 
-/// The densities are those of SciPy 1.17.
-#[test]
-fn each_family_has_its_textbook_density() {
-    let app = App::start();
-    let single = with(
-        &truth(),
-        json!({"parameters": {"weights": [1], "components": [truth()["parameters"]["components"][1]]}}),
-    );
-    let model = app.import(&single);
-    for (query, want) in [
-        ("height=9", -3.51551212348464),
-        ("faults=4&months=2.5", -1.64103047041867),
-        ("wait=2", -2.21767844320605),
-        ("claim=7", -2.36014913692642),
-        ("dose=3", -1.68070161506917),
-        ("passed=false", -1.20397280432594),
-        ("hits=2&shots=9", -1.32115127776689),
-        ("site=NA", -1.6094379124341),
-        ("faults=>30&months=2", -46.9371227080667),
-        ("height=<-50", -965.700018944306),
-        ("dose=1..2", -1.37234883787049),
-    ] {
-        assert_near(&app.get_from(&model, &format!("predict?{query}"))["log_density"], want, 1e-13);
-    }
-}
-
-#[test]
-fn a_fit_recovers_the_model_that_its_rows_came_from() {
-    let app = App::start();
-    let model = app.fit(&drawn(&app, 20_000));
-    assert_eq!(
-        (&model["warnings"], &model["fit"]["free_parameters"]),
-        (&json!([]), &json!(1 + 2 * 12))
-    );
-    let [mut got, mut want] = [model["parameters"].clone(), truth()["parameters"].clone()];
-    got.sort_all_objects();
-    want.sort_all_objects();
-    assert_near(got, want, 0.05);
-}
-
 #[test]
 fn steps_raise_the_bound_and_the_likelihood_is_that_of_the_parameters() {
     let app = App::start();
@@ -284,4 +244,17 @@ fn a_cell_outside_its_family_is_refused_by_row_and_column() {
     ] {
         app.refuses("/fit", &request(family, rows, extra), pointer, words);
     }
+}
+
+#[test]
+fn a_query_states_levels_flags_and_censored_cells_as_a_row_does() {
+    let app = App::start();
+    let model = app.import(&truth());
+    let row = json!({"site": "NA", "passed": false, "dose": "1..2", "height": "<-50", "faults": ">30", "months": 2});
+    let query = "predict?site=NA&passed=false&dose=1..2&height=<-50&faults=>30&months=2";
+    assert_eq!(
+        app.get_from(&model, query)["log_density"],
+        app.predict(&model, [row])["log_density"]
+    );
+    assert_near(&app.get_from(&model, "predict?site=NA")["log_density"], 0.4_f64.ln(), 1e-13);
 }

@@ -1,4 +1,4 @@
-//! What the components of a [mixture](super::mixture) can be.
+//! The kinds of component that a [mixture](super::mixture) can have.
 
 pub mod categories;
 pub mod families;

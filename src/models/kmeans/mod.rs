@@ -12,5 +12,8 @@ mod sums;
 mod update;
 mod wide_start;
 
+#[cfg(test)]
+mod tests;
+
 pub use centres::Centres;
 pub use fit::KMeansProblem;

@@ -11,6 +11,9 @@ mod polling;
 mod start;
 mod sweeps;
 
+#[cfg(test)]
+mod tests;
+
 pub use alpha::RANGE as ALPHA_RANGE;
 pub use em::State;
 pub use fit::LdaProblem;

@@ -1,7 +1,8 @@
-//! The finite mixture, written once for whatever its components are.
+//! The finite mixture, generic over the kind of its components.
 //!
 //! A [`Mixture`] is a distribution: [`Components`], and the [`Proportions`] among them. A
-//! [`MixtureEm`] fits one, with a [`ComponentModel`] for the components' half of each step.
+//! [`MixtureEm`] fits one. It estimates the proportions itself, and leaves the components'
+//! statistics and M-step to a [`ComponentModel`].
 
 mod collapse;
 mod components;

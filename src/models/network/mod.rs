@@ -12,6 +12,9 @@ mod spectral;
 mod starts;
 mod sweep;
 
+#[cfg(test)]
+mod tests;
+
 pub use clock::{Clock, read_time};
 pub use events::read_times;
 pub use fit::{InitialValues, NetworkProblem, NetworkRequest};

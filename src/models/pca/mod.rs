@@ -9,6 +9,9 @@ mod reasons;
 mod subspace;
 mod validation;
 
+#[cfg(test)]
+mod tests;
+
 pub use fit::{PcaProblem, PcaRequest};
 pub use subspace::{FixedMask, InitialValues, Subspace};
 pub use validation::Validation;

@@ -1,4 +1,5 @@
-//! Learning from statistics in place of rows: shards, updates from their sums, and partial fits.
+//! Updating a fitted model without its training rows, from new rows or from the summed sufficient
+//! statistics of shards of data.
 
 pub mod reactivation;
 mod state;

@@ -9,10 +9,9 @@ mod regression;
 mod shapes;
 mod truncation;
 
-pub use shapes::drawn;
-
 use serde_json::{Value, json};
 
+use self::shapes::drawn;
 use crate::support::*;
 
 /// The rows of a file in `examples/` as objects, with null for a gap.

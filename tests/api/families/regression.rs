@@ -142,17 +142,6 @@ fn collinear_predictors_and_separation_get_a_warning_and_finite_numbers() {
 }
 
 #[test]
-fn a_few_rows_that_happen_to_lie_on_a_plane_are_no_component() {
-    let app = App::start();
-    for seed in 0..3 {
-        let rows =
-            data::map_rows(&data::normals(120, 7, seed), |z| [&[z[0] + z[1]], &z[1..]].concat());
-        let model = app.fit(&request(json!({"response": "x1", "components": [1, 2, 3]}), rows));
-        assert_eq!(model["model"]["components"], 1, "{}", model["parameters"]);
-    }
-}
-
-#[test]
 fn a_start_is_kept_where_it_is_fixed() {
     let app = App::start();
     let init = json!({"coefficients": [{"(intercept)": 1, "x": 2.9}, {"plan=pro": 2}], "variances": [null, 0.3]});
@@ -206,21 +195,4 @@ fn a_refit_keeps_the_numbers_and_rows_without_a_response_do_not_drift() {
         ],
         [false, false, true]
     );
-}
-
-#[test]
-fn few_rows_with_many_predictors_give_as_many_lines_as_they_have() {
-    let app = App::start();
-    for (rows, predictors, lines) in
-        [(50, 5, 1), (100, 10, 1), (60, 20, 1), (100, 5, 2), (150, 5, 3)]
-    {
-        let row = |(index, mut row): (usize, Vec<f64>)| {
-            let slope = 1.0 - 2.0 * (index % lines) as f64;
-            row[0] += slope * row[1..].iter().sum::<f64>();
-            row
-        };
-        let data = data::normals(rows, 1 + predictors, 4).into_iter().enumerate().map(row);
-        let model = app.fit(&request(json!({"response": "x1"}), Vec::from_iter(data)));
-        assert_eq!(model["model"]["components"], lines, "{rows} rows, {predictors} predictors");
-    }
 }

@@ -1,4 +1,4 @@
-//! Example data, and seeded simulations.
+//! Example data, and seeded simulations. The unit tests in `src/models/` use this file too.
 
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
@@ -78,4 +78,14 @@ pub fn with_gaps(mut rows: Rows, share: f64, seed: u64) -> Rows {
 
 pub fn map_rows(rows: &Rows, map: impl Fn(&[f64]) -> Vec<f64>) -> Rows {
     rows.iter().map(|row| map(row)).collect()
+}
+
+/// Clusters that overlap, so that EM has many steps to take.
+pub fn overlapping(gaps: f64) -> Rows {
+    let shift = |(index, row): (usize, Vec<f64>)| {
+        let offset = 4.0 * (index % 2) as f64;
+        vec![row[0] - offset, row[1], row[2] + offset]
+    };
+    let rows = clusters(120, 3, 2, 1).into_iter().enumerate().map(shift).collect();
+    with_gaps(rows, gaps, 1)
 }

@@ -1,11 +1,12 @@
 //! Gaussian mixtures by the textbook's formulas, one row at a time. It shares no code with estep.
+//! The unit tests in `src/models/` use this file too.
 
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
-use serde_json::{Value, json};
+use serde_json::Value;
 
-use super::{Rows, numbers, read};
+use super::{Rows, assert_near, numbers, read};
 
 pub struct Mixture {
     pub weights: Vec<f64>,
@@ -34,17 +35,6 @@ impl Mixture {
         };
         let covariances = (0..means.len()).map(covariance).collect();
         Self { weights: read(&parameters["weights"]), means, covariances }
-    }
-
-    pub fn parameters(&self) -> Value {
-        let rows = |matrix: &DMatrix<f64>| -> Rows {
-            matrix.row_iter().map(|row| row.iter().copied().collect()).collect()
-        };
-        json!({
-            "weights": self.weights,
-            "means": self.means.iter().map(DVector::as_slice).collect::<Vec<_>>(),
-            "covariances": self.covariances.iter().map(rows).collect::<Vec<_>>(),
-        })
     }
 
     pub fn conditionals(&self, row: &[f64]) -> Vec<Conditional> {
@@ -114,5 +104,43 @@ impl Mixture {
             next.covariances.fill(pooled);
         }
         next
+    }
+}
+
+pub const STRUCTURES: [&str; 14] = [
+    "EII", "VII", "EEI", "VEI", "EVI", "VVI", "EEE", "VEE", "EVE", "VVE", "EEV", "VEV", "EVV",
+    "VVV",
+];
+
+/// Checks that the covariances have the volumes, shapes and axes that the structure's letters state.
+#[track_caller]
+pub fn assert_form(name: &str, covariances: &[DMatrix<f64>]) {
+    let d = covariances[0].nrows();
+    let volume = |matrix: &DMatrix<f64>| matrix.determinant().powf(1.0 / d as f64);
+    let shape = |matrix: &DMatrix<f64>| {
+        let mut lengths: Vec<f64> =
+            (matrix / volume(matrix)).symmetric_eigenvalues().iter().copied().collect();
+        lengths.sort_by(f64::total_cmp);
+        lengths
+    };
+    let first = &covariances[0];
+    for covariance in covariances {
+        if name.starts_with('E') {
+            assert_near(volume(covariance) / volume(first), 1.0, 1e-8);
+        }
+        match &name[1..2] {
+            "I" => assert_near(shape(covariance), vec![1.0; d], 1e-8),
+            "E" => assert_near(shape(covariance), shape(first), 1e-8),
+            _ => {}
+        }
+        match &name[2..] {
+            "I" => assert_eq!(*covariance, DMatrix::from_diagonal(&covariance.diagonal())),
+            "E" => assert!(
+                (covariance * first - first * covariance).norm()
+                    < 1e-9 * covariance.norm() * first.norm(),
+                "{name}"
+            ),
+            _ => {}
+        }
     }
 }

@@ -27,6 +27,9 @@ mod uncertainty;
 mod update;
 mod vectorised;
 
+#[cfg(test)]
+mod tests;
+
 pub use cells::finite;
 pub use distribution::Families;
 pub use distributions::FamilyKind;

@@ -32,6 +32,9 @@ mod structure;
 mod uncertainty;
 mod update;
 
+#[cfg(test)]
+mod tests;
+
 pub use distribution::Gaussians;
 pub use fitted::GaussianMixture;
 pub use fixed::{FixedConflict, FixedMask};

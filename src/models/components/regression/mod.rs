@@ -12,6 +12,9 @@ mod starts;
 mod uncertainty;
 mod update;
 
+#[cfg(test)]
+mod tests;
+
 pub use distribution::Regressions;
 pub use fitted::RegressionMixture;
 pub use model::PerParameter;

@@ -58,7 +58,7 @@ impl FamilyKind {
         !self.is_smoothed()
     }
 
-    /// Whether it is a flag or a category, which `smoothing` adds counts to.
+    /// Whether `smoothing` adds counts to its levels, as it does for flags and categories.
     pub fn is_smoothed(self) -> bool {
         matches!(self, Self::Bernoulli | Self::Categorical)
     }
