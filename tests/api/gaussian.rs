@@ -54,3 +54,16 @@ fn only_structures_with_correlations_give_matrices() {
         );
     }
 }
+
+#[test]
+fn noise_has_a_weight_of_its_own_and_the_label_minus_one() {
+    let (app, mut rows) = (App::start(), data::clusters(200, 2, 2, 3));
+    rows.extend(data::map_rows(&data::normals(20, 2, 4), |z| vec![30.0 * z[0], 30.0 * z[1]]));
+    let model = app.fit(&json!({"model": {"components": 2, "noise": true}, "data": rows}));
+    let (weights, noise) = (&model["parameters"]["weights"], &model["parameters"]["noise"]);
+    assert_near(numbers(weights).iter().sum::<f64>(), 1.0 - read::<f64>(&noise["weight"]), 1e-12);
+    let scores = app.predict(&model, [[5000.0; 2]]);
+    assert_eq!(scores["labels"], json!([-1]));
+    let uniform = read::<f64>(&noise["weight"]).ln() + read::<f64>(&noise["log_density"]);
+    assert_near(&scores["log_density"], uniform, 1e-12);
+}

@@ -74,5 +74,6 @@ fn an_import_keeps_the_errors_of_every_family() {
     let options = json!({"options": {"starts": 2, "replicates": 5}});
     let model = app.fit(&by("bootstrap", &with(&crate::mixture::drawn(&app, 300), options)));
     assert!(model["standard_errors"].is_object());
+    assert_eq!(numbers(&model["fit"]["bootstrap"]).iter().sum::<f64>(), 5.0);
     assert_eq!(app.import(&model)["standard_errors"], model["standard_errors"]);
 }

@@ -127,7 +127,8 @@ fn a_few_labels_make_a_classifier_and_top_terms_skip_stop_words() {
 fn lda_keeps_a_stated_alpha_and_is_chosen_by_perplexity() {
     let tickets = data::file("examples/tickets.txt");
     let request = request("lda", json!([1, 2]), Vec::from_iter(tickets.lines()));
-    let model = App::start().fit(&with(&request, json!({"model": {"alpha": 0.7}})));
+    let model = App::start().fit(&with(&request, json!({"model": {"alpha": 0.7, "eta": 0.5}})));
     assert!(model["fit"]["bic"].is_null() && model["candidates"][1]["perplexity"].is_number());
     assert_eq!(model["parameters"]["alpha"][0], 0.7);
+    assert!(model["model"]["eta"] == 0.5 && model["fit"]["perplexity"].is_number());
 }
