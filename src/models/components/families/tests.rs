@@ -279,7 +279,7 @@ fn beside_failures(censored: &str, count: f64) -> Data {
 #[test]
 fn a_heavily_censored_rate_is_the_failures_over_the_time_at_risk() {
     let with_event =
-        Columns { running_code: Some(0.0), ..Arc::into_inner(one(Exponential)).unwrap() };
+        Columns { censored_code: Some(0.0), ..Arc::into_inner(one(Exponential)).unwrap() };
     let with_event = Arc::new(with_event);
     for running in [1e2, 1e4, 1e7] {
         let events = [310, 520, 640, 790, 880, 960, 1000].map(|time| [time, (time < 1000).into()]);
