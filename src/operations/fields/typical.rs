@@ -28,7 +28,7 @@ pub fn typical_row(model: &Model, limits: &Limits, control: &Control) -> Result<
     match model.structure() {
         ModelStructure::Regressions(_) => from_rows.extend(0..modelled),
         ModelStructure::Columns(centres) if model.outputs().contains(&Output::Distances) => {
-            let largest = arg_max(groups(model, centres, limits, control)?.weights.into_iter());
+            let largest = arg_max(groups(model, centres, limits, control)?.weights);
             row = Vec::from_iter((0..modelled).map(|at| centres.moments(largest, at).0));
         }
         // The model's own counts are for an exposure, or trials, of 1.
@@ -68,7 +68,7 @@ fn of_kept_rows(model: &Model, column: usize) -> Option<f64> {
         let mut counts = vec![0.0; levels.len()];
         let seen = levels.read(cells, &mut Vec::new()).into_iter().filter(|level| !level.is_nan());
         seen.for_each(|level| counts[level as usize] += 1.0);
-        return Some(arg_max(counts.into_iter()) as f64);
+        return Some(arg_max(counts) as f64);
     }
     let numbers = Vec::from_iter((0..cells.len()).map(|row| cells.number(row)));
     let weights =

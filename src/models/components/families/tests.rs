@@ -150,7 +150,10 @@ fn every_family_climbs_on_exact_and_on_censored_cells() {
     let (first, others) = (drawn(true, 200).2, drawn(false, 200).2);
     // `never` has no parameter to climb with.
     for &kind in FamilyKind::ALL.iter().filter(|&&kind| kind != Never) {
-        let at = TRUTH.iter().position(|line| line.0 == kind).expect(kind.name());
+        let at = TRUTH
+            .iter()
+            .position(|line| line.0 == kind)
+            .unwrap_or_else(|| panic!("no truth for {}", kind.name()));
         let (rows, column) = if at < 8 { (&first, at) } else { (&others, at - 8) };
         let censored: &[&str] = match kind {
             Bernoulli | Categorical => &[],
