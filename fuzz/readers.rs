@@ -118,8 +118,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         (b'Z', _) => TARGET.post(&path, "application/zip", bytes),
         (b'8', _) => TARGET.post("/models/table/predict", JSON, bytes),
         (_, 5) => fit(json!({
-            "model": {"type": "mixed_effects", "formula": text},
-            "data": [{"y": 1, "x": 2, "g": "a"}, {"y": 2, "x": 5, "g": "b"}],
+            "model": {"type": "grouped_multinomial", "categories": {"A": text, "B": "r^2"}},
+            "data": ["A", "B", "A"],
         })),
         (_, 6) => fit(json!({
             "model": {"type": "mixture", "family": "exponential", "components": 1},

@@ -8,16 +8,16 @@ use crate::support::*;
 
 /// Two components, with a column of every family.
 pub fn truth() -> Value {
-    let component = |shift: f64, chance: f64| {
+    let component = |shift: f64, probability: f64| {
         json!({
             "height": {"family": "gaussian", "mean": 10.0 + 2.0 * shift, "variance": 1.0 + shift},
             "faults": {"family": "poisson", "rate": 0.5 + shift},
             "wait": {"family": "exponential", "rate": 0.2 + shift},
             "claim": {"family": "gamma", "shape": 2.0 + 3.0 * shift, "rate": 0.5},
             "dose": {"family": "lognormal", "log_mean": shift, "log_variance": 0.5},
-            "passed": {"family": "bernoulli", "probability": chance},
-            "hits": {"family": "binomial", "probability": 1.0 - chance},
-            "site": {"family": "categorical", "probabilities": {"a/b": chance, "7": 0.1, "NA": 0.9 - chance}},
+            "passed": {"family": "bernoulli", "probability": probability},
+            "hits": {"family": "binomial", "probability": 1.0 - probability},
+            "site": {"family": "categorical", "probabilities": {"a/b": probability, "7": 0.1, "NA": 0.9 - probability}},
         })
     };
     json!({

@@ -227,7 +227,7 @@ impl From<Halt> for Error {
             Halt::Breakdown => Self::new(
                 Code::NoEstimate,
                 "no finite likelihood was found; check that `init` lies near the data, \
-                 and that no column holds extreme stand-ins for missing values",
+                 and that no column holds extreme codes for missing values",
             ),
         }
     }

@@ -200,7 +200,7 @@ fn for_browser(description: &Value) -> Value {
         let lines = fields.map(|field| format!("- `{}` {}\n", field.name, field.description));
         operation["description"] = json!(format!(
             "{}\n\nTo send a file, choose `multipart/form-data` below, and put any fields in `spec`.\
-             \n\n<details><summary>The fields that may also stand in the query</summary>\n\n{}\n</details>",
+             \n\n<details><summary>The fields that may also go in the query</summary>\n\n{}\n</details>",
             operation["description"].as_str().unwrap_or_default(),
             String::from_iter(lines)
         ));

@@ -47,8 +47,8 @@ fn the_bound_is_just_below_the_integral() {
     let data = Data::counts(&vec![vec![3.0, 1.0, 1.0]]);
     let scores = data.scores(&Lda { vocabulary: data.corpus().vocabulary, state });
     let density = |share: f64| {
-        let chance = |term: usize| share * topics[0][term] + (1.0 - share) * topics[1][term];
-        20.0 * chance(0).powi(3) * chance(1) * chance(2) * 2.0 * share
+        let probability = |term: usize| share * topics[0][term] + (1.0 - share) * topics[1][term];
+        20.0 * probability(0).powi(3) * probability(1) * probability(2) * 2.0 * share
     };
     let integral = |of: &dyn Fn(f64) -> f64| {
         (0..10_000).map(|at| of((f64::from(at) + 0.5) / 1e4) / 1e4).sum::<f64>()

@@ -69,8 +69,8 @@ fn counts_and_successes_reach_a_maximum_with_weights_and_gaps() {
     let (app, mut random) = (App::start(), data::random(2));
     let row = |(index, z): (usize, Vec<f64>)| {
         let linear = if index % 2 == 0 { 1.0 + z[0] } else { -2.0 - 0.5 * z[0] };
-        let (trials, chance) = (8 + index % 9, 1.0 / (1.0 + (-linear).exp()));
-        let successes = (0..trials).filter(|_| random.random_bool(chance)).count();
+        let (trials, probability) = (8 + index % 9, 1.0 / (1.0 + (-linear).exp()));
+        let successes = (0..trials).filter(|_| random.random_bool(probability)).count();
         json!({"x": (index % 50 != 7).then_some(z[0]), "n": trials, "y": (index % 50 != 9).then_some(successes)})
     };
     let rows = Vec::from_iter(data::normals(300, 1, 2).into_iter().enumerate().map(row));

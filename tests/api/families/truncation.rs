@@ -30,7 +30,8 @@ fn the_density_is_conditional_on_the_whole_mixture_being_recorded() {
     let above = |time: f64| 0.6 * (-time).exp() + 0.4 * (-0.2 * time).exp();
     let (density, recorded) =
         (0.6 * (-2_f64).exp() + 0.08 * (-0.4_f64).exp(), above(1.0) - above(6.0));
-    let want = [density, above(4.0) - above(6.0), recorded].map(|chance| (chance / recorded).ln());
+    let want = [density, above(4.0) - above(6.0), recorded]
+        .map(|probability| (probability / recorded).ln());
     assert_near(&app.predict(&model, json!([[2], [">4"], [null]]))["log_density"], want, 1e-12);
 
     let drawn = numbers(&app.get_from(&model, "sample?n=4000")["data"]);

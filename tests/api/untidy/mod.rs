@@ -4,7 +4,7 @@ mod columnar;
 mod csv;
 mod json;
 mod refusals;
-mod suspects;
+mod suspect_columns;
 pub mod zipped;
 
 use serde_json::Value;

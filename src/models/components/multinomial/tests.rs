@@ -12,14 +12,14 @@ fn fit(data: &Data, size: usize, options: Options, start: Option<&Model>) -> Fit
 #[test]
 fn a_step_and_a_density_are_the_textbook_ones() {
     let rows = [[3.0, 0.0, 1.0], [1.0, 2.0, 2.0], [0.0, 0.0, 7.0_f64]];
-    let (weights, chances) = ([0.3, 0.7], [[0.5, 0.3, 0.2], [0.1, 0.1, 0.8_f64]]);
+    let (weights, probabilities) = ([0.3, 0.7], [[0.5, 0.3, 0.2], [0.1, 0.1, 0.8_f64]]);
     let joint = |row: &[f64; 3], k: usize| {
-        weights[k] * (0..3).map(|v| chances[k][v].powf(row[v])).product::<f64>()
+        weights[k] * (0..3).map(|v| probabilities[k][v].powf(row[v])).product::<f64>()
     };
     let share = |row: &[f64; 3], k| joint(row, k) / (joint(row, 0) + joint(row, 1));
     let smoothed =
         |k| [0, 1, 2].map(|v| 0.5 + rows.iter().map(|row| share(row, k) * row[v]).sum::<f64>());
-    let (data, topics) = (Data::counts(&rows.map(Vec::from).into()), chances.map(Vec::from));
+    let (data, topics) = (Data::counts(&rows.map(Vec::from).into()), probabilities.map(Vec::from));
     let start =
         Model::new(weights.into(), Topics::from_rows(&topics), data.corpus().vocabulary, 0.5);
     let want = [0, 1].map(|k| smoothed(k).map(|count| count / smoothed(k).iter().sum::<f64>()));
