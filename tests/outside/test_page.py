@@ -350,3 +350,15 @@ def test_docs_show_the_example_of_a_fit_and_upload_a_file(page, serve, spec):
         operation.get_by_role("button", name="Execute").click()
     assert response.value.json()["columns"] == ["eruptions", "waiting"]
     assert response.value.json()["name"] == ("geyser" if spec else None)
+
+
+def test_survey_weights_reach_the_fit(page, serve):
+    page.goto(serve().url)
+    choose(page, "kg,w\n" + "".join(f"{60 + row * row % 31},{900.5 + row}\n" for row in range(60)))
+    page.locator("#type").select_option("gaussian_mixture")
+    page.get_by_label("Components").fill("1")
+    page.get_by_role("combobox", name="Row weights", exact=True).select_option("w")
+    page.get_by_label("Row weights are").select_option("sampling")
+    with page.expect_response(re.compile(r"/jobs\?.*weights_are=sampling")) as accepted:
+        fit(page)
+    assert accepted.value.status == 202
