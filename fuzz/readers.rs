@@ -53,7 +53,7 @@ impl Target {
         ignore_panics_of_decoders();
         let runtime = Runtime::new().unwrap();
         let target = Self { service: runtime.block_on(Service::start(&FLAGS)).unwrap(), runtime };
-        let rows = (0..20).map(|row| json!({"a": row * row % 7, "b": ["x", "y"][row % 2]}));
+        let rows = (0..20).map(|row| json!({"a": row * row % 7, "b": format!("k{}", row % 2)}));
         let texts = ["red green", "green blue", "red blue"];
         for request in [
             json!({"name": "table", "model": {"type": "auto"}, "data": Vec::from_iter(rows)}),

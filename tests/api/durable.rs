@@ -138,7 +138,7 @@ fn assert_opens_whole(version: u32) {
         let is_discrete = path.contains("/mixture/") || path.contains("/grouped_multinomial/");
         want.as_object().unwrap().iter().for_each(|(field, wanted)| {
             match path.contains("predict") {
-                // The record left out ties, which are the chance of this very row. Draws estimate it.
+                // The record left out ties, which are the probability of this very row. Draws estimate it.
                 true if field == "tail_probability" && is_discrete => {
                     let ties = numbers(&want["log_density"])[0].exp();
                     assert_near(&got[field], numbers(wanted)[0] + ties, 0.01);

@@ -72,7 +72,7 @@ def test_a_certificate_for_another_name_is_refused(postgres):
     assert "certificate" in message and "secret" not in message
 
 
-def test_a_store_of_each_released_version_opens_whole(serve, postgres):
+def test_a_database_of_the_first_release_opens_whole(serve, postgres):
     postgres.sql("-f", ROOT / "tests/fixtures/store-1.sql")
     server = serve(postgres.flag, "--job-ttl-s=4000000000")
     want = json.loads((ROOT / "tests/fixtures/store-1.json").read_text())
@@ -81,7 +81,9 @@ def test_a_store_of_each_released_version_opens_whole(serve, postgres):
         if "predict" in path:
             assert got["log_density"] == pytest.approx(answer["log_density"], rel=1e-10)
         else:
-            assert got == got | answer
+            # A document has the format of the server that writes it out.
+            today = {"format_version": 3} if "format_version" in answer else {}
+            assert got == got | answer | today
     server.job_when(want["unfinished"], "succeeded")
     assert server.post("/fit", json=FAITHFUL).status_code == 201
 
