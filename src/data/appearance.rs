@@ -30,6 +30,11 @@ pub enum NonMeasurement {
     Date,
 }
 
+/// Whether `word` is one of the words in `list`, which has spaces between them.
+pub(super) fn is_in(list: &str, word: &str) -> bool {
+    list.split(' ').any(|known| known == word)
+}
+
 /// The words of `user_id` or `userId`, in lower case.
 pub(super) fn name_words(name: &str) -> Vec<String> {
     let (mut words, mut last) = (Vec::<String>::new(), ' ');
@@ -47,7 +52,6 @@ pub(super) fn name_words(name: &str) -> Vec<String> {
 /// Whether a column of this `name` holds labels, and not amounts.
 pub fn names_a_code(name: &str) -> bool {
     let words = name_words(name);
-    let is_in = |list: &str, word: &String| list.split(' ').any(|known| known == word);
     // In `zip_population` the postcode is only the place that the amount is about.
     let has = |list| words.iter().any(|word| is_in(list, word));
     words.last().is_some_and(|last| is_in(CODE_WORDS, last))

@@ -2,6 +2,8 @@
 
 pub const GUARD: &str = "'";
 const SIGNS: [char; 4] = ['=', '+', '-', '@'];
+/// The signs of percent and of currencies, which may stand beside a number.
+pub const UNIT_SIGNS: [char; 12] = ['%', '$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '₱', '₫'];
 
 pub fn starts_like_a_formula(text: &str) -> bool {
     text.starts_with(['\t', '\r']) || text.trim_start().starts_with(SIGNS)
@@ -20,7 +22,7 @@ pub fn is_formula(text: &str) -> bool {
 /// Whether `text` is like `$45.50`, `1.234,5 €`, `3 °C` or `00:05:00`: digits and at most a unit,
 /// with no operator, bracket or reference to a cell.
 fn is_amount(text: &str) -> bool {
-    let is_sign = |c: char| "%$€£¥₹₩₽₺₪₱₫".contains(c) || c.is_whitespace();
+    let is_sign = |c: char| UNIT_SIGNS.contains(&c) || c.is_whitespace();
     let numeral = text.trim_start_matches(is_sign);
     let numeral = numeral.trim_end_matches(|c: char| is_sign(c) || c.is_alphabetic() || c == '°');
     numeral.contains(|c: char| c.is_ascii_digit())

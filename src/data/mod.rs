@@ -22,7 +22,7 @@ pub use block::{BLOCK_ROWS, Block, MissingRun};
 pub use column::{Cell, Column, boolean, looks_censored};
 pub use documents::{Documents, Texts, length, merge_terms};
 pub use duration::{as_clock, is_time_unit, seconds};
-pub use formula::{GUARD, is_formula, unguarded};
+pub use formula::{GUARD, UNIT_SIGNS, is_formula, unguarded};
 pub use labels::{Labels, UNLABELLED};
 pub use levels::{Levels, spelling};
 pub use marks::{MISSING, Mark, is_missing_among_numbers, missing_mark};

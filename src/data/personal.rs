@@ -1,7 +1,7 @@
 //! Columns that name people or tell how to reach them. They identify someone even where they repeat.
 
 use super::Column;
-use super::appearance::{is_date, name_words};
+use super::appearance::{is_date, is_in, name_words};
 
 /// How many distinct texts a column is judged by.
 const SAMPLE: usize = 1000;
@@ -33,10 +33,6 @@ const GIVEN_NAMES: &str = "adam ahmed aisha alan alex alexander ali alice amanda
     omar patricia patrick paul pedro peter pierre priya rachel rahul raj rebecca richard robert ruth \
     ryan sam samuel sandra sara sarah scott sergei sofia sophie stefan stephen steven susan thomas \
     tim tom wei william yuki zoe";
-
-fn is_in(list: &str, word: &str) -> bool {
-    list.split(' ').any(|known| known == word)
-}
 
 fn has_email(text: &str) -> bool {
     text.split_once('@').is_some_and(|(local, rest)| {

@@ -28,23 +28,29 @@ pub enum Format {
     Zip,
 }
 
+pub const CSV: &str = "text/csv";
+pub const TSV: &str = "text/tab-separated-values";
+pub const JSON_LINES: &str = "application/x-ndjson";
 pub const PARQUET: &str = "application/vnd.apache.parquet";
 pub const ARROW_STREAM: &str = "application/vnd.apache.arrow.stream";
 pub const ARROW_FILE: &str = "application/vnd.apache.arrow.file";
 pub const XLSX: &str = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+
+/// The first bytes of a gzip file.
+pub const GZIP: &[u8] = b"\x1f\x8b";
 
 /// Content types, and the endings of file names. Each format's first is its usual one.
 const FORMATS: &[(Format, &[&str], &[&str])] = &[
     (
         Format::Csv,
         // Browsers on Windows give a .csv the type of Excel.
-        &["text/csv", "text/tab-separated-values", "application/csv", "application/vnd.ms-excel"],
+        &[CSV, TSV, "application/csv", "application/vnd.ms-excel"],
         &["csv", "tsv", "tab"],
     ),
     (Format::Json, &["application/json"], &["json"]),
     (
         Format::JsonLines,
-        &["application/x-ndjson", "application/ndjson", "application/jsonl", "application/x-jsonl"],
+        &[JSON_LINES, "application/ndjson", "application/jsonl", "application/x-jsonl"],
         &["jsonl", "ndjson"],
     ),
     (Format::Npy, &["application/x-npy"], &["npy"]),

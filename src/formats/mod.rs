@@ -34,7 +34,7 @@ pub use dataset::{Dataset, IRREGULAR, Lines, Source};
 pub use decode::json_bytes;
 pub use document_reader::{DocumentReader, DocumentShape};
 pub use file::File;
-pub use format::{ARROW_FILE, ARROW_STREAM, Format, PARQUET, XLSX};
+pub use format::{ARROW_FILE, ARROW_STREAM, CSV, Format, GZIP, JSON_LINES, PARQUET, TSV, XLSX};
 pub use json_rows::layout::is_request;
 pub use json_rows::{cut_rows, find_rows, read_table};
 pub use names::{check_names, default_names};

@@ -10,12 +10,10 @@ use flate2::write::GzEncoder;
 use super::destination::{Destination, Identity};
 use super::reply::JSON;
 use crate::cli::outcome::{Outcome, WrongUsage};
-use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET, XLSX};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, CSV, JSON_LINES, PARQUET, TSV, XLSX};
 
-const CSV: &str = "text/csv";
 /// CSV with commas and in UTF-8, whatever the dialect of the file that was sent.
 pub const PLAIN_CSV: &str = "text/csv; dialect=plain";
-const JSON_LINES: &str = "application/x-ndjson";
 
 /// The file extensions that an output may have, each with the media type to ask the service for.
 /// The first is the default for a name with no extension.
@@ -23,7 +21,7 @@ type Endings = &'static [(&'static str, &'static str)];
 
 const TABLE: Endings = &[
     ("csv", CSV),
-    ("tsv", "text/tab-separated-values"),
+    ("tsv", TSV),
     ("xlsx", XLSX),
     ("json", JSON_LINES),
     ("jsonl", JSON_LINES),

@@ -12,8 +12,7 @@ use super::input_file::append_file;
 use super::print;
 use super::reply::Expected;
 use crate::cli::outcome::Outcome;
-
-const GZIP_MAGIC: &[u8] = &[0x1f, 0x8b];
+use crate::formats::GZIP;
 
 /// Whether a field of a fit names a model. `init` may also be parameters, written as JSON.
 pub fn names_a_model(field: &str, value: &str) -> bool {
@@ -23,7 +22,7 @@ pub fn names_a_model(field: &str, value: &str) -> bool {
 /// The content of a saved model, which may be compressed.
 pub async fn read_saved(path: &Path) -> Outcome<Vec<u8>> {
     let bytes = append_file(Vec::new(), path.into()).await?;
-    if !bytes.starts_with(GZIP_MAGIC) {
+    if !bytes.starts_with(GZIP) {
         return Ok(bytes);
     }
     let mut document = Vec::new();

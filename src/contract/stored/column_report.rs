@@ -21,7 +21,7 @@ pub struct ColumnLine {
     /// `seconds`, for a column of durations.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    unit: Option<String>,
+    pub unit: Option<String>,
     /// A value that is so common that it has a probability of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]

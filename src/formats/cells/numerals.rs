@@ -1,9 +1,8 @@
 //! Numbers as people write them: with either decimal mark, grouped, with a unit, or censored.
 
-use crate::data::boolean;
+use crate::data::{UNIT_SIGNS, boolean};
 use crate::formats::options::Decimal;
 
-const UNITS: [char; 12] = ['%', '$', '€', '£', '¥', '₹', '₩', '₽', '₺', '₪', '₱', '₫'];
 pub const GROUPERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '\u{2019}'];
 
 /// Which decimal marks a numeral can be read with.
@@ -52,7 +51,7 @@ pub fn kind(cell: &str) -> Kind {
 
 /// The percent or currency sign in a cell.
 pub fn unit(cell: &str) -> Option<char> {
-    cell.chars().find(|c| UNITS.contains(c))
+    cell.chars().find(|c| UNIT_SIGNS.contains(c))
 }
 
 /// Whether a cell is digits that a float would not preserve, like `007` or a long identifier.

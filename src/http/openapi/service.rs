@@ -11,7 +11,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 use super::generators;
 use crate::contract;
 use crate::error::Result;
-use crate::formats::{ARROW_FILE, ARROW_STREAM, PARQUET, XLSX};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, CSV, JSON_LINES, PARQUET, TSV, XLSX};
 use crate::http::App;
 use crate::http::middleware::access::RequiredKey;
 use crate::http::request::flat::RequestKind;
@@ -66,7 +66,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
     {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
-        for kind in ["text/csv", "text/tab-separated-values", "application/x-ndjson"] {
+        for kind in [CSV, TSV, JSON_LINES] {
             operation["responses"]["200"]["content"][kind] = json!({"schema": {"type": "string"}});
         }
         for kind in [PARQUET, ARROW_STREAM, ARROW_FILE, XLSX] {

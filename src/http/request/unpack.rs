@@ -12,11 +12,9 @@ use tokio::runtime::Handle;
 use super::flat::RequestKind;
 use crate::error::{Code, Error, Result, quote};
 use crate::formats::{
-    File, Format, Payload, format_by_content, is_request, json_bytes, only_table,
+    File, Format, GZIP, Payload, format_by_content, is_request, json_bytes, only_table,
 };
 use crate::limits::Limits;
-
-const GZIP: &[u8] = b"\x1f\x8b";
 
 /// The largest body that is faster to parse in place than to hand to another thread.
 const SMALL_BYTES: usize = 8 << 10;

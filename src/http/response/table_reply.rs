@@ -14,7 +14,7 @@ use super::tabular::{AnswerTable, Tabular};
 use super::{arrow_writer, csv_writer, json_lines_writer, reply, workbook_writer};
 use crate::contract::{Model, Warning};
 use crate::error::Result;
-use crate::formats::{ARROW_FILE, ARROW_STREAM, CsvDialect, PARQUET, XLSX};
+use crate::formats::{ARROW_FILE, ARROW_STREAM, CSV, CsvDialect, JSON_LINES, PARQUET, TSV, XLSX};
 use crate::http::request::accept::media_ranges;
 use crate::operations::ColumnCounts;
 
@@ -25,8 +25,6 @@ pub const WARNINGS: &str = "estep-warnings";
 pub const FILLED: &str = "estep-filled";
 /// The gaps that impute left, in the same form.
 pub const UNFILLED: &str = "estep-unfilled";
-const JSON_LINES: &str = "application/x-ndjson";
-const TSV: &str = "text/tab-separated-values";
 const MODEL_ID: HeaderName = HeaderName::from_static("estep-model-id");
 
 /// The form that the client would most like.
@@ -47,7 +45,7 @@ pub enum Accept {
 
 const FORMS: [(&str, Accept); 8] = [
     ("application/json", Accept::Json),
-    ("text/csv", Accept::Csv),
+    (CSV, Accept::Csv),
     (TSV, Accept::Tsv),
     (JSON_LINES, Accept::JsonLines),
     (XLSX, Accept::Workbook),
@@ -91,7 +89,7 @@ impl Accept {
         };
         let mut response = match self {
             Self::Json => reply::json(answer)?,
-            Self::Csv | Self::PlainCsv => text("text/csv", self.delimited(&table())?),
+            Self::Csv | Self::PlainCsv => text(CSV, self.delimited(&table())?),
             Self::Tsv => text(TSV, self.delimited(&table())?),
             Self::JsonLines => typed(JSON_LINES, json_lines_writer::write(&table())?),
             Self::Workbook => typed(XLSX, workbook_writer::write(&table())?),

@@ -176,16 +176,22 @@ impl Scores {
     pub const LABEL: usize = 1;
     pub const PROBABILITIES: usize = 2;
 
-    /// Clears the labels, probabilities, densities, reasons and survival of rows not `is_kept`.
+    /// Clears every output in the rows that are not `is_kept`.
     pub fn void_unless(&mut self, is_kept: &[bool]) {
         let voided = || (0..is_kept.len()).filter(|&row| !is_kept[row]);
-        self.probabilities.iter_mut().for_each(|matrix| matrix.void_unless(is_kept));
+        let matrices = [&mut self.probabilities, &mut self.distances, &mut self.scores];
+        matrices.into_iter().flatten().for_each(|matrix| matrix.void_unless(is_kept));
         self.labels.iter_mut().for_each(|labels| voided().for_each(|row| labels[row] = None));
         self.reasons.iter_mut().for_each(|reasons| reasons.void_unless(is_kept));
-        for list in [&mut self.log_density, &mut self.tail_probability, &mut self.survival]
-            .into_iter()
-            .flatten()
-        {
+        let lists = [
+            &mut self.log_density,
+            &mut self.anomaly_score,
+            &mut self.tail_probability,
+            &mut self.expected,
+            &mut self.survival,
+            &mut self.unseen_terms,
+        ];
+        for list in lists.into_iter().flatten() {
             voided().for_each(|row| list[row] = f64::NAN);
         }
     }

@@ -156,7 +156,7 @@ fn of_groups(
 /// A column's unit with a leading space: " seconds" for durations, and otherwise empty.
 fn unit(model: &Model, name: &str) -> String {
     let line = model.document.column_report.iter().flatten().find(|line| line.name == name);
-    json!(line)["unit"].as_str().map_or(String::new(), |unit| format!(" {unit}"))
+    line.and_then(|line| line.unit.as_ref()).map_or(String::new(), |unit| format!(" {unit}"))
 }
 
 fn both_briefly(first: f64, second: f64) -> [String; 2] {

@@ -9,7 +9,7 @@ use crate::contract::wording::Warning;
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::{MOST_REASONS, Matrix, Output, Scores};
+use crate::models::{MOST_REASONS, Matrix, Output};
 use crate::operations::input::kept::{Kept, KeptShape};
 use crate::operations::input::rows::Query;
 
@@ -135,7 +135,7 @@ impl Model {
         limits.check_answer((query.rows() * (width + reasons + query.outputs.len())) as f64)?;
         let mut scores = query.scores(self, limits, control)?;
         let has_data = query.rows_with_data();
-        has_data.as_ref().inspect(|has_data| void_unless(&mut scores, has_data));
+        has_data.as_ref().inspect(|has_data| scores.void_unless(has_data));
         let flag = |(row, &tail): (usize, &f64)| {
             has_data.as_ref().is_none_or(|has_data| has_data[row]).then_some(tail < query.threshold)
         };
@@ -172,26 +172,4 @@ impl Model {
             warnings: scores.warnings.into_iter().map(Into::into).chain(query.warnings()).collect(),
         })
     }
-}
-
-/// Sets every output to null in the rows that hold no data.
-fn void_unless(scores: &mut Scores, has_data: &[bool]) {
-    fn void<T: Copy>(cells: &mut Option<Vec<T>>, has_data: &[bool], null: T) {
-        let cells = cells.iter_mut().flatten().zip(has_data);
-        cells.filter(|(_, has_data)| !**has_data).for_each(|(cell, _)| *cell = null);
-    }
-    void(&mut scores.labels, has_data, None);
-    for numbers in [
-        &mut scores.log_density,
-        &mut scores.anomaly_score,
-        &mut scores.tail_probability,
-        &mut scores.expected,
-        &mut scores.survival,
-        &mut scores.unseen_terms,
-    ] {
-        void(numbers, has_data, f64::NAN);
-    }
-    let matrices = [&mut scores.probabilities, &mut scores.distances, &mut scores.scores];
-    matrices.into_iter().flatten().for_each(|matrix| matrix.void_unless(has_data));
-    scores.reasons.iter_mut().for_each(|reasons| reasons.void_unless(has_data));
 }
