@@ -44,6 +44,7 @@ pub use scoring::abilities::{
 };
 pub use scoring::impute::Draws;
 pub use scoring::matrix::Matrix;
+pub use scoring::predictive::{Conditional, Predictive, Question};
 pub use scoring::reasons::{MOST_REASONS, Reasons, SurprisingCell};
 pub use scoring::tail::{TailRows, Tails};
 pub use scoring::tail_table::TailTable;

@@ -4,6 +4,7 @@ pub mod abilities;
 pub mod chunks;
 pub mod impute;
 pub mod matrix;
+pub mod predictive;
 pub mod reasons;
 pub mod tail;
 pub mod tail_table;
