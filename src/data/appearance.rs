@@ -17,7 +17,12 @@ const POSTCODE_WORDS: &str = "zip zipcode zip5 zcta postcode postalcode postal p
     postleitzahl postnummer cep";
 const AMOUNT_WORDS: &str = "area avg cost count density distance fee income mean median n num \
     per pop population price rate share size sum total";
-const DATE_WORDS: &[&str] = &["date", "day", "time", "timestamp", "ts", "at", "datetime", "epoch"];
+const DATE_WORDS: &str = "date day time timestamp ts at datetime epoch created updated modified \
+    deleted started ended finished expires";
+/// Words for what is measured at even steps, so that it counts up as an identifier does.
+const AXIS_WORDS: &str = "year yr jahr annee anno month week day hour minute second sec time age \
+    depth height altitude elevation distance km mm cm floor dose temperature temp wavelength \
+    frequency angle epoch step iteration generation";
 const MONTHS: [&str; 12] =
     ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 
@@ -76,13 +81,27 @@ fn are_postcodes(numbers: impl Iterator<Item = f64>) -> bool {
         && span > 10 * distinct.len()
 }
 
+/// Whether `numbers` are HTTP statuses. Unless the column `is_named` so, it takes 200 and a status
+/// that is not round, as an amount would be.
+fn are_statuses(numbers: impl Iterator<Item = f64> + Clone, is_named: bool) -> bool {
+    let is_status = |number| matches!(number as u32, 100..=103 | 200..=208 | 300..=308 | 400..=431 | 444 | 451 | 499..=530);
+    let has = |wanted: &[f64]| numbers.clone().any(|number| wanted.contains(&number));
+    numbers.clone().all(is_status) && (is_named || has(&[200.0]) && has(&[301.0, 302.0, 304.0, 401.0, 403.0, 404.0, 429.0, 502.0, 503.0]))
+}
+
 /// What these `numbers` are if not measurements. NaN is a missing cell.
 pub fn non_measurement(name: &str, numbers: &[f64]) -> Option<NonMeasurement> {
     let observed = || numbers.iter().copied().filter(|number| !number.is_nan());
-    let word = name_words(name).pop().unwrap_or_default();
-    let is_date = |number| is_compact_date(number) || is_epoch(number);
+    let words = name_words(name);
+    let has = |list| words.iter().any(|word| is_in(list, word));
+    let names_a_date = words.last().is_some_and(|last| is_in(DATE_WORDS, last));
+    // Amounts of ten digits are common, but those of thirteen that all fall in a few decades are not.
+    let is_date = |number: f64| match epoch_unit(number) {
+        Some(unit) => names_a_date || unit > 1.0 && !has(AMOUNT_WORDS) && !names_a_code(name),
+        None => names_a_date && is_compact_date(number),
+    };
     observed().next()?;
-    if DATE_WORDS.contains(&&*word) && observed().all(is_date) {
+    if observed().all(is_date) {
         return Some(NonMeasurement::Date);
     } else if observed().any(|number| number.fract() != 0.0) {
         return None;
@@ -98,12 +117,13 @@ pub fn non_measurement(name: &str, numbers: &[f64]) -> Option<NonMeasurement> {
         });
     } else if count < ENOUGH_ROWS {
         return None;
-    } else if are_postcodes(observed()) {
+    } else if are_postcodes(observed()) || are_statuses(observed(), has("status http response")) {
         return Some(NonMeasurement::Code);
     }
     let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
     // Measurements that filled half of their range would have repeats.
-    if range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits())) {
+    let is_axis = has(AXIS_WORDS) || observed().all(|year| (1600.0..2100.0).contains(&year)) && !has("no nr number");
+    if !is_axis && range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits())) {
         return Some(NonMeasurement::Identifier);
     }
     observed().all(is_compact_date).then_some(NonMeasurement::Date)
@@ -118,9 +138,9 @@ fn is_compact_date(number: f64) -> bool {
         && (1..=31).contains(&(digits % 100))
 }
 
-/// Whether `number` is a Unix time from about 2000 to 2042, in s, ms, µs or ns.
-fn is_epoch(number: f64) -> bool {
-    [1.0, 1e3, 1e6, 1e9].iter().any(|unit| (9.4e8..2.3e9).contains(&(number / unit)))
+/// If `number` is a Unix time from about 2000 to 2042 in s, ms, µs or ns: its units in a second.
+pub(super) fn epoch_unit(number: f64) -> Option<f64> {
+    [1.0, 1e3, 1e6, 1e9].into_iter().find(|unit| (9.4e8..2.3e9).contains(&(number / unit)))
 }
 
 pub fn has_leading_zero(text: &str) -> bool {
@@ -215,6 +235,12 @@ mod tests {
         assert_eq!(of("created_at", |row| 1_790_000_000 + 999 * row), Some(NonMeasurement::Date));
         assert_eq!(of("revenue", |row| 1_790_000_000 + 999 * row), None);
         assert_eq!(of("time", |row| row * row), None);
+        assert_eq!(of("depth_m", |row| row), None);
+        assert_eq!(of("season", |row| 1950 + row), None);
+        assert_eq!(of("ticket", |row| 5950 + row), Some(NonMeasurement::Identifier));
+        assert_eq!(of("seen", |row| 1_790_000_000_000 + 999 * row), Some(NonMeasurement::Date));
+        assert_eq!(of("result", |row| [200, 404, 500][row % 3]), Some(NonMeasurement::Code));
+        assert_eq!(of("grams", |row| [200, 400, 500][row % 3]), None);
         assert_eq!(of("PAID", |row| row * row), None);
     }
 

@@ -17,6 +17,7 @@ mod sampling;
 mod splitting;
 mod summary;
 mod table;
+pub mod timestamps;
 
 pub use block::{BLOCK_ROWS, Block, MissingRun};
 pub use column::{Cell, Column, boolean, looks_censored};

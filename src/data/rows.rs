@@ -288,6 +288,15 @@ impl Rows {
         }
     }
 
+    /// The same rows with `width` other columns, which lack the same cells. `fill` takes a block with
+    /// the position of its first row, and writes the new columns.
+    pub fn map(&self, width: usize, fill: impl Fn(usize, &Block, &mut [f64]) + Sync) -> Self {
+        let mut cells = Aligned::zeros(self.weights.len() * width);
+        let blocks = cells.par_chunks_mut(BLOCK_ROWS * width).enumerate().with_min_len(task_blocks(width));
+        blocks.for_each(|(index, out)| fill(index * BLOCK_ROWS, &self.block(index), out));
+        Self { width, cells: Arc::new(cells), ..self.clone() }
+    }
+
     /// A copy of the rows with a new weight for each position. Rows of weight 0 are left out.
     pub fn reweighted(&self, weights: &[f64]) -> Self {
         let (positions, weights): (Vec<_>, Vec<f64>) =

@@ -9,6 +9,7 @@ pub mod auto;
 pub mod components;
 pub mod design;
 pub mod drift;
+pub mod encoder;
 pub mod grouped;
 pub mod kmeans;
 pub mod lda;

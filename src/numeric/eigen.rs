@@ -38,3 +38,11 @@ pub fn compose(vectors: &DMatrix<f64>, values: &[f64]) -> Symmetric {
     }
     matrix
 }
+
+/// The share of a sample covariance's eigenvalue that is signal, where noise has the variance 1 and
+/// there are `ratio` dimensions for each observation. It is 0 up to the greatest eigenvalue that
+/// noise gives. This is the shrinkage of Gavish and Donoho (2017) for the least squared error.
+pub fn signal_share(eigenvalue: f64, ratio: f64) -> f64 {
+    let excess = eigenvalue - 1.0 - ratio;
+    if excess > 2.0 * ratio.sqrt() { (excess * excess - 4.0 * ratio).sqrt() / eigenvalue } else { 0.0 }
+}

@@ -13,7 +13,7 @@ use crate::formats::{
     Dataset, DocumentShape, FileOptions, Format, Payload, Reading, TableShape, check_names,
 };
 use crate::limits::Limits;
-use crate::models::auto::{Kind, detect};
+use crate::models::encoder::{Kind, detect};
 
 const EXAMPLES: usize = 5;
 const EXAMPLE_CHARACTERS: usize = 80;

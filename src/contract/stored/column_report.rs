@@ -6,7 +6,7 @@ use utoipa::ToSchema;
 use crate::data::appearance::holds_durations;
 use crate::data::{Cell, Column, spelling};
 use crate::models::anonymity::LEAST_ROWS;
-use crate::models::auto::{Coding, Kind, Number, Reason, Variable};
+use crate::models::encoder::{Coding, Kind, Number, Reason, Variable};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -90,7 +90,7 @@ impl ColumnLine {
             Reason::FreeText => {
                 "most rows have a text of their own, as with identifiers or free text"
             }
-            Reason::Date => "it holds dates or times; send an age or an hour as a number instead",
+            Reason::Date => "it holds dates or times; send an age as a number, or give timestamps the kind `time`",
         };
         Self::left_out(name, reason)
     }

@@ -13,14 +13,12 @@ use crate::contract::model_type::{Abilities, Feature, ModelType, Plan, Training}
 use crate::contract::shapes::Components;
 use crate::contract::stored::column_report::{ColumnLine, Constant};
 use crate::contract::wording::WarningCode;
-use crate::data::appearance::has_leading_zero;
 use crate::data::{Column, TASK_CELLS};
 use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::formats::json::{OneOrMany, Whole, escape_pointer};
 use crate::limits::Limits;
-use crate::models::auto::{
-    AutoMixture, AutoProblem, AutoRequest, Kind, Purpose, Reason, Variable, detect, numbers,
-};
+use crate::models::auto::{AutoMixture, AutoProblem, AutoRequest, Purpose};
+use crate::models::encoder::{Category, Clock, Kind, Reason, detect, is_tick_box, numbers};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -190,8 +188,7 @@ impl AutoSpec {
         let has_frequencies = data.rows <= 100 && total >= 2.0 * data.rows as f64;
         let is_alone = is_offered.iter().filter(|&&is_offered| is_offered).count() == 1;
         let has_levels = |column: &Column| {
-            let variable = Variable::category(column, training.weights, Kind::Category, is_alone);
-            matches!(variable, Variable::Category(levels) if !levels.names.is_empty())
+            Category::fit(column, training.weights, Kind::Category, is_alone).unknown.is_some()
         };
         let line = |(place, column): (usize, &Column)| {
             let name = &column.name;
@@ -220,6 +217,12 @@ impl AutoSpec {
                         format!("column {} has no number", quote(name)),
                     ));
                 }
+                (Some(Kind::Time), _) if Clock::of(column).is_none() => {
+                    return Err(Error::field(
+                        format!("/model/kinds/{}", escape_pointer(name)),
+                        format!("column {} has no timestamps like 2026-03-02T10:15:00, nor Unix times", quote(name)),
+                    ));
+                }
                 (_, Err(Reason::Empty)) => ColumnLine::useless(name, Reason::Empty),
                 (Some(&kind), _) => ColumnLine::new(name, kind),
                 (None, Ok(Kind::Category)) if !has_levels(column) => {
@@ -232,6 +235,9 @@ impl AutoSpec {
                     false => ColumnLine::left_out(name, NO_LEVELS),
                 },
                 (None, Err(Reason::Constant)) => self.line_of_constant(column, training.weights),
+                (None, Err(Reason::Date)) if self.purpose.unwrap_or_default() != Purpose::Clusters && Clock::is_telling(column) => {
+                    ColumnLine::new(name, Kind::Time)
+                }
                 (None, Err(reason)) => ColumnLine::useless(name, reason),
             })
         };
@@ -247,14 +253,10 @@ impl AutoSpec {
                 false => ColumnLine::useless(&column.name, Reason::Constant),
             };
         };
-        let is_number = column.numbers().is_ok()
-            && !column.is_mostly_words()
-            && !has_leading_zero(&constant.value);
-        // Blanks beside one text value, or many beside one number, mean "no" rather than missing.
-        let is_tick_box =
-            column.has_missing() && (!is_number || 3 * column.missing_cells() >= column.len());
-        let is_modelled = !is_tick_box
-            && match self.purpose.unwrap_or_default() {
+        if is_tick_box(column) {
+            return ColumnLine::new(&column.name, Kind::Category);
+        }
+        let is_modelled = match self.purpose.unwrap_or_default() {
                 // Any other value in this column is an anomaly.
                 Purpose::Anomalies => true,
                 Purpose::Imputation => column.has_missing(),

@@ -6,15 +6,15 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::auto_columns::ColumnEncoding;
 use super::checks::{Extent, check_proportions};
 use super::gaussian_parameters::read_matrix;
 use crate::error::{Error, Result};
 use crate::formats::{check_names, json};
 use crate::limits::Limits;
-use crate::models::auto::{
-    AutoMixture, Coding, Encoding, Ensemble, Number, Projection, Purpose, Transform, Variable,
-};
-use crate::models::components::categories::{Categories, Codes};
+use crate::models::auto::{AutoMixture, Dependencies, Ensemble, Node, Purpose, Refinements, Support};
+use crate::models::encoder::{Encoding, Projection, Relation};
+use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::{Gaussians, Normal};
 use crate::models::mixture::{Mixture, Product, Proportions};
 use crate::numeric::{Layout, Symmetric};
@@ -38,47 +38,27 @@ pub struct AutoParameters {
     means: Vec<Vec<f64>>,
     /// For each component, its covariance matrix over the axes.
     covariances: Vec<Vec<Vec<f64>>>,
-    /// By component, then by column with `levels`, `values` or a `point_mass`, then by level.
-    /// `levels` and `values` get a last level for all others. A point mass is the second of two.
+    /// By component, then by category, then by level. A column with `levels`, `values` or a
+    /// `point_mass` is a category, and a `time` is its hour and then its weekday. `values` get a last
+    /// level for all others, as do `levels` without `unknown`. A point mass is the second of two.
     probabilities: Vec<Vec<Vec<f64>>>,
+    /// By category: what all components share. Left out, the categories are independent in each.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    categories: Vec<Node>,
+    /// Sums and products that hold exactly among the columns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    relations: Vec<Relation>,
+    /// One for each axis that some training rows lacked.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    supports: Vec<Support>,
+    /// For labelled rows: the power that the components' probabilities are raised to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    label_power: Option<f64>,
     /// Rows with an `anomaly_score` above this are outliers, which the model does not learn from.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     cut_off: Option<f64>,
-}
-
-/// A category has `levels`. A number has a `range`, and either a few `values` or a `transform`.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct ColumnEncoding {
-    name: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    levels: Option<Vec<String>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    range: Option<NumberRange>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    values: Option<Vec<f64>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    transform: Option<Transform>,
-    /// A value with a probability of its own, such as an exact zero.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    point_mass: Option<f64>,
-}
-
-/// The bounds of filled and sampled cells. They exclude an extreme value that only one row has.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct NumberRange {
-    lowest: f64,
-    highest: f64,
-    whole: bool,
-    /// The distance between neighbouring values.
-    step: f64,
 }
 
 /// The subspace that the components of a wide table live in.
@@ -89,11 +69,15 @@ struct PrincipalDirections {
     directions: Vec<Vec<f64>>,
     /// The variance of the z-scores orthogonal to the directions.
     residual_variance: f64,
+    /// By direction: the variance along it that is no noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    signals: Option<Vec<f64>>,
 }
 
 impl AutoParameters {
     pub fn new(model: &AutoMixture) -> Self {
-        let (encoding, Mixture { weights, components }) = (&model.encoding, model.mixture());
+        let (encoding, Mixture { weights, components }) = (&model.encoding, &model.joint().residual);
         let (normals, axes) = (&components.first.normals, Vec::from_iter(0..encoding.real_axes()));
         let levels = |k| {
             (0..components.second.codes.columns())
@@ -106,12 +90,7 @@ impl AutoParameters {
                 model.ensemble.members.iter().map(ExactSizeIterator::len),
             ))
             .filter(|sizes| sizes.len() > 1),
-            encodings: encoding
-                .names
-                .iter()
-                .zip(&encoding.variables)
-                .map(ColumnEncoding::new)
-                .collect(),
+            encodings: (0..encoding.names.len()).map(|column| ColumnEncoding::new(model, column)).collect(),
             projection: encoding.projection.as_ref().map(|projection| PrincipalDirections {
                 directions: projection
                     .directions
@@ -119,6 +98,7 @@ impl AutoParameters {
                     .map(|direction| direction.iter().copied().collect())
                     .collect(),
                 residual_variance: projection.residual_variance,
+                signals: projection.signals.clone(),
             }),
             means: normals.iter().map(|normal| normal.mean[..axes.len()].to_vec()).collect(),
             covariances: normals
@@ -126,6 +106,10 @@ impl AutoParameters {
                 .map(|normal| normal.matrix().select(&axes).to_rows())
                 .collect(),
             probabilities: (0..weights.len()).map(levels).collect(),
+            categories: model.joint().dependencies.nodes.clone(),
+            relations: encoding.relations.clone(),
+            supports: model.refinements.supports.clone(),
+            label_power: model.refinements.label_power,
             cut_off: model.cut_off,
         }
     }
@@ -149,7 +133,13 @@ impl AutoParameters {
     /// Reads and checks the JSON `text` at `root`.
     pub fn read(text: &str, root: &str, purpose: Purpose, limits: &Limits) -> Result<AutoMixture> {
         let written: Self = json::read_object(text, root)?;
-        let (encoding, size) = (written.encoding(root, limits)?, written.weights.len());
+        let (mut encoding, size) = (written.encoding(root, limits)?, written.weights.len());
+        if let Some(at) = written.relations.iter().position(|relation| !relation.is_valid(&encoding.variables)) {
+            let detail = "a relation needs two or more different columns of numbers, and `exceptions` between 0 and 1";
+            return Err(Error::field(format!("{root}/relations/{at}"), detail));
+        }
+        encoding.relations.clone_from(&written.relations);
+        let dependencies = written.dependencies(&encoding, root, limits)?;
         limits.check_components(size).map_err(|error| error.at(root))?;
         check_proportions(&written.weights, &format!("{root}/weights"))?;
         for (field, length) in [
@@ -190,17 +180,58 @@ impl AutoParameters {
         };
         let components = Product {
             first: Gaussians::new((0..size).map(normal).collect::<Result<_>>()?, None),
-            second: written.categories(&encoding, root)?,
+            second: written.categories(&dependencies, root)?,
             split: encoding.axes(),
         };
         let sizes = written.member_sizes(root)?;
+        let refinements = Arc::new(written.refinements(sizes.len(), encoding.axes(), root)?);
         let mixture = Mixture { weights: Proportions::new(written.weights), components };
-        Ok(AutoMixture {
-            encoding: Arc::new(encoding),
-            purpose,
-            cut_off: written.cut_off,
-            ensemble: Ensemble::new(mixture, &sizes),
-        })
+        let ensemble = Ensemble::new(Arc::new(dependencies), mixture, &sizes);
+        Ok(AutoMixture::new(Arc::new(encoding), purpose, written.cut_off, ensemble, refinements))
+    }
+
+    fn dependencies(&self, encoding: &Encoding, root: &str, limits: &Limits) -> Result<Dependencies> {
+        let levels = Vec::from_iter(encoding.categories().iter().map(|&(levels, _)| levels));
+        if self.categories.is_empty() {
+            return Ok(Dependencies::new(encoding.categories().iter().copied().map(Node::plain).collect()));
+        } else if !Dependencies::are_valid(&self.categories, &levels, encoding.real_axes()) {
+            let detail = "each category needs `counts` and any `effects` for each of its levels, from 1 to that many \
+                          `groups`, and any `parent` a row for each of its own levels; no category may descend from itself";
+            return Err(Error::field(format!("{root}/categories"), detail));
+        }
+        limits.check_memory(self.categories.iter().map(Node::derived_bytes).sum::<usize>() as f64)?;
+        Ok(Dependencies::new(self.categories.clone()))
+    }
+
+    fn refinements(&self, members: usize, axes: usize, root: &str) -> Result<Refinements> {
+        let columns = &self.encodings;
+        let refinements = Refinements {
+            calibrations: columns.iter().filter_map(|column| column.calibration.clone()).collect(),
+            gaps: columns.iter().filter_map(|column| column.gaps.clone()).collect(),
+            margins: columns.iter().map(|column| column.margin.clone()).collect(),
+            supports: self.supports.clone(),
+            label_power: self.label_power,
+        };
+        let refuse = |field: String, detail| Err(Error::field(format!("{root}/{field}"), detail));
+        for (at, column) in columns.iter().enumerate() {
+            if !column.calibration.as_ref().map_or(refinements.calibrations.is_empty(), |own| own.is_valid(members)) {
+                let detail = "if one column has a `calibration`, each needs one: a positive weight for each member, which \
+                              add up to 1, a `power` from 0.01 to 100, and `explained` from 0 to 1";
+                return refuse(format!("encodings/{at}/calibration"), detail);
+            } else if !column.gaps.as_ref().map_or(refinements.gaps.is_empty(), |own| own.is_valid(columns.len())) {
+                let detail = "if one column has `gaps`, each needs them: shares from 0 to 1, and 12 `shares` with any `column`";
+                return refuse(format!("encodings/{at}/gaps"), detail);
+            } else if column.margin.as_ref().is_some_and(|margin| !margin.is_valid()) {
+                return refuse(format!("encodings/{at}/margin"), "a margin needs two ascending lists of one length");
+            }
+        }
+        if let Some(at) = self.supports.iter().position(|support| !support.is_valid(axes)) {
+            let detail = "a support needs an `axis`, a `centre` on each axis, and a `share` and a `deviation` above 0 and up to 1";
+            return refuse(format!("supports/{at}"), detail);
+        } else if self.label_power.is_some_and(|power| !(0.01..=100.0).contains(&power)) {
+            return refuse("label_power".into(), "the power must be from 0.01 to 100");
+        }
+        Ok(refinements)
     }
 
     fn member_sizes(&self, root: &str) -> Result<Vec<usize>> {
@@ -230,7 +261,7 @@ impl AutoParameters {
             |(at, column): (usize, &ColumnEncoding)| column.variable(&format!("{pointer}/{at}"));
         let variables =
             self.encodings.iter().enumerate().map(variable).collect::<Result<Vec<_>>>()?;
-        let Some(PrincipalDirections { directions, residual_variance }) = &self.projection else {
+        let Some(PrincipalDirections { directions, residual_variance, signals }) = &self.projection else {
             return Ok(Encoding::new(names, variables, None));
         };
         let width = variables.iter().filter(|variable| variable.transform().is_some()).count();
@@ -241,24 +272,23 @@ impl AutoParameters {
         let is_valid = (1..width).contains(&directions.len())
             && directions.iter().all(is_unit)
             && (1e-30..1e30).contains(residual_variance)
+            && signals.as_ref().is_none_or(|signals| signals.len() == directions.len() && signals.iter().all(|signal| (0.0..1e30).contains(signal)))
             && variables.iter().all(|variable| variable.point_mass().is_none());
         if !is_valid {
             let detail = "a projection needs fewer directions than there are transforms, each of length 1 with an entry for each \
-                          transform; a positive `residual_variance`; and no `point_mass`";
+                          transform; a positive `residual_variance`; any `signals` for each direction; and no `point_mass`";
             return Err(Error::field(format!("{root}/projection"), detail));
         }
         let directions = DMatrix::from_vec(width, directions.len(), directions.concat());
         Ok(Encoding::new(
             names,
             variables,
-            Some(Projection { directions, residual_variance: *residual_variance }),
+            Some(Projection { directions, residual_variance: *residual_variance, signals: signals.clone() }),
         ))
     }
 
-    fn categories(&self, encoding: &Encoding, root: &str) -> Result<Categories> {
-        let counts = Vec::from_iter(
-            encoding.variables.iter().filter_map(|variable| Some(variable.levels()?.0)),
-        );
+    fn categories(&self, dependencies: &Dependencies, root: &str) -> Result<Categories> {
+        let counts = Vec::from_iter(dependencies.nodes.iter().map(|node| node.groups));
         for (k, columns) in self.probabilities.iter().enumerate() {
             check_length(
                 columns.len(),
@@ -275,7 +305,7 @@ impl AutoParameters {
                 }
             }
         }
-        Ok(Categories::new(&Codes::new(counts), self.weights.len(), |k, column| {
+        Ok(Categories::new(&dependencies.codes, self.weights.len(), |k, column| {
             self.probabilities[k][column].clone()
         }))
     }
@@ -285,65 +315,3 @@ fn check_length(length: usize, wanted: usize, unit: &'static str, pointer: &str)
     Extent { length: Some(wanted), unit }.check(length, pointer)
 }
 
-impl ColumnEncoding {
-    fn new((name, variable): (&String, &Variable)) -> Self {
-        let named = Self {
-            name: name.clone(),
-            transform: variable.transform().copied(),
-            point_mass: variable.point_mass(),
-            ..Self::default()
-        };
-        match variable {
-            Variable::Category(levels) => Self { levels: Some(levels.names.clone()), ..named },
-            &Variable::Number(Number { lowest, highest, is_whole, step, ref coding }) => Self {
-                range: Some(NumberRange { lowest, highest, whole: is_whole, step }),
-                values: if let Coding::Scale(values) = coding {
-                    Some(values.clone())
-                } else {
-                    None
-                },
-                ..named
-            },
-        }
-    }
-
-    fn variable(&self, pointer: &str) -> Result<Variable> {
-        let refuse = |detail| Err(Error::field(pointer, detail));
-        let (range, coding) = match (
-            &self.levels,
-            &self.range,
-            &self.values,
-            self.transform,
-            self.point_mass,
-        ) {
-            (Some(names), None, None, None, None) => {
-                let levels: crate::data::Levels = names.iter().map(String::as_str).collect();
-                return if levels.len() == names.len() {
-                    Ok(Variable::Category(levels.into()))
-                } else {
-                    refuse("a level is listed twice")
-                };
-            }
-            (None, Some(range), Some(values), None, None) if !values.is_empty() => {
-                (range, Coding::Scale(values.clone()))
-            }
-            (None, Some(range), None, Some(transform), point_mass) if transform.is_valid() => {
-                (range, Coding::Measure { transform, point_mass })
-            }
-            _ => {
-                return refuse(
-                    "a column needs `levels`; or a `range`, with either some `values` or a rising `transform`",
-                );
-            }
-        };
-        let &NumberRange { lowest, highest, whole: is_whole, step } = range;
-        let mut numbers =
-            self.values.iter().flatten().chain(&self.point_mass).chain([&lowest, &highest]);
-        if lowest > highest || step <= 0.0 || numbers.any(|number| number.abs() > 1e100) {
-            return refuse(
-                "a `range` runs upward with a positive `step`, and no value is beyond 1e100",
-            );
-        }
-        Ok(Variable::Number(Number { lowest, highest, is_whole, step, coding }))
-    }
-}

@@ -1,6 +1,7 @@
 //! Each model type's part of the contract: its `model` field, its `parameters`, `init` and `fixed`.
 
 pub mod auto;
+mod auto_columns;
 mod auto_parameters;
 pub mod checks;
 pub mod gaussian;

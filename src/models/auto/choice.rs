@@ -1,14 +1,14 @@
 //! Chooses the number of groups from how well each size separates the rows.
 //!
 //! No real group is normal, so with rows enough any criterion finds ever more of them. Here each
-//! doubling of the groups must pay a price in every row, and a higher one where much is to be gained.
+//! doubling of the groups must pay a penalty in every row, and a higher one where much is to be gained.
 
 use crate::numeric::arg_max;
 
-/// The price of multiplying the groups by e, in nats for each row: a base, and a share of the gain
+/// The penalty of multiplying the groups by e, in nats for each row: a base, and a share of the gain
 /// of the best size.
-const BASE_PRICE: f64 = 0.15;
-const RELATIVE_PRICE: f64 = 0.25;
+const BASE_PENALTY: f64 = 0.15;
+const RELATIVE_PENALTY: f64 = 0.25;
 /// A peak is sharp where the gain rises to it by this much for each factor e, and rows are in doubt
 /// between groups by no more than so many nats.
 const STEEP: f64 = 1.5;
@@ -28,17 +28,17 @@ pub struct Trial {
 
 /// The index of the best of some `trials`, which ascend in size.
 pub fn best(trials: &[Trial]) -> usize {
-    let peak = best_at(trials, BASE_PRICE);
+    let peak = best_at(trials, BASE_PENALTY);
     if is_sharp(trials, peak) {
         return peak;
     }
     let gain = trials.iter().map(|trial| trial.score).fold(f64::MIN, f64::max) - trials[0].score;
-    best_at(trials, BASE_PRICE + RELATIVE_PRICE * gain)
+    best_at(trials, BASE_PENALTY + RELATIVE_PENALTY * gain)
 }
 
 /// The size to try after these `trials`, up to `most`: growing ones, and then those beside the best.
 pub fn next(trials: &[Trial], most: usize) -> Option<usize> {
-    let (last, peak) = (trials[trials.len() - 1].size, best_at(trials, BASE_PRICE));
+    let (last, peak) = (trials[trials.len() - 1].size, best_at(trials, BASE_PENALTY));
     let is_rising = trials.len() > 1 && peak == trials.len() - 1 && slope(trials, peak) >= STEEP;
     if last < most && (last < LEAST_REACH.max(3 * trials[best(trials)].size / 2) || is_rising) {
         return Some((last + (last / 3).max(1)).min(most));
@@ -54,8 +54,8 @@ pub fn next(trials: &[Trial], most: usize) -> Option<usize> {
     beside(peak).filter(|_| may_be_sharp).or_else(|| beside(best(trials)))
 }
 
-fn best_at(trials: &[Trial], price: f64) -> usize {
-    arg_max(trials.iter().map(|trial| trial.score - price * (trial.size as f64).ln()))
+fn best_at(trials: &[Trial], penalty: f64) -> usize {
+    arg_max(trials.iter().map(|trial| trial.score - penalty * (trial.size as f64).ln()))
 }
 
 /// The gain for each factor e, from the size before the one `at` to it.
@@ -64,7 +64,7 @@ fn slope(trials: &[Trial], at: usize) -> f64 {
         / (trials[at].size as f64 / trials[at - 1].size as f64).ln()
 }
 
-/// Whether the rows fall into just so many clear groups, which then need not pay the relative price.
+/// Whether the rows fall into just so many clear groups, which then need not pay the relative penalty.
 fn is_sharp(trials: &[Trial], peak: usize) -> bool {
     let is_highest = trials[peak..].iter().all(|later| later.score <= trials[peak].score + CLEAR);
     (1..trials.len() - 1).contains(&peak)

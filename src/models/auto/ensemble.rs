@@ -1,44 +1,46 @@
 //! One mixture that is the mean of a few members, each fitted on its own.
 //!
 //! A fine member sees rows that fall between groups, and a coarse one sees a small group of odd
-//! rows that a fine one takes for its own. Scores and filled cells therefore weigh all members alike.
+//! rows that a fine one takes for its own. Scores therefore weigh all members alike.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
-use super::model::{Parameters, WorkingMemory};
+use super::dependencies::Dependencies;
+use super::joint::Joint;
+use super::priors::Parameters;
 use super::rarity::Rarity;
 use crate::data::{BLOCK_ROWS, Block, MissingRun, Rows};
 use crate::em::{Control, Expectation, Halt};
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::Gaussians;
 use crate::models::fitting::options::Assignment;
-use crate::models::mixture::{Components, Mixture, Product, Proportions, Responsibilities};
+use crate::models::mixture::{Components, Mixture, Product, Proportions, Responsibilities, Scratch};
 use crate::models::scoring::matrix::Matrix;
 use crate::models::scoring::tail_table::TailTable;
 use crate::numeric::softmax::softmax;
 use crate::numeric::{Aligned, Isa, LN_TAU, add_scaled};
 
 /// What the rarity of single cells counts for in a score, beside the joint density.
-const RARITY_WEIGHT: f64 = 0.5;
+pub const RARITY_WEIGHT: f64 = 0.5;
 /// Nanoseconds of scoring that are worth handing to another thread.
 const TASK_NS: f64 = 5e5;
 
 #[derive(Clone)]
 pub struct Ensemble {
-    pub mixture: Parameters,
+    pub mixture: Mixture<Joint>,
     /// The components of each member.
     pub members: Vec<Range<usize>>,
     /// For each column of a row, its entropy within a component and given the others.
-    entropies: Vec<f64>,
+    pub(super) entropies: Vec<f64>,
     rarity: OnceLock<Rarity>,
 }
 
 impl Ensemble {
     /// `sizes` cut the components into members, whose weights each add up to the same.
-    pub fn new(mixture: Parameters, sizes: &[usize]) -> Self {
+    pub fn new(dependencies: Arc<Dependencies>, mixture: Parameters, sizes: &[usize]) -> Self {
         let Product { first: gaussians, second: categories, split } = &mixture.components;
         let mean = |of: &dyn Fn(usize) -> f64| -> f64 {
             mixture.weights.iter().enumerate().map(|(k, weight)| weight * of(k)).sum()
@@ -50,7 +52,7 @@ impl Ensemble {
             })
         };
         let of_category = |column| {
-            mean(&|k| categories.of(k, column).iter().map(|chance| -chance * chance.ln()).sum())
+            mean(&|k| categories.of(k, column).iter().map(|share| -share * share.ln()).sum())
         };
         let entropies = (0..*split)
             .map(of_axis)
@@ -64,37 +66,23 @@ impl Ensemble {
                 end - size..end
             })
             .collect();
+        let mixture = Mixture { weights: mixture.weights.clone(), components: Joint::new(dependencies, mixture) };
         Self { mixture, members, entropies, rarity: OnceLock::new() }
     }
 
-    pub fn of(members: &[Parameters]) -> Self {
-        let all =
-            members.iter().flat_map(|member| (0..member.weights.len()).map(move |k| (member, k)));
+    pub fn of(dependencies: &Arc<Dependencies>, members: &[Parameters]) -> Self {
+        let all = members.iter().flat_map(|member| (0..member.weights.len()).map(move |k| (member, k)));
         let sizes = Vec::from_iter(members.iter().map(|member| member.weights.len()));
-        Self::new(gather(&Vec::from_iter(all), (members.len() as f64).recip()), &sizes)
+        Self::new(dependencies.clone(), gather(dependencies, &Vec::from_iter(all), (members.len() as f64).recip()), &sizes)
     }
 
-    /// Each member as a mixture of its own.
-    pub fn split(&self) -> Vec<Parameters> {
+    /// Each member as a mixture of its own, under these `dependencies`.
+    pub fn split(&self, dependencies: &Dependencies) -> Vec<Parameters> {
         let member = |range: &Range<usize>| {
-            gather(
-                &Vec::from_iter(range.clone().map(|k| (&self.mixture, k))),
-                self.members.len() as f64,
-            )
+            let parts = range.clone().map(|k| (&self.mixture.components.residual, k));
+            gather(dependencies, &Vec::from_iter(parts), self.members.len() as f64)
         };
         self.members.iter().map(member).collect()
-    }
-
-    /// Each component's posterior probability within its member, over the number of members.
-    pub fn even_posterior(&self, found: &Responsibilities, row: usize) -> Vec<f64> {
-        let (count, mut posterior) = (self.members.len() as f64, Vec::new());
-        for member in &self.members {
-            let top = member.clone().map(|k| found.log_joint(k, row)).fold(f64::MIN, f64::max);
-            posterior.extend(member.clone().map(|k| (found.log_joint(k, row) - top).exp()));
-            let total: f64 = posterior[member.clone()].iter().sum();
-            posterior[member.clone()].iter_mut().for_each(|chance| *chance /= count * total);
-        }
-        posterior
     }
 
     /// The anomaly scores by position. `surprises` are by position too, or empty.
@@ -117,7 +105,7 @@ impl Ensemble {
     ) -> Result<Evaluation, Halt> {
         let mixture = &self.mixture;
         let of_block =
-            |scratch: &mut (WorkingMemory, Aligned),
+            |scratch: &mut (Scratch<Joint>, Aligned),
              (index, (scores, out)): (usize, (&mut [f64], &mut [f64]))| {
                 control.check()?;
                 let (block, mut sums) = (&rows.block(index), Expectation::default());
@@ -158,7 +146,7 @@ impl Ensemble {
         })
     }
 
-    /// A score is the members' mean of minus the log-density of the standard values, without the
+    /// A score is the members' mean of minus the log-density of the z-scores, without the
     /// transforms' slopes: a large amount is not odd just because large amounts are spread thin. The
     /// cells' [`Rarity`] adds to that. A missing cell adds what such a cell adds on average, so that
     /// rows with different cells compare.
@@ -185,14 +173,14 @@ impl Ensemble {
         // A member's weights add up to its share of the whole.
         let log_count = count.ln();
         scores.iter_mut().for_each(|score| *score -= log_count);
-        self.rarity.get_or_init(|| Rarity::new(&self.mixture)).add(block, RARITY_WEIGHT, scores);
+        self.rarity.get_or_init(|| Rarity::new(&self.mixture)).add(block, super::knob("rarity", RARITY_WEIGHT), scores);
 
         for MissingRun { rows, missing } in block.missing_runs {
             let entropy: f64 = missing.iter().map(|&axis| self.entropies[axis]).sum();
             scores[rows.clone()].iter_mut().for_each(|score| *score += entropy);
         }
         for (column, &entropy) in
-            self.entropies.iter().enumerate().skip(self.mixture.components.split)
+            self.entropies.iter().enumerate().skip(self.mixture.components.axes())
         {
             let each = scores.iter_mut().zip(block.column(column));
             each.for_each(|(score, &code)| *score += if code == 0.0 { entropy } else { 0.0 });
@@ -217,8 +205,7 @@ pub fn tail_table(scores: &[f64], weights: &[f64]) -> TailTable {
 }
 
 /// The mixture of these components of other mixtures, with their weights times `factor`.
-fn gather(parts: &[(&Parameters, usize)], factor: f64) -> Parameters {
-    let Product { second, split, .. } = &parts[0].0.components;
+fn gather(dependencies: &Dependencies, parts: &[(&Parameters, usize)], factor: f64) -> Parameters {
     let normals = parts.iter().map(|(mixture, k)| mixture.components.first.normals[*k].clone());
     let levels = |at: usize, column| parts[at].0.components.second.of(parts[at].1, column).to_vec();
     Mixture {
@@ -227,8 +214,8 @@ fn gather(parts: &[(&Parameters, usize)], factor: f64) -> Parameters {
         ),
         components: Product {
             first: Gaussians::new(normals.collect(), None),
-            second: Categories::new(&second.codes, parts.len(), levels),
-            split: *split,
+            second: Categories::new(&dependencies.codes, parts.len(), levels),
+            split: parts[0].0.components.split,
         },
     }
 }

@@ -2,10 +2,12 @@
 
 use rayon::prelude::*;
 
-use super::ensemble::tail_table;
+use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
+use super::pilot::Pilot;
+use super::priors::Priors;
 use super::problem::AutoProblem;
-use super::report::ensemble_of;
+use super::report::{Learned, ensemble_of};
 use super::search::{Fitted, fit_partition, refit};
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt, Settings, StopReason};
@@ -13,9 +15,10 @@ use crate::models::error::Result;
 use crate::models::fitting::predecessor::Predecessor;
 use crate::models::fitting::result::FitResult;
 
-/// The standard value beyond which a row is wild, and the share of rows up to which such are strays.
-const WILD: f64 = 7.0;
-const STRAYS: f64 = 0.02;
+/// The z-score beyond which a row is an outlier.
+const OUTLYING: f64 = 7.0;
+/// The greatest share of outliers that is left out of a fit. More are a part of the data.
+const MOST_OUTLIERS: f64 = 0.02;
 /// What the user's tolerance is multiplied by. Groups and ranks settle long before the likelihood.
 const TOLERANCE_FACTOR: f64 = 1e3;
 /// A further factor for each cell of a row, where mixtures are averaged and so none need be exact.
@@ -28,39 +31,35 @@ impl AutoProblem {
         like: Option<&Predecessor>,
         control: &Control,
     ) -> Result<FitResult<AutoMixture>> {
-        let (Self { priors, options, .. }, unlimited) = (self, &control.without_time_limit());
-        let share = if self.rows.is_labelled() { 0.0 } else { priors.purpose.trimmed_share() };
-        let stand_in = self.stand_in();
-        let (rows, surprises) = stand_in
-            .as_ref()
-            .map_or((&self.rows, &self.surprises), |(rows, surprises)| (rows, surprises));
-        let trim = |members: &[Fitted]| trim(members, rows, surprises, share, unlimited);
-        let (mut kept, mut cut_off) = (self.without_strays(rows), None);
-        // Odd rows are kept from the search by one component, which cannot make room for them.
-        for _ in 0..if share > 0.0 { 2 } else { 0 } {
-            let sample = self.search_sample(rows, &kept);
-            let rows = sample.as_ref().unwrap_or(rows);
-            let one = fit_partition(
-                priors,
-                rows,
-                (&vec![0; rows.len()], 1),
-                None,
-                &options.brief(),
-                unlimited,
-            )?;
-            kept = trim(&[one])?.0;
+        let (options, unlimited) = (&self.options, &control.without_time_limit());
+        let share = if self.rows.is_labelled() { 0.0 } else { self.request.purpose.settings().trimmed_share };
+        let subsample = self.subsample();
+        let (encoded, surprises) = subsample.as_ref().map_or((&self.rows, &self.surprises), |(rows, surprises)| (rows, surprises));
+        let trim = |pilot: &Pilot, members: &[Fitted]| trim(&ensemble_of(pilot, members), encoded, surprises, share, unlimited);
+        let (mut kept, mut cut_off) = (self.without_outliers(encoded), None);
+        let mut pilot = self.pilot(encoded, &kept, unlimited)?;
+        // Fit one normal first and drop its oddest rows, so that the search gives them no component.
+        for _ in 0..if share > 0.0 { super::knob("pretrim", 2.0) as usize } else { 0 } {
+            let (priors, sample) = (self.priors(&pilot), self.search_sample(&pilot.rows, &kept));
+            let rows = sample.as_ref().unwrap_or(&pilot.rows);
+            let one = fit_partition(&priors, rows, (&vec![0; rows.len()], 1), None, &options.brief(), unlimited)?;
+            kept = trim(&pilot, &[one])?.0;
         }
+        if share > 0.0 && !pilot.folds.is_empty() {
+            pilot = self.pilot(encoded, &kept, unlimited)?;
+        }
+        let (priors, tied, rows) = (&self.priors(&pilot), &self.priors(&pilot).tied(), &pilot.rows);
         let sample = self.search_sample(rows, &kept);
-        let filling = self.filling_normal(rows, control)?;
-        let (members, candidates) =
-            self.search(sample.as_ref().unwrap_or(rows), filling.as_ref(), control)?;
+        let filling = self.filling_normal(priors, rows, control)?;
+        let (members, candidates) = self.search([priors, tied], &pilot, sample.as_ref().unwrap_or(rows), filling.as_ref(), control)?;
         if share > 0.0 {
-            (kept, cut_off) = trim(&members)?;
+            let (new, cut) = trim(&pilot, &members)?;
+            cut_off = cut;
+            if super::knob("posttrim", 1.0) > 0.0 { kept = new; }
         }
 
         let trimmed = (kept != rows.weights()).then(|| rows.with_weights(&kept));
-        let factor = TOLERANCE_FACTOR
-            * if members.len() > 1 { MEMBER_FACTOR * self.priors.cells() } else { 1.0 };
+        let factor = TOLERANCE_FACTOR * if members.len() > 1 { super::knob("member_tol", MEMBER_FACTOR) * priors.cells() } else { 1.0 };
         let settings =
             Settings { tolerance: factor * options.settings.tolerance, ..options.settings };
         let finish =
@@ -78,33 +77,41 @@ impl AutoProblem {
             members.iter_mut().for_each(Fitted::sort_by_weight);
         }
         if let (Some(predecessor), [Fitted { em, run }]) = (like, &mut members[..]) {
-            // The predecessor labels input rows, which a stand-in does not number.
-            em.on_rows(&self.rows).renumber(run, predecessor, |_, _| true, control)?;
+            // The predecessor labels input rows, which a subsample does not number.
+            if subsample.is_none() {
+                em.on_rows(rows).renumber(run, predecessor, |_, _| true, control)?;
+            }
         }
-        Ok(FitResult { candidates, ..self.report(&members, &kept, cut_off, stop_reason, control)? })
+        let learned = Learned { priors, pilot: &pilot, members: &members, kept: &kept, cut_off, stop_reason };
+        Ok(FitResult { candidates, ..self.report(learned, control)? })
     }
 
-    /// The rows' weights, with 0 for wild rows where those are few.
-    fn without_strays(&self, rows: &Rows) -> Vec<f64> {
+    fn priors(&self, pilot: &Pilot) -> Priors {
+        Priors::new(&self.encoding, &pilot.dependencies, self.rounding.clone(), self.request.purpose)
+    }
+
+    /// The rows' weights, with 0 for outliers where those are few.
+    fn without_outliers(&self, rows: &Rows) -> Vec<f64> {
+        let outlying = super::knob("outlying", OUTLYING);
         let (mut weights, axes) = (
             rows.weights().to_vec(),
             if self.encoding.projection.is_some() { 0 } else { self.encoding.axes() },
         );
         let of_block = |(index, block): (usize, Block)| {
-            let mut is_wild = [false; BLOCK_ROWS];
+            let mut is_outlier = [false; BLOCK_ROWS];
             for axis in 0..axes {
-                let each = is_wild.iter_mut().zip(block.column(axis));
-                each.for_each(|(is_wild, cell)| *is_wild |= cell.abs() > WILD);
+                let each = is_outlier.iter_mut().zip(block.column(axis));
+                each.for_each(|(is_outlier, cell)| *is_outlier |= cell.abs() > outlying);
             }
             (0..block.len())
-                .filter(move |&row| is_wild[row])
+                .filter(move |&row| is_outlier[row])
                 .map(move |row| index * BLOCK_ROWS + row)
         };
-        let wild: Vec<_> = rows.par_blocks().enumerate().flat_map_iter(of_block).collect();
-        if wild.iter().map(|&at| weights[at]).sum::<f64>() <= STRAYS * rows.total_weight()
+        let outliers: Vec<_> = rows.par_blocks().enumerate().flat_map_iter(of_block).collect();
+        if outliers.iter().map(|&at| weights[at]).sum::<f64>() <= MOST_OUTLIERS * rows.total_weight()
             && !rows.is_labelled()
         {
-            wild.into_iter().for_each(|at| weights[at] = 0.0);
+            outliers.into_iter().for_each(|at| weights[at] = 0.0);
         }
         weights
     }
@@ -112,13 +119,13 @@ impl AutoProblem {
 
 /// The weights of the `rows` with 0 for the oddest `share`, and the highest score that is kept.
 fn trim(
-    members: &[Fitted],
+    ensemble: &Ensemble,
     rows: &Rows,
     surprises: &[f64],
     share: f64,
     control: &Control,
 ) -> Result<(Vec<f64>, Option<f64>), Halt> {
-    let scores = ensemble_of(members).scores(rows, surprises, control)?;
+    let scores = ensemble.scores(rows, surprises, control)?;
     let cut_off = -tail_table(&scores, rows.weights()).quantile(share);
     let kept = scores
         .iter()

@@ -42,7 +42,7 @@ impl Points<'_> {
         Ok(clusters)
     }
 
-    fn nearest(&self, centres: &[Vec<f64>]) -> Vec<usize> {
+    pub fn nearest(&self, centres: &[Vec<f64>]) -> Vec<usize> {
         let products =
             self.cells * DMatrix::from_vec(self.cells.ncols(), centres.len(), centres.concat());
         let (mut least, mut nearest) =

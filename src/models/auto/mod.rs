@@ -1,39 +1,56 @@
-//! A mixture for any table. It decides what each column is, straightens the numbers, and fits the
-//! product of a normal and independent categories. docs/auto.md gives the reasons.
+//! A mixture for any table, in three stages. docs/auto.md gives the reasons.
+//!
+//! 1. The [encoder](crate::models::encoder) turns a row into axes and categories.
+//! 2. The fit finds what all components share, in `pilot`: a tree over the categories, and the effect
+//!    of each level on the axes. It then fits one or several mixtures to what is left.
+//! 3. A `predictor` gives the distribution of any cell given the others. Fills, quantiles, reasons
+//!    and draws all come from it.
 
+mod answers;
+mod calibration;
 mod choice;
-mod column;
-mod encoded;
-mod encoding;
+mod completions;
+mod dependencies;
+mod draws;
+mod effects;
 mod ensemble;
 mod fit;
 mod fitted;
+mod gaps;
 mod held_out;
-mod impute;
+mod importance;
+mod joint;
 mod k_means;
-mod kinds;
+mod lanes;
+mod margin;
 mod marginals;
-mod model;
+mod pilot;
+mod posterior;
+mod predictive;
+mod predictor;
+mod priors;
 mod problem;
-mod projection;
 mod purpose;
 mod rarity;
-mod reasons;
 mod report;
-mod samples;
+mod sample;
 mod search;
 mod selection;
+mod shared_statistics;
 mod sparse;
 mod starts;
-mod transform;
+mod subsamples;
+mod tree;
+mod uncertainty;
 mod update;
 
-pub use column::{Coding, Number, Variable};
-pub use encoding::Encoding;
+pub use calibration::Calibration;
+pub use dependencies::{Dependencies, Node};
 pub use ensemble::Ensemble;
-pub use fitted::AutoMixture;
-pub use kinds::{Kind, Reason, detect, numbers};
+pub use fitted::{AutoMixture, Refinements};
+pub use gaps::Gaps;
+pub use importance::ColumnDependence;
+pub use margin::Margin;
 pub use problem::{AutoProblem, AutoRequest};
-pub use projection::Projection;
-pub use purpose::Purpose;
-pub use transform::Transform;
+pub use purpose::{Purpose, knob};
+pub use uncertainty::Support;

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::encoded::Encoded;
-use super::encoding::Encoding;
+use rand::seq::index;
+
 use super::fitted::AutoMixture;
-use super::kinds::Kind;
-use super::model::Priors;
 use super::purpose::Purpose;
+use crate::models::encoder::{Cells, Encoded, Encoding, Kind};
+use crate::numeric::random;
 use crate::data::Rows;
 use crate::em::Criterion;
 use crate::limits::Limits;
@@ -17,9 +17,10 @@ use crate::models::fitting::options::Options;
 use crate::models::fitting::sizes::Sizes;
 use crate::models::warning::Warning;
 
-/// The most groups that are tried unasked, and the fewest rows that each must have on average.
+/// The most groups that are tried unasked.
 pub const MOST_GROUPS: usize = 100;
-const ROWS_PER_COMPONENT: usize = 5;
+/// The most rows that are kept as [`Examples`].
+const EXAMPLE_ROWS: usize = 4_000;
 
 pub struct AutoRequest {
     pub purpose: Purpose,
@@ -36,11 +37,13 @@ pub struct AutoProblem {
     pub(super) request: AutoRequest,
     pub(super) options: Options,
     pub(super) encoding: Arc<Encoding>,
-    pub(super) priors: Priors,
-    /// The priors under which sizes are compared as groups.
-    pub(super) tied: Priors,
+    /// The least variance along each axis.
+    pub(super) rounding: Vec<f64>,
+    pub(super) examples: Examples,
+    /// Each column's share of gaps.
+    pub(super) gap_shares: Vec<f64>,
     pub(super) rows: Rows,
-    /// By position: what each row's residual from a projection adds to its anomaly score.
+    /// By position: what the encoding adds to each row's anomaly score. It may be empty.
     pub(super) surprises: Vec<f64>,
     /// By input row: how much less odd it looks for having shaped the projection. It may be empty.
     pub(super) optimism: Vec<f64>,
@@ -52,6 +55,29 @@ pub struct AutoProblem {
     pub(super) warnings: Vec<Warning>,
 }
 
+/// Some training rows in the user's units, in random order, for what is fitted beside the mixture.
+pub struct Examples {
+    /// Each one's row in the input.
+    pub rows: Vec<u32>,
+    pub cells: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+    pub labels: Vec<Option<usize>>,
+}
+
+impl Examples {
+    fn new(rows: &Rows, cells: &Cells, seed: u64) -> Self {
+        let count = rows.len().min(EXAMPLE_ROWS).min(1_000_000 / cells.len() + 100);
+        let positions = index::sample(&mut random(seed, 2), rows.len(), count).into_vec();
+        let origins = Vec::from_iter(positions.iter().map(|&at| rows.origins()[at]));
+        Self {
+            cells: origins.iter().map(|&row| cells.iter().map(|cells| cells[row as usize]).collect()).collect(),
+            weights: positions.iter().map(|&at| rows.weights()[at]).collect(),
+            labels: positions.iter().map(|&at| rows.label(at)).collect(),
+            rows: origins,
+        }
+    }
+}
+
 impl AutoProblem {
     pub fn new(
         batch: Batch,
@@ -61,25 +87,28 @@ impl AutoProblem {
     ) -> Result<Self> {
         let (count, width) = (batch.table.rows as f64, request.kinds.len());
         let narrow = width.min(
-            request.purpose.widest().0
+            request.purpose.settings().encoder.widest
                 + request.kinds.iter().filter(|&&kind| kind != Kind::Number).count(),
         );
         limits.check_memory(count * (8 * width + 24 * narrow + 48) as f64)?;
-        let (encoding, rounding) = match &request.initial {
-            Some(initial) => (initial.encoding.clone(), initial.least_variances()),
-            None => {
-                let (encoding, rounding) =
-                    Encoding::fit(batch, &request.kinds, request.purpose, options.settings.seed)?;
-                (Arc::new(encoding), rounding)
-            }
+        let (settings, seed) = (request.purpose.settings(), options.settings.seed);
+        let (mut encoding, rounding) = match &request.initial {
+            Some(initial) => ((*initial.encoding).clone(), initial.least_variances()),
+            None => Encoding::fit(batch, &request.kinds, settings.encoder, seed)?,
         };
         let encoded = encoding.encode_to_learn(batch);
-        let surprises = encoded.surprises_by_position();
-        let log_jacobians = encoding.log_jacobians(&encoded);
-        let encoding =
-            if request.initial.is_some() { Arc::new(encoding.widened(&encoded)) } else { encoding };
+        let examples = Examples::new(&encoded.rows, &encoded.cells, seed);
+        match request.initial {
+            Some(_) => encoding = encoding.widened(&encoded, batch.weights, f64::INFINITY),
+            None if super::knob("relations", 1.0) > 0.0 => encoding.relations = encoding.find_relations(&examples.cells),
+            None => {}
+        }
+        let (encoding, total) = (Arc::new(encoding), encoded.rows.total_weight());
+        let (surprises, log_jacobians) = (AutoMixture::surprises(&encoding, &encoded), encoding.log_jacobians(&encoded));
+        let gap_share = |cells: &[f64]| (0..cells.len()).filter(|&row| cells[row].is_nan()).fold(0.0, |sum, row| sum + batch.weight(row)) / total;
+        let gap_shares = encoded.cells.iter().map(|cells| gap_share(cells).min(1.0)).collect();
         let Encoded { rows, mut warnings, .. } = encoded;
-        // Rare levels share the reserved one by design.
+        // Levels of one row are not listed, by design.
         warnings.retain(|warning| {
             request.initial.is_some() || !matches!(warning, Warning::ReservedLevels(_))
         });
@@ -90,9 +119,9 @@ impl AutoProblem {
         if let Some(sizes) = request.sizes.as_mut().filter(|_| request.initial.is_none()) {
             sizes.limit(distinct, distinct, Resource::DistinctRows)?;
         }
-        let by_rows = rows.total_weight().max(rows.len() as f64) as usize / ROWS_PER_COMPONENT;
+        let by_rows = rows.total_weight().max(rows.len() as f64) as usize / settings.rows_per_component;
         let levels: usize =
-            encoding.variables.iter().filter_map(|variable| Some(variable.levels()?.0)).sum();
+            encoding.categories().iter().map(|(levels, _)| levels.min(&MOST_GROUPS)).sum();
         let per_component = 8.0 * (6 * encoding.axes().pow(2) + 4 * levels) as f64;
         limits.check_memory(
             per_component * (8 * most + request.sizes.as_ref().map_or(0, Sizes::total)) as f64,
@@ -104,14 +133,15 @@ impl AutoProblem {
                 .map(|(row, log)| batch.weight(row) * log)
                 .sum(),
             surprises,
-            optimism: match request.purpose == Purpose::Anomalies && request.initial.is_none() {
+            optimism: match request.purpose == Purpose::Anomalies && super::knob("optimism", 1.0) > 0.0 && request.initial.is_none() {
                 true => encoding.optimism(batch, options.settings.seed),
                 false => Vec::new(),
             },
             most_components: by_rows.min(distinct).min(limits.components).clamp(1, MOST_GROUPS),
             component_limit: limits.components,
-            tied: Priors::new(&encoding, rounding.clone(), request.purpose).tied(),
-            priors: Priors::new(&encoding, rounding, request.purpose),
+            rounding,
+            examples,
+            gap_shares,
             request,
             options,
             encoding,

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::models::encoder::EncoderSettings;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Purpose {
@@ -15,63 +17,77 @@ pub enum Purpose {
     Imputation,
 }
 
-impl Purpose {
-    /// The most numeric columns that are modelled as they are, and the directions kept of more.
-    pub(super) fn widest(self) -> (usize, usize) {
-        match self {
-            Self::Clusters => (40, 30),
-            Self::Anomalies => (64, 30),
-            Self::Imputation => (100, 50),
-        }
-    }
-
-    /// The most distinct values with which a numeric column is modelled as a category.
-    pub(super) fn longest_scale(self) -> usize {
-        if self == Self::Anomalies { 1 } else { 2 }
-    }
-
-    /// The gain in a row's log-likelihood for which a column is straightened. Mild skew passes for
-    /// groups, unless a projection evens it out. But it is in a long tail that anomalies show.
-    pub(super) fn least_straightening(self, is_wide: bool) -> f64 {
-        match self {
-            Self::Clusters if !is_wide => 0.05,
-            Self::Clusters => 0.2,
-            Self::Imputation => 0.3,
-            Self::Anomalies => 0.8,
-        }
-    }
-
-    /// The least variance of a component, in squared steps between neighbouring values.
-    pub(super) fn floor(self) -> f64 {
-        if self == Self::Imputation { 1.0 / 12.0 } else { 1.0 }
-    }
-
-    /// The made-up rows that draw a covariance of this `width` toward the common one.
-    pub(super) fn shrinkage(self, width: usize) -> f64 {
-        2.0 + width as f64 * if self == Self::Clusters { 2.0 } else { 0.5 }
-    }
-
-    /// The made-up rows for each axis that draw the common covariance toward its diagonal.
-    pub(super) fn diagonal_rows(self) -> f64 {
-        if self == Self::Imputation { 1.0 } else { 0.3 }
-    }
-
+/// How a model is fitted. docs/auto.md has the measured effect of each choice.
+#[derive(Clone, Copy)]
+pub(super) struct Settings {
+    pub encoder: EncoderSettings,
+    /// The pseudo-counts, for each axis, that shrink a covariance toward the pooled one.
+    pub shrinkage: f64,
+    /// The pseudo-counts, for each axis, that shrink the pooled covariance toward its diagonal.
+    pub diagonal_shrinkage: f64,
+    /// The pseudo-counts that shrink a component's probabilities of levels toward the pooled ones.
+    pub level_shrinkage: f64,
     /// The sizes of the mixtures that are averaged. Where not all can be afforded, the earlier are kept.
-    pub(super) fn averaged_sizes(self) -> &'static [usize] {
-        match self {
-            Self::Clusters => &[],
-            Self::Anomalies => &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
-            Self::Imputation => &[2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16, 8],
-        }
-    }
-
+    pub member_sizes: &'static [usize],
     /// The fewest rows for each component of such a mixture.
-    pub(super) fn rows_per_member_component(self) -> usize {
-        if self == Self::Imputation { 3 } else { 10 }
-    }
-
+    pub rows_per_component: usize,
     /// The share of the rows, the least likely ones, that the components do not learn from.
-    pub(super) fn trimmed_share(self) -> f64 {
-        if self == Self::Anomalies { 0.03 } else { 0.0 }
+    pub trimmed_share: f64,
+}
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
+        let all = std::env::var("KNOBS").unwrap_or_default();
+        all.split(',').filter_map(|pair| pair.split_once('=')).map(|(k, v)| (k.into(), v.parse().unwrap())).collect()
+    });
+    KNOBS.iter().find(|(key, _)| key == name).map_or(default, |pair| pair.1)
+}
+
+impl Purpose {
+    pub(super) fn settings(self) -> Settings {
+        let s = match self {
+            Self::Clusters => Settings {
+                encoder: EncoderSettings { widest: 40, directions: 30, longest_scale: 2, least_gain: 0.05, floor: 1.0, point_masses: 6 },
+                shrinkage: 2.0,
+                diagonal_shrinkage: 0.3,
+                level_shrinkage: 1.0,
+                member_sizes: &[],
+                rows_per_component: 5,
+                trimmed_share: 0.0,
+            },
+            Self::Anomalies => Settings {
+                encoder: EncoderSettings { widest: 64, directions: 30, longest_scale: 1, least_gain: 0.8, floor: 1.0, point_masses: 6 },
+                shrinkage: 0.5,
+                diagonal_shrinkage: 0.3,
+                level_shrinkage: 3.0,
+                member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
+                rows_per_component: 10,
+                trimmed_share: 0.03,
+            },
+            Self::Imputation => Settings {
+                encoder: EncoderSettings { widest: 100, directions: 50, longest_scale: 2, least_gain: 0.3, floor: 1.0 / 12.0, point_masses: 6 },
+                shrinkage: 0.5,
+                diagonal_shrinkage: 1.0,
+                level_shrinkage: 3.0,
+                member_sizes: match knob("sizes", 0.0) as usize {
+                    0 => &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
+                    1 => &[1, 2, 4, 8, 16, 32, 64, 128],
+                    2 => &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16, 64, 64, 32, 32, 8, 8, 4, 4],
+                    _ => &[1, 2, 4, 4, 8, 8, 16, 16],
+                },
+                rows_per_component: 3,
+                trimmed_share: 0.0,
+            },
+        };
+        let e = s.encoder;
+        Settings {
+            encoder: EncoderSettings { widest: knob("widest", e.widest as f64) as usize, longest_scale: knob("scale", e.longest_scale as f64) as usize, least_gain: knob("gain", e.least_gain), floor: knob("floor", e.floor), point_masses: knob("masses", e.point_masses as f64) as usize, ..e },
+            shrinkage: knob("shrink", s.shrinkage),
+            diagonal_shrinkage: knob("diag", s.diagonal_shrinkage),
+            level_shrinkage: knob("lev", s.level_shrinkage),
+            rows_per_component: knob("rpc", s.rows_per_component as f64) as usize,
+            trimmed_share: knob("trim", s.trimmed_share),
+            ..s
+        }
     }
 }

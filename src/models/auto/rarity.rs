@@ -3,18 +3,18 @@
 //! A joint density forgives a row that is extreme in many correlated columns at once, since that is
 //! one step along their common direction. The sum over single columns does not.
 
-use super::model::Parameters;
+use super::joint::Joint;
 use crate::data::Block;
 use crate::models::inspection::marginals::normal_density;
-use crate::models::mixture::Product;
+use crate::models::mixture::Mixture;
 use crate::numeric::{dot, nearest_index};
 
-/// The grid of standard values: its points on each side of 0, and their distance.
+/// The grid of z-scores: its points on each side of 0, and their distance.
 const REACH: usize = 96;
 const SPACING: f64 = 0.125;
 /// The variance by which a column's density is smoothed, so that repeated values make no spikes.
 const SMOOTHING: f64 = 0.02;
-/// The density that every standard value has at least, which bounds the say of one column.
+/// The density that every z-score has at least, which bounds the say of one column.
 const FLOOR: f64 = 1e-3;
 
 /// Minus the log of each column's marginal density in a mixture. A missing cell gets the mean.
@@ -26,31 +26,30 @@ pub struct Rarity {
 }
 
 impl Rarity {
-    pub fn new(mixture: &Parameters) -> Self {
-        let Product { first: gaussians, second: categories, split } = &mixture.components;
+    pub fn new(mixture: &Mixture<Joint>) -> Self {
+        let joint = &mixture.components;
         let marginal = |of: &dyn Fn(usize) -> f64| -> f64 {
             mixture.weights.iter().enumerate().map(|(k, weight)| weight * of(k)).sum()
         };
         let of_axis = |axis: usize| {
             let density = |point: usize| {
                 marginal(&|k| {
-                    let normal = &gaussians.normals[k];
-                    let moments = (normal.mean[axis], normal.variance(axis) + SMOOTHING);
-                    normal_density(moments, (point as f64 - REACH as f64) * SPACING)
+                    let (mean, variance) = joint.marginals(k).axes[axis];
+                    normal_density((mean, variance + SMOOTHING), (point as f64 - REACH as f64) * SPACING)
                 })
             };
             let (rarities, mean) = rarities((0..=2 * REACH).map(density).collect());
             Grid::new(&rarities, mean * SPACING)
         };
         let of_category = |column: usize| {
-            let levels = 0..categories.of(0, column).len();
-            let chances = levels.map(|level| marginal(&|k| categories.of(k, column)[level]));
-            let (rarities, mean) = rarities(chances.collect());
+            let levels = 0..joint.dependencies.nodes[column].levels();
+            let shares = levels.map(|level| marginal(&|k| joint.marginals(k).levels[column][level]));
+            let (rarities, mean) = rarities(shares.collect());
             [mean].into_iter().chain(rarities).collect()
         };
         Self {
-            axes: (0..*split).map(of_axis).collect(),
-            categories: (0..categories.codes.columns()).map(of_category).collect(),
+            axes: (0..joint.axes()).map(of_axis).collect(),
+            categories: (0..joint.dependencies.nodes.len()).map(of_category).collect(),
         }
     }
 

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::choice::{self, Trial};
-use super::model::{Estimator, Parameters, Priors};
+use super::priors::{Estimator, Parameters, Priors};
 use super::starts::{Views, statistics_of};
 use crate::data::Rows;
 use crate::em::{Control, Driver, Em, Halt, Run, Settings};
@@ -21,7 +21,7 @@ const MEMBER_ITERATIONS: usize = 1;
 
 /// Beyond this size, two starts must do to judge it.
 const MANY: usize = 8;
-/// The part of an even share below which a component is a few stray rows.
+/// The part of an even share below which a component is a few outliers.
 const TINY: f64 = 0.03;
 /// Weights are rounded to this step before they are compared.
 const WEIGHT_RESOLUTION: f64 = 1e-9;
@@ -63,6 +63,8 @@ pub struct Search<'a, 's> {
     pub evidence: f64,
     /// Whether the mixtures will be averaged, and not compared.
     pub is_averaged: bool,
+    /// The category whose levels a start keeps apart.
+    pub stratum: Option<usize>,
     pub control: &'s Control,
 }
 
@@ -81,7 +83,10 @@ impl<'a> Search<'a, '_> {
         let settings = self.settings();
         let climb = |number: usize| {
             let random = &mut random(options.settings.seed, (stream as u64) << 32 | number as u64);
-            let clusters = self.views.partition(size, number, random, control)?;
+            let (clusters, size) = match self.stratum {
+                Some(category) => self.views.stratified(category, size, random, control)?,
+                None => (self.views.partition(size, number, random, control)?, size),
+            };
             let fitted = fit_partition(
                 priors,
                 rows,
@@ -92,7 +97,7 @@ impl<'a> Search<'a, '_> {
             )?;
             if count > 1 { refit(priors, &fitted, rows, settings, control) } else { Ok(fitted) }
         };
-        // A component of a few stray rows is no group, however much it adds to the likelihood.
+        // A component of a few outliers is no group, however much it adds to the likelihood.
         let rank = |Fitted { run, .. }: &Fitted| {
             let least = run.parameters.weights.iter().copied().fold(1.0, f64::min);
             let fit = if rows.is_labelled() {
@@ -100,7 +105,7 @@ impl<'a> Search<'a, '_> {
             } else {
                 run.expectation.classified
             };
-            (least * size as f64 >= TINY, fit)
+            (least * size as f64 >= super::knob("tiny", TINY), fit)
         };
         let all: Vec<_> = (0..count).into_par_iter().map(climb).collect::<Result<_, Halt>>()?;
         all.into_iter()
@@ -116,7 +121,7 @@ impl<'a> Search<'a, '_> {
 
     pub fn settings(&self) -> Settings {
         let Settings { max_iterations, tolerance, .. } = self.options.settings;
-        let most = if self.is_averaged { MEMBER_ITERATIONS } else { SEARCH_ITERATIONS };
+        let most = if self.is_averaged { super::knob("member_its", MEMBER_ITERATIONS as f64) as usize } else { SEARCH_ITERATIONS };
         let (max_iterations, tolerance) =
             (max_iterations.min(most), tolerance.max(SEARCH_TOLERANCE));
         Settings { max_iterations, tolerance, ..self.options.settings }

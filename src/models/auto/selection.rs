@@ -3,7 +3,8 @@
 use rayon::prelude::*;
 
 use super::choice;
-use super::model::Parameters;
+use super::pilot::Pilot;
+use super::priors::{Parameters, Priors};
 use super::problem::{AutoProblem, MOST_GROUPS};
 use super::purpose::Purpose;
 use super::search::{Fitted, SEARCH_ROWS, Search};
@@ -21,6 +22,8 @@ const STARTS: usize = 4;
 /// rows it may take so many times as long.
 const BUDGET: f64 = 1.5e8;
 const ALL_ROWS_FACTOR: f64 = 8.0;
+/// The most numbers that the components may add to a model's document, which is about 4 MB.
+const MOST_NUMBERS: usize = 200_000;
 /// The mixtures that are averaged whatever they cost.
 const FEWEST_MEMBERS: usize = 3;
 
@@ -30,26 +33,28 @@ impl AutoProblem {
         self.request.purpose != Purpose::Clusters && self.request.sizes.is_none()
     }
 
-    /// The mixtures to go on with, and the table that they were chosen from.
+    /// The mixtures to go on with, and the table that they were chosen from. Numbers of groups are
+    /// compared under the `tied` priors.
     pub(super) fn search<'a>(
         &'a self,
+        [priors, tied]: [&'a Priors; 2],
+        pilot: &Pilot,
         rows: &'a Rows,
         filling: Option<&Normal>,
         control: &Control,
     ) -> Result<(Vec<Fitted<'a>>, Vec<CandidateLine>), Halt> {
-        let Self { request, priors, options, .. } = self;
+        let Self { request, options, .. } = self;
         if let Some(initial) = &request.initial {
             let begin = |member: Parameters| {
                 let em = priors.loose(member.weights.len(), rows, options.assignment);
                 Ok(Fitted { run: Run::begin(&em, member, &control.without_time_limit())?, em })
             };
-            let members = initial.ensemble.split().into_iter().map(begin);
+            let members = initial.ensemble.split(&pilot.dependencies).into_iter().map(begin);
             return Ok((members.collect::<Result<_, Halt>>()?, Vec::new()));
         }
         let is_averaged = self.is_averaged();
         let starts = options.settings.starts.unwrap_or(if is_averaged { 1 } else { STARTS });
-        let codes = priors.loose(1, rows, options.assignment).model.second.blank().codes;
-        let views = &Views::new(rows, self.encoding.axes(), &codes, starts, is_averaged);
+        let views = &Views::new(rows, self.encoding.axes(), &priors.codes, starts, is_averaged);
         let evidence =
             if self.rows.len() > SEARCH_ROWS { rows.len() as f64 } else { rows.total_weight() };
         let search = Search {
@@ -61,58 +66,63 @@ impl AutoProblem {
             starts,
             evidence,
             is_averaged,
+            stratum: None,
             control,
         };
         match is_averaged {
-            true => Ok((self.average(&search)?, Vec::new())),
-            false => self.choose(search).map(|(best, lines)| (vec![best], lines)),
+            true => Ok((self.average(&search, pilot)?, Vec::new())),
+            false => self.choose(search, tied).map(|(best, lines)| (vec![best], lines)),
         }
     }
 
     /// The members of an ensemble, without those that the time did not allow.
-    fn average<'a>(&self, search: &Search<'a, '_>) -> Result<Vec<Fitted<'a>>, Halt> {
-        let sizes = self.averaged_sizes(search.rows);
+    fn average<'a>(&self, search: &Search<'a, '_>, pilot: &Pilot) -> Result<Vec<Fitted<'a>>, Halt> {
+        let sizes = self.member_plans(search, pilot);
         search.control.report(|progress| progress.candidates = sizes.len());
-        let fit = |(stream, &size): (usize, &usize)| {
-            let fitted = search.fit(size, stream);
+        let fit = |(stream, &(size, stratum)): (usize, &(usize, Option<usize>))| {
+            let fitted = Search { stratum, ..*search }.fit(size, stream);
             search.control.report(|progress| progress.candidates_done += 1);
             fitted
         };
         let mut outcomes: Vec<_> = sizes.par_iter().with_max_len(1).enumerate().map(fit).collect();
         outcomes.retain(|outcome| !matches!(outcome, Err(Halt::TimeLimit)));
         if outcomes.is_empty() {
-            outcomes.push(search.fit_briefly(sizes[0]));
+            outcomes.push(search.fit_briefly(sizes[0].0));
         }
         outcomes.into_iter().collect()
     }
 
-    /// The purpose's sizes that the rows can carry and the budget allows, ascending.
-    fn averaged_sizes(&self, sample: &Rows) -> Vec<usize> {
-        let cost = |rows| {
-            let em = self.priors.loose(1, rows, self.options.assignment);
-            em.workload().iteration_cost() + pattern_cost(rows)
-        };
-        let each = cost(sample).max(cost(&self.rows) / ALL_ROWS_FACTOR);
-        let (mut sizes, mut total) = (Vec::new(), 0);
-        for &size in self.request.purpose.averaged_sizes() {
-            let is_carried =
-                size * self.request.purpose.rows_per_member_component() <= sample.len();
-            let is_affordable =
-                sizes.len() < FEWEST_MEMBERS || (total + size) as f64 * each <= BUDGET;
+    /// The purpose's sizes that the rows can carry and the budgets allow, ascending. Every other one
+    /// starts within the levels of a category, if there is one.
+    fn member_plans(&self, search: &Search, pilot: &Pilot) -> Vec<(usize, Option<usize>)> {
+        let (Search { priors, rows: sample, .. }, settings) = (*search, self.request.purpose.settings());
+        let cost = |rows| priors.loose(1, rows, self.options.assignment).workload().iteration_cost() + pattern_cost(rows);
+        let each = cost(sample).max(cost(&pilot.rows) / ALL_ROWS_FACTOR);
+        // A document has each component's parameters, and its statistics for updates.
+        let numbers = 3 * (self.encoding.axes() + 1).pow(2) / 2 + 2 * priors.codes.len();
+        let affordable = ((super::knob("budget", BUDGET) / each) as usize).min(super::knob("numbers", MOST_NUMBERS as f64) as usize / numbers);
+        let (mut plans, mut total) = (Vec::new(), 0);
+        let mut strata = pilot.strata.iter().copied().take(super::knob("nstrata", 99.0) as usize).cycle();
+        for (index, &size) in settings.member_sizes.iter().enumerate() {
+            let stratum = (super::knob("strata", 2.0) > 0.0 && index > 0 && (index - 1) % super::knob("strata", 2.0) as usize == 0).then(|| strata.next()).flatten();
+            let size = stratum.map_or(size, |category| size.max(pilot.dependencies.nodes[category].levels()));
+            let is_carried = size * settings.rows_per_component <= sample.len();
+            let is_affordable = total + size <= affordable || plans.len() < FEWEST_MEMBERS && stratum.is_none();
             if is_carried && is_affordable && total + size <= self.component_limit {
                 total += size;
-                sizes.push(size);
+                plans.push((size, stratum));
             }
         }
-        sizes.extend(sizes.is_empty().then_some(1));
-        sizes.sort_unstable();
-        sizes
+        plans.extend(plans.is_empty().then_some((1, None)));
+        plans.sort_unstable();
+        plans
     }
 
     /// The best of the sizes that the request names, or of those that the choice asks for.
     fn choose<'a>(
         &'a self,
         free: Search<'a, '_>,
+        tied: &'a Priors,
     ) -> Result<(Fitted<'a>, Vec<CandidateLine>), Halt> {
         let request = &self.request;
         // Sizes are compared under one covariance, so that groups must differ in place: a heavy tail is
@@ -120,7 +130,7 @@ impl AutoProblem {
         let is_tied = request.purpose == Purpose::Clusters
             && request.criterion.is_none()
             && request.sizes.as_ref().is_none_or(|sizes| sizes.to_fit.len() > 1);
-        let search = Search { priors: if is_tied { &self.tied } else { &self.priors }, ..free };
+        let search = Search { priors: if is_tied { tied } else { free.priors }, ..free };
         let sizes = request.sizes.as_ref().map_or(&[1][..], |sizes| &sizes.to_fit);
         let mut tried = Vec::new();
         let mut outcome = sizes.iter().try_for_each(|&size| search.add(size, &mut tried));

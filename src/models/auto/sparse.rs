@@ -3,6 +3,7 @@
 //! A step of EM moves such a column's regression on the others only by the share of rows that have
 //! it, and averaged mixtures take few steps. So they start from one normal that has taken many.
 
+use super::priors::Priors;
 use super::problem::AutoProblem;
 use super::purpose::Purpose;
 use super::search::fit_partition;
@@ -25,6 +26,7 @@ impl AutoProblem {
     /// and there is time to fit it.
     pub(super) fn filling_normal(
         &self,
+        priors: &Priors,
         rows: &Rows,
         control: &Control,
     ) -> Result<Option<Normal>, Halt> {
@@ -39,14 +41,14 @@ impl AutoProblem {
         let weights = observed_weights(rows).into_iter().map(|(_, weight)| weight);
         let least = weights.filter(|&weight| weight >= enough).reduce(f64::min);
         let share = least.map_or(1.0, |weight| weight / rows.total_weight());
-        if share >= SPARSE {
+        if share >= super::knob("sparse", SPARSE) {
             return Ok(None);
         }
         let max_iterations = options.settings.max_iterations.min(MOST_ITERATIONS);
         let settings =
             Settings { max_iterations, tolerance: TOLERANCE * share, ..options.settings };
         let (clusters, options) = (vec![0; rows.len()], Options { settings, ..*options });
-        match fit_partition(&self.priors, rows, (&clusters, 1), None, &options, control) {
+        match fit_partition(priors, rows, (&clusters, 1), None, &options, control) {
             Ok(mut one) => Ok(one.run.parameters.components.first.normals.pop()),
             Err(Halt::Canceled) => Err(Halt::Canceled),
             Err(Halt::TimeLimit | Halt::Breakdown) => Ok(None),

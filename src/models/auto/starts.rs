@@ -7,7 +7,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::k_means::Points;
-use super::model::{Estimator, Parameters};
+use super::priors::{Estimator, Parameters};
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
 use crate::models::components::categories::Codes;
@@ -21,7 +21,7 @@ use crate::numeric::{Cholesky, Random, Symmetric};
 
 /// Levels beyond the commonest so many share an axis.
 const LEVEL_AXES: usize = 12;
-/// How many standard deviations from the centre a point may lie, so that no wild row draws a seed.
+/// How many standard deviations from the centre a point may lie, so that no outlier draws a seed.
 const FARTHEST: f64 = 3.5;
 const LLOYD_STEPS: usize = 20;
 /// The steps for centres that will be merged, or that are meant to differ from start to start.
@@ -36,6 +36,8 @@ pub struct Views {
     views: Vec<DMatrix<f64>>,
     seeders: Vec<Seeder>,
     weights: Vec<f64>,
+    /// Each category's codes.
+    codes: Vec<Vec<usize>>,
     is_labelled: bool,
     /// Whether each start stretches the axes at random. Mixtures that differ are worth more as an average.
     is_varied: bool,
@@ -60,7 +62,7 @@ impl Views {
             (0..axes).flat_map(|axis| centred(positions().map(|at| rows.cell(at, axis)).collect())),
         );
         let numbers = DMatrix::from_vec(rows.len(), axes, numbers);
-        let mut levels = Vec::new();
+        let (mut levels, mut by_category) = (Vec::new(), Vec::new());
         for column in 0..codes.columns() {
             let cells = Vec::from_iter(positions().map(|at| rows.cell(at, axes + column) as usize));
             for level in 1..=cells.iter().copied().max().unwrap_or(0).min(LEVEL_AXES) {
@@ -68,11 +70,12 @@ impl Views {
                     if code == 0 {
                         f64::NAN
                     } else {
-                        LEVEL_LENGTH * f64::from(code.min(LEVEL_AXES) == level)
+                        super::knob("level_length", LEVEL_LENGTH) * f64::from(code.min(LEVEL_AXES) == level)
                     }
                 };
                 levels.extend(centred(cells.iter().map(indicator).collect()));
             }
+            by_category.push(cells);
         }
         let view = |number: usize| {
             let numbers = match number {
@@ -83,7 +86,7 @@ impl Views {
             let cells = numbers.iter().chain(&levels).copied();
             DMatrix::from_iterator(rows.len(), axes + levels.len() / rows.len(), cells)
         };
-        let views = Vec::from_iter((0..count.min(if axes > 1 { 3 } else { 1 })).map(view));
+        let views = Vec::from_iter((0..count.min(if axes > 1 { super::knob("views", 3.0) as usize } else { 1 })).map(view));
         let seeder = |points: &DMatrix<f64>| {
             let columns = Vec::from_iter(points.as_slice().chunks_exact(rows.len()));
             let summaries = vec![ColumnSummary::of(&[], None); columns.len()];
@@ -93,9 +96,47 @@ impl Views {
             seeders: views.iter().map(seeder).collect(),
             views,
             weights,
+            codes: by_category,
             is_labelled: rows.is_labelled(),
             is_varied,
         }
+    }
+
+    /// A view, and the random factors that its axes were stretched by, if starts are varied.
+    fn varied(&self, view: usize, random: &mut Random) -> (Cow<'_, DMatrix<f64>>, Vec<f64>) {
+        let stretch = |_| (super::knob("stretch", STRETCH_DEVIATION) * random.sample::<f64, _>(StandardNormal)).exp();
+        let axes = if self.is_varied { self.views[view].ncols() } else { 0 };
+        let (factors, mut cells) = (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
+        for (axis, &factor) in factors.iter().enumerate() {
+            cells.to_mut().column_mut(axis).scale_mut(factor);
+        }
+        (cells, factors)
+    }
+
+    /// The cluster of each row by k-means within each level of a `category`, and the number of
+    /// clusters, which is at most `size`. Each level gets one, and a share of the rest by its rows.
+    pub fn stratified(&self, category: usize, size: usize, random: &mut Random, control: &Control) -> Result<(Vec<usize>, usize), Halt> {
+        let (codes, cells) = (&self.codes[category], self.varied(0, random).0);
+        let mut rows = Vec::from_iter((0..codes.len()).filter(|&row| codes[row] > 0));
+        rows.sort_by_key(|&row| codes[row]);
+        let strata = Vec::from_iter(rows.chunk_by(|&a, &b| codes[a] == codes[b]));
+        let (spare, mut clusters, mut all) = (size.saturating_sub(strata.len()), vec![0; codes.len()], Vec::new());
+        let mut passed = 0;
+        for stratum in strata {
+            let count = (1 + spare * (passed + stratum.len()) / rows.len() - spare * passed / rows.len()).min(stratum.len());
+            passed += stratum.len();
+            let (own, weights) = (cells.select_rows(stratum), Vec::from_iter(stratum.iter().map(|&row| self.weights[row])));
+            let seeds = rand::seq::index::sample(random, stratum.len(), count).into_iter();
+            let mut centres = Vec::from_iter(seeds.map(|row| Vec::from_iter(own.row(row).iter().copied())));
+            let found = Points { cells: &own, weights: &weights }.lloyd(&mut centres, FEW_STEPS, control)?;
+            stratum.iter().zip(found).for_each(|(&row, cluster)| clusters[row] = all.len() + cluster);
+            all.append(&mut centres);
+        }
+        if rows.len() < codes.len() && !all.is_empty() {
+            let nearest = Points { cells: &cells, weights: &self.weights }.nearest(&all);
+            (0..codes.len()).filter(|&row| codes[row] == 0).for_each(|row| clusters[row] = nearest[row]);
+        }
+        Ok((clusters, all.len().max(1)))
     }
 
     /// The cluster of each row by k-means, for the start of this `number`.
@@ -110,13 +151,7 @@ impl Views {
             return Ok(vec![0; self.weights.len()]);
         }
         let view = [0, 1, 2, 0][number % 4] % self.views.len();
-        let stretch = |_| (STRETCH_DEVIATION * random.sample::<f64, _>(StandardNormal)).exp();
-        let axes = if self.is_varied { self.views[view].ncols() } else { 0 };
-        let (factors, mut cells) =
-            (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
-        for (axis, &factor) in factors.iter().enumerate() {
-            cells.to_mut().column_mut(axis).scale_mut(factor);
-        }
+        let (cells, factors) = self.varied(view, random);
         let points = Points { cells: &cells, weights: &self.weights };
         // Spare centres are merged afterwards, but labelled ones must keep their places.
         let seeds = if self.is_labelled || self.is_varied { size } else { 2 * size };

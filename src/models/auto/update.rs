@@ -1,23 +1,25 @@
 //! A fitted `auto` model as an online estimator. Its encoding stays as it is, and each member
 //! learns on its own.
 //!
-//! The statistics are those of each member, and then the weight of the rows that were trimmed.
+//! The statistics are those of each member, then those of the dependencies, and then the weight of
+//! the rows that were trimmed.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::column::Variable;
-use super::encoded::Encoded;
+use super::dependencies::Dependencies;
+use crate::models::encoder::{Encoded, Variable};
+use super::pilot::residual_rows;
 use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
-use super::model::{Parameters, Priors};
+use super::priors::{Parameters, Priors};
 use crate::data::Rows;
 use crate::data::appearance::ENOUGH_ROWS;
 use crate::em::{Control, Em, StopReason};
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
 use crate::models::scoring::tail_table::TailTable;
 use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
-use crate::numeric::dot;
+use crate::numeric::{add_scaled, dot};
 
 impl Update for AutoMixture {
     fn update(&self, mut task: UpdateTask) -> Result<UpdateResult<Self>> {
@@ -32,7 +34,7 @@ impl Update for AutoMixture {
         self.admit(&encoded.rows, task.limits)?;
         let kept = self.kept_rows(&encoded, &task)?;
         let (rows, control) = (&encoded.rows, &task.control.without_time_limit());
-        let mut result = self.update_members(&task, kept.as_ref().unwrap_or(rows))?;
+        let (dependencies, mut result) = self.learn(&task, kept.as_ref().unwrap_or(rows))?;
 
         let trimmed = kept.map_or(0.0, |kept| rows.total_weight() - kept.total_weight());
         let weighted = rows.origins().iter().zip(rows.weights());
@@ -59,11 +61,10 @@ impl Update for AutoMixture {
             _ => task.weight(),
         };
         result.warnings.extend(encoded.warnings.iter().cloned());
-        let encoding = Arc::new(self.encoding.widened(&encoded));
-        let mut result = result.map(|members| Self {
-            encoding,
-            ensemble: Ensemble::of(&members),
-            ..self.clone()
+        let (weights, past) = (task.batch().and_then(|batch| batch.weights), result.rows - task.weight());
+        let encoding = if task.batch().is_some() { Arc::new(self.encoding.widened(&encoded, weights, past)) } else { self.encoding.clone() };
+        let mut result = result.map(|members| {
+            Self::new(encoding, self.purpose, self.cut_off, Ensemble::of(&dependencies, &members), self.refinements.clone())
         });
         if let Some((next, past)) = result.model.as_ref().zip(task.tail.as_ref()) {
             let past = past.following(self.probes(next, &encoded, control)?);
@@ -80,21 +81,45 @@ impl Update for AutoMixture {
 }
 
 impl AutoMixture {
+    /// Runs the task on encoded `rows`: first for the dependencies, and then for the members.
+    fn learn(&self, task: &UpdateTask, rows: &Rows) -> Result<(Arc<Dependencies>, UpdateResult<Vec<Parameters>>)> {
+        let (joint, old) = (self.joint(), &self.joint().dependencies);
+        let completed = joint.completed_rows(rows);
+        let mut residuals = residual_rows(rows, &completed, old, &[]);
+        let mut shared = old.statistics(rows, &residuals, &joint.guide().normal.mean);
+        let given = match task.task {
+            Task::MStep { statistics, .. } => statistics,
+            _ => &task.state.statistics,
+        };
+        // Statistics of the wrong length are refused with the members'.
+        let given = given.len().checked_sub(1 + old.statistics_len()).map_or(&[][..], |first| &given[first..]);
+        let mut next = old.clone();
+        if let Task::MStep { .. } | Task::PartialFit { .. } = task.task && !old.is_empty() {
+            add_scaled(&mut shared, if let Task::PartialFit { decay, .. } = task.task { decay } else { 1.0 }, given);
+            let estimate = old.estimate(&shared).map(Arc::new);
+            next = estimate.clone().unwrap_or(next);
+            residuals = residual_rows(rows, &completed, &next, &[]);
+            shared = if estimate.is_some() { next.statistics_of_fit() } else { Vec::new() };
+        }
+        let mut result = self.update_members(task, &next, &residuals)?;
+        if shared.len() != old.statistics_len() {
+            return Err(ModelError::Statistics(ImpossibleStatistics::NegativeWeight { component: 0 }));
+        }
+        result.state.statistics.append(&mut shared);
+        result.free_parameters += next.parameters();
+        Ok((next, result))
+    }
+
     /// Runs the task for each member, on its part of the statistics. The figures are their means.
-    fn update_members(
-        &self,
-        task: &UpdateTask,
-        rows: &Rows,
-    ) -> Result<UpdateResult<Vec<Parameters>>> {
+    fn update_members(&self, task: &UpdateTask, dependencies: &Dependencies, rows: &Rows) -> Result<UpdateResult<Vec<Parameters>>> {
         let rounding = task.state.least_deviations.iter().map(|deviation| deviation.powi(2));
-        let (priors, members) =
-            (Priors::new(&self.encoding, rounding.collect(), self.purpose), self.ensemble.split());
+        let (priors, members) = (Priors::new(&self.encoding, dependencies, rounding.collect(), self.purpose), self.ensemble.split(dependencies));
         let estimator =
             |member: &Parameters| priors.loose(member.weights.len(), rows, task.state.assignment());
         let lengths = Vec::from_iter(
             members.iter().map(|member| estimator(member).workload().statistics_len),
         );
-        let mut sums = task.statistics(1 + lengths.iter().sum::<usize>())?;
+        let mut sums = task.statistics(1 + dependencies.statistics_len() + lengths.iter().sum::<usize>())?;
         let trimmed = *sums.split_off_last().unwrap_or(&0.0);
         if matches!(task.task, Task::MStep { rows, .. } if !(0.0..=rows).contains(&trimmed)) {
             return Err(ModelError::Statistics(ImpossibleStatistics::TotalWeight {
@@ -152,7 +177,7 @@ impl AutoMixture {
     fn probes(&self, next: &Self, batch: &Encoded, control: &Control) -> Result<Vec<(f64, f64)>> {
         let is_whole = |variable: &Variable| match variable {
             Variable::Number(number) => number.is_whole || variable.transform().is_none(),
-            Variable::Category(_) => true,
+            Variable::Category(_) | Variable::Time(_) => true,
         };
         let is_discrete =
             self.encoding.projection.is_none() && self.encoding.variables.iter().all(is_whole);

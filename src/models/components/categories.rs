@@ -1,7 +1,9 @@
-//! Independent categorical columns under a Dirichlet prior, as one part of a product.
+//! Categorical columns under a Dirichlet prior, as one part of a product.
 //!
 //! A cell is a code: 0 where it is missing, and else its level plus 1. Parameters and statistics
 //! are `[K][codes]`, where the codes of all columns follow one another.
+//!
+//! Columns are independent within a component, unless a [`Link`] ties one to a parent.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,29 +17,64 @@ use crate::models::mixture::{
     ComponentModel, Components, Coordinates, OnlineComponents, Responsibilities, StepCosts,
 };
 use crate::numeric::products::{add_dots, add_product};
-use crate::numeric::{Isa, dot, nearest_index};
+use crate::numeric::{Isa, add_scaled, dot, elementwise, nearest_index, sum};
+
+/// The rounds of iterative scaling in each M-step of a linked column. Each one raises the objective.
+const SCALING_ROUNDS: usize = 10;
+
+/// Makes a column depend on a parent. In a component with the probabilities `p`, the level `l` has
+/// the probability `p[l] ratios[a][l] / Z[a]` where the parent's level is `a`, and `Z[a]` makes those
+/// add up to 1. The ratios are the same in all components, so the caller accounts for them. Each
+/// link adds a column after the others, which holds `a` where the child is observed and scores `1 / Z[a]`.
+#[derive(Debug)]
+pub struct Link {
+    pub child: usize,
+    /// `[the parent's levels][the child's levels]`
+    pub ratios: Vec<Vec<f64>>,
+}
 
 /// Where each column's codes lie.
 #[derive(Debug)]
 pub struct Codes {
     /// The index of each column's code 0, followed by the total number of codes.
     starts: Vec<usize>,
+    /// In the order of their children.
+    links: Vec<Link>,
 }
 
 impl Codes {
     /// The codes of columns with these numbers of `levels`.
-    pub fn new(levels: impl IntoIterator<Item = usize>) -> Arc<Self> {
+    pub fn new(levels: impl IntoIterator<Item = usize>, links: Vec<Link>) -> Arc<Self> {
         let mut starts = vec![0];
-        levels.into_iter().for_each(|levels| starts.push(starts[starts.len() - 1] + 1 + levels));
-        Arc::new(Self { starts })
+        for levels in levels.into_iter().chain(links.iter().map(|link| link.ratios.len())) {
+            starts.push(starts[starts.len() - 1] + 1 + levels);
+        }
+        Arc::new(Self { starts, links })
     }
 
+    /// The number of columns, without those of the links.
     pub fn columns(&self) -> usize {
+        self.width() - self.links.len()
+    }
+
+    /// The number of columns, with those of the links.
+    pub fn width(&self) -> usize {
         self.starts.len() - 1
     }
 
-    fn len(&self) -> usize {
-        self.starts[self.columns()]
+    /// The index of a column's `code` among those of all columns.
+    #[inline]
+    pub fn place(&self, column: usize, code: usize) -> usize {
+        self.starts[column] + code
+    }
+
+    /// The column that the link of `child` adds, if it has one.
+    pub fn link_of(&self, child: usize) -> Option<usize> {
+        Some(self.columns() + self.links.binary_search_by_key(&child, |link| link.child).ok()?)
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts[self.width()]
     }
 
     /// The places of a column's levels in one component's list.
@@ -63,15 +100,28 @@ impl Categories {
         components: usize,
         levels: impl Fn(usize, usize) -> Vec<f64>,
     ) -> Self {
-        let cells =
-            (0..components).flat_map(|k| (0..codes.columns()).map(move |column| (k, column)));
-        let all = cells.flat_map(|(k, column)| [1.0].into_iter().chain(levels(k, column)));
-        Self::from_flat(codes, components, all.collect())
+        let mut all = vec![1.0; components * codes.len()];
+        for (k, column) in (0..components).flat_map(|k| (0..codes.columns()).map(move |column| (k, column))) {
+            all[codes.levels(k, column)].copy_from_slice(&levels(k, column));
+        }
+        Self::from_flat(codes, components, all)
     }
 
-    fn from_flat(codes: &Arc<Codes>, components: usize, probabilities: Vec<f64>) -> Self {
-        let logs = probabilities.iter().map(|probability| probability.ln()).collect();
+    /// The factors of the links' columns are computed here, whatever `probabilities` holds for them.
+    fn from_flat(codes: &Arc<Codes>, components: usize, mut probabilities: Vec<f64>) -> Self {
+        for (k, (at, link)) in (0..components).flat_map(|k| codes.links.iter().enumerate().map(move |link| (k, link))) {
+            for (place, ratios) in codes.levels(k, codes.columns() + at).zip(&link.ratios) {
+                probabilities[place] = dot(&probabilities[codes.levels(k, link.child)], ratios).recip();
+            }
+        }
+        let mut logs = probabilities.clone();
+        elementwise::ln(Isa::best(), &mut logs);
         Self { codes: codes.clone(), components, probabilities, logs }
+    }
+
+    /// One component's log-probability of each code of each column.
+    pub fn logs(&self, component: usize) -> &[f64] {
+        &self.logs[component * self.codes.len()..][..self.codes.len()]
     }
 
     /// The probability of each level.
@@ -96,7 +146,7 @@ impl Components for Categories {
     }
 
     fn row_cost(&self, (): &()) -> f64 {
-        (self.components * self.codes.columns()) as f64
+        (self.components * self.codes.width()) as f64
     }
 
     fn add_log_densities(
@@ -145,25 +195,46 @@ pub struct CategoryModel {
 
 impl CategoryModel {
     /// `pseudo_counts` has a list for each column.
-    pub fn new(components: usize, pseudo_counts: &[Vec<f64>]) -> Self {
-        let flat = pseudo_counts.iter().flat_map(|levels| [0.0].iter().chain(levels));
-        let codes = Codes::new(pseudo_counts.iter().map(Vec::len));
-        Self { codes, components, pseudo_counts: flat.copied().collect() }
+    pub fn new(components: usize, codes: &Arc<Codes>, pseudo_counts: &[Vec<f64>]) -> Self {
+        let mut flat = Vec::from_iter(pseudo_counts.iter().flat_map(|levels| [0.0].iter().chain(levels)).copied());
+        flat.resize(codes.len(), 0.0);
+        Self { codes: codes.clone(), components, pseudo_counts: flat.into() }
     }
 
     /// Components estimated from the prior alone.
     pub fn blank(&self) -> Categories {
-        self.estimate(&vec![0.0; self.statistics_len()])
-    }
-
-    fn estimate(&self, statistics: &[f64]) -> Categories {
-        Categories::new(&self.codes, self.components, |k, column| {
-            let prior = &self.pseudo_counts[self.codes.levels(0, column)];
-            let counts = statistics[self.codes.levels(k, column)].iter().zip(prior);
-            let total: f64 = counts.clone().map(|(seen, pseudo)| seen + pseudo).sum();
-            counts.map(|(seen, pseudo)| (seen + pseudo) / total).collect()
+        Categories::new(&self.codes, self.components, |_, column| {
+            normalised(self.pseudo_counts[self.codes.levels(0, column)].to_vec())
         })
     }
+
+    fn estimate(&self, current: &Categories, statistics: &[f64]) -> Categories {
+        let codes = &self.codes;
+        Categories::new(codes, self.components, |k, column| {
+            let (prior, mut counts) = (&self.pseudo_counts[codes.levels(0, column)], statistics[codes.levels(k, column)].to_vec());
+            add_scaled(&mut counts, 1.0, prior);
+            let Some(link) = codes.link_of(column) else { return normalised(counts) };
+            // Iterative scaling: each level's probability is multiplied by its count over the count
+            // that the parent's levels lead to expect. The pseudo-counts have no parent.
+            let (mut levels, mut expected) = (current.of(k, column).to_vec(), vec![0.0; counts.len()]);
+            let parents = statistics[codes.levels(k, link)].iter().zip(&codes.links[link - codes.columns()].ratios);
+            for _ in 0..SCALING_ROUNDS {
+                expected.fill(sum(prior) / sum(&levels));
+                for (count, ratios) in parents.clone().filter(|(count, _)| **count > 1e-12) {
+                    add_scaled(&mut expected, count / dot(&levels, ratios), ratios);
+                }
+                levels.iter_mut().zip(&counts).zip(&expected).for_each(|((level, count), expected)| *level = count / expected);
+            }
+            normalised(levels)
+        })
+    }
+}
+
+/// The `weights` over their sum.
+pub fn normalised(mut weights: Vec<f64>) -> Vec<f64> {
+    let total = sum(&weights);
+    weights.iter_mut().for_each(|weight| *weight /= total);
+    weights
 }
 
 impl ComponentModel for CategoryModel {
@@ -178,7 +249,7 @@ impl ComponentModel for CategoryModel {
     }
 
     fn costs(&self, rows: &Rows) -> StepCosts {
-        let cells = rows.len() * self.components * self.codes.columns();
+        let cells = rows.len() * self.components * self.codes.width();
         StepCosts { e_step: 2.5 * cells as f64, m_step: 20.0 * self.statistics_len() as f64 }
     }
 
@@ -230,7 +301,7 @@ impl ComponentModel for CategoryModel {
         total_weight: f64,
         _: &Control,
     ) -> Result<Step<Categories>, Halt> {
-        let next = self.estimate(statistics);
+        let next = self.estimate(current, statistics);
         let gain = self.gain(current, &next, statistics, total_weight) + self.log_prior(&next)
             - self.log_prior(current);
         Ok(Step { parameters: next, gain })
@@ -250,7 +321,7 @@ impl ComponentModel for CategoryModel {
     }
 
     fn free_parameters(&self) -> usize {
-        self.components * (self.codes.len() - 2 * self.codes.columns())
+        self.components * (self.codes.starts[self.codes.columns()] - 2 * self.codes.columns())
     }
 }
 

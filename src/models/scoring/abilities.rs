@@ -98,6 +98,8 @@ pub enum ColumnType {
     Levels(Arc<Levels>),
     /// Levels, where the index after the last stands for any other.
     OpenLevels(Arc<Levels>),
+    /// A timestamp. Inside the model, a cell is its local time in seconds since 1970.
+    Time,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]

@@ -14,6 +14,8 @@ pub struct Draws {
     pub width: usize,
     /// Whether a mean, a variance or a draw can truly be infinite, and is then no overflow.
     pub may_be_infinite: bool,
+    /// The weight of the rows that the model learned from, or infinity where that is not known.
+    pub training_rows: f64,
 }
 
 /// One row of the answer: its means, its variances, and then each draw. The observed cells are

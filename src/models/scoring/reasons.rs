@@ -27,6 +27,14 @@ pub struct SurprisingCell {
 pub struct Reasons(Matrix);
 
 impl Reasons {
+    /// The numbers that [`Ranking::write`] takes for a row.
+    pub const WIDTH: usize = 3 * MOST_REASONS;
+
+    /// Reasons that were written in the order of the input.
+    pub fn new(written: Matrix) -> Self {
+        Self(written)
+    }
+
     /// Has `fill` write to each row of each block with [`Ranking::write`].
     pub fn find<S: Default>(
         rows: &Rows,
@@ -34,7 +42,7 @@ impl Reasons {
         control: &Control,
         fill: impl Fn(&Block, &mut S, std::slice::ChunksExactMut<f64>) -> Result<(), Halt> + Sync,
     ) -> Result<Self, Halt> {
-        let width = 3 * MOST_REASONS;
+        let width = Self::WIDTH;
         let found = Matrix::by_position(rows, width, row_cost, control, |block, scratch, out| {
             fill(block, scratch, out.chunks_exact_mut(width))
         })?;

@@ -86,6 +86,7 @@ impl Model {
                     };
                     (json!({"oneOf": [{"type": "number"}, censored]}), example)
                 }
+                ColumnType::Time => (json!({"type": "string", "description": "A timestamp"}), json!(crate::data::timestamps::as_timestamp(typical))),
                 ColumnType::OpenLevels(levels) => (
                     json!({"type": "string", "examples": levels.names}),
                     json!(levels.names.get(typical as usize)),

@@ -11,7 +11,7 @@ use crate::data::appearance::{has_leading_zero, names_a_code};
 use crate::data::{Cell, Column, Levels, looks_censored, spelling};
 use crate::formats::{Decimal, Notation, Verbatim, VerbatimColumn};
 use crate::models::Matrix;
-use crate::models::auto::numbers;
+use crate::models::encoder::numbers;
 use crate::operations::input::rows::Query;
 
 /// How many cells, spread evenly over the rows, a column's notation is learned from.

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::formats::json::Whole;
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
-use crate::models::auto::numbers;
+use crate::models::encoder::numbers;
 use crate::models::{ColumnType, Draws, Input, Link, Matrix, ModelStructure};
 use crate::operations::input::kept::{Keep, KeepShape, Kept, KeptShape};
 use crate::operations::input::rows::Query;
@@ -210,6 +210,7 @@ pub fn impute<'a>(
         seed: request.seed.map_or(0, |seed| seed.0),
         width: model.summary().columns.len(),
         may_be_infinite: false,
+        training_rows: model.summary().fit.as_ref().map_or(f64::INFINITY, |fit| fit.rows),
     };
 
     let columns = model.summary().columns.clone();

@@ -1,30 +1,29 @@
-//! The mixture behind `auto`: normals that are drawn toward a common covariance, times categories.
+//! The estimator of `auto`'s mixtures: normals and categories, each shrunk toward the pooled ones.
 
-use super::encoding::Encoding;
-use super::purpose::Purpose;
+use std::sync::Arc;
+
+use super::dependencies::Dependencies;
+use super::purpose::{Purpose, Settings};
 use crate::data::Rows;
-use crate::models::components::categories::{Categories, CategoryModel};
+use crate::models::components::categories::{Categories, CategoryModel, Codes};
+use crate::models::encoder::Encoding;
 use crate::models::components::gaussian::{GaussianModel, Gaussians, Shrinkage};
 use crate::models::fitting::options::Assignment;
-use crate::models::mixture::{ComponentModel, Mixture, MixtureEm, Product, Scratch};
+use crate::models::mixture::{ComponentModel, Mixture, MixtureEm, Product};
 use crate::numeric::{Layout, Symmetric};
 
-/// The made-up rows that a category's levels share in each component. The level for unseen values
-/// gets a part of what another level gets.
-const MADE_UP_ROWS: f64 = 1.0;
-const RESERVED: f64 = 0.1;
-
+/// A mixture of [residual rows](Dependencies::write_residuals).
 pub type Parameters = Mixture<Product<Gaussians, Categories>>;
-pub type WorkingMemory = Scratch<Product<Gaussians, Categories>>;
 pub type Estimator<'a> = MixtureEm<'a, Product<GaussianModel<'a>, CategoryModel>>;
 
 /// What the estimators of all sizes share.
 pub struct Priors {
-    pub purpose: Purpose,
+    settings: Settings,
     /// Whether the covariances are all but equal.
     pub is_tied: bool,
     shrinkage: Shrinkage,
     rounding: Vec<f64>,
+    pub codes: Arc<Codes>,
     pseudo_counts: Vec<Vec<f64>>,
     /// The numbers of axes with numbers, and of free probabilities, in one component.
     real_axes: usize,
@@ -32,30 +31,28 @@ pub struct Priors {
 }
 
 impl Priors {
-    pub fn new(encoding: &Encoding, rounding: Vec<f64>, purpose: Purpose) -> Self {
-        let categories = || encoding.variables.iter().filter_map(|variable| variable.levels());
-        let of_category = |(levels, has_reserved): (usize, bool)| {
-            let mut counts =
-                vec![MADE_UP_ROWS / (levels - usize::from(has_reserved)).max(1) as f64; levels];
-            counts[levels - 1] *= if has_reserved { RESERVED } else { 1.0 };
-            counts
+    pub fn new(encoding: &Encoding, dependencies: &Dependencies, rounding: Vec<f64>, purpose: Purpose) -> Self {
+        let (settings, categories) = (purpose.settings(), encoding.categories());
+        let of_category = |category: usize| {
+            Vec::from_iter(dependencies.group_shares(category).iter().map(|share| settings.level_shrinkage * share))
         };
+        let pseudo_counts = Vec::from_iter((0..categories.len()).map(of_category));
+        let free = |(groups, &(_, has_reserved)): (&Vec<f64>, &(usize, bool))| groups.len().saturating_sub(1 + usize::from(has_reserved));
         Self {
-            purpose,
+            settings,
             is_tied: false,
             shrinkage: Shrinkage::new(rounding.clone()),
             rounding,
-            pseudo_counts: categories().map(of_category).collect(),
+            codes: dependencies.codes.clone(),
             real_axes: encoding.real_axes(),
-            free_levels: categories()
-                .map(|(levels, has_reserved)| levels.saturating_sub(1 + usize::from(has_reserved)))
-                .sum(),
+            free_levels: pseudo_counts.iter().zip(categories).map(free).sum(),
+            pseudo_counts,
         }
     }
 
-    /// The rows that draw a covariance toward the common one, where a component has so many `rows`.
-    fn made_up_rows(&self, width: usize, rows: f64) -> f64 {
-        self.purpose.shrinkage(width) + if self.is_tied { 1e3 * rows } else { 0.0 }
+    /// The pseudo-counts that shrink a covariance toward the pooled one, where a component has so many `rows`.
+    fn covariance_pseudo_counts(&self, width: usize, rows: f64) -> f64 {
+        super::knob("shrink0", 2.0) + self.settings.shrinkage * width as f64 + if self.is_tied { 1e3 * rows } else { 0.0 }
     }
 
     /// The number of a row's axes and categories.
@@ -86,13 +83,13 @@ impl Priors {
         let model = Product {
             split: first.width,
             first,
-            second: CategoryModel::new(size, &self.pseudo_counts),
+            second: CategoryModel::new(size, &self.codes, &self.pseudo_counts),
         };
         MixtureEm::new(model, rows, assignment)
     }
 
-    /// Draws the covariances of `em` toward the one within its components, which `statistics` under
-    /// the parameters `at` show. That one is itself drawn a little toward its diagonal.
+    /// Shrinks the covariances of `em` toward the one within its components, which `statistics` under
+    /// the parameters `at` show. That one is itself shrunk a little toward its diagonal.
     pub fn pool<'a>(&'a self, em: &mut Estimator<'a>, at: &Parameters, statistics: &[f64]) {
         let (normals, total) = (&em.model.first, em.model.counts(statistics).iter().sum::<f64>());
         let pooled = normals.pooled_covariance(
@@ -100,22 +97,22 @@ impl Priors {
             &statistics[..normals.statistics_len()],
             total,
         );
-        let correlated = total / (total + self.purpose.diagonal_rows() * normals.width as f64);
+        let correlated = total / (total + self.settings.diagonal_shrinkage * normals.width as f64);
         let common = Symmetric::from_fn(normals.width, Layout::Dense, |i, j| match i == j {
             true => pooled.get(i, i).max(self.rounding[i]),
             false => correlated.min(1.0 - 1e-6) * pooled.get(i, j),
         });
-        let rows = self.made_up_rows(normals.width, total / normals.normals as f64);
+        let rows = self.covariance_pseudo_counts(normals.width, total / normals.normals as f64);
         em.model.first = self.shrinkage.model(normals.normals, common, rows);
     }
 
     /// The number of parameters, where a covariance counts by the part that its own rows decide.
     pub fn effective_parameters(&self, weights: &[f64], total_weight: f64) -> usize {
         let (size, axes) = (weights.len(), self.real_axes);
-        let made_up = self.made_up_rows(axes, total_weight / size as f64);
+        let pseudo_counts = self.covariance_pseudo_counts(axes, total_weight / size as f64);
         let own: f64 = weights
             .iter()
-            .map(|weight| weight * total_weight / (weight * total_weight + made_up))
+            .map(|weight| weight * total_weight / (weight * total_weight + pseudo_counts))
             .sum();
         let covariances = 1.0 + own * (size - 1) as f64 / size as f64;
         size * (1 + axes + self.free_levels) - 1

@@ -1,8 +1,8 @@
-//! Straightens a skewed column, and brings it to a standard scale.
+//! The power transform that removes a column's skew, and turns its values into z-scores.
 //!
 //! Between two fences the transform is a power or a log (Box and Cox 1964). Beyond them it goes on
 //! smoothly like a log, so it maps all numbers to all numbers: densities keep their sum, any value
-//! has one, and a wild value has little pull.
+//! has one, and an outlier has little pull.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -12,12 +12,12 @@ const WINSORISED: f64 = 0.025;
 /// How far the fences lie beyond those ends, in standard deviations.
 const MARGIN: f64 = 2.0;
 /// What a second mode must add to the log-likelihood of each value before it counts.
-const SPLIT_PRICE: f64 = 0.2;
+const SPLIT_PENALTY: f64 = 0.2;
 /// The least share of the values that is a mode and no tail.
 const LEAST_MODE: f64 = 0.1;
 const POWERS: [f64; 3] = [0.5, 0.25, 0.0];
 
-/// A number's standard value is `((x - origin)^power - centre) / spread` from `low` to `high`, with
+/// A number's z-score is `((x - origin)^power - centre) / spread` from `low` to `high`, with
 /// a log for the power 0. Beyond those, it goes on as the `asinh` of its tangent. Where `spread` is
 /// negative, the column is skewed to the left and `origin - x` takes the place of `x - origin`.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
@@ -32,7 +32,7 @@ pub struct Transform {
 }
 
 impl Transform {
-    /// The transform for a `sample` of ascending values, each with its weight. It is straight
+    /// The transform for a `sample` of ascending values, each with its weight. It is linear
     /// unless a power adds `least_gain` to the log-likelihood of each value.
     pub fn fit(sample: &[(f64, f64)], least_gain: f64) -> Self {
         let rightward = Self::fit_rightward(sample, least_gain);
@@ -75,7 +75,7 @@ impl Transform {
             let standard =
                 |&(value, weight): &(f64, f64)| (transform.within(value.clamp(low, high)), weight);
             mean(sample, |value| transform.slope(value.clamp(low, high)).ln())
-                + (gain_of_split(&Vec::from_iter(sample.iter().map(standard))) - SPLIT_PRICE)
+                + (gain_of_split(&Vec::from_iter(sample.iter().map(standard))) - SPLIT_PENALTY)
                     .max(0.0)
         };
 
@@ -110,14 +110,14 @@ impl Transform {
             && ends.iter().all(|(z, slope)| z.abs() < 1e6 && slope.is_normal() && *slope > 0.0)
     }
 
-    /// The standard value.
+    /// The z-score.
     #[inline]
     pub fn apply(&self, value: f64) -> f64 {
         let edge = value.clamp(self.low, self.high);
         self.within(edge) + if edge == value { 0.0 } else { self.excess(value, edge).asinh() }
     }
 
-    /// Replaces each of the `values` by its standard value. NaN stays.
+    /// Replaces each of the `values` by its z-score. NaN stays.
     pub fn apply_to_all(&self, values: &mut [f64]) {
         let outside =
             values.iter().filter(|&&value| (value < self.low) | (value > self.high)).count();
@@ -133,14 +133,14 @@ impl Transform {
         }
     }
 
-    /// The log of the transform's slope, which turns a density of standard values into the user's.
+    /// The log of the transform's slope, which turns a density of z-scores into the user's.
     pub fn log_slope(&self, value: f64) -> f64 {
         let edge = value.clamp(self.low, self.high);
         self.slope(edge).ln()
             - if edge == value { 0.0 } else { self.excess(value, edge).hypot(1.0).ln() }
     }
 
-    /// The value for the standard value `z`. It may be infinite.
+    /// The value for the z-score `z`. It may be infinite.
     pub fn invert(&self, z: f64) -> f64 {
         let beyond = |edge: f64| edge + (z - self.within(edge)).sinh() / self.slope(edge);
         match z {
@@ -163,14 +163,14 @@ impl Transform {
     #[inline]
     fn within(&self, value: f64) -> f64 {
         let shifted = self.distance(value);
-        let straight = match self.power {
+        let powered = match self.power {
             1.0 => shifted,
             0.0 => shifted.ln(),
             0.5 => shifted.sqrt(),
             0.25 => shifted.sqrt().sqrt(),
             power => shifted.powf(power),
         };
-        (straight - self.centre) / self.spread
+        (powered - self.centre) / self.spread
     }
 
     fn slope(&self, value: f64) -> f64 {
@@ -186,15 +186,15 @@ impl Transform {
     }
 
     fn inverse_within(&self, z: f64) -> f64 {
-        let straight = self.centre + self.spread * z;
+        let powered = self.centre + self.spread * z;
         self.origin
             + self.spread.signum()
                 * match self.power {
-                    1.0 => straight,
-                    0.0 => straight.exp(),
-                    0.5 => straight.max(0.0).powi(2),
-                    0.25 => straight.max(0.0).powi(4),
-                    power => straight.max(0.0).powf(power.recip()),
+                    1.0 => powered,
+                    0.0 => powered.exp(),
+                    0.5 => powered.max(0.0).powi(2),
+                    0.25 => powered.max(0.0).powi(4),
+                    power => powered.max(0.0).powf(power.recip()),
                 }
     }
 }
@@ -209,7 +209,7 @@ fn origin(sample: &[(f64, f64)], low: f64) -> f64 {
     }
 }
 
-/// The most that a cut adds to the mean log-likelihood of ascending standard values, where each side
+/// The most that a cut adds to the mean log-likelihood of ascending z-scores, where each side
 /// gets a normal and both have one variance.
 fn gain_of_split(sample: &[(f64, f64)]) -> f64 {
     let total: f64 = sample.iter().map(|cell| cell.1).sum();

@@ -21,6 +21,8 @@ pub enum Kind {
     Category,
     /// Every spelling is a level of its own.
     ExactCategory,
+    /// Timestamps, of which the hour of the day and the weekday are modelled.
+    Time,
     Ignored,
 }
 
@@ -83,6 +85,16 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
     } else {
         Ok(Kind::Category)
     }
+}
+
+/// Whether the column has one value and blanks, where a blank means "no" and is no gap. That holds
+/// for one text, and for one number if a third of the cells are blank.
+pub fn is_tick_box(column: &Column) -> bool {
+    let mut cells = (0..column.len()).map(|row| column.cell(row)).filter(|cell| *cell != Cell::Missing);
+    let is_number = column.numbers().is_ok() && !column.is_mostly_words() && !column.texts().any(has_leading_zero);
+    column.has_missing()
+        && (!is_number || 3 * column.missing_cells() >= column.len())
+        && cells.next().is_some_and(|first| cells.all(|cell| cell == first))
 }
 
 /// Whether many different `numbers` stand beside a few words, such as `withheld`.

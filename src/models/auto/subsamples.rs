@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::pilot::weights_by_code;
 use super::problem::AutoProblem;
 use super::search::SEARCH_ROWS;
 use super::sparse::observed_weights;
@@ -10,13 +11,14 @@ use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::models::fitting::sizes::Sizes;
 use crate::numeric::{nearest_index, random};
 
-/// A stand-in for all rows has this many at least, and so many for each parameter of a mixture of this
-/// size. All further rows could then add no more than about 0.02 nats to a row's log-likelihood.
+/// The least size of the subsample, in rows.
 const LEAST_ROWS: usize = 40_000;
-const ROWS_PER_PARAMETER: usize = 25;
-const USUAL_SIZE: usize = 16;
-/// The rows that it has of each level, and with each column of numbers, if there are as many.
+/// Its rows for each parameter of one component. All further rows could then add no more than about
+/// 0.02 nats to a row's log-likelihood under a mixture of 16.
+const ROWS_PER_PARAMETER: usize = 400;
+/// The rows that it has of each level, if there are as many and the levels are few enough.
 const ROWS_PER_LEVEL: f64 = 100.0;
+/// The rows that it has with each column of numbers, if there are as many.
 const ROWS_PER_AXIS: f64 = 2_000.0;
 
 impl AutoProblem {
@@ -33,18 +35,18 @@ impl AutoProblem {
 
     /// For averaged mixtures, which stop far short of their optima: weighted rows that teach them as
     /// much as all of a long table, and the surprises of those.
-    pub(super) fn stand_in(&self) -> Option<(Rows, Vec<f64>)> {
-        let (Self { priors, rows, options, .. }, total) = (self, self.rows.total_weight());
-        let parameters = priors.loose(USUAL_SIZE, rows, options.assignment).parameter_count();
-        let size = LEAST_ROWS.max(ROWS_PER_PARAMETER * parameters);
+    pub(super) fn subsample(&self) -> Option<(Rows, Vec<f64>)> {
+        let (Self { rows, options, .. }, total, axes) = (self, self.rows.total_weight(), self.encoding.axes());
+        let size = LEAST_ROWS.max(ROWS_PER_PARAMETER * axes * (axes + 3) / 2);
         if !self.is_averaged() || self.request.initial.is_some() || rows.len() <= 2 * size {
             return None;
         }
-        // For each category and code, a row's chance to be drawn for each unit of its weight.
+        // For each category and code, a row's probability to be drawn for each unit of its weight.
         let first = self.encoding.axes();
         let of_column = |column: usize| {
-            let by_code = weights_by_code(rows, column).into_iter();
-            (column, Vec::from_iter(by_code.map(|weight| ROWS_PER_LEVEL / weight)))
+            let by_code = weights_by_code(rows, column);
+            let each = ROWS_PER_LEVEL.min(size as f64 / by_code.len() as f64);
+            (column, Vec::from_iter(by_code.iter().map(|weight| each / weight)))
         };
         let mut rates: Vec<_> = (first..rows.width()).into_par_iter().map(of_column).collect();
         let usual = size as f64 / total;
@@ -61,9 +63,9 @@ impl AutoProblem {
                     .map(|(column, rates)| rates[nearest_index(block.cell(row, *column))]);
                 let seen = axis_rates.iter().filter(|(axis, _)| !block.cell(row, *axis).is_nan());
                 let each = each.chain(seen.map(|&(_, rate)| rate));
-                let chance = (block.weights[row] * each.fold(usual, f64::max)).min(1.0);
-                (random.random::<f64>() < chance)
-                    .then(|| (index * BLOCK_ROWS + row, block.weights[row] / chance))
+                let probability = (block.weights[row] * each.fold(usual, f64::max)).min(1.0);
+                (random.random::<f64>() < probability)
+                    .then(|| (index * BLOCK_ROWS + row, block.weights[row] / probability))
             };
             Vec::from_iter((0..block.len()).filter_map(draw))
         };
@@ -76,18 +78,4 @@ impl AutoProblem {
         let surprises = drawn.origins().iter().filter_map(surprise).collect();
         Some((drawn, surprises))
     }
-}
-
-fn weights_by_code(rows: &Rows, column: usize) -> Vec<f64> {
-    let mut sums = Vec::new();
-    for block in rows.blocks() {
-        for (&code, weight) in block.column(column).iter().zip(block.weights) {
-            let code = nearest_index(code);
-            if sums.len() <= code {
-                sums.resize(code + 1, 0.0);
-            }
-            sums[code] += weight;
-        }
-    }
-    sums
 }
