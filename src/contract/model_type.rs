@@ -12,10 +12,11 @@ use crate::error::{Error, Result};
 use crate::formats::json::{OneOrMany, Whole};
 use crate::formats::{Dataset, Roles};
 use crate::limits::Limits;
+use crate::models::auto::ColumnDependence;
 use crate::models::{
-    self, Batch, Draws, FitResult, Impute, Matrix, ModelError, Options, Parameter, Predecessor,
-    Predict, Sample, Scoring, Sizes, Update, UpdateResult, UpdateState, UpdateTask,
-    WithoutStatistics,
+    self, Batch, Conditional, Draws, FitResult, Impute, Matrix, ModelError, Options, Parameter,
+    Predecessor, Predict, Question, Sample, SampleGiven, Scoring, Sizes, Update, UpdateResult,
+    UpdateState, UpdateTask, WithoutStatistics,
 };
 use crate::numeric::Random;
 
@@ -118,6 +119,9 @@ impl Ability {
 
 type Imputed = Result<(Matrix, Vec<models::Warning>), ModelError>;
 type Drawn = Result<(Matrix, Vec<i32>), Halt>;
+type Completed = Result<(Matrix, Vec<i32>), ModelError>;
+/// Takes any given cells, the number of rows, and whether to draw gaps.
+type SampleWithGaps<M> = fn(&M, Option<Batch>, usize, bool, &mut Random, &Control) -> Completed;
 type Updated<M> = Result<UpdateResult<M>, ModelError>;
 
 /// What a model can do besides predicting. An ability can be listed only if the model implements
@@ -126,13 +130,27 @@ type Updated<M> = Result<UpdateResult<M>, ModelError>;
 pub struct Abilities<M> {
     pub impute: Option<fn(&M, &Scoring, Draws) -> Imputed>,
     pub sample: Option<fn(&M, usize, &[f64], &mut Random, &Control) -> Drawn>,
+    pub query: Option<fn(&M, &Scoring, Question) -> Imputed>,
+    pub sample_given: Option<fn(&M, &Scoring, Draws) -> Completed>,
+    /// For a type that knows where its training rows had gaps, and so can draw those too.
+    pub sample_with_gaps: Option<SampleWithGaps<M>>,
+    pub dependence: Option<fn(&M, &Control) -> Result<Vec<ColumnDependence>, Halt>>,
     pub update: Option<fn(&M, UpdateTask) -> Updated<M>>,
     /// For a type with standard errors: the JSON pointers to a part of its parameters.
     pub pointers: Option<fn(&M, Parameter) -> Vec<String>>,
 }
 
 impl<M> Abilities<M> {
-    pub const PREDICT: Self = Self { impute: None, sample: None, update: None, pointers: None };
+    pub const PREDICT: Self = Self {
+        impute: None,
+        sample: None,
+        query: None,
+        sample_given: None,
+        sample_with_gaps: None,
+        dependence: None,
+        update: None,
+        pointers: None,
+    };
 
     pub const fn impute(self) -> Self
     where
@@ -146,6 +164,20 @@ impl<M> Abilities<M> {
         M: Impute + Sample,
     {
         Self { sample: Some(M::sample), ..self.impute() }
+    }
+
+    pub const fn query(self) -> Self
+    where
+        M: Conditional,
+    {
+        Self { query: Some(M::query), ..self }
+    }
+
+    pub const fn sample_given(self) -> Self
+    where
+        M: SampleGiven,
+    {
+        Self { sample_given: Some(M::sample_given), ..self }
     }
 
     pub const fn update(self) -> Self

@@ -66,6 +66,14 @@ pub enum Components {
     Many(Vec<u32>),
 }
 
+/// A column's name, or a list of names.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum Names {
+    One(String),
+    Many(Vec<String>),
+}
+
 /// One number, or a list of them.
 #[derive(ToSchema, Deserialize)]
 #[serde(untagged)]

@@ -25,6 +25,8 @@ pub enum ModelError {
     },
     /// No row has all of its predictors and something to model.
     NoCompleteRow,
+    /// The cells that draws are to be conditional on have no density under the model.
+    ImpossibleGiven,
     NoTerms,
     NoEvents,
     /// The fewest components asked for need more of a `resource` than the data have.

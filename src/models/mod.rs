@@ -43,6 +43,7 @@ pub use inspection::structure::{Link, ModelStructure, RegressionLines};
 pub use scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
 };
+pub use scoring::given::SampleGiven;
 pub use scoring::impute::Draws;
 pub use scoring::matrix::Matrix;
 pub use scoring::predictive::{Conditional, Predictive, Question};

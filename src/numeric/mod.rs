@@ -10,6 +10,7 @@ pub mod elementwise;
 mod few_rows;
 mod huge_pages;
 pub mod incomplete;
+pub mod inverse_cdf;
 pub mod moments;
 pub mod nearest;
 pub mod newton_step;

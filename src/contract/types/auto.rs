@@ -48,7 +48,11 @@ pub struct AutoSpec {
 
 impl ModelType for AutoSpec {
     const NAME: &'static str = "auto";
-    const ABILITIES: Abilities<AutoMixture> = Abilities::PREDICT.impute_and_sample().update();
+    const ABILITIES: Abilities<AutoMixture> = Abilities {
+        sample_with_gaps: Some(AutoMixture::sample_given),
+        dependence: Some(AutoMixture::dependence),
+        ..Abilities::PREDICT.impute_and_sample().query().update()
+    };
     const REFUSES: &'static [(Feature, &'static str)] =
         &[(Feature::Fixed, "`auto` fits in units of its own, so it takes no `fixed`")];
     type Model = AutoMixture;

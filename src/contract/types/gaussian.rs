@@ -60,8 +60,12 @@ fn not_null<'de, D: serde::Deserializer<'de>>(input: D) -> Result<Option<bool>, 
 
 impl ModelType for GaussianSpec {
     const NAME: &'static str = "gaussian_mixture";
-    const ABILITIES: Abilities<GaussianMixture> =
-        Abilities::PREDICT.impute_and_sample().update().standard_errors(pointers);
+    const ABILITIES: Abilities<GaussianMixture> = Abilities::PREDICT
+        .impute_and_sample()
+        .query()
+        .sample_given()
+        .update()
+        .standard_errors(pointers);
     type Model = GaussianMixture;
     type Parameters = GaussianParameters;
 

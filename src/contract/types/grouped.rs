@@ -45,7 +45,7 @@ pub struct GroupedParameters {
 impl ModelType for GroupedSpec {
     const NAME: &'static str = "grouped_multinomial";
     const ABILITIES: Abilities<GroupedMultinomial> =
-        Abilities::PREDICT.impute_and_sample().standard_errors(pointers);
+        Abilities::PREDICT.impute_and_sample().query().sample_given().standard_errors(pointers);
     const REFUSES: &'static [(Feature, &'static str)] =
         &[(Feature::Labels, "a `grouped_multinomial` has no components to label")];
     type Model = GroupedMultinomial;

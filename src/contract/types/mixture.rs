@@ -26,8 +26,12 @@ use crate::models::mixture::Mixture;
 
 impl ModelType for MixtureSpec {
     const NAME: &'static str = "mixture";
-    const ABILITIES: Abilities<Mixture<Families>> =
-        Abilities::PREDICT.impute_and_sample().update().standard_errors(pointers);
+    const ABILITIES: Abilities<Mixture<Families>> = Abilities::PREDICT
+        .impute_and_sample()
+        .query()
+        .sample_given()
+        .update()
+        .standard_errors(pointers);
     type Model = Mixture<Families>;
     type Parameters = MixtureParameters;
 

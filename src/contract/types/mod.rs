@@ -29,6 +29,7 @@ mod mixture_spec;
 mod network_parameters;
 mod predictors;
 mod regression_columns;
+mod regression_outcomes;
 mod regression_parameters;
 mod regression_spec;
 mod text;

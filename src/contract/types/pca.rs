@@ -49,7 +49,8 @@ pub struct PcaParameters {
 
 impl ModelType for PcaSpec {
     const NAME: &'static str = "pca";
-    const ABILITIES: Abilities<Subspace> = Abilities::PREDICT.impute_and_sample();
+    const ABILITIES: Abilities<Subspace> =
+        Abilities::PREDICT.impute_and_sample().query().sample_given();
     const REFUSES: &'static [(Feature, &'static str)] = &[
         (Feature::Labels, "a `pca` model has no clusters to label"),
         (

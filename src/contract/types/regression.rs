@@ -22,7 +22,7 @@ use crate::models::design::Design;
 impl ModelType for RegressionSpec {
     const NAME: &'static str = "regression_mixture";
     const ABILITIES: Abilities<RegressionMixture> =
-        Abilities::PREDICT.impute().update().standard_errors(pointers);
+        Abilities::PREDICT.impute().query().update().standard_errors(pointers);
     type Model = RegressionMixture;
     type Parameters = RegressionParameters;
 
@@ -32,6 +32,10 @@ impl ModelType for RegressionSpec {
 
     fn named_columns(&self) -> Vec<String> {
         self.named().map(|(_, name)| name.clone()).collect()
+    }
+
+    fn takes_as_text(&self, column: &str) -> bool {
+        self.success.is_some() && column == self.response
     }
 
     fn obstacle(&self, model: &RegressionMixture, ability: Ability) -> Option<String> {
@@ -50,6 +54,7 @@ impl ModelType for RegressionSpec {
         let mut seen = SeenPredictors::new(training, &written.levels);
         let (mut places, warnings) = self.choose_columns(training, &mut seen)?;
         let names = training.names(&places);
+        let outcomes = self.seen_outcomes(training, &written.levels)?;
         let predictor = |place: usize| seen.predictor(places[place], place);
         let (design, membership) = self.designs(&names, predictor, training.limits)?;
         for (role, name) in self.covariate_roles() {
@@ -63,7 +68,7 @@ impl ModelType for RegressionSpec {
                 StatedStart::unstated(membership)
             };
         let request = RegressionRequest {
-            roles: self.roles(&names),
+            roles: self.roles(&names, outcomes),
             design,
             membership,
             sizes,
@@ -121,12 +126,13 @@ impl ModelType for RegressionSpec {
             200.0
                 * (count * (design.width() + membership.as_ref().map_or(0, Design::width))) as f64,
         )?;
-        written.import(self.roles(names), count, (&design, membership))
+        let outcomes = self.stated_outcomes(&written.levels)?;
+        written.import(self.roles(names, outcomes), count, (&design, membership))
     }
 
     fn write(&mut self, model: &RegressionMixture) -> RegressionParameters {
         self.components = one_size(model.mixture.weights.len());
-        RegressionParameters::new(model)
+        RegressionParameters::new(model).with_outcomes(&self.response, model)
     }
 
     fn example() -> Value {

@@ -37,7 +37,8 @@ pub struct RegressionParameters {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<HashMap<String, f64>>>, nullable = false)]
     membership: Option<Named>,
-    /// The levels of each categorical column. The first is the reference level.
+    /// The levels of each categorical column. The first is the reference level, or for a response
+    /// the failure.
     #[serde(skip_serializing_if = "LevelNames::is_empty")]
     #[schema(value_type = HashMap<String, Vec<String>>, required = false)]
     levels: LevelNames,
@@ -54,6 +55,13 @@ impl RegressionParameters {
             membership: membership.map(coefficients::write),
             levels: level_names([&components.coefficients].into_iter().chain(membership)),
         }
+    }
+
+    /// Adds the levels of a `response` that is text.
+    pub fn with_outcomes(mut self, response: &str, model: &RegressionMixture) -> Self {
+        let outcomes = model.roles.outcomes.iter();
+        self.levels.extend(outcomes.map(|levels| (response.to_owned(), levels.names.clone())));
+        self
     }
 }
 

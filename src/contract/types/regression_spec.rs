@@ -1,11 +1,14 @@
 //! The `model` field of the type `regression_mixture`, and the columns that it gives roles to.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::mixing::MEMBERSHIP;
 use super::predictors::check_list;
 use crate::contract::shapes::Components;
+use crate::data::Levels;
 use crate::error::{Error, Result, quote};
 use crate::formats::json::{OneOrMany, Whole};
 use crate::models::components::regression::{ResponseFamily, Roles};
@@ -33,10 +36,15 @@ pub struct RegressionSpec {
     pub predictors: Option<Vec<String>>,
     /// Left out, `gaussian`.
     pub family: Option<ResponseFamily>,
+    /// For a `binomial` response of two levels: the one whose probability is modelled. By default
+    /// a word such as `yes` or `true`, or else the later in the alphabet.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub success: Option<String>,
     /// The column that a Poisson mean is multiplied by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub exposure: Option<String>,
-    /// The column with the number of trials of a binomial. Without it, the response is 0 or 1.
+    /// The column with the number of trials of a binomial. Without it, the response is 0 or 1, or
+    /// text of two levels.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub trials: Option<String>,
     /// The columns that the mixing weights depend on.
@@ -72,6 +80,11 @@ impl RegressionSpec {
         listed.chain([("/model/response".to_owned(), &self.response)])
     }
 
+    /// Whether each response is one success or one failure.
+    pub fn has_one_trial(&self) -> bool {
+        self.family == Some(ResponseFamily::Binomial) && self.trials.is_none()
+    }
+
     /// Whether a column has no other role, and so is a predictor by default.
     pub fn has_no_role(&self, name: &String) -> bool {
         *name != self.response
@@ -94,6 +107,10 @@ impl RegressionSpec {
                 ));
             }
         }
+        if self.success.is_some() && !self.has_one_trial() {
+            let detail = "`success` is for the family `binomial`, without `trials`";
+            return Err(Error::field("/model/success", detail));
+        }
         // A column may be both a predictor and in `membership`.
         let single = Vec::from_iter(
             [("response", &self.response)].into_iter().chain(self.covariate_roles()),
@@ -110,13 +127,14 @@ impl RegressionSpec {
     }
 
     /// The index of each role's column, where the inputs are `columns` and then the covariates.
-    pub fn roles(&self, columns: &[String]) -> Roles {
+    pub fn roles(&self, columns: &[String], outcomes: Option<Arc<Levels>>) -> Roles {
         let covariate = |is_it: &dyn Fn(&str) -> bool| {
             self.covariate_roles().position(|(field, _)| is_it(field)).map(|at| columns.len() + at)
         };
         Roles {
             family: self.family.unwrap_or_default(),
             response: place_of(&self.response, columns),
+            outcomes,
             scale: covariate(&|field| field != "group"),
             group: covariate(&|field| field == "group"),
             width: columns.len() + self.covariate_roles().count(),

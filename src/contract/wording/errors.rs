@@ -41,6 +41,10 @@ impl From<ModelError> for Error {
             ModelError::NoCompleteRow => Self::data(
                 "no row has all of its predictors and `membership` cells, and something to model",
             ),
+            ModelError::ImpossibleGiven => Self::new(
+                Code::InvalidField,
+                "the cells in `given` are impossible together under the model",
+            ),
             ModelError::NoTerms => {
                 Self::data("the documents have no terms, or the filters leave none")
             }

@@ -45,6 +45,7 @@ pub enum WarningCode {
     EventCoding,
     Separation,
     MissingCode,
+    RowsRepeated,
 }
 
 impl WarningCode {

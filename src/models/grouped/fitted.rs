@@ -12,8 +12,11 @@ use crate::models::inspection::structure::ModelStructure;
 use crate::models::scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
 };
+use crate::models::scoring::cells::LevelCell;
+use crate::models::scoring::given::SampleGiven;
 use crate::models::scoring::impute::{Completion, Draws};
 use crate::models::scoring::matrix::Matrix;
+use crate::models::scoring::predictive::{Conditional, Question};
 use crate::models::scoring::reasons::{LevelProbabilities, Ranking, Reasons};
 use crate::models::scoring::tail_table::TailTable;
 use crate::models::warning::Warning;
@@ -49,10 +52,14 @@ impl GroupedMultinomial {
         (indices, Vec::from_iter(Warning::about(unseen, Warning::UnseenLevels)))
     }
 
-    fn reasons(&self, indices: &[f64], control: &Control) -> Result<Reasons, Halt> {
+    fn levels(&self) -> LevelProbabilities {
         let mut levels = LevelProbabilities::default();
-        let levels = levels.mix([(1.0, &self.probabilities)].into_iter());
-        let rows = Rows::new(&[indices], None, None);
+        levels.mix([(1.0, &self.probabilities)].into_iter());
+        levels
+    }
+
+    fn reasons(&self, indices: &[f64], control: &Control) -> Result<Reasons, Halt> {
+        let (levels, rows) = (self.levels(), Rows::new(&[indices], None, None));
         Reasons::find(&rows, ROW_COST, control, |block, (): &mut (), outs| {
             for (row, out) in outs.enumerate().filter(|(row, _)| !block.is_empty_row(*row)) {
                 let mut ranking = Ranking::default();
@@ -131,6 +138,22 @@ impl Impute for GroupedMultinomial {
         Ok((filled, warnings))
     }
 }
+
+impl Conditional for GroupedMultinomial {
+    /// The model has one column, so every row has the same distribution.
+    fn query(&self, scoring: &Scoring, question: Question) -> Result<(Matrix, Vec<Warning>)> {
+        let ((indices, warnings), levels) = (self.read(scoring.batch), &self.levels());
+        let answers = question.by_target(scoring, |chunk, target, reply| {
+            for (row, &index) in indices[chunk].iter().enumerate() {
+                reply(row, &LevelCell { levels, own: question.own_cell(target, index) });
+            }
+            Ok(())
+        })?;
+        Ok((answers, warnings))
+    }
+}
+
+impl SampleGiven for GroupedMultinomial {}
 
 impl Sample for GroupedMultinomial {
     fn sample(

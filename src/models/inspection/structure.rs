@@ -28,6 +28,8 @@ pub enum ModelStructure<'a> {
 #[derive(Clone, Copy)]
 pub struct RegressionLines<'a> {
     pub response: usize,
+    /// The levels of a failure and of a success, where the response is text.
+    pub outcomes: Option<&'a Levels>,
     /// The exposure or the trials.
     pub scale: Option<usize>,
     pub link: Link,
@@ -57,6 +59,12 @@ impl Link {
 }
 
 impl<'a> RegressionLines<'a> {
+    /// What is counted, for the column named `response`: `churn=yes` if it is text.
+    pub fn event(self, response: &str) -> String {
+        let success = self.outcomes.and_then(|outcomes| outcomes.names.last());
+        success.map_or(response.to_owned(), |level| format!("{response}={level}"))
+    }
+
     fn predictor(self, column: usize) -> Option<&'a Predictor> {
         let mut designs = [Some(self.coefficients), self.membership].into_iter().flatten();
         designs.find_map(|coefficients| coefficients.design.predictor_at(column))
@@ -74,6 +82,7 @@ impl<'a> ModelStructure<'a> {
             Self::Columns(marginals) if let Values::Levels(levels) = marginals.values(column) => {
                 Some(levels)
             }
+            Self::Regressions(lines) if column == lines.response => lines.outcomes,
             Self::Regressions(lines) => lines.predictor(column)?.levels.as_deref(),
             _ => None,
         }
@@ -94,6 +103,9 @@ impl<'a> ModelStructure<'a> {
             Self::Columns(marginals) => marginals.observations(batch, column),
             Self::Regressions(lines) if let Some(predictor) = lines.predictor(column) => {
                 Ok(exact_observations(&predictor.read(batch, &mut Vec::new())?))
+            }
+            _ if let Some(outcomes) = self.levels(column) => {
+                Ok(exact_observations(&outcomes.read(batch.column(column), &mut Vec::new())))
             }
             _ => Ok(exact_observations(batch.numbers(column)?)),
         }

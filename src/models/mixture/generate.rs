@@ -4,6 +4,7 @@ use super::components::Components;
 use super::distribution::{Mixture, Scratch};
 use crate::data::{Block, Rows};
 use crate::em::{Control, Halt};
+use crate::models::error::ModelError;
 use crate::models::fitting::options::Assignment;
 use crate::models::scoring::abilities::Sample;
 use crate::models::scoring::impute::{Completion, Draws};
@@ -146,6 +147,36 @@ impl<C: Generate> Mixture<C> {
             }
             Ok(())
         })
+    }
+
+    /// Completes the one row in `rows` many times over, each time from a component that is drawn by
+    /// its responsibility. Returns the labels of those components too.
+    pub fn draw_given(
+        &self,
+        context: &C::Context,
+        rows: &Rows,
+        draws: Draws,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), ModelError> {
+        let (block, mut scratch) = (&rows.block(0), Scratch::default());
+        let found =
+            self.responsibilities(context, block, Assignment::Unlabelled, &mut scratch, control)?;
+        found.log_density(0).ok_or(ModelError::ImpossibleGiven)?;
+        let posterior = Vec::from_iter((0..self.weights.len()).map(|k| found.of(k)[0]));
+        let given = Vec::from_iter(rows.row(0).take(draws.width));
+        let (mut cells, mut labels) = (given.repeat(draws.count), Vec::new());
+        let (random, scratch) = (&mut draws.random(block, 0), &mut scratch.components);
+        for row in cells.chunks_exact_mut(draws.width) {
+            control.check()?;
+            let component = draw_index(&posterior, random);
+            if rows.has_missing() {
+                let drawn =
+                    self.components.draw_missing(context, block, scratch, component, 0, random)?;
+                block.missing(0).iter().zip(drawn).for_each(|(&column, cell)| row[column] = cell);
+            }
+            labels.push(self.label(component));
+        }
+        Ok((Matrix { width: draws.width, cells }, labels))
     }
 
     /// The mixture as the density of rows that are laid out as `context` says.

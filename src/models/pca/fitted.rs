@@ -15,7 +15,7 @@ use crate::models::scoring::impute::{Completion, Draws};
 use crate::models::scoring::matrix::Matrix;
 use crate::models::scoring::tail::Density;
 use crate::models::warning::Warning;
-use crate::numeric::{Cholesky, Random, add_scaled, dot, standard_normals};
+use crate::numeric::{Cholesky, Random, Symmetric, add_scaled, dot, standard_normals};
 
 impl Subspace {
     /// The log-density and then `width - 1` scores, in the order of positions.
@@ -41,6 +41,12 @@ impl Subspace {
     /// The mean of a column, given the scores.
     pub fn reconstruct(&self, column: usize, scores: &[f64]) -> f64 {
         self.mean[column] + dot(self.loadings_of(column), scores)
+    }
+
+    /// The variance of a missing cell, where the scores have this posterior `covariance`.
+    pub(super) fn variance(&self, column: usize, covariance: &Symmetric) -> f64 {
+        let loadings = self.loadings_of(column);
+        self.noise_variance + dot(loadings, &covariance.times(loadings))
     }
 
     fn draw_cells(
@@ -184,10 +190,7 @@ impl Impute for Subspace {
                 let groups = latent.infer(model, block, control)?;
                 for group in groups.into_iter().filter(|group| !group.missing.is_empty()) {
                     let spread = Cholesky::new(group.covariance).ok_or(Halt::Breakdown)?;
-                    let variance = |&column: &usize| {
-                        let loadings = model.loadings_of(column);
-                        model.noise_variance + dot(loadings, &spread.matrix().times(loadings))
-                    };
+                    let variance = |&column: &usize| model.variance(column, spread.matrix());
                     let of_missing: Vec<f64> = group.missing.iter().map(variance).collect();
                     for row in group.rows {
                         let scores = latent.scores_of(block, row, model.rank());

@@ -5,6 +5,7 @@ mod fit;
 mod fitted;
 mod latent;
 mod m_step;
+mod predictive;
 mod reasons;
 mod subspace;
 mod validation;

@@ -67,15 +67,18 @@ impl Reasons {
     }
 }
 
+/// A `surprise` as answers give it: finite, and not negative. Only an overflow leads to NaN.
+pub fn in_range(surprise: f64) -> f64 {
+    if surprise.is_nan() { IMPOSSIBLE } else { surprise.clamp(0.0, IMPOSSIBLE) + 0.0 }
+}
+
 /// The most surprising cells of one row so far, each with its column.
 #[derive(Default)]
 pub struct Ranking([Option<(usize, f64)>; MOST_REASONS]);
 
 impl Ranking {
     pub fn offer(&mut self, column: usize, surprise: f64) {
-        // Only an overflow leads to NaN.
-        let surprise =
-            if surprise.is_nan() { IMPOSSIBLE } else { surprise.clamp(0.0, IMPOSSIBLE) + 0.0 };
+        let surprise = in_range(surprise);
         let is_beaten = |held: &Option<(usize, f64)>| held.is_none_or(|held| surprise > held.1);
         if let Some(place) = self.0.iter().position(is_beaten) {
             self.0[place..].rotate_right(1);
@@ -160,6 +163,12 @@ impl LevelProbabilities {
         let own = self.0.get(level).copied().unwrap_or(0.0);
         let tail: f64 = self.0.iter().filter(|&&p| p <= own).sum();
         (self.0.iter().sum::<f64>() / tail).ln()
+    }
+
+    /// The probabilities, scaled to add up to 1.
+    pub fn shares(&self) -> Vec<f64> {
+        let total: f64 = self.0.iter().sum();
+        self.0.iter().map(|probability| probability / total).collect()
     }
 
     /// The likeliest of the first `levels` levels.

@@ -50,7 +50,7 @@ impl Mixture<Families> {
     }
 
     /// The cells of a batch and, if there are membership columns, whether each row has them all.
-    fn observe(
+    pub(super) fn observe(
         &self,
         batch: Batch,
         purpose: Purpose,

@@ -133,9 +133,8 @@ impl Marginals for Mixture<Families> {
     fn observations(&self, batch: Batch, column: usize) -> Result<Vec<Option<Observation>>> {
         let observed = Observed::read_one(&self.components.layout.columns, batch, column)?;
         let (readings, scale) = (&observed.variables[0], self.term(0, column).kind.info().scale);
-        let observation = |(row, &value): (usize, &f64)| {
-            let (low, high) =
-                readings.interval(row).or((!value.is_nan()).then_some((value, value)))?;
+        let observation = |row: usize| {
+            let (low, high) = readings.ends(row)?;
             let entry = if self.components.layout.columns.lifetime == Some(column) {
                 observed.entry(row)
             } else {
@@ -143,6 +142,6 @@ impl Marginals for Mixture<Families> {
             };
             Some(Observation { low, high, scale: observed.scale(scale, row), entry })
         };
-        Ok(readings.values.iter().enumerate().map(observation).collect())
+        Ok((0..readings.values.len()).map(observation).collect())
     }
 }

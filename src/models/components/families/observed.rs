@@ -21,6 +21,12 @@ impl Readings {
         Self { values, ..Self::default() }
     }
 
+    /// The ends of a cell, which are equal unless it is censored. `None` for a gap.
+    pub fn ends(&self, row: usize) -> Option<(f64, f64)> {
+        let value = self.values[row];
+        self.interval(row).or((!value.is_nan()).then_some((value, value)))
+    }
+
     pub fn interval(&self, row: usize) -> Option<(f64, f64)> {
         Some((*self.lows.get(row)?, self.highs[row])).filter(|(low, high)| low < high)
     }

@@ -19,6 +19,7 @@ mod noise;
 mod normal;
 mod parameterisation;
 mod patterns;
+mod predictive;
 mod prior;
 mod problem;
 mod reasons;

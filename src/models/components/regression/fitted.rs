@@ -12,7 +12,7 @@ use crate::models::components::families::{FamilyKind, Purpose};
 use crate::models::design::Design;
 use crate::models::error::Result;
 use crate::models::inspection::structure::{ModelStructure, RegressionLines};
-use crate::models::mixture::{Components, Mixture, point_estimate};
+use crate::models::mixture::{CellDistribution, Components, Mixture, point_estimate};
 use crate::models::scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Schema, Scores, Scoring,
 };
@@ -32,14 +32,14 @@ pub struct RegressionMixture {
 }
 
 /// Rows as the model sees them. Each matrix has a column for each component.
-struct Scored {
-    observations: Observations,
+pub(super) struct Scored {
+    pub observations: Observations,
     rows: Rows,
     /// The linear predictors, and the weights before the response is seen.
-    linear: Matrix,
-    priors: Matrix,
+    pub linear: Matrix,
+    pub priors: Matrix,
     /// The exposure or the trials. It may be missing where the response is, and is then 1.
-    scales: Vec<f64>,
+    pub scales: Vec<f64>,
 }
 
 impl Mixture<Regressions> {
@@ -64,7 +64,7 @@ impl RegressionMixture {
         Observations::read(&self.roles, self.designs(), batch, purpose)
     }
 
-    fn kind(&self) -> FamilyKind {
+    pub(super) fn kind(&self) -> FamilyKind {
         self.roles.family.kind(self.roles.scale.is_some())
     }
 
@@ -79,7 +79,7 @@ impl RegressionMixture {
         self.read(scoring.batch, Purpose::Predict)
     }
 
-    fn score(&self, scoring: &Scoring) -> Result<(Scored, Vec<Warning>)> {
+    pub(super) fn score(&self, scoring: &Scoring) -> Result<(Scored, Vec<Warning>)> {
         let (Mixture { weights, components }, (design, _)) = (&self.mixture, self.designs());
         let Scoring { batch, control, .. } = scoring;
         let (observations, unseen) = self.read_to_score(scoring)?;
@@ -126,8 +126,7 @@ impl RegressionMixture {
         let width = memberships.width;
         if let Some(column) = self.roles.group {
             let grouping = Grouping::read(scoring.batch, column);
-            let weights = Vec::from_iter(observations.is_complete.iter().map(|&is| f64::from(is)));
-            let (groups, rows) = observations.in_groups(&grouping, &weights, None);
+            let (groups, rows) = observations.complete_in_groups(&grouping);
             let shared = self.mixture.memberships(&Some(groups), &rows, scoring)?;
             for (own, &group) in memberships.cells.chunks_exact_mut(width).zip(&grouping.of_rows) {
                 own[Scores::LABEL..].copy_from_slice(&shared.row(group)[Scores::LABEL..]);
@@ -138,7 +137,7 @@ impl RegressionMixture {
     }
 
     /// A component's parameters for the family of one response.
-    fn parameters(&self, scored: &Scored, row: usize, component: usize) -> Vec<f64> {
+    pub(super) fn parameters(&self, scored: &Scored, row: usize, component: usize) -> Vec<f64> {
         let regressions = &self.mixture.components;
         let mean = self.roles.family.link().mean(scored.linear.row(row)[component]);
         [mean]
@@ -182,7 +181,8 @@ impl Predict for RegressionMixture {
         let ((design, membership), regressions) = (self.designs(), &self.mixture.components);
         let column = |place: usize| {
             let predictor = design.predictor_at(place).or_else(|| membership?.predictor_at(place));
-            match predictor.and_then(|predictor| predictor.levels.clone()) {
+            let outcomes = self.roles.outcomes.clone().filter(|_| place == self.roles.response);
+            match predictor.and_then(|predictor| predictor.levels.clone()).or(outcomes) {
                 Some(levels) => (ColumnType::Levels(levels), 0.0),
                 None if Some(place) == self.roles.group => {
                     (ColumnType::OpenLevels(Arc::default()), 0.0)
@@ -254,6 +254,7 @@ impl Predict for RegressionMixture {
     fn structure(&self) -> ModelStructure<'_> {
         ModelStructure::Regressions(RegressionLines {
             response: self.roles.response,
+            outcomes: self.roles.outcomes.as_deref(),
             scale: self.roles.scale,
             link: self.roles.family.link(),
             weights: &self.mixture.weights,
@@ -294,6 +295,11 @@ impl Impute for RegressionMixture {
                 .map(|parameters| self.kind().family().cell(parameters, None, scored.scales[row]));
             (completion.means[response], completion.variances[response]) =
                 point_estimate(posterior.iter().copied().zip(cells));
+            if self.roles.outcomes.is_some() {
+                let outcomes = [1.0 - completion.means[response], completion.means[response]];
+                (completion.means[response], completion.variances[response]) =
+                    point_estimate([(1.0, CellDistribution::Levels(&outcomes))].into_iter());
+            }
             let random = &mut random(draws.seed, row as u64);
             for draw in completion.draws.chunks_exact_mut(draws.width) {
                 draw[response] = self.draw(&scored, row, posterior, random);

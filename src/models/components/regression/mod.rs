@@ -5,6 +5,7 @@ mod fit;
 mod fitted;
 mod model;
 mod observations;
+mod predictive;
 mod problem;
 mod response;
 mod spikes;

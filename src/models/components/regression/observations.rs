@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::response::{ResponseFamily, Responses};
 use crate::data::{Block, Levels, Rows, UNLABELLED, spelling};
 use crate::models::batch::Batch;
-use crate::models::components::families::{Columns, Observed, Purpose, Scale, Variable};
+use crate::models::components::families::{Columns, Observed, Purpose, Readings, Scale, Variable};
 use crate::models::design::{Design, DesignMatrix};
 use crate::models::error::{CellProblem, Result};
 use crate::models::warning::Warning;
@@ -20,6 +20,8 @@ const LEADING: usize = 4;
 pub struct Roles {
     pub family: ResponseFamily,
     pub response: usize,
+    /// For a binomial response that is text: the level of a failure, and then that of a success.
+    pub outcomes: Option<Arc<Levels>>,
     /// The exposure or the trials.
     pub scale: Option<usize>,
     pub group: Option<usize>,
@@ -104,7 +106,14 @@ impl Observations {
         let columns = Columns::new(vec![Variable::new(name, vec![kind], Arc::default())], scales);
         let places = [Some(roles.response), roles.scale].into_iter().flatten();
         let places = Vec::from_iter(places.map(|place| batch.places[place]));
-        let (observed, _) = Observed::read(&columns, Batch { places: &places, ..batch }, purpose)?;
+        let mut unseen = Vec::new();
+        let observed = match &roles.outcomes {
+            Some(outcomes) => {
+                let indices = outcomes.read(batch.column(roles.response), &mut unseen);
+                Observed { variables: vec![Readings::exact(indices)], ..Observed::default() }
+            }
+            None => Observed::read(&columns, Batch { places: &places, ..batch }, purpose)?.0,
+        };
         let (cells, rows) = (&observed.variables[0], 0..batch.table.rows);
         if let Some(row) = rows.clone().find(|&row| cells.interval(row).is_some()) {
             return Err(batch.cell_error(row, roles.response, CellProblem::CensoredResponse));
@@ -121,7 +130,6 @@ impl Observations {
             of_seen(&|row| kind.family().derive(cells.values[row], scale(row))),
         ];
 
-        let mut unseen = Vec::new();
         let predictors = design.read(batch, &mut unseen)?;
         let membership = membership.map(|design| design.read(batch, &mut unseen)).transpose()?;
         let is_complete = |row: usize| {
@@ -161,6 +169,12 @@ impl Observations {
         let repeats = self.counted(|_| 1.0);
         let lists = Vec::from_iter(self.lists(&repeats).chain(self.membership_columns()));
         Rows::new(&lists, weights, labels)
+    }
+
+    /// [`Self::in_groups`] for rows to score, where each complete row counts once.
+    pub fn complete_in_groups(&self, groups: &Grouping) -> (Groups, Rows) {
+        let weights = Vec::from_iter(self.is_complete.iter().map(|&is| f64::from(is)));
+        self.in_groups(groups, &weights, None)
     }
 
     /// A row for each of the `groups`, whose membership cells are the means of its observations'.

@@ -30,7 +30,7 @@ fn fit(
         MembershipRequest { design: Design::new(vec![predictor(end)]), initial, fixed }
     });
     let scale = (family == ResponseFamily::Binomial).then_some(end);
-    let roles = Roles { family, response: 0, scale, group: None, width };
+    let roles = Roles { family, response: 0, outcomes: None, scale, group: None, width };
     let design = Design::new((1..end).map(predictor).collect());
     let request = RegressionRequest { roles, design, membership, sizes: sizes(ks), initial, fixed };
     let problem = RegressionProblem::new(Data::new(rows).batch(), request, options, &Limits::NONE);
