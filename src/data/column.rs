@@ -239,11 +239,16 @@ impl Column {
     }
 
     pub fn select(&self, rows: &[usize]) -> Self {
+        self.select_or_gaps(rows.iter().copied().map(Some))
+    }
+
+    /// The cells in `rows`, with a gap for each `None`.
+    pub fn select_or_gaps(&self, rows: impl Iterator<Item = Option<usize>>) -> Self {
         let mut column = Self::new(&self.name);
-        for &row in rows {
-            match self.cell(row) {
-                Cell::Text(text) => column.push_spelled(text, self.numbers[row]),
-                cell => column.push(cell),
+        for row in rows {
+            match row.map_or((Cell::Missing, f64::NAN), |row| (self.cell(row), self.numbers[row])) {
+                (Cell::Text(text), number) => column.push_spelled(text, number),
+                (cell, _) => column.push(cell),
             };
         }
         column

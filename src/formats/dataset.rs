@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::ops::{Deref, DerefMut, Range};
 
-use super::Reading;
 use super::json::escape_pointer;
+use super::{Decimal, Reading};
 use crate::data::{Column, Table, Texts, looks_censored};
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 
@@ -31,6 +31,8 @@ pub struct Lines {
     pub positions: HashMap<String, usize>,
     /// The rows to score that hold no data, in ascending order: blank rows, units and totals.
     pub passed_over: Vec<usize>,
+    /// For each blank row, unit or total that a fit leaves out: how many rows come before it.
+    pub left_out: Vec<usize>,
     /// The line of the header, if there is one.
     pub header: Option<u32>,
     /// The bytes of the decoded text from the header to the last row, and the line that they start on.
@@ -91,6 +93,16 @@ impl Dataset {
     /// The rows that keep their place in an answer, though they hold no data.
     pub fn passed_over(&self) -> &[usize] {
         if let Source::File(lines) = &self.source { &lines.passed_over } else { &[] }
+    }
+
+    /// The place of a `row` among all that were sent, as an answer to predict has them.
+    pub fn place_of(&self, row: usize) -> usize {
+        let Source::File(lines) = &self.source else { return row };
+        row + lines.left_out.partition_point(|&before| before <= row)
+    }
+
+    pub fn has_decimal_comma(&self) -> bool {
+        self.reading.as_ref().is_some_and(|reading| reading.dialect.decimal == Some(Decimal::Comma))
     }
 
     /// Refuses documents whose text is all under other keys, since they would pass for empty ones.

@@ -28,7 +28,7 @@ mod verbatim;
 pub mod workbook;
 
 pub use archive::{format_by_content, only_table};
-pub use cells::{Notation, missing_codes, read_text_cells};
+pub use cells::{DateFormat, Notation, missing_codes, read_text_cells};
 pub use csv::{CsvDialect, with_cells_replaced};
 pub use dataset::{Dataset, IRREGULAR, Lines, Source};
 pub use decode::json_bytes;

@@ -179,6 +179,7 @@ impl Cells<'_> {
                 let is_empty = record.first_filled().is_none();
                 let is_margin = margins.contains_key(&line) || body.is_heading(record);
                 if !keeps_every_row && (is_empty || is_margin) {
+                    lines.left_out.push(lines.numbers.len());
                     continue;
                 }
                 let is_passed_over =

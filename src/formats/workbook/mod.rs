@@ -15,6 +15,7 @@ use crate::error::{Error, Result, quote, quote_all, unknown};
 use crate::limits::Limits;
 pub use editing::{Edit, SheetValue};
 pub use layout::{CellStyle, SheetLayout, Stores};
+pub use package::NewStyle;
 use package::{Package, damaged};
 use sheet::{Sheet, Workbook};
 

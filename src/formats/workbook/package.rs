@@ -112,26 +112,57 @@ pub fn blank_sheet() -> String {
     format!(r#"<worksheet xmlns="{SCHEMAS}/spreadsheetml/2006/main"><sheetData/></worksheet>"#)
 }
 
+/// The cell styles of a new workbook, in their order.
+#[derive(Clone, Copy)]
+pub enum NewStyle {
+    General,
+    Date,
+    Timestamp,
+    Duration,
+    Percent,
+}
+
+fn styles() -> String {
+    /// The number format that spreadsheets have built in for each [`NewStyle`].
+    const FORMATS: [u8; 5] = [0, 14, 22, 46, 10];
+    let style = |id| {
+        format!(
+            r#"<xf numFmtId="{id}" fontId="0" fillId="0" borderId="0" xfId="0" applyNumberFormat="1"/>"#
+        )
+    };
+    format!(
+        r#"<styleSheet xmlns="{SCHEMAS}/spreadsheetml/2006/main"><fonts count="1"><font><sz val="11"/><name val="Calibri"/></font></fonts><fills count="2"><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills><borders count="1"><border><left/><right/><top/><bottom/><diagonal/></border></borders><cellStyleXfs count="1"><xf numFmtId="0" fontId="0" fillId="0" borderId="0"/></cellStyleXfs><cellXfs count="{}">{}</cellXfs><cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>"#,
+        FORMATS.len(),
+        FORMATS.map(style).concat()
+    )
+}
+
 /// A workbook whose one sheet is `sheet`.
 pub fn around(sheet: &str) -> Result<Vec<u8>> {
     const TYPES: &str = "application/vnd.openxmlformats";
     let links = format!("{SCHEMAS}/officeDocument/2006/relationships");
-    let link = |kind: &str, target: &str| {
+    let link = |targets: &[(&str, &str)]| {
+        let one = |(at, (kind, target)): (usize, &(&str, &str))| {
+            format!(r#"<Relationship Id="rId{}" Type="{links}/{kind}" Target="{target}"/>"#, at + 1)
+        };
+        let all = String::from_iter(targets.iter().enumerate().map(one));
         format!(
-            r#"<Relationships xmlns="{SCHEMAS}/package/2006/relationships"><Relationship Id="rId1" Type="{links}/{kind}" Target="{target}"/></Relationships>"#
+            r#"<Relationships xmlns="{SCHEMAS}/package/2006/relationships">{all}</Relationships>"#
         )
     };
     let types = format!(
-        r#"<Types xmlns="{SCHEMAS}/package/2006/content-types"><Default Extension="rels" ContentType="{TYPES}-package.relationships+xml"/><Default Extension="xml" ContentType="application/xml"/><Override PartName="/{WORKBOOK}" ContentType="{TYPES}-officedocument.spreadsheetml.sheet.main+xml"/><Override PartName="/xl/worksheets/sheet1.xml" ContentType="{TYPES}-officedocument.spreadsheetml.worksheet+xml"/></Types>"#
+        r#"<Types xmlns="{SCHEMAS}/package/2006/content-types"><Default Extension="rels" ContentType="{TYPES}-package.relationships+xml"/><Default Extension="xml" ContentType="application/xml"/><Override PartName="/{WORKBOOK}" ContentType="{TYPES}-officedocument.spreadsheetml.sheet.main+xml"/><Override PartName="/xl/worksheets/sheet1.xml" ContentType="{TYPES}-officedocument.spreadsheetml.worksheet+xml"/><Override PartName="/xl/styles.xml" ContentType="{TYPES}-officedocument.spreadsheetml.styles+xml"/></Types>"#
     );
     let book = format!(
         r#"<workbook xmlns="{SCHEMAS}/spreadsheetml/2006/main" xmlns:r="{links}"><sheets><sheet name="Sheet1" sheetId="1" r:id="rId1"/></sheets></workbook>"#
     );
     let mut out = ZipWriter::new(Cursor::new(Vec::new()));
     add(&mut out, "[Content_Types].xml", &types)?;
-    add(&mut out, "_rels/.rels", &link("officeDocument", WORKBOOK))?;
+    add(&mut out, "_rels/.rels", &link(&[("officeDocument", WORKBOOK)]))?;
     add(&mut out, WORKBOOK, &book)?;
-    add(&mut out, "xl/_rels/workbook.xml.rels", &link("worksheet", "worksheets/sheet1.xml"))?;
+    let parts = [("worksheet", "worksheets/sheet1.xml"), ("styles", "styles.xml")];
+    add(&mut out, "xl/_rels/workbook.xml.rels", &link(&parts))?;
+    add(&mut out, "xl/styles.xml", &styles())?;
     add(&mut out, "xl/worksheets/sheet1.xml", sheet)?;
     Ok(out.finish().map_err(Error::internal)?.into_inner())
 }
