@@ -16,7 +16,7 @@ use super::openapi;
 use super::response::problem;
 use super::routes::{
     describe, drift, fit, impute, inspect, jobs, metrics, models, names, page, plots, predict,
-    probes, sample, update,
+    probes, query, sample, tables, update,
 };
 use super::{App, AppState, connections};
 
@@ -25,6 +25,8 @@ fn api() -> OpenApiRouter<App> {
     OpenApiRouter::with_openapi(openapi::service::base())
         .routes(routes!(fit::fit))
         .routes(routes!(inspect::inspect))
+        .routes(routes!(tables::check))
+        .routes(routes!(tables::synthesize))
         .routes(routes!(jobs::create, jobs::list))
         .routes(routes!(jobs::get, jobs::cancel))
         .routes(routes!(jobs::events))
@@ -34,6 +36,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(names::get, names::pin, names::unpin))
         .routes(routes!(predict::by_query, predict::by_body))
         .routes(routes!(impute::impute))
+        .routes(routes!(query::by_query, query::by_body))
         .routes(routes!(sample::sample))
         .routes(routes!(drift::drift))
         .routes(routes!(update::statistics))
@@ -42,6 +45,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(plots::plot))
         .routes(routes!(plots::table))
         .routes(routes!(describe::describe))
+        .routes(routes!(query::dependence))
         .routes(routes!(openapi::model::describe))
         .routes(routes!(openapi::service::serve))
         .routes(routes!(probes::health))

@@ -1,6 +1,7 @@
 //! What the service does with models, a module for each operation. Each reads a request's fields and
 //! rows, calls the engine, and gives an answer that can be serialised. None knows of HTTP.
 
+mod check;
 mod describe;
 mod drift;
 mod fields;
@@ -10,9 +11,14 @@ mod input;
 mod inspect;
 mod plot;
 mod predict;
+mod query;
 mod sample;
+mod synthesize;
 mod update;
+mod whole_table;
 
+pub use check::answer::DoubtfulCells;
+pub use check::request::{Check, CheckRequest};
 pub use describe::table::{ComponentTable, table};
 pub use describe::{Description, describe};
 pub use drift::{Drift, DriftRequest, drift};
@@ -29,5 +35,11 @@ pub use input::rows::{PredictRequest, Query};
 pub use inspect::{InspectRequest, Inspection, inspect};
 pub use plot::{PlotKind, plot};
 pub use predict::answer::Prediction;
-pub use sample::{Sample, Sampling};
+pub use query::answer::{MOST_DRIVERS, QueryAnswer};
+pub use query::dependence::{Dependence, dependence};
+pub use query::request::{Asked, QueryRequest};
+pub use sample::request::{Sample, Sampling};
+pub use synthesize::answer::SyntheticTable;
+pub use synthesize::request::{Synthesis, SynthesizeRequest};
 pub use update::{Statistics, StatisticsRequest, Update, UpdateRequest, statistics};
+pub use whole_table::answer::TableAnswer;

@@ -24,11 +24,11 @@ pub struct Fill<'a> {
 }
 
 impl TypedColumn {
-    /// The cells at `places`, which index the column's rows followed by the `fills`. `None` means
-    /// that no numeric type holds them all.
-    pub fn pick(&self, places: Vec<u64>, fills: &[Fill]) -> Option<ArrayRef> {
+    /// The cells at `places`, which index the column's rows followed by the `fills`, with a null
+    /// for no place. `None` means that no numeric type holds them all.
+    pub fn pick(&self, places: Vec<Option<u64>>, fills: &[Fill]) -> Option<ArrayRef> {
         let all = match fills.is_empty() {
-            true if places.iter().copied().eq(0..self.array.len() as u64) => {
+            true if places.iter().copied().eq((0..self.array.len() as u64).map(Some)) => {
                 return Some(self.array.clone());
             }
             true => self.array.clone(),

@@ -5,7 +5,8 @@ use serde_json::{Map, Value, json};
 
 /// Unions of a request's values. Under `oneOf`, OpenAPI Generator's TypeScript tests each value
 /// with functions that it does not write, and sends a plain object as `{}`.
-const UNIONS: [&str; 6] = ["Covariances", "DataRows", "Keep", "Row", "RowLabels", "StartingPoint"];
+const UNIONS: [&str; 7] =
+    ["Covariances", "DataRows", "Keep", "Names", "Row", "RowLabels", "StartingPoint"];
 
 pub fn accommodate(description: &mut Value) {
     let schemas = &mut description["components"]["schemas"];

@@ -59,22 +59,26 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         ("/models/{id}/statistics", RequestKind::Statistics),
         ("/models/{id}/update", RequestKind::Update),
         ("/models/{id}/drift", RequestKind::Drift),
+        ("/models/{id}/query", RequestKind::Query),
+        ("/check", RequestKind::Check),
+        ("/synthesize", RequestKind::Synthesize),
     ] {
         add_files(request_kind, &mut description["paths"][path]["post"]);
     }
-    for (method, action) in
-        [("get", "predict"), ("post", "predict"), ("post", "impute"), ("get", "sample")]
-    {
+    for (method, action) in [
+        ("get", "predict"),
+        ("post", "predict"),
+        ("post", "impute"),
+        ("get", "query"),
+        ("post", "query"),
+        ("get", "sample"),
+    ] {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
-        for kind in [CSV, TSV, JSON_LINES] {
-            operation["responses"]["200"]["content"][kind] = json!({"schema": {"type": "string"}});
-        }
-        for kind in [PARQUET, ARROW_STREAM, ARROW_FILE, XLSX] {
-            operation["responses"]["200"]["content"][kind] =
-                json!({"schema": {"type": "string", "format": "binary"}});
-        }
-        operation["responses"]["200"]["headers"]["Estep-Model-Id"] =
-            json!({"description": "The model that answered", "schema": {"type": "string"}});
+        add_tables(operation, ("Estep-Model-Id", "The model that answered"));
+    }
+    for path in ["/check", "/synthesize"] {
+        let header = "With a table: the summary in words, as the `text` of a query string";
+        add_tables(&mut description["paths"][path]["post"], ("Estep-Summary", header));
     }
     let impute = &mut description["paths"]["/models/{id}/impute"]["post"]["responses"]["200"];
     for (name, cells) in [("Estep-Filled", "were filled"), ("Estep-Unfilled", "stayed empty")] {
@@ -96,6 +100,18 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
     }});
     generators::accommodate(&mut description);
     description
+}
+
+/// Adds the forms of an answer that is a table, and a `header` of it.
+fn add_tables(operation: &mut Value, (header, meaning): (&str, &str)) {
+    let answer = &mut operation["responses"]["200"];
+    for kind in [CSV, TSV, JSON_LINES] {
+        answer["content"][kind] = json!({"schema": {"type": "string"}});
+    }
+    for kind in [PARQUET, ARROW_STREAM, ARROW_FILE, XLSX] {
+        answer["content"][kind] = json!({"schema": {"type": "string", "format": "binary"}});
+    }
+    answer["headers"][header] = json!({"description": meaning, "schema": {"type": "string"}});
 }
 
 /// A file may stand for `data`, with the other fields in the query or in a part of their own.

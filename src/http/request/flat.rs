@@ -9,12 +9,13 @@ use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Map, Value, json};
 use utoipa::{OpenApi, ToSchema};
 
+use super::params::flag;
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::formats::{cut_rows, find_rows, json};
 use crate::limits::Limits;
 use crate::operations::{
-    DriftRequest, FitRequest, ImputeRequest, InspectRequest, PredictRequest, StatisticsRequest,
-    UpdateRequest,
+    CheckRequest, DriftRequest, FitRequest, ImputeRequest, InspectRequest, PredictRequest,
+    QueryRequest, StatisticsRequest, SynthesizeRequest, UpdateRequest,
 };
 
 /// The objects whose fields stand flat beside the others.
@@ -34,6 +35,9 @@ pub enum RequestKind {
     Statistics,
     Update,
     Drift,
+    Query,
+    Check,
+    Synthesize,
 }
 
 /// The schemas of the requests that may bring a file, with all that they refer to.
@@ -45,7 +49,10 @@ pub enum RequestKind {
     InspectRequest,
     StatisticsRequest,
     UpdateRequest,
-    DriftRequest
+    DriftRequest,
+    QueryRequest,
+    CheckRequest,
+    SynthesizeRequest
 )))]
 struct Requests;
 
@@ -69,7 +76,7 @@ struct ValueSchema {
 }
 
 impl RequestKind {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 10] = [
         Self::Fit,
         Self::Predict,
         Self::Impute,
@@ -77,10 +84,13 @@ impl RequestKind {
         Self::Statistics,
         Self::Update,
         Self::Drift,
+        Self::Query,
+        Self::Check,
+        Self::Synthesize,
     ];
 
     pub fn fields(self) -> &'static [FlatField] {
-        static FIELDS: LazyLock<[Vec<FlatField>; 7]> = LazyLock::new(|| {
+        static FIELDS: LazyLock<[Vec<FlatField>; RequestKind::ALL.len()]> = LazyLock::new(|| {
             let api = json!(Requests::openapi());
             [
                 FitRequest::name(),
@@ -90,6 +100,9 @@ impl RequestKind {
                 StatisticsRequest::name(),
                 UpdateRequest::name(),
                 DriftRequest::name(),
+                QueryRequest::name(),
+                CheckRequest::name(),
+                SynthesizeRequest::name(),
             ]
             .map(|name| fields_of(&api["components"]["schemas"][&*name], &api))
         });
@@ -261,11 +274,7 @@ impl ValueSchema {
     fn scalar(&self, text: &str) -> Value {
         match serde_json::from_str(text) {
             Ok(number @ Value::Number(_)) if self.has("number") || self.has("integer") => number,
-            _ if self.types == ["boolean"] => match text.to_lowercase().as_str() {
-                "" | "1" | "true" => true.into(),
-                "0" | "false" => false.into(),
-                _ => text.into(),
-            },
+            _ if self.types == ["boolean"] => flag(text).map_or(text.into(), Value::from),
             _ => text.into(),
         }
     }

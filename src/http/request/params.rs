@@ -11,6 +11,15 @@ use utoipa::IntoParams;
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::store::Page;
 
+/// A boolean in a query, where a name with no value means true.
+pub fn flag(text: &str) -> Option<bool> {
+    match text.to_lowercase().as_str() {
+        "" | "1" | "true" => Some(true),
+        "0" | "false" => Some(false),
+        _ => None,
+    }
+}
+
 /// The decoded pairs of a query string, in order and with repeats.
 pub struct Params(pub Vec<(String, String)>);
 
@@ -53,6 +62,15 @@ impl Params {
             })
         };
         self.text(name).map(parse).transpose()
+    }
+
+    /// False where the parameter is absent.
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        let text = self.text(name).unwrap_or("false");
+        flag(text).ok_or_else(|| {
+            let detail = format!("`{name}` must be true or false, not {}", quote(text));
+            Error::new(Code::MalformedRequest, detail)
+        })
     }
 
     pub fn limit(&self) -> Result<usize> {

@@ -46,11 +46,13 @@ fn with_own_type<'a>(
 ) -> Option<ArrayRef> {
     let mut fills = Vec::new();
     let place = |cell: FilledCell<'a>| {
-        if let FilledCell::Sent(_, row) = cell {
-            return row as u64;
+        match cell {
+            FilledCell::Sent(_, row) => return Some(row as u64),
+            FilledCell::Missing | FilledCell::Marked(_) => return None,
+            _ => {}
         }
         fills.push(Fill { text: cell.text(table.has_decimal_comma), number: cell.number() });
-        (column.array.len() + fills.len() - 1) as u64
+        Some((column.array.len() + fills.len() - 1) as u64)
     };
     column.pick(cells.map(place).collect(), &fills)
 }

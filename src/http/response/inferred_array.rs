@@ -28,9 +28,10 @@ pub fn with_inferred_type(cells: &[FilledCell], has_decimal_comma: bool) -> Arra
     };
     let is_literal = |cell: &FilledCell| match *cell {
         FilledCell::Sent(column, row) => is_null(cell) || literal(column, row),
-        FilledCell::Level(_) => false,
+        FilledCell::Level(_) | FilledCell::Time(_) => false,
         FilledCell::Written(_, notation) => notation.is_bare(),
-        FilledCell::Missing | FilledCell::Number(_) | FilledCell::Boolean(_) => true,
+        FilledCell::Missing | FilledCell::Marked(_) => true,
+        FilledCell::Number(_) | FilledCell::Whole(_) | FilledCell::Boolean(_) => true,
     };
     let written = Vec::from_iter(
         cells.iter().map(|cell| (!is_null(cell)).then(|| cell.text(has_decimal_comma))),
@@ -66,6 +67,6 @@ pub fn with_inferred_type(cells: &[FilledCell], has_decimal_comma: bool) -> Arra
 fn is_null(cell: &FilledCell) -> bool {
     match *cell {
         FilledCell::Sent(column, row) => matches!(column.cell(row), Sent::Missing),
-        _ => matches!(cell, FilledCell::Missing),
+        _ => matches!(cell, FilledCell::Missing | FilledCell::Marked(_)),
     }
 }

@@ -25,6 +25,8 @@ pub const WARNINGS: &str = "estep-warnings";
 pub const FILLED: &str = "estep-filled";
 /// The gaps that impute left, in the same form.
 pub const UNFILLED: &str = "estep-unfilled";
+/// The summary of a check or a synthesis in words, as the `text` of a query string.
+pub const SUMMARY: &str = "estep-summary";
 const MODEL_ID: HeaderName = HeaderName::from_static("estep-model-id");
 
 /// The form that the client would most like.
@@ -73,12 +75,22 @@ impl<S: Sync> FromRequestParts<S> for Accept {
 }
 
 impl Accept {
+    /// Writes the `answer` of a `model`.
     pub fn reply(self, model: &Model, answer: &(impl Tabular + Serialize)) -> Result<Response> {
-        let table = || answer.table(model);
+        let mut response = self.write(answer)?;
+        if let Ok(id) = HeaderValue::from_str(model.id()) {
+            response.headers_mut().insert(MODEL_ID, id);
+        }
+        Ok(response)
+    }
+
+    pub fn write(self, answer: &(impl Tabular + Serialize)) -> Result<Response> {
+        let table = || answer.table();
         let typed = |kind: &str, body: Vec<u8>| {
             let mut response = ([(CONTENT_TYPE, kind)], body).into_response();
             let counts = answer.gap_counts().into_iter().flatten().zip([FILLED, UNFILLED]);
             response.headers_mut().extend(warnings(answer.warnings()));
+            response.headers_mut().extend(answer.summary().and_then(summary));
             response
                 .headers_mut()
                 .extend(counts.filter_map(|(counts, name)| counted(name, counts)));
@@ -98,9 +110,6 @@ impl Accept {
             Self::ArrowFile => typed(ARROW_FILE, arrow_writer::file(&table())?),
         };
         response.headers_mut().insert(VARY, HeaderValue::from_static("accept"));
-        if let Ok(id) = HeaderValue::from_str(model.id()) {
-            response.headers_mut().insert(MODEL_ID, id);
-        }
         Ok(response)
     }
 
@@ -142,6 +151,18 @@ fn cut(text: &str, bytes: usize) -> &str {
 fn warnings(warnings: &[Warning]) -> Option<(HeaderName, HeaderValue)> {
     let first = warnings.iter().take(5);
     header(WARNINGS, first.map(|warning| (&*warning.code, cut(&warning.message, 200).into())))
+}
+
+/// As many whole lines of a summary as a proxy is sure to pass on.
+fn summary(text: &str) -> Option<(HeaderName, HeaderValue)> {
+    const MOST_BYTES: usize = 1600;
+    let mut bytes = 0;
+    let fits = |line: &&str| {
+        bytes += form_urlencoded::byte_serialize(line.as_bytes()).map(str::len).sum::<usize>();
+        bytes <= MOST_BYTES
+    };
+    let text = String::from_iter(text.split_inclusive('\n').take_while(fits));
+    header(SUMMARY, [("text", text.trim_end().into())].into_iter())
 }
 
 fn counted(name: &'static str, counts: &ColumnCounts) -> Option<(HeaderName, HeaderValue)> {

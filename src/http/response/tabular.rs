@@ -3,20 +3,26 @@
 use std::borrow::Cow;
 use std::collections::HashSet;
 
-use crate::contract::{Model, Warning};
+use crate::contract::Warning;
 use crate::formats::{CsvDialect, SentFile, SentForm, VerbatimColumn};
 use crate::models::{MOST_REASONS, Matrix};
 use crate::operations::{
-    AnswerRows, ColumnCounts, FilledCell, FilledTable, Imputation, Kept, Prediction, Sample,
+    AnswerRows, ColumnCounts, FilledCell, FilledTable, Imputation, Kept, MOST_DRIVERS, Prediction,
+    QueryAnswer, Sample, TableAnswer,
 };
 
 pub trait Tabular {
-    fn table(&self, model: &Model) -> AnswerTable<'_>;
+    fn table(&self) -> AnswerTable<'_>;
 
     fn warnings(&self) -> &[Warning];
 
     /// The cells that were filled, and the gaps that were not.
     fn gap_counts(&self) -> Option<[&ColumnCounts; 2]> {
+        None
+    }
+
+    /// What was found, in a few lines for people.
+    fn summary(&self) -> Option<&str> {
         None
     }
 }
@@ -44,6 +50,8 @@ pub struct AnswerTable<'a> {
     pub file: Option<&'a SentFile>,
     /// Whether the table starts with all columns that were sent, and has their rows once.
     pub has_whole_file: bool,
+    /// Whether the rows do not line up with those that were sent.
+    pub has_own_rows: bool,
     /// Set where the table is the one that was sent, with its gaps filled once.
     pub filled: Option<FilledTable<'a>>,
     taken: HashSet<String>,
@@ -106,11 +114,11 @@ impl<'a> AnswerTable<'a> {
     }
 
     /// Adds a column for each component. A row that starts with NaN has no answer.
-    fn add_wide(&mut self, name: &str, matrix: &'a Option<Matrix>, model: &Model) {
+    fn add_wide(&mut self, name: &str, matrix: &'a Option<Matrix>, components: usize) {
         let Some(matrix) = matrix else { return };
         self.rows = matrix.rows().count();
         for index in 0..matrix.width {
-            let title = match index < model.components() {
+            let title = match index < components {
                 true => format!("{name}_{index}"),
                 false => format!("{name}_noise"),
             };
@@ -153,7 +161,7 @@ impl<'a> AnswerTable<'a> {
 }
 
 impl Tabular for Prediction<'_> {
-    fn table(&self, model: &Model) -> AnswerTable<'_> {
+    fn table(&self) -> AnswerTable<'_> {
         fn numbers(cells: &[f64]) -> Cells<'_> {
             Cells::Numbers(Box::new(|row| cells[row]))
         }
@@ -168,9 +176,9 @@ impl Tabular for Prediction<'_> {
             Cells::Texts(Box::new(|row| names[row].as_ref().map(Into::into)))
         });
         table.add_output("label_probability", &self.label_probability, numbers);
-        table.add_wide("probability", &self.probabilities, model);
-        table.add_wide("distance", &self.distances, model);
-        table.add_wide("score", &self.scores, model);
+        table.add_wide("probability", &self.probabilities, self.components);
+        table.add_wide("distance", &self.distances, self.components);
+        table.add_wide("score", &self.scores, self.components);
         table.add_output("expected", &self.expected, numbers);
         table.add_output("survival", &self.survival, numbers);
         table.add_output("log_density", &self.log_density, numbers);
@@ -199,7 +207,7 @@ impl Tabular for Prediction<'_> {
 
 /// An imputation's copies follow one another, and a last column numbers them: 0 for the means.
 impl Tabular for Imputation<'_> {
-    fn table(&self, _: &Model) -> AnswerTable<'_> {
+    fn table(&self) -> AnswerTable<'_> {
         let (rows, sent) = (self.data.filled.matrix.rows().count(), self.data.as_sent());
         let copy = move |row: usize| {
             (row / rows).checked_sub(1).map_or(&self.data, |draw| &self.draws[draw])
@@ -237,7 +245,7 @@ impl Tabular for Imputation<'_> {
 }
 
 impl Tabular for Sample {
-    fn table(&self, _: &Model) -> AnswerTable<'_> {
+    fn table(&self) -> AnswerTable<'_> {
         let mut table = AnswerTable::new(None, self.data.matrix.rows().count(), 1);
         table.add_written((&self.columns, &self.data), |row| (&self.data, row));
         if let Some(labels) = &self.labels {
@@ -248,5 +256,80 @@ impl Tabular for Sample {
 
     fn warnings(&self) -> &[Warning] {
         &[]
+    }
+}
+
+/// A column's name is its target's and its output's, such as `fare_quantile_0.95`.
+impl Tabular for QueryAnswer<'_> {
+    fn table(&self) -> AnswerTable<'_> {
+        fn column(matrix: &Matrix, index: usize) -> Cells<'_> {
+            Cells::Numbers(Box::new(move |row| matrix.row(row)[index]))
+        }
+        let mut table = AnswerTable::new(self.kept, self.rows, 1);
+        for target in &self.targets {
+            let mut add =
+                |output: &str, cells| table.add(&format!("{}_{output}", target.column), cells);
+            if let Some(cells) = &target.expected {
+                let number = |row: usize| cells[row].number().unwrap_or(f64::NAN);
+                let text =
+                    |row: usize| Some(cells[row].text(false)).filter(|text| !text.is_empty());
+                let cells = match target.is_number {
+                    true => Cells::Numbers(Box::new(number)),
+                    false => Cells::Texts(Box::new(text)),
+                };
+                add("expected", cells);
+            }
+            if let Some(quantiles) = &target.quantiles {
+                let shares = self.shares.iter().enumerate();
+                shares.for_each(|(at, share)| {
+                    add(&format!("quantile_{share}"), column(quantiles, at))
+                });
+            }
+            if let Some((probabilities, levels)) = target.probabilities.as_ref().zip(target.levels)
+            {
+                let levels = levels.iter().enumerate();
+                levels.for_each(|(at, level)| {
+                    add(&format!("probability_{level}"), column(probabilities, at))
+                });
+            }
+            if let Some(surprise) = &target.surprise {
+                add("surprise", Cells::Numbers(Box::new(|row| surprise[row])));
+            }
+            if let Some(drivers) = &target.drivers {
+                for place in 0..MOST_DRIVERS {
+                    let in_words =
+                        move |row: usize| Some(drivers[row].get(place)?.in_words().into());
+                    add(&format!("driver_{}", place + 1), Cells::Texts(Box::new(in_words)));
+                }
+            }
+        }
+        table
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+impl<T: TableAnswer> Tabular for T {
+    fn table(&self) -> AnswerTable<'_> {
+        let (names, rows) = self.rows();
+        let mut table = AnswerTable {
+            has_own_rows: true,
+            ..AnswerTable::beside(Some(rows.sent()), rows.count(), 1)
+        };
+        for (column, name) in names.iter().enumerate() {
+            let cell = move |row| rows.cell(row, column);
+            table.add(name, Cells::Sent(rows.like(column), Box::new(cell)));
+        }
+        table
+    }
+
+    fn warnings(&self) -> &[Warning] {
+        self.remarks().1
+    }
+
+    fn summary(&self) -> Option<&str> {
+        Some(self.remarks().0)
     }
 }

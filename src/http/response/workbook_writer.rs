@@ -1,9 +1,10 @@
 //! Writes an answer as an Excel workbook: into the one that was sent, or else into a new one.
 
 use super::tabular::{AnswerTable, Cells};
-use crate::data::boolean;
+use crate::data::timestamps::{DAY, timestamp};
+use crate::data::{boolean, seconds};
 use crate::error::Result;
-use crate::formats::workbook::{self, CellStyle, Edit, SheetLayout, SheetValue, Stores};
+use crate::formats::workbook::{self, CellStyle, Edit, NewStyle, SheetLayout, SheetValue, Stores};
 use crate::formats::{Lines, SentFile, SentForm};
 use crate::operations::FilledCell;
 
@@ -33,16 +34,61 @@ fn columns<'a>(
     left: u32,
 ) -> impl Iterator<Item = Edit<'a>> {
     let columns = move || (left..).zip(&table.columns[first..]);
-    let edit = |place, value| Edit { place, value, style: (0, false) };
+    let edit = |place, (value, style): (_, NewStyle)| Edit {
+        place,
+        value,
+        style: (style as usize, false),
+    };
     let names = header.into_iter().flat_map(move |row| {
-        columns().map(move |(column, (name, _))| edit((row, column), SheetValue::Text(name.into())))
+        columns().map(move |(column, (name, _))| {
+            edit((row, column), (SheetValue::Text(name.into()), NewStyle::General))
+        })
     });
     names.chain((0..table.rows).flat_map(move |row| {
         let place = row_of(row);
         columns().filter_map(move |(column, (_, cells))| {
-            Some(edit((place, column), value(cells, row, table.has_decimal_comma)?))
+            let plain = || Some((value(cells, row, table.has_decimal_comma)?, NewStyle::General));
+            Some(edit((place, column), stored_as_sent(table, cells, row).or_else(plain)?))
         })
     }))
+}
+
+/// A cell of a table with rows of its own, if the sheet that was sent stores its column as dates,
+/// durations or percentages.
+fn stored_as_sent<'a>(
+    table: &AnswerTable,
+    cells: &Cells,
+    row: usize,
+) -> Option<(SheetValue<'a>, NewStyle)> {
+    /// The day 1970-01-01 as a sheet counts it, and the first that sheets count correctly.
+    const DAY_OF_1970: f64 = 25_569.0;
+    const FIRST_DAY: f64 = 61.0;
+    let (
+        SentFile { lines, form: SentForm::Workbook { layout, .. } },
+        Cells::Sent(Some(sent), cell),
+    ) = (table.file.filter(|_| table.has_own_rows)?, cells)
+    else {
+        return None;
+    };
+    let text = cell(row).text(false);
+    let (number, style) = match layout.columns.get(*lines.positions.get(&sent.name)?)?.1.stores {
+        Stores::Percent => {
+            (from_percent(text.trim_end_matches('%').parse().ok()?)?, NewStyle::Percent)
+        }
+        Stores::Days if let Some(length) = seconds(&text) => (length / DAY, NewStyle::Duration),
+        Stores::Days => {
+            let days =
+                Some(timestamp(&text)? / DAY + DAY_OF_1970).filter(|&days| days >= FIRST_DAY)?;
+            (days, if days.fract() == 0.0 { NewStyle::Date } else { NewStyle::Timestamp })
+        }
+        Stores::Number | Stores::Text => return None,
+    };
+    Some((SheetValue::Number(number), style))
+}
+
+/// Moving the decimal point keeps 7% from becoming 0.07000000000000001.
+fn from_percent(percent: f64) -> Option<f64> {
+    format!("{percent}e-2").parse().ok()
 }
 
 fn value<'a>(cells: &'a Cells, row: usize, has_decimal_comma: bool) -> Option<SheetValue<'a>> {
@@ -93,10 +139,8 @@ fn fills<'a>(
         let value = match (stores, number, boolean(&text)) {
             (Stores::Number, Some(number), _) => SheetValue::Number(number),
             (Stores::Number, _, Some(flag)) => SheetValue::Boolean(flag),
-            (Stores::Percent, Some(percent), _) => {
-                SheetValue::Number(format!("{percent}e-2").parse().ok()?)
-            }
-            (Stores::Days, Some(seconds), _) => SheetValue::Number(seconds / 86_400.0),
+            (Stores::Percent, Some(percent), _) => SheetValue::Number(from_percent(percent)?),
+            (Stores::Days, Some(seconds), _) => SheetValue::Number(seconds / DAY),
             // An empty column has only its header's text style, so a number stays a number.
             (Stores::Text, ..) if let FilledCell::Number(number) = cell => {
                 SheetValue::Number(number)

@@ -14,5 +14,7 @@ pub mod page;
 pub mod plots;
 pub mod predict;
 pub mod probes;
+pub mod query;
 pub mod sample;
+pub mod tables;
 pub mod update;

@@ -20,6 +20,8 @@ use crate::operations::{Sample, Sampling};
         ModelPath,
         ("n" = Option<u64>, Query, nullable = false, description = "How many rows; 100 by default"),
         ("seed" = Option<u64>, Query, nullable = false, description = "The same seed gives the same rows; 0 by default"),
+        ("given" = Option<String>, Query, nullable = false, description = "Cells that every row has, like `churn:yes,contract:year` or as a JSON object. The other cells are drawn from their exact conditional distribution"),
+        ("gaps" = Option<bool>, Query, nullable = false, description = "True draws gaps as the training rows had them"),
         ("outputs" = Option<String>, Query, nullable = false, description = "`labels` asks an averaged `auto` model for them. Other models always give them"),
     ),
     responses((status = 200, description = "The rows", body = Sample)),
@@ -34,11 +36,18 @@ pub async fn sample(
     let model = app.store.model(&id).await?;
     let covariates = model.covariates();
     params.allow(&Vec::from_iter(
-        ["n", "seed", "outputs"].into_iter().chain(covariates.iter().map(String::as_str)),
+        ["n", "seed", "outputs", "given", "gaps"]
+            .into_iter()
+            .chain(covariates.iter().map(String::as_str)),
     ))?;
     let (rows, seed) = (params.whole("n")?.unwrap_or(100), params.whole("seed")?.unwrap_or(0));
     let outputs = params.text("outputs").map(str::to_owned);
-    let sampling = Sampling { rows, seed, outputs, pairs: params.0 };
+    // A covariate keeps its parameter, whatever it is called.
+    let is_free = |name: &str| covariates.iter().all(|covariate| covariate != name);
+    let given = params.0.iter().filter(|pair| pair.0 == "given" && is_free("given"));
+    let given = given.map(|pair| pair.1.clone()).collect();
+    let has_gaps = is_free("gaps") && params.flag("gaps")?;
+    let sampling = Sampling { rows, seed, outputs, given, has_gaps, pairs: params.0 };
     app.scoring
         .run(move |control| accept.reply(&model, &model.sample(&sampling, &limits, control)?))
         .await

@@ -74,8 +74,9 @@ pub fn of_lines(
 ) -> Result<Vec<(f64, Vec<Trait>)>> {
     let RegressionLines { link, weights, coefficients, .. } = lines;
     let (response, design) = (&model.summary().columns[lines.response], &coefficients.design);
+    let event = lines.event(response);
     let subject =
-        if link == Link::Logit { format!("the odds of {response}") } else { response.clone() };
+        if link == Link::Logit { format!("the odds of {event}") } else { response.clone() };
     let pronoun = if link == Link::Logit { "they" } else { "it" };
     let deviations = deviations(model, design, limits)?;
     let traits = |(component, &weight): (usize, &f64)| {
@@ -123,7 +124,7 @@ pub fn of_lines(
         } else {
             ""
         };
-        let text = format!("{response} {baseline}{place}");
+        let text = format!("{event} {baseline}{place}");
         let intercept = Trait {
             column: response.clone(),
             text,

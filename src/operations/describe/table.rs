@@ -78,7 +78,8 @@ pub fn table(model: &Model) -> ComponentTable {
                 Link::Log => "log of the mean",
                 Link::Logit => "log-odds",
             };
-            note = format!("Coefficients of the {scale} of {}.", names[lines.response]);
+            note =
+                format!("Coefficients of the {scale} of {}.", lines.event(&names[lines.response]));
         }
         ModelStructure::Columns(_)
             if let Some(proportions) = parameters["proportions"].as_object() =>

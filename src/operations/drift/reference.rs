@@ -12,7 +12,7 @@ use crate::models::drift::{Feature, Histogram};
 use crate::models::{Input, Matrix, TailTable};
 use crate::numeric::random;
 use crate::operations::fit::histograms::{HistogramRows, bins};
-use crate::operations::sample::Sampling;
+use crate::operations::sample::request::Sampling;
 
 /// The most rows to draw from the model as a substitute for its training rows.
 const DRAWS: usize = 8192;

@@ -1,6 +1,7 @@
 //! Fitting: `request` reads and checks a request, and `run` turns the result into a stored model.
 
 pub mod column_warnings;
+pub mod declared;
 pub mod histograms;
 pub mod like;
 pub mod masking;

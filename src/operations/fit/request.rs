@@ -7,6 +7,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::column_warnings::ColumnWarnings;
+use super::declared::Declared;
 use super::histograms::HistogramRows;
 use super::like;
 use super::options::{CheckedOptions, OptionsRequest};
@@ -20,11 +21,10 @@ use crate::contract::stored::missing_codes::MissingCodes;
 use crate::contract::stored::model::Model;
 use crate::contract::stored::training_sample::TrainingSample;
 use crate::contract::wording::reading_warnings;
-use crate::data::{Labels, Splitting, same_name};
+use crate::data::{Labels, Splitting};
 use crate::error::{Error, Result, quote_all};
 use crate::formats::{
-    Data, Dataset, DocumentShape, FileOptions, Holds, KnownColumns, Payload, PerRow, Roles,
-    TableShape, check_names, json,
+    Data, Dataset, DocumentShape, FileOptions, Payload, Roles, TableShape, check_names, json,
 };
 use crate::limits::Limits;
 
@@ -149,23 +149,9 @@ impl ParsedRequest {
         } else {
             let (defaults, keep) = (inherited.as_deref(), keep.as_deref());
             let declared = Declared { spec: &spec, roles: &roles, parent: parent.as_deref() };
-            let (keeps_durations, known) = (spec.is_auto(), Some(&declared as _));
-            let shape = TableShape {
-                names,
-                defaults,
-                keep,
-                keeps_durations,
-                infers_kinds: spec.is_auto(),
-                known,
-                ..Default::default()
-            };
-            let mut table = data.table(shape, limits)?;
-            table.match_case(&roles.named());
-            if data.options().missing.is_none() {
-                parent.iter().for_each(|old| missing_codes.clone_from(&old.document.missing_codes));
-                missing_codes.find_in(&table, |name| declared.may_have_codes(name));
-                missing_codes.withhold(&mut table);
-            }
+            let shape = TableShape { names, defaults, keep, ..declared.shape() };
+            let table;
+            (table, missing_codes) = declared.read(&data, shape, limits)?;
             table
         };
         if table.rows == 0 {
@@ -256,37 +242,6 @@ impl ParsedRequest {
             like: like.map(|old| (old, table)),
             limits: limits.clone(),
         })
-    }
-}
-
-/// What a request says of its columns before they are read.
-struct Declared<'a> {
-    spec: &'a ModelSpec,
-    roles: &'a Roles,
-    parent: Option<&'a Model>,
-}
-
-impl Declared<'_> {
-    fn is_text(&self, name: &str) -> bool {
-        let names = |role: &Option<PerRow>| {
-            role.as_ref().and_then(PerRow::column_name).is_some_and(|own| same_name(own, name))
-        };
-        names(&self.roles.labels) || !names(&self.roles.weights) && self.spec.takes_as_text(name)
-    }
-
-    /// Whether outliers here may be missing-value codes. Weights and exposures must keep theirs.
-    fn may_have_codes(&self, name: &str) -> bool {
-        let is_needed = |(role, column): &(&str, &String)| *role != "membership" && *column == name;
-        !self.is_text(name)
-            && !self.roles.role_columns().any(|role| role == name)
-            && !self.spec.covariates().iter().any(is_needed)
-    }
-}
-
-impl KnownColumns for Declared<'_> {
-    fn holds(&self, name: &str) -> Option<Holds<'_>> {
-        let inherited = self.parent.and_then(|parent| parent.holds(name));
-        inherited.or(self.is_text(name).then_some(Holds::Text))
     }
 }
 

@@ -21,6 +21,8 @@ struct Options<'a> {
     keep: Option<Keep>,
     threshold: Option<f64>,
     horizon: Option<f64>,
+    /// For a route other than predict: its own parameters, which it has already taken out.
+    others: Option<&'a [&'a str]>,
     /// Each name with its cells as they were sent, where some are to be kept.
     sent: Vec<(&'a str, Vec<&'a str>)>,
 }
@@ -40,24 +42,26 @@ impl<'a> Options<'a> {
     }
 
     /// `known` gives the other names that the query may have.
-    fn add<'k>(
+    fn add(
         &mut self,
         model: &Model,
         (key, value): &'a (String, String),
-        known: impl Iterator<Item = &'k str>,
+        known: impl Iterator<Item = &'a str>,
     ) -> Result<()> {
+        let is_kept = self.keep.as_ref().is_some_and(|keep| keep.has(key));
         match key.as_str() {
+            _ if let Some(others) = self.others.filter(|_| !is_kept) => {
+                return Err(unknown_parameter(key, known.chain(others.iter().copied())));
+            }
+            _ if self.others.is_some() => self.note(key, value),
             "outputs" => self.outputs.get_or_insert_default().extend(outputs::parse(model, value)?),
             "threshold" => {
                 self.threshold = Some(outputs::check_threshold(outputs::parse_number(key, value)?)?)
             }
             "survive_to" => self.horizon = Some(outputs::parse_number(key, value)?),
             "keep" => {}
-            _ if self.keep.as_ref().is_some_and(|keep| keep.has(key)) => self.note(key, value),
-            _ => {
-                let known: Vec<_> = known.chain(OPTIONS).collect();
-                return Err(Error::new(Code::UnknownField, unknown("parameter", key, &known)));
-            }
+            _ if is_kept => self.note(key, value),
+            _ => return Err(unknown_parameter(key, known.chain(OPTIONS))),
         }
         Ok(())
     }
@@ -81,14 +85,30 @@ impl Query {
     pub fn from_pairs(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Self> {
         match model.query_keyword() {
             Some(keyword) => read_keyword(model, &keyword.name, pairs, limits),
-            None => {
-                read_cells(model, pairs, limits).map_err(|error| Error { pointer: None, ..error })
-            }
+            None => read_cells(model, pairs, Options::new(pairs, &model.input_columns), limits)
+                .map_err(|error| Error { pointer: None, ..error }),
         }
+    }
+
+    /// Reads `pairs` that hold cells alone, for a route whose `other` parameters were taken out.
+    /// With no cell at all, there is one row of gaps.
+    pub fn from_cells(
+        model: &Model,
+        pairs: &[(String, String)],
+        (keep, others): (Option<Keep>, &[&str]),
+        limits: &Limits,
+    ) -> Result<Self> {
+        let options = Options { keep, others: Some(others), ..Options::default() };
+        read_cells(model, pairs, options, limits).map_err(|error| Error { pointer: None, ..error })
     }
 }
 
-fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Result<Query> {
+fn read_cells<'a>(
+    model: &'a Model,
+    pairs: &'a [(String, String)],
+    mut options: Options<'a>,
+    limits: &Limits,
+) -> Result<Query> {
     let names = &model.input_columns[..];
     // A level is text, even where it looks like a number or a gap.
     let cell = |column: usize, text| match model.column(column).0 {
@@ -100,7 +120,7 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
         _ => Cell::parse(text),
     };
     let mut columns: Vec<Column> = names.iter().map(Column::new).collect();
-    let (mut rows, mut by_name, mut options) = (0, false, Options::new(pairs, names));
+    let (mut rows, mut by_name) = (0, false);
     for pair @ (key, value) in pairs {
         if let Some(column) = names.iter().position(|name| name == key) {
             if columns[column].len() > 0 && rows == 0 {
@@ -129,8 +149,9 @@ fn read_cells(model: &Model, pairs: &[(String, String)], limits: &Limits) -> Res
             options.add(model, pair, names.iter().map(String::as_str).chain(["row"]))?;
         }
     }
-    // Survival may be asked of a row of which nothing is known.
-    if by_name == (rows > 0) && (by_name || options.horizon.is_none()) {
+    // Survival, or a column's distribution, may be asked of a row of which nothing is known.
+    let needs_cells = options.horizon.is_none() && options.others.is_none();
+    if by_name == (rows > 0) && (by_name || needs_cells) {
         return Err(query_error(format!(
             "send either `row=` with cells in the order {}, or one row by those names",
             quote_all(names)
@@ -172,6 +193,10 @@ fn read_keyword(
     let mut table = reader.finish();
     (table.columns, table.source) = (vec![column], Source::Plain);
     options.finish(model, table)
+}
+
+fn unknown_parameter<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> Error {
+    Error::new(Code::UnknownField, unknown("parameter", name, &Vec::from_iter(known)))
 }
 
 fn query_error(detail: String) -> Error {

@@ -15,7 +15,7 @@ use crate::data::Column;
 use crate::em::Control;
 use crate::error::{Error, Result, quote_all};
 use crate::formats::{
-    Data, Dataset, Decimal, DocumentShape, FileOptions, Holds, KnownColumns, Payload, TableShape,
+    Data, Dataset, DocumentShape, FileOptions, Holds, KnownColumns, Payload, TableShape,
     check_names,
 };
 use crate::limits::Limits;
@@ -152,6 +152,11 @@ impl Query {
         Ok(query)
     }
 
+    /// Takes it for no mistake that the rows lack the column `name`.
+    pub fn excuse(&mut self, name: &str) {
+        self.absent.retain(|absent| absent != name);
+    }
+
     pub fn rows(&self) -> usize {
         self.table.rows
     }
@@ -195,10 +200,7 @@ impl Query {
     }
 
     pub fn has_decimal_comma(&self) -> bool {
-        self.table
-            .reading
-            .as_ref()
-            .is_some_and(|reading| reading.dialect.decimal == Some(Decimal::Comma))
+        self.table.has_decimal_comma()
     }
 
     pub fn has_missing(&self, model: &Model) -> bool {

@@ -53,7 +53,7 @@ impl Regressions<'_> {
     fn response_name(&self) -> String {
         let (names, response) = (&self.model.input_columns, self.lines.response);
         let per = self.lines.scale.map(|scale| format!(" / {}", names[scale]));
-        format!("{}{}", names[response], per.unwrap_or_default())
+        format!("{}{}", self.lines.event(&names[response]), per.unwrap_or_default())
     }
 
     /// The columns of the design that `x` asks for, or else all, with numbers before levels.

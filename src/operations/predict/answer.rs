@@ -90,6 +90,9 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     #[schema(required = false)]
     pub warnings: Vec<Warning>,
+    /// The number of components, after which a probability is that of noise.
+    #[serde(skip)]
+    pub components: usize,
 }
 
 impl Prediction<'_> {
@@ -154,6 +157,7 @@ impl Model {
         Ok(Prediction {
             kept: query.kept.as_ref(),
             model_id: self.id(),
+            components: self.components(),
             label_probability: probabilities.map(|all| all.rows().map(greatest).collect()),
             is_anomaly: tails.map(|all| all.iter().enumerate().map(flag).collect()),
             reasons: scores.reasons.map(|reasons| RowReasons::new(reasons, self, query)),

@@ -1,0 +1,4 @@
+//! Drawing rows from a model.
+
+mod given;
+pub mod request;
