@@ -25,7 +25,8 @@ fn every_operation_asks_for_the_key_that_its_description_says() {
         for (method, operation) in operations.as_object().unwrap() {
             let (method, path) =
                 (method.to_uppercase(), pattern.replace("{id}", "a").replace("{name}", "a"));
-            let is_scoring = operation["tags"][0] == "scoring" && path != "/models/a/sample"
+            let is_scoring = operation["tags"][0] == "scoring"
+                && !matches!(path.as_str(), "/models/a/sample" | "/models/a/query")
                 || matches!(path.as_str(), "/models/a/openapi.json" | "/models/a/statistics")
                 || path == "/metrics";
             if operation["security"] == Value::Null {

@@ -132,7 +132,13 @@ fn every_example_works() {
         );
     }
     app.import(&content("/models")["example"]);
-    for path in ["/models/{id}/predict", "/models/{id}/impute"] {
+    for path in [
+        "/models/{id}/predict",
+        "/models/{id}/impute",
+        "/models/{id}/query",
+        "/check",
+        "/synthesize",
+    ] {
         app.post(&path.replace("{id}", "geyser"), &content(path)["example"]).expect(200);
     }
 }

@@ -94,6 +94,47 @@ pub struct ScoreArguments<const KIND: usize> {
 }
 
 #[derive(Args)]
+pub struct TableArguments<const KIND: usize> {
+    /// The table: CSV, Parquet, Arrow, .xlsx, JSON, JSON Lines or .npy, with or without gzip or ZIP; - for standard input
+    pub file: PathBuf,
+    /// Write the answer here: as CSV, or as the ending says: .tsv, .xlsx, .json, .jsonl, .parquet, .arrow, .arrows or .feather. A further .gz compresses
+    #[arg(long, short, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+    #[command(flatten)]
+    pub fields: Fields<KIND>,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example: estep sample model.json --n 500 --given species:Gentoo")]
+pub struct SampleArguments {
+    /// A file that `--save-model` or `fit --out` saved, or the id or name of a model at --server
+    pub model: String,
+    /// How many rows to draw
+    #[arg(long, short, value_name = "ROWS", default_value_t = 100)]
+    pub n: u64,
+    /// Cells that every row has, like churn:yes,contract:year, or as a JSON object. An exposure or trials go here too
+    #[arg(long, value_name = "CELLS")]
+    pub given: Vec<String>,
+    /// Draw gaps as the training rows had them
+    #[arg(long, value_name = "BOOL", default_value_t = false, action = ArgAction::Set)]
+    #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    pub gaps: bool,
+    /// The same seed gives the same rows
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+    /// `labels` asks an averaged `auto` model for each row's component. Other models always give it
+    #[arg(long, value_name = "LIST")]
+    pub outputs: Option<String>,
+    /// Write the rows here: as CSV, or as the ending says: .tsv, .xlsx, .json, .jsonl, .parquet, .arrow, .arrows or .feather. A further .gz compresses
+    #[arg(long, short, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
 pub struct DriftArguments {
     /// A file that `--save-model` or `fit --out` saved, or the id or name of a model at --server
     pub model: String,

@@ -16,6 +16,7 @@ mod retry;
 mod saved;
 mod score;
 mod summary;
+mod whole_table;
 
 use std::path::Path;
 
@@ -28,7 +29,7 @@ use crate::http::RequestKind;
 use answer::Question;
 use arguments::{
     AnomalyArguments, AnswerArguments, DescribeArguments, DriftArguments, FillArguments,
-    FitArguments, ManageArguments, ScoreArguments,
+    FitArguments, ManageArguments, SampleArguments, ScoreArguments, TableArguments,
 };
 use connection::Connection;
 use output::Files;
@@ -42,6 +43,10 @@ pub enum Command {
     Anomalies(AnomalyArguments),
     /// Print a table with its gaps filled
     Fill(FillArguments),
+    /// List the cells of a table that are probably wrong, each with what was expected
+    Check(TableArguments<{ RequestKind::Check as usize }>),
+    /// Print a table like the one given, of rows that are not real
+    Synthesize(TableArguments<{ RequestKind::Synthesize as usize }>),
     /// Say in words what sets each of a model's components apart
     Describe(DescribeArguments),
     /// Fit a model to a file, and print its components
@@ -50,6 +55,10 @@ pub enum Command {
     Predict(ScoreArguments<{ RequestKind::Predict as usize }>),
     /// Fill the gaps in a file, and print CSV
     Impute(ScoreArguments<{ RequestKind::Impute as usize }>),
+    /// Predict any column of a file from its other cells, and print CSV
+    Query(ScoreArguments<{ RequestKind::Query as usize }>),
+    /// Draw rows from a model, and print CSV
+    Sample(SampleArguments),
     /// Say what has changed in the rows of a file since a model was fitted
     Drift(DriftArguments),
     /// List, show, import or delete a service's models
@@ -76,8 +85,12 @@ impl Command {
             }
             Self::Predict(ScoreArguments { model, file, .. })
             | Self::Impute(ScoreArguments { model, file, .. })
+            | Self::Query(ScoreArguments { model, file, .. })
             | Self::Drift(DriftArguments { model, file, .. }) => vec![Path::new(model), file],
-            Self::Describe(arguments) => vec![Path::new(&arguments.model)],
+            Self::Check(TableArguments { file, .. })
+            | Self::Synthesize(TableArguments { file, .. }) => vec![file],
+            Self::Describe(DescribeArguments { model, .. })
+            | Self::Sample(SampleArguments { model, .. }) => vec![Path::new(model)],
             Self::Models(ManageArguments {
                 action: Some(manage::ModelAction::Import { file }),
                 ..
@@ -99,6 +112,10 @@ impl Command {
             Self::Fit(arguments) => &arguments.common,
             Self::Predict(arguments) => &arguments.common,
             Self::Impute(arguments) => &arguments.common,
+            Self::Query(arguments) => &arguments.common,
+            Self::Sample(arguments) => &arguments.common,
+            Self::Check(arguments) => &arguments.common,
+            Self::Synthesize(arguments) => &arguments.common,
             Self::Models(arguments) => &arguments.common,
             Self::Drift(arguments) => &arguments.common,
             Self::Names(arguments) => &arguments.common,
@@ -118,12 +135,18 @@ impl Command {
                 Self::Fit(arguments) => fit::fit(&service, files, arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),
-                Self::Predict(arguments) => score::score(&service, files, "predict", arguments)
-                    .await
-                    .map_err(|error| arguments.fields.blame(error)),
-                Self::Impute(arguments) => score::score(&service, files, "impute", arguments)
-                    .await
-                    .map_err(|error| arguments.fields.blame(error)),
+                Self::Predict(arguments) => {
+                    score::score(&service, files, "predict", arguments).await
+                }
+                Self::Impute(arguments) => score::score(&service, files, "impute", arguments).await,
+                Self::Query(arguments) => score::score(&service, files, "query", arguments).await,
+                Self::Sample(arguments) => score::sample(&service, files, arguments).await,
+                Self::Check(arguments) => {
+                    whole_table::run(&service, files, "check", arguments).await
+                }
+                Self::Synthesize(arguments) => {
+                    whole_table::run(&service, files, "synthesize", arguments).await
+                }
                 Self::Models(arguments) => {
                     manage::models(&service, arguments.action.as_ref(), json).await
                 }

@@ -1,8 +1,10 @@
-//! `estep predict`, `estep impute` and `estep describe`: the commands that use a fitted model.
+//! The commands that use a fitted model: `predict`, `impute`, `query`, `sample` and `describe`.
+
+use std::path::Path;
 
 use reqwest::Method;
 
-use super::arguments::{DescribeArguments, ScoreArguments};
+use super::arguments::{DescribeArguments, SampleArguments, ScoreArguments};
 use super::connection::Connection;
 use super::input_file::InputFile;
 use super::output::Files;
@@ -21,9 +23,26 @@ pub async fn score<const KIND: usize>(
     let id = model_id(service, &arguments.model).await?;
     let request = service.request(Method::POST, &["models", &id, action], &arguments.fields.0);
     let request = InputFile::read(&arguments.file).await?.attach(request);
-    let reply = service.send(request, Expected::Media(out.media_type)).await?;
+    let reply = service.send(request, Expected::Media(out.media_type)).await;
+    let reply = reply.map_err(|failure| arguments.fields.blame(failure.into()))?;
     print::table_warnings(&reply).iter().for_each(|(_, message)| warn(message));
     out.save(reply.body).await
+}
+
+pub async fn sample(
+    service: &Connection,
+    mut files: Files,
+    arguments: &SampleArguments,
+) -> Outcome {
+    let SampleArguments { model, n, given, gaps, seed, outputs, out, common } = arguments;
+    let out = files.answer(out.as_deref(), Path::new(model), common.json)?;
+    let id = model_id(service, model).await?;
+    let mut fields = vec![("n", n.to_string()), ("seed", seed.to_string())];
+    fields.extend(given.iter().map(|cells| ("given", cells.clone())));
+    fields.extend(gaps.then(|| ("gaps", gaps.to_string())));
+    fields.extend(outputs.clone().map(|list| ("outputs", list)));
+    let request = service.request(Method::GET, &["models", &id, "sample"], &fields);
+    out.save(service.send(request, Expected::Media(out.media_type)).await?.body).await
 }
 
 pub async fn describe(service: &Connection, arguments: &DescribeArguments) -> Outcome {
