@@ -1,8 +1,9 @@
 // The answer to the question asked: the groups described, the oddest rows or the cells filled, and
 // the user's table with that answer.
 
-import { blob, call, curl, json, modelPath, text } from "./api.js";
-import { attempt, button, byId, element, empty, showCommand, table } from "./dom.js";
+import { call, curl, json, modelPath, text } from "./api.js";
+import { attempt, byId, element, empty, heading, list, remark, showCommand, table } from "./dom.js";
+import { downloadButton, inOwnFormat, JSON_LINES, save } from "./download.js";
 import { counted, percent } from "./words.js";
 
 const MOST_GROUPS = 30;
@@ -15,19 +16,6 @@ const ODDNESS = ["is_anomaly", "anomaly_score", "tail_probability", "reasons"];
 const GROUPING = ["labels", "names", "label_probability", "scores", "expected"];
 /** What a type's components are called and what their weights are shares of, where not groups. */
 const COMPONENTS = { pca: ["Direction", "the variance"], lda: ["Topic", "the words"] };
-const JSON_LINES = "application/x-ndjson";
-/** The type and the ending in which a file comes back, by its format or delimiter; else CSV. */
-const TABLE_TYPES = {
-  xlsx: ["application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx"],
-  parquet: ["application/vnd.apache.parquet", "parquet"],
-  arrow: ["application/vnd.apache.arrow.file", "arrow"],
-  json_lines: [JSON_LINES, "jsonl"],
-  tab: ["text/tab-separated-values", "tsv"],
-};
-
-const heading = (words) => element("h3", {}, words);
-const remark = (words) => element("p", { className: "faint" }, words);
-const list = (lines) => element("ul", {}, ...lines.map((line) => element("li", {}, line)));
 
 async function groups(model, _, signal) {
   if (model.model.type === "block_model") return [];
@@ -139,30 +127,20 @@ function tableRequest(model, offered, { file, pairs, report }) {
     purpose === "imputation"
       ? [["round", "true"]]
       : [["outputs", wanted.join() || "log_density,tail_probability"]];
-  const { format, delimiter } = report.file ?? {};
-  const [accept, ending] = TABLE_TYPES[format] ?? TABLE_TYPES[delimiter] ?? ["text/csv", "csv"];
   return {
     path: modelPath(model.id, purpose === "imputation" ? "/impute" : "/predict"),
     pairs: [["keep", "*"], ...asked, ...pairs],
-    file,
-    accept,
-    saveAs: `${file.name.replace(/\.[^.]*(\.gz)?$/, "")}-answer.${ending}`,
+    ...inOwnFormat({ file, report }, "answer"),
   };
 }
 
-const download = attempt("download-error", async (signal, request) => {
-  const href = URL.createObjectURL(await blob(request.path, { ...request, signal }));
-  element("a", { href, download: request.saveAs }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60_000);
-});
+const download = attempt("download-error", save);
 
 /** `source` is the file that the model was fitted to, with how it is read, where the page has it. */
 export const showAnswer = attempt("answer-error", async (signal, model, offered, source) => {
   if (source && model.model.type !== "block_model") {
     const request = tableRequest(model, offered, source);
-    const save = button("Download the table", null, () => download(request));
-    save.className = "primary";
-    byId("table-download").append(save);
+    byId("table-download").append(downloadButton(() => download(request)));
     showCommand("table-curl", curl(request.path, request));
   }
   const { purpose = "clusters" } = model.model;

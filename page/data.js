@@ -18,6 +18,7 @@ const KINDS = [
   ["number", "number"],
   ["category", "category"],
   ["exact_category", "exact category"],
+  ["time", "time"],
   ["ignored", "left out"],
 ];
 

@@ -16,6 +16,10 @@ export function table(header, rows) {
   return element("table", {}, element("thead", {}, line("th", header)), body);
 }
 
+export const heading = (words) => element("h3", {}, words);
+export const remark = (words) => element("p", { className: "faint" }, words);
+export const list = (lines) => element("ul", {}, ...lines.map((line) => element("li", {}, line)));
+
 export function button(text, ariaLabel, onclick) {
   return element("button", { type: "button", ariaLabel, onclick }, text);
 }

@@ -11,9 +11,10 @@ import {
   tickColumns,
 } from "./data.js";
 import { attempt, byId, empty, input, pairsOf, select, showCommand } from "./dom.js";
-import { runJob } from "./job.js";
+import { runJob, waitFor } from "./job.js";
 import { refreshLists } from "./lists.js";
 import { closeResult, openModel } from "./result.js";
+import { askAboutTable, TABLE_QUESTIONS } from "./tables.js";
 import { SETTINGS } from "./words.js";
 
 const FAMILIES = [
@@ -39,6 +40,10 @@ let preset = null;
 /** The type that the page chose for the file. Any other is the user's choice. */
 let suggested = null;
 
+/** The question that is ticked. Only `auto` has a choice of them. */
+const question = () =>
+  byId("type").value === "auto" ? byId("questions").querySelector(":checked").value : null;
+
 function settingsFor(type) {
   const names = (data.columns ?? []).map((own) => own.name);
   const choice = (name, usual, ...others) => select(SETTINGS[name], name, [["", usual], ...others]);
@@ -51,7 +56,11 @@ function settingsFor(type) {
       choice("noise", "no", ["true", "yes"]),
       column("labels"),
     ],
-    auto: () => [column("labels")],
+    auto: () =>
+      ({
+        check: [field("threshold", "choose, or 0.001")],
+        synthesize: [field("n", "as many as the file")],
+      })[question()] ?? [column("labels")],
     mixture: () => [
       choice("family", "by column", ...FAMILIES),
       ...["event", "entry", "exposure", "trials", "membership"].map(column),
@@ -63,6 +72,7 @@ function settingsFor(type) {
     regression_mixture: () => [
       select(SETTINGS.response, "response", names.toReversed()),
       choice("family", "gaussian", "poisson", "binomial"),
+      field("success", "detect"),
       ...["exposure", "trials", "group", "membership"].map(column),
     ],
     grouped_multinomial: () => [field("categories", "A:p^2+2*p*q,a:q^2", { required: true })],
@@ -80,7 +90,7 @@ function settingsFor(type) {
     ...(own[type]?.() ?? []),
     column("weights"),
     choice("weights_are", "counts", ["sampling", "sampling weights"]),
-    field("name", "optional"),
+    ...(question() in TABLE_QUESTIONS ? [] : [field("name", "optional")]),
   ];
 }
 
@@ -91,7 +101,10 @@ const asList = (names) =>
     : JSON.stringify(names);
 
 function requestPairs() {
-  const pairs = pairsOf(byId("fit-form"));
+  const pairs = pairsOf(byId("fit-form")).filter(([name]) => name !== "purpose");
+  // A model for filling gaps is the one that best predicts a column from the others.
+  const purpose = question() === "dependence" ? "imputation" : question();
+  if (purpose && !(purpose in TABLE_QUESTIONS)) pairs.unshift(["purpose", purpose]);
   const kinds = byId("type").value === "auto" ? changedKinds() : {};
   if (Object.keys(kinds).length > 0) pairs.push(["kinds", JSON.stringify(kinds)]);
   const withRole = pairs.filter(([name]) => ROLES.includes(name)).map(([, column]) => column);
@@ -116,11 +129,14 @@ function setRunning(state) {
 }
 
 const fit = attempt("fit-error", async (signal) => {
-  closeResult("The model is being fitted.");
+  const asked = question();
+  closeResult(TABLE_QUESTIONS[asked]?.note ?? "The model is being fitted.");
   setRunning(true);
-  const source = { file: data.file, pairs: readingPairs(), report: data.report };
+  const source = { file: data.file, pairs: readingPairs(), report: data.report, question: asked };
   try {
-    openModel(await runJob(data.file, requestPairs(), signal), source);
+    const ask = (own) => askAboutTable(asked, source, requestPairs(), own);
+    if (asked in TABLE_QUESTIONS) await waitFor(data.file, ask, signal);
+    else openModel(await runJob(data.file, requestPairs(), signal), source);
   } catch (error) {
     if (!signal.aborted) closeResult();
     throw error;
@@ -136,8 +152,10 @@ function refresh() {
   setRunning(false);
   closeResult();
   byId("fit").disabled = !data.columns;
+  byId("fit").textContent = TABLE_QUESTIONS[question()]?.verb ?? "Fit";
   if (!data.columns) return empty("fit-curl");
-  showCommand("fit-curl", curl("fit", { pairs: requestPairs(), file: data.file }));
+  const route = question() in TABLE_QUESTIONS ? question() : "fit";
+  showCommand("fit-curl", curl(route, { pairs: requestPairs(), file: data.file }));
 }
 
 function suitedType(columns) {
@@ -187,6 +205,7 @@ export function startFit() {
     forgetTicks();
     showSettings({});
   };
-  byId("settings").oninput = byId("questions").onchange = byId("columns").onchange = refresh;
+  byId("questions").onchange = () => showSettings(Object.fromEntries(pairsOf(byId("fit-form"))));
+  byId("settings").oninput = byId("columns").onchange = refresh;
   showSettings({});
 }

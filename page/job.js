@@ -68,15 +68,29 @@ async function follow(request, stop) {
   return job.model_id;
 }
 
+function start(words) {
+  byId("progress").removeAttribute("value");
+  byId("climb").firstChild.removeAttribute("points");
+  byId("progress-text").textContent = words;
+  cancel.cancel();
+}
+
+/** Waits for a request that is no job. Canceling hangs up, which ends the service's work on it. */
+export async function waitFor(file, request, signal) {
+  start(`Working on ${file.name}…`);
+  const canceled = new AbortController();
+  byId("cancel").onclick = () => canceled.abort();
+  await request(AbortSignal.any([signal, canceled.signal])).catch((error) => {
+    throw canceled.signal.aborted ? new Error(CANCELED) : error;
+  });
+}
+
 /**
  * Gives the model's id. It polls, since an EventSource cannot send a key. An abort ends the upload,
  * but leaves a job that has started to run on.
  */
 export function runJob(file, pairs, signal) {
-  byId("progress").removeAttribute("value");
-  byId("climb").firstChild.removeAttribute("points");
-  byId("progress-text").textContent = `Sending ${file.name}…`;
-  cancel.cancel();
+  start(`Sending ${file.name}…`);
   const over = new AbortController();
   const request = { file, pairs, signal: AbortSignal.any([signal, over.signal]) };
   const outcome = new Promise((resolve, reject) => follow(request, reject).then(resolve, reject));

@@ -4,14 +4,16 @@ import { clearAnswer, showAnswer } from "./answer.js";
 import { blob, json, modelPath } from "./api.js";
 import { data } from "./data.js";
 import { attempt, byId, pairsOf, select, showWarnings, table } from "./dom.js";
+import { showQueries, startQueries } from "./query.js";
 import { showScoreForm } from "./score.js";
+import { clearTable } from "./tables.js";
 import { columnNames, counted, inPageWords, rounded } from "./words.js";
 
 const MOST_CHARACTERS = 200_000;
 const WITH_COLUMNS = ["gaussian_mixture", "kmeans", "pca", "mixture", "auto"];
 
 let model = null;
-/** The file that each model of this visit was fitted to, with how it was read, by the model's id. */
+/** The file that each model of this visit was fitted to, how it was read and the question, by id. */
 const sources = new Map();
 
 export const titleOf = ({ id, name }) => name ?? id.slice(-8);
@@ -88,6 +90,7 @@ function hide(note) {
   model = null;
   drawPlot.cancel();
   clearAnswer();
+  clearTable();
   byId("result").hidden = true;
   byId("result-title").textContent = "3. Result";
   byId("result-summary").textContent = note;
@@ -111,7 +114,9 @@ export const openModel = attempt("result-error", async (signal, id, source) => {
     model.warnings.map((warning) => warning.message),
   );
   const offered = description.components.schemas.Prediction.properties;
-  showAnswer(model, offered, sources.get(id)?.file === data.file ? sources.get(id) : undefined);
+  const own = sources.get(id)?.file === data.file ? sources.get(id) : undefined;
+  const asksDependence = own?.question === "dependence";
+  if (!asksDependence) showAnswer(model, offered, own);
   showReport(model.column_report);
   byId("component-table").open = model.model.type !== "auto";
   byId("components").replaceChildren(table(components.header, components.rows));
@@ -128,6 +133,7 @@ export const openModel = attempt("result-error", async (signal, id, source) => {
   );
   byId("plot-form").replaceChildren(...plotFields(offered));
   showScoreForm(id, description);
+  showQueries(model, asksDependence);
   byId("result-title").focus();
   drawPlot();
 });
@@ -143,4 +149,5 @@ export function onDeleted(id) {
 
 export function startResult() {
   byId("plot-form").onchange = () => drawPlot();
+  startQueries();
 }

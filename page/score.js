@@ -5,7 +5,7 @@ import { attempt, byId, element, empty, input, select, showCommand, table } from
 import { inPageWords, rounded, SETTINGS } from "./words.js";
 
 /** Enough digits for a value in the data's own units, such as a latitude. */
-const CELL_DIGITS = 6;
+export const CELL_DIGITS = 6;
 
 let path = null;
 
@@ -26,7 +26,7 @@ function cellFields(description) {
 }
 
 // A column's name may shadow any property of its form, so the fields are found from their parent.
-const cellPairs = () =>
+export const cellPairs = () =>
   [...byId("cells").querySelectorAll("input, select")]
     .filter(({ name, value }) => name !== "survive_to" || value !== "")
     .map(({ name, value }) => [name, value]);
