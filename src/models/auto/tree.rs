@@ -75,7 +75,7 @@ fn best_smoothing(table: &Edge, levels: usize) -> (f64, f64) {
         };
         (smoothing, pairs().map(of_row).sum::<f64>())
     };
-    let tried = [0.1, 0.5, 2.0, 8.0, 32.0, 128.0].map(gain);
+    let tried = [0.01, 0.1, 0.5, 2.0, 8.0, 32.0, 128.0].map(gain);
     tried[arg_max(tried.map(|(_, gain)| gain))]
 }
 

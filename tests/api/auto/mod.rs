@@ -6,6 +6,7 @@ mod density;
 mod documents;
 mod filling;
 mod groups;
+mod joint;
 mod kinds;
 mod naive;
 mod odd_tables;

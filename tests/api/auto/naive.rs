@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::support::naive::Mixture;
 use crate::support::*;
 
-/// The standard value of `x`, and the slope there.
+/// The z-score of `x`, and the slope there.
 pub fn standardise(transform: &Value, x: f64) -> (f64, f64) {
     let [origin, power, centre, spread, low, high] =
         ["origin", "power", "centre", "spread", "low", "high"]
@@ -27,7 +27,7 @@ pub fn standardise(transform: &Value, x: f64) -> (f64, f64) {
 /// A row as the components see it.
 #[derive(Default)]
 struct Encoded {
-    /// NaN where there is no standard value.
+    /// NaN where there is no z-score.
     axes: Vec<f64>,
     levels: Vec<Option<usize>>,
     /// What all components share of the log-density.
@@ -39,10 +39,14 @@ fn encode(parameters: &Value, row: &Value) -> Encoded {
     let mut out = Encoded::default();
     for (at, encoding) in parameters["encodings"].as_array().unwrap().iter().enumerate() {
         let cell = row.get(at).unwrap_or(&row[read::<String>(&encoding["name"])]);
+        let unknown = encoding["unknown"]["probability"].as_f64().filter(|_| !cell.is_null());
+        out.shared += unknown.map_or(0.0, |probability| (1.0 - probability).ln());
         if let Some(levels) = encoding["levels"].as_array() {
             let text = cell.as_str().map_or(cell.to_string(), str::to_owned);
             let level = levels.iter().position(|level| *level == text).unwrap_or(levels.len());
-            out.levels.push((!cell.is_null()).then_some(level));
+            let unseen = unknown.filter(|_| level == levels.len());
+            out.shared += unseen.map_or(0.0, |probability| (probability / (1.0 - probability)).ln());
+            out.levels.push((!cell.is_null() && unseen.is_none()).then_some(level));
             continue;
         }
         let (x, log_step) = (cell.as_f64(), read::<f64>(&encoding["range"]["step"]).ln());
@@ -75,21 +79,57 @@ fn encode(parameters: &Value, row: &Value) -> Encoded {
     out
 }
 
-/// Under a projection, the rows must have no gaps.
+/// The probability of each level of a category in a component with these `tilts`, given the `levels`
+/// of the other categories.
+fn level_probabilities(node: &Value, tilts: &[f64], levels: &[usize]) -> Vec<f64> {
+    if node.is_null() {
+        return tilts.to_vec();
+    }
+    let counts = Vec::from_iter(numbers(&node["counts"]).iter().map(|count| count + 0.1));
+    let shares = Vec::from_iter(counts.iter().map(|count| count / counts.iter().sum::<f64>()));
+    let mut table = shares.clone();
+    if let Some(edge) = node.get("parent") {
+        let parent = levels[read::<usize>(&edge["category"])];
+        table.iter_mut().for_each(|share| *share *= read::<f64>(&edge["smoothing"]));
+        let pairs = read::<Vec<usize>>(&edge["levels"][parent]).into_iter().zip(numbers(&edge["counts"][parent]));
+        pairs.for_each(|(level, count)| table[level] += count);
+    }
+    let last = tilts.len() - 1;
+    let tilt = |level: usize| tilts[level.min(last)] / if level < last { shares[level] } else { shares[last..].iter().sum() };
+    let weights = Vec::from_iter(table.iter().enumerate().map(|(level, count)| count * tilt(level)));
+    weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
+}
+
+/// Sums over every level of every missing category. Under a projection, the rows must have no gaps.
 pub fn log_densities(parameters: &Value, rows: &[Value]) -> Vec<f64> {
-    let normals = Mixture::read(parameters);
-    let chances: Vec<Rows> = read(&parameters["probabilities"]);
-    let of_row = |row: &Value| {
-        let Encoded { axes, levels, shared } = encode(parameters, row);
+    let (normals, nodes) = (Mixture::read(parameters), &parameters["categories"]);
+    let tilts: Vec<Rows> = read(&parameters["probabilities"]);
+    let density = |axes: &[f64], levels: &[usize]| {
+        let mut residuals = axes.to_vec();
+        for (category, &level) in levels.iter().enumerate() {
+            let effect = nodes[category]["effects"].get(level).map_or(Vec::new(), numbers);
+            residuals.iter_mut().zip(effect).for_each(|(residual, shift)| *residual -= shift);
+        }
         let joints = match axes.iter().all(|z| z.is_nan()) {
             true => normals.weights.clone(),
-            false => normals.conditionals(&axes).iter().map(|part| part.joint).collect(),
+            false => normals.conditionals(&residuals).iter().map(|part| part.joint).collect(),
         };
-        let of_component = |(joint, chances): (&f64, &Rows)| {
-            let seen = chances.iter().zip(&levels).filter_map(|(all, &level)| Some(all[level?]));
-            joint * seen.product::<f64>()
+        let of_component = |(joint, tilts): (&f64, &Rows)| {
+            let of_category = |at: usize| level_probabilities(&nodes[at], &tilts[at], levels)[levels[at]];
+            joint * (0..levels.len()).map(of_category).product::<f64>()
         };
-        shared + joints.iter().zip(&chances).map(of_component).sum::<f64>().ln()
+        joints.iter().zip(&tilts).map(of_component).sum::<f64>()
+    };
+    let of_row = |row: &Value| {
+        let Encoded { axes, levels, shared } = encode(parameters, row);
+        let mut completions = vec![Vec::new()];
+        for (at, level) in levels.into_iter().enumerate() {
+            let count = nodes[at]["counts"].as_array().map_or(tilts[0][at].len(), Vec::len);
+            let options = level.map_or(0..count, |level| level..level + 1);
+            let extended = |start: &Vec<usize>| Vec::from_iter(options.clone().map(|level| [start, &[level][..]].concat()));
+            completions = completions.iter().flat_map(extended).collect();
+        }
+        shared + completions.iter().map(|levels| density(&axes, levels)).sum::<f64>().ln()
     };
     rows.iter().map(of_row).collect()
 }
