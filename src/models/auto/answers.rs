@@ -1,8 +1,11 @@
 //! The answers about single cells: queries, reasons and fills. All come from the [`Predictor`].
 
+use std::cell::{OnceCell, RefCell};
+
 use rayon::prelude::*;
 
 use super::fitted::AutoMixture;
+use super::predictive::CellDistribution;
 use super::predictor::Predictor;
 use super::uncertainty::Doubts;
 use crate::em::{Control, Halt};
@@ -48,15 +51,44 @@ impl AutoMixture {
     pub(super) fn reasons(&self, cells: &Cells, scoring: &Scoring) -> Result<Reasons> {
         self.admit_predictors(scoring.limits)?;
         let found = self.for_each_row(cells, Reasons::WIDTH, scoring.control, |_, predictor, out| {
-            let (mut ranking, mut distributions) = (Ranking::default(), Vec::new());
-            for column in 0..cells.len() {
-                let distribution = (!predictor.cells[column].is_nan()).then(|| predictor.predict(column));
-                distribution.iter().for_each(|distribution| ranking.offer(column, distribution.surprise()));
-                distributions.push(distribution);
+            let mut ranking = Ranking::default();
+            for (column, surprise) in predictor.surprises().into_iter().enumerate().filter(|(_, surprise)| !surprise.is_nan()) {
+                ranking.offer(column, surprise);
             }
-            ranking.write(out, |column| distributions[column].as_ref().map_or(f64::NAN, Predictive::expected));
+            ranking.write(out, |column| predictor.predict(column).estimate().0);
         })?;
         Ok(Reasons::new(found))
+    }
+}
+
+/// One cell of a row, of which only what is asked for is computed.
+struct Answer<'p, 'a> {
+    predictor: RefCell<&'p mut Predictor<'a>>,
+    column: usize,
+    distribution: OnceCell<CellDistribution<'a>>,
+}
+
+impl<'a> Answer<'_, 'a> {
+    fn distribution(&self) -> &CellDistribution<'a> {
+        self.distribution.get_or_init(|| self.predictor.borrow_mut().predict(self.column))
+    }
+}
+
+impl Predictive for Answer<'_, '_> {
+    fn expected(&self) -> f64 {
+        self.distribution().estimate().0
+    }
+
+    fn quantile(&self, share: f64) -> f64 {
+        self.distribution().quantile(share)
+    }
+
+    fn probabilities(&self) -> Vec<f64> {
+        self.distribution().probabilities()
+    }
+
+    fn surprise(&self) -> f64 {
+        self.predictor.borrow_mut().surprise(self.column)
     }
 }
 
@@ -67,7 +99,8 @@ impl Conditional for AutoMixture {
         let answers = self.for_each_row(&cells, question.width.max(1), scoring.control, |_, predictor, out| {
             question.hidden.into_iter().for_each(|column| predictor.cells[column] = f64::NAN);
             for (index, &column) in question.targets.iter().enumerate() {
-                (question.write)(index, &predictor.predict(column), out);
+                let distribution = OnceCell::new();
+                (question.write)(index, &Answer { predictor: RefCell::new(predictor), column, distribution }, out);
             }
         })?;
         Ok((answers, warnings))

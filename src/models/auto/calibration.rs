@@ -242,13 +242,10 @@ pub fn calibrations(models: &[AutoMixture], rows: &[HeldOutRow], control: &Contr
     let of_fold = |(fold, model): (usize, &AutoMixture)| {
         let (mut predictor, mut records) = (Predictor::new(model), Vec::from_iter(variables.iter().map(|_| Vec::new())));
         predictor.is_hasty = true;
-        // Columns with one part share a pass, so they go first.
-        let mut columns = Vec::from_iter(0..variables.len());
-        columns.sort_by_key(|&column| variables[column].is_compound());
         for row in rows.iter().filter(|row| row.fold == fold) {
             control.check()?;
             predictor.set(row.cells.iter().copied());
-            for &column in columns.iter().filter(|&&column| variables[column].is_known(row.cells[column])) {
+            for column in model.encoding.simple_first().filter(|&column| variables[column].is_known(row.cells[column])) {
                 records[column].push(Record::new(&mut predictor, column, row.weight));
             }
         }

@@ -24,6 +24,15 @@ impl AutoMixture {
         category.map_or(&[], |category| &self.joint().marginals(component).levels[category])
     }
 
+    /// The log of the probability of a known `cell`'s levels in all rows, times a Cauchy's
+    /// density of its z-score. That is what a wrong cell is drawn from, which can be far out.
+    pub(super) fn log_marginal(&self, column: usize, cell: f64) -> f64 {
+        let (variable, categories) = (&self.encoding.variables[column], self.encoding.categories_of(column));
+        let of_level = |(index, category)| self.joint().dependencies.shares(category)[variable.level(index, cell)].ln();
+        let z = variable.z_score(cell);
+        categories.enumerate().map(of_level).sum::<f64>() - if z.is_nan() { 0.0 } else { (std::f64::consts::PI * (1.0 + z * z)).ln() }
+    }
+
     /// The mean and the variance of a variable's z-score. Zeros where it has none.
     fn z_moments(&self, component: usize, variable: usize) -> (f64, f64) {
         let Some(measure) = self.encoding.measure_of(variable) else { return (0.0, 0.0) };

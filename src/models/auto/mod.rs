@@ -40,6 +40,7 @@ mod shared_statistics;
 mod sparse;
 mod starts;
 mod subsamples;
+mod surprises;
 mod tree;
 mod uncertainty;
 mod update;

@@ -6,9 +6,8 @@ use super::margin::Margin;
 use super::posterior::Term;
 use crate::models::encoder::{Coding, Number, Solution, Transform, Variable};
 use crate::models::inspection::marginals::normal_density;
-use crate::models::scoring::predictive::Predictive;
-use crate::models::scoring::reasons::{NormalTerm, normal_surprise};
-use crate::numeric::{arg_max, sum};
+use crate::models::scoring::reasons::{NormalTerm, log_sum, normal_surprise};
+use crate::numeric::{LN_TAU, arg_max, sum};
 
 /// The nodes and weights of the five-point Gauss-Hermite rule for a standard normal.
 const QUADRATURE: [(f64, f64); 5] = [
@@ -119,7 +118,7 @@ impl CellDistribution<'_> {
         z
     }
 
-    fn number_surprise(&self, number: &Number) -> f64 {
+    fn number_surprise(&self) -> f64 {
         let z = self.variable.z_score(self.own);
         let surprise = if z.is_nan() {
             -tail(self.levels[0].iter().copied(), self.levels[0][self.variable.level(0, self.own)]).ln()
@@ -129,19 +128,14 @@ impl CellDistribution<'_> {
             normal_surprise(&Vec::from_iter(self.terms.iter().map(term))) - self.continuous_share().ln()
         };
         match self.solution {
-            Some(Solution { value, tolerance, .. }) if (self.own - number.solved(value)).abs().min((self.own - value).abs()) <= tolerance => 0.0,
+            Some(_) if !self.breaks_relation() => 0.0,
             Some(Solution { exceptions, .. }) => surprise - exceptions.ln(),
             None => surprise,
         }
     }
-}
 
-impl Predictive for CellDistribution<'_> {
-    fn expected(&self) -> f64 {
-        self.estimate().0
-    }
-
-    fn quantile(&self, share: f64) -> f64 {
+    /// The least number that has this `share` of the probability at or below it. NaN for a category.
+    pub fn quantile(&self, share: f64) -> f64 {
         let Variable::Number(number) = self.variable else { return f64::NAN };
         if let Some(solution) = self.solution.filter(|solution| share.min(1.0 - share) > solution.exceptions / 2.0) {
             return number.solved(solution.value);
@@ -166,17 +160,35 @@ impl Predictive for CellDistribution<'_> {
         }
     }
 
-    fn probabilities(&self) -> Vec<f64> {
+    /// For a category, the probability of each listed level, given that the cell is one of them.
+    pub fn probabilities(&self) -> Vec<f64> {
         let Variable::Category(category) = self.variable else { return Vec::new() };
         crate::models::components::categories::normalised(self.levels[0][..category.levels.len()].to_vec())
     }
 
-    fn surprise(&self) -> f64 {
+    /// The log of the probability of the own cell's levels, times the density of its z-score.
+    pub fn log_likelihood(&self) -> f64 {
+        let levels = self.levels.iter().enumerate().map(|(index, levels)| levels[self.variable.level(index, self.own)].ln());
+        let z = self.variable.z_score(self.own);
+        let of_term = |term: &Term| (term.weight / term.deviation).ln() - (((z - term.mean) / term.deviation).powi(2) + LN_TAU) / 2.0;
+        let of_relation = self.solution.filter(|_| self.breaks_relation()).map_or(0.0, |solution| solution.exceptions.ln());
+        levels.sum::<f64>() + of_relation + if z.is_nan() { 0.0 } else { log_sum(self.terms.iter().map(of_term)) }
+    }
+
+    fn breaks_relation(&self) -> bool {
+        let miss = |(solution, number): (Solution, &Number)| {
+            (self.own - number.solved(solution.value)).abs().min((self.own - solution.value).abs()) > solution.tolerance
+        };
+        self.solution.zip(self.variable.number()).is_some_and(miss)
+    }
+
+    /// Minus the log of the own cell's tail probability. NaN for a gap.
+    pub fn surprise(&self) -> f64 {
         let own = |index: usize| self.levels[index][self.variable.level(index, self.own)];
         let surprise = match (self.variable, &self.levels[..]) {
             _ if self.own.is_nan() => return f64::NAN,
             _ if !self.variable.is_known(self.own) => self.variable.unknown().map_or(0.0, |unknown| -unknown.probability.ln()),
-            (Variable::Number(number), _) => self.number_surprise(number),
+            (Variable::Number(_), _) => self.number_surprise(),
             (_, [hours, days]) => -tail(hours.iter().flat_map(|hour| days.iter().map(move |day| hour * day)), own(0) * own(1)).ln(),
             _ => -tail(self.levels[0].iter().copied(), own(0)).ln(),
         };

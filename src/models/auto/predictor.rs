@@ -25,6 +25,8 @@ pub struct Predictor<'a> {
     /// Under a projection: the posterior of the row's scores.
     pub scores: Option<ScorePosterior>,
     pub encoded: EncodedRow,
+    /// Each cell's surprise if the others are right, or NaN until that is needed.
+    pub surprises: Vec<f64>,
     /// The cells that the posterior was last given.
     given: Vec<f64>,
 }
@@ -36,12 +38,14 @@ impl<'a> Predictor<'a> {
             let signal = |axis| (model.joint().guide().normal.variance(axis) - projection.residual_variance).max(0.0);
             ScorePosterior::new(projection, &projection.signals.clone().unwrap_or_else(|| (0..projection.count()).map(signal).collect()))
         });
-        Self { model, cells: Vec::new(), is_hasty: false, posterior: Posterior::default(), scores, encoded: EncodedRow::default(), given: Vec::new() }
+        Self { model, cells: Vec::new(), is_hasty: false, posterior: Posterior::default(), scores, encoded: EncodedRow::default(), surprises: Vec::new(), given: Vec::new() }
     }
 
     pub fn set(&mut self, cells: impl IntoIterator<Item = f64>) {
         self.cells.clear();
         self.cells.extend(cells);
+        self.surprises.clear();
+        self.surprises.resize(self.cells.len(), f64::NAN);
     }
 
     /// Conditions on the row, with a gap in any column that is `left_out`.
@@ -121,7 +125,8 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    fn unreconciled(&mut self, column: usize) -> CellDistribution<'a> {
+    /// The distribution of a cell, whose mean may break a relation of which several cells are missing.
+    pub fn unreconciled(&mut self, column: usize) -> CellDistribution<'a> {
         let opinions = self.opinions(column);
         self.pooled(column, opinions)
     }

@@ -83,10 +83,14 @@ impl<'a> Search<'a, '_> {
         let settings = self.settings();
         let climb = |number: usize| {
             let random = &mut random(options.settings.seed, (stream as u64) << 32 | number as u64);
-            let (clusters, size) = match self.stratum {
+            let (mut clusters, mut size) = match self.stratum {
                 Some(category) => self.views.stratified(category, size, random, control)?,
                 None => (self.views.partition(size, number, random, control)?, size),
             };
+            if size > 1 && self.views.outlying.len() >= 5 && stream % super::knob("bg_every", 1.0) as usize == 0 {
+                self.views.outlying.iter().for_each(|&row| clusters[row] = size);
+                size += 1;
+            }
             let fitted = fit_partition(
                 priors,
                 rows,

@@ -38,6 +38,8 @@ pub struct Views {
     weights: Vec<f64>,
     /// Each category's codes.
     codes: Vec<Vec<usize>>,
+    /// The rows that lie farthest out.
+    pub outlying: Vec<usize>,
     is_labelled: bool,
     /// Whether each start stretches the axes at random. Mixtures that differ are worth more as an average.
     is_varied: bool,
@@ -77,6 +79,12 @@ impl Views {
             }
             by_category.push(cells);
         }
+        let mut outlying = Vec::from_iter(positions().filter(|_| is_varied));
+        if is_varied {
+            let distances = whitened(&numbers).map(|cell| cell * cell).column_sum();
+            outlying.sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
+            outlying.truncate((super::knob("bg", 0.0) * rows.len() as f64) as usize);
+        }
         let view = |number: usize| {
             let numbers = match number {
                 0 => numbers.clone(),
@@ -97,6 +105,7 @@ impl Views {
             views,
             weights,
             codes: by_category,
+            outlying,
             is_labelled: rows.is_labelled(),
             is_varied,
         }
@@ -192,7 +201,7 @@ fn whitened(points: &DMatrix<f64>) -> DMatrix<f64> {
     let Some(eigen) = decompose(points.transpose() * points / points.nrows() as f64) else {
         return points.clone();
     };
-    let (mut turned, least) = (points * eigen.vectors, 1e-3 * eigen.values[0] + 1e-12);
+    let (mut turned, least) = (points * eigen.vectors, super::knob("white", 1e-3) * eigen.values[0] + 1e-12);
     turned
         .column_iter_mut()
         .zip(eigen.values)

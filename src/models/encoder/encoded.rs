@@ -49,11 +49,6 @@ impl EncodedRow {
 }
 
 impl Encoding {
-    pub fn encode<'a>(&self, batch: Batch<'a>) -> Encoded<'a> {
-        let (cells, warnings) = self.read(batch);
-        Encoded { warnings, ..self.encode_cells(cells, batch.weights, batch.labels) }
-    }
-
     /// Encodes rows to learn from. The model stores their warnings, so those quote no lone cell.
     pub fn encode_to_learn<'a>(&self, batch: Batch<'a>) -> Encoded<'a> {
         let (cells, warnings) = self.read_with(batch, mention);
@@ -95,6 +90,13 @@ impl Encoding {
             let (marker, rarity) = (variable.unknown_cell(), variable.unknown().map_or(0.0, Unknown::rarity));
             let unknown = cells.iter().enumerate().filter(|(_, cell)| **cell == marker);
             unknown.for_each(|(row, _)| add(row, factor * rarity));
+        }
+        let jac = crate::models::auto::knob("jac", 0.0);
+        for (at, transform) in self.measures().filter(|(_, t)| jac > 0.0 && t.power != 1.0 && self.projection.is_none()) {
+            let usual = transform.log_slope(transform.invert(0.0));
+            for (row, &cell) in cells[at].iter().enumerate().filter(|(_, cell)| !self.variables[at].z_score(**cell).is_nan()) {
+                add(row, jac * (usual - transform.log_slope(cell.clamp(transform.low, transform.high))));
+            }
         }
         for relation in &self.relations {
             let is_broken = |&row: &usize| relation.is_broken(&self.variables, |column| cells[column][row]);

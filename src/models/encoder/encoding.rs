@@ -8,6 +8,8 @@ use rayon::prelude::*;
 use super::category::Category;
 use super::clock::Clock;
 use super::kinds::{Kind, numbers};
+use crate::models::auto::knob;
+use super::powers::{self, Candidates};
 use super::profile::Profile;
 use super::projection::Projection;
 use super::relations::Relation;
@@ -22,6 +24,9 @@ use crate::numeric::{low_discrepancy, random};
 const PROJECTION_CELLS: usize = 3_000_000;
 /// The fewest rows that they are found from, where the table has as many.
 const PROJECTION_ROWS: usize = 1_000;
+
+/// The most rows that the power transforms are chosen on together.
+const POWER_ROWS: usize = 1_500;
 
 /// The choices that depend on what a model is for.
 #[derive(Clone, Copy)]
@@ -79,9 +84,25 @@ impl Encoding {
         let profiles: Vec<Result<_>> = kinds.par_iter().enumerate().map(profile).collect();
         let profiles = profiles.into_iter().collect::<Result<Vec<_>>>()?;
 
-        let is_scale = |profile: &Profile| profile.is_scale(settings.longest_scale);
-        let is_wide = profiles.iter().flatten().filter(|profile| !is_scale(profile)).count() > settings.widest;
+        let few = profiles.iter().flatten().filter(|profile| profile.is_scale(knob("few", 8.0) as usize)).count();
+        let longest = if few <= knob("most_few", 0.0) as usize { knob("few", 8.0) as usize } else { settings.longest_scale };
+        let is_measure = |place: &usize| profiles[*place].as_ref().is_some_and(|profile| !profile.is_scale(longest));
+        let measures = Vec::from_iter((0..kinds.len()).filter(is_measure));
+        let is_wide = measures.len() > settings.widest;
         let masses = point_masses(&profiles, if is_wide { 0 } else { settings.point_masses });
+        let step = batch.table.rows.div_ceil(POWER_ROWS);
+        let rows = (0..batch.table.rows).filter(|&row| low_discrepancy(row) * (step as f64) < 1.0 && batch.weight(row) > 0.0);
+        let rows = Vec::from_iter(rows.filter(|_| !is_wide && knob("joint", 1.0) > 0.0));
+        let candidates = |&place: &usize| {
+            let transforms = profiles[place].as_ref().map_or(Vec::new(), |profile| profile.transforms(masses[place]));
+            let cells = if rows.is_empty() { Default::default() } else { numbers(batch.column(place)) };
+            let z_scores = |(transform, _): &(Transform, f64)| {
+                rows.iter().map(|&row| if Some(cells[row]) == masses[place] { f64::NAN } else { transform.apply(cells[row]) }).collect()
+            };
+            Candidates { z_scores: transforms.iter().map(z_scores).collect(), transforms }
+        };
+        let candidates: Vec<_> = measures.par_iter().map(candidates).collect();
+        let chosen = powers::choose(&candidates, if is_wide { settings.least_gain.max(knob("wide_gain", 0.2)) } else { settings.least_gain });
         let variable = |(place, profile): (usize, Option<Profile>)| {
             let (column, kind) = (batch.column(place), kinds[place]);
             let (number, rounding) = match (profile, (kind == Kind::Time).then(|| Clock::of(column)).flatten()) {
@@ -89,12 +110,13 @@ impl Encoding {
                 (None, None) => {
                     return (Variable::Category(Category::fit(column, batch.weights, kind, kinds.len() == 1)), None);
                 }
-                (Some(profile), _) if is_scale(&profile) => (profile.scale(), None),
-                (Some(profile), _) => {
-                    let least_gain = if is_wide { settings.least_gain.max(crate::models::auto::knob("wide_gain", 0.2)) } else { settings.least_gain };
-                    let (number, rounding) = profile.measure(masses[place], least_gain, settings.floor);
-                    (number, Some(rounding))
-                }
+                (Some(profile), _) => match measures.binary_search(&place) {
+                    Err(_) => (profile.scale(), None),
+                    Ok(at) => {
+                        let (number, rounding) = profile.measure(masses[place], candidates[at].transforms[chosen[at]].0, settings.floor);
+                        (number, Some(rounding))
+                    }
+                },
             };
             (with_unreadable_share(Variable::Number(number), batch, place), rounding)
         };
@@ -169,6 +191,12 @@ impl Encoding {
     /// The variables that have a transform, each with its place.
     pub fn measures(&self) -> impl Iterator<Item = (usize, &Transform)> {
         self.variables.iter().enumerate().filter_map(|(at, variable)| Some((at, variable.transform()?)))
+    }
+
+    /// The columns, with the compound ones last. The others can all be predicted from one pass over a row.
+    pub fn simple_first(&self) -> impl Iterator<Item = usize> {
+        let columns = |is_compound| (0..self.variables.len()).filter(move |&at| self.variables[at].is_compound() == is_compound);
+        columns(false).chain(columns(true))
     }
 
     /// The number of the normal's axes that carry numbers.

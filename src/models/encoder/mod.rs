@@ -11,6 +11,7 @@ mod encoded;
 mod encoding;
 mod kinds;
 mod number;
+mod powers;
 mod profile;
 mod projection;
 mod relations;

@@ -32,23 +32,22 @@ pub struct Transform {
 }
 
 impl Transform {
-    /// The transform for a `sample` of ascending values, each with its weight. It is linear
-    /// unless a power adds `least_gain` to the log-likelihood of each value.
-    pub fn fit(sample: &[(f64, f64)], least_gain: f64) -> Self {
-        let rightward = Self::fit_rightward(sample, least_gain);
-        if rightward.power != 1.0 {
-            return rightward;
-        }
+    /// The transforms that may suit a `sample` of ascending values, each with its weight. Each comes
+    /// with what it adds to the log-likelihood of a value under a normal. The linear one is first.
+    pub fn candidates(sample: &[(f64, f64)]) -> Vec<(Self, f64)> {
         let mirrored = Vec::from_iter(sample.iter().rev().map(|&(value, weight)| (-value, weight)));
-        match Self::fit_rightward(&mirrored, least_gain) {
-            Self { power: 1.0, .. } => rightward,
-            Self { origin, power, centre, spread, low, high } => {
-                Self { origin: -origin, power, centre, spread: -spread, low: -high, high: -low }
-            }
+        let mirror = |(Self { origin, power, centre, spread, low, high }, gain)| {
+            (Self { origin: -origin, power, centre, spread: -spread, low: -high, high: -low }, gain)
+        };
+        let mut all = Self::rightward(sample);
+        if all.len() == 1 {
+            all.extend(Self::rightward(&mirrored).into_iter().skip(1).map(mirror));
         }
+        all
     }
 
-    fn fit_rightward(sample: &[(f64, f64)], least_gain: f64) -> Self {
+    /// The candidates for a long right tail.
+    fn rightward(sample: &[(f64, f64)]) -> Vec<(Self, f64)> {
         let (lowest, highest) = (sample[0].0, sample[sample.len() - 1].0);
         let ends = [WINSORISED, 1.0 - WINSORISED].map(|share| quantile(sample, share));
         let [low, high] = if ends[0] < ends[1] { ends } else { [lowest, highest] };
@@ -79,18 +78,14 @@ impl Transform {
                     .max(0.0)
         };
 
-        let mut best = standardised(low, 1.0);
-        let origin = origin(sample, low);
+        let (linear, origin) = (standardised(low, 1.0), origin(sample, low));
+        let mut all = vec![(linear.widened(), 0.0)];
         // A column that is not skewed to the right cannot gain.
-        if origin < low && mean(sample, |value| best.within(value.clamp(low, high)).powi(3)) > 0.1 {
-            let mut bar = likelihood(&best) + least_gain;
-            for other in POWERS.into_iter().map(|power| standardised(origin, power)) {
-                if likelihood(&other) > bar {
-                    (best, bar) = (other, likelihood(&other));
-                }
-            }
+        if origin < low && mean(sample, |value| linear.within(value.clamp(low, high)).powi(3)) > 0.1 {
+            let (powers, bar) = (POWERS.into_iter().map(|power| standardised(origin, power)), likelihood(&linear));
+            all.extend(powers.map(|other| (other.widened(), likelihood(&other) - bar)));
         }
-        best.widened()
+        all
     }
 
     fn widened(self) -> Self {
@@ -247,7 +242,8 @@ mod tests {
         let mut values =
             Vec::from_iter(standard_normals(2000, &mut random(1, 0)).into_iter().map(shape));
         values.sort_by(f64::total_cmp);
-        Transform::fit(&Vec::from_iter(values.into_iter().map(|value| (value, 1.0))), 0.01)
+        let all = Transform::candidates(&Vec::from_iter(values.into_iter().map(|value| (value, 1.0))));
+        all[crate::numeric::arg_max(all.iter().map(|(own, gain)| gain + 0.01 * f64::from(own.power == 1.0)))].0
     }
 
     #[test]

@@ -46,6 +46,5 @@ pub use model::GaussianModel;
 pub use noise::Noise;
 pub use normal::Normal;
 pub use problem::{GaussianProblem, GaussianRequest};
-pub use reasons::GivenRest;
 pub use shrinkage::Shrinkage;
 pub use structure::Structure;
