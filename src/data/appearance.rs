@@ -86,7 +86,10 @@ fn are_postcodes(numbers: impl Iterator<Item = f64>) -> bool {
 fn are_statuses(numbers: impl Iterator<Item = f64> + Clone, is_named: bool) -> bool {
     let is_status = |number| matches!(number as u32, 100..=103 | 200..=208 | 300..=308 | 400..=431 | 444 | 451 | 499..=530);
     let has = |wanted: &[f64]| numbers.clone().any(|number| wanted.contains(&number));
-    numbers.clone().all(is_status) && (is_named || has(&[200.0]) && has(&[301.0, 302.0, 304.0, 401.0, 403.0, 404.0, 429.0, 502.0, 503.0]))
+    numbers.clone().all(is_status)
+        && (is_named
+            || has(&[200.0])
+                && has(&[301.0, 302.0, 304.0, 401.0, 403.0, 404.0, 429.0, 502.0, 503.0]))
 }
 
 /// What these `numbers` are if not measurements. NaN is a missing cell.
@@ -122,8 +125,12 @@ pub fn non_measurement(name: &str, numbers: &[f64]) -> Option<NonMeasurement> {
     }
     let range = observed().fold(f64::MIN, f64::max) - observed().fold(f64::MAX, f64::min);
     // Measurements that filled half of their range would have repeats.
-    let is_axis = has(AXIS_WORDS) || observed().all(|year| (1600.0..2100.0).contains(&year)) && !has("no nr number");
-    if !is_axis && range <= 2.0 * count as f64 && observed().all(|number| seen.insert(number.to_bits())) {
+    let is_axis = has(AXIS_WORDS)
+        || observed().all(|year| (1600.0..2100.0).contains(&year)) && !has("no nr number");
+    if !is_axis
+        && range <= 2.0 * count as f64
+        && observed().all(|number| seen.insert(number.to_bits()))
+    {
         return Some(NonMeasurement::Identifier);
     }
     observed().all(is_compact_date).then_some(NonMeasurement::Date)

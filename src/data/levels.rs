@@ -51,6 +51,13 @@ impl Levels {
         self.indices.get(name).copied()
     }
 
+    /// The name at `index`, as a cell holds it. `None` for a gap, for an index beyond the list, and
+    /// for the empty name that a blank tick box has.
+    pub fn name(&self, index: f64) -> Option<&str> {
+        let name = self.names.get(index as usize).filter(|name| index >= 0.0 && !name.is_empty());
+        name.map(String::as_str)
+    }
+
     /// The index of `name`, where the text `2.0` also finds the level of the number 2, and `1` and
     /// `true` find each other.
     pub fn find(&self, name: &str) -> Option<usize> {

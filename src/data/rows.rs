@@ -292,7 +292,8 @@ impl Rows {
     /// the position of its first row, and writes the new columns.
     pub fn map(&self, width: usize, fill: impl Fn(usize, &Block, &mut [f64]) + Sync) -> Self {
         let mut cells = Aligned::zeros(self.weights.len() * width);
-        let blocks = cells.par_chunks_mut(BLOCK_ROWS * width).enumerate().with_min_len(task_blocks(width));
+        let blocks =
+            cells.par_chunks_mut(BLOCK_ROWS * width).enumerate().with_min_len(task_blocks(width));
         blocks.for_each(|(index, out)| fill(index * BLOCK_ROWS, &self.block(index), out));
         Self { width, cells: Arc::new(cells), ..self.clone() }
     }

@@ -1,15 +1,16 @@
 //! Timestamps as seconds since 1970, in the local time in which they were written.
 
+use jiff::Timestamp;
 use jiff::fmt::temporal::Pieces;
 use jiff::tz::Offset;
-use jiff::Timestamp;
 
 use super::Column;
 use super::appearance::epoch_unit;
 
 pub const HOUR: f64 = 3_600.0;
 pub const DAY: f64 = 86_400.0;
-const WEEKDAYS: [&str; 7] = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
+const WEEKDAYS: [&str; 7] =
+    ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 
 /// Reads text like `2026-03-02 10:15` or `2026-03-02T10:15:00+01:00`. An offset is not applied,
 /// since habits follow the clock on the wall.
@@ -23,7 +24,8 @@ pub fn timestamp(text: &str) -> Option<f64> {
 pub fn timestamps(column: &Column) -> Vec<f64> {
     let of_text = Vec::from_iter(column.texts().map(timestamp));
     let cell = |row| {
-        let of_number = || epoch_unit(column.number(row)).map(|unit| (column.number(row) / unit).floor());
+        let of_number =
+            || epoch_unit(column.number(row)).map(|unit| (column.number(row) / unit).floor());
         column.text_index(row).and_then(|text| of_text[text]).or_else(of_number).unwrap_or(f64::NAN)
     };
     (0..column.len()).map(cell).collect()

@@ -94,7 +94,13 @@ impl Data {
 
     /// Each row of the result holds the row's means, then its variances, and then `count` draws.
     pub fn imputed(&self, model: &dyn Impute, count: usize) -> Matrix {
-        let draws = Draws { count, seed: 0, width: self.places.len(), may_be_infinite: false, training_rows: f64::INFINITY };
+        let draws = Draws {
+            count,
+            seed: 0,
+            width: self.places.len(),
+            may_be_infinite: false,
+            training_rows: f64::INFINITY,
+        };
         self.scoring(|scoring| model.impute(scoring, draws).unwrap().0)
     }
 

@@ -44,5 +44,9 @@ pub fn compose(vectors: &DMatrix<f64>, values: &[f64]) -> Symmetric {
 /// noise gives. This is the shrinkage of Gavish and Donoho (2017) for the least squared error.
 pub fn signal_share(eigenvalue: f64, ratio: f64) -> f64 {
     let excess = eigenvalue - 1.0 - ratio;
-    if excess > 2.0 * ratio.sqrt() { (excess * excess - 4.0 * ratio).sqrt() / eigenvalue } else { 0.0 }
+    if excess > 2.0 * ratio.sqrt() {
+        (excess * excess - 4.0 * ratio).sqrt() / eigenvalue
+    } else {
+        0.0
+    }
 }

@@ -90,7 +90,9 @@ impl ColumnLine {
             Reason::FreeText => {
                 "most rows have a text of their own, as with identifiers or free text"
             }
-            Reason::Date => "it holds dates or times; send an age as a number, or give timestamps the kind `time`",
+            Reason::Date => {
+                "it holds dates or times; send an age as a number, or give timestamps the kind `time`"
+            }
         };
         Self::left_out(name, reason)
     }

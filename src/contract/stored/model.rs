@@ -228,7 +228,9 @@ impl KnownColumns for Model {
         let column = column.or_else(|| names().position(|own| same_name(own, name)))?;
         match (&self.schema.input, self.levels_of(column)) {
             (Input::Cells(_), Some(levels)) => Some(Holds::Levels(levels)),
-            (Input::Cells(_), None) if !matches!(self.column(column).0, ColumnType::Time) => Some(Holds::Numbers),
+            (Input::Cells(_), None) if !matches!(self.column(column).0, ColumnType::Time) => {
+                Some(Holds::Numbers)
+            }
             _ => Some(Holds::Text),
         }
     }

@@ -224,7 +224,10 @@ impl AutoSpec {
                 (Some(Kind::Time), _) if Clock::of(column).is_none() => {
                     return Err(Error::field(
                         format!("/model/kinds/{}", escape_pointer(name)),
-                        format!("column {} has no timestamps like 2026-03-02T10:15:00, nor Unix times", quote(name)),
+                        format!(
+                            "column {} has no timestamps like 2026-03-02T10:15:00, nor Unix times",
+                            quote(name)
+                        ),
                     ));
                 }
                 (_, Err(Reason::Empty)) => ColumnLine::useless(name, Reason::Empty),
@@ -239,7 +242,10 @@ impl AutoSpec {
                     false => ColumnLine::left_out(name, NO_LEVELS),
                 },
                 (None, Err(Reason::Constant)) => self.line_of_constant(column, training.weights),
-                (None, Err(Reason::Date)) if self.purpose.unwrap_or_default() != Purpose::Clusters && Clock::is_telling(column) => {
+                (None, Err(Reason::Date))
+                    if self.purpose.unwrap_or_default() != Purpose::Clusters
+                        && Clock::is_telling(column) =>
+                {
                     ColumnLine::new(name, Kind::Time)
                 }
                 (None, Err(reason)) => ColumnLine::useless(name, reason),
@@ -261,11 +267,11 @@ impl AutoSpec {
             return ColumnLine::new(&column.name, Kind::Category);
         }
         let is_modelled = match self.purpose.unwrap_or_default() {
-                // Any other value in this column is an anomaly.
-                Purpose::Anomalies => true,
-                Purpose::Imputation => column.has_missing(),
-                Purpose::Clusters => false,
-            };
+            // Any other value in this column is an anomaly.
+            Purpose::Anomalies => true,
+            Purpose::Imputation => column.has_missing(),
+            Purpose::Clusters => false,
+        };
         match (is_modelled, column.is_mostly_words()) {
             (true, true) => ColumnLine::new(&column.name, Kind::Category),
             (true, false) => ColumnLine::new(&column.name, Kind::Number),

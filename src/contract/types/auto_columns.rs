@@ -79,11 +79,33 @@ impl ColumnEncoding {
             ..Self::default()
         };
         match variable {
-            Variable::Category(category) => Self { levels: Some(category.levels.names.clone()), ..named },
+            Variable::Category(category) => {
+                Self { levels: Some(category.levels.names.clone()), ..named }
+            }
             Variable::Time(clock) => Self { time: Some(*clock), ..named },
-            &Variable::Number(Number { lowest, highest, is_whole, step, grid, ref fixed_values, ref coding, .. }) => Self {
-                range: Some(NumberRange { lowest, highest, whole: is_whole, step, grid, fixed_values: fixed_values.clone() }),
-                values: if let Coding::Scale(values) = coding { Some(values.clone()) } else { None },
+            &Variable::Number(Number {
+                lowest,
+                highest,
+                is_whole,
+                step,
+                grid,
+                ref fixed_values,
+                ref coding,
+                ..
+            }) => Self {
+                range: Some(NumberRange {
+                    lowest,
+                    highest,
+                    whole: is_whole,
+                    step,
+                    grid,
+                    fixed_values: fixed_values.clone(),
+                }),
+                values: if let Coding::Scale(values) = coding {
+                    Some(values.clone())
+                } else {
+                    None
+                },
                 ..named
             },
         }
@@ -91,10 +113,21 @@ impl ColumnEncoding {
 
     pub fn variable(&self, pointer: &str) -> Result<Variable> {
         let (refuse, unknown) = (|detail| Err(Error::field(pointer, detail)), self.unknown);
-        if unknown.is_some_and(|unknown| !unknown.is_valid() || self.levels.as_ref().is_some_and(Vec::is_empty)) {
-            return refuse("`unknown` needs a `probability` between 0 and 1, some `values`, and a level beside it");
+        if unknown.is_some_and(|unknown| {
+            !unknown.is_valid() || self.levels.as_ref().is_some_and(Vec::is_empty)
+        }) {
+            return refuse(
+                "`unknown` needs a `probability` between 0 and 1, some `values`, and a level beside it",
+            );
         }
-        let (range, coding) = match (&self.levels, &self.range, &self.values, self.transform, self.point_mass, self.time) {
+        let (range, coding) = match (
+            &self.levels,
+            &self.range,
+            &self.values,
+            self.transform,
+            self.point_mass,
+            self.time,
+        ) {
             (Some(names), None, None, None, None, None) => {
                 let levels: Levels = names.iter().map(String::as_str).collect();
                 return match levels.len() == names.len() {
@@ -102,9 +135,15 @@ impl ColumnEncoding {
                     false => refuse("a level is listed twice"),
                 };
             }
-            (None, None, None, None, None, Some(clock)) if clock.is_valid() => return Ok(Variable::Time(clock)),
-            (None, Some(range), Some(values), None, None, None) if !values.is_empty() => (range, Coding::Scale(values.clone())),
-            (None, Some(range), None, Some(transform), point_mass, None) if transform.is_valid() => {
+            (None, None, None, None, None, Some(clock)) if clock.is_valid() => {
+                return Ok(Variable::Time(clock));
+            }
+            (None, Some(range), Some(values), None, None, None) if !values.is_empty() => {
+                (range, Coding::Scale(values.clone()))
+            }
+            (None, Some(range), None, Some(transform), point_mass, None)
+                if transform.is_valid() =>
+            {
                 (range, Coding::Measure { transform, point_mass })
             }
             _ => {
@@ -113,13 +152,32 @@ impl ColumnEncoding {
                 );
             }
         };
-        let NumberRange { lowest, highest, whole: is_whole, step, grid, fixed_values } = range.clone();
-        let mut numbers = self.values.iter().flatten().chain(&self.point_mass).chain(&range.fixed_values).chain([&lowest, &highest]);
+        let NumberRange { lowest, highest, whole: is_whole, step, grid, fixed_values } =
+            range.clone();
+        let mut numbers = self
+            .values
+            .iter()
+            .flatten()
+            .chain(&self.point_mass)
+            .chain(&range.fixed_values)
+            .chain([&lowest, &highest]);
         if lowest > highest || step <= 0.0 || numbers.any(|number| number.abs() > 1e100) {
-            return refuse("a `range` runs upward with a positive `step`, and no value is beyond 1e100");
-        } else if grid.is_some_and(|grid| grid.decimals > Grid::MOST_DECIMALS || grid.multiple == 0) {
+            return refuse(
+                "a `range` runs upward with a positive `step`, and no value is beyond 1e100",
+            );
+        } else if grid.is_some_and(|grid| grid.decimals > Grid::MOST_DECIMALS || grid.multiple == 0)
+        {
             return refuse("a `grid` has at most 9 `decimals` and a positive `multiple`");
         }
-        Ok(Variable::Number(Number { lowest, highest, is_whole, step, grid, fixed_values, unknown, coding }))
+        Ok(Variable::Number(Number {
+            lowest,
+            highest,
+            is_whole,
+            step,
+            grid,
+            fixed_values,
+            unknown,
+            coding,
+        }))
     }
 }

@@ -12,10 +12,12 @@ use super::gaussian_parameters::read_matrix;
 use crate::error::{Error, Result};
 use crate::formats::{check_names, json};
 use crate::limits::Limits;
-use crate::models::auto::{AutoMixture, Dependencies, Ensemble, Node, Purpose, Refinements, Support};
-use crate::models::encoder::{Encoding, Projection, Relation};
+use crate::models::auto::{
+    AutoMixture, Dependencies, Ensemble, Node, Purpose, Refinements, Support,
+};
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::{Gaussians, Normal};
+use crate::models::encoder::{Encoding, Projection, Relation};
 use crate::models::mixture::{Mixture, Product, Proportions};
 use crate::numeric::{Layout, Symmetric};
 
@@ -77,7 +79,8 @@ struct PrincipalDirections {
 
 impl AutoParameters {
     pub fn new(model: &AutoMixture) -> Self {
-        let (encoding, Mixture { weights, components }) = (&model.encoding, &model.joint().residual);
+        let (encoding, Mixture { weights, components }) =
+            (&model.encoding, &model.joint().residual);
         let (normals, axes) = (&components.first.normals, Vec::from_iter(0..encoding.real_axes()));
         let levels = |k| {
             (0..components.second.codes.columns())
@@ -90,7 +93,9 @@ impl AutoParameters {
                 model.ensemble.members.iter().map(ExactSizeIterator::len),
             ))
             .filter(|sizes| sizes.len() > 1),
-            encodings: (0..encoding.names.len()).map(|column| ColumnEncoding::new(model, column)).collect(),
+            encodings: (0..encoding.names.len())
+                .map(|column| ColumnEncoding::new(model, column))
+                .collect(),
             projection: encoding.projection.as_ref().map(|projection| PrincipalDirections {
                 directions: projection
                     .directions
@@ -134,7 +139,9 @@ impl AutoParameters {
     pub fn read(text: &str, root: &str, purpose: Purpose, limits: &Limits) -> Result<AutoMixture> {
         let written: Self = json::read_object(text, root)?;
         let (mut encoding, size) = (written.encoding(root, limits)?, written.weights.len());
-        if let Some(at) = written.relations.iter().position(|relation| !relation.is_valid(&encoding.variables)) {
+        if let Some(at) =
+            written.relations.iter().position(|relation| !relation.is_valid(&encoding.variables))
+        {
             let detail = "a relation needs two or more different columns of numbers, and `exceptions` between 0 and 1";
             return Err(Error::field(format!("{root}/relations/{at}"), detail));
         }
@@ -190,16 +197,24 @@ impl AutoParameters {
         Ok(AutoMixture::new(Arc::new(encoding), purpose, written.cut_off, ensemble, refinements))
     }
 
-    fn dependencies(&self, encoding: &Encoding, root: &str, limits: &Limits) -> Result<Dependencies> {
+    fn dependencies(
+        &self,
+        encoding: &Encoding,
+        root: &str,
+        limits: &Limits,
+    ) -> Result<Dependencies> {
         let levels = Vec::from_iter(encoding.categories().iter().map(|&(levels, _)| levels));
         if self.categories.is_empty() {
-            return Ok(Dependencies::new(encoding.categories().iter().copied().map(Node::plain).collect()));
+            return Ok(Dependencies::new(
+                encoding.categories().iter().copied().map(Node::plain).collect(),
+            ));
         } else if !Dependencies::are_valid(&self.categories, &levels, encoding.real_axes()) {
             let detail = "each category needs `counts` and any `effects` for each of its levels, from 1 to that many \
                           `groups`, and any `parent` a row for each of its own levels; no category may descend from itself";
             return Err(Error::field(format!("{root}/categories"), detail));
         }
-        limits.check_memory(self.categories.iter().map(Node::derived_bytes).sum::<usize>() as f64)?;
+        limits
+            .check_memory(self.categories.iter().map(Node::derived_bytes).sum::<usize>() as f64)?;
         Ok(Dependencies::new(self.categories.clone()))
     }
 
@@ -214,15 +229,26 @@ impl AutoParameters {
         };
         let refuse = |field: String, detail| Err(Error::field(format!("{root}/{field}"), detail));
         for (at, column) in columns.iter().enumerate() {
-            if !column.calibration.as_ref().map_or(refinements.calibrations.is_empty(), |own| own.is_valid(members)) {
+            if !column
+                .calibration
+                .as_ref()
+                .map_or(refinements.calibrations.is_empty(), |own| own.is_valid(members))
+            {
                 let detail = "if one column has a `calibration`, each needs one: a positive weight for each member, which \
-                              add up to 1, a `power` from 0.01 to 100, and `explained` from 0 to 1";
+                              add up to 1, and `explained` from 0 to 1";
                 return refuse(format!("encodings/{at}/calibration"), detail);
-            } else if !column.gaps.as_ref().map_or(refinements.gaps.is_empty(), |own| own.is_valid(columns.len())) {
+            } else if !column
+                .gaps
+                .as_ref()
+                .map_or(refinements.gaps.is_empty(), |own| own.is_valid(columns.len()))
+            {
                 let detail = "if one column has `gaps`, each needs them: shares from 0 to 1, and 12 `shares` with any `column`";
                 return refuse(format!("encodings/{at}/gaps"), detail);
             } else if column.margin.as_ref().is_some_and(|margin| !margin.is_valid()) {
-                return refuse(format!("encodings/{at}/margin"), "a margin needs two ascending lists of one length");
+                return refuse(
+                    format!("encodings/{at}/margin"),
+                    "a margin needs two ascending lists of one length",
+                );
             }
         }
         if let Some(at) = self.supports.iter().position(|support| !support.is_valid(axes)) {
@@ -261,7 +287,8 @@ impl AutoParameters {
             |(at, column): (usize, &ColumnEncoding)| column.variable(&format!("{pointer}/{at}"));
         let variables =
             self.encodings.iter().enumerate().map(variable).collect::<Result<Vec<_>>>()?;
-        let Some(PrincipalDirections { directions, residual_variance, signals }) = &self.projection else {
+        let Some(PrincipalDirections { directions, residual_variance, signals }) = &self.projection
+        else {
             return Ok(Encoding::new(names, variables, None));
         };
         let width = variables.iter().filter(|variable| variable.transform().is_some()).count();
@@ -272,7 +299,10 @@ impl AutoParameters {
         let is_valid = (1..width).contains(&directions.len())
             && directions.iter().all(is_unit)
             && (1e-30..1e30).contains(residual_variance)
-            && signals.as_ref().is_none_or(|signals| signals.len() == directions.len() && signals.iter().all(|signal| (0.0..1e30).contains(signal)))
+            && signals.as_ref().is_none_or(|signals| {
+                signals.len() == directions.len()
+                    && signals.iter().all(|signal| (0.0..1e30).contains(signal))
+            })
             && variables.iter().all(|variable| variable.point_mass().is_none());
         if !is_valid {
             let detail = "a projection needs fewer directions than there are transforms, each of length 1 with an entry for each \
@@ -283,7 +313,11 @@ impl AutoParameters {
         Ok(Encoding::new(
             names,
             variables,
-            Some(Projection { directions, residual_variance: *residual_variance, signals: signals.clone() }),
+            Some(Projection {
+                directions,
+                residual_variance: *residual_variance,
+                signals: signals.clone(),
+            }),
         ))
     }
 
@@ -314,4 +348,3 @@ impl AutoParameters {
 fn check_length(length: usize, wanted: usize, unit: &'static str, pointer: &str) -> Result<()> {
     Extent { length: Some(wanted), unit }.check(length, pointer)
 }
-

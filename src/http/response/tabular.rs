@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use crate::contract::Warning;
 use crate::formats::{CsvDialect, SentFile, SentForm, VerbatimColumn};
+use crate::models::Draws;
 use crate::models::{MOST_REASONS, Matrix};
 use crate::operations::{
     AnswerRows, ColumnCounts, FilledCell, FilledTable, Imputation, Kept, MOST_DRIVERS, Prediction,
@@ -139,7 +140,9 @@ impl<'a> AnswerTable<'a> {
         for (column, (name, levels)) in names.iter().zip(&first.levels).enumerate() {
             let number = move |row| {
                 let (rows, row) = place(row);
-                rows.matrix.row(row)[column]
+                Some(rows.matrix.row(row)[column])
+                    .filter(|&cell| cell != Draws::GAP)
+                    .unwrap_or(f64::NAN)
             };
             let cells = match levels {
                 _ if first.has_unread(column) => Cells::Sent(
@@ -150,10 +153,9 @@ impl<'a> AnswerTable<'a> {
                     }),
                 ),
                 None => Cells::Numbers(Box::new(number)),
-                Some(levels) => Cells::Texts(Box::new(move |row| {
-                    let index = Some(number(row)).filter(|index| !index.is_nan())?;
-                    levels.names.get(index as usize).map(Into::into)
-                })),
+                Some(levels) => {
+                    Cells::Texts(Box::new(move |row| levels.name(number(row)).map(Into::into)))
+                }
             };
             self.add(name, cells);
         }

@@ -1,15 +1,13 @@
 //! How the members' opinions of a column are pooled, as rows that they did not learn from bear out.
 //!
 //! One column is best told by a single normal, and another by a fine mixture that started from its
-//! levels. So each column stacks the members with weights of its own. A joint model also tends to be
-//! too sure of a level, which a power of the probabilities corrects.
+//! levels. So each column stacks the members with weights of its own.
 
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::fitted::AutoMixture;
-use super::knob;
 use super::posterior::Term;
 use super::predictive::raw_moments;
 use super::predictor::{Opinions, Predictor};
@@ -17,7 +15,7 @@ use crate::em::{Control, Halt};
 use crate::models::components::categories::normalised;
 use crate::models::encoder::{Coding, Variable, mean};
 use crate::models::inspection::marginals::normal_density;
-use crate::numeric::{add_scaled, arg_max, dot, sum};
+use crate::numeric::{add_scaled, dot, sum};
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -25,9 +23,6 @@ use crate::numeric::{add_scaled, arg_max, dot, sum};
 pub struct Calibration {
     /// One for each member. They add up to 1.
     pub weights: Vec<f64>,
-    /// The power that the pooled probabilities of levels are raised to.
-    pub power: f64,
-    pub spread: f64,
     /// The share of the column's variance, or of its Brier score, that the other columns account for.
     pub explained: f64,
     /// For each of the column's categories, its entropy in nats given the other columns.
@@ -35,84 +30,43 @@ pub struct Calibration {
     pub entropies: Vec<f64>,
 }
 
-const SPREADS: [f64; 4] = [0.8, 1.0, 1.25, 1.6];
+/// The pseudo-count that each member's weight gets, in rows.
+const PSEUDO_COUNT: f64 = 0.5;
+/// What is added to the likelihood of a cell, so that one wrong cell counts for a few nats at most.
+const LEAST_LIKELIHOOD: f64 = 1e-4;
+const STACKING_STEPS: usize = 60;
 
 impl Calibration {
     /// The plain mean of so many `members`.
     pub fn even(members: usize) -> Self {
-        Self { weights: vec![(members as f64).recip(); members], power: 1.0, spread: 1.0, explained: 0.0, entropies: Vec::new() }
+        Self {
+            weights: vec![(members as f64).recip(); members],
+            explained: 0.0,
+            entropies: Vec::new(),
+        }
     }
 
     pub fn is_valid(&self, members: usize) -> bool {
         self.weights.len() == members
             && self.weights.iter().all(|&weight| weight > 0.0)
             && (sum(&self.weights) - 1.0).abs() < 1e-6
-            && (0.01..=100.0).contains(&self.power)
             && (0.0..=1.0).contains(&self.explained)
             && self.entropies.iter().all(|entropy| (0.0..1e6).contains(entropy))
     }
 
-    pub(super) fn pool_terms(&self, terms: &mut Vec<Term>) {
-        terms.iter_mut().for_each(|term| {
-            term.weight *= self.weights[term.member];
-            term.deviation *= self.spread;
-        });
+    pub(super) fn pool_terms(&self, terms: &mut [Term]) {
+        terms.iter_mut().for_each(|term| term.weight *= self.weights[term.member]);
     }
 
     /// The weighted mean of the members' probabilities, which are `[members][levels]`.
-    fn mean_levels(&self, by_member: &[f64]) -> Vec<f64> {
+    pub(super) fn pool_levels(&self, by_member: &[f64]) -> Vec<f64> {
         let mut pooled = vec![1e-300; by_member.len() / self.weights.len()];
-        by_member.chunks_exact(pooled.len()).zip(&self.weights).for_each(|(own, &weight)| add_scaled(&mut pooled, weight, own));
+        by_member
+            .chunks_exact(pooled.len())
+            .zip(&self.weights)
+            .for_each(|(own, &weight)| add_scaled(&mut pooled, weight, own));
         pooled
     }
-
-    fn blend(&self, by_member: &[f64]) -> Vec<f64> {
-        let geo = knob("geo", 0.0);
-        if geo == 0.0 { return self.mean_levels(by_member); }
-        let mut pooled = vec![0.0; by_member.len() / self.weights.len()];
-        for (own, &weight) in by_member.chunks_exact(pooled.len()).zip(&self.weights) {
-            pooled.iter_mut().zip(own).for_each(|(sum, p)| *sum += weight * p.powf(geo));
-        }
-        pooled.iter().map(|s| s.powf(geo.recip()) + 1e-300).collect()
-    }
-
-    pub(super) fn pool_levels(&self, by_member: &[f64]) -> Vec<f64> {
-        raised(self.blend(by_member), self.power)
-    }
-
-    /// For each level, its pooled probability over the members' weighted mean.
-    pub(super) fn correction(&self, by_member: &[f64]) -> Vec<f64> {
-        self.pool_levels(by_member).iter().zip(self.mean_levels(by_member)).map(|(pooled, mean)| pooled / mean).collect()
-    }
-}
-
-/// The `probabilities` to a `power`, and again adding up to 1.
-pub fn raised(mut probabilities: Vec<f64>, power: f64) -> Vec<f64> {
-    if power != 1.0 {
-        probabilities.iter_mut().for_each(|probability| *probability = probability.powf(power).max(1e-300));
-    }
-    normalised(probabilities)
-}
-
-/// The power that best calibrates some `forecasts`: each the probabilities of the levels, the level
-/// that came true, and a weight whose mean is 1.
-pub fn best_power(forecasts: &[(Vec<f64>, usize, f64)]) -> f64 {
-    let logs = Vec::from_iter(forecasts.iter().map(|(levels, ..)| Vec::from_iter(levels.iter().map(|level| level.max(1e-300).ln()))));
-    let (brier, mut scratch) = (knob("pow_brier", 0.0), Vec::new());
-    let mut score = |log_power: f64| {
-        let of_row = |(logs, (_, own, weight)): (&Vec<f64>, &(Vec<f64>, usize, f64))| {
-            scratch.clear();
-            scratch.extend(logs.iter().map(|log| (log * log_power.exp()).min(0.0)));
-            crate::numeric::elementwise::exp(crate::numeric::Isa::best(), &mut scratch);
-            let total = sum(&scratch);
-            // A cell may itself be wrong, so no row counts for more than a few nats.
-            weight * ((1.0 - brier) * (scratch[*own] / total + knob("pow_floor", 1e-3) / logs.len() as f64).ln() + brier * 2.0 * (2.0 * scratch[*own] / total - dot(&scratch, &scratch) / (total * total)))
-        };
-        // The log of the power has a normal prior, which keeps it near 1 where rows are few.
-        logs.iter().zip(forecasts).map(of_row).sum::<f64>() - knob("pow_prior", 4.0) * log_power * log_power
-    };
-    let tried = Vec::from_iter((-10..=4).map(|step| f64::from(step) / 7.0));
-    tried[arg_max(tried.iter().map(|&log_power| score(log_power)))].exp()
 }
 
 /// What the members said of one held-out cell.
@@ -123,7 +77,6 @@ struct Record {
     levels: Vec<Vec<f64>>,
     /// Each member's probability or density of the cell.
     likelihoods: Vec<f64>,
-    spreads: Vec<[f64; 4]>,
     /// For a number, each member's mean.
     means: Vec<f64>,
     /// The cell as an exact relation gives it.
@@ -135,101 +88,150 @@ impl Record {
         let (model, own) = (predictor.model, predictor.cells[column]);
         let (variable, members) = (&model.encoding.variables[column], model.ensemble.members.len());
         let Opinions { levels, terms } = predictor.opinions(column);
-        let level = |index: usize, member: usize, level: usize| levels[index][member * levels[index].len() / members + level];
-        let of_levels = |member| (0..levels.len()).map(|index| level(index, member, variable.level(index, own))).product();
-        let (mut likelihoods, mut means) = (Vec::<f64>::from_iter((0..members).map(of_levels)), Vec::new());
-        let mut spreads = Vec::new();
+        let level = |index: usize, member: usize, level: usize| {
+            levels[index][member * levels[index].len() / members + level]
+        };
+        let of_levels = |member| {
+            (0..levels.len())
+                .map(|index| level(index, member, variable.level(index, own)))
+                .product()
+        };
+        let (mut likelihoods, mut means) =
+            (Vec::<f64>::from_iter((0..members).map(of_levels)), Vec::new());
         match variable.number().map(|number| (number, &number.coding)) {
             Some((_, Coding::Scale(values))) => {
-                means.extend((0..members).map(|member| values.iter().enumerate().map(|(at, value)| value * level(0, member, at)).sum::<f64>()));
+                means.extend((0..members).map(|member| {
+                    values
+                        .iter()
+                        .enumerate()
+                        .map(|(at, value)| value * level(0, member, at))
+                        .sum::<f64>()
+                }));
             }
             Some((number, Coding::Measure { transform, point_mass })) => {
                 let (z, mut densities) = (variable.z_score(own), vec![0.0; members]);
                 means.resize(members, 0.0);
-                let has_spreads = knob("spread", 0.0) > 0.0 && !z.is_nan();
-                if has_spreads { spreads.resize(members, [0.0; 4]); }
                 for term in &terms {
-                    densities[term.member] += term.weight * normal_density((0.0, 1.0), (z - term.mean) / term.deviation) / term.deviation;
-                    means[term.member] += term.weight * raw_moments(number, transform, (term.mean, term.deviation), 0.0)[0];
-                    if has_spreads { for (out, s) in spreads[term.member].iter_mut().zip(SPREADS) { *out += term.weight * normal_density((term.mean, (term.deviation * s).powi(2)), z); } }
+                    densities[term.member] += term.weight
+                        * normal_density((0.0, 1.0), (z - term.mean) / term.deviation)
+                        / term.deviation;
+                    means[term.member] += term.weight
+                        * raw_moments(number, transform, (term.mean, term.deviation), 0.0)[0];
                 }
-                likelihoods.iter_mut().zip(densities).filter(|_| !z.is_nan()).for_each(|(likelihood, density)| *likelihood *= density);
-                for (member, (mean, mass)) in means.iter_mut().zip(point_mass.iter().cycle()).enumerate() {
+                likelihoods
+                    .iter_mut()
+                    .zip(densities)
+                    .filter(|_| !z.is_nan())
+                    .for_each(|(likelihood, density)| *likelihood *= density);
+                for (member, (mean, mass)) in
+                    means.iter_mut().zip(point_mass.iter().cycle()).enumerate()
+                {
                     *mean += level(0, member, 1) * (mass - *mean);
                 }
             }
             None => {}
         }
         let solved = model.encoding.solve(column, &predictor.cells).map(|solution| solution.value);
-        Self { own, weight, levels, likelihoods, spreads, means, solved }
-    }
-
-    /// Adds the products of the members' errors to `sums`, which is `[members][members]`.
-    fn add_errors(&self, variable: &Variable, sums: &mut [f64]) {
-        let members = self.likelihoods.len();
-        let mut errors = if self.means.is_empty() { self.levels[0].clone() } else { self.means.clone() };
-        let width = errors.len() / members;
-        let (place, truth) = if self.means.is_empty() { (variable.level(0, self.own), 1.0) } else { (0, self.own) };
-        errors[place..].iter_mut().step_by(width).for_each(|error| *error -= truth);
-        for (sums, own) in sums.chunks_exact_mut(members).zip(errors.chunks_exact(width)) {
-            sums.iter_mut().zip(errors.chunks_exact(width)).for_each(|(sum, other)| *sum += self.weight * dot(own, other));
-        }
+        Self { own, weight, levels, likelihoods, means, solved }
     }
 }
 
-/// The members' weights under which the `records` are likeliest, by exponentiated gradient steps.
-fn stack(records: &[Record], variable: &Variable, members: usize) -> Vec<f64> {
+/// The members' weights under which the `records` are likeliest, by exponentiated gradient steps. For
+/// a number, half of the objective is the log of the squared error, since a density alone rewards a
+/// member for spikes on repeated values.
+fn stack(records: &[Record], members: usize) -> Vec<f64> {
     let (mut weights, rows) = (Calibration::even(members).weights, records.len() as f64);
-    let (squares, prior) = (if variable.number().is_some() { knob("sq", 0.5) } else { knob("sq_cat", 0.0) }, knob("stack", 0.5));
+    let of_squares = if records[0].means.is_empty() { 0.0 } else { 0.5 };
+    // `[members][members]`: the sums of the products of their errors.
     let mut errors = vec![0.0; members * members];
-    records.iter().filter(|_| squares > 0.0).for_each(|record| record.add_errors(variable, &mut errors));
-    for _ in 0..if members > 1 { knob("stack_steps", 60.0) as usize } else { 0 } {
+    for record in records {
+        let own = Vec::from_iter(record.means.iter().map(|mean| mean - record.own));
+        errors
+            .chunks_exact_mut(members)
+            .zip(&own)
+            .for_each(|(sums, error)| add_scaled(sums, record.weight * error, &own));
+    }
+    for _ in 0..if members > 1 { STACKING_STEPS } else { 0 } {
         let mut gradient = vec![0.0; members];
         for record in records {
-            add_scaled(&mut gradient, (1.0 - squares) * record.weight / (dot(&weights, &record.likelihoods) + 1e-4), &record.likelihoods);
+            let likelihood = dot(&weights, &record.likelihoods) + LEAST_LIKELIHOOD;
+            add_scaled(
+                &mut gradient,
+                (1.0 - of_squares) * record.weight / likelihood,
+                &record.likelihoods,
+            );
         }
         let products = Vec::from_iter(errors.chunks_exact(members).map(|row| dot(row, &weights)));
-        add_scaled(&mut gradient, -squares * rows / dot(&products, &weights).max(1e-300), &products);
-        let step = |(weight, slope): (&f64, &f64)| weight * ((slope - dot(&weights, &gradient)) / rows).clamp(-1.0, 1.0).exp() * rows + prior;
+        add_scaled(
+            &mut gradient,
+            -of_squares * rows / dot(&products, &weights).max(1e-290),
+            &products,
+        );
+        let usual = dot(&weights, &gradient);
+        let step = |(weight, slope): (&f64, &f64)| {
+            rows * weight * ((slope - usual) / rows).clamp(-1.0, 1.0).exp() + PSEUDO_COUNT
+        };
         weights = normalised(weights.iter().zip(&gradient).map(step).collect());
     }
-    weights
+    if weights.iter().all(|weight| weight.is_finite()) {
+        weights
+    } else {
+        Calibration::even(members).weights
+    }
 }
 
 fn calibrate(mut records: Vec<Record>, variable: &Variable, members: usize) -> Calibration {
     let unit = records.iter().map(|record| record.weight).sum::<f64>() / records.len() as f64;
     records.iter_mut().for_each(|record| record.weight /= unit);
     let mut calibration = Calibration::even(members);
-    let Some(categories) = records.first().map(|record| record.levels.len()) else { return calibration };
-    calibration.weights = stack(&records, variable, members);
-    let of_spread = |at: usize| records.iter().filter(|r| !r.spreads.is_empty()).map(|r| (r.spreads.iter().zip(&calibration.weights).map(|(s, w)| s[at] * w).sum::<f64>() + 1e-4).ln()).sum::<f64>() - 20.0 * SPREADS[at].ln().powi(2);
-    calibration.spread = SPREADS[arg_max((0..4).map(of_spread))];
-    let forecasts = |index: usize| Vec::from_iter(records.iter().map(|record| (calibration.blend(&record.levels[index]), variable.level(index, record.own), record.weight)));
-    let mut forecasts = Vec::from_iter((0..categories).map(forecasts));
-    if categories > 0 && knob("power", 1.0) > 0.0 {
-        calibration.power = best_power(&forecasts.concat());
-    }
-    forecasts.iter_mut().flatten().for_each(|(levels, ..)| *levels = raised(std::mem::take(levels), calibration.power));
+    let Some(categories) = records.first().map(|record| record.levels.len()) else {
+        return calibration;
+    };
+    calibration.weights = stack(&records, members);
+    let forecasts = |index: usize| {
+        Vec::from_iter(records.iter().map(|record| {
+            (
+                calibration.pool_levels(&record.levels[index]),
+                variable.level(index, record.own),
+                record.weight,
+            )
+        }))
+    };
+    let forecasts = Vec::from_iter((0..categories).map(forecasts));
     let rows = records.len() as f64;
-    let entropy = |forecasts: &Vec<(Vec<f64>, usize, f64)>| forecasts.iter().map(|(levels, own, weight)| -weight * levels[*own].max(1e-4).ln()).sum::<f64>() / rows;
+    let entropy = |forecasts: &Vec<(Vec<f64>, usize, f64)>| {
+        forecasts
+            .iter()
+            .map(|(levels, own, weight)| -weight * levels[*own].max(LEAST_LIKELIHOOD).ln())
+            .sum::<f64>()
+            / rows
+    };
     calibration.entropies = forecasts.iter().map(|forecasts| entropy(forecasts).max(0.0)).collect();
 
     let (left, total) = if variable.number().is_some() {
         let owns = Vec::from_iter(records.iter().map(|record| (record.own, record.weight)));
-        let miss = |record: &Record| record.solved.unwrap_or_else(|| dot(&record.means, &calibration.weights)) - record.own;
+        let miss = |record: &Record| {
+            record.solved.unwrap_or_else(|| dot(&record.means, &calibration.weights)) - record.own
+        };
         let centre = mean(&owns, |own| own);
-        (records.iter().map(|record| record.weight * miss(record).powi(2)).sum::<f64>() / rows, mean(&owns, |own| (own - centre).powi(2)))
+        (
+            records.iter().map(|record| record.weight * miss(record).powi(2)).sum::<f64>() / rows,
+            mean(&owns, |own| (own - centre).powi(2)),
+        )
     } else {
         let mut shares = vec![0.0; forecasts[0][0].0.len()];
         forecasts[0].iter().for_each(|(_, own, weight)| shares[*own] += weight / rows);
-        let brier = |(levels, own, weight): &(Vec<f64>, usize, f64)| weight * (1.0 - 2.0 * levels[*own] + dot(levels, levels));
+        let brier = |(levels, own, weight): &(Vec<f64>, usize, f64)| {
+            weight * (1.0 - 2.0 * levels[*own] + dot(levels, levels))
+        };
         (forecasts[0].iter().map(brier).sum::<f64>() / rows, 1.0 - dot(&shares, &shares))
     };
-    calibration.explained = if total > 1e-300 && left < total { (1.0 - left / total).min(1.0) } else { 0.0 };
+    calibration.explained =
+        if total > 1e-300 && left < total { (1.0 - left / total).min(1.0) } else { 0.0 };
     calibration
 }
 
-/// One row, with its weight and a model that did not learn from it.
+/// A row that the model of its fold did not learn from.
 pub struct HeldOutRow<'a> {
     pub fold: usize,
     pub cells: &'a [f64],
@@ -237,37 +239,76 @@ pub struct HeldOutRow<'a> {
 }
 
 /// The calibration of each column, from `rows` that the `models` of their folds predict.
-pub fn calibrations(models: &[AutoMixture], rows: &[HeldOutRow], control: &Control) -> Result<Vec<Calibration>, Halt> {
+pub fn calibrations(
+    models: &[AutoMixture],
+    rows: &[HeldOutRow],
+    control: &Control,
+) -> Result<Vec<Calibration>, Halt> {
     let (variables, members) = (&models[0].encoding.variables, models[0].ensemble.members.len());
     let of_fold = |(fold, model): (usize, &AutoMixture)| {
-        let (mut predictor, mut records) = (Predictor::new(model), Vec::from_iter(variables.iter().map(|_| Vec::new())));
+        let (mut predictor, mut records) =
+            (Predictor::new(model), Vec::from_iter(variables.iter().map(|_| Vec::new())));
         predictor.is_hasty = true;
         for row in rows.iter().filter(|row| row.fold == fold) {
             control.check()?;
             predictor.set(row.cells.iter().copied());
-            for column in model.encoding.simple_first().filter(|&column| variables[column].is_known(row.cells[column])) {
+            for column in model
+                .encoding
+                .simple_first()
+                .filter(|&column| variables[column].is_known(row.cells[column]))
+            {
                 records[column].push(Record::new(&mut predictor, column, row.weight));
             }
         }
         Ok(records)
     };
-    let mut folds: Vec<_> = models.par_iter().enumerate().with_max_len(1).map(of_fold).collect::<Result<_, Halt>>()?;
-    let by_column = Vec::from_iter((0..variables.len()).map(|column| Vec::from_iter(folds.iter_mut().flat_map(|fold| std::mem::take(&mut fold[column])))));
-    Ok(by_column.into_par_iter().zip(variables).map(|(records, variable)| calibrate(records, variable, members)).collect())
+    let mut folds: Vec<_> =
+        models.par_iter().enumerate().with_max_len(1).map(of_fold).collect::<Result<_, Halt>>()?;
+    let by_column = Vec::from_iter((0..variables.len()).map(|column| {
+        Vec::from_iter(folds.iter_mut().flat_map(|fold| std::mem::take(&mut fold[column])))
+    }));
+    Ok(by_column
+        .into_par_iter()
+        .zip(variables)
+        .map(|(records, variable)| calibrate(records, variable, members))
+        .collect())
 }
 
 impl AutoMixture {
     /// Rough nanoseconds to predict every cell of a row with these `cells` from the others.
     pub(super) fn prediction_cost(&self, cells: &[f64]) -> f64 {
-        let (encoding, dependencies, axes) = (&self.encoding, &self.joint().dependencies, self.joint().axes() as f64);
+        let (encoding, dependencies, axes) =
+            (&self.encoding, &self.joint().dependencies, self.joint().axes() as f64);
         let is_gap = |column: &usize| !encoding.variables[*column].is_known(cells[*column]);
-        let open = (0..cells.len()).filter(is_gap).flat_map(|column| encoding.categories_of(column)).filter(|&at| dependencies.is_coupled(at));
-        let completions = open.map(|at| dependencies.nodes[at].levels() as f64).product::<f64>().min(super::posterior::MOST_COMPLETIONS as f64);
-        let missing = encoding.z_scores(cells).filter(|z| z.is_nan() && encoding.projection.is_none()).count() as f64;
-        let passes = 1.0 + encoding.variables.iter().filter(|variable| variable.is_compound()).count() as f64;
-        let of_node = |node: &super::dependencies::Node| node.levels() as f64 * if node.effects.is_empty() { 3.0 } else { 4.0 + 0.3 * axes + 0.2 * axes * axes * missing.min(1.0) };
-        let each = passes * axes * axes * 0.2 * (missing + completions) + completions * (20.0 * axes + dependencies.nodes.iter().map(of_node).sum::<f64>());
-        let projection = encoding.projection.as_ref().map_or(0, |projection| projection.directions.len() * projection.count());
-        self.mixture().weights.len().next_multiple_of(super::lanes::LANES) as f64 * each + (500 * cells.len() + projection) as f64
+        let open = (0..cells.len())
+            .filter(is_gap)
+            .flat_map(|column| encoding.categories_of(column))
+            .filter(|&at| dependencies.is_coupled(at));
+        let completions = open
+            .map(|at| dependencies.nodes[at].levels() as f64)
+            .product::<f64>()
+            .min(super::posterior::MOST_COMPLETIONS as f64);
+        let missing = encoding
+            .z_scores(cells)
+            .filter(|z| z.is_nan() && encoding.projection.is_none())
+            .count() as f64;
+        let passes = 1.0
+            + encoding.variables.iter().filter(|variable| variable.is_compound()).count() as f64;
+        let of_node = |node: &super::dependencies::Node| {
+            node.levels() as f64
+                * if node.effects.is_empty() {
+                    3.0
+                } else {
+                    4.0 + 0.3 * axes + 0.2 * axes * axes * missing.min(1.0)
+                }
+        };
+        let each = passes * axes * axes * 0.2 * (missing + completions)
+            + completions * (20.0 * axes + dependencies.nodes.iter().map(of_node).sum::<f64>());
+        let projection = encoding
+            .projection
+            .as_ref()
+            .map_or(0, |projection| projection.directions.len() * projection.count());
+        self.mixture().weights.len().next_multiple_of(super::lanes::LANES) as f64 * each
+            + (500 * cells.len() + projection) as f64
     }
 }

@@ -10,7 +10,12 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use super::dependencies::Dependencies;
 use crate::models::components::gaussian::Normal;
 use crate::models::encoder::EncodedRow;
-use crate::numeric::{Cholesky, Layout, Symmetric, add_scaled, dot, low_discrepancy, squared_distance};
+use crate::numeric::{
+    Cholesky, Layout, Symmetric, add_scaled, dot, low_discrepancy, squared_distance,
+};
+
+/// The power of the guide's weights by which several completions are chosen.
+const HEDGE: f64 = 0.7;
 
 /// One row's codes with its gaps completed.
 #[derive(Clone)]
@@ -30,8 +35,15 @@ pub struct Guide {
 }
 
 /// The categories that a row with these `codes` has to be completed in, parents first.
-pub fn open_categories<'a>(dependencies: &'a Dependencies, codes: &'a [usize]) -> impl Iterator<Item = usize> + 'a {
-    dependencies.order.iter().copied().filter(|&category| codes[category] == 0 && dependencies.is_coupled(category))
+pub fn open_categories<'a>(
+    dependencies: &'a Dependencies,
+    codes: &'a [usize],
+) -> impl Iterator<Item = usize> + 'a {
+    dependencies
+        .order
+        .iter()
+        .copied()
+        .filter(|&category| codes[category] == 0 && dependencies.is_coupled(category))
 }
 
 /// A seed that depends on a row's cells alone, so that its answers do not depend on its batch.
@@ -47,33 +59,48 @@ impl Guide {
     pub fn new(dependencies: &Dependencies, normal: Normal) -> Self {
         let axes = normal.mean.len();
         let moments = |category: usize| {
-            let effects = || dependencies.nodes[category].effects.iter().zip(dependencies.shares(category));
+            let effects =
+                || dependencies.nodes[category].effects.iter().zip(dependencies.shares(category));
             effects().next()?;
-            let (mut mean, mut covariance) = (vec![0.0; axes], Symmetric::zeros(axes, Layout::Dense));
+            let (mut mean, mut covariance) =
+                (vec![0.0; axes], Symmetric::zeros(axes, Layout::Dense));
             effects().for_each(|(effect, &share)| add_scaled(&mut mean, share, effect));
-            effects().for_each(|(effect, &share)| covariance.add_outer(share, &crate::numeric::difference(effect, &mean)));
+            effects().for_each(|(effect, &share)| {
+                covariance.add_outer(share, &crate::numeric::difference(effect, &mean))
+            });
             Some((mean, covariance))
         };
         Self { effects: (0..dependencies.nodes.len()).map(moments).collect(), normal }
     }
 
     /// At `most` so many completions of `row`.
-    pub fn complete(&self, dependencies: &Dependencies, row: &EncodedRow, most: usize, seed: u64) -> Vec<Completion> {
+    pub fn complete(
+        &self,
+        dependencies: &Dependencies,
+        row: &EncodedRow,
+        most: usize,
+        seed: u64,
+    ) -> Vec<Completion> {
         let open = Vec::from_iter(open_categories(dependencies, &row.codes));
         // Each completion so far, with the log of its probability in the tree.
         let mut partial = vec![(Completion { codes: row.codes.clone(), log_factor: 0.0 }, 0.0)];
         for (step, &category) in open.iter().enumerate() {
             let levels = dependencies.nodes[category].levels();
             let of_children = |level: usize| {
-                let seen = dependencies.children(category).iter().filter(|&&child| row.codes[child] > 0);
-                seen.map(|&child| dependencies.probability(child, level, row.codes[child] - 1).ln()).sum::<f64>()
+                let seen =
+                    dependencies.children(category).iter().filter(|&&child| row.codes[child] > 0);
+                seen.map(|&child| dependencies.probability(child, level, row.codes[child] - 1).ln())
+                    .sum::<f64>()
             };
             let of_children = Vec::from_iter((0..levels).map(of_children));
             let in_tree = |at: usize| {
                 let ((completion, log), level) = (&partial[at / levels], at % levels);
                 let parent = dependencies.parent_level(category, &completion.codes);
-                let share = dependencies.group_shares(category)[dependencies.nodes[category].group(level)];
-                log + of_children[level] + dependencies.log_factor(category, parent, level) + share.ln()
+                let share =
+                    dependencies.group_shares(category)[dependencies.nodes[category].group(level)];
+                log + of_children[level]
+                    + dependencies.log_factor(category, parent, level)
+                    + share.ln()
             };
             let logs = Vec::from_iter((0..partial.len() * levels).map(in_tree));
             let kept = if logs.len() <= most {
@@ -85,14 +112,21 @@ impl Guide {
                     weights.iter_mut().for_each(|weight| *weight += completion.log_factor);
                 }
                 // One completion is a draw. Several hedge against the guide's errors.
-                let power = if most == 1 { 1.0 } else { super::knob("hedge", 0.7) };
+                let power = if most == 1 { 1.0 } else { HEDGE };
                 let top = weights.iter().copied().fold(f64::MIN, f64::max);
-                weights.iter_mut().for_each(|weight| *weight = (power * (*weight - top)).max(-600.0).exp());
-                resample(&weights, most, low_discrepancy((seed.rotate_left(7 * step as u32) >> 40) as usize))
+                weights
+                    .iter_mut()
+                    .for_each(|weight| *weight = (power * (*weight - top)).max(-600.0).exp());
+                resample(
+                    &weights,
+                    most,
+                    low_discrepancy((seed.rotate_left(7 * step as u32) >> 40) as usize),
+                )
             };
             let extend = |(at, probability): (usize, f64)| {
                 let mut completion = partial[at / levels].0.clone();
-                (completion.codes[category], completion.log_factor) = (at % levels + 1, completion.log_factor - probability.ln());
+                (completion.codes[category], completion.log_factor) =
+                    (at % levels + 1, completion.log_factor - probability.ln());
                 (completion, logs[at])
             };
             partial = kept.into_iter().map(extend).collect();
@@ -102,18 +136,27 @@ impl Guide {
 
     /// Adds the log-density of the row's axes to `out`, which has each `partial` completion with each
     /// level of the first `open` category. The effects of the later ones count as noise.
-    fn add_log_densities(&self, dependencies: &Dependencies, row: &EncodedRow, partial: &[(Completion, f64)], open: &[usize], out: &mut [f64]) {
+    fn add_log_densities(
+        &self,
+        dependencies: &Dependencies,
+        row: &EncodedRow,
+        partial: &[(Completion, f64)],
+        open: &[usize],
+        out: &mut [f64],
+    ) {
         let seen = Vec::from_iter((0..row.axes.len()).filter(|&axis| !row.axes[axis].is_nan()));
         if seen.is_empty() || self.effects.iter().all(Option::is_none) {
             return;
         }
-        let (mut mean, mut covariance) = (self.normal.mean.clone(), self.normal.matrix().with_layout(Layout::Dense));
+        let (mut mean, mut covariance) =
+            (self.normal.mean.clone(), self.normal.matrix().with_layout(Layout::Dense));
         for (shift, spread) in open[1..].iter().filter_map(|&later| self.effects[later].as_ref()) {
             add_scaled(&mut mean, 1.0, shift);
             covariance.add_scaled(1.0, spread);
         }
         let Some(factor) = Cholesky::new(covariance.select(&seen)) else { return };
-        let whiten = |axes: &[f64]| whitened(&factor, &Vec::from_iter(seen.iter().map(|&axis| axes[axis])));
+        let whiten =
+            |axes: &[f64]| whitened(&factor, &Vec::from_iter(seen.iter().map(|&axis| axes[axis])));
         let node = &dependencies.nodes[open[0]];
         let effects = Vec::from_iter(node.effects.iter().map(|effect| whiten(effect)));
         for ((completion, _), out) in partial.iter().zip(out.chunks_mut(node.levels())) {
@@ -122,7 +165,9 @@ impl Guide {
             let residual = whiten(&residual);
             let length = dot(&residual, &residual);
             for (level, out) in out.iter_mut().enumerate() {
-                *out -= effects.get(level).map_or(length, |effect| squared_distance(&residual, effect)) / 2.0;
+                *out -=
+                    effects.get(level).map_or(length, |effect| squared_distance(&residual, effect))
+                        / 2.0;
             }
         }
     }
@@ -157,7 +202,11 @@ fn resample(weights: &[f64], count: usize, offset: f64) -> Vec<(usize, f64)> {
         })
     };
     let chosen = Vec::from_iter(weights.iter().enumerate().filter_map(choose));
-    if chosen.is_empty() { vec![(crate::numeric::arg_max(weights.iter().copied()), 1.0)] } else { chosen }
+    if chosen.is_empty() {
+        vec![(crate::numeric::arg_max(weights.iter().copied()), 1.0)]
+    } else {
+        chosen
+    }
 }
 
 #[cfg(test)]

@@ -64,7 +64,8 @@ impl Node {
 
     /// About how much memory the tables take that follow from it.
     pub fn derived_bytes(&self) -> usize {
-        16 * (self.parent.as_ref().map_or(1, |edge| edge.levels.len()) * self.levels()).min(DENSE_CELLS)
+        16 * (self.parent.as_ref().map_or(1, |edge| edge.levels.len()) * self.levels())
+            .min(DENSE_CELLS)
     }
 
     pub fn shares(&self) -> Vec<f64> {
@@ -78,10 +79,20 @@ impl Node {
 
     /// If it has effects, subtracts those of each row's level from `axes`, which is `[axes][stride]`.
     /// `version` gives the node whose effects count for a row.
-    pub(super) fn subtract_effects<'a>(&self, codes: &[f64], version: impl Fn(usize) -> &'a Self, stride: usize, axes: &mut [f64]) {
+    pub(super) fn subtract_effects<'a>(
+        &self,
+        codes: &[f64],
+        version: impl Fn(usize) -> &'a Self,
+        stride: usize,
+        axes: &mut [f64],
+    ) {
         for (row, &code) in codes.iter().enumerate().take_while(|_| !self.effects.is_empty()) {
             let effect = version(row).effects.get(nearest_index(code).wrapping_sub(1));
-            effect.into_iter().flatten().enumerate().for_each(|(axis, shift)| axes[axis * stride + row] -= shift);
+            effect
+                .into_iter()
+                .flatten()
+                .enumerate()
+                .for_each(|(axis, shift)| axes[axis * stride + row] -= shift);
         }
     }
 }
@@ -119,26 +130,41 @@ impl Dependencies {
                     && listed.last().is_none_or(|&last| (last as usize) < own)
                     && are_counts(counts)
             };
-            levels.get(edge.category).is_some_and(|&rows| edge.levels.len() == rows && edge.counts.len() == rows)
+            levels
+                .get(edge.category)
+                .is_some_and(|&rows| edge.levels.len() == rows && edge.counts.len() == rows)
                 && (1e-30..1e100).contains(&edge.smoothing)
                 && edge.levels.iter().zip(&edge.counts).all(is_row)
         };
         let is_valid = |(node, &own): (&Node, &usize)| {
-            let is_effect = |effect: &Vec<f64>| effect.len() == axes && effect.iter().all(|shift| shift.abs() < 1e6);
+            let is_effect = |effect: &Vec<f64>| {
+                effect.len() == axes && effect.iter().all(|shift| shift.abs() < 1e6)
+            };
             node.levels() == own
                 && are_counts(&node.counts)
                 && (1..=own).contains(&node.groups)
-                && node.parent.as_ref().is_none_or(|edge| is_table(edge, own) && edge.levels.len() * node.groups <= DENSE_CELLS)
-                && (node.effects.is_empty() || axes > 0 && node.effects.len() == own && node.effects.iter().all(is_effect))
+                && node.parent.as_ref().is_none_or(|edge| {
+                    is_table(edge, own) && edge.levels.len() * node.groups <= DENSE_CELLS
+                })
+                && (node.effects.is_empty()
+                    || axes > 0 && node.effects.len() == own && node.effects.iter().all(is_effect))
         };
-        nodes.len() == levels.len() && nodes.iter().zip(levels).all(is_valid) && parents_first(nodes).len() == nodes.len()
+        nodes.len() == levels.len()
+            && nodes.iter().zip(levels).all(is_valid)
+            && parents_first(nodes).len() == nodes.len()
     }
 
     pub fn new(nodes: Vec<Node>) -> Self {
         let derive = |node: &Node| {
             let (shares, mut group_shares) = (node.shares(), vec![0.0; node.groups]);
-            shares.iter().enumerate().for_each(|(level, share)| group_shares[node.group(level)] += share);
-            let totals = node.parent.iter().flat_map(|edge| edge.counts.iter().map(|counts| sum(counts) + edge.smoothing));
+            shares
+                .iter()
+                .enumerate()
+                .for_each(|(level, share)| group_shares[node.group(level)] += share);
+            let totals = node
+                .parent
+                .iter()
+                .flat_map(|edge| edge.counts.iter().map(|counts| sum(counts) + edge.smoothing));
             Derived { shares, group_shares, totals: totals.collect(), ..Derived::default() }
         };
         let (derived, order) = (nodes.iter().map(derive).collect(), parents_first(&nodes));
@@ -146,12 +172,15 @@ impl Dependencies {
         let (mut links, mut row) = (Vec::new(), Vec::new());
         for category in 0..own.nodes.len() {
             let (node, rows) = (&own.nodes[category], own.derived[category].totals.len());
-            let (is_dense, mut logs, mut ratios) = (rows * node.levels() <= DENSE_CELLS, Vec::new(), Vec::new());
+            let (is_dense, mut logs, mut ratios) =
+                (rows * node.levels() <= DENSE_CELLS, Vec::new(), Vec::new());
             for parent in (0..rows.max(1)).filter(|_| is_dense || node.groups > 1) {
                 own.write_factors(category, parent, &mut row);
                 logs.extend(row.iter().filter(|_| is_dense).map(|factor| factor.ln()));
                 ratios.push(vec![0.0; node.groups]);
-                row.iter().enumerate().for_each(|(level, factor)| ratios[parent][node.group(level)] += factor);
+                row.iter()
+                    .enumerate()
+                    .for_each(|(level, factor)| ratios[parent][node.group(level)] += factor);
             }
             own.derived[category].logs = logs;
             if let Some(edge) = &node.parent {
@@ -204,7 +233,9 @@ impl Dependencies {
     pub fn probability(&self, category: usize, parent: usize, level: usize) -> f64 {
         let Derived { shares, totals, .. } = &self.derived[category];
         let Some(edge) = &self.nodes[category].parent else { return shares[level] };
-        let count = edge.levels[parent].binary_search(&(level as u32)).map_or(0.0, |at| edge.counts[parent][at]);
+        let count = edge.levels[parent]
+            .binary_search(&(level as u32))
+            .map_or(0.0, |at| edge.counts[parent][at]);
         (count + edge.smoothing * shares[level]) / totals[parent]
     }
 
@@ -212,25 +243,36 @@ impl Dependencies {
     /// over the share of the level's group.
     #[inline]
     pub fn log_factor(&self, category: usize, parent: usize, level: usize) -> f64 {
-        let (node, Derived { logs, group_shares, .. }) = (&self.nodes[category], &self.derived[category]);
-        let computed = || (self.probability(category, parent, level) / group_shares[node.group(level)]).ln();
+        let (node, Derived { logs, group_shares, .. }) =
+            (&self.nodes[category], &self.derived[category]);
+        let computed =
+            || (self.probability(category, parent, level) / group_shares[node.group(level)]).ln();
         logs.get(parent * node.levels() + level).copied().unwrap_or_else(computed)
     }
 
     /// That part for each level, without the log.
     fn write_factors(&self, category: usize, parent: usize, out: &mut Vec<f64>) {
-        let (node, Derived { shares, group_shares, totals, .. }) = (&self.nodes[category], &self.derived[category]);
+        let (node, Derived { shares, group_shares, totals, .. }) =
+            (&self.nodes[category], &self.derived[category]);
         out.clone_from(shares);
         if let Some(edge) = &node.parent {
             out.iter_mut().for_each(|share| *share *= edge.smoothing / totals[parent]);
             let pairs = edge.levels[parent].iter().zip(&edge.counts[parent]);
             pairs.for_each(|(&level, count)| out[level as usize] += count / totals[parent]);
         }
-        out.iter_mut().enumerate().for_each(|(level, factor)| *factor /= group_shares[node.group(level)]);
+        out.iter_mut()
+            .enumerate()
+            .for_each(|(level, factor)| *factor /= group_shares[node.group(level)]);
     }
 
     /// Numbers in proportion to the probability of each level in a `component`, given the level of the `parent`.
-    pub fn write_weights(&self, (categories, component): (&Categories, usize), category: usize, parent: usize, out: &mut Vec<f64>) {
+    pub fn write_weights(
+        &self,
+        (categories, component): (&Categories, usize),
+        category: usize,
+        parent: usize,
+        out: &mut Vec<f64>,
+    ) {
         let (node, tilts) = (&self.nodes[category], categories.of(component, category));
         self.write_factors(category, parent, out);
         out.iter_mut().enumerate().for_each(|(level, weight)| *weight *= tilts[node.group(level)]);
@@ -239,7 +281,10 @@ impl Dependencies {
     /// Adds `factor` times the effects of the levels with these `codes` to the `axes`.
     pub fn add_effects(&self, codes: &[usize], factor: f64, axes: &mut [f64]) {
         for (node, code) in self.nodes.iter().zip(codes) {
-            node.effects.get(code.wrapping_sub(1)).into_iter().for_each(|effect| add_scaled(axes, factor, effect));
+            node.effects
+                .get(code.wrapping_sub(1))
+                .into_iter()
+                .for_each(|effect| add_scaled(axes, factor, effect));
         }
     }
 
@@ -248,7 +293,13 @@ impl Dependencies {
     ///
     /// `completed` is the block with levels drawn for its gaps. Such a level has its effect and is a
     /// parent, but stays a gap. `effects` gives a row's dependencies, which may be those of its fold.
-    pub fn write_residuals<'a>(&self, block: &Block, completed: &Block, effects: impl Fn(usize) -> &'a Self, out: &mut [f64]) {
+    pub fn write_residuals<'a>(
+        &self,
+        block: &Block,
+        completed: &Block,
+        effects: impl Fn(usize) -> &'a Self,
+        out: &mut [f64],
+    ) {
         let (stride, axes) = (block.panel.stride, block.width() - self.nodes.len());
         out[..axes * stride].copy_from_slice(&block.panel.cells[..axes * stride]);
         for (category, node) in self.nodes.iter().enumerate() {
@@ -256,8 +307,11 @@ impl Dependencies {
             let groups = out[(axes + category) * stride..].iter_mut().zip(codes);
             groups.for_each(|(out, code)| *out = code.min(node.groups as f64));
             if let Some((link, parent)) = self.codes.link_of(category).zip(self.parent(category)) {
-                let parents = out[(axes + link) * stride..].iter_mut().zip(completed.column(axes + parent));
-                parents.zip(codes).for_each(|((out, &parent), &code)| *out = if code == 0.0 { 0.0 } else { parent });
+                let parents =
+                    out[(axes + link) * stride..].iter_mut().zip(completed.column(axes + parent));
+                parents.zip(codes).for_each(|((out, &parent), &code)| {
+                    *out = if code == 0.0 { 0.0 } else { parent }
+                });
             }
             let codes = &completed.column(axes + category)[..block.len()];
             node.subtract_effects(codes, |row| &effects(row).nodes[category], stride, out);
@@ -269,7 +323,9 @@ impl Dependencies {
         let axes = block.width() - self.nodes.len();
         for category in (0..self.nodes.len()).filter(|&category| !self.is_plain(category)) {
             let parents = self.parent(category).map(|parent| block.column(axes + parent));
-            for (row, (sum, &code)) in sums.iter_mut().zip(block.column(axes + category)).enumerate() {
+            for (row, (sum, &code)) in
+                sums.iter_mut().zip(block.column(axes + category)).enumerate()
+            {
                 let parent = parents.map_or(1, |parents| nearest_index(parents[row]));
                 if code > 0.0 && parent > 0 {
                     *sum += self.log_factor(category, parent - 1, nearest_index(code) - 1);
@@ -282,7 +338,8 @@ impl Dependencies {
 /// The nodes that a root reaches, each after its parent. Those on a cycle are not among them.
 fn parents_first(nodes: &[Node]) -> Vec<usize> {
     let children = |parent: Option<usize>| {
-        (0..nodes.len()).filter(move |&at| nodes[at].parent.as_ref().map(|edge| edge.category) == parent)
+        (0..nodes.len())
+            .filter(move |&at| nodes[at].parent.as_ref().map(|edge| edge.category) == parent)
     };
     let (mut order, mut done) = (Vec::from_iter(children(None)), 0);
     while done < order.len() && order.len() < nodes.len() {

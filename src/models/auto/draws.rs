@@ -1,5 +1,7 @@
 //! Draws of the cells that a row lacks.
 
+use std::ops::Range;
+
 use rand::RngExt;
 
 use super::completions::whitened;
@@ -21,14 +23,28 @@ pub struct Drawn {
 impl AutoMixture {
     /// Draws the categories whose code is 0 in a `component`, each given its parent. `factor` may
     /// reweight a category's level. A reserved level is never drawn.
-    pub(super) fn draw_levels(&self, component: usize, codes: &mut [usize], factor: impl Fn(usize, usize) -> f64, random: &mut Random) {
+    pub(super) fn draw_levels(
+        &self,
+        component: usize,
+        codes: &mut [usize],
+        factor: impl Fn(usize, usize) -> f64,
+        random: &mut Random,
+    ) {
         let (joint, mut weights) = (self.joint(), Vec::new());
         for &category in &joint.dependencies.order {
             if codes[category] == 0 {
                 let parent = joint.dependencies.parent_level(category, codes);
-                joint.dependencies.write_weights((joint.categories(), component), category, parent, &mut weights);
+                joint.dependencies.write_weights(
+                    (joint.categories(), component),
+                    category,
+                    parent,
+                    &mut weights,
+                );
                 weights.truncate(self.encoding.listed_levels(category).max(1));
-                weights.iter_mut().enumerate().for_each(|(level, weight)| *weight *= factor(category, level));
+                weights
+                    .iter_mut()
+                    .enumerate()
+                    .for_each(|(level, weight)| *weight *= factor(category, level));
                 codes[category] = draw_index(&weights, random) + 1;
             }
         }
@@ -38,7 +54,12 @@ impl AutoMixture {
     pub(super) fn draw_z_scores(&self, axes: Vec<f64>, random: &mut Random) -> Vec<f64> {
         let Some(projection) = &self.encoding.projection else { return axes };
         let noise = standard_normals(projection.directions.nrows(), random).into_iter().enumerate();
-        noise.map(|(measure, noise)| projection.restore(measure, axes.iter().copied()) + projection.variance_across(measure).sqrt() * noise).collect()
+        noise
+            .map(|(measure, noise)| {
+                projection.restore(measure, axes.iter().copied())
+                    + projection.variance_across(measure).sqrt() * noise
+            })
+            .collect()
     }
 
     /// The cell in `column` of a `drawn` row, as a value that the column can hold.
@@ -46,7 +67,9 @@ impl AutoMixture {
         let codes = &drawn.codes[self.encoding.categories_of(column)];
         let number = match &self.encoding.variables[column] {
             Variable::Category(_) => return (codes[0] - 1) as f64,
-            Variable::Time(clock) => return clock.draw(&Vec::from_iter(codes.iter().map(|code| code - 1)), random),
+            Variable::Time(clock) => {
+                return clock.draw(&Vec::from_iter(codes.iter().map(|code| code - 1)), random);
+            }
             Variable::Number(number) => number,
         };
         match &number.coding {
@@ -54,26 +77,47 @@ impl AutoMixture {
             Coding::Measure { point_mass: Some(value), .. } if codes[0] == 2 => *value,
             Coding::Measure { transform, .. } => {
                 let z = drawn.z_scores[self.encoding.measure_of(column).unwrap_or_default()];
-                number.nearest(self.margin(column).map_or_else(|| transform.invert(z), |margin| margin.value(z, transform)))
+                number.nearest(
+                    self.margin(column)
+                        .map_or_else(|| transform.invert(z), |margin| margin.value(z, transform)),
+                )
             }
         }
     }
 }
 
 impl Predictor<'_> {
-    /// Draws the rest of the row that was conditioned on, from these `components`. `factor` may
-    /// reweight a category's level, and a `doubt` shifts the axes.
-    pub fn draw(&self, components: std::ops::Range<usize>, factor: impl Fn(usize, usize) -> f64, doubt: Option<&Doubt>, random: &mut Random) -> Drawn {
+    /// Draws the rest of the row that was conditioned on, from these `components`.
+    pub fn draw(
+        &self,
+        components: Range<usize>,
+        doubt: Option<&Doubt>,
+        random: &mut Random,
+    ) -> Drawn {
         let (model, joint, posterior) = (self.model, self.model.joint(), &self.posterior);
+        let factor = |category, level| doubt.map_or(1.0, |doubt| doubt.factor(category, level));
         let mut weights = posterior.weights(components.clone());
-        for (weights, completion) in weights.chunks_exact_mut(components.len()).zip(&posterior.completions) {
-            let completed = completion.codes.iter().enumerate().filter(|&(at, &code)| code != self.encoded.codes[at]);
-            let of_level = |(category, &code): (usize, &usize)| if code > model.encoding.listed_levels(category) { 0.0 } else { factor(category, code - 1) };
+        for (weights, completion) in
+            weights.chunks_exact_mut(components.len()).zip(&posterior.completions)
+        {
+            let completed = completion
+                .codes
+                .iter()
+                .enumerate()
+                .filter(|&(at, &code)| code != self.encoded.codes[at]);
+            let of_level = |(category, &code): (usize, &usize)| {
+                if code > model.encoding.listed_levels(category) {
+                    0.0
+                } else {
+                    factor(category, code - 1)
+                }
+            };
             let factor: f64 = completed.map(of_level).product();
             weights.iter_mut().for_each(|weight| *weight *= factor);
         }
         let chosen = draw_index(&weights, random);
-        let (completion, component) = (chosen / components.len(), components.start + chosen % components.len());
+        let (completion, component) =
+            (chosen / components.len(), components.start + chosen % components.len());
         let mut codes = posterior.completions[completion].codes.clone();
         model.draw_levels(component, &mut codes, factor, random);
 
@@ -82,11 +126,19 @@ impl Predictor<'_> {
             let mut noise = standard_normals(posterior.missing.len(), random);
             covariance.colour(&mut noise);
             if let Some(doubt) = doubt {
-                let (pooled, mut residual) = (&joint.guide().normal, difference(&axes, &joint.guide().normal.mean));
+                let (pooled, mut residual) =
+                    (&joint.guide().normal, difference(&axes, &joint.guide().normal.mean));
                 joint.dependencies.add_effects(&codes, -1.0, &mut residual);
                 let place = whitened(&pooled.covariance, &residual);
-                let shift = |(&axis, variance): (&usize, f64)| variance.sqrt() * doubt.shift(axis, &place);
-                add_scaled(&mut noise, 1.0, &Vec::from_iter(posterior.missing.iter().zip(covariance.matrix().diagonal()).map(shift)));
+                let shift =
+                    |(&axis, variance): (&usize, f64)| variance.sqrt() * doubt.shift(axis, &place);
+                add_scaled(
+                    &mut noise,
+                    1.0,
+                    &Vec::from_iter(
+                        posterior.missing.iter().zip(covariance.matrix().diagonal()).map(shift),
+                    ),
+                );
             }
             posterior.missing.iter().zip(noise).for_each(|(&axis, noise)| axes[axis] += noise);
         }
@@ -98,24 +150,29 @@ impl Predictor<'_> {
     }
 
     /// Fills the `gaps` of each copy of the row in `out`, each under its own [`Doubt`].
-    pub fn draw_gaps(&mut self, gaps: &[usize], doubts: &Doubts, random: &mut Random, out: &mut [f64]) {
+    pub fn draw_gaps(
+        &mut self,
+        gaps: &[usize],
+        doubts: &Doubts,
+        random: &mut Random,
+        out: &mut [f64],
+    ) {
         let (model, width) = (self.model, self.cells.len());
-        // Each member is reweighted toward the calibrated probabilities, which all answers share.
-        let (mut members, mut factors) = (vec![0.0; model.ensemble.members.len()], vec![Vec::new(); model.joint().dependencies.nodes.len()]);
-        for &column in gaps {
-            let calibration = model.calibration(column);
-            add_scaled(&mut members, (gaps.len() as f64).recip(), &calibration.weights);
-            if !model.encoding.categories_of(column).is_empty() {
-                for (category, levels) in model.encoding.categories_of(column).zip(self.opinions(column).levels) {
-                    factors[category] = calibration.correction(&levels);
-                }
-            }
-        }
+        let mut members = vec![0.0; model.ensemble.members.len()];
+        gaps.iter().for_each(|&column| {
+            add_scaled(
+                &mut members,
+                (gaps.len() as f64).recip(),
+                &model.calibration(column).weights,
+            )
+        });
         self.condition(None);
         for (doubt, copy) in doubts.iter().zip(out.chunks_exact_mut(width)) {
-            let factor = |category: usize, level: usize| factors[category].get(level).map_or(1.0, |factor| factor * doubt.factor(category, level));
-            let member = doubt.member(&members);
-            let drawn = self.draw(model.ensemble.members[member].clone(), factor, Some(doubt), random);
+            let drawn = self.draw(
+                model.ensemble.members[doubt.member(&members)].clone(),
+                Some(doubt),
+                random,
+            );
             gaps.iter().for_each(|&column| copy[column] = model.decode(column, &drawn, random));
             model.encoding.reconcile(copy, |column| gaps.contains(&column));
             self.resample(random.random());

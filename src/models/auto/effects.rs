@@ -24,20 +24,31 @@ pub struct Residuals<'a> {
 impl Residuals<'_> {
     /// Estimates the effects of each of the `categories` in turn, given those of the others. Returns
     /// for each node about how many nats its effects gain in a row.
-    pub fn backfit(&mut self, nodes: &mut [Node], categories: &[usize], sample: Sample) -> Vec<f64> {
+    pub fn backfit(
+        &mut self,
+        nodes: &mut [Node],
+        categories: &[usize],
+        sample: Sample,
+    ) -> Vec<f64> {
         let (axes, mut gains) = (self.covariance.matrix().size(), vec![0.0; nodes.len()]);
-        let whitener = DMatrix::from_row_slice(axes, axes, self.covariance.whitener()).lower_triangle();
+        let whitener =
+            DMatrix::from_row_slice(axes, axes, self.covariance.whitener()).lower_triangle();
         let colourer = to_matrix(self.covariance.matrix()) * whitener.transpose();
         for &category in categories {
             let node = &mut nodes[category];
-            let (mut counts, mut sums) = (vec![0.0; node.levels()], vec![0.0; node.levels() * axes]);
-            for ((row, &code), &weight) in self.cells.chunks_exact(axes).zip(&sample.codes[category]).zip(sample.weights) {
+            let (mut counts, mut sums) =
+                (vec![0.0; node.levels()], vec![0.0; node.levels() * axes]);
+            for ((row, &code), &weight) in
+                self.cells.chunks_exact(axes).zip(&sample.codes[category]).zip(sample.weights)
+            {
                 if let Some(level) = (code as usize).checked_sub(1) {
                     counts[level] += weight;
                     add_scaled(&mut sums[level * axes..][..axes], weight, row);
                 }
             }
-            let old = |axis: usize, level: usize| node.effects.get(level).map_or(0.0, |effect| effect[axis]);
+            let old = |axis: usize, level: usize| {
+                node.effects.get(level).map_or(0.0, |effect| effect[axis])
+            };
             let means = DMatrix::from_fn(axes, counts.len(), |axis, level| {
                 sums[level * axes + axis] / counts[level].max(f64::MIN_POSITIVE) + old(axis, level)
             });
@@ -47,12 +58,25 @@ impl Residuals<'_> {
             if effects.is_none() && node.effects.is_empty() {
                 continue;
             }
-            let new = |axis: usize, level: usize| effects.as_ref().map_or(0.0, |effects| effects[(axis, level)]);
-            let changes = DMatrix::from_fn(axes, counts.len(), |axis, level| new(axis, level) - old(axis, level));
-            for (row, &code) in self.cells.chunks_exact_mut(axes).zip(&self.completed[category]).filter(|(_, code)| **code > 0) {
+            let new = |axis: usize, level: usize| {
+                effects.as_ref().map_or(0.0, |effects| effects[(axis, level)])
+            };
+            let changes = DMatrix::from_fn(axes, counts.len(), |axis, level| {
+                new(axis, level) - old(axis, level)
+            });
+            for (row, &code) in self
+                .cells
+                .chunks_exact_mut(axes)
+                .zip(&self.completed[category])
+                .filter(|(_, code)| **code > 0)
+            {
                 add_scaled(row, -1.0, &changes.as_slice()[(code as usize - 1) * axes..][..axes]);
             }
-            node.effects = effects.iter().flat_map(|effects| effects.as_slice().chunks(axes)).map(Vec::from).collect();
+            node.effects = effects
+                .iter()
+                .flat_map(|effects| effects.as_slice().chunks(axes))
+                .map(Vec::from)
+                .collect();
         }
         gains
     }
@@ -62,31 +86,44 @@ impl Residuals<'_> {
 /// are `[axes][levels]`, and a row's noise is standard normal. Also gives the nats that they gain in
 /// a row. `None` where nothing is left of them.
 fn shrink(mut means: DMatrix<f64>, counts: &[f64]) -> Option<(DMatrix<f64>, f64)> {
-    let (total, seen) = (counts.iter().sum::<f64>(), counts.iter().filter(|&&count| count > 0.0).count());
+    let (total, seen) =
+        (counts.iter().sum::<f64>(), counts.iter().filter(|&&count| count > 0.0).count());
     (seen > 1).then_some(())?;
-    let (freedom, centre) = ((seen - 1) as f64, &means * DMatrix::from_column_slice(counts.len(), 1, counts) / total);
+    let (freedom, centre) =
+        ((seen - 1) as f64, &means * DMatrix::from_column_slice(counts.len(), 1, counts) / total);
     let mut weighted = means.clone();
-    for ((mut mean, mut weighted), count) in means.column_iter_mut().zip(weighted.column_iter_mut()).zip(counts) {
+    for ((mut mean, mut weighted), count) in
+        means.column_iter_mut().zip(weighted.column_iter_mut()).zip(counts)
+    {
         mean -= &centre;
         weighted.copy_from(&(&mean * (count / freedom).sqrt()));
     }
     // The two products have the same eigenvalues, and the smaller is quicker to decompose.
     let is_tall = weighted.nrows() > weighted.ncols();
-    let eigen = decompose(if is_tall { weighted.tr_mul(&weighted) } else { &weighted * weighted.transpose() })?;
-    let usual_count = (total - counts.iter().map(|count| count * count).sum::<f64>() / total) / freedom;
+    let eigen = decompose(if is_tall {
+        weighted.tr_mul(&weighted)
+    } else {
+        &weighted * weighted.transpose()
+    })?;
+    let usual_count =
+        (total - counts.iter().map(|count| count * count).sum::<f64>() / total) / freedom;
     let (mut effects, mut gain) = (DMatrix::zeros(means.nrows(), means.ncols()), 0.0);
     for (&value, vector) in eigen.values.iter().zip(eigen.vectors.column_iter()) {
-        let share = signal_share(value / super::knob("eff_bar", 1.0), means.nrows() as f64 / freedom).min(1.0 - 1e-12);
+        let share = signal_share(value, means.nrows() as f64 / freedom).min(1.0 - 1e-12);
         if share <= 0.0 {
             break;
         }
-        let direction = if is_tall { (&weighted * vector).normalize() } else { vector.into_owned() };
+        let direction =
+            if is_tall { (&weighted * vector).normalize() } else { vector.into_owned() };
         // The variance of the true effects, under which a level with the usual count keeps that share.
         let variance = share / (1.0 - share) / usual_count;
         let mut scores = direction.tr_mul(&means);
-        scores.iter_mut().zip(counts).for_each(|(score, count)| *score *= count * variance / (1.0 + count * variance));
+        scores
+            .iter_mut()
+            .zip(counts)
+            .for_each(|(score, count)| *score *= count * variance / (1.0 + count * variance));
         effects += direction * scores;
         gain += variance.ln_1p() / 2.0;
     }
-    (gain > super::knob("eff_row", 0.0)).then_some((effects, gain))
+    (gain > 0.0).then_some((effects, gain))
 }

@@ -17,7 +17,9 @@ use crate::em::{Control, Expectation, Halt};
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::Gaussians;
 use crate::models::fitting::options::Assignment;
-use crate::models::mixture::{Components, Mixture, Product, Proportions, Responsibilities, Scratch};
+use crate::models::mixture::{
+    Components, Mixture, Product, Proportions, Responsibilities, Scratch,
+};
 use crate::models::scoring::matrix::Matrix;
 use crate::models::scoring::tail_table::TailTable;
 use crate::numeric::softmax::softmax;
@@ -66,14 +68,22 @@ impl Ensemble {
                 end - size..end
             })
             .collect();
-        let mixture = Mixture { weights: mixture.weights.clone(), components: Joint::new(dependencies, mixture) };
+        let mixture = Mixture {
+            weights: mixture.weights.clone(),
+            components: Joint::new(dependencies, mixture),
+        };
         Self { mixture, members, entropies, rarity: OnceLock::new() }
     }
 
     pub fn of(dependencies: &Arc<Dependencies>, members: &[Parameters]) -> Self {
-        let all = members.iter().flat_map(|member| (0..member.weights.len()).map(move |k| (member, k)));
+        let all =
+            members.iter().flat_map(|member| (0..member.weights.len()).map(move |k| (member, k)));
         let sizes = Vec::from_iter(members.iter().map(|member| member.weights.len()));
-        Self::new(dependencies.clone(), gather(dependencies, &Vec::from_iter(all), (members.len() as f64).recip()), &sizes)
+        Self::new(
+            dependencies.clone(),
+            gather(dependencies, &Vec::from_iter(all), (members.len() as f64).recip()),
+            &sizes,
+        )
     }
 
     /// Each member as a mixture of its own, under these `dependencies`.
@@ -173,7 +183,7 @@ impl Ensemble {
         // A member's weights add up to its share of the whole.
         let log_count = count.ln();
         scores.iter_mut().for_each(|score| *score -= log_count);
-        self.rarity.get_or_init(|| Rarity::new(&self.mixture)).add(block, super::knob("rarity", RARITY_WEIGHT), scores);
+        self.rarity.get_or_init(|| Rarity::new(&self.mixture)).add(block, RARITY_WEIGHT, scores);
 
         for MissingRun { rows, missing } in block.missing_runs {
             let entropy: f64 = missing.iter().map(|&axis| self.entropies[axis]).sum();

@@ -32,17 +32,32 @@ impl AutoProblem {
         control: &Control,
     ) -> Result<FitResult<AutoMixture>> {
         let (options, unlimited) = (&self.options, &control.without_time_limit());
-        let share = if self.rows.is_labelled() { 0.0 } else { self.request.purpose.settings().trimmed_share };
+        let share = if self.rows.is_labelled() {
+            0.0
+        } else {
+            self.request.purpose.settings().trimmed_share
+        };
         let subsample = self.subsample();
-        let (encoded, surprises) = subsample.as_ref().map_or((&self.rows, &self.surprises), |(rows, surprises)| (rows, surprises));
-        let trim = |pilot: &Pilot, members: &[Fitted]| trim(&ensemble_of(pilot, members), encoded, surprises, share, unlimited);
+        let (encoded, surprises) = subsample
+            .as_ref()
+            .map_or((&self.rows, &self.surprises), |(rows, surprises)| (rows, surprises));
+        let trim = |pilot: &Pilot, members: &[Fitted]| {
+            trim(&ensemble_of(pilot, members), encoded, surprises, share, unlimited)
+        };
         let (mut kept, mut cut_off) = (self.without_outliers(encoded), None);
         let mut pilot = self.pilot(encoded, &kept, unlimited)?;
         // Fit one normal first and drop its oddest rows, so that the search gives them no component.
-        for _ in 0..if share > 0.0 { super::knob("pretrim", 2.0) as usize } else { 0 } {
+        for _ in 0..if share > 0.0 { 2 } else { 0 } {
             let (priors, sample) = (self.priors(&pilot), self.search_sample(&pilot.rows, &kept));
             let rows = sample.as_ref().unwrap_or(&pilot.rows);
-            let one = fit_partition(&priors, rows, (&vec![0; rows.len()], 1), None, &options.brief(), unlimited)?;
+            let one = fit_partition(
+                &priors,
+                rows,
+                (&vec![0; rows.len()], 1),
+                None,
+                &options.brief(),
+                unlimited,
+            )?;
             kept = trim(&pilot, &[one])?.0;
         }
         if share > 0.0 && !pilot.folds.is_empty() {
@@ -51,15 +66,20 @@ impl AutoProblem {
         let (priors, tied, rows) = (&self.priors(&pilot), &self.priors(&pilot).tied(), &pilot.rows);
         let sample = self.search_sample(rows, &kept);
         let filling = self.filling_normal(priors, rows, control)?;
-        let (members, candidates) = self.search([priors, tied], &pilot, sample.as_ref().unwrap_or(rows), filling.as_ref(), control)?;
+        let (members, candidates) = self.search(
+            [priors, tied],
+            &pilot,
+            sample.as_ref().unwrap_or(rows),
+            filling.as_ref(),
+            control,
+        )?;
         if share > 0.0 {
-            let (new, cut) = trim(&pilot, &members)?;
-            cut_off = cut;
-            if super::knob("posttrim", 1.0) > 0.0 { kept = new; }
+            (kept, cut_off) = trim(&pilot, &members)?;
         }
 
         let trimmed = (kept != rows.weights()).then(|| rows.with_weights(&kept));
-        let factor = TOLERANCE_FACTOR * if members.len() > 1 { super::knob("member_tol", MEMBER_FACTOR) * priors.cells() } else { 1.0 };
+        let factor =
+            TOLERANCE_FACTOR * if members.len() > 1 { MEMBER_FACTOR * priors.cells() } else { 1.0 };
         let settings =
             Settings { tolerance: factor * options.settings.tolerance, ..options.settings };
         let finish =
@@ -82,17 +102,22 @@ impl AutoProblem {
                 em.on_rows(rows).renumber(run, predecessor, |_, _| true, control)?;
             }
         }
-        let learned = Learned { priors, pilot: &pilot, members: &members, kept: &kept, cut_off, stop_reason };
+        let learned =
+            Learned { priors, pilot: &pilot, members: &members, kept: &kept, cut_off, stop_reason };
         Ok(FitResult { candidates, ..self.report(learned, control)? })
     }
 
     fn priors(&self, pilot: &Pilot) -> Priors {
-        Priors::new(&self.encoding, &pilot.dependencies, self.rounding.clone(), self.request.purpose)
+        Priors::new(
+            &self.encoding,
+            &pilot.dependencies,
+            self.rounding.clone(),
+            self.request.purpose,
+        )
     }
 
     /// The rows' weights, with 0 for outliers where those are few.
     fn without_outliers(&self, rows: &Rows) -> Vec<f64> {
-        let outlying = super::knob("outlying", OUTLYING);
         let (mut weights, axes) = (
             rows.weights().to_vec(),
             if self.encoding.projection.is_some() { 0 } else { self.encoding.axes() },
@@ -101,14 +126,15 @@ impl AutoProblem {
             let mut is_outlier = [false; BLOCK_ROWS];
             for axis in 0..axes {
                 let each = is_outlier.iter_mut().zip(block.column(axis));
-                each.for_each(|(is_outlier, cell)| *is_outlier |= cell.abs() > outlying);
+                each.for_each(|(is_outlier, cell)| *is_outlier |= cell.abs() > OUTLYING);
             }
             (0..block.len())
                 .filter(move |&row| is_outlier[row])
                 .map(move |row| index * BLOCK_ROWS + row)
         };
         let outliers: Vec<_> = rows.par_blocks().enumerate().flat_map_iter(of_block).collect();
-        if outliers.iter().map(|&at| weights[at]).sum::<f64>() <= MOST_OUTLIERS * rows.total_weight()
+        if outliers.iter().map(|&at| weights[at]).sum::<f64>()
+            <= MOST_OUTLIERS * rows.total_weight()
             && !rows.is_labelled()
         {
             outliers.into_iter().for_each(|at| weights[at] = 0.0);

@@ -4,19 +4,20 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::calibration::{Calibration, raised};
+use super::calibration::Calibration;
 use super::ensemble::{Ensemble, RARITY_WEIGHT, tail_table};
 use super::gaps::Gaps;
 use super::joint::Joint;
+use super::label_power::raised;
 use super::margin::Margin;
 use super::posterior::MOST_COMPLETIONS;
 use super::purpose::Purpose;
 use super::uncertainty::Support;
-use crate::models::encoder::{Encoded, Encoding, Variable};
 use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::limits::Limits;
 use crate::models::components::gaussian::check_missing_cells;
+use crate::models::encoder::{Encoded, Encoding, Variable};
 use crate::models::error::Result;
 use crate::models::fitting::predecessor::Predecessor;
 use crate::models::inspection::marginals::Marginals;
@@ -55,7 +56,13 @@ pub struct Refinements {
 }
 
 impl AutoMixture {
-    pub fn new(encoding: Arc<Encoding>, purpose: Purpose, cut_off: Option<f64>, mut ensemble: Ensemble, refinements: Arc<Refinements>) -> Self {
+    pub fn new(
+        encoding: Arc<Encoding>,
+        purpose: Purpose,
+        cut_off: Option<f64>,
+        mut ensemble: Ensemble,
+        refinements: Arc<Refinements>,
+    ) -> Self {
         for (column, calibration) in refinements.calibrations.iter().enumerate() {
             let dependencies = &ensemble.mixture.components.dependencies;
             for (category, &entropy) in encoding.categories_of(column).zip(&calibration.entropies) {
@@ -97,7 +104,11 @@ impl AutoMixture {
     /// Floors that stand in for those of the fit: a part of the least variance along each axis.
     pub(super) fn least_variances(&self) -> Vec<f64> {
         let least = |axis| {
-            let variances = self.joint().normals().iter().map(|normal| normal.covariance.inverse().get(axis, axis).recip());
+            let variances = self
+                .joint()
+                .normals()
+                .iter()
+                .map(|normal| normal.covariance.inverse().get(axis, axis).recip());
             variances.fold(f64::MAX, f64::min)
         };
         (0..self.joint().axes()).map(|axis| least(axis) / 4.0).collect()
@@ -108,7 +119,9 @@ impl AutoMixture {
         let (axes, dependencies) = (self.joint().axes(), &self.joint().dependencies);
         let completions = if dependencies.is_empty() { 1 } else { MOST_COMPLETIONS };
         let levels = dependencies.nodes.iter().map(|node| node.levels());
-        let numbers = axes * axes / 2 + completions * (axes + levels.clone().max().unwrap_or(0)) + levels.sum::<usize>();
+        let numbers = axes * axes / 2
+            + completions * (axes + levels.clone().max().unwrap_or(0))
+            + levels.sum::<usize>();
         Ok(limits.check_memory(4.0 * 8.0 * (self.mixture().weights.len() * numbers) as f64)?)
     }
 
@@ -147,9 +160,14 @@ impl AutoMixture {
         let in_order = memberships.map(|memberships| memberships.in_input_order(rows));
         let mut scores = in_order
             .map_or_else(Scores::default, |matrix| Scores::of_memberships(&matrix, scoring));
-        if let Some((power, Matrix { width, cells })) = self.refinements.label_power.zip(scores.probabilities.as_mut()) {
+        if let Some((power, Matrix { width, cells })) =
+            self.refinements.label_power.zip(scores.probabilities.as_mut())
+        {
             let rows = cells.chunks_exact_mut(*width).filter(|row| !row[0].is_nan());
-            rows.for_each(|row| row.copy_from_slice(&raised(row.to_vec(), power)));
+            for row in rows {
+                let raised = raised(row, power);
+                row.copy_from_slice(&raised);
+            }
         }
         if let Some(log_densities) = &mut scores.log_density {
             add_scaled(log_densities, 1.0, &self.encoding.log_jacobians(encoded));
@@ -163,10 +181,7 @@ impl AutoMixture {
             (0..odd.len()).filter(is_empty).for_each(|row| tails[row] = 1.0);
             scores.tail_probability = Some(tails);
         }
-        Ok(Scores {
-            anomaly_score: scoring.wants(Output::AnomalyScore).then_some(odd),
-            ..scores
-        })
+        Ok(Scores { anomaly_score: scoring.wants(Output::AnomalyScore).then_some(odd), ..scores })
     }
 
     /// The model's own seeded draws.
@@ -197,20 +212,33 @@ impl Predict for AutoMixture {
         let column = |(at, variable): (usize, &Variable)| {
             let levels = Vec::from_iter(self.encoding.categories_of(at).map(likeliest));
             match variable {
-                Variable::Category(category) => (ColumnType::OpenLevels(category.levels.clone()), levels[0] as f64),
-                Variable::Number(number) => (ColumnType::Number, number.nearest(self.moments(heaviest, at).0)),
+                Variable::Category(category) => {
+                    (ColumnType::OpenLevels(category.levels.clone()), levels[0] as f64)
+                }
+                Variable::Number(number) => {
+                    (ColumnType::Number, number.nearest(self.moments(heaviest, at).0))
+                }
                 Variable::Time(clock) => (ColumnType::Time, clock.latest(&levels)),
             }
         };
-        let name_bytes = |variable: &Variable| if let Variable::Category(category) = variable { category.levels.bytes() } else { 200 };
+        let name_bytes = |variable: &Variable| {
+            if let Variable::Category(category) = variable { category.levels.bytes() } else { 200 }
+        };
         let names: usize = variables.iter().map(name_bytes).sum();
         let (axes, dependencies) = (self.joint().axes(), &self.joint().dependencies);
         let of_node = |node: &super::dependencies::Node| {
-            let pairs = node.parent.iter().flat_map(|edge| &edge.counts).map(|counts| 8 + counts.len()).sum::<usize>();
+            let pairs = node
+                .parent
+                .iter()
+                .flat_map(|edge| &edge.counts)
+                .map(|counts| 8 + counts.len())
+                .sum::<usize>();
             node.levels() * (4 + components) + 3 * node.effects.len() * (3 + axes) + 5 * pairs
         };
-        let margins = self.refinements.margins.iter().flatten().map(|margin| 4 * margin.values.len());
-        let shared = dependencies.nodes.iter().map(of_node).chain(margins).sum::<usize>() + 2 * self.refinements.supports.len() * axes;
+        let margins =
+            self.refinements.margins.iter().flatten().map(|margin| 4 * margin.values.len());
+        let shared = dependencies.nodes.iter().map(of_node).chain(margins).sum::<usize>()
+            + 2 * self.refinements.supports.len() * axes;
         let loadings =
             self.encoding.projection.as_ref().map_or(0, |projection| projection.directions.len());
         Schema {
@@ -226,7 +254,8 @@ impl Predict for AutoMixture {
             ],
             row_cost: 2.0 * mixture.components.row_cost(&())
                 + (50 * components + 60 * variables.len() + loadings / 4) as f64,
-            numbers_held: components * (40 + 5 * axes.pow(2) + 4 * dependencies.codes.len()) + shared
+            numbers_held: components * (40 + 5 * axes.pow(2) + 4 * dependencies.codes.len())
+                + shared
                 + 2 * loadings
                 + names / 4,
         }
@@ -238,7 +267,8 @@ impl Predict for AutoMixture {
             let cells = cells.iter().map(|cells| Cow::Borrowed(&cells[rows.clone()])).collect();
             self.score(&self.encoding.encode_cells(cells, None, None), scoring)
         };
-        let reasons = scoring.wants(Output::Reasons).then(|| self.reasons(&cells, scoring)).transpose()?;
+        let reasons =
+            scoring.wants(Output::Reasons).then(|| self.reasons(&cells, scoring)).transpose()?;
         Ok(Scores { warnings, reasons, ..Scores::in_chunks(cells[0].len(), score)? })
     }
 

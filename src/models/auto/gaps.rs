@@ -46,24 +46,38 @@ pub fn class_of(variable: &Variable, cell: f64) -> usize {
 
 impl Gaps {
     /// The gaps of each column, which has this share of them. `rows` are a sample, with their weights.
-    pub(super) fn fit(variables: &[Variable], shares: &[f64], rows: &[Vec<f64>], weights: &[f64]) -> Vec<Self> {
+    pub(super) fn fit(
+        variables: &[Variable],
+        shares: &[f64],
+        rows: &[Vec<f64>],
+        weights: &[f64],
+    ) -> Vec<Self> {
         let gappy = shares.iter().filter(|&&share| share > 0.0).count();
-        let count = if gappy == 0 { 0 } else { rows.len().min(SEARCH_PAIRS / (gappy * variables.len())) };
-        let of_column = |(column, variable): (usize, &Variable)| Vec::from_iter(rows[..count].iter().map(|row| class_of(variable, row[column]) as u8));
+        let count =
+            if gappy == 0 { 0 } else { rows.len().min(SEARCH_PAIRS / (gappy * variables.len())) };
+        let of_column = |(column, variable): (usize, &Variable)| {
+            Vec::from_iter(rows[..count].iter().map(|row| class_of(variable, row[column]) as u8))
+        };
         let classes = Vec::from_iter(variables.iter().enumerate().map(of_column));
         let unit = weights[..count].iter().sum::<f64>() / count as f64;
         let fit = |(own, &share): (usize, &f64)| {
             let mut best = (Self { share, column: None, shares: Vec::new() }, 0.0);
             // Gaps are drawn in the order of the columns, so a later column's gaps are not yet known.
-            for other in (0..variables.len()).filter(|&other| share > 0.0 && (other < own || shares[other] == 0.0)) {
+            for other in (0..variables.len())
+                .filter(|&other| share > 0.0 && (other < own || shares[other] == 0.0))
+            {
                 let mut counts = [[0.0; 2]; CLASSES];
-                for ((&class, &own), weight) in classes[other].iter().zip(&classes[own]).zip(weights) {
+                for ((&class, &own), weight) in
+                    classes[other].iter().zip(&classes[own]).zip(weights)
+                {
                     counts[usize::from(class)][usize::from(own == 0)] += weight / unit;
                 }
-                let shares = counts.map(|[seen, lacking]| (lacking + 0.1 * share) / (seen + lacking + 0.1));
+                let shares =
+                    counts.map(|[seen, lacking]| (lacking + 0.1 * share) / (seen + lacking + 0.1));
                 let of_class = |(&[seen, lacking], own): (&[f64; 2], f64)| {
                     // The penalty is that of BIC.
-                    seen * ((1.0 - own) / (1.0 - share)).ln() + lacking * (own / share).ln() - (1.0 + seen + lacking).ln() / 2.0
+                    seen * ((1.0 - own) / (1.0 - share)).ln() + lacking * (own / share).ln()
+                        - (1.0 + seen + lacking).ln() / 2.0
                 };
                 let gain: f64 = counts.iter().zip(shares).map(of_class).sum();
                 if gain > best.1 {
@@ -77,15 +91,26 @@ impl Gaps {
 
     pub fn is_valid(&self, columns: usize) -> bool {
         self.shares.iter().chain([&self.share]).all(|share| (0.0..=1.0).contains(share))
-            && self.column.map_or(self.shares.is_empty(), |column| column < columns && self.shares.len() == CLASSES)
+            && self.column.map_or(self.shares.is_empty(), |column| {
+                column < columns && self.shares.len() == CLASSES
+            })
     }
 }
 
 impl AutoMixture {
     /// Turns some of the `cells` that are `is_free` into gaps.
-    pub(super) fn draw_gap_pattern(&self, cells: &mut [f64], is_free: impl Fn(usize) -> bool, random: &mut Random) {
-        for (column, gaps) in self.refinements.gaps.iter().enumerate().filter(|(_, gaps)| gaps.share > 0.0) {
-            let share = gaps.column.map_or(gaps.share, |other| gaps.shares[class_of(&self.encoding.variables[other], cells[other])]);
+    pub(super) fn draw_gap_pattern(
+        &self,
+        cells: &mut [f64],
+        is_free: impl Fn(usize) -> bool,
+        random: &mut Random,
+    ) {
+        for (column, gaps) in
+            self.refinements.gaps.iter().enumerate().filter(|(_, gaps)| gaps.share > 0.0)
+        {
+            let share = gaps.column.map_or(gaps.share, |other| {
+                gaps.shares[class_of(&self.encoding.variables[other], cells[other])]
+            });
             if random.random::<f64>() < share && is_free(column) {
                 cells[column] = f64::NAN;
             }

@@ -27,12 +27,26 @@ pub fn weight_without(fold: usize, row: u32, weight: f64) -> f64 {
 }
 
 /// The ensemble without each fold, after so many `steps`. `kept` are the weights that the `members` learned with.
-pub fn ensembles(members: &[Fitted], pilot: &Pilot, kept: &[f64], steps: usize, control: &Control) -> Result<Vec<Ensemble>, Halt> {
+pub fn ensembles(
+    members: &[Fitted],
+    pilot: &Pilot,
+    kept: &[f64],
+    steps: usize,
+    control: &Control,
+) -> Result<Vec<Ensemble>, Halt> {
     let of_fold = |fold: usize| {
-        let weights = pilot.rows.origins().iter().zip(kept).map(|(&row, &weight)| weight_without(fold, row, weight));
+        let weights = pilot
+            .rows
+            .origins()
+            .iter()
+            .zip(kept)
+            .map(|(&row, &weight)| weight_without(fold, row, weight));
         let others = (steps > 0).then(|| pilot.rows.reweighted(&Vec::from_iter(weights)));
         let forget = |member: &Fitted| {
-            let (em, parameters) = (member.em.on_rows(others.as_ref().unwrap_or(&pilot.rows)), member.run.parameters.clone());
+            let (em, parameters) = (
+                member.em.on_rows(others.as_ref().unwrap_or(&pilot.rows)),
+                member.run.parameters.clone(),
+            );
             warm_up(&em, parameters, steps, control, |_, _| {})
         };
         let members = members.par_iter().map(forget).collect::<Result<Vec<Parameters>, Halt>>()?;
@@ -44,13 +58,16 @@ pub fn ensembles(members: &[Fitted], pilot: &Pilot, kept: &[f64], steps: usize, 
 /// The anomaly scores of the encoded `rows` by position, each under the ensemble of its fold.
 pub fn scores(ensembles: &[&Ensemble], rows: &Rows, control: &Control) -> Result<Vec<f64>, Halt> {
     let of_fold = |(fold, ensemble): (usize, &&Ensemble)| {
-        let positions = Vec::from_iter((0..rows.len()).filter(|&position| fold_of(rows.origins()[position]) == fold));
+        let positions = Vec::from_iter(
+            (0..rows.len()).filter(|&position| fold_of(rows.origins()[position]) == fold),
+        );
         let held_out = rows.gather(&positions, &vec![1.0; positions.len()]);
         let scores = ensemble.scores(&held_out, &[], control)?;
         Ok(Vec::from_iter(held_out.origins().iter().map(|&at| positions[at as usize]).zip(scores)))
     };
     let mut scores = vec![0.0; rows.len()];
-    let folds: Vec<_> = ensembles.par_iter().enumerate().map(of_fold).collect::<Result<_, Halt>>()?;
+    let folds: Vec<_> =
+        ensembles.par_iter().enumerate().map(of_fold).collect::<Result<_, Halt>>()?;
     folds.into_iter().flatten().for_each(|(position, score)| scores[position] = score);
     Ok(scores)
 }

@@ -69,24 +69,33 @@ impl Joint {
     pub fn guide(&self) -> &Guide {
         self.guide.get_or_init(|| {
             let each = || self.normals().iter().zip(self.residual.weights.iter().copied());
-            let (mut mean, mut covariance) = (vec![0.0; self.axes()], Symmetric::zeros(self.axes(), Layout::Dense));
+            let (mut mean, mut covariance) =
+                (vec![0.0; self.axes()], Symmetric::zeros(self.axes(), Layout::Dense));
             each().for_each(|(normal, weight)| add_scaled(&mut mean, weight, &normal.mean));
             for (normal, weight) in each() {
                 covariance.add_scaled(weight, &normal.matrix().with_layout(Layout::Dense));
                 covariance.add_outer(weight, &difference(&normal.mean, &mean));
             }
-            Guide::new(&self.dependencies, Normal::new(mean, covariance).unwrap_or_else(|_| self.normals()[0].clone()))
+            Guide::new(
+                &self.dependencies,
+                Normal::new(mean, covariance).unwrap_or_else(|_| self.normals()[0].clone()),
+            )
         })
     }
 
     pub fn marginals(&self, component: usize) -> &ComponentMarginals {
         self.marginals[component].get_or_init(|| {
             let (dependencies, normal) = (&self.dependencies, &self.normals()[component]);
-            let mut axes = Vec::from_iter((0..self.axes()).map(|axis| (normal.mean[axis], normal.variance(axis))));
+            let mut axes = Vec::from_iter(
+                (0..self.axes()).map(|axis| (normal.mean[axis], normal.variance(axis))),
+            );
             let (mut levels, mut row) = (vec![Vec::new(); dependencies.nodes.len()], Vec::new());
             for &category in &dependencies.order {
                 let node = &dependencies.nodes[category];
-                let (parents, mut own) = (dependencies.parent(category).map_or(&[1.0][..], |parent| &levels[parent]), vec![0.0; node.levels()]);
+                let (parents, mut own) = (
+                    dependencies.parent(category).map_or(&[1.0][..], |parent| &levels[parent]),
+                    vec![0.0; node.levels()],
+                );
                 if dependencies.is_plain(category) {
                     own.copy_from_slice(self.categories().of(component, category));
                 } else if parents.len() * node.levels() > 1 << 12 && node.parent.is_some() {
@@ -94,14 +103,26 @@ impl Joint {
                     own.copy_from_slice(dependencies.shares(category));
                 } else {
                     for (parent, &share) in parents.iter().enumerate() {
-                        dependencies.write_weights((self.categories(), component), category, parent, &mut row);
+                        dependencies.write_weights(
+                            (self.categories(), component),
+                            category,
+                            parent,
+                            &mut row,
+                        );
                         row = normalised(row);
                         add_scaled(&mut own, share, &row);
                     }
                 }
                 for (axis, (mean, variance)) in axes.iter_mut().enumerate() {
-                    let moment = |power| node.effects.iter().zip(&own).map(|(effect, share)| share * effect[axis].powi(power)).sum::<f64>();
-                    (*mean, *variance) = (*mean + moment(1), *variance + (moment(2) - moment(1).powi(2)).max(0.0));
+                    let moment = |power| {
+                        node.effects
+                            .iter()
+                            .zip(&own)
+                            .map(|(effect, share)| share * effect[axis].powi(power))
+                            .sum::<f64>()
+                    };
+                    (*mean, *variance) =
+                        (*mean + moment(1), *variance + (moment(2) - moment(1).powi(2)).max(0.0));
                 }
                 levels[category] = own;
             }
@@ -135,8 +156,16 @@ impl Components for Joint {
         self.residual.components.row_cost(&())
     }
 
-    fn add_log_densities(&self, (): &(), block: &Block, scratch: &mut Scratch, out: &mut [f64], control: &Control) -> Result<(), Halt> {
-        let (Scratch { residual, cells, factors, row, posterior }, dependencies) = (scratch, &*self.dependencies);
+    fn add_log_densities(
+        &self,
+        (): &(),
+        block: &Block,
+        scratch: &mut Scratch,
+        out: &mut [f64],
+        control: &Control,
+    ) -> Result<(), Halt> {
+        let (Scratch { residual, cells, factors, row, posterior }, dependencies) =
+            (scratch, &*self.dependencies);
         if dependencies.is_empty() {
             return self.residual.components.add_log_densities(&(), block, residual, out, control);
         }
@@ -151,12 +180,20 @@ impl Components for Joint {
         out.chunks_exact_mut(stride).for_each(|out| add_scaled(out, 1.0, factors));
 
         // A gap that other cells depend on has to be summed over, one row at a time.
-        let coupled = Vec::from_iter((0..dependencies.nodes.len()).filter(|&category| dependencies.is_coupled(category)));
-        for at in (0..block.len()).filter(|&at| coupled.iter().any(|category| block.cell(at, axes + category) == 0.0)) {
+        let coupled = Vec::from_iter(
+            (0..dependencies.nodes.len()).filter(|&category| dependencies.is_coupled(category)),
+        );
+        for at in (0..block.len())
+            .filter(|&at| coupled.iter().any(|category| block.cell(at, axes + category) == 0.0))
+        {
             control.check()?;
             row.read(block, at, axes);
             posterior.condition(self, row, seed_of(row));
-            out[at..].iter_mut().step_by(stride).zip(posterior.log_joints(self)).for_each(|(out, log)| *out = log);
+            out[at..]
+                .iter_mut()
+                .step_by(stride)
+                .zip(posterior.log_joints(self))
+                .for_each(|(out, log)| *out = log);
         }
         Ok(())
     }

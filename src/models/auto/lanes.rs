@@ -1,8 +1,8 @@
 //! Symmetric matrices of several components at once, one in each vector lane. A single row then
 //! keeps the vector units busy, which the kernels over blocks of rows cannot.
 
-use crate::numeric::moments::packed;
 use crate::numeric::autovectorize;
+use crate::numeric::moments::packed;
 
 pub const LANES: usize = 8;
 pub type Lanes = [f64; LANES];
@@ -33,7 +33,8 @@ pub fn sweep(matrix: &mut [Lanes], pivots: &[usize], column: &mut [Lanes], out: 
                 for axis in 0..column.len() {
                     let mut factor = [0.0; LANES];
                     add_product(&mut factor, &column[axis], &minus_inverse);
-                    for (cell, other) in matrix[packed(axis, 0)..][..=axis].iter_mut().zip(&*column) {
+                    for (cell, other) in matrix[packed(axis, 0)..][..=axis].iter_mut().zip(&*column)
+                    {
                         add_product(cell, &factor, other);
                     }
                 }

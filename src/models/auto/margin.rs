@@ -16,6 +16,8 @@ use crate::numeric::random;
 const POINTS: usize = 8_000;
 /// The number of the model's draws whose quantiles are matched.
 const DRAWS: usize = 8_192;
+/// With fewer cells than this, a column's quantiles are more noise than shape.
+const LEAST_ROWS: usize = 100;
 
 /// Points that straight lines join. Both lists ascend, and a value that is repeated has a probability of its own.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -31,9 +33,12 @@ impl Margin {
     /// `1 / resolution` of the weight keeps its share exactly.
     fn new(drawn: &[f64], values: &[(f64, f64)], resolution: usize) -> Self {
         let total: f64 = values.iter().map(|value| value.1).sum();
-        let (mut margin, least) = (Self { z_scores: Vec::new(), values: Vec::new() }, total / resolution as f64);
+        let (mut margin, least) =
+            (Self { z_scores: Vec::new(), values: Vec::new() }, total / resolution as f64);
         let mut add = |below: f64, value: f64| {
-            margin.z_scores.push(drawn[((below / total * drawn.len() as f64) as usize).min(drawn.len() - 1)]);
+            margin
+                .z_scores
+                .push(drawn[((below / total * drawn.len() as f64) as usize).min(drawn.len() - 1)]);
             margin.values.push(value);
         };
         let (mut below, mut last) = (0.0, f64::MIN);
@@ -53,8 +58,12 @@ impl Margin {
     }
 
     pub fn is_valid(&self) -> bool {
-        let is_list = |list: &[f64]| list.is_sorted() && list.iter().all(|cell| cell.abs() <= 1e100);
-        !self.values.is_empty() && self.z_scores.len() == self.values.len() && is_list(&self.z_scores) && is_list(&self.values)
+        let is_list =
+            |list: &[f64]| list.is_sorted() && list.iter().all(|cell| cell.abs() <= 1e100);
+        !self.values.is_empty()
+            && self.z_scores.len() == self.values.len()
+            && is_list(&self.z_scores)
+            && is_list(&self.values)
     }
 
     /// Beyond its points it follows the column's `transform`, as it must once updates have moved the model.
@@ -64,7 +73,8 @@ impl Margin {
             let end = after.saturating_sub(1);
             return transform.invert(transform.apply(self.values[end]) + z - self.z_scores[end]);
         }
-        let part = (z - self.z_scores[after - 1]) / (self.z_scores[after] - self.z_scores[after - 1]);
+        let part =
+            (z - self.z_scores[after - 1]) / (self.z_scores[after] - self.z_scores[after - 1]);
         self.values[after - 1] + part * (self.values[after] - self.values[after - 1])
     }
 }
@@ -86,16 +96,19 @@ impl AutoMixture {
             }
             drawn.z_scores
         };
-        let drawn: Vec<_> = (0..if measures > 0 { DRAWS } else { 0 }).into_par_iter().map(draw).collect();
+        let drawn: Vec<_> =
+            (0..if measures > 0 { DRAWS } else { 0 }).into_par_iter().map(draw).collect();
         let margin = |column: usize| {
             let (measure, variable) = (encoding.measure_of(column)?, &encoding.variables[column]);
-            let mut drawn = Vec::from_iter(drawn.iter().map(|row| row[measure]).filter(|z| !z.is_nan()));
+            let mut drawn =
+                Vec::from_iter(drawn.iter().map(|row| row[measure]).filter(|z| !z.is_nan()));
             drawn.sort_unstable_by(f64::total_cmp);
             let cells = rows.iter().zip(weights).map(|(row, &weight)| (row[column], weight));
             let counts = tally(cells.filter(|cell| Some(cell.0) != variable.point_mass()));
             let values = coarsened(&counts);
-            let is_telling = counts.iter().map(|count| count.rows).sum::<usize>() >= super::knob("margin_rows", 100.0) as usize;
-            (is_telling && drawn.len() >= 100 && values.len() > 1).then(|| Margin::new(&drawn, &values, (POINTS / measures).min(400)))
+            let is_telling = counts.iter().map(|count| count.rows).sum::<usize>() >= LEAST_ROWS;
+            (is_telling && drawn.len() >= LEAST_ROWS && values.len() > 1)
+                .then(|| Margin::new(&drawn, &values, (POINTS / measures).min(400)))
         };
         (0..encoding.variables.len()).into_par_iter().map(margin).collect()
     }

@@ -5,14 +5,15 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use super::fitted::AutoMixture;
 use super::posterior::Term;
 use super::predictive::CellDistribution;
-use crate::models::encoder::{Clock, Coding, Variable};
+use crate::data::Cell;
 use crate::models::batch::Batch;
+use crate::models::components::categories::normalised;
+use crate::models::encoder::{Clock, Coding, Number, Variable};
 use crate::models::error::Result;
 use crate::models::inspection::marginals::{
     Marginals, Observation, Values, exact_observations, normal_density, normal_support,
 };
 use crate::numeric::dot;
-use crate::models::components::categories::normalised;
 
 /// The highest count that a plot draws as bars.
 const MOST_BARS: f64 = 60.0;
@@ -27,10 +28,14 @@ impl AutoMixture {
     /// The log of the probability of a known `cell`'s levels in all rows, times a Cauchy's
     /// density of its z-score. That is what a wrong cell is drawn from, which can be far out.
     pub(super) fn log_marginal(&self, column: usize, cell: f64) -> f64 {
-        let (variable, categories) = (&self.encoding.variables[column], self.encoding.categories_of(column));
-        let of_level = |(index, category)| self.joint().dependencies.shares(category)[variable.level(index, cell)].ln();
+        let (variable, categories) =
+            (&self.encoding.variables[column], self.encoding.categories_of(column));
+        let of_level = |(index, category)| {
+            self.joint().dependencies.shares(category)[variable.level(index, cell)].ln()
+        };
         let z = variable.z_score(cell);
-        categories.enumerate().map(of_level).sum::<f64>() - if z.is_nan() { 0.0 } else { (std::f64::consts::PI * (1.0 + z * z)).ln() }
+        categories.enumerate().map(of_level).sum::<f64>()
+            - if z.is_nan() { 0.0 } else { (std::f64::consts::PI * (1.0 + z * z)).ln() }
     }
 
     /// The mean and the variance of a variable's z-score. Zeros where it has none.
@@ -40,7 +45,10 @@ impl AutoMixture {
         let Some(projection) = &self.encoding.projection else { return axes[measure] };
         let loadings = Vec::from_iter(projection.directions.row(measure).iter().copied());
         let along = dot(&loadings, &self.joint().normals()[component].matrix().times(&loadings));
-        (projection.restore(measure, axes.iter().map(|axis| axis.0)), along + projection.variance_across(measure))
+        (
+            projection.restore(measure, axes.iter().map(|axis| axis.0)),
+            along + projection.variance_across(measure),
+        )
     }
 }
 
@@ -50,11 +58,24 @@ impl Marginals for AutoMixture {
     }
 
     fn moments(&self, component: usize, column: usize) -> (f64, f64) {
-        let variable @ Variable::Number(_) = &self.encoding.variables[column] else { return (0.0, 0.0) };
+        let variable @ Variable::Number(_) = &self.encoding.variables[column] else {
+            return (0.0, 0.0);
+        };
         let (mean, variance) = self.z_moments(component, column);
-        let levels = self.encoding.categories_of(column).map(|_| self.level_probabilities(component, column).to_vec());
+        let levels = self
+            .encoding
+            .categories_of(column)
+            .map(|_| self.level_probabilities(component, column).to_vec());
         let terms = vec![Term { member: 0, weight: 1.0, mean, deviation: variance.sqrt() }];
-        CellDistribution { variable, margin: None, own: f64::NAN, levels: levels.collect(), terms, solution: None, reconciled: None }.estimate()
+        CellDistribution {
+            variable,
+            own: f64::NAN,
+            levels: levels.collect(),
+            terms,
+            solution: None,
+            reconciled: None,
+        }
+        .estimate()
     }
 
     /// The components are elliptical only in z-scores.
@@ -75,10 +96,17 @@ impl Marginals for AutoMixture {
     }
 
     fn likelihood(&self, component: usize, column: usize, cell: Observation) -> f64 {
-        let (variable, probabilities, value) =
-            (&self.encoding.variables[column], self.level_probabilities(component, column), cell.low);
-        let level = if variable.number().is_some() { variable.level(0, value) } else { value as usize };
-        let unlisted = variable.unknown().filter(|_| variable.number().is_none()).map_or(1.0, |unknown| unknown.probability);
+        let (variable, probabilities, value) = (
+            &self.encoding.variables[column],
+            self.level_probabilities(component, column),
+            cell.low,
+        );
+        let level =
+            if variable.number().is_some() { variable.level(0, value) } else { value as usize };
+        let unlisted = variable
+            .unknown()
+            .filter(|_| variable.number().is_none())
+            .map_or(1.0, |unknown| unknown.probability);
         let probability = probabilities.get(level).copied().unwrap_or(unlisted);
         let Some(transform) = variable.transform().filter(|_| variable.point_mass() != Some(value))
         else {
@@ -106,7 +134,13 @@ impl Marginals for AutoMixture {
             (self.level_probabilities(component, column), self.z_moments(component, column));
         let (transform, point_mass) = match &number.coding {
             Coding::Measure { transform, point_mass } => (transform, point_mass),
-            Coding::Scale(values) => return values.iter().copied().zip(normalised(probabilities[..values.len()].to_vec())).collect(),
+            Coding::Scale(values) => {
+                return values
+                    .iter()
+                    .copied()
+                    .zip(normalised(probabilities[..values.len()].to_vec()))
+                    .collect();
+            }
         };
         let beside = probabilities.first().unwrap_or(&1.0);
         let values = normal_support(moments)
@@ -118,17 +152,31 @@ impl Marginals for AutoMixture {
         Some(matches!(&self.encoding.variables[column], Variable::Number(own) if own.is_whole))
     }
 
+    fn fixed_values(&self, column: usize) -> &[f64] {
+        self.encoding.variables[column].number().map_or(&[], Number::listed_values)
+    }
+
     fn has_independent_columns(&self) -> bool {
         true
     }
 
     fn observations(&self, batch: Batch, column: usize) -> Result<Vec<Option<Observation>>> {
         let variable = &self.encoding.variables[column];
-        let observed = |&cell: &f64| match variable {
-            _ if !cell.is_finite() => f64::NAN,
-            Variable::Time(_) => variable.level(0, cell) as f64,
-            _ => cell,
+        let (cells, column) = (variable.read(batch.column(column)).0, batch.column(column));
+        let observed = |(row, &cell): (usize, &f64)| match (variable, column.cell(row)) {
+            (Variable::Time(_), _) if cell.is_finite() => variable.level(0, cell) as f64,
+            // The rows that a model keeps for plots have the hour alone.
+            (Variable::Time(_), Cell::Text(hour)) => {
+                Clock::hours().index(hour).map_or(f64::NAN, |hour| hour as f64)
+            }
+            _ => {
+                if cell.is_finite() {
+                    cell
+                } else {
+                    f64::NAN
+                }
+            }
         };
-        Ok(exact_observations(&Vec::from_iter(variable.read(batch.column(column)).0.iter().map(observed))))
+        Ok(exact_observations(&Vec::from_iter(cells.iter().enumerate().map(observed))))
     }
 }

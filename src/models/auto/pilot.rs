@@ -8,10 +8,10 @@ use rayon::prelude::*;
 use super::completions::{Guide, open_categories};
 use super::dependencies::{Dependencies, Node};
 use super::effects::Residuals;
-use super::held_out::{FOLDS, fold_of};
+use super::held_out::{FOLDS, fold_of, weight_without};
 use super::problem::AutoProblem;
 use super::tree::{self, Sample};
-use crate::data::{Block, Rows};
+use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::em::{Control, Halt, warm_up};
 use crate::models::components::gaussian::{Gaussians, Normal, Shrinkage};
 use crate::models::encoder::EncodedRow;
@@ -23,6 +23,8 @@ use crate::numeric::{Layout, Symmetric, add_scaled, nearest_index, random};
 const ROUNDS: usize = 6;
 /// The most levels of a category that each component has its own probabilities for.
 const MOST_GROUPS: usize = 100;
+/// The same for averaged mixtures, which have far more components.
+const MOST_AVERAGED_GROUPS: usize = 32;
 
 /// The dependencies, and the rows that the mixtures learn from under them.
 pub struct Pilot {
@@ -38,19 +40,35 @@ pub struct Pilot {
 
 impl AutoProblem {
     /// The pilot of these encoded `rows`, which learns from them with the weights that are `kept`.
-    pub(super) fn pilot(&self, rows: &Rows, kept: &[f64], control: &Control) -> Result<Pilot, Halt> {
-        let plain = |dependencies, rows| Pilot { dependencies, folds: Vec::new(), rows, strata: Vec::new() };
+    pub(super) fn pilot(
+        &self,
+        rows: &Rows,
+        kept: &[f64],
+        control: &Control,
+    ) -> Result<Pilot, Halt> {
+        let plain = |dependencies, rows| Pilot {
+            dependencies,
+            folds: Vec::new(),
+            rows,
+            strata: Vec::new(),
+        };
         if let Some(joint) = self.request.initial.as_ref().map(|initial| initial.joint()) {
             return Ok(plain(joint.dependencies.clone(), joint.residual_rows(rows)));
         }
         let (axes, has_tree) = (self.encoding.axes(), self.is_averaged() || rows.is_labelled());
-        let most_groups = if self.is_averaged() { super::knob("groups", 32.0) as usize } else { MOST_GROUPS };
+        let most_groups = if self.is_averaged() { MOST_AVERAGED_GROUPS } else { MOST_GROUPS };
         let node = |(category, &(levels, _)): (usize, &(usize, bool))| {
             let mut counts = weights_by_code(rows, axes + category);
             counts.resize(levels + 1, 0.0);
-            Node { counts: counts.split_off(1), groups: levels.min(most_groups), parent: None, effects: Vec::new() }
+            Node {
+                counts: counts.split_off(1),
+                groups: levels.min(most_groups),
+                parent: None,
+                effects: Vec::new(),
+            }
         };
-        let mut nodes: Vec<_> = self.encoding.categories().into_par_iter().enumerate().map(node).collect();
+        let mut nodes: Vec<_> =
+            self.encoding.categories().into_par_iter().enumerate().map(node).collect();
         if !has_tree || nodes.is_empty() {
             let dependencies = Arc::new(Dependencies::new(nodes));
             let residuals = residual_rows(rows, rows, &dependencies, &[]);
@@ -58,26 +76,38 @@ impl AutoProblem {
         }
 
         // The weights of a subsample stand for rows that it does not show.
-        let unit = if rows.len() < self.rows.len() { rows.mean_weight() } else { rows.unit_weight() };
-        let (codes, weights) = (codes_of(rows, axes), Vec::from_iter(kept.iter().map(|weight| weight / unit)));
+        let unit =
+            if rows.len() < self.rows.len() { rows.mean_weight() } else { rows.unit_weight() };
+        let (codes, weights) =
+            (codes_of(rows, axes), Vec::from_iter(kept.iter().map(|weight| weight / unit)));
         let sample = Sample { codes: &codes, weights: &weights, unit };
-        let mut gains = if super::knob("tree", 1.0) > 0.0 { tree::grow(&mut nodes, sample, control)? } else { vec![0.0; nodes.len()] };
+        let mut gains = tree::grow(&mut nodes, sample, control)?;
         for category in 0..nodes.len() {
             // A component's statistics would need a count for each of such a parent's levels.
             if nodes[category].parent.as_ref().is_some_and(|edge| edge.levels.len() > most_groups) {
                 nodes[category].groups = 1;
             }
         }
-        let mut fit = Backfit { problem: self, rows: &rows.with_weights(kept), sample, completed: rows.clone(), control };
-        let has_effects = self.is_averaged() && self.encoding.real_axes() > 0 && super::knob("effects", 1.0) > 0.0;
+        let mut fit = Backfit {
+            problem: self,
+            rows: &rows.with_weights(kept),
+            sample,
+            completed: rows.clone(),
+            control,
+        };
+        let has_effects = self.is_averaged() && self.encoding.real_axes() > 0;
         let (normal, of_effects) = fit.run(&mut nodes, has_effects)?;
         add_scaled(&mut gains, weights.iter().sum(), &of_effects);
 
-        let mut strata = Vec::from_iter((0..nodes.len()).filter(|&at| nodes[at].groups == nodes[at].levels() && nodes[at].counts.iter().filter(|&&count| count > 0.0).count() > 1));
+        let mut strata = Vec::from_iter((0..nodes.len()).filter(|&at| {
+            nodes[at].groups == nodes[at].levels()
+                && nodes[at].counts.iter().filter(|&&count| count > 0.0).count() > 1
+        }));
         strata.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
         let dependencies = Arc::new(Dependencies::new(nodes));
-        let folds = if dependencies.is_empty() { Vec::new() } else { fit.folds(&dependencies, &normal)? };
-        let rows = residual_rows(rows, &fit.completed, &dependencies, if super::knob("oof", 1.0) > 0.0 { &folds } else { &[] });
+        let folds =
+            if dependencies.is_empty() { Vec::new() } else { fit.folds(&dependencies, &normal)? };
+        let rows = residual_rows(rows, &fit.completed, &dependencies, &folds);
         Ok(Pilot { dependencies, folds, rows, strata })
     }
 }
@@ -96,25 +126,42 @@ impl Backfit<'_> {
     /// and may draw the missing levels again. Returns the normal, and the gains of the effects.
     fn run(&mut self, nodes: &mut [Node], has_effects: bool) -> Result<(Normal, Vec<f64>), Halt> {
         let (axes, seed) = (self.problem.encoding.axes(), self.problem.options.settings.seed);
-        let has_gaps = self.rows.has_missing() || self.sample.codes.iter().any(|codes| codes.contains(&0));
+        let has_gaps =
+            self.rows.has_missing() || self.sample.codes.iter().any(|codes| codes.contains(&0));
         let rounds = if has_effects { ROUNDS * (1 + usize::from(has_gaps)) } else { 1 };
         let shrinkage = Shrinkage::new(self.problem.rounding.clone());
         let identity = Symmetric::from_diagonal(vec![1.0; axes]).with_layout(Layout::Dense);
-        let (mut normal, mut gains) = (Normal::new(vec![0.0; axes], identity)?, vec![0.0; nodes.len()]);
+        let (mut normal, mut gains) =
+            (Normal::new(vec![0.0; axes], identity)?, vec![0.0; nodes.len()]);
         // Coarse categories go first, so that a fine one within them only adds what they miss.
         let mut order = Vec::from_iter(0..nodes.len());
         order.sort_by_key(|&category| nodes[category].levels());
         for round in 0..rounds {
             if has_effects {
                 let rows = self.residual_axes(nodes);
-                let diagonal = normal.matrix().with_layout(Layout::Diagonal).with_layout(Layout::Dense);
-                let pseudo_counts = self.sample.unit * axes as f64 * super::knob("pilot_diag", 0.5);
-                let em = MixtureEm::new(shrinkage.model(1, diagonal, pseudo_counts), &rows, Assignment::Unlabelled);
-                let one = Mixture { weights: Proportions::even(1), components: Gaussians::new(vec![normal], None) };
-                normal = warm_up(&em, one, 1, self.control, |_, _| {})?.components.normals.remove(0);
+                let diagonal =
+                    normal.matrix().with_layout(Layout::Diagonal).with_layout(Layout::Dense);
+                let pseudo_counts = self.sample.unit
+                    * axes as f64
+                    * self.problem.request.purpose.settings().shrinkage;
+                let em = MixtureEm::new(
+                    shrinkage.model(1, diagonal, pseudo_counts),
+                    &rows,
+                    Assignment::Unlabelled,
+                );
+                let one = Mixture {
+                    weights: Proportions::even(1),
+                    components: Gaussians::new(vec![normal], None),
+                };
+                normal =
+                    warm_up(&em, one, 1, self.control, |_, _| {})?.components.normals.remove(0);
                 let completed = &codes_of(&self.completed, axes);
                 let cells = filled(&rows, &normal, self.control)?;
-                gains = Residuals { cells, covariance: &normal.covariance, completed }.backfit(nodes, &order, self.sample);
+                gains = Residuals { cells, covariance: &normal.covariance, completed }.backfit(
+                    nodes,
+                    &order,
+                    self.sample,
+                );
             }
             if has_gaps && (round % 3 == 2 || round + 1 == rounds) {
                 let dependencies = Dependencies::new(nodes.to_vec());
@@ -131,27 +178,49 @@ impl Backfit<'_> {
     fn residual_axes(&self, nodes: &[Node]) -> Rows {
         let axes = self.problem.encoding.axes();
         self.rows.map(axes, |first, block, out| {
-            let (completed, stride) = (self.completed.block(first / crate::data::BLOCK_ROWS), block.panel.stride);
+            let (completed, stride) =
+                (self.completed.block(first / BLOCK_ROWS), block.panel.stride);
             out.copy_from_slice(&block.panel.cells[..out.len()]);
             for (category, node) in nodes.iter().enumerate() {
-                node.subtract_effects(&completed.column(axes + category)[..block.len()], |_| node, stride, out);
+                node.subtract_effects(
+                    &completed.column(axes + category)[..block.len()],
+                    |_| node,
+                    stride,
+                    out,
+                );
             }
         })
     }
 
     /// The `dependencies` as they are without each fold of the rows.
-    fn folds(&self, dependencies: &Dependencies, normal: &Normal) -> Result<Vec<Arc<Dependencies>>, Halt> {
-        let (nodes, completed) = (&dependencies.nodes, &codes_of(&self.completed, normal.mean.len()));
-        let shifting = Vec::from_iter((0..nodes.len()).filter(|&category| !nodes[category].effects.is_empty()));
-        let cells = if shifting.is_empty() { Vec::new() } else { filled(&self.residual_axes(nodes), normal, self.control)? };
+    fn folds(
+        &self,
+        dependencies: &Dependencies,
+        normal: &Normal,
+    ) -> Result<Vec<Arc<Dependencies>>, Halt> {
+        let (nodes, completed) =
+            (&dependencies.nodes, &codes_of(&self.completed, normal.mean.len()));
+        let shifting = Vec::from_iter(
+            (0..nodes.len()).filter(|&category| !nodes[category].effects.is_empty()),
+        );
+        let cells = if shifting.is_empty() {
+            Vec::new()
+        } else {
+            filled(&self.residual_axes(nodes), normal, self.control)?
+        };
         let residuals = Residuals { cells, covariance: &normal.covariance, completed };
         let without = |fold: usize| {
             self.control.check()?;
             let each = self.sample.weights.iter().zip(self.rows.origins());
-            let weights = Vec::from_iter(each.map(|(&weight, &row)| super::held_out::weight_without(fold, row, weight)));
-            let (sample, mut own, mut residuals) = (Sample { weights: &weights, ..self.sample }, nodes.clone(), residuals.clone());
+            let weights =
+                Vec::from_iter(each.map(|(&weight, &row)| weight_without(fold, row, weight)));
+            let (sample, mut own, mut residuals) =
+                (Sample { weights: &weights, ..self.sample }, nodes.clone(), residuals.clone());
             for (child, node) in own.iter_mut().enumerate() {
-                node.parent = node.parent.as_ref().map(|edge| sample.edge(nodes, [edge.category, child], edge.smoothing));
+                node.parent = node
+                    .parent
+                    .as_ref()
+                    .map(|edge| sample.edge(nodes, [edge.category, child], edge.smoothing));
             }
             for _ in 0..ROUNDS / 2 {
                 residuals.backfit(&mut own, &shifting, sample);
@@ -165,7 +234,10 @@ impl Backfit<'_> {
 /// Each category's codes by position, in encoded rows that have so many `axes`.
 fn codes_of(rows: &Rows, axes: usize) -> Vec<Vec<u32>> {
     let of_column = |column: usize| {
-        rows.blocks().flat_map(|block| &block.column(column)[..block.len()]).map(|&code| nearest_index(code) as u32).collect()
+        rows.blocks()
+            .flat_map(|block| &block.column(column)[..block.len()])
+            .map(|&code| nearest_index(code) as u32)
+            .collect()
     };
     (axes..rows.width()).map(of_column).collect()
 }
@@ -189,7 +261,8 @@ pub fn weights_by_code(rows: &Rows, column: usize) -> Vec<f64> {
 pub fn filled(rows: &Rows, normal: &Normal, control: &Control) -> Result<Vec<f64>, Halt> {
     let (one, axes) = (Gaussians::new(vec![normal.clone()], None), normal.mean.len());
     let mut cells = vec![0.0; rows.len() * axes];
-    let fill = |scratch: &mut <Gaussians as Components>::Scratch, (block, out): (Block, &mut [f64])| {
+    let fill = |scratch: &mut <Gaussians as Components>::Scratch,
+                (block, out): (Block, &mut [f64])| {
         let block = &block.split_at(axes).0;
         if !block.missing_runs.is_empty() {
             scratch.missing.begin(block, 1);
@@ -197,17 +270,28 @@ pub fn filled(rows: &Rows, normal: &Normal, control: &Control) -> Result<Vec<f64
         }
         let panel = scratch.missing.completed(0, block);
         for (axis, column) in panel.cells.chunks_exact(panel.stride).enumerate() {
-            out.iter_mut().skip(axis).step_by(axes).zip(column).for_each(|(out, cell)| *out = *cell);
+            out.iter_mut()
+                .skip(axis)
+                .step_by(axes)
+                .zip(column)
+                .for_each(|(out, cell)| *out = *cell);
         }
         Ok(())
     };
-    rows.par_blocks().zip(cells.par_chunks_mut(crate::data::BLOCK_ROWS * axes)).try_for_each_init(Default::default, fill)?;
+    rows.par_blocks()
+        .zip(cells.par_chunks_mut(BLOCK_ROWS * axes))
+        .try_for_each_init(Default::default, fill)?;
     Ok(cells)
 }
 
 /// The encoded `rows`, with a level drawn for each gap that other cells depend on. `seed` takes a
 /// row with its position.
-pub fn completed_rows(rows: &Rows, dependencies: &Dependencies, guide: &Guide, seed: impl Fn(usize, &EncodedRow) -> u64 + Sync) -> Rows {
+pub fn completed_rows(
+    rows: &Rows,
+    dependencies: &Dependencies,
+    guide: &Guide,
+    seed: impl Fn(usize, &EncodedRow) -> u64 + Sync,
+) -> Rows {
     rows.map(rows.width(), |first, block, out| {
         out.copy_from_slice(block.panel.cells);
         let mut row = EncodedRow::default();
@@ -215,7 +299,9 @@ pub fn completed_rows(rows: &Rows, dependencies: &Dependencies, guide: &Guide, s
             row.read(block, at, guide.normal.mean.len());
             if open_categories(dependencies, &row.codes).next().is_some() {
                 let completions = guide.complete(dependencies, &row, 1, seed(first + at, &row));
-                let columns = out[row.axes.len() * block.panel.stride + at..].iter_mut().step_by(block.panel.stride);
+                let columns = out[row.axes.len() * block.panel.stride + at..]
+                    .iter_mut()
+                    .step_by(block.panel.stride);
                 columns.zip(&completions[0].codes).for_each(|(out, &code)| *out = code as f64);
             }
         }
@@ -223,12 +309,22 @@ pub fn completed_rows(rows: &Rows, dependencies: &Dependencies, guide: &Guide, s
 }
 
 /// [`Dependencies::write_residuals`] of all `rows`, with the effects of each row's fold if there are `folds`.
-pub fn residual_rows(rows: &Rows, completed: &Rows, dependencies: &Dependencies, folds: &[Arc<Dependencies>]) -> Rows {
+pub fn residual_rows(
+    rows: &Rows,
+    completed: &Rows,
+    dependencies: &Dependencies,
+    folds: &[Arc<Dependencies>],
+) -> Rows {
     if dependencies.is_empty() {
         return rows.clone();
     }
-    rows.map(rows.width() - dependencies.nodes.len() + dependencies.codes.width(), |first, block, out| {
-        let effects = |row: usize| folds.get(fold_of(block.origins[row])).map_or(dependencies, |fold| fold);
-        dependencies.write_residuals(block, &completed.block(first / crate::data::BLOCK_ROWS), effects, out);
-    })
+    rows.map(
+        rows.width() - dependencies.nodes.len() + dependencies.codes.width(),
+        |first, block, out| {
+            let effects = |row: usize| {
+                folds.get(fold_of(block.origins[row])).map_or(dependencies, |fold| fold)
+            };
+            dependencies.write_residuals(block, &completed.block(first / BLOCK_ROWS), effects, out);
+        },
+    )
 }

@@ -2,7 +2,6 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::margin::Margin;
 use super::posterior::Term;
 use crate::models::encoder::{Coding, Number, Solution, Transform, Variable};
 use crate::models::inspection::marginals::normal_density;
@@ -20,7 +19,6 @@ const QUADRATURE: [(f64, f64); 5] = [
 
 pub struct CellDistribution<'a> {
     pub variable: &'a Variable,
-    pub margin: Option<&'a Margin>,
     /// The row's own cell.
     pub own: f64,
     /// For each of the variable's categories, the probabilities of its levels.
@@ -34,9 +32,15 @@ pub struct CellDistribution<'a> {
 }
 
 /// The mean and the mean square of a number whose z-score has this mean and deviation, less `centre`.
-pub fn raw_moments(number: &Number, transform: &Transform, (mean, deviation): (f64, f64), centre: f64) -> [f64; 2] {
+pub fn raw_moments(
+    number: &Number,
+    transform: &Transform,
+    (mean, deviation): (f64, f64),
+    centre: f64,
+) -> [f64; 2] {
     QUADRATURE.iter().fold([0.0; 2], |[first, second], (z, weight)| {
-        let value = transform.invert(mean + z * deviation).clamp(number.lowest, number.highest) - centre;
+        let value =
+            transform.invert(mean + z * deviation).clamp(number.lowest, number.highest) - centre;
         [first + weight * value, second + weight * value * value]
     })
 }
@@ -52,15 +56,23 @@ impl CellDistribution<'_> {
         match &number.coding {
             Coding::Scale(values) => {
                 let listed = sum(&self.levels[0][..values.len()]).max(f64::MIN_POSITIVE);
-                values.iter().zip(&self.levels[0]).map(|(&value, probability)| (value, probability / listed)).collect()
+                values
+                    .iter()
+                    .zip(&self.levels[0])
+                    .map(|(&value, probability)| (value, probability / listed))
+                    .collect()
             }
-            Coding::Measure { point_mass, .. } => Vec::from_iter(point_mass.map(|value| (value, self.levels[0][1]))),
+            Coding::Measure { point_mass, .. } => {
+                Vec::from_iter(point_mass.map(|value| (value, self.levels[0][1])))
+            }
         }
     }
 
     /// The probability that a number is on its axis.
     fn continuous_share(&self) -> f64 {
-        self.variable.transform().map_or(0.0, |_| self.levels.first().map_or(1.0, |levels| levels[0]))
+        self.variable
+            .transform()
+            .map_or(0.0, |_| self.levels.first().map_or(1.0, |levels| levels[0]))
     }
 
     /// The mean and variance of a number; or the likeliest level, and the probability that it is wrong.
@@ -68,7 +80,12 @@ impl CellDistribution<'_> {
         let number = match self.variable {
             Variable::Number(number) => number,
             Variable::Time(clock) => {
-                return (clock.latest(&Vec::from_iter(self.levels.iter().map(|levels| arg_max(levels.iter().copied())))), 0.0);
+                return (
+                    clock.latest(&Vec::from_iter(
+                        self.levels.iter().map(|levels| arg_max(levels.iter().copied())),
+                    )),
+                    0.0,
+                );
             }
             Variable::Category(category) => {
                 let best = arg_max(self.levels[0].iter().copied().take(category.levels.len()));
@@ -77,33 +94,56 @@ impl CellDistribution<'_> {
         };
         // Moments are taken around a value of the column, which keeps their precision far from zero.
         let (centre, mut moments) = (number.lowest, [0.0; 2]);
-        let mut add = |weight: f64, [first, second]: [f64; 2]| moments = [moments[0] + weight * first, moments[1] + weight * second];
-        self.masses(number).into_iter().for_each(|(value, mass)| add(mass, [value - centre, (value - centre).powi(2)]));
+        let mut add = |weight: f64, [first, second]: [f64; 2]| {
+            moments = [moments[0] + weight * first, moments[1] + weight * second]
+        };
+        self.masses(number)
+            .into_iter()
+            .for_each(|(value, mass)| add(mass, [value - centre, (value - centre).powi(2)]));
         if let Some(transform) = self.variable.transform() {
             let share = self.continuous_share();
-            self.terms.iter().for_each(|term| add(share * term.weight, raw_moments(number, transform, (term.mean, term.deviation), centre)));
+            self.terms.iter().for_each(|term| {
+                add(
+                    share * term.weight,
+                    raw_moments(number, transform, (term.mean, term.deviation), centre),
+                )
+            });
         }
-        let (mean, variance) = ((centre + moments[0]).clamp(number.lowest, number.highest), (moments[1] - moments[0].powi(2)).max(0.0));
+        let (mean, variance) = (
+            (centre + moments[0]).clamp(number.lowest, number.highest),
+            (moments[1] - moments[0].powi(2)).max(0.0),
+        );
         match self.solution {
-            Some(Solution { value, exceptions, .. }) => (number.solved(value), exceptions * (variance + (mean - value).powi(2))),
+            Some(Solution { value, exceptions, .. }) => {
+                (number.solved(value), exceptions * (variance + (mean - value).powi(2)))
+            }
             None => (self.reconciled.unwrap_or(mean), variance),
         }
     }
 
     /// The probability that the z-score is at most `z`, and its density there.
     fn cumulative(&self, z: f64) -> (f64, f64) {
-        self.terms.iter().fold((0.0, 0.0), |(below, density), term| match (z - term.mean) / term.deviation {
-            distance if distance.abs() > 8.5 => (below + term.weight * f64::from(distance > 0.0), density),
-            distance => (
-                below + term.weight * libm::erfc(-distance * FRAC_1_SQRT_2) / 2.0,
-                density + term.weight * normal_density((0.0, 1.0), distance) / term.deviation,
-            ),
+        self.terms.iter().fold((0.0, 0.0), |(below, density), term| {
+            match (z - term.mean) / term.deviation {
+                distance if distance.abs() > 8.5 => {
+                    (below + term.weight * f64::from(distance > 0.0), density)
+                }
+                distance => (
+                    below + term.weight * libm::erfc(-distance * FRAC_1_SQRT_2) / 2.0,
+                    density + term.weight * normal_density((0.0, 1.0), distance) / term.deviation,
+                ),
+            }
         })
     }
 
     /// The z-score with this `share` below it, by Newton's method within a bracket.
     fn z_quantile(&self, share: f64) -> f64 {
-        let ends = |sign: f64| self.terms.iter().map(|term| sign * term.mean + 8.5 * term.deviation).fold(f64::MIN, f64::max);
+        let ends = |sign: f64| {
+            self.terms
+                .iter()
+                .map(|term| sign * term.mean + 8.5 * term.deviation)
+                .fold(f64::MIN, f64::max)
+        };
         let (mut low, mut high) = (-ends(-1.0), ends(1.0));
         let mut z = self.terms.iter().map(|term| term.weight * term.mean).sum();
         for _ in 0..60 {
@@ -121,11 +161,17 @@ impl CellDistribution<'_> {
     fn number_surprise(&self) -> f64 {
         let z = self.variable.z_score(self.own);
         let surprise = if z.is_nan() {
-            -tail(self.levels[0].iter().copied(), self.levels[0][self.variable.level(0, self.own)]).ln()
+            -tail(self.levels[0].iter().copied(), self.levels[0][self.variable.level(0, self.own)])
+                .ln()
         } else {
-            let term = |term: &Term| NormalTerm { log_weight: term.weight.ln(), z: (z - term.mean) / term.deviation, deviation: term.deviation };
+            let term = |term: &Term| NormalTerm {
+                log_weight: term.weight.ln(),
+                z: (z - term.mean) / term.deviation,
+                deviation: term.deviation,
+            };
             // A value beside a point mass is also as rare as having any such value.
-            normal_surprise(&Vec::from_iter(self.terms.iter().map(term))) - self.continuous_share().ln()
+            normal_surprise(&Vec::from_iter(self.terms.iter().map(term)))
+                - self.continuous_share().ln()
         };
         match self.solution {
             Some(_) if !self.breaks_relation() => 0.0,
@@ -137,13 +183,19 @@ impl CellDistribution<'_> {
     /// The least number that has this `share` of the probability at or below it. NaN for a category.
     pub fn quantile(&self, share: f64) -> f64 {
         let Variable::Number(number) = self.variable else { return f64::NAN };
-        if let Some(solution) = self.solution.filter(|solution| share.min(1.0 - share) > solution.exceptions / 2.0) {
-            return number.solved(solution.value);
+        if let Some(solution) =
+            self.solution.filter(|solution| share.min(1.0 - share) > solution.exceptions / 2.0)
+        {
+            // Rounding errors add up to a bell whose ends are the tolerance.
+            return number.solved(solution.value + solution.tolerance * (share - 0.5));
         }
         let (masses, continuous) = (self.masses(number), self.continuous_share());
         let mut passed = 0.0;
         for &(value, mass) in &masses {
-            let below = passed + self.variable.transform().map_or(0.0, |transform| continuous * self.cumulative(transform.apply(value)).0);
+            let below = passed
+                + self.variable.transform().map_or(0.0, |transform| {
+                    continuous * self.cumulative(transform.apply(value)).0
+                });
             if share < below {
                 break;
             } else if share <= below + mass {
@@ -154,7 +206,7 @@ impl CellDistribution<'_> {
         match self.variable.transform() {
             Some(transform) => {
                 let z = self.z_quantile(((share - passed) / continuous).clamp(1e-15, 1.0 - 1e-15));
-                number.nearest(self.margin.map_or_else(|| transform.invert(z), |margin| margin.value(z, transform)))
+                number.nearest(transform.invert(z))
             }
             None => masses[masses.len() - 1].0,
         }
@@ -163,21 +215,36 @@ impl CellDistribution<'_> {
     /// For a category, the probability of each listed level, given that the cell is one of them.
     pub fn probabilities(&self) -> Vec<f64> {
         let Variable::Category(category) = self.variable else { return Vec::new() };
-        crate::models::components::categories::normalised(self.levels[0][..category.levels.len()].to_vec())
+        crate::models::components::categories::normalised(
+            self.levels[0][..category.levels.len()].to_vec(),
+        )
     }
 
     /// The log of the probability of the own cell's levels, times the density of its z-score.
     pub fn log_likelihood(&self) -> f64 {
-        let levels = self.levels.iter().enumerate().map(|(index, levels)| levels[self.variable.level(index, self.own)].ln());
+        let levels = self
+            .levels
+            .iter()
+            .enumerate()
+            .map(|(index, levels)| levels[self.variable.level(index, self.own)].ln());
         let z = self.variable.z_score(self.own);
-        let of_term = |term: &Term| (term.weight / term.deviation).ln() - (((z - term.mean) / term.deviation).powi(2) + LN_TAU) / 2.0;
-        let of_relation = self.solution.filter(|_| self.breaks_relation()).map_or(0.0, |solution| solution.exceptions.ln());
-        levels.sum::<f64>() + of_relation + if z.is_nan() { 0.0 } else { log_sum(self.terms.iter().map(of_term)) }
+        let of_term = |term: &Term| {
+            (term.weight / term.deviation).ln()
+                - (((z - term.mean) / term.deviation).powi(2) + LN_TAU) / 2.0
+        };
+        let of_relation = self
+            .solution
+            .filter(|_| self.breaks_relation())
+            .map_or(0.0, |solution| solution.exceptions.ln());
+        levels.sum::<f64>()
+            + of_relation
+            + if z.is_nan() { 0.0 } else { log_sum(self.terms.iter().map(of_term)) }
     }
 
     fn breaks_relation(&self) -> bool {
         let miss = |(solution, number): (Solution, &Number)| {
-            (self.own - number.solved(solution.value)).abs().min((self.own - solution.value).abs()) > solution.tolerance
+            (self.own - number.solved(solution.value)).abs().min((self.own - solution.value).abs())
+                > solution.tolerance
         };
         self.solution.zip(self.variable.number()).is_some_and(miss)
     }
@@ -187,9 +254,15 @@ impl CellDistribution<'_> {
         let own = |index: usize| self.levels[index][self.variable.level(index, self.own)];
         let surprise = match (self.variable, &self.levels[..]) {
             _ if self.own.is_nan() => return f64::NAN,
-            _ if !self.variable.is_known(self.own) => self.variable.unknown().map_or(0.0, |unknown| -unknown.probability.ln()),
+            _ if !self.variable.is_known(self.own) => {
+                self.variable.unknown().map_or(0.0, |unknown| -unknown.probability.ln())
+            }
             (Variable::Number(_), _) => self.number_surprise(),
-            (_, [hours, days]) => -tail(hours.iter().flat_map(|hour| days.iter().map(move |day| hour * day)), own(0) * own(1)).ln(),
+            (_, [hours, days]) => -tail(
+                hours.iter().flat_map(|hour| days.iter().map(move |day| hour * day)),
+                own(0) * own(1),
+            )
+            .ln(),
             _ => -tail(self.levels[0].iter().copied(), own(0)).ln(),
         };
         // Only an overflow leads to NaN.

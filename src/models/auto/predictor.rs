@@ -35,10 +35,28 @@ impl<'a> Predictor<'a> {
     pub fn new(model: &'a AutoMixture) -> Self {
         let scores = model.encoding.projection.as_ref().map(|projection| {
             // Without stored signals, they are what the components have beyond the noise.
-            let signal = |axis| (model.joint().guide().normal.variance(axis) - projection.residual_variance).max(0.0);
-            ScorePosterior::new(projection, &projection.signals.clone().unwrap_or_else(|| (0..projection.count()).map(signal).collect()))
+            let signal = |axis| {
+                (model.joint().guide().normal.variance(axis) - projection.residual_variance)
+                    .max(0.0)
+            };
+            ScorePosterior::new(
+                projection,
+                &projection
+                    .signals
+                    .clone()
+                    .unwrap_or_else(|| (0..projection.count()).map(signal).collect()),
+            )
         });
-        Self { model, cells: Vec::new(), is_hasty: false, posterior: Posterior::default(), scores, encoded: EncodedRow::default(), surprises: Vec::new(), given: Vec::new() }
+        Self {
+            model,
+            cells: Vec::new(),
+            is_hasty: false,
+            posterior: Posterior::default(),
+            scores,
+            encoded: EncodedRow::default(),
+            surprises: Vec::new(),
+            given: Vec::new(),
+        }
     }
 
     pub fn set(&mut self, cells: impl IntoIterator<Item = f64>) {
@@ -50,7 +68,11 @@ impl<'a> Predictor<'a> {
 
     /// Conditions on the row, with a gap in any column that is `left_out`.
     pub fn condition(&mut self, left_out: Option<usize>) {
-        let cells = self.cells.iter().enumerate().map(|(column, &cell)| if left_out == Some(column) { f64::NAN } else { cell });
+        let cells = self
+            .cells
+            .iter()
+            .enumerate()
+            .map(|(column, &cell)| if left_out == Some(column) { f64::NAN } else { cell });
         if self.given.iter().map(|cell| cell.to_bits()).eq(cells.clone().map(f64::to_bits)) {
             return;
         }
@@ -77,21 +99,35 @@ impl<'a> Predictor<'a> {
         // The posterior can leave out one axis or one category, but not several at once.
         let is_compound = encoding.variables[column].is_compound();
         let is_projected = measure.is_some() && self.scores.is_some();
-        let is_sampled = !self.is_hasty && !is_projected && !Posterior::is_exact(model.joint(), encoding, &self.cells);
+        let is_sampled = !self.is_hasty
+            && !is_projected
+            && !Posterior::is_exact(model.joint(), encoding, &self.cells);
         self.condition((is_compound || is_sampled).then_some(column));
 
         let (joint, members) = (model.joint(), &model.ensemble.members);
         let terms = match (measure, &self.scores) {
             (None, _) => Vec::new(),
             // The completions that put the cell at its point mass say nothing of its other values.
-            (Some(axis), None) => self.posterior.terms(joint, members, axis, |codes| categories.clone().all(|at| codes[at] != 2)),
-            (Some(measure), Some(_)) if self.encoded.axes[0].is_nan() => self.projected_terms(measure),
+            (Some(axis), None) => self
+                .posterior
+                .terms(joint, members, axis, |codes| categories.clone().all(|at| codes[at] != 2)),
+            (Some(measure), Some(_)) if self.encoded.axes[0].is_nan() => {
+                self.projected_terms(measure)
+            }
             (Some(measure), Some(scores)) => {
-                let (mean, variance) = scores.given_others(measure, encoding.variables[column].z_score(self.given[column]));
-                (0..members.len()).map(|member| Term { member, weight: 1.0, mean, deviation: variance.sqrt() }).collect()
+                let (mean, variance) = scores
+                    .given_others(measure, encoding.variables[column].z_score(self.given[column]));
+                (0..members.len())
+                    .map(|member| Term { member, weight: 1.0, mean, deviation: variance.sqrt() })
+                    .collect()
             }
         };
-        Opinions { levels: categories.map(|category| self.posterior.levels(joint, members, category)).collect(), terms }
+        Opinions {
+            levels: categories
+                .map(|category| self.posterior.levels(joint, members, category))
+                .collect(),
+            terms,
+        }
     }
 
     /// Under a projection, the terms of a `measure` in a row that has only categories.
@@ -101,8 +137,10 @@ impl<'a> Predictor<'a> {
         let loadings = Vec::from_iter(projection.directions.row(measure).iter().copied());
         for (member, components) in self.model.ensemble.members.iter().enumerate() {
             for (at, weight) in self.posterior.weights(components.clone()).into_iter().enumerate() {
-                let (completion, k) = (at / components.len(), components.start + at % components.len());
-                let variance = dot(&loadings, &joint.normals()[k].matrix().times(&loadings)) + projection.variance_across(measure);
+                let (completion, k) =
+                    (at / components.len(), components.start + at % components.len());
+                let variance = dot(&loadings, &joint.normals()[k].matrix().times(&loadings))
+                    + projection.variance_across(measure);
                 let mean = dot(&loadings, &self.posterior.completed_axes(joint, completion, k));
                 terms.push(Term { member, weight, mean, deviation: variance.sqrt() });
             }
@@ -111,12 +149,15 @@ impl<'a> Predictor<'a> {
     }
 
     /// The distribution of a cell, with the members' `opinions` of it pooled.
-    pub fn pooled(&self, column: usize, Opinions { levels, mut terms }: Opinions) -> CellDistribution<'a> {
+    pub fn pooled(
+        &self,
+        column: usize,
+        Opinions { levels, mut terms }: Opinions,
+    ) -> CellDistribution<'a> {
         let (model, calibration) = (self.model, self.model.calibration(column));
         calibration.pool_terms(&mut terms);
         CellDistribution {
             variable: &model.encoding.variables[column],
-            margin: model.margin(column).filter(|_| super::knob("qmargin", 0.0) > 0.0),
             own: self.cells[column],
             levels: levels.iter().map(|levels| calibration.pool_levels(levels)).collect(),
             terms,
@@ -134,7 +175,8 @@ impl<'a> Predictor<'a> {
     /// The distribution of the cell in `column`, given the other cells.
     pub fn predict(&mut self, column: usize) -> CellDistribution<'a> {
         let (distribution, encoding) = (self.unreconciled(column), &self.model.encoding);
-        let is_related = |column: usize| encoding.relations.iter().any(|relation| relation.has(column));
+        let is_related =
+            |column: usize| encoding.relations.iter().any(|relation| relation.has(column));
         if distribution.solution.is_some() || !is_related(column) {
             return distribution;
         }

@@ -6,8 +6,8 @@ use super::dependencies::Dependencies;
 use super::purpose::{Purpose, Settings};
 use crate::data::Rows;
 use crate::models::components::categories::{Categories, CategoryModel, Codes};
-use crate::models::encoder::Encoding;
 use crate::models::components::gaussian::{GaussianModel, Gaussians, Shrinkage};
+use crate::models::encoder::Encoding;
 use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{ComponentModel, Mixture, MixtureEm, Product};
 use crate::numeric::{Layout, Symmetric};
@@ -31,13 +31,19 @@ pub struct Priors {
 }
 
 impl Priors {
-    pub fn new(encoding: &Encoding, dependencies: &Dependencies, rounding: Vec<f64>, purpose: Purpose) -> Self {
+    pub fn new(
+        encoding: &Encoding,
+        dependencies: &Dependencies,
+        rounding: Vec<f64>,
+        purpose: Purpose,
+    ) -> Self {
         let (settings, categories) = (purpose.settings(), encoding.categories());
-        let of_category = |category: usize| {
-            Vec::from_iter(dependencies.group_shares(category).iter().map(|share| settings.level_shrinkage * share))
-        };
+        // One pseudo-count in all shrinks a component's levels toward the pooled shares.
+        let of_category = |category: usize| dependencies.group_shares(category).to_vec();
         let pseudo_counts = Vec::from_iter((0..categories.len()).map(of_category));
-        let free = |(groups, &(_, has_reserved)): (&Vec<f64>, &(usize, bool))| groups.len().saturating_sub(1 + usize::from(has_reserved));
+        let free = |(groups, &(_, has_reserved)): (&Vec<f64>, &(usize, bool))| {
+            groups.len().saturating_sub(1 + usize::from(has_reserved))
+        };
         Self {
             settings,
             is_tied: false,
@@ -52,7 +58,7 @@ impl Priors {
 
     /// The pseudo-counts that shrink a covariance toward the pooled one, where a component has so many `rows`.
     fn covariance_pseudo_counts(&self, width: usize, rows: f64) -> f64 {
-        super::knob("shrink0", 2.0) + self.settings.shrinkage * width as f64 + if self.is_tied { 1e3 * rows } else { 0.0 }
+        2.0 + self.settings.shrinkage * width as f64 + if self.is_tied { 1e3 * rows } else { 0.0 }
     }
 
     /// The number of a row's axes and categories.

@@ -6,16 +6,16 @@ use rand::seq::index;
 
 use super::fitted::AutoMixture;
 use super::purpose::Purpose;
-use crate::models::encoder::{Cells, Encoded, Encoding, Kind};
-use crate::numeric::random;
 use crate::data::Rows;
 use crate::em::Criterion;
 use crate::limits::Limits;
 use crate::models::batch::Batch;
+use crate::models::encoder::{Cells, Encoded, Encoding, Kind};
 use crate::models::error::{Resource, Result};
 use crate::models::fitting::options::Options;
 use crate::models::fitting::sizes::Sizes;
 use crate::models::warning::Warning;
+use crate::numeric::random;
 
 /// The most groups that are tried unasked.
 pub const MOST_GROUPS: usize = 100;
@@ -70,7 +70,10 @@ impl Examples {
         let positions = index::sample(&mut random(seed, 2), rows.len(), count).into_vec();
         let origins = Vec::from_iter(positions.iter().map(|&at| rows.origins()[at]));
         Self {
-            cells: origins.iter().map(|&row| cells.iter().map(|cells| cells[row as usize]).collect()).collect(),
+            cells: origins
+                .iter()
+                .map(|&row| cells.iter().map(|cells| cells[row as usize]).collect())
+                .collect(),
             weights: positions.iter().map(|&at| rows.weights()[at]).collect(),
             labels: positions.iter().map(|&at| rows.label(at)).collect(),
             rows: origins,
@@ -100,12 +103,17 @@ impl AutoProblem {
         let examples = Examples::new(&encoded.rows, &encoded.cells, seed);
         match request.initial {
             Some(_) => encoding = encoding.widened(&encoded, batch.weights, f64::INFINITY),
-            None if super::knob("relations", 1.0) > 0.0 => encoding.relations = encoding.find_relations(&examples.cells),
-            None => {}
+            None => encoding.relations = encoding.find_relations(&examples.cells),
         }
         let (encoding, total) = (Arc::new(encoding), encoded.rows.total_weight());
-        let (surprises, log_jacobians) = (AutoMixture::surprises(&encoding, &encoded), encoding.log_jacobians(&encoded));
-        let gap_share = |cells: &[f64]| (0..cells.len()).filter(|&row| cells[row].is_nan()).fold(0.0, |sum, row| sum + batch.weight(row)) / total;
+        let (surprises, log_jacobians) =
+            (AutoMixture::surprises(&encoding, &encoded), encoding.log_jacobians(&encoded));
+        let gap_share = |cells: &[f64]| {
+            (0..cells.len())
+                .filter(|&row| cells[row].is_nan())
+                .fold(0.0, |sum, row| sum + batch.weight(row))
+                / total
+        };
         let gap_shares = encoded.cells.iter().map(|cells| gap_share(cells).min(1.0)).collect();
         let Encoded { rows, mut warnings, .. } = encoded;
         // Levels of one row are not listed, by design.
@@ -119,7 +127,8 @@ impl AutoProblem {
         if let Some(sizes) = request.sizes.as_mut().filter(|_| request.initial.is_none()) {
             sizes.limit(distinct, distinct, Resource::DistinctRows)?;
         }
-        let by_rows = rows.total_weight().max(rows.len() as f64) as usize / settings.rows_per_component;
+        let by_rows =
+            rows.total_weight().max(rows.len() as f64) as usize / settings.rows_per_component;
         let levels: usize =
             encoding.categories().iter().map(|(levels, _)| levels.min(&MOST_GROUPS)).sum();
         let per_component = 8.0 * (6 * encoding.axes().pow(2) + 4 * levels) as f64;
@@ -133,7 +142,7 @@ impl AutoProblem {
                 .map(|(row, log)| batch.weight(row) * log)
                 .sum(),
             surprises,
-            optimism: match request.purpose == Purpose::Anomalies && super::knob("optimism", 1.0) > 0.0 && request.initial.is_none() {
+            optimism: match request.purpose == Purpose::Anomalies && request.initial.is_none() {
                 true => encoding.optimism(batch, options.settings.seed),
                 false => Vec::new(),
             },

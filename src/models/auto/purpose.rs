@@ -25,69 +25,70 @@ pub(super) struct Settings {
     pub shrinkage: f64,
     /// The pseudo-counts, for each axis, that shrink the pooled covariance toward its diagonal.
     pub diagonal_shrinkage: f64,
-    /// The pseudo-counts that shrink a component's probabilities of levels toward the pooled ones.
-    pub level_shrinkage: f64,
     /// The sizes of the mixtures that are averaged. Where not all can be afforded, the earlier are kept.
     pub member_sizes: &'static [usize],
     /// The fewest rows for each component of such a mixture.
     pub rows_per_component: usize,
     /// The share of the rows, the least likely ones, that the components do not learn from.
     pub trimmed_share: f64,
-}
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    static KNOBS: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        let all = std::env::var("KNOBS").unwrap_or_default();
-        all.split(',').filter_map(|pair| pair.split_once('=')).map(|(k, v)| (k.into(), v.parse().unwrap())).collect()
-    });
-    KNOBS.iter().find(|(key, _)| key == name).map_or(default, |pair| pair.1)
+    /// The share of the rows, those farthest out, that start a broad component in each member. It
+    /// takes in the wrong cells, which would otherwise blur the relations in all components.
+    pub background_share: f64,
 }
 
 impl Purpose {
     pub(super) fn settings(self) -> Settings {
-        let s = match self {
+        match self {
             Self::Clusters => Settings {
-                encoder: EncoderSettings { widest: 40, directions: 30, longest_scale: 2, least_gain: 0.05, floor: 1.0, point_masses: 6 },
+                encoder: EncoderSettings {
+                    widest: 40,
+                    directions: 30,
+                    longest_scales: [2, 2],
+                    least_gain: 0.05,
+                    chooses_jointly: false,
+                    floor: 1.0,
+                },
                 shrinkage: 2.0,
                 diagonal_shrinkage: 0.3,
-                level_shrinkage: 1.0,
                 member_sizes: &[],
                 rows_per_component: 5,
                 trimmed_share: 0.0,
+                background_share: 0.0,
             },
             Self::Anomalies => Settings {
-                encoder: EncoderSettings { widest: 64, directions: 30, longest_scale: 1, least_gain: 0.8, floor: 1.0, point_masses: 6 },
+                // It is in a long tail that anomalies show, so a transform has to gain much.
+                encoder: EncoderSettings {
+                    widest: 64,
+                    directions: 30,
+                    longest_scales: [8, 1],
+                    least_gain: 0.8,
+                    chooses_jointly: true,
+                    floor: 1.0,
+                },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 0.3,
-                level_shrinkage: 3.0,
                 member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
                 rows_per_component: 10,
-                trimmed_share: 0.03,
+                trimmed_share: 0.01,
+                background_share: 0.1,
             },
             Self::Imputation => Settings {
-                encoder: EncoderSettings { widest: 100, directions: 50, longest_scale: 2, least_gain: 0.3, floor: 1.0 / 12.0, point_masses: 6 },
+                // A twelfth is the variance of a rounding error.
+                encoder: EncoderSettings {
+                    widest: 100,
+                    directions: 50,
+                    longest_scales: [8, 2],
+                    least_gain: 0.3,
+                    chooses_jointly: true,
+                    floor: 1.0 / 12.0,
+                },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 1.0,
-                level_shrinkage: 3.0,
-                member_sizes: match knob("sizes", 0.0) as usize {
-                    0 => &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
-                    1 => &[1, 2, 4, 8, 16, 32, 64, 128],
-                    2 => &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16, 64, 64, 32, 32, 8, 8, 4, 4],
-                    _ => &[1, 2, 4, 4, 8, 8, 16, 16],
-                },
+                member_sizes: &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
                 rows_per_component: 3,
                 trimmed_share: 0.0,
+                background_share: 0.0,
             },
-        };
-        let e = s.encoder;
-        Settings {
-            encoder: EncoderSettings { widest: knob("widest", e.widest as f64) as usize, longest_scale: knob("scale", e.longest_scale as f64) as usize, least_gain: knob("gain", e.least_gain), floor: knob("floor", e.floor), point_masses: knob("masses", e.point_masses as f64) as usize, ..e },
-            shrinkage: knob("shrink", s.shrinkage),
-            diagonal_shrinkage: knob("diag", s.diagonal_shrinkage),
-            level_shrinkage: knob("lev", s.level_shrinkage),
-            rows_per_component: knob("rpc", s.rows_per_component as f64) as usize,
-            trimmed_share: knob("trim", s.trimmed_share),
-            ..s
         }
     }
 }

@@ -35,7 +35,10 @@ impl Rarity {
             let density = |point: usize| {
                 marginal(&|k| {
                     let (mean, variance) = joint.marginals(k).axes[axis];
-                    normal_density((mean, variance + SMOOTHING), (point as f64 - REACH as f64) * SPACING)
+                    normal_density(
+                        (mean, variance + SMOOTHING),
+                        (point as f64 - REACH as f64) * SPACING,
+                    )
                 })
             };
             let (rarities, mean) = rarities((0..=2 * REACH).map(density).collect());
@@ -43,7 +46,8 @@ impl Rarity {
         };
         let of_category = |column: usize| {
             let levels = 0..joint.dependencies.nodes[column].levels();
-            let shares = levels.map(|level| marginal(&|k| joint.marginals(k).levels[column][level]));
+            let shares =
+                levels.map(|level| marginal(&|k| joint.marginals(k).levels[column][level]));
             let (rarities, mean) = rarities(shares.collect());
             [mean].into_iter().chain(rarities).collect()
         };

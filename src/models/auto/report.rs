@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::calibration::{HeldOutRow, best_power, calibrations};
+use super::calibration::{HeldOutRow, calibrations};
 use super::ensemble::{Ensemble, Evaluation, tail_table};
 use super::fitted::{AutoMixture, Refinements};
 use super::gaps::Gaps;
 use super::held_out::{self, STEPS, fold_of};
+use super::label_power::label_power;
 use super::pilot::Pilot;
-use super::predictor::Predictor;
 use super::priors::Priors;
 use super::problem::{AutoProblem, Examples};
 use super::purpose::Purpose;
@@ -43,23 +43,41 @@ pub struct Learned<'a> {
 impl AutoProblem {
     /// The `model` with its refinements, and the same without each fold of the rows. There are no
     /// folds if the time runs out.
-    fn refine(&self, model: AutoMixture, learned: Learned, steps: usize, control: &Control) -> Result<(AutoMixture, Vec<AutoMixture>), Halt> {
-        let (Examples { rows, cells, weights, .. }, Learned { pilot, members, kept, .. }) = (&self.examples, learned);
-        let mut refinements = Refinements { gaps: Gaps::fit(&self.encoding.variables, &self.gap_shares, cells, weights), ..Refinements::default() };
+    fn refine(
+        &self,
+        model: AutoMixture,
+        learned: Learned,
+        steps: usize,
+        control: &Control,
+    ) -> Result<(AutoMixture, Vec<AutoMixture>), Halt> {
+        let (Examples { rows, cells, weights, .. }, Learned { pilot, members, kept, .. }) =
+            (&self.examples, learned);
+        let mut refinements = Refinements {
+            gaps: Gaps::fit(&self.encoding.variables, &self.gap_shares, cells, weights),
+            ..Refinements::default()
+        };
         let mut calibrate = || {
             let ensembles = held_out::ensembles(members, pilot, kept, steps, control)?;
-            let folds = Vec::from_iter(ensembles.into_iter().map(|ensemble| model.with(ensemble, Arc::default())));
-            let mut left = super::knob("cal_budget", CALIBRATION_BUDGET);
+            let folds = Vec::from_iter(
+                ensembles.into_iter().map(|ensemble| model.with(ensemble, Arc::default())),
+            );
+            let mut left = CALIBRATION_BUDGET;
             let affordable = cells.iter().take_while(|cells| {
                 left -= model.prediction_cost(cells);
                 left > 0.0
             });
-            let held_out = (0..affordable.count().max(FEWEST_CALIBRATION_ROWS).min(cells.len()))
-                .map(|at| HeldOutRow { fold: fold_of(rows[at]), cells: &cells[at], weight: weights[at] });
+            let held_out =
+                (0..affordable.count().max(FEWEST_CALIBRATION_ROWS).min(cells.len())).map(|at| {
+                    HeldOutRow { fold: fold_of(rows[at]), cells: &cells[at], weight: weights[at] }
+                });
             refinements.calibrations = calibrations(&folds, &Vec::from_iter(held_out), control)?;
-            refinements.label_power = self.label_power(&folds);
+            refinements.label_power = label_power(&folds, &self.examples);
             let sample = self.search_sample(&pilot.rows, kept);
-            refinements.supports = Support::of(sample.as_ref().unwrap_or(&pilot.rows), &model.joint().guide().normal, control)?;
+            refinements.supports = Support::of(
+                sample.as_ref().unwrap_or(&pilot.rows),
+                &model.joint().guide().normal,
+                control,
+            )?;
             Ok(folds)
         };
         let folds = match calibrate() {
@@ -67,37 +85,41 @@ impl AutoProblem {
             folds => folds.unwrap_or_default(),
         };
         let mut model = model.with(model.ensemble.clone(), Arc::new(refinements));
-        if self.request.purpose == Purpose::Imputation && self.encoding.projection.is_none() && control.check().is_ok() {
+        if self.request.purpose == Purpose::Imputation
+            && self.encoding.projection.is_none()
+            && control.check().is_ok()
+        {
             Arc::make_mut(&mut model.refinements).margins = model.fit_margins(cells, weights);
         }
-        let folds = folds.into_iter().map(|fold| model.with(fold.ensemble, model.refinements.clone())).collect();
+        let folds = folds
+            .into_iter()
+            .map(|fold| model.with(fold.ensemble, model.refinements.clone()))
+            .collect();
         Ok((model, folds))
     }
 
-    /// The power that calibrates the components' probabilities of labelled rows, if they are too sure.
-    fn label_power(&self, folds: &[AutoMixture]) -> Option<f64> {
-        let Examples { rows, cells, weights, labels } = &self.examples;
-        let (mut predictors, size) = (Vec::from_iter(folds.iter().map(Predictor::new)), folds[0].mixture().weights.len());
-        let forecast = |at: usize| {
-            let (label, predictor) = (labels[at].filter(|&label| label < size)?, &mut predictors[fold_of(rows[at])]);
-            predictor.set(cells[at].iter().copied());
-            predictor.condition(None);
-            let mut probabilities = vec![0.0; size];
-            predictor.posterior.weights(0..size).chunks(size).for_each(|weights| add_scaled(&mut probabilities, 1.0, weights));
-            Some((probabilities, label, weights[at] / self.rows.mean_weight()))
-        };
-        Some(best_power(&Vec::from_iter((0..rows.len()).filter_map(forecast)))).filter(|&power| power < 1.0)
-    }
-
-    pub(super) fn report(&self, learned: Learned, control: &Control) -> Result<FitResult<AutoMixture>> {
+    pub(super) fn report(
+        &self,
+        learned: Learned,
+        control: &Control,
+    ) -> Result<FitResult<AutoMixture>> {
         let (Self { rows, options, .. }, unlimited) = (self, &control.without_time_limit());
         let Learned { priors, pilot, members, cut_off, stop_reason, .. } = learned;
-        let own = members.iter().map(|member| priors.effective_parameters(&member.run.parameters.weights, rows.total_weight()));
+        let own = members.iter().map(|member| {
+            priors.effective_parameters(&member.run.parameters.weights, rows.total_weight())
+        });
         let parameters = own.sum::<usize>() + pilot.dependencies.parameters();
         // Among many rows for each parameter, a row's own pull is negligible.
         let is_flattered = (10..(100 * parameters).min(4 * SEARCH_ROWS)).contains(&rows.len());
-        let model = AutoMixture::new(self.encoding.clone(), self.request.purpose, cut_off, ensemble_of(pilot, members), Arc::default());
-        let (model, folds) = self.refine(model, learned, if is_flattered { super::knob("steps", STEPS as f64) as usize } else { 0 }, control)?;
+        let model = AutoMixture::new(
+            self.encoding.clone(),
+            self.request.purpose,
+            cut_off,
+            ensemble_of(pilot, members),
+            Arc::default(),
+        );
+        let (model, folds) =
+            self.refine(model, learned, if is_flattered { STEPS } else { 0 }, control)?;
         let mean = |of: &dyn Fn(&Fitted) -> f64| {
             members.iter().map(of).sum::<f64>() / members.len() as f64
         };
@@ -120,7 +142,11 @@ impl AutoProblem {
             (sums.log_likelihood + self.log_jacobian, sums.classified + self.log_jacobian);
 
         if is_flattered && !folds.is_empty() {
-            scores = held_out::scores(&Vec::from_iter(folds.iter().map(|fold| &fold.ensemble)), rows, unlimited)?;
+            scores = held_out::scores(
+                &Vec::from_iter(folds.iter().map(|fold| &fold.ensemble)),
+                rows,
+                unlimited,
+            )?;
             add_scaled(&mut scores, 1.0, &self.surprises);
         }
         let optimism = rows.origins().iter().filter_map(|&row| self.optimism.get(row as usize));
@@ -157,5 +183,8 @@ impl AutoProblem {
 }
 
 pub(super) fn ensemble_of(pilot: &Pilot, members: &[Fitted]) -> Ensemble {
-    Ensemble::of(&pilot.dependencies, &Vec::from_iter(members.iter().map(|member| member.run.parameters.clone())))
+    Ensemble::of(
+        &pilot.dependencies,
+        &Vec::from_iter(members.iter().map(|member| member.run.parameters.clone())),
+    )
 }

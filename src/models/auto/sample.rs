@@ -1,5 +1,7 @@
 //! Whole rows drawn from the model.
 
+use std::borrow::Cow;
+
 use rand::RngExt;
 
 use super::draws::Drawn;
@@ -17,10 +19,12 @@ use crate::numeric::{Random, add_scaled, draw_index};
 impl AutoMixture {
     /// Each component's probability in a draw. A member counts by its mean weight over the columns.
     pub(super) fn drawing_weights(&self) -> Vec<f64> {
-        let (mut members, mut weights) = (vec![0.0; self.ensemble.members.len()], self.mixture().weights.to_vec());
-        (0..self.encoding.variables.len()).for_each(|column| add_scaled(&mut members, 1.0, &self.calibration(column).weights));
+        let (mut members, mut weights) =
+            (vec![0.0; self.ensemble.members.len()], self.mixture().weights.to_vec());
+        (0..self.encoding.variables.len())
+            .for_each(|column| add_scaled(&mut members, 1.0, &self.calibration(column).weights));
         for (components, weight) in self.ensemble.members.iter().zip(members) {
-            weights[components.clone()].iter_mut().for_each(|own| *own *= weight.powf(super::knob("draw_pow", 1.0)) * (components.len() as f64).powf(super::knob("draw_size", 0.0)));
+            weights[components.clone()].iter_mut().for_each(|own| *own *= weight);
         }
         weights
     }
@@ -46,18 +50,31 @@ impl AutoMixture {
 
     /// Draws `count` rows with their components. They are conditional on the cells of the one row
     /// that is `given`. With `has_gaps`, other cells are missing as they were in the training rows.
-    pub fn sample_given(&self, given: Option<Batch>, count: usize, has_gaps: bool, random: &mut Random, control: &Control) -> Result<(Matrix, Vec<i32>)> {
+    pub fn sample_given(
+        &self,
+        given: Option<Batch>,
+        count: usize,
+        has_gaps: bool,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>)> {
         let cells = given.map_or(Vec::new(), |batch| self.encoding.read(batch).0);
-        let cell = |(cells, variable): (&std::borrow::Cow<[f64]>, &Variable)| match variable {
-            // Here a blank tick box was not asked for.
-            Variable::Category(category) if category.blank() == Some(cells[0] as usize) => f64::NAN,
-            _ => cells[0],
+        // Here a blank tick box was not asked for.
+        let cell = |(cells, variable): (&Cow<[f64]>, &Variable)| {
+            if variable.is_blank(cells[0]) { f64::NAN } else { cells[0] }
         };
         let given = Vec::from_iter(cells.iter().zip(&self.encoding.variables).map(cell));
         Ok(self.draw_rows(&given, count, has_gaps, random, control)?)
     }
 
-    fn draw_rows(&self, given: &[f64], count: usize, has_gaps: bool, random: &mut Random, control: &Control) -> Result<(Matrix, Vec<i32>), Halt> {
+    fn draw_rows(
+        &self,
+        given: &[f64],
+        count: usize,
+        has_gaps: bool,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt> {
         /// The draws that share one sample of completions.
         const DRAWS_PER_SAMPLE: usize = 4;
         let mut predictor = given.iter().any(|cell| !cell.is_nan()).then(|| Predictor::new(self));
@@ -66,7 +83,12 @@ impl AutoMixture {
             predictor.condition(None);
         }
         let (weights, mut done) = (self.drawing_weights(), 0);
-        let members = Vec::from_iter(self.ensemble.members.iter().map(|components| weights[components.clone()].iter().sum::<f64>()));
+        let members = Vec::from_iter(
+            self.ensemble
+                .members
+                .iter()
+                .map(|components| weights[components.clone()].iter().sum::<f64>()),
+        );
         Matrix::draw(count, self.encoding.variables.len(), control, || {
             done += 1;
             let drawn = match &mut predictor {
@@ -75,12 +97,20 @@ impl AutoMixture {
                     if done % DRAWS_PER_SAMPLE == 0 {
                         predictor.resample(random.random());
                     }
-                    predictor.draw(self.ensemble.members[draw_index(&members, random)].clone(), |_, _| 1.0, None, random)
+                    predictor.draw(
+                        self.ensemble.members[draw_index(&members, random)].clone(),
+                        None,
+                        random,
+                    )
                 }
             };
             let mut cells = self.cells_of(&drawn, given, random);
             if has_gaps {
-                self.draw_gap_pattern(&mut cells, |column| given.get(column).is_none_or(|cell| cell.is_nan()), random);
+                self.draw_gap_pattern(
+                    &mut cells,
+                    |column| given.get(column).is_none_or(|cell| cell.is_nan()),
+                    random,
+                );
             }
             (cells, drawn.component as i32)
         })
@@ -88,7 +118,13 @@ impl AutoMixture {
 }
 
 impl Sample for AutoMixture {
-    fn sample(&self, count: usize, _: &[f64], random: &mut Random, control: &Control) -> Result<(Matrix, Vec<i32>), Halt> {
+    fn sample(
+        &self,
+        count: usize,
+        _: &[f64],
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Matrix, Vec<i32>), Halt> {
         self.draw_rows(&[], count, false, random, control)
     }
 }

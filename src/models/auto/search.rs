@@ -87,7 +87,7 @@ impl<'a> Search<'a, '_> {
                 Some(category) => self.views.stratified(category, size, random, control)?,
                 None => (self.views.partition(size, number, random, control)?, size),
             };
-            if size > 1 && self.views.outlying.len() >= 5 && stream % super::knob("bg_every", 1.0) as usize == 0 {
+            if size > 1 && self.views.outlying.len() > 1 {
                 self.views.outlying.iter().for_each(|&row| clusters[row] = size);
                 size += 1;
             }
@@ -109,7 +109,7 @@ impl<'a> Search<'a, '_> {
             } else {
                 run.expectation.classified
             };
-            (least * size as f64 >= super::knob("tiny", TINY), fit)
+            (least * size as f64 >= TINY, fit)
         };
         let all: Vec<_> = (0..count).into_par_iter().map(climb).collect::<Result<_, Halt>>()?;
         all.into_iter()
@@ -125,7 +125,7 @@ impl<'a> Search<'a, '_> {
 
     pub fn settings(&self) -> Settings {
         let Settings { max_iterations, tolerance, .. } = self.options.settings;
-        let most = if self.is_averaged { super::knob("member_its", MEMBER_ITERATIONS as f64) as usize } else { SEARCH_ITERATIONS };
+        let most = if self.is_averaged { MEMBER_ITERATIONS } else { SEARCH_ITERATIONS };
         let (max_iterations, tolerance) =
             (max_iterations.min(most), tolerance.max(SEARCH_TOLERANCE));
         Settings { max_iterations, tolerance, ..self.options.settings }

@@ -54,7 +54,13 @@ impl AutoProblem {
         }
         let is_averaged = self.is_averaged();
         let starts = options.settings.starts.unwrap_or(if is_averaged { 1 } else { STARTS });
-        let views = &Views::new(rows, self.encoding.axes(), &priors.codes, starts, is_averaged);
+        let views = &Views::new(
+            rows,
+            self.encoding.axes(),
+            &priors.codes,
+            starts,
+            is_averaged.then(|| request.purpose.settings()),
+        );
         let evidence =
             if self.rows.len() > SEARCH_ROWS { rows.len() as f64 } else { rows.total_weight() };
         let search = Search {
@@ -95,21 +101,29 @@ impl AutoProblem {
     /// The purpose's sizes that the rows can carry and the budgets allow, ascending. Every other one
     /// starts within the levels of a category, if there is one.
     fn member_plans(&self, search: &Search, pilot: &Pilot) -> Vec<(usize, Option<usize>)> {
-        let (Search { priors, rows: sample, .. }, settings) = (*search, self.request.purpose.settings());
-        let cost = |rows| priors.loose(1, rows, self.options.assignment).workload().iteration_cost() + pattern_cost(rows);
+        let (Search { priors, rows: sample, .. }, settings) =
+            (*search, self.request.purpose.settings());
+        let cost = |rows| {
+            priors.loose(1, rows, self.options.assignment).workload().iteration_cost()
+                + pattern_cost(rows)
+        };
         let each = cost(sample).max(cost(&pilot.rows) / ALL_ROWS_FACTOR);
         // A document has each component's parameters, and its statistics for updates.
         let numbers = 3 * (self.encoding.axes() + 1).pow(2) / 2 + 2 * priors.codes.len();
-        let affordable = ((super::knob("budget", BUDGET) / each) as usize).min(super::knob("numbers", MOST_NUMBERS as f64) as usize / numbers);
+        let affordable = ((BUDGET / each) as usize).min(MOST_NUMBERS / numbers);
         let (mut plans, mut total) = (Vec::new(), 0);
-        let mut strata = pilot.strata.iter().copied().take(super::knob("nstrata", 99.0) as usize).cycle();
+        let mut strata = pilot.strata.iter().copied().cycle();
         for (index, &size) in settings.member_sizes.iter().enumerate() {
-            let stratum = (super::knob("strata", 2.0) > 0.0 && index > 0 && (index - 1) % super::knob("strata", 2.0) as usize == 0).then(|| strata.next()).flatten();
-            let size = stratum.map_or(size, |category| size.max(pilot.dependencies.nodes[category].levels()));
+            let stratum = (index % 2 == 1).then(|| strata.next()).flatten();
+            let size = stratum
+                .map_or(size, |category| size.max(pilot.dependencies.nodes[category].levels()));
+            // With the background's component, if it gets one.
+            let most = size + usize::from(size > 1 && settings.background_share > 0.0);
             let is_carried = size * settings.rows_per_component <= sample.len();
-            let is_affordable = total + size <= affordable || plans.len() < FEWEST_MEMBERS && stratum.is_none();
-            if is_carried && is_affordable && total + size <= self.component_limit {
-                total += size;
+            let is_affordable =
+                total + most <= affordable || plans.len() < FEWEST_MEMBERS && stratum.is_none();
+            if is_carried && is_affordable && total + most <= self.component_limit {
+                total += most;
                 plans.push((size, stratum));
             }
         }

@@ -41,7 +41,7 @@ impl AutoProblem {
         let weights = observed_weights(rows).into_iter().map(|(_, weight)| weight);
         let least = weights.filter(|&weight| weight >= enough).reduce(f64::min);
         let share = least.map_or(1.0, |weight| weight / rows.total_weight());
-        if share >= super::knob("sparse", SPARSE) {
+        if share >= SPARSE {
             return Ok(None);
         }
         let max_iterations = options.settings.max_iterations.min(MOST_ITERATIONS);

@@ -8,6 +8,7 @@ use rand_distr::StandardNormal;
 
 use super::k_means::Points;
 use super::priors::{Estimator, Parameters};
+use super::purpose::Settings;
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
 use crate::em::{Control, Em, Halt};
 use crate::models::components::categories::Codes;
@@ -38,7 +39,7 @@ pub struct Views {
     weights: Vec<f64>,
     /// Each category's codes.
     codes: Vec<Vec<usize>>,
-    /// The rows that lie farthest out.
+    /// The rows that lie farthest out, which start a component of their own.
     pub outlying: Vec<usize>,
     is_labelled: bool,
     /// Whether each start stretches the axes at random. Mixtures that differ are worth more as an average.
@@ -48,8 +49,17 @@ pub struct Views {
 impl Views {
     /// The first view has the axes as they are, and one for each level. The second stretches the
     /// axes that have two modes, which finds groups that columns of noise would drown. The third
-    /// takes out the correlations, which finds long groups that lie side by side.
-    pub fn new(rows: &Rows, axes: usize, codes: &Codes, count: usize, is_varied: bool) -> Self {
+    /// takes out the correlations, which finds long groups that lie side by side. Mixtures that are
+    /// to be `averaged` come with their settings.
+    pub fn new(
+        rows: &Rows,
+        axes: usize,
+        codes: &Codes,
+        count: usize,
+        averaged: Option<Settings>,
+    ) -> Self {
+        let (is_varied, background_share) =
+            (averaged.is_some(), averaged.map_or(0.0, |settings| settings.background_share));
         let (weights, positions) = (rows.weights().to_vec(), || 0..rows.len());
         let centred = |mut cells: Vec<f64>| {
             let summary = ColumnSummary::of(&cells, Some(&weights));
@@ -72,18 +82,18 @@ impl Views {
                     if code == 0 {
                         f64::NAN
                     } else {
-                        super::knob("level_length", LEVEL_LENGTH) * f64::from(code.min(LEVEL_AXES) == level)
+                        LEVEL_LENGTH * f64::from(code.min(LEVEL_AXES) == level)
                     }
                 };
                 levels.extend(centred(cells.iter().map(indicator).collect()));
             }
             by_category.push(cells);
         }
-        let mut outlying = Vec::from_iter(positions().filter(|_| is_varied));
-        if is_varied {
+        let mut outlying = Vec::from_iter(positions().filter(|_| background_share > 0.0));
+        if !outlying.is_empty() {
             let distances = whitened(&numbers).map(|cell| cell * cell).column_sum();
             outlying.sort_by(|&a, &b| distances[b].total_cmp(&distances[a]));
-            outlying.truncate((super::knob("bg", 0.0) * rows.len() as f64) as usize);
+            outlying.truncate((background_share * rows.len() as f64) as usize);
         }
         let view = |number: usize| {
             let numbers = match number {
@@ -94,7 +104,7 @@ impl Views {
             let cells = numbers.iter().chain(&levels).copied();
             DMatrix::from_iterator(rows.len(), axes + levels.len() / rows.len(), cells)
         };
-        let views = Vec::from_iter((0..count.min(if axes > 1 { super::knob("views", 3.0) as usize } else { 1 })).map(view));
+        let views = Vec::from_iter((0..count.min(if axes > 1 { 3 } else { 1 })).map(view));
         let seeder = |points: &DMatrix<f64>| {
             let columns = Vec::from_iter(points.as_slice().chunks_exact(rows.len()));
             let summaries = vec![ColumnSummary::of(&[], None); columns.len()];
@@ -113,9 +123,10 @@ impl Views {
 
     /// A view, and the random factors that its axes were stretched by, if starts are varied.
     fn varied(&self, view: usize, random: &mut Random) -> (Cow<'_, DMatrix<f64>>, Vec<f64>) {
-        let stretch = |_| (super::knob("stretch", STRETCH_DEVIATION) * random.sample::<f64, _>(StandardNormal)).exp();
+        let stretch = |_| (STRETCH_DEVIATION * random.sample::<f64, _>(StandardNormal)).exp();
         let axes = if self.is_varied { self.views[view].ncols() } else { 0 };
-        let (factors, mut cells) = (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
+        let (factors, mut cells) =
+            (Vec::from_iter((0..axes).map(stretch)), Cow::Borrowed(&self.views[view]));
         for (axis, &factor) in factors.iter().enumerate() {
             cells.to_mut().column_mut(axis).scale_mut(factor);
         }
@@ -124,26 +135,48 @@ impl Views {
 
     /// The cluster of each row by k-means within each level of a `category`, and the number of
     /// clusters, which is at most `size`. Each level gets one, and a share of the rest by its rows.
-    pub fn stratified(&self, category: usize, size: usize, random: &mut Random, control: &Control) -> Result<(Vec<usize>, usize), Halt> {
+    pub fn stratified(
+        &self,
+        category: usize,
+        size: usize,
+        random: &mut Random,
+        control: &Control,
+    ) -> Result<(Vec<usize>, usize), Halt> {
         let (codes, cells) = (&self.codes[category], self.varied(0, random).0);
         let mut rows = Vec::from_iter((0..codes.len()).filter(|&row| codes[row] > 0));
         rows.sort_by_key(|&row| codes[row]);
         let strata = Vec::from_iter(rows.chunk_by(|&a, &b| codes[a] == codes[b]));
-        let (spare, mut clusters, mut all) = (size.saturating_sub(strata.len()), vec![0; codes.len()], Vec::new());
+        let (spare, mut clusters, mut all) =
+            (size.saturating_sub(strata.len()), vec![0; codes.len()], Vec::new());
         let mut passed = 0;
         for stratum in strata {
-            let count = (1 + spare * (passed + stratum.len()) / rows.len() - spare * passed / rows.len()).min(stratum.len());
+            let count = (1 + spare * (passed + stratum.len()) / rows.len()
+                - spare * passed / rows.len())
+            .min(stratum.len());
             passed += stratum.len();
-            let (own, weights) = (cells.select_rows(stratum), Vec::from_iter(stratum.iter().map(|&row| self.weights[row])));
+            let (own, weights) = (
+                cells.select_rows(stratum),
+                Vec::from_iter(stratum.iter().map(|&row| self.weights[row])),
+            );
             let seeds = rand::seq::index::sample(random, stratum.len(), count).into_iter();
-            let mut centres = Vec::from_iter(seeds.map(|row| Vec::from_iter(own.row(row).iter().copied())));
-            let found = Points { cells: &own, weights: &weights }.lloyd(&mut centres, FEW_STEPS, control)?;
-            stratum.iter().zip(found).for_each(|(&row, cluster)| clusters[row] = all.len() + cluster);
+            let mut centres =
+                Vec::from_iter(seeds.map(|row| Vec::from_iter(own.row(row).iter().copied())));
+            let found = Points { cells: &own, weights: &weights }.lloyd(
+                &mut centres,
+                FEW_STEPS,
+                control,
+            )?;
+            stratum
+                .iter()
+                .zip(found)
+                .for_each(|(&row, cluster)| clusters[row] = all.len() + cluster);
             all.append(&mut centres);
         }
         if rows.len() < codes.len() && !all.is_empty() {
             let nearest = Points { cells: &cells, weights: &self.weights }.nearest(&all);
-            (0..codes.len()).filter(|&row| codes[row] == 0).for_each(|row| clusters[row] = nearest[row]);
+            (0..codes.len())
+                .filter(|&row| codes[row] == 0)
+                .for_each(|row| clusters[row] = nearest[row]);
         }
         Ok((clusters, all.len().max(1)))
     }
@@ -201,7 +234,7 @@ fn whitened(points: &DMatrix<f64>) -> DMatrix<f64> {
     let Some(eigen) = decompose(points.transpose() * points / points.nrows() as f64) else {
         return points.clone();
     };
-    let (mut turned, least) = (points * eigen.vectors, super::knob("white", 1e-3) * eigen.values[0] + 1e-12);
+    let (mut turned, least) = (points * eigen.vectors, 1e-3 * eigen.values[0] + 1e-12);
     turned
         .column_iter_mut()
         .zip(eigen.values)

@@ -36,7 +36,8 @@ impl AutoProblem {
     /// For averaged mixtures, which stop far short of their optima: weighted rows that teach them as
     /// much as all of a long table, and the surprises of those.
     pub(super) fn subsample(&self) -> Option<(Rows, Vec<f64>)> {
-        let (Self { rows, options, .. }, total, axes) = (self, self.rows.total_weight(), self.encoding.axes());
+        let (Self { rows, options, .. }, total, axes) =
+            (self, self.rows.total_weight(), self.encoding.axes());
         let size = LEAST_ROWS.max(ROWS_PER_PARAMETER * axes * (axes + 3) / 2);
         if !self.is_averaged() || self.request.initial.is_some() || rows.len() <= 2 * size {
             return None;

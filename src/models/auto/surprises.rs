@@ -20,7 +20,9 @@ impl Predictor<'_> {
     /// The cells of the row that surprise, the most surprising first.
     fn suspects(&mut self) -> Vec<usize> {
         let mut found = Vec::from_iter(self.plain_surprises().into_iter().enumerate());
-        found.retain(|&(column, surprise)| self.model.encoding.variables[column].is_known(self.cells[column]) && surprise > super::knob("suspect", SUSPECT) );
+        found.retain(|&(column, surprise)| {
+            self.model.encoding.variables[column].is_known(self.cells[column]) && surprise > SUSPECT
+        });
         found.sort_by(|a, b| b.1.total_cmp(&a.1));
         found.into_iter().map(|(column, _)| column).collect()
     }
@@ -53,17 +55,26 @@ impl Predictor<'_> {
 
     /// Minus the log of the tail probability of the cell in `column`. NaN for a gap.
     pub fn surprise(&mut self, column: usize) -> f64 {
-        let (plain, slip) = (self.plain_surprise(column), super::knob("slip", SLIP));
-        if plain.is_nan() || plain <= super::knob("suspect", SUSPECT) || slip == 0.0 || !self.model.encoding.variables[column].is_known(self.cells[column]) {
+        let plain = self.plain_surprise(column);
+        if plain.is_nan()
+            || plain <= SUSPECT
+            || !self.model.encoding.variables[column].is_known(self.cells[column])
+        {
             return plain;
         }
         // Each case's log-weight, and the surprise under it.
         let mut cases = vec![(0.0, plain)];
-        for other in self.suspects().into_iter().filter(|&other| other != column).take(MOST_SUSPECTS) {
-            let (in_row, alone) = (self.without(other, column).log_likelihood(), self.model.log_marginal(other, self.cells[other]));
-            cases.push((slip.ln() + alone - in_row, self.without(column, other).surprise()));
+        for other in
+            self.suspects().into_iter().filter(|&other| other != column).take(MOST_SUSPECTS)
+        {
+            let (in_row, alone) = (
+                self.without(other, column).log_likelihood(),
+                self.model.log_marginal(other, self.cells[other]),
+            );
+            cases.push((SLIP.ln() + alone - in_row, self.without(column, other).surprise()));
         }
-        let surprise = log_sum(cases.iter().map(|case| case.0)) - log_sum(cases.iter().map(|(log, surprise)| log - surprise));
+        let surprise = log_sum(cases.iter().map(|case| case.0))
+            - log_sum(cases.iter().map(|(log, surprise)| log - surprise));
         if surprise.is_nan() { plain } else { surprise.max(0.0) }
     }
 }

@@ -25,18 +25,27 @@ impl Sample<'_> {
     /// The counts of the pairs of levels of `parent` and `child`, in every so many rows.
     fn table(self, nodes: &[Node], [parent, child]: [usize; 2], step: usize) -> Edge {
         let (rows, columns) = (nodes[parent].levels(), nodes[child].levels());
-        let pairs = self.codes[parent].iter().zip(&self.codes[child]).zip(self.weights).step_by(step);
-        let mut edge = Edge { category: parent, smoothing: 1.0, levels: vec![Vec::new(); rows], counts: vec![Vec::new(); rows] };
+        let pairs =
+            self.codes[parent].iter().zip(&self.codes[child]).zip(self.weights).step_by(step);
+        let mut edge = Edge {
+            category: parent,
+            smoothing: 1.0,
+            levels: vec![Vec::new(); rows],
+            counts: vec![Vec::new(); rows],
+        };
         if rows * columns <= FULL_TABLE {
             // With a row and a column for the gaps, the loop needs no branch.
             let mut counts = vec![0.0; (rows + 1) * (columns + 1)];
-            pairs.for_each(|((&a, &b), weight)| counts[a as usize * (columns + 1) + b as usize] += weight);
+            pairs.for_each(|((&a, &b), weight)| {
+                counts[a as usize * (columns + 1) + b as usize] += weight
+            });
             edge.levels.fill((0..columns as u32).collect());
             edge.counts = counts.chunks(columns + 1).skip(1).map(|row| row[1..].to_vec()).collect();
             return edge;
         }
         let mut counts = HashMap::<_, f64>::new();
-        for ((a, b), weight) in pairs.filter(|&((&a, &b), &weight)| a > 0 && b > 0 && weight > 0.0) {
+        for ((a, b), weight) in pairs.filter(|&((&a, &b), &weight)| a > 0 && b > 0 && weight > 0.0)
+        {
             *counts.entry((a - 1, b - 1)).or_default() += weight;
         }
         let mut counts = Vec::from_iter(counts);
@@ -61,14 +70,17 @@ impl Sample<'_> {
 fn best_smoothing(table: &Edge, levels: usize) -> (f64, f64) {
     let mut margins = vec![0.0; levels];
     let pairs = || table.levels.iter().zip(&table.counts);
-    pairs().flat_map(|(listed, counts)| listed.iter().zip(counts)).for_each(|(&level, count)| margins[level as usize] += count);
+    pairs()
+        .flat_map(|(listed, counts)| listed.iter().zip(counts))
+        .for_each(|(&level, count)| margins[level as usize] += count);
     let total: f64 = margins.iter().sum();
     let gain = |smoothing: f64| {
         let of_row = |(listed, counts): (&Vec<u32>, &Vec<f64>)| {
             let rows: f64 = counts.iter().sum();
             let of_pair = |(&level, &count): (&u32, &f64)| {
                 let own = count.min(1.0);
-                let share = (margins[level as usize] - own + 0.5) / (total - own + 0.5 * levels as f64);
+                let share =
+                    (margins[level as usize] - own + 0.5) / (total - own + 0.5 * levels as f64);
                 count * (((count - own) / share + smoothing) / (rows - own + smoothing)).ln()
             };
             listed.iter().zip(counts).filter(|(_, count)| **count > 0.0).map(of_pair).sum::<f64>()
@@ -86,8 +98,7 @@ pub fn grow(nodes: &mut [Node], sample: Sample, control: &Control) -> Result<Vec
     let count = nodes.len();
     let step = (count * count / 2 * sample.weights.len()).div_ceil(SEARCH_PAIRS).max(1);
     // The best of so many unrelated pairs gains about this much by chance.
-    let least_gain = super::knob("edge", 2.0) + (count as f64).ln();
-    let least_gain = least_gain.max(super::knob("edge_row", 0.0) * sample.weights.len() as f64);
+    let least_gain = 2.0 + (count as f64).ln();
     // For each category that is not yet in a tree: its best parent so far, the smoothing and the gain.
     let mut waiting = Vec::from_iter((0..count).map(|child| (child, None, least_gain)));
     let mut gains = vec![0.0; count];
@@ -99,11 +110,13 @@ pub fn grow(nodes: &mut [Node], sample: Sample, control: &Control) -> Result<Vec
         };
         let (added, parent, gain) = waiting.remove(best);
         if let Some((parent, smoothing)) = parent {
-            nodes[added].parent = Some(sample.edge(nodes, [parent, added], smoothing * sample.unit));
+            nodes[added].parent =
+                Some(sample.edge(nodes, [parent, added], smoothing * sample.unit));
             [parent, added].into_iter().for_each(|end| gains[end] += gain * step as f64);
         }
         waiting.par_iter_mut().with_min_len(8).for_each(|(child, parent, best)| {
-            let (smoothing, gain) = best_smoothing(&sample.table(nodes, [added, *child], step), nodes[*child].levels());
+            let (smoothing, gain) =
+                best_smoothing(&sample.table(nodes, [added, *child], step), nodes[*child].levels());
             if gain > *best {
                 (*parent, *best) = (Some((added, smoothing)), gain);
             }

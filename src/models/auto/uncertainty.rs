@@ -38,14 +38,29 @@ impl Support {
     pub(super) fn of(rows: &Rows, pooled: &Normal, control: &Control) -> Result<Vec<Self>, Halt> {
         let (axes, partly) = (pooled.mean.len(), super::sparse::observed_weights(rows));
         let cells = if partly.is_empty() { Vec::new() } else { filled(rows, pooled, control)? };
-        let places = Vec::from_iter(cells.chunks_exact(axes).map(|row| whitened(&pooled.covariance, &difference(row, &pooled.mean))));
+        let places = Vec::from_iter(
+            cells
+                .chunks_exact(axes)
+                .map(|row| whitened(&pooled.covariance, &difference(row, &pooled.mean))),
+        );
         let support = |(axis, total): (usize, f64)| {
-            let seen = || (0..rows.len()).filter(|&at| !rows.cell(at, axis).is_nan()).map(|at| (&places[at], rows.weights()[at] / total));
+            let seen = || {
+                (0..rows.len())
+                    .filter(|&at| !rows.cell(at, axis).is_nan())
+                    .map(|at| (&places[at], rows.weights()[at] / total))
+            };
             let mut centre = vec![0.0; axes];
             seen().for_each(|(place, weight)| add_scaled(&mut centre, weight, place));
             let length = dot(&centre, &centre).max(1e-12);
-            let variance = seen().map(|(place, weight)| weight * (dot(place, &centre) - length).powi(2) / length).sum::<f64>();
-            Self { axis, share: (total / rows.total_weight()).min(1.0), centre, deviation: variance.sqrt().clamp(0.1, 1.0) }
+            let variance = seen()
+                .map(|(place, weight)| weight * (dot(place, &centre) - length).powi(2) / length)
+                .sum::<f64>();
+            Self {
+                axis,
+                share: (total / rows.total_weight()).min(1.0),
+                centre,
+                deviation: variance.sqrt().clamp(0.1, 1.0),
+            }
         };
         Ok(partly.into_iter().map(support).collect())
     }
@@ -95,27 +110,55 @@ pub struct Doubts(Vec<Doubt>);
 
 impl Doubts {
     /// Only the columns in which the `cells` have gaps get their part.
-    pub fn new(model: &AutoMixture, cells: &Cells, draws: Draws, limits: &Limits) -> Result<Self, Exceeded> {
-        let (encoding, nodes, axes) = (&model.encoding, &model.joint().dependencies.nodes, model.joint().axes());
-        let gappy = Vec::from_iter((0..cells.len()).filter(|&column| draws.count > 0 && cells[column].iter().any(|cell| cell.is_nan())));
-        let levels: usize = gappy.iter().flat_map(|&column| encoding.categories_of(column)).map(|at| nodes[at].levels()).sum();
-        limits.check_memory(8.0 * draws.count as f64 * (axes * (4 + gappy.len()) + 3 * nodes.len() + levels) as f64)?;
+    pub fn new(
+        model: &AutoMixture,
+        cells: &Cells,
+        draws: Draws,
+        limits: &Limits,
+    ) -> Result<Self, Exceeded> {
+        let (encoding, nodes, axes) =
+            (&model.encoding, &model.joint().dependencies.nodes, model.joint().axes());
+        let gappy =
+            Vec::from_iter((0..cells.len()).filter(|&column| {
+                draws.count > 0 && cells[column].iter().any(|cell| cell.is_nan())
+            }));
+        let levels: usize = gappy
+            .iter()
+            .flat_map(|&column| encoding.categories_of(column))
+            .map(|at| nodes[at].levels())
+            .sum();
+        limits.check_memory(
+            8.0 * draws.count as f64 * (axes * (4 + gappy.len()) + 3 * nodes.len() + levels) as f64,
+        )?;
         let rows = draws.training_rows.max(1.0);
         let doubt = |copy: usize| {
             let seed = random(!draws.seed, copy as u64).random();
-            let mut doubt = Doubt { position: random(seed, u64::MAX).random(), regressions: vec![(0.0, Vec::new()); axes], factors: vec![Vec::new(); nodes.len()] };
+            let mut doubt = Doubt {
+                position: random(seed, u64::MAX).random(),
+                regressions: vec![(0.0, Vec::new()); axes],
+                factors: vec![Vec::new(); nodes.len()],
+            };
             for &column in &gappy {
                 // Each column has its own stream, so that its draws do not depend on the gaps of other rows.
                 let random = &mut random(seed, column as u64);
-                if let Some(axis) = encoding.measure_of(column).filter(|_| encoding.projection.is_none()) {
-                    let support = model.refinements.supports.iter().find(|support| support.axis == axis);
-                    doubt.regressions[axis] = regression(standard_normals(axes + 1, random), support, rows);
+                if let Some(axis) =
+                    encoding.measure_of(column).filter(|_| encoding.projection.is_none())
+                {
+                    let support =
+                        model.refinements.supports.iter().find(|support| support.axis == axis);
+                    doubt.regressions[axis] =
+                        regression(standard_normals(axes + 1, random), support, rows);
                 }
                 for category in encoding.categories_of(column) {
-                    let seen = rows * (1.0 - model.refinements.gaps.get(column).map_or(0.0, |gaps| gaps.share));
+                    let seen = rows
+                        * (1.0 - model.refinements.gaps.get(column).map_or(0.0, |gaps| gaps.share));
                     let noise = standard_normals(nodes[category].levels(), random).into_iter();
-                    let factor = |(noise, share): (f64, &f64)| (noise / (1.0 + seen * share).sqrt()).exp();
-                    doubt.factors[category] = noise.zip(model.joint().dependencies.shares(category)).map(factor).collect();
+                    let factor =
+                        |(noise, share): (f64, &f64)| (noise / (1.0 + seen * share).sqrt()).exp();
+                    doubt.factors[category] = noise
+                        .zip(model.joint().dependencies.shares(category))
+                        .map(factor)
+                        .collect();
                 }
             }
             doubt

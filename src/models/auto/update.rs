@@ -8,14 +8,14 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::dependencies::Dependencies;
-use crate::models::encoder::{Encoded, Variable};
-use super::pilot::residual_rows;
 use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
+use super::pilot::residual_rows;
 use super::priors::{Parameters, Priors};
 use crate::data::Rows;
 use crate::data::appearance::ENOUGH_ROWS;
 use crate::em::{Control, Em, StopReason};
+use crate::models::encoder::{Encoded, Variable};
 use crate::models::error::{ImpossibleStatistics, ModelError, Result};
 use crate::models::scoring::tail_table::TailTable;
 use crate::models::update::{Task, Update, UpdateResult, UpdateState, UpdateTask};
@@ -61,10 +61,21 @@ impl Update for AutoMixture {
             _ => task.weight(),
         };
         result.warnings.extend(encoded.warnings.iter().cloned());
-        let (weights, past) = (task.batch().and_then(|batch| batch.weights), result.rows - task.weight());
-        let encoding = if task.batch().is_some() { Arc::new(self.encoding.widened(&encoded, weights, past)) } else { self.encoding.clone() };
+        let (weights, past) =
+            (task.batch().and_then(|batch| batch.weights), result.rows - task.weight());
+        let encoding = if task.batch().is_some() {
+            Arc::new(self.encoding.widened(&encoded, weights, past))
+        } else {
+            self.encoding.clone()
+        };
         let mut result = result.map(|members| {
-            Self::new(encoding, self.purpose, self.cut_off, Ensemble::of(&dependencies, &members), self.refinements.clone())
+            Self::new(
+                encoding,
+                self.purpose,
+                self.cut_off,
+                Ensemble::of(&dependencies, &members),
+                self.refinements.clone(),
+            )
         });
         if let Some((next, past)) = result.model.as_ref().zip(task.tail.as_ref()) {
             let past = past.following(self.probes(next, &encoded, control)?);
@@ -82,7 +93,11 @@ impl Update for AutoMixture {
 
 impl AutoMixture {
     /// Runs the task on encoded `rows`: first for the dependencies, and then for the members.
-    fn learn(&self, task: &UpdateTask, rows: &Rows) -> Result<(Arc<Dependencies>, UpdateResult<Vec<Parameters>>)> {
+    fn learn(
+        &self,
+        task: &UpdateTask,
+        rows: &Rows,
+    ) -> Result<(Arc<Dependencies>, UpdateResult<Vec<Parameters>>)> {
         let (joint, old) = (self.joint(), &self.joint().dependencies);
         let completed = joint.completed_rows(rows);
         let mut residuals = residual_rows(rows, &completed, old, &[]);
@@ -92,10 +107,19 @@ impl AutoMixture {
             _ => &task.state.statistics,
         };
         // Statistics of the wrong length are refused with the members'.
-        let given = given.len().checked_sub(1 + old.statistics_len()).map_or(&[][..], |first| &given[first..]);
+        let given = given
+            .len()
+            .checked_sub(1 + old.statistics_len())
+            .map_or(&[][..], |first| &given[first..]);
         let mut next = old.clone();
-        if let Task::MStep { .. } | Task::PartialFit { .. } = task.task && !old.is_empty() {
-            add_scaled(&mut shared, if let Task::PartialFit { decay, .. } = task.task { decay } else { 1.0 }, given);
+        if let Task::MStep { .. } | Task::PartialFit { .. } = task.task
+            && !old.is_empty()
+        {
+            add_scaled(
+                &mut shared,
+                if let Task::PartialFit { decay, .. } = task.task { decay } else { 1.0 },
+                given,
+            );
             let estimate = old.estimate(&shared).map(Arc::new);
             next = estimate.clone().unwrap_or(next);
             residuals = residual_rows(rows, &completed, &next, &[]);
@@ -103,7 +127,9 @@ impl AutoMixture {
         }
         let mut result = self.update_members(task, &next, &residuals)?;
         if shared.len() != old.statistics_len() {
-            return Err(ModelError::Statistics(ImpossibleStatistics::NegativeWeight { component: 0 }));
+            return Err(ModelError::Statistics(ImpossibleStatistics::NegativeWeight {
+                component: 0,
+            }));
         }
         result.state.statistics.append(&mut shared);
         result.free_parameters += next.parameters();
@@ -111,15 +137,24 @@ impl AutoMixture {
     }
 
     /// Runs the task for each member, on its part of the statistics. The figures are their means.
-    fn update_members(&self, task: &UpdateTask, dependencies: &Dependencies, rows: &Rows) -> Result<UpdateResult<Vec<Parameters>>> {
+    fn update_members(
+        &self,
+        task: &UpdateTask,
+        dependencies: &Dependencies,
+        rows: &Rows,
+    ) -> Result<UpdateResult<Vec<Parameters>>> {
         let rounding = task.state.least_deviations.iter().map(|deviation| deviation.powi(2));
-        let (priors, members) = (Priors::new(&self.encoding, dependencies, rounding.collect(), self.purpose), self.ensemble.split(dependencies));
+        let (priors, members) = (
+            Priors::new(&self.encoding, dependencies, rounding.collect(), self.purpose),
+            self.ensemble.split(dependencies),
+        );
         let estimator =
             |member: &Parameters| priors.loose(member.weights.len(), rows, task.state.assignment());
         let lengths = Vec::from_iter(
             members.iter().map(|member| estimator(member).workload().statistics_len),
         );
-        let mut sums = task.statistics(1 + dependencies.statistics_len() + lengths.iter().sum::<usize>())?;
+        let mut sums =
+            task.statistics(1 + dependencies.statistics_len() + lengths.iter().sum::<usize>())?;
         let trimmed = *sums.split_off_last().unwrap_or(&0.0);
         if matches!(task.task, Task::MStep { rows, .. } if !(0.0..=rows).contains(&trimmed)) {
             return Err(ModelError::Statistics(ImpossibleStatistics::TotalWeight {

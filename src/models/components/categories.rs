@@ -101,7 +101,9 @@ impl Categories {
         levels: impl Fn(usize, usize) -> Vec<f64>,
     ) -> Self {
         let mut all = vec![1.0; components * codes.len()];
-        for (k, column) in (0..components).flat_map(|k| (0..codes.columns()).map(move |column| (k, column))) {
+        for (k, column) in
+            (0..components).flat_map(|k| (0..codes.columns()).map(move |column| (k, column)))
+        {
             all[codes.levels(k, column)].copy_from_slice(&levels(k, column));
         }
         Self::from_flat(codes, components, all)
@@ -109,9 +111,12 @@ impl Categories {
 
     /// The factors of the links' columns are computed here, whatever `probabilities` holds for them.
     fn from_flat(codes: &Arc<Codes>, components: usize, mut probabilities: Vec<f64>) -> Self {
-        for (k, (at, link)) in (0..components).flat_map(|k| codes.links.iter().enumerate().map(move |link| (k, link))) {
+        for (k, (at, link)) in
+            (0..components).flat_map(|k| codes.links.iter().enumerate().map(move |link| (k, link)))
+        {
             for (place, ratios) in codes.levels(k, codes.columns() + at).zip(&link.ratios) {
-                probabilities[place] = dot(&probabilities[codes.levels(k, link.child)], ratios).recip();
+                probabilities[place] =
+                    dot(&probabilities[codes.levels(k, link.child)], ratios).recip();
             }
         }
         let mut logs = probabilities.clone();
@@ -196,7 +201,9 @@ pub struct CategoryModel {
 impl CategoryModel {
     /// `pseudo_counts` has a list for each column.
     pub fn new(components: usize, codes: &Arc<Codes>, pseudo_counts: &[Vec<f64>]) -> Self {
-        let mut flat = Vec::from_iter(pseudo_counts.iter().flat_map(|levels| [0.0].iter().chain(levels)).copied());
+        let mut flat = Vec::from_iter(
+            pseudo_counts.iter().flat_map(|levels| [0.0].iter().chain(levels)).copied(),
+        );
         flat.resize(codes.len(), 0.0);
         Self { codes: codes.clone(), components, pseudo_counts: flat.into() }
     }
@@ -211,19 +218,29 @@ impl CategoryModel {
     fn estimate(&self, current: &Categories, statistics: &[f64]) -> Categories {
         let codes = &self.codes;
         Categories::new(codes, self.components, |k, column| {
-            let (prior, mut counts) = (&self.pseudo_counts[codes.levels(0, column)], statistics[codes.levels(k, column)].to_vec());
+            let (prior, mut counts) = (
+                &self.pseudo_counts[codes.levels(0, column)],
+                statistics[codes.levels(k, column)].to_vec(),
+            );
             add_scaled(&mut counts, 1.0, prior);
             let Some(link) = codes.link_of(column) else { return normalised(counts) };
             // Iterative scaling: each level's probability is multiplied by its count over the count
             // that the parent's levels lead to expect. The pseudo-counts have no parent.
-            let (mut levels, mut expected) = (current.of(k, column).to_vec(), vec![0.0; counts.len()]);
-            let parents = statistics[codes.levels(k, link)].iter().zip(&codes.links[link - codes.columns()].ratios);
+            let (mut levels, mut expected) =
+                (current.of(k, column).to_vec(), vec![0.0; counts.len()]);
+            let parents = statistics[codes.levels(k, link)]
+                .iter()
+                .zip(&codes.links[link - codes.columns()].ratios);
             for _ in 0..SCALING_ROUNDS {
                 expected.fill(sum(prior) / sum(&levels));
                 for (count, ratios) in parents.clone().filter(|(count, _)| **count > 1e-12) {
                     add_scaled(&mut expected, count / dot(&levels, ratios), ratios);
                 }
-                levels.iter_mut().zip(&counts).zip(&expected).for_each(|((level, count), expected)| *level = count / expected);
+                levels
+                    .iter_mut()
+                    .zip(&counts)
+                    .zip(&expected)
+                    .for_each(|((level, count), expected)| *level = count / expected);
             }
             normalised(levels)
         })

@@ -27,22 +27,26 @@ impl Clock {
     /// `None` where under nine in ten of the cells are timestamps.
     pub fn of(column: &Column) -> Option<Self> {
         let cells = timestamps(column);
-        let days = cells.iter().filter(|cell| !cell.is_nan()).map(|cell| (cell / DAY).floor() as i32);
+        let days =
+            cells.iter().filter(|cell| !cell.is_nan()).map(|cell| (cell / DAY).floor() as i32);
         let clock = Self { first_day: days.clone().min()?, last_day: days.clone().max()? };
-        (10 * days.count() >= 9 * (column.len() - column.missing_cells()) && clock.is_valid()).then_some(clock)
+        (10 * days.count() >= 9 * (column.len() - column.missing_cells()) && clock.is_valid())
+            .then_some(clock)
     }
 
     /// Whether the hours of `column` tell what is usual: they vary, and each has come round twice.
     pub fn is_telling(column: &Column) -> bool {
         let varies = || {
-            let mut hours = timestamps(column).into_iter().filter(|cell| !cell.is_nan()).map(hour_of);
+            let mut hours =
+                timestamps(column).into_iter().filter(|cell| !cell.is_nan()).map(hour_of);
             hours.next().is_some_and(|first| hours.any(|hour| hour != first))
         };
         Self::of(column).is_some_and(|clock| clock.last_day - clock.first_day >= 2) && varies()
     }
 
     pub fn is_valid(self) -> bool {
-        self.first_day <= self.last_day && [self.first_day, self.last_day].iter().all(|day| Self::DAYS.contains(day))
+        self.first_day <= self.last_day
+            && [self.first_day, self.last_day].iter().all(|day| Self::DAYS.contains(day))
     }
 
     /// The numbers of levels of its categories. The weekday counts once each has come round twice.
@@ -67,13 +71,15 @@ impl Clock {
     /// The days that have the weekday among these `levels`, if there is one.
     fn days(self, levels: &[usize]) -> std::iter::StepBy<std::ops::Range<i32>> {
         let first = weekday_of(f64::from(self.first_day) * DAY);
-        let (skipped, step) = levels.get(1).map_or((0, 1), |weekday| ((7 + weekday - first) % 7, 7));
+        let (skipped, step) =
+            levels.get(1).map_or((0, 1), |weekday| ((7 + weekday - first) % 7, 7));
         (self.first_day + skipped as i32..self.last_day + 1).step_by(step)
     }
 
     /// The latest full hour with these `levels`.
     pub fn latest(self, levels: &[usize]) -> f64 {
-        f64::from(self.days(levels).next_back().unwrap_or(self.last_day)) * DAY + levels[0] as f64 * HOUR
+        f64::from(self.days(levels).next_back().unwrap_or(self.last_day)) * DAY
+            + levels[0] as f64 * HOUR
     }
 
     /// Any second of the training rows' days that has these `levels`.

@@ -6,8 +6,8 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::encoding::Encoding;
-use super::projection::{Projection, Residual};
 use super::number::Number;
+use super::projection::{Projection, Residual};
 use super::transform::Transform;
 use super::variable::{Unknown, Variable};
 use crate::data::{Block, Column, Rows, TASK_CELLS, spelling};
@@ -66,9 +66,11 @@ impl Encoding {
                 // The old probability already has a pseudo-count, unless the old rows are forgotten.
                 let part = weight / (weight + past_weight).max(f64::MIN_POSITIVE);
                 let probability = old.probability + part * (share - old.probability);
-                let least = part.min(1.0 - f64::EPSILON) * Unknown::new(0.0, cells.len(), 0).probability;
+                let least =
+                    part.min(1.0 - f64::EPSILON) * Unknown::new(0.0, cells.len(), 0).probability;
                 let most = new.max(old.probability);
-                variable.set_unknown(Unknown { probability: probability.max(least).min(most), ..old });
+                variable
+                    .set_unknown(Unknown { probability: probability.max(least).min(most), ..old });
             }
             if let Variable::Number(number) = variable {
                 let observed = encoded.rows.origins().iter().map(|&row| cells[row as usize]);
@@ -80,27 +82,28 @@ impl Encoding {
 
     /// By position, what the encoding adds to each row's anomaly score: for its residual from a
     /// projection, for a relation that it breaks, and `factor` times the rarity of its unknown cells.
-    pub fn surprises(&self, Encoded { rows, cells, residuals, .. }: &Encoded, factor: f64) -> Vec<f64> {
+    pub fn surprises(
+        &self,
+        Encoded { rows, cells, residuals, .. }: &Encoded,
+        factor: f64,
+    ) -> Vec<f64> {
         let mut by_row = Vec::from_iter(residuals.iter().map(|residual| residual.surprise));
         let mut add = |row: usize, surprise: f64| {
             by_row.resize(cells[0].len(), 0.0);
             by_row[row] += surprise;
         };
         for (variable, cells) in self.variables.iter().zip(cells) {
-            let (marker, rarity) = (variable.unknown_cell(), variable.unknown().map_or(0.0, Unknown::rarity));
+            let (marker, rarity) =
+                (variable.unknown_cell(), variable.unknown().map_or(0.0, Unknown::rarity));
             let unknown = cells.iter().enumerate().filter(|(_, cell)| **cell == marker);
             unknown.for_each(|(row, _)| add(row, factor * rarity));
         }
-        let jac = crate::models::auto::knob("jac", 0.0);
-        for (at, transform) in self.measures().filter(|(_, t)| jac > 0.0 && t.power != 1.0 && self.projection.is_none()) {
-            let usual = transform.log_slope(transform.invert(0.0));
-            for (row, &cell) in cells[at].iter().enumerate().filter(|(_, cell)| !self.variables[at].z_score(**cell).is_nan()) {
-                add(row, jac * (usual - transform.log_slope(cell.clamp(transform.low, transform.high))));
-            }
-        }
         for relation in &self.relations {
-            let is_broken = |&row: &usize| relation.is_broken(&self.variables, |column| cells[column][row]);
-            (0..cells[0].len()).filter(is_broken).for_each(|row| add(row, -factor * relation.exceptions.ln()));
+            let is_broken =
+                |&row: &usize| relation.is_broken(&self.variables, |column| cells[column][row]);
+            (0..cells[0].len())
+                .filter(is_broken)
+                .for_each(|row| add(row, -factor * relation.exceptions.ln()));
         }
         rows.origins().iter().take(by_row.len()).map(|&row| by_row[row as usize]).collect()
     }
@@ -116,7 +119,8 @@ impl Encoding {
         row.axes.resize(self.axes(), f64::NAN);
         row.codes.clear();
         for (at, (variable, &cell)) in self.variables.iter().zip(cells).enumerate() {
-            row.codes.extend((0..self.categories_of(at).len()).map(|index| variable.code(index, cell)));
+            row.codes
+                .extend((0..self.categories_of(at).len()).map(|index| variable.code(index, cell)));
         }
     }
 
@@ -169,7 +173,10 @@ impl Encoding {
         }
         sources.resize_with(self.axes(), || Source::Nothing);
         for (at, (variable, cells)) in self.variables.iter().zip(&cells).enumerate() {
-            sources.extend((0..self.categories_of(at).len()).map(|index| Source::Category(variable, index, cells)));
+            sources.extend(
+                (0..self.categories_of(at).len())
+                    .map(|index| Source::Category(variable, index, cells)),
+            );
         }
         let rows = Rows::from_fn(
             (cells[0].len(), sources.len()),
@@ -250,7 +257,11 @@ impl Source<'_> {
             Self::Measure(transform, mass, cells) => {
                 let (mass, mut count) = (mass.unwrap_or(f64::NAN), 0);
                 for (out, row) in each {
-                    *out = if (cells[row] == mass) | cells[row].is_infinite() { f64::NAN } else { cells[row] };
+                    *out = if (cells[row] == mass) | cells[row].is_infinite() {
+                        f64::NAN
+                    } else {
+                        cells[row]
+                    };
                     count += 1;
                 }
                 transform.apply_to_all(&mut out[..count]);
@@ -258,7 +269,9 @@ impl Source<'_> {
             // A level's index is its code less 1, and `max` turns a missing cell into code 0.
             Self::Category(variable @ Variable::Category(_), _, cells) => {
                 let unknown = variable.unknown_cell();
-                each.for_each(|(out, row)| *out = if cells[row] == unknown { 0.0 } else { (cells[row] + 1.0).max(0.0) })
+                each.for_each(|(out, row)| {
+                    *out = if cells[row] == unknown { 0.0 } else { (cells[row] + 1.0).max(0.0) }
+                })
             }
             Self::Category(variable, index, cells) => {
                 each.for_each(|(out, row)| *out = variable.code(index, cells[row]) as f64)
@@ -272,9 +285,16 @@ impl Source<'_> {
 /// log-slope. A value with a probability of its own has the column's step to spread that over.
 fn add_log_jacobians(variable: &Variable, cells: &[f64], sums: &mut [f64]) {
     if let Some(Unknown { probability, .. }) = variable.unknown() {
-        let (marker, unknown, known) = (variable.unknown_cell(), probability.ln(), (-probability).ln_1p());
+        let (marker, unknown, known) =
+            (variable.unknown_cell(), probability.ln(), (-probability).ln_1p());
         for (sum, &cell) in sums.iter_mut().zip(cells) {
-            *sum += if cell == marker { unknown } else if cell.is_nan() { 0.0 } else { known };
+            *sum += if cell == marker {
+                unknown
+            } else if cell.is_nan() {
+                0.0
+            } else {
+                known
+            };
         }
     }
     let Variable::Number(Number { step, .. }) = variable else { return };

@@ -8,7 +8,6 @@ use rayon::prelude::*;
 use super::category::Category;
 use super::clock::Clock;
 use super::kinds::{Kind, numbers};
-use crate::models::auto::knob;
 use super::powers::{self, Candidates};
 use super::profile::Profile;
 use super::projection::Projection;
@@ -28,6 +27,13 @@ const PROJECTION_ROWS: usize = 1_000;
 /// The most rows that the power transforms are chosen on together.
 const POWER_ROWS: usize = 1_500;
 
+/// See [`EncoderSettings::longest_scales`].
+const MOST_SCALES: usize = 8;
+/// The most columns that get a point mass in the mixture, since each doubles the patterns of missing axes.
+const MOST_POINT_MASSES: usize = 6;
+/// The least gain of a transform in a table that is projected, which evens out a mild skew by itself.
+const LEAST_WIDE_GAIN: f64 = 0.2;
+
 /// The choices that depend on what a model is for.
 #[derive(Clone, Copy)]
 pub struct EncoderSettings {
@@ -35,14 +41,16 @@ pub struct EncoderSettings {
     pub widest: usize,
     /// The number of principal directions that such a table is projected on.
     pub directions: usize,
-    /// The most distinct values with which a numeric column is modelled as a category.
-    pub longest_scale: usize,
-    /// The nats that a power transform must add to each cell's log-likelihood.
+    /// The most distinct values with which a numeric column is modelled as a category. The second
+    /// holds where over [`MOST_SCALES`] columns have so few, since a tree keeps only one link of each
+    /// and a covariance keeps all.
+    pub longest_scales: [usize; 2],
+    /// The nats that a power transform must add to each row's log-likelihood.
     pub least_gain: f64,
+    /// Whether that is the likelihood of all columns together, and not of each alone.
+    pub chooses_jointly: bool,
     /// The least variance of a component, in squared steps between neighbouring values.
     pub floor: f64,
-    /// The most columns that get a point mass, since each doubles the patterns of missing axes.
-    pub point_masses: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -58,7 +66,11 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    pub fn new(names: Vec<String>, variables: Vec<Variable>, projection: Option<Projection>) -> Self {
+    pub fn new(
+        names: Vec<String>,
+        variables: Vec<Variable>,
+        projection: Option<Projection>,
+    ) -> Self {
         let (mut measures, mut categories) = (0.., 0);
         let place = |variable: &Variable| {
             let first = categories;
@@ -66,12 +78,24 @@ impl Encoding {
             (variable.transform().and_then(|_| measures.next()), first..categories)
         };
         let places = variables.iter().map(place).collect();
-        Self { places, categories: variables.iter().flat_map(Variable::categories).collect(), names, variables, projection, relations: Vec::new() }
+        Self {
+            places,
+            categories: variables.iter().flat_map(Variable::categories).collect(),
+            names,
+            variables,
+            projection,
+            relations: Vec::new(),
+        }
     }
 
     /// The encoding for training rows whose columns are of these `kinds`, and the variance that
     /// rounding has along each axis.
-    pub fn fit(batch: Batch, kinds: &[Kind], settings: EncoderSettings, seed: u64) -> Result<(Self, Vec<f64>)> {
+    pub fn fit(
+        batch: Batch,
+        kinds: &[Kind],
+        settings: EncoderSettings,
+        seed: u64,
+    ) -> Result<(Self, Vec<f64>)> {
         let profile = |(column, &kind): (usize, &Kind)| {
             if kind != Kind::Number {
                 return Ok(None);
@@ -84,44 +108,81 @@ impl Encoding {
         let profiles: Vec<Result<_>> = kinds.par_iter().enumerate().map(profile).collect();
         let profiles = profiles.into_iter().collect::<Result<Vec<_>>>()?;
 
-        let few = profiles.iter().flatten().filter(|profile| profile.is_scale(knob("few", 8.0) as usize)).count();
-        let longest = if few <= knob("most_few", 0.0) as usize { knob("few", 8.0) as usize } else { settings.longest_scale };
-        let is_measure = |place: &usize| profiles[*place].as_ref().is_some_and(|profile| !profile.is_scale(longest));
+        let scales = profiles
+            .iter()
+            .flatten()
+            .filter(|profile| profile.is_scale(settings.longest_scales[0]))
+            .count();
+        let longest = settings.longest_scales[usize::from(scales > MOST_SCALES)];
+        let is_measure = |place: &usize| {
+            profiles[*place].as_ref().is_some_and(|profile| !profile.is_scale(longest))
+        };
         let measures = Vec::from_iter((0..kinds.len()).filter(is_measure));
         let is_wide = measures.len() > settings.widest;
-        let masses = point_masses(&profiles, if is_wide { 0 } else { settings.point_masses });
+        let masses = point_masses(&profiles, if is_wide { 0 } else { MOST_POINT_MASSES });
         let step = batch.table.rows.div_ceil(POWER_ROWS);
-        let rows = (0..batch.table.rows).filter(|&row| low_discrepancy(row) * (step as f64) < 1.0 && batch.weight(row) > 0.0);
-        let rows = Vec::from_iter(rows.filter(|_| !is_wide && knob("joint", 1.0) > 0.0));
+        let rows = (0..batch.table.rows)
+            .filter(|&row| low_discrepancy(row) * (step as f64) < 1.0 && batch.weight(row) > 0.0);
+        let rows = Vec::from_iter(rows.filter(|_| !is_wide && settings.chooses_jointly));
         let candidates = |&place: &usize| {
-            let transforms = profiles[place].as_ref().map_or(Vec::new(), |profile| profile.transforms(masses[place]));
-            let cells = if rows.is_empty() { Default::default() } else { numbers(batch.column(place)) };
+            let transforms = profiles[place]
+                .as_ref()
+                .map_or(Vec::new(), |profile| profile.transforms(masses[place]));
+            let cells =
+                if rows.is_empty() { Default::default() } else { numbers(batch.column(place)) };
             let z_scores = |(transform, _): &(Transform, f64)| {
-                rows.iter().map(|&row| if Some(cells[row]) == masses[place] { f64::NAN } else { transform.apply(cells[row]) }).collect()
+                rows.iter()
+                    .map(|&row| {
+                        if Some(cells[row]) == masses[place] {
+                            f64::NAN
+                        } else {
+                            transform.apply(cells[row])
+                        }
+                    })
+                    .collect()
             };
             Candidates { z_scores: transforms.iter().map(z_scores).collect(), transforms }
         };
         let candidates: Vec<_> = measures.par_iter().map(candidates).collect();
-        let chosen = powers::choose(&candidates, if is_wide { settings.least_gain.max(knob("wide_gain", 0.2)) } else { settings.least_gain });
+        let chosen = powers::choose(
+            &candidates,
+            if is_wide { settings.least_gain.max(LEAST_WIDE_GAIN) } else { settings.least_gain },
+        );
         let variable = |(place, profile): (usize, Option<Profile>)| {
             let (column, kind) = (batch.column(place), kinds[place]);
-            let (number, rounding) = match (profile, (kind == Kind::Time).then(|| Clock::of(column)).flatten()) {
-                (None, Some(clock)) => return (Variable::Time(clock), None),
-                (None, None) => {
-                    return (Variable::Category(Category::fit(column, batch.weights, kind, kinds.len() == 1)), None);
-                }
-                (Some(profile), _) => match measures.binary_search(&place) {
-                    Err(_) => (profile.scale(), None),
-                    Ok(at) => {
-                        let (number, rounding) = profile.measure(masses[place], candidates[at].transforms[chosen[at]].0, settings.floor);
-                        (number, Some(rounding))
+            let (number, rounding) =
+                match (profile, (kind == Kind::Time).then(|| Clock::of(column)).flatten()) {
+                    (None, Some(clock)) => return (Variable::Time(clock), None),
+                    (None, None) => {
+                        return (
+                            Variable::Category(Category::fit(
+                                column,
+                                batch.weights,
+                                kind,
+                                kinds.len() == 1,
+                            )),
+                            None,
+                        );
                     }
-                },
-            };
+                    (Some(profile), _) => match measures.binary_search(&place) {
+                        Err(_) => (profile.scale(), None),
+                        Ok(at) => {
+                            let (number, rounding) = profile.measure(
+                                masses[place],
+                                candidates[at].transforms[chosen[at]].0,
+                                settings.floor,
+                            );
+                            (number, Some(rounding))
+                        }
+                    },
+                };
             (with_unreadable_share(Variable::Number(number), batch, place), rounding)
         };
-        let (variables, rounding): (Vec<_>, Vec<_>) = profiles.into_par_iter().enumerate().map(variable).unzip();
-        let is_invalid = |variable: &Variable| variable.transform().is_some_and(|transform| !transform.is_valid());
+        let (variables, rounding): (Vec<_>, Vec<_>) =
+            profiles.into_par_iter().enumerate().map(variable).unzip();
+        let is_invalid = |variable: &Variable| {
+            variable.transform().is_some_and(|transform| !transform.is_valid())
+        };
         if let Some(column) = variables.iter().position(is_invalid) {
             return Err(ModelError::TooFine { column: batch.column(column).name.clone() });
         }
@@ -132,7 +193,8 @@ impl Encoding {
         if is_wide {
             let (sample, _, roots) = encoding.weighted_sample(batch);
             let count = settings.directions.min(sample.nrows().div_ceil(4)).min(sample.ncols() - 1);
-            let projection = Projection::fit(sample, &roots, count, &mut random(seed, 0)).ok_or(Halt::Breakdown)?;
+            let projection = Projection::fit(sample, &roots, count, &mut random(seed, 0))
+                .ok_or(Halt::Breakdown)?;
             let along = |direction: usize| {
                 let loadings = projection.directions.column(direction);
                 loadings
@@ -182,7 +244,8 @@ impl Encoding {
         for (mut out, (column, transform)) in sample.column_iter_mut().zip(measures) {
             let cells = numbers(batch.column(column));
             for ((out, &row), root) in out.iter_mut().zip(&rows).zip(&roots) {
-                *out = if cells[row].is_nan() { f64::NAN } else { root * transform.apply(cells[row]) };
+                *out =
+                    if cells[row].is_nan() { f64::NAN } else { root * transform.apply(cells[row]) };
             }
         }
         (sample, rows, roots)
@@ -190,12 +253,18 @@ impl Encoding {
 
     /// The variables that have a transform, each with its place.
     pub fn measures(&self) -> impl Iterator<Item = (usize, &Transform)> {
-        self.variables.iter().enumerate().filter_map(|(at, variable)| Some((at, variable.transform()?)))
+        self.variables
+            .iter()
+            .enumerate()
+            .filter_map(|(at, variable)| Some((at, variable.transform()?)))
     }
 
     /// The columns, with the compound ones last. The others can all be predicted from one pass over a row.
     pub fn simple_first(&self) -> impl Iterator<Item = usize> {
-        let columns = |is_compound| (0..self.variables.len()).filter(move |&at| self.variables[at].is_compound() == is_compound);
+        let columns = |is_compound| {
+            (0..self.variables.len())
+                .filter(move |&at| self.variables[at].is_compound() == is_compound)
+        };
         columns(false).chain(columns(true))
     }
 
@@ -231,7 +300,9 @@ impl Encoding {
 
 /// For each column its point mass, if it is among the `most` heaviest.
 fn point_masses(profiles: &[Option<Profile>], most: usize) -> Vec<Option<f64>> {
-    let mass = |(place, profile): (usize, &Option<Profile>)| Some((place, profile.as_ref()?.point_mass()?));
+    let mass = |(place, profile): (usize, &Option<Profile>)| {
+        Some((place, profile.as_ref()?.point_mass()?))
+    };
     let mut found = Vec::from_iter(profiles.iter().enumerate().filter_map(mass));
     found.sort_by(|(_, a), (_, b)| b.1.total_cmp(&a.1));
     let mut masses = vec![None; profiles.len()];
@@ -245,7 +316,11 @@ fn with_unreadable_share(mut variable: Variable, batch: Batch, place: usize) -> 
     let rows = column.len() - column.missing_cells();
     variable.set_unknown(Unknown::new(0.0, rows, 0));
     if let (cells, Some(_)) = variable.read(column) {
-        variable.set_unknown(Unknown::new(variable.unknown_share(&cells, batch.weights).0, rows, 0));
+        variable.set_unknown(Unknown::new(
+            variable.unknown_share(&cells, batch.weights).0,
+            rows,
+            0,
+        ));
     }
     variable
 }

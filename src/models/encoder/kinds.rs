@@ -90,8 +90,11 @@ pub fn detect(column: &Column) -> Result<Kind, Reason> {
 /// Whether the column has one value and blanks, where a blank means "no" and is no gap. That holds
 /// for one text, and for one number if a third of the cells are blank.
 pub fn is_tick_box(column: &Column) -> bool {
-    let mut cells = (0..column.len()).map(|row| column.cell(row)).filter(|cell| *cell != Cell::Missing);
-    let is_number = column.numbers().is_ok() && !column.is_mostly_words() && !column.texts().any(has_leading_zero);
+    let mut cells =
+        (0..column.len()).map(|row| column.cell(row)).filter(|cell| *cell != Cell::Missing);
+    let is_number = column.numbers().is_ok()
+        && !column.is_mostly_words()
+        && !column.texts().any(has_leading_zero);
     column.has_missing()
         && (!is_number || 3 * column.missing_cells() >= column.len())
         && cells.next().is_some_and(|first| cells.all(|cell| cell == first))

@@ -48,11 +48,13 @@ impl Grid {
     /// The coarsest grid of these distinct values.
     pub(super) fn of(values: impl Iterator<Item = f64> + Clone) -> Option<Self> {
         let fits = |grid: &Self| values.clone().all(|value| grid.holds(value));
-        let grid = (0..=Self::MOST_DECIMALS).map(|decimals| Self { decimals, multiple: 1 }).find(fits)?;
+        let grid =
+            (0..=Self::MOST_DECIMALS).map(|decimals| Self { decimals, multiple: 1 }).find(fits)?;
         let units = values.clone().map(|value| (value * grid.scale()).round().abs() as u64);
         let multiple = units.fold(0, greatest_common_divisor);
         // A few values, or huge ones, share a divisor by chance.
-        let is_telling = values.clone().count() >= 8 && values.clone().all(|value| value.abs() < 1e15);
+        let is_telling =
+            values.clone().count() >= 8 && values.clone().all(|value| value.abs() < 1e15);
         Some(Self { multiple: if is_telling { multiple.max(1) } else { 1 }, ..grid })
     }
 
@@ -76,8 +78,12 @@ impl Grid {
     /// The coarsest grid that has the values of both.
     fn joined(self, other: Self) -> Self {
         let decimals = self.decimals.max(other.decimals);
-        let units = |grid: Self| grid.multiple.checked_mul(10_u64.pow((decimals - grid.decimals).into()));
-        Self { decimals, multiple: greatest_common_divisor(units(self).unwrap_or(1), units(other).unwrap_or(1)) }
+        let units =
+            |grid: Self| grid.multiple.checked_mul(10_u64.pow((decimals - grid.decimals).into()));
+        Self {
+            decimals,
+            multiple: greatest_common_divisor(units(self).unwrap_or(1), units(other).unwrap_or(1)),
+        }
     }
 }
 
@@ -90,8 +96,11 @@ impl Number {
     pub fn widen(&mut self, cells: &[f64]) {
         self.is_whole &= cells.iter().all(|cell| cell.fract() == 0.0);
         let counts = tally(cells.iter().map(|&cell| (cell, 1.0)));
-        if let Some(grid) = self.grid.filter(|grid| !counts.iter().all(|count| grid.holds(count.value))) {
-            self.grid = Grid::of(counts.iter().map(|count| count.value)).map(|new| grid.joined(new));
+        if let Some(grid) =
+            self.grid.filter(|grid| !counts.iter().all(|count| grid.holds(count.value)))
+        {
+            self.grid =
+                Grid::of(counts.iter().map(|count| count.value)).map(|new| grid.joined(new));
         }
         if counts.iter().any(|count| !self.fixed_values.contains(&count.value)) {
             self.fixed_values.clear();
@@ -108,14 +117,22 @@ impl Number {
         }
     }
 
-    /// The nearest value to `value` that the column can hold.
-    pub fn nearest(&self, value: f64) -> f64 {
-        let values = match &self.coding {
+    /// Its only values, where they are few. Otherwise empty.
+    pub fn listed_values(&self) -> &[f64] {
+        match &self.coding {
             Coding::Scale(values) => values,
             Coding::Measure { .. } => &self.fixed_values,
-        };
+        }
+    }
+
+    /// The nearest value to `value` that the column can hold.
+    pub fn nearest(&self, value: f64) -> f64 {
+        let values = self.listed_values();
         let nearest = arg_max(values.iter().map(|fixed| -(fixed - value).abs()));
-        values.get(nearest).copied().unwrap_or_else(|| self.rounded(value.clamp(self.lowest, self.highest)))
+        values
+            .get(nearest)
+            .copied()
+            .unwrap_or_else(|| self.rounded(value.clamp(self.lowest, self.highest)))
     }
 
     /// `value` on the column's grid, wherever that lies in its range.

@@ -33,7 +33,10 @@ impl Candidates {
         let cells = rows.iter().map(|&row| self.z_scores[index][row]);
         let seen = cells.clone().filter(|z| !z.is_nan());
         let mean = seen.clone().sum::<f64>() / seen.count().max(1) as f64;
-        let centred = DVector::from_iterator(rows.len(), cells.map(|z| if z.is_nan() { 0.0 } else { z - mean }));
+        let centred = DVector::from_iterator(
+            rows.len(),
+            cells.map(|z| if z.is_nan() { 0.0 } else { z - mean }),
+        );
         centred.try_normalize(1e-9).unwrap_or_else(|| DVector::zeros(rows.len()))
     }
 }
@@ -41,25 +44,34 @@ impl Candidates {
 /// The inverse of the correlations of some unit `vectors`, and the log of their determinant.
 fn precision(vectors: &DMatrix<f64>) -> Option<(DMatrix<f64>, f64)> {
     let ridge = DMatrix::identity(vectors.ncols(), vectors.ncols()) * RIDGE;
-    (vectors.transpose() * vectors + ridge).cholesky().map(|factor| (factor.inverse(), factor.ln_determinant()))
+    (vectors.transpose() * vectors + ridge)
+        .cholesky()
+        .map(|factor| (factor.inverse(), factor.ln_determinant()))
 }
 
 /// The index of each column's transform. Any but the linear one must gain `penalty` nats in each row.
 pub fn choose(columns: &[Candidates], penalty: f64) -> Vec<usize> {
-    let alone = |penalty: f64| Vec::from_iter(columns.iter().map(|column| column.best_alone(penalty)));
+    let alone =
+        |penalty: f64| Vec::from_iter(columns.iter().map(|column| column.best_alone(penalty)));
     let count = columns.first().map_or(0, |column| column.z_scores[0].len());
     // With few rows for each column, the correlations are mostly chance.
     let jointly = || {
         let rows = central_rows(columns, &alone(0.0), count)?;
         // Columns that must change together do not get there one at a time, so there are two starts.
-        let [first, second] = [alone(penalty), alone(0.0)].map(|start| climb(columns, start, &rows, penalty));
+        let [first, second] =
+            [alone(penalty), alone(0.0)].map(|start| climb(columns, start, &rows, penalty));
         Some(if second.as_ref()?.1 > first.as_ref()?.1 { second?.0 } else { first?.0 })
     };
-    (count >= 20 + 5 * columns.len() && columns.len() > 1).then(jointly).flatten().unwrap_or_else(|| alone(penalty))
+    (count >= 20 + 5 * columns.len() && columns.len() > 1)
+        .then(jointly)
+        .flatten()
+        .unwrap_or_else(|| alone(penalty))
 }
 
 fn vectors(columns: &[Candidates], chosen: &[usize], rows: &[usize]) -> DMatrix<f64> {
-    DMatrix::from_columns(&Vec::from_iter(columns.iter().zip(chosen).map(|(column, &index)| column.unit_vector(index, rows))))
+    DMatrix::from_columns(&Vec::from_iter(
+        columns.iter().zip(chosen).map(|(column, &index)| column.unit_vector(index, rows)),
+    ))
 }
 
 /// Those of the `count` rows that are not trimmed, under the `chosen` transforms.
@@ -68,17 +80,30 @@ fn central_rows(columns: &[Candidates], chosen: &[usize], count: usize) -> Optio
     let vectors = vectors(columns, chosen, &rows);
     let distances = (&vectors * precision(&vectors)?.0).component_mul(&vectors).column_sum();
     rows.sort_by(|&a, &b| distances[a].total_cmp(&distances[b]));
-    rows.truncate(count - (crate::models::auto::knob("ptrim", TRIMMED) * count as f64) as usize);
+    rows.truncate(count - (TRIMMED * count as f64) as usize);
     Some(rows)
 }
 
 /// Changes one column's transform at a time while that gains. Also gives the log-likelihood of a row.
-fn climb(columns: &[Candidates], mut chosen: Vec<usize>, rows: &[usize], penalty: f64) -> Option<(Vec<usize>, f64)> {
+fn climb(
+    columns: &[Candidates],
+    mut chosen: Vec<usize>,
+    rows: &[usize],
+    penalty: f64,
+) -> Option<(Vec<usize>, f64)> {
     const SWEEPS: usize = 2;
     let mut vectors = vectors(columns, &chosen, rows);
     let (mut inverse, mut log_determinant) = precision(&vectors)?;
-    for (at, column) in columns.iter().enumerate().cycle().take(SWEEPS * columns.len()).filter(|(_, column)| column.transforms.len() > 1) {
-        let candidates = Vec::from_iter((0..column.transforms.len()).map(|index| column.unit_vector(index, rows)));
+    for (at, column) in columns
+        .iter()
+        .enumerate()
+        .cycle()
+        .take(SWEEPS * columns.len())
+        .filter(|(_, column)| column.transforms.len() > 1)
+    {
+        let candidates = Vec::from_iter(
+            (0..column.transforms.len()).map(|index| column.unit_vector(index, rows)),
+        );
         let likelihood = |(index, vector): (usize, &DVector<f64>)| {
             let mut correlations = vectors.tr_mul(vector);
             correlations[at] = 0.0;
@@ -93,6 +118,7 @@ fn climb(columns: &[Candidates], mut chosen: Vec<usize>, rows: &[usize], penalty
             (inverse, log_determinant) = precision(&vectors)?;
         }
     }
-    let gains: f64 = columns.iter().zip(&chosen).map(|(column, &index)| column.gain(index, penalty)).sum();
+    let gains: f64 =
+        columns.iter().zip(&chosen).map(|(column, &index)| column.gain(index, penalty)).sum();
     Some((chosen, gains - log_determinant / 2.0))
 }

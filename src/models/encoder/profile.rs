@@ -92,12 +92,19 @@ impl Profile {
 
     /// The [`Transform::candidates`] for the values beside any `point_mass`.
     pub fn transforms(&self, point_mass: Option<f64>) -> Vec<(Transform, f64)> {
-        Transform::candidates(&Vec::from_iter(self.values.iter().copied().filter(|cell| Some(cell.0) != point_mass)))
+        Transform::candidates(&Vec::from_iter(
+            self.values.iter().copied().filter(|cell| Some(cell.0) != point_mass),
+        ))
     }
 
     /// The column as an axis, and the least variance along it: `floor` times the squared distance
     /// between neighbouring values.
-    pub fn measure(&self, point_mass: Option<f64>, transform: Transform, floor: f64) -> (Number, f64) {
+    pub fn measure(
+        &self,
+        point_mass: Option<f64>,
+        transform: Transform,
+        floor: f64,
+    ) -> (Number, f64) {
         let rest = self.counts.iter().filter(|count| Some(count.value) != point_mass);
         let rest = Vec::from_iter(rest.map(|count| (count.value, count.weight)));
         // A cell stands for an interval that reaches halfway to its nearer neighbour.
@@ -108,7 +115,8 @@ impl Profile {
             neighbours.map(|other| (other - places[at]).abs()).fold(WIDEST_CELL, f64::min)
         };
         let widths = Vec::from_iter(rest.iter().enumerate().map(|(at, cell)| (width(at), cell.1)));
-        let rounding = floor * if crate::models::auto::knob("geofloor", 0.0) > 0.0 { mean(&widths, |width| width.sqrt()).powi(4) } else { mean(&widths, |width| width * width) };
+        // A mean of roots is not carried off by the wide gaps in a tail.
+        let rounding = floor * mean(&widths, f64::sqrt).powi(4);
         (self.number(Coding::Measure { transform, point_mass }), rounding.max(LEAST_VARIANCE))
     }
 
@@ -132,4 +140,3 @@ impl Profile {
         }
     }
 }
-

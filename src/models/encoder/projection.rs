@@ -39,8 +39,12 @@ impl ScorePosterior {
     pub fn new(projection: &Projection, signals: &[f64]) -> Self {
         let kept = Vec::from_iter((0..signals.len()).filter(|&at| signals[at] > 0.0));
         let mut loadings = projection.directions.select_columns(&kept);
-        loadings.column_iter_mut().zip(&kept).for_each(|(mut column, &at)| column *= signals[at].sqrt());
-        let (mean, covariance) = (DVector::zeros(kept.len()), DMatrix::zeros(kept.len(), kept.len()));
+        loadings
+            .column_iter_mut()
+            .zip(&kept)
+            .for_each(|(mut column, &at)| column *= signals[at].sqrt());
+        let (mean, covariance) =
+            (DVector::zeros(kept.len()), DMatrix::zeros(kept.len(), kept.len()));
         Self { loadings, mean, covariance, noise: projection.residual_variance }
     }
 
@@ -53,9 +57,14 @@ impl ScorePosterior {
         for (at, column) in self.loadings.column_iter().enumerate() {
             precision[(at, at)] += self.noise + column.norm_squared();
         }
-        let seen = DVector::from_iterator(row.len(), row.iter().map(|z| if z.is_nan() { 0.0 } else { *z }));
+        let seen = DVector::from_iterator(
+            row.len(),
+            row.iter().map(|z| if z.is_nan() { 0.0 } else { *z }),
+        );
         let size = precision.nrows();
-        let inverse = precision.cholesky().map_or_else(|| DMatrix::zeros(size, size), |factor| factor.inverse());
+        let inverse = precision
+            .cholesky()
+            .map_or_else(|| DMatrix::zeros(size, size), |factor| factor.inverse());
         self.mean = &inverse * self.loadings.tr_mul(&seen);
         self.covariance = inverse * self.noise;
     }
@@ -79,8 +88,13 @@ impl ScorePosterior {
     pub fn draw(&self, random: &mut Random) -> Vec<f64> {
         let normals = DVector::from_vec(standard_normals(self.mean.len(), random));
         let spread = self.covariance.clone().cholesky().map(|factor| factor.l() * normals);
-        let mut cells = &self.loadings * spread.map_or_else(|| self.mean.clone(), |spread| spread + &self.mean);
-        cells.axpy(self.noise.sqrt(), &DVector::from_vec(standard_normals(cells.len(), random)), 1.0);
+        let mut cells =
+            &self.loadings * spread.map_or_else(|| self.mean.clone(), |spread| spread + &self.mean);
+        cells.axpy(
+            self.noise.sqrt(),
+            &DVector::from_vec(standard_normals(cells.len(), random)),
+            1.0,
+        );
         cells.as_slice().to_vec()
     }
 }
@@ -97,19 +111,27 @@ impl Projection {
     /// Subspace iteration on a `sample` of z-scores, `[rows][columns]`, in which NaN is a missing
     /// cell. Each row has been multiplied by its factor in `roots`, whose squares add up to 1.
     /// Gaps are filled from the directions found so far, as in regularised iterative PCA.
-    pub fn fit(mut sample: DMatrix<f64>, roots: &[f64], count: usize, random: &mut Random) -> Option<Self> {
+    pub fn fit(
+        mut sample: DMatrix<f64>,
+        roots: &[f64],
+        count: usize,
+        random: &mut Random,
+    ) -> Option<Self> {
         let ((rows, width), followed) = (sample.shape(), (count + SPARE).min(sample.ncols()));
         let gaps = Vec::from_iter((0..sample.len()).filter(|&at| sample[at].is_nan()));
         gaps.iter().for_each(|&at| sample[at] = 0.0);
         let lacking = gaps.iter().map(|at| roots[at % rows].powi(2)).sum::<f64>() / width as f64;
         // Each round leaves the share `lacking` of the error, and a hundredth may stay.
         let refits = ((0.01_f64.ln() / lacking.ln()) as usize).min(MOST_REFITS);
-        let mut basis = DMatrix::from_vec(width, followed, standard_normals(width * followed, random));
+        let mut basis =
+            DMatrix::from_vec(width, followed, standard_normals(width * followed, random));
         let mut projection: Option<Self> = None;
         for _ in 0..=refits {
             if let Some(last) = &projection {
                 let mut scores = &sample * &last.directions;
-                for (mut scores, signal) in scores.column_iter_mut().zip(last.signals.iter().flatten()) {
+                for (mut scores, signal) in
+                    scores.column_iter_mut().zip(last.signals.iter().flatten())
+                {
                     scores *= signal / (signal + last.residual_variance);
                 }
                 let fitted = scores * last.directions.transpose();
@@ -125,10 +147,14 @@ impl Projection {
             // The variance that the first directions leave. They take up as many of the rows' degrees of freedom.
             let left_by = |taken: usize| {
                 let left = total - values[..taken].iter().sum::<f64>();
-                (left * rows as f64 / (rows - taken).max(1) as f64 / (width - taken) as f64).max(1e-6)
+                (left * rows as f64 / (rows - taken).max(1) as f64 / (width - taken) as f64)
+                    .max(1e-6)
             };
-            let signal = |value: f64, noise: f64| value * signal_share(value / noise, width as f64 / rows as f64);
-            let rank = (0..count).take_while(|&at| signal(values[at], left_by(at + 1)) > 0.0).count();
+            let signal = |value: f64, noise: f64| {
+                value * signal_share(value / noise, width as f64 / rows as f64)
+            };
+            let rank =
+                (0..count).take_while(|&at| signal(values[at], left_by(at + 1)) > 0.0).count();
             let noise = left_by(rank);
             projection = Some(Self {
                 directions: &basis * eigen.vectors.columns(0, count),
@@ -163,7 +189,9 @@ impl Projection {
                 (0..roots.len()).partition(|row| row % FOLDS == fold);
             let total: f64 = others.iter().map(|&row| roots[row] * roots[row]).sum();
             let learned = sample.select_rows(&others) / total.sqrt();
-            let Some(fitted) = Self::fit(learned.clone(), &[], self.count(), random) else { continue };
+            let Some(fitted) = Self::fit(learned.clone(), &[], self.count(), random) else {
+                continue;
+            };
             let pairs =
                 scores(&fitted, &learned, &held).into_iter().zip(scores(self, sample, &held));
             held.iter().zip(pairs).for_each(|(&row, (fresh, seen))| optimism[row] = fresh - seen);
@@ -199,13 +227,17 @@ impl Projection {
                     surprise: (width - self.count()) as f64 / 2.0,
                 };
             } else if !missing.is_empty() {
-                let (known, across) = (scores.row(row).transpose(), self.directions.select_rows(missing));
+                let (known, across) =
+                    (scores.row(row).transpose(), self.directions.select_rows(missing));
                 let mut fills = DVector::zeros(missing.len());
                 if let Some(posterior) = &mut posterior {
                     let mut cells = Vec::from_iter(rows.row(row).iter().copied());
                     missing.iter().for_each(|&column| cells[column] = f64::NAN);
                     posterior.condition(&cells);
-                    fills.iter_mut().zip(missing).for_each(|(fill, &column)| *fill = posterior.fitted(column));
+                    fills
+                        .iter_mut()
+                        .zip(missing)
+                        .for_each(|(fill, &column)| *fill = posterior.fitted(column));
                 }
                 for _ in 0..if posterior.is_some() { 0 } else { FILLING_ROUNDS } {
                     fills = &across * (&known + across.tr_mul(&fills));

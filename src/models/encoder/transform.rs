@@ -81,8 +81,10 @@ impl Transform {
         let (linear, origin) = (standardised(low, 1.0), origin(sample, low));
         let mut all = vec![(linear.widened(), 0.0)];
         // A column that is not skewed to the right cannot gain.
-        if origin < low && mean(sample, |value| linear.within(value.clamp(low, high)).powi(3)) > 0.1 {
-            let (powers, bar) = (POWERS.into_iter().map(|power| standardised(origin, power)), likelihood(&linear));
+        if origin < low && mean(sample, |value| linear.within(value.clamp(low, high)).powi(3)) > 0.1
+        {
+            let (powers, bar) =
+                (POWERS.into_iter().map(|power| standardised(origin, power)), likelihood(&linear));
             all.extend(powers.map(|other| (other.widened(), likelihood(&other) - bar)));
         }
         all
@@ -242,8 +244,12 @@ mod tests {
         let mut values =
             Vec::from_iter(standard_normals(2000, &mut random(1, 0)).into_iter().map(shape));
         values.sort_by(f64::total_cmp);
-        let all = Transform::candidates(&Vec::from_iter(values.into_iter().map(|value| (value, 1.0))));
-        all[crate::numeric::arg_max(all.iter().map(|(own, gain)| gain + 0.01 * f64::from(own.power == 1.0)))].0
+        let all =
+            Transform::candidates(&Vec::from_iter(values.into_iter().map(|value| (value, 1.0))));
+        all[crate::numeric::arg_max(
+            all.iter().map(|(own, gain)| gain + 0.01 * f64::from(own.power == 1.0)),
+        )]
+        .0
     }
 
     #[test]

@@ -105,13 +105,17 @@ impl Variable {
 
     pub fn unknown(&self) -> Option<Unknown> {
         match self {
-            Self::Number(Number { unknown, .. }) | Self::Category(Category { unknown, .. }) => *unknown,
+            Self::Number(Number { unknown, .. }) | Self::Category(Category { unknown, .. }) => {
+                *unknown
+            }
             Self::Time(_) => None,
         }
     }
 
     pub(super) fn set_unknown(&mut self, value: Unknown) {
-        if let Self::Number(Number { unknown, .. }) | Self::Category(Category { unknown, .. }) = self {
+        if let Self::Number(Number { unknown, .. }) | Self::Category(Category { unknown, .. }) =
+            self
+        {
             *unknown = Some(value);
         }
     }
@@ -123,6 +127,11 @@ impl Variable {
             Self::Category(category) => category.levels.len() as f64,
             _ => f64::INFINITY,
         }
+    }
+
+    /// Whether `cell` is a tick box that was left blank.
+    pub fn is_blank(&self, cell: f64) -> bool {
+        matches!(self, Self::Category(category) if category.blank().is_some_and(|blank| blank as f64 == cell))
     }
 
     /// Whether the mixture sees `cell`, which is neither missing nor unknown.
@@ -146,7 +155,9 @@ impl Variable {
         match self {
             Self::Category(Category { levels, unknown: Some(_) }) => vec![(levels.len(), false)],
             Self::Category(Category { levels, unknown: None }) => vec![(levels.len() + 1, true)],
-            Self::Number(Number { coding: Coding::Scale(values), .. }) => vec![(values.len() + 1, true)],
+            Self::Number(Number { coding: Coding::Scale(values), .. }) => {
+                vec![(values.len() + 1, true)]
+            }
             Self::Number(_) => Vec::from_iter(self.point_mass().map(|_| (2, false))),
             Self::Time(clock) => clock.categories().iter().map(|&levels| (levels, false)).collect(),
         }
@@ -154,7 +165,8 @@ impl Variable {
 
     /// Whether it has more than one axis or category.
     pub fn is_compound(&self) -> bool {
-        self.point_mass().is_some() || matches!(self, Self::Time(clock) if clock.categories().len() > 1)
+        self.point_mass().is_some()
+            || matches!(self, Self::Time(clock) if clock.categories().len() > 1)
     }
 
     /// The level of a known `cell` in its category of this `index`.

@@ -70,6 +70,11 @@ pub trait Marginals {
         matches!(self.values(column), Values::Counts).then_some(true)
     }
 
+    /// The only values that a column of numbers has, where they are few. Otherwise empty.
+    fn fixed_values(&self, _column: usize) -> &[f64] {
+        &[]
+    }
+
     /// The coefficients of the mixing weights, where those depend on columns.
     fn membership(&self) -> Option<&Coefficients> {
         None

@@ -88,6 +88,11 @@ impl<'a> ModelStructure<'a> {
         }
     }
 
+    /// See [`Marginals::fixed_values`].
+    pub fn fixed_values(self, column: usize) -> &'a [f64] {
+        if let Self::Columns(marginals) = self { marginals.fixed_values(column) } else { &[] }
+    }
+
     /// The coefficients of the mixing weights, where those depend on columns.
     pub fn membership(self) -> Option<&'a Coefficients> {
         match self {

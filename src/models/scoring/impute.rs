@@ -28,6 +28,9 @@ pub struct Completion<'a> {
 }
 
 impl Draws {
+    /// Stands for a gap that stays one. NaN would say that its row has no answer.
+    pub const GAP: f64 = f64::NEG_INFINITY;
+
     /// Each row has its own random stream, so that the draws do not depend on the threads.
     pub fn random(self, block: &Block, row: usize) -> Random {
         random(self.seed, block.origins[row].into())

@@ -58,7 +58,11 @@ pub fn compare_columns(
         });
         Ok(ColumnDrift::new(model, (column, name), change))
     };
-    let columns = names.iter().enumerate().map(compare).collect::<Result<_>>()?;
+    // A batch covers a few hours, so its timestamps always differ from the training rows'.
+    let is_compared =
+        |&(column, _): &(usize, _)| !matches!(model.column(column).0, ColumnType::Time);
+    let columns =
+        names.iter().enumerate().filter(is_compared).map(compare).collect::<Result<_>>()?;
     Ok((columns, is_ranked))
 }
 

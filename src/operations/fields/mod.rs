@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use typical::{has_running_times, typical_row};
 
 use crate::contract::stored::model::Model;
+use crate::data::timestamps::as_timestamp;
 use crate::em::Control;
 use crate::error::Result;
 use crate::limits::Limits;
@@ -86,7 +87,10 @@ impl Model {
                     };
                     (json!({"oneOf": [{"type": "number"}, censored]}), example)
                 }
-                ColumnType::Time => (json!({"type": "string", "description": "A timestamp"}), json!(crate::data::timestamps::as_timestamp(typical))),
+                ColumnType::Time => (
+                    json!({"type": "string", "description": "A timestamp"}),
+                    json!(as_timestamp(typical)),
+                ),
                 ColumnType::OpenLevels(levels) => (
                     json!({"type": "string", "examples": levels.names}),
                     json!(levels.names.get(typical as usize)),

@@ -35,7 +35,11 @@ fn masked_levels(name: &str, indices: &[f64], levels: &Levels) -> Column {
     let mut column = Column::new(name);
     for &index in indices {
         let level = levels.names.get(index as usize).map_or(RARE_LEVEL, String::as_str);
-        column.push(if index.is_nan() { Cell::Missing } else { Cell::Text(level) });
+        column.push(if index.is_nan() || level.is_empty() {
+            Cell::Missing
+        } else {
+            Cell::Text(level)
+        });
     }
     column
 }

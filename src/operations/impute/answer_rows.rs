@@ -9,7 +9,7 @@ use super::filled_cell::FilledCell;
 use crate::data::Levels;
 use crate::error::Result;
 use crate::limits::Limits;
-use crate::models::Matrix;
+use crate::models::{Draws, Matrix};
 
 /// For each column, the cells that a model could not read, by their rows.
 pub type Unread = Vec<HashMap<usize, String>>;
@@ -47,11 +47,11 @@ impl AnswerRows {
         match (unread.and_then(|cells| cells.get(&row)), &self.levels[column]) {
             _ if value.is_nan() => FilledCell::Missing,
             (Some(text), _) => FilledCell::Level(text),
+            _ if value == Draws::GAP => FilledCell::Missing,
             (None, None) => FilledCell::Number(value),
-            (None, Some(levels)) => levels
-                .names
-                .get(value as usize)
-                .map_or(FilledCell::Missing, |name| FilledCell::Level(name)),
+            (None, Some(levels)) => {
+                levels.name(value).map_or(FilledCell::Missing, FilledCell::Level)
+            }
         }
     }
 }

@@ -8,6 +8,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::answer_rows::{AnswerRows, ColumnCounts, Unread};
+use super::filled_cell::FilledCell;
 use super::filled_table::{FilledTable, TableLayout};
 use crate::contract::shapes::{Cell, DataRows};
 use crate::contract::stored::model::Model;
@@ -20,6 +21,7 @@ use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
 use crate::models::encoder::numbers;
 use crate::models::{ColumnType, Draws, Input, Link, Matrix, ModelStructure};
+use crate::numeric::arg_max;
 use crate::operations::input::kept::{Keep, KeepShape, Kept, KeptShape};
 use crate::operations::input::rows::Query;
 
@@ -38,7 +40,8 @@ pub struct ImputeRequest<'a> {
     draws: Option<Whole>,
     #[schema(value_type = Option<u64>, default = 0)]
     seed: Option<Whole>,
-    /// Whether to round the filled cells of a column of whole numbers.
+    /// Whether to round the filled cells of a column of whole numbers. For `auto`, those of a
+    /// column with a few fixed values become the nearest of them.
     #[schema(default = false)]
     round: Option<bool>,
     /// Input columns to hand back untouched. With `*`, the answer is the table as it was sent, with
@@ -128,15 +131,23 @@ fn is_whole(model: &Model, query: &Query, column: usize) -> bool {
 /// A filled row holds the means, the variances and then each draw. This is the variances' index.
 const VARIANCES: usize = 1;
 
-/// Rounds the means and the draws that fill gaps in columns of whole numbers.
+/// Rounds the means and the draws that fill gaps in columns of whole numbers, or of a few fixed values.
 fn round(model: &Model, query: &Query, filled: &mut Matrix) {
     let width = model.summary().columns.len();
-    for column in (0..width).filter(|&column| is_whole(model, query, column)) {
+    for column in 0..width {
+        let fixed = model.structure().fixed_values(column);
+        if fixed.is_empty() && !is_whole(model, query, column) {
+            continue;
+        }
+        let rounded = |cell: f64| {
+            let nearest = fixed.get(arg_max(fixed.iter().map(|value| -(value - cell).abs())));
+            nearest.copied().filter(|_| cell.is_finite()).unwrap_or(cell.round() + 0.0)
+        };
         let rows = filled.cells.chunks_exact_mut(filled.width).enumerate();
         for (_, cells) in rows.filter(|&(row, _)| query.batch().column(column).is_gap(row)) {
             let copies =
                 cells.chunks_exact_mut(width).enumerate().filter(|&(copy, _)| copy != VARIANCES);
-            copies.for_each(|(_, cells)| cells[column] = cells[column].round() + 0.0);
+            copies.for_each(|(_, cells)| cells[column] = rounded(cells[column]));
         }
     }
 }
@@ -180,7 +191,9 @@ fn restore(query: &Query, unread: &Unread, filled: &mut Matrix) {
 fn count_gaps(query: &Query, columns: &[String], means: &Completion) -> [ColumnCounts; 2] {
     let of_model = |column: usize| {
         let gaps = || (0..query.rows()).filter(|&row| query.batch().column(column).is_gap(row));
-        let filled = gaps().filter(|&row| !means.filled.matrix.row(row)[0].is_nan()).count();
+        let filled = gaps()
+            .filter(|&row| !matches!(means.filled.cell(row, column), FilledCell::Missing))
+            .count();
         (filled, gaps().count() - filled)
     };
     let mut counts = [ColumnCounts::default(), ColumnCounts::default()];

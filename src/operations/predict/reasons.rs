@@ -1,19 +1,24 @@
 //! The reasons of a prediction, for programs and in words.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use serde::{Serialize, Serializer};
 use utoipa::ToSchema;
 
 use crate::contract::shapes;
 use crate::contract::stored::model::Model;
+use crate::data::timestamps::{HOUR, as_hour_of_week};
 use crate::data::{Cell, Levels, as_clock, seconds, spelling};
-use crate::models::{Reasons, SurprisingCell};
+use crate::models::{ColumnType, Reasons, SurprisingCell};
 use crate::operations::input::rows::Query;
 use crate::plot::briefly_apart;
 
 /// The surprise of a cell whose tail probability is 5%.
 const NOTABLE: f64 = 2.995_732_273_553_991;
+
+/// What is expected of a timestamp, for each hour of the first week of 1970.
+static HOURS_OF_WEEK: LazyLock<Vec<String>> =
+    LazyLock::new(|| (0..168).map(|hour| as_hour_of_week(f64::from(hour) * HOUR)).collect());
 
 /// A cell that makes its row unusual.
 #[derive(Serialize, ToSchema)]
@@ -47,11 +52,15 @@ pub struct RowReasons<'a> {
     query: &'a Query,
     columns: &'a [String],
     levels: Vec<Option<Arc<Levels>>>,
+    is_time: Vec<bool>,
 }
 
 impl<'a> RowReasons<'a> {
     pub fn new(reasons: Reasons, model: &'a Model, query: &'a Query) -> Self {
-        Self { reasons, query, columns: &model.summary().columns, levels: model.levels() }
+        let columns = &model.summary().columns;
+        let is_time =
+            (0..columns.len()).map(|at| matches!(model.column(at).0, ColumnType::Time)).collect();
+        Self { reasons, query, columns, levels: model.levels(), is_time }
     }
 
     pub fn rows(&self) -> usize {
@@ -61,8 +70,11 @@ impl<'a> RowReasons<'a> {
     fn of(&self, row: usize) -> impl Iterator<Item = Reason<'_>> {
         self.reasons.of(row).map(move |SurprisingCell { column, expected, surprise }| {
             let value = self.query.batch().column(column).cell(row);
-            let level = self.levels[column].as_ref().map(|all| all.names.get(expected as usize));
+            let level = self.levels[column].as_ref().map(|all| all.name(expected));
             let expected = match (level, value) {
+                (None, _) if self.is_time[column] => {
+                    Cell::Text(&HOURS_OF_WEEK[(expected / HOUR).rem_euclid(168.0) as usize])
+                }
                 (None, _) => Cell::Number(expected),
                 (Some(None), _) => Cell::Missing,
                 (Some(Some(level)), Cell::Text(_)) => Cell::Text(level),
@@ -79,7 +91,8 @@ impl<'a> RowReasons<'a> {
             reason.surprise >= NOTABLE || is_anomaly && *at == 0
         };
         self.of(row).enumerate().take_while(is_notable).map(|(_, reason)| {
-            let (column, value) = (reason.column, spelling(reason.value.0).unwrap_or_default());
+            let (column, value) =
+                (reason.column, spelling(reason.value.0).unwrap_or("blank".into()));
             let expected = match reason.expected.0 {
                 Cell::Number(number) => expected_in_words(number, &value),
                 other => spelling(other).map_or("none".to_owned(), Into::into),

@@ -59,7 +59,7 @@ impl RealRows {
 /// Makes a gap of a level that the model does not list, which is a blank or a rare one.
 pub fn listed_level(model: &Model, column: usize, cell: f64) -> f64 {
     match model.levels_of(column) {
-        Some(levels) if cell >= levels.len() as f64 => f64::NAN,
+        Some(levels) if levels.name(cell).is_none() => f64::NAN,
         _ => cell,
     }
 }

@@ -45,7 +45,8 @@ fn encode(parameters: &Value, row: &Value) -> Encoded {
             let text = cell.as_str().map_or(cell.to_string(), str::to_owned);
             let level = levels.iter().position(|level| *level == text).unwrap_or(levels.len());
             let unseen = unknown.filter(|_| level == levels.len());
-            out.shared += unseen.map_or(0.0, |probability| (probability / (1.0 - probability)).ln());
+            out.shared +=
+                unseen.map_or(0.0, |probability| (probability / (1.0 - probability)).ln());
             out.levels.push((!cell.is_null() && unseen.is_none()).then_some(level));
             continue;
         }
@@ -91,12 +92,18 @@ fn level_probabilities(node: &Value, tilts: &[f64], levels: &[usize]) -> Vec<f64
     if let Some(edge) = node.get("parent") {
         let parent = levels[read::<usize>(&edge["category"])];
         table.iter_mut().for_each(|share| *share *= read::<f64>(&edge["smoothing"]));
-        let pairs = read::<Vec<usize>>(&edge["levels"][parent]).into_iter().zip(numbers(&edge["counts"][parent]));
+        let pairs = read::<Vec<usize>>(&edge["levels"][parent])
+            .into_iter()
+            .zip(numbers(&edge["counts"][parent]));
         pairs.for_each(|(level, count)| table[level] += count);
     }
     let last = tilts.len() - 1;
-    let tilt = |level: usize| tilts[level.min(last)] / if level < last { shares[level] } else { shares[last..].iter().sum() };
-    let weights = Vec::from_iter(table.iter().enumerate().map(|(level, count)| count * tilt(level)));
+    let tilt = |level: usize| {
+        tilts[level.min(last)]
+            / if level < last { shares[level] } else { shares[last..].iter().sum() }
+    };
+    let weights =
+        Vec::from_iter(table.iter().enumerate().map(|(level, count)| count * tilt(level)));
     weights.iter().map(|weight| weight / weights.iter().sum::<f64>()).collect()
 }
 
@@ -115,7 +122,8 @@ pub fn log_densities(parameters: &Value, rows: &[Value]) -> Vec<f64> {
             false => normals.conditionals(&residuals).iter().map(|part| part.joint).collect(),
         };
         let of_component = |(joint, tilts): (&f64, &Rows)| {
-            let of_category = |at: usize| level_probabilities(&nodes[at], &tilts[at], levels)[levels[at]];
+            let of_category =
+                |at: usize| level_probabilities(&nodes[at], &tilts[at], levels)[levels[at]];
             joint * (0..levels.len()).map(of_category).product::<f64>()
         };
         joints.iter().zip(&tilts).map(of_component).sum::<f64>()
@@ -126,7 +134,9 @@ pub fn log_densities(parameters: &Value, rows: &[Value]) -> Vec<f64> {
         for (at, level) in levels.into_iter().enumerate() {
             let count = nodes[at]["counts"].as_array().map_or(tilts[0][at].len(), Vec::len);
             let options = level.map_or(0..count, |level| level..level + 1);
-            let extended = |start: &Vec<usize>| Vec::from_iter(options.clone().map(|level| [start, &[level][..]].concat()));
+            let extended = |start: &Vec<usize>| {
+                Vec::from_iter(options.clone().map(|level| [start, &[level][..]].concat()))
+            };
             completions = completions.iter().flat_map(extended).collect();
         }
         shared + completions.iter().map(|levels| density(&axes, levels)).sum::<f64>().ln()
