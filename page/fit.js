@@ -31,7 +31,16 @@ const FAMILIES = [
   "student_t",
   "beta",
 ];
-const ROLES = ["exposure", "trials", "event", "entry", "group", "weights", "labels"];
+const ROLES = [
+  "exposure",
+  "trials",
+  "event",
+  "entry",
+  "group",
+  "weights",
+  "labels",
+  "known_anomalies",
+];
 const NUMERIC_TYPES = ["gaussian_mixture", "kmeans", "pca"];
 const TEXT_TYPES = ["multinomial_mixture", "lda"];
 
@@ -58,6 +67,7 @@ function settingsFor(type) {
     ],
     auto: () =>
       ({
+        anomalies: [column("known_anomalies"), column("labels")],
         check: [field("threshold", "choose, or 0.001")],
         synthesize: [field("n", "as many as the file")],
       })[question()] ?? [column("labels")],

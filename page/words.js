@@ -26,6 +26,7 @@ export const SETTINGS = {
   exposure: "Exposure",
   family: "Family",
   group: "Rows share a component by",
+  known_anomalies: "Known anomalies (yes or no)",
   labels: "Known labels",
   membership: "Weights depend on",
   n: "Rows to make",

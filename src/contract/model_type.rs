@@ -198,6 +198,9 @@ pub struct Training<'a> {
     pub roles: &'a Roles,
     pub weights: Option<&'a [f64]>,
     pub labels: Option<&'a Labels>,
+    /// For each row: true for a known anomaly, false for a row that was checked and is in order.
+    /// `None` where no row is marked.
+    pub known_anomalies: Option<&'a [Option<bool>]>,
     /// The initial parameters as JSON, for the model type to read.
     pub init: Option<&'a str>,
     pub fixed: &'a [String],

@@ -226,6 +226,13 @@ fn check_features<T: ModelType>(training: &Training) -> Result<()> {
     {
         return Err(error);
     }
+    if training.roles.known_anomalies.is_some() && T::NAME != auto::AutoSpec::NAME {
+        let detail = format!(
+            "a `{}` model cannot learn from `known_anomalies`; set `type` to `auto`",
+            T::NAME
+        );
+        return Err(Error::unsupported(detail).at("/known_anomalies"));
+    }
     if training.options.standard_errors.is_some() && T::ABILITIES.pointers.is_none() {
         let kind = if T::READS_DOCUMENTS { "text" } else { T::NAME };
         let detail = format!("a `{kind}` model has no standard errors; a `gaussian_mixture` has");

@@ -50,6 +50,14 @@ pub enum RowLabels {
     Values(Vec<Cell>),
 }
 
+/// A column's name, or for each row true, false or null.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum RowMarks {
+    Column(String),
+    Values(Vec<Option<bool>>),
+}
+
 /// Starting `parameters`, whole or in part; or a stored model's id or name.
 #[derive(ToSchema, Deserialize)]
 #[serde(untagged)]

@@ -1,12 +1,12 @@
-//! Which columns are modelled, and which weigh or label the rows.
+//! Which columns are modelled, and which weigh, label or mark the rows.
 
 use std::collections::{HashMap, HashSet};
 
 use serde_json::value::RawValue;
 
 use super::{Dataset, TableShape, check_names, json, read_table};
-use crate::data::{Cell, Labels, UNLABELLED, is_within};
-use crate::error::{Error, Result, quote_all};
+use crate::data::{Cell, Labels, UNLABELLED, is_missing_among_numbers, is_within, same_name};
+use crate::error::{Error, Result, quote, quote_all};
 use crate::limits::Limits;
 
 /// The weights that are allowed. Others could overflow or underflow when multiplied by squared cells.
@@ -73,6 +73,7 @@ pub struct Roles {
     pub used: Option<Vec<String>>,
     pub weights: Option<PerRow>,
     pub labels: Option<PerRow>,
+    pub known_anomalies: Option<PerRow>,
     /// Columns that the model's own fields name, such as an exposure.
     pub covariates: Vec<String>,
     /// Modelled columns that the model's own fields name, such as a response.
@@ -96,8 +97,15 @@ impl Roles {
         })
     }
 
+    /// Adds a fit request's field `known_anomalies`.
+    pub fn with_known_anomalies(self, marks: Option<&RawValue>, limits: &Limits) -> Result<Self> {
+        let read = |raw: &RawValue| PerRow::read("known_anomalies", raw.get(), limits);
+        Ok(Self { known_anomalies: marks.map(read).transpose()?, ..self })
+    }
+
     pub fn role_columns(&self) -> impl Iterator<Item = &String> {
-        [&self.weights, &self.labels].into_iter().flatten().filter_map(PerRow::column_name)
+        let roles = [&self.weights, &self.labels, &self.known_anomalies];
+        roles.into_iter().flatten().filter_map(PerRow::column_name)
     }
 
     /// Every column that the request names.
@@ -183,6 +191,50 @@ impl Roles {
         let labels = labels.with(data, |table, column| read_labels(table, column, limits))?;
         Ok((labels.distinct > 0).then_some(labels))
     }
+
+    /// Reads each row's mark: true for an anomaly, and false for a row that was found in order.
+    /// `None` where no row is marked.
+    pub fn read_known_anomalies(&self, data: &Dataset) -> Result<Option<Vec<Option<bool>>>> {
+        let Some(marks) = &self.known_anomalies else { return Ok(None) };
+        // New rows have no marks, so a model of that column would learn the answer and not its causes.
+        let is_used = |name: &&String| self.used.iter().flatten().any(|own| same_name(own, name));
+        if let Some(name) = marks.column_name().filter(is_used) {
+            let detail = format!(
+                "{} holds `known_anomalies`, so it cannot be modelled too; leave it out of `use`, \
+                 and start from no model that has it",
+                quote(name)
+            );
+            return Err(Error::field("/known_anomalies", detail));
+        }
+        let marks = marks.with(data, read_marks)?;
+        Ok(marks.iter().any(Option::is_some).then_some(marks))
+    }
+}
+
+fn read_marks(table: &Dataset, column: usize) -> Result<Vec<Option<bool>>> {
+    let read = |row: usize| {
+        let written = match table.columns[column].cell(row) {
+            Cell::Missing => return Ok(None),
+            Cell::Boolean(mark) => return Ok(Some(mark)),
+            Cell::Number(number) => number.to_string(),
+            Cell::Text(text) if is_missing_among_numbers(text.trim()) => return Ok(None),
+            Cell::Text(text) => text.trim().to_owned(),
+        };
+        // A data frame writes whole numbers as `1.0` once their column has a gap.
+        match (written.to_ascii_lowercase().as_str(), written.parse::<f64>()) {
+            ("true" | "yes" | "t" | "y", _) | (_, Ok(1.0)) => Ok(Some(true)),
+            ("false" | "no" | "f" | "n", _) | (_, Ok(0.0)) => Ok(Some(false)),
+            _ => {
+                let problem = format!(
+                    "{} is no mark; `known_anomalies` takes true, yes or 1 for an anomaly, false, \
+                     no or 0 for a row that is in order, and a gap for one that nobody checked",
+                    quote(&written)
+                );
+                Err(table.cell_error(row, column, &problem))
+            }
+        }
+    };
+    (0..table.rows).map(read).collect()
 }
 
 fn read_weights(table: &Dataset, column: usize) -> Result<Vec<f64>> {

@@ -44,7 +44,9 @@ impl Declared<'_> {
         let names = |role: &Option<PerRow>| {
             role.as_ref().and_then(PerRow::column_name).is_some_and(|own| same_name(own, name))
         };
-        names(&self.roles.labels) || !names(&self.roles.weights) && self.spec.takes_as_text(name)
+        names(&self.roles.labels)
+            || names(&self.roles.known_anomalies)
+            || !names(&self.roles.weights) && self.spec.takes_as_text(name)
     }
 
     /// Whether outliers here may be missing-value codes. Weights and exposures must keep theirs.

@@ -15,7 +15,7 @@ use super::run::PreparedFit;
 use super::weights::{Weights, WeightsAre};
 use crate::contract::model_type::Training;
 use crate::contract::registry::ModelSpec;
-use crate::contract::shapes::{DataRows, RowLabels, RowWeights, StartingPoint};
+use crate::contract::shapes::{DataRows, RowLabels, RowMarks, RowWeights, StartingPoint};
 use crate::contract::stored::document::check_name;
 use crate::contract::stored::missing_codes::MissingCodes;
 use crate::contract::stored::model::Model;
@@ -53,6 +53,10 @@ pub struct FitRequest<'a> {
     /// The known component of some or all rows, or its column.
     #[schema(value_type = Option<RowLabels>)]
     labels: Option<&'a RawValue>,
+    /// Marks that teach an `auto` model what is odd, or their column: true (yes, 1) for an anomaly,
+    /// false (no, 0) for a row that was checked and is in order, and null or a blank for the others.
+    #[schema(value_type = Option<RowMarks>)]
+    known_anomalies: Option<&'a RawValue>,
     #[schema(value_type = Option<StartingPoint>)]
     init: Option<&'a RawValue>,
     /// JSON pointers into `init`, such as `/weights` or `/means/0`, that the fit must not change.
@@ -113,7 +117,8 @@ impl ParsedRequest {
         }
         request.name.as_deref().map(check_name).transpose()?;
         request.columns.as_deref().map(|names| check_names(names, "/columns")).transpose()?;
-        let mut roles = Roles::read(request.weights, request.labels, limits)?;
+        let mut roles = Roles::read(request.weights, request.labels, limits)?
+            .with_known_anomalies(request.known_anomalies, limits)?;
         (roles.used, roles.covariates) = (request.used, spec.covariate_names());
         roles.required = spec.named_columns();
 
@@ -202,6 +207,7 @@ impl ParsedRequest {
             roles: &roles,
             weights: None,
             labels: None,
+            known_anomalies: None,
             init: init.as_deref(),
             fixed: &fixed,
             options: options.model,
@@ -217,6 +223,8 @@ impl ParsedRequest {
             labels = labels.map(|labels| like::renumber(labels, old));
         }
         (training.weights, training.labels) = (weights.as_deref(), labels.as_ref());
+        let known_anomalies = roles.read_known_anomalies(&table)?;
+        training.known_anomalies = known_anomalies.as_deref();
         let keeps_sample = options.keep_sample && !spec.reads_documents();
         let (type_name, plan) = (spec.type_name(), spec.plan(&training)?);
         let column_warnings = match &plan.column_report {

@@ -220,6 +220,7 @@ impl SentTable {
             roles: &self.roles,
             weights,
             labels: None,
+            known_anomalies: None,
             init: None,
             fixed: &[],
             options: self.options.model,
