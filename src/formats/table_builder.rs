@@ -16,6 +16,8 @@ pub struct TableShape<'a> {
     pub optional: usize,
     /// The only columns to keep, ignoring case. Others may hold anything.
     pub keep: Option<&'a [String]>,
+    /// Whether the columns outside `keep` are kept too. Those in it still tell a header from a row.
+    pub keeps_others: bool,
     pub is_scoring: bool,
     pub is_learning: bool,
     /// Whether the model reads durations as seconds.
@@ -45,7 +47,7 @@ impl<'a> TableShape<'a> {
     /// Whether the column `name` is to be read: for its own sake, or as a part of a nested one.
     pub fn wants(&self, name: &str) -> bool {
         let covers = |kept: &String| kept == name || is_within(name, kept) || same_name(kept, name);
-        self.keep.is_none_or(|keep| keep.iter().any(covers))
+        self.keeps_others || self.keep.is_none_or(|keep| keep.iter().any(covers))
     }
 
     /// Whether `name`, or a part of it, is asked for by name.

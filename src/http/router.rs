@@ -44,7 +44,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(models::trace))
         .routes(routes!(plots::plot))
         .routes(routes!(plots::table))
-        .routes(routes!(describe::describe))
+        .routes(routes!(describe::describe, describe::by_rows))
         .routes(routes!(query::dependence))
         .routes(routes!(openapi::model::describe))
         .routes(routes!(openapi::service::serve))

@@ -37,7 +37,9 @@ pub use fitting::predecessor::Predecessor;
 pub use fitting::result::{CandidateLine, FitResult, Summary};
 pub use fitting::sizes::Sizes;
 pub use fitting::standard_errors::{Parameter, Replicates, StandardErrors};
-pub use inspection::contrast::{Contrast, Difference, Groups, Place, Spread};
+pub use inspection::contrast::{Contrast, Difference, FAINT, Groups, Place, Spread};
+pub use inspection::grouped_rows::{Finding, GroupedRows};
+pub use inspection::keywords::Keywords;
 pub use inspection::marginals::{Marginals, Observation, Values};
 pub use inspection::structure::{Link, ModelStructure, RegressionLines};
 pub use scoring::abilities::{

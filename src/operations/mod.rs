@@ -20,7 +20,7 @@ mod whole_table;
 pub use check::answer::DoubtfulCells;
 pub use check::request::{Check, CheckRequest};
 pub use describe::table::{ComponentTable, table};
-pub use describe::{Description, describe};
+pub use describe::{DescribeRequest, Description, describe, describe_rows};
 pub use drift::{Drift, DriftRequest, drift};
 pub use fields::Field;
 pub use fit::request::{FitRequest, ParsedRequest};

@@ -60,6 +60,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         ("/models/{id}/update", RequestKind::Update),
         ("/models/{id}/drift", RequestKind::Drift),
         ("/models/{id}/query", RequestKind::Query),
+        ("/models/{id}/describe", RequestKind::Describe),
         ("/check", RequestKind::Check),
         ("/synthesize", RequestKind::Synthesize),
     ] {

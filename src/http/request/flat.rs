@@ -14,8 +14,8 @@ use crate::error::{Code, Error, Result, quote, unknown};
 use crate::formats::{cut_rows, find_rows, json};
 use crate::limits::Limits;
 use crate::operations::{
-    CheckRequest, DriftRequest, FitRequest, ImputeRequest, InspectRequest, PredictRequest,
-    QueryRequest, StatisticsRequest, SynthesizeRequest, UpdateRequest,
+    CheckRequest, DescribeRequest, DriftRequest, FitRequest, ImputeRequest, InspectRequest,
+    PredictRequest, QueryRequest, StatisticsRequest, SynthesizeRequest, UpdateRequest,
 };
 
 /// The objects whose fields stand flat beside the others.
@@ -38,6 +38,7 @@ pub enum RequestKind {
     Query,
     Check,
     Synthesize,
+    Describe,
 }
 
 /// The schemas of the requests that may bring a file, with all that they refer to.
@@ -52,7 +53,8 @@ pub enum RequestKind {
     DriftRequest,
     QueryRequest,
     CheckRequest,
-    SynthesizeRequest
+    SynthesizeRequest,
+    DescribeRequest
 )))]
 struct Requests;
 
@@ -76,7 +78,7 @@ struct ValueSchema {
 }
 
 impl RequestKind {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 11] = [
         Self::Fit,
         Self::Predict,
         Self::Impute,
@@ -87,6 +89,7 @@ impl RequestKind {
         Self::Query,
         Self::Check,
         Self::Synthesize,
+        Self::Describe,
     ];
 
     pub fn fields(self) -> &'static [FlatField] {
@@ -103,6 +106,7 @@ impl RequestKind {
                 QueryRequest::name(),
                 CheckRequest::name(),
                 SynthesizeRequest::name(),
+                DescribeRequest::name(),
             ]
             .map(|name| fields_of(&api["components"]["schemas"][&*name], &api))
         });

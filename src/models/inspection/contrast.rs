@@ -8,12 +8,13 @@ use super::marginals::{Marginals, Observation, Values, normal_support};
 use crate::em::{Control, Halt};
 use crate::numeric::arg_max;
 
+/// A contrast that is weaker than this is not worth telling.
+pub const FAINT: f64 = 0.15;
+
 #[derive(Clone, Copy)]
 pub struct Contrast {
     pub column: usize,
     pub strength: f64,
-    /// Orders contrasts that are about as strong, by how far apart their medians lie.
-    distance: f64,
     pub difference: Difference,
 }
 
@@ -32,6 +33,32 @@ pub enum Difference {
     },
 }
 
+impl Difference {
+    /// The medians of the component and of the rest, or their shares of the level.
+    pub fn figures(self) -> [f64; 2] {
+        match self {
+            Self::Numbers { own, rest, .. } => [own.median, rest.median],
+            Self::Level { own, rest, .. } => [own, rest],
+        }
+    }
+
+    pub fn level(self) -> Option<f64> {
+        if let Self::Level { level, .. } = self { Some(level) } else { None }
+    }
+
+    /// Orders contrasts by their `strength`, and those about as strong by how far apart they lie.
+    pub fn rank(self, strength: f64) -> f64 {
+        let distance = match self {
+            Self::Numbers { own, rest, .. } => {
+                let widths = own.high - own.low + rest.high - rest.low;
+                (own.median - rest.median).abs() / widths.clamp(f64::MIN_POSITIVE, f64::MAX)
+            }
+            Self::Level { own, rest, .. } => 2.0 * (own - rest),
+        };
+        strength + 0.02 * distance.tanh()
+    }
+}
+
 /// Where a component's numbers lie among those of the rest.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Place {
@@ -39,6 +66,18 @@ pub enum Place {
     Low,
     Within,
     Around,
+}
+
+impl Place {
+    /// From the component's greatest excess of low cells and of high ones, each with its value.
+    pub(super) fn of((lower, lower_at): (f64, f64), (higher, higher_at): (f64, f64)) -> Self {
+        match () {
+            () if higher > 5.0 * lower => Self::High,
+            () if lower > 5.0 * higher => Self::Low,
+            () if higher_at <= lower_at => Self::Within,
+            () => Self::Around,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -68,7 +107,7 @@ impl Groups<'_> {
         control: &Control,
     ) -> Result<Vec<Vec<Contrast>>, Halt> {
         let mut all = vec![Vec::new(); self.weights.len()];
-        let rank = |contrast: &Contrast| contrast.strength + 0.02 * contrast.distance.tanh();
+        let rank = |contrast: &Contrast| contrast.difference.rank(contrast.strength);
         for column in 0..columns {
             control.check()?;
             for (kept, contrast) in all.iter_mut().zip(self.in_column(column)) {
@@ -204,7 +243,7 @@ impl Pair<'_> {
         let (level, own, rest) = levels[arg_max(excess)];
         let strength = (own - rest).max(0.0);
         let difference = Difference::Level { level, own, rest };
-        Contrast { column, strength, distance: 2.0 * (own - rest), difference }
+        Contrast { column, strength, difference }
     }
 
     fn of_numbers(&self, column: usize) -> Contrast {
@@ -216,20 +255,13 @@ impl Pair<'_> {
             greatest(&|value| self.own.at_most(value) - self.rest(|side| side.at_most(value)));
         let (higher, higher_at) =
             greatest(&|value| self.rest(|side| side.below(value)) - self.own.below(value));
-        let place = match () {
-            () if higher > 5.0 * lower => Place::High,
-            () if lower > 5.0 * higher => Place::Low,
-            () if higher_at <= lower_at => Place::Within,
-            () => Place::Around,
-        };
+        let place = Place::of((lower, lower_at), (higher, higher_at));
         let own = self.own.spread(|value| self.own.at_most(value), self.own.mean());
         let at_most = |value| self.rest(|side| side.at_most(value));
         let rest = self.all.spread(at_most, self.rest(Distribution::mean));
-        let widths = (own.high - own.low + rest.high - rest.low).max(f64::MIN_POSITIVE);
         Contrast {
             column,
             strength: (lower + higher).min(1.0),
-            distance: (own.median - rest.median).abs() / widths,
             difference: Difference::Numbers { place, own, rest },
         }
     }

@@ -105,7 +105,7 @@ pub fn of_lines(
                     level,
                     typical,
                     rest: rest(at),
-                    strength: None,
+                    ..Trait::default()
                 },
             )
         });

@@ -4,19 +4,17 @@ use serde_json::{Value, json};
 
 use super::answer::{ComponentDescription, Description, MOST_TRAITS, Trait};
 use super::coefficients::{add_membership, of_lines};
+use super::sentences::{self, Shares};
 use crate::contract::stored::model::Model;
 use crate::data::Cell;
 use crate::em::Control;
 use crate::error::{Error, Result};
 use crate::limits::Limits;
 use crate::models::{
-    Contrast, Difference, Groups, Marginals, ModelStructure, Output, Place, Spread, Values,
+    Contrast, Difference, FAINT, Groups, Marginals, ModelStructure, Output, Values,
 };
 use crate::operations::input::rows::Query;
 use crate::plot::{briefly, briefly_apart};
-
-/// Traits weaker than this are not reported, except for a component's strongest.
-const FAINT: f64 = 0.15;
 
 pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Description> {
     let mut found = match model.structure() {
@@ -35,9 +33,13 @@ pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Des
         }
     };
     add_membership(model, &mut found, limits)?;
-    let component =
-        |(at, (weight, traits))| ComponentDescription { name: model.name_of(at), weight, traits };
-    Ok(Description { components: (0..).zip(found).map(component).collect() })
+    let component = |(at, (weight, traits))| ComponentDescription {
+        name: model.name_of(at),
+        weight,
+        traits,
+        ..Default::default()
+    };
+    Ok(Description { components: (0..).zip(found).map(component).collect(), warnings: Vec::new() })
 }
 
 /// The model's components as groups of rows.
@@ -98,16 +100,16 @@ fn of_groups(
     let (names, cured) = (&model.summary().columns, groups.marginals.cured());
     let is_alone = groups.weights.len() - usize::from(cured.is_some()) == 1;
     let word = |Contrast { column, strength, difference, .. }| {
-        let (text, level, [typical, rest]) = match difference {
+        let [typical, rest] = difference.figures();
+        let (text, level) = match difference {
             Difference::Numbers { place, own, rest } => (
-                numbers_in_words(
+                sentences::numbers(
                     place,
                     own,
                     (!is_alone).then_some(rest),
                     &unit(model, &names[column]),
                 ),
                 None,
-                [own.median, rest.median],
             ),
             Difference::Level { level, own, rest } => {
                 let level = match groups.marginals.values(column) {
@@ -116,7 +118,7 @@ fn of_groups(
                     _ => Some(briefly_apart(level, level * (1.0 + 1e-5))),
                 };
                 let name = level.as_deref().unwrap_or_default();
-                (level_in_words(name, own, (!is_alone).then_some(rest)), level, [own, rest])
+                (sentences::level(name, own, (!is_alone).then_some(rest), Shares::Estimated), level)
             }
         };
         Trait {
@@ -126,6 +128,7 @@ fn of_groups(
             level,
             typical: Some(typical),
             rest: (!is_alone).then_some(rest),
+            terms: None,
         }
     };
     let labels = kept_labels(model, limits, control)?;
@@ -157,50 +160,6 @@ fn of_groups(
 fn unit(model: &Model, name: &str) -> String {
     let line = model.document.column_report.iter().flatten().find(|line| line.name == name);
     line.and_then(|line| line.unit.as_ref()).map_or(String::new(), |unit| format!(" {unit}"))
-}
-
-fn both_briefly(first: f64, second: f64) -> [String; 2] {
-    [briefly_apart(first, second), briefly_apart(second, first)]
-}
-
-fn numbers_in_words(place: Place, own: Spread, rest: Option<Spread>, unit: &str) -> String {
-    let range = |spread: Spread| match both_briefly(spread.low, spread.high) {
-        [low, high] if low == high => low,
-        [low, high] => format!("{low} to {high}"),
-    };
-    let Some(rest) = rest else {
-        let median = briefly_apart(own.median, own.median + (own.high - own.low) / 2.0);
-        return format!("is typically {median}{unit}, and mostly {}", range(own));
-    };
-    let (what, how, [own, rest]) = match place {
-        Place::Within => ("is in the middle", "mostly", [own, rest].map(range)),
-        Place::Around => ("varies widely", "mostly", [own, rest].map(range)),
-        Place::High | Place::Low => {
-            let what = if place == Place::High { "is high" } else { "is low" };
-            // Groups that differ only in their tails, as with rare purchases, have similar medians.
-            let is_in_tails = briefly(own.median) == briefly(rest.median)
-                && 2.0 * (own.median - rest.median).abs() <= (own.mean - rest.mean).abs();
-            match is_in_tails {
-                true => (what, "on average", both_briefly(own.mean, rest.mean)),
-                false => (what, "typically", both_briefly(own.median, rest.median)),
-            }
-        }
-    };
-    format!("{what}: {how} {own}{unit}, against {rest} in the rest")
-}
-
-fn level_in_words(level: &str, own: f64, rest: Option<f64>) -> String {
-    let often = match rest {
-        _ if own >= 0.5 => "mostly",
-        Some(_) => "more often",
-        None => "most often",
-    };
-    let Some(rest) = rest else { return format!("is {often} {level}: {:.0}%", 100.0 * own) };
-    let [own, rest] = match [own, rest].map(|share| format!("{:.0}", 100.0 * share)) {
-        [first, second] if first == second => both_briefly(100.0 * own, 100.0 * rest),
-        whole => whole,
-    };
-    format!("is {often} {level}: {own}%, against {rest}% in the rest")
 }
 
 fn numbers(list: &Value) -> Vec<f64> {

@@ -94,7 +94,7 @@ impl Query {
         (keep, fills_gaps): (Option<&Keep>, bool),
         limits: &Limits,
     ) -> Result<Self> {
-        let (table, order) = read_in_either_order(model, data, names, None, limits)?;
+        let (table, order) = read_in_either_order(model, data, names, (None, false), limits)?;
         let query = Self::new(model, table, outputs, limits)?;
         let naming = match Shape::new(model, (names, &order), &model.input_columns, None) {
             Shape::Table(shape) => shape.naming(),
@@ -155,6 +155,10 @@ impl Query {
     /// Takes it for no mistake that the rows lack the column `name`.
     pub fn excuse(&mut self, name: &str) {
         self.absent.retain(|absent| absent != name);
+    }
+
+    pub fn table(&self) -> &Dataset {
+        &self.table
     }
 
     pub fn rows(&self) -> usize {
@@ -240,7 +244,18 @@ pub fn read_rows(
     role_columns: Option<&[String]>,
     limits: &Limits,
 ) -> Result<Dataset> {
-    Ok(read_in_either_order(model, data, names, role_columns, limits)?.0)
+    Ok(read_in_either_order(model, data, names, (role_columns, false), limits)?.0)
+}
+
+/// As [`read_rows`] reads rows to learn from, but with the columns that the model lacks too.
+pub fn read_whole_rows(
+    model: &Model,
+    data: &Data,
+    names: Option<&[String]>,
+    role_columns: &[String],
+    limits: &Limits,
+) -> Result<Dataset> {
+    Ok(read_in_either_order(model, data, names, (Some(role_columns), true), limits)?.0)
 }
 
 /// Also returns the column order assumed for array rows without names: the model's columns, or if
@@ -249,7 +264,7 @@ fn read_in_either_order<'a>(
     model: &'a Model,
     data: &Data,
     names: Option<&[String]>,
-    role_columns: Option<&[String]>,
+    (role_columns, keeps_others): (Option<&[String]>, bool),
     limits: &Limits,
 ) -> Result<(Dataset, Cow<'a, [String]>)> {
     names.map(|names| check_names(names, "/columns")).transpose()?;
@@ -262,7 +277,8 @@ fn read_in_either_order<'a>(
         let table = match Shape::new(model, (names, &order), &wanted, role_columns) {
             Shape::Table(shape) => {
                 let known = &WithRoles(model, role_columns.unwrap_or_default());
-                let mut table = data.table(TableShape { known: Some(known), ..shape }, limits)?;
+                let mut table =
+                    data.table(TableShape { known: Some(known), keeps_others, ..shape }, limits)?;
                 role_columns.inspect(|_| table.match_case(&wanted));
                 table
             }
@@ -319,6 +335,7 @@ impl<'a> Shape<'a> {
                 defaults: Some(order),
                 optional: names.map_or(inputs.len() - model.fewest_cells(), |_| 0),
                 keep: Some(wanted),
+                keeps_others: false,
                 is_scoring: true,
                 // The network model answers per node, so its answers need not line up with rows.
                 is_learning: is_learning || matches!(model.schema.input, Input::Events { .. }),

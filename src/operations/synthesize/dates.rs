@@ -110,6 +110,11 @@ pub struct Dates {
     tick: i64,
 }
 
+/// A column's dates as seconds since 1970, in whichever way it writes them.
+pub fn moments(column: &Column) -> Option<Vec<Option<i64>>> {
+    read(column).map(|(_, moments, _)| moments)
+}
+
 /// A column's way of writing, its moments, and the nanoseconds that their fractions are multiples of.
 fn read(column: &Column) -> Option<(Writing, Moments, i64)> {
     let (rows, known) = (0..column.len(), timestamps(column));

@@ -11,3 +11,5 @@ mod draws;
 mod identifiers;
 mod likeness;
 pub mod request;
+
+pub use dates::moments;

@@ -1,6 +1,7 @@
 //! The table that comes back: kept columns, filled gaps, reasons, descriptions and the three commands.
 
 mod commands;
+mod described_rows;
 mod descriptions;
 mod filled;
 mod kept;
