@@ -1,40 +1,18 @@
 // The answer to the question asked: the groups described, the oddest rows or the cells filled, and
 // the user's table with that answer.
 
-import { call, curl, json, modelPath, text } from "./api.js";
+import { call, curl, modelPath, text } from "./api.js";
 import { attempt, byId, element, empty, heading, list, remark, showCommand, table } from "./dom.js";
 import { downloadButton, inOwnFormat, JSON_LINES, save } from "./download.js";
+import { groups } from "./groups.js";
 import { counted, percent } from "./words.js";
 
-const MOST_GROUPS = 30;
-const MOST_TRAITS = 4;
 const MOST_ROWS = 15;
 const MOST_IDENTIFIERS = 2;
 /** In a table of up to so many rows, even the oddest one makes up 1%, and may go unflagged. */
 const SHORT_TABLE = 100;
 const ODDNESS = ["is_anomaly", "anomaly_score", "tail_probability", "reasons"];
 const GROUPING = ["labels", "names", "label_probability", "scores", "expected"];
-/** What a type's components are called and what their weights are shares of, where not groups. */
-const COMPONENTS = { pca: ["Direction", "the variance"], lda: ["Topic", "the words"] };
-
-async function groups(model, _, signal) {
-  if (model.model.type === "block_model") return [];
-  const { components } = await json(modelPath(model.id, "/describe"), { signal });
-  const [noun, whole] = COMPONENTS[model.model.type] ?? ["Group", "the rows"];
-  const group = ({ name, weight, traits }, label) =>
-    element(
-      "li",
-      {},
-      element("strong", {}, `${name ?? `${noun} ${label}`}, ${percent(weight)} of ${whole}`),
-      list(traits.slice(0, MOST_TRAITS).map((trait) => trait.text)),
-    );
-  const more = components.length - MOST_GROUPS;
-  return [
-    heading(counted(components.length, noun.toLowerCase())),
-    element("ul", { className: "groups" }, ...components.slice(0, MOST_GROUPS).map(group)),
-    ...(more > 0 ? [remark(`And ${more} more.`)] : []),
-  ];
-}
 
 /** The columns that tell which row is meant: identifiers, or else others that the model left out. */
 function identifiers(model, { columns }) {

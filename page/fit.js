@@ -142,7 +142,9 @@ const fit = attempt("fit-error", async (signal) => {
   const asked = question();
   closeResult(TABLE_QUESTIONS[asked]?.note ?? "The model is being fitted.");
   setRunning(true);
-  const source = { file: data.file, pairs: readingPairs(), report: data.report, question: asked };
+  const { file, report } = data;
+  const weights = requestPairs().filter(([name]) => name === "weights");
+  const source = { file, pairs: readingPairs(), weights, report, question: asked };
   try {
     const ask = (own) => askAboutTable(asked, source, requestPairs(), own);
     if (asked in TABLE_QUESTIONS) await waitFor(data.file, ask, signal);

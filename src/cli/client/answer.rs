@@ -10,7 +10,7 @@ use super::fit::{run_job, save_plot, tell_of_stored_model};
 use super::input_file::InputFile;
 use super::output::{Files, Output, PLAIN_CSV};
 use super::reply::{Expected, JSON, Reply};
-use super::{print, summary};
+use super::{groups, print, summary};
 use crate::cli::outcome::{Outcome, is_broken_pipe, warn};
 use crate::http::RequestKind;
 
@@ -66,15 +66,15 @@ impl<'a> Question<'a> {
             }
             Self::Fill(arguments) => ("impute", vec![("round", arguments.round.to_string())]),
         };
-        fields.extend(self.reading_fields());
+        fields.extend(self.fields_shared_with(RequestKind::Inspect));
         (route, fields)
     }
 
-    /// The fields that say how to read the file, which every request with it needs.
-    fn reading_fields(self) -> Pairs {
-        let is_shared = |pair: &&(&str, String)| {
-            RequestKind::Inspect.fields().iter().any(|field| field.name == pair.0)
-        };
+    /// The fit's fields that a `kind` of request takes too. Those of `/inspect` say how to read the
+    /// file, and every request with it needs them.
+    fn fields_shared_with(self, kind: RequestKind) -> Pairs {
+        let is_shared =
+            |pair: &&(&str, String)| kind.fields().iter().any(|field| field.name == pair.0);
         self.arguments().fields.0.iter().filter(is_shared).cloned().collect()
     }
 }
@@ -129,10 +129,12 @@ async fn answer_with(
     };
     let media_type = outputs.table.media_type;
     let reply = ask(media_type, true).await?;
-    // `fill` summarises from the headers of any table. The others need the answer as plain CSV.
-    let is_fill = matches!(question, Question::Fill(_));
-    let is_enough = if is_fill { media_type != JSON } else { media_type == PLAIN_CSV };
-    let summarised = if is_enough { reply.clone() } else { ask(PLAIN_CSV, is_fill).await? };
+    // `fill` summarises from the headers of any table, and `anomalies` from the cells of plain CSV.
+    let summarised = match question {
+        Question::Fill(_) if media_type == JSON => ask(PLAIN_CSV, true).await?,
+        Question::Anomalies(_) if media_type != PLAIN_CSV => ask(PLAIN_CSV, false).await?,
+        _ => reply.clone(),
+    };
     spinner.finish_and_clear();
     // A reader that stops early, such as `head`, must not prevent the summary or the plot.
     let saved = match outputs.table.save(reply.body).await {
@@ -140,10 +142,23 @@ async fn answer_with(
         saved => saved,
     };
 
+    let mut of_description = Vec::new();
     let found = match question {
         Question::Cluster(_) => {
-            let description = service.get_json(&["models", id, "describe"], "components").await?;
-            summary::groups(&description, Some(&summary::read(&summarised.body)?))
+            let fields = question.fields_shared_with(RequestKind::Describe);
+            let mut description = groups::from_rows(service, id, file, &fields).await?;
+            if model["model"]["type"] == "regression_mixture" {
+                let lines = service.get_json(&["models", id, "describe"], "components").await?;
+                put_traits_first(&lines, &mut description);
+            }
+            // The fit has warned of the rest, since it read the same file.
+            let of_rows = print::items(&description["warnings"]).iter();
+            let of_rows = of_rows.filter(|warning| {
+                warning["code"] == "column_ignored"
+                    && !print::items(&model["warnings"]).contains(warning)
+            });
+            of_description.extend(of_rows.map(|warning| print::text(&warning["message"])));
+            groups::in_words(&description, &model)
         }
         Question::Anomalies(arguments) => {
             summary::anomalies(&summary::read(&summarised.body)?, arguments.threshold)
@@ -155,10 +170,20 @@ async fn answer_with(
     let of_fit = print::items(&model["warnings"]).iter();
     let of_fit = of_fit.filter(|warning| !has_report || warning["code"] != "column_ignored");
     of_fit.for_each(|warning| warn(&print::text(&warning["message"])));
+    of_description.iter().for_each(|message| warn(message));
     // Skip the other warnings: rare levels are pooled by design, and the fit read the same file.
     let of_answer = print::table_warnings(&summarised).into_iter();
     of_answer.filter(|(code, _)| code == "no_answer").for_each(|(_, message)| warn(&message));
 
     let kind = if matches!(question, Question::Anomalies(_)) { "anomalies" } else { "fit" };
     save_plot(service, id, kind, outputs.plot).await.and(saved)
+}
+
+/// Regressions differ in their `lines`, which no single column of their rows shows.
+fn put_traits_first(lines: &Value, description: &mut Value) {
+    let components = description["components"].as_array_mut().into_iter().flatten();
+    for (component, line) in components.zip(print::items(&lines["components"])) {
+        component["traits"] =
+            [&line["traits"], &component["traits"]].map(print::items).concat().into();
+    }
 }

@@ -74,8 +74,12 @@ pub struct FillArguments {
 pub struct DescribeArguments {
     /// A file that `--save-model` or `fit --out` saved, or the id or name of a model at --server
     pub model: String,
+    /// Rows to label and to describe the groups by, with any columns that the model lacks; - for standard input
+    pub file: Option<PathBuf>,
     #[command(flatten)]
     pub common: Common,
+    #[command(flatten)]
+    pub fields: Fields<{ RequestKind::Describe as usize }>,
 }
 
 #[derive(Args)]

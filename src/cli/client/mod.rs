@@ -7,6 +7,7 @@ mod destination;
 mod drift;
 mod fields;
 mod fit;
+mod groups;
 mod input_file;
 mod manage;
 mod output;
@@ -47,7 +48,7 @@ pub enum Command {
     Check(TableArguments<{ RequestKind::Check as usize }>),
     /// Print a table like the one given, of rows that are not real
     Synthesize(TableArguments<{ RequestKind::Synthesize as usize }>),
-    /// Say in words what sets each of a model's components apart
+    /// Say in words what sets each of a model's components apart, or each group of a file's rows
     Describe(DescribeArguments),
     /// Fit a model to a file, and print its components
     Fit(FitArguments),
@@ -89,8 +90,10 @@ impl Command {
             | Self::Drift(DriftArguments { model, file, .. }) => vec![Path::new(model), file],
             Self::Check(TableArguments { file, .. })
             | Self::Synthesize(TableArguments { file, .. }) => vec![file],
-            Self::Describe(DescribeArguments { model, .. })
-            | Self::Sample(SampleArguments { model, .. }) => vec![Path::new(model)],
+            Self::Describe(DescribeArguments { model, file, .. }) => {
+                [Path::new(model)].into_iter().chain(file.as_deref()).collect()
+            }
+            Self::Sample(SampleArguments { model, .. }) => vec![Path::new(model)],
             Self::Models(ManageArguments {
                 action: Some(manage::ModelAction::Import { file }),
                 ..
@@ -131,7 +134,9 @@ impl Command {
                 Self::Cluster(arguments) => answer(files, Question::Cluster(arguments)).await,
                 Self::Anomalies(arguments) => answer(files, Question::Anomalies(arguments)).await,
                 Self::Fill(arguments) => answer(files, Question::Fill(arguments)).await,
-                Self::Describe(arguments) => score::describe(&service, arguments).await,
+                Self::Describe(arguments) => score::describe(&service, arguments)
+                    .await
+                    .map_err(|error| arguments.fields.blame(error)),
                 Self::Fit(arguments) => fit::fit(&service, files, arguments)
                     .await
                     .map_err(|error| arguments.fields.blame(error)),

@@ -10,8 +10,8 @@ use super::input_file::InputFile;
 use super::output::Files;
 use super::reply::Expected;
 use super::saved::model_id;
-use super::{print, summary};
-use crate::cli::outcome::{Outcome, warn};
+use super::{groups, print, summary};
+use crate::cli::outcome::{Outcome, WrongUsage, warn};
 
 pub async fn score<const KIND: usize>(
     service: &Connection,
@@ -46,11 +46,21 @@ pub async fn sample(
 }
 
 pub async fn describe(service: &Connection, arguments: &DescribeArguments) -> Outcome {
+    if let (None, Some((name, _))) = (&arguments.file, arguments.fields.0.first()) {
+        return Err(WrongUsage(format!("--{name} is about rows, so give a FILE too")).into());
+    }
     let id = model_id(service, &arguments.model).await?;
-    let description = service.get_json(&["models", &id, "describe"], "components").await?;
+    let description = match &arguments.file {
+        Some(file) => {
+            let file = InputFile::read(file).await?;
+            groups::from_rows(service, &id, &file, &arguments.fields.0).await?
+        }
+        None => service.get_json(&["models", &id, "describe"], "components").await?,
+    };
     if arguments.common.json {
         return print::line(&description.to_string());
     }
     let model = service.get_json(&["models", &id], "id").await?;
-    print::line(&(summary::groups(&description, None) + &summary::left_out(&model)))
+    print::warnings(&description);
+    print::line(&(groups::in_words(&description, &model) + &summary::left_out(&model)))
 }

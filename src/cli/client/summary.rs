@@ -11,8 +11,6 @@ use crate::formats::{File, FileOptions, Format, Naming, Verbatim, VerbatimColumn
 use crate::http::{FILLED, UNFILLED};
 use crate::limits::Limits;
 
-const MOST_GROUPS: usize = 30;
-const MOST_TRAITS: usize = 4;
 const MOST_ROWS: usize = 10;
 const MOST_COLUMNS: usize = 20;
 
@@ -31,49 +29,15 @@ fn added<'a>(table: &'a Verbatim, name: &str) -> Option<&'a VerbatimColumn> {
     table.columns.iter().rfind(|column| column.name.trim_end_matches('_') == name)
 }
 
-fn counted(count: usize, noun: &str) -> String {
+pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 /// Indents the first `most` of some `lines`, and counts the others.
-fn listed(lines: Vec<String>, most: usize) -> String {
+pub fn listed(lines: Vec<String>, most: usize) -> String {
     let more = lines.len().checked_sub(most).filter(|&more| more > 0);
     let lines = lines.into_iter().take(most).chain(more.map(|more| format!("and {more} more")));
     lines.map(|line| format!("\n  {line}")).collect()
-}
-
-/// Lists a `description`'s components. Sizes are the label counts in `table`, or else the weights.
-pub fn groups(description: &Value, table: Option<&Verbatim>) -> String {
-    let components = items(&description["components"]);
-    let labels = table.and_then(|table| Some((added(table, "label")?, table.rows)));
-    let mut counts = vec![0; components.len()];
-    for (labels, rows) in labels.iter() {
-        let labels = (0..*rows).filter_map(|row| labels.text(row).parse::<usize>().ok());
-        labels.for_each(|label| counts.get_mut(label).into_iter().for_each(|count| *count += 1));
-    }
-    let group = |(label, component): (usize, &Value)| {
-        let size = match labels {
-            Some(_) => {
-                let share =
-                    100.0 * counts[label] as f64 / counts.iter().sum::<usize>().max(1) as f64;
-                format!("{}, {share:.0}%", counted(counts[label], "row"))
-            }
-            None => format!("{:.0}%", 100.0 * component["weight"].as_f64().unwrap_or(0.0)),
-        };
-        let name = component["name"].as_str().map(|name| format!(" ({})", printable(name)));
-        let traits = items(&component["traits"]).iter().take(MOST_TRAITS);
-        let traits: String =
-            traits.map(|found| format!("\n    {}", text(&found["text"]))).collect();
-        format!("{label}{}: {size}{traits}", name.unwrap_or_default())
-    };
-    let heading = match (components.len(), labels) {
-        (1, Some(_)) => {
-            "The rows form one group. To split them all the same, give --components.".into()
-        }
-        (count, Some(_)) => format!("{count} groups:"),
-        (count, None) => format!("{}:", counted(count, "component")),
-    };
-    heading + &listed(components.iter().enumerate().map(group).collect(), MOST_GROUPS)
 }
 
 pub fn anomalies(table: &Verbatim, threshold: f64) -> String {

@@ -30,6 +30,7 @@ const ASSETS: &[(&str, &str, &str)] = &[
     asset!("/page/data.js", SCRIPT),
     asset!("/page/download.js", SCRIPT),
     asset!("/page/fit.js", SCRIPT),
+    asset!("/page/groups.js", SCRIPT),
     asset!("/page/job.js", SCRIPT),
     asset!("/page/key.js", SCRIPT),
     asset!("/page/lists.js", SCRIPT),

@@ -43,6 +43,30 @@ fn cluster_labels_the_table_and_describes_the_groups() {
 }
 
 #[test]
+fn cluster_and_describe_tell_of_a_column_that_the_model_did_not_see() {
+    let (folder, sent) = (TempDir::new().unwrap(), data::file("examples/penguins.csv"));
+    let fit = "cluster - --use bill_depth_mm,flipper_length_mm --components 2 --save-model m.json";
+    let (table, summary) = run(&folder, fit, &sent, 0);
+    assert!(summary.contains("species is mostly Gentoo"), "{summary}");
+    // The summary counts rows from 1, so a row's number is its line's index after the header.
+    let typical = summary.lines().filter_map(|line| line.strip_prefix("    typical rows: "));
+    assert_eq!(typical.clone().count(), 2, "{summary}");
+    for (label, rows) in typical.enumerate() {
+        for row in rows.split(", ") {
+            let line = table.lines().nth(row.parse().unwrap()).unwrap();
+            assert_eq!(line.split(',').nth(7).unwrap(), label.to_string(), "{line}");
+        }
+    }
+    assert!(summary.starts_with(run(&folder, "describe m.json -", &sent, 0).0.trim_end()));
+    assert!(!run(&folder, "describe m.json", "", 0).0.contains("species"));
+    assert!(run(&folder, "describe m.json --weights n", "", 2).1.contains("FILE"));
+
+    let lines = "cluster FAITHFUL --type regression_mixture --response waiting --components 2";
+    let summary = run(&folder, lines, "", 0).1;
+    assert!(summary.contains("waiting rises by") && summary.contains(" rows, "), "{summary}");
+}
+
+#[test]
 fn anomalies_flags_the_table_and_tells_the_oddest_row_first() {
     let (folder, sent) = (TempDir::new().unwrap(), ringed_penguins());
     let (nothing, summary) = run(&folder, "anomalies - --out odd.csv --threshold 0.02", &sent, 0);
