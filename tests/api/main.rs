@@ -28,6 +28,7 @@ mod intact;
 mod jobs;
 mod kmeans;
 mod known;
+mod known_anomalies;
 mod large;
 mod layers;
 mod mixture;
