@@ -30,7 +30,7 @@ def open_orders(page, server):
 
 def test_groups_are_described_by_a_column_left_out_and_by_text(page, serve):
     open_orders(page, serve())
-    page.get_by_label("Use returned").uncheck()
+    page.get_by_label("Read returned as").select_option("ignored")
     page.get_by_text("Settings").click()
     page.fill("[name=components]", "2")
     fit(page)
@@ -72,7 +72,7 @@ def test_a_column_of_marks_is_sent_as_known_anomalies(page, serve):
     page.get_by_text("Settings").click()
     page.get_by_label("Known anomalies").select_option("returned")
     page.locator("#fit").click()
-    expect(page.locator("#fit-error")).to_contain_text("“kept” is no mark; “Known anomalies")
+    expect(page.locator("#fit-error")).to_contain_text(f"“{TAG}” is no mark; “Known anomalies")
     page.get_by_label("Known anomalies").select_option("audit")
     expect(page.locator("#fit-curl")).to_contain_text("known_anomalies=audit")
     fit(page)
