@@ -125,9 +125,16 @@ impl Ranked {
         let lesser = if lower.0 < higher.0 { &mut lower.0 } else { &mut higher.0 };
         *lesser = (*lesser - 0.5 * noise).max(0.0);
         let is_above = |a: Spread, b: Spread| (a.median, a.mean) > (b.median, b.mean);
+        // A group that only lacks one of the rest's tails has a median that is neither high nor low.
+        let rest_below = |count: usize| {
+            (self.below[count] - count.checked_sub(1).map_or(0.0, at_most)) / rest_total
+        };
+        let is_central = own.median != rest.median
+            && rest_below(self.values.partition_point(|&value| value < own.median)) > 0.42
+            && rest_below(self.values.partition_point(|&value| value <= own.median)) < 0.58;
         let place = match Place::of(lower, higher) {
-            Place::High if is_above(own, rest) => Place::High,
-            Place::Low if is_above(rest, own) => Place::Low,
+            Place::High if !is_central && is_above(own, rest) => Place::High,
+            Place::Low if !is_central && is_above(rest, own) => Place::Low,
             // A sentence quotes the medians or the deciles, and so has to agree with them.
             _ if own.high - own.low > rest.high - rest.low => Place::Around,
             _ => Place::Within,

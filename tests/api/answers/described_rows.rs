@@ -164,6 +164,16 @@ fn a_share_is_rounded_to_all_or_none_only_if_it_is_and_a_second_level_is_named()
 }
 
 #[test]
+fn a_group_that_only_lacks_a_tail_is_not_called_low() {
+    let app = App::start();
+    let sent = rows(900, |at, _| {
+        let step = (at / 3 % 100) as f64;
+        json!({"size": if at % 3 == 0 { step.min(55.0) - 2.0 } else { step }})
+    });
+    assert_says(&described(&app, &three_steps(&app), &sent)[0], "size", "is in the middle");
+}
+
+#[test]
 fn embeddings_are_told_by_their_text_and_by_the_rows_nearest_their_centre() {
     let (app, mut random) = (App::start(), data::random(3));
     let subjects = [["oven", "dough"], ["tyre", "brake"]];
