@@ -100,7 +100,7 @@ pub fn non_measurement(name: &str, numbers: &[f64]) -> Option<NonMeasurement> {
     let names_a_date = words.last().is_some_and(|last| is_in(DATE_WORDS, last));
     // Amounts of ten digits are common, but those of thirteen that all fall in a few decades are not.
     let is_date = |number: f64| match epoch_unit(number) {
-        Some(unit) => names_a_date || unit > 1.0 && !has(AMOUNT_WORDS) && !names_a_code(name),
+        Some(unit) => names_a_date || unit == 1e3 && !has(AMOUNT_WORDS) && !names_a_code(name),
         None => names_a_date && is_compact_date(number),
     };
     observed().next()?;

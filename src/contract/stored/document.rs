@@ -180,6 +180,13 @@ pub struct Candidate {
     pub validation_error: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub validation_standard_error: Option<f64>,
+    /// For `auto`: how well the groups are parted, from -1 to 1.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub silhouette: Option<f64>,
+    /// For `auto`: how well the groups agree with the well-parted ones of all sizes. Unless the rows
+    /// have no groups, the highest wins.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub merit: Option<f64>,
 }
 
 impl Candidate {
@@ -195,6 +202,8 @@ impl Candidate {
             bic: line.outcome.criteria.bic,
             icl: line.outcome.criteria.icl,
             perplexity: line.perplexity,
+            silhouette: line.separation.map(|(silhouette, _)| silhouette),
+            merit: line.separation.map(|(_, merit)| merit),
             validation_error: line.validation.map(|(error, _)| error),
             validation_standard_error: line.validation.map(|(_, standard_error)| standard_error),
         }

@@ -98,6 +98,7 @@ impl ModelType for AutoSpec {
             sizes: is_named.then(|| training.sizes(&self.components, implied)).transpose()?,
             criterion: training.asked_criterion,
             initial,
+            known_anomalies: training.known_anomalies.unwrap_or_default().to_vec(),
         };
         let problem = training.explain(AutoProblem::new(
             training.batch(&places),

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::formats::{check_names, json};
 use crate::limits::Limits;
 use crate::models::auto::{
-    AutoMixture, Dependencies, Ensemble, Node, Purpose, Refinements, Support,
+    AutoMixture, Dependencies, Ensemble, Lesson, Node, Purpose, Refinements, Support,
 };
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::{Gaussians, Normal};
@@ -53,6 +53,9 @@ pub struct AutoParameters {
     /// One for each axis that some training rows lacked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     supports: Vec<Support>,
+    /// What `known_anomalies` taught it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    lessons: Vec<Lesson>,
     /// For labelled rows: the power that the components' probabilities are raised to.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -87,6 +90,12 @@ impl AutoParameters {
                 .map(|column| components.second.of(k, column).to_vec())
                 .collect()
         };
+        let nodes = &model.joint().dependencies.nodes;
+        let is_plain = model.joint().dependencies.is_empty()
+            && nodes
+                .iter()
+                .zip(encoding.categories())
+                .all(|(node, &levels)| node.counts == Node::plain(levels).counts);
         Self {
             weights: weights.to_vec(),
             members: Some(Vec::from_iter(
@@ -111,7 +120,8 @@ impl AutoParameters {
                 .map(|normal| normal.matrix().select(&axes).to_rows())
                 .collect(),
             probabilities: (0..weights.len()).map(levels).collect(),
-            categories: model.joint().dependencies.nodes.clone(),
+            categories: if is_plain { Vec::new() } else { nodes.clone() },
+            lessons: model.refinements.lessons.clone(),
             relations: encoding.relations.clone(),
             supports: model.refinements.supports.clone(),
             label_power: model.refinements.label_power,
@@ -191,7 +201,7 @@ impl AutoParameters {
             split: encoding.axes(),
         };
         let sizes = written.member_sizes(root)?;
-        let refinements = Arc::new(written.refinements(sizes.len(), encoding.axes(), root)?);
+        let refinements = Arc::new(written.refinements(sizes.len(), &encoding, root)?);
         let mixture = Mixture { weights: Proportions::new(written.weights), components };
         let ensemble = Ensemble::new(Arc::new(dependencies), mixture, &sizes);
         Ok(AutoMixture::new(Arc::new(encoding), purpose, written.cut_off, ensemble, refinements))
@@ -218,14 +228,15 @@ impl AutoParameters {
         Ok(Dependencies::new(self.categories.clone()))
     }
 
-    fn refinements(&self, members: usize, axes: usize, root: &str) -> Result<Refinements> {
-        let columns = &self.encodings;
+    fn refinements(&self, members: usize, encoding: &Encoding, root: &str) -> Result<Refinements> {
+        let (columns, axes) = (&self.encodings, encoding.axes());
         let refinements = Refinements {
             calibrations: columns.iter().filter_map(|column| column.calibration.clone()).collect(),
             gaps: columns.iter().filter_map(|column| column.gaps.clone()).collect(),
             margins: columns.iter().map(|column| column.margin.clone()).collect(),
             supports: self.supports.clone(),
             label_power: self.label_power,
+            lessons: self.lessons.clone(),
         };
         let refuse = |field: String, detail| Err(Error::field(format!("{root}/{field}"), detail));
         for (at, column) in columns.iter().enumerate() {
@@ -254,6 +265,15 @@ impl AutoParameters {
         if let Some(at) = self.supports.iter().position(|support| !support.is_valid(axes)) {
             let detail = "a support needs an `axis`, a `centre` on each axis, and a `share` and a `deviation` above 0 and up to 1";
             return refuse(format!("supports/{at}"), detail);
+        } else if let Some(at) = self
+            .lessons
+            .iter()
+            .position(|lesson| !lesson.is_valid(axes, encoding.categories().len()))
+        {
+            return refuse(
+                format!("lessons/{at}"),
+                "a lesson needs two `slopes` for each axis, and `levels` of the model's categories",
+            );
         } else if self.label_power.is_some_and(|power| !(0.01..=100.0).contains(&power)) {
             return refuse("label_power".into(), "the power must be from 0.01 to 100");
         }

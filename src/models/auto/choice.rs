@@ -1,4 +1,4 @@
-//! Chooses the number of groups from how well each size separates the rows.
+//! Which numbers of groups to try, and whether the likelihood shows groups at all, or clear ones.
 //!
 //! No real group is normal, so with rows enough any criterion finds ever more of them. Here each
 //! doubling of the groups must pay a penalty in every row, and a higher one where much is to be gained.
@@ -34,6 +34,11 @@ pub fn best(trials: &[Trial]) -> usize {
     }
     let gain = trials.iter().map(|trial| trial.score).fold(f64::MIN, f64::max) - trials[0].score;
     best_at(trials, BASE_PENALTY + RELATIVE_PENALTY * gain)
+}
+
+/// The index of the size at which the rows fall into clear groups, if there is one.
+pub fn sharp_peak(trials: &[Trial]) -> Option<usize> {
+    Some(best_at(trials, BASE_PENALTY)).filter(|&peak| is_sharp(trials, peak))
 }
 
 /// The size to try after these `trials`, up to `most`: growing ones, and then those beside the best.

@@ -4,15 +4,15 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::calibration::Calibration;
+use super::calibration::{Calibration, raised};
 use super::ensemble::{Ensemble, RARITY_WEIGHT, tail_table};
 use super::gaps::Gaps;
 use super::joint::Joint;
-use super::label_power::raised;
+use super::lessons::Lesson;
 use super::margin::Margin;
 use super::posterior::MOST_COMPLETIONS;
 use super::purpose::Purpose;
-use super::uncertainty::Support;
+use super::support::Support;
 use crate::data::Rows;
 use crate::em::{Control, Halt};
 use crate::limits::Limits;
@@ -53,6 +53,7 @@ pub struct Refinements {
     pub supports: Vec<Support>,
     /// For a model of labelled rows: the power that calibrates the components' probabilities.
     pub label_power: Option<f64>,
+    pub lessons: Vec<Lesson>,
 }
 
 impl AutoMixture {
@@ -130,6 +131,16 @@ impl AutoMixture {
         encoding.surprises(encoded, 1.0 + RARITY_WEIGHT)
     }
 
+    /// By position, what the encoding and the lessons add to the anomaly scores of encoded rows.
+    fn offsets(&self, encoded: &Encoded) -> Vec<f64> {
+        let mut offsets = Self::surprises(&self.encoding, encoded);
+        for lesson in &self.refinements.lessons {
+            offsets.resize(encoded.rows.len(), 0.0);
+            lesson.add_to(&encoded.rows, &mut offsets);
+        }
+        offsets
+    }
+
     /// Checks the memory that the missing cells of `rows` will take.
     pub(super) fn admit(&self, rows: &Rows, limits: &Limits) -> Result<()> {
         Ok(check_missing_cells(self.mixture().weights.len(), rows, limits)?)
@@ -137,7 +148,7 @@ impl AutoMixture {
 
     /// The anomaly scores of encoded rows, by position.
     pub(super) fn scores(&self, encoded: &Encoded, control: &Control) -> Result<Vec<f64>, Halt> {
-        self.ensemble.scores(&encoded.rows, &Self::surprises(&self.encoding, encoded), control)
+        self.ensemble.scores(&encoded.rows, &self.offsets(encoded), control)
     }
 
     fn score(&self, encoded: &Encoded, scoring: &Scoring) -> Result<Scores> {
@@ -149,7 +160,7 @@ impl AutoMixture {
             wants_any(&[Output::Labels, Output::Probabilities, Output::LogDensity]);
         let (memberships, odd) = if wants_any(&[Output::AnomalyScore, Output::TailProbability]) {
             let width = if has_memberships { self.mixture().membership_width(scoring) } else { 0 };
-            let surprises = Self::surprises(&self.encoding, encoded);
+            let surprises = self.offsets(encoded);
             let found = self.ensemble.evaluate(rows, &surprises, width, scoring.control)?;
             (found.memberships, Matrix { width: 1, cells: found.scores }.in_input_order(rows).cells)
         } else {
@@ -175,7 +186,7 @@ impl AutoMixture {
         if scoring.wants(Output::TailProbability) {
             let table = scoring.tails.table_or(|| self.drawn_table(scoring.control))?;
             let mut tails = Vec::from_iter(odd.iter().map(|score| -score));
-            table.rank(&mut tails);
+            table.rank_beyond(&mut tails);
             // Where nothing was seen, nothing is odd.
             let is_empty = |&row: &usize| encoded.cells.iter().all(|cells| cells[row].is_nan());
             (0..odd.len()).filter(is_empty).for_each(|row| tails[row] = 1.0);

@@ -3,14 +3,11 @@
 //! Each column's gaps depend on at most one other column: on its level, on how large it is, or on
 //! whether it has a gap too. This is used for drawing alone.
 
-use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fitted::AutoMixture;
 use crate::models::encoder::Variable;
-use crate::numeric::Random;
 
 /// The number of classes that [`class_of`] puts cells in.
 pub const CLASSES: usize = 12;
@@ -94,26 +91,5 @@ impl Gaps {
             && self.column.map_or(self.shares.is_empty(), |column| {
                 column < columns && self.shares.len() == CLASSES
             })
-    }
-}
-
-impl AutoMixture {
-    /// Turns some of the `cells` that are `is_free` into gaps.
-    pub(super) fn draw_gap_pattern(
-        &self,
-        cells: &mut [f64],
-        is_free: impl Fn(usize) -> bool,
-        random: &mut Random,
-    ) {
-        for (column, gaps) in
-            self.refinements.gaps.iter().enumerate().filter(|(_, gaps)| gaps.share > 0.0)
-        {
-            let share = gaps.column.map_or(gaps.share, |other| {
-                gaps.shares[class_of(&self.encoding.variables[other], cells[other])]
-            });
-            if random.random::<f64>() < share && is_free(column) {
-                cells[column] = f64::NAN;
-            }
-        }
     }
 }

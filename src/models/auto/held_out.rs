@@ -4,27 +4,15 @@
 use rayon::prelude::*;
 
 use super::ensemble::Ensemble;
+use super::folds::{FOLDS, fold_of, weight_without};
 use super::pilot::Pilot;
 use super::priors::Parameters;
 use super::search::Fitted;
 use crate::data::Rows;
 use crate::em::{Control, Halt, warm_up};
-use crate::numeric::low_discrepancy;
 
-pub const FOLDS: usize = 5;
 /// The EM steps in which a mixture forgets a fold.
 pub const STEPS: usize = 2;
-
-/// The fold of a `row` of the input.
-pub fn fold_of(row: u32) -> usize {
-    (low_discrepancy(row as usize) * FOLDS as f64) as usize
-}
-
-/// What is left of a row's `weight` without a `fold`. A weight above 1 stands for repeats, most of
-/// which lie in other folds.
-pub fn weight_without(fold: usize, row: u32, weight: f64) -> f64 {
-    if fold_of(row) == fold { (weight - 1.0).max(0.0) } else { weight }
-}
 
 /// The ensemble without each fold, after so many `steps`. `kept` are the weights that the `members` learned with.
 pub fn ensembles(

@@ -6,10 +6,10 @@
 
 use rayon::prelude::*;
 
-use super::calibration::{HeldOutRow, calibrations};
 use super::fitted::AutoMixture;
 use super::gaps::{CLASSES, class_of};
 use super::predictor::Predictor;
+use super::stacking::{HeldOutRow, calibrations};
 use crate::em::{Control, Halt};
 use crate::models::encoder::Variable;
 use crate::models::scoring::abilities::Sample;

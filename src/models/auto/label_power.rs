@@ -1,18 +1,12 @@
 //! Calibrates the components' probabilities of a model of labelled rows. A joint model tends to be too
 //! sure of a label, since it never catches all that the columns have in common.
 
+use super::calibration::raised;
 use super::fitted::AutoMixture;
-use super::held_out::fold_of;
+use super::folds::fold_of;
 use super::predictor::Predictor;
 use super::problem::Examples;
-use crate::models::components::categories::normalised;
 use crate::numeric::{add_scaled, arg_max};
-
-/// The `probabilities` to a `power`, and again adding up to 1.
-pub fn raised(probabilities: &[f64], power: f64) -> Vec<f64> {
-    let top = probabilities.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-    normalised(probabilities.iter().map(|probability| (probability / top).powf(power)).collect())
-}
 
 /// The power under which the labels of the `examples` are likeliest in the models of their `folds`.
 /// `None` unless it is below 1.

@@ -3,21 +3,10 @@
 //! A mixture of normals smooths over round numbers, caps and repeated values. The map matches the
 //! quantiles of the model's own draws to those of the training rows, and so brings them back.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::fitted::AutoMixture;
-use crate::models::anonymity::{coarsened, tally};
 use crate::models::encoder::Transform;
-use crate::numeric::random;
-
-/// About how many points the margins of all columns have together, which bounds the document.
-const POINTS: usize = 8_000;
-/// The number of the model's draws whose quantiles are matched.
-const DRAWS: usize = 8_192;
-/// With fewer cells than this, a column's quantiles are more noise than shape.
-const LEAST_ROWS: usize = 100;
 
 /// Points that straight lines join. Both lists ascend, and a value that is repeated has a probability of its own.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -31,7 +20,7 @@ pub struct Margin {
 impl Margin {
     /// Matches ascending `drawn` z-scores to ascending `values` with their weights. A value with over
     /// `1 / resolution` of the weight keeps its share exactly.
-    fn new(drawn: &[f64], values: &[(f64, f64)], resolution: usize) -> Self {
+    pub(super) fn new(drawn: &[f64], values: &[(f64, f64)], resolution: usize) -> Self {
         let total: f64 = values.iter().map(|value| value.1).sum();
         let (mut margin, least) =
             (Self { z_scores: Vec::new(), values: Vec::new() }, total / resolution as f64);
@@ -76,40 +65,5 @@ impl Margin {
         let part =
             (z - self.z_scores[after - 1]) / (self.z_scores[after] - self.z_scores[after - 1]);
         self.values[after - 1] + part * (self.values[after] - self.values[after - 1])
-    }
-}
-
-impl AutoMixture {
-    /// The margin of each column that has an axis, from a sample of the training `rows`.
-    pub(super) fn fit_margins(&self, rows: &[Vec<f64>], weights: &[f64]) -> Vec<Option<Margin>> {
-        let (encoding, drawing_weights) = (&self.encoding, self.drawing_weights());
-        let measures = encoding.measures().count();
-        // The training cells are those that were no gaps, so the draws get their gaps too.
-        let draw = |stream: usize| {
-            let random = &mut random(0, stream as u64);
-            let mut drawn = self.draw_row(&drawing_weights, random);
-            let mut cells = self.cells_of(&drawn, &[], random);
-            self.draw_gap_pattern(&mut cells, |_| true, random);
-            for ((column, _), z) in encoding.measures().zip(&mut drawn.z_scores) {
-                let is_at_mass = drawn.codes[encoding.categories_of(column)] == [2];
-                *z = if cells[column].is_nan() || is_at_mass { f64::NAN } else { *z };
-            }
-            drawn.z_scores
-        };
-        let drawn: Vec<_> =
-            (0..if measures > 0 { DRAWS } else { 0 }).into_par_iter().map(draw).collect();
-        let margin = |column: usize| {
-            let (measure, variable) = (encoding.measure_of(column)?, &encoding.variables[column]);
-            let mut drawn =
-                Vec::from_iter(drawn.iter().map(|row| row[measure]).filter(|z| !z.is_nan()));
-            drawn.sort_unstable_by(f64::total_cmp);
-            let cells = rows.iter().zip(weights).map(|(row, &weight)| (row[column], weight));
-            let counts = tally(cells.filter(|cell| Some(cell.0) != variable.point_mass()));
-            let values = coarsened(&counts);
-            let is_telling = counts.iter().map(|count| count.rows).sum::<usize>() >= LEAST_ROWS;
-            (is_telling && drawn.len() >= LEAST_ROWS && values.len() > 1)
-                .then(|| Margin::new(&drawn, &values, (POINTS / measures).min(400)))
-        };
-        (0..encoding.variables.len()).into_par_iter().map(margin).collect()
     }
 }

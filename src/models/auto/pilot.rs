@@ -5,18 +5,18 @@ use std::sync::Arc;
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::completions::{Guide, open_categories};
+use super::completions::Guide;
 use super::dependencies::{Dependencies, Node};
 use super::effects::Residuals;
-use super::held_out::{FOLDS, fold_of, weight_without};
+use super::folds::{FOLDS, weight_without};
 use super::problem::AutoProblem;
+use super::residuals::{completed_rows, filled, residual_rows, weights_by_code};
 use super::tree::{self, Sample};
-use crate::data::{BLOCK_ROWS, Block, Rows};
+use crate::data::{BLOCK_ROWS, Rows};
 use crate::em::{Control, Halt, warm_up};
 use crate::models::components::gaussian::{Gaussians, Normal, Shrinkage};
-use crate::models::encoder::EncodedRow;
 use crate::models::fitting::options::Assignment;
-use crate::models::mixture::{Components, Mixture, MixtureEm, Proportions};
+use crate::models::mixture::{Mixture, MixtureEm, Proportions};
 use crate::numeric::{Layout, Symmetric, add_scaled, nearest_index, random};
 
 /// The rounds of backfitting. Gaps slow it down, so a table that has some takes twice as many.
@@ -240,91 +240,4 @@ fn codes_of(rows: &Rows, axes: usize) -> Vec<Vec<u32>> {
             .collect()
     };
     (axes..rows.width()).map(of_column).collect()
-}
-
-/// The weight of the rows that have each code in a `column`, up to the highest.
-pub fn weights_by_code(rows: &Rows, column: usize) -> Vec<f64> {
-    let mut sums = Vec::new();
-    for block in rows.blocks() {
-        for (&code, weight) in block.column(column).iter().zip(block.weights) {
-            let code = nearest_index(code);
-            if sums.len() <= code {
-                sums.resize(code + 1, 0.0);
-            }
-            sums[code] += weight;
-        }
-    }
-    sums
-}
-
-/// `[rows][axes]`: the axes of the `rows`, with each missing one at its conditional mean under `normal`.
-pub fn filled(rows: &Rows, normal: &Normal, control: &Control) -> Result<Vec<f64>, Halt> {
-    let (one, axes) = (Gaussians::new(vec![normal.clone()], None), normal.mean.len());
-    let mut cells = vec![0.0; rows.len() * axes];
-    let fill = |scratch: &mut <Gaussians as Components>::Scratch,
-                (block, out): (Block, &mut [f64])| {
-        let block = &block.split_at(axes).0;
-        if !block.missing_runs.is_empty() {
-            scratch.missing.begin(block, 1);
-            scratch.missing.condition(0, &one.normals[0], block, control)?;
-        }
-        let panel = scratch.missing.completed(0, block);
-        for (axis, column) in panel.cells.chunks_exact(panel.stride).enumerate() {
-            out.iter_mut()
-                .skip(axis)
-                .step_by(axes)
-                .zip(column)
-                .for_each(|(out, cell)| *out = *cell);
-        }
-        Ok(())
-    };
-    rows.par_blocks()
-        .zip(cells.par_chunks_mut(BLOCK_ROWS * axes))
-        .try_for_each_init(Default::default, fill)?;
-    Ok(cells)
-}
-
-/// The encoded `rows`, with a level drawn for each gap that other cells depend on. `seed` takes a
-/// row with its position.
-pub fn completed_rows(
-    rows: &Rows,
-    dependencies: &Dependencies,
-    guide: &Guide,
-    seed: impl Fn(usize, &EncodedRow) -> u64 + Sync,
-) -> Rows {
-    rows.map(rows.width(), |first, block, out| {
-        out.copy_from_slice(block.panel.cells);
-        let mut row = EncodedRow::default();
-        for at in 0..block.len() {
-            row.read(block, at, guide.normal.mean.len());
-            if open_categories(dependencies, &row.codes).next().is_some() {
-                let completions = guide.complete(dependencies, &row, 1, seed(first + at, &row));
-                let columns = out[row.axes.len() * block.panel.stride + at..]
-                    .iter_mut()
-                    .step_by(block.panel.stride);
-                columns.zip(&completions[0].codes).for_each(|(out, &code)| *out = code as f64);
-            }
-        }
-    })
-}
-
-/// [`Dependencies::write_residuals`] of all `rows`, with the effects of each row's fold if there are `folds`.
-pub fn residual_rows(
-    rows: &Rows,
-    completed: &Rows,
-    dependencies: &Dependencies,
-    folds: &[Arc<Dependencies>],
-) -> Rows {
-    if dependencies.is_empty() {
-        return rows.clone();
-    }
-    rows.map(
-        rows.width() - dependencies.nodes.len() + dependencies.codes.width(),
-        |first, block, out| {
-            let effects = |row: usize| {
-                folds.get(fold_of(block.origins[row])).map_or(dependencies, |fold| fold)
-            };
-            dependencies.write_residuals(block, &completed.block(first / BLOCK_ROWS), effects, out);
-        },
-    )
 }

@@ -96,7 +96,8 @@ impl<'a> Predictor<'a> {
     pub fn opinions(&mut self, column: usize) -> Opinions {
         let (model, encoding) = (self.model, &self.model.encoding);
         let (categories, measure) = (encoding.categories_of(column), encoding.measure_of(column));
-        // The posterior can leave out one axis or one category, but not several at once.
+        // The posterior can leave out one axis or one category, but not both at once. A timestamp's
+        // hour and weekday are each left out beside the other, which will do to judge its own cell.
         let is_compound = encoding.variables[column].is_compound();
         let is_projected = measure.is_some() && self.scores.is_some();
         let is_sampled = !self.is_hasty
@@ -174,14 +175,19 @@ impl<'a> Predictor<'a> {
 
     /// The distribution of the cell in `column`, given the other cells.
     pub fn predict(&mut self, column: usize) -> CellDistribution<'a> {
-        let (distribution, encoding) = (self.unreconciled(column), &self.model.encoding);
+        let (encoding, own) = (&self.model.encoding, self.cells[column]);
+        if encoding.categories_of(column).len() > 1 {
+            self.cells[column] = f64::NAN;
+        }
+        let distribution = self.unreconciled(column);
+        self.cells[column] = own;
         let is_related =
             |column: usize| encoding.relations.iter().any(|relation| relation.has(column));
         if distribution.solution.is_some() || !is_related(column) {
             return distribution;
         }
         // The means of several missing cells must keep their relation too.
-        let own = std::mem::replace(&mut self.cells[column], f64::NAN);
+        self.cells[column] = f64::NAN;
         let mut means = self.cells.clone();
         for other in (0..means.len()).filter(|&other| is_related(other)) {
             if !means[other].is_finite() {

@@ -31,6 +31,8 @@ pub struct AutoRequest {
     pub criterion: Option<Criterion>,
     /// A model to go on from, with its encoding.
     pub initial: Option<AutoMixture>,
+    /// By input row: whether it is a known anomaly, or known to be in order. It may be empty.
+    pub known_anomalies: Vec<Option<bool>>,
 }
 
 pub struct AutoProblem {
@@ -40,6 +42,8 @@ pub struct AutoProblem {
     /// The least variance along each axis.
     pub(super) rounding: Vec<f64>,
     pub(super) examples: Examples,
+    /// By position: the request's `known_anomalies`.
+    pub(super) marks: Vec<Option<bool>>,
     /// Each column's share of gaps.
     pub(super) gap_shares: Vec<f64>,
     pub(super) rows: Rows,
@@ -142,7 +146,12 @@ impl AutoProblem {
                 .map(|(row, log)| batch.weight(row) * log)
                 .sum(),
             surprises,
-            optimism: match request.purpose == Purpose::Anomalies && request.initial.is_none() {
+            marks: rows
+                .origins()
+                .iter()
+                .filter_map(|&row| request.known_anomalies.get(row as usize).copied())
+                .collect(),
+            optimism: match request.initial.is_none() {
                 true => encoding.optimism(batch, options.settings.seed),
                 false => Vec::new(),
             },

@@ -29,8 +29,10 @@ pub(super) struct Settings {
     pub member_sizes: &'static [usize],
     /// The fewest rows for each component of such a mixture.
     pub rows_per_component: usize,
-    /// The share of the rows, the least likely ones, that the components do not learn from.
-    pub trimmed_share: f64,
+    /// The greatest share of gross rows that the mixtures do not learn from.
+    pub most_unlearned: f64,
+    /// Whether gross rows that are alike are a group, and so ordinary.
+    pub has_far_groups: bool,
     /// The share of the rows, those farthest out, that start a broad component in each member. It
     /// takes in the wrong cells, which would otherwise blur the relations in all components.
     pub background_share: f64,
@@ -52,7 +54,8 @@ impl Purpose {
                 diagonal_shrinkage: 0.3,
                 member_sizes: &[],
                 rows_per_component: 5,
-                trimmed_share: 0.0,
+                most_unlearned: 0.02,
+                has_far_groups: true,
                 background_share: 0.0,
             },
             Self::Anomalies => Settings {
@@ -69,7 +72,8 @@ impl Purpose {
                 diagonal_shrinkage: 0.3,
                 member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
                 rows_per_component: 10,
-                trimmed_share: 0.01,
+                most_unlearned: 0.1,
+                has_far_groups: false,
                 background_share: 0.1,
             },
             Self::Imputation => Settings {
@@ -86,7 +90,8 @@ impl Purpose {
                 diagonal_shrinkage: 1.0,
                 member_sizes: &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
                 rows_per_component: 3,
-                trimmed_share: 0.0,
+                most_unlearned: 0.02,
+                has_far_groups: false,
                 background_share: 0.0,
             },
         }

@@ -6,6 +6,7 @@ use rand::RngExt;
 
 use super::draws::Drawn;
 use super::fitted::AutoMixture;
+use super::gaps::class_of;
 use super::predictor::Predictor;
 use crate::em::{Control, Halt};
 use crate::models::batch::Batch;
@@ -46,6 +47,25 @@ impl AutoMixture {
         let mut cells = Vec::from_iter((0..self.encoding.variables.len()).map(cell));
         self.encoding.reconcile(&mut cells, |column| given(column).is_none());
         cells
+    }
+
+    /// Turns some of the `cells` that are `is_free` into gaps.
+    pub(super) fn draw_gap_pattern(
+        &self,
+        cells: &mut [f64],
+        is_free: impl Fn(usize) -> bool,
+        random: &mut Random,
+    ) {
+        for (column, gaps) in
+            self.refinements.gaps.iter().enumerate().filter(|(_, gaps)| gaps.share > 0.0)
+        {
+            let share = gaps.column.map_or(gaps.share, |other| {
+                gaps.shares[class_of(&self.encoding.variables[other], cells[other])]
+            });
+            if random.random::<f64>() < share && is_free(column) {
+                cells[column] = f64::NAN;
+            }
+        }
     }
 
     /// Draws `count` rows with their components. They are conditional on the cells of the one row

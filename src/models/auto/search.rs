@@ -21,8 +21,6 @@ const MEMBER_ITERATIONS: usize = 1;
 
 /// Beyond this size, two starts must do to judge it.
 const MANY: usize = 8;
-/// The part of an even share below which a component is a few outliers.
-const TINY: f64 = 0.03;
 /// Weights are rounded to this step before they are compared.
 const WEIGHT_RESOLUTION: f64 = 1e-9;
 
@@ -35,6 +33,14 @@ pub struct Fitted<'a> {
 impl Fitted<'_> {
     pub fn size(&self) -> usize {
         self.run.parameters.weights.len()
+    }
+
+    /// The likeliest component of each of its rows. `None` if some component is that of no row.
+    pub fn labels(&self, control: &Control) -> Result<Option<Vec<usize>>, Halt> {
+        let labels = self.run.parameters.labels(&(), self.em.rows, control)?;
+        let labels =
+            Vec::from_iter(labels.into_iter().map(|label| label.unwrap_or_default() as usize));
+        Ok((0..self.size()).all(|k| labels.contains(&k)).then_some(labels))
     }
 
     /// Puts the heaviest component first. Equally heavy ones go by their means, since otherwise
@@ -101,15 +107,8 @@ impl<'a> Search<'a, '_> {
             )?;
             if count > 1 { refit(priors, &fitted, rows, settings, control) } else { Ok(fitted) }
         };
-        // A component of a few outliers is no group, however much it adds to the likelihood.
         let rank = |Fitted { run, .. }: &Fitted| {
-            let least = run.parameters.weights.iter().copied().fold(1.0, f64::min);
-            let fit = if rows.is_labelled() {
-                run.expectation.objective
-            } else {
-                run.expectation.classified
-            };
-            (least * size as f64 >= TINY, fit)
+            if rows.is_labelled() { run.expectation.objective } else { run.expectation.classified }
         };
         let all: Vec<_> = (0..count).into_par_iter().map(climb).collect::<Result<_, Halt>>()?;
         all.into_iter()

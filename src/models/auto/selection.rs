@@ -3,6 +3,8 @@
 use rayon::prelude::*;
 
 use super::choice;
+use super::consensus::{self, Partition};
+use super::no_groups::has_groups;
 use super::pilot::Pilot;
 use super::priors::{Parameters, Priors};
 use super::problem::{AutoProblem, MOST_GROUPS};
@@ -41,6 +43,7 @@ impl AutoProblem {
         pilot: &Pilot,
         rows: &'a Rows,
         filling: Option<&Normal>,
+        has_far_group: bool,
         control: &Control,
     ) -> Result<(Vec<Fitted<'a>>, Vec<CandidateLine>), Halt> {
         let Self { request, options, .. } = self;
@@ -60,6 +63,7 @@ impl AutoProblem {
             &priors.codes,
             starts,
             is_averaged.then(|| request.purpose.settings()),
+            has_far_group,
         );
         let evidence =
             if self.rows.len() > SEARCH_ROWS { rows.len() as f64 } else { rows.total_weight() };
@@ -165,15 +169,65 @@ impl AutoProblem {
         lines.extend(untried);
         let criterion = request.criterion.unwrap_or(Criterion::Aic);
         let best = tried.swap_remove(match is_tied {
-            true => choice::best(&Vec::from_iter(tried.iter().map(|fitted| search.trial(fitted)))),
+            true => self.by_consensus(&search, &tried, &mut lines)?,
             false => arg_max(
                 lines.iter().filter_map(|line| Some(-line.outcome.criteria.get(criterion)?)),
             ),
         });
         match is_tied.then(|| free.fit(best.size(), best.size())) {
             None | Some(Err(Halt::TimeLimit)) => Ok((best, lines)),
+            Some(Ok(free)) if free.labels(&search.control.without_time_limit())?.is_none() => {
+                Ok((best, lines))
+            }
             Some(free) => Ok((free?, lines)),
         }
+    }
+
+    /// The index of the best of the mixtures that were `tried`. Adds their figures to the `lines`.
+    fn by_consensus(
+        &self,
+        search: &Search,
+        tried: &[Fitted],
+        lines: &mut [CandidateLine],
+    ) -> Result<usize, Halt> {
+        let (trials, weights) = (
+            Vec::from_iter(tried.iter().map(|fitted| search.trial(fitted))),
+            search.rows.weights(),
+        );
+        let (mut places, mut partitions) = (Vec::new(), Vec::new());
+        for (at, fitted) in tried.iter().enumerate().filter(|(_, fitted)| fitted.size() > 1) {
+            if let Some(labels) = fitted.labels(&search.control.without_time_limit())? {
+                places.push(at);
+                partitions.push(Partition { size: fitted.size(), labels });
+            }
+        }
+        if partitions.is_empty() {
+            return Ok(0);
+        }
+        let silhouettes = consensus::silhouettes(search.views.points(), weights, &partitions);
+        let mut votes = consensus::votes(&partitions, &silhouettes, weights);
+        if let Some(peak) =
+            choice::sharp_peak(&trials).and_then(|peak| places.binary_search(&peak).ok())
+        {
+            // Among many columns even slight subgroups are clear, so there the best parted size wins.
+            let winner = if self.encoding.projection.is_some() {
+                arg_max(silhouettes[..=peak].iter().copied())
+            } else {
+                peak
+            };
+            votes.iter_mut().enumerate().for_each(|(at, vote)| *vote = f64::from(at == winner));
+        }
+        let merits = consensus::merits(&partitions, &votes, weights);
+        for ((&at, &silhouette), &merit) in places.iter().zip(&silhouettes).zip(&merits) {
+            lines[at].separation = Some((silhouette, merit));
+        }
+        let (codes, seed) = (&search.priors.codes, self.options.settings.seed);
+        let has_groups = tried[choice::best(&trials)].size() > 1
+            || match has_groups(search.rows, self.encoding.axes(), codes, seed, search.control) {
+                Err(Halt::Canceled) => return Err(Halt::Canceled),
+                outcome => outcome.unwrap_or(false),
+            };
+        Ok(if has_groups { places[arg_max(merits)] } else { 0 })
     }
 
     /// A candidate's figures, as they were at the end of the search, for all rows in the user's units.

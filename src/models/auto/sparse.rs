@@ -6,8 +6,9 @@
 use super::priors::Priors;
 use super::problem::AutoProblem;
 use super::purpose::Purpose;
+use super::residuals::observed_weights;
 use super::search::fit_partition;
-use crate::data::{MissingRun, Rows};
+use crate::data::Rows;
 use crate::em::{Control, Halt, Settings};
 use crate::models::components::gaussian::Normal;
 use crate::models::fitting::options::Options;
@@ -54,21 +55,4 @@ impl AutoProblem {
             Err(Halt::TimeLimit | Halt::Breakdown) => Ok(None),
         }
     }
-}
-
-/// Each axis that some rows have and others lack, with the weight of those that have it.
-pub fn observed_weights(rows: &Rows) -> Vec<(usize, f64)> {
-    let mut lacking = vec![(0, 0.0); rows.width()];
-    for block in rows.blocks() {
-        for MissingRun { rows: run, missing } in block.missing_runs {
-            let weight: f64 = block.weights[run.clone()].iter().sum();
-            for &axis in missing {
-                lacking[axis] = (lacking[axis].0 + run.len(), lacking[axis].1 + weight);
-            }
-        }
-    }
-    let partly =
-        lacking.into_iter().enumerate().filter(|(_, (count, _))| (1..rows.len()).contains(count));
-    let observed = partly.map(|(axis, (_, weight))| (axis, rows.total_weight() - weight));
-    observed.filter(|&(_, weight)| weight > 0.0).collect()
 }

@@ -23,6 +23,7 @@ use crate::numeric::{Cholesky, Random, Symmetric};
 /// Levels beyond the commonest so many share an axis.
 const LEVEL_AXES: usize = 12;
 /// How many standard deviations from the centre a point may lie, so that no outlier draws a seed.
+/// Where a far group is to get one, it is three times as many.
 const FARTHEST: f64 = 3.5;
 const LLOYD_STEPS: usize = 20;
 /// The steps for centres that will be merged, or that are meant to differ from start to start.
@@ -57,13 +58,15 @@ impl Views {
         codes: &Codes,
         count: usize,
         averaged: Option<Settings>,
+        has_far_group: bool,
     ) -> Self {
         let (is_varied, background_share) =
             (averaged.is_some(), averaged.map_or(0.0, |settings| settings.background_share));
         let (weights, positions) = (rows.weights().to_vec(), || 0..rows.len());
         let centred = |mut cells: Vec<f64>| {
             let summary = ColumnSummary::of(&cells, Some(&weights));
-            let reach = FARTHEST * summary.variance.sqrt().max(1.0);
+            let reach =
+                if has_far_group { 3.0 } else { 1.0 } * FARTHEST * summary.variance.sqrt().max(1.0);
             cells.iter_mut().for_each(|cell| {
                 *cell =
                     if cell.is_nan() { 0.0 } else { (*cell - summary.mean).clamp(-reach, reach) }
@@ -119,6 +122,11 @@ impl Views {
             is_labelled: rows.is_labelled(),
             is_varied,
         }
+    }
+
+    /// `[rows][axes]`: the first view.
+    pub fn points(&self) -> &DMatrix<f64> {
+        &self.views[0]
     }
 
     /// A view, and the random factors that its axes were stretched by, if starts are varied.

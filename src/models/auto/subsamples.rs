@@ -3,10 +3,9 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::pilot::weights_by_code;
 use super::problem::AutoProblem;
+use super::residuals::{observed_weights, weights_by_code};
 use super::search::SEARCH_ROWS;
-use super::sparse::observed_weights;
 use crate::data::{BLOCK_ROWS, Block, Rows};
 use crate::models::fitting::sizes::Sizes;
 use crate::numeric::{nearest_index, random};
@@ -34,14 +33,15 @@ impl AutoProblem {
     }
 
     /// For averaged mixtures, which stop far short of their optima: weighted rows that teach them as
-    /// much as all of a long table, and the surprises of those.
-    pub(super) fn subsample(&self) -> Option<(Rows, Vec<f64>)> {
+    /// much as all of a long table. `weights` are those of all rows, by position.
+    pub(super) fn subsample(&self, weights: &[f64]) -> Option<Rows> {
         let (Self { rows, options, .. }, total, axes) =
             (self, self.rows.total_weight(), self.encoding.axes());
         let size = LEAST_ROWS.max(ROWS_PER_PARAMETER * axes * (axes + 3) / 2);
         if !self.is_averaged() || self.request.initial.is_some() || rows.len() <= 2 * size {
             return None;
         }
+        let rows = &rows.with_weights(weights);
         // For each category and code, a row's probability to be drawn for each unit of its weight.
         let first = self.encoding.axes();
         let of_column = |column: usize| {
@@ -72,11 +72,8 @@ impl AutoProblem {
         };
         let (positions, mut weights): (Vec<_>, Vec<_>) =
             rows.par_blocks().enumerate().flat_map_iter(of_block).unzip();
-        let scale = total / weights.iter().sum::<f64>();
+        let scale = rows.total_weight() / weights.iter().sum::<f64>();
         weights.iter_mut().for_each(|weight| *weight *= scale);
-        let drawn = rows.gather(&positions, &weights);
-        let surprise = |&origin: &u32| self.surprises.get(positions[origin as usize]).copied();
-        let surprises = drawn.origins().iter().filter_map(surprise).collect();
-        Some((drawn, surprises))
+        Some(rows.gather(&positions, &weights))
     }
 }

@@ -66,14 +66,25 @@ impl Sample<'_> {
 }
 
 /// The smoothing under which a table best predicts each of its rows from the others, and the nats
-/// by which it then beats the child's own shares.
-fn best_smoothing(table: &Edge, levels: usize) -> (f64, f64) {
+/// by which it then beats the child's own shares. `all` are the child's counts in all rows.
+fn best_smoothing(table: &Edge, all: &[f64]) -> (f64, f64) {
+    let levels = all.len();
     let mut margins = vec![0.0; levels];
     let pairs = || table.levels.iter().zip(&table.counts);
     pairs()
         .flat_map(|(listed, counts)| listed.iter().zip(counts))
         .for_each(|(&level, count)| margins[level as usize] += count);
     let total: f64 = margins.iter().sum();
+    // The table also stands for the rows that lack the parent, and misleads where those differ from
+    // the others by more than chance.
+    let whole: f64 = all.iter().sum();
+    let share = |count: f64, total: f64| (count + 0.5) / (total + 0.5 * levels as f64);
+    let misfit: f64 = all
+        .iter()
+        .zip(&margins)
+        .map(|(&count, &seen)| count * (share(count, whole) / share(seen, total)).ln())
+        .sum();
+    let misfit = (misfit - levels as f64 * (whole / total.max(1.0) - 1.0)).max(0.0);
     let gain = |smoothing: f64| {
         let of_row = |(listed, counts): (&Vec<u32>, &Vec<f64>)| {
             let rows: f64 = counts.iter().sum();
@@ -85,7 +96,7 @@ fn best_smoothing(table: &Edge, levels: usize) -> (f64, f64) {
             };
             listed.iter().zip(counts).filter(|(_, count)| **count > 0.0).map(of_pair).sum::<f64>()
         };
-        (smoothing, pairs().map(of_row).sum::<f64>())
+        (smoothing, pairs().map(of_row).sum::<f64>() - misfit)
     };
     let tried = [0.01, 0.1, 0.5, 2.0, 8.0, 32.0, 128.0].map(gain);
     tried[arg_max(tried.map(|(_, gain)| gain))]
@@ -99,6 +110,26 @@ pub fn grow(nodes: &mut [Node], sample: Sample, control: &Control) -> Result<Vec
     let step = (count * count / 2 * sample.weights.len()).div_ceil(SEARCH_PAIRS).max(1);
     // The best of so many unrelated pairs gains about this much by chance.
     let least_gain = 2.0 + (count as f64).ln();
+    let counts_of = |(codes, node): (&Vec<u32>, &Node)| {
+        let mut counts = vec![0.0; node.levels() + 1];
+        codes
+            .iter()
+            .zip(sample.weights)
+            .step_by(step)
+            .for_each(|(&code, weight)| counts[code as usize] += weight);
+        counts.split_off(1)
+    };
+    let own = Vec::from_iter(sample.codes.iter().zip(&*nodes).map(counts_of));
+    // A category that many rows lack is a root only if no other is left.
+    let seen = |category: usize| own[category].iter().sum::<f64>();
+    let most = (0..count).map(seen).fold(0.0, f64::max);
+    let rank = |category: usize| {
+        if seen(category) > 0.75 * most {
+            own[category].len() as f64
+        } else {
+            seen(category) / most
+        }
+    };
     // For each category that is not yet in a tree: its best parent so far, the smoothing and the gain.
     let mut waiting = Vec::from_iter((0..count).map(|child| (child, None, least_gain)));
     let mut gains = vec![0.0; count];
@@ -106,7 +137,7 @@ pub fn grow(nodes: &mut [Node], sample: Sample, control: &Control) -> Result<Vec
         control.check()?;
         let best = match waiting.iter().any(|(_, parent, _)| parent.is_some()) {
             true => arg_max(waiting.iter().map(|&(_, _, gain)| gain)),
-            false => arg_max(waiting.iter().map(|&(child, ..)| nodes[child].levels() as f64)),
+            false => arg_max(waiting.iter().map(|&(child, ..)| rank(child))),
         };
         let (added, parent, gain) = waiting.remove(best);
         if let Some((parent, smoothing)) = parent {
@@ -116,7 +147,7 @@ pub fn grow(nodes: &mut [Node], sample: Sample, control: &Control) -> Result<Vec
         }
         waiting.par_iter_mut().with_min_len(8).for_each(|(child, parent, best)| {
             let (smoothing, gain) =
-                best_smoothing(&sample.table(nodes, [added, *child], step), nodes[*child].levels());
+                best_smoothing(&sample.table(nodes, [added, *child], step), &own[*child]);
             if gain > *best {
                 (*parent, *best) = (Some((added, smoothing)), gain);
             }

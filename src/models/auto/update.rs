@@ -10,8 +10,8 @@ use std::sync::Arc;
 use super::dependencies::Dependencies;
 use super::ensemble::{Ensemble, tail_table};
 use super::fitted::AutoMixture;
-use super::pilot::residual_rows;
 use super::priors::{Parameters, Priors};
+use super::residuals::residual_rows;
 use crate::data::Rows;
 use crate::data::appearance::ENOUGH_ROWS;
 use crate::em::{Control, Em, StopReason};
@@ -36,7 +36,7 @@ impl Update for AutoMixture {
         let (rows, control) = (&encoded.rows, &task.control.without_time_limit());
         let (dependencies, mut result) = self.learn(&task, kept.as_ref().unwrap_or(rows))?;
 
-        let trimmed = kept.map_or(0.0, |kept| rows.total_weight() - kept.total_weight());
+        let trimmed = kept.as_ref().map_or(0.0, |kept| rows.total_weight() - kept.total_weight());
         let weighted = rows.origins().iter().zip(rows.weights());
         let log_jacobians = self.encoding.log_jacobians(&encoded);
         let log_jacobian: f64 =
@@ -81,7 +81,13 @@ impl Update for AutoMixture {
             let past = past.following(self.probes(next, &encoded, control)?);
             result.tail = Some(match task.task {
                 Task::PartialFit { past_rows, decay, .. } => {
-                    let batch = tail_table(&next.scores(&encoded, control)?, rows.weights());
+                    // What the update did not learn from is no more ordinary than it was.
+                    let mut weights = vec![0.0; rows.len()];
+                    kept.iter()
+                        .flat_map(Rows::origins)
+                        .for_each(|&at| weights[at as usize] = rows.weights()[at as usize]);
+                    let ordinary = if kept.is_some() { &weights } else { rows.weights() };
+                    let batch = tail_table(&next.scores(&encoded, control)?, ordinary);
                     TailTable::merged([(&past, decay * past_rows), (&batch, task.weight())])
                 }
                 _ => past,

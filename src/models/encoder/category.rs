@@ -7,7 +7,7 @@ use std::sync::Arc;
 use hashbrown::HashMap;
 
 use super::kinds::{Kind, is_tick_box};
-use super::variable::Unknown;
+use super::unknown::Unknown;
 use crate::data::appearance::folded;
 use crate::data::{Column, Levels, spelling};
 use crate::models::anonymity::LEAST_ROWS;

@@ -9,13 +9,16 @@ use super::encoding::Encoding;
 use super::number::Number;
 use super::projection::{Projection, Residual};
 use super::transform::Transform;
-use super::variable::{Unknown, Variable};
+use super::unknown::Unknown;
+use super::variable::Variable;
 use crate::data::{Block, Column, Rows, TASK_CELLS, spelling};
 use crate::models::anonymity::mention;
 use crate::models::batch::Batch;
 use crate::models::warning::Warning;
 
 const CHUNK_ROWS: usize = 256;
+/// How far a z-score may lie beyond its column's range before it adds to a wide table's anomaly score.
+const BEYOND: f64 = 1.5;
 
 /// Each variable's numbers, or indices of levels, with NaN for a missing cell.
 pub type Cells<'a> = Vec<Cow<'a, [f64]>>;
@@ -97,6 +100,26 @@ impl Encoding {
                 (variable.unknown_cell(), variable.unknown().map_or(0.0, Unknown::rarity));
             let unknown = cells.iter().enumerate().filter(|(_, cell)| **cell == marker);
             unknown.for_each(|(row, _)| add(row, factor * rarity));
+        }
+        // One wild cell drowns in the noise of very many, so it counts by how far it lies beyond its column's range.
+        let width = self
+            .projection
+            .as_ref()
+            .filter(|own| own.signals.is_some())
+            .map_or(0, |own| own.directions.nrows());
+        for (at, transform) in self.measures().take(width) {
+            let Some(number) = self.variables[at].number() else { continue };
+            let [low, high] =
+                [transform.apply(number.lowest) - BEYOND, transform.apply(number.highest) + BEYOND];
+            let usual = transform.invert(low)..=transform.invert(high);
+            for (row, &cell) in cells[at]
+                .iter()
+                .enumerate()
+                .filter(|(_, cell)| cell.is_finite() && !usual.contains(*cell))
+            {
+                let z = transform.apply(cell);
+                add(row, (width as f64).sqrt() * (z - z.clamp(low, high)).abs());
+            }
         }
         for relation in &self.relations {
             let is_broken =

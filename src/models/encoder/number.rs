@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::transform::Transform;
-use super::variable::Unknown;
+use super::unknown::Unknown;
 use crate::models::anonymity::{coarsened, stepped_toward, tally};
 use crate::numeric::arg_max;
 

@@ -220,7 +220,8 @@ fn gain_of_split(sample: &[(f64, f64)]) -> f64 {
     sample.iter().map(gain).fold(0.0, f64::max)
 }
 
-fn quantile(sample: &[(f64, f64)], share: f64) -> f64 {
+/// The value that this `share` of the weight of an ascending `sample` lies below.
+pub fn quantile(sample: &[(f64, f64)], share: f64) -> f64 {
     let mut left = share * sample.iter().map(|cell| cell.1).sum::<f64>();
     let passed = sample.iter().find(|cell| {
         left -= cell.1;

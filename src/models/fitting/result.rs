@@ -45,6 +45,8 @@ pub struct CandidateLine {
     pub perplexity: Option<f64>,
     /// The mean squared error of held-out cells, and its standard error.
     pub validation: Option<(f64, f64)>,
+    /// For a number of groups: their silhouette, and their mean agreement with those of all sizes.
+    pub separation: Option<(f64, f64)>,
 }
 
 impl CandidateLine {
@@ -56,6 +58,7 @@ impl CandidateLine {
             is_largest_possible: false,
             perplexity: None,
             validation: None,
+            separation: None,
         }
     }
 }

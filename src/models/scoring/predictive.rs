@@ -31,7 +31,7 @@ pub struct Question<'a> {
     /// How many numbers are kept for each row, over all targets.
     pub width: usize,
     /// Takes a target's index in `targets` and its distribution, and writes into the row's numbers.
-    pub write: &'a (dyn Fn(usize, &dyn Predictive, &mut [f64]) + Sync),
+    pub write: &'a Write<'a>,
 }
 
 pub trait Conditional: Send + Sync {
@@ -39,3 +39,5 @@ pub trait Conditional: Send + Sync {
     /// `question.write` did not write is NaN, as is all of a row that the model cannot answer for.
     fn query(&self, scoring: &Scoring, question: Question) -> Result<(Matrix, Vec<Warning>)>;
 }
+
+type Write<'a> = dyn Fn(usize, &dyn Predictive, &mut [f64]) + Sync + 'a;

@@ -95,6 +95,32 @@ impl TailTable {
         rest.iter_mut().for_each(|cell| *cell = self.probability(*cell));
     }
 
+    /// [`Self::rank`] with a tail that goes on below the lowest quantile, and is never 0. It falls
+    /// exponentially, at the rate at which the lowest tenth of the table does, and by e each nat at most.
+    pub fn rank_beyond(&self, log_densities: &mut [f64]) {
+        let given = log_densities.to_vec();
+        self.rank(log_densities);
+        if !log_densities.contains(&0.0) {
+            return;
+        }
+        let (start, lowest) = (self.quantile(0.1), self.quantile(0.0));
+        let excesses = self.masses().take_while(|&(at, _)| at < start);
+        let scale = (excesses.map(|(at, mass)| mass * (start - at)).sum::<f64>() / 0.1).max(1.0);
+        // Rows that tie for the lowest place say nothing of how rare a lower one is.
+        let least =
+            self.masses().map(|(_, mass)| mass).filter(|&mass| mass > 0.0).fold(1.0, f64::min);
+        for (tail, given) in log_densities.iter_mut().zip(given).filter(|(tail, _)| **tail == 0.0) {
+            // Far out the exponent is compressed, so that it still falls where it would underflow.
+            let exponent = ((lowest - given) / scale).clamp(0.0, 1e100);
+            let exponent = if exponent < 400.0 {
+                exponent
+            } else {
+                400.0 + (exponent - 400.0).ln_1p().min(230.0)
+            };
+            *tail = (least.min(0.05) * (-exponent).exp()).max(f64::MIN_POSITIVE);
+        }
+    }
+
     /// Interleaves `N` binary searches, since each step of a single one waits for memory.
     fn look_up<const N: usize>(&self, log_densities: [f64; N]) -> [f64; N] {
         let (quantiles, reach) =

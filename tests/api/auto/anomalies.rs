@@ -82,3 +82,70 @@ fn a_change_in_a_constant_column_is_an_anomaly() {
         output(&app, &model, "anomaly_score", changes.map(|change| with(&rows[0], change)));
     assert!(scores[0] < scores[1] && scores[0] < scores[2], "{scores:?}");
 }
+
+fn readings(rows: usize, seed: u64) -> Rows {
+    data::map_rows(&data::normals(rows, 3, seed), |row| {
+        row.iter().map(|z| 200.0 + 15.0 * z).collect()
+    })
+}
+
+fn flagged(app: &App, model: &serde_json::Value, rows: impl serde::Serialize) -> f64 {
+    share(&output(app, model, "tail_probability", rows), |&tail| tail < 0.01)
+}
+
+#[test]
+fn gross_training_rows_are_flagged_however_many_the_threshold_allows() {
+    let (app, mut rows) = (App::start(), readings(400, 20));
+    rows[..28].iter_mut().for_each(|row| row[1] *= 40.0);
+    let model = fit(&app, "anomalies", &rows);
+    let updated = app.post_to(&model, "update", &json!({"data": rows})).expect(201);
+    for model in [model, updated] {
+        assert_eq!(flagged(&app, &model, &rows[..28]), 1.0);
+        assert!((0.001..0.035).contains(&flagged(&app, &model, readings(2000, 21))));
+        let far = output(
+            &app,
+            &model,
+            "tail_probability",
+            [300.0, 400.0, 1e4, 1e90].map(|cell| [cell, 200.0, 200.0]),
+        );
+        assert!(far.is_sorted_by(|a, b| a > b) && far[3] > 0.0, "{far:?}");
+    }
+}
+
+#[test]
+fn far_rows_that_a_level_accounts_for_are_ordinary() {
+    let app = App::start();
+    let row = |(at, row): (usize, Vec<f64>)| {
+        let (line, factor) =
+            if at % 16 == 0 { ("furnace", 9.0) } else { (["press", "lathe"][at % 2], 1.0) };
+        json!({"line": line, "heat": factor * 200.0 + row[0], "load": row[1]})
+    };
+    let rows = Vec::from_iter(readings(800, 22).into_iter().enumerate().map(row));
+    assert!(
+        flagged(&app, &fit(&app, "anomalies", &rows), Vec::from_iter(rows.iter().step_by(16)))
+            < 0.25
+    );
+}
+
+#[test]
+fn marked_rows_raise_and_lower_the_scores_of_their_like() {
+    let (app, mut rows) = (App::start(), readings(900, 23));
+    let like = |seed, place: usize, value: f64| {
+        data::map_rows(&readings(40, seed), |row| {
+            Vec::from_iter((0..3).map(|at| if at == place { value } else { row[at] }))
+        })
+    };
+    rows.splice(..16, [&like(1, 0, 236.0)[..8], &like(2, 2, 110.0)[..8]].concat());
+    let marks = Vec::from_iter((0..900).map(|at| (at < 16).then_some(at < 8)));
+    let taught = app
+        .fit(&json!({"model": {"purpose": "anomalies"}, "data": rows, "known_anomalies": marks}));
+    let [plain, taught] = [fit(&app, "anomalies", &rows), app.import(&taught)];
+    let rank =
+        |model, rows| output(&app, model, "tail_probability", rows).iter().sum::<f64>() / 40.0;
+    assert!(rank(&taught, like(3, 0, 236.0)) < rank(&plain, like(3, 0, 236.0)) / 2.0);
+    assert!(
+        flagged(&app, &taught, like(4, 2, 110.0)) < 0.2
+            && flagged(&app, &plain, like(4, 2, 110.0)) > 0.5
+    );
+    assert!(flagged(&app, &taught, readings(1500, 24)) < 0.03);
+}

@@ -59,7 +59,19 @@ fn stored_documents_of_format_2_score_as_they_did() {
         }
         let scores = super::all_scores(&app, &model, &json!({"data": fixture["rows"]}));
         for (name, want) in fixture["scores"].as_object().unwrap() {
-            assert_near(&scores[name], want, 1e-10);
+            // A tail that was 0, beyond the oddest training row, now goes on falling.
+            let was_zero = |want: f64| name == "tail_probability" && want == 0.0;
+            for (got, want) in numbers(&scores[name]).into_iter().zip(numbers(want)) {
+                assert!(
+                    if was_zero(want) {
+                        got > 0.0 && got < 0.01
+                    } else {
+                        (got - want).abs() <= 1e-10 * want.abs().max(1.0)
+                    },
+                    "{name}: {got} for {want}"
+                );
+            }
+            assert_eq!(numbers(&scores[name]).len(), numbers(want).len());
         }
         app.post_to(&model, "update", &json!({"data": fixture["rows"]})).expect(201);
     }

@@ -44,7 +44,7 @@ fn query(
 }
 
 fn drawn(app: &App, model: &Value, options: &str) -> Vec<Value> {
-    let answer = app.get_from(model, &format!("/sample?{options}"));
+    let answer = app.get_from(model, &format!("sample?{options}"));
     let names: Vec<String> = read(&answer["columns"]);
     let row =
         |cells: &Value| Value::from_iter(names.iter().cloned().zip(read::<Vec<Value>>(cells)));
@@ -107,7 +107,14 @@ fn densities_and_queries_are_the_naive_sums_under_any_gaps() {
         for (quantile, wanted) in got.into_iter().zip([0.05, 0.5, 0.95]) {
             let below =
                 densities[..=quantile as usize].iter().sum::<f64>() / densities.iter().sum::<f64>();
-            assert!((below - wanted).abs() < 0.006, "{below} of the density lies up to {quantile}");
+            // A quantile stays within the column's range.
+            let range = &parameters["encodings"][0]["range"];
+            let is_held = range["lowest"] == quantile && below > wanted
+                || range["highest"] == quantile && below < wanted;
+            assert!(
+                (below - wanted).abs() < 0.006 || is_held,
+                "{below} of the density lies up to {quantile}"
+            );
         }
     }
 }
@@ -232,7 +239,7 @@ fn sums_products_and_units_are_found_and_kept_despite_a_few_slips() {
     ];
     let sent = extended(&rows[..20], |at| gaps[at % 4].clone());
     assert!(keeps_them(&app.post_to(&model, "impute", &json!({"data": sent})).expect(200)));
-    assert!(keeps_them(&app.get_from(&model, "/sample?n=200")));
+    assert!(keeps_them(&app.get_from(&model, "sample?n=200")));
     let surprises = numbers(&query(&app, &model, &rows[49..51], "e_total", "surprise")["surprise"]);
     assert!(surprises[0] == 0.0 && surprises[1] > 4.0, "{surprises:?}");
 }
@@ -369,4 +376,16 @@ fn a_document_whose_dependencies_are_broken_is_refused() {
         *broken.pointer_mut(&format!("/parameters/{pointer}")).unwrap() = value;
         app.refuses("/models", &broken, &format!("/parameters/{blamed}"), "needs");
     }
+}
+
+#[test]
+fn a_category_that_one_level_mostly_has_does_not_bend_the_others() {
+    let app = App::start();
+    let row = |at: usize| {
+        let deck = (at.is_multiple_of(4) || at % 40 == 1)
+            .then(|| format!("deck {}", if at % 2 == 1 { 6 } else { at % 5 }));
+        json!({"class": (["first", "second", "third", "third"][at % 4]), "deck": deck})
+    };
+    let draws = drawn(&app, &fit(&app, "imputation", Vec::from_iter((0..800).map(row))), "n=2000");
+    assert!((share(&draws, |row| row["class"] == "third") - 0.5).abs() < 0.05);
 }

@@ -118,7 +118,7 @@ fn a_purpose_implies_the_type() {
 }
 
 #[test]
-fn a_few_words_among_numbers_are_gaps_with_a_warning() {
+fn a_few_words_among_numbers_are_an_outcome_of_their_own() {
     let (app, rows) = (App::start(), orders(90, 5));
     let with_amount = |cell: Value| {
         extended(&rows, |at| if at % 30 == 7 { json!({"amount": cell}) } else { json!({}) })
@@ -127,12 +127,10 @@ fn a_few_words_among_numbers_are_gaps_with_a_warning() {
     let model = fit_of_size(&app, 3, &worded);
     assert_eq!(line(&model, "amount")["kind"], "number");
     assert!(warning(&model, "text_among_numbers").contains("pending"));
-    assert_eq!(model["parameters"], fit_of_size(&app, 3, &gappy)["parameters"]);
+    assert_eq!(model["parameters"]["means"], fit_of_size(&app, 3, &gappy)["parameters"]["means"]);
     assert!(warning(&app.predict(&model, &worded), "text_among_numbers").contains("amount"));
-    assert_eq!(
-        output(&app, &model, "log_density", worded),
-        output(&app, &model, "log_density", gappy)
-    );
+    let [worded, gappy] = [worded, gappy].map(|rows| output(&app, &model, "log_density", rows));
+    assert_near(worded[7] - gappy[7], (3.1_f64 / 90.2).ln(), 1e-9);
 }
 
 #[test]

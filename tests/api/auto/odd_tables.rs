@@ -37,7 +37,15 @@ fn assert_works_or_is_refused(app: &App, request: &Value) -> bool {
     let filled = app.post_to(&model, "impute", &with(&batch, json!({"draws": 1}))).expect(200);
     let sample = app.get_from(&model, "sample?n=5");
     for rows in [&filled["data"], &filled["variances"], &filled["draws"][0], &sample["data"]] {
-        assert!(!read::<Vec<Vec<Value>>>(rows).concat().contains(&Value::Null), "{rows}");
+        // Only a tick box stays blank.
+        let encodings = model["parameters"]["encodings"].as_array().unwrap();
+        let is_tick_box = |encoding: &Value| encoding["levels"][1] == "";
+        let is_whole = |row: &Vec<Value>| {
+            row.iter()
+                .zip(encodings)
+                .all(|(cell, encoding)| !cell.is_null() || is_tick_box(encoding))
+        };
+        assert!(read::<Vec<Vec<Value>>>(rows).iter().all(is_whole), "{rows}");
     }
     for rest in ["table", "plot.svg"] {
         assert!(!app.get_from(&model, rest).to_string().contains("NaN"), "{rest}");
@@ -52,7 +60,7 @@ fn a_table_with_nothing_to_model_is_refused_with_the_reason() {
     for (rows, words) in [
         (json!([]), "no rows"),
         (json!([[1, "a"]]), "the same in every row"),
-        (json!([[1, "a"], [1, "a"], [1, null]]), "the same in every row"),
+        (json!([[1, "a"], [1, "a"], [null, "a"], [1, "a"]]), "the same in every row"),
         (json!([["a"], ["b"]]), "no two rows have the same level"),
         (json!([[null], [null]]), "missing"),
         (json!(Vec::from_iter(0..50)), "identifier"),

@@ -7,11 +7,13 @@ use super::{PURPOSES, assert_finds, fit, fit_of_size, output, share};
 use crate::statistics::summed;
 use crate::support::*;
 
-/// What an update must leave alone. A range may grow.
+/// What an update must leave alone. A range may grow, and unknown cells grow likelier or rarer.
 fn frozen(model: &Value) -> Value {
     let parameters = &model["parameters"];
-    let encodings =
-        extended(parameters["encodings"].as_array().unwrap(), |_| json!({"range": null}));
+    let encodings = extended(
+        parameters["encodings"].as_array().unwrap(),
+        |_| json!({"range": null, "unknown": null}),
+    );
     json!([
         model["model"],
         model["column_report"],

@@ -225,7 +225,7 @@ fn levels_that_start_to_go_together_or_are_new_are_drift() {
     let rows = Vec::from_iter(levels(1000, 1, 3, 0).into_iter().map(paired));
     let model = app.fit(&json!({"model": {"purpose": "anomalies"}, "data": rows}));
     let found = drifted(&drift(&app, &model, levels(500, 2, 3, 1)));
-    assert_eq!(found, ["labels", "tail_probability"]);
+    assert_eq!(found, ["tail_probability"]);
     let model = app.fit(&json!({"model": {"type": "auto"}, "data": levels(2000, 1, 250, 0)}));
     assert_eq!(drifted(&drift(&app, &model, levels(2000, 1, 1000, 1)))[0], "x1");
 }

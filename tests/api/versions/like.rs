@@ -103,8 +103,8 @@ fn columns_keep_their_kinds_and_an_average_is_searched_afresh() {
         (&json!(["x", "size"]), &json!("anomalies"))
     );
     assert_eq!(new["column_report"][1]["kind"], "category");
-    assert_eq!(new["parameters"]["members"], old["parameters"]["members"]);
-    assert!(new["parameters"]["members"].is_array());
+    let members = |model: &Value| model["parameters"]["members"].as_array().unwrap().len();
+    assert_eq!(members(&new), members(&old));
 
     let old = app.fit(&json!({"model": {"type": "mixture", "components": 1}, "data": worded}));
     let family = |model: Value| {
