@@ -179,6 +179,16 @@ def measure(method: Method, trials: list[Trial]) -> Array:
     return np.asarray(np.mean(results, axis=0))
 
 
+def with_errors(figures: Array) -> str:
+    """The mean of each column of `figures`, with its standard error over the tables."""
+    columns = [column[~np.isnan(column)] for column in figures.T]
+    return " / ".join(
+        f"{column.mean():+.3f} ± {column.std(ddof=1) / np.sqrt(len(column)):.3f}"
+        for column in columns
+        if len(column) > 1
+    )
+
+
 def compare(task: Task, methods: dict[str, Method], sources: list[Source]) -> None:
     table, results = Table(task.title, *methods), []
     for source in sources:
@@ -187,6 +197,9 @@ def compare(task: Task, methods: dict[str, Method], sources: list[Source]) -> No
             table.add(source.name, *map(task.cell, results[-1]))
     if results:
         table.add("mean", *map(task.cell, np.nanmean(results, axis=0)))
+        figures = np.array(results)[:, :, :-1]
+        leads = [figures[:, 0] - figures[:, peer] for peer in range(1, len(methods))]
+        table.add("estep less the peer", "", *map(with_errors, leads))
 
 
 def describe(sources: list[Source]) -> None:
