@@ -97,6 +97,23 @@ fn every_documented_command_succeeds() {
 }
 
 #[test]
+fn the_readme_shows_what_its_first_command_prints() {
+    let (page, folder) = (data::file("README.md"), tempfile::tempdir().unwrap());
+    let file = |word: &String| match word.starts_with("examples/") {
+        true => format!("{}/{word}", env!("CARGO_MANIFEST_DIR")),
+        false => word.clone(),
+    };
+    let arguments = Vec::from_iter(commands(&page)[0][1..].iter().map(file));
+    let output = App::command().args(arguments).current_dir(&folder).output().unwrap();
+    let printed = String::from_utf8(output.stderr).unwrap();
+    let shown = page.split("```text\n").nth(1).unwrap().split("```").next().unwrap();
+    let mut lines = printed.lines();
+    for line in shown.lines().filter(|line| line.trim() != "...") {
+        assert!(lines.any(|own| own == line), "no {line:?} in {printed}");
+    }
+}
+
+#[test]
 fn every_flag_is_documented() {
     let help = String::from_utf8(App::command().args(["serve", "--help"]).output().unwrap().stdout)
         .unwrap();
