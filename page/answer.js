@@ -58,7 +58,7 @@ async function oddestRows(model, { file, pairs, report }, signal) {
       { className: "scroll" },
       table(["row", ...names, "rows as odd", "why"], own.map(line)),
     );
-  const rule = "A row is flagged where under 1% of the rows are as odd.";
+  const rule = "A row is flagged where under 1% of the ordinary rows are as odd.";
   const odd = ranked.filter(({ isOdd }) => isOdd);
   if (odd.length === 0 && ranked.length > SHORT_TABLE)
     return [heading("No row is odd"), remark(rule)];

@@ -183,8 +183,8 @@ pub struct Candidate {
     /// For `auto`: how well the groups are parted, from -1 to 1.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub silhouette: Option<f64>,
-    /// For `auto`: how well the groups agree with the well-parted ones of all sizes. Unless the rows
-    /// have no groups, the highest wins.
+    /// For `auto`: how well the groups agree with the best ones, up to 1. Unless the rows have no
+    /// groups, the winner has the highest.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub merit: Option<f64>,
 }

@@ -212,9 +212,10 @@ impl AutoSpec {
                 );
             }
             Ok(match (named.get(name), detect(column)) {
-                _ if !is_offered[place] => {
-                    ColumnLine::ignored(name, "it holds the weights or the labels")
-                }
+                _ if !is_offered[place] => ColumnLine::ignored(
+                    name,
+                    "it holds the weights, the labels or the known anomalies",
+                ),
                 (Some(Kind::Ignored), _) => ColumnLine::ignored(name, "`kinds` says so"),
                 (Some(Kind::Number), _) if !has_number(column) => {
                     return Err(Error::field(

@@ -69,7 +69,7 @@ impl AutoMixture {
                 {
                     ranking.offer(column, surprise);
                 }
-                ranking.write(out, |column| predictor.predict(column).estimate().0);
+                ranking.write(out, |column| predictor.predict(column).typical());
             })?;
         Ok(Reasons::new(found))
     }

@@ -181,7 +181,7 @@ pub fn whitened(covariance: &Cholesky, vector: &[f64]) -> Vec<f64> {
 
 /// Chooses `count` indices with probabilities in proportion to the `weights`, but at most 1. Each
 /// comes with that probability. `offset` is uniform from 0 to 1.
-fn resample(weights: &[f64], count: usize, offset: f64) -> Vec<(usize, f64)> {
+pub fn resample(weights: &[f64], count: usize, offset: f64) -> Vec<(usize, f64)> {
     let (mut threshold, mut certain) = (f64::INFINITY, 0);
     loop {
         let light: f64 = weights.iter().filter(|&&weight| weight < threshold).sum();

@@ -1,4 +1,4 @@
-//! Chooses among partitions of different sizes: the one that agrees most with all of them, where each
+//! Chooses among partitions of different sizes where the likelihood cannot: the one that agrees most with all of them, where each
 //! counts by how well it parts the rows. No single criterion finds the size that people see, but the
 //! well-parted sizes gather around it.
 

@@ -76,11 +76,16 @@ impl AutoMixture {
             Coding::Scale(values) => values[(codes[0] - 1).min(values.len() - 1)],
             Coding::Measure { point_mass: Some(value), .. } if codes[0] == 2 => *value,
             Coding::Measure { transform, .. } => {
-                let z = drawn.z_scores[self.encoding.measure_of(column).unwrap_or_default()];
-                number.nearest(
-                    self.margin(column)
-                        .map_or_else(|| transform.invert(z), |margin| margin.value(z, transform)),
-                )
+                let measure = self.encoding.measure_of(column).unwrap_or_default();
+                let z = drawn.z_scores[measure];
+                // A map that moves a draw farther than its own spread would carry it to another level's values.
+                let reach = || 3.0 * self.joint().guide().normal.variance(measure).sqrt();
+                let mapped = self
+                    .margin(column)
+                    .filter(|_| self.encoding.projection.is_none())
+                    .map(|margin| margin.value(z, transform));
+                let mapped = mapped.filter(|&value| (transform.apply(value) - z).abs() <= reach());
+                number.nearest(mapped.unwrap_or_else(|| transform.invert(z)))
             }
         }
     }

@@ -122,7 +122,7 @@ impl AutoMixture {
         let levels = dependencies.nodes.iter().map(|node| node.levels());
         let numbers = axes * axes / 2
             + completions * (axes + levels.clone().max().unwrap_or(0))
-            + levels.sum::<usize>();
+            + 5 * levels.sum::<usize>();
         Ok(limits.check_memory(4.0 * 8.0 * (self.mixture().weights.len() * numbers) as f64)?)
     }
 

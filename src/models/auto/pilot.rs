@@ -82,10 +82,10 @@ impl AutoProblem {
             (codes_of(rows, axes), Vec::from_iter(kept.iter().map(|weight| weight / unit)));
         let sample = Sample { codes: &codes, weights: &weights, unit };
         let mut gains = tree::grow(&mut nodes, sample, control)?;
-        for category in 0..nodes.len() {
+        for node in &mut nodes {
             // A component's statistics would need a count for each of such a parent's levels.
-            if nodes[category].parent.as_ref().is_some_and(|edge| edge.levels.len() > most_groups) {
-                nodes[category].groups = 1;
+            if node.parent.as_ref().is_some_and(|edge| edge.levels.len() > most_groups) {
+                node.groups = 1;
             }
         }
         let mut fit = Backfit {

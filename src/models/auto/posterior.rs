@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use super::completions::{Completion, open_categories};
+use super::completions::{Completion, open_categories, resample};
 use super::joint::Joint;
 use super::lanes::{self, LANES, Lanes};
 use super::tables::Tables;
@@ -20,6 +20,10 @@ use crate::numeric::{
 
 /// The most completions of a row. Up to this many combinations of levels, answers are exact.
 pub const MOST_COMPLETIONS: usize = 32;
+/// About how many pairs of a completion and a level are scored for a category with many levels.
+const MOST_PAIRS: usize = 1_024;
+/// The patterns of missing axes whose curvatures are kept.
+const KEPT_PATTERNS: usize = 4;
 /// The posterior probability within its member below which a normal is left out of a prediction.
 const NEGLIGIBLE: f64 = 1e-5;
 
@@ -46,6 +50,8 @@ pub struct Posterior {
     log_peaks: Vec<f64>,
     /// By category, `[levels][vectors]`: each effect's squared length under the swept precision. Made on demand.
     curvatures: Vec<Vec<Lanes>>,
+    /// The curvatures of the last few patterns of missing axes, since predictions go back and forth among them.
+    earlier: Vec<(Vec<usize>, Vec<Vec<Lanes>>)>,
     /// `[completions][axes]`: the sum of the levels' effects.
     offsets: Vec<f64>,
     /// `[completions][vectors][axes]`: the swept precision times the residual. At a missing axis
@@ -133,10 +139,14 @@ impl Posterior {
         if !self.log_peaks.is_empty() && missing.clone().eq(self.missing.iter().copied()) {
             return;
         }
-        self.missing = missing.collect();
+        let last = std::mem::replace(&mut self.missing, missing.collect());
+        self.earlier.push((last, std::mem::take(&mut self.curvatures)));
+        match self.earlier.iter().position(|(pattern, _)| *pattern == self.missing) {
+            Some(at) => self.curvatures = self.earlier.remove(at).1,
+            None => _ = self.earlier.drain(..self.earlier.len().saturating_sub(KEPT_PATTERNS)),
+        }
         self.vector.resize(axes.len(), [0.0; LANES]);
         self.curvatures.resize(categories, Vec::new());
-        self.curvatures.iter_mut().for_each(Vec::clear);
         self.log_peaks.clone_from(&tables.log_peaks);
         if self.missing.is_empty() {
             return;
@@ -308,19 +318,37 @@ impl Posterior {
         // Where nothing else is completed, any one completion gives the exact answer for all levels.
         let is_alone =
             open_categories(&joint.dependencies, &self.row.codes).all(|open| open == category);
-        let count = if is_alone { 1 } else { self.completions.len() };
+        let most = if is_alone { 1 } else { (MOST_PAIRS / levels).max(2) };
+        let chosen = match self.completions.len() <= most || is_alone {
+            true => Vec::from_iter((0..self.completions.len().min(most)).map(|at| (at, 1.0))),
+            false => {
+                let components = joint.residual.weights.len();
+                let shares = self.weights(0..components);
+                resample(
+                    &Vec::from_iter(shares.chunks(components).map(|shares| sum(shares) + 1e-200)),
+                    most,
+                    0.5,
+                )
+            }
+        };
+        let count = chosen.len();
         let is_completed = !is_alone && self.row.codes[category] == 0;
         let (mut scores, mut weights) =
             (std::mem::take(&mut self.scores), std::mem::take(&mut self.weights));
         weights.clear();
-        weights.extend(&self.log_joints[..count * padded]);
+        for &(at, probability) in &chosen {
+            let log_factor = -probability.ln();
+            weights.extend(
+                self.log_joints[at * padded..][..padded].iter().map(|log| log + log_factor),
+            );
+        }
         scores.resize(count * levels * padded, 0.0);
         let (mut tops, mut totals) = (vec![0.0; padded], vec![0.0; count * padded]);
         let each = scores
             .chunks_exact_mut(levels * padded)
             .zip(weights.chunks_exact_mut(padded))
             .zip(totals.chunks_exact_mut(padded));
-        for (at, ((scores, weights), totals)) in each.enumerate() {
+        for (((scores, weights), totals), &(at, _)) in each.zip(&chosen) {
             self.write_scores(joint, category, at, scores);
             let current =
                 self.completions[at].codes[category].checked_sub(1).filter(|_| !is_completed);
@@ -343,27 +371,34 @@ impl Posterior {
                 .into_iter()
                 .for_each(|level| add_scaled(weights, -1.0, &scores[level * padded..]));
             elementwise::exp(Isa::best(), scores);
-            scores.chunks_exact(padded).for_each(|scores| add_scaled(totals, 1.0, scores));
-            if current.is_some() {
-                totals.fill(1.0);
+            match current {
+                Some(_) => totals.fill(1.0),
+                None => {
+                    scores.chunks_exact(padded).for_each(|scores| add_scaled(totals, 1.0, scores))
+                }
             }
         }
         exponentiate_by_member(&mut weights, members, padded);
         weights.iter_mut().zip(&totals).for_each(|(weight, total)| *weight /= total);
         let mut probabilities = vec![0.0; members.len() * levels];
-        for level in 0..levels {
-            tops.fill(0.0);
-            for (at, weights) in weights.chunks_exact(padded).enumerate() {
-                let scores = &scores[(at * levels + level) * padded..][..padded];
-                tops.iter_mut()
-                    .zip(weights)
-                    .zip(scores)
-                    .for_each(|((sum, weight), score)| *sum += weight * score);
-            }
-            for (member, components) in members.iter().enumerate() {
-                probabilities[member * levels + level] = sum(&tops[components.clone()]);
-            }
-        }
+        autovectorize(
+            #[inline(always)]
+            || {
+                for level in 0..levels {
+                    tops.fill(0.0);
+                    for (at, weights) in weights.chunks_exact(padded).enumerate() {
+                        let scores = &scores[(at * levels + level) * padded..][..padded];
+                        tops.iter_mut()
+                            .zip(weights)
+                            .zip(scores)
+                            .for_each(|((sum, weight), score)| *sum += weight * score);
+                    }
+                    for (member, components) in members.iter().enumerate() {
+                        probabilities[member * levels + level] = sum(&tops[components.clone()]);
+                    }
+                }
+            },
+        );
         for own in probabilities.chunks_exact_mut(levels) {
             let total = sum(own).max(f64::MIN_POSITIVE);
             own.iter_mut().for_each(|probability| *probability /= total);

@@ -121,6 +121,11 @@ impl CellDistribution<'_> {
         }
     }
 
+    /// A number's median, which a long tail does not drag along; or the likeliest level.
+    pub fn typical(&self) -> f64 {
+        if self.variable.number().is_some() { self.quantile(0.5) } else { self.estimate().0 }
+    }
+
     /// The probability that the z-score is at most `z`, and its density there.
     fn cumulative(&self, z: f64) -> (f64, f64) {
         self.terms.iter().fold((0.0, 0.0), |(below, density), term| {

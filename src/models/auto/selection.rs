@@ -169,7 +169,7 @@ impl AutoProblem {
         lines.extend(untried);
         let criterion = request.criterion.unwrap_or(Criterion::Aic);
         let best = tried.swap_remove(match is_tied {
-            true => self.by_consensus(&search, &tried, &mut lines)?,
+            true => self.best_size(&search, &tried, &mut lines)?,
             false => arg_max(
                 lines.iter().filter_map(|line| Some(-line.outcome.criteria.get(criterion)?)),
             ),
@@ -184,7 +184,7 @@ impl AutoProblem {
     }
 
     /// The index of the best of the mixtures that were `tried`. Adds their figures to the `lines`.
-    fn by_consensus(
+    fn best_size(
         &self,
         search: &Search,
         tried: &[Fitted],
@@ -205,28 +205,29 @@ impl AutoProblem {
             return Ok(0);
         }
         let silhouettes = consensus::silhouettes(search.views.points(), weights, &partitions);
-        let mut votes = consensus::votes(&partitions, &silhouettes, weights);
-        if let Some(peak) =
-            choice::sharp_peak(&trials).and_then(|peak| places.binary_search(&peak).ok())
-        {
-            // Among many columns even slight subgroups are clear, so there the best parted size wins.
-            let winner = if self.encoding.projection.is_some() {
-                arg_max(silhouettes[..=peak].iter().copied())
-            } else {
-                peak
-            };
-            votes.iter_mut().enumerate().for_each(|(at, vote)| *vote = f64::from(at == winner));
-        }
-        let merits = consensus::merits(&partitions, &votes, weights);
-        for ((&at, &silhouette), &merit) in places.iter().zip(&silhouettes).zip(&merits) {
-            lines[at].separation = Some((silhouette, merit));
-        }
+        let place_of = |at: usize| places.binary_search(&at).ok();
+        let best_parted = |last: usize| arg_max(silhouettes[..=last].iter().copied());
+        let (likeliest, is_wide) = (choice::best(&trials), self.encoding.projection.is_some());
         let (codes, seed) = (&search.priors.codes, self.options.settings.seed);
-        let has_groups = tried[choice::best(&trials)].size() > 1
+        let has_groups = tried[likeliest].size() > 1
             || match has_groups(search.rows, self.encoding.axes(), codes, seed, search.control) {
                 Err(Halt::Canceled) => return Err(Halt::Canceled),
                 outcome => outcome.unwrap_or(false),
             };
+        let winner = match is_wide {
+            _ if !has_groups => Some(best_parted(places.len() - 1)),
+            // Among many columns even slight subgroups raise the likelihood clearly.
+            true => choice::sharp_peak(&trials).and_then(place_of).map(best_parted),
+            false => place_of(likeliest),
+        };
+        let votes = match winner {
+            Some(winner) => (0..places.len()).map(|at| f64::from(at == winner)).collect(),
+            None => consensus::votes(&partitions, &silhouettes, weights),
+        };
+        let merits = consensus::merits(&partitions, &votes, weights);
+        for ((&at, &silhouette), &merit) in places.iter().zip(&silhouettes).zip(&merits) {
+            lines[at].separation = Some((silhouette, merit));
+        }
         Ok(if has_groups { places[arg_max(merits)] } else { 0 })
     }
 

@@ -11,8 +11,10 @@ use crate::models::scoring::reasons::log_sum;
 /// The prior probability that a given other cell is wrong. It also bounds the surprise where only two
 /// cells disagree, since either may be the one.
 const SLIP: f64 = 1e-4;
-/// The surprise from which a cell is a suspect, and its own surprise worth a second look.
-const SUSPECT: f64 = 3.0;
+/// The surprise from which a cell is worth a second look.
+const NOTABLE: f64 = 3.0;
+/// The surprise from which a cell may be the wrong one. Below it, that case has next to no weight.
+const SUSPECT: f64 = 5.0;
 /// The most other cells that are tried as the wrong one.
 const MOST_SUSPECTS: usize = 3;
 
@@ -34,7 +36,7 @@ impl Predictor<'_> {
 
     /// [`Self::surprise`] of each cell.
     pub fn surprises(&mut self) -> Vec<f64> {
-        (0..self.plain_surprises().len()).map(|column| self.surprise(column)).collect()
+        (0..self.hastily(Self::plain_surprises).len()).map(|column| self.surprise(column)).collect()
     }
 
     /// The cell's surprise if all others are right.
@@ -55,9 +57,21 @@ impl Predictor<'_> {
 
     /// Minus the log of the tail probability of the cell in `column`. NaN for a gap.
     pub fn surprise(&mut self, column: usize) -> f64 {
+        self.hastily(|own| own.allowing_for_slips(column))
+    }
+
+    /// Every cell of the row may be needed, so all share one pass.
+    fn hastily<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let was_hasty = std::mem::replace(&mut self.is_hasty, true);
+        let outcome = work(self);
+        self.is_hasty = was_hasty;
+        outcome
+    }
+
+    fn allowing_for_slips(&mut self, column: usize) -> f64 {
         let plain = self.plain_surprise(column);
         if plain.is_nan()
-            || plain <= SUSPECT
+            || plain <= NOTABLE
             || !self.model.encoding.variables[column].is_known(self.cells[column])
         {
             return plain;

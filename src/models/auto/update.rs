@@ -32,7 +32,8 @@ impl Update for AutoMixture {
             }
         };
         self.admit(&encoded.rows, task.limits)?;
-        let kept = self.kept_rows(&encoded, &task)?;
+        let ordinary = self.kept_weights(&encoded, &task)?;
+        let kept = ordinary.as_ref().map(|weights| encoded.rows.reweighted(weights));
         let (rows, control) = (&encoded.rows, &task.control.without_time_limit());
         let (dependencies, mut result) = self.learn(&task, kept.as_ref().unwrap_or(rows))?;
 
@@ -82,11 +83,7 @@ impl Update for AutoMixture {
             result.tail = Some(match task.task {
                 Task::PartialFit { past_rows, decay, .. } => {
                     // What the update did not learn from is no more ordinary than it was.
-                    let mut weights = vec![0.0; rows.len()];
-                    kept.iter()
-                        .flat_map(Rows::origins)
-                        .for_each(|&at| weights[at as usize] = rows.weights()[at as usize]);
-                    let ordinary = if kept.is_some() { &weights } else { rows.weights() };
+                    let ordinary = ordinary.as_deref().unwrap_or(rows.weights());
                     let batch = tail_table(&next.scores(&encoded, control)?, ordinary);
                     TailTable::merged([(&past, decay * past_rows), (&batch, task.weight())])
                 }
@@ -231,9 +228,9 @@ impl AutoMixture {
         Ok(probes)
     }
 
-    /// The rows within the cut-off, unless that is all. Where most rows of an update or of a shard lie
+    /// The weights with 0 for the rows beyond the cut-off, if there are any. Where most rows of an update or of a shard lie
     /// beyond it, the data have moved and none is trimmed.
-    fn kept_rows(&self, encoded: &Encoded, task: &UpdateTask) -> Result<Option<Rows>> {
+    fn kept_weights(&self, encoded: &Encoded, task: &UpdateTask) -> Result<Option<Vec<f64>>> {
         let Some(cut_off) = self.cut_off.filter(|_| task.batch().is_some()) else {
             return Ok(None);
         };
@@ -248,6 +245,6 @@ impl AutoMixture {
         // A few odd rows may make up a tiny shard, whose statistics must still add up to the whole's.
         let is_telling = matches!(task.task, Task::PartialFit { .. }) || rows.len() >= ENOUGH_ROWS;
         let has_moved = is_telling && weights.iter().sum::<f64>() < rows.total_weight() / 2.0;
-        Ok((weights != rows.weights() && !has_moved).then(|| rows.reweighted(&weights)))
+        Ok((weights != rows.weights() && !has_moved).then_some(weights))
     }
 }

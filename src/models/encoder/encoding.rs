@@ -52,6 +52,9 @@ pub struct EncoderSettings {
     pub chooses_jointly: bool,
     /// The least variance of a component, in squared steps between neighbouring values.
     pub floor: f64,
+    /// The power of the mean that is taken of those steps. A low one is not carried off by the wide
+    /// steps in a tail, and so keeps relations sharp. A high one keeps a tail from becoming a group.
+    pub step_power: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -171,7 +174,7 @@ impl Encoding {
                             let (number, rounding) = profile.measure(
                                 masses[place],
                                 candidates[at].transforms[chosen[at]].0,
-                                settings.floor,
+                                (settings.floor, settings.step_power),
                             );
                             (number, Some(rounding))
                         }

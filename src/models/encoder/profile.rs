@@ -71,7 +71,12 @@ impl Profile {
     /// Whether the column is at most so many shared values, but for cells that count as unseen.
     pub fn is_scale(&self, longest: usize) -> bool {
         let shared = self.counts.iter().filter(|count| count.is_shared).count();
-        shared == self.values.len() && (shared == 1 || self.counts.len() <= longest)
+        // A value far from the others must stay a number, or it would be no odder than a rare level.
+        let (low, high) = (self.values[0].0, self.values[self.values.len() - 1].0);
+        let is_near =
+            |count: &Count| (count.value - count.value.clamp(low, high)).abs() <= high - low;
+        shared == self.values.len()
+            && (shared == 1 || self.counts.len() <= longest && self.counts.iter().all(is_near))
     }
 
     /// The value that stands out from an otherwise continuous column, and its share of the cells.
@@ -98,12 +103,12 @@ impl Profile {
     }
 
     /// The column as an axis, and the least variance along it: `floor` times the squared distance
-    /// between neighbouring values.
+    /// between neighbouring values, as a mean of this `power`.
     pub fn measure(
         &self,
         point_mass: Option<f64>,
         transform: Transform,
-        floor: f64,
+        (floor, power): (f64, f64),
     ) -> (Number, f64) {
         let rest = self.counts.iter().filter(|count| Some(count.value) != point_mass);
         let rest = Vec::from_iter(rest.map(|count| (count.value, count.weight)));
@@ -115,8 +120,7 @@ impl Profile {
             neighbours.map(|other| (other - places[at]).abs()).fold(WIDEST_CELL, f64::min)
         };
         let widths = Vec::from_iter(rest.iter().enumerate().map(|(at, cell)| (width(at), cell.1)));
-        // A mean of roots is not carried off by the wide gaps in a tail.
-        let rounding = floor * mean(&widths, f64::sqrt).powi(4);
+        let rounding = floor * mean(&widths, |width| width.powf(power)).powf(2.0 / power);
         (self.number(Coding::Measure { transform, point_mass }), rounding.max(LEAST_VARIANCE))
     }
 

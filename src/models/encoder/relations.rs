@@ -48,13 +48,20 @@ impl Encoding {
                     columns.filter(|column| is_free(*column) && !settled.contains(column)),
                 )
             };
-            // A relation with one free cell leaves no choice, and so goes first.
+            // A relation with one free cell leaves no choice, and so goes first. One that needs a cell
+            // which another computes, as a total needs a product, goes last.
+            let waits = |free: &[usize]| {
+                left.iter().any(|other| free[1..].contains(&other.terms[0].column))
+            };
             let open = left
                 .iter()
                 .map(|relation| free(relation))
                 .enumerate()
                 .filter(|(_, free)| !free.is_empty());
-            let Some((at, free)) = open.min_by_key(|(_, free)| free.len() > 1) else { return };
+            let Some((at, free)) = open.min_by_key(|(_, free)| (free.len() > 1, waits(free)))
+            else {
+                return;
+            };
             let solution = left
                 .remove(at)
                 .solve(&self.variables, free[0], |column| cells[column])

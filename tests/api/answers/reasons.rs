@@ -169,7 +169,7 @@ fn auto_names_the_cell_that_was_spoiled() {
         let model = app.fit(&json!({"model": {"purpose": purpose}, "data": rows}));
         let usual = json!({"amount": 20, "distance": 40, "items": 4, "tip": 0, "channel": "app", "gift": false});
         for (column, value, least, most) in
-            [("amount", 9000, 12.0, 30.0), ("items", 80, 2.0, 7.0), ("tip", 300, 1.5, 3.5)]
+            [("amount", 9000, 12.0, 30.0), ("items", 80, 2.0, 7.0), ("tip", 300, 0.0, 0.0)]
         {
             let reason = &reasons(&app, &model, [with(&usual, json!({column: value}))])[0][0];
             assert!(

@@ -135,7 +135,7 @@ fn marked_rows_raise_and_lower_the_scores_of_their_like() {
             Vec::from_iter((0..3).map(|at| if at == place { value } else { row[at] }))
         })
     };
-    rows.splice(..16, [&like(1, 0, 236.0)[..8], &like(2, 2, 110.0)[..8]].concat());
+    rows.splice(..16, [&like(1, 0, 236.0)[..8], &like(2, 2, 70.0)[..8]].concat());
     let marks = Vec::from_iter((0..900).map(|at| (at < 16).then_some(at < 8)));
     let taught = app
         .fit(&json!({"model": {"purpose": "anomalies"}, "data": rows, "known_anomalies": marks}));
@@ -144,8 +144,17 @@ fn marked_rows_raise_and_lower_the_scores_of_their_like() {
         |model, rows| output(&app, model, "tail_probability", rows).iter().sum::<f64>() / 40.0;
     assert!(rank(&taught, like(3, 0, 236.0)) < rank(&plain, like(3, 0, 236.0)) / 2.0);
     assert!(
-        flagged(&app, &taught, like(4, 2, 110.0)) < 0.2
-            && flagged(&app, &plain, like(4, 2, 110.0)) > 0.5
+        flagged(&app, &taught, like(4, 2, 70.0)) < 0.2
+            && flagged(&app, &plain, like(4, 2, 70.0)) > 0.5
     );
     assert!(flagged(&app, &taught, readings(1500, 24)) < 0.03);
+}
+
+#[test]
+fn a_far_value_among_a_few_fixed_ones_is_flagged() {
+    let (app, mut rows) = (App::start(), readings(30, 25));
+    rows.iter_mut()
+        .enumerate()
+        .for_each(|(at, row)| row[0] = if at == 0 { 900.0 } else { (at % 5) as f64 });
+    assert_eq!(flagged(&app, &fit(&app, "anomalies", &rows), &rows[..1]), 1.0);
 }
