@@ -69,7 +69,9 @@ impl AutoMixture {
                 {
                     ranking.offer(column, surprise);
                 }
-                ranking.write(out, |column| predictor.predict(column).typical());
+                ranking.write(out, |column| {
+                    predictor.hastily(|own| own.unreconciled(column)).typical()
+                });
             })?;
         Ok(Reasons::new(found))
     }

@@ -135,8 +135,11 @@ impl Predictor<'_> {
                     (&joint.guide().normal, difference(&axes, &joint.guide().normal.mean));
                 joint.dependencies.add_effects(&codes, -1.0, &mut residual);
                 let place = whitened(&pooled.covariance, &residual);
-                let shift =
-                    |(&axis, variance): (&usize, f64)| variance.sqrt() * doubt.shift(axis, &place);
+                // A narrow component does not make the regression across all of them any surer.
+                let least = |axis: usize| pooled.covariance.inverse().get(axis, axis).recip();
+                let shift = |(&axis, variance): (&usize, f64)| {
+                    variance.max(least(axis)).sqrt() * doubt.shift(axis, &place)
+                };
                 add_scaled(
                     &mut noise,
                     1.0,

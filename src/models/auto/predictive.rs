@@ -123,7 +123,13 @@ impl CellDistribution<'_> {
 
     /// A number's median, which a long tail does not drag along; or the likeliest level.
     pub fn typical(&self) -> f64 {
-        if self.variable.number().is_some() { self.quantile(0.5) } else { self.estimate().0 }
+        match self.variable.number() {
+            Some(number) if number.listed_values().is_empty() => {
+                self.quantile_by(0.5, |value| value.clamp(number.lowest, number.highest))
+            }
+            Some(_) => self.quantile(0.5),
+            None => self.estimate().0,
+        }
     }
 
     /// The probability that the z-score is at most `z`, and its density there.
@@ -187,6 +193,13 @@ impl CellDistribution<'_> {
 
     /// The least number that has this `share` of the probability at or below it. NaN for a category.
     pub fn quantile(&self, share: f64) -> f64 {
+        self.quantile_by(share, |value| {
+            self.variable.number().map_or(value, |number| number.nearest(value))
+        })
+    }
+
+    /// That quantile, where `place` turns a value of the axis into a cell.
+    fn quantile_by(&self, share: f64, place: impl Fn(f64) -> f64) -> f64 {
         let Variable::Number(number) = self.variable else { return f64::NAN };
         if let Some(solution) =
             self.solution.filter(|solution| share.min(1.0 - share) > solution.exceptions / 2.0)
@@ -211,7 +224,7 @@ impl CellDistribution<'_> {
         match self.variable.transform() {
             Some(transform) => {
                 let z = self.z_quantile(((share - passed) / continuous).clamp(1e-15, 1.0 - 1e-15));
-                number.nearest(transform.invert(z))
+                place(transform.invert(z))
             }
             None => masses[masses.len() - 1].0,
         }

@@ -61,7 +61,7 @@ impl Predictor<'_> {
     }
 
     /// Every cell of the row may be needed, so all share one pass.
-    fn hastily<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn hastily<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let was_hasty = std::mem::replace(&mut self.is_hasty, true);
         let outcome = work(self);
         self.is_hasty = was_hasty;

@@ -12,6 +12,10 @@ use crate::models::encoder::Cells;
 use crate::models::scoring::impute::Draws;
 use crate::numeric::{add_scaled, dot, random, standard_normals};
 
+/// How much less sure a regression is than a straight line's standard errors say, since a mixture
+/// also chooses its shape. Simulated intervals cover their 95% with this.
+const MIXTURE_FACTOR: f64 = 1.25;
+
 /// One plausible change of the model.
 pub struct Doubt {
     /// Uniform from 0 to 1.
@@ -113,7 +117,8 @@ impl Doubts {
 /// The error of a regression on whitened predictors, made of these standard `normals`. It was fitted
 /// to the `support` among so many `rows`.
 fn regression(mut normals: Vec<f64>, support: Option<&Support>, rows: f64) -> (f64, Vec<f64>) {
-    let error = (rows * support.map_or(1.0, |support| support.share)).max(1.0).sqrt().recip();
+    let error = MIXTURE_FACTOR
+        * (rows * support.map_or(1.0, |support| support.share)).max(1.0).sqrt().recip();
     normals.iter_mut().for_each(|normal| *normal *= error);
     let (mut intercept, mut slopes) = (normals.pop().unwrap_or_default(), normals);
     if let Some(Support { centre, deviation, .. }) = support {

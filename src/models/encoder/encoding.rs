@@ -27,6 +27,8 @@ const PROJECTION_ROWS: usize = 1_000;
 
 /// The most rows that the power transforms are chosen on together.
 const POWER_ROWS: usize = 1_500;
+/// The most categories that have a say in them.
+const POWER_CATEGORIES: usize = 20;
 
 /// See [`EncoderSettings::longest_scales`].
 const MOST_SCALES: usize = 8;
@@ -128,6 +130,14 @@ impl Encoding {
         let rows = (0..batch.table.rows)
             .filter(|&row| low_discrepancy(row) * (step as f64) < 1.0 && batch.weight(row) > 0.0);
         let rows = Vec::from_iter(rows.filter(|_| !is_wide && settings.chooses_jointly));
+        let levels =
+            |place: usize| rows.iter().map(|&row| batch.column(place).text_index(row)).collect();
+        let categories = Vec::from_iter(
+            (0..kinds.len())
+                .filter(|&place| profiles[place].is_none())
+                .take(POWER_CATEGORIES)
+                .map(levels),
+        );
         let candidates = |&place: &usize| {
             let transforms = profiles[place]
                 .as_ref()
@@ -145,7 +155,10 @@ impl Encoding {
                     })
                     .collect()
             };
-            Candidates { z_scores: transforms.iter().map(z_scores).collect(), transforms }
+            let mut own =
+                Candidates { z_scores: transforms.iter().map(z_scores).collect(), transforms };
+            own.credit_levels(&categories);
+            own
         };
         let candidates: Vec<_> = measures.par_iter().map(candidates).collect();
         let chosen = powers::choose(

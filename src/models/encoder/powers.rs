@@ -19,6 +19,19 @@ pub struct Candidates {
 }
 
 impl Candidates {
+    /// Credits each candidate with how much better than the linear one it evens out the spread within
+    /// the levels of the category that tells most. Each of the `categories` has a level for each row.
+    pub fn credit_levels(&mut self, categories: &[Vec<Option<usize>>]) {
+        if self.transforms.len() == 1 {
+            return;
+        }
+        let gain = |z_scores: &Vec<f64>| {
+            categories.iter().map(|levels| gain_of_levels(z_scores, levels)).fold(0.0, f64::max)
+        };
+        let gains = Vec::from_iter(self.z_scores.iter().map(gain));
+        self.transforms.iter_mut().zip(&gains).for_each(|((_, own), gain)| *own += gain - gains[0]);
+    }
+
     /// A candidate's own gain, less `penalty` for any but the linear one.
     fn gain(&self, index: usize, penalty: f64) -> f64 {
         self.transforms[index].1 - if index > 0 { penalty } else { 0.0 }
@@ -39,6 +52,30 @@ impl Candidates {
         );
         centred.try_normalize(1e-9).unwrap_or_else(|| DVector::zeros(rows.len()))
     }
+}
+
+/// The nats that a mean for each of the rows' `levels` adds to the log-likelihood of a z-score.
+fn gain_of_levels(z_scores: &[f64], levels: &[Option<usize>]) -> f64 {
+    let mut cells = Vec::from_iter(
+        levels
+            .iter()
+            .zip(z_scores)
+            .filter_map(|(level, z)| Some(((*level)?, *z)).filter(|_| !z.is_nan())),
+    );
+    cells.sort_by_key(|cell| cell.0);
+    let squares = |cells: &[(usize, f64)]| {
+        let mean = cells.iter().map(|cell| cell.1).sum::<f64>() / cells.len() as f64;
+        cells.iter().map(|cell| (cell.1 - mean).powi(2)).sum::<f64>()
+    };
+    let groups = cells.chunk_by(|a, b| a.0 == b.0);
+    let (freedom, within) =
+        (cells.len() - groups.clone().count(), groups.map(squares).sum::<f64>());
+    if 2 * freedom < z_scores.len().max(60) {
+        return 0.0;
+    }
+    let share = within / freedom as f64 / (squares(&cells) / cells.len() as f64);
+    // A column with no spread gives NaN, which `max` drops.
+    (-(share + RIDGE).ln() / 2.0).max(0.0)
 }
 
 /// The inverse of the correlations of some unit `vectors`, and the log of their determinant.
