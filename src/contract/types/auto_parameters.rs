@@ -17,7 +17,7 @@ use crate::models::auto::{
 };
 use crate::models::components::categories::Categories;
 use crate::models::components::gaussian::{Gaussians, Normal};
-use crate::models::encoder::{Encoding, Projection, Relation};
+use crate::models::encoder::{Centres, Encoding, Projection, Relation};
 use crate::models::mixture::{Mixture, Product, Proportions};
 use crate::numeric::{Layout, Symmetric};
 
@@ -78,6 +78,34 @@ struct PrincipalDirections {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     signals: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(inline, nullable = false)]
+    centres: Option<WrittenCentres>,
+}
+
+/// The centres of small groups of rows. A row's distance from the nearest adds to its anomaly score.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct WrittenCentres {
+    /// By centre, then by transformed column.
+    means: Vec<Vec<f64>>,
+    /// What the squared distance is divided by.
+    variance: f64,
+}
+
+impl WrittenCentres {
+    fn read(&self, width: usize, root: &str) -> Result<Centres> {
+        let Self { means, variance } = self;
+        let is_valid = |mean: &Vec<f64>| mean.len() == width && mean.iter().all(|z| z.abs() < 1e6);
+        if means.is_empty() || !means.iter().all(is_valid) || *variance < 1e-12 {
+            let detail = "`centres` needs a positive `variance`, and `means` with a z-score for each transform";
+            return Err(Error::field(format!("{root}/projection/centres"), detail));
+        }
+        Ok(Centres {
+            means: DMatrix::from_vec(width, means.len(), means.concat()),
+            variance: *variance,
+        })
+    }
 }
 
 impl AutoParameters {
@@ -113,6 +141,15 @@ impl AutoParameters {
                     .collect(),
                 residual_variance: projection.residual_variance,
                 signals: projection.signals.clone(),
+                centres: projection.centres.as_ref().map(|Centres { means, variance }| {
+                    WrittenCentres {
+                        means: means
+                            .column_iter()
+                            .map(|mean| mean.iter().copied().collect())
+                            .collect(),
+                        variance: *variance,
+                    }
+                }),
             }),
             means: normals.iter().map(|normal| normal.mean[..axes.len()].to_vec()).collect(),
             covariances: normals
@@ -307,7 +344,8 @@ impl AutoParameters {
             |(at, column): (usize, &ColumnEncoding)| column.variable(&format!("{pointer}/{at}"));
         let variables =
             self.encodings.iter().enumerate().map(variable).collect::<Result<Vec<_>>>()?;
-        let Some(PrincipalDirections { directions, residual_variance, signals }) = &self.projection
+        let Some(PrincipalDirections { directions, residual_variance, signals, centres }) =
+            &self.projection
         else {
             return Ok(Encoding::new(names, variables, None));
         };
@@ -337,6 +375,7 @@ impl AutoParameters {
                 directions,
                 residual_variance: *residual_variance,
                 signals: signals.clone(),
+                centres: centres.as_ref().map(|centres| centres.read(width, root)).transpose()?,
             }),
         ))
     }

@@ -46,7 +46,7 @@ pub fn next(trials: &[Trial], most: usize) -> Option<usize> {
     let (last, peak) = (trials[trials.len() - 1].size, best_at(trials, BASE_PENALTY));
     let is_rising = trials.len() > 1 && peak == trials.len() - 1 && slope(trials, peak) >= STEEP;
     if last < most && (last < LEAST_REACH.max(3 * trials[best(trials)].size / 2) || is_rising) {
-        return Some((last + (last / 3).max(1)).min(most));
+        return Some(grown(last, most));
     }
     let beside = |at: usize| {
         let neighbours =
@@ -57,6 +57,21 @@ pub fn next(trials: &[Trial], most: usize) -> Option<usize> {
     };
     let may_be_sharp = peak + 1 < trials.len() && trials[peak].doubt <= 5.0 * CLEAR;
     beside(peak).filter(|_| may_be_sharp).or_else(|| beside(best(trials)))
+}
+
+/// A size worth trying where the one `at` is the best of these ascending `sizes`: a larger one, up to
+/// `most`, if it is the last, or else one that lies halfway to a neighbour that is over a sixth away.
+pub fn near(sizes: &[usize], at: usize, most: usize) -> Option<usize> {
+    if at + 1 == sizes.len() && sizes[at] < most {
+        return Some(grown(sizes[at], most));
+    }
+    let neighbours = [at.wrapping_sub(1), at + 1].into_iter().filter_map(|other| sizes.get(other));
+    let farthest = neighbours.max_by_key(|size| size.abs_diff(sizes[at]))?;
+    (farthest.abs_diff(sizes[at]) > (sizes[at] / 6).max(1)).then(|| farthest.midpoint(sizes[at]))
+}
+
+fn grown(size: usize, most: usize) -> usize {
+    (size + (size / 3).max(1)).min(most)
 }
 
 fn best_at(trials: &[Trial], penalty: f64) -> usize {

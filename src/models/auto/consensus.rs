@@ -9,6 +9,8 @@ use crate::numeric::{low_discrepancy, sum};
 
 /// About how many rows the silhouettes are measured on.
 const SILHOUETTE_ROWS: usize = 800;
+/// The power of a silhouette that is its vote. A size that is a tenth worse has under half the say.
+const VOTE_POWER: i32 = 8;
 
 /// The rows' groups at one size.
 pub struct Partition {
@@ -54,13 +56,19 @@ impl Partition {
 }
 
 /// The mean silhouette (Rousseeuw 1987) of each of the `partitions` of these weighted `points`.
-pub fn silhouettes(points: &DMatrix<f64>, weights: &[f64], partitions: &[Partition]) -> Vec<f64> {
+/// Any two of them lie a further squared distance `across` apart, in directions that were left out.
+pub fn silhouettes(
+    points: &DMatrix<f64>,
+    across: f64,
+    weights: &[f64],
+    partitions: &[Partition],
+) -> Vec<f64> {
     let share = SILHOUETTE_ROWS as f64 / weights.len() as f64;
     let rows = Vec::from_iter((0..weights.len()).filter(|&row| low_discrepancy(row) < share));
     let sample = points.select_rows(&rows);
     let products = &sample * sample.transpose();
     let distance = |a: usize, b: usize| {
-        (products[(a, a)] + products[(b, b)] - 2.0 * products[(a, b)]).max(0.0).sqrt()
+        (across + products[(a, a)] + products[(b, b)] - 2.0 * products[(a, b)]).max(0.0).sqrt()
     };
     let distances = DMatrix::from_fn(rows.len(), rows.len(), distance);
     let silhouette = |Partition { size, labels }: &Partition| {
@@ -87,7 +95,7 @@ pub fn silhouettes(points: &DMatrix<f64>, weights: &[f64], partitions: &[Partiti
     partitions.par_iter().map(silhouette).collect()
 }
 
-/// The vote of each of the `partitions`, whose sizes ascend. It is the square of its silhouette times
+/// The vote of each of the `partitions`, whose sizes ascend. It is a power of its silhouette times
 /// its evenness, since a few rows split off have a high silhouette. Each doubling of the size has the
 /// same say, however many sizes were tried within it.
 pub fn votes(partitions: &[Partition], silhouettes: &[f64], weights: &[f64]) -> Vec<f64> {
@@ -95,7 +103,7 @@ pub fn votes(partitions: &[Partition], silhouettes: &[f64], weights: &[f64]) -> 
         let (first, last) = (at.saturating_sub(1), (at + 1).min(partitions.len() - 1));
         let span = (partitions[last].size as f64 / partitions[first].size as f64).ln()
             / (last - first).max(1) as f64;
-        span * (silhouettes[at].max(0.0) * partition.evenness(weights)).powi(2) + 1e-12
+        span * (silhouettes[at].max(0.0) * partition.evenness(weights)).powi(VOTE_POWER) + 1e-100
     };
     partitions.iter().enumerate().map(vote).collect()
 }
@@ -123,7 +131,7 @@ mod tests {
         let partitions =
             [vec![0, 0, 1, 1], vec![0, 1, 0, 1]].map(|labels| Partition { size: 2, labels });
         let wanted = (5.0 / 6.0 + 4.0 / 5.0 + 2.5 / 4.5 + 4.5 / 6.5) / 4.0;
-        assert!((silhouettes(&points, &weights, &partitions)[0] - wanted).abs() < 1e-12);
+        assert!((silhouettes(&points, 0.0, &weights, &partitions)[0] - wanted).abs() < 1e-12);
         assert_eq!(merits(&partitions, &[3.0, 1.0], &weights), [0.75, 0.25]);
     }
 }

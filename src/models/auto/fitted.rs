@@ -250,8 +250,10 @@ impl Predict for AutoMixture {
             self.refinements.margins.iter().flatten().map(|margin| 4 * margin.values.len());
         let shared = dependencies.nodes.iter().map(of_node).chain(margins).sum::<usize>()
             + 2 * self.refinements.supports.len() * axes;
-        let loadings =
-            self.encoding.projection.as_ref().map_or(0, |projection| projection.directions.len());
+        let loadings = self.encoding.projection.as_ref().map_or(0, |projection| {
+            projection.directions.len()
+                + projection.centres.as_ref().map_or(0, |own| own.means.len())
+        });
         Schema {
             input: Input::Cells(variables.iter().enumerate().map(column).collect()),
             components,

@@ -14,6 +14,8 @@ use crate::numeric::low_discrepancy;
 const FARTHEST: f64 = 4.0;
 /// The precision of the coefficients' normal prior.
 const RIDGE: f64 = 0.5;
+/// The squared t-statistic of a feature at which that precision is doubled.
+const CHANCE: f64 = 9.0;
 /// What a unit of log-odds adds to a score, in distances between the ordinary scores' outer deciles.
 const STRENGTH: f64 = 1.5;
 /// The most rows of each side that are looked at.
@@ -105,7 +107,14 @@ impl Lesson {
         let weight = |at: usize| {
             if at < marked.len() { 1.0 } else { marked.len() as f64 / others.len() as f64 }
         };
-        let prior = DVector::from_fn(width, |at, _| if at == 0 { 1e-3 } else { RIDGE });
+        // A few marked rows differ by chance in many columns, so a weak difference is shrunk harder.
+        let precision = |feature: usize| {
+            let cells = design.row(feature);
+            let (own, rest) = (cells.columns(0, marked.len()), cells.columns_range(marked.len()..));
+            let error = own.variance().midpoint(rest.variance()) / marked.len() as f64;
+            RIDGE * (1.0 + CHANCE * error / ((own.mean() - rest.mean()).powi(2) + 1e-9))
+        };
+        let prior = DVector::from_fn(width, |at, _| if at == 0 { 1e-3 } else { precision(at) });
         let mut coefficients = DVector::zeros(width);
         for _ in 0..12 {
             let fitted = design.tr_mul(&coefficients).map(|odds: f64| 1.0 / (1.0 + (-odds).exp()));

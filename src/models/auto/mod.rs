@@ -23,7 +23,6 @@ mod gaps;
 mod held_out;
 mod importance;
 mod joint;
-mod k_means;
 mod label_power;
 mod lanes;
 mod lessons;

@@ -27,7 +27,7 @@ pub struct Priors {
     pseudo_counts: Vec<Vec<f64>>,
     /// The numbers of axes with numbers, and of free probabilities, in one component.
     real_axes: usize,
-    free_levels: usize,
+    pub free_levels: usize,
 }
 
 impl Priors {
@@ -38,8 +38,14 @@ impl Priors {
         purpose: Purpose,
     ) -> Self {
         let (settings, categories) = (purpose.settings(), encoding.categories());
-        // One pseudo-count in all shrinks a component's levels toward the pooled shares.
-        let of_category = |category: usize| dependencies.group_shares(category).to_vec();
+        let of_category = |category: usize| {
+            Vec::from_iter(
+                dependencies
+                    .group_shares(category)
+                    .iter()
+                    .map(|share| share * settings.level_shrinkage),
+            )
+        };
         let pseudo_counts = Vec::from_iter((0..categories.len()).map(of_category));
         let free = |(groups, &(_, has_reserved)): (&Vec<f64>, &(usize, bool))| {
             groups.len().saturating_sub(1 + usize::from(has_reserved))

@@ -10,7 +10,7 @@ use crate::data::Rows;
 use crate::em::Criterion;
 use crate::limits::Limits;
 use crate::models::batch::Batch;
-use crate::models::encoder::{Cells, Encoded, Encoding, Kind};
+use crate::models::encoder::{Cells, Encoded, Encoding, Kind, Relation};
 use crate::models::error::{Resource, Result};
 use crate::models::fitting::options::Options;
 use crate::models::fitting::sizes::Sizes;
@@ -152,7 +152,7 @@ impl AutoProblem {
                 .filter_map(|&row| request.known_anomalies.get(row as usize).copied())
                 .collect(),
             optimism: match request.initial.is_none() {
-                true => encoding.optimism(batch, options.settings.seed),
+                true => encoding.optimism(batch, settings.encoder, seed),
                 false => Vec::new(),
             },
             most_components: by_rows.min(distinct).min(limits.components).clamp(1, MOST_GROUPS),
@@ -166,6 +166,22 @@ impl AutoProblem {
             rows,
             warnings,
         })
+    }
+
+    /// The measured columns that follow from earlier ones, each with those. A column that has cells
+    /// where those have gaps is none of them, since it tells something there.
+    pub fn computed_columns(&self) -> Vec<(usize, Vec<usize>)> {
+        let computed = |relation: &Relation| {
+            let mut columns = Vec::from_iter(relation.terms.iter().map(|term| term.column));
+            columns.sort_unstable();
+            let last = columns.pop().filter(|&last| self.encoding.measure_of(last).is_some())?;
+            let tells = |row: &&Vec<f64>| {
+                !row[last].is_nan() && columns.iter().any(|&column| row[column].is_nan())
+            };
+            let rows = &self.examples.cells;
+            (10 * rows.iter().filter(tells).count() <= rows.len()).then_some((last, columns))
+        };
+        self.encoding.relations.iter().filter_map(computed).collect()
     }
 
     pub fn encoding(&self) -> &Encoding {

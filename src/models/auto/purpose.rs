@@ -25,6 +25,8 @@ pub(super) struct Settings {
     pub shrinkage: f64,
     /// The pseudo-counts, for each axis, that shrink the pooled covariance toward its diagonal.
     pub diagonal_shrinkage: f64,
+    /// The pseudo-counts, in all, that shrink a component's levels of a category toward the pooled shares.
+    pub level_shrinkage: f64,
     /// The sizes of the mixtures that are averaged. Where not all can be afforded, the earlier are kept.
     pub member_sizes: &'static [usize],
     /// The fewest rows for each component of such a mixture.
@@ -45,6 +47,7 @@ impl Purpose {
                 encoder: EncoderSettings {
                     widest: 40,
                     directions: 30,
+                    centres: 0,
                     longest_scales: [2, 2],
                     least_gain: 0.05,
                     chooses_jointly: false,
@@ -53,6 +56,7 @@ impl Purpose {
                 },
                 shrinkage: 2.0,
                 diagonal_shrinkage: 0.3,
+                level_shrinkage: 1.0,
                 member_sizes: &[],
                 rows_per_component: 5,
                 most_unlearned: 0.02,
@@ -64,6 +68,7 @@ impl Purpose {
                 encoder: EncoderSettings {
                     widest: 64,
                     directions: 30,
+                    centres: 64,
                     longest_scales: [8, 1],
                     least_gain: 0.8,
                     chooses_jointly: true,
@@ -72,6 +77,7 @@ impl Purpose {
                 },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 0.3,
+                level_shrinkage: 8.0,
                 member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
                 rows_per_component: 10,
                 most_unlearned: 0.1,
@@ -83,6 +89,7 @@ impl Purpose {
                 encoder: EncoderSettings {
                     widest: 100,
                     directions: 50,
+                    centres: 0,
                     longest_scales: [8, 2],
                     least_gain: 0.3,
                     chooses_jointly: true,
@@ -91,6 +98,7 @@ impl Purpose {
                 },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 1.0,
+                level_shrinkage: 1.0,
                 member_sizes: &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
                 rows_per_component: 3,
                 most_unlearned: 0.02,

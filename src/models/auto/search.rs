@@ -136,9 +136,13 @@ impl<'a> Search<'a, '_> {
         let parameters =
             self.priors.effective_parameters(&fitted.run.parameters.weights, total) as f64;
         let rows = self.evidence.max(2.0);
+        // A level's probability costs one nat, as in AIC. BIC would charge for its whole range, though
+        // it stays near the pooled one, and would find no groups in a long questionnaire.
+        let levels = (fitted.size() * self.priors.free_levels) as f64;
+        let cost = (parameters - levels) * rows.ln() / 2.0 + levels;
         Trial {
             size: fitted.size(),
-            score: sums.classified / total - parameters * rows.ln() / (2.0 * rows),
+            score: sums.classified / total - cost / rows,
             doubt: (sums.log_likelihood - sums.classified) / total,
         }
     }

@@ -28,6 +28,15 @@ const ALL_ROWS_FACTOR: f64 = 8.0;
 const MOST_NUMBERS: usize = 200_000;
 /// The mixtures that are averaged whatever they cost.
 const FEWEST_MEMBERS: usize = 3;
+/// The most sizes that are added to the search for the best silhouette.
+const CLOSER_SIZES: usize = 4;
+
+/// Some of the mixtures that were tried, by their `places` among those.
+struct Parted {
+    places: Vec<usize>,
+    partitions: Vec<Partition>,
+    silhouettes: Vec<f64>,
+}
 
 impl AutoProblem {
     /// Whether the search is for several mixtures to average.
@@ -154,6 +163,9 @@ impl AutoProblem {
         let mut outcome = sizes.iter().try_for_each(|&size| search.add(size, &mut tried));
         if request.sizes.is_none() && outcome.is_ok() {
             outcome = search.grow(self.most_components, &mut tried);
+            if is_tied && self.encoding.projection.is_some() {
+                outcome = outcome.and_then(|()| self.close_in(&search, &mut tried));
+            }
         }
         match outcome {
             Err(Halt::TimeLimit) if tried.is_empty() => tried.push(search.fit_briefly(sizes[0])?),
@@ -183,17 +195,8 @@ impl AutoProblem {
         }
     }
 
-    /// The index of the best of the mixtures that were `tried`. Adds their figures to the `lines`.
-    fn best_size(
-        &self,
-        search: &Search,
-        tried: &[Fitted],
-        lines: &mut [CandidateLine],
-    ) -> Result<usize, Halt> {
-        let (trials, weights) = (
-            Vec::from_iter(tried.iter().map(|fitted| search.trial(fitted))),
-            search.rows.weights(),
-        );
+    /// The partitions of those mixtures that have several groups and no empty one.
+    fn parted(&self, search: &Search, tried: &[Fitted]) -> Result<Parted, Halt> {
         let (mut places, mut partitions) = (Vec::new(), Vec::new());
         for (at, fitted) in tried.iter().enumerate().filter(|(_, fitted)| fitted.size() > 1) {
             if let Some(labels) = fitted.labels(&search.control.without_time_limit())? {
@@ -201,10 +204,49 @@ impl AutoProblem {
                 partitions.push(Partition { size: fitted.size(), labels });
             }
         }
+        let across = self.encoding.projection.as_ref().map_or(0.0, |projection| {
+            2.0 * (0..projection.directions.nrows())
+                .map(|column| projection.variance_across(column))
+                .sum::<f64>()
+        });
+        let (points, weights) = (search.views.points(), search.rows.weights());
+        let silhouettes = consensus::silhouettes(points, across, weights, &partitions);
+        Ok(Parted { places, partitions, silhouettes })
+    }
+
+    /// Tries a few more sizes beyond or beside the one with the best silhouette.
+    fn close_in<'a>(
+        &self,
+        search: &Search<'a, '_>,
+        tried: &mut Vec<Fitted<'a>>,
+    ) -> Result<(), Halt> {
+        for _ in 0..CLOSER_SIZES {
+            let Parted { places, silhouettes, .. } = self.parted(search, tried)?;
+            let sizes = Vec::from_iter(tried.iter().map(Fitted::size));
+            let best = places.get(arg_max(silhouettes));
+            let Some(size) = best.and_then(|&at| choice::near(&sizes, at, self.most_components))
+            else {
+                break;
+            };
+            search.add(size, tried)?;
+            tried.sort_by_key(Fitted::size);
+        }
+        Ok(())
+    }
+
+    /// The index of the best of the mixtures that were `tried`. Adds their figures to the `lines`.
+    fn best_size(
+        &self,
+        search: &Search,
+        tried: &[Fitted],
+        lines: &mut [CandidateLine],
+    ) -> Result<usize, Halt> {
+        let trials = Vec::from_iter(tried.iter().map(|fitted| search.trial(fitted)));
+        let (Parted { places, partitions, silhouettes }, weights) =
+            (self.parted(search, tried)?, search.rows.weights());
         if partitions.is_empty() {
             return Ok(0);
         }
-        let silhouettes = consensus::silhouettes(search.views.points(), weights, &partitions);
         let place_of = |at: usize| places.binary_search(&at).ok();
         let best_parted = |last: usize| arg_max(silhouettes[..=last].iter().copied());
         let (likeliest, is_wide) = (choice::best(&trials), self.encoding.projection.is_some());

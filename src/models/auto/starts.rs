@@ -6,7 +6,6 @@ use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::k_means::Points;
 use super::priors::{Estimator, Parameters};
 use super::purpose::Settings;
 use crate::data::{BLOCK_ROWS, ColumnSummary, Rows};
@@ -14,6 +13,7 @@ use crate::em::{Control, Em, Halt};
 use crate::models::components::categories::Codes;
 use crate::models::components::gaussian::Normal;
 use crate::models::fitting::agglomerate::merge_by_ward;
+use crate::models::fitting::lloyd::Points;
 use crate::models::fitting::options::Assignment;
 use crate::models::fitting::seeds::{Seeder, Spacing};
 use crate::models::mixture::{ComponentModel, Mixture, Product, Proportions, Scratch};

@@ -44,6 +44,8 @@ pub struct EncoderSettings {
     pub widest: usize,
     /// The number of principal directions that such a table is projected on.
     pub directions: usize,
+    /// The most [centres](super::Centres) that its rows are compared with.
+    pub centres: usize,
     /// The most distinct values with which a numeric column is modelled as a category. The second
     /// holds where over [`MOST_SCALES`] columns have so few, since a tree keeps only one link of each
     /// and a covariance keeps all.
@@ -210,8 +212,9 @@ impl Encoding {
         if is_wide {
             let (sample, _, roots) = encoding.weighted_sample(batch);
             let count = settings.directions.min(sample.nrows().div_ceil(4)).min(sample.ncols() - 1);
-            let projection = Projection::fit(sample, &roots, count, &mut random(seed, 0))
-                .ok_or(Halt::Breakdown)?;
+            let projection =
+                Projection::fit(sample, &roots, (count, settings.centres), &mut random(seed, 0))
+                    .ok_or(Halt::Breakdown)?;
             let along = |direction: usize| {
                 let loadings = projection.directions.column(direction);
                 loadings
@@ -228,7 +231,7 @@ impl Encoding {
 
     /// By training row, its [`Projection::optimism`]. Empty where there is no projection, or where
     /// the rows are so many that none has a pull on it.
-    pub fn optimism(&self, batch: Batch, seed: u64) -> Vec<f64> {
+    pub fn optimism(&self, batch: Batch, settings: EncoderSettings, seed: u64) -> Vec<f64> {
         const ROWS_PER_DIRECTION: usize = 150;
         let is_pulled =
             |projection: &&Projection| batch.table.rows < ROWS_PER_DIRECTION * projection.count();
@@ -237,7 +240,7 @@ impl Encoding {
         };
         let (sample, rows, roots) = self.weighted_sample(batch);
         let mut by_row = vec![0.0; batch.table.rows];
-        let found = projection.optimism(sample, &roots, &mut random(seed, 1));
+        let found = projection.optimism(sample, &roots, settings.centres, &mut random(seed, 1));
         rows.into_iter().zip(found).for_each(|(row, optimism)| by_row[row] = optimism);
         by_row
     }

@@ -6,6 +6,7 @@
 //! draws and densities come back in the user's units. It is frozen when the model is fitted.
 
 mod category;
+mod centres;
 mod clock;
 mod encoded;
 mod encoding;
@@ -21,6 +22,7 @@ mod unknown;
 mod variable;
 
 pub use category::Category;
+pub use centres::Centres;
 pub use clock::Clock;
 pub use encoded::{Cells, Encoded, EncodedRow};
 pub use encoding::{EncoderSettings, Encoding};

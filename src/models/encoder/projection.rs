@@ -3,6 +3,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::centres::Centres;
 use crate::numeric::eigen::{decompose, signal_share};
 use crate::numeric::{LN_TAU, Random, standard_normals};
 
@@ -23,6 +24,7 @@ pub struct Projection {
     /// Along each direction, the variance beyond that. It is 0 for a direction that chance explains.
     /// Without these, a row's gaps are filled as if every direction were all signal.
     pub signals: Option<Vec<f64>>,
+    pub centres: Option<Centres>,
 }
 
 /// What some cells of a row say of its place along the directions, as in probabilistic PCA.
@@ -103,18 +105,20 @@ impl ScorePosterior {
 #[derive(Clone, Copy)]
 pub struct Residual {
     pub log_density: f64,
-    /// Half of its squared length in variances, with the usual amount for each missing cell.
+    /// Half of its squared length in variances, and any surprise at its distance from the [`Centres`].
+    /// Each missing cell adds the usual amount.
     pub surprise: f64,
 }
 
 impl Projection {
     /// Subspace iteration on a `sample` of z-scores, `[rows][columns]`, in which NaN is a missing
     /// cell. Each row has been multiplied by its factor in `roots`, whose squares add up to 1.
-    /// Gaps are filled from the directions found so far, as in regularised iterative PCA.
+    /// Gaps are filled from the directions found so far, as in regularised iterative PCA. It finds
+    /// `count` directions, and up to so many `centres`.
     pub fn fit(
         mut sample: DMatrix<f64>,
         roots: &[f64],
-        count: usize,
+        (count, centres): (usize, usize),
         random: &mut Random,
     ) -> Option<Self> {
         let ((rows, width), followed) = (sample.shape(), (count + SPARE).min(sample.ncols()));
@@ -160,26 +164,43 @@ impl Projection {
                 directions: &basis * eigen.vectors.columns(0, count),
                 residual_variance: noise / (1.0 - lacking).max(0.01),
                 signals: Some(values.iter().map(|&value| signal(value, noise)).collect()),
+                centres: None,
             });
         }
-        projection
+        let projection = projection?;
+        let centres = (centres > 0).then(|| {
+            Centres::fit(&unweighted(sample, roots), &projection.directions, centres, random)
+        });
+        Some(Self { centres: centres.flatten(), ..projection })
     }
 
     /// For each row of the `sample`, how much higher it scores under directions that were found
     /// without it, as a fresh row does. `roots` are the rows' factors in the sample.
-    pub fn optimism(&self, sample: DMatrix<f64>, roots: &[f64], random: &mut Random) -> Vec<f64> {
+    pub fn optimism(
+        &self,
+        sample: DMatrix<f64>,
+        roots: &[f64],
+        centres: usize,
+        random: &mut Random,
+    ) -> Vec<f64> {
         let sample = &sample.map(|cell| if cell.is_nan() { 0.0 } else { cell });
         const FOLDS: usize = 8;
         let scores = |fitted: &Self, learned: &DMatrix<f64>, rows: &[usize]| {
             let spreads = (learned * &fitted.directions).map(|score| score * score).row_sum();
             let cells = sample.select_rows(rows);
             let along = &cells * &fitted.directions;
+            let own_roots = Vec::from_iter(rows.iter().map(|&row| roots[row]));
+            let nearest = fitted.centres.as_ref().zip(self.centres.as_ref()).map(|(own, all)| {
+                let centres = Centres { variance: all.variance, ..own.clone() };
+                centres.surprises(&unweighted(cells.clone(), &own_roots))
+            });
             let score = |(at, &row): (usize, &usize)| {
                 let squares = along.row(at).map(|score| score * score);
                 let within = squares.zip_map(&spreads, |own, spread| own / spread.max(1e-12)).sum();
                 let across =
                     (cells.row(at).norm_squared() - squares.sum()) / self.residual_variance;
                 (within + across) / (2.0 * roots[row] * roots[row])
+                    + nearest.as_ref().map_or(0.0, |nearest| nearest[at])
             };
             Vec::from_iter(rows.iter().enumerate().map(score))
         };
@@ -189,7 +210,10 @@ impl Projection {
                 (0..roots.len()).partition(|row| row % FOLDS == fold);
             let total: f64 = others.iter().map(|&row| roots[row] * roots[row]).sum();
             let learned = sample.select_rows(&others) / total.sqrt();
-            let Some(fitted) = Self::fit(learned.clone(), &[], self.count(), random) else {
+            let factors = Vec::from_iter(others.iter().map(|&row| roots[row] / total.sqrt()));
+            let Some(fitted) =
+                Self::fit(learned.clone(), &factors, (self.count(), centres), random)
+            else {
                 continue;
             };
             let pairs =
@@ -244,6 +268,7 @@ impl Projection {
                 }
                 scores.set_row(row, &(known + across.tr_mul(&fills)).transpose());
                 squares[row] += fills.norm_squared();
+                missing.iter().zip(&fills).for_each(|(&column, &fill)| rows[(row, column)] = fill);
             }
             let freedom = (width - missing.len()).saturating_sub(self.count()) as f64;
             let distance =
@@ -253,7 +278,12 @@ impl Projection {
                 surprise: (distance + (width - self.count()) as f64 - freedom) / 2.0,
             }
         };
-        let residuals = missing.iter().enumerate().map(residual).collect();
+        let mut residuals = Vec::from_iter(missing.iter().enumerate().map(residual));
+        let nearest = self.centres.iter().flat_map(|centres| centres.surprises(&rows));
+        for ((residual, nearest), missing) in residuals.iter_mut().zip(nearest).zip(&missing) {
+            residual.surprise +=
+                missing.len() as f64 + if missing.len() < width { nearest } else { 0.0 };
+        }
         (scores, residuals)
     }
 
@@ -266,4 +296,12 @@ impl Projection {
     pub fn variance_across(&self, column: usize) -> f64 {
         self.residual_variance * (1.0 - self.directions.row(column).norm_squared()).max(0.0)
     }
+}
+
+/// The rows of a `sample` without their factors in `roots`.
+fn unweighted(mut sample: DMatrix<f64>, roots: &[f64]) -> DMatrix<f64> {
+    for mut column in sample.column_iter_mut() {
+        column.iter_mut().zip(roots).for_each(|(cell, root)| *cell /= root);
+    }
+    sample
 }

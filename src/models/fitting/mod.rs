@@ -2,6 +2,7 @@
 
 pub mod agglomerate;
 pub mod alignment;
+pub mod lloyd;
 pub mod numeric_data;
 pub mod once;
 pub mod options;
