@@ -18,7 +18,7 @@ use std::time::Duration;
 use clap::{Parser, Subcommand};
 
 use flags::{Address, ServeFlags};
-use outcome::{Drifted, Interrupted, Outcome, WrongUsage, is_broken_pipe, printable};
+use outcome::{Alarm, Interrupted, Outcome, WrongUsage, is_broken_pipe, printable};
 pub use service::Service;
 
 #[derive(Parser)]
@@ -55,7 +55,7 @@ pub fn run() -> ExitCode {
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.is::<Drifted>() => ExitCode::from(3),
+        Err(error) if error.is::<Alarm>() => ExitCode::from(3),
         // As a shell reports a command that SIGINT or SIGPIPE ended.
         Err(error) if error.is::<Interrupted>() => ExitCode::from(130),
         Err(error) if is_broken_pipe(&*error) => ExitCode::from(141),

@@ -10,10 +10,10 @@ pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 #[error("interrupted")]
 pub struct Interrupted;
 
-/// `drift --exit-code` found drift, and has said so.
+/// A command with `--exit-code` found drift or an incident, and has said so.
 #[derive(Debug, thiserror::Error)]
-#[error("drifted")]
-pub struct Drifted;
+#[error("found what it looked for")]
+pub struct Alarm;
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]

@@ -210,6 +210,27 @@ pub struct Training<'a> {
 }
 
 impl<'a> Training<'a> {
+    /// The request to fit `data` with no weights, labels or start.
+    pub fn of_table(
+        data: &'a Dataset,
+        roles: &'a Roles,
+        options: Options,
+        limits: &'a Limits,
+    ) -> Self {
+        Self {
+            data,
+            roles,
+            weights: None,
+            labels: None,
+            known_anomalies: None,
+            init: None,
+            fixed: &[],
+            options,
+            asked_criterion: None,
+            limits,
+        }
+    }
+
     /// The JSON of the initial parameters, or `{}` if there are none.
     pub fn init_text(&self) -> &str {
         self.init.unwrap_or("{}")

@@ -11,7 +11,7 @@ use super::model_type::{History, ModelType, Plan, Training, refusal};
 use super::standard_errors::{self, WrittenErrors};
 use super::stored::column_report::ColumnLine;
 use super::types::{
-    auto, gaussian, grouped, kmeans, lda, mixture, multinomial, network, pca, regression,
+    auto, gaussian, grouped, kmeans, lda, mixture, multinomial, network, pca, regression, series,
 };
 use super::wording::Warning;
 use crate::data::Splitting;
@@ -144,6 +144,7 @@ model_types! {
     Lda(lda::LdaSpec, lda::LdaParameters),
     Network(network::NetworkSpec, network::NetworkParameters),
     Regression(regression::RegressionSpec, regression::RegressionParameters),
+    Series(series::SeriesSpec, crate::models::series::Series),
 }
 
 impl ModelSpec {
@@ -181,6 +182,10 @@ impl ModelSpec {
         matches!(self, Self::Auto(_))
     }
 
+    pub fn is_series(&self) -> bool {
+        matches!(self, Self::Series(_))
+    }
+
     pub fn covariate_names(&self) -> Vec<String> {
         self.covariates().into_iter().map(|(_, name)| name.clone()).collect()
     }
@@ -197,7 +202,7 @@ impl ModelSpec {
     }
 }
 
-trait Load: ModelType {
+pub trait Load: ModelType {
     /// Makes a `model` of this type ready to store and to score with.
     fn load(self, model: Self::Model) -> Loaded;
 }

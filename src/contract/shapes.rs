@@ -89,3 +89,11 @@ pub enum Numbers {
     One(f64),
     Many(Vec<f64>),
 }
+
+/// A column's name, or a list of them.
+#[derive(ToSchema, Deserialize)]
+#[serde(untagged)]
+pub enum ColumnNames {
+    One(String),
+    Several(Vec<String>),
+}

@@ -159,6 +159,15 @@ impl DateFormat {
         (10 * merit.1 >= 9 * spread(JUDGES).count()).then_some(best)
     }
 
+    /// The format that reads by this `strptime` pattern.
+    pub fn reading(pattern: &str) -> Self {
+        Self { read: pattern.to_owned(), written: pattern.to_owned() }
+    }
+
+    pub fn pattern(&self) -> &str {
+        &self.read
+    }
+
     /// A time with no date is on the first day of 1970, and a month with no day is at its first.
     pub fn read(&self, text: &str) -> Option<DateTime> {
         let Ok((fields, _)) = BrokenDownTime::parse_prefix(&self.read, text.trim()) else {

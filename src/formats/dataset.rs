@@ -56,6 +56,8 @@ pub struct Dataset {
     pub irregular: Vec<String>,
     /// Whether some columns are parts of nested cells.
     pub is_nested: bool,
+    /// The columns that the format itself marks as the key of a series.
+    pub keys: Vec<String>,
     /// How the file was read, if the rows came as one.
     pub reading: Option<Reading>,
     /// Guesses about the cells that could be wrong, each with the option that settles it.
@@ -85,6 +87,7 @@ impl Dataset {
             skipped: Vec::new(),
             irregular: Vec::new(),
             is_nested: false,
+            keys: Vec::new(),
             reading: None,
             assumptions: Vec::new(),
         }

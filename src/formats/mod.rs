@@ -28,7 +28,7 @@ mod verbatim;
 pub mod workbook;
 
 pub use archive::{format_by_content, only_table};
-pub use cells::{DateFormat, Notation, missing_codes, read_text_cells};
+pub use cells::{Notation, missing_codes, read_text_cells};
 pub use csv::{CsvDialect, with_cells_replaced};
 pub use dataset::{Dataset, IRREGULAR, Lines, Source};
 pub use decode::json_bytes;
@@ -36,6 +36,7 @@ pub use document_reader::{DocumentReader, DocumentShape};
 pub use file::File;
 pub use format::{ARROW_FILE, ARROW_STREAM, CSV, Format, GZIP, JSON_LINES, PARQUET, TSV, XLSX};
 pub use json_rows::layout::is_request;
+pub use json_rows::prometheus::is_answer as is_prometheus_answer;
 pub use json_rows::{cut_rows, find_rows, read_table};
 pub use names::{check_names, default_names};
 pub use options::{Decimal, FileOptions};

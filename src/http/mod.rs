@@ -13,5 +13,5 @@ use app::App;
 pub use app::AppState;
 pub use middleware::access::{Access, Keys};
 pub use request::flat::{FlatField, RequestKind};
-pub use response::table_reply::{FILLED, SUMMARY, UNFILLED, WARNINGS};
+pub use response::table_reply::{FILLED, INCIDENTS, SUMMARY, UNFILLED, WARNINGS};
 pub use router::{description, router, serve};

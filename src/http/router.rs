@@ -27,6 +27,7 @@ fn api() -> OpenApiRouter<App> {
         .routes(routes!(inspect::inspect))
         .routes(routes!(tables::check))
         .routes(routes!(tables::synthesize))
+        .routes(routes!(tables::watch))
         .routes(routes!(jobs::create, jobs::list))
         .routes(routes!(jobs::get, jobs::cancel))
         .routes(routes!(jobs::events))

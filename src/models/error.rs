@@ -29,6 +29,23 @@ pub enum ModelError {
     ImpossibleGiven,
     NoTerms,
     NoEvents,
+    /// No metric of any key has values at enough different times.
+    ShortHistory {
+        times: usize,
+        least: usize,
+    },
+    /// The period with this index has not come round often enough.
+    PeriodTooLong {
+        index: usize,
+        least_rounds: f64,
+    },
+    TooManyKeys {
+        keys: usize,
+        most: usize,
+    },
+    /// A series learns from its rows in order, and so has no statistics that add.
+    NoShards,
+    WeightedSeries,
     /// The fewest components asked for need more of a `resource` than the data have.
     TooManyComponents {
         components: usize,
@@ -131,6 +148,7 @@ pub enum CellProblem {
     },
     ImpossibleCategory,
     NotATime,
+    NotATimestamp,
     OutsideWindow {
         time: f64,
         window: [f64; 2],

@@ -16,6 +16,7 @@ pub mod lda;
 pub mod mixture;
 pub mod network;
 pub mod pca;
+pub mod series;
 pub mod text;
 
 mod batch;
@@ -44,6 +45,9 @@ pub use inspection::marginals::{Marginals, Observation, Values};
 pub use inspection::structure::{Link, ModelStructure, RegressionLines};
 pub use scoring::abilities::{
     ColumnType, Impute, Input, Output, Predict, Sample, Schema, Scores, Scoring,
+};
+pub use scoring::alerting::{
+    Alerting, Band, Change, DEFAULT_THRESHOLD, Direction, Incident, SERIES_THRESHOLD,
 };
 pub use scoring::given::SampleGiven;
 pub use scoring::impute::Draws;

@@ -85,7 +85,15 @@ impl Data {
         let batch = Batch { weights: None, labels: None, ..self.batch() };
         let outputs = &[Labels, Probabilities, LogDensity, Distances, Scores];
         let (tails, limits, control) = (&Tails::default(), &Limits::NONE, &Control::default());
-        score(&Scoring { batch, outputs, horizon: None, tails, limits, control })
+        score(&Scoring {
+            batch,
+            outputs,
+            horizon: None,
+            alerting: Default::default(),
+            tails,
+            limits,
+            control,
+        })
     }
 
     pub fn scores(&self, model: &dyn Predict) -> Scores {

@@ -66,6 +66,15 @@ pub enum Warning {
     ReservedLevels(Vec<String>),
     /// Each numeric column's first text that is no number, as `column: text`.
     TextAmongNumbers(Vec<String>),
+    RowsLackTimes {
+        first: usize,
+        count: usize,
+    },
+    /// The number of an update's rows that are no later than those of the model.
+    RowsNotLater(usize),
+    UnseenKeys(Vec<String>),
+    /// Keys with too few rows for a baseline.
+    ShortKeys(Vec<String>),
     UnseenTerms(f64),
     EventsToSelf(usize),
     FewReplicates {

@@ -6,6 +6,8 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 
 use super::rounding::rounded;
 use super::scale::Scale;
+use crate::data::Moment;
+use crate::data::timestamps::{DAY, HOUR};
 
 #[derive(Clone)]
 pub struct Axis {
@@ -23,6 +25,8 @@ enum Ticks {
     Log { knee: f64 },
     /// At 0, 1, ...
     Names(Vec<String>),
+    /// At round times of the wall clock, in seconds since 1970.
+    Times,
 }
 
 /// The least and the greatest of the finite `values`, moved apart where they are equal.
@@ -97,6 +101,10 @@ impl Axis {
         Self::new(title, (0.0, 1.05 * span(values.into_iter().chain([0.0])).1))
     }
 
+    pub fn times((low, high): (f64, f64)) -> Self {
+        Self { title: String::new(), low, high, ticks: Ticks::Times }
+    }
+
     pub fn whole(mut self) -> Self {
         if let Ticks::Numbers { is_whole, .. } = &mut self.ticks {
             *is_whole = true;
@@ -127,6 +135,7 @@ impl Axis {
     pub fn ticks(&self, most: usize) -> Vec<f64> {
         match self.ticks {
             Ticks::Names(ref names) => (0..names.len()).map(|index| index as f64).collect(),
+            Ticks::Times => time_ticks(self.low, self.high, most.min(8)),
             Ticks::Log { knee } => {
                 let powers = (knee.log10().floor() as i32..=self.high.log10() as i32).take(700);
                 let at = |steps: &[f64]| {
@@ -154,6 +163,15 @@ impl Axis {
     pub fn label(&self, tick: f64) -> String {
         match self.ticks {
             Ticks::Names(ref names) => names.get(tick as usize).cloned().unwrap_or_default(),
+            Ticks::Times => {
+                let pattern = match (self.high - self.low) / DAY {
+                    ..0.005 => "%H:%M:%S",
+                    ..5.0 => "%-d %b %H:%M",
+                    ..240.0 => "%a %-d %b",
+                    _ => "%b %Y",
+                };
+                Moment { instant: tick, local: tick }.civil().strftime(pattern).to_string()
+            }
             Ticks::Log { .. } if tick >= 1e7 => format!("{tick:.0e}"),
             Ticks::Log { .. } => rounded(tick),
             Ticks::Numbers { offset, unit, .. } => {
@@ -165,6 +183,46 @@ impl Axis {
             }
         }
     }
+}
+
+/// At most `most` round times from `low` to `high`.
+fn time_ticks(low: f64, high: f64, most: usize) -> Vec<f64> {
+    const MONTH: f64 = 30.436_875 * DAY;
+    let least = (high - low) / most.max(1) as f64;
+    let steps = [
+        1.0,
+        5.0,
+        15.0,
+        60.0,
+        300.0,
+        900.0,
+        HOUR,
+        3.0 * HOUR,
+        6.0 * HOUR,
+        12.0 * HOUR,
+        DAY,
+        2.0 * DAY,
+        7.0 * DAY,
+        14.0 * DAY,
+        28.0 * DAY,
+    ];
+    let months = [2.0, 3.0, 6.0].map(|months| months * MONTH);
+    let step = steps
+        .into_iter()
+        .chain(months)
+        .find(|&step| step >= least)
+        .unwrap_or(12.0 * MONTH * round_step(least / MONTH / 12.0).ceil());
+    // Weeks start on a Monday. A month's tick lies three days into it, since months differ in length.
+    let origin = if step > 28.0 * DAY {
+        3.0 * DAY
+    } else if step >= 7.0 * DAY {
+        4.0 * DAY
+    } else {
+        0.0
+    };
+    let ticks =
+        (0..=most).map(|index| origin + (((low - origin) / step).ceil() + index as f64) * step);
+    ticks.filter(|&tick| tick <= high).collect()
 }
 
 /// Cuts `text` to `most` characters, and replaces those that XML forbids.

@@ -42,10 +42,21 @@ fn font(size: f64, colour: RGBColor) -> TextStyle<'static> {
 
 pub fn draw(figure: &Figure) -> Result<String> {
     let count = figure.panels.len();
-    let across = if count == 4 { 2 } else { count.clamp(1, 3) };
+    let across = if figure.is_stacked {
+        1
+    } else if count == 4 {
+        2
+    } else {
+        count.clamp(1, 3)
+    };
     let down = count.div_ceil(across).max(1);
     let (keys, top) = lay_out_legend(figure);
-    let height = top + if count <= 2 { 420.0 } else { 260.0 * down as f64 };
+    let height = top
+        + match count {
+            _ if figure.is_stacked => 110.0 + 190.0 * down as f64,
+            ..=2 => 420.0,
+            _ => 260.0 * down as f64,
+        };
     let size = (units(WIDTH) as u32, units(height) as u32);
 
     let mut svg = String::new();
@@ -111,7 +122,10 @@ fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
     builder.margin(units(8.0)).margin_right(units(14.0));
     builder.x_label_area_size(units(40.0)).y_label_area_size(units(beside));
     if !panel.title.is_empty() {
-        builder.caption(shorten(&panel.title, 30), font(13.0, rgb(Colour::INK)));
+        builder.caption(
+            shorten(&panel.title, (width / units(8.0) as u32).max(30) as usize),
+            font(13.0, rgb(Colour::INK)),
+        );
     }
     let mut chart = builder.build_cartesian_2d(panel.x.clone(), panel.y.clone())?;
     let mut mesh = chart.configure_mesh();
@@ -135,6 +149,7 @@ fn draw_panel(area: &Area, panel: &Panel) -> Drawn {
             Shape::Line { points, width } => {
                 plot.draw(&PathElement::new(finite(points), stroke(colour, *width)))?
             }
+            Shape::Area(outline) => plot.draw(&Polygon::new(finite(outline), colour.filled()))?,
             Shape::Dashes(points) => {
                 plot.draw(&DashedPathElement::new(
                     finite(points),

@@ -38,6 +38,8 @@ pub enum Shape {
         width: f64,
     },
     Dashes(Vec<Point>),
+    /// Within an outline.
+    Area(Vec<Point>),
     Dots {
         points: Vec<Point>,
         radius: f64,
@@ -84,6 +86,8 @@ pub struct Figure {
     /// The entries of the legend from this one on are dashed.
     pub dashed_from: usize,
     pub panels: Vec<Panel>,
+    /// Whether each panel takes the whole width.
+    pub is_stacked: bool,
 }
 
 impl Figure {
@@ -93,6 +97,13 @@ impl Figure {
         legend: Vec<(String, Colour)>,
         panels: Vec<Panel>,
     ) -> Self {
-        Self { title: title.into(), note, legend, dashed_from: usize::MAX, panels }
+        Self {
+            title: title.into(),
+            note,
+            legend,
+            dashed_from: usize::MAX,
+            panels,
+            is_stacked: false,
+        }
     }
 }

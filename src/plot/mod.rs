@@ -19,6 +19,7 @@ mod subject;
 mod survival;
 mod terms;
 mod trace;
+mod tracks;
 mod turnbull;
 mod view;
 
@@ -34,3 +35,4 @@ pub use selection::{Candidate, selection};
 pub use subject::Subject;
 pub use terms::terms;
 pub use trace::trace;
+pub use tracks::{MOST_TRACKS, Track, tracks};

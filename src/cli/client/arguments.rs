@@ -7,7 +7,7 @@ use clap::{ArgAction, Args, Subcommand};
 use super::connection::Target;
 use super::fields::Fields;
 use crate::http::RequestKind;
-use crate::operations::DEFAULT_THRESHOLD;
+use crate::models::DEFAULT_THRESHOLD;
 
 #[derive(Args)]
 #[command(
@@ -108,6 +108,19 @@ pub struct TableArguments<const KIND: usize> {
     pub common: Common,
     #[command(flatten)]
     pub fields: Fields<KIND>,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example: estep watch metrics.csv --by host --last 1h --exit-code")]
+pub struct WatchArguments {
+    /// Save a plot of the series with their bands and incidents here, as SVG
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Exit with 3 if there is an incident
+    #[arg(long)]
+    pub exit_code: bool,
+    #[command(flatten)]
+    pub table: TableArguments<{ RequestKind::Watch as usize }>,
 }
 
 #[derive(Args)]

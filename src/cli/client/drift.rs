@@ -9,7 +9,7 @@ use super::input_file::InputFile;
 use super::print::{self, items, text};
 use super::reply::Expected;
 use super::saved::model_id;
-use crate::cli::outcome::{Drifted, Outcome};
+use crate::cli::outcome::{Alarm, Outcome};
 
 pub async fn drift(service: &Connection, arguments: &DriftArguments) -> Outcome {
     let id = model_id(service, &arguments.model).await?;
@@ -22,7 +22,7 @@ pub async fn drift(service: &Connection, arguments: &DriftArguments) -> Outcome 
         print::warnings(&answer);
         print::line(&in_words(&answer))?;
     }
-    if arguments.exit_code && answer["drifted"] == true { Err(Drifted.into()) } else { Ok(()) }
+    if arguments.exit_code && answer["drifted"] == true { Err(Alarm.into()) } else { Ok(()) }
 }
 
 fn in_words(answer: &Value) -> String {

@@ -30,7 +30,7 @@ use crate::http::RequestKind;
 use answer::Question;
 use arguments::{
     AnomalyArguments, AnswerArguments, DescribeArguments, DriftArguments, FillArguments,
-    FitArguments, ManageArguments, SampleArguments, ScoreArguments, TableArguments,
+    FitArguments, ManageArguments, SampleArguments, ScoreArguments, TableArguments, WatchArguments,
 };
 use connection::Connection;
 use output::Files;
@@ -48,6 +48,8 @@ pub enum Command {
     Check(TableArguments<{ RequestKind::Check as usize }>),
     /// Print a table like the one given, of rows that are not real
     Synthesize(TableArguments<{ RequestKind::Synthesize as usize }>),
+    /// Find the incidents in metrics over time, and print the table with bands and flags
+    Watch(WatchArguments),
     /// Say in words what sets each of a model's components apart, or each group of a file's rows
     Describe(DescribeArguments),
     /// Fit a model to a file, and print its components
@@ -89,6 +91,7 @@ impl Command {
             | Self::Query(ScoreArguments { model, file, .. })
             | Self::Drift(DriftArguments { model, file, .. }) => vec![Path::new(model), file],
             Self::Check(TableArguments { file, .. })
+            | Self::Watch(WatchArguments { table: TableArguments { file, .. }, .. })
             | Self::Synthesize(TableArguments { file, .. }) => vec![file],
             Self::Describe(DescribeArguments { model, file, .. }) => {
                 [Path::new(model)].into_iter().chain(file.as_deref()).collect()
@@ -119,6 +122,7 @@ impl Command {
             Self::Sample(arguments) => &arguments.common,
             Self::Check(arguments) => &arguments.common,
             Self::Synthesize(arguments) => &arguments.common,
+            Self::Watch(arguments) => &arguments.table.common,
             Self::Models(arguments) => &arguments.common,
             Self::Drift(arguments) => &arguments.common,
             Self::Names(arguments) => &arguments.common,
@@ -152,6 +156,7 @@ impl Command {
                 Self::Synthesize(arguments) => {
                     whole_table::run(&service, files, "synthesize", arguments).await
                 }
+                Self::Watch(arguments) => whole_table::watch(&service, files, arguments).await,
                 Self::Models(arguments) => {
                     manage::models(&service, arguments.action.as_ref(), json).await
                 }

@@ -1,20 +1,21 @@
-//! `estep check` and `estep synthesize`: one request, which answers a table and a summary.
+//! `estep check`, `estep synthesize` and `estep watch`: one request, which answers a table and a summary.
 
 use std::time::Duration;
 
 use indicatif::ProgressBar;
 use reqwest::Method;
+use reqwest::header::HeaderMap;
 use serde::Deserialize;
 
-use super::arguments::TableArguments;
+use super::arguments::{TableArguments, WatchArguments};
 use super::connection::Connection;
 use super::input_file::InputFile;
-use super::output::Files;
+use super::output::{Files, Output};
 use super::print;
 use super::reply::{Expected, JSON, Reply};
-use crate::cli::outcome::{Outcome, is_broken_pipe, printable, warn};
+use crate::cli::outcome::{Alarm, Outcome, is_broken_pipe, printable, warn};
 use crate::contract::Warning;
-use crate::http::SUMMARY;
+use crate::http::{INCIDENTS, SUMMARY};
 
 /// The summary in words and the warnings: from the body if that is JSON, or else from the headers.
 fn remarks(reply: &Reply, is_json: bool) -> Outcome<(String, Vec<String>)> {
@@ -43,8 +44,32 @@ pub async fn run<const KIND: usize>(
     arguments: &TableArguments<KIND>,
 ) -> Outcome {
     let out = files.answer(arguments.out.as_deref(), &arguments.file, arguments.common.json)?;
-    let request = service.request(Method::POST, &[route], &arguments.fields.0);
-    let request = InputFile::read(&arguments.file).await?.attach(request);
+    let file = InputFile::read(&arguments.file).await?;
+    answer(service, (route, &file), arguments, out).await.map(drop)
+}
+
+pub async fn watch(service: &Connection, mut files: Files, arguments: &WatchArguments) -> Outcome {
+    let table = &arguments.table;
+    let out = files.answer(table.out.as_deref(), &table.file, table.common.json)?;
+    let (plot, file) =
+        (files.plot(arguments.plot.as_deref())?, InputFile::read(&table.file).await?);
+    let headers = answer(service, ("watch", &file), table, out).await?;
+    if let Some(plot) = plot {
+        let request = file.attach(service.request(Method::POST, &["watch"], &table.fields.0));
+        plot.save(service.send(request, Expected::Media(plot.media_type)).await?.body).await?;
+    }
+    let has_incidents = headers.get(INCIDENTS).is_some_and(|count| count != "0");
+    if arguments.exit_code && has_incidents { Err(Alarm.into()) } else { Ok(()) }
+}
+
+/// Sends the `file` to a `route`, saves the table, tells the summary, and gives the answer's headers.
+async fn answer<const KIND: usize>(
+    service: &Connection,
+    (route, file): (&'static str, &InputFile),
+    arguments: &TableArguments<KIND>,
+    out: Output,
+) -> Outcome<HeaderMap> {
+    let request = file.attach(service.request(Method::POST, &[route], &arguments.fields.0));
     let spinner = ProgressBar::new_spinner().with_message("fitting");
     spinner.enable_steady_tick(Duration::from_millis(100));
     let reply = service.send(request, Expected::Media(out.media_type)).await;
@@ -57,5 +82,5 @@ pub async fn run<const KIND: usize>(
         summary.lines().for_each(|line| eprintln!("{}", printable(line)));
         warnings.iter().for_each(|message| warn(message));
     }
-    saved
+    saved.map(|()| reply.headers)
 }

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 pub use super::auto_parameters::AutoParameters;
 use super::checks::{check_size, one_size};
+use super::series_columns::looks_like_series;
 use crate::contract::model_type::{Abilities, Feature, ModelType, Plan, Training};
 use crate::contract::shapes::Components;
 use crate::contract::stored::column_report::{ColumnLine, Constant};
@@ -68,7 +69,7 @@ impl ModelType for AutoSpec {
         let read = |text| AutoParameters::read(text, "/init", purpose, training.limits);
         let initial = training.init.map(read).transpose()?;
         let mut report = self.decide_kinds(training, initial.as_ref())?;
-        let places: Vec<usize> = match &initial {
+        let mut places: Vec<usize> = match &initial {
             Some(model) => model
                 .encoding
                 .names
@@ -92,20 +93,26 @@ impl ModelType for AutoSpec {
 
         let implied = initial.as_ref().map(|model| (model.mixture().weights.len(), "init"));
         let is_named = self.components.is_some() || implied.is_some() || training.labels.is_some();
-        let request = AutoRequest {
-            purpose,
-            kinds: places.iter().map(|&place| report[place].kind).collect(),
-            sizes: is_named.then(|| training.sizes(&self.components, implied)).transpose()?,
-            criterion: training.asked_criterion,
-            initial,
-            known_anomalies: training.known_anomalies.unwrap_or_default().to_vec(),
+        let may_leave_out =
+            purpose == Purpose::Clusters && initial.is_none() && training.labels.is_none();
+        let lay_out = |places: &[usize], report: &[ColumnLine], initial| {
+            let request = AutoRequest {
+                purpose,
+                kinds: places.iter().map(|&place| report[place].kind).collect(),
+                sizes: is_named.then(|| training.sizes(&self.components, implied)).transpose()?,
+                criterion: training.asked_criterion,
+                initial,
+                known_anomalies: training.known_anomalies.unwrap_or_default().to_vec(),
+            };
+            let batch = training.batch(places);
+            training.explain(AutoProblem::new(batch, request, training.options, training.limits))
         };
-        let problem = training.explain(AutoProblem::new(
-            training.batch(&places),
-            request,
-            training.options,
-            training.limits,
-        ))?;
+        let mut problem = lay_out(&places, &report, initial)?;
+        if may_leave_out && self.leave_out_computed(&problem, &places, &mut report) {
+            places.retain(|&place| report[place].kind != Kind::Ignored);
+            drop(problem);
+            problem = lay_out(&places, &report, None)?;
+        }
         for (&place, variable) in places.iter().zip(&problem.encoding().variables) {
             report[place].describe(&training.data.columns[place], variable);
         }
@@ -118,7 +125,9 @@ impl ModelType for AutoSpec {
         let plan = Plan::new(self, training.names(&places), move |like, control| {
             problem.fit(like, control)
         });
-        Ok(Plan { warnings: Vec::from_iter(warning), column_report: Some(report), ..plan })
+        let series = (purpose == Purpose::Anomalies).then(|| looks_like_series(training.data));
+        let warnings = warning.into_iter().chain(series.flatten()).collect();
+        Ok(Plan { warnings, column_report: Some(report), ..plan })
     }
 
     fn import(
@@ -170,6 +179,26 @@ impl ModelType for AutoSpec {
 }
 
 impl AutoSpec {
+    /// Marks the columns at `places` that follow from others, and tells whether there were any. They
+    /// would count their sources again, and a curved relation would be cut into groups.
+    fn leave_out_computed(
+        &self,
+        problem: &AutoProblem,
+        places: &[usize],
+        report: &mut [ColumnLine],
+    ) -> bool {
+        let (names, mut computed) = (&problem.encoding().names, problem.computed_columns());
+        computed.retain(|&(column, _)| {
+            self.kinds.as_ref().is_none_or(|kinds| !kinds.contains_key(&names[column]))
+        });
+        for (column, sources) in &computed {
+            let sources = quote_all(sources.iter().map(|&source| &names[source]));
+            let reason = format!("it follows from {sources}, and so adds nothing to the groups");
+            report[places[*column]] = ColumnLine::left_out(&names[*column], &reason);
+        }
+        !computed.is_empty()
+    }
+
     /// A line for each column of the table.
     fn decide_kinds(
         &self,

@@ -32,4 +32,6 @@ mod regression_columns;
 mod regression_outcomes;
 mod regression_parameters;
 mod regression_spec;
+pub mod series;
+pub mod series_columns;
 mod text;

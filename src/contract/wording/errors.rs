@@ -48,6 +48,26 @@ impl From<ModelError> for Error {
             ModelError::NoTerms => {
                 Self::data("the documents have no terms, or the filters leave none")
             }
+            ModelError::ShortHistory { times, least } => Self::data(format!(
+                "the history is too short: a metric needs values at {least} different times, and the \
+                 longest has {times}"
+            )),
+            ModelError::PeriodTooLong { index, least_rounds } => Self::field(
+                format!("/model/periods/{index}"),
+                format!("the history is too short for this period, which must come round {least_rounds} times"),
+            ),
+            ModelError::TooManyKeys { keys, most } => Self::new(
+                Code::LimitExceeded,
+                format!("there are {keys} keys, and a `series` model takes {most}; check `by`, or fit several models"),
+            )
+            .at("/model/by"),
+            ModelError::NoShards => Self::unsupported(
+                "a `series` model learns from its rows in order, so it has no statistics to share; \
+                 send the rows to `/update`",
+            ),
+            ModelError::WeightedSeries => {
+                Self::unsupported("the rows of a `series` model take no `weights` or `labels`")
+            }
             ModelError::NoEvents => Self::data("there is no event between two different nodes"),
             ModelError::TooManyComponents { components: count, available, resource } => {
                 let need = match resource {
@@ -174,6 +194,11 @@ fn cell_problem(problem: &CellProblem) -> String {
             "this category has probability 0, by its formula or by a 0 in `init`".into()
         }
         NotATime => "a time is a number, or ISO 8601 like 2026-03-01T09:30:00Z".into(),
+        NotATimestamp => {
+            "this is no time; write ISO 8601 like 2026-03-01T09:30:00Z, or seconds or \
+                          milliseconds since 1970"
+                .into()
+        }
         OutsideWindow { time, window: [start, end] } => {
             format!("{time} is outside the window, {start} to {end}")
         }

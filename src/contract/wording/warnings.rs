@@ -46,6 +46,8 @@ pub enum WarningCode {
     Separation,
     MissingCode,
     RowsRepeated,
+    UnseenKey,
+    LooksLikeSeries,
 }
 
 impl WarningCode {
@@ -183,6 +185,15 @@ impl From<models::Warning> for Warning {
                 "text in a column of numbers counts as missing, such as {}",
                 quote_all(cells)
             )),
+            RowsLackTimes { first, count } => Code::RowsIgnored
+                .warn(format!("rows with no time were passed over: {count}, from row {first} on")),
+            RowsNotLater(count) => Code::RowsIgnored.warn(format!(
+                "rows that are no later than the last that the model has seen were passed over: {count}"
+            )),
+            UnseenKeys(keys) => Code::UnseenKey
+                .of_columns(&keys, "the model has no such key, so its rows get no answer; an update adds it"),
+            ShortKeys(keys) => Code::RowsIgnored
+                .of_columns(&keys, "too few rows for a baseline, so the model lacks this key"),
             UnseenTerms(words) => Code::UnseenTerms
                 .warn(format!("{words} words are not in the vocabulary, and were left out")),
             EventsToSelf(events) => Code::RowsIgnored.warn(format!(

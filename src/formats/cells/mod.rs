@@ -1,7 +1,6 @@
 //! What a written cell means, by the same rules in every format: which cells are gaps, which are
 //! numbers, and how a new number is written among them.
 
-mod date_format;
 mod gaps;
 mod missing_codes;
 mod notation;
@@ -9,7 +8,6 @@ pub(super) mod numerals;
 mod profile;
 mod typed;
 
-pub use date_format::DateFormat;
 pub(super) use gaps::{GapEvidence, Gaps, Marks};
 pub use missing_codes::missing_codes;
 pub use notation::Notation;

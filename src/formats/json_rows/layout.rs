@@ -7,6 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
+use super::prometheus;
 use super::rows::Rows;
 use crate::data::{is_within, same_name};
 use crate::error::{Error, Result, quote};
@@ -41,6 +42,9 @@ pub fn is_request(json: &[u8]) -> bool {
         index: Option<IgnoredAny>,
         schema: Option<IgnoredAny>,
     }
+    if prometheus::is_answer(json) {
+        return false;
+    }
     let mut values = serde_json::Deserializer::from_slice(json).into_iter::<Keys>();
     match values.next() {
         Some(Ok(keys)) if json[values.byte_offset()..].trim_ascii().is_empty() => {
@@ -64,9 +68,12 @@ pub fn of_request<'a>(data: &'a str, limits: &Limits) -> Result<Rows<'a>> {
     if data.starts_with('{') {
         limits.check_memory(GROWTH * data.len() as f64)?;
     }
+    if let Some(rows) = prometheus::rows(data, limits)? {
+        return Ok(rows);
+    }
     match data.starts_with('{').then(|| entries(data)).flatten() {
         Some(columns) if are_all(&columns, '[') => of_lists(columns),
-        _ => Ok(Rows { text: data.into(), names: None }),
+        _ => Ok(Rows { text: data.into(), ..Rows::default() }),
     }
 }
 
@@ -78,9 +85,12 @@ pub fn of_file<'a>(
     assumptions: &mut Vec<String>,
 ) -> Result<Rows<'a>> {
     if !text.starts_with('{') {
-        return Ok(Rows { text: text.into(), names: None });
+        return Ok(Rows { text: text.into(), ..Rows::default() });
     }
     limits.check_memory(GROWTH * text.len() as f64)?;
+    if let Some(rows) = prometheus::rows(text, limits)? {
+        return Ok(rows);
+    }
     let outer = entries(text).unwrap_or_default();
     let is_records = |value: &RawValue| {
         value.get().strip_prefix('[').is_some_and(|rest| rest.trim_start().starts_with('{'))
@@ -106,10 +116,10 @@ pub fn of_file<'a>(
             assumptions.extend((outer.len() > 1).then(|| {
                 format!("the rows were taken from {}, and the other keys left out", quote(key))
             }));
-            Rows { text: rows.get().into(), names: None }
+            Rows { text: rows.get().into(), ..Rows::default() }
         }
         _ if are_all(&outer, '[') => of_lists(outer)?,
-        _ => Rows { text: format!("[{text}]").into(), names: None },
+        _ => Rows { text: format!("[{text}]").into(), ..Rows::default() },
     };
     Ok(rows)
 }
@@ -161,7 +171,7 @@ fn of_schema<'a>(
     names.retain(|name| naming.keeps_index || !is_unnamed_index(name));
     let rows: Option<Vec<_>> = cells(data).into_iter().map(|row| entries(row.get())).collect();
     let Some(rows) = rows.filter(|_| !names.is_empty()) else {
-        return Ok(Rows { text: data.get().into(), names: None });
+        return Ok(Rows { text: data.get().into(), ..Rows::default() });
     };
     limits.check_cells(rows.len(), names.len())?;
     let in_order = |row: &Vec<(String, &'a RawValue)>| {
@@ -244,5 +254,5 @@ fn write<'a, 'c>(
         );
         text.extend([&cells.join(","), "]"]);
     }
-    Ok(Rows { text: (text + "]").into(), names: Some(names) })
+    Ok(Rows { text: (text + "]").into(), names: Some(names), ..Rows::default() })
 }

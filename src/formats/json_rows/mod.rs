@@ -4,6 +4,7 @@ mod documents;
 pub mod layout;
 mod nesting;
 mod numbers;
+pub mod prometheus;
 mod rows;
 mod slots;
 mod table;

@@ -9,10 +9,13 @@ use crate::formats::verbatim::{self, Verbatim, VerbatimReader};
 use crate::formats::{Dataset, DocumentShape, Source, TableShape};
 use crate::limits::Limits;
 
+#[derive(Default)]
 pub struct Rows<'a> {
     pub text: Cow<'a, str>,
     /// The names of the cells, where the rows were made from columns.
     pub names: Option<Vec<String>>,
+    /// See [`Dataset::keys`].
+    pub keys: Vec<String>,
 }
 
 impl Rows<'_> {
@@ -34,7 +37,9 @@ impl Rows<'_> {
     /// Drops JSON pointers into rows that were rebuilt from columns, since the request lacks them.
     fn located(&self, table: Result<Dataset>) -> Result<Dataset> {
         match (table, self.names.is_some()) {
-            (Ok(table), true) => Ok(Dataset { source: Source::Typed, ..table }),
+            (Ok(table), true) => {
+                Ok(Dataset { source: Source::Typed, keys: self.keys.clone(), ..table })
+            }
             (Err(error), true) => Err(Error::at(error, "/data")),
             (table, false) => table,
         }

@@ -12,7 +12,7 @@ use crate::http::request::params::ModelPath;
 use crate::http::response::reply;
 use crate::limits::Limits;
 use crate::models::Output;
-use crate::operations::{DEFAULT_THRESHOLD, Field};
+use crate::operations::Field;
 
 /// Describe one model
 ///
@@ -77,10 +77,15 @@ fn document(
         );
     }
     let threshold =
-        json!({"type": "number", "minimum": 0, "maximum": 1, "default": DEFAULT_THRESHOLD});
+        json!({"type": "number", "minimum": 0, "maximum": 1, "default": model.default_threshold()});
     let has_threshold = model.outputs().contains(&Output::IsAnomaly);
     if has_threshold && !example.contains_key("threshold") {
         parameters.push(json!({"name": "threshold", "in": "query", "schema": threshold}));
+    }
+    let (is_series, direction) =
+        (summary.model.is_series(), json!({"type": "string", "enum": ["up", "down", "both"]}));
+    if is_series && !example.contains_key("direction") {
+        parameters.push(json!({"name": "direction", "in": "query", "schema": direction}));
     }
     let has_survival = model.outputs().contains(&Output::Survival);
     if has_survival && !example.contains_key("survive_to") {
@@ -96,6 +101,7 @@ fn document(
         properties.retain(|name, _| {
             matches!(name.as_str(), "warnings" | "kept" | "model_id")
                 || (name == "nodes" && keyword.as_ref().is_some_and(|field| field.name == "node"))
+                || (name == "incidents" && is_series)
                 || outputs.contains(name)
         });
     }
@@ -107,6 +113,9 @@ fn document(
     });
     if has_survival {
         request["survive_to"] = json!({"type": "number"});
+    }
+    if is_series {
+        request["direction"] = direction;
     }
     let responses = json!({"200": {
         "description": "The scores",
@@ -144,7 +153,10 @@ fn document(
             "Row": {"type": "object", "properties": cells},
             "PredictRequest": {"type": "object", "required": ["data"], "properties": request},
             "Prediction": prediction,
+            "Band": shared["Band"],
+            "Bands": shared["Bands"],
             "Cell": shared["Cell"],
+            "Incident": shared["Incident"],
             "Kept": shared["Kept"],
             "Reason": shared["Reason"],
             "Warning": shared["Warning"],

@@ -63,6 +63,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         ("/models/{id}/describe", RequestKind::Describe),
         ("/check", RequestKind::Check),
         ("/synthesize", RequestKind::Synthesize),
+        ("/watch", RequestKind::Watch),
     ] {
         add_files(request_kind, &mut description["paths"][path]["post"]);
     }
@@ -77,7 +78,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
         let operation = &mut description["paths"][format!("/models/{{id}}/{action}")][method];
         add_tables(operation, ("Estep-Model-Id", "The model that answered"));
     }
-    for path in ["/check", "/synthesize"] {
+    for path in ["/check", "/synthesize", "/watch"] {
         let header = "With a table: the summary in words, as the `text` of a query string";
         add_tables(&mut description["paths"][path]["post"], ("Estep-Summary", header));
     }

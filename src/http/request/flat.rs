@@ -16,6 +16,7 @@ use crate::limits::Limits;
 use crate::operations::{
     CheckRequest, DescribeRequest, DriftRequest, FitRequest, ImputeRequest, InspectRequest,
     PredictRequest, QueryRequest, StatisticsRequest, SynthesizeRequest, UpdateRequest,
+    WatchRequest,
 };
 
 /// The objects whose fields stand flat beside the others.
@@ -39,6 +40,7 @@ pub enum RequestKind {
     Check,
     Synthesize,
     Describe,
+    Watch,
 }
 
 /// The schemas of the requests that may bring a file, with all that they refer to.
@@ -54,7 +56,8 @@ pub enum RequestKind {
     QueryRequest,
     CheckRequest,
     SynthesizeRequest,
-    DescribeRequest
+    DescribeRequest,
+    WatchRequest
 )))]
 struct Requests;
 
@@ -78,7 +81,7 @@ struct ValueSchema {
 }
 
 impl RequestKind {
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Fit,
         Self::Predict,
         Self::Impute,
@@ -90,6 +93,7 @@ impl RequestKind {
         Self::Check,
         Self::Synthesize,
         Self::Describe,
+        Self::Watch,
     ];
 
     pub fn fields(self) -> &'static [FlatField] {
@@ -107,6 +111,7 @@ impl RequestKind {
                 CheckRequest::name(),
                 SynthesizeRequest::name(),
                 DescribeRequest::name(),
+                WatchRequest::name(),
             ]
             .map(|name| fields_of(&api["components"]["schemas"][&*name], &api))
         });

@@ -12,7 +12,8 @@ use tokio::runtime::Handle;
 use super::flat::RequestKind;
 use crate::error::{Code, Error, Result, quote};
 use crate::formats::{
-    File, Format, GZIP, Payload, format_by_content, is_request, json_bytes, only_table,
+    File, Format, GZIP, Payload, format_by_content, is_prometheus_answer, is_request, json_bytes,
+    only_table,
 };
 use crate::limits::Limits;
 
@@ -128,6 +129,7 @@ fn read_whole(envelope: &Envelope, bytes: Vec<u8>) -> Result<Payload> {
     let format =
         format_by_content(&bytes)?.or(Format::of_content_type(&essence(&envelope.content_type)));
     let format = match (format, opening(&bytes)) {
+        (_, (Some(b'{'), _)) if is_prometheus_answer(&bytes) => Some(Format::Json),
         (Some(Format::Csv | Format::Text), (Some(b'{'), Some(b'"'))) => None,
         (Some(Format::Json) | None, (Some(b'['), _)) if !envelope.pairs.is_empty() => {
             Some(Format::Json)

@@ -1,7 +1,6 @@
 //! Writes an answer as JSON Lines: an object for each row.
 
-use serde::Serializer as _;
-use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
 
 use super::tabular::{AnswerTable, Cells};
 use crate::error::{Error, Result};
@@ -22,16 +21,22 @@ pub fn write(table: &AnswerTable) -> Result<Vec<u8>> {
 }
 
 fn write_row(table: &AnswerTable, row: usize, out: &mut Vec<u8>) -> serde_json::Result<()> {
-    let mut out = serde_json::Serializer::new(out);
-    let mut object = out.serialize_map(None)?;
-    for (name, cells) in &table.columns {
+    let cells = table.columns.iter().map(|(name, cells)| (name, JsonCell(cells, row)));
+    serde_json::Serializer::new(out).collect_map(cells)
+}
+
+/// A column's cell in one row.
+pub struct JsonCell<'a, 'c>(pub &'a Cells<'c>, pub usize);
+
+impl Serialize for JsonCell<'_, '_> {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let Self(cells, row) = *self;
         match cells {
-            Cells::Numbers(cell) => object.serialize_entry(name, &cell(row)),
-            Cells::Integers(cell) => object.serialize_entry(name, &cell(row)),
-            Cells::Booleans(flags) => object.serialize_entry(name, &flags[row]),
-            Cells::Texts(cell) => object.serialize_entry(name, &cell(row)),
-            Cells::Sent(_, cell) => object.serialize_entry(name, &cell(row)),
-        }?;
+            Cells::Numbers(cell) => cell(row).serialize(out),
+            Cells::Integers(cell) => cell(row).serialize(out),
+            Cells::Booleans(flags) => flags[row].serialize(out),
+            Cells::Texts(cell) => cell(row).serialize(out),
+            Cells::Sent(_, cell) => cell(row).serialize(out),
+        }
     }
-    object.end()
 }

@@ -9,4 +9,5 @@ pub mod problem;
 pub mod reply;
 pub mod table_reply;
 pub mod tabular;
+pub mod watched;
 pub mod workbook_writer;

@@ -25,8 +25,10 @@ pub const WARNINGS: &str = "estep-warnings";
 pub const FILLED: &str = "estep-filled";
 /// The gaps that impute left, in the same form.
 pub const UNFILLED: &str = "estep-unfilled";
-/// The summary of a check or a synthesis in words, as the `text` of a query string.
+/// The summary of a check, a synthesis or a watch in words, as the `text` of a query string.
 pub const SUMMARY: &str = "estep-summary";
+/// The number of incidents that `/watch` found.
+pub const INCIDENTS: &str = "estep-incidents";
 const MODEL_ID: HeaderName = HeaderName::from_static("estep-model-id");
 
 /// The form that the client would most like.

@@ -184,9 +184,20 @@ impl Tabular for Prediction<'_> {
         table.add_output("expected", &self.expected, numbers);
         table.add_output("survival", &self.survival, numbers);
         table.add_output("log_density", &self.log_density, numbers);
+        for (bands, band) in
+            self.bands.iter().flat_map(|all| all.bands.iter().map(move |band| (all, band)))
+        {
+            for (end, cells) in ["expected", "lower", "upper"].into_iter().zip(&band.ends) {
+                table.rows = cells.len();
+                table.add(&format!("{}_{end}", bands.columns[band.column]), numbers(cells));
+            }
+        }
         table.add_output("is_anomaly", &self.is_anomaly, Cells::Booleans);
         table.add_output("anomaly_score", &self.anomaly_score, numbers);
         table.add_output("tail_probability", &self.tail_probability, numbers);
+        table.add_output("incident", &self.incident, |numbers| {
+            Cells::Integers(Box::new(|row| numbers[row]))
+        });
         table.add_output("unseen_terms", &self.unseen_terms, numbers);
         for (reasons, place) in
             self.reasons.iter().flat_map(|all| (0..MOST_REASONS).map(move |at| (all, at)))

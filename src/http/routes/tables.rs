@@ -1,7 +1,11 @@
-//! `POST /check` and `POST /synthesize`, which fit a table and keep no model.
+//! `POST /check`, `POST /synthesize` and `POST /watch`, which fit a table and keep no model.
 
+use crate::http::request::accept::media_ranges;
+use crate::http::response::watched::WatchedTable;
 use axum::extract::State;
-use axum::response::Response;
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
 
 use crate::em::Control;
 use crate::error::Result;
@@ -9,11 +13,12 @@ use crate::formats::Payload;
 use crate::http::App;
 use crate::http::request::body::Upload;
 use crate::http::request::flat::RequestKind;
-use crate::http::response::table_reply::Accept;
+use crate::http::response::table_reply::{Accept, INCIDENTS};
 use crate::jobs::blocking;
 use crate::limits::Limits;
 use crate::operations::{
-    Check, CheckRequest, DoubtfulCells, Synthesis, SynthesizeRequest, SyntheticTable,
+    Check, CheckRequest, DoubtfulCells, Synthesis, SynthesizeRequest, SyntheticTable, Watch,
+    WatchRequest,
 };
 
 /// Takes a fit's place in the queue, reads the request, and does its `work` on a fit's worker.
@@ -78,6 +83,45 @@ pub async fn synthesize(
 ) -> Result<Response> {
     as_a_fit(&app, (upload, RequestKind::Synthesize), Synthesis::read, move |synthesis, control| {
         accept.write(&synthesis.run(control)?)
+    })
+    .await
+}
+
+/// Find the incidents in metrics over time
+///
+/// Each row is judged from earlier rows only, so the first few get no answer. Nothing is kept. With
+/// `Accept: image/svg+xml`, the answer is a plot of the series with their bands and flags.
+#[utoipa::path(
+    post,
+    path = "/watch",
+    operation_id = "watch",
+    tag = "fitting",
+    request_body(content = WatchRequest, example = json!({
+        "columns": ["day", "orders"],
+        "data": (1..=28).map(|day| serde_json::json!([format!("2026-03-{day:02}"), if day == 25 { 12 } else { 100 + day * day % 11 }])).collect::<Vec<_>>()
+    })),
+    responses((
+        status = 200, description = "The table with its bands and flags",
+        content((WatchedTable = "application/json"), (String = "image/svg+xml")),
+        headers(("Estep-Incidents" = u64, description = "The number of incidents")),
+    )),
+)]
+pub async fn watch(
+    State(app): State<App>,
+    accept: Accept,
+    headers: HeaderMap,
+    upload: Upload,
+) -> Result<Response> {
+    const SVG: &str = "image/svg+xml";
+    let wants_plot = media_ranges(&headers).next().is_some_and(|range| range.is(SVG));
+    as_a_fit(&app, (upload, RequestKind::Watch), Watch::read, move |watch, control| {
+        let watched = watch.run(control)?;
+        let mut response = match wants_plot {
+            true => ([(CONTENT_TYPE, SVG)], watched.plot()?).into_response(),
+            false => accept.write(&WatchedTable::new(&watched))?,
+        };
+        response.headers_mut().insert(INCIDENTS, watched.summary.incidents.len().into());
+        Ok(response)
     })
     .await
 }

@@ -22,6 +22,8 @@ pub enum ModelStructure<'a> {
         rates: &'a [f64],
         is_directed: bool,
     },
+    /// Baselines of metrics over time, which only the model's parameters describe.
+    Series,
 }
 
 /// A mixture of regressions. Columns are given by their places among the model's.

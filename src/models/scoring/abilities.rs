@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::alerting::{Alerting, Band, Incidents};
 use super::impute::Draws;
 use super::matrix::Matrix;
 use super::reasons::Reasons;
@@ -119,6 +120,8 @@ pub enum Output {
     Reasons,
     Expected,
     Survival,
+    Bands,
+    Incident,
 }
 
 impl Output {
@@ -140,6 +143,7 @@ pub struct Scoring<'a> {
     pub outputs: &'a [Output],
     /// The time that [`Output::Survival`] is about.
     pub horizon: Option<f64>,
+    pub alerting: Alerting,
     pub tails: &'a Tails,
     pub limits: &'a Limits,
     pub control: &'a Control,
@@ -167,6 +171,8 @@ pub struct Scores {
     pub distances: Option<Matrix>,
     pub scores: Option<Matrix>,
     pub unseen_terms: Option<Vec<f64>>,
+    pub bands: Option<Vec<Band>>,
+    pub incidents: Option<Incidents>,
     /// The nodes of a network that the other entries are about.
     pub nodes: Option<Vec<String>>,
     pub warnings: Vec<Warning>,

@@ -1,6 +1,7 @@
 //! What fitted models share: the traits of their abilities, tail probabilities, reasons and imputation.
 
 pub mod abilities;
+pub mod alerting;
 pub mod cells;
 pub mod chunks;
 pub mod given;

@@ -46,6 +46,8 @@ pub enum Task<'a> {
         past_rows: f64,
         past_objective: f64,
         decay: f64,
+        /// Whether the request gave that. Otherwise a type may forget by a rule of its own.
+        has_decay: bool,
         settings: Settings,
     },
 }

@@ -26,7 +26,10 @@ pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Des
         }
         ModelStructure::Regressions(lines) => of_lines(model, lines, limits)?,
         ModelStructure::Terms { .. } => of_topics(model),
-        ModelStructure::Rates { .. } => {
+        ModelStructure::Series if let Some(series) = model.series() => {
+            return Ok(super::series::describe(model, series));
+        }
+        ModelStructure::Rates { .. } | ModelStructure::Series => {
             let detail =
                 "a block model has no columns to describe; its `/table` lists each group's nodes";
             return Err(Error::unsupported(detail));

@@ -7,6 +7,7 @@ mod components;
 mod content;
 mod request;
 mod sentences;
+mod series;
 mod survey;
 pub mod table;
 

@@ -4,8 +4,10 @@ use serde::Serialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
+use super::series::{cycle_name, periods, typical};
 use crate::contract::stored::model::Model;
 use crate::models::design::Coefficients;
+use crate::models::series::Series;
 use crate::models::{Link, Marginals, ModelStructure, Observation, Values};
 use crate::numeric::arg_max;
 use crate::plot::{rounded, rounded_apart};
@@ -26,6 +28,9 @@ pub struct ComponentTable {
 type Column = (String, Vec<String>);
 
 pub fn table(model: &Model) -> ComponentTable {
+    if let Some(series) = model.series() {
+        return of_series(model, series);
+    }
     let parameters = json!(model.document.parameters);
     let (names, count) = (&model.summary().columns, model.components().min(MOST));
     let column = |title: &str, cell: &dyn Fn(usize) -> String| {
@@ -63,6 +68,7 @@ pub fn table(model: &Model) -> ComponentTable {
         ModelStructure::Rates { .. } => {
             columns.push(column("nodes", &|component| members(&parameters, component)))
         }
+        ModelStructure::Series => {}
         ModelStructure::Regressions(lines) => {
             columns.extend(of_coefficients(lines.coefficients, "", count));
             if let Some(variances) = parameters["variances"].as_array() {
@@ -135,6 +141,25 @@ pub fn table(model: &Model) -> ComponentTable {
             (0..=count).map(|row| lines.iter().map(|line| line[row].clone()).collect()).collect();
     }
     ComponentTable { header: lines.remove(0), rows: lines, note: note.trim().to_owned() }
+}
+
+/// A row for each key and metric.
+fn of_series(model: &Model, series: &Series) -> ComponentTable {
+    let row = |(key, column, baseline): (&[String], usize, _)| {
+        let cycles = Vec::from_iter(periods(baseline).into_iter().map(cycle_name)).join(", ");
+        let cells = [model.input_columns[column].clone(), rounded(typical(baseline, None)), cycles];
+        key.iter().cloned().chain(cells).collect()
+    };
+    let keys = series.layout.by.iter().map(|&column| model.input_columns[column].clone());
+    let more = series.baselines().nth(MOST).map(|_| format!(" Only the first {MOST} are shown."));
+    ComponentTable {
+        header: keys.chain(["metric", "typical", "cycles"].map(Into::into)).collect(),
+        rows: series.baselines().take(MOST).map(row).collect(),
+        note: format!(
+            "A counter's typical value is its rise per second.{}",
+            more.unwrap_or_default()
+        ),
+    }
 }
 
 /// A column for each coefficient, with cells for the first `components` components.

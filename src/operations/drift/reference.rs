@@ -33,6 +33,10 @@ impl<'a> Reference<'a> {
             return Err(Error::unsupported(
                 "a block model describes one network and not a stream of rows, so it has no drift",
             ));
+        } else if model.summary().model.is_series() {
+            return Err(Error::unsupported(
+                "a `series` model has no drift, since it follows its metrics; its incidents tell of changes",
+            ));
         } else if let Some(histograms) = Histograms::of(model) {
             return Ok(Self::Histograms(Cow::Borrowed(histograms)));
         }

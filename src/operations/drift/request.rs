@@ -14,8 +14,9 @@ use crate::em::Control;
 use crate::error::{Error, Result};
 use crate::formats::{FileOptions, Payload};
 use crate::limits::Limits;
+use crate::models::DEFAULT_THRESHOLD;
 use crate::models::Output;
-use crate::operations::input::outputs::{DEFAULT_THRESHOLD, check_threshold};
+use crate::operations::input::outputs::check_threshold;
 use crate::operations::input::rows::{Query, read_rows};
 
 const DEFAULT_TOLERANCE: f64 = 0.15;

@@ -97,7 +97,7 @@ impl Histograms {
         fits.then_some(own)
     }
 
-    /// The histograms of the `counted` rows under `model`; `None` for the network model. In an
+    /// The histograms of the `counted` rows under `model`; `None` for a network or a series. In an
     /// update, `past` has the old histograms to merge with, and the new rows' share of all weight.
     pub fn count(
         model: &Model,
@@ -106,7 +106,7 @@ impl Histograms {
         control: &Control,
     ) -> Result<Option<Self>> {
         let (terms, width) = match (model.structure(), past) {
-            (ModelStructure::Rates { .. }, _) => return Ok(None),
+            (ModelStructure::Rates { .. } | ModelStructure::Series, _) => return Ok(None),
             (ModelStructure::Columns(_) | ModelStructure::Regressions(_), _) => {
                 (Vec::new(), model.summary().columns.len())
             }

@@ -203,16 +203,10 @@ impl ParsedRequest {
         } = self;
         let (like, parent) = if is_like_parent { (parent, None) } else { (None, parent) };
         let mut training = Training {
-            data: &table,
-            roles: &roles,
-            weights: None,
-            labels: None,
-            known_anomalies: None,
             init: init.as_deref(),
             fixed: &fixed,
-            options: options.model,
             asked_criterion: options.asked_criterion,
-            limits,
+            ..Training::of_table(&table, &roles, options.model, limits)
         };
         spec.check_features(&training)?;
         let has_errors = options.model.standard_errors.is_some();

@@ -17,7 +17,7 @@ use crate::em::{CandidateStatus, Control};
 use crate::error::{Result, quote_all};
 use crate::formats::Dataset;
 use crate::limits::Limits;
-use crate::models::{CandidateLine, ColumnType, Input, UpdateState};
+use crate::models::{CandidateLine, ColumnType, UpdateState};
 
 /// A request that has passed every check.
 pub struct PreparedFit {
@@ -63,8 +63,8 @@ impl PreparedFit {
             let place = model.input_columns.iter().position(|column| column == name);
             place.is_some_and(|place| matches!(model.column(place).0, ColumnType::Levels(_)))
         };
-        // Skip column warnings for events, whose nodes are identifiers and whose times are dates.
-        let has_cells = matches!(model.schema.input, Input::Cells(_));
+        // Events and series get no column warnings, since they rightly have identifiers and dates.
+        let has_cells = model.structure().has_columns();
         let column_warnings =
             if has_cells { self.column_warnings.warnings(is_category) } else { Vec::new() };
         let (document, components) = (&mut model.document, model.schema.components);

@@ -3,9 +3,8 @@
 use crate::contract::registry::Parameters;
 use crate::contract::stored::model::Model;
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
-use crate::models::Output;
+use crate::models::{Alerting, DEFAULT_THRESHOLD, Direction, Output, SERIES_THRESHOLD};
 
-pub const DEFAULT_THRESHOLD: f64 = 0.01;
 const ON_REQUEST: [Output; 4] =
     [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
 
@@ -18,7 +17,25 @@ impl Model {
     /// Whether an answer has `output` only if the request names it.
     pub fn is_on_request(&self, output: Output) -> bool {
         let is_of_groups = matches!(output, Output::Labels | Output::Probabilities | Output::Names);
-        ON_REQUEST.contains(&output) || is_of_groups && self.is_averaged()
+        let is_alert = output == Output::IsAnomaly && self.summary().model.is_series();
+        ON_REQUEST.contains(&output) && !is_alert || is_of_groups && self.is_averaged()
+    }
+
+    pub fn default_threshold(&self) -> f64 {
+        if self.summary().model.is_series() { SERIES_THRESHOLD } else { DEFAULT_THRESHOLD }
+    }
+
+    /// Checks a request's `threshold` and `direction`, and fills in their defaults.
+    pub fn alerting(
+        &self,
+        threshold: Option<f64>,
+        direction: Option<Direction>,
+    ) -> Result<Alerting> {
+        if direction.is_some() && !self.summary().model.is_series() {
+            return Err(Error::unsupported("`direction` is for a `series` model").at("/direction"));
+        }
+        let threshold = check_threshold(threshold.unwrap_or(self.default_threshold()))?;
+        Ok(Alerting { threshold, direction: direction.unwrap_or_default() })
     }
 
     /// All that predict can return.
@@ -95,4 +112,10 @@ pub fn check_threshold(threshold: f64) -> Result<f64> {
 pub fn parse_number(name: &str, text: &str) -> Result<f64> {
     let detail = || format!("`{name}` must be a number, not {}", quote(text));
     text.trim().parse().map_err(|_| Error::new(Code::InvalidField, detail()))
+}
+
+pub fn parse_direction(text: &str) -> Result<Direction> {
+    let refuse =
+        |_| Error::new(Code::InvalidField, unknown("direction", text, &["up", "down", "both"]));
+    serde_json::from_value(text.into()).map_err(refuse)
 }

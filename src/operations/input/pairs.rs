@@ -10,9 +10,9 @@ use crate::formats::{
     Dataset, DocumentReader, DocumentShape, FileOptions, Naming, Sink, Source, read_text_cells,
 };
 use crate::limits::Limits;
-use crate::models::{ColumnType, Output};
+use crate::models::{ColumnType, Direction, Output};
 
-const OPTIONS: [&str; 4] = ["outputs", "keep", "threshold", "survive_to"];
+const OPTIONS: [&str; 5] = ["outputs", "keep", "threshold", "direction", "survive_to"];
 
 /// The parameters of a query string other than the model's cells.
 #[derive(Default)]
@@ -20,6 +20,7 @@ struct Options<'a> {
     outputs: Option<Vec<Output>>,
     keep: Option<Keep>,
     threshold: Option<f64>,
+    direction: Option<Direction>,
     horizon: Option<f64>,
     /// For a route other than predict: its own parameters, which it has already taken out.
     others: Option<&'a [&'a str]>,
@@ -58,6 +59,7 @@ impl<'a> Options<'a> {
             "threshold" => {
                 self.threshold = Some(outputs::check_threshold(outputs::parse_number(key, value)?)?)
             }
+            "direction" => self.direction = Some(outputs::parse_direction(value)?),
             "survive_to" => self.horizon = Some(outputs::parse_number(key, value)?),
             "keep" => {}
             _ if is_kept => self.note(key, value),
@@ -74,7 +76,7 @@ impl<'a> Options<'a> {
             outputs::choose(model, outputs::with_survival(model, self.outputs, self.horizon)?)?;
         let mut query = Query::in_order(table, outputs);
         query.kept = self.keep.map(|keep| keep.of_pairs(model, &self.sent)).transpose()?;
-        query.threshold = self.threshold.unwrap_or(query.threshold);
+        query.alerting = model.alerting(self.threshold, self.direction)?;
         query.horizon = self.horizon;
         Ok(query)
     }

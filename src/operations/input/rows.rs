@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::kept::{Keep, KeepShape, Kept};
-use super::outputs::{self, DEFAULT_THRESHOLD};
+use super::outputs;
 use crate::contract::shapes::DataRows;
 use crate::contract::stored::model::Model;
 use crate::contract::wording::{Warning, WarningCode, explain, reading_warnings};
@@ -19,7 +19,9 @@ use crate::formats::{
     check_names,
 };
 use crate::limits::Limits;
-use crate::models::{Batch, ColumnType, Input, ModelError, Output, Scores, Scoring};
+use crate::models::{
+    Alerting, Batch, ColumnType, Direction, Input, ModelError, Output, Scores, Scoring,
+};
 
 /// Rows to score.
 #[derive(Deserialize, ToSchema)]
@@ -35,9 +37,11 @@ pub struct PredictRequest<'a> {
     /// `survival` comes only with `survive_to`. An averaged `auto` model also leaves out `labels`
     /// and `probabilities`.
     outputs: Option<Vec<Output>>,
-    /// The tail probability below which a row `is_anomaly`.
-    #[schema(minimum = 0, maximum = 1, default = 0.01)]
+    /// The tail probability below which a row `is_anomaly`: 0.01 by default, and 0.0001 for a `series`.
+    #[schema(minimum = 0, maximum = 1)]
     threshold: Option<f64>,
+    /// For a `series`: which deviations count; `both` by default.
+    direction: Option<Direction>,
     /// For a model of lifetimes: `survival` is the probability of outlasting this time.
     survive_to: Option<f64>,
     /// Input columns to hand back untouched, or `*` for all.
@@ -54,7 +58,7 @@ pub struct Query {
     /// The model's columns that no row had.
     absent: Vec<String>,
     pub outputs: Vec<Output>,
-    pub threshold: f64,
+    pub alerting: Alerting,
     pub horizon: Option<f64>,
     pub kept: Option<Kept>,
 }
@@ -64,11 +68,11 @@ impl Query {
         let body = payload.open();
         let request: PredictRequest = body.read(limits)?;
         let data = body.data(request.data, request.file)?;
-        let threshold = outputs::check_threshold(request.threshold.unwrap_or(DEFAULT_THRESHOLD))?;
+        let alerting = model.alerting(request.threshold, request.direction)?;
         let rows = (&data, request.columns.as_deref());
         let outputs = outputs::with_survival(model, request.outputs, request.survive_to)?;
         let query = Self::read(model, rows, outputs, (request.keep.as_ref(), false), limits)?;
-        Ok(Self { threshold, horizon: request.survive_to, ..query })
+        Ok(Self { alerting, horizon: request.survive_to, ..query })
     }
 
     /// The query of a `table` whose columns are the model's, in its order.
@@ -79,7 +83,7 @@ impl Query {
             places,
             absent,
             outputs,
-            threshold: DEFAULT_THRESHOLD,
+            alerting: Alerting::default(),
             horizon: None,
             kept: None,
         }
@@ -187,6 +191,7 @@ impl Query {
             batch: self.batch(),
             outputs: &self.outputs,
             horizon: self.horizon,
+            alerting: self.alerting,
             tails: &model.tails,
             limits,
             control,

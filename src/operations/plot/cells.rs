@@ -6,9 +6,9 @@ use crate::data::Cell;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, unknown};
 use crate::limits::Limits;
+use crate::models::DEFAULT_THRESHOLD;
 use crate::models::{Marginals, Output, Scores, Values};
 use crate::operations::describe::groups;
-use crate::operations::input::outputs::DEFAULT_THRESHOLD;
 use crate::operations::input::rows::Query;
 use crate::plot::{self, CellPlot, Figure, Sample, Series, Subject, row_numbers};
 

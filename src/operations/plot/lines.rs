@@ -5,8 +5,8 @@ use crate::contract::stored::model::Model;
 use crate::em::Control;
 use crate::error::{Code, Error, Result, quote, unknown};
 use crate::limits::Limits;
+use crate::models::DEFAULT_THRESHOLD;
 use crate::models::{Output, RegressionLines, Scores};
-use crate::operations::input::outputs::DEFAULT_THRESHOLD;
 use crate::operations::input::rows::Query;
 use crate::plot::{self, Cloud, Figure, Subject};
 

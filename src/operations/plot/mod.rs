@@ -5,3 +5,4 @@ mod lines;
 mod request;
 
 pub use request::{PlotKind, plot};
+pub mod series;

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 
 use super::cells::Cells;
 use super::lines::Regressions;
+use super::series::usual_tracks;
 use crate::contract::stored::model::Model;
 use crate::em::{CandidateStatus, Control};
 use crate::error::{Error, Result};
@@ -72,6 +73,11 @@ pub fn plot(
         ),
         (PlotKind::Fit, ModelStructure::Rates { edges, rates, is_directed }, _) => {
             plot::rates(&subject, edges, rates, is_directed)
+        }
+        (PlotKind::Fit, ModelStructure::Series, _) => {
+            let (tracks, all) =
+                model.series().map(|series| usual_tracks(model, series)).unwrap_or_default();
+            plot::tracks("What comes next, if all is as usual", tracks, all)
         }
         (PlotKind::Trace, ..) => plot::trace(&model.trace)?,
         (PlotKind::Profile, ModelStructure::Columns(marginals), _) => cells(marginals).profile()?,

@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::reasons::{Reason, RowReasons};
+use super::series::{Bands, BandsShape, IncidentReport};
 use crate::contract::stored::model::Model;
 use crate::contract::wording::Warning;
 use crate::em::Control;
@@ -44,6 +45,7 @@ pub struct Prediction<'a> {
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub log_density: Option<Vec<f64>>,
     /// For `auto`: higher for more unusual rows. `tail_probability` then ranks by it, not density.
+    /// For `series`: minus the base-10 log of `tail_probability`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
     pub anomaly_score: Option<Vec<f64>>,
@@ -60,6 +62,19 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Vec<Reason>>>, nullable = false)]
     pub reasons: Option<RowReasons<'a>>,
+    /// For `series`: by metric, what each row should have been, and the band that holds all but
+    /// `threshold` of ordinary values.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<BandsShape>, nullable = false)]
+    pub bands: Option<Bands<'a>>,
+    /// For `series`: the place in `incidents` of a flagged row's incident.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub incident: Option<Vec<Option<i32>>>,
+    /// With `incident`: the runs of flagged rows, by their starts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    pub incidents: Option<Vec<IncidentReport<'a>>>,
     /// For `regression_mixture`: the mean response, given the predictors alone.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
@@ -100,7 +115,9 @@ impl Prediction<'_> {
     pub fn flagged_rows(&self, query: &Query) -> Option<usize> {
         match (&self.is_anomaly, &self.tail_probability) {
             (Some(flags), _) => Some(flags.iter().filter(|&&flag| flag == Some(true)).count()),
-            (_, Some(tails)) => Some(tails.iter().filter(|&&tail| tail < query.threshold).count()),
+            (_, Some(tails)) => {
+                Some(tails.iter().filter(|&&tail| tail < query.alerting.threshold).count())
+            }
             _ => None,
         }
     }
@@ -135,12 +152,17 @@ impl Model {
         let width = if is_wide { self.components() } else { 0 };
         limits.check_cells(query.rows(), width)?;
         let reasons = if wants(Output::Reasons) { 4 * MOST_REASONS } else { 0 };
-        limits.check_answer((query.rows() * (width + reasons + query.outputs.len())) as f64)?;
+        let bands = if wants(Output::Bands) { 3 * self.input_columns.len() } else { 0 };
+        limits.check_answer(
+            (query.rows() * (width + reasons + bands + query.outputs.len())) as f64,
+        )?;
         let mut scores = query.scores(self, limits, control)?;
         let has_data = query.rows_with_data();
         has_data.as_ref().inspect(|has_data| scores.void_unless(has_data));
         let flag = |(row, &tail): (usize, &f64)| {
-            has_data.as_ref().is_none_or(|has_data| has_data[row]).then_some(tail < query.threshold)
+            let is_judged = !(tail.is_nan() && self.summary().model.is_series());
+            (is_judged && has_data.as_ref().is_none_or(|has_data| has_data[row]))
+                .then_some(tail < query.alerting.threshold)
         };
         let mut names = None;
         if let Some(labels) = scores.labels.as_ref().filter(|_| wants(Output::Names)) {
@@ -154,7 +176,12 @@ impl Model {
         let probabilities =
             scores.probabilities.as_ref().filter(|_| wants(Output::LabelProbability));
         let tails = scores.tail_probability.as_ref().filter(|_| wants(Output::IsAnomaly));
+        let (incident, incidents) = scores.incidents.map(|own| (own.of_rows, own.all)).unzip();
+        let report = |incident| IncidentReport::new(incident, &self.input_columns, query.batch());
         Ok(Prediction {
+            bands: scores.bands.map(|bands| Bands { bands, columns: &self.input_columns }),
+            incident,
+            incidents: incidents.map(|all| all.into_iter().map(report).collect()),
             kept: query.kept.as_ref(),
             model_id: self.id(),
             components: self.components(),

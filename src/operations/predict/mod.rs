@@ -2,3 +2,4 @@
 
 pub mod answer;
 pub mod reasons;
+pub mod series;

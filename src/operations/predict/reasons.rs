@@ -33,7 +33,7 @@ pub struct Reason<'a> {
     surprise: f64,
 }
 
-struct CellJson<'a>(Cell<'a>);
+pub struct CellJson<'a>(pub Cell<'a>);
 
 impl Serialize for CellJson<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {

@@ -10,8 +10,7 @@ use jiff::{SignedDuration, Timestamp};
 use rand::RngExt;
 
 use crate::data::timestamps::timestamps;
-use crate::data::{Column, spelling};
-use crate::formats::DateFormat;
+use crate::data::{Column, DateFormat, spelling};
 use crate::numeric::Random;
 
 /// A second in nanoseconds.

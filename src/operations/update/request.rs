@@ -38,7 +38,7 @@ pub struct UpdateRequest<'a> {
     /// The known component of some or all rows, or its column.
     #[schema(value_type = Option<RowLabels>)]
     labels: Option<&'a RawValue>,
-    /// What the old rows' weight is multiplied by.
+    /// What the old rows' weight is multiplied by. A `series` model forgets by their age if it is left out.
     #[schema(default = 1, minimum = 0, maximum = 1)]
     decay: Option<f64>,
     options: Option<UpdateOptions>,
@@ -128,7 +128,14 @@ impl UpdateRequest<'_> {
             (fit.rows, fit.objective, options.model.settings);
         let outcome = rows.run(
             parent,
-            |batch| Task::PartialFit { batch, past_rows, past_objective, decay, settings },
+            |batch| Task::PartialFit {
+                batch,
+                past_rows,
+                past_objective,
+                decay,
+                has_decay: self.decay.is_some(),
+                settings,
+            },
             limits,
             &control,
         )?;

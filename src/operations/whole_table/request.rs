@@ -216,16 +216,9 @@ impl SentTable {
         control: &Control,
     ) -> Result<Model> {
         let training = Training {
-            data: table,
-            roles: &self.roles,
             weights,
-            labels: None,
-            known_anomalies: None,
-            init: None,
-            fixed: &[],
-            options: self.options.model,
             asked_criterion: self.options.asked_criterion,
-            limits: &self.limits,
+            ..Training::of_table(table, &self.roles, self.options.model, &self.limits)
         };
         let spec = read_spec(&self.spec)?;
         spec.check_features(&training)?;
@@ -255,6 +248,7 @@ impl SentTable {
             batch,
             outputs: &[],
             horizon: None,
+            alerting: Default::default(),
             tails: &model.tails,
             limits: &self.limits,
             control,
