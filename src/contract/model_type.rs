@@ -296,6 +296,8 @@ pub struct Plan<T: ModelType> {
     pub variants: Vec<&'static str>,
     pub warnings: Vec<Warning>,
     pub column_report: Option<Vec<ColumnLine>>,
+    /// The rows to keep for plots, where a random sample would not do.
+    pub shown_rows: Option<Vec<usize>>,
     pub fit: Job<T::Model>,
 }
 
@@ -313,6 +315,7 @@ impl<T: ModelType> Plan<T> {
             variants: Vec::new(),
             warnings: Vec::new(),
             column_report: None,
+            shown_rows: None,
             fit: Box::new(fit),
         }
     }

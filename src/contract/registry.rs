@@ -11,7 +11,8 @@ use super::model_type::{History, ModelType, Plan, Training, refusal};
 use super::standard_errors::{self, WrittenErrors};
 use super::stored::column_report::ColumnLine;
 use super::types::{
-    auto, gaussian, grouped, kmeans, lda, mixture, multinomial, network, pca, regression, series,
+    auto, gaussian, grouped, kmeans, lda, markov, mixture, multinomial, network, pca, regression,
+    series,
 };
 use super::wording::Warning;
 use crate::data::Splitting;
@@ -38,6 +39,7 @@ pub struct AnyPlan {
     pub variants: Vec<&'static str>,
     pub warnings: Vec<Warning>,
     pub column_report: Option<Vec<ColumnLine>>,
+    pub shown_rows: Option<Vec<usize>>,
     pub fit: Job,
 }
 
@@ -136,6 +138,7 @@ model_types! {
     GaussianMixture(gaussian::GaussianSpec, gaussian::GaussianParameters),
     // Before k-means, which needs only `means`: generated clients take the first schema that fits.
     Auto(auto::AutoSpec, auto::AutoParameters),
+    Markov(markov::MarkovSpec, markov::MarkovParameters),
     KMeans(kmeans::KMeansSpec, kmeans::KMeansParameters),
     Pca(pca::PcaSpec, pca::PcaParameters),
     Mixture(mixture::MixtureSpec, mixture::MixtureParameters),
@@ -208,7 +211,7 @@ pub trait Load: ModelType {
 }
 
 fn any_plan<T: Load>(plan: Plan<T>) -> AnyPlan {
-    let Plan { spec, columns, variants, warnings, column_report, fit } = plan;
+    let Plan { spec, columns, variants, warnings, column_report, shown_rows, fit } = plan;
     let fit = move |like: Option<&Predecessor>, control: &Control| {
         let mut fit = fit(like, control)?;
         let errors =
@@ -222,7 +225,7 @@ fn any_plan<T: Load>(plan: Plan<T>) -> AnyPlan {
             });
         Ok((fit.map(|model| spec.load(model)), errors.unwrap_or_default()))
     };
-    AnyPlan { columns, variants, warnings, column_report, fit: Box::new(fit) }
+    AnyPlan { columns, variants, warnings, column_report, shown_rows, fit: Box::new(fit) }
 }
 
 fn check_features<T: ModelType>(training: &Training) -> Result<()> {

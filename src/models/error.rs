@@ -149,6 +149,11 @@ pub enum CellProblem {
     ImpossibleCategory,
     NotATime,
     NotATimestamp,
+    /// An earlier row of the same sequence has this time too.
+    SameTime {
+        as_row: usize,
+        has_sequences: bool,
+    },
     OutsideWindow {
         time: f64,
         window: [f64; 2],

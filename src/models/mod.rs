@@ -13,6 +13,7 @@ pub mod encoder;
 pub mod grouped;
 pub mod kmeans;
 pub mod lda;
+pub mod markov;
 pub mod mixture;
 pub mod network;
 pub mod pca;

@@ -30,6 +30,8 @@ pub enum Warning {
     NoResidualNoise,
     NeverNearest(Vec<usize>),
     EmptyGroups(Vec<usize>),
+    EmptyStates(Vec<usize>),
+    StatesNeverLeft(Vec<usize>),
     EmptiedByUpdate(Vec<usize>),
     ConstantColumns(Vec<String>),
     /// Each collinear column, and the columns that it is a linear function of.

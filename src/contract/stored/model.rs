@@ -166,7 +166,7 @@ impl Model {
     pub fn expects(&self, column: usize) -> bool {
         match self.structure() {
             _ if self.response() == Some(column) => false,
-            _ if column < self.summary().columns.len() => true,
+            data if column < self.summary().columns.len() || data.transitions().is_some() => true,
             data => data
                 .membership()
                 .is_some_and(|membership| membership.design.predictor_at(column).is_some()),

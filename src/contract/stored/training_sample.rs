@@ -17,13 +17,25 @@ pub struct TrainingSample {
     pub all_rows: usize,
 }
 
+fn room(table: &Table) -> usize {
+    (MOST_CELLS / table.columns.len().max(1)).clamp(1, MOST_ROWS)
+}
+
 impl TrainingSample {
     pub fn draw(table: &Table, weights: Option<&[f64]>) -> Self {
-        let room = (MOST_CELLS / table.columns.len().max(1)).clamp(1, MOST_ROWS);
-        let (rows, weights) = weighted_sample(table.rows, weights, room);
-        let weights = weights.into_iter().map(|weight| weight as f32).collect();
+        let (rows, weights) = weighted_sample(table.rows, weights, room(table));
+        Self::of(table, &rows, weights.into_iter().map(|weight| weight as f32).collect())
+    }
+
+    /// As many of these `rows` as there is room for, in their order.
+    pub fn of_first(table: &Table, rows: &[usize]) -> Self {
+        let count = rows.len().min(room(table));
+        Self::of(table, &rows[..count], vec![1.0; count])
+    }
+
+    fn of(table: &Table, rows: &[usize], weights: Vec<f32>) -> Self {
         let columns =
-            table.columns.iter().map(|column| StoredColumn(column.select(&rows))).collect();
+            table.columns.iter().map(|column| StoredColumn(column.select(rows))).collect();
         Self { columns, weights, all_rows: table.rows }
     }
 

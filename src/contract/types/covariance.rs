@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::formats::json::OneOrMany;
 use crate::models::components::gaussian::Structure;
 
 /// A covariance structure, or a list to choose among.
@@ -38,6 +39,21 @@ covariance_names! {
 }
 
 impl Covariance {
+    /// The structures that were `asked` for, each once, spelled as they first were. By default, `full`.
+    pub fn distinct(asked: &Option<OneOrMany<Self>>) -> Vec<Self> {
+        let mut names: Vec<Self> = Vec::new();
+        for name in asked.as_ref().map_or(&[Self::Full][..], OneOrMany::as_slice) {
+            for name in
+                if *name == Self::Auto { Self::lettered() } else { std::slice::from_ref(name) }
+            {
+                if names.iter().all(|seen| seen.structure() != name.structure()) {
+                    names.push(*name);
+                }
+            }
+        }
+        names
+    }
+
     pub fn structure(self) -> Structure {
         Structure::from_letters(match self {
             Self::Full | Self::Auto => "VVV",

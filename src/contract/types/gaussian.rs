@@ -223,20 +223,7 @@ impl ModelType for GaussianSpec {
 impl GaussianSpec {
     /// The structures to try, each once, spelled as they were first asked for.
     fn covariances(&self) -> Vec<Covariance> {
-        let asked = self.covariance.as_ref().map_or(&[Covariance::Full][..], OneOrMany::as_slice);
-        let mut names: Vec<Covariance> = Vec::new();
-        for name in asked {
-            for name in if *name == Covariance::Auto {
-                Covariance::lettered()
-            } else {
-                std::slice::from_ref(name)
-            } {
-                if names.iter().all(|seen| seen.structure() != name.structure()) {
-                    names.push(*name);
-                }
-            }
-        }
-        names
+        Covariance::distinct(&self.covariance)
     }
 
     fn check_combination(

@@ -17,13 +17,13 @@ pub struct GaussianParameters {
     /// One for each component. With noise, they add up to 1 minus its weight.
     weights: Vec<f64>,
     /// By component, then by column.
-    means: Vec<Vec<f64>>,
+    pub(super) means: Vec<Vec<f64>>,
     /// By component, then by column: the diagonals of the covariances.
-    variances: Vec<Vec<f64>>,
+    pub(super) variances: Vec<Vec<f64>>,
     /// A matrix for each component. Absent where every structure asked for is axis-aligned.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
-    covariances: Option<Vec<Vec<Vec<f64>>>>,
+    pub(super) covariances: Option<Vec<Vec<Vec<f64>>>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
     noise: Option<NoiseParameters>,

@@ -80,7 +80,8 @@ impl ModelType for MixtureSpec {
             } else {
                 StatedStart::unstated(design)
             };
-        let request = FamilyRequest { columns, sizes, initial, fixed, membership };
+        let request =
+            FamilyRequest { columns, sizes, initial, fixed, membership, is_partial: false };
         let problem = training.explain(FamilyProblem::new(
             training.batch(&places),
             request,

@@ -27,7 +27,7 @@ pub struct MixtureParameters {
     /// `probability`; `probabilities` by level; `shape` and `scale`; `mean` and `size`; `location`,
     /// `scale` and `degrees_of_freedom`; or `alpha` and `beta`.
     #[schema(value_type = Vec<HashMap<String, HashMap<String, Value>>>)]
-    components: Vec<Map<String, Value>>,
+    pub(super) components: Vec<Map<String, Value>>,
     /// For each component, the coefficients of its log-odds against the first. `weights` are then
     /// the mean weights of the training rows.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -10,9 +10,10 @@ use crate::contract::shapes::Components;
 use crate::formats::json::{OneOrMany, Whole};
 use crate::models::components::families::FamilyKind;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 enum Tag {
+    #[default]
     Mixture,
 }
 
@@ -27,7 +28,7 @@ pub enum EventCoding {
 /// A mixture for counts, lifetimes, categories and numbers together. A column with no family is
 /// `gaussian` for numbers, `bernoulli` for booleans and `categorical` for text. With `event` or
 /// `entry`, the column of times is `weibull` by default.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Mixture)]
 pub struct MixtureSpec {
@@ -74,6 +75,11 @@ pub struct MixtureSpec {
 }
 
 impl MixtureSpec {
+    /// The spec with a `family` and `families`, and no other field.
+    pub fn of_families(family: Option<FamilyKind>, families: BTreeMap<String, FamilyKind>) -> Self {
+        Self { family, families: Some(families), ..Self::default() }
+    }
+
     /// Each covariate, as the field that names it and its column.
     pub fn roles(&self) -> impl Iterator<Item = (&'static str, &String)> {
         let fields = [

@@ -21,6 +21,8 @@ mod fixed;
 mod formula;
 mod gaussian_fixed;
 mod gaussian_parameters;
+pub mod markov;
+mod markov_parameters;
 mod mixing;
 mod mixture_columns;
 mod mixture_covariates;

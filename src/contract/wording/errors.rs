@@ -194,6 +194,14 @@ fn cell_problem(problem: &CellProblem) -> String {
             "this category has probability 0, by its formula or by a 0 in `init`".into()
         }
         NotATime => "a time is a number, or ISO 8601 like 2026-03-01T09:30:00Z".into(),
+        SameTime { as_row, has_sequences } => format!(
+            "row {as_row}, counted from 0, has the same time, so the two have no order; {}",
+            if *has_sequences {
+                "drop one of them"
+            } else {
+                "drop one, or name the column of each row's `sequence`"
+            }
+        ),
         NotATimestamp => {
             "this is no time; write ISO 8601 like 2026-03-01T09:30:00Z, or seconds or \
                           milliseconds since 1970"

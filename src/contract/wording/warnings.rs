@@ -47,6 +47,7 @@ pub enum WarningCode {
     MissingCode,
     RowsRepeated,
     UnseenKey,
+    StateNeverLeft,
     LooksLikeSeries,
 }
 
@@ -120,6 +121,8 @@ impl From<models::Warning> for Warning {
             EmptyGroups(groups) => {
                 Code::ComponentEmpty.of_components(&groups, "no nodes; try fewer components")
             }
+            EmptyStates(states) => Code::ComponentEmpty.of_components(&states, "next to no rows are in this state; try fewer components"),
+            StatesNeverLeft(states) => Code::StateNeverLeft.of_components(&states, "no sequence leaves this state, so the model takes it to last for ever"),
             EmptiedByUpdate(components) => {
                 Code::ComponentEmpty.of_components(&components, "no rows are left in it")
             }

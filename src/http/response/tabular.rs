@@ -179,6 +179,8 @@ impl Tabular for Prediction<'_> {
         });
         table.add_output("label_probability", &self.label_probability, numbers);
         table.add_wide("probability", &self.probabilities, self.components);
+        table.add_wide("filtered", &self.filtered, self.components);
+        table.add_wide("next_state", &self.next_state, self.components);
         table.add_wide("distance", &self.distances, self.components);
         table.add_wide("score", &self.scores, self.components);
         table.add_output("expected", &self.expected, numbers);

@@ -80,6 +80,11 @@ pub trait Marginals {
         None
     }
 
+    /// `[from][to]`, where the components are the states of a Markov chain.
+    fn transitions(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// The component whose event never comes, and the column of that lifetime.
     fn cured(&self) -> Option<(usize, usize)> {
         None

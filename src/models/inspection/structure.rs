@@ -95,6 +95,11 @@ impl<'a> ModelStructure<'a> {
         if let Self::Columns(marginals) = self { marginals.fixed_values(column) } else { &[] }
     }
 
+    /// See [`Marginals::transitions`].
+    pub fn transitions(self) -> Option<&'a [f64]> {
+        if let Self::Columns(marginals) = self { marginals.transitions() } else { None }
+    }
+
     /// The coefficients of the mixing weights, where those depend on columns.
     pub fn membership(self) -> Option<&'a Coefficients> {
         match self {

@@ -104,14 +104,32 @@ impl<C: Generate> Mixture<C> {
         draws: Draws,
         control: &Control,
     ) -> Result<Matrix, Halt> {
-        let row_cost = self.components.row_cost(context);
+        self.fill_given(context, rows, (draws, None), control)
+    }
+
+    /// The same, where more than a row's own cells may tell its component. For each input row, `given`
+    /// then has the components' probabilities, and after those the component of each draw.
+    pub fn fill_given(
+        &self,
+        context: &C::Context,
+        rows: &Rows,
+        (draws, given): (Draws, Option<&Matrix>),
+        control: &Control,
+    ) -> Result<Matrix, Halt> {
+        let (row_cost, count) = (self.components.row_cost(context), self.weights.len());
         draws.complete(rows, row_cost, control, |block, scratch: &mut Scratch<C>, out| {
             self.responsibilities(context, block, Assignment::Unlabelled, scratch, control)?;
             let Scratch { responsibilities, components: scratch } = scratch;
             let incomplete = block.missing_runs.iter().flat_map(|run| run.rows.clone());
             for row in incomplete.filter(|&row| responsibilities.log_density(row).is_some()) {
-                let posterior: Vec<f64> =
-                    (0..self.weights.len()).map(|k| responsibilities.of(k)[row]).collect();
+                let given = given.map(|all| all.row(block.origins[row] as usize));
+                if given.is_some_and(|own| own[0].is_nan()) {
+                    continue;
+                }
+                let posterior = Vec::from_iter(
+                    (0..count)
+                        .map(|k| given.map_or_else(|| responsibilities.of(k)[row], |own| own[k])),
+                );
                 let Completion { means, variances, draws: copies } = draws.completion(row, out);
                 for &column in block.missing(row) {
                     let possible =
@@ -131,10 +149,13 @@ impl<C: Generate> Mixture<C> {
                         }));
                 }
                 let mut random = None;
-                for copy in copies.chunks_exact_mut(draws.width) {
+                for (draw, copy) in copies.chunks_exact_mut(draws.width).enumerate() {
                     control.check()?;
                     let random = random.get_or_insert_with(|| draws.random(block, row));
-                    let component = draw_index(&posterior, random);
+                    let component = given.map_or_else(
+                        || draw_index(&posterior, random),
+                        |own| own[count + draw] as usize,
+                    );
                     let cells = self
                         .components
                         .draw_missing(context, block, scratch, component, row, random)?;

@@ -62,6 +62,24 @@ impl Responsibilities {
         sums.objective += objective;
     }
 
+    /// Takes each row's `posterior` of each component from elsewhere. The rows have weight 1.
+    #[inline]
+    pub fn set(
+        &mut self,
+        components: usize,
+        block: &Block,
+        posterior: impl Fn(usize, usize) -> f64,
+    ) {
+        (self.components, self.stride) = (components, block.panel.stride);
+        for (component, out) in
+            self.weighted.first(components * self.stride).chunks_exact_mut(self.stride).enumerate()
+        {
+            let (rows, padding) = out.split_at_mut(block.len());
+            rows.iter_mut().enumerate().for_each(|(row, out)| *out = posterior(row, component));
+            padding.fill(0.0);
+        }
+    }
+
     /// `[stride]`: each row's weight times its posterior probability of `component`.
     pub fn of(&self, component: usize) -> &[f64] {
         &self.weighted[component * self.stride..][..self.stride]

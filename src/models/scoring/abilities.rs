@@ -122,6 +122,8 @@ pub enum Output {
     Survival,
     Bands,
     Incident,
+    Filtered,
+    NextState,
 }
 
 impl Output {
@@ -162,6 +164,8 @@ pub struct Scores {
     /// The likeliest component, or -1 for noise.
     pub labels: Option<Vec<Option<i32>>>,
     pub probabilities: Option<Matrix>,
+    pub filtered: Option<Matrix>,
+    pub next_state: Option<Matrix>,
     pub log_density: Option<Vec<f64>>,
     pub anomaly_score: Option<Vec<f64>>,
     pub tail_probability: Option<Vec<f64>>,
@@ -187,7 +191,13 @@ impl Scores {
     /// Clears every output in the rows that are not `is_kept`.
     pub fn void_unless(&mut self, is_kept: &[bool]) {
         let voided = || (0..is_kept.len()).filter(|&row| !is_kept[row]);
-        let matrices = [&mut self.probabilities, &mut self.distances, &mut self.scores];
+        let matrices = [
+            &mut self.probabilities,
+            &mut self.filtered,
+            &mut self.next_state,
+            &mut self.distances,
+            &mut self.scores,
+        ];
         matrices.into_iter().flatten().for_each(|matrix| matrix.void_unless(is_kept));
         self.labels.iter_mut().for_each(|labels| voided().for_each(|row| labels[row] = None));
         self.reasons.iter_mut().for_each(|reasons| reasons.void_unless(is_kept));

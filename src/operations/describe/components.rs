@@ -42,7 +42,9 @@ pub fn describe(model: &Model, limits: &Limits, control: &Control) -> Result<Des
         traits,
         ..Default::default()
     };
-    Ok(Description { components: (0..).zip(found).map(component).collect(), warnings: Vec::new() })
+    let mut components = Vec::from_iter((0..).zip(found).map(component));
+    super::states::add_courses(model, &mut components);
+    Ok(Description { components, warnings: Vec::new() })
 }
 
 /// The model's components as groups of rows.

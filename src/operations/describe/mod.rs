@@ -8,6 +8,7 @@ mod content;
 mod request;
 mod sentences;
 mod series;
+mod states;
 mod survey;
 pub mod table;
 

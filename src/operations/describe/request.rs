@@ -96,6 +96,7 @@ pub fn describe_rows(
     for ((label, component), count) in (0..).zip(&mut components).zip(counts) {
         (component.name, component.rows) = (model.name_of(label), Some(count));
     }
+    super::states::add_courses(model, &mut components);
     warnings.extend(prediction.warnings);
     Ok(Description { components, warnings })
 }

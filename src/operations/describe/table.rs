@@ -106,7 +106,9 @@ pub fn table(model: &Model) -> ComponentTable {
                 number(&parameters["noise_variance"])
             );
         }
-        ModelStructure::Columns(_) if parameters["components"].is_array() => {
+        ModelStructure::Columns(own)
+            if parameters["components"].is_array() && own.transitions().is_none() =>
+        {
             columns.extend(by_column(&|component, at| {
                 family(&parameters["components"][component][&names[at]])
             }));
@@ -125,6 +127,11 @@ pub fn table(model: &Model) -> ComponentTable {
                 note += &format!(" Noise has the weight {}.", number(weight));
             }
         }
+    }
+    if let Some(transitions) = model.structure().transitions() {
+        let moving =
+            |from: usize, to: usize| format!("{:.3}", transitions[from * model.components() + to]);
+        columns.extend((0..count).map(|to| column(&format!("to {to}"), &|from| moving(from, to))));
     }
     if let Some(membership) = model.structure().membership() {
         columns.extend(of_coefficients(membership, "membership: ", count));

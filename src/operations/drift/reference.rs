@@ -37,6 +37,10 @@ impl<'a> Reference<'a> {
             return Err(Error::unsupported(
                 "a `series` model has no drift, since it follows its metrics; its incidents tell of changes",
             ));
+        } else if model.structure().transitions().is_some() {
+            return Err(Error::unsupported(
+                "drift is tested on independent rows, which those of a sequence are not; watch their `log_density`",
+            ));
         } else if let Some(histograms) = Histograms::of(model) {
             return Ok(Self::Histograms(Cow::Borrowed(histograms)));
         }

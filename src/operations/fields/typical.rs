@@ -21,7 +21,7 @@ pub fn typical_row(model: &Model, limits: &Limits, control: &Control) -> Result<
         match *role {
             // The code for a right-censored lifetime is one less than that for an event.
             "event" => row[column] -= 1.0,
-            "entry" | "group" => {}
+            "entry" | "group" | "sequence" | "time" => {}
             _ => from_rows.push(column),
         }
     }

@@ -97,7 +97,7 @@ impl Histograms {
         fits.then_some(own)
     }
 
-    /// The histograms of the `counted` rows under `model`; `None` for a network or a series. In an
+    /// The histograms of the `counted` rows under `model`; `None` for a model whose rows are not independent. In an
     /// update, `past` has the old histograms to merge with, and the new rows' share of all weight.
     pub fn count(
         model: &Model,
@@ -106,6 +106,7 @@ impl Histograms {
         control: &Control,
     ) -> Result<Option<Self>> {
         let (terms, width) = match (model.structure(), past) {
+            (structure, _) if structure.transitions().is_some() => return Ok(None),
             (ModelStructure::Rates { .. } | ModelStructure::Series, _) => return Ok(None),
             (ModelStructure::Columns(_) | ModelStructure::Regressions(_), _) => {
                 (Vec::new(), model.summary().columns.len())

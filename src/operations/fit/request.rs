@@ -229,6 +229,11 @@ impl ParsedRequest {
         };
         let inputs = [&plan.columns[..], &roles.covariates].concat();
         let missing_codes = missing_codes.only(&inputs);
+        let draw_sample = || match &plan.shown_rows {
+            Some(rows) => TrainingSample::of_first(&table, rows),
+            None => TrainingSample::draw(&table, weights.as_deref()),
+        };
+        let training_sample = keeps_sample.then(draw_sample);
         Ok(PreparedFit {
             counted: HistogramRows::draw(&table, weights.as_deref(), &inputs),
             type_name,
@@ -238,7 +243,7 @@ impl ParsedRequest {
             weight_unit,
             time_limit: options.time_limit,
             known_names: known_names(labels.as_ref(), parent.as_deref())?,
-            training_sample: keeps_sample.then(|| TrainingSample::draw(&table, weights.as_deref())),
+            training_sample,
             warnings: reading_warnings(&table).into_iter().chain(missing_codes.warning()).collect(),
             missing_codes,
             like: like.map(|old| (old, table)),

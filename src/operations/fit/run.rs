@@ -43,7 +43,7 @@ pub struct PreparedFit {
 impl PreparedFit {
     /// Runs on the current thread pool. The time limit counts from here.
     pub fn run(self, control: &Control) -> Result<Model> {
-        let (started, AnyPlan { columns, variants, warnings, column_report, fit }) =
+        let (started, AnyPlan { columns, variants, warnings, column_report, fit, .. }) =
             (Instant::now(), self.plan);
         let limited = &control.with_time_limit(self.time_limit);
         let old_names =

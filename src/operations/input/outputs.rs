@@ -5,8 +5,14 @@ use crate::contract::stored::model::Model;
 use crate::error::{Code, Error, Result, quote, quote_all, unknown};
 use crate::models::{Alerting, DEFAULT_THRESHOLD, Direction, Output, SERIES_THRESHOLD};
 
-const ON_REQUEST: [Output; 4] =
-    [Output::LabelProbability, Output::IsAnomaly, Output::Reasons, Output::Survival];
+const ON_REQUEST: [Output; 6] = [
+    Output::LabelProbability,
+    Output::IsAnomaly,
+    Output::Reasons,
+    Output::Survival,
+    Output::Filtered,
+    Output::NextState,
+];
 
 impl Model {
     /// Whether the model averages several mixtures, whose components overlap and are not clusters.

@@ -6,3 +6,4 @@ mod request;
 
 pub use request::{PlotKind, plot};
 pub mod series;
+mod states;

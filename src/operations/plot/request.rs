@@ -49,6 +49,11 @@ pub fn plot(
     let cells = |marginals| Cells { model, subject: &subject, marginals, limits, control };
     let regressions = |lines| Regressions { model, subject: &subject, lines, limits, control };
     let figure = match (kind, model.structure(), axes) {
+        (PlotKind::Fit, ModelStructure::Columns(own), [None, None])
+            if own.transitions().is_some() =>
+        {
+            super::states::sequence(model, &subject, own, limits, control)?
+        }
         (PlotKind::Fit, ModelStructure::Columns(marginals), _) => cells(marginals).fit(axes)?,
         (PlotKind::Anomalies, ModelStructure::Columns(marginals), _) => {
             cells(marginals).anomalies(axes)?

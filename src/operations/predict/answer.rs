@@ -35,6 +35,14 @@ pub struct Prediction<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
     pub probabilities: Option<Matrix>,
+    /// For `hidden_markov`: the probability of each state, given the rows up to this one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
+    pub filtered: Option<Matrix>,
+    /// For `hidden_markov`: the same for the next step.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<Option<Vec<f64>>>>, nullable = false)]
+    pub next_state: Option<Matrix>,
     /// The posterior probability of the row's label.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Vec<Option<f64>>>, nullable = false)]
@@ -145,10 +153,16 @@ impl Model {
         control: &Control,
     ) -> Result<Prediction<'a>> {
         let wants = |output| query.outputs.contains(&output);
-        let is_wide =
-            [Output::Probabilities, Output::LabelProbability, Output::Distances, Output::Scores]
-                .into_iter()
-                .any(wants);
+        let is_wide = [
+            Output::Probabilities,
+            Output::Filtered,
+            Output::NextState,
+            Output::LabelProbability,
+            Output::Distances,
+            Output::Scores,
+        ]
+        .into_iter()
+        .any(wants);
         let width = if is_wide { self.components() } else { 0 };
         limits.check_cells(query.rows(), width)?;
         let reasons = if wants(Output::Reasons) { 4 * MOST_REASONS } else { 0 };
@@ -173,6 +187,12 @@ impl Model {
         // NaN marks an impossible row, and stays.
         let greatest =
             |row: &[f64]| row.iter().fold(row[0], |top, &next| if next > top { next } else { top });
+        // A row's state on the likeliest path need not be its likeliest state.
+        let path = scores.labels.as_ref().filter(|_| self.structure().transitions().is_some());
+        let of_label = |(at, row): (usize, &[f64])| {
+            path.and_then(|path| path[at])
+                .map_or_else(|| greatest(row), |state| row[state as usize])
+        };
         let probabilities =
             scores.probabilities.as_ref().filter(|_| wants(Output::LabelProbability));
         let tails = scores.tail_probability.as_ref().filter(|_| wants(Output::IsAnomaly));
@@ -185,12 +205,15 @@ impl Model {
             kept: query.kept.as_ref(),
             model_id: self.id(),
             components: self.components(),
-            label_probability: probabilities.map(|all| all.rows().map(greatest).collect()),
+            label_probability: probabilities
+                .map(|all| all.rows().enumerate().map(of_label).collect()),
             is_anomaly: tails.map(|all| all.iter().enumerate().map(flag).collect()),
             reasons: scores.reasons.map(|reasons| RowReasons::new(reasons, self, query)),
             labels: scores.labels.filter(|_| wants(Output::Labels)),
             names,
             probabilities: scores.probabilities.filter(|_| wants(Output::Probabilities)),
+            filtered: scores.filtered,
+            next_state: scores.next_state,
             log_density: scores.log_density,
             anomaly_score: scores.anomaly_score,
             tail_probability: scores.tail_probability.filter(|_| wants(Output::TailProbability)),

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use super::given;
 use crate::contract::shapes::Cell;
 use crate::contract::stored::model::Model;
+use crate::contract::types::markov::ORDER_ROLES;
 use crate::data::Levels;
 use crate::data::timestamps::as_timestamp;
 use crate::em::Control;
@@ -84,9 +85,13 @@ impl Sampling {
 
 impl Model {
     /// The covariates that draws are conditional on, each with its role. Drawn rows are not
-    /// censored, so they have no event column.
+    /// censored, so they have no event column, and they are one sequence in its order.
     pub fn given_covariates(&self) -> impl Iterator<Item = (&'static str, &String)> {
-        self.summary().model.covariates().into_iter().filter(|(role, _)| *role != "event")
+        self.summary()
+            .model
+            .covariates()
+            .into_iter()
+            .filter(|(role, _)| *role != "event" && !ORDER_ROLES.contains(role))
     }
 
     pub fn sample(

@@ -38,6 +38,8 @@ pub use distributions::FamilyKind;
 pub use family::{Domain, Scale, Support};
 pub use layout::{Columns, ParameterLayout, PerParameter, Term, Variable, lifetime_among};
 pub use left_out::{FamilyCell, LeftOutCell, Member};
+pub use model::FamilyModel;
 pub use observed::{Observed, Purpose, Readings};
 pub use problem::{FamilyProblem, FamilyRequest};
 pub use reader::usual_family;
+pub use slots::Slots;

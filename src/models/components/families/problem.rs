@@ -18,7 +18,7 @@ use crate::models::error::{CellProblem, ModelError, Resource, Result};
 use crate::models::fitting::numeric_data::subsample;
 use crate::models::fitting::options::Options;
 use crate::models::fitting::sizes::Sizes;
-use crate::models::mixture::{Membership, Starts};
+use crate::models::mixture::{Membership, MixtureEm, Starts};
 use crate::models::warning::Warning;
 
 pub struct FamilyRequest {
@@ -28,6 +28,8 @@ pub struct FamilyRequest {
     pub initial: PerParameter<Option<f64>>,
     pub fixed: PerParameter<bool>,
     pub membership: Option<MembershipRequest>,
+    /// Whether more than these columns tell the components apart, so that those may outnumber the distinct rows.
+    pub is_partial: bool,
 }
 
 pub struct FamilyProblem {
@@ -56,7 +58,8 @@ impl FamilyProblem {
         options: Options,
         limits: &Limits,
     ) -> Result<Self> {
-        let FamilyRequest { columns, mut sizes, mut initial, mut fixed, membership } = request;
+        let FamilyRequest { columns, mut sizes, mut initial, mut fixed, membership, is_partial } =
+            request;
         let variables = &columns.variables;
         let terms = membership.as_ref().map_or(0, |membership| membership.design.width());
         let logistic_bytes = 32.0 * (batch.table.rows * terms) as f64
@@ -108,7 +111,8 @@ impl FamilyProblem {
             options.settings.seed,
         );
         // Counts and categories often repeat, so each distinct row may have its own component.
-        match (largest.has_whole_start(), variables.iter().all(Variable::is_discrete)) {
+        match (is_partial || largest.has_whole_start(), variables.iter().all(Variable::is_discrete))
+        {
             (true, _) => {}
             (_, false) => sizes.limit_to(&rows)?,
             (_, true) => {
@@ -132,6 +136,20 @@ impl FamilyProblem {
             rows,
             subsample,
         })
+    }
+
+    /// The mixture of this `size` with floors at the rounding of its columns, for a model that takes
+    /// its components as states.
+    pub fn mixture(&self, size: usize) -> MixtureEm<'_, FamilyModel<'_>> {
+        let model = FamilyModel::new(
+            ParameterLayout::new(&self.columns, size),
+            &self.shared,
+            &self.rounding_variances,
+        );
+        MixtureEm {
+            subsample: self.subsample.as_ref(),
+            ..MixtureEm::new(model, &self.rows, self.options.assignment)
+        }
     }
 
     pub(super) fn names(&self, columns: impl IntoIterator<Item = usize>) -> Vec<String> {

@@ -77,7 +77,8 @@ fn fit_from(
         fixed.weights = vec![false; start.weights.len()];
     }
     let (columns, sizes) = (columns.clone(), sizes(ks));
-    let request = FamilyRequest { columns, sizes, initial, fixed, membership: None };
+    let request =
+        FamilyRequest { columns, sizes, initial, fixed, membership: None, is_partial: false };
     let problem = FamilyProblem::new(data.batch(), request, options, &Limits::NONE).unwrap();
     problem.fit(&parameters, None, &Control::default()).unwrap()
 }
