@@ -91,9 +91,18 @@ pub enum Numbers {
 }
 
 /// A column's name, or a list of them.
-#[derive(ToSchema, Deserialize)]
-#[serde(untagged)]
+#[derive(Clone, Debug, ToSchema, Deserialize, serde::Serialize)]
+#[serde(untagged, expecting = "expected a column's name, or a list of them")]
 pub enum ColumnNames {
     One(String),
     Several(Vec<String>),
+}
+
+impl ColumnNames {
+    pub fn as_slice(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Several(names) => names,
+        }
+    }
 }

@@ -11,7 +11,7 @@ use crate::contract::model_type::{Abilities, Feature, ModelType, Plan, Training}
 use crate::contract::shapes::ColumnNames;
 use crate::data::{Calendar, seconds};
 use crate::error::{Error, Result, quote};
-use crate::formats::json::{self, OneOrMany};
+use crate::formats::json;
 use crate::limits::Limits;
 use crate::models::series::{Baseline, Key, Layout, Series, SeriesModel, SeriesProblem};
 
@@ -36,9 +36,8 @@ pub struct SeriesSpec {
     /// and by default the first such column.
     time: Option<String>,
     /// The columns of the key. Each key gets a baseline of its own. Left out, those that tell apart
-    /// the rows of one time.
-    #[schema(value_type = Option<ColumnNames>)]
-    by: Option<OneOrMany<String>>,
+    /// the rows of one time. An empty list means no key.
+    by: Option<ColumnNames>,
     /// The IANA zone in which days and weeks run, like `Europe/Berlin`. By default, that of the times as written.
     #[serde(skip_serializing_if = "Option::is_none")]
     time_zone: Option<String>,
@@ -148,7 +147,7 @@ fn check_zone(zone: Option<&str>, pointer: &str) -> Result<()> {
 impl SeriesSpec {
     /// The names that `by` may mean. One with commas is a list, unless a column has just that name.
     fn keys(&self) -> impl Iterator<Item = &str> {
-        let names = self.by.iter().flat_map(OneOrMany::as_slice);
+        let names = self.by.iter().flat_map(ColumnNames::as_slice);
         names.flat_map(|name| {
             name.split(',').filter(|_| name.contains(',')).map(str::trim).chain([&**name])
         })
@@ -157,8 +156,8 @@ impl SeriesSpec {
     fn name_columns(&mut self, layout: &Layout, names: &[String]) {
         self.time = Some(names[layout.time].clone());
         self.by = Some(match layout.by[..] {
-            [one] => OneOrMany::One(names[one].clone()),
-            _ => OneOrMany::Many(layout.by.iter().map(|&at| names[at].clone()).collect()),
+            [one] => ColumnNames::One(names[one].clone()),
+            _ => ColumnNames::Several(layout.by.iter().map(|&at| names[at].clone()).collect()),
         });
     }
 
@@ -175,13 +174,14 @@ impl SeriesSpec {
             );
         }
         check_zone(self.time_zone.as_deref(), "/model/time_zone")?;
-        if let Some(OneOrMany::One(list)) = &self.by
+        if let Some(ColumnNames::One(list)) = &self.by
             && training.data.find(list).is_none()
         {
-            self.by =
-                Some(OneOrMany::Many(list.split(',').map(|name| name.trim().to_owned()).collect()));
+            self.by = Some(ColumnNames::Several(
+                list.split(',').map(|name| name.trim().to_owned()).collect(),
+            ));
         }
-        let by = self.by.as_ref().map(OneOrMany::as_slice);
+        let by = self.by.as_ref().map(ColumnNames::as_slice);
         let columns =
             series_columns::find(training, self.time.as_deref(), by, self.time_zone.as_deref())?;
         self.name_columns(&columns.layout, &training.names(&columns.places));

@@ -14,6 +14,9 @@ use crate::models::series::Layout;
 /// The rows at the start of a table, by which its keys and its steps are found.
 const SAMPLE_ROWS: usize = 200_000;
 
+/// The fewest rows that must share their times with others to show a key.
+const LEAST_REPEATS: usize = 8;
+
 pub struct Columns {
     /// The places in the table of the model's columns.
     pub places: Vec<usize>,
@@ -75,9 +78,12 @@ fn keys(table: &Table, time: usize, calendar: &Calendar, others: &[usize]) -> Ve
         if 4 * all.len() > rows { usize::MAX } else { of_key.sum() }
     };
     let (mut keys, mut left) = (Vec::new(), repeats(&[]));
-    while left > rows / 50 {
+    while left > 0 {
+        // A few repeats may be chance, so a column has to explain them all, as that of a young key does.
+        let most =
+            if left > rows / 50 { left - left / 50 } else { usize::from(left >= LEAST_REPEATS) };
         let with = |&place: &usize| (repeats(&[&keys[..], &[place]].concat()), place);
-        match others.iter().map(with).min().filter(|best| best.0 < left - left / 50) {
+        match others.iter().map(with).min().filter(|best| best.0 < most) {
             Some((fewer, place)) => (left, keys) = (fewer, [keys, vec![place]].concat()),
             None => break,
         }

@@ -77,7 +77,7 @@ impl Purpose {
                 },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 0.3,
-                level_shrinkage: 8.0,
+                level_shrinkage: 12.0,
                 member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
                 rows_per_component: 10,
                 most_unlearned: 0.1,

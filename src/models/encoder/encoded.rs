@@ -118,7 +118,7 @@ impl Encoding {
                 .filter(|(_, cell)| cell.is_finite() && !usual.contains(*cell))
             {
                 let z = transform.apply(cell);
-                add(row, (width as f64).sqrt() * (z - z.clamp(low, high)).abs());
+                add(row, 2.0 * (width as f64).sqrt() * (z - z.clamp(low, high)).abs());
             }
         }
         for relation in &self.relations {

@@ -42,6 +42,8 @@ impl Default for Alerting {
 pub struct Band {
     pub column: usize,
     pub ends: [Vec<f64>; 3],
+    /// The flagged rows in which this metric is odd.
+    pub odd_rows: Vec<usize>,
 }
 
 /// What a metric did.
@@ -76,6 +78,8 @@ pub struct Incident {
     pub expected: f64,
     /// Whether those are a counter's rise per second.
     pub is_rate: bool,
+    /// The usual seconds between rows.
+    pub step: f64,
     pub score: f64,
 }
 

@@ -94,6 +94,21 @@ impl Folded {
         })
     }
 
+    /// Takes out and returns the usual rise from one cell to the next. Left in, it would look like a
+    /// cycle that climbs all period and drops at its end.
+    fn take_drift(&mut self) -> f64 {
+        const LEAST_PERIODS: usize = 3;
+        let later = self.means.iter().skip(self.slots);
+        let rises = later.zip(&self.means).map(|(later, cell)| later - cell);
+        let mut rises = Vec::from_iter(rises.filter(|rise| !rise.is_nan()));
+        if rises.len() < LEAST_PERIODS * self.slots {
+            return 0.0;
+        }
+        let drift = median(&mut rises) / self.slots as f64;
+        self.means.iter_mut().enumerate().for_each(|(cell, mean)| *mean -= drift * cell as f64);
+        drift
+    }
+
     /// Tukey's median polish: the level of each period, unless all are to have one, and that of each slot.
     fn polish(&self, has_levels: bool) -> (Vec<f64>, Vec<f64>) {
         let overall = mean(self.means.iter().copied().filter(|cell| !cell.is_nan()));
@@ -113,7 +128,10 @@ impl Folded {
             }
             for (slot, shape) in shape.iter_mut().enumerate() {
                 let cells = self.means[slot..].iter().step_by(self.slots);
-                *shape = centre(&mut cells.zip(&levels).map(|(cell, level)| cell - level));
+                let cells = cells.zip(&levels).map(|(cell, level)| cell - level);
+                // The median of two is their mean, which an outage would move, so no cycle breaks a tie.
+                let is_even = cells.clone().filter(|cell| !cell.is_nan()).count() % 2 == 0;
+                *shape = centre(&mut cells.chain(is_even.then_some(0.0)));
             }
         }
         (levels, shape)
@@ -145,7 +163,8 @@ pub fn estimate(
     step: f64,
     has_levels: bool,
 ) -> Option<Estimate> {
-    let (folded, (period, slots)) = (Folded::new(times, values, shape, step)?, shape);
+    let (mut folded, (period, slots)) = (Folded::new(times, values, shape, step)?, shape);
+    let drift = if has_levels { folded.take_drift() } else { 0.0 };
     let (levels, medians) = folded.polish(has_levels);
     let about_level = folded
         .means
@@ -165,7 +184,10 @@ pub fn estimate(
     let cleaned = Vec::from_iter(cleaned);
 
     let targets = Vec::from_iter(
-        values.iter().zip(&folded.cells).map(|(value, cell)| value - levels[cell / slots]),
+        values
+            .iter()
+            .zip(&folded.cells)
+            .map(|(value, cell)| value - drift * *cell as f64 - levels[cell / slots]),
     );
     let [low, high] = quantiles(targets.iter().copied(), [0.01, 0.99]);
     let centre = mean(targets.iter().map(|target| target.clamp(low, high)));

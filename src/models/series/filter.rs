@@ -34,7 +34,7 @@ pub struct Filter {
     pub errors: [f64; 2],
     /// The short mean beyond which the level may have changed for good.
     pub shift: f64,
-    /// The usual size of an error.
+    /// The usual change of the error from one row to the next, over the root of 2.
     pub activity: f64,
 }
 
@@ -52,10 +52,10 @@ pub struct State {
     pub recent: f64,
     /// The short and the long running mean of the residuals.
     pub means: [f64; 2],
-    /// The running mean of the errors' sizes.
+    /// The running mean of the errors' changes, which a shift of the level leaves as it is.
     pub activity: f64,
-    /// The sign of the last error if it was clipped, or else 0.
-    pub clipped: f64,
+    /// The last error.
+    pub error: f64,
     /// When the level was last as usual.
     pub level_since: f64,
     /// When the activity was last as usual.
@@ -84,6 +84,12 @@ pub struct Views {
     pub means: [f64; 2],
     /// The log of the activity over the usual one.
     pub activity: f64,
+}
+
+/// What two neighbouring errors add to the activity. It is at most as much as the `limits` of an error.
+#[inline]
+pub fn change([last, error]: [f64; 2], [low, high]: [f64; 2]) -> f64 {
+    ((error - last).abs() * std::f64::consts::FRAC_1_SQRT_2).min(high.max(-low))
 }
 
 impl Filter {
@@ -145,21 +151,20 @@ impl Filter {
         let distance = (value - level) / spread;
         let (residual, error) = (distance / widening[0], (distance - recent) / widening[1]);
         let pull = residual.clamp(self.residuals[0], self.residuals[1]);
-        let kept_error = error.clamp(self.errors[0], self.errors[1]);
         state.means = [0, 1].map(|at| state.means[at] + (pull - state.means[at]) / WINDOWS[at]);
-        state.activity += (kept_error.abs() - state.activity) / WINDOWS[1];
+        state.activity += (change([state.error, error], self.errors) - state.activity) / WINDOWS[1];
         // A tenth of the usual activity is added, so that a flat line has a finite log.
         let activity = (state.activity / self.activity + 0.1).ln();
         let views = Views { error, residual, means: state.means, activity };
 
         // One large error is taken for a spike, and a second on the same side for a jump.
-        let clipped = if kept_error == error { 0.0 } else { error.signum() };
-        let is_followed = clipped == 0.0 || clipped == state.clipped;
+        let side = |error: f64| i8::from(error > self.errors[1]) - i8::from(error < self.errors[0]);
+        let is_followed = side(error) == 0 || side(error) == side(state.error);
         let moved = std::f64::consts::LN_2 * self.step / self.memory * pull;
         state.recent =
             recent + if is_followed { self.smoothing * (distance - recent) } else { 0.0 };
         state.recent -= if self.smoothing > 0.0 { moved } else { 0.0 };
-        (state.time, state.level, state.clipped) = (time, level + moved * spread, clipped);
+        (state.time, state.level, state.error) = (time, level + moved * spread, error);
         self.settle(state, value - state.level);
         views
     }
@@ -180,10 +185,7 @@ impl Filter {
             }
         }
         let ratio = state.activity / self.activity;
-        // Errors that all lie on one side are a change of level, and not of spread.
-        if USUAL_ACTIVITY.contains(&ratio)
-            || ratio > 1.0 && state.means[1].abs() > 0.8 * state.activity
-        {
+        if USUAL_ACTIVITY.contains(&ratio) {
             state.activity_since = state.time;
         } else if self.has_lasted(state) && (ratio > 1.0 || state.scale > 1.0) {
             let scale = (state.scale * ratio).clamp(1.0, 1e12);
@@ -205,7 +207,7 @@ impl State {
             [self.time, self.level, self.recent, self.means[0], self.means[1], self.distance];
         figures
             .iter()
-            .chain([&self.level_since, &self.activity_since])
+            .chain([&self.error, &self.level_since, &self.activity_since])
             .all(|figure| figure.abs() < 1e30)
             && (1.0..1e30).contains(&self.scale)
             && (0.0..1e30).contains(&self.activity)

@@ -144,10 +144,6 @@ impl<'a> Judge<'a> {
                 (verdict.log_tail, verdict.change) = (log_tail, change);
             }
         }
-        // Errors that are large because they all lie on one side are a change of level.
-        if verdict.change == Change::Erratic && views.means[1].abs() > self.state.activity / 2.0 {
-            verdict.change = Change::of(views.means[1]);
-        }
         verdict
     }
 }

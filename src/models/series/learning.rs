@@ -4,7 +4,7 @@ use super::baseline::{Baseline, MOST_LEVELS};
 use super::cycle::{self, Cycle};
 use super::episodes;
 use super::extremes::{self, ACTIVITY, Extremes, Figures, ROWS};
-use super::filter::{Filter, WINDOWS};
+use super::filter::{Filter, WINDOWS, change};
 use super::noise::{Effort, Noise};
 use super::quantiles::{mean, median, quantiles};
 use super::samples::{Sample, span};
@@ -218,21 +218,21 @@ impl History<'_> {
             mean(among(values, &is_ordinary).map(|value| value.clamp(low, high).abs()))
                 .max(floor / 8.0)
         };
-        let (activity, means) =
-            (size(&errors, limits), Vec::from_iter(running(&clipped, WINDOWS[0].recip())));
+        let changes = Vec::from_iter(errors.array_windows().map(|&pair| change(pair, limits)));
+        let means = Vec::from_iter(running(&clipped, WINDOWS[0].recip()));
         let filter = Filter {
             step: self.step,
             slope: self.slope,
             memory,
             patience,
             smoothing,
-            wander: (size(residuals, [low, high]) / activity).max(1.0).powi(2),
+            wander: (size(residuals, [low, high]) / size(&errors, limits)).max(1.0).powi(2),
             residuals: [low, high],
             errors: limits,
             shift: (3.0 * mean(among(&means, &is_ordinary).map(|mean| mean * mean)).sqrt())
                 .max(floor / 2.0)
                 .min(0.8 * high.min(-low)),
-            activity,
+            activity: size(&changes, [0.0, f64::MAX]),
         };
         (filter, floor)
     }

@@ -61,11 +61,8 @@ impl SeriesProblem {
             (all().map(times).max().unwrap_or(0), all().map(|own| span(own)).fold(0.0, f64::max));
         if most < LEAST_ROWS {
             return Err(ModelError::ShortHistory { times: most, least: LEAST_ROWS });
-        } else if let Some(index) =
-            periods.iter().flatten().position(|period| longest < LEAST_ROUNDS * period)
-        {
-            return Err(ModelError::PeriodTooLong { index, least_rounds: LEAST_ROUNDS });
         }
+        check_periods(periods.as_deref(), longest)?;
         Ok(Self { layout, periods, keys, warnings: samples.warnings, rows: batch.table.rows })
     }
 
@@ -152,4 +149,12 @@ pub(super) fn borrow(
 pub(super) fn drop_unknown(keys: &mut Vec<Key>) -> Option<Warning> {
     let unknown = keys.extract_if(.., |key| key.baselines.iter().all(Option::is_none));
     Warning::about(unknown.map(|key| key.key.join(", ")), Warning::ShortKeys)
+}
+
+/// Refuses any of the `periods` that has not come round often enough in the `longest` history.
+pub fn check_periods(periods: Option<&[f64]>, longest: f64) -> Result<()> {
+    match periods.into_iter().flatten().position(|period| longest < LEAST_ROUNDS * period) {
+        Some(index) => Err(ModelError::PeriodTooLong { index, least_rounds: LEAST_ROUNDS }),
+        None => Ok(()),
+    }
 }

@@ -59,7 +59,11 @@ pub fn scores(
     judge: impl Fn(&Sequence, usize) -> Result<Judged, Halt> + Sync,
 ) -> Result<Scores, Halt> {
     let (rows, metrics) = (scoring.batch.table.rows, layout.metrics.len());
-    let band = |&column: &usize| Band { column, ends: [(); 3].map(|()| vec![f64::NAN; rows]) };
+    let band = |&column: &usize| Band {
+        column,
+        ends: [(); 3].map(|()| vec![f64::NAN; rows]),
+        odd_rows: Vec::new(),
+    };
     let mut sheet = Sheet {
         samples,
         layout,
@@ -132,6 +136,9 @@ impl Sheet<'_> {
                 });
             }
             if self.tails[row] < self.threshold {
+                for (metric, _) in verdicts.filter(|own| own.1.log_tail < self.threshold.ln()) {
+                    self.bands.get_mut(metric).into_iter().for_each(|band| band.odd_rows.push(row));
+                }
                 self.add_flag(key, first_incident, row, (metric, &metrics[metric], worst));
             }
         }
@@ -156,6 +163,7 @@ impl Sheet<'_> {
             value: verdict.value,
             expected: verdict.usual,
             is_rate: judged.is_counter,
+            step: judged.step,
             score: self.scores[row],
         };
         let is_near = |last: &&mut Incident| {

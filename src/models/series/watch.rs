@@ -5,7 +5,8 @@ use rayon::prelude::*;
 use super::baseline::Baseline;
 use super::judge::{Judge, Verdict};
 use super::learning::LEAST_ROWS;
-use super::samples::{Layout, Sample, Samples};
+use super::problem::check_periods;
+use super::samples::{Layout, Sample, Samples, span};
 use super::verdicts::{self, Judged};
 use crate::data::Sequence;
 use crate::data::timestamps::DAY;
@@ -30,6 +31,10 @@ pub fn watch(
     let times = samples.keys.iter().map(|key| key.rows.len()).max().unwrap_or(0);
     if times <= LEAST_ROWS {
         return Err(ModelError::ShortHistory { times, least: LEAST_ROWS + 1 });
+    }
+    let span_of = |key: &Sequence| span(&Vec::from_iter(samples.of(key, 0)));
+    if periods.is_some() {
+        check_periods(periods, samples.keys.iter().map(span_of).fold(0.0, f64::max))?;
     }
     let ends = samples.keys.iter().filter_map(|key| samples.times.at(*key.rows.last()? as usize));
     let since = ends.fold(f64::MIN, |latest, moment| latest.max(moment.instant)) - last;

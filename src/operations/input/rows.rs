@@ -145,6 +145,13 @@ impl Query {
                 table.columns[place].fill(row, 1.0);
             }
         }
+        // Rows with no metric at all ask for a forecast.
+        let metrics = model
+            .series()
+            .map(|series| series.layout.metrics.iter().map(|&at| &model.input_columns[at]));
+        if metrics.is_some_and(|metrics| metrics.eq(&absent)) {
+            absent.clear();
+        }
         Ok(Self { places, absent, ..Self::in_order(table, outputs::choose(model, outputs)?) })
     }
 

@@ -1,5 +1,7 @@
 //! What the plots of a series show: a model's usual course, or rows with their bands and flags.
 
+use std::collections::HashSet;
+
 use crate::contract::registry::Parameters;
 use crate::contract::stored::model::Model;
 use crate::data::sequences;
@@ -43,8 +45,8 @@ pub fn usual_tracks(model: &Model, series: &Series) -> (Vec<Track>, usize) {
 
 /// The keys and metrics of a `prediction` that have the oddest rows, and the number of all.
 pub fn watched_tracks(model: &Model, batch: Batch, prediction: &Prediction) -> (Vec<Track>, usize) {
-    let (Some(Series { layout, .. }), Some(bands), Some(scores), Some(flags)) =
-        (model.series(), &prediction.bands, &prediction.anomaly_score, &prediction.is_anomaly)
+    let (Some(Series { layout, .. }), Some(bands), Some(scores)) =
+        (model.series(), &prediction.bands, &prediction.anomaly_score)
     else {
         return (Vec::new(), 0);
     };
@@ -62,12 +64,13 @@ pub fn watched_tracks(model: &Model, batch: Batch, prediction: &Prediction) -> (
         let rows = || key.rows.iter().map(|&row| row as usize);
         tracks.extend(bands.bands.iter().map(|band| {
             let values = numbers(batch.column(band.column));
+            let odd_rows = HashSet::<usize>::from_iter(band.odd_rows.iter().copied());
             Track {
                 title: title(&key.key, &model.input_columns[band.column]),
                 times: rows().filter_map(|row| Some(times.at(row)?.local)).collect(),
                 values: rows().map(|row| values[row]).collect(),
                 bands: rows().map(|row| band.ends.each_ref().map(|end| end[row])).collect(),
-                flags: rows().map(|row| flags[row] == Some(true)).collect(),
+                flags: rows().map(|row| odd_rows.contains(&row)).collect(),
             }
         }));
     }

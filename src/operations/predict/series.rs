@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::reasons::CellJson;
 use crate::contract::shapes;
 use crate::data::Moment;
+use crate::data::timestamps::DAY;
 use crate::models::{Band, Batch, Change, Incident};
 use crate::plot::briefly_apart;
 
@@ -37,9 +38,11 @@ pub struct BandsShape(HashMap<String, BandColumns<'static>>);
 
 impl Serialize for Bands<'_> {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_map(self.bands.iter().map(|Band { column, ends: [expected, lower, upper] }| {
-            (&self.columns[*column], BandColumns { expected, lower, upper })
-        }))
+        out.collect_map(self.bands.iter().map(
+            |Band { column, ends: [expected, lower, upper], .. }| {
+                (&self.columns[*column], BandColumns { expected, lower, upper })
+            },
+        ))
     }
 }
 
@@ -71,15 +74,26 @@ pub struct IncidentReport<'a> {
 impl<'a> IncidentReport<'a> {
     /// `columns` are the model's, and `batch` has the rows.
     pub fn new(incident: Incident, columns: &'a [String], batch: Batch<'a>) -> Self {
-        let Incident { key, time, ends, rows, metric, change, value, expected, is_rate, score } =
-            incident;
+        let Incident {
+            key,
+            time,
+            ends,
+            rows,
+            metric,
+            change,
+            value,
+            expected,
+            is_rate,
+            step,
+            score,
+        } = incident;
         let cells = Vec::from_iter(key.iter().map(|cell| &*cell.1).filter(|cell| !cell.is_empty()))
             .join(", ");
         let (name, unit) = (&columns[metric], if is_rate { " a second" } else { "" });
         let (found, usual) = (briefly_apart(value, expected), briefly_apart(expected, value));
         let (subject, when) = (
             if cells.is_empty() { name.clone() } else { format!("{cells}: {name}") },
-            when(ends.map(|end| end.1)),
+            when(ends.map(|end| end.1), step),
         );
         let text = match change {
             Change::Rose => {
@@ -105,8 +119,9 @@ impl<'a> IncidentReport<'a> {
     }
 }
 
-/// Like `from 10:00 to 16:00 on 4 March 2026`, on the wall clock.
-fn when(ends: [Moment; 2]) -> String {
+/// Like `from 10:00 to 16:00 on 4 March 2026`, on the wall clock. Where the `step` between rows is a
+/// day or more, midnight goes without saying.
+fn when(ends: [Moment; 2], step: f64) -> String {
     let [start, end] = ends.map(Moment::civil);
     let clock = if start.second() + end.second() > 0 && start.duration_until(end).as_secs() < 600 {
         "%H:%M:%S"
@@ -115,7 +130,7 @@ fn when(ends: [Moment; 2]) -> String {
     };
     let [from, to] = [start, end].map(|moment| moment.strftime(clock).to_string());
     let [first_day, last_day] = [start, end].map(|moment| moment.strftime("%-d %B %Y").to_string());
-    match (from == "00:00" && to == from, first_day == last_day) {
+    match (step > DAY / 2.0 && from == "00:00" && to == from, first_day == last_day) {
         (true, true) => format!("on {first_day}"),
         (true, false) => format!("from {first_day} to {last_day}"),
         (false, true) if from == to => format!("at {from} on {first_day}"),
