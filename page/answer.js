@@ -5,6 +5,7 @@ import { call, curl, modelPath, text } from "./api.js";
 import { attempt, byId, element, empty, heading, list, remark, showCommand, table } from "./dom.js";
 import { downloadButton, inOwnFormat, JSON_LINES, save } from "./download.js";
 import { groups } from "./groups.js";
+import { baselines } from "./watch.js";
 import { counted, percent } from "./words.js";
 
 const MOST_ROWS = 15;
@@ -12,6 +13,7 @@ const MOST_IDENTIFIERS = 2;
 /** In a table of up to so many rows, even the oddest one makes up 1%, and may go unflagged. */
 const SHORT_TABLE = 100;
 const ODDNESS = ["is_anomaly", "anomaly_score", "tail_probability", "reasons"];
+const WATCHING = ["bands", "is_anomaly", "anomaly_score", "incident"];
 const GROUPING = ["labels", "names", "label_probability", "scores", "expected"];
 
 /** The columns that tell which row is meant: identifiers, or else others that the model left out. */
@@ -99,8 +101,9 @@ async function filledCells(model, source, signal) {
 
 /** The request that gives the table back. `offered` are the model's outputs. */
 function tableRequest(model, offered, { file, pairs, report }) {
-  const { purpose } = model.model;
-  const wanted = (purpose === "anomalies" ? ODDNESS : GROUPING).filter((own) => own in offered);
+  const { type, purpose } = model.model;
+  const usual = type === "series" ? WATCHING : GROUPING;
+  const wanted = (purpose === "anomalies" ? ODDNESS : usual).filter((own) => own in offered);
   const asked =
     purpose === "imputation"
       ? [["round", "true"]]
@@ -122,7 +125,8 @@ export const showAnswer = attempt("answer-error", async (signal, model, offered,
     showCommand("table-curl", curl(request.path, request));
   }
   const { purpose = "clusters" } = model.model;
-  const show = { clusters: groups, anomalies: oddestRows, imputation: filledCells }[purpose];
+  const clusters = model.model.type === "series" ? baselines : groups;
+  const show = { clusters, anomalies: oddestRows, imputation: filledCells }[purpose];
   if (source || purpose === "clusters")
     byId("answer").replaceChildren(...(await show(model, source, signal)));
 });

@@ -63,8 +63,9 @@ function show(report) {
     choice.value = kinds.get(name) ?? kind;
     choice.onchange = () => kinds.set(name, choice.value);
     const why = reason ? `Left out: ${reason}` : "";
-    const cells = element("span", { title: why }, why || examples.join(", "));
-    cells.classList.toggle("reason", why !== "");
+    // Only `auto` leaves the column out, so the style shows the reason there and the cells elsewhere.
+    const cells = element("span", {}, element("span", { className: "cells" }, examples.join(", ")));
+    if (why) cells.append(element("span", { className: "reason", title: why }, why));
     return [box, name, type, choice, String(missing), cells];
   };
   if (report.columns.length > 0) {

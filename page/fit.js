@@ -40,6 +40,8 @@ const ROLES = [
   "weights",
   "labels",
   "known_anomalies",
+  "time",
+  "by",
 ];
 const NUMERIC_TYPES = ["gaussian_mixture", "kmeans", "pca"];
 const TEXT_TYPES = ["multinomial_mixture", "lda"];
@@ -59,6 +61,21 @@ function settingsFor(type) {
   const column = (name) => choice(name, "none", ...names);
   const field = (name, placeholder, more) => input(SETTINGS[name], { name, placeholder, ...more });
   const words = () => field("stop_words", "the,a,of");
+  const name = question() in TABLE_QUESTIONS ? [] : [field("name", "optional")];
+  if (type === "series" || question() === "watch") {
+    const alerting = () => [
+      choice("direction", "both", "up", "down"),
+      field("threshold", "0.0001"),
+      field("last", "all, or 1d"),
+    ];
+    return [
+      choice("time", "detect", ...names),
+      choice("by", "detect", ...names),
+      field("time_zone", "as written, or Europe/Berlin"),
+      field("periods", "find, or 1d,1w"),
+      ...(type === "series" ? name : alerting()),
+    ];
+  }
   const own = {
     gaussian_mixture: () => [
       choice("covariance", "full", "tied", "diag", "spherical", ["auto", "best of all 14"]),
@@ -100,7 +117,7 @@ function settingsFor(type) {
     ...(own[type]?.() ?? []),
     column("weights"),
     choice("weights_are", "counts", ["sampling", "sampling weights"]),
-    ...(question() in TABLE_QUESTIONS ? [] : [field("name", "optional")]),
+    ...name,
   ];
 }
 
@@ -110,12 +127,16 @@ const asList = (names) =>
     ? names.join()
     : JSON.stringify(names);
 
+/** Whether the request is for `auto`, which alone takes the columns' kinds. */
+const takesKinds = () => byId("type").value === "auto" && question() !== "watch";
+
 function requestPairs() {
-  const pairs = pairsOf(byId("fit-form")).filter(([name]) => name !== "purpose");
+  const isSent = ([name]) => name !== "purpose" && (name !== "type" || question() !== "watch");
+  const pairs = pairsOf(byId("fit-form")).filter(isSent);
   // A model for filling gaps is the one that best predicts a column from the others.
   const purpose = question() === "dependence" ? "imputation" : question();
   if (purpose && !(purpose in TABLE_QUESTIONS)) pairs.unshift(["purpose", purpose]);
-  const kinds = byId("type").value === "auto" ? changedKinds() : {};
+  const kinds = takesKinds() ? changedKinds() : {};
   if (Object.keys(kinds).length > 0) pairs.push(["kinds", JSON.stringify(kinds)]);
   const withRole = pairs.filter(([name]) => ROLES.includes(name)).map(([, column]) => column);
   for (const pair of pairs.filter(([name]) => name === "membership")) {
@@ -182,7 +203,7 @@ function showSettings(values) {
   const isAuto = type === "auto";
   byId("questions").hidden = byId("questions").disabled = !isAuto;
   byId("more").open ||= !isAuto;
-  byId("columns").classList.toggle("auto", isAuto);
+  byId("columns").classList.toggle("auto", takesKinds());
   byId("settings").replaceChildren(...settingsFor(type));
   for (const field of byId("settings").querySelectorAll("input, select")) {
     field.value = values[field.name] ?? field.value;
@@ -204,6 +225,8 @@ export function onData(settings) {
   const isChosen = values.type && (preset || values.type !== suggested);
   [preset, suggested] = [null, isChosen ? null : suitedType(data.columns)];
   byId("type").value = suggested ?? values.type;
+  const asked = byId("questions").querySelector(`[value="${values.purpose}"]`);
+  if (asked) asked.checked = true;
   showSettings(values);
 }
 
@@ -217,7 +240,11 @@ export function startFit() {
     forgetTicks();
     showSettings({});
   };
-  byId("questions").onchange = () => showSettings(Object.fromEntries(pairsOf(byId("fit-form"))));
+  byId("questions").onchange = () => {
+    // A threshold for cells is none for the rows of a series.
+    const { threshold: _, ...values } = Object.fromEntries(pairsOf(byId("fit-form")));
+    showSettings(values);
+  };
   byId("settings").oninput = byId("columns").onchange = refresh;
   showSettings({});
 }

@@ -10,6 +10,7 @@ import { startResult } from "./result.js";
 
 const EXAMPLES = [
   ["Penguins", "penguins.csv", {}],
+  ["Web traffic", "metrics.csv", { purpose: "watch" }],
   ["Old Faithful", "faithful.csv", { type: "gaussian_mixture" }],
   [
     "Survival times",

@@ -44,7 +44,7 @@ function plotFields(offered) {
   const kinds = [
     ...(model.model.purpose === "anomalies" ? [...oddness, "fit"] : ["fit", ...oddness]),
     ...(hasColumns ? ["scores" in offered ? "scores" : "profile"] : []),
-    ...(model.fit ? ["trace"] : []),
+    ...(model.fit && model.model.type !== "series" ? ["trace"] : []),
     ...(model.candidates.length > 0 ? ["selection"] : []),
   ];
   const hasChoice = hasColumns && model.columns.length > 1;
@@ -118,7 +118,7 @@ export const openModel = attempt("result-error", async (signal, id, source) => {
   const asksDependence = own?.question === "dependence";
   if (!asksDependence) showAnswer(model, offered, own);
   showReport(model.column_report);
-  byId("component-table").open = model.model.type !== "auto";
+  byId("component-table").open = !["auto", "series"].includes(model.model.type);
   byId("components").replaceChildren(table(components.header, components.rows));
   byId("components-note").textContent = components.note;
   const parameters = JSON.stringify(model.parameters, null, 1);

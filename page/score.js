@@ -31,10 +31,24 @@ export const cellPairs = () =>
     .filter(({ name, value }) => name !== "survive_to" || value !== "")
     .map(({ name, value }) => [name, value]);
 
+function bandTable(bands) {
+  const ends = ["expected", "lower", "upper"];
+  const word = ([value]) => (value === null ? "no answer" : rounded(value));
+  const line = ([metric, band]) => [metric, ...ends.map((end) => word(band[end]))];
+  return table(["metric", ...ends], Object.entries(bands).map(line));
+}
+
 const score = attempt("score-error", async (signal) => {
   empty("scores");
   const answer = await json(path, { pairs: cellPairs(), signal });
-  const { warnings = [], model_id: _, ...outputs } = answer;
+  const {
+    warnings = [],
+    model_id: _,
+    bands,
+    incident: _place,
+    incidents = [],
+    ...outputs
+  } = answer;
   const cell = ([output, [values]]) => {
     const digits = output === "expected" ? CELL_DIGITS : undefined;
     const word = (own) => (typeof own === "number" ? rounded(own, digits) : (own ?? "no answer"));
@@ -43,7 +57,12 @@ const score = attempt("score-error", async (signal) => {
   const header = Object.keys(outputs).map((output) => output.replaceAll("_", " "));
   const note = ({ message }) => element("p", { className: "warnings" }, inPageWords(message));
   const notes = warnings.map(note);
-  byId("scores").replaceChildren(table(header, [Object.entries(outputs).map(cell)]), ...notes);
+  byId("scores").replaceChildren(
+    table(header, [Object.entries(outputs).map(cell)]),
+    ...(bands ? [bandTable(bands)] : []),
+    ...incidents.map(({ text }) => element("p", {}, text)),
+    ...notes,
+  );
 });
 
 function onRow() {

@@ -1,4 +1,5 @@
-// The questions that keep no model: which cells look wrong, and a synthetic copy of the table.
+// The questions that keep no model: which cells look wrong, what went wrong over time, and a
+// synthetic copy of the table.
 
 import { curl, text } from "./api.js";
 import {
@@ -14,6 +15,7 @@ import {
   table,
 } from "./dom.js";
 import { downloadButton, inOwnFormat, save } from "./download.js";
+import { watched } from "./watch.js";
 import { counted } from "./words.js";
 
 const MOST_CELLS = 25;
@@ -76,6 +78,12 @@ export const TABLE_QUESTIONS = {
     suffix: "synthetic",
     show: syntheticRows,
   },
+  watch: {
+    verb: "Watch",
+    note: "The rows are being judged.",
+    suffix: "watched",
+    show: watched,
+  },
 };
 
 const download = attempt("table-error", save);
@@ -94,10 +102,11 @@ export async function askAboutTable(path, source, pairs, signal) {
     /^\d+$/.test(key) && typeof value === "number" ? written : value;
   const answer = JSON.parse(await text(path, { file: source.file, pairs, signal }), exactly);
   const request = { path, pairs, ...inOwnFormat(source, suffix) };
+  const parts = await show(answer, { file: source.file, pairs, signal });
   const messages = answer.warnings.map((warning) => warning.message);
   showWarnings("table-warnings", messages);
   byId("table-answer").replaceChildren(
-    ...show(answer),
+    ...parts,
     downloadButton(() => download(request)),
   );
   showCommand("table-command", curl(path, request));
