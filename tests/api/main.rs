@@ -43,6 +43,7 @@ mod query;
 mod rare_values;
 mod regularised;
 mod repeats;
+mod series;
 mod server;
 mod splitting;
 mod standard_errors;

@@ -138,6 +138,7 @@ fn every_example_works() {
         "/models/{id}/query",
         "/check",
         "/synthesize",
+        "/watch",
     ] {
         app.post(&path.replace("{id}", "geyser"), &content(path)["example"]).expect(200);
     }

@@ -58,7 +58,10 @@ fn every_type_has_plots_and_a_table_also_when_imported() {
     let app = App::start();
     for example in data::described_examples() {
         let model = app.fit(&example);
-        assert_shows(&app, &model, "kind=trace", &["log-likelihood", "lower bound", "step"]);
+        // A series runs EM once for each baseline, and keeps no trace.
+        if example["model"]["type"] != "series" {
+            assert_shows(&app, &model, "kind=trace", &["log-likelihood", "lower bound", "step"]);
+        }
         for model in [&app.import(&model), &model] {
             assert!(plot(&app, model, "").0.len() > 5);
             let table = app.get_from(model, "table");

@@ -289,7 +289,7 @@ fn every_type_that_labels_rows_describes_them() {
         let model = app.fit(&example);
         let rows = json!({"data": example["data"], "columns": example["columns"]});
         let answer = app.post_to(&model, "describe", &rows);
-        if ["pca", "grouped_multinomial", "block_model"]
+        if ["pca", "grouped_multinomial", "block_model", "series"]
             .contains(&&*read::<String>(&model["model"]["type"]))
         {
             answer.problem(422, "unsupported");

@@ -178,7 +178,7 @@ fn every_type_finds_no_drift_in_its_own_rows_and_text_names_a_term() {
     for example in data::described_examples() {
         let rows = json!({"data": example["data"], "columns": example["columns"]});
         let answer = app.post_to(&app.fit(&example), "drift", &rows);
-        match example["model"]["type"] == "block_model" {
+        match matches!(example["model"]["type"].as_str(), Some("block_model" | "series")) {
             true => drop(answer.problem(422, "unsupported")),
             false => assert!(drifted(&answer.expect(200)).is_empty(), "{example}"),
         }
