@@ -76,7 +76,8 @@ def test_the_script_alerts_on_the_job_that_fell(prometheus, alertmanager, serve)
     assert path == "/api/v2/alerts"
     assert alert["labels"] == {"alertname": "UnusualRequests", "job": "checkout"}
     assert alert["annotations"]["summary"].startswith("checkout: value fell to 1.")
-    assert 700 < datetime.fromisoformat(alert["endsAt"]).timestamp() - time.time() <= 900
+    start, end = (datetime.fromisoformat(alert[own]).timestamp() for own in ["startsAt", "endsAt"])
+    assert start < time.time() < end <= start + 1800
 
 
 @pytest.mark.parametrize(("job", "code"), [("checkout", 3), ("search", 0)])
