@@ -12,6 +12,9 @@ pub const WINDOWS: [f64; 2] = [8.0, 32.0];
 /// The range of the activity, over the usual one, outside which the spread may have changed for good.
 const USUAL_ACTIVITY: std::ops::Range<f64> = 0.6..1.3;
 
+/// How many times its limit an error must be to be flagged whatever the rows around it are.
+const GROSS: f64 = 2.0;
+
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = SeriesFilter)]
@@ -151,6 +154,11 @@ impl Filter {
         let distance = (value - level) / spread;
         let (residual, error) = (distance / widening[0], (distance - recent) / widening[1]);
         let pull = residual.clamp(self.residuals[0], self.residuals[1]);
+        // When an outage ends, the running means must not go on blaming ordinary rows for it.
+        let was_gross = !(self.errors[0]..=self.errors[1]).contains(&(state.error / GROSS));
+        if was_gross && pull == residual && state.means[0] * state.error.signum() > self.shift {
+            state.means = [0.0; 2];
+        }
         state.means = [0, 1].map(|at| state.means[at] + (pull - state.means[at]) / WINDOWS[at]);
         state.activity += (change([state.error, error], self.errors) - state.activity) / WINDOWS[1];
         // A tenth of the usual activity is added, so that a flat line has a finite log.

@@ -115,7 +115,7 @@ impl<'a> Judge<'a> {
         (verdict.log_tail, verdict.change) =
             (if self.direction.counts(sign) { log_tail.min(0.0) } else { 0.0 }, Change::of(sign));
         // After a spike that the filter followed, the way back is a large error of an ordinary value.
-        if sign * views.residual < OWN_PART * views.error.abs()
+        if 2.0 * views.residual.abs() < views.error.abs()
             && outlook.recent.abs() > filter.residuals[1].min(-filter.residuals[0])
         {
             verdict.log_tail = verdict.log_tail.max(baseline.extremes[0].log_tail(views.residual));
