@@ -136,7 +136,8 @@ impl<T: ModelType + Sync, L> Engine<L> for Typed<T, L> {
     ) -> Attempt<(Matrix, Vec<i32>)> {
         self.check(Ability::Sample)?;
         let Some(sample) = T::ABILITIES.sample_with_gaps else {
-            let sample = T::ABILITIES.sample_given.ok_or_else(|| cannot("draw rows"))?;
+            let sample =
+                T::ABILITIES.sample_given.ok_or_else(|| cannot("draw rows with `given` cells"))?;
             return Ok(sample(&self.model, scoring, draws));
         };
         let has_cell = |column| !scoring.batch.column(column).has_missing();

@@ -1,5 +1,7 @@
 //! Metrics over time, one below another, each with its band and its flagged rows.
 
+use std::ops::Range;
+
 use super::axis::{Axis, span};
 use super::figure::{Colour, Figure, Mark, Panel, Point, Shape};
 
@@ -22,6 +24,14 @@ pub struct Track {
 }
 
 impl Track {
+    /// The stretches of time between the gaps in the rows, across which nothing is drawn.
+    fn parts(&self) -> Vec<Range<f64>> {
+        let (first, last) = span(self.times.iter().copied());
+        let longest = (last - first) * (10.0 / self.times.len() as f64).max(0.01);
+        let parts = self.times.chunk_by(|earlier, later| later - earlier <= longest);
+        parts.map(|own| span(own.iter().copied())).map(|(from, to)| from..to.next_up()).collect()
+    }
+
     fn panel(&self) -> Panel {
         let size = self.times.len().div_ceil(MOST_STEPS).max(1);
         // For each step: the least and the greatest of some figure of its rows.
@@ -41,23 +51,34 @@ impl Track {
         let values = ranges(&|row| self.values.get(row).copied()).into_flattened();
         let flagged = ranges(&|row| self.values.get(row).copied().filter(|_| self.flags[row]))
             .into_flattened();
-        let outline =
-            lower.iter().map(|range| range[0]).chain(upper.iter().rev().map(|range| range[1]));
-        let outline = Vec::from_iter(outline);
+        let outline = |part: &Range<f64>| {
+            let within = |point: &Point| part.contains(&point.0);
+            let (below, above) = (lower.iter().map(|own| own[0]), upper.iter().map(|own| own[1]));
+            Vec::from_iter(below.filter(within).chain(above.rev().filter(within)))
+        };
+        let whole = outline(&(f64::MIN..f64::MAX));
         // A band may be very wide while the history is short, and must not squeeze the rows flat.
         let (low, high) =
-            span(if values.is_empty() { &outline } else { &values }.iter().map(|point| point.1));
-        let near = outline
+            span(if values.is_empty() { &whole } else { &values }.iter().map(|point| point.1));
+        let near = whole
             .iter()
             .map(|point| point.1.clamp(low - (high - low) / 4.0, high + (high - low) / 4.0));
         let y = Axis::around("", near.chain([low, high]));
-        let course = expected.iter().map(|[low, high]| (low.0, low.1.midpoint(high.1))).collect();
-        let marks: Vec<Mark> = vec![
-            (BAND, Shape::Area(outline)),
-            (Colour::nth(0), Shape::Line { points: course, width: 1.0 }),
-            (Colour::INK, Shape::Line { points: values, width: 0.6 }),
-            (FLAGGED, Shape::Dots { points: flagged, radius: 2.5, opacity: 1.0 }),
-        ];
+        let course =
+            Vec::from_iter(expected.iter().map(|[low, high]| (low.0, low.1.midpoint(high.1))));
+        let mut marks = Vec::<Mark>::new();
+        for part in self.parts() {
+            let line = |points: &[Point], width: f64| {
+                let points = points.iter().copied().filter(|point| part.contains(&point.0));
+                Shape::Line { points: points.collect(), width }
+            };
+            marks.extend([
+                (BAND, Shape::Area(outline(&part))),
+                (Colour::nth(0), line(&course, 1.0)),
+                (Colour::INK, line(&values, 0.6)),
+            ]);
+        }
+        marks.push((FLAGGED, Shape::Dots { points: flagged, radius: 2.5, opacity: 1.0 }));
         Panel {
             title: self.title.clone(),
             x: Axis::times(span(self.times.iter().copied())),

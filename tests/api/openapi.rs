@@ -124,6 +124,8 @@ fn every_example_works() {
             "is_anomaly",
             "reasons",
             "survival",
+            "filtered",
+            "next_state",
         ];
         assert!(
             described

@@ -60,7 +60,11 @@ fn group(label: usize, component: &Value, model: &Value) -> String {
     let (strongest, weaker) = traits.split_at(traits.len().min(MOST_TRAITS));
     let is_unmodelled =
         |found: &&Value| rows.is_some() && !items(&model["columns"]).contains(&found["column"]);
-    let traits = strongest.iter().chain(weaker.iter().filter(is_unmodelled).take(MOST_UNMODELLED));
+    // How long a state lasts, and which follows it, has no strength to be ranked by.
+    let of_state = weaker.iter().filter(|found| found["strength"].is_null());
+    let unmodelled =
+        weaker.iter().filter(|found| !found["strength"].is_null()).filter(is_unmodelled);
+    let traits = strongest.iter().chain(unmodelled.take(MOST_UNMODELLED)).chain(of_state);
     let lines = traits.map(|found| text(&found["text"])).chain(examples(component));
     let lines = String::from_iter(lines.map(|line| format!("\n    {line}")));
     format!("{label}{}: {}{share}%{lines}", name.unwrap_or_default(), rows.unwrap_or_default())

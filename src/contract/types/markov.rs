@@ -98,6 +98,12 @@ impl ModelType for MarkovSpec {
             )
             .at("/weights"));
         }
+        let mut families =
+            self.family.iter().chain(self.families.iter().flat_map(BTreeMap::values));
+        if families.any(|&family| family == FamilyKind::Binomial) {
+            let detail = "a `hidden_markov` model takes no `trials`, and so no `binomial`";
+            return Err(Error::unsupported(detail).at("/model"));
+        }
         let stated = Stated::read(training.init_text(), "/init", training.limits)?;
         let written = Written::read(&stated.families(), "/init", training.limits)?;
         let (variables, mut places, warnings) = self.variables(&written, training)?;
@@ -228,9 +234,9 @@ impl ModelType for MarkovSpec {
 
     fn for_refit(&mut self, model: &HiddenMarkov) {
         let variables = model.families.iter().flat_map(|own| own.components.layout.variables());
-        self.families
-            .get_or_insert_default()
-            .extend(variables.map(|own| (own.name.clone(), own.kinds[0])));
+        for own in variables {
+            self.families.get_or_insert_default().insert(own.name.clone(), own.kinds[0]);
+        }
     }
 
     fn example() -> Value {

@@ -38,12 +38,13 @@ impl Priors {
         purpose: Purpose,
     ) -> Self {
         let (settings, categories) = (purpose.settings(), encoding.categories());
+        let [base, each] = settings.level_shrinkage;
         let of_category = |category: usize| {
             Vec::from_iter(
                 dependencies
                     .group_shares(category)
                     .iter()
-                    .map(|share| share * settings.level_shrinkage),
+                    .map(|share| share * (base + each * categories.len() as f64)),
             )
         };
         let pseudo_counts = Vec::from_iter((0..categories.len()).map(of_category));

@@ -17,7 +17,7 @@ pub enum Purpose {
     Imputation,
 }
 
-/// How a model is fitted. docs/auto.md has the measured effect of each choice.
+/// How a model is fitted. docs/auto.md has the method.
 #[derive(Clone, Copy)]
 pub(super) struct Settings {
     pub encoder: EncoderSettings,
@@ -25,8 +25,9 @@ pub(super) struct Settings {
     pub shrinkage: f64,
     /// The pseudo-counts, for each axis, that shrink the pooled covariance toward its diagonal.
     pub diagonal_shrinkage: f64,
-    /// The pseudo-counts, in all, that shrink a component's levels of a category toward the pooled shares.
-    pub level_shrinkage: f64,
+    /// The pseudo-counts that shrink a component's levels of a category toward the pooled shares: a base,
+    /// and more for each category. A training row's pull on its own score adds up over the categories.
+    pub level_shrinkage: [f64; 2],
     /// The sizes of the mixtures that are averaged. Where not all can be afforded, the earlier are kept.
     pub member_sizes: &'static [usize],
     /// The fewest rows for each component of such a mixture.
@@ -56,7 +57,7 @@ impl Purpose {
                 },
                 shrinkage: 2.0,
                 diagonal_shrinkage: 0.3,
-                level_shrinkage: 1.0,
+                level_shrinkage: [1.0, 0.0],
                 member_sizes: &[],
                 rows_per_component: 5,
                 most_unlearned: 0.02,
@@ -77,7 +78,7 @@ impl Purpose {
                 },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 0.3,
-                level_shrinkage: 12.0,
+                level_shrinkage: [0.0, 2.0],
                 member_sizes: &[1, 4, 16, 8, 4, 32, 8, 16, 2, 32],
                 rows_per_component: 10,
                 most_unlearned: 0.1,
@@ -98,7 +99,7 @@ impl Purpose {
                 },
                 shrinkage: 0.5,
                 diagonal_shrinkage: 1.0,
-                level_shrinkage: 1.0,
+                level_shrinkage: [1.0, 0.0],
                 member_sizes: &[1, 2, 4, 8, 16, 32, 8, 16, 4, 64, 32, 16],
                 rows_per_component: 3,
                 most_unlearned: 0.02,

@@ -29,13 +29,9 @@ impl StatedChain {
     }
 
     /// The pseudo-count of each state among the first rows. A few sequences would otherwise make every
-    /// new one start as they did. With a given start, the fit is by plain maximum likelihood.
+    /// new one start as they did. Where `init` gives them, the fit is by plain maximum likelihood.
     pub fn pseudo_count(&self, states: usize) -> f64 {
-        if self.initial.is_empty() && self.transitions.is_empty() {
-            (states as f64).recip()
-        } else {
-            0.0
-        }
+        if self.initial.is_empty() { (states as f64).recip() } else { 0.0 }
     }
 
     pub fn free_parameters(&self, states: usize) -> usize {

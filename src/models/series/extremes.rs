@@ -21,7 +21,9 @@ const ORDINARY: f64 = 2.0;
 /// The figures beside the error: the residual, its two running means, the activity, and the z-score
 /// less the level, which breaks its record where the metric does.
 pub type Figures = [f64; 5];
+pub const RESIDUAL: usize = 0;
 pub const ACTIVITY: usize = 3;
+pub const HEIGHT: usize = 4;
 /// The rows that each figure takes in.
 pub const ROWS: Figures = [1.0, WINDOWS[0], WINDOWS[1], WINDOWS[1], 1.0];
 
@@ -83,6 +85,16 @@ impl Extremes {
     pub fn is_valid(&self) -> bool {
         self.median.abs() < 1e30
             && self.deviations.iter().chain(&self.records).all(|size| (1e-30..1e30).contains(size))
+    }
+
+    /// The lowest and the highest figure whose tail probability is at least `share`.
+    pub fn range(&self, share: f64) -> [f64; 2] {
+        // Newton's method, with the slope that the log of a normal's tail has far out.
+        let step = |z: f64, _| z + (log_normal_tails(z) - (share / FIGURES).ln()) / (z + z.recip());
+        let z = (0..4).fold(4.0, step).max(ORDINARY);
+        let past_record = (SERIES_THRESHOLD / share).powf(TAIL_INDEX.recip());
+        let reach = |side: usize| (z * self.deviations[side]).max(past_record * self.records[side]);
+        [self.median - reach(0), self.median + reach(1)]
     }
 
     /// The log of the tail probability of a figure that lies this `distance` above the median.

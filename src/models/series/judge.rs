@@ -1,7 +1,7 @@
 //! Judges a metric's rows one after another, each by a baseline and the rows before it.
 
 use super::baseline::Baseline;
-use super::extremes::{self, ACTIVITY, Figures, ROWS};
+use super::extremes::{self, ACTIVITY, Figures, HEIGHT, RESIDUAL, ROWS};
 use super::filter::{State, WINDOWS};
 use super::samples::Sample;
 use super::units::{self, Reading};
@@ -41,8 +41,8 @@ impl Verdict {
 pub struct Judge<'a> {
     baseline: &'a Baseline,
     direction: Direction,
-    /// The errors at the ends of a band, where bands are wanted.
-    band: Option<[f64; 2]>,
+    /// Where bands are wanted: the ranges of an ordinary row's error, residual and height.
+    band: Option<[[f64; 2]; 3]>,
     pub state: State,
     pub counter: Option<Reading>,
     has_begun: bool,
@@ -51,7 +51,11 @@ pub struct Judge<'a> {
 impl<'a> Judge<'a> {
     /// A band leaves out this `share` of ordinary values.
     pub fn new(baseline: &'a Baseline, direction: Direction, share: Option<f64>) -> Self {
-        let band = share.map(|share| baseline.noise.band(share));
+        let band = share.map(|share| {
+            let [residuals, heights] =
+                [RESIDUAL, HEIGHT].map(|at| baseline.extremes[at].range(share));
+            [baseline.noise.band(share), residuals, heights]
+        });
         Self {
             baseline,
             direction,
@@ -86,11 +90,18 @@ impl<'a> Judge<'a> {
             (filter.outlook(&self.state, time), baseline.season(sample.moment.local));
         let (usual, spread) = (outlook.level + season, factor * self.state.scale);
         let mut verdict = Verdict { value: sample.value, ..Verdict::NONE };
-        if let Some([low, high]) = self.band {
-            let errors = [0.0_f64.max(low).min(high), low, high];
-            verdict.band = errors.map(|error| {
-                baseline.value(usual + spread * (outlook.recent + error * outlook.widening[1]))
-            });
+        if let Some([[low, high], residuals, heights]) = self.band {
+            let [expected, mut lower, mut upper] = [0.0_f64.max(low).min(high), low, high]
+                .map(|error| usual + spread * (outlook.recent + error * outlook.widening[1]));
+            // A lone row that breaks a record is flagged, so the band must not hold it.
+            let ranges = [(usual, spread, residuals), (outlook.level, self.state.scale, heights)];
+            for (centre, unit, range) in ranges {
+                let [least, most] = range.map(|end| centre + unit * outlook.widening[0] * end);
+                if (least..=most).contains(&expected) {
+                    (lower, upper) = (lower.max(least), upper.min(most));
+                }
+            }
+            verdict.band = [expected, lower, upper].map(|z| baseline.value(z));
         }
         if let Some(last @ [since, value]) = self.counter {
             let seconds = if time > since { time - since } else { f64::NAN };
@@ -118,7 +129,8 @@ impl<'a> Judge<'a> {
         if 2.0 * views.residual.abs() < views.error.abs()
             && outlook.recent.abs() > filter.residuals[1].min(-filter.residuals[0])
         {
-            verdict.log_tail = verdict.log_tail.max(baseline.extremes[0].log_tail(views.residual));
+            verdict.log_tail =
+                verdict.log_tail.max(baseline.extremes[RESIDUAL].log_tail(views.residual));
         }
         for (at, (extremes, figure)) in baseline.extremes.iter().zip(verdict.figures).enumerate() {
             let distance = figure - extremes.median;

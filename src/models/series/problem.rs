@@ -10,7 +10,7 @@ use super::fitted::{Key, Series, SeriesModel};
 use super::learning::LEAST_ROWS;
 use super::noise::Effort;
 use super::samples::{Layout, Sample, Samples, span};
-use super::seasons::LEAST_ROUNDS;
+use super::seasons::check_periods;
 use crate::em::{Control, Criteria, Halt, StopReason, Trace};
 use crate::limits::Limits;
 use crate::models::batch::Batch;
@@ -149,12 +149,4 @@ pub(super) fn borrow(
 pub(super) fn drop_unknown(keys: &mut Vec<Key>) -> Option<Warning> {
     let unknown = keys.extract_if(.., |key| key.baselines.iter().all(Option::is_none));
     Warning::about(unknown.map(|key| key.key.join(", ")), Warning::ShortKeys)
-}
-
-/// Refuses any of the `periods` that has not come round often enough in the `longest` history.
-pub fn check_periods(periods: Option<&[f64]>, longest: f64) -> Result<()> {
-    match periods.into_iter().flatten().position(|period| longest < LEAST_ROUNDS * period) {
-        Some(index) => Err(ModelError::PeriodTooLong { index, least_rounds: LEAST_ROUNDS }),
-        None => Ok(()),
-    }
 }

@@ -4,6 +4,7 @@ use super::cycle::{self, Cycle, Estimate};
 use super::periods;
 use super::quantiles::{mean, median};
 use crate::data::timestamps::{DAY, HOUR, weekday_of};
+use crate::models::error::{ModelError, Result};
 
 pub const WEEK: f64 = 7.0 * DAY;
 pub const YEAR: f64 = 365.2425 * DAY;
@@ -173,4 +174,12 @@ fn trend(times: &[f64], values: &[f64], step: f64) -> f64 {
         && centre.abs() > LEAST_TREND * error
         && centre.abs() * span > 1e-6;
     if is_steady { median(&mut slopes).midpoint(centre) } else { 0.0 }
+}
+
+/// Refuses any of the `periods` that has not come round often enough in the `longest` history.
+pub fn check_periods(periods: Option<&[f64]>, longest: f64) -> Result<()> {
+    match periods.into_iter().flatten().position(|period| longest < LEAST_ROUNDS * period) {
+        Some(index) => Err(ModelError::PeriodTooLong { index, least_rounds: LEAST_ROUNDS }),
+        None => Ok(()),
+    }
 }

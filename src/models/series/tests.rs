@@ -3,6 +3,7 @@ use std::f64::consts::TAU;
 use rand_distr::{Distribution, StandardNormal};
 
 use super::episodes;
+use super::extremes::Extremes;
 use super::noise::{Component, Noise};
 use super::periods;
 use super::seasons::Seasons;
@@ -83,4 +84,14 @@ fn one_outage_is_an_episode_and_a_habit_is_not() {
     let once = ordinary_with(&[500]);
     assert!(!once[500..510].contains(&true) && !once[600..].contains(&false));
     assert!(!ordinary_with(&[100, 500, 900, 1_300, 1_700]).contains(&false));
+}
+
+#[test]
+fn the_range_of_a_figure_ends_where_its_tail_is_the_share() {
+    let extremes = Extremes { median: 1.0, deviations: [2.0, 1.0], records: [3.0, 20.0] };
+    for share in [1e-2, 1e-4, 1e-8] {
+        for end in extremes.range(share) {
+            assert!((extremes.log_tail(end - 1.0) - share.ln()).abs() < 1e-3, "{share} {end}");
+        }
+    }
 }

@@ -57,7 +57,7 @@ impl Cells<'_> {
     pub fn anomalies(&self, axes: [Option<&str>; 2]) -> Result<Figure> {
         if !self.has(Output::TailProbability) {
             return Err(Error::unsupported(
-                "this type of model has no density, and so no anomalies",
+                "this type of model gives no `tail_probability`, and so no anomalies",
             ));
         }
         let query = self.query(sample(self.model)?, &[Output::TailProbability, Output::Reasons])?;

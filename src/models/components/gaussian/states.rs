@@ -10,7 +10,7 @@ use super::reduction::Reduction;
 use super::structure::Structure;
 use crate::data::{ColumnSummary, Rows};
 use crate::limits::Limits;
-use crate::models::error::Result;
+use crate::models::error::{Resource, Result};
 use crate::models::fitting::numeric_data::{NumericData, subsample};
 use crate::models::fitting::options::{Assignment, Options};
 use crate::models::fitting::sizes::Sizes;
@@ -39,7 +39,8 @@ impl NormalStates {
         let (rows, columns) = (data.lay_out(0..data.width()), data.summaries);
         check_missing_cells(sizes.most(), &rows, limits)?;
         if !initial.is_whole() {
-            sizes.limit_to(&rows)?;
+            let distinct = rows.distinct(0..rows.len(), sizes.most());
+            sizes.limit(distinct, distinct, Resource::DistinctRows)?;
         }
         let floor = Floor::new(&columns)
             .with_rounding(columns.iter().map(ColumnSummary::rounding_variance).collect());
