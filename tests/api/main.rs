@@ -31,6 +31,7 @@ mod known;
 mod known_anomalies;
 mod large;
 mod layers;
+mod markov;
 mod mixture;
 mod models;
 mod openapi;

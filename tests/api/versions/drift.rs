@@ -178,7 +178,8 @@ fn every_type_finds_no_drift_in_its_own_rows_and_text_names_a_term() {
     for example in data::described_examples() {
         let rows = json!({"data": example["data"], "columns": example["columns"]});
         let answer = app.post_to(&app.fit(&example), "drift", &rows);
-        match matches!(example["model"]["type"].as_str(), Some("block_model" | "series")) {
+        let kind = example["model"]["type"].as_str();
+        match matches!(kind, Some("block_model" | "hidden_markov" | "series")) {
             true => drop(answer.problem(422, "unsupported")),
             false => assert!(drifted(&answer.expect(200)).is_empty(), "{example}"),
         }
