@@ -17,20 +17,18 @@ import { closeResult, openModel } from "./result.js";
 import { askAboutTable, TABLE_QUESTIONS } from "./tables.js";
 import { SETTINGS } from "./words.js";
 
-const FAMILIES = [
+/** The families that the states of a hidden Markov model take. */
+const STATE_FAMILIES = [
   "gaussian",
   "poisson",
   "exponential",
   "gamma",
   "lognormal",
   "bernoulli",
-  "binomial",
   "categorical",
-  "weibull",
-  "negative_binomial",
-  "student_t",
   "beta",
 ];
+const FAMILIES = [...STATE_FAMILIES, "binomial", "weibull", "negative_binomial", "student_t"];
 const ROLES = [
   "exposure",
   "trials",
@@ -40,6 +38,7 @@ const ROLES = [
   "weights",
   "labels",
   "known_anomalies",
+  "sequence",
   "time",
   "by",
 ];
@@ -61,6 +60,8 @@ function settingsFor(type) {
   const column = (name) => choice(name, "none", ...names);
   const field = (name, placeholder, more) => input(SETTINGS[name], { name, placeholder, ...more });
   const words = () => field("stop_words", "the,a,of");
+  const covariance = () =>
+    choice("covariance", "full", "tied", "diag", "spherical", ["auto", "best of all 14"]);
   const name = question() in TABLE_QUESTIONS ? [] : [field("name", "optional")];
   if (type === "series" || question() === "watch") {
     const alerting = () => [
@@ -76,9 +77,21 @@ function settingsFor(type) {
       ...(type === "series" ? name : alerting()),
     ];
   }
+  if (type === "hidden_markov") {
+    return [
+      field("components", "choose, or 2,3,4"),
+      choice("sequence", "one sequence", ...names),
+      choice("time", "the file's order", ...names),
+      covariance(),
+      choice("family", "by column", ...STATE_FAMILIES),
+      field("families", '{"alarms": "poisson"}'),
+      column("labels"),
+      ...name,
+    ];
+  }
   const own = {
     gaussian_mixture: () => [
-      choice("covariance", "full", "tied", "diag", "spherical", ["auto", "best of all 14"]),
+      covariance(),
       choice("noise", "no", ["true", "yes"]),
       column("labels"),
     ],

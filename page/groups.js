@@ -11,7 +11,11 @@ const MOST_UNMODELLED = 2;
 /** A size whose merit is within this of the winner's is nearly as good. */
 const NEAR_MERIT = 0.05;
 /** What a type's components are called and what their weights are shares of, where not groups. */
-const COMPONENTS = { pca: ["Direction", "the variance"], lda: ["Topic", "the words"] };
+const COMPONENTS = {
+  pca: ["Direction", "the variance"],
+  lda: ["Topic", "the words"],
+  hidden_markov: ["State", "the rows"],
+};
 /** The types whose parameters say more than their rows do, or that label no rows. */
 const FROM_PARAMETERS = ["pca", "lda", "regression_mixture", "grouped_multinomial"];
 
@@ -73,17 +77,25 @@ export async function groups(model, source, signal) {
   });
   const [noun, whole] = COMPONENTS[type] ?? ["Group", "the rows"];
   const isUnmodelled = ({ column }) => isFromRows && !model.columns.includes(column);
+  // How long a state lasts and which follows it come last, and are always shown.
+  const isCourse = (trait) => type === "hidden_markov" && !("strength" in trait);
   const group = (component, label) => {
-    const { name = `${noun} ${label}`, weight, rows, traits } = component;
+    const { name = `${noun} ${label}`, weight, rows } = component;
+    const traits = component.traits.filter((trait) => !isCourse(trait));
     const size = isFromRows
       ? `${counted(rows, "row")}, ${percent(weight)}`
       : `${percent(weight)} of ${whole}`;
     const weaker = traits.slice(MOST_TRAITS).filter(isUnmodelled).slice(0, MOST_UNMODELLED);
+    const shown = [
+      ...traits.slice(0, MOST_TRAITS),
+      ...weaker,
+      ...component.traits.filter(isCourse),
+    ];
     return element(
       "li",
       {},
       element("strong", {}, `${name}, ${size}`),
-      list([...traits.slice(0, MOST_TRAITS), ...weaker].map((trait) => trait.text)),
+      list(shown.map((trait) => trait.text)),
       ...typicalRows(component).map(remark),
     );
   };

@@ -44,6 +44,7 @@ function plotFields(offered) {
   const kinds = [
     ...(model.model.purpose === "anomalies" ? [...oddness, "fit"] : ["fit", ...oddness]),
     ...(hasColumns ? ["scores" in offered ? "scores" : "profile"] : []),
+    ...(model.model.type === "hidden_markov" ? ["profile"] : []),
     ...(model.fit && model.model.type !== "series" ? ["trace"] : []),
     ...(model.candidates.length > 0 ? ["selection"] : []),
   ];
@@ -60,7 +61,8 @@ function plotFields(offered) {
 function summary({ model: spec, fit, candidates }) {
   const facts = [
     spec.type.replaceAll("_", " "),
-    spec.components && counted(spec.components, "component"),
+    spec.components &&
+      counted(spec.components, spec.type === "hidden_markov" ? "state" : "component"),
     spec.covariance && `${spec.covariance} covariance`,
     candidates.length > 0 && `chosen among ${candidates.length}`,
     typeof fit?.log_likelihood === "number" && `log-likelihood ${rounded(fit.log_likelihood)}`,
