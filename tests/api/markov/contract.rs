@@ -47,7 +47,7 @@ fn a_refit_with_like_keeps_the_numbers_of_the_states() {
     let (app, rows) = (App::start(), levels(200, 8.0));
     let old = app.fit(&with(&request(&rows), json!({"init": {"means": [[8], [0]]}})));
     let new = app.fit(&json!({"like": old["id"], "data": &rows[..120]}));
-    assert_eq!(new["model"]["type"], "hidden_markov");
+    assert_eq!(new["model"], old["model"]);
     assert_near(&new["parameters"]["means"], [8, 0], 0.3);
 }
 
@@ -115,6 +115,7 @@ fn what_cannot_work_is_unsupported() {
     for fields in [
         json!({"weights": vec![1; 40]}),
         json!({"model": {"family": "weibull"}}),
+        json!({"model": {"family": "binomial"}}),
         json!({"options": {"algorithm": "hard"}}),
         json!({"options": {"algorithm": "incremental"}}),
         json!({"options": {"standard_errors": "bootstrap"}}),
