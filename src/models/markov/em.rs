@@ -1,5 +1,7 @@
 //! Baum and Welch's E-step and M-step.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::chain::{Chain, StatedChain};
 use super::emissions::Emissions;
 use super::recursions::{LEAST_SCALE, backward, forward};
@@ -30,6 +32,8 @@ pub struct MarkovEm<'a> {
     pub segments: &'a [Segment],
     /// Some stretches of the sequences, for the search, if the rows are too many.
     pub subsample: Option<&'a [Segment]>,
+    /// Buffers that outlive an E-step. Mapping those of a long sequence afresh would take a third of it.
+    pub spare: &'a Mutex<Vec<Densities>>,
 }
 
 impl MarkovEm<'_> {
@@ -146,7 +150,7 @@ fn m_step<M: ComponentModel>(
 
 impl Em for MarkovEm<'_> {
     type Parameters = Parameters;
-    type Scratch = Densities;
+    type Scratch = ();
 
     fn workload(&self) -> Workload {
         let (rows, states) = (self.rows() as f64, self.states as f64);
@@ -170,17 +174,21 @@ impl Em for MarkovEm<'_> {
         &self,
         parameters: &Parameters,
         block: usize,
-        scratch: &mut Densities,
+        (): &mut (),
         sums: &mut Expectation,
         control: &Control,
     ) -> Result<(), Halt> {
+        let spare = || self.spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut densities, segment) = (spare().pop().unwrap_or_default(), &self.segments[block]);
         self.e_step_heeding(
             (parameters, &parameters.emissions),
-            &self.segments[block],
-            scratch,
+            segment,
+            &mut densities,
             sums,
             control,
-        )
+        )?;
+        spare().push(densities);
+        Ok(())
     }
 
     fn m_step(

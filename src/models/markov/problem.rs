@@ -1,6 +1,7 @@
 //! Checks a request for a hidden Markov model, fits it, and reports.
 
 use std::cmp::Ordering;
+use std::sync::Mutex;
 
 use super::chain::StatedChain;
 use super::em::{MarkovEm, Parameters};
@@ -53,6 +54,7 @@ pub struct MarkovProblem {
     slots: Slots,
     segments: Vec<Segment>,
     subsample: Option<Vec<Segment>>,
+    spare: Mutex<Vec<Densities>>,
     options: Options,
     /// The number of the table's rows.
     rows: usize,
@@ -109,6 +111,7 @@ impl MarkovProblem {
             shown_rows: longest.iter().take(SHOWN_ROWS).map(|&row| row as usize).collect(),
             segments: pack(&sequences, &laid, batch.labels),
             slots: laid.slots,
+            spare: Mutex::default(),
             subsample,
             roles,
             sizes,
@@ -130,6 +133,7 @@ impl MarkovProblem {
             stated: &self.stated,
             segments: &self.segments,
             subsample: self.subsample.as_deref(),
+            spare: &self.spare,
         }
     }
 

@@ -15,6 +15,8 @@ use crate::numeric::{Aligned, Isa, LOG_ZERO, ROW_GROUP, elementwise};
 
 /// Short sequences are packed until a segment has this many rows, which stay in the cache.
 const SEGMENT_ROWS: usize = 2_048;
+/// The rows whose densities are exponentiated at a time, while they are in the cache.
+const CHUNK_ROWS: usize = 64 * ROW_GROUP;
 
 /// Some whole sequences, one after another. A row's place in that order is its *step*.
 pub struct Segment {
@@ -192,20 +194,31 @@ impl Densities {
                 .filter(|&state| state != label)
                 .for_each(|state| self.logs[step * states + state] = LOG_ZERO);
         }
-        self.peaks.clear();
-        self.peaks.extend(self.logs.chunks_exact_mut(states).map(|logs| {
-            // An impossible row keeps its logs, by which the forward pass knows it.
-            let peak = logs.iter().fold(LOG_ZERO, |peak, &log| if log > peak { log } else { peak });
-            let peak = if peak > LOG_ZERO / 2.0 { peak } else { 0.0 };
-            logs.iter_mut()
-                .for_each(|log| *log = if *log > LOG_ZERO { *log - peak } else { LOG_ZERO });
-            peak
-        }));
+        self.peaks.resize(segment.inputs.len(), 0.0);
         let terms = self.terms.first(self.logs.len().next_multiple_of(ROW_GROUP));
-        let (own, padding) = terms.split_at_mut(self.logs.len());
-        own.copy_from_slice(&self.logs);
-        padding.fill(0.0);
-        elementwise::exp(Isa::best(), terms);
+        let cells = CHUNK_ROWS * states;
+        let chunks = self.logs.par_chunks_mut(cells).zip(terms.par_chunks_mut(cells));
+        chunks.zip(self.peaks.par_chunks_mut(CHUNK_ROWS)).with_min_len(8).for_each(
+            |((logs, terms), peaks)| {
+                logs.chunks_exact_mut(states)
+                    .zip(peaks)
+                    .for_each(|(logs, peak)| *peak = take_peak(logs));
+                let (own, padding) = terms.split_at_mut(logs.len());
+                own.copy_from_slice(logs);
+                padding.fill(0.0);
+                elementwise::exp(Isa::best(), terms);
+            },
+        );
         Ok(())
     }
+}
+
+/// Subtracts the greatest of one row's `logs` from each, and returns it. An impossible row keeps its
+/// logs, by which the forward pass knows it.
+#[inline]
+fn take_peak(logs: &mut [f64]) -> f64 {
+    let peak = logs.iter().fold(LOG_ZERO, |peak, &log| if log > peak { log } else { peak });
+    let peak = if peak > LOG_ZERO / 2.0 { peak } else { 0.0 };
+    logs.iter_mut().for_each(|log| *log = if *log > LOG_ZERO { *log - peak } else { LOG_ZERO });
+    peak
 }
