@@ -6,6 +6,9 @@ FROM ${BUILD_IMAGE} AS build
 WORKDIR /build
 # The dependencies get a layer of their own, which a change to the source leaves cached.
 COPY Cargo.toml Cargo.lock ./
+# Cargo reads every member of the workspace, though it builds only the service here.
+COPY python/Cargo.toml python/
+COPY python/src python/src
 # Cargo wants a file for each target in the manifest, even for a bench that it does not build.
 RUN mkdir src benches && echo 'fn main() {}' | tee src/main.rs > benches/kernels.rs \
     && touch src/lib.rs && cargo build --release --locked

@@ -11,6 +11,7 @@ mod serve;
 mod service;
 mod signals;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -44,7 +45,12 @@ enum Command {
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> ExitCode {
-    let arguments = Arguments::parse();
+    run_with(std::env::args_os().collect()).into()
+}
+
+/// Runs the command that the `arguments` name, after the program's name, and gives its exit status.
+pub fn run_with(arguments: Vec<OsString>) -> u8 {
+    let arguments = Arguments::parse_from(arguments);
     let outcome = match arguments.command.unwrap_or(Command::Serve(arguments.serve.into())) {
         Command::Serve(flags) => block_on(serve::serve(*flags)),
         Command::Client(command) => block_on(command.run()),
@@ -54,14 +60,14 @@ pub fn run() -> ExitCode {
         }
     };
     match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.is::<Alarm>() => ExitCode::from(3),
+        Ok(()) => 0,
+        Err(error) if error.is::<Alarm>() => 3,
         // As a shell reports a command that SIGINT or SIGPIPE ended.
-        Err(error) if error.is::<Interrupted>() => ExitCode::from(130),
-        Err(error) if is_broken_pipe(&*error) => ExitCode::from(141),
+        Err(error) if error.is::<Interrupted>() => 130,
+        Err(error) if is_broken_pipe(&*error) => 141,
         Err(error) => {
             eprintln!("error: {}", printable(&error.to_string()));
-            ExitCode::from(if error.is::<WrongUsage>() { 2 } else { 1 })
+            if error.is::<WrongUsage>() { 2 } else { 1 }
         }
     }
 }
