@@ -1,0 +1,9 @@
+__version__: str
+
+class Service:
+    def __init__(self, flags: list[str], is_forked: bool) -> None: ...
+    def call(
+        self, method: str, target: str, headers: list[tuple[str, str]], body: bytes
+    ) -> tuple[int, list[tuple[str, str]], bytes]: ...
+
+def run(arguments: list[str]) -> int: ...
