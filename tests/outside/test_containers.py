@@ -13,6 +13,9 @@ def test_cargo_accepts_the_manifest_in_the_layer_of_dependencies(tmp_path):
     steps = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
     for name in re.search(r"^COPY (.+) \./$", steps, re.MULTILINE)[1].split():
         shutil.copy(ROOT / name, tmp_path)
+    shutil.copytree(ROOT / "python/src", tmp_path / "python/src")
+    shutil.copy(ROOT / "python/Cargo.toml", tmp_path / "python")
+    assert "COPY python/Cargo.toml python/\nCOPY python/src python/src\n" in steps
     stubs = re.search(r"^RUN (.+?)&& cargo build", steps, re.MULTILINE)[1]
     script = f"{stubs} && cargo metadata --no-deps --offline --format-version 1"
     subprocess.run(["sh", "-c", script], cwd=tmp_path, check=True)
