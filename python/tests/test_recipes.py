@@ -116,7 +116,24 @@ def test_cluster_embeddings(where, root):
     assert words[0] in groups[0]["traits"][0]["terms"]
 
 
-def test_watch_metrics(where):
+def test_watch_a_file(where, root):
+    metrics, told = pd.read_csv(root / "examples/metrics.csv"), []
+    watched = estep.watch(metrics, by="host", summary=told.append, **where)
+    pd.testing.assert_frame_equal(watched[metrics.columns], metrics)
+    hosts = set(watched.host[watched.incident.notna()])
+    assert hosts and all(host in told[0] for host in hosts)
+
+
+def test_alert_on_a_prometheus_query(where):
+    rates = [*np.random.default_rng(0).normal(50, 1, 999), 90]
+    values = [[1_770_000_000 + 300 * step, str(rate)] for step, rate in enumerate(rates)]
+    result = [{"metric": {"job": "api"}, "values": values}]
+    answer = {"status": "success", "data": {"resultType": "matrix", "result": result}}
+    watched = estep.watch(answer, last="15m", **where)
+    assert watched["is_anomaly"][-2:] == [False, True] and watched["job"][-1] == "api"
+
+
+def test_watch_an_index_of_times(where):
     times = pd.date_range("2026-03-02", periods=600, freq="15min", tz="Europe/Oslo")
     metrics = pd.DataFrame({"requests": np.random.default_rng(0).normal(200, 5, 600)}, index=times)
     metrics.iloc[500] = 400
