@@ -58,7 +58,10 @@ class ArrowFrame(Table):
             if dtype == nw.Object:
                 detail = f"the column {name!r} holds Python objects; convert or drop it"
                 raise InputError("invalid_data", detail)
-        return Body(ARROW, self._frame.to_native().write_ipc_stream(None).getvalue())
+        # The service cannot read the string views that older versions of Polars write.
+        level = self._frame.implementation.to_native_namespace().CompatLevel.oldest()
+        stream = self._frame.to_native().write_ipc_stream(None, compat_level=level)
+        return Body(ARROW, stream.getvalue())
 
     def own(self, copies: int = 1) -> dict[str, Any]:
         return (self._frame if copies == 1 else nw.concat([self._frame] * copies)).to_dict()
