@@ -26,7 +26,8 @@ HONOURED = {
     "verbose_interval": ((10,), "estep shows a progress bar"),
 }
 # With marks for gaps of its own, a request has no number such as -999 taken for one.
-ONLY_NAN = {"missing": "NaN"}
+# "NaN" would do too, but it reads as a number, and so costs a pass over the cells.
+ONLY_NAN = {"missing": "NA"}
 
 
 class GaussianMixture(mixture.GaussianMixture):  # type: ignore[misc]
