@@ -23,6 +23,9 @@ use crate::models::scoring::abilities::{
 use crate::models::scoring::matrix::Matrix;
 use crate::numeric::{LOG_ZERO, Random, arg_max};
 
+/// Each sequence's input rows, with something that was found of it.
+type BySequence<T> = Vec<(Vec<u32>, T)>;
+
 pub struct HiddenMarkov {
     pub roles: Roles,
     pub chain: Chain,
@@ -59,7 +62,7 @@ impl HiddenMarkov {
         scoring: &Scoring,
         purpose: Purpose,
         finish: impl Fn(Filtered) -> T + Sync,
-    ) -> Result<(Vec<(Vec<u32>, T)>, Laid)> {
+    ) -> Result<(BySequence<T>, Laid)> {
         let (batch, states) = (scoring.batch, self.chain.states());
         scoring.limits.check_memory(
             (batch.table.rows * (48 * self.roles.width() + 72 * states + 64)) as f64,

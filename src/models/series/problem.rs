@@ -133,9 +133,7 @@ pub(super) fn borrow(
             // A baseline that has learned from other rows than these keeps what it knows.
             let is_open = own.is_none_or(|own| own.rows <= samples.len() as f64)
                 && borrowing::is_young(own, &lenders);
-            is_open
-                .then(|| borrowing::borrowed(samples, own, &lenders, control))
-                .unwrap_or(Ok(None))
+            if is_open { borrowing::borrowed(samples, own, &lenders, control) } else { Ok(None) }
         };
         let borrowed: Vec<_> = fitted.par_iter().map(borrow).collect::<Result<_, Halt>>()?;
         for (&(place, _), baseline) in fitted.iter().zip(borrowed).filter(|pair| pair.1.is_some()) {

@@ -49,7 +49,7 @@ impl Watch {
         let judged = counted(rows, "judged row");
         let heading = match incidents.len() {
             0 => format!("No incident in {judged}."),
-            ..=MOST_TOLD => format!("{} in {judged}:", counted(incidents.len(), "incident")),
+            1..=MOST_TOLD => format!("{} in {judged}:", counted(incidents.len(), "incident")),
             count => format!("{count} incidents in {judged}. The {MOST_TOLD} gravest:"),
         };
         let text =
