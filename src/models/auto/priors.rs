@@ -12,6 +12,9 @@ use crate::models::fitting::options::Assignment;
 use crate::models::mixture::{ComponentModel, Mixture, MixtureEm, Product};
 use crate::numeric::{Layout, Symmetric};
 
+/// The pseudo-count that keeps a category's levels at their pooled shares in every component.
+const POOLED: f64 = 1e3;
+
 /// A mixture of [residual rows](Dependencies::write_residuals).
 pub type Parameters = Mixture<Product<Gaussians, Categories>>;
 pub type Estimator<'a> = MixtureEm<'a, Product<GaussianModel<'a>, CategoryModel>>;
@@ -39,18 +42,17 @@ impl Priors {
     ) -> Self {
         let (settings, categories) = (purpose.settings(), encoding.categories());
         let [base, each] = settings.level_shrinkage;
+        let free = |category: usize| {
+            let has_reserved = categories[category].1;
+            dependencies.group_shares(category).len().saturating_sub(1 + usize::from(has_reserved))
+        };
         let of_category = |category: usize| {
-            Vec::from_iter(
-                dependencies
-                    .group_shares(category)
-                    .iter()
-                    .map(|share| share * (base + each * categories.len() as f64)),
-            )
+            // Where all but lone rows have one level, a component could only learn those rows by heart.
+            let count =
+                if free(category) == 0 { POOLED } else { base + each * categories.len() as f64 };
+            Vec::from_iter(dependencies.group_shares(category).iter().map(|share| share * count))
         };
         let pseudo_counts = Vec::from_iter((0..categories.len()).map(of_category));
-        let free = |(groups, &(_, has_reserved)): (&Vec<f64>, &(usize, bool))| {
-            groups.len().saturating_sub(1 + usize::from(has_reserved))
-        };
         Self {
             settings,
             is_tied: false,
@@ -58,7 +60,7 @@ impl Priors {
             rounding,
             codes: dependencies.codes.clone(),
             real_axes: encoding.real_axes(),
-            free_levels: pseudo_counts.iter().zip(categories).map(free).sum(),
+            free_levels: (0..categories.len()).map(free).sum(),
             pseudo_counts,
         }
     }

@@ -39,6 +39,8 @@ pub struct Filter {
     pub shift: f64,
     /// The usual change of the error from one row to the next, over the root of 2.
     pub activity: f64,
+    /// The usual size of an error.
+    pub size: f64,
 }
 
 /// What a filter remembers of the rows so far.
@@ -57,6 +59,8 @@ pub struct State {
     pub means: [f64; 2],
     /// The running mean of the errors' changes, which a shift of the level leaves as it is.
     pub activity: f64,
+    /// The running mean of the errors' sizes, which also grows where the cycles no longer fit.
+    pub size: f64,
     /// The last error.
     pub error: f64,
     /// When the level was last as usual.
@@ -98,7 +102,7 @@ pub fn change([last, error]: [f64; 2], [low, high]: [f64; 2]) -> f64 {
 impl Filter {
     pub fn is_valid(&self) -> bool {
         let is_range = |[low, high]: [f64; 2]| low <= high && low.abs().max(high.abs()) < 1e30;
-        [self.step, self.memory, self.patience, self.wander, self.activity]
+        [self.step, self.memory, self.patience, self.wander, self.activity, self.size]
             .iter()
             .all(|size| (1e-30..1e30).contains(size))
             && (0.0..=1.0).contains(&self.smoothing)
@@ -116,6 +120,7 @@ impl Filter {
             level,
             scale: 1.0,
             activity: self.activity,
+            size: self.size,
             level_since: time,
             activity_since: time,
             ..State::default()
@@ -146,6 +151,7 @@ impl Filter {
             let kept = WINDOWS.map(|window| (-gap / window).exp());
             state.means = [0, 1].map(|at| kept[at] * state.means[at]);
             state.activity = self.activity + kept[1] * (state.activity - self.activity);
+            state.size = self.size + kept[1] * (state.size - self.size);
             // Nothing was seen to last during the gap.
             state.level_since += gap * self.step;
             state.activity_since += gap * self.step;
@@ -161,6 +167,7 @@ impl Filter {
         }
         state.means = [0, 1].map(|at| state.means[at] + (pull - state.means[at]) / WINDOWS[at]);
         state.activity += (change([state.error, error], self.errors) - state.activity) / WINDOWS[1];
+        state.size += (error.clamp(self.errors[0], self.errors[1]).abs() - state.size) / WINDOWS[1];
         // A tenth of the usual activity is added, so that a flat line has a finite log.
         let activity = (state.activity / self.activity + 0.1).ln();
         let views = Views { error, residual, means: state.means, activity };
@@ -192,12 +199,14 @@ impl Filter {
                 };
             }
         }
-        let ratio = state.activity / self.activity;
+        let ratio = (state.activity / self.activity).max(state.size / self.size);
+        // Errors that have long lain on one side are a change of level, and not of spread.
+        let is_shifted = state.time - state.level_since > self.patience / 2.0;
         if USUAL_ACTIVITY.contains(&ratio) {
             state.activity_since = state.time;
-        } else if self.has_lasted(state) && (ratio > 1.0 || state.scale > 1.0) {
+        } else if self.has_lasted(state) && !is_shifted && (ratio > 1.0 || state.scale > 1.0) {
             let scale = (state.scale * ratio).clamp(1.0, 1e12);
-            state.recent *= state.scale / scale;
+            (state.recent, state.size) = (state.recent * state.scale / scale, self.size);
             (state.scale, state.activity, state.activity_since) =
                 (scale, self.activity, state.time);
         }
@@ -218,6 +227,6 @@ impl State {
             .chain([&self.error, &self.level_since, &self.activity_since])
             .all(|figure| figure.abs() < 1e30)
             && (1.0..1e30).contains(&self.scale)
-            && (0.0..1e30).contains(&self.activity)
+            && [self.activity, self.size].iter().all(|size| (0.0..1e30).contains(size))
     }
 }

@@ -232,6 +232,7 @@ impl History<'_> {
             shift: (3.0 * mean(among(&means, &is_ordinary).map(|mean| mean * mean)).sqrt())
                 .max(floor / 2.0)
                 .min(0.8 * high.min(-low)),
+            size: size(&errors, limits),
             activity: size(&changes, [0.0, f64::MAX]),
         };
         (filter, floor)

@@ -118,7 +118,8 @@ pub fn transform(samples: &[Sample]) -> Transform {
     let likelihood = |own: &Transform| {
         let changes = changes(own);
         // The largest changes are those of peaks and spikes, which any log would seem to tame.
-        let [most] = quantiles(changes.iter().copied(), [0.8]);
+        let [usual, most] = quantiles(changes.iter().copied(), [0.5, 0.98]);
+        let most = if usual > 0.0 { most.min(5.0 * usual) } else { most };
         mean(pairs.iter().map(|pair| own.log_slope(pair[1].value.max(low))))
             - mean(changes.iter().map(|change| change.min(most))).max(1e-9).ln()
             - LEAST_GAIN * f64::from(own.power < 1.0)
