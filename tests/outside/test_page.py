@@ -250,11 +250,11 @@ def test_odd_rows_are_named_and_no_others_are_listed(page, serve):
 
 def test_a_table_too_short_for_a_flag_shows_its_oddest_row(page, serve):
     page.goto(serve().url)
-    choose(page, "a,b\n" + "".join(f"{2 + n % 7}.5,{n * n % 11}\n" for n in range(20)) + "12.5,5")
+    choose(page, "a,b\n" + "".join(f"{2 + n % 7}.5,{n * n % 11}\n" for n in range(20)) + "17.5,5")
     page.get_by_label("Which rows").check()
     fit(page)
     expect(page.locator("#answer")).to_contain_text("too short")
-    expect(page.locator("#answer tbody tr")).to_have_text([re.compile("^21.*a is 12.5")])
+    expect(page.locator("#answer tbody tr")).to_have_text([re.compile(r"^21\s*5%")])
 
 
 def test_filled_cells_are_counted_by_the_service(page, serve):

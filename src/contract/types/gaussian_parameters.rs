@@ -12,6 +12,7 @@ use crate::models::mixture::{Mixture, Proportions};
 use crate::numeric::{Cholesky, Layout, Symmetric};
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 #[schema(as = GaussianMixtureParameters)]
 pub struct GaussianParameters {
     /// One for each component. With noise, they add up to 1 minus its weight.

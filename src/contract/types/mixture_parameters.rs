@@ -20,6 +20,7 @@ use crate::models::design::Design;
 use crate::models::mixture::Mixture;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct MixtureParameters {
     weights: Vec<f64>,
     /// For each component, an object by column. Each holds `family` and that family's parameters:

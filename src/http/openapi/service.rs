@@ -43,6 +43,10 @@ pub fn base() -> utoipa::openapi::OpenApi {
 /// Adds each model type's example and the errors of each operation to what the handlers declare.
 pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
     let mut description = json!(declared);
+    // Generated clients take the first schema that fits, and states have all the fields of a mixture.
+    if let Value::Array(all) = &mut description["components"]["schemas"]["Parameters"]["oneOf"] {
+        all.sort_by_key(|own| own["$ref"] != "#/components/schemas/HiddenMarkovParameters");
+    }
     let examples: Map<_, _> = (contract::examples().into_iter())
         .map(|(name, request)| (name.to_owned(), json!({"value": request})))
         .collect();
