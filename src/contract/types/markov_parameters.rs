@@ -16,7 +16,8 @@ use crate::models::markov::{Chain, HiddenMarkov, StatedChain};
 use crate::numeric::Layout;
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
-#[schema(as = HiddenMarkovParameters)]
+// OpenAPI Generator tries the schemas by name, and must come to this one before a Gaussian mixture.
+#[schema(as = ChainParameters, title = "HiddenMarkovParameters")]
 pub struct MarkovParameters {
     /// The probability of each state at the first row of a sequence.
     initial: Vec<f64>,

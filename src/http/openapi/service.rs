@@ -45,7 +45,7 @@ pub fn complete(declared: utoipa::openapi::OpenApi) -> Value {
     let mut description = json!(declared);
     // Generated clients take the first schema that fits, and states have all the fields of a mixture.
     if let Value::Array(all) = &mut description["components"]["schemas"]["Parameters"]["oneOf"] {
-        all.sort_by_key(|own| own["$ref"] != "#/components/schemas/HiddenMarkovParameters");
+        all.sort_by_key(|own| own["$ref"] != "#/components/schemas/ChainParameters");
     }
     let examples: Map<_, _> = (contract::examples().into_iter())
         .map(|(name, request)| (name.to_owned(), json!({"value": request})))
